@@ -13,7 +13,7 @@ def as_text(cell: str) -> str:
     """The cell, marked with an apostrophe if a spreadsheet would run it as a formula."""
     if cell.startswith(("\t", "\r", "\n")) or cell.lstrip().startswith(_FORMULA_STARTS):
         cell = "'" + cell
-    # Where the list separator is a semicolon or a tab, a spreadsheet starts a new cell there, inside quotes too.
+    # Where semicolons or tabs separate lists, a spreadsheet starts a new cell at each, even inside quotes.
     for separator in ";\t\r\n":
         first, *rest = cell.split(separator)
         marked = ("'" + part if part.lstrip(' "').startswith(_FORMULA_STARTS) else part for part in rest)

@@ -1,0 +1,47 @@
+"""Derivative-free Bayesian inversion, built round the multiscale method of Pavliotis, Stuart and Vaes.
+
+The names in `__all__` are the public interface. Everything else may change between releases.
+"""
+
+import importlib
+from typing import Any
+
+# Each name is imported when it is first used, so that workers and `fastslow --help` start quickly.
+_HOMES = {
+    "Problem": "problem",
+    "Run": "run",
+    "Multiscale": "methods.multiscale",
+    "ExactGradient": "methods.exact_gradient",
+    "ALDI": "methods.aldi",
+    "EKS": "methods.eks",
+    "EKI": "methods.eki",
+    "UKI": "methods.uki",
+    "UKS": "methods.uks",
+    "CBS": "methods.cbs",
+    "PCN": "methods.pcn",
+    "GaussianFit": "gaussian_fit",
+    "precondition": "preconditioning",
+    "solve": "solving",
+    "load": "storage",
+    "UMBridgeModel": "umbridge_model",
+    "InputError": "errors",
+    "ModelError": "errors",
+    "FastslowWarning": "errors",
+}
+_MODULES = ("problems", "studies")
+
+__all__ = [*_HOMES, *_MODULES]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return importlib.import_module(f"fastslow.{name}")
+    if name in _HOMES:
+        return getattr(importlib.import_module(f"fastslow.{_HOMES[name]}"), name)
+    if name == "__version__":
+        return importlib.import_module("importlib.metadata").version("fastslow")
+    raise AttributeError(f"module 'fastslow' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -1,0 +1,174 @@
+"""The one loop that runs every method: compiled where the method and the model are, in Python otherwise."""
+
+import functools
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+from numba.core.types.function_type import CompileResultWAP
+from numba.extending import is_jitted
+
+from fastslow.arrays import Array
+from fastslow.compiling import kernel, loop
+from fastslow.evaluation import Evaluator
+from fastslow.interrupts import Interrupts
+from fastslow.methods.base import AGAIN, AMENDED, MOVED, Method
+from fastslow.whitening import whiten_rows
+
+BLOCK = 200_000  # numbers of noise or of path held at a time: they stay in the processor's cache
+STEPS, CALLS, FAILED = 0, 1, 2  # entries of the tally
+
+
+class Block(NamedTuple):
+    """Consecutive positions. The first is where the run stood; the last has not been evaluated yet."""
+
+    particles: Array  # (steps + 1, L, d)
+    calls: Array  # (steps + 1,): model calls spent to reach each one
+    verdict: int
+    error: BaseException | None  # what interrupted the block, to be raised once it is recorded
+
+
+@kernel
+def _record(particles: Array, trail: Array, step: int) -> None:
+    for row in range(particles.shape[0]):
+        for i in range(particles.shape[1]):
+            trail[step, row, i] = particles[row, i]
+
+
+@loop
+def _drive(
+    ask: Any, tell: Any, model: Any, whiten: Any, state: Any, constants: Any, scaling: Any,
+    noise: Array, points: Array, rows: Array, trail: Array, calls: Array, tally: Array,
+) -> int:  # fmt: skip
+    for step in range(len(noise)):
+        normals = noise[step]
+        verdict = AGAIN
+        while verdict != MOVED:
+            count = ask(state, normals, points)
+            model(points, count, constants, rows)
+            whiten(points, count, scaling, rows, tally)
+            verdict = tell(state, normals, rows)
+            if verdict >= AMENDED:
+                _record(state.particles, trail, step)
+            if verdict > AMENDED:
+                return verdict
+        _record(state.particles, trail, step + 1)
+        calls[step + 1] = tally[CALLS]
+        tally[STEPS] = step + 1
+    return MOVED
+
+
+@kernel
+def _whiten_and_count(points: Array, count: int, scaling: Any, rows: Array, tally: Array) -> None:
+    tally[CALLS] += count
+    tally[FAILED] += whiten_rows(points, count, scaling, rows)
+
+
+@loop
+def _draw(rng: np.random.Generator, noise: Array) -> None:
+    """NumPy's own normals, in about half its time."""
+    for i in range(len(noise)):
+        noise[i] = rng.standard_normal()
+
+
+@functools.cache
+def _compiled(function: Any, argument_types: tuple[Any, ...]) -> Any:
+    function.compile(argument_types)
+    return function.overloads[argument_types]
+
+
+def _bind(function: Any, *arguments: Any) -> Any:
+    return _compiled(function, tuple(numba.typeof(argument) for argument in arguments))
+
+
+class Driver:
+    """Advances one state under fixed settings.
+
+    Kernels reach the compiled loop as function pointers. So each method and each model is compiled once, not
+    once for every pairing, and Numba can keep them all on disk.
+    """
+
+    def __init__(self, method: Method, state: Any, evaluator: Evaluator, rng: np.random.Generator) -> None:
+        self.state, self.evaluator, self.rng = state, evaluator, rng
+        self.ask, self.tell = method.functions()
+        sizes = method.sizes(state)
+        self.noise_size = sizes.noise
+        self.points = np.zeros((sizes.points, evaluator.problem.dim))
+        self.rows = np.zeros((sizes.points, evaluator.problem.width))
+        self.longest = max(1, BLOCK // max(sizes.noise, state.particles.size))
+        self.compiled = bool(
+            evaluator.in_process
+            and evaluator.problem.compiled
+            and is_jitted(self.ask)
+            and is_jitted(self.tell)
+        )
+        self._loop: Any = None
+
+    def advance(self, steps: int, interrupts: Interrupts) -> Block:
+        """Up to `steps` steps, and at most `longest`."""
+        evaluator, steps = self.evaluator, min(steps, self.longest)
+        before = self.rng.bit_generator.state
+        noise = self._noise(steps)
+        trail = np.empty((steps + 1, *self.state.particles.shape))
+        trail[0] = self.state.particles
+        calls = np.full(steps + 1, evaluator.calls)
+        tally = np.array([0, evaluator.calls, 0])
+        buffers = (noise, self.points, self.rows, trail, calls, tally)
+        verdict, error = MOVED, None
+        if self.compiled:
+            verdict = self._run_compiled(buffers)
+            evaluator.calls = int(tally[CALLS])
+            evaluator.failures.count("not finite", int(tally[FAILED]))
+        else:
+            try:
+                verdict = self._run_in_python(buffers, interrupts)
+            except BaseException as raised:
+                error = raised
+        done = int(tally[STEPS])
+        if done < steps:  # give back the noise that was not used
+            self.rng.bit_generator.state = before
+            self._noise(done)
+        return Block(trail[: done + 1], calls[: done + 1], verdict, error)
+
+    def _noise(self, steps: int) -> Array:
+        if steps * self.noise_size < 4000:  # handing a generator to Numba costs as much as drawing these
+            return self.rng.standard_normal((steps, self.noise_size))
+        noise = np.empty((steps, self.noise_size))
+        _draw(self.rng, noise.ravel())
+        return noise
+
+    def _run_compiled(self, buffers: tuple[Array, ...]) -> int:
+        if self._loop is None:
+            problem, state, points, rows = self.evaluator.problem, self.state, self.points, self.rows
+            model, normals, tally = problem.compiled, buffers[0][0], buffers[-1]
+            assert model is not None
+            kernels = (
+                _bind(self.ask, state, normals, points),
+                _bind(self.tell, state, normals, rows),
+                _bind(model.kernel, points, 0, model.constants, rows),
+                _bind(_whiten_and_count, points, 0, problem.scaling, rows, tally),
+            )
+            fixed = (*map(CompileResultWAP, kernels), state, model.constants, problem.scaling)
+            self._loop = functools.partial(_bind(_drive, *fixed, *buffers).entry_point, *fixed)
+        return self._loop(*buffers)
+
+    def _run_in_python(self, buffers: tuple[Array, ...], interrupts: Interrupts) -> int:
+        evaluator = self.evaluator
+        if self._loop is None:
+            # A kernel's entry point skips Numba's search for the argument types, a third of a cheap step.
+            self._loop = [
+                _bind(function, self.state, buffers[0][0], self.points).entry_point
+                if is_jitted(function)
+                else function
+                for function in (self.ask, self.tell)
+            ]
+
+        def model(points: Array, count: int, _: None, rows: Array) -> None:
+            with interrupts:
+                evaluator.fill(points, count, rows)
+
+        def count_calls(_points: Array, _count: int, _scaling: None, _rows: Array, tally: Array) -> None:
+            tally[CALLS] = evaluator.calls
+
+        with np.errstate(all="ignore"):
+            return _drive.py_func(*self._loop, model, count_calls, self.state, None, None, *buffers)

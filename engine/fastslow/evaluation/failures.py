@@ -1,0 +1,48 @@
+"""The record of model calls that gave no usable answer."""
+
+from dataclasses import dataclass, field
+
+KEPT = 20
+
+
+@dataclass(frozen=True)
+class Failure:
+    kind: str  # "raised", "not finite", "timed out" or "killed its worker"
+    parameters: list[float]  # in the user's units
+    detail: str = ""  # the model's own traceback, if it raised
+
+
+@dataclass
+class Failures:
+    """Counts every failure, and keeps the first few and the latest."""
+
+    counts: dict[str, int] = field(default_factory=dict)
+    examples: list[Failure] = field(default_factory=list)
+
+    def __len__(self) -> int:
+        return sum(self.counts.values())
+
+    def count(self, kind: str, failures: int) -> None:
+        if failures:
+            self.counts[kind] = self.counts.get(kind, 0) + failures
+
+    def add(self, failure: Failure) -> None:
+        self.count(failure.kind, 1)
+        self.examples[KEPT - 1 :] = [failure]
+
+    def summary(self) -> str:
+        if not self:
+            return "No model call failed."
+        kinds = ", ".join(f"{count:,} {kind}" for kind, count in self.counts.items())
+        text = f"{len(self):,} model calls failed ({kinds})."
+        if self.examples:
+            latest = self.examples[-1]
+            values = ", ".join(f"{value:.6g}" for value in latest.parameters[:12])
+            text += f" The latest was at ({values}{', …' if len(latest.parameters) > 12 else ''})"
+            text += f": {latest.detail.strip().splitlines()[-1]}" if latest.detail else "."
+        return text
+
+    def report(self) -> str:
+        """The summary, with the model's latest traceback."""
+        details = [failure.detail for failure in self.examples if failure.detail]
+        return "\n\n".join([self.summary(), *details[-1:]])

@@ -1,0 +1,112 @@
+"""The Metropolis-adjusted multiscale step, exact for any σ and Δ.
+
+It moves in the span of n = min(J, d) orthonormal explorers, takes the slopes along the same explorers at the
+proposal, and accepts or rejects. A failed model call is a rejection.
+"""
+
+import math
+
+from fastslow.arrays import Array
+from fastslow.compiling import inlined, kernel
+from fastslow.methods.base import AGAIN, MOVED, STUCK
+from fastslow.methods.explorers import (
+    State,
+    apply_root,
+    check_centre,
+    finish_step,
+    orthonormalise,
+    potential,
+    surround,
+    take_slopes,
+)
+
+# Stages of a step. r(θ) is kept from the step before, so only the first step after a change needs CENTRE.
+CENTRE, HERE, THERE = 0, 1, 2
+PROPOSAL, JUMP = 0, 1  # rows of state.work: θ' and z
+
+
+@kernel
+def ask(state: State, noise: Array, points: Array) -> int:
+    J, d = state.xi.shape
+    n, stage = min(J, d), state.ledger[0].stage
+    if stage == HERE:
+        for j in range(n):
+            for i in range(d):
+                state.explorers[j, i] = state.xi[j, i]
+        orthonormalise(state.explorers, n)
+        apply_root(state.root, state.explorers, n)
+        surround(state, state.particles[0], n, points, 0)
+        return n
+    centre = state.particles[0] if stage == CENTRE else state.work[PROPOSAL]
+    for i in range(d):
+        points[0, i] = centre[i]
+    if stage == CENTRE:
+        return 1
+    surround(state, centre, n, points, 1)
+    return n + 1
+
+
+@kernel
+def tell(state: State, noise: Array, rows: Array) -> int:
+    J, d = state.xi.shape
+    n, ledger = min(J, d), state.ledger[0]
+    h = state.dt * d / n
+    s, z, normals = state.slopes, state.work[JUMP], noise[J * d :]
+
+    if ledger.stage == CENTRE:
+        verdict = check_centre(state, potential(state, rows, 0))
+        if verdict != MOVED:
+            return verdict
+        _keep_centre(state, rows)
+        ledger.stage = HERE
+        return AGAIN
+
+    if ledger.stage == HERE:
+        for k in range(rows.shape[1]):  # put r(θ) back in front of its explorers
+            for j in range(n, 0, -1):
+                rows[j, k] = rows[j - 1, k]
+            rows[0, k] = state.centre[0, k]
+        answered = take_slopes(state, rows, n)
+        if answered < n:
+            return _conclude(state, noise, answered > 0)
+        for j in range(n):
+            z[j] = -h * s[j] + state.nu * math.sqrt(2 * h) * normals[j]
+        for i in range(d):
+            state.work[PROPOSAL, i] = state.particles[0, i]
+            for j in range(n):
+                state.work[PROPOSAL, i] += z[j] * state.explorers[j, i]
+        ledger.stage = THERE
+        return AGAIN
+
+    outward = 0.0
+    for j in range(n):
+        outward += (z[j] + h * s[j]) ** 2
+    take_slopes(state, rows, n)
+    back = 0.0
+    for j in range(n):
+        back += (h * s[j] - z[j]) ** 2
+    gain = potential(state, state.centre, 0) - potential(state, rows, 0)
+    log_ratio = (gain - (back - outward) / (4 * h)) / state.nu**2
+    uniform = math.erfc(noise[-1] / math.sqrt(2)) / 2
+    if math.log(uniform) < log_ratio:  # false for NaN
+        for i in range(d):
+            state.particles[0, i] = state.previous[i] = state.work[PROPOSAL, i]
+        _keep_centre(state, rows)
+        ledger.accepted += 1
+    return _conclude(state, noise, True)
+
+
+@inlined
+def _keep_centre(state: State, rows: Array) -> None:
+    for k in range(rows.shape[1]):
+        state.centre[0, k] = rows[0, k]
+
+
+@inlined
+def _conclude(state: State, noise: Array, answered: bool) -> int:
+    ledger = state.ledger[0]
+    ledger.stage = HERE
+    ledger.proposed += 1
+    # A lone explorer beside a wall fails half the time, so this waits longer than the plain form does.
+    ledger.blind = 0 if answered else ledger.blind + 1
+    return STUCK if ledger.blind >= 100 else finish_step(state, noise)

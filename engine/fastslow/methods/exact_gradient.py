@@ -1,0 +1,100 @@
+"""The multiscale method's limit as σ, δ → 0: gradient descent at ν = 0, and Langevin dynamics above it.
+
+The gradient is taken by central differences, good to about eight digits on a smooth model. The explorers are
+simulated too, at no model calls, so that a multiscale run with the same seed is driven by the same noise.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from fastslow.arrays import Array
+from fastslow.compiling import kernel
+from fastslow.methods.base import MOVED, Sizes
+from fastslow.methods.explorers import (
+    State,
+    add_isotropic_noise,
+    check_centre,
+    finish_step,
+    orthonormalise,
+    potential,
+)
+from fastslow.methods.slow_particle import SlowParticle
+from fastslow.settings import settings_of
+
+DIFFERENCE = 6e-6  # the cube root of the rounding error
+
+
+@kernel
+def ask(state: State, noise: Array, points: Array) -> int:
+    theta = state.particles[0]
+    for row in range(2 * len(theta) + 1):
+        for i in range(len(theta)):
+            points[row, i] = theta[i]
+    for i in range(len(theta)):
+        points[2 * i + 1, i] += DIFFERENCE * max(1.0, abs(theta[i]))
+        points[2 * i + 2, i] -= DIFFERENCE * max(1.0, abs(theta[i]))
+    return 2 * len(theta) + 1
+
+
+@kernel
+def tell(state: State, noise: Array, rows: Array) -> int:
+    """θ⁺ = θ − Δ K ∇Φ_R + ν √(2Δ) R x"""
+    verdict = check_centre(state, potential(state, rows, 0))
+    if verdict != MOVED:
+        return verdict
+    J, d = state.xi.shape
+    theta, R, gradient, x = state.particles[0], state.root, state.work[0], state.work[1]
+    for i in range(d):
+        rise = 0.0
+        for k in range(rows.shape[1]):
+            rise += (rows[2 * i + 1, k] - rows[2 * i + 2, k]) * (1.0 if state.scalar else rows[0, k])
+        gradient[i] = rise / (2 * DIFFERENCE * max(1.0, abs(theta[i]))) if math.isfinite(rise) else 0.0
+    for k in range(len(R)):
+        pull = 0.0
+        for i in range(k, d):
+            pull += R[i, k] * gradient[i]
+        for i in range(k, d):
+            theta[i] -= state.dt * R[i, k] * pull
+    if not len(R):
+        for i in range(d):
+            theta[i] -= state.dt * gradient[i]
+
+    z = noise[J * d :]
+    for i in range(d):
+        x[i] = z[i]
+    if not state.additive:
+        # Whitening Σ z_j ξ_j gives an x that is exactly standard normal, and close to the run's own noise.
+        columns = state.explorers.T
+        for i in range(min(J, d)):
+            for j in range(J):
+                columns[i, j] = state.xi[j, i]
+        orthonormalise(columns, min(J, d))
+        for i in range(min(J, d)):
+            x[i] = 0.0
+            for j in range(J):
+                x[i] += columns[i, j] * z[j]
+    add_isotropic_noise(state, x)
+    return finish_step(state, noise)
+
+
+class ExactGradient(SlowParticle):
+    """Gradient descent or Langevin dynamics. δ, J and the variant only select the noise that it shares."""
+
+    key = "exact-gradient"
+    title = "Exact gradient"
+
+    @classmethod
+    def like(cls, method: SlowParticle) -> "ExactGradient":
+        """The limit of `method`. Run it with the same seed to share that run's noise."""
+        return cls(**{name: value for name, value in settings_of(method).items() if name in cls.param})
+
+    def functions(self) -> tuple[Callable[..., int], Callable[..., int]]:
+        return ask, tell
+
+    def sizes(self, state: State) -> Sizes:
+        return Sizes(points=2 * len(state.previous) + 1, noise=self.thermal_end(state))
+
+    def stability_limit(self, curvatures: Array) -> float:
+        return float(2 / np.max(curvatures)) if np.max(curvatures) > 0 else math.inf

@@ -1,0 +1,194 @@
+"""The state and the pieces of a step that the multiscale method shares with its adjusted form and its limit."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fastslow.arrays import Array
+from fastslow.compiling import inlined
+from fastslow.methods.base import AGAIN, AMENDED, DIVERGED, MOVED, PATIENCE, STUCK
+
+BLOW_UP = 1e6  # Φ_R this many times its scale at the start is divergence
+
+LEDGER = np.dtype(
+    [
+        ("steps", "i8"),
+        ("ceiling", "f8"),  # Φ_R beyond which the run has diverged
+        ("lowest", "f8"),  # Φ_R at `best`
+        ("retries", "i8"),  # failures in a row at the centre
+        ("blind", "i8"),  # steps in a row in which every explorer failed
+        ("diverged", "i8"),
+        ("slopes", "i8"),  # slopes taken under these settings,
+        ("flat", "i8"),  # and those of them for which the model's output did not change at all
+        ("stage", "i8"),  # the rest serve the adjusted form
+        ("proposed", "i8"),
+        ("accepted", "i8"),
+    ]
+)
+
+
+class State(NamedTuple):
+    particles: Array  # (1, d): θ
+    previous: Array  # θ a step ago
+    best: Array  # the θ with the lowest Φ_R so far
+    xi: Array  # (J, d): ξ_j
+    explorers: Array  # (J, d): e_j = R ξ_j, as of the latest batch
+    slopes: Array  # (J,): s_j
+    root: Array  # R, or empty for the identity
+    centre: Array  # r(θ), kept between steps by the adjusted form
+    work: Array  # (2, d) of scratch space
+    ledger: Array  # one record of LEDGER
+    sigma: float
+    sigma_excess: float  # σ at step 0, less `sigma`
+    sigma_halving: float
+    dt: float
+    nu: float
+    memory: float  # a = exp(−Δ/δ²)
+    observations: int
+    additive: bool
+    by_potential: bool
+    scalar: bool
+
+
+@inlined
+def radius(state: State) -> float:
+    """σ at this step."""
+    if state.sigma_excess == 0.0:
+        return state.sigma
+    return state.sigma + state.sigma_excess * 0.5 ** (state.ledger[0].steps / state.sigma_halving)
+
+
+@inlined
+def potential(state: State, rows: Array, i: int) -> float:
+    if state.scalar:
+        return rows[i, 0]
+    total = 0.0
+    for k in range(rows.shape[1]):
+        total += rows[i, k] * rows[i, k]
+    return total / 2
+
+
+@inlined
+def take_slopes(state: State, rows: Array, count: int) -> int:
+    """s_j from the centre in row 0 and the explorers after it. Returns how many are finite."""
+    per_sigma = 1 / radius(state)
+    answered = flat = 0
+    for j in range(count):
+        rise = 0.0
+        if state.scalar:
+            rise = rows[j + 1, 0] - rows[0, 0]
+        elif state.by_potential:  # Φ_R(θ + σe) − Φ_R(θ), without subtracting two large sums
+            for k in range(rows.shape[1]):
+                rise += (rows[j + 1, k] - rows[0, k]) * (rows[j + 1, k] + rows[0, k]) / 2
+        else:
+            for k in range(rows.shape[1]):
+                rise += (rows[j + 1, k] - rows[0, k]) * rows[0, k]
+        state.slopes[j] = rise * per_sigma
+        answered += math.isfinite(rise)
+        unchanged = 0
+        while unchanged < state.observations and rows[j + 1, unchanged] == rows[0, unchanged]:
+            unchanged += 1
+        flat += unchanged == state.observations
+    state.ledger[0].slopes += count
+    state.ledger[0].flat += flat
+    return answered
+
+
+@inlined
+def apply_root(root: Array, vectors: Array, count: int) -> None:
+    """v ← R v for the first rows, in place: R is lower triangular, so the last entry goes first."""
+    if len(root):
+        for j in range(count):
+            for i in range(len(root) - 1, -1, -1):
+                total = 0.0
+                for k in range(i + 1):
+                    total += root[i, k] * vectors[j, k]
+                vectors[j, i] = total
+
+
+@inlined
+def orthonormalise(vectors: Array, count: int) -> None:
+    """Gram-Schmidt on the first rows, in place."""
+    size = vectors.shape[1]
+    for j in range(count):
+        for earlier in range(j):
+            overlap = 0.0
+            for i in range(size):
+                overlap += vectors[j, i] * vectors[earlier, i]
+            for i in range(size):
+                vectors[j, i] -= overlap * vectors[earlier, i]
+        squared = 0.0
+        for i in range(size):
+            squared += vectors[j, i] ** 2
+        for i in range(size):
+            vectors[j, i] /= math.sqrt(squared)
+
+
+@inlined
+def surround(state: State, centre: Array, count: int, points: Array, first: int) -> None:
+    """Write centre + σ e_j from row `first` on."""
+    sigma = radius(state)
+    for i in range(len(centre)):
+        for j in range(count):
+            points[first + j, i] = centre[i] + sigma * state.explorers[j, i]
+
+
+@inlined
+def add_isotropic_noise(state: State, x: Array) -> None:
+    """θ += ν √(2Δ) R x"""
+    size = state.nu * math.sqrt(2 * state.dt)
+    for i in range(state.particles.shape[1]):
+        if len(state.root):
+            for k in range(i + 1):
+                state.particles[0, i] += size * state.root[i, k] * x[k]
+        else:
+            state.particles[0, i] += size * x[i]
+
+
+@inlined
+def finish_step(state: State, noise: Array) -> int:
+    """ξ_j ← a ξ_j + √(1 − a²) N(0, I), from the first J·d numbers of the step's noise."""
+    J, d = state.xi.shape
+    a = state.memory
+    fresh = math.sqrt(1 - a * a)
+    for i in range(d):
+        for j in range(J):
+            state.xi[j, i] = a * state.xi[j, i] + fresh * noise[j * d + i]
+    state.ledger[0].steps += 1
+    return MOVED
+
+
+@inlined
+def check_centre(state: State, phi: float) -> int:
+    """Judge the position that the last step led to, given Φ_R there. MOVED means that it stands."""
+    ledger, theta, d = state.ledger[0], state.particles, len(state.previous)
+    if math.isnan(phi) or (math.isinf(phi) and ledger.steps == 0):
+        ledger.retries += 1
+        if ledger.retries < (PATIENCE if ledger.steps else 3):
+            for i in range(d):  # halve the step until the model answers
+                theta[0, i] = (theta[0, i] + state.previous[i]) / 2
+            return AMENDED if ledger.steps else AGAIN
+        leap = 0.0
+        for i in range(d):
+            leap = max(leap, abs(theta[0, i] - state.previous[i]) / (1 + abs(state.previous[i])))
+        # A step that is still long after so many halvings overflowed the model; a short one found it broken.
+        verdict = STUCK if leap < 1 else DIVERGED
+    elif phi > ledger.ceiling + BLOW_UP * d * state.nu**2:
+        verdict = DIVERGED
+    else:
+        if math.isinf(ledger.ceiling):
+            ledger.ceiling = phi + BLOW_UP * (1 + abs(phi))
+        if phi < ledger.lowest:
+            ledger.lowest = phi
+            for i in range(d):
+                state.best[i] = theta[0, i]
+        for i in range(d):
+            state.previous[i] = theta[0, i]
+        ledger.retries = 0
+        return MOVED
+    for i in range(d):
+        theta[0, i] = state.previous[i]
+    ledger.diverged = verdict == DIVERGED
+    ledger.retries = 0
+    return verdict

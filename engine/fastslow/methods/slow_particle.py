@@ -1,0 +1,115 @@
+"""Settings and set-up shared by the multiscale method and its exact-gradient limit."""
+
+import math
+from typing import Any
+
+import numpy as np
+import param
+
+from fastslow.arrays import Array
+from fastslow.gaussian_fit import inner_root
+from fastslow.methods.base import Method
+from fastslow.methods.explorers import LEDGER, State
+from fastslow.problem import Problem
+from fastslow.settings import Covariance, Scale
+
+
+class SlowParticle(Method):
+    delta = Scale(
+        1e-4, allow_zero=True, softbounds=(1e-8, 10), label="δ", precedence=2,
+        doc="Explorer memory: directions last δ²/Δ steps",
+    )  # fmt: skip
+    dt = Scale(
+        1e-3, softbounds=(1e-7, 10), label="Δ", precedence=3, doc="Time step: faster, until it is unstable"
+    )
+    J = param.Integer(
+        8, bounds=(1, 100_000), softbounds=(1, 64), label="J", precedence=4,
+        doc="Explorers: a steadier drift, for more calls",
+    )  # fmt: skip
+    nu = param.Number(
+        1.0, bounds=(0, math.inf), inclusive_bounds=(True, False), softbounds=(0, 1), step=0.01, label="ν",
+        precedence=5, doc="Noise: 0 finds the MAP, 1 samples",
+    )  # fmt: skip
+    variant = param.Selector(
+        default="standard", objects=["standard", "additive", "potential"], label="Variant", precedence=6,
+        doc="additive: noise in every direction; potential: slopes from Φ_R alone",
+    )  # fmt: skip
+    preconditioner = Covariance(
+        doc="K, ideally the posterior covariance: a matrix, or a fit from `precondition`"
+    )
+
+    State = State
+
+    @property
+    def temperature(self) -> float:
+        return float(self.nu)
+
+    def begin(self, problem: Problem, start: Array, rng: np.random.Generator) -> State:
+        ledger = np.zeros(1, LEDGER)
+        ledger["ceiling"] = ledger["lowest"] = np.inf
+        xi = rng.standard_normal((self.J, problem.dim))
+        return self._state(problem, start, start, start, start, xi, ledger)
+
+    def retune(self, state: State, problem: Problem, start: Array, rng: np.random.Generator) -> State:
+        newcomers = rng.standard_normal((max(self.J - len(state.xi), 0), problem.dim))
+        xi = np.concatenate([state.xi[: self.J], newcomers])
+        ledger = np.zeros(1, LEDGER)
+        for kept in ("steps", "ceiling", "lowest"):
+            ledger[kept] = state.ledger[kept]
+        # Just short of a blow-up the potential is so steep that no sensible step would be stable.
+        theta, previous = (
+            (state.best,) * 2 if state.ledger["diverged"] else (state.particles[0], state.previous)
+        )
+        return self._state(problem, start, theta, previous, state.best, xi, ledger)
+
+    def thermal_end(self, state: State) -> int:
+        """The step's noise is J·d numbers for the explorers, then z or x, whichever is longer."""
+        return state.xi.size + max(state.xi.shape)
+
+    def explain_divergence(self, state: State, evaluator: Any, start: Array) -> tuple[str, float | None]:
+        from fastslow.stability import explain_divergence
+
+        return explain_divergence(self, evaluator, start, state.best)
+
+    def stability_limit(self, curvatures: Array) -> float:
+        """The largest Δ that is sure to be stable, from the eigenvalues of KH."""
+        raise NotImplementedError
+
+    def _radius(self) -> tuple[float, float, float]:
+        """σ, its excess at step 0, and the steps in which the excess halves."""
+        return 0.0, 0.0, 1.0
+
+    def _state(
+        self,
+        problem: Problem,
+        start: Array,
+        theta: Array,
+        previous: Array,
+        best: Array,
+        xi: Array,
+        ledger: Array,
+    ) -> State:
+        root = inner_root(self.preconditioner, problem, start)
+        sigma, excess, halving = self._radius()
+        return State(
+            particles=theta[None].copy(),
+            previous=previous.copy(),
+            best=best.copy(),
+            xi=xi,
+            explorers=xi.copy() if root is None else xi @ root.T,
+            slopes=np.zeros(self.J),
+            root=np.empty((0, 0)) if root is None else np.ascontiguousarray(root),
+            centre=np.zeros((1, problem.width)),
+            work=np.zeros((2, problem.dim)),
+            ledger=ledger,
+            sigma=sigma,
+            sigma_excess=excess,
+            sigma_halving=halving,
+            dt=float(self.dt),
+            nu=float(self.nu),
+            memory=math.exp(-self.dt / self.delta / self.delta) if self.delta else 0.0,
+            observations=len(problem.data),
+            additive=self.variant == "additive",
+            by_potential=self.variant == "potential",
+            scalar=problem.scalar,
+        )

@@ -1,0 +1,15 @@
+"""The built-in problems. A new one is one file and one line in `PROBLEMS`."""
+
+from fastslow.problems.banana import Banana, banana
+from fastslow.problems.base import BuiltIn
+from fastslow.problems.bimodal import Bimodal, bimodal
+from fastslow.problems.elliptic import Elliptic, elliptic
+from fastslow.problems.linear import Linear, linear
+from fastslow.problems.rugged import Rugged, rugged
+from fastslow.problems.torus import Torus, torus
+
+__all__ = ["banana", "bimodal", "elliptic", "linear", "rugged", "torus"]
+
+PROBLEMS: dict[str, type[BuiltIn]] = {
+    entry.key: entry for entry in (Elliptic, Bimodal, Linear, Banana, Rugged, Torus)
+}

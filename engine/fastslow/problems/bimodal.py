@@ -1,0 +1,45 @@
+"""The paper's example with two modes, either side of the line θ₁ = θ₂."""
+
+import numpy as np
+import param
+
+from fastslow.arrays import Array
+from fastslow.compiling import kernel
+from fastslow.model import CompiledModel
+from fastslow.problem import Known, Problem
+from fastslow.problems.base import BuiltIn, centred_prior
+
+
+@kernel
+def _squared_gap(points: Array, count: int, constants: Array, out: Array) -> None:
+    for i in range(count):
+        out[i, 0] = (points[i, 0] - points[i, 1]) ** 2
+
+
+class Bimodal(BuiltIn):
+    key = "bimodal"
+    title = "Bimodal"
+    summary = "The data fix the size of θ₁ − θ₂ but not its sign, so there are two modes."
+    multiscale = {"sigma": 1e-5, "delta": 1e-5, "dt": 0.01}
+
+    y = param.Number(
+        2.0,
+        bounds=(-100, 100),
+        softbounds=(0, 8),
+        step=0.05,
+        label="y",
+        doc="The datum: larger parts the modes",
+    )
+
+    def build(self) -> Problem:
+        forward = CompiledModel(_squared_gap, np.empty(0), 1)
+        problem = Problem(forward, [self.y], 1, centred_prior(2, 1), [0, 0], vectorized=True)
+        half_gap = np.sqrt(max(self.y - 0.25, 0)) / 2
+        modes = np.unique([[-half_gap, half_gap], [half_gap, -half_gap]], axis=0)
+        problem.known = Known(box=((-12, 12), (-12, 12)), modes=modes.copy)
+        return problem
+
+
+def bimodal(y: float = 2) -> Problem:
+    """G = (θ₁ − θ₂)². The paper takes y = 2 and y = 4.2297."""
+    return Bimodal(y=y).problem()

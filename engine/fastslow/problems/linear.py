@@ -1,0 +1,44 @@
+"""The paper's stiff linear example, on which preconditioning pays."""
+
+import numpy as np
+import param
+
+from fastslow.arrays import Array
+from fastslow.compiling import kernel
+from fastslow.model import CompiledModel
+from fastslow.problem import Known, Problem
+from fastslow.problems.base import BuiltIn
+
+
+@kernel
+def _stretch(points: Array, count: int, scales: Array, out: Array) -> None:
+    for i in range(count):
+        for k in range(3):
+            out[i, k] = scales[k] * points[i, k]
+
+
+class Linear(BuiltIn):
+    key = "linear"
+    title = "Linear"
+    summary = "Three parameters on very different scales: the condition number is k⁴."
+    multiscale = {"sigma": 1e-5, "delta": 1e-5, "dt": 1 / 5**4}
+
+    k = param.Number(
+        5.0,
+        bounds=(1e-3, 1e3),
+        softbounds=(1, 20),
+        step=0.5,
+        label="k",
+        doc="Stiffness: curvatures 1, k² and k⁴",
+    )
+
+    def build(self) -> Problem:
+        scales = np.array([1, self.k, self.k**2], dtype=float)
+        problem = Problem(CompiledModel(_stretch, scales, 3), scales, 1, None, [0, 0, 0], vectorized=True)
+        problem.known = Known(linear=True)
+        return problem
+
+
+def linear(k: float = 5) -> Problem:
+    """G = (θ₁, kθ₂, k²θ₃) with a flat prior. The MAP is (1, 1, 1)."""
+    return Linear(k=k).problem()

@@ -1,0 +1,34 @@
+"""A smooth bowl under fine ripples, which trap a gradient but not a wide ring of explorers."""
+
+import numpy as np
+
+from fastslow.arrays import Array
+from fastslow.compiling import kernel
+from fastslow.model import CompiledModel
+from fastslow.problem import Known, Problem
+from fastslow.problems.base import BuiltIn, centred_prior
+
+
+@kernel
+def _ripple(points: Array, count: int, constants: Array, out: Array) -> None:
+    for i in range(count):
+        for k in range(2):
+            out[i, k] = points[i, k] + 0.1 * np.sin(30 * points[i, k])
+
+
+class Rugged(BuiltIn):
+    key = "rugged"
+    title = "Rugged"
+    summary = "A bowl under fine ripples. Explorers close to θ are trapped; a large σ sees past them."
+    multiscale = {"sigma": 0.1, "delta": 1e-4, "dt": 2e-4}
+
+    def build(self) -> Problem:
+        forward = CompiledModel(_ripple, np.empty(0), 2)
+        problem = Problem(forward, [1, 1], 0.3, centred_prior(2, 2), [-2, -2], vectorized=True)
+        problem.known = Known(box=((-1.5, 3.5), (-1.5, 3.5)))
+        return problem
+
+
+def rugged() -> Problem:
+    """G = θ + 0.1 sin 30θ in each of two components."""
+    return Rugged().problem()

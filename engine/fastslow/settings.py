@@ -1,0 +1,45 @@
+"""Kinds of setting. Controls, links, flags and saved files are all derived from these parameters."""
+
+import math
+from typing import Any
+
+import numpy as np
+import param
+
+from fastslow.arrays import covariance_root, finite_array
+from fastslow.gaussian_fit import GaussianFit
+
+
+class Scale(param.Number):
+    """A positive, finite number that ranges over decades. `softbounds` is the range of its slider."""
+
+    def __init__(self, default: float | None = 1.0, *, allow_zero: bool = False, **kwargs: Any) -> None:
+        kwargs.setdefault("bounds", (0, math.inf))
+        kwargs.setdefault("inclusive_bounds", (allow_zero, False))
+        super().__init__(default, **kwargs)
+
+
+class Covariance(param.Parameter):
+    """None, a `GaussianFit`, or a positive definite matrix in the user's units. It has no control."""
+
+    def __init__(self, default: None = None, **kwargs: Any) -> None:
+        super().__init__(default, **{"precedence": -1, **kwargs})
+
+    def __set__(self, owner: Any, value: Any) -> None:
+        if value is not None and not isinstance(value, GaussianFit):
+            covariance_root(value, self.name)
+            value = finite_array(value, self.name)
+        super().__set__(owner, value)
+
+
+def settings_of(owner: param.Parameterized) -> dict[str, Any]:
+    return {name: getattr(owner, name) for name in owner.param if name != "name"}
+
+
+def same(first: Any, second: Any) -> bool:
+    """Whether a setting is unchanged."""
+    if first is second:
+        return True
+    if isinstance(first, GaussianFit) and isinstance(second, GaussianFit):
+        return same(first.mean, second.mean) and same(first.cov, second.cov)
+    return bool(np.array_equal(first, second))

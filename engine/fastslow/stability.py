@@ -1,0 +1,66 @@
+"""How large Δ may be, and what to say when it was too large."""
+
+import math
+
+import numpy as np
+
+from fastslow.arrays import Array
+from fastslow.curvature import curvatures, hessian, linearise
+from fastslow.evaluation import Evaluator
+from fastslow.gaussian_fit import inner_root
+from fastslow.methods.slow_particle import SlowParticle
+
+DESCENT_STEPS = 12
+PATIENCE_SECONDS = 3.0  # of model time that a diagnosis may take unasked
+LARGEST_DIM = 300
+
+
+def round_down(value: float) -> float:
+    """To one significant digit."""
+    power = math.floor(math.log10(value))
+    return float(f"{math.floor(value / 10**power + 1e-9)}e{power}")
+
+
+def explain_divergence(
+    method: SlowParticle, evaluator: Evaluator, start: Array, best: Array
+) -> tuple[str, float]:
+    """Measures the curvature at the start and at the bottom of the valley, if the model is cheap enough."""
+    problem, dt = evaluator.problem, method.dt
+    calls = (8 * problem.dim**2) if problem.scalar else (DESCENT_STEPS + 2) * (2 * problem.dim + 9)
+    limit = 0.0
+    if problem.dim <= LARGEST_DIM and calls * evaluator.seconds / max(evaluator.calls, 1) < PATIENCE_SECONDS:
+        root = inner_root(method.preconditioner, problem, start)
+        with np.errstate(all="ignore"):
+            places = (start, best if problem.scalar else _descend(evaluator, best))
+            limit = min(method.stability_limit(curvatures(hessian(evaluator, at), root)) for at in places)
+    if not 0 < limit < math.inf:
+        guess = round_down(dt / 10)
+        return f"Δ = {dt:g} is probably too large; the curvature was not measured. Try Δ = {guess:g}.", guess
+    if dt > limit / 2:
+        # Half the limit descends fastest; a third leaves room for curvature that varies.
+        stable = round_down(limit / 3)
+        relation = "above" if dt > limit else "too close to"
+        return (
+            f"Δ = {dt:g} is {relation} the stability limit of {limit:.3g}. Δ = {stable:g} would be stable.",
+            stable,
+        )
+    guess = round_down(dt / 10)
+    return (
+        f"Δ = {dt:g} is within the stability limit near the mode ({limit:.3g}), so the explorers met a far "
+        f"steeper region, or their slopes were noise. Try a σ nearer the posterior's width, or Δ = {guess:g}."
+    ), guess
+
+
+def _descend(evaluator: Evaluator, point: Array) -> Array:
+    """A few damped Gauss-Newton steps: a run may diverge long before it sees where Φ_R is steepest."""
+    for _ in range(DESCENT_STEPS):
+        residual, jacobian = linearise(evaluator, point)
+        if not np.isfinite(jacobian).all():
+            break
+        step = np.linalg.lstsq(jacobian, -residual)[0]
+        trials = point + 0.5 ** np.arange(8)[:, None] * step
+        values = evaluator.potentials(trials)
+        if values.min() >= (1 - 1e-4) * (residual @ residual) / 2:
+            break
+        point = trials[values.argmin()]
+    return point

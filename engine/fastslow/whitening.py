@@ -1,0 +1,66 @@
+"""Gaussian blocks of the residual r, whose squared length is twice the potential Φ_R."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastslow.arrays import Array, covariance_root
+from fastslow.compiling import kernel
+
+
+@dataclass(frozen=True)
+class Gaussian:
+    """N(mean, root rootᵀ). A diagonal covariance keeps its root as a vector of deviations."""
+
+    mean: Array
+    root: Array
+
+    @classmethod
+    def from_covariance(cls, mean: Array, cov: Any, name: str) -> "Gaussian":
+        root = covariance_root(cov, name, len(mean))
+        diagonal = np.count_nonzero(root) == len(mean)
+        return cls(mean, np.diag(root).copy() if diagonal else root)
+
+    @property
+    def diagonal(self) -> bool:
+        return self.root.ndim == 1
+
+    def whiten(self, values: Array) -> Array:
+        if self.diagonal:
+            return (values - self.mean) * (1 / self.root)
+        from scipy.linalg import solve_triangular
+
+        return solve_triangular(self.root, (values - self.mean).T, lower=True, check_finite=False).T
+
+    def colour(self, normals: Array) -> Array:
+        """The inverse of `whiten`."""
+        return self.mean + (normals * self.root if self.diagonal else normals @ self.root.T)
+
+
+class Scaling(NamedTuple):
+    """Diagonal noise and prior, as `whiten_rows` takes them. A flat prior has empty arrays."""
+
+    data: Array
+    noise_weight: Array
+    prior_mean: Array
+    prior_weight: Array
+
+
+@kernel
+def whiten_rows(points: Array, count: int, scaling: Scaling, rows: Array) -> int:
+    """Turn rows that start with G(θ) into r(θ), in place. Rows that are not finite become NaN: how many?"""
+    observations = len(scaling.data)
+    failed = 0
+    for i in range(count):
+        check = 0.0
+        for k in range(observations):
+            rows[i, k] = (rows[i, k] - scaling.data[k]) * scaling.noise_weight[k]
+            check += rows[i, k] * 0.0
+        for k in range(len(scaling.prior_mean)):
+            rows[i, observations + k] = (points[i, k] - scaling.prior_mean[k]) * scaling.prior_weight[k]
+        if check != 0.0:
+            failed += 1
+            for k in range(rows.shape[1]):
+                rows[i, k] = np.nan
+    return failed

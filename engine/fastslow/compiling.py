@@ -23,3 +23,8 @@ def inlined(function: Callable[..., Any]) -> Any:
 def loop(function: Callable[..., Any]) -> Any:
     """Compile a long loop, which runs without the GIL."""
     return numba.njit(cache=True, error_model="numpy", nogil=True)(function)
+
+
+def bare_loop(function: Callable[..., Any]) -> Any:
+    """A long loop that allocates nothing, so it needs no reference counting either."""
+    return numba.njit(cache=True, error_model="numpy", nogil=True, _nrt=False)(function)

@@ -9,10 +9,11 @@ from numba.core.types.function_type import CompileResultWAP
 from numba.extending import is_jitted
 
 from fastslow.arrays import Array
-from fastslow.compiling import kernel, loop
+from fastslow.compiling import bare_loop, kernel
 from fastslow.evaluation import Evaluator
 from fastslow.interrupts import Interrupts
 from fastslow.methods.base import AGAIN, AMENDED, MOVED, Method
+from fastslow.normals import draw_normals
 from fastslow.whitening import whiten_rows
 
 BLOCK = 200_000  # numbers of noise or of path held at a time: they stay in the processor's cache
@@ -35,7 +36,7 @@ def _record(particles: Array, trail: Array, step: int) -> None:
             trail[step, row, i] = particles[row, i]
 
 
-@loop
+@bare_loop
 def _drive(
     ask: Any, tell: Any, model: Any, whiten: Any, state: Any, constants: Any, scaling: Any,
     noise: Array, points: Array, rows: Array, trail: Array, calls: Array, tally: Array,
@@ -62,13 +63,6 @@ def _drive(
 def _whiten_and_count(points: Array, count: int, scaling: Any, rows: Array, tally: Array) -> None:
     tally[CALLS] += count
     tally[FAILED] += whiten_rows(points, count, scaling, rows)
-
-
-@loop
-def _draw(rng: np.random.Generator, noise: Array) -> None:
-    """NumPy's own normals, in about half its time."""
-    for i in range(len(noise)):
-        noise[i] = rng.standard_normal()
 
 
 @functools.cache
@@ -108,7 +102,7 @@ class Driver:
         """Up to `steps` steps, and at most `longest`."""
         evaluator, steps = self.evaluator, min(steps, self.longest)
         before = self.rng.bit_generator.state
-        noise = self._noise(steps)
+        noise = draw_normals(self.rng, (steps, self.noise_size))
         trail = np.empty((steps + 1, *self.state.particles.shape))
         trail[0] = self.state.particles
         calls = np.full(steps + 1, evaluator.calls)
@@ -127,15 +121,8 @@ class Driver:
         done = int(tally[STEPS])
         if done < steps:  # give back the noise that was not used
             self.rng.bit_generator.state = before
-            self._noise(done)
+            draw_normals(self.rng, (done, self.noise_size))
         return Block(trail[: done + 1], calls[: done + 1], verdict, error)
-
-    def _noise(self, steps: int) -> Array:
-        if steps * self.noise_size < 4000:  # handing a generator to Numba costs as much as drawing these
-            return self.rng.standard_normal((steps, self.noise_size))
-        noise = np.empty((steps, self.noise_size))
-        _draw(self.rng, noise.ravel())
-        return noise
 
     def _run_compiled(self, buffers: tuple[Array, ...]) -> int:
         if self._loop is None:

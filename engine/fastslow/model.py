@@ -93,6 +93,7 @@ class Model:
         self.vectorized = vectorized
         self.names = names
         self.arguments = argument_names(function, dim, names)
+        self.witness: tuple[Array, Array] | None = None  # a recent call, by which saved files know the model
 
     def one(self, point: Array) -> Array:
         """(d,) -> (K,)"""

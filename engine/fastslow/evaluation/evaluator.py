@@ -43,6 +43,10 @@ class Evaluator:
     def potentials(self, points: Array) -> Array:
         return self.problem.potential_of(self.residuals(points))
 
+    def outputs(self, point: Array) -> Array:
+        """The model's own answer at one point in the user's units."""
+        return attempt(self.problem.model, point[None])[0][0]
+
     def fill(self, points: Array, count: int, rows: Array) -> None:
         """`residuals` for the first `count` points, into the driver's buffer."""
         if self.stop.is_set():

@@ -1,0 +1,1 @@
+"""Saved runs and solves: one versioned format, with no pickle in it."""

@@ -1,0 +1,194 @@
+"""Nested plain data as one .npz: a JSON manifest, and a .npy member for each array that it points to."""
+
+import json
+import math
+import os
+import secrets
+import zipfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any, TypeAlias
+
+import numpy as np
+from numpy.lib import format as npy
+
+from fastslow.arrays import Array
+from fastslow.errors import InputError
+
+File: TypeAlias = str | os.PathLike[str] | IO[bytes]
+
+FORMAT = "fastslow"
+VERSION = 1
+SIZE_LIMIT = 4 * 2**30
+MANIFEST_LIMIT = 64 * 2**20
+
+
+def name_of(file: File) -> str:
+    name = file if isinstance(file, str | os.PathLike) else getattr(file, "name", None)
+    return str(name) if isinstance(name, str | os.PathLike) else "The file"
+
+
+def writable(path: str | os.PathLike[str]) -> Path:
+    """The absolute path, checked now so that a long run does not find out when it first saves."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"A place to save must be a path such as 'run.npz', but is {path!r}.")
+    target = Path(path).expanduser().resolve()
+    if target.exists() and not target.is_file():
+        raise InputError(f"Cannot save to {path}: it is a folder or a device. Name a file, such as run.npz.")
+    if not target.parent.is_dir():
+        raise InputError(
+            f"Cannot save to {path}: the folder {target.parent} does not exist. Create it first."
+        )
+    if not os.access(target.parent, os.W_OK):
+        raise InputError(f"Cannot save to {path}: the folder is read-only. Choose another.")
+    return target
+
+
+def write(file: File, content: Mapping[str, Any]) -> None:
+    arrays: dict[str, Array] = {}
+    manifest = {"format": FORMAT, "version": VERSION, **_pack(content, arrays)}
+    arrays["manifest"] = np.frombuffer(json.dumps(manifest, allow_nan=False).encode(), np.uint8)
+    with _atomic(file) as stream, zipfile.ZipFile(stream, "w") as archive:
+        for name, array in arrays.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                npy.write_array(member, array, allow_pickle=False)
+
+
+def read(file: File, limit: int = SIZE_LIMIT) -> dict[str, Any]:
+    name = name_of(file)
+    with _opened(file) as stream:
+        _check_size(name, stream.seek(0, os.SEEK_END), limit)
+        stream.seek(0)
+        if stream.read(2) != b"PK":
+            cause = "is not a saved fastslow run" if stream.tell() else "is damaged: it is empty"
+            raise InputError(f"{name} {cause}. Give a .npz file that fastslow wrote.")
+        with damage_named(name), zipfile.ZipFile(stream) as archive:
+            _check_size(name, sum(member.file_size for member in archive.infolist()), limit)
+            return _unpack(_manifest(archive, name), archive, set())
+
+
+@contextmanager
+def damage_named(name: str) -> Iterator[None]:
+    """A broken file can trip its reader in any number of ways, and they all mean the same to a user."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        cause = f"it lacks {error}" if type(error) is KeyError else str(error) or type(error).__name__
+        raise InputError(f"{name} is damaged: {cause[:300]}. Use another copy or an earlier save.") from None
+
+
+@contextmanager
+def _atomic(file: File) -> Iterator[IO[bytes]]:
+    """The old file stays whole until the new one is on the disk."""
+    if hasattr(file, "write"):
+        yield file  # type: ignore[misc]
+        return
+    target = writable(file)
+    partial = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.partial")
+    try:
+        with partial.open("xb") as stream:
+            yield stream
+            stream.flush()
+            os.fsync(stream.fileno())
+        if target.exists():
+            partial.chmod(target.stat().st_mode)
+        partial.replace(target)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+@contextmanager
+def _opened(file: File) -> Iterator[IO[bytes]]:
+    if hasattr(file, "read"):
+        yield file  # type: ignore[misc]
+        return
+    if not isinstance(file, str | os.PathLike):
+        raise InputError(f"A saved run must be a path or a binary file, but is a {type(file).__name__}.")
+    try:
+        stream = Path(file).expanduser().open("rb")  # noqa: SIM115
+    except OSError as error:
+        raise InputError(f"Cannot open {file}: {error.strerror}. Check the path.") from None
+    with stream:
+        yield stream
+
+
+def _check_size(name: str, size: int, limit: int) -> None:
+    if size > limit:
+        raise InputError(
+            f"{name} is too large: it holds {size / 2**20:,.4g} MB, and the limit is {limit / 2**20:,.4g} MB. "
+            "If you trust it, open it with fastslow.load and a higher size_limit."
+        )
+
+
+def _manifest(archive: zipfile.ZipFile, name: str) -> dict[str, Any]:
+    manifest = None
+    if "manifest.npy" in archive.namelist():
+        if archive.getinfo("manifest.npy").file_size > MANIFEST_LIMIT:
+            raise ValueError("its table of contents is far too large")
+        manifest = json.loads(_array(archive, "manifest").tobytes())
+    if not isinstance(manifest, dict) or manifest.get("format") != FORMAT:
+        raise InputError(f"{name} is not a saved fastslow run. Give a .npz file that fastslow wrote.")
+    version = manifest["version"]
+    if type(version) is not int or version < 1:
+        raise ValueError(f"its version is {version!r}")
+    if version > VERSION:
+        raise InputError(
+            f"{name} was saved by a newer fastslow, in format version {version}; this one reads up to version "
+            f"{VERSION}. Upgrade fastslow."
+        )
+    return manifest
+
+
+def _array(archive: zipfile.ZipFile, name: str) -> Array:
+    """NumPy allocates what a header claims, so the claim is checked against the member's size first."""
+    info = archive.getinfo(f"{name}.npy")
+    with archive.open(info) as member:
+        header = npy.read_array_header_1_0 if npy.read_magic(member) == (1, 0) else npy.read_array_header_2_0
+        shape, _, dtype = header(member)
+        if dtype.hasobject:
+            raise ValueError("it holds pickled objects, which are never loaded")
+        if not dtype.itemsize or math.prod(shape) * dtype.itemsize != info.file_size - member.tell():
+            raise ValueError(f"the size of array {name} does not match its shape")
+        member.seek(0)
+        array = npy.read_array(member, allow_pickle=False)
+    return array if dtype.isnative else array.astype(dtype.newbyteorder("="))
+
+
+def _pack(value: Any, arrays: dict[str, Array]) -> Any:
+    if isinstance(value, np.ndarray):
+        name = f"array{len(arrays)}"
+        arrays[name] = value
+        return {"$array": name}
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, float) and not math.isfinite(value):
+        return {"$float": str(value)}
+    if value is None or isinstance(value, str | int | float):
+        return value
+    if isinstance(value, list | tuple):
+        return [_pack(item, arrays) for item in value]
+    if isinstance(value, Mapping):
+        if all(isinstance(key, str) and not key.startswith("$") for key in value):
+            return {key: _pack(item, arrays) for key, item in value.items()}
+        return {"$items": _pack(list(value.items()), arrays)}
+    raise TypeError(f"A {type(value).__name__} cannot be saved: only numbers, text, arrays, lists and dicts.")
+
+
+def _unpack(value: Any, archive: zipfile.ZipFile, used: set[str]) -> Any:
+    if isinstance(value, list):
+        return [_unpack(item, archive, used) for item in value]
+    if not isinstance(value, dict):
+        return value
+    if "$array" in value:
+        if value["$array"] in used:  # or a small file could fill any amount of memory
+            raise ValueError("it lists an array twice")
+        used.add(value["$array"])
+        return _array(archive, value["$array"])
+    if "$float" in value:
+        return float(value["$float"])
+    if "$items" in value:
+        return dict(_unpack(value["$items"], archive, used))
+    return {key: _unpack(item, archive, used) for key, item in value.items()}

@@ -1,0 +1,102 @@
+"""Whether the problem at hand is the one that a file was saved from, and if not, what differs.
+
+A model is compared by what it does, never by its source: a comment changes the source and nothing else, and an
+external program can change while its wrapper does not.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from fastslow.arrays import Array
+from fastslow.problem import Problem
+from fastslow.whitening import Gaussian
+
+ROUNDING = 1e-10  # relative: data computed on another machine may differ in the last digits
+MODEL_TOLERANCE = 1e-4  # in standard deviations of the noise, or in units of Φ_R for a potential
+
+
+def fingerprint(problem: Problem) -> dict[str, Any]:
+    prior, witness = problem.prior, problem.model.witness
+    if prior.gaussian is None:
+        kind, outline = "flat", np.empty(0)
+    elif prior.transformed:
+        kind, outline = "named", prior.to_user(np.outer([-3.0, -1, 0, 1, 3], np.ones(problem.dim))).ravel()
+    else:
+        kind, outline = "Gaussian", np.concatenate([prior.gaussian.mean, _spread(prior.gaussian)])
+    return {
+        "names": list(problem.names),
+        "potential": problem.scalar,
+        "data": problem.data,
+        "noise": _spread(problem.noise),
+        "prior_kind": kind,
+        "prior": outline,
+        "witness": None if witness is None else {"parameters": witness[0], "outputs": witness[1]},
+    }
+
+
+def differences(saved: dict[str, Any], problem: Problem) -> list[str]:
+    """In everything but the model."""
+    given, found = fingerprint(problem), []
+    if saved["potential"] != given["potential"]:
+        return ["one is given as a potential, and the other by a model and data"]
+    if len(saved["names"]) != problem.dim:
+        return [f"it had {len(saved['names'])} parameters, and this one has {problem.dim}"]
+    if saved["names"] != given["names"]:
+        old, new = next(
+            pair for pair in zip(saved["names"], problem.names, strict=True) if pair[0] != pair[1]
+        )
+        found.append(f"the parameter names differ ({old!r} is now {new!r})")
+    if saved["data"].shape != problem.data.shape:
+        return [
+            *found,
+            f"its data had {len(saved['data'])} observations, and this one has {len(problem.data)}",
+        ]
+    for i in np.flatnonzero(~_close(saved["data"], problem.data))[:1]:
+        found.append(
+            f"the data differ (entry {i} was {saved['data'][i]:.12g}, and is {problem.data[i]:.12g})"
+        )
+    if not _same(saved["noise"], given["noise"]):
+        found.append("the noise differs")
+    if saved["prior_kind"] != given["prior_kind"]:
+        found.append(f"the prior was {saved['prior_kind']}, and is {given['prior_kind']}")
+    elif not _same(saved["prior"], given["prior"]):
+        found.append("the prior differs")
+    return found
+
+
+def model_difference(
+    point: Array, old: Array, problem: Problem, call: Callable[[Array], Array]
+) -> str | None:
+    """Repeats one call that the saved run made, and a few more only if the answer has changed."""
+    root = problem.noise.root
+    tolerance = MODEL_TOLERANCE * (root if root.ndim == 1 else np.diag(root)) + ROUNDING * np.abs(old)
+    new = call(point)
+    if np.all(np.abs(new - old) <= tolerance):
+        return None
+    # A model with randomness of its own has changed only if it moved by more than it scatters.
+    repeats = np.array([new, call(point), call(point)])
+    scatter = np.max(np.ptp(repeats, axis=0) / tolerance)
+    gaps = np.abs(new - old) / tolerance
+    if np.max(gaps) <= 50 * scatter:
+        return None
+    i = int(np.argmax(gaps))
+    where = ", ".join(f"{value:.6g}" for value in point[:6]) + (", …" if len(point) > 6 else "")
+    return f"the forward model differs (at ({where}) its output {i} was {old[i]:.8g}, and is {new[i]:.8g})"
+
+
+def _spread(gaussian: Gaussian) -> Array:
+    """A full covariance is stood in for by a few numbers a row, which any real change would move."""
+    root = gaussian.root
+    if gaussian.diagonal:
+        return root
+    return np.concatenate([np.diag(root), root @ np.sqrt(np.arange(2.0, len(root) + 2))])
+
+
+def _close(old: Array, new: Array) -> Array:
+    return np.isclose(old, new, rtol=ROUNDING, atol=1e-15 * np.max(np.abs(new), initial=0))
+
+
+def _same(old: Array, new: Array) -> bool:
+    return old.shape == new.shape and bool(_close(old, new).all())

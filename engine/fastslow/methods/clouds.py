@@ -1,0 +1,45 @@
+"""What ensembles and sigma points have in common: how wide they start, and when they have diverged."""
+
+import numpy as np
+
+from fastslow.arrays import Array
+from fastslow.errors import InputError
+from fastslow.methods.explorers import BLOW_UP
+from fastslow.problem import Problem
+from fastslow.settings import Scale
+
+WIDEST = 1e12  # a cloud this many times its first width is not coming back
+
+UNCONFINED = (
+    "The cloud spreads without bound, so the posterior precision is singular: the data do not identify some "
+    "parameter or combination of them, and no prior confines it. Give it a prior, or remove it."
+)
+
+
+def spread_setting() -> Scale:
+    # Narrow, since a cloud that is too small soon grows, and one as wide as a vague prior can break the model.
+    return Scale(
+        0.1, softbounds=(1e-3, 10), label="First spread", precedence=9,
+        doc="Width of the first cloud, as a share of the prior's (of the start's size, if the prior is flat)",
+    )  # fmt: skip
+
+
+def first_root(problem: Problem, start: Array) -> Array:
+    """A lower triangular root of the prior's covariance, or for a flat prior a guess at each scale."""
+    prior = problem.prior.gaussian
+    if prior is None:
+        return np.diag(np.where(start == 0, 1.0, np.abs(start)))
+    return np.diag(prior.root) if prior.diagonal else prior.root
+
+
+def ceiling_above(first_potential: float, dim: int) -> float:
+    """The Φ_R beyond which a run has diverged."""
+    return first_potential + BLOW_UP * (dim + abs(first_potential))
+
+
+def require_residuals(problem: Problem, title: str) -> None:
+    if problem.scalar:
+        raise InputError(
+            f"{title} needs the model's outputs and the data, but this problem gives only a potential. "
+            "Use Multiscale, CBS or pCN, or build the problem from a forward model."
+        )

@@ -1,0 +1,33 @@
+"""Ensemble Kalman inversion: Iglesias, Law and Stuart, with the prior as extra data."""
+
+from fastslow.arrays import Array
+from fastslow.methods.ensemble import State
+from fastslow.methods.kalman import EnsembleKalman, drift
+from fastslow.settings import Scale
+
+
+class EKI(EnsembleKalman):
+    """An optimiser: the ensemble collapses towards the MAP, so it gives no posterior and no K."""
+
+    key = "eki"
+    title = "EKI"
+    random = False
+
+    # Steps must grow as the cloud shrinks, or the error falls only like 1/√steps.
+    h_max = Scale(1e12, softbounds=(0.1, 1e12))
+
+    def move(self, theta: Array, A: Array, r: Array, h: float, normals: Array) -> Array:
+        return theta - h * drift(r, A)
+
+    @property
+    def temperature(self) -> float:
+        return 0.0
+
+    def doubt(self, state: State) -> str | None:
+        count, dim = state.particles.shape
+        if count <= dim:
+            return (
+                f"Too few particles: {count} span only {count - 1} of the {dim} directions, and EKI never leaves "
+                f"their span, so it cannot reach the MAP. Use more than {dim}."
+            )
+        return super().doubt(state)

@@ -1,0 +1,22 @@
+"""The ensemble Kalman sampler: Garbuno-Inigo, Hoffmann, Li and Stuart."""
+
+import math
+
+from fastslow.arrays import Array
+from fastslow.methods.kalman import EnsembleKalman, diffusion, drift
+from fastslow.settings import Scale
+
+
+class EKS(EnsembleKalman):
+    """EKI with noise. On a linear problem its variances are too small by about (d + 1)/L."""
+
+    key = "eks"
+    title = "EKS"
+
+    h_max = Scale(0.15, softbounds=(1e-3, 1))
+
+    def usual_size(self, dim: int) -> int:
+        return max(50, 8 * (dim + 1))
+
+    def move(self, theta: Array, A: Array, r: Array, h: float, normals: Array) -> Array:
+        return theta - h * drift(r, A) + math.sqrt(2 * h) * diffusion(A, normals)

@@ -1,0 +1,226 @@
+"""What the ensemble methods share: their particles, their first cloud, and what happens when the model fails.
+
+A particle whose model call fails goes back to where it was a step ago, like a rejected proposal. A new
+particle has no such place, so it moves halfway to the best particle until the model answers.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+import param
+
+from fastslow.arrays import Array
+from fastslow.errors import InputError
+from fastslow.methods.base import AMENDED, DIVERGED, MOVED, PATIENCE, STUCK, Method, Sizes
+from fastslow.methods.clouds import (
+    UNCONFINED,
+    WIDEST,
+    ceiling_above,
+    first_root,
+    require_residuals,
+    spread_setting,
+)
+from fastslow.problem import Problem
+
+LARGEST_STATE = 2**27  # numbers: a gigabyte
+
+LEDGER = np.dtype(
+    [
+        ("steps", "i8"),
+        ("ceiling", "f8"),  # Φ_R beyond which the run has diverged
+        ("retries", "i8"),  # batches of this step in which some call failed
+        ("diverged_at", "i8"),  # the step of the latest divergence, or 0
+        ("moves", "i8"),  # particles evaluated under these settings,
+        ("undone", "i8"),  # and those of them at which the model failed
+        ("tuning", "f8"),  # the latest value of what the method chooses at each step: h, or β
+    ]
+)
+
+
+class State(NamedTuple):
+    particles: Array  # (L, d)
+    previous: Array  # the particles a step ago; NaN for a new one
+    residuals: Array  # (L, width), as far as they are known
+    pending: Array  # (L,): which particles still need the model in this step
+    start: Array
+    first_width: Array  # (d,): the deviations of the first cloud
+    ledger: Array  # one record of LEDGER
+    period: float  # 0 if the parameters are not angles
+    scalar: bool
+
+
+def potentials(state: State) -> Array:
+    r = state.residuals
+    return r[:, 0] if state.scalar else np.einsum("lk,lk->l", r, r) / 2
+
+
+def scatter_root(deviations: Array) -> Array:
+    """U with UᵀU = Σ_l A_l A_lᵀ, so that rows of standard normals times U have that covariance."""
+    try:
+        return np.linalg.cholesky(deviations.T @ deviations).T
+    except np.linalg.LinAlgError:  # too flat to survive being squared
+        return np.linalg.qr(deviations, mode="r")
+
+
+def ask(state: State, noise: Array, points: Array) -> int:
+    wanted = state.particles[state.pending]
+    points[: len(wanted)] = wanted
+    return len(wanted)
+
+
+def tell(update: Callable[[State, Array], Array], state: State, noise: Array, rows: Array) -> int:
+    ledger, theta = state.ledger[0], state.particles
+    state.residuals[state.pending] = rows[: np.count_nonzero(state.pending)]
+    phi = potentials(state)
+    failed = ~np.isfinite(phi)
+    if not ledger["retries"]:
+        ledger["moves"] += len(theta)
+    if failed.any():
+        return _withdraw(state, phi, failed)
+    state.pending[:], ledger["retries"] = True, 0
+    if np.isinf(ledger["ceiling"]):
+        ledger["ceiling"] = ceiling_above(phi.max(), theta.shape[1])
+    if phi.min() > ledger["ceiling"] or _too_wide(state):
+        return _stop(state, DIVERGED)
+
+    moved = update(state, noise.reshape(len(theta), -1))
+    if not np.isfinite(moved).all():
+        return _stop(state, DIVERGED)
+    if state.period:  # angles a whole turn apart are the same point, and would inflate the covariance
+        moved -= state.period * np.rint((moved - theta.mean(axis=0)) / state.period)
+    state.previous[:] = theta
+    theta[:] = moved
+    ledger["steps"] += 1
+    return MOVED
+
+
+def _too_wide(state: State) -> bool:
+    return bool((np.abs(state.particles[0] - state.particles[-1]) > WIDEST * state.first_width).any())
+
+
+def _withdraw(state: State, phi: Array, failed: Array) -> int:
+    ledger, theta = state.ledger[0], state.particles
+    ledger["undone"] += 0 if ledger["retries"] else np.count_nonzero(failed)
+    ledger["retries"] += 1
+    if ledger["retries"] >= (3 if failed.all() else 2 * PATIENCE):
+        return _stop(state, STUCK)
+    new = np.isnan(state.previous[:, 0])
+    theta[failed & ~new] = state.previous[failed & ~new]
+    if failed.all():
+        theta[new] = state.start + (theta[new] - state.start) / 30
+    else:
+        theta[failed & new] = (theta[failed & new] + theta[np.where(failed, np.inf, phi).argmin()]) / 2
+    state.pending[:] = failed
+    return AMENDED
+
+
+def _stop(state: State, verdict: int) -> int:
+    ledger = state.ledger[0]
+    np.copyto(state.particles, state.previous, where=~np.isnan(state.previous))
+    state.pending[:], ledger["retries"] = True, 0
+    if verdict == DIVERGED:
+        ledger["diverged_at"] = ledger["steps"]
+    return verdict
+
+
+class Ensemble(Method):
+    """A method is its `update`."""
+
+    particles = param.Integer(
+        None, allow_None=True, bounds=(2, 1_000_000), softbounds=(4, 1000), label="Particles", precedence=1,
+        doc="L: one model call each, every step. Left empty, it follows the dimension",
+    )  # fmt: skip
+    spread = spread_setting()
+
+    State = State
+    needs_residuals: ClassVar[bool] = True
+    random: ClassVar[bool] = True
+
+    def update(self, state: State, normals: Array) -> Array:
+        """The next particles, from `state.residuals` and (L, d) standard normals."""
+        raise NotImplementedError
+
+    def usual_size(self, dim: int) -> int:
+        return max(50, 4 * (dim + 1))
+
+    def size(self, dim: int) -> int:
+        """L on a problem of this dimension."""
+        return self.usual_size(dim) if self.particles is None else int(self.particles)
+
+    def functions(self) -> tuple[Callable[..., int], Callable[..., int]]:
+        return ask, functools.partial(tell, self.update)
+
+    def sizes(self, state: State) -> Sizes:
+        return Sizes(points=len(state.particles), noise=state.particles.size if self.random else 0)
+
+    def begin(self, problem: Problem, start: Array, rng: np.random.Generator) -> State:
+        count, root = self._checked_size(problem), self.spread * first_root(problem, start)
+        normals = rng.standard_normal((count, problem.dim))
+        theta = start + (normals - normals.mean(axis=0)) @ root.T
+        ledger = np.zeros(1, LEDGER)
+        ledger["ceiling"] = np.inf
+        return _state(
+            problem, start, theta, np.full_like(theta, np.nan), np.linalg.norm(root, axis=1), ledger
+        )
+
+    def retune(self, state: State, problem: Problem, start: Array, rng: np.random.Generator) -> State:
+        """Spare particles are dropped, and new ones are drawn from the Gaussian that fits the rest."""
+        count, mean = self._checked_size(problem), state.particles.mean(axis=0)
+        root = np.linalg.qr(state.particles - mean, mode="r") / np.sqrt(len(state.particles))
+        newcomers = mean + rng.standard_normal((max(count - len(state.particles), 0), len(root))) @ root
+        theta = np.concatenate([state.particles[:count], newcomers])
+        previous = np.concatenate([state.previous[:count], np.full_like(newcomers, np.nan)])
+        ledger = state.ledger.copy()
+        ledger["retries"] = ledger["moves"] = ledger["undone"] = 0
+        return _state(problem, start, theta, previous, state.first_width, ledger)
+
+    def doubt(self, state: State) -> str | None:
+        ledger, theta = state.ledger[0], state.particles
+        if ledger["moves"] >= 10 * len(theta) and ledger["undone"] > ledger["moves"] / 2:
+            return "The model failed after most moves, so the particles hardly travel. Start where it is reliable."
+        if self.random and (np.ptp(theta, axis=0) <= 1e-14 * np.abs(theta[0])).any():
+            return (
+                "The ensemble has collapsed: its particles agree to the last digit in some parameter, so it "
+                "cannot explore. Start again with a larger spread or more particles."
+            )
+        return None
+
+    def explain_divergence(self, state: State, evaluator: Any, start: Array) -> tuple[str, float | None]:
+        if (
+            np.median(np.einsum("lk,lk->l", state.residuals, state.residuals)) / 2
+            < state.ledger["ceiling"][0]
+        ):
+            return UNCONFINED, None
+        return self.explain_blow_up()
+
+    def explain_blow_up(self) -> tuple[str, float | None]:
+        return (
+            "The particles reached a far steeper region. Take smaller steps, or start closer to the data.",
+            None,
+        )
+
+    def _checked_size(self, problem: Problem) -> int:
+        if self.needs_residuals:
+            require_residuals(problem, self.title)
+        count, dim = self.size(problem.dim), problem.dim
+        if self.random and count <= dim + 1:
+            raise InputError(
+                f"Too few particles: {self.title} needs more than d + 1 = {dim + 1}, but has {count}. With so few, "
+                f"the ensemble collapses and its covariance is singular. Try particles={self.usual_size(dim)}."
+            )
+        if count * problem.width > LARGEST_STATE:
+            raise InputError(
+                f"{count:,} particles with {problem.width:,} residuals each would take more than a gigabyte. "
+                "Use fewer particles, or a method without an ensemble."
+            )
+        return count
+
+
+def _state(
+    problem: Problem, start: Array, theta: Array, previous: Array, width: Array, ledger: Array
+) -> State:
+    residuals, pending = np.zeros((len(theta), problem.width)), np.ones(len(theta), dtype=bool)
+    period = float(problem.known.period or 0)
+    return State(theta, previous, residuals, pending, start.copy(), width, ledger, period, problem.scalar)

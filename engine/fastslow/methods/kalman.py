@@ -1,0 +1,56 @@
+"""The drift, the noise and the adaptive step of the ensemble Kalman methods.
+
+With deviations A_l = θ_l − mean θ, the drift of particle l is Σ_k M_lk A_k, M_lk = ⟨r_k − mean r, r_l⟩ / L.
+The step is that of Kovachki and Stuart.
+"""
+
+import math
+
+import numpy as np
+
+from fastslow.arrays import Array
+from fastslow.methods.ensemble import Ensemble, State, scatter_root
+from fastslow.settings import Scale
+
+
+def drift(r: Array, A: Array) -> Array:
+    """M A, by way of the cross-covariance, so that M is never formed."""
+    return r @ ((r - r.mean(axis=0)).T @ A / len(A))
+
+
+def diffusion(A: Array, normals: Array) -> Array:
+    """C^½ N(0, I) for each particle."""
+    return normals @ scatter_root(A) / math.sqrt(len(A))
+
+
+def stiffness(r: Array) -> float:
+    """‖M‖_F, from whichever Gram matrix is the smaller."""
+    L, mean = len(r), r.mean(axis=0)
+    D = r - mean
+    gram = D @ D.T if r.shape[1] > L else D.T @ D
+    return math.hypot(np.linalg.norm(gram) / L, np.linalg.norm(D @ mean) / math.sqrt(L))
+
+
+class EnsembleKalman(Ensemble):
+    h0 = Scale(
+        0.5, bounds=(0, 2), softbounds=(0.01, 1), label="h₀", precedence=4,
+        doc="Adaptive step: about how far a particle may move, in widths of the cloud",
+    )  # fmt: skip
+    h_max = Scale(
+        0.25, softbounds=(1e-3, 1), label="Largest h", precedence=5, doc="The adaptive step stays below this"
+    )
+
+    def step(self, state: State) -> float:
+        """h = h₀ / (h₀/h_max + ‖M‖_F)"""
+        return self.h0 / (self.h0 / self.h_max + stiffness(state.residuals))
+
+    def update(self, state: State, normals: Array) -> Array:
+        h = state.ledger[0]["tuning"] = self.step(state)
+        theta = state.particles
+        return self.move(theta, theta - theta.mean(axis=0), state.residuals, h, normals)
+
+    def move(self, theta: Array, A: Array, r: Array, h: float, normals: Array) -> Array:
+        raise NotImplementedError
+
+    def statistics(self, state: State) -> dict[str, float]:
+        return {"step": float(state.ledger["tuning"][0])} if state.ledger["steps"][0] else {}

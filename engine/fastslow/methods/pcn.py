@@ -1,0 +1,175 @@
+"""Preconditioned Crank-Nicolson (Cotter, Roberts, Stuart and White) about a Gaussian fit.
+
+A proposal at which the model fails is rejected, which is exact if the posterior is zero there.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from fastslow.arrays import Array
+from fastslow.compiling import inlined, kernel
+from fastslow.gaussian_fit import GaussianFit, inner_root
+from fastslow.methods.base import AGAIN, MOVED, STUCK, Method, Sizes
+from fastslow.methods.clouds import first_root
+from fastslow.problem import Problem
+from fastslow.settings import Covariance, Scale
+
+LONGEST_FAILURE = 200  # proposals in a row: wide ones may fail for a while on a healthy model
+
+LEDGER = np.dtype(
+    [
+        ("misfit", "f8"),  # Φ_R − ½|u|² at θ; NaN until the model has been run there
+        ("failures", "i8"),  # in a row
+        ("proposed", "i8"),
+        ("accepted", "i8"),
+    ]
+)
+
+
+class State(NamedTuple):
+    particles: Array  # (1, d): θ = m + root u
+    u: Array
+    proposal: Array  # (2, d): θ' and u'
+    mean: Array
+    root: Array  # lower triangular, with root rootᵀ = αK
+    ledger: Array  # one record of LEDGER
+    beta: float
+    scalar: bool
+
+
+@kernel
+def ask(state: State, noise: Array, points: Array) -> int:
+    """θ' = m + √(1 − β²)(θ − m) + β N(0, αK)"""
+    if math.isnan(state.ledger[0].misfit):
+        for i in range(len(state.u)):
+            points[0, i] = state.particles[0, i]
+        return 1
+    kept = math.sqrt(1 - state.beta**2)
+    for i in range(len(state.u)):
+        state.proposal[1, i] = kept * state.u[i] + state.beta * noise[i]
+        offset = 0.0
+        for k in range(i + 1):
+            offset += state.root[i, k] * state.proposal[1, k]
+        points[0, i] = state.proposal[0, i] = state.mean[i] + offset
+    return 1
+
+
+@kernel
+def tell(state: State, noise: Array, rows: Array) -> int:
+    """Accept on Φ_R − ½ (θ − m)ᵀ(αK)⁻¹(θ − m)."""
+    ledger = state.ledger[0]
+    starting = math.isnan(ledger.misfit)
+    phi = rows[0, 0] if state.scalar else _half_square(rows[0])
+    ledger.failures = 0 if math.isfinite(phi) else ledger.failures + 1
+    if ledger.failures >= (3 if starting else LONGEST_FAILURE):
+        ledger.failures = 0
+        return STUCK
+    if starting:
+        if math.isfinite(phi):
+            ledger.misfit = phi - _half_square(state.u)
+        return AGAIN
+    misfit = phi - _half_square(state.proposal[1])
+    uniform = math.erfc(noise[-1] / math.sqrt(2)) / 2
+    if math.log(uniform) < ledger.misfit - misfit:  # false for NaN
+        for i in range(len(state.u)):
+            state.particles[0, i], state.u[i] = state.proposal[0, i], state.proposal[1, i]
+        ledger.misfit = misfit
+        ledger.accepted += 1
+    ledger.proposed += 1
+    return MOVED
+
+
+@inlined
+def _half_square(vector: Array) -> float:
+    total = 0.0
+    for value in vector:
+        total += value * value
+    return total / 2
+
+
+class PCN(Method):
+    """Exact, for one model call a step. The nearer the posterior is to the fit, the harder it is to beat.
+
+    With a fit, the chain starts at its mean unless the run is given a start of its own. A bare matrix is
+    centred on the start. With neither, this is the classical method, about the prior.
+    """
+
+    key = "pcn"
+    title = "pCN"
+    State = State
+
+    beta = Scale(
+        0.5, bounds=(0, 1), inclusive_bounds=(False, True), softbounds=(1e-3, 1), label="β", precedence=1,
+        doc="Step size: 1 proposes independent draws",
+    )  # fmt: skip
+    alpha = Scale(
+        1.0,
+        softbounds=(0.5, 16),
+        label="α",
+        precedence=2,
+        doc="Widens the fit, to cover tails heavier than its own",
+    )
+    preconditioner = Covariance(doc="N(m, K), ideally close to the posterior: a fit from `precondition`")
+
+    def functions(self) -> tuple[Callable[..., int], Callable[..., int]]:
+        return ask, tell
+
+    def sizes(self, state: State) -> Sizes:
+        return Sizes(points=1, noise=len(state.u) + 1)
+
+    def begin(self, problem: Problem, start: Array, rng: np.random.Generator) -> State:
+        # Far out in tails that are heavier than the fit's, every proposal is rejected.
+        usual = np.array_equal(start, problem.prior.to_inner(problem.start))
+        return self._state(
+            problem, start, None if usual and isinstance(self.preconditioner, GaussianFit) else start
+        )
+
+    def retune(self, state: State, problem: Problem, start: Array, rng: np.random.Generator) -> State:
+        return self._state(problem, start, state.particles[0])
+
+    def cloud(self, state: State) -> Array:
+        return state.proposal[:1]
+
+    def statistics(self, state: State) -> dict[str, float]:
+        ledger = state.ledger[0]
+        return {"acceptance": float(ledger["accepted"] / ledger["proposed"])} if ledger["proposed"] else {}
+
+    def doubt(self, state: State) -> str | None:
+        ledger = state.ledger[0]
+        if ledger["proposed"] < 200 or ledger["accepted"] >= ledger["proposed"] / 50:
+            return None
+        remedy = (
+            "give it a fit from `precondition`" if self.preconditioner is None else "give it a better fit"
+        )
+        return f"Almost every proposal is rejected, so the chain hardly moves. Lower β from {self.beta:g}, or {remedy}."
+
+    def _gaussian(self, problem: Problem, start: Array) -> tuple[Array, Array]:
+        if isinstance(self.preconditioner, GaussianFit):
+            return self.preconditioner.inner(problem)
+        if (root := inner_root(self.preconditioner, problem, start)) is not None:
+            return start, root
+        prior = problem.prior.gaussian
+        return start if prior is None else prior.mean, first_root(problem, start)
+
+    def _state(self, problem: Problem, start: Array, theta: Array | None) -> State:
+        from scipy.linalg import solve_triangular
+
+        mean, root = self._gaussian(problem, start)
+        root = np.ascontiguousarray(math.sqrt(self.alpha) * root)
+        theta = mean if theta is None else theta
+        u = solve_triangular(root, theta - mean, lower=True)
+        ledger = np.zeros(1, LEDGER)
+        ledger["misfit"] = np.nan
+        return State(
+            theta[None].copy(),
+            u,
+            np.array([theta, u]),
+            mean.copy(),
+            root,
+            ledger,
+            float(self.beta),
+            problem.scalar,
+        )

@@ -1,0 +1,166 @@
+"""What UKI and UKS share: a Gaussian N(m, C), probed at its centre and at 2d sigma points.
+
+A sigma point whose model call fails is tried at half the distance on the other side of m, and its difference
+is scaled to match. If the call fails at m, the step that led there is halved until the model answers.
+"""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from fastslow.arrays import Array
+from fastslow.methods.base import AGAIN, AMENDED, DIVERGED, MOVED, PATIENCE, STUCK, Method, Sizes
+from fastslow.methods.clouds import (
+    UNCONFINED,
+    WIDEST,
+    ceiling_above,
+    first_root,
+    require_residuals,
+    spread_setting,
+)
+from fastslow.problem import Problem
+
+LEDGER = np.dtype([("steps", "i8"), ("ceiling", "f8"), ("retries", "i8"), ("unconfined", "i8")])
+
+
+class State(NamedTuple):
+    particles: Array  # (1, d): m
+    previous: Array  # m a step ago
+    root: Array  # lower triangular, with root rootᵀ = C
+    residuals: Array  # (2d + 1, width), the centre's first
+    reach: Array  # (2d + 1,): 1 for a sigma point in its proper place
+    pending: Array  # (2d + 1,): which points still need the model in this step
+    first_width: Array
+    ledger: Array  # one record of LEDGER
+    radius: float  # sigma points lie at m ± radius × the columns of root
+    period: float  # 0 if the parameters are not angles
+
+
+def offsets(state: State) -> Array:
+    """δθ of the centre and the sigma points."""
+    columns = state.radius * state.root.T
+    return np.concatenate([np.zeros_like(state.particles), columns, -columns])
+
+
+def weight(dim: int) -> float:
+    """W = 1 / (2a²d), a = min(√(4/d), 1)"""
+    return 1 / (2 * min(dim, 4))
+
+
+def lower_root(factor: Array) -> Array:
+    """The Cholesky factor of factorᵀ factor, found without squaring its condition number."""
+    upper = np.linalg.qr(factor, mode="r")
+    return upper.T * np.where(np.diag(upper) < 0, -1, 1)
+
+
+def ask(state: State, noise: Array, points: Array) -> int:
+    wanted = (state.particles + state.reach[:, None] * offsets(state))[state.pending]
+    points[: len(wanted)] = wanted
+    return len(wanted)
+
+
+def tell(update: Callable[..., tuple[Array, Array]], state: State, noise: Array, rows: Array) -> int:
+    ledger, m, r = state.ledger[0], state.particles[0], state.residuals
+    r[state.pending] = rows[: np.count_nonzero(state.pending)]
+    phi = np.einsum("nk,nk->n", r, r) / 2
+    failed = ~np.isfinite(phi)
+    if failed.any():
+        return _retry(state, failed)
+    if np.isinf(ledger["ceiling"]):
+        ledger["ceiling"] = ceiling_above(phi.max(), len(m))
+    if phi[0] > ledger["ceiling"]:
+        return _stop(state, DIVERGED)
+
+    mean, root = update(m, state.root, offsets(state)[1:], r[0], (r[1:] - r[0]) / state.reach[1:, None])
+    width = np.linalg.norm(root, axis=1)
+    ledger["unconfined"] = (width > WIDEST * state.first_width).any()
+    if ledger["unconfined"] or not np.isfinite(mean + width).all():
+        return _stop(state, DIVERGED)
+    if state.period:  # beyond a quarter turn, differences stop saying which way is down
+        root = root * np.minimum(1, state.period / 4 / state.radius / width)[:, None]
+    state.previous[:] = m
+    m[:], state.root[:] = mean, root
+    ledger["steps"] += 1
+    _start_over(state)
+    return MOVED
+
+
+def _retry(state: State, failed: Array) -> int:
+    ledger = state.ledger[0]
+    ledger["retries"] += 1
+    if ledger["retries"] >= (3 if failed[0] and not ledger["steps"] else PATIENCE):
+        return _stop(state, STUCK)
+    if failed[0]:
+        state.particles[0] = (state.particles[0] + state.previous) / 2
+        state.pending[:], state.reach[:] = True, 1
+        return AMENDED
+    state.pending[:] = failed
+    state.reach[failed] /= -2
+    return AGAIN
+
+
+def _start_over(state: State) -> None:
+    state.pending[:], state.reach[:], state.ledger["retries"] = True, 1, 0
+
+
+def _stop(state: State, verdict: int) -> int:
+    state.particles[0] = state.previous
+    _start_over(state)
+    return verdict
+
+
+class Unscented(Method):
+    """A method is its `update`. Its answer is `gaussian`, not samples, and the seed has no effect."""
+
+    spread = spread_setting()
+
+    State = State
+    inflation: ClassVar[float] = 1.0  # sigma points are those of this multiple of C
+
+    def update(self, m: Array, root: Array, d_theta: Array, r: Array, d_r: Array) -> tuple[Array, Array]:
+        """The next m and root, from r(m) and the sigma points' deviations δθ and δr."""
+        raise NotImplementedError
+
+    def functions(self) -> tuple[Callable[..., int], Callable[..., int]]:
+        return ask, functools.partial(tell, self.update)
+
+    def sizes(self, state: State) -> Sizes:
+        return Sizes(points=len(state.pending), noise=0)
+
+    def begin(self, problem: Problem, start: Array, rng: np.random.Generator) -> State:
+        require_residuals(problem, self.title)
+        count, root = 2 * problem.dim + 1, self.spread * first_root(problem, start)
+        ledger = np.zeros(1, LEDGER)
+        ledger["ceiling"] = np.inf
+        return State(
+            particles=start[None].copy(),
+            previous=start.copy(),
+            root=root,
+            residuals=np.zeros((count, problem.width)),
+            reach=np.ones(count),
+            pending=np.ones(count, dtype=bool),
+            first_width=np.linalg.norm(root, axis=1),
+            ledger=ledger,
+            radius=math.sqrt(self.inflation / (2 * weight(problem.dim))),
+            period=float(problem.known.period or 0),
+        )
+
+    def retune(self, state: State, problem: Problem, start: Array, rng: np.random.Generator) -> State:
+        return state
+
+    def cloud(self, state: State) -> Array:
+        return state.particles + offsets(state)[1:]
+
+    def gaussian(self, state: State) -> tuple[Array, Array]:
+        return state.particles[0].copy(), state.root @ state.root.T
+
+    def explain_divergence(self, state: State, evaluator: Any, start: Array) -> tuple[str, float | None]:
+        if state.ledger["unconfined"][0]:
+            return UNCONFINED, None
+        return (
+            "The mean overshot into a far steeper region. Start closer to the data, or with a smaller spread.",
+            None,
+        )

@@ -1,0 +1,107 @@
+"""Real data: a predator-prey model of the Hudson's Bay Company's hare and lynx pelts, 1900-1920."""
+
+import functools
+import json
+from importlib.resources import files
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastslow.arrays import Array
+from fastslow.errors import InputError
+from fastslow.problem import Known, Problem, Reference
+from fastslow.problems.base import BuiltIn
+from fastslow.problems.lotka_volterra import populations
+
+YEARS = np.arange(1900.0, 1921.0)
+FINE_YEARS = np.linspace(1900, 1920, 201)
+NOISE_SD = 0.25
+START = (0.5, 0.025, 0.8, 0.025, 30.0, 4.0)
+BAND_SAMPLES = 200
+
+
+class Band(NamedTuple):
+    """Thousands of pelts. Each array but `years` has two rows: hare, then lynx."""
+
+    years: Array
+    low: Array
+    median: Array
+    high: Array
+
+
+@functools.cache
+def _stored() -> dict[str, Any]:
+    return json.loads(files(__package__).joinpath("lynx_hare.json").read_text(encoding="utf-8"))
+
+
+def pelts() -> Array:
+    """(2, 21): thousands of hare and of lynx pelts in each of `YEARS`."""
+    return np.array([_stored()["hare"], _stored()["lynx"]])
+
+
+def curves(parameters: Array, years: Array = FINE_YEARS) -> Array:
+    """Hare and lynx at rising `years` from 1900 on: (2, years) for one point, (n, 2, years) for rows."""
+    parameters = np.array(parameters, dtype=float, order="C")
+    if parameters.shape[-1:] != (len(START),):
+        raise InputError(
+            f"A point has the six values {', '.join(_stored()['names'])}, not shape {parameters.shape}."
+        )
+    solved = populations(parameters.reshape(-1, len(START)), np.asarray(years, dtype=float) - YEARS[0])
+    return solved.reshape(*parameters.shape[:-1], 2, len(years))
+
+
+def log_pelts(points: Array) -> Array:
+    """The forward map: 21 log counts of hare, then 21 of lynx."""
+    return np.log(curves(points, YEARS)).reshape(len(points), 2 * len(YEARS))
+
+
+def predictive_band(
+    samples: Array, level: float = 0.9, noise: bool = True, years: Array = FINE_YEARS
+) -> Band:
+    """Where a new count would fall with probability `level`; with `noise=False`, where the curve itself lies."""
+    from scipy.special import ndtr, ndtri
+
+    samples = np.atleast_2d(samples)
+    logs = np.log(curves(samples[:: max(-(-len(samples) // BAND_SAMPLES), 1)], years))
+    logs = logs[np.isfinite(logs).all(axis=(1, 2))]
+    if not len(logs):
+        raise InputError("A predictive band needs at least one sample at which the model can be solved.")
+    shares = np.array([(1 - level) / 2, 0.5, (1 + level) / 2])
+    if not noise:
+        return Band(years, *np.exp(np.quantile(logs, shares, axis=0)))
+    # Quantiles of the mixture of one Gaussian a sample. Drawing the noise instead would make the edges ragged.
+    shares = shares[:, None, None]
+    centre = np.quantile(logs, shares.ravel(), axis=0)
+    quantiles = centre + ndtri(shares) * (np.hypot(logs.std(axis=0), NOISE_SD) - logs.std(axis=0))
+    for _ in range(3):  # Newton's method
+        z = (quantiles - logs[:, None]) / NOISE_SD
+        density = np.exp(-z * z / 2).mean(axis=0) / (NOISE_SD * np.sqrt(2 * np.pi))
+        quantiles -= np.clip((ndtr(z).mean(axis=0) - shares) / np.maximum(density, 1e-3), -NOISE_SD, NOISE_SD)
+    return Band(years, *np.exp(quantiles))
+
+
+class LynxHare(BuiltIn):
+    key = "lynx_hare"
+    title = "Lynx and hare"
+    summary = (
+        "Four rates and two starting populations of a predator-prey model, from 21 years of real pelt counts."
+    )
+    multiscale = {"sigma": 1e-3, "delta": 1e-4, "dt": 0.05}
+    preconditioner = "gauss-newton"
+
+    def build(self) -> Problem:
+        from scipy.stats import lognorm
+
+        stored = _stored()
+        laws = zip(stored["names"], stored["prior_log_sd"], stored["prior_median"], strict=True)
+        prior = {name: lognorm(log_sd, scale=median) for name, log_sd, median in laws}
+        problem = Problem(log_pelts, np.log(pelts()).ravel(), NOISE_SD, prior, START, vectorized=True)
+        label = f"a long MCMC run ({stored['effective_samples']:,} effective samples)"
+        mode, mean, sd = (np.array(stored[name]) for name in ("map", "mean", "sd"))
+        problem.known = Known(reference=Reference(mode, mean, sd, label))
+        return problem
+
+
+def lynx_hare() -> Problem:
+    """Hare u' = (α − βv)u and lynx v' = (δu − γ)v, with log-normal priors and errors."""
+    return LynxHare().problem()

@@ -1,14 +1,14 @@
 """From columns of cells to columns of numbers, with the decimal mark settled by evidence or by asking."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
 
+from fastslow.arrays import Progress
 from fastslow.errors import InputError
-from fastslow.fitting.messages import Choice, Progress, Question, on_lines, quoted
+from fastslow.fitting.messages import Choice, Question, on_lines, quoted
 from fastslow.fitting.numerals import Cell, Reading, is_number, is_text, parse, read_cells
 
 _OTHER_MARK = {".": ",", ",": "."}
@@ -62,7 +62,7 @@ def _proven_mark(cells: Sequence[Cell], readings: dict[str, Reading]) -> str | N
     if len(readings) == 1 or _mostly_text(cells):
         return None
     merit = {
-        mark: (-len(reading.unreadable), reading.unreadable[:1] or [math.inf])
+        mark: (-len(reading.unreadable), reading.unreadable[:1] or [len(cells)])
         for mark, reading in readings.items()
     }
     return None if merit["."] == merit[","] else max(merit, key=lambda mark: merit[mark])

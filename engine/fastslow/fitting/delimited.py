@@ -5,10 +5,11 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 
+from fastslow.arrays import Progress
 from fastslow.errors import InputError
 from fastslow.fitting import limits
 from fastslow.fitting.grid import Grid, Row, trimmed, visible
-from fastslow.fitting.messages import Choice, Progress, Question, quoted
+from fastslow.fitting.messages import Choice, Question, quoted
 from fastslow.fitting.numerals import is_number
 
 SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " ", "none": "\0"}

@@ -1,7 +1,7 @@
 """Arithmetic as steps on a stack. Only the operations listed here exist, and no text is ever run."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -78,6 +78,17 @@ class Expression:
     def names(self, kind: str) -> list[str]:
         """The columns or the parameters, in order of first appearance."""
         return list(dict.fromkeys(step.text for step in self.steps if step.kind == kind))
+
+    def with_values(self, parameters: Mapping[str, float]) -> "Expression":
+        """The expression with these parameters turned into numbers."""
+        return Expression(
+            tuple(
+                replace(step, kind="number", text=repr(parameters[step.text]))
+                if step.kind == "parameter" and step.text in parameters
+                else step
+                for step in self.steps
+            )
+        )
 
     def evaluate(self, columns: Mapping[str, Any], parameters: Mapping[str, Any]) -> np.ndarray:
         """The value, broadcast over the inputs. It is NaN or infinite where the arithmetic is undefined."""

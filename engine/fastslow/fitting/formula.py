@@ -11,7 +11,7 @@ from difflib import SequenceMatcher, get_close_matches
 from fastslow.fitting import limits
 from fastslow.fitting.expression import Expression, Step
 from fastslow.fitting.grammar import parse_sides
-from fastslow.fitting.messages import FormulaError, listed, quoted
+from fastslow.fitting.messages import Choice, FormulaError, Question, listed, quoted
 from fastslow.fitting.tokens import as_typed
 
 _UNIT_SUFFIX = re.compile(r"\s*(?:\([^()]*\)|\[[^\[\]]*\])$|(?:,| /| in) \S+$|/[^\s/]+$")
@@ -38,7 +38,9 @@ class Formula:
         return list(dict.fromkeys(self.left.names("column") + self.predictors))
 
 
-def parse_formula(text: str, columns: Sequence[str], parameters: Collection[str] = ()) -> Formula:
+def parse_formula(
+    text: str, columns: Sequence[str], parameters: Collection[str] = (), has_header: bool = True
+) -> Formula:
     """Parse `text`. Names in `parameters` are never taken for a column that they merely resemble."""
     if len(text) > limits.MAX_FORMULA_LENGTH:
         reason = f"The formula is longer than the limit of {limits.MAX_FORMULA_LENGTH:,} characters."
@@ -48,6 +50,11 @@ def parse_formula(text: str, columns: Sequence[str], parameters: Collection[str]
     text = unicodedata.normalize("NFC", text)
     names = ColumnNames(columns)
     left, right = parse_sides(text, names.spellings)
+    if not has_header and len(columns) == 2 and {"x", "y"} <= {step.text for step in left + right}:
+        choices = [Choice("x, then y", "x,y"), Choice("y, then x", "y,x")]
+        raise Question(
+            "The table has no header. Which of its two columns is x, and which is y?", "names", choices
+        )
     binder = _Binder(text, names, parameters, left + right)
     left, right = binder.bind_left(left), binder.bind_right(right)
     response = left[0].text if len(left) == 1 else re.split("[=~]", text)[0].strip()

@@ -1,11 +1,10 @@
 """Errors that carry what a page needs to help with them, and the phrases they share."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
+from fastslow.arrays import Progress
 from fastslow.errors import InputError
-
-Progress = Callable[[float, str], None]
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from fastslow.arrays import Progress
 from fastslow.errors import InputError
 from fastslow.fitting import limits
 from fastslow.fitting.columns import Column, NumberStyle, read_columns
@@ -14,7 +15,7 @@ from fastslow.fitting.decoding import decode
 from fastslow.fitting.delimited import split_text
 from fastslow.fitting.grid import tidy
 from fastslow.fitting.layout import Layout, find_layout
-from fastslow.fitting.messages import Progress, counted, listed, quoted, silent, stage
+from fastslow.fitting.messages import counted, listed, quoted, silent, stage
 from fastslow.fitting.numerals import Cell, parse
 from fastslow.fitting.workbook import read_workbook
 

@@ -9,10 +9,11 @@ from contextlib import contextmanager
 from itertools import islice
 from typing import Any
 
+from fastslow.arrays import Progress
 from fastslow.errors import InputError
 from fastslow.fitting import limits
 from fastslow.fitting.grid import Grid, Row, trimmed, visible
-from fastslow.fitting.messages import Choice, Progress, Question, listed, quoted
+from fastslow.fitting.messages import Choice, Question, listed, quoted
 from fastslow.fitting.numerals import Cell, is_number
 
 _LAST_ROW = 1_048_576  # of any worksheet

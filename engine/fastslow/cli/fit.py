@@ -1,0 +1,194 @@
+"""`fastslow fit`: a table and a formula, with no code."""
+
+import re
+import shlex
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from fastslow.cli.progress import NOT_CONVERGED, print_json, progress_bar
+from fastslow.errors import InputError
+from fastslow.fitting.messages import Question, printable, quoted
+
+if TYPE_CHECKING:
+    from fastslow.fitting.parameters import Parameter
+    from fastslow.fitting.result import FitResult
+
+
+def _option(panel: str, metavar: str | None, text: str, *flags: str) -> Any:
+    return typer.Option(*flags, help=text, metavar=metavar, rich_help_panel=panel, show_default=False)
+
+
+def fit(
+    table: Annotated[Path, typer.Argument(help="CSV, TSV, text columns or .xlsx; - for standard input.")],
+    formula: Annotated[str, typer.Argument(help='Such as "y = a*(1 - exp(-b*x))".')],
+    start: Annotated[
+        list[str] | None, _option("Model", "a=500,b=1e-4", "Starting values. Any left out are searched for.")
+    ] = None,
+    noise: Annotated[
+        str | None, _option("Model", "SD|COLUMN", "The errors' standard deviation. Estimated if left out.")
+    ] = None,
+    bounds: Annotated[list[str] | None, _option("Model", "a=0:10,b=0:", "Lower and upper bounds.")] = None,
+    prior: Annotated[
+        list[str] | None,
+        _option("Model", "'a=normal(5,1)'", "normal, lognormal, halfnormal or uniform. Flat if left out."),
+    ] = None,
+    goal: Annotated[
+        str, _option("Solving", "posterior|map", "map finds only the best fit and its Laplace deviations.")
+    ] = "posterior",
+    budget: Annotated[
+        int | None, _option("Solving", "CALLS", "The most evaluations spent on sampling.")
+    ] = None,
+    seed: Annotated[int, _option("Solving", "N", "The same seed gives the same samples.")] = 0,
+    as_json: Annotated[bool, _option("Output", None, "Print the result as JSON.", "--json")] = False,
+    report: Annotated[Path | None, _option("Output", "FILE", "Write a self-contained HTML report.")] = None,
+    samples: Annotated[Path | None, _option("Output", "FILE", "Write the samples as CSV.")] = None,
+    python: Annotated[
+        Path | None, _option("Output", "FILE", "Write an equivalent Python problem file.")
+    ] = None,
+    separator: Annotated[
+        str | None, _option("Table", "NAME", "comma, semicolon, tab, bar, space or none.")
+    ] = None,
+    decimal: Annotated[str | None, _option("Table", "point|comma", "The decimal mark.")] = None,
+    encoding: Annotated[str | None, _option("Table", "NAME", "Such as utf-8 or cp1251.")] = None,
+    header: Annotated[
+        int | None, _option("Table", "LINE", "The line of the column names; 0 for none.")
+    ] = None,
+    names: Annotated[str | None, _option("Table", "x,y", "Names for the columns, in order.")] = None,
+    sheet: Annotated[str | None, _option("Table", "NAME", "The sheet of a workbook.")] = None,
+    missing: Annotated[str | None, _option("Table", "'-999 n.d.'", "More marks for a missing value.")] = None,
+    skip_unreadable: Annotated[
+        bool, _option("Table", None, "Leave out rows with text where a number belongs.", "--skip-unreadable")
+    ] = False,
+) -> None:
+    """Fit a formula to a table. Names that are columns are data, and the rest are parameters."""
+    from fastslow.fitting import limits
+    from fastslow.fitting.problem import FitProblem
+    from fastslow.fitting.result import solve_fit
+    from fastslow.fitting.table import ReadOptions, read_file, read_table
+
+    parameters = _parameters(start or [], bounds or [], prior or [])
+    _check_outputs(table, [path for path in (report, samples, python) if path])
+    if samples and goal == "map":
+        raise InputError("--goal map draws no samples. Leave out --samples or --goal.")
+    if seed < 0:
+        raise InputError(f"--seed must be 0 or more, but is {seed}.")
+    options = ReadOptions(encoding, separator, decimal, header, sheet, names, missing, skip_unreadable)
+    with _questions_as_options(), progress_bar("Fitting") as progress:
+        if str(table) == "-":
+            data = read_table(
+                sys.stdin.buffer.read(limits.MAX_FILE_BYTES + 1), "standard input", options, progress
+            )
+        else:
+            data = read_file(table, options, progress)
+        result = solve_fit(
+            FitProblem(data, formula, parameters, noise, progress), goal, budget, seed, progress
+        )
+    if as_json:
+        print_json(result.to_json())
+    else:
+        _print_result(result)
+    _write_outputs(result, report, samples, python)
+    if not result.converged:
+        raise typer.Exit(NOT_CONVERGED)
+
+
+def _parameters(starts: list[str], bounds: list[str], priors: list[str]) -> dict[str, "Parameter"]:
+    from fastslow.fitting.parameters import parse_parameter
+
+    texts: dict[str, dict[str, str]] = {}
+    for name, value in _assignments("--start", starts, "a=500,b=1e-4"):
+        texts.setdefault(name, {})["start"] = value
+    for name, value in _assignments("--bounds", bounds, "a=0:10,b=0:"):
+        if value.count(":") != 1:
+            raise InputError(
+                f"The bounds of {name} are {quoted(value)}. Write LOW:HIGH; either may be left out."
+            )
+        texts.setdefault(name, {}).update(zip(("lower", "upper"), value.split(":"), strict=True))
+    for name, value in _assignments("--prior", priors, "'a=normal(5,1)'"):
+        texts.setdefault(name, {})["prior"] = value
+    return {name: parse_parameter(name, **fields) for name, fields in texts.items()}
+
+
+def _assignments(flag: str, values: list[str], example: str) -> Iterator[tuple[str, str]]:
+    """Split only before the next name, so that a comma inside a value stays with it."""
+    seen = set()
+    for value in values:
+        for item in re.split(r"[,;\s]+(?=[^\W\d]\w*\s*=)", value.strip(" ,;")):
+            name, _, text = (part.strip() for part in item.partition("="))
+            if not (name and text):
+                raise InputError(
+                    f"{flag} takes names and values, as in {flag} {example}, not {quoted(item)}."
+                )
+            if name in seen:
+                raise InputError(f"{flag} gives {quoted(name)} twice.")
+            seen.add(name)
+            yield name, text
+
+
+def _check_outputs(table: Path, outputs: list[Path]) -> None:
+    """Before the work, so that none is lost."""
+    for index, path in enumerate(outputs):
+        if path.exists() and table.exists() and path.samefile(table):
+            raise InputError(f"Writing {path} would replace the table. Choose another name.")
+        if path.resolve() in [other.resolve() for other in outputs[:index]]:
+            raise InputError(f"{path} is given for two outputs. Choose a name for each.")
+        if path.is_dir() or not path.parent.is_dir():
+            raise InputError(f"Cannot write {path}. Give a file name in a folder that exists.")
+
+
+@contextmanager
+def _questions_as_options() -> Iterator[None]:
+    try:
+        yield
+    except Question as question:
+        flag = "--" + question.option.replace("_", "-")
+        answers = [
+            f"  {flag}{'' if choice.value is True else ' ' + shlex.quote(str(choice.value))}    {choice.label}"
+            for choice in question.choices
+        ]
+        raise InputError("\n".join([f"{question} Run again with:", *map(printable, answers)])) from None
+
+
+def _print_result(result: "FitResult") -> None:
+    fit = result.fit
+    lines = [
+        f"{fit.table.name}: {fit.table.description}",
+        f"Columns: {', '.join(fit.table.names[:20])}",
+        *fit.notes,
+    ]
+    if fit.guessed:
+        lines.append(
+            "Starting values found: " + ",".join(f"{name}={fit.start[name]:g}" for name in fit.guessed)
+        )
+    header, rows = result.table()
+    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
+    lines += ["", fit.formula.text, ""]
+    for name, *cells in [header, *rows]:
+        lines.append("  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])]))
+    lines += ["", result.summary, *(f"Warning: {warning}" for warning in result.warnings)]
+    if not result.converged:
+        lines.append("This fit has not converged. Do not rely on its numbers.")
+    encoding = sys.stdout.encoding or "utf-8"
+    print("\n".join(map(printable, lines)).encode(encoding, "replace").decode(encoding))
+
+
+def _write_outputs(
+    result: "FitResult", report: Path | None, samples: Path | None, python: Path | None
+) -> None:
+    from fastslow.fitting.report import report_html
+
+    for path, text in [
+        (report, lambda: report_html(result)),
+        (samples, result.samples_csv),
+        (python, result.python),
+    ]:
+        try:
+            if path:
+                path.write_text(text(), encoding="utf-8", errors="replace")
+        except OSError as error:
+            raise InputError(f"Cannot write {path}: {error.strerror}.") from None

@@ -6,7 +6,7 @@ import param
 
 from fastslow.arrays import Array
 from fastslow.methods.ensemble import State
-from fastslow.methods.kalman import EnsembleKalman, diffusion, drift
+from fastslow.methods.kalman import EnsembleKalman, diffusion, drift, stiffness
 from fastslow.settings import Scale
 
 
@@ -37,19 +37,23 @@ class ALDI(EnsembleKalman):
 
     def step(self, state: State) -> float:
         ledger = state.ledger[0]
-        # A cloud that has blown up needs the first phase again.
-        adapting = ledger["steps"] < ledger["diverged_at"] + self.adaptive_steps
-        return super().step(state) if adapting else self.dt
+        if ledger["steps"] < self.adaptive_steps:
+            return super().step(state)
+        # On a nonlinear problem a stray particle now and then makes any fixed step unstable.
+        if self.dt * (norm := stiffness(state.residuals)) <= 2:
+            return self.dt
+        ledger["shortened"] += 1
+        return 2 / norm
 
     @property
     def warmup(self) -> int:
         return int(self.adaptive_steps)
 
-    def explain_blow_up(self) -> tuple[str, float | None]:
-        from fastslow.stability import round_down
-
-        smaller = round_down(self.dt / 5)
-        return (
-            f"The fixed step Δ = {self.dt:g} was too large for the cloud, which may not have settled in "
-            f"{self.adaptive_steps} adaptive steps. Allow more of them, or try Δ = {smaller:g}."
-        ), smaller
+    def doubt(self, state: State) -> str | None:
+        ledger = state.ledger[0]
+        if ledger["shortened"] >= max(20, ledger["moves"] / len(state.particles) / 4):
+            return (
+                f"Many fixed steps had to be shortened, since Δ = {self.dt:g} would have been unstable. Lower Δ, "
+                f"or allow more than {self.adaptive_steps} adaptive steps for the cloud to settle."
+            )
+        return super().doubt(state)

@@ -19,7 +19,7 @@ UNCONFINED = (
 def spread_setting() -> Scale:
     # Narrow, since a cloud that is too small soon grows, and one as wide as a vague prior can break the model.
     return Scale(
-        0.1, softbounds=(1e-3, 10), label="First spread", precedence=9,
+        0.3, softbounds=(1e-3, 10), label="First spread", precedence=9,
         doc="Width of the first cloud, as a share of the prior's (of the start's size, if the prior is flat)",
     )  # fmt: skip
 

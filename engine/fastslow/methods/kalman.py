@@ -33,7 +33,7 @@ def stiffness(r: Array) -> float:
 
 class EnsembleKalman(Ensemble):
     h0 = Scale(
-        0.5, bounds=(0, 2), softbounds=(0.01, 1), label="h₀", precedence=4,
+        1.0, bounds=(0, 2), softbounds=(0.01, 1.5), label="h₀", precedence=4,
         doc="Adaptive step: about how far a particle may move, in widths of the cloud",
     )  # fmt: skip
     h_max = Scale(

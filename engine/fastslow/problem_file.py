@@ -12,10 +12,7 @@ from fastslow.errors import InputError
 from fastslow.problem import Problem
 
 EXAMPLE = "problem = fastslow.Problem(forward, data, noise_sd=0.1, start=[1, 1])"
-
-# Folders of the files loaded so far. Modules in them go to workers by value, since a worker that was started
-# elsewhere could not import them.
-FOLDERS: set[Path] = set()
+_FOLDERS: set[Path] = set()  # of the files loaded so far
 
 
 def load_problem(path: str | os.PathLike[str]) -> Problem:
@@ -27,15 +24,30 @@ def load_problem(path: str | os.PathLike[str]) -> Problem:
     module = ModuleType(f"fastslow_problem_{hashlib.sha256(os.fsencode(file)).hexdigest()[:12]}")
     module.__file__ = str(file)
     sys.modules[module.__name__] = module  # dataclasses look their module up
-    if str(file.parent) not in sys.path:
-        sys.path.insert(0, str(file.parent))
-    FOLDERS.add(file.parent)
-    importlib.invalidate_caches()
+    _enter(file.parent)
     try:
         exec(compile(source, str(file), "exec", dont_inherit=True), module.__dict__)
     except (Exception, SystemExit) as error:
         raise InputError(_explain(error, file, path)) from error
-    return _problem_in(module, path)
+    problem = _problem_in(module, path)
+    problem.model.file = file
+    return problem
+
+
+def _enter(folder: Path) -> None:
+    """Two problem files may each have a neighbour called helpers.py, and each must get its own."""
+    for name, module in list(sys.modules.items()):
+        top = name.partition(".")[0]
+        source = vars(module).get("__file__") if isinstance(module, ModuleType) else None
+        for other in _FOLDERS - {folder}:
+            beside = source and (
+                source == str(other / f"{top}.py") or source.startswith(f"{other / top}{os.sep}")
+            )
+            if beside and ((folder / f"{top}.py").exists() or (folder / top).is_dir()):
+                del sys.modules[name]
+    _FOLDERS.add(folder)
+    sys.path[:] = [str(folder), *(entry for entry in sys.path if entry != str(folder))]
+    importlib.invalidate_caches()
 
 
 def _source(file: Path, path: object) -> str:

@@ -1,16 +1,20 @@
 """A method running on a problem."""
 
+import os
+import threading
+import time
 import warnings
 from concurrent.futures import Executor
+from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 import param
 
-from fastslow.arrays import Array, whole_number
+from fastslow.arrays import Array, Progress, whole_number
 from fastslow.diagnostics.estimates import Estimates
 from fastslow.driver import Block, Driver
-from fastslow.errors import FastslowWarning, InputError, ModelError
+from fastslow.errors import Cancelled, FastslowWarning, InputError, ModelError
 from fastslow.evaluation import Evaluator, Failures
 from fastslow.history import History
 from fastslow.interrupts import Interrupts
@@ -18,8 +22,11 @@ from fastslow.methods.base import DIVERGED, STUCK, Method
 from fastslow.methods.multiscale import Multiscale
 from fastslow.problem import Problem
 from fastslow.settings import same, settings_of
+from fastslow.storage.archive import write_archive
+from fastslow.storage.container import File, unused
 
 PATH_LIMIT = 256 * 2**20
+CHUNK_SECONDS = 0.05  # of work between reports of progress
 
 
 class Change(NamedTuple):
@@ -36,6 +43,10 @@ class Run(param.Parameterized):
 
     Change a setting of `method` at any time. It takes effect at the next `advance`, is recorded in `changes`,
     and starts the `estimates` afresh. The stored path is thinned once it passes `path_limit` bytes.
+
+    The model runs on `workers` local processes, or on an `executor`, and a call fails after `timeout` seconds.
+    With a `checkpoint` path, the run saves itself there every `checkpoint_every` seconds, and whenever
+    `advance` returns or raises.
     """
 
     burn_in = param.Integer(
@@ -55,6 +66,8 @@ class Run(param.Parameterized):
         *,
         executor: Executor | None = None,
         timeout: float | None = None,
+        checkpoint: str | os.PathLike[str] | None = None,
+        checkpoint_every: float = 30.0,
         burn_in: int = 0,
         path_limit: int = PATH_LIMIT,
     ) -> None:
@@ -75,6 +88,14 @@ class Run(param.Parameterized):
         self.path_limit = whole_number(path_limit, "path_limit", 1)
         self.changes: list[Change] = []
         self.stable_dt: float | None = None  # after a divergence
+        self.checkpoint: Path | None = None if checkpoint is None else unused(checkpoint)
+        if not isinstance(checkpoint_every, int | float) or not checkpoint_every >= 0:
+            raise InputError(f"checkpoint_every must be a number of seconds, but is {checkpoint_every!r}.")
+        self.checkpoint_every = checkpoint_every
+        self.target = 0  # the step that the latest `advance` was heading for
+        # What it takes, with `changes`, to replay the run.
+        self.retunings: list[int] = []  # where in `changes` each lot that took effect together begins
+        self.stops: dict[int, int] = {}  # number of changes so far -> steps to ask for to meet its divergence
 
         self.active = type(method)(**settings_of(method))  # the settings in force
         self.rng = np.random.Generator(np.random.SFC64(self.seed))
@@ -83,8 +104,10 @@ class Run(param.Parameterized):
         self.history = History(self._positions(self.state.particles[None])[0], self.path_limit)
         self.estimates = self._new_estimates(self._first_sample)
         self._driver: Driver | None = None
+        self._chunk = 1  # steps that take about CHUNK_SECONDS
+        self._busy = threading.RLock()  # so that another thread cannot save half a step
 
-    def advance(self, steps: int = 1) -> Self:
+    def advance(self, steps: int = 1, progress: Progress | None = None) -> Self:
         """Take `steps` more steps.
 
         A divergence stops the run at its last good state with a warning, and it goes on once a setting has
@@ -92,23 +115,26 @@ class Run(param.Parameterized):
         """
         target = self.history.steps + whole_number(steps, "steps")
         interrupts = Interrupts()
-        try:
-            with interrupts.held():
-                self._apply_changes()
-                if self._driver is None:
-                    self._driver = Driver(self.active, self.state, self.evaluator, self.rng)
-                while self.status != "diverged" and self.history.steps < target:
-                    self._record(self._driver.advance(target - self.history.steps, interrupts))
-                    interrupts.check()
-        finally:
-            self.steps = self.history.steps
+        with self._busy, interrupts.held():
+            self._apply_changes()
+            self.target, earlier = target, self.message
+            try:
+                self._go(interrupts, progress)
+            finally:
+                self.steps = self.history.steps
+                self._save_checkpoint()
         if self.status == "diverged":
             warnings.warn(self.message, FastslowWarning, stacklevel=2)
-        elif (doubt := self.active.doubt(self.state) or "") != self.message:
-            self.param.update(status="ready", message=doubt)
-            if doubt:
-                warnings.warn(doubt, FastslowWarning, stacklevel=2)
+        elif self.message and self.message != earlier:
+            warnings.warn(self.message, FastslowWarning, stacklevel=2)
         return self
+
+    def save(self, path: File) -> None:
+        """Write the run to a path or a binary file, for `fastslow.load`. An old file is replaced in one move."""
+        from fastslow.storage.runs import describe
+
+        with self._busy:
+            write_archive(path, "run", self.problem, describe(self))
 
     @property
     def path(self) -> Array:
@@ -169,6 +195,40 @@ class Run(param.Parameterized):
             particles[:, 0] if particles.shape[1] == 1 else particles.mean(axis=1)
         )
 
+    def _go(self, interrupts: Interrupts, progress: Progress | None) -> None:
+        if self._driver is None:
+            self._driver = Driver(self.active, self.state, self.evaluator, self.rng)
+        history, first = self.history, self.history.steps
+        paced = progress is not None or self.checkpoint is not None
+        due = time.monotonic() + self.checkpoint_every
+        while self.status != "diverged" and (left := self.target - history.steps) > 0:
+            if self.evaluator.stop.is_set():  # a compiled chunk never asks the evaluator
+                raise Cancelled
+            began, steps = time.monotonic(), min(left, self._chunk) if paced else left
+            self._record(self._driver.advance(steps, interrupts))
+            interrupts.check()
+            if not paced:
+                continue
+            now = time.monotonic()
+            self._chunk = max(1, min(4 * self._chunk, int(steps * CHUNK_SECONDS / max(now - began, 1e-6))))
+            if now >= due:
+                self._save_checkpoint()
+                # However large the file grows, saving takes at most a tenth of the time.
+                due = now + max(self.checkpoint_every, 10 * (time.monotonic() - now))
+            if progress is not None:
+                done = max(history.steps - first, 0) / (self.target - first)
+                progress(done, f"step {history.steps:,}, {self.evaluations:,} model calls")
+        if self.status != "diverged" and (doubt := self.active.doubt(self.state) or "") != self.message:
+            self.param.update(status="ready", message=doubt)
+
+    def _save_checkpoint(self) -> None:
+        """A full disk should not end a run whose work is still safe in memory."""
+        if self.checkpoint is not None:
+            try:
+                self.save(self.checkpoint)
+            except (OSError, InputError) as error:
+                warnings.warn(f"The checkpoint was not saved: {error}", FastslowWarning, stacklevel=3)
+
     def _apply_changes(self) -> None:
         old, new = settings_of(self.active), settings_of(self.method)
         changed = [name for name in new if not same(old[name], new[name])]
@@ -177,6 +237,8 @@ class Run(param.Parameterized):
         active = type(self.method)(**new)
         self.state = active.retune(self.state, self.problem, self._inner_start, self.rng)
         self.active, self._driver, self.stable_dt = active, None, None
+        self._chunk = 1
+        self.retunings.append(len(self.changes))
         self.changes += [Change(self.history.steps, name, old[name], new[name]) for name in changed]
         self.estimates = self._new_estimates(self._first_sample)
         self.param.update(status="ready", message="")
@@ -194,9 +256,12 @@ class Run(param.Parameterized):
         step = self.history.steps
         self.history.extend(self._positions(block.particles), block.calls)
         self.estimates.add(self.problem.prior.to_user(block.particles[:-1]), step)
+        if isinstance(block.error, ModelError):
+            self.param.update(status="failed", message=str(block.error).partition("\n")[0])
         if block.error is not None:
             raise block.error
         if block.verdict == DIVERGED:
+            self.stops[len(self.changes)] = self.history.steps + 1
             self.history.withdraw()
             self.status = "diverged"
             advice, self.stable_dt = self.active.explain_divergence(

@@ -1,73 +1,214 @@
 """From points to whitened residuals, with every call counted."""
 
+import math
+import numbers
 import threading
 import time
+import warnings
 from concurrent.futures import Executor
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from fastslow.arrays import Array
-from fastslow.errors import Cancelled
+from fastslow.arrays import Array, whole_number
+from fastslow.errors import Cancelled, FastslowWarning, InputError, ModelError
 from fastslow.evaluation.failures import Failure, Failures
-from fastslow.evaluation.serial import attempt
-from fastslow.problem import Problem
+from fastslow.evaluation.serial import KILLED, NOT_FINITE, TIMED_OUT, WRONG_OUTPUT, Fault, Outcome, attempt
+from fastslow.model import WrongOutput
+
+if TYPE_CHECKING:  # workers import this package, and should not wait for Numba
+    from fastslow.evaluation.local import LocalWorkers
+    from fastslow.evaluation.pooled import PooledWorkers
+    from fastslow.problem import Problem
+
+MOST_WORKERS = 1024
+HOPELESS = 10  # hangs and crashes, each of them slow, before giving up on a model that has never answered
+SLOW_BATCH = 0.5  # seconds
 
 
 class Evaluator:
-    """Takes points in the inner coordinates. A call that fails gives a row of NaN, never an exception."""
+    """Takes points in the inner coordinates. A call that fails gives a row of NaN, not an exception.
+
+    Only a model that has never answered raises: `WrongOutput` if its output has the wrong shape, and
+    `ModelError` if it does nothing but hang or crash. `workers` is how many calls can run at once.
+    """
 
     def __init__(
         self,
-        problem: Problem,
+        problem: "Problem",
         workers: int = 1,
         executor: Executor | None = None,
         timeout: float | None = None,
     ) -> None:
         self.problem = problem
-        self.workers = workers
-        self.in_process = workers == 1 and executor is None and timeout is None
+        self.timeout = _checked_timeout(timeout)
+        self._pool = _pool(problem, whole_number(workers, "workers", 1), executor, self.timeout)
+        self.workers = 1 if self._pool is None else self._pool.count
+        self.in_process = self._pool is None
         self.calls = 0
         self.seconds = 0.0
         self.failures = Failures()
-        self.stop = threading.Event()  # set from any thread to raise Cancelled before the next call
+        self.stop = threading.Event()  # set from any thread to raise Cancelled; clear it to go on
+        self._next_witness = 0
+        self._told_of_batches = False
 
     def residuals(self, points: Array) -> Array:
         """(n, d) -> (n, problem.width). For a problem given as a potential, the one column is Φ_R."""
         points = np.ascontiguousarray(np.atleast_2d(points), dtype=float)
         rows = np.empty((len(points), self.problem.width))
-        with np.errstate(all="ignore"):
-            self.fill(points, len(points), rows)
+        if len(points):
+            with np.errstate(all="ignore"):
+                self.fill(points, len(points), rows)
         return rows
 
     def potentials(self, points: Array) -> Array:
         return self.problem.potential_of(self.residuals(points))
 
     def outputs(self, point: Array) -> Array:
-        """The model's own answer at one point in the user's units."""
-        return attempt(self.problem.model, point[None])[0][0]
+        """The model's own answer at one point in the user's units; NaN if it fails."""
+        outputs = np.empty((1, len(self.problem.data)))
+        with np.errstate(all="ignore"):
+            faults = self._one_by_one(point[None], outputs)
+        self.calls += 1
+        if not np.isfinite(outputs).all():
+            self._note(point, faults.get(0))
+        return outputs[0]
 
     def fill(self, points: Array, count: int, rows: Array) -> None:
-        """`residuals` for the first `count` points, into the driver's buffer."""
+        """`residuals` for the first `count` points, into the driver's buffer. A stopped batch is not counted."""
         if self.stop.is_set():
             raise Cancelled
         problem = self.problem
+        model = problem.model
         values = problem.prior.to_user(points[:count])
+        outputs = rows[:count, : model.observations]
+        calls, faults = count, None
         began = time.perf_counter()
-        outputs, faults, calls = attempt(problem.model, values, self.stop)
+        if not (model.vectorized and count > 1):
+            faults = self._one_by_one(values, outputs)
+        elif not self._together(values, outputs):  # one bad point must not fail the rest: find it
+            calls, faults = 2 * count, self._one_by_one(values, outputs)
         self.seconds += time.perf_counter() - began
+        if self.calls >= self._next_witness:
+            self._keep_witness(values, outputs)
         self.calls += calls
-        rows[:count, : outputs.shape[1]] = outputs
         if problem.whiten(points, count, rows):
             for row in np.flatnonzero(np.isnan(rows[:count, 0])).tolist():
-                kind, detail = faults.get(row, ("not finite", ""))
-                self.failures.add(Failure(kind, values[row].tolist(), detail))
+                self._note(values[row], faults.get(row) if faults else None)
 
     def close(self) -> None:
-        """Release the workers, if there are any."""
+        """Release the workers. They start again if they are needed."""
+        if self._pool is not None:
+            self._pool.close()
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    def _together(self, values: Array, outputs: Array) -> bool:
+        if self._pool is None:
+            outcome = attempt(self.problem.model, values)
+        else:
+            outcome = self._together_on(self._pool, values)
+        if not isinstance(outcome, Fault):
+            outputs[:] = outcome
+            return True
+        if outcome.kind == WRONG_OUTPUT:
+            raise WrongOutput(outcome.detail)
+        return False
+
+    def _together_on(self, pool: "LocalWorkers | PooledWorkers", values: Array) -> Outcome:
+        # BLAS rounds differently for different numbers of rows, so splitting a user's batch could change the path.
+        pieces = min(pool.count, len(values)) if self.problem.recipe else 1
+        outcomes: dict[int, Outcome] = {}
+        pool.run(np.array_split(values, pieces), outcomes.__setitem__, self.stop)
+        slow = self.calls > 100 and self.seconds / self.calls * len(values) > SLOW_BATCH
+        if slow and pieces < min(pool.count, len(values)) and not self._told_of_batches:
+            self._told_of_batches = True
+            warnings.warn(
+                "A vectorised model gets each batch whole, so only one worker is busy. To share the points among "
+                "the workers, write it for one point and set vectorized=False.",
+                FastslowWarning,
+                stacklevel=2,
+            )
+        parts = [outcomes[piece] for piece in range(pieces)]
+        return next((part for part in parts if isinstance(part, Fault)), None) or np.concatenate(parts)
+
+    def _one_by_one(self, values: Array, outputs: Array) -> dict[int, Fault]:
+        faults: dict[int, Fault] = {}
+        model, stop = self.problem.model, self.stop
+
+        def settle(row: int, outcome: Outcome) -> None:
+            if isinstance(outcome, Fault):
+                outputs[row], faults[row] = np.nan, outcome
+                self._give_up_if_hopeless(values, faults)
+            else:
+                outputs[row] = outcome
+
+        if self._pool is not None:
+            self._pool.run(list(values), settle, stop)
+            return faults
+        for row, point in enumerate(values):
+            if stop.is_set():
+                raise Cancelled
+            settle(row, attempt(model, point))
+        return faults
+
+    def _give_up_if_hopeless(self, values: Array, faults: dict[int, Fault]) -> None:
+        """Looks only at a batch's first rows, so that the order in which workers answer cannot matter."""
+        if self._has_answered or 0 not in faults:
+            return
+        if faults[0].kind == WRONG_OUTPUT and len(faults) == len(values):
+            raise WrongOutput(faults[0].detail)
+        earlier = self.failures.counts.get(TIMED_OUT, 0) + self.failures.counts.get(KILLED, 0)
+        rows = range(max(1, HOPELESS - earlier))
+        if all(row in faults and faults[row].kind in (TIMED_OUT, KILLED) for row in rows):
+            self.calls += len(rows)
+            for row in rows:
+                self._note(values[row], faults[row])
+            raise ModelError(f"The model has not answered once. {self.failures.report()}")
+
+    @property
+    def _has_answered(self) -> bool:
+        """A vectorised model's failed batches are counted twice."""
+        return self.calls > len(self.failures) * (2 if self.problem.model.vectorized else 1)
+
+    def _note(self, parameters: Array, fault: Fault | None) -> None:
+        kind, detail = fault or (NOT_FINITE, "")
+        self.failures.add(Failure(kind, parameters.tolist(), detail))
+
+    def _keep_witness(self, values: Array, outputs: Array) -> None:
+        """Now and then, and never only at the start, where many different models agree."""
+        if np.isfinite(outputs[-1]).all():
+            self.problem.model.witness = values[-1].copy(), outputs[-1].copy()
+            self._next_witness = 2 * self.calls
+
+
+def _checked_timeout(timeout: object) -> float | None:
+    if timeout is None or timeout == math.inf:
+        return None
+    if isinstance(timeout, bool) or not isinstance(timeout, numbers.Real) or not float(timeout) > 0:
+        raise InputError(f"timeout must be a positive number of seconds, or None, but is {timeout!r}.")
+    return min(float(timeout), 1e6)  # waiting much longer overflows the system's clock
+
+
+def _pool(
+    problem: "Problem", workers: int, executor: Executor | None, timeout: float | None
+) -> "LocalWorkers | PooledWorkers | None":
+    if executor is not None:
+        if workers > 1:
+            raise InputError("Give workers or an executor, not both: an executor has workers of its own.")
+        from fastslow.evaluation.pooled import PooledWorkers
+
+        return PooledWorkers(problem.model, executor, timeout)
+    if workers > MOST_WORKERS:
+        raise InputError(
+            f"workers is {workers:,}, but the limit is {MOST_WORKERS:,}. Use a cluster for more."
+        )
+    if workers == 1 and timeout is None:
+        return None
+    from fastslow.evaluation.local import LocalWorkers
+
+    return LocalWorkers(problem.model, workers, timeout)

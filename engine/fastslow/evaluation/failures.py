@@ -7,7 +7,7 @@ KEPT = 20
 
 @dataclass(frozen=True)
 class Failure:
-    kind: str  # "raised", "not finite", "timed out" or "killed its worker"
+    kind: str  # "raised", "not finite", "wrong output", "timed out" or "killed its worker"
     parameters: list[float]  # in the user's units
     detail: str = ""  # the model's own traceback, if it raised
 
@@ -34,7 +34,7 @@ class Failures:
         if not self:
             return "No model call failed."
         kinds = ", ".join(f"{count:,} {kind}" for kind, count in self.counts.items())
-        text = f"{len(self):,} model calls failed ({kinds})."
+        text = f"{len(self):,} model call{'s' * (len(self) > 1)} failed ({kinds})."
         if self.examples:
             latest = self.examples[-1]
             values = ", ".join(f"{value:.6g}" for value in latest.parameters[:12])

@@ -1,36 +1,55 @@
-"""Running a model in this process."""
+"""One call of a model, wherever it runs. Workers import this, so it stays free of Numba and SciPy."""
 
-import threading
 import traceback
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from fastslow.arrays import Array
-from fastslow.errors import Cancelled
 from fastslow.model import Model, WrongOutput
 
-Faults = dict[int, tuple[str, str]]  # row -> kind of failure, detail
+RAISED, NOT_FINITE, WRONG_OUTPUT = "raised", "not finite", "wrong output"
+TIMED_OUT, KILLED = "timed out", "killed its worker"
+POLL = 0.05  # seconds between looks at the stop flag while waiting for workers
 
 
-def attempt(model: Model, points: Array, stop: threading.Event | None = None) -> tuple[Array, Faults, int]:
-    """The outputs (NaN where the model raised), what went wrong, and the calls made."""
-    calls = len(points)
-    if model.vectorized and len(points) > 1:
-        try:
-            return model.batch(points), {}, calls
-        except WrongOutput:
-            raise
-        except Exception:  # one bad point must not fail the rest: find it
-            calls *= 2
-    outputs = np.full((len(points), model.observations), np.nan)
-    faults: Faults = {}
-    for row, point in enumerate(points):
-        if stop is not None and stop.is_set():
-            raise Cancelled
-        try:
-            outputs[row] = model.one(point)
-        except WrongOutput:
-            raise
-        except Exception:
-            faults[row] = ("raised", traceback.format_exc())
-    return outputs, faults, calls
+class Fault(NamedTuple):
+    kind: str
+    detail: str = ""
+
+
+Outcome: TypeAlias = Array | Fault
+Settle: TypeAlias = Callable[[int, Outcome], None]  # told each task's number and outcome, in any order
+
+
+def attempt(model: Model, task: Array) -> Outcome:
+    """A task is one point, (d,), or a batch for a vectorised model, (n, d)."""
+    try:
+        return model.one(task) if task.ndim == 1 else model.batch(task)
+    except WrongOutput as error:
+        return Fault(WRONG_OUTPUT, str(error))
+    except (Exception, SystemExit) as error:
+        return Fault(RAISED, own_traceback(error))
+
+
+def attempt_quietly(model: Model, task: Array) -> Outcome:
+    """For other threads and processes, which do not inherit the caller's `errstate`."""
+    with np.errstate(all="ignore"):
+        return attempt(model, task)
+
+
+def own_traceback(error: BaseException) -> str:
+    """Without the frames that led into the model."""
+    frames = error.__traceback__
+    while frames and frames.tb_frame.f_globals.get("__name__") in (__name__, Model.__module__):
+        frames = frames.tb_next
+    return "".join(traceback.format_exception(type(error), error, frames))
+
+
+def allowance(task: Array, timeout: float) -> float:
+    return timeout * (1 if task.ndim == 1 else len(task))
+
+
+def timed_out(timeout: float) -> Fault:
+    return Fault(TIMED_OUT, f"The model gave no answer within the timeout of {timeout:g} s.")

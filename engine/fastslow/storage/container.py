@@ -45,6 +45,17 @@ def writable(path: str | os.PathLike[str]) -> Path:
     return target
 
 
+def unused(path: str | os.PathLike[str]) -> Path:
+    """Running a script again after a crash must not destroy the checkpoint that the crash left."""
+    target = writable(path)
+    if target.exists() and target.stat().st_size:
+        raise InputError(
+            f"The checkpoint {path} already exists. Go on from it with fastslow.load(path, problem, "
+            "checkpoint=path), or delete it, or choose another name."
+        )
+    return target
+
+
 def write(file: File, content: Mapping[str, Any]) -> None:
     arrays: dict[str, Array] = {}
     manifest = {"format": FORMAT, "version": VERSION, **_pack(content, arrays)}

@@ -1,0 +1,196 @@
+"""Worker processes on this machine.
+
+Each has a pipe of its own and answers point by point. A pool with one shared queue could not say which point
+hung or crashed, and would lose all its workers with that one.
+"""
+
+import contextlib
+import math
+import os
+import signal
+import sys
+import threading
+import time
+from collections import deque
+from collections.abc import Sequence
+from multiprocessing.connection import wait
+from multiprocessing.util import Finalize
+from typing import Any
+
+from fastslow.arrays import Array
+from fastslow.errors import Cancelled, ModelError
+from fastslow.evaluation.parcel import Parcel, unpack
+from fastslow.evaluation.serial import KILLED, POLL, Fault, Settle, allowance, attempt_quietly, timed_out
+from fastslow.model import Model
+
+THREAD_SETTINGS = (
+    "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS", "NUMBA_NUM_THREADS", "NUMEXPR_NUM_THREADS",
+)  # fmt: skip
+HELLO = "hello"
+
+
+class LocalWorkers:
+    """Workers start when they are first needed, and again after a crash, a timeout or `close`."""
+
+    def __init__(self, model: Model, count: int, timeout: float | None) -> None:
+        self.count, self.timeout = count, timeout
+        self.parcel = Parcel(model)
+        self.workers: list[_Worker] = []
+        Finalize(self, _dismiss, (self.workers,), exitpriority=10)  # when collected, or as Python exits
+
+    def run(self, tasks: Sequence[Array], settle: Settle, stop: threading.Event) -> None:
+        waiting = deque(range(len(tasks)))
+        suspects: set[int] = set()
+        try:
+            while waiting or any(worker.tasks for worker in self.workers):
+                if stop.is_set():
+                    raise Cancelled
+                self._hand_out(tasks, waiting)
+                soonest = min(worker.deadline for worker in self.workers) - time.monotonic()
+                heard = wait([worker.pipe for worker in self.workers], max(0, min(POLL, soonest)))
+                for worker in list(self.workers):
+                    fault = self._attend(worker, worker.pipe in heard, tasks, settle, quiet=not heard)
+                    if fault is None:
+                        continue
+                    self.workers.remove(worker)
+                    worker.kill()
+                    if worker.tasks:
+                        # A worker can also be killed from outside, so a point is blamed only the second time.
+                        if fault.kind == KILLED and worker.tasks[0] not in suspects:
+                            suspects.add(worker.tasks[0])
+                        else:
+                            settle(worker.tasks.popleft(), fault)
+                        waiting.extendleft(reversed(worker.tasks))
+        finally:
+            for worker in [worker for worker in self.workers if worker.tasks]:
+                self.workers.remove(worker)
+                worker.kill()
+
+    def close(self) -> None:
+        _dismiss(self.workers)
+
+    def _hand_out(self, tasks: Sequence[Array], waiting: deque[int]) -> None:
+        if not waiting:
+            return
+        while len(self.workers) < min(self.count, len(tasks)):
+            self.parcel.payload  # noqa: B018  (a model that cannot be packed should start no process)
+            self.workers.append(_Worker(self.count))
+        for worker in self.workers:
+            if waiting and worker.ready and not worker.tasks:
+                # Shares shrink as the batch runs out, so that all workers finish together.
+                share = max(1, len(waiting) // (2 * self.count)) if self.count > 1 else len(waiting)
+                worker.tasks.extend(waiting.popleft() for _ in range(share))
+                worker.send([tasks[number] for number in worker.tasks])
+                self._start_clock(worker, tasks)
+
+    def _start_clock(self, worker: "_Worker", tasks: Sequence[Array]) -> None:
+        worker.deadline = math.inf
+        if self.timeout and worker.tasks:
+            worker.deadline = time.monotonic() + allowance(tasks[worker.tasks[0]], self.timeout)
+
+    def _attend(
+        self, worker: "_Worker", spoke: bool, tasks: Sequence[Array], settle: Settle, quiet: bool
+    ) -> Fault | None:
+        """Take the worker's message, if it has one. A fault means that the worker is lost."""
+        if not spoke:
+            if self.timeout and time.monotonic() >= worker.deadline and not worker.pipe.poll():
+                return timed_out(self.timeout)
+            # A child of the model can hold the pipe open after the worker itself has died.
+            return self._died(worker) if quiet and not worker.process.is_alive() else None
+        try:
+            message = worker.pipe.recv()
+        except (EOFError, OSError):
+            return self._died(worker)
+        if worker.ready:
+            settle(worker.tasks.popleft(), message)
+            self._start_clock(worker, tasks)
+        elif message is None:
+            worker.ready = True
+        else:
+            if worker.payload is not None:
+                self.parcel.reject(worker.payload, message)
+            worker.payload = self.parcel.payload
+            worker.send(worker.payload)
+        return None
+
+    def _died(self, worker: "_Worker") -> Fault:
+        worker.process.join(1)
+        code = worker.process.exitcode
+        how = f"signal {-code} ({signal.strsignal(-code)})" if code and code < 0 else f"exit code {code}"
+        if not worker.ready:
+            self.close()
+            raise ModelError(
+                f"A worker ended with {how} before it could run the model. See its output above."
+            )
+        return Fault(KILLED, f"The worker process ended with {how}.")
+
+
+class _Worker:
+    def __init__(self, among: int) -> None:
+        from loky import cpu_count
+        from loky.backend import get_context
+
+        context = get_context("loky")
+        threads = str(max(1, cpu_count() // among))
+        limits = {name: threads for name in THREAD_SETTINGS if among > 1 and name not in os.environ}
+        self.pipe, far_end = context.Pipe()
+        self.process = context.Process(target=_serve, args=(far_end, os.getpid()), env=limits)
+        self.process.start()
+        far_end.close()
+        self.payload: bytes | None = None
+        self.ready = False
+        self.tasks: deque[int] = deque()
+        self.deadline = math.inf
+
+    def send(self, message: object) -> None:
+        with contextlib.suppress(OSError):  # a dead worker is noticed when its pipe is read
+            self.pipe.send(message)
+
+    def kill(self) -> None:
+        """With any programs that the model has started."""
+        if hasattr(os, "killpg"):
+            with contextlib.suppress(ProcessLookupError, PermissionError):
+                os.killpg(self.process.pid, signal.SIGKILL)
+        self.process.terminate()
+        self.process.join()
+        self.pipe.close()
+
+
+def _dismiss(workers: list[_Worker]) -> None:
+    for worker in workers:
+        if worker.ready:
+            worker.pipe.close()  # it leaves of its own accord, and the model can tidy up
+    patience = time.monotonic() + 1
+    while workers:
+        worker = workers.pop()
+        if worker.ready:
+            worker.process.join(max(0, patience - time.monotonic()))
+        worker.kill()
+
+
+def _serve(pipe: Any, parent: int) -> None:
+    if hasattr(os, "setsid"):
+        os.setsid()  # Ctrl-C is for the parent, which decides what becomes of its workers
+        threading.Thread(target=_follow, args=(parent,), daemon=True).start()
+    else:
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+    with contextlib.suppress(EOFError, ConnectionError):
+        model: Model | str = HELLO
+        while isinstance(model, str):
+            pipe.send(model)
+            model = unpack(pipe.recv())
+        pipe.send(None)
+        while True:
+            for task in pipe.recv():
+                outcome = attempt_quietly(model, task)
+                if sys.stdout:
+                    sys.stdout.flush()
+                pipe.send(outcome)
+
+
+def _follow(parent: int) -> None:
+    """A worker stuck in the model would otherwise outlive a parent that was killed."""
+    while os.getppid() == parent:
+        time.sleep(0.5)
+    os.killpg(os.getpid(), signal.SIGKILL)

@@ -1,0 +1,192 @@
+"""Running a model on someone else's executor: threads, processes or a cluster.
+
+Tasks carry only a token. A worker that does not know the token says so, and is then sent the model, so
+workers may join or be replaced at any time.
+"""
+
+import ctypes
+import itertools
+import threading
+import uuid
+import warnings
+import weakref
+from collections import deque
+from collections.abc import Sequence
+from concurrent import futures
+from concurrent.futures.process import BrokenProcessPool
+from typing import Any
+
+from fastslow.arrays import Array
+from fastslow.errors import Cancelled, FastslowWarning, InputError, ModelError
+from fastslow.evaluation.local import LocalWorkers
+from fastslow.evaluation.parcel import Parcel, unpack
+from fastslow.evaluation.serial import (
+    KILLED,
+    POLL,
+    Fault,
+    Outcome,
+    Settle,
+    allowance,
+    attempt_quietly,
+    timed_out,
+)
+from fastslow.model import Model
+
+REMEMBERED = 8  # models a worker keeps
+_HERE: weakref.WeakValueDictionary[str, Model] = weakref.WeakValueDictionary()  # threads need no copy
+_RECEIVED: dict[str, Model] = {}
+_RECEIVING = threading.Lock()
+_TICKETS = itertools.count()  # Dask would take two equal tasks for one, and reuse the answer
+
+
+class PooledWorkers:
+    """The executor stays its owner's: it is never shut down here."""
+
+    def __init__(self, model: Model, executor: Any, timeout: float | None) -> None:
+        if hasattr(executor, "get_executor"):  # a Dask client
+            executor = executor.get_executor(pure=False)
+        if isinstance(executor, type) or not hasattr(executor, "submit"):
+            raise InputError(
+                f"executor must be a concurrent.futures.Executor, such as ThreadPoolExecutor(8), not {executor!r}."
+            )
+        self.model, self.executor, self.timeout = model, executor, timeout
+        self.count = _capacity(executor)
+        self.parcel = Parcel(model)
+        self.token = uuid.uuid4().hex
+        self.substitute: LocalWorkers | None = None
+        _HERE[self.token] = model
+
+    def run(self, tasks: Sequence[Array], settle: Settle, stop: threading.Event) -> None:
+        unsettled = set(range(len(tasks)))
+
+        def note(number: int, outcome: Outcome) -> None:
+            unsettled.discard(number)
+            settle(number, outcome)
+
+        if self.substitute is None:
+            try:
+                lost = self._gather(tasks, range(len(tasks)), note, stop)
+                # Other tasks go down with a worker, so each suspect is tried again with nothing beside it.
+                for number in sorted(lost):
+                    if len(tasks) == 1 or self._gather(tasks, [number], note, stop):
+                        note(number, Fault(KILLED, "Every worker that was given this point died."))
+                return
+            except futures.BrokenExecutor as error:
+                self._replace_pool(error)
+        assert self.substitute is not None
+        rest = sorted(unsettled)
+        self.substitute.run([tasks[i] for i in rest], lambda i, outcome: settle(rest[i], outcome), stop)
+
+    def close(self) -> None:
+        if self.substitute is not None:
+            self.substitute.close()
+
+    def _gather(
+        self, tasks: Sequence[Array], numbers: Sequence[int], settle: Settle, stop: threading.Event
+    ) -> list[int]:
+        """Returns the tasks whose workers died."""
+        running: dict[futures.Future[Any], tuple[int, bytes | None]] = {}
+        unknown: deque[int] = deque()  # turned away by a worker that lacks the model
+        lost = []
+
+        def submit(number: int, payload: bytes | None = None) -> None:
+            arguments = (self.token, payload, tasks[number], self.timeout, next(_TICKETS))
+            running[self.executor.submit(run_task, *arguments)] = number, payload
+
+        try:
+            for number in numbers:
+                submit(number)
+            deliveries = self.count
+            while running:
+                if stop.is_set():
+                    raise Cancelled
+                done = futures.wait(running, POLL, futures.FIRST_COMPLETED).done
+                # A future that its executor cancelled, when shutting down, never counts as done.
+                for future in done or [future for future in running if future.cancelled()]:
+                    number, payload = running.pop(future)
+                    answer = _answer(future)
+                    if isinstance(answer, str):
+                        if payload is not None:
+                            self.parcel.reject(payload, answer)
+                        unknown.append(number)
+                    elif answer is None:
+                        lost.append(number)
+                    else:
+                        settle(number, answer)
+                        if unknown and not deliveries:  # that worker has the model, and is free
+                            submit(unknown.popleft())
+                if not running:
+                    deliveries = self.count
+                while unknown and deliveries:
+                    deliveries -= 1
+                    submit(unknown.popleft(), self.parcel.payload)
+        finally:
+            for future in running:
+                future.cancel()
+        return lost
+
+    def _replace_pool(self, error: Exception) -> None:
+        if not isinstance(error, BrokenProcessPool):
+            raise ModelError(f"The executor broke: {error}") from error
+        self.substitute = LocalWorkers(self.model, self.count, self.timeout)
+        warnings.warn(
+            f"A worker of the executor died, which breaks a process pool for good. The work goes on with "
+            f"{self.count} workers of fastslow's own, as with workers={self.count}.",
+            FastslowWarning,
+            stacklevel=2,
+        )
+
+
+def _capacity(executor: Any) -> int:
+    """`Executor` has no public way to ask. A wrong guess costs only a few more copies of the model."""
+    if client := getattr(executor, "_client", None):
+        return max(1, sum(client.nthreads().values()))
+    return getattr(executor, "_max_workers", None) or 8
+
+
+def _answer(future: futures.Future[Any]) -> Outcome | str | None:
+    """None if the task's worker died."""
+    try:
+        return future.result()
+    except futures.BrokenExecutor:
+        raise
+    except Exception as error:
+        if type(error).__name__ == "KilledWorker":  # Dask's, once it has tried a few workers itself
+            return None
+        raise ModelError(
+            f"The executor could not run the model ({type(error).__name__}: {error}). Check that it is still "
+            "running, and that its workers have this version of fastslow."
+        ) from error
+
+
+def run_task(
+    token: str, payload: bytes | None, task: Array, timeout: float | None, _ticket: int
+) -> Outcome | str:
+    """Runs on the executor. Text means that the model has to be sent."""
+    model = _HERE.get(token) or _RECEIVED.get(token)
+    if model is None:
+        if payload is None:
+            return "unknown"
+        with _RECEIVING:
+            received = _RECEIVED.get(token) or unpack(payload)
+            if isinstance(received, str):
+                return received
+            model = _RECEIVED[token] = received
+            for old in list(_RECEIVED)[:-REMEMBERED]:
+                del _RECEIVED[old]
+    return attempt_quietly(model, task) if timeout is None else _within(timeout, model, task)
+
+
+def _within(timeout: float, model: Model, task: Array) -> Outcome:
+    """The clock runs on the worker, so time in a queue does not count, and a hung call frees its place."""
+    outcomes: list[Outcome] = []
+    thread = threading.Thread(target=lambda: outcomes.append(attempt_quietly(model, task)), daemon=True)
+    thread.start()
+    thread.join(allowance(task, timeout))
+    if outcomes:
+        return outcomes[0]
+    # A thread cannot be killed. This ends a Python loop, and anything else once it returns to Python.
+    ctypes.pythonapi.PyThreadState_SetAsyncExc(
+        ctypes.c_ulong(thread.ident or 0), ctypes.py_object(SystemExit)
+    )
+    return timed_out(timeout)

@@ -1,0 +1,228 @@
+"""A `Run` as plain data, and back.
+
+Everything is stored under a name of its own, never by position, class or memory layout. Whatever is read is
+checked against a freshly begun run, since compiled kernels trust the shapes that they are given.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from fastslow.arrays import Array
+from fastslow.diagnostics.estimates import Estimates
+from fastslow.errors import InputError
+from fastslow.evaluation import Failure, Failures
+from fastslow.gaussian_fit import GaussianFit
+from fastslow.methods import METHODS
+from fastslow.methods.base import Method
+from fastslow.problem import Problem
+from fastslow.run import Change, Run
+from fastslow.settings import settings_of
+from fastslow.thinning import ThinnedRows
+
+
+def describe(run: Run) -> dict[str, Any]:
+    history, failures = run.history, run.failures
+    if METHODS.get(run.active.key) is not type(run.active):
+        raise InputError(
+            f"Only fastslow's own methods can be saved, and {type(run.active).__name__} is not one."
+        )
+    return {
+        "method": run.active.key,
+        "settings": _store_settings(run.active),
+        "next_settings": _store_settings(run.method),  # changed, but not yet in force
+        "changes": [
+            {"step": step, "name": name, "old": _store_setting(old), "new": _store_setting(new)}
+            for step, name, old, new in run.changes
+        ],
+        "retunings": run.retunings,
+        "stops": [{"changes": changes, "step": step} for changes, step in run.stops.items()],
+        "start": run.start,
+        "seed": run.seed,
+        "burn_in": run.burn_in,
+        "path_limit": run.path_limit,
+        "target": run.target,
+        "status": run.status,
+        "message": run.message,
+        "stable_dt": run.stable_dt,
+        "generator": run.rng.bit_generator.state["state"]["state"],
+        "state": {name: _store_field(value) for name, value in run.state._asdict().items()},
+        "path": _store_rows(history.positions),
+        "path_evaluations": _store_rows(history.costs),
+        "position": history.newest,
+        "position_evaluations": history.newest_cost,
+        "evaluations": run.evaluations,
+        "model_seconds": run.evaluator.seconds,
+        "failures": {"counts": failures.counts, "examples": [vars(each) for each in failures.examples]},
+        "estimates": _store_estimates(run.estimates),
+    }
+
+
+def restore(problem: Problem, saved: dict[str, Any], **where: Any) -> Run:
+    """`where` holds `workers`, `executor` and `timeout`. Content that does not add up raises ValueError."""
+    if saved["method"] not in METHODS:
+        raise InputError(
+            f"The run used the method {saved['method']!r:.60}, which this version lacks. Upgrade fastslow."
+        )
+    kind = METHODS[saved["method"]]
+    method = kind(**_read_settings(kind, saved["settings"]))
+    run = Run(
+        problem, method, saved["start"], saved["seed"], burn_in=saved["burn_in"], path_limit=saved["path_limit"], **where
+    )  # fmt: skip
+    method.param.update(_read_settings(kind, saved["next_settings"]))
+    run.state = _read_state(saved["state"], run.state)
+    generator = run.rng.bit_generator.state
+    generator["state"]["state"] = _like(saved["generator"], generator["state"]["state"], "generator")
+    run.rng.bit_generator.state = generator
+
+    history = run.history
+    _read_rows(saved["path"], history.positions, "path")
+    _read_rows(saved["path_evaluations"], history.costs, "path_evaluations")
+    if (history.costs.seen, history.costs.stride) != (history.steps, history.stride):
+        raise ValueError("its path and its costs have different lengths")
+    history.newest = _like(saved["position"], history.newest, "position")
+    history.newest_cost = _count(saved["position_evaluations"])
+    run.changes = [_read_change(kind, change) for change in saved["changes"]]
+    run.retunings = [_count(index) for index in saved["retunings"]]
+    if run.retunings != sorted({0, *run.retunings} & set(range(len(run.changes)))):
+        raise ValueError("its changes are out of order")
+    run.stops = {_count(stop["changes"]): _count(stop["step"]) for stop in saved["stops"]}
+    run.evaluator.calls = _count(saved["evaluations"])
+    run.evaluator.seconds = float(saved["model_seconds"])
+    run.evaluator.failures = _read_failures(saved["failures"])
+    _read_estimates(saved["estimates"], run.estimates, run.state.particles.shape)
+    run.target = _count(saved["target"])
+    run.stable_dt = None if saved["stable_dt"] is None else float(saved["stable_dt"])
+    run.param.update(steps=history.steps, status=saved["status"], message=saved["message"])
+    return run
+
+
+def _like(value: Any, fresh: Array, name: str) -> Array:
+    if not isinstance(value, np.ndarray) or (value.shape, value.dtype) != (fresh.shape, fresh.dtype):
+        found = f"{value.dtype} {value.shape}" if isinstance(value, np.ndarray) else type(value).__name__
+        raise ValueError(f"{name} is {found}, but should be {fresh.dtype} {fresh.shape}")
+    return value
+
+
+def _count(value: Any, least: int = 0) -> int:
+    if type(value) is not int or not least <= value < 2**62:
+        raise ValueError(f"{value!r:.40} stands where a count should")
+    return value
+
+
+def _store_setting(value: Any) -> Any:
+    if isinstance(value, GaussianFit):
+        mean, cov = np.asarray(value.mean, dtype=float), np.asarray(value.cov, dtype=float)
+        return {"mean": mean, "cov": cov, "evaluations": value.evaluations, "source": value.source}
+    return value
+
+
+def _read_setting(value: Any) -> Any:
+    if isinstance(value, dict):
+        mean, cov = np.asarray(value["mean"], dtype=float), np.asarray(value["cov"], dtype=float)
+        return GaussianFit(mean, cov, _count(value["evaluations"]), str(value["source"]))
+    return value
+
+
+def _store_settings(method: Method) -> dict[str, Any]:
+    return {name: _store_setting(value) for name, value in settings_of(method).items()}
+
+
+def _read_settings(kind: type[Method], saved: dict[str, Any]) -> dict[str, Any]:
+    for name in saved:
+        if name == "name" or name not in kind.param:
+            raise ValueError(f"{kind.key} has no setting {name!r}")
+    return {name: _read_setting(value) for name, value in saved.items()}
+
+
+def _read_change(kind: type[Method], saved: dict[str, Any]) -> Change:
+    """Changes end up in the script that reproduces a run, so they are checked as strictly as settings."""
+    name, values = saved["name"], []
+    for side in ("old", "new"):
+        values.append(_read_settings(kind, {name: saved[side]})[name])
+        setattr(kind(), name, values[-1])
+    return Change(_count(saved["step"]), name, *values)
+
+
+def _store_field(value: Any) -> Any:
+    if isinstance(value, np.ndarray) and value.dtype.names:
+        return {name: value[name].tolist() for name in value.dtype.names}
+    return value
+
+
+def _read_state(saved: dict[str, Any], fresh: Any) -> Any:
+    fields = {}
+    for name, blank in fresh._asdict().items():
+        value = saved[name]
+        if isinstance(blank, np.ndarray) and blank.dtype.names:
+            fields[name] = np.zeros_like(blank)
+            for column in blank.dtype.names:
+                entries = _like(np.array(value[column]), blank[column], f"{name}.{column}")
+                if entries.dtype.kind == "i" and np.any(entries < 0):
+                    raise ValueError(f"{name}.{column} is negative")
+                fields[name][column] = entries
+        elif isinstance(blank, np.ndarray):
+            fields[name] = _like(value, blank, name)
+        elif isinstance(blank, float):
+            fields[name] = float(value)
+        elif value == blank:  # kernels use whole numbers as lengths
+            fields[name] = blank
+        else:
+            raise ValueError(f"{name} is {value!r:.40}, but should be {blank!r}")
+    return type(fresh)(**fields)
+
+
+def _store_rows(table: ThinnedRows) -> dict[str, Any]:
+    return {"rows": table.rows, "stride": table.stride, "seen": table.seen}
+
+
+def _read_rows(saved: dict[str, Any], table: ThinnedRows, name: str) -> None:
+    table.seen, table.stride = _count(saved["seen"]), _count(saved["stride"], 1)
+    kept = -(-table.seen // table.stride)
+    if kept != len(saved["rows"]) or kept > table.capacity:
+        raise ValueError(f"{name} has {len(saved['rows'])} rows, but should have {min(kept, table.capacity)}")
+    blank = np.broadcast_to(np.zeros((), table.buffer.dtype), (kept, *table.buffer.shape[1:]))
+    table.buffer = np.ascontiguousarray(_like(saved["rows"], blank, name))
+
+
+def _read_failures(saved: dict[str, Any]) -> Failures:
+    return Failures(
+        {str(kind): _count(count) for kind, count in saved["counts"].items()},
+        [
+            Failure(str(each["kind"]), [float(value) for value in each["parameters"]], str(each["detail"]))
+            for each in saved["examples"]
+        ],
+    )
+
+
+def _store_estimates(estimates: Estimates) -> dict[str, Any]:
+    moments, batches, crossings = estimates.moments, estimates.batches, estimates.crossings
+    return {
+        "first_step": estimates.first_step,
+        "count": moments.count,
+        "mean": moments.mean,
+        "scatter": moments.scatter,
+        "batches": {"seen": batches.seen, "size": batches.size, "sums": batches.sums[: -(-batches.seen // batches.size)]},
+        "samples": estimates.stored and _store_rows(estimates.stored),
+        "crossings": crossings and {"count": crossings.count, "visits": crossings.visits, "current": crossings.current},
+    }  # fmt: skip
+
+
+def _read_estimates(saved: dict[str, Any], estimates: Estimates, cloud: tuple[int, ...]) -> None:
+    moments, batches, crossings = estimates.moments, estimates.batches, estimates.crossings
+    estimates.first_step = _count(saved["first_step"])
+    moments.count = _count(saved["count"])
+    moments.mean = _like(saved["mean"], moments.mean, "the estimates' mean")
+    moments.scatter = _like(saved["scatter"], moments.scatter, "the estimates' scatter")
+    batches.seen, batches.size = _count(saved["batches"]["seen"]), _count(saved["batches"]["size"], 1)
+    used = -(-batches.seen // batches.size)
+    if used > len(batches.sums):
+        raise ValueError("it has too many batch means")
+    batches.sums[:used] = _like(saved["batches"]["sums"], batches.sums[:used], "the batch means")
+    if saved["samples"] is not None:
+        estimates.stored = ThinnedRows(cloud, estimates.limit // (8 * cloud[0] * cloud[1]))
+        _read_rows(saved["samples"], estimates.stored, "samples")
+    if crossings is not None and saved["crossings"] is not None:
+        crossings.count = _count(saved["crossings"]["count"])
+        crossings.visits = _like(saved["crossings"]["visits"], crossings.visits, "visits")
+        crossings.current = np.array(saved["crossings"]["current"], dtype=crossings.current.dtype).ravel()

@@ -13,6 +13,7 @@ from fastslow.evaluation import Evaluator
 from fastslow.gaussian_fit import GaussianFit
 from fastslow.methods import METHODS
 from fastslow.methods.aldi import ALDI
+from fastslow.methods.cbs import CBS
 from fastslow.methods.clouds import UNCONFINED
 from fastslow.methods.ensemble import Ensemble
 from fastslow.problem import Problem
@@ -29,6 +30,9 @@ LONGEST = 1000  # steps in a phase whose length is left to us
 POOLED_TIME = 20.0  # units of Σh, each worth about one independent draw a particle
 CBS_STEPS = 60
 UNSCENTED_STEPS = 200
+
+# What a run warns of is raised here as an error, so it need not be said twice.
+warnings.filterwarnings("ignore", category=FastslowWarning, module=__name__)
 
 
 def precondition(
@@ -110,6 +114,10 @@ def _plan(problem: Problem, source: str, settings: dict[str, Any]) -> tuple[Any,
     warmup, steps = own.pop("warmup", own.get("adaptive_steps")), own.pop("steps", None)
     if kind is ALDI:
         own["adaptive_steps"] = 2**62  # until `pool` ends the phase
+    if kind is CBS:
+        # Near a Gaussian posterior β is about √(2 log(1/share) / d), so this floor acts only on the way there.
+        usual_beta = math.sqrt(-2 * math.log(CBS(**own).share) / problem.dim)
+        own.setdefault("least_inflation", min(usual_beta / 2, 1))
     return (
         kind(**own),
         None if warmup is None else whole_number(warmup, "warmup"),
@@ -124,6 +132,8 @@ class _Learner:
         self.run, self.cost, self.progress = run, cost, progress
         self.step_sizes: list[float] = []
         self.unsettled = False
+        self.done = 0.0
+        self.open_ended = True  # the cost is still a guess
 
     def converge(self, steps: int | None) -> tuple[Array, Array]:
         """Iterate UKI or UKS to its fixed point."""
@@ -160,6 +170,7 @@ class _Learner:
             method.param.update(adaptive_steps=self.run.steps, dt=h)
         steps = steps or (CBS_STEPS if h is None else min(math.ceil(POOLED_TIME / h), LONGEST))
         self.cost = self.run.evaluations + steps * len(self.run.state.particles)
+        self.open_ended = False
         return self._moments(steps, "measuring its spread")
 
     def _moments(self, steps: int, activity: str) -> tuple[Array, Array]:
@@ -178,8 +189,10 @@ class _Learner:
     def _step(self, activity: str) -> None:
         run = self.run
         if self.progress is not None:
-            done = run.evaluations / max(self.cost, 1.05 * run.evaluations)
-            self.progress(done, f"{run.active.title}: {activity}, {run.evaluations:,} model calls")
+            self.done = max(
+                self.done, run.evaluations / max(self.cost, run.evaluations + self.cost / 4 * self.open_ended)
+            )
+            self.progress(self.done, f"{run.active.title}: {activity}, {run.evaluations:,} model calls")
         run.advance(1)
         if run.message:
             raise InputError(f"{run.active.title} gave no K. {run.message}")

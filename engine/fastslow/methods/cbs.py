@@ -41,6 +41,10 @@ class CBS(Ensemble):
     beta_max = Scale(
         100.0, softbounds=(0.1, 1e4), label="Largest β", precedence=4, doc="Caps β where potentials tie"
     )
+    least_inflation = param.Number(
+        0.0, bounds=(0, 1), step=0.01, label="Least inflation", precedence=5,
+        doc="Far from the data β is tiny and the cloud shrivels; 1 + β is kept above 1 + this",
+    )  # fmt: skip
 
     def usual_size(self, dim: int) -> int:
         # Sampling error shrinks the cloud by about d/L a step, and only β, about 1/√d, restores it.
@@ -54,7 +58,8 @@ class CBS(Ensemble):
         w /= w.sum()
         mean = w @ theta
         root = scatter_root(np.sqrt(w)[:, None] * (theta - mean))
-        return mean + alpha * (theta - mean) + math.sqrt((1 - alpha**2) * (1 + beta)) * normals @ root
+        inflation = 1 + max(beta, self.least_inflation)
+        return mean + alpha * (theta - mean) + math.sqrt((1 - alpha**2) * inflation) * normals @ root
 
     def statistics(self, state: State) -> dict[str, float]:
         return {"beta": float(state.ledger["tuning"][0])} if state.ledger["steps"][0] else {}

@@ -31,9 +31,10 @@ LEDGER = np.dtype(
         ("steps", "i8"),
         ("ceiling", "f8"),  # Φ_R beyond which the run has diverged
         ("retries", "i8"),  # batches of this step in which some call failed
-        ("diverged_at", "i8"),  # the step of the latest divergence, or 0
+        ("unconfined", "i8"),
         ("moves", "i8"),  # particles evaluated under these settings,
         ("undone", "i8"),  # and those of them at which the model failed
+        ("shortened", "i8"),  # fixed steps under these settings that would have been unstable
         ("tuning", "f8"),  # the latest value of what the method chooses at each step: h, or β
     ]
 )
@@ -82,7 +83,8 @@ def tell(update: Callable[[State, Array], Array], state: State, noise: Array, ro
     state.pending[:], ledger["retries"] = True, 0
     if np.isinf(ledger["ceiling"]):
         ledger["ceiling"] = ceiling_above(phi.max(), theta.shape[1])
-    if phi.min() > ledger["ceiling"] or _too_wide(state):
+    ledger["unconfined"] = (np.abs(theta[0] - theta[-1]) > WIDEST * state.first_width).any()
+    if ledger["unconfined"] or phi.min() > ledger["ceiling"]:
         return _stop(state, DIVERGED)
 
     moved = update(state, noise.reshape(len(theta), -1))
@@ -94,10 +96,6 @@ def tell(update: Callable[[State, Array], Array], state: State, noise: Array, ro
     theta[:] = moved
     ledger["steps"] += 1
     return MOVED
-
-
-def _too_wide(state: State) -> bool:
-    return bool((np.abs(state.particles[0] - state.particles[-1]) > WIDEST * state.first_width).any())
 
 
 def _withdraw(state: State, phi: Array, failed: Array) -> int:
@@ -120,8 +118,6 @@ def _stop(state: State, verdict: int) -> int:
     ledger = state.ledger[0]
     np.copyto(state.particles, state.previous, where=~np.isnan(state.previous))
     state.pending[:], ledger["retries"] = True, 0
-    if verdict == DIVERGED:
-        ledger["diverged_at"] = ledger["steps"]
     return verdict
 
 
@@ -173,7 +169,7 @@ class Ensemble(Method):
         theta = np.concatenate([state.particles[:count], newcomers])
         previous = np.concatenate([state.previous[:count], np.full_like(newcomers, np.nan)])
         ledger = state.ledger.copy()
-        ledger["retries"] = ledger["moves"] = ledger["undone"] = 0
+        ledger["retries"] = ledger["moves"] = ledger["undone"] = ledger["shortened"] = 0
         return _state(problem, start, theta, previous, state.first_width, ledger)
 
     def doubt(self, state: State) -> str | None:
@@ -188,14 +184,8 @@ class Ensemble(Method):
         return None
 
     def explain_divergence(self, state: State, evaluator: Any, start: Array) -> tuple[str, float | None]:
-        if (
-            np.median(np.einsum("lk,lk->l", state.residuals, state.residuals)) / 2
-            < state.ledger["ceiling"][0]
-        ):
+        if state.ledger["unconfined"][0]:
             return UNCONFINED, None
-        return self.explain_blow_up()
-
-    def explain_blow_up(self) -> tuple[str, float | None]:
         return (
             "The particles reached a far steeper region. Take smaller steps, or start closer to the data.",
             None,

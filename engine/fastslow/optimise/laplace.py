@@ -1,0 +1,138 @@
+"""The shape of the posterior where a descent has stopped: its Gaussian, and what the data leave open."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fastslow.arrays import Array
+from fastslow.optimise.asking import Asking
+from fastslow.optimise.descent import Descent, cutoff, longest_steps
+from fastslow.optimise.differences import Differences, central, hessian
+from fastslow.optimise.noise import potential_noise
+from fastslow.optimise.quadratic import Quadratic
+from fastslow.problem import Problem
+
+PROBED = 20  # parameters up to which every axis of the Gaussian is checked against Φ_R itself
+WHOLE_HESSIAN = 150  # parameters up to which a potential's Hessian is worth its d² calls
+
+
+@dataclass(frozen=True, eq=False)
+class Mode:
+    """In the inner coordinates. The masks have one entry for each parameter."""
+
+    point: Array
+    value: float  # Φ_R
+    misfit: float  # the root-mean-square residual of the data, in standard deviations of their noise
+    noise: float  # the model's numerical noise, as in `Descent`
+    blur: float  # the noise in Φ_R
+    reached: bool
+    root: Array  # R Rᵀ is the Laplace covariance, but for the parameters that are `unbounded`
+    widths: Array  # factors on the columns of `root` that make them match Φ_R two deviations out
+    unbounded: Array  # nothing confines these
+    prior_only: Array  # these the data do not identify, but the prior confines
+    walled: Array  # the model fails just beside the mode
+
+    @property
+    def log_mass(self) -> float:
+        return float(np.linalg.slogdet(self.root * self.widths)[1] - self.value)
+
+
+def examine(problem: Problem, state: Descent) -> Asking[Mode | Descent]:
+    """The mode, or if the descent had stopped on a saddle, a descent that goes on from lower down."""
+    point, row, dim, value = state.point, state.row, problem.dim, state.value(problem)
+    local = yield from central(problem, point, row, state.steps, state.noise, longest_steps(problem, state))
+    if not problem.scalar:
+        model = Quadratic(local.slopes.T, row, state.sizes, cutoff(problem, local))
+    else:
+        if dim > WHOLE_HESSIAN:
+            matrix = np.diag(local.bends) if state.secant is None else state.secant[2]
+        else:
+            matrix = yield from hessian(point, value, local)
+        model = Quadratic.of_potential(
+            np.zeros(dim), matrix, state.sizes, 0.1 if state.noise > 1e-4 else 3e-4
+        )
+
+    # A parameter with no slope may still be confined, by curvature or by walls. Only a look further out tells.
+    level = ~model.jacobian.any(axis=0)
+    ridges = _ridges(model.unseen, level)
+    lone = np.eye(dim)[:, level] * state.sizes[level]
+    root = np.hstack([model.root, lone, ridges.T / model.lengths[:, None]])
+    unseen = np.arange(dim) >= len(model.values)
+    probed = np.flatnonzero(unseen | (dim <= PROBED) | (local.walls.any() and dim <= WHOLE_HESSIAN))
+    blur = potential_noise(problem, row, state.noise)
+    margin = 10 * blur + max(1e-6 * (1 if problem.scalar else min(value, 1)), min(state.distance, 0.1) ** 2)
+    widths, loose = np.ones(dim), np.zeros(dim, bool)
+    if len(probed):
+        widths[probed], loose[probed], lower = yield from _probe(
+            problem, point, value, root.T[probed], unseen[probed], margin
+        )
+        if lower is not None and state.iterations < 2000:
+            return replace(
+                state, point=lower[0], row=lower[1], stopped=False, reached=False, radius=1.0, secant=None
+            )
+
+    unbounded = np.zeros(dim, bool)
+    unbounded[level] = loose[len(model.values) :][: level.sum()]
+    # A curved ridge rises along its tangent too, so there the probe cannot overrule the Jacobian.
+    unbounded |= _involved(ridges if not problem.scalar else ridges[loose[dim - len(ridges) :]])
+    root[:, unseen] *= widths[unseen]
+    widths[unseen] = 1
+    misfit = 0.0 if problem.scalar else float(np.sqrt(np.mean(row[: len(problem.data)] ** 2)))
+    prior_only = _involved(ridges) & ~unbounded if problem.scalar else _prior_only(problem, state, local)
+    walled = local.walls.any(axis=1) & ~local.blind
+    return Mode(
+        point, value, misfit, state.noise, blur, state.reached, root, widths, unbounded, prior_only, walled
+    )
+
+
+def _probe(
+    problem: Problem, point: Array, value: float, axes: Array, unseen: Array, margin: float
+) -> Asking[tuple[Array, Array, tuple[Array, Array] | None]]:
+    """Stretch each axis until Φ_R rises by about 2 at twice its length, on the side where it rises less.
+
+    Returns the factors, which axes never rose, and a point below the mode if there is one.
+    """
+    widths, trend, todo = np.ones(len(axes)), np.zeros(len(axes)), np.arange(len(axes))
+    for attempt in range(24):
+        moves = axes[todo] * widths[todo, None]
+        points = point + np.concatenate(
+            [reach * moves for reach in ((2, -2) if attempt else (2, -2, 0.2, -0.2))]
+        )
+        rows = yield points
+        rises = problem.potential_of(rows) - value
+        if rises.min() < -margin:
+            return widths, trend > 0, (points[rises.argmin()], rows[rises.argmin()])
+        rise = rises.reshape(-1, len(todo))[:2].min(axis=0)
+        wanted = np.where(rise < 0.4, 1, np.where(rise > 10 + margin, -1, 0))
+        settled = (wanted == 0) | (wanted == -trend[todo])
+        widths[todo] *= np.where(settled, 2.0**wanted, 4.0**wanted)
+        trend[todo] = np.where(settled, 0, wanted)
+        todo = todo[~settled & (unseen[todo] | (wanted < 0) | (attempt < 2)) & (widths[todo] < 1e6)]
+        if not len(todo):
+            break
+    return np.where(trend > 0, 1, widths), trend > 0, None
+
+
+def _ridges(unseen: Array, level: Array) -> Array:
+    """The unseen directions that are left once the parameters with no slope are taken out."""
+    count = len(unseen) - int(level.sum())
+    return np.linalg.svd(unseen * ~level, full_matrices=False)[2][:count] if count > 0 else unseen[:0]
+
+
+def _involved(directions: Array) -> Array:
+    return np.linalg.norm(directions, axis=0) > 0.03
+
+
+def _prior_only(problem: Problem, state: Descent, local: Differences) -> Array:
+    """Parameters that the model ignores or that stand in for each other exactly. Weak data are not that."""
+    observations = len(problem.data)
+    if problem.prior.gaussian is None:
+        return np.zeros(problem.dim, bool)
+    active = local.slopes[:, :observations].any(axis=1)
+    found = local.blind & ~local.walls.all(axis=1)
+    if 2 <= active.sum() <= min(observations, WHOLE_HESSIAN):
+        jacobian = local.slopes[active, :observations].T
+        data = Quadratic(jacobian, state.row[:observations], state.sizes[active], 1e-7)
+        if len(data.unseen) and data.values[-1] > 1e4 * data.spectrum[len(data.values)]:
+            found[active] = _involved(data.unseen)
+    return found

@@ -1,0 +1,186 @@
+"""The convergence theorems, measured: the gap between a multiscale path and its exact-gradient limit."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from fastslow.arrays import Array, Progress, whole_number
+from fastslow.errors import InputError
+from fastslow.evaluation import Evaluator
+from fastslow.methods.exact_gradient import ExactGradient
+from fastslow.methods.multiscale import Multiscale
+from fastslow.problems.torus import torus
+from fastslow.spreadsheet import write_csv
+from fastslow.studies.axes import AXES
+from fastslow.studies.threads import thread_count, with_evaluators
+from fastslow.studies.tracing import trace, varied
+
+DURATION = 1.0
+TIMES = 100  # at which the gap is measured
+MOST_NUMBERS = 20_000_000  # steps × explorers in one pair of paths
+BOOTSTRAPS = 200
+
+
+class Ladder(NamedTuple):
+    """One setting varies, with the others so small that it alone makes the gap."""
+
+    predicted: float
+    values: tuple[float, ...]
+    others: dict[str, Any]
+    cheapness: int = 1  # runs in each replica: short ones can afford more
+
+
+LADDERS = {
+    "dt": Ladder(0.5, (1e-2, 1 / 300, 1e-3, 1 / 3300), {"sigma": 1e-5, "delta": 0, "J": 8}, 2),
+    "delta": Ladder(1.0, (0.2, 0.1, 0.05, 0.025), {"sigma": 1e-5, "dt": 1e-4, "J": 8}),
+    "sigma": Ladder(2.0, (0.6, 0.42, 0.29, 0.2), {"delta": 0, "dt": 1e-4, "J": 8}),
+    "J": Ladder(-0.5, (2, 8, 32, 128), {"sigma": 1e-5, "delta": 0, "dt": 1e-2}, 2),
+}
+
+
+class CoupledPaths(NamedTuple):
+    """Paths are (steps + 1, 2), and are not wrapped round the torus."""
+
+    times: Array
+    multiscale: Array
+    limit: Array
+    gaps: Array
+    method: Multiscale
+
+
+class Rate(NamedTuple):
+    """Gap ≈ `constant` × value^`slope`. Errors are one standard error, from resampling the replicas."""
+
+    name: str
+    label: str
+    values: Array
+    gaps: Array  # the largest root-mean-square gap over time
+    gap_errors: Array
+    slope: float
+    slope_error: float
+    constant: float
+    predicted: float
+    replicas: int
+    others: dict[str, Any]  # the settings held fixed
+
+    def line(self, slope: float | None = None) -> Array:
+        """The fitted line at `values`, or one with another slope through the same centre."""
+        logs = np.log(self.values)
+        centre = math.log(self.constant) + self.slope * logs.mean()
+        return np.exp(centre + (self.slope if slope is None else slope) * (logs - logs.mean()))
+
+
+def refined(level: float, nu: float = 1.0) -> Multiscale:
+    """Coarse settings at level 0. Each level halves every term of the gap: √Δ, δ and σ². Level 5 is fine."""
+    shrink = 0.5**level
+    return Multiscale(
+        sigma=math.sqrt(shrink), delta=0.5 * shrink, dt=0.05 * shrink**2, J=4, nu=nu, variant="additive"
+    )
+
+
+def coupled_paths(method: Multiscale | None = None, seed: int = 0, duration: float = 4.0) -> CoupledPaths:
+    """A path on the torus and its limit, driven by the same noise. The theorems cover the additive variant."""
+    method = refined(2) if method is None else method
+    if not isinstance(method, Multiscale) or method.adjusted:
+        raise InputError(
+            "Coupled paths need a Multiscale method that is not adjusted: a rejection parts them."
+        )
+    if not 0 < duration / method.dt * (method.J + 2) <= MOST_NUMBERS:
+        raise InputError(
+            f"duration must be positive, and duration/Δ × (J + 2) at most {MOST_NUMBERS:,}, but duration is "
+            f"{duration:g}, Δ is {method.dt:g} and J is {method.J}. Raise Δ, or lower one of the others."
+        )
+    evaluator, steps, seed = Evaluator(torus()), math.ceil(duration / method.dt), whole_number(seed, "seed")
+    ours, limit = (trace(evaluator, each, steps, seed) for each in (method, ExactGradient.like(method)))
+    times = ours.calls / (method.J + 1) * method.dt
+    return CoupledPaths(times, ours.path, limit.path, np.linalg.norm(ours.path - limit.path, axis=1), method)
+
+
+class Rates:
+    """How the gap on the torus, up to time 1, shrinks with each of "dt", "delta", "sigma" and "J".
+
+    `rates[name]` is the fit to the replicas so far, and may be read from another thread while `run` adds more.
+    """
+
+    def __init__(
+        self, nu: float = 0.0, replicas: int = 32, seed: int = 0, names: Sequence[str] = tuple(LADDERS)
+    ) -> None:
+        if not names or not set(names) <= set(LADDERS):
+            raise InputError(f"names must be some of {', '.join(LADDERS)}, but is {names!r}.")
+        self.nu, self.seed = nu, whole_number(seed, "seed")
+        self.replicas = whole_number(replicas, "replicas", 2)
+        base = Multiscale(nu=nu, variant="additive")
+        self.methods = {
+            name: [varied(base, **LADDERS[name].others, **{name: value}) for value in LADDERS[name].values]
+            for name in names
+        }
+        self._limits = {(m.dt, m.J): ExactGradient.like(m) for row in self.methods.values() for m in row}
+        self._squares: dict[int, dict[str, Array]] = {}  # replica -> name -> (values, TIMES)
+
+    @property
+    def done(self) -> int:
+        return len(self._squares)
+
+    def run(self, progress: Progress | None = None, *, threads: int | None = None) -> Self:
+        """Adds the replicas that are missing, so it can go on after a cancellation or a rise in `replicas`."""
+
+        def report() -> None:
+            if progress is not None:
+                progress(min(self.done / self.replicas, 1.0), f"{self.done} of {self.replicas} replicas")
+
+        evaluators = [Evaluator(torus()) for _ in range(thread_count(threads))]
+        missing = [replica for replica in range(self.replicas) if replica not in self._squares]
+        with_evaluators(self._replicate, missing, evaluators, report)
+        return self
+
+    def __getitem__(self, name: str) -> Rate:
+        if self.done < 2:
+            raise InputError("A rate needs two replicas. Call run() first.")
+        ladder = LADDERS[name]
+        squares = np.array([each[name] for _, each in sorted(self._squares.copy().items())])
+        count, values = len(squares), np.array(ladder.values, dtype=float)
+        resampled = np.random.default_rng(0).multinomial(count, np.full(count, 1 / count), BOOTSTRAPS)
+        weights = np.vstack([np.ones(count), resampled]) / count
+        gaps = np.sqrt(np.einsum("br,rvt->bvt", weights, squares).max(axis=2))
+        slopes, intercepts = np.polyfit(np.log(values), np.log(gaps).T, 1)
+        return Rate(
+            name, AXES[name], values, gaps[0], gaps[1:].std(axis=0), float(slopes[0]), float(slopes[1:].std()),
+            math.exp(intercepts[0]), ladder.predicted, count, dict(ladder.others),
+        )  # fmt: skip
+
+    def all(self) -> list[Rate]:
+        """Empty until two replicas are done."""
+        return [self[name] for name in self.methods] if self.done >= 2 else []
+
+    def to_csv(self) -> str:
+        header = [*AXES, "replicas", "gap", "gap_error", "slope", "slope_error", "predicted_slope"]
+        rows = [
+            [*(getattr(method, name) for name in AXES), rate.replicas, gap, error]
+            + [rate.slope, rate.slope_error, rate.predicted]
+            for rate in self.all()
+            for method, gap, error in zip(self.methods[rate.name], rate.gaps, rate.gap_errors, strict=True)
+        ]
+        return write_csv(header, np.array(rows, dtype=float).reshape(-1, len(header)))
+
+    def _replicate(self, replica: int, evaluator: Evaluator) -> None:
+        limits: dict[tuple[float, int, int], Array] = {}
+
+        def sampled(method: Any, seed: int) -> Array:
+            steps = round(DURATION / method.dt)
+            path = trace(evaluator, method, steps, seed).path
+            # Only a broken method diverges on a torus. It then stays where it stopped.
+            return path[np.minimum(np.arange(1, TIMES + 1) * steps // TIMES, len(path) - 1)]
+
+        def squared_gaps(method: Multiscale, repeat: int) -> Array:
+            seed = (self.seed << 40) + (replica << 8) + repeat
+            # The limit ignores σ and δ, so their ladders share it.
+            if (key := (method.dt, method.J, repeat)) not in limits:
+                limits[key] = sampled(self._limits[method.dt, method.J], seed)
+            return ((sampled(method, seed) - limits[key]) ** 2).sum(axis=1)
+
+        self._squares[replica] = {
+            name: np.mean([[squared_gaps(m, k) for m in row] for k in range(LADDERS[name].cheapness)], axis=0)
+            for name, row in self.methods.items()
+        }

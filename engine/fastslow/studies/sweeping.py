@@ -1,0 +1,289 @@
+"""Runs over a grid of one or two settings, with several seeds and the same model calls in every cell."""
+
+import math
+from collections.abc import Mapping
+from concurrent.futures import Executor
+from contextlib import ExitStack
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from fastslow.arrays import Array, Progress, whole_number
+from fastslow.curvature import curvatures, hessian
+from fastslow.errors import InputError
+from fastslow.evaluation import Evaluator
+from fastslow.gaussian_fit import GaussianFit, inner_root
+from fastslow.methods.multiscale import Multiscale
+from fastslow.preconditioning import expected_cost
+from fastslow.problem import Problem
+from fastslow.spreadsheet import write_csv
+from fastslow.studies.axes import AXES, checked_axes
+from fastslow.studies.measures import MEASURES, score
+from fastslow.studies.threads import thread_count, with_evaluators
+from fastslow.studies.tracing import calls_per_step, trace, varied
+from fastslow.truth import Truth, approximate_truth, has_truth, mode_hessian, truth
+
+Index = tuple[int, ...]
+
+MOST_RUNS = 100_000
+TOLERANCE = 0.01  # of the posterior's radius, √tr C, unless one is given
+
+
+class Band(NamedTuple):
+    """The lowest, median and highest over the seeds, shaped like the grid. NaN where there is no value."""
+
+    low: Array
+    median: Array
+    high: Array
+
+
+@dataclass(frozen=True)
+class Cell:
+    """Each sequence has one entry a seed."""
+
+    statuses: tuple[str, ...]  # "done", "diverged" or "failed"
+    spent: tuple[int, ...]
+    scores: dict[str, Array]
+    doubt: str  # a reason to distrust the runs, or what the model said as it failed
+
+    @property
+    def status(self) -> str:
+        """One bad seed marks the cell."""
+        return next((bad for bad in ("diverged", "failed") if bad in self.statuses), "done")
+
+
+class Sweep:
+    """A plan whose `cost` is known at once, and whose `cells` fill in as `run` goes.
+
+    `axes` maps one or two of "sigma", "delta", "dt", "J" and "nu" to their values, or to how many values to
+    spread over the usual range. `method` supplies every other setting. Each run may spend `budget` model
+    calls, and every cell uses the same seeds. A problem with no known answer is scored against `reference`,
+    a Gaussian fit at the MAP, which `run` finds by Gauss-Newton if none is given.
+
+    Everything may be read from another thread while it runs. After a cancellation, `run` goes on.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        axes: Mapping[str, Any],
+        method: Multiscale | None = None,
+        *,
+        budget: int = 90_000,
+        seeds: int = 5,
+        seed: int = 0,
+        start: Any = None,
+        tolerance: float | None = None,
+        reference: GaussianFit | None = None,
+    ) -> None:
+        if not isinstance(problem, Problem):
+            raise InputError(f"problem must be a fastslow.Problem, not {problem!r}.")
+        if not isinstance(method, Multiscale | None):
+            raise InputError(f"A sweep varies the settings of a Multiscale method, not of {method!r}.")
+        if not isinstance(reference, GaussianFit | None):
+            raise InputError(f"reference must be a fit from `precondition`, not {reference!r}.")
+        if tolerance is not None and not (isinstance(tolerance, int | float) and 0 < tolerance < math.inf):
+            raise InputError(f"tolerance must be a positive distance from the MAP, but is {tolerance!r}.")
+        self.problem = problem
+        self.method: Multiscale = Multiscale() if method is None else varied(method)
+        self.axes = checked_axes(axes, self.method)
+        self.shape = tuple(len(values) for values in self.axes.values())
+        self.budget = whole_number(budget, "budget", 1)
+        self.seeds = range(seed := whole_number(seed, "seed"), seed + whole_number(seeds, "seeds", 1))
+        self.start = problem.start if start is None else problem.point(start, "start")
+        self.tolerance = tolerance
+        self.cells: dict[Index, Cell] = {}
+        self.reference_label = ""  # like the default tolerance and the limits, known once `run` has begun
+        self.reference_calls = 0
+        self._root = inner_root(self.method.preconditioner, problem, problem.prior.to_inner(self.start))
+        if reference is None and getattr(self.method.preconditioner, "source", "") == "gauss-newton":
+            reference = None if has_truth(problem) else self.method.preconditioner
+        self._fit = reference
+        self._answers: dict[float, Truth] = {}
+        self._spectra: list[Array] = []
+
+        if (runs := math.prod(self.shape) * int(seeds)) > MOST_RUNS:
+            raise InputError(f"A sweep may hold {MOST_RUNS:,} runs, not {runs:,}. Use fewer values or seeds.")
+        dearest = calls_per_step(self.method_at(tuple(n - 1 for n in self.shape)), problem.dim)
+        if self.budget < 2 * dearest:
+            raise InputError(
+                f"A budget of {self.budget:,} model calls is too small, since one step takes {dearest:,}. "
+                "Raise the budget, or lower J."
+            )
+
+    @property
+    def cost(self) -> int:
+        """The model calls still to be made: at most so many for the runs, and about so many for a reference."""
+        needs_fit = self._fit is None and not has_truth(self.problem)
+        runs = (math.prod(self.shape) - len(self.cells)) * len(self.seeds)
+        return runs * self.budget + (expected_cost(self.problem, "gauss-newton") if needs_fit else 0)
+
+    @property
+    def evaluations(self) -> int:
+        """The model calls behind the finished cells and the reference."""
+        return self.reference_calls + sum(sum(cell.spent) for cell in self.cells.copy().values())
+
+    def settings(self, index: Index) -> dict[str, Any]:
+        """σ, δ, Δ, J and ν in a cell."""
+        swept = {name: values[i].item() for (name, values), i in zip(self.axes.items(), index, strict=True)}
+        return {name: swept.get(name, getattr(self.method, name)) for name in AXES}
+
+    def method_at(self, index: Index) -> Multiscale:
+        """A `Run` of this from `start`, with one of `seeds`, repeats that run of the cell exactly."""
+        return varied(self.method, **self.settings(index))
+
+    def run(
+        self,
+        progress: Progress | None = None,
+        *,
+        threads: int | None = None,
+        workers: int = 1,
+        executor: Executor | None = None,
+        timeout: float | None = None,
+    ) -> Self:
+        """`threads` cells go at a time: one a core on a compiled model, and otherwise one, since a model need
+        not be thread-safe. `workers`, `executor` and `timeout` are as in `Run`.
+        """
+        report = progress or (lambda fraction, text: None)
+        compiled = self.problem.compiled and workers == 1 and executor is None and timeout is None
+        threads = thread_count(1 if threads is None and not compiled else threads)
+        total = math.prod(self.shape)
+        with ExitStack() as stack:
+            evaluators = [
+                stack.enter_context(Evaluator(self.problem, workers, executor, timeout))
+                for _ in range(threads)
+            ]
+            self._prepare(evaluators[0], report)
+            began_at: dict[Evaluator, int] = {}
+
+            def fill(index: Index, evaluator: Evaluator) -> None:
+                began_at[evaluator] = evaluator.calls
+                cell = self._cell(index, evaluator)
+                del began_at[evaluator]
+                self.cells[index] = cell
+
+            def tell() -> None:
+                done = len(self.cells)
+                under_way = sum(evaluator.calls - calls for evaluator, calls in began_at.copy().items())
+                fraction = (done + under_way / self.budget / len(self.seeds)) / total
+                report(min(fraction, 1.0), f"{done} of {total} cells")
+
+            waiting = [index for index in np.ndindex(self.shape) if index not in self.cells]
+            with_evaluators(fill, waiting, evaluators, tell)
+        return self
+
+    def band(self, measure: str) -> Band:
+        """`measure` is "error", "calls", "bias" or "efficiency".
+
+        A run that diverged, failed or never reached the tolerance counts as inf, or as 0 for "efficiency".
+        """
+        if measure not in MEASURES:
+            raise InputError(f"measure must be one of {', '.join(MEASURES)}, but is {measure!r}.")
+        scores = np.full((*self.shape, len(self.seeds)), np.nan)
+        for index, cell in self.cells.copy().items():
+            scores[index] = cell.scores[measure]
+        return Band(scores.min(axis=-1), np.median(scores, axis=-1), scores.max(axis=-1))
+
+    @property
+    def statuses(self) -> Array:
+        """For each cell: "waiting", "done", "diverged" or "failed"."""
+        statuses = np.full(self.shape, "waiting", dtype="U8")
+        for index, cell in self.cells.copy().items():
+            statuses[index] = cell.status
+        return statuses
+
+    def best(self, measure: str) -> Index | None:
+        """The cell with the best median, among those in which every seed finished."""
+        medians = self.band(measure).median
+        fit = (self.statuses == "done") & np.isfinite(medians) & (medians != MEASURES[measure].worst)
+        ranks = np.where(fit, -medians if MEASURES[measure].larger_is_better else medians, np.inf)
+        return tuple(int(i) for i in np.unravel_index(ranks.argmin(), self.shape)) if fit.any() else None
+
+    def stability_limit(self, J: int) -> float:
+        """The largest Δ that is sure to be stable if δ² ≪ Δ. NaN until `run` has found the curvature."""
+        return min(
+            (Multiscale(J=J).stability_limit(spectrum) for spectrum in self._spectra), default=math.nan
+        )
+
+    def stability_boundary(self) -> dict[str, Array] | None:
+        """The predicted limit as points in the swept coordinates: a line on two axes, and one point on one.
+
+        None if neither Δ nor J is swept, no J would do, or the method is adjusted, which cannot diverge.
+        """
+        if not self._spectra or self.method.adjusted or not {"dt", "J"} & set(self.axes):
+            return None
+        crossed = "dt" if "dt" in self.axes else "J"
+        line = {name: values.astype(float) for name, values in self.axes.items() if name != crossed}
+        length = max(map(len, line.values()), default=1)
+        if crossed == "dt":
+            counts = line.get("J", np.full(length, self.method.J))
+            line["dt"] = np.array([self.stability_limit(int(J)) for J in counts])
+        else:  # the same formula, solved for J
+            room = [(2 / self.method.dt - s.max(), s.max() + s.sum()) for s in self._spectra]
+            line["J"] = np.full(
+                length, max(noise / slack if slack > 0 else math.inf for slack, noise in room)
+            )
+        return {name: line[name] for name in self.axes} if np.isfinite(line[crossed]).all() else None
+
+    def to_csv(self) -> str:
+        """One row for each run so far."""
+        header = [*AXES, "seed", "diverged", "failed", "model_calls", "dt_limit", "tolerance", *MEASURES]
+        rows = []
+        for index, cell in sorted(self.cells.copy().items()):
+            settings = self.settings(index)
+            shared = [self.stability_limit(settings["J"]), self.tolerance]
+            for i, (seed, status) in enumerate(zip(self.seeds, cell.statuses, strict=True)):
+                run = [seed, status == "diverged", status == "failed", cell.spent[i]]
+                rows.append([*settings.values(), *run, *shared, *(cell.scores[m][i] for m in MEASURES)])
+        return write_csv(header, np.array(rows, dtype=float).reshape(-1, len(header)))
+
+    def __repr__(self) -> str:
+        grid = " × ".join(f"{len(values)} {AXES[name]}" for name, values in self.axes.items())
+        return f"<Sweep {grid}, {len(self.cells)} cells done, {self.cost:,} model calls to go>"
+
+    def _prepare(self, evaluator: Evaluator, report: Progress) -> None:
+        """The answers to score against, and the curvatures behind the stability limit."""
+        problem = self.problem
+        if self._fit is None and not has_truth(problem):
+            from fastslow.optimise import gauss_newton
+
+            self._fit = gauss_newton(evaluator, progress=lambda _, text: report(0.0, f"Reference: {text}"))
+            self.reference_calls = evaluator.calls
+        temperatures = self.axes["nu"].tolist() if "nu" in self.axes else [self.method.nu]
+        for nu in {1.0, *temperatures} - {0, *self._answers}:
+            report(0.0, "Finding the reference answer")
+            answer = truth(problem, nu) if self._fit is None else approximate_truth(problem, self._fit, nu)
+            assert answer is not None
+            self._answers[nu] = answer
+        self.reference_label = self._answers[temperatures[-1] or 1.0].label
+        self.tolerance = self.tolerance or TOLERANCE * math.sqrt(np.trace(self._answers[1.0].cov))
+        if self._spectra:
+            return
+        if self._fit is None:
+            hessians = [
+                mode_hessian(problem),
+                hessian(Evaluator(problem), problem.prior.to_inner(self.start)),
+            ]
+        else:
+            whiten = np.linalg.inv(self._fit.inner(problem, "reference")[1])
+            hessians = [whiten.T @ whiten]
+        self._spectra = [curvatures(matrix, self._root) for matrix in hessians if np.isfinite(matrix).all()]
+
+    def _cell(self, index: Index, evaluator: Evaluator) -> Cell:
+        method = self.method_at(index)
+        # The adjusted form spends one more call, on its start.
+        steps = (self.budget - method.adjusted) // calls_per_step(method, self.problem.dim)
+        assert self.tolerance is not None
+        statuses, spent, scores, doubt = [], [], [], ""
+        for seed in self.seeds:
+            run = trace(evaluator, method, steps, seed, self.start, self.budget)
+            statuses.append(run.status)
+            spent.append(run.spent)
+            with np.errstate(all="ignore"):
+                scores.append(score(run, self._answers[method.nu or 1.0], method.nu, self.tolerance))
+            doubt = (
+                evaluator.failures.summary() if run.status == "failed" else method.doubt(run.state) or doubt
+            )
+        by_measure = {name: np.array([each[name] for each in scores]) for name in MEASURES}
+        return Cell(tuple(statuses), tuple(spent), by_measure, doubt)

@@ -1,0 +1,69 @@
+"""Running a study's jobs on threads, which overlap because the compiled driver releases the GIL."""
+
+import os
+from collections.abc import Callable, Iterable
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from queue import SimpleQueue
+from typing import TypeVar
+
+from fastslow.arrays import whole_number
+from fastslow.evaluation import Evaluator
+
+Job = TypeVar("Job")
+
+REPORT_EVERY = 0.05  # seconds
+MOST_THREADS = 8  # beyond this they only queue for the GIL
+
+
+def thread_count(threads: int | None) -> int:
+    if threads is not None:
+        return whole_number(threads, "threads", 1)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min(cores, MOST_THREADS)
+
+
+def in_threads(
+    work: Callable[[Job], None],
+    jobs: Iterable[Job],
+    threads: int,
+    report: Callable[[], None],
+    stop: Callable[[], None],
+) -> None:
+    """`report` runs often, on the caller's thread. If it or a job raises, `stop` must end the other jobs."""
+    with ThreadPoolExecutor(threads, thread_name_prefix="fastslow-study") as pool:
+        try:
+            waiting = {pool.submit(work, job) for job in jobs}
+            while waiting:
+                finished, waiting = wait(waiting, REPORT_EVERY, FIRST_EXCEPTION)
+                for future in finished:
+                    future.result()
+                report()
+        except BaseException:
+            pool.shutdown(wait=False, cancel_futures=True)
+            stop()
+            raise
+
+
+def with_evaluators(
+    work: Callable[[Job, Evaluator], None],
+    jobs: Iterable[Job],
+    evaluators: list[Evaluator],
+    report: Callable[[], None],
+) -> None:
+    """One thread for each evaluator, which a job has to itself while it runs."""
+    idle: SimpleQueue[Evaluator] = SimpleQueue()
+    for evaluator in evaluators:
+        idle.put(evaluator)
+
+    def borrow(job: Job) -> None:
+        evaluator = idle.get()
+        try:
+            work(job, evaluator)
+        finally:
+            idle.put(evaluator)
+
+    def stop() -> None:
+        for evaluator in evaluators:
+            evaluator.stop.set()
+
+    in_threads(borrow, jobs, len(evaluators), report, stop)

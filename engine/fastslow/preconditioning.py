@@ -1,4 +1,4 @@
-"""A cheap Gaussian fit of the posterior, whose covariance K takes the stiffness out of the multiscale method."""
+"""A cheap Gaussian fit of the posterior, whose covariance K cures the multiscale method's stiffness."""
 
 import math
 import warnings
@@ -15,7 +15,7 @@ from fastslow.methods import METHODS
 from fastslow.methods.aldi import ALDI
 from fastslow.methods.cbs import CBS
 from fastslow.methods.clouds import UNCONFINED
-from fastslow.methods.ensemble import Ensemble
+from fastslow.methods.ensemble import COLLAPSED, Ensemble
 from fastslow.problem import Problem
 from fastslow.run import Run
 
@@ -31,7 +31,7 @@ POOLED_TIME = 20.0  # units of Σh, each worth about one independent draw a part
 CBS_STEPS = 60
 UNSCENTED_STEPS = 200
 
-# What a run warns of is raised here as an error, so it need not be said twice.
+# Whatever a run warns of that harms K is said again here, in terms of K.
 warnings.filterwarnings("ignore", category=FastslowWarning, module=__name__)
 
 
@@ -67,6 +67,8 @@ def precondition(
         else:
             mean, cov = learner.converge(steps)
     _check(problem, mean, cov, method.title)
+    if len(run.failures) > run.evaluations / 3:
+        warnings.warn(f"K may be poor. {run.failures.summary()}", FastslowWarning, stacklevel=2)
     if learner.unsettled:
         warnings.warn(
             f"{method.title} had not settled after {run.steps:,} steps, so K may be far from the posterior "
@@ -194,7 +196,7 @@ class _Learner:
             )
             self.progress(self.done, f"{run.active.title}: {activity}, {run.evaluations:,} model calls")
         run.advance(1)
-        if run.message:
+        if run.status == "diverged" or run.message == COLLAPSED:
             raise InputError(f"{run.active.title} gave no K. {run.message}")
         if (h := run.active.statistics(run.state).get("step")) is not None:
             self.step_sizes.append(h)

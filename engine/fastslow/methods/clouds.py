@@ -8,7 +8,7 @@ from fastslow.methods.explorers import BLOW_UP
 from fastslow.problem import Problem
 from fastslow.settings import Scale
 
-WIDEST = 1e12  # a cloud this many times its first width is not coming back
+WIDEST = 1e12  # a cloud this many times as wide as `first_root` is not coming back
 
 UNCONFINED = (
     "The cloud spreads without bound, so the posterior precision is singular: the data do not identify some "

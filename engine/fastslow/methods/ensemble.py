@@ -26,6 +26,11 @@ from fastslow.problem import Problem
 
 LARGEST_STATE = 2**27  # numbers: a gigabyte
 
+COLLAPSED = (
+    "The ensemble has collapsed: its particles agree to the last digit in some parameter, so it cannot "
+    "explore. Start again with a larger spread or more particles."
+)
+
 LEDGER = np.dtype(
     [
         ("steps", "i8"),
@@ -46,7 +51,7 @@ class State(NamedTuple):
     residuals: Array  # (L, width), as far as they are known
     pending: Array  # (L,): which particles still need the model in this step
     start: Array
-    first_width: Array  # (d,): the deviations of the first cloud
+    scale: Array  # (d,): the prior's deviations, or a guess at them
     ledger: Array  # one record of LEDGER
     period: float  # 0 if the parameters are not angles
     scalar: bool
@@ -83,7 +88,7 @@ def tell(update: Callable[[State, Array], Array], state: State, noise: Array, ro
     state.pending[:], ledger["retries"] = True, 0
     if np.isinf(ledger["ceiling"]):
         ledger["ceiling"] = ceiling_above(phi.max(), theta.shape[1])
-    ledger["unconfined"] = (np.abs(theta[0] - theta[-1]) > WIDEST * state.first_width).any()
+    ledger["unconfined"] = (np.abs(theta[0] - theta[-1]) > WIDEST * state.scale).any()
     if ledger["unconfined"] or phi.min() > ledger["ceiling"]:
         return _stop(state, DIVERGED)
 
@@ -152,9 +157,9 @@ class Ensemble(Method):
         return Sizes(points=len(state.particles), noise=state.particles.size if self.random else 0)
 
     def begin(self, problem: Problem, start: Array, rng: np.random.Generator) -> State:
-        count, root = self._checked_size(problem), self.spread * first_root(problem, start)
+        count, root = self._checked_size(problem), first_root(problem, start)
         normals = rng.standard_normal((count, problem.dim))
-        theta = start + (normals - normals.mean(axis=0)) @ root.T
+        theta = start + self.spread * (normals - normals.mean(axis=0)) @ root.T
         ledger = np.zeros(1, LEDGER)
         ledger["ceiling"] = np.inf
         return _state(
@@ -170,17 +175,14 @@ class Ensemble(Method):
         previous = np.concatenate([state.previous[:count], np.full_like(newcomers, np.nan)])
         ledger = state.ledger.copy()
         ledger["retries"] = ledger["moves"] = ledger["undone"] = ledger["shortened"] = 0
-        return _state(problem, start, theta, previous, state.first_width, ledger)
+        return _state(problem, start, theta, previous, state.scale, ledger)
 
     def doubt(self, state: State) -> str | None:
         ledger, theta = state.ledger[0], state.particles
         if ledger["moves"] >= 10 * len(theta) and ledger["undone"] > ledger["moves"] / 2:
             return "The model failed after most moves, so the particles hardly travel. Start where it is reliable."
         if self.random and (np.ptp(theta, axis=0) <= 1e-14 * np.abs(theta[0])).any():
-            return (
-                "The ensemble has collapsed: its particles agree to the last digit in some parameter, so it "
-                "cannot explore. Start again with a larger spread or more particles."
-            )
+            return COLLAPSED
         return None
 
     def explain_divergence(self, state: State, evaluator: Any, start: Array) -> tuple[str, float | None]:

@@ -33,7 +33,7 @@ class State(NamedTuple):
     residuals: Array  # (2d + 1, width), the centre's first
     reach: Array  # (2d + 1,): 1 for a sigma point in its proper place
     pending: Array  # (2d + 1,): which points still need the model in this step
-    first_width: Array
+    scale: Array  # (d,): the prior's deviations, or a guess at them
     ledger: Array  # one record of LEDGER
     radius: float  # sigma points lie at m ± radius × the columns of root
     period: float  # 0 if the parameters are not angles
@@ -76,7 +76,7 @@ def tell(update: Callable[..., tuple[Array, Array]], state: State, noise: Array,
 
     mean, root = update(m, state.root, offsets(state)[1:], r[0], (r[1:] - r[0]) / state.reach[1:, None])
     width = np.linalg.norm(root, axis=1)
-    ledger["unconfined"] = (width > WIDEST * state.first_width).any()
+    ledger["unconfined"] = (width > WIDEST * state.scale).any()
     if ledger["unconfined"] or not np.isfinite(mean + width).all():
         return _stop(state, DIVERGED)
     if state.period:  # beyond a quarter turn, differences stop saying which way is down
@@ -132,17 +132,17 @@ class Unscented(Method):
 
     def begin(self, problem: Problem, start: Array, rng: np.random.Generator) -> State:
         require_residuals(problem, self.title)
-        count, root = 2 * problem.dim + 1, self.spread * first_root(problem, start)
+        count, root = 2 * problem.dim + 1, first_root(problem, start)
         ledger = np.zeros(1, LEDGER)
         ledger["ceiling"] = np.inf
         return State(
             particles=start[None].copy(),
             previous=start.copy(),
-            root=root,
+            root=self.spread * root,
             residuals=np.zeros((count, problem.width)),
             reach=np.ones(count),
             pending=np.ones(count, dtype=bool),
-            first_width=np.linalg.norm(root, axis=1),
+            scale=np.linalg.norm(root, axis=1),
             ledger=ledger,
             radius=math.sqrt(self.inflation / (2 * weight(problem.dim))),
             period=float(problem.known.period or 0),

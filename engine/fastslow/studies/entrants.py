@@ -44,9 +44,14 @@ ENTRANTS = {
 # Where a Gaussian fit describes the posterior badly, the rules in `method_for` need correcting.
 _SOURCES = {"rugged": "uki"}  # Gauss-Newton stops in the first ripple
 _TUNED: dict[str, dict[str, dict[str, Any]]] = {
-    "banana": {"preconditioned": {"dt": 0.01}, "adjusted": {"dt": 0.2}, "pcn": {"alpha": 16, "beta": 0.4}},
-    "bimodal": {"preconditioned": {"dt": 0.01}, "adjusted": {"dt": 0.2}, "pcn": {"alpha": 4, "beta": 0.9}},
-    "rugged": {"preconditioned": {"dt": 2e-3}, "adjusted": {"dt": 0.3, "sigma": 2.0}},
+    "banana": {"preconditioned": {"dt": 0.01}, "adjusted": {"dt": 0.1}, "pcn": {"alpha": 16, "beta": 0.4}},
+    "bimodal": {
+        "preconditioned": {"dt": 0.01},
+        "adjusted": {"dt": 0.3},
+        "pcn": {"alpha": 4, "beta": 0.9},
+        "aldi": {"dt": 0.02},
+    },
+    "rugged": {"preconditioned": {"dt": 0.02}, "adjusted": {"dt": 0.3, "sigma": 2.0}},
     "torus": {
         "preconditioned": {"dt": 0.03},
         "adjusted": {"dt": 0.5},
@@ -75,8 +80,8 @@ _BIAS = ("multiscale", "adjusted", "aldi", "aldi-1000")
 PRESETS = {
     "banana": Preset(
         "Banana: more particles, the same bias",
-        "gfALDI settles at the same wrong answer with 50 particles and with 1,000. The multiscale method "
-        "starts more slowly and keeps improving.",
+        "gfALDI is no nearer the truth with 1,000 particles than with 50. The multiscale method mixes more "
+        "slowly, but keeps improving.",
         "banana", {}, _BIAS, 600_000,
     ),
     "bimodal": Preset(
@@ -88,7 +93,7 @@ PRESETS = {
     "darcy": Preset(
         "Darcy: pCN wins",
         "This posterior is nearly Gaussian, so pCN about a Gauss-Newton fit gets far more from each solve than "
-        "the multiscale method does.",
+        "the multiscale method does. gfALDI comes second: its bias hardly shows here.",
         "darcy", {"mesh": 10}, ("pcn", "preconditioned", "adjusted", "aldi"), 40_000, 2,
     ),
 }  # fmt: skip

@@ -83,13 +83,15 @@ def race(
     seeds: int | Sequence[int] = 3,
     *,
     truth: Truth | None = None,
+    checkpoints: int = CHECKPOINTS,
     workers: int = 1,
     executor: Executor | None = None,
     progress: Progress | None = None,
 ) -> Iterator[Lap]:
-    """Yields a lap again at each checkpoint. Every entrant runs on the first seed before any runs on the second.
+    """Yields a lap again at each checkpoint. Every entrant runs on one seed before any runs on the next.
 
-    It costs at most `budget` × entrants × seeds calls, but for retries after failures. A problem of your own
+    It costs at most `budget` × entrants × seeds calls, but for retries after failures and a set-up that
+    overruns. An optimiser, UKI or UKS stops spending once it is at rest. A problem of your own
     needs a `truth` to be scored against, such as `approximate_truth(problem, fit)`.
     """
     field = [_entrant(entrant) for entrant in entrants]
@@ -103,8 +105,13 @@ def race(
             "Nothing is known about this problem's posterior, so a race cannot be scored. "
             "Give truth=approximate_truth(problem, precondition(problem))."
         )
+    calls = (
+        np.geomspace(budget, budget / 100, whole_number(checkpoints, "checkpoints", 1))[::-1]
+        .round()
+        .astype(int)
+    )
     track = _Track(
-        problem, Scorer(truth), budget, len(plan), progress, {"workers": workers, "executor": executor}
+        problem, Scorer(truth), budget, calls, len(plan), progress, {"workers": workers, "executor": executor}
     )
     return (lap for number, (entrant, seed) in enumerate(plan) for lap in track.run(number, entrant, seed))
 
@@ -155,13 +162,14 @@ class _Track:
     problem: Problem
     scorer: Scorer
     budget: int
+    checkpoints: Array
     laps: int
     progress: Progress | None
     where: dict[str, Any]  # the models run
 
     def run(self, number: int, entrant: Entrant, seed: int) -> Iterator[Lap]:
-        calls = np.geomspace(self.budget / 100, self.budget, CHECKPOINTS).round().astype(int)
-        blank, scorer = np.full(CHECKPOINTS, np.nan), self.scorer
+        calls, scorer = self.checkpoints, self.scorer
+        blank = np.full(len(calls), np.nan)
         lap = Lap(entrant, seed, calls, blank, blank, scorer.target, scorer.measure, scorer.truth.label)
         try:
             fit = self._fit(number, lap)
@@ -169,8 +177,12 @@ class _Track:
             lap = replace(lap, method=method_for(self.problem, entrant, fit), setup=setup, spent=setup)
             start = fit.mean if fit and entrant.fitted else None
             with Run(self.problem, lap.method, start, seed, **self.where) as run:
+                resting = False
                 for checkpoint, limit in enumerate(calls):
-                    self._advance(number, lap, run, limit - setup)
+                    before, steps = run.position, run.steps
+                    if not resting:
+                        self._advance(number, lap, run, limit - setup)
+                        resting = run.steps > steps + 10 and _at_rest(run, before)
                     lap = replace(lap, spent=setup + run.evaluations, note=run.message)
                     if run.status == "diverged":
                         break
@@ -229,6 +241,13 @@ class _Track:
         if self.progress is not None:
             done = (number + min(spent / self.budget, 1)) / self.laps
             self.progress(done, f"{lap.entrant.title}, seed {lap.seed}")
+
+
+def _at_rest(run: Run, before: Array) -> bool:
+    """Whether a method without samples has reached its fixed point, so that more calls would buy nothing."""
+    if run.steps < 100 or (run.active.temperature and run.active.gaussian(run.state) is None):
+        return False
+    return bool(np.linalg.norm(run.position - before) <= 1e-12 * np.linalg.norm(before - run.start))
 
 
 def _step_cost(run: Run) -> int:

@@ -1,0 +1,113 @@
+"""The tables of docs/choosing.md. All are in model calls, so they do not depend on the machine.
+
+python tests/benchmarks/methods.py [small | large | fits]
+"""
+
+import sys
+
+import numpy as np
+from scipy.linalg import eigh
+
+import fastslow as fs
+from fastslow.preconditioning import PAPER_DARCY, SOURCES
+from fastslow.studies.race import ENTRANTS, race, standings
+from fastslow.truth import truth
+
+SAMPLERS = [
+    "multiscale",
+    "preconditioned",
+    "adjusted",
+    "pcn",
+    "aldi",
+    "aldi-1000",
+    "eks",
+    "cbs",
+    "uki",
+    "uks",
+]
+
+
+def show(heading, columns):
+    """`columns` maps each column's title to its cells, by row."""
+    rows = dict.fromkeys(row for cells in columns.values() for row in cells)
+    print(f"\n{heading}\n\n| | {' | '.join(columns)} |\n|{'---|' * (len(columns) + 1)}")
+    for row in rows:
+        print(f"| {row} | {' | '.join(cells.get(row, '') for cells in columns.values())} |")
+
+
+def posterior(problem, entrants, budget, seeds):
+    rows = standings(race(problem, entrants, budget, seeds, checkpoints=3))
+    cells = {}
+    for row in rows:
+        rate = "" if np.isnan(row.ess_per_call) else f" ({float(f'{1000 * row.ess_per_call:.2g}'):g})"
+        cells[row.entrant.title] = f"{row.distance[1, -1]:.2f}{rate}"
+    return cells, {row.entrant.key: row for row in rows}
+
+
+def calls_to_the_map(problem, budget=20_000, tolerance=0.01):
+    """Until the error stays below `tolerance` of the smallest posterior deviation."""
+    known, fit = truth(problem), fs.precondition(problem, "gauss-newton")
+    goal = tolerance * known.sd.min()
+    cells = {"Gauss-Newton": f"{fit.evaluations:,}" if known.error(fit.mean)[0] < goal else "no"}
+    for row in standings(race(problem, ["uki", "eki", "descent"], budget, 1, checkpoints=25)):
+        above = np.flatnonzero(~(row.error[1] < goal))
+        first = above[-1] + 1 if len(above) else 0
+        cells[row.entrant.title] = (
+            f"{float(f'{row.calls[first]:.2g}'):,.0f}" if first < len(row.calls) else "no"
+        )
+    return cells
+
+
+def small():
+    columns, rows = {}, {}
+    entrants = [key for key in SAMPLERS if key != "aldi-1000"]
+    for name in ("elliptic", "banana", "bimodal"):
+        columns[name], rows[name] = posterior(getattr(fs.problems, name)(), entrants, 200_000, 3)
+    for name in ("banana", "bimodal"):
+        columns[name] |= posterior(getattr(fs.problems, name)(), ["aldi-1000"], 200_000, 3)[0]
+    show("Distance (effective samples per 1,000 calls): 200,000 calls, median of three seeds", columns)
+    print("\nGoal: on the banana and bimodal problems, gfALDI is twice as far off as the adjusted method.")
+    return all(
+        rows[name]["aldi"].distance[1, -1] > 2 * rows[name]["adjusted"].distance[1, -1]
+        for name in ("banana", "bimodal")
+    )
+
+
+def large():
+    entrants = ["preconditioned", "adjusted", "pcn", "aldi", "uki"]
+    columns = {"lynx-hare": posterior(fs.problems.lynx_hare(), entrants, 40_000, 1)[0]}
+    columns["Darcy"], rows = posterior(fs.problems.darcy(10), entrants, 40_000, 1)
+    show("Distance (effective samples per 1,000 calls): 40,000 calls, one seed", columns)
+    names = ("elliptic", "linear", "rugged", "lynx_hare")
+    columns = {name: calls_to_the_map(getattr(fs.problems, name)()) for name in names}
+    show("Calls to the MAP, out of 20,000", columns | {"Darcy": calls_to_the_map(fs.problems.darcy(10))})
+    print(f"\nGoal: {ENTRANTS['pcn'].title} has the most effective samples on Darcy.")
+    return rows["pcn"].ess_per_call == np.nanmax([row.ess_per_call for row in rows.values()])
+
+
+def fits():
+    def cell(problem, source, **settings):
+        fit = fs.precondition(problem, source, **settings)
+        ratios = eigh(fit.cov, truth(problem).cov, eigvals_only=True)
+        return f"{fit.evaluations:,} ({max(ratios[-1], 1 / ratios[0]):.2f})"
+
+    columns = {
+        name: {title: cell(getattr(fs.problems, name)(), source) for source, title in SOURCES.items()}
+        for name in ("linear", "elliptic", "banana")
+    }
+    darcy = fs.problems.darcy(10)
+    columns["Darcy"] = {
+        SOURCES[source]: cell(darcy, source) for source in ("gauss-newton", "aldi", "uki", "uks")
+    }
+    columns["Darcy"]["gfALDI as in the paper"] = cell(darcy, "aldi", **PAPER_DARCY)
+    show("Calls for K (the largest factor by which it is wrong in any direction)", columns)
+    calls = fs.precondition(fs.problems.darcy(), "gauss-newton").evaluations
+    print(f"\nGauss-Newton takes {calls:,} solves on Darcy at mesh 20. Goal: at most 1,500.")
+    return calls <= 1500
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (small, large, fits)}
+    if (chosen := (sys.argv[1:] or ["small"])[0]) not in parts:
+        sys.exit(__doc__)
+    sys.exit(0 if parts[chosen]() else 1)

@@ -124,8 +124,8 @@ def calling_convention(
     if len(chosen) != dim:
         raise InputError(
             f"forward needs the arguments {', '.join(a.name for a in required)}, but the problem has {dim} "
-            "parameters. Write it as forward(theta) or with one argument for each parameter, and bind the rest "
-            "with a lambda."
+            "parameters. Write it as forward(theta) or with one argument for each parameter, and bind the "
+            "rest with a lambda."
         )
     by_position = sum(a.kind != a.KEYWORD_ONLY and a == b for a, b in zip(chosen, plain, strict=False))
     return [a.name for a in chosen], by_position
@@ -173,7 +173,8 @@ class Model:
             )
         if output.ndim > 1 < len(self.shape) and output.squeeze().shape == self.shape[::-1] != self.shape:
             raise WrongOutput(
-                f"forward returned shape {output.shape}, but data has shape {self.shape}. Transpose one of them."
+                f"forward returned shape {output.shape}, but data has shape {self.shape}. Transpose one of "
+                "them."
             )
         return output.ravel()
 

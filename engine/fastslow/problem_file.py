@@ -16,7 +16,7 @@ _FOLDERS: set[Path] = set()  # of the files loaded so far
 
 
 def load_problem(path: str | os.PathLike[str]) -> Problem:
-    """Runs the file, as an import would: it can import its neighbours, and its `__main__` block is skipped."""
+    """Runs the file as an import would: it can import its neighbours, and its `__main__` block is skipped."""
     file = Path(path).expanduser().resolve()
     if file.suffix.lower() in (".npz", ".csv", ".tsv", ".xlsx", ".ipynb") or file.is_dir():
         raise InputError(f"{path} is not a problem file. Give a .py file with a line such as: {EXAMPLE}")
@@ -88,6 +88,7 @@ def _problem_in(module: ModuleType, path: object) -> Problem:
         raise InputError(f"{path} does not define `problem`. {fix}")
     if not isinstance(module.problem, Problem):
         raise InputError(
-            f"In {path}, `problem` is a {type(module.problem).__name__}, not a fastslow.Problem. Write: {EXAMPLE}"
+            f"In {path}, `problem` is a {type(module.problem).__name__}, not a fastslow.Problem. Write: "
+            f"{EXAMPLE}"
         )
     return module.problem

@@ -44,9 +44,9 @@ class Run(param.Parameterized):
     Change a setting of `method` at any time. It takes effect at the next `advance`, is recorded in `changes`,
     and starts the `estimates` afresh. The stored path is thinned once it passes `path_limit` bytes.
 
-    The model runs on `workers` local processes, or on an `executor`, and a call fails after `timeout` seconds.
-    With a `checkpoint` path, the run saves itself there every `checkpoint_every` seconds, and whenever
-    `advance` returns or raises.
+    The model runs on `workers` local processes, or on an `executor`, and a call fails after `timeout`
+    seconds. With a `checkpoint` path, the run saves itself there every `checkpoint_every` seconds, and
+    whenever `advance` returns or raises.
     """
 
     burn_in = param.Integer(
@@ -92,6 +92,7 @@ class Run(param.Parameterized):
         if not isinstance(checkpoint_every, int | float) or not checkpoint_every >= 0:
             raise InputError(f"checkpoint_every must be a number of seconds, but is {checkpoint_every!r}.")
         self.checkpoint_every = checkpoint_every
+        self.unsaved = ""  # why the latest checkpoint could not be written
         self.target = 0  # the step that the latest `advance` was heading for
         # What it takes, with `changes`, to replay the run.
         self.retunings: list[int] = []  # where in `changes` each lot that took effect together begins
@@ -123,14 +124,12 @@ class Run(param.Parameterized):
             finally:
                 self.steps = self.history.steps
                 self._save_checkpoint()
-        if self.status == "diverged":
-            warnings.warn(self.message, FastslowWarning, stacklevel=2)
-        elif self.message and self.message != earlier:
+        if self.status == "diverged" or (self.message and self.message != earlier):
             warnings.warn(self.message, FastslowWarning, stacklevel=2)
         return self
 
     def save(self, path: File) -> None:
-        """Write the run to a path or a binary file, for `fastslow.load`. An old file is replaced in one move."""
+        """Write to a path or a binary file, for `fastslow.load`. An old file is replaced in one move."""
         from fastslow.storage.runs import describe
 
         with self._busy:
@@ -174,7 +173,8 @@ class Run(param.Parameterized):
         self.close()
 
     def __repr__(self) -> str:
-        return f"<Run {self.active.title}, {self.steps:,} steps, {self.evaluations:,} model calls, {self.status}>"
+        work = f"{self.steps:,} steps, {self.evaluations:,} model calls"
+        return f"<Run {self.active.title}, {work}, {self.status}>"
 
     __str__ = __repr__
 
@@ -226,7 +226,9 @@ class Run(param.Parameterized):
         if self.checkpoint is not None:
             try:
                 self.save(self.checkpoint)
+                self.unsaved = ""
             except (OSError, InputError) as error:
+                self.unsaved = str(error)
                 warnings.warn(f"The checkpoint was not saved: {error}", FastslowWarning, stacklevel=3)
 
     def _apply_changes(self) -> None:

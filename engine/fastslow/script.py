@@ -19,8 +19,8 @@ WIDTH = 100
 def reproducing_script(run: Run, problem_file: str | os.PathLike[str] | None = None) -> str:
     """A script that leaves the same path, bit for bit, in a variable `run`.
 
-    A problem of the user's own is read from `problem_file`, or from the file that `load_problem` took it from.
-    With neither, the script expects a variable `problem`.
+    A problem of the user's own is read from `problem_file`, or from the file that `load_problem` took it
+    from. With neither, the script expects a variable `problem`.
     """
     settings = settings_of(run.active)
     for change in reversed(run.changes):

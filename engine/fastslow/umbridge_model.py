@@ -7,6 +7,7 @@ import threading
 import time
 from collections.abc import Mapping
 from typing import Any
+from urllib.parse import urlsplit
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from fastslow.model import WrongOutput
 
 BUSY = (429, 502, 503, 504)  # a proxy or load balancer with no server free
 FIRST_PAUSE = 0.2  # seconds before a retry; it doubles each time
-# Servers write these as their language prints them, which is not JSON. Quoted text is matched only to skip it.
+# Servers write these as their language prints them, which is not JSON. Quoted text is matched to skip it.
 BARE_WORDS = re.compile(r'"(?:[^"\\]|\\.)*"|(-?)\b(nan|inf(?:inity)?|none)\b', re.IGNORECASE)
 
 
@@ -77,8 +78,8 @@ class UMBridgeModel:
             raise WrongOutput("An UM-Bridge model takes one point a request. Leave vectorized=False.")
         if theta.size != sum(sizes):
             raise WrongOutput(
-                f"The model {self.name!r} takes {sum(sizes)} numbers (inputs of sizes {sizes}), but the problem has "
-                f"{theta.size} parameters."
+                f"The model {self.name!r} takes {sum(sizes)} numbers (inputs of sizes {sizes}), but the "
+                f"problem has {theta.size} parameters."
             )
         if not np.isfinite(theta).all():
             raise UMBridgeError("Parameters that are not finite cannot be sent as JSON.")
@@ -109,7 +110,8 @@ class UMBridgeModel:
         if not response.ok or not isinstance(reply, dict) or field not in reply:
             hint = "See the server's log." if response.status_code == 500 else "Is it an UM-Bridge server?"
             raise UMBridgeError(
-                f"{self.url}/{route} answered with status {response.status_code}: {' '.join(text.split())[:200]!r}. {hint}"
+                f"{self.url}/{route} answered with status {response.status_code}: "
+                f"{' '.join(text.split())[:200]!r}. {hint}"
             )
         return reply[field]
 
@@ -118,6 +120,12 @@ class UMBridgeModel:
 
         if not hasattr(self._threads, "session"):  # keeps its connection open, and is not for sharing
             self._threads.session = requests.Session()
+            # A proxy from the environment would take "localhost" to mean itself.
+            self._threads.session.trust_env = urlsplit(self.url).hostname not in (
+                "localhost",
+                "127.0.0.1",
+                "::1",
+            )
         waits = (self.connect_timeout, self.timeout)
         for attempt in range(self.retries + 1):
             if attempt:
@@ -135,7 +143,8 @@ class UMBridgeModel:
                     return response
                 trouble = f"status {response.status_code}"
         raise UMBridgeError(
-            f"No UM-Bridge server answers at {self.url} ({trouble}, {self.retries + 1} tries). Start it, or check the url."
+            f"No UM-Bridge server answers at {self.url} ({trouble}, {self.retries + 1} tries). Start it, or "
+            "check the url."
         )
 
 

@@ -1,21 +1,85 @@
-"""The `fastslow` command."""
+"""The `fastslow` command. Its modules import the engine only when a command runs, so that help is quick."""
+
+import atexit
+import io
+import os
+import signal
+import sys
+import threading
+import warnings
+from typing import Annotated
 
 import typer
 
+from fastslow.cli import fit, reproduce, resume, run, solve
+from fastslow.cli.flags import with_method_flags
 from fastslow.cli.progress import BAD_INPUT, FAILED, say
-from fastslow.errors import InputError, ModelError
-
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+from fastslow.errors import FastslowWarning, InputError, ModelError
 
 
-@app.callback()
-def _about() -> None:
-    """Derivative-free Bayesian inversion."""
+def _show_version(asked: bool) -> None:
+    if asked:
+        import fastslow
+
+        print(f"fastslow {fastslow.__version__}")
+        raise typer.Exit
+
+
+def _about(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Derivative-free Bayesian inversion.
+
+    Exit codes: 0 success, 1 the model or the run failed, 2 bad input, 3 not converged, 130 interrupted.
+    """
+
+
+def build(method_flags: bool = True) -> typer.Typer:
+    """The methods' flags cost the import of Numba, so they are left out where they cannot be needed."""
+    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+    app.callback()(_about)
+    app.command()(solve.solve)
+    app.command()(fit.fit)
+    app.command()(with_method_flags(run.run, method_flags))
+    app.command()(with_method_flags(resume.resume, method_flags))
+    app.command()(reproduce.reproduce)
+    return app
 
 
 def main(arguments: list[str] | None = None) -> None:
+    alone = arguments is None  # run as a program, not called from one
+    arguments = sys.argv[1:] if arguments is None else arguments
+    if alone:
+        _own_the_process()
     try:
-        app(arguments, prog_name="fastslow")
+        with warnings.catch_warnings():
+            usual = warnings.showwarning
+            warnings.showwarning = lambda message, category, *rest, **more: (
+                say(f"Warning: {message}")
+                if category is FastslowWarning
+                else usual(message, category, *rest, **more)
+            )
+            build(arguments[:1] in (["run"], ["resume"]))(arguments, prog_name="fastslow")
     except (InputError, ModelError) as error:
         say(f"Error: {error}")
         raise SystemExit(BAD_INPUT if isinstance(error, InputError) else FAILED) from None
+    finally:
+        if alone:
+            atexit.register(_seal_stdout)
+
+
+def _own_the_process() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # not every console can print θ
+    if threading.current_thread() is threading.main_thread():
+        # A batch queue ends a job with SIGTERM, and that should keep the work as Ctrl-C does.
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
+
+
+def _seal_stdout() -> None:
+    """A Fortran model's output leaves its buffer only as the process ends, after the result."""
+    sys.stdout.flush()
+    os.dup2(2, 1)

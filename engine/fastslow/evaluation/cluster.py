@@ -17,8 +17,8 @@ def cluster_executor(address: str, patience: float = 10) -> Iterator[Executor]:
         client = Client(address, timeout=patience, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(
-            f"No Dask scheduler answers at {address} ({error}). Start one with `dask scheduler`, and give the "
-            "address that it prints."
+            f"No Dask scheduler answers at {address} ({error}). Start one with `dask scheduler`, and give "
+            "the address that it prints."
         ) from None
     with client:
         try:

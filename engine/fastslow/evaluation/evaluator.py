@@ -75,7 +75,7 @@ class Evaluator:
         return outputs[0]
 
     def fill(self, points: Array, count: int, rows: Array) -> None:
-        """`residuals` for the first `count` points, into the driver's buffer. A stopped batch is not counted."""
+        """`residuals` for the first `count` points, into the driver's buffer."""
         if self.stop.is_set():
             raise Cancelled
         problem = self.problem
@@ -120,7 +120,7 @@ class Evaluator:
         return False
 
     def _together_on(self, pool: "LocalWorkers | PooledWorkers", values: Array) -> Outcome:
-        # BLAS rounds differently for different numbers of rows, so splitting a user's batch could change the path.
+        # BLAS's rounding depends on the number of rows, so splitting a user's batch could change the path.
         pieces = min(pool.count, len(values)) if self.problem.recipe else 1
         outcomes: dict[int, Outcome] = {}
         pool.run(np.array_split(values, pieces), outcomes.__setitem__, self.stop)
@@ -128,8 +128,8 @@ class Evaluator:
         if slow and pieces < min(pool.count, len(values)) and not self._told_of_batches:
             self._told_of_batches = True
             warnings.warn(
-                "A vectorised model gets each batch whole, so only one worker is busy. To share the points among "
-                "the workers, write it for one point and set vectorized=False.",
+                "A vectorised model gets each batch whole, so only one worker is busy. To share the points "
+                "among the workers, write it for one point and set vectorized=False.",
                 FastslowWarning,
                 stacklevel=2,
             )

@@ -29,9 +29,9 @@ class Parcel:
             packing = next(self._packings, None)
             if packing is None:
                 raise InputError(
-                    f"The model cannot be sent to a worker: {self._troubles[-1]}. Open files, connections and "
-                    "libraries inside the function, and install what it imports on every worker; or run it on "
-                    "threads, with executor=ThreadPoolExecutor(n)."
+                    f"The model cannot be sent to a worker: {self._troubles[-1]}. Open files, connections "
+                    "and libraries inside the function, and install what it imports on every worker; or "
+                    "run it on threads, with executor=ThreadPoolExecutor(n)."
                 )
             if isinstance(packing, bytes):
                 self._payload = packing

@@ -47,7 +47,8 @@ class PooledWorkers:
             executor = executor.get_executor(pure=False)
         if isinstance(executor, type) or not hasattr(executor, "submit"):
             raise InputError(
-                f"executor must be a concurrent.futures.Executor, such as ThreadPoolExecutor(8), not {executor!r}."
+                "executor must be a concurrent.futures.Executor, such as ThreadPoolExecutor(8), not "
+                f"{executor!r}."
             )
         self.model, self.executor, self.timeout = model, executor, timeout
         self.count = _capacity(executor)

@@ -28,8 +28,8 @@ def load(
 
     A file holds no code, so a problem of your own must be given again. It is compared with the saved one, and
     with `check_model` its model is called once to see that it still gives the same answer. A file that holds
-    more than `size_limit` bytes is refused. `workers`, `executor`, `timeout` and `checkpoint` are as for `Run`;
-    a solve takes them in its `resume`.
+    more than `size_limit` bytes is refused. `workers`, `executor`, `timeout` and `checkpoint` are as for
+    `Run`; a solve takes them in its `resume`.
     """
     kind, problem, content = read_archive(
         path, problem, size_limit=size_limit, check_model=check_model, executor=executor, timeout=timeout

@@ -62,13 +62,13 @@ def read_archive(
             )
         if changed:
             raise InputError(
-                f"{name} was saved from a different problem: {changed}. Restore the model, or if the change is "
-                "harmless, load with check_model=False (--no-check-model)."
+                f"{name} was saved from a different problem: {changed}. Restore the model, or if the change "
+                "is harmless, load with check_model=False (--no-check-model)."
             )
     if found:
         raise InputError(
-            f"{name} was saved from a different problem: {'; '.join(found)}. Give the problem that it was saved "
-            "from, or start a new run."
+            f"{name} was saved from a different problem: {'; '.join(found)}. Give the problem that it was "
+            "saved from, or start a new run."
         )
     problem.model.witness = problem.model.witness or witness
     return kind, problem, content
@@ -84,7 +84,8 @@ def _rebuild(recipe: dict[str, Any] | None, name: str) -> Problem:
 
     if recipe["name"] not in PROBLEMS:
         raise InputError(
-            f"{name} needs the built-in problem {recipe['name']!r:.60}, which this version lacks. Upgrade fastslow."
+            f"{name} needs the built-in problem {recipe['name']!r:.60}, which this version lacks. Upgrade "
+            "fastslow."
         )
     entry = PROBLEMS[recipe["name"]]
     for setting in recipe["settings"]:

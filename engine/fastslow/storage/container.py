@@ -119,7 +119,7 @@ def _opened(file: File) -> Iterator[IO[bytes]]:
     if not isinstance(file, str | os.PathLike):
         raise InputError(f"A saved run must be a path or a binary file, but is a {type(file).__name__}.")
     try:
-        stream = Path(file).expanduser().open("rb")  # noqa: SIM115
+        stream = Path(file).expanduser().open("rb")
     except OSError as error:
         raise InputError(f"Cannot open {file}: {error.strerror}. Check the path.") from None
     with stream:
@@ -129,8 +129,8 @@ def _opened(file: File) -> Iterator[IO[bytes]]:
 def _check_size(name: str, size: int, limit: int) -> None:
     if size > limit:
         raise InputError(
-            f"{name} is too large: it holds {size / 2**20:,.4g} MB, and the limit is {limit / 2**20:,.4g} MB. "
-            "If you trust it, open it with fastslow.load and a higher size_limit."
+            f"{name} is too large: it holds {size / 2**20:,.4g} MB, and the limit is {limit / 2**20:,.4g} "
+            "MB. If you trust it, open it with fastslow.load and a higher size_limit."
         )
 
 
@@ -147,8 +147,8 @@ def _manifest(archive: zipfile.ZipFile, name: str) -> dict[str, Any]:
         raise ValueError(f"its version is {version!r}")
     if version > VERSION:
         raise InputError(
-            f"{name} was saved by a newer fastslow, in format version {version}; this one reads up to version "
-            f"{VERSION}. Upgrade fastslow."
+            f"{name} was saved by a newer fastslow, in format version {version}; this one reads up to "
+            f"version {VERSION}. Upgrade fastslow."
         )
     return manifest
 

@@ -1,7 +1,7 @@
 """Whether the problem at hand is the one that a file was saved from, and if not, what differs.
 
-A model is compared by what it does, never by its source: a comment changes the source and nothing else, and an
-external program can change while its wrapper does not.
+A model is compared by what it does, never by its source: a comment changes the source and nothing else, and
+an external program can change while its wrapper does not.
 """
 
 from collections.abc import Callable

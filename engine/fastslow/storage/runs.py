@@ -67,8 +67,14 @@ def restore(problem: Problem, saved: dict[str, Any], **where: Any) -> Run:
     kind = METHODS[saved["method"]]
     method = kind(**_read_settings(kind, saved["settings"]))
     run = Run(
-        problem, method, saved["start"], saved["seed"], burn_in=saved["burn_in"], path_limit=saved["path_limit"], **where
-    )  # fmt: skip
+        problem,
+        method,
+        saved["start"],
+        saved["seed"],
+        burn_in=saved["burn_in"],
+        path_limit=saved["path_limit"],
+        **where,
+    )
     method.param.update(_read_settings(kind, saved["next_settings"]))
     run.state = _read_state(saved["state"], run.state)
     generator = run.rng.bit_generator.state
@@ -202,10 +208,15 @@ def _store_estimates(estimates: Estimates) -> dict[str, Any]:
         "count": moments.count,
         "mean": moments.mean,
         "scatter": moments.scatter,
-        "batches": {"seen": batches.seen, "size": batches.size, "sums": batches.sums[: -(-batches.seen // batches.size)]},
+        "batches": {
+            "seen": batches.seen,
+            "size": batches.size,
+            "sums": batches.sums[: -(-batches.seen // batches.size)],
+        },
         "samples": estimates.stored and _store_rows(estimates.stored),
-        "crossings": crossings and {"count": crossings.count, "visits": crossings.visits, "current": crossings.current},
-    }  # fmt: skip
+        "crossings": crossings
+        and {"count": crossings.count, "visits": crossings.visits, "current": crossings.current},
+    }
 
 
 def _read_estimates(saved: dict[str, Any], estimates: Estimates, cloud: tuple[int, ...]) -> None:

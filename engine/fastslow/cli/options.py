@@ -1,0 +1,161 @@
+"""What `solve`, `run` and `resume` have in common: the problem, where it runs, and where it is saved."""
+
+import itertools
+import os
+import re
+import shlex
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from fastslow.cli.flags import read_settings
+from fastslow.cli.progress import say
+from fastslow.errors import InputError
+
+if TYPE_CHECKING:
+    from fastslow.problem import Problem
+
+
+def option(panel: str, metavar: str | None, text: str, *flags: str) -> Any:
+    return typer.Option(*flags, help=text, metavar=metavar, rich_help_panel=panel, show_default=False)
+
+
+WHERE, OUTPUT = "Where the model runs", "Output"
+ProblemName = Annotated[
+    str, typer.Argument(help="A Python file that defines `problem`, or a built-in name such as elliptic.")
+]
+Set = Annotated[list[str] | None, option("Problem", "k=10", "A setting of a built-in problem.", "--set")]
+Start = Annotated[
+    str | None, option("Problem", "1,2|a=1,b=2", "A first guess, in place of the problem's own.")
+]
+Seed = Annotated[str, option("Problem", "N", "The same seed gives the same result. 0 if left out.")]
+Workers = Annotated[int, option(WHERE, "N", "Local processes.")]
+Scheduler = Annotated[str | None, option(WHERE, "ADDRESS", "A Dask scheduler, as in tcp://127.0.0.1:8786.")]
+Timeout = Annotated[
+    float | None, option(WHERE, "SECONDS", "A model call that takes longer counts as failed.")
+]
+Out = Annotated[
+    Path | None, option(OUTPUT, "FILE", "The .npz file to save to, along the way and at the end.")
+]
+Overwrite = Annotated[bool, option(OUTPUT, None, "Let --out replace an existing file.", "--overwrite")]
+NoSave = Annotated[bool, option(OUTPUT, None, "Save nothing, not even on Ctrl-C.", "--no-save")]
+AsJson = Annotated[bool, option(OUTPUT, None, "Print the result as JSON.", "--json")]
+Quiet = Annotated[bool, option(OUTPUT, None, "Show no progress.", "--quiet")]
+
+
+@dataclass
+class Job:
+    """The choices that do not change a result."""
+
+    problem_file: str | None
+    workers: int
+    scheduler: str | None
+    timeout: float | None
+    as_json: bool
+    quiet: bool
+    out: Path | None = None
+
+    @contextmanager
+    def place(self) -> Iterator[dict[str, Any]]:
+        """The keywords that say where a model runs."""
+        from fastslow.arrays import whole_number
+        from fastslow.evaluation.cluster import cluster_executor
+
+        where = {
+            "workers": whole_number(self.workers, "--workers", 1),
+            "executor": None,
+            "timeout": self.timeout,
+        }
+        if self.scheduler is None:
+            yield where
+        elif self.workers > 1:
+            raise InputError("Give --workers or --scheduler, not both: a cluster has workers of its own.")
+        else:
+            with cluster_executor(self.scheduler) as executor:
+                yield {**where, "executor": executor}
+
+    def say_how_to_resume(self, opening: str, *more: str) -> None:
+        if self.out is None or not self.out.exists():
+            say(f"{opening} Nothing was saved.")
+            return
+        words = ["fastslow", "resume", str(self.out), *([self.problem_file] if self.problem_file else [])]
+        for name, value, usual in (
+            ("workers", self.workers, 1),
+            ("scheduler", self.scheduler, None),
+            ("timeout", self.timeout, None),
+        ):
+            words += [] if value == usual else [f"--{name}", str(value)]
+        say(f"{opening} What was done is saved. Go on with:\n  {shlex.join([*words, *more])}")
+
+
+def is_built_in(name: str) -> bool:
+    from fastslow.problems import PROBLEMS
+
+    return name.replace("-", "_") in PROBLEMS and not Path(name).is_file()
+
+
+def find_problem(name: str, assignments: list[str] | None) -> "Problem":
+    from fastslow.problem_file import load_problem
+    from fastslow.problems import PROBLEMS
+
+    if is_built_in(name):
+        entry = PROBLEMS[name.replace("-", "_")]
+        return entry(**read_settings(entry, _pairs(assignments or [], "--set"), "--set {}".format)).problem()
+    if not Path(name).expanduser().exists() and not Path(name).suffix:
+        raise InputError(f"{name} is neither a file nor a built-in problem ({', '.join(PROBLEMS)}).")
+    if assignments:
+        raise InputError("--set is for built-in problems. Change your own in its file.")
+    return load_problem(name)
+
+
+def read_start(text: str | None, problem: "Problem") -> Any:
+    """Parameters that are not named keep the problem's own start."""
+    if text is None:
+        return None
+    items = re.split(r"[,;\s]+", re.sub(r"\s*=\s*", "=", text.strip(" ,;[]()")))
+    try:
+        if "=" not in text:
+            return problem.point([float(item) for item in items], "--start")
+        given = {name: float(value) for name, value in _pairs(items, "--start").items()}
+    except InputError:
+        raise
+    except ValueError:
+        raise InputError(f"--start must be numbers, as in 1,2.5 or a=1,b=2.5, but is {text!r}.") from None
+    return problem.point(dict(zip(problem.names, problem.start, strict=True)) | given, "--start")
+
+
+def choose_output(out: Path | None, overwrite: bool, no_save: bool, stem: str) -> Path | None:
+    """Unasked, work is saved under a name that is free, so that Ctrl-C never loses it."""
+    from fastslow.storage.container import writable
+
+    if no_save:
+        if out is not None:
+            raise InputError("Give --out or --no-save, not both.")
+        return None
+    if out is None:
+        if not os.access(".", os.W_OK):
+            raise InputError("This folder is read-only. Give --out with a file elsewhere, or --no-save.")
+        names = (Path(f"{stem}{f'-{n}' if n > 1 else ''}.npz") for n in itertools.count(1))
+        return next(name for name in names if not os.path.lexists(name))
+    if out.suffix.lower() != ".npz":
+        raise InputError(f"--out saves a .npz file, but names {out}. For JSON, use --json > FILE.")
+    if writable(out).exists() and not overwrite:
+        raise InputError(
+            f"{out} already exists. Go on from it with `fastslow resume`, choose another name, or add "
+            "--overwrite."
+        )
+    return out.expanduser()
+
+
+def _pairs(items: list[str], name: str) -> dict[str, str]:
+    pairs = {}
+    for item in items:
+        key, _, value = (part.strip() for part in item.partition("="))
+        if not (key and value) or key in pairs:
+            raise InputError(f"{name} takes each name once, with a value, as in k=10; not {item!r}.")
+        pairs[key] = value
+    return pairs

@@ -1,0 +1,77 @@
+"""`fastslow resume`: go on from a saved run or solve."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from fastslow.cli import options as o
+from fastslow.cli import run as run_command
+from fastslow.cli import solve as solve_command
+from fastslow.cli.flags import flag, read_settings, whole
+from fastslow.cli.progress import prints_to_stderr, say
+from fastslow.errors import InputError
+
+
+def resume(
+    saved: Annotated[Path, typer.Argument(help="The .npz file of a run or a solve.")],
+    problem: Annotated[
+        str | None, typer.Argument(help="The problem file again, unless the problem is built in.")
+    ] = None,
+    steps: Annotated[
+        str | None,
+        o.option("Method", "N", "More steps of a run. If left out, those that it had still to take."),
+    ] = None,
+    budget: solve_command.Budget = None,
+    no_check_model: Annotated[
+        bool, o.option("Problem", None, "Accept a model whose output has changed.", "--no-check-model")
+    ] = False,
+    workers: o.Workers = 1,
+    scheduler: o.Scheduler = None,
+    timeout: o.Timeout = None,
+    out: o.Out = None,
+    overwrite: o.Overwrite = False,
+    no_save: o.NoSave = False,
+    as_json: o.AsJson = False,
+    quiet: o.Quiet = False,
+    **settings: Any,
+) -> None:
+    """Go on from a saved run or solve, and keep saving to the same file. A run's settings may be changed."""
+    from fastslow.run import Run
+    from fastslow.storage import load
+    from fastslow.storage.archive import ProblemNeeded
+
+    count = None if steps is None else whole(steps, "--steps")
+    calls = None if budget is None else whole(budget, "--budget", 1)
+    if saved.suffix == ".py":
+        raise InputError(
+            f"The saved file comes first, and then the problem file: fastslow resume FILE.npz {saved}"
+        )
+    job = o.Job(problem, workers, scheduler, timeout, as_json, quiet)
+    in_place = not no_save and (out is None or out.resolve() == saved.resolve())
+    job.out = saved if in_place else o.choose_output(out, overwrite, no_save, saved.stem)
+    with prints_to_stderr(), job.place() as where:
+        try:
+            work = load(
+                saved, problem and o.find_problem(problem, None), check_model=not no_check_model, **where
+            )
+        except ProblemNeeded:
+            raise InputError(
+                f"{saved} holds no code, so give its problem file again: fastslow resume {saved} "
+                "my_problem.py"
+            ) from None
+        if not isinstance(work, Run):
+            for name in [*settings, *(["steps"] if steps else [])]:
+                raise InputError(f"{saved} is a solve, which takes --budget but not {flag(name)}.")
+            result = solve_command.carry_out(lambda **more: work.resume(calls, **where, **more), job)
+        else:
+            if budget:
+                raise InputError(f"{saved} is a run, which takes --steps but not --budget.")
+            work.method.param.update(read_settings(type(work.method), settings))
+            if count is None and not (count := max(work.target - work.steps, 0)):
+                say("The run had finished. Give --steps N to take more.")
+            with work:
+                result = run_command.advance(work, count, job)
+    if isinstance(work, Run):
+        run_command.finish(work, job, result)
+    solve_command.finish(result, job)

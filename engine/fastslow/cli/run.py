@@ -1,0 +1,141 @@
+"""`fastslow run`: one method, with settings of your choice."""
+
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from fastslow.cli import options as o
+from fastslow.cli.flags import read_settings, whole
+from fastslow.cli.progress import (
+    FAILED,
+    INTERRUPTED,
+    NOT_CONVERGED,
+    SUCCESS,
+    print_json,
+    prints_to_stderr,
+    progress_bar,
+    say,
+)
+from fastslow.errors import InputError, ModelError
+
+if TYPE_CHECKING:
+    from fastslow.methods.base import Method
+    from fastslow.problem import Problem
+    from fastslow.run import Run
+
+SAFE_SHARE = 0.05  # of the stable Δ under a good preconditioner: sampled variances are then 5% too large
+
+
+def run(
+    problem: o.ProblemName,
+    method: Annotated[
+        str, o.option("Method", "NAME", "multiscale if left out; the settings below name the others.")
+    ] = "multiscale",
+    steps: Annotated[str, o.option("Method", "N", "Steps to take. 1000 if left out.")] = "1000",
+    burn_in: Annotated[str, o.option("Method", "N", "Steps left out of the estimates.")] = "0",
+    precondition: Annotated[
+        str | None,
+        o.option(
+            "Method", "SOURCE", "Find K and a start first: gauss-newton, aldi, eks, uki, uks, cbs or none."
+        ),
+    ] = None,
+    assignments: o.Set = None,
+    start: o.Start = None,
+    seed: o.Seed = "0",
+    workers: o.Workers = 1,
+    scheduler: o.Scheduler = None,
+    timeout: o.Timeout = None,
+    out: o.Out = None,
+    overwrite: o.Overwrite = False,
+    no_save: o.NoSave = False,
+    as_json: o.AsJson = False,
+    quiet: o.Quiet = False,
+    **settings: Any,
+) -> None:
+    """Run one method with settings of your choice. A built-in problem brings settings that suit it."""
+    from fastslow.methods import METHODS
+    from fastslow.run import Run
+
+    if method.lower() not in METHODS:
+        raise InputError(f"--method must be one of {', '.join(METHODS)}, but is {method!r}.")
+    kind = METHODS[method.lower()]
+    chosen = read_settings(kind, settings)
+    count, discard, number = whole(steps, "--steps"), whole(burn_in, "--burn-in"), whole(seed, "--seed")
+    job = o.Job(None if o.is_built_in(problem) else problem, workers, scheduler, timeout, as_json, quiet)
+    job.out = o.choose_output(out, overwrite, no_save, f"{Path(problem).stem}-run")
+    with prints_to_stderr(), job.place() as where:
+        found = o.find_problem(problem, assignments)
+        first = o.read_start(start, found)
+        found.start = found.start if first is None else first
+        tuned, fit = _tune(kind, chosen, found, precondition, number, where, quiet)
+        first = fit.mean if first is None and fit is not None else first
+        with Run(found, tuned, first, number, burn_in=discard, **where) as work:
+            code = advance(work, count, job)
+    finish(work, job, code)
+
+
+def advance(work: "Run", steps: int, job: o.Job) -> int:
+    """Returns the exit code."""
+    work.checkpoint = job.out and job.out.resolve()
+    try:
+        with progress_bar(work.active.title, job.quiet) as progress, warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module=__name__)  # the run's message is in the summary
+            work.advance(steps, progress)
+        code = FAILED if work.status != "ready" else NOT_CONVERGED if work.message else SUCCESS
+    except KeyboardInterrupt:
+        code = INTERRUPTED
+    except ModelError as error:
+        say(f"Error: {error}")
+        code = FAILED
+    if work.unsaved:
+        say(f"Error: {job.out} could not be saved: {work.unsaved}")
+        job.out = None
+        return FAILED
+    if code == INTERRUPTED:
+        job.say_how_to_resume(f"Interrupted after step {work.steps:,}.")
+    elif work.status == "failed" and work.steps:
+        job.say_how_to_resume("Mend the model first.")
+    elif job.out and not job.quiet:
+        say(f"Saved in {job.out}.")
+    return code
+
+
+def finish(work: "Run", job: o.Job, code: int) -> None:
+    from fastslow.cli.summary import as_text, summarise
+
+    summary = summarise(work, job.out, code == INTERRUPTED)
+    if job.as_json:
+        print_json(summary)
+    else:
+        print(as_text(summary, work))
+    raise typer.Exit(code)
+
+
+def _tune(
+    kind: type["Method"], chosen: dict[str, Any], problem: "Problem", source: str | None, seed: int,
+    where: dict[str, Any], quiet: bool,
+) -> tuple["Method", Any]:  # fmt: skip
+    """The method, with what was not typed filled in, and its preconditioner if it has one."""
+    import numpy as np
+
+    from fastslow.methods.slow_particle import SlowParticle
+    from fastslow.preconditioning import precondition
+    from fastslow.problems import PROBLEMS
+
+    entry = PROBLEMS[problem.recipe[0]] if problem.recipe and issubclass(kind, SlowParticle) else None
+    usual = {name: value for name, value in entry.multiscale.items() if name in kind.param} if entry else {}
+    assumed = entry and entry.preconditioner
+    method = kind(**usual | chosen)
+    source = (source or assumed or "none").lower()
+    if source == "none":
+        return method, None
+    if "preconditioner" not in kind.param:
+        raise InputError(f"{kind.title} takes no preconditioner. Leave out --precondition.")
+    with progress_bar("Preconditioning", quiet) as progress:
+        fit = precondition(problem, source, seed, progress=progress, **where)
+    method.param.update(preconditioner=fit)
+    if isinstance(method, SlowParticle) and not assumed and "dt" not in chosen:
+        method.dt = float(f"{SAFE_SHARE * method.stability_limit(np.ones(problem.dim)):.2g}")
+    return method, fit

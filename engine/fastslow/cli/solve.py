@@ -1,0 +1,96 @@
+"""`fastslow solve`: the answer, with nothing to tune."""
+
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from fastslow.cli import options as o
+from fastslow.cli.flags import whole
+from fastslow.cli.progress import (
+    FAILED,
+    INTERRUPTED,
+    NOT_CONVERGED,
+    SUCCESS,
+    print_json,
+    prints_to_stderr,
+    progress_bar,
+    say,
+)
+from fastslow.errors import FastslowWarning, InputError, ModelError
+
+Budget = Annotated[str | None, o.option("Solving", "CALLS", "The most model calls to spend, in all.")]
+
+
+def solve(
+    problem: o.ProblemName,
+    goal: Annotated[
+        str,
+        o.option("Solving", "posterior|map", "Samples of the posterior, or only its most probable point."),
+    ] = "posterior",
+    budget: Budget = None,
+    assignments: o.Set = None,
+    start: o.Start = None,
+    seed: o.Seed = "0",
+    workers: o.Workers = 1,
+    scheduler: o.Scheduler = None,
+    timeout: o.Timeout = None,
+    out: o.Out = None,
+    overwrite: o.Overwrite = False,
+    no_save: o.NoSave = False,
+    as_json: o.AsJson = False,
+    quiet: o.Quiet = False,
+) -> None:
+    """Find a problem's posterior or MAP. Settings are chosen for you, and convergence is checked."""
+    from fastslow import solving
+
+    calls, number = None if budget is None else whole(budget, "--budget", 1), whole(seed, "--seed")
+    job = o.Job(None if o.is_built_in(problem) else problem, workers, scheduler, timeout, as_json, quiet)
+    job.out = o.choose_output(out, overwrite, no_save, f"{Path(problem).stem}-solve")
+    with prints_to_stderr(), job.place() as where:
+        found = o.find_problem(problem, assignments)
+        first = o.read_start(start, found)
+        result = carry_out(
+            lambda **more: solving.solve(found, goal.lower(), calls, number, start=first, **where, **more),
+            job,
+        )
+    finish(result, job)
+
+
+def carry_out(work: Callable[..., Any], job: o.Job) -> Any:
+    """The result; or, if there is none, the exit code."""
+    try:
+        with progress_bar("Solving", job.quiet) as progress, warnings.catch_warnings():
+            warnings.filterwarnings("ignore", category=FastslowWarning)  # the result lists them
+            return work(checkpoint=job.out, progress=progress)
+    except KeyboardInterrupt:
+        job.say_how_to_resume("Interrupted.")
+        return INTERRUPTED
+    except ModelError as error:
+        say(f"Error: {error}")
+        return FAILED
+    except OSError as error:
+        raise InputError(f"{job.out} could not be saved: {error}") from None
+
+
+def finish(result: Any, job: o.Job) -> None:
+    saved = str(job.out) if job.out and job.out.exists() else None
+    if isinstance(result, int):
+        if job.as_json:
+            print_json(
+                {
+                    "status": "interrupted" if result == INTERRUPTED else "failed",
+                    "converged": False,
+                    "saved": saved,
+                }
+            )
+        raise typer.Exit(result)
+    if job.as_json:
+        print_json({**result.to_dict(), "status": "finished", "saved": saved})
+    else:
+        print(result, flush=True)
+    if saved and not job.quiet:
+        say(f"Saved in {saved}.")
+    raise typer.Exit(SUCCESS if result.converged else NOT_CONVERGED)

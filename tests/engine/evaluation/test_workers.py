@@ -1,0 +1,229 @@
+"""The place where a model runs changes nothing but the time it takes."""
+
+import gc
+import multiprocessing
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+
+import numpy as np
+import psutil
+import pytest
+
+import fastslow as fs
+from fastslow.errors import Cancelled
+from fastslow.evaluation import Evaluator
+
+
+def fragile_problem():
+    times = np.linspace(0, 4, 12)
+
+    def forward(theta):
+        if int(theta[0] * 1e6) % 17 == 3:
+            raise ValueError("unlucky")
+        return theta[0] * np.exp(-theta[1] * times)
+
+    return fs.Problem(lambda theta: forward(theta), 2 * np.exp(-0.7 * times), 0.5, start=[1, 1])
+
+
+def scalar_problem(forward):
+    return fs.Problem(forward, [0], 1, start=[0])
+
+
+def record(problem, dt=1e-3, **where):
+    with fs.Run(problem, fs.Multiscale(dt=dt), seed=3, **where) as run:
+        run.advance(12)
+    return (
+        run.path.tolist(),
+        run.evaluations,
+        run.failures.counts,
+        [f.parameters for f in run.failures.examples],
+    )
+
+
+def process_pool():
+    return ProcessPoolExecutor(2, multiprocessing.get_context("spawn"))
+
+
+def ended(pid):
+    """Waits, since a killed process takes a moment to go."""
+    for _ in range(2000):
+        try:
+            if psutil.Process(int(pid)).status() == psutil.STATUS_ZOMBIE:
+                return True
+        except psutil.NoSuchProcess:
+            return True
+        time.sleep(0.01)
+    return False
+
+
+def test_the_path_is_the_same_everywhere():
+    serial = record(fragile_problem())
+    assert serial[2]["raised"] > 0
+    assert record(fragile_problem(), workers=2) == serial
+    with ThreadPoolExecutor(3) as threads, process_pool() as processes:
+        assert record(fragile_problem(), executor=threads) == serial
+        assert record(fragile_problem(), executor=threads, timeout=60) == serial
+        assert record(fragile_problem(), executor=processes) == serial
+
+
+def test_vectorised_and_built_in_models_keep_their_paths():
+    matrix = np.random.default_rng(0).normal(size=(40, 30)) / 10
+    products = fs.Problem(lambda x: x @ matrix, np.ones(30), 1, start=np.zeros(40), vectorized=True)
+    with ThreadPoolExecutor(7) as threads:
+        assert record(products, executor=threads) == record(products)
+        darcy = fs.problems.darcy(mesh=10)
+        assert record(darcy, 1e-6, executor=threads) == record(darcy, 1e-6)
+    assert record(fs.problems.elliptic(), workers=2) == record(fs.problems.elliptic())
+
+
+def test_calls_overlap():
+    meeting = threading.Barrier(9, timeout=30)
+    with ThreadPoolExecutor(9) as threads:
+        run = fs.Run(scalar_problem(lambda x: x + 0 * meeting.wait()), executor=threads).advance(2)
+    assert run.evaluations == 18 and not run.failures
+
+
+def test_the_model_is_sent_once_and_blas_is_limited(tmp_path, monkeypatch):
+    class Heavy:
+        def __init__(self):
+            self.log = str(tmp_path / "arrivals")
+
+        def __setstate__(self, state):
+            with open(state["log"], "a") as log:
+                log.write(".")
+
+        def __call__(self, x):
+            return float(os.environ["OPENBLAS_NUM_THREADS"])
+
+    monkeypatch.delenv("OPENBLAS_NUM_THREADS", raising=False)
+    with Evaluator(scalar_problem(Heavy()), workers=2) as evaluator:
+        threads = [evaluator.residuals(np.zeros((9, 1))) for _ in range(20)]
+    assert np.max(threads) <= max(1, os.cpu_count() // 2)
+    assert 1 <= len((tmp_path / "arrivals").read_text()) <= 2
+
+
+def test_an_executor_is_not_sent_the_model_with_each_call():
+    class Watched(ProcessPoolExecutor):
+        payloads = 0
+
+        def submit(self, function, token, payload, *rest):
+            self.payloads += payload is not None
+            return super().submit(function, token, payload, *rest)
+
+    with Watched(2, multiprocessing.get_context("spawn")) as pool:
+        assert record(fragile_problem(), executor=pool)[1] >= 108
+    assert 1 <= pool.payloads <= 8
+
+
+def test_only_the_guilty_point_is_blamed(tmp_path):
+    def forward(x):
+        if x[0] == 1:
+            os.kill(os.getpid(), signal.SIGKILL)
+        if x[0] == 3:
+            sys.exit("giving up")
+        if x[0] == 5:
+            program = subprocess.Popen([sys.executable, "-Sc", "import time; time.sleep(100)"])
+            (tmp_path / "pid").write_text(str(program.pid))
+            program.wait()
+        return x
+
+    with Evaluator(scalar_problem(forward), workers=2, timeout=1.5) as evaluator:
+        rows = evaluator.residuals(np.arange(12.0)[:, None])
+        assert ended((tmp_path / "pid").read_text())
+    np.testing.assert_array_equal(rows.ravel(), [0, np.nan, 2, np.nan, 4, np.nan, *range(6, 12)])
+    assert [(f.kind, f.parameters) for f in evaluator.failures.examples] == [
+        ("killed its worker", [1]), ("raised", [3]), ("timed out", [5]),
+    ]  # fmt: skip
+    assert "signal 9" in evaluator.failures.examples[0].detail
+    assert evaluator.calls == 12
+
+
+def test_a_worker_killed_from_outside_costs_no_point():
+    with Evaluator(scalar_problem(lambda x: os.getpid()), timeout=60) as evaluator:
+        first = evaluator.residuals([[0]])[0, 0]
+        os.kill(int(first), signal.SIGKILL)
+        assert evaluator.residuals([[0]])[0, 0] not in (first, os.getpid())
+        assert not evaluator.failures
+
+
+def test_a_broken_process_pool_is_replaced():
+    problem = scalar_problem(lambda x: os._exit(1) if x[0] == 2 else x)
+    with process_pool() as pool, Evaluator(problem, executor=pool) as evaluator:
+        with pytest.warns(fs.FastslowWarning, match="workers=2"):
+            rows = evaluator.residuals(np.arange(5.0)[:, None])
+        assert evaluator.residuals([[7]]) == 7
+    np.testing.assert_array_equal(rows.ravel(), [0, 1, np.nan, 3, 4])
+
+
+def test_a_hung_thread_frees_its_place():
+    release = threading.Event()
+    with ThreadPoolExecutor(1) as threads:
+        evaluator = Evaluator(
+            scalar_problem(lambda x: x if x[0] else release.wait()), 1, threads, timeout=0.5
+        )
+        rows = evaluator.residuals([[0], [1], [2]])
+    release.set()
+    np.testing.assert_array_equal(rows.ravel(), [np.nan, 1, 2])
+    assert evaluator.failures.counts == {"timed out": 1}
+
+
+def test_stop_ends_a_hung_call_and_the_work_can_go_on(tmp_path):
+    def forward(x):
+        if x[0]:
+            (tmp_path / "pid").write_text(str(os.getpid()))
+            (tmp_path / "began").touch()
+            time.sleep(1000)
+        return x
+
+    def press_stop():
+        while not (tmp_path / "began").exists():
+            time.sleep(0.01)
+        evaluator.stop.set()
+
+    with Evaluator(scalar_problem(forward), workers=2) as evaluator:
+        threading.Thread(target=press_stop, daemon=True).start()
+        with pytest.raises(Cancelled):
+            evaluator.residuals([[1]])
+        assert ended((tmp_path / "pid").read_text())
+        evaluator.stop.clear()
+        assert evaluator.residuals([[0]]) == 0
+
+
+def test_stop_reaches_a_compiled_run():
+    run = fs.Run(fs.problems.elliptic())
+    with pytest.raises(Cancelled):
+        run.advance(10**12, lambda *_: run.evaluator.stop.set())
+    assert run.steps == 1
+
+
+@pytest.mark.parametrize("how", ["closed", "collected"])
+def test_workers_are_released(how):
+    run = fs.Run(scalar_problem(lambda x: os.getpid()), timeout=60)
+    pid = run.evaluator.residuals([[0]])[0, 0]
+    if how == "closed":
+        run.close()
+    else:
+        del run
+        gc.collect()
+    assert ended(pid)
+
+
+def test_a_model_that_cannot_be_sent_says_so():
+    lock = threading.Lock()
+    with pytest.raises(fs.InputError, match=r"cannot be sent to a worker.*lock.*ThreadPoolExecutor"):
+        fs.Run(scalar_problem(lambda x: x + lock.locked()), workers=2).advance(1)
+
+
+@pytest.mark.parametrize(
+    "where",
+    [{"workers": 0}, {"workers": 1.5}, {"workers": 10**6}, {"timeout": 0}, {"timeout": "1"}, {"executor": 4},
+     {"timeout": float("nan")}, {"executor": ThreadPoolExecutor}],
+)  # fmt: skip
+def test_bad_places_are_refused(where):
+    with pytest.raises(fs.InputError, match=next(iter(where))):
+        fs.Run(fragile_problem(), **where)

@@ -43,6 +43,11 @@ class History:
                 self.newest_cost = int(self.costs.rows[-1])
             self.positions.seen = self.costs.seen = self.steps - 1
 
+    def bound(self, limit: int) -> None:
+        """Grow no further than `limit` bytes, or than the path has grown already."""
+        capacity = max(limit // self.newest.nbytes + 1, len(self.costs.rows))
+        self.positions.capacity = self.costs.capacity = capacity
+
     def select(self, rows: Array | slice) -> tuple[Array, Array, Array]:
         """Steps, calls and positions of some stored rows, followed by the newest."""
         numbers = np.arange(len(self.costs.rows))[rows] if isinstance(rows, slice) else rows

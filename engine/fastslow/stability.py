@@ -1,14 +1,17 @@
 """How large Δ may be, and what to say when it was too large."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from fastslow.arrays import Array
 from fastslow.curvature import curvatures, hessian, linearise
 from fastslow.evaluation import Evaluator
-from fastslow.gaussian_fit import inner_root
+from fastslow.gaussian_fit import GaussianFit, inner_root
 from fastslow.methods.slow_particle import SlowParticle
+from fastslow.problem import Problem
+from fastslow.truth import has_truth, mode_hessian
 
 DESCENT_STEPS = 12
 PATIENCE_SECONDS = 3.0  # of model time that a diagnosis may take unasked
@@ -64,3 +67,22 @@ def _descend(evaluator: Evaluator, point: Array) -> Array:
             break
         point = trials[values.argmin()]
     return point
+
+
+def mode_curvatures(
+    problem: Problem, fit: GaussianFit | None, preconditioner: Any, start: Array
+) -> Array | None:
+    """The eigenvalues of KH at the MAP, at no model calls: H is known, or is the inverse covariance of `fit`."""
+    if has_truth(problem):
+        matrix = mode_hessian(problem)
+    elif fit is not None:
+        inverse_root = np.linalg.inv(fit.inner(problem)[1])
+        matrix = inverse_root.T @ inverse_root
+    else:
+        return None
+    return curvatures(matrix, inner_root(preconditioner, problem, problem.prior.to_inner(start)))
+
+
+def preconditioned_dt(dim: int, J: int) -> float:
+    """A step for KH = I. It is a tenth of the limit 2/κ, so variances come out about 10% too large."""
+    return round_down(0.2 / (1 + (dim + 1) / J))

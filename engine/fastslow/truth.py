@@ -43,6 +43,9 @@ class Truth:
         gaps = wrap(np.atleast_2d(points)[:, None] - self.maps, self.problem.known.period)
         return np.sqrt(np.einsum("nmd,nmd->nm", gaps, gaps).min(axis=1))
 
+    def nearest_map(self, point: Array) -> Array:
+        return self.maps[np.linalg.norm(wrap(point - self.maps, self.problem.known.period), axis=1).argmin()]
+
     def window(self, coordinate: int) -> tuple[float, float]:
         """An interval that holds nearly all the mass."""
         return self.mean[coordinate] - 4 * self.sd[coordinate], self.mean[coordinate] + 4 * self.sd[

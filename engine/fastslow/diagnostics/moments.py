@@ -80,11 +80,12 @@ class BatchMeans:
         _add_to_batches(np.ascontiguousarray(series), self.seen, self.size, self.sums)
         self.seen += len(series)
 
-    def effective_size(self, variance: Array) -> Array:
+    def effective_size(self, variance: Array, coordinates: list[int] | None = None) -> Array:
         """How many independent samples of this variance would give the mean as precisely. 0 if unknown."""
         from arviz_stats.base import array_stats
 
-        means = self.sums[: self.seen // self.size] / self.size
+        chosen = slice(None) if coordinates is None else coordinates
+        means, variance = self.sums[: self.seen // self.size, chosen] / self.size, variance[chosen]
         sizes = np.zeros(len(variance))
         if len(means) >= 8:
             spread = means.var(axis=0, ddof=1)

@@ -1,0 +1,4 @@
+from fastslow_dashboard.command import main
+
+if __name__ == "__main__":
+    main()

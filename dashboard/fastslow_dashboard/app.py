@@ -1,0 +1,41 @@
+"""One visitor's dashboard."""
+
+import sys
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import panel as pn
+
+from fastslow.errors import FastslowWarning, InputError
+from fastslow_dashboard.catalogue import from_file
+from fastslow_dashboard.session import Session
+from fastslow_dashboard.shell import Shell
+from fastslow_dashboard.warming import warm_up
+
+# Pages show these where the visitor can see them.
+warnings.filterwarnings("ignore", category=FastslowWarning)
+# A worker that is running Python must hand the interpreter back to the server's thread promptly.
+sys.setswitchinterval(0.001)
+
+
+def create_app(paths: Sequence[str | Path] = ()) -> Any:
+    """`paths` are problem files, and folders of lessons."""
+    document = pn.state.curdoc
+    served = document is not None and document.session_context is not None
+    session = Session(document if served else None)
+    for path in map(Path, paths):
+        if path.is_dir():
+            session.lesson_folders.append(path)
+            continue
+        try:
+            session.catalogue.add(path.name, from_file(path))
+        except InputError as error:
+            session.notify(str(error), "warning")
+    query = {key: values[-1].decode(errors="replace") for key, values in pn.state.session_args.items()}
+    shell = Shell(session, {key: value for key, value in query.items() if not key.startswith("bokeh-")})
+    if served:
+        document.on_session_destroyed(lambda context: shell.close())
+        warm_up()
+    return shell.view

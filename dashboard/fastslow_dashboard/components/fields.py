@@ -1,0 +1,173 @@
+"""The entries of a `Controls`. Labels, `disabled` and `hidden` may be functions, read at each refresh."""
+
+import base64
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import param
+
+from fastslow.errors import InputError
+from fastslow.settings import Scale
+from fastslow_dashboard.values import allows_zero, as_text, read_value
+
+T = TypeVar("T")
+UPLOAD_LIMIT = 14 * 2**20  # in base64 this just fits the 20 MB that a websocket message may hold
+
+
+def _now(value: T | Callable[[], T]) -> T:
+    return value() if callable(value) else value
+
+
+class Field:
+    def __init__(
+        self,
+        label: str | Callable[[], str] = "",
+        hint: str = "",
+        disabled: bool | Callable[[], bool] = False,
+        hidden: bool | Callable[[], bool] = False,
+    ) -> None:
+        self.label, self.hint, self.disabled, self.hidden = label, hint, disabled, hidden
+        self.children: tuple[Field, ...] = ()
+
+    def spec(self) -> dict[str, Any]:
+        """What is fixed for as long as the field is shown."""
+        return {"kind": type(self).__name__.lower(), "hint": self.hint}
+
+    def state(self) -> dict[str, Any]:
+        return {"label": _now(self.label), "disabled": _now(self.disabled), "hidden": _now(self.hidden)}
+
+    def receive(self, value: Any) -> None:
+        """Act on what the browser sent. Raises ValueError, with the reason, to refuse it."""
+
+
+class Heading(Field):
+    pass
+
+
+class Note(Field):
+    """A line of plain text."""
+
+
+class Row(Field):
+    """Fields side by side."""
+
+    def __init__(self, *children: Field, **options: Any) -> None:
+        super().__init__(**options)
+        self.children = children
+
+
+class Fold(Row):
+    """Fields under a heading that opens."""
+
+    def __init__(self, label: str, *children: Field, **options: Any) -> None:
+        super().__init__(*children, label=label, **options)
+
+
+class Action(Field):
+    """A button. `icon` is "play", "pause", "step", "reset", "pin", "stop", "download", "link" or "present"."""
+
+    def __init__(
+        self,
+        label: str | Callable[[], str],
+        action: Callable[[], Any],
+        icon: str | Callable[[], str] = "",
+        primary: bool = False,
+        **options: Any,
+    ) -> None:
+        super().__init__(label, **options)
+        self.action, self.icon, self.primary = action, icon, primary
+
+    def state(self) -> dict[str, Any]:
+        return super().state() | {"icon": _now(self.icon), "primary": self.primary}
+
+    def receive(self, value: Any) -> None:
+        self.action()
+
+
+class Upload(Field):
+    """Calls `action(filename, content)`. A file over the limit is refused in the browser, before it is sent."""
+
+    def __init__(
+        self,
+        label: str,
+        action: Callable[[str, bytes], Any],
+        accept: str,
+        limit: int = UPLOAD_LIMIT,
+        **options: Any,
+    ) -> None:
+        super().__init__(label, **options)
+        self.action, self.accept, self.limit = action, accept, min(limit, UPLOAD_LIMIT)
+
+    def spec(self) -> dict[str, Any]:
+        return super().spec() | {"accept": self.accept, "limit": self.limit}
+
+    def receive(self, value: Any) -> None:
+        name, _, content = str(value).rpartition("/:")
+        self.action(name, base64.b64decode(content))
+
+
+class Setting(Field):
+    """The control that suits a parameter, with its label and its doc.
+
+    A number with soft bounds is a slider with a text box, logarithmic for a `Scale`. `kind` overrides that:
+    "text", "area" (several lines), and for a selector "tabs", or "menu" (with no label). `ends` names the ends of a slider.
+    """
+
+    def __init__(
+        self,
+        owner: Any,
+        name: str,
+        label: str | None = None,
+        hint: str | None = None,
+        kind: str | None = None,
+        ends: tuple[str, str] | None = None,
+        **options: Any,
+    ) -> None:
+        self.owner, self.name, self.kind, self.ends = owner, name, kind, ends
+        doc = self.parameter.doc or ""
+        super().__init__(
+            self.parameter.label if label is None else label, doc if hint is None else hint, **options
+        )
+
+    @property
+    def parameter(self) -> Any:
+        return self.owner.param[self.name]
+
+    def spec(self) -> dict[str, Any]:
+        parameter, spec = self.parameter, super().spec() | {"name": self.name}
+        if self.kind:
+            return spec | {"kind": self.kind}
+        if isinstance(parameter, param.Boolean):
+            return spec | {"kind": "check"}
+        if isinstance(parameter, param.Selector):
+            return spec | {"kind": "chips" if isinstance(parameter, param.ListSelector) else "select"}
+        low, high = parameter.get_soft_bounds() if isinstance(parameter, param.Number) else (None, None)
+        if low is None or high is None or (parameter.softbounds is None and high - low > 1000):
+            return spec | {"kind": "text"}
+        logarithmic = isinstance(parameter, Scale)
+        step = (
+            0.05 if logarithmic else parameter.step or (1 if isinstance(parameter, param.Integer) else 0.01)
+        )
+        zero = allows_zero(parameter)
+        return spec | {
+            "kind": "dial",
+            "low": low,
+            "high": high,
+            "log": logarithmic,
+            "step": step,
+            "zero": zero,
+            "ends": self.ends,
+        }
+
+    def state(self) -> dict[str, Any]:
+        state = super().state() | {"value": as_text(getattr(self.owner, self.name))}
+        if isinstance(self.parameter, param.Selector):
+            state["options"] = [
+                [str(label), as_text(value)] for label, value in self.parameter.get_range().items()
+            ]
+        return state
+
+    def receive(self, value: Any) -> None:
+        if not isinstance(value, str):
+            raise InputError("The browser sent something that is not text.")
+        setattr(self.owner, self.name, read_value(self.parameter, value))

@@ -1,0 +1,103 @@
+// Acknowledges frames, forwards keys, keeps the address bar current, and shows notices and dialogs.
+
+const KEYS = {
+  " ": "play", k: "play", s: "step", ArrowRight: "step", r: "reset", n: "next", PageDown: "next",
+  b: "back", PageUp: "back", p: "present", Escape: "leave",
+}
+
+function make(tag, properties = {}, ...children) {
+  const node = Object.assign(document.createElement(tag), properties)
+  node.append(...children)
+  return node
+}
+
+// A key belongs to the focused control if that control has a use for it.
+function taken(event) {
+  const target = event.composedPath()[0]
+  if (event.composedPath().some((node) => node.localName === "dialog")) return true
+  if (target.matches?.("input[type=range]")) return event.key.startsWith("Arrow")
+  if (target.matches?.("button, summary, a, input[type=checkbox]")) return event.key === " "
+  return target.matches?.("input, select, textarea")
+}
+
+export function render({model, el, view}) {
+  const notices = make("div", {className: "notices", popover: "manual"})
+  el.append(notices)
+  let connected = true
+
+  function notify(text, kind, ...buttons) {
+    const notice = make("div", {className: `notice ${kind}`, role: kind === "info" ? "status" : "alert"}, make("span", {}, text))
+    notice.append(...(buttons.length ? buttons : [make("button", {onclick: () => notice.remove()}, "Dismiss")]))
+    notices.replaceChildren(...[...notices.children].slice(-2), notice)
+    notices.showPopover()
+    if (kind === "info") setTimeout(() => notice.remove(), 6000)
+  }
+
+  function showText(title, text) {
+    const box = make("textarea", {value: text, readOnly: true, ariaLabel: title, rows: Math.min(text.split("\n").length + 3, 24)})
+    const copy = make("button", {onclick: () => {
+      box.select()
+      document.execCommand("copy") // the newer clipboard interface is missing on a classroom's plain http
+      copy.textContent = "Copied"
+    }}, "Copy")
+    const dialog = make("dialog", {ariaLabel: title, onclose: () => dialog.remove()}, make("h2", {}, title), box,
+      make("div", {}, copy, make("button", {onclick: () => dialog.close()}, "Close")))
+    el.append(dialog)
+    dialog.showModal()
+  }
+
+  function download(filename, content) {
+    const bytes = Uint8Array.from(atob(content), (character) => character.charCodeAt(0))
+    const href = URL.createObjectURL(new Blob([bytes], {type: "application/octet-stream"}))
+    make("a", {href, download: filename}).click()
+    setTimeout(() => URL.revokeObjectURL(href), 60000)
+  }
+
+  const address = () => `${location.origin}${location.pathname}?${model.query}`
+  model.on("msg:custom", (message) => {
+    if ("notice" in message) notify(message.notice, message.kind)
+    else if ("filename" in message) download(message.filename, message.content)
+    else if ("link" in message) showText("A link to what is on screen", address())
+    else showText(message.title, message.text)
+  })
+
+  // Safari refuses more than a hundred changes of address in ten seconds.
+  let addressTimer = null
+  function showAddress() {
+    addressTimer ??= setTimeout(() => {
+      addressTimer = null
+      history.replaceState(null, "", address())
+    }, 120)
+  }
+  model.on("query", showAddress)
+
+  const present = () => document.documentElement.classList.toggle("presenting", model.presenting)
+  model.on("presenting", present)
+  present()
+
+  const acknowledge = (seen) => connected && model.send_msg({seen, visible: !document.hidden})
+  model.on("frame", () => {
+    const frame = model.frame
+    requestAnimationFrame(() => acknowledge(frame))
+  })
+  document.addEventListener("visibilitychange", () => acknowledge(model.frame))
+
+  document.addEventListener("keydown", (event) => {
+    const key = KEYS[event.key] ?? KEYS[event.key.toLowerCase()]
+    if (!key || event.ctrlKey || event.metaKey || event.altKey || taken(event)) return
+    event.preventDefault()
+    if (connected) model.send_msg({key})
+  })
+
+  const bokeh = view.model.document
+  bokeh.on_event("connection_lost", () => {
+    if (!connected) return
+    connected = false
+    notify("The connection to the server was lost, so nothing here is live. Reloading brings back your settings.",
+      "warning", make("button", {onclick: () => location.reload()}, "Reload"))
+  })
+
+  // Runs begin once the plots are there to show them.
+  if (bokeh.is_idle) acknowledge(0)
+  else bokeh.idle.connect(() => acknowledge(model.frame))
+}

@@ -1,0 +1,63 @@
+"""HTML that can change on every frame."""
+
+from collections.abc import Iterable, Sequence
+from html import escape
+from typing import Any
+
+import param
+
+from fastslow_dashboard.components.base import Component, asset
+
+
+class Text(Component):
+    """Unlike Panel's HTML pane, a change does not make every plot on the page lay itself out again.
+
+    `html` is trusted. Build it with the functions below, which escape what they are given.
+    """
+
+    html = param.String("")
+
+    _esm = """
+    export function render({model, el}) {
+      const show = () => { el.innerHTML = model.html }
+      el.className = "text"
+      model.on("html", show)
+      show()
+    }
+    """
+    _stylesheets = [asset("text.css")]
+
+    def __init__(self, html: str = "", **options: Any) -> None:
+        super().__init__(html=html, **{"sizing_mode": "stretch_width", "margin": 0, **options})
+
+
+def banner(text: str, kind: str = "info") -> str:
+    """`kind` is "info", "good", "warning" or "error"."""
+    role = "alert" if kind == "error" else "note"
+    return f'<div class="banner {kind}" role="{role}">{escape(text)}</div>' if text else ""
+
+
+def progress_bar(label: str, fraction: float | None = None) -> str:
+    value = "" if fraction is None else f'value="{min(max(fraction, 0), 1):.3f}"'
+    return f'<div class="progress"><progress {value} aria-label="Progress"></progress>{escape(label)}</div>'
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    """The first column names each row; the others are figures."""
+    head = "".join(f"<th>{escape(cell)}</th>" for cell in header)
+    body = "".join("<tr>" + "".join(f"<td>{escape(cell)}</td>" for cell in row) + "</tr>" for row in rows)
+    return f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
+
+
+def legend(entries: Iterable[tuple[str, str, str]]) -> str:
+    """From (label, colour, shape). A shape is "solid", "dashed", "dotted", or a character such as "●"."""
+
+    def swatch(colour: str, shape: str) -> str:
+        if len(shape) == 1:
+            return f'<b style="color:{colour}">{shape}</b>'
+        return f'<i style="border-top:3px {shape} {colour}"></i>'
+
+    items = "".join(
+        f"<span>{swatch(colour, shape)}{escape(label)}</span>" for label, colour, shape in entries
+    )
+    return f'<div class="legend">{items}</div>'

@@ -1,0 +1,1 @@
+"""The Explore page: one run, live, steered by its sliders."""

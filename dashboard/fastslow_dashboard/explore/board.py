@@ -1,0 +1,205 @@
+"""The Explore page's standard plots, in whichever arrangement is chosen."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from fastslow.methods import METHODS
+from fastslow.snapshots.posterior import axes
+from fastslow.snapshots.sketch import Sketch
+from fastslow_dashboard.components import Text
+from fastslow_dashboard.components.text import legend
+from fastslow_dashboard.explore import readout
+from fastslow_dashboard.explore.orders import Frame, Scene
+from fastslow_dashboard.page import grid, grid_css
+from fastslow_dashboard.plots import style
+from fastslow_dashboard.plots.curves import Curves, Mark
+from fastslow_dashboard.plots.densities import DensityMap, Marginal
+from fastslow_dashboard.plots.trajectory import Overlay, Trajectory
+
+PIN_STYLES = (
+    (style.VERMILION, "solid"), (style.GREEN, "solid"), (style.GREY, "solid"),
+    (style.VERMILION, "dashed"), (style.GREEN, "dashed"), (style.GREY, "dashed"),
+)  # fmt: skip
+
+# Each view: the areas of its grid, wide and then narrow.
+_ALL = (
+    """
+    "path path path path path error error error error trace1 trace1 trace1 trace1" minmax(130px, 1.1fr)
+    "path path path path path error error error error trace2 trace2 trace2 trace2" minmax(150px, 1.25fr)
+    "kde kde kde true true true first first first figures figures figures figures" minmax(125px, 1fr)
+    "kde kde kde true true true second second second figures figures figures figures" minmax(125px, 1fr)
+    /"""
+    + " 1fr" * 13
+)
+_HALVES = "/ 1fr 1fr"
+LAYOUTS = {
+    "all": (_ALL, f'"path error" 290px "kde true" 270px "first figures" 135px "second figures" 135px "trace1 trace2" 190px {_HALVES}'),
+    "path-error": (f'"path error" minmax(260px, 1fr) {_HALVES}', None),
+    "path-density": ('"path kde" minmax(170px, 1fr) "path true" minmax(170px, 1fr) / 3fr 2fr', None),
+    "path": ('"path" minmax(260px, 1fr) / 1fr', None),
+    "error": ('"error" minmax(260px, 1fr) / 1fr', None),
+    "density": (f'"kde true" minmax(230px, 3fr) "first second" minmax(110px, 1fr) {_HALVES}', None),
+    "traces": ('"trace1" minmax(150px, 1fr) "trace2" minmax(150px, 1fr) / 1fr', None),
+}  # fmt: skip
+
+
+class StandardBoard:
+    def __init__(self) -> None:
+        self.path = Trajectory(tools="pan,wheel_zoom,reset", toolbar_location="above", toolbar_inner=True)
+        self.path.plot.toolbar.autohide = True
+        self.error = Curves("Error to the MAP", "error", logarithmic=True)
+        self.traces = Curves("Traces", "trace1"), Curves("", "trace2")
+        self.estimate, self.true = DensityMap("kde"), DensityMap("true-density")
+        self.marginals = Marginal("marginal1"), Marginal("marginal2")
+        self.figures = Text(sizing_mode="stretch_both", styles={"overflow": "hidden auto"})
+        self.key = Text()
+        self._cells = {
+            "path": self.path.view, "error": self.error.view, "trace1": self.traces[0].view,
+            "trace2": self.traces[1].view, "kde": self.estimate.view, "true": self.true.view,
+            "first": self.marginals[0].view, "second": self.marginals[1].view, "figures": self.figures,
+        }  # fmt: skip
+        self.view = grid(self._cells, *LAYOUTS["all"])
+        self._layout, self._shown = "all", set(self._cells)
+        self._details: Any = None
+
+    def arrange(self, layout: str) -> None:
+        if layout != self._layout:
+            self._layout, self._details = layout, None
+            self._shown = set(LAYOUTS[layout][0].replace('"', " ").split()) & set(self._cells)
+            for area, cell in self._cells.items():
+                cell.visible = area in self._shown
+            self.view.stylesheets = [grid_css(*LAYOUTS[layout])]
+
+    def draw(self, frame: Frame, scene: Scene, against_calls: bool, stop_at: int | None) -> None:
+        assert frame.recipe is not None
+        problem, pair, details = frame.recipe.problem, scene.pair, scene.details
+        names = problem.names[pair[0]], problem.names[pair[1]]
+        overlays: list[Overlay] = [
+            (drawn, *look) for (_, drawn), look in zip(scene.pins, PIN_STYLES, strict=False)
+        ]
+        overlays += [(scene.limit, style.LIMIT, "solid")] if scene.limit else []
+        marks = [
+            (c.step, readout.setting_text(frame.recipe.method, c.name, c.new))
+            for c in scene.marks
+            if c.name != "preconditioner"
+        ]
+        fresh, self._details = details is not self._details, details
+        if "path" in self._shown:
+            self.path.background(
+                scene.window,
+                names if pair[0] != pair[1] else (names[0], "step"),
+                scene.contours,
+                scene.maps,
+                scene.ellipse,
+            )
+            self.path.draw(scene.path, pair, scene.cloud, overlays)
+        if "error" in self._shown:
+            self._draw_error(scene, overlays, marks, against_calls, stop_at)
+        if not fresh and self._layout != "traces":
+            return
+        self.key.html = self._legend(frame, scene) + readout.reference_note(details)
+        exact_known = problem.known.box is not None or problem.known.linear
+        self.path.plot.title.text = (
+            "Path" + (" over contours of Φ" if exact_known else "") + " (click to restart there)"
+        )
+        if "trace1" in self._shown:
+            for trace, coordinate, name, x_label in zip(self.traces, pair, names, ("", "step"), strict=True):
+                others = [(s.steps, s.positions[:, coordinate], colour, dash) for s, colour, dash in overlays]
+                trace.draw(
+                    scene.path.steps,
+                    scene.path.positions[:, coordinate],
+                    (x_label, name),
+                    stop_at,
+                    others,
+                    [(at, "") for at, _ in marks],
+                )
+        if "kde" in self._shown:
+            self._draw_densities(scene, names)
+        if "figures" in self._shown:
+            dt = dict(frame.recipe.settings, **{c.name: c.new for c in scene.marks}).get("dt")
+            self.figures.html = readout.figures(frame, details, tuple(dict.fromkeys(names)), dt)
+
+    def _draw_error(
+        self,
+        scene: Scene,
+        overlays: list[Overlay],
+        marks: list[Mark],
+        against_calls: bool,
+        stop_at: int | None,
+    ) -> None:
+        def x_of(sketch: Sketch) -> Any:
+            return sketch.calls if against_calls else sketch.steps
+
+        path, known = scene.path, scene.details.truth is not None
+        self.error.plot.title.text = "Error to the MAP" if known else "Distance to the latest position"
+        self.error.draw(
+            x_of(path), path.error, ("model calls" if against_calls else "step", "distance"), None if against_calls else stop_at,
+            [(x_of(sketch), sketch.error, colour, dash) for sketch, colour, dash in overlays],
+            [(float(np.interp(step, path.steps, x_of(path))), text) for step, text in marks],
+        )  # fmt: skip
+
+    def _draw_densities(self, scene: Scene, names: tuple[str, str]) -> None:
+        details = scene.details
+        posterior, truth = details.posterior, details.truth
+        estimate, true, window = posterior.estimate, posterior.true, posterior.window
+        joints = [None if density is None else density.joint for density in (estimate, true)]
+        peak = next((float(joint.max()) for joint in reversed(joints) if joint is not None), 1.0)
+        if not details.sampling:
+            notes = (
+                "This run seeks the MAP,\nso there is no density.",
+                "At ν = 0 the target\nis a single point.",
+            )
+        elif scene.pair[0] == scene.pair[1]:
+            notes = ("One parameter:\nsee its marginal.",) * 2
+        else:
+            waiting = (
+                f"Burn-in:\n{details.burn_in_left:,} steps to go"
+                if details.burn_in_left
+                else "No samples yet"
+            )
+            notes = waiting, "Not known. The Gauss-Newton\npreconditioner approximates it."
+        kind = "KDE" if posterior.samples is not None else "Gaussian"
+        self.estimate.draw(kind + _distance(posterior.distance), names, window, joints[0], peak, notes[0])
+        title = "True posterior" if truth is None or truth.exact else "Reference"
+        self.true.draw(title, names, window, joints[1], peak, notes[1])
+        for i, marginal in enumerate(self.marginals):
+            distance = posterior.marginal_distances[i] if posterior.marginal_distances else None
+            marginal.draw(
+                style.plain(f"Marginal of {names[i]}{_distance(distance)}"), axes(window)[i] if window else None,
+                estimate.marginals[i] if estimate else None, true.marginals[i] if true else None,
+            )  # fmt: skip
+
+    def _legend(self, frame: Frame, scene: Scene) -> str:
+        assert frame.recipe is not None
+        recipes = [
+            dataclasses.replace(frame.recipe, changes=frame.changes),
+            *(pin.recipe for pin, _ in scene.pins),
+        ]
+        labels = readout.tell_apart(recipes)
+        entries = [(f"This run: {labels[0]}" if labels[0] else "This run", style.RUN, "solid")]
+        entries += [
+            (label or "Pinned run", *look) for label, look in zip(labels[1:], PIN_STYLES, strict=False)
+        ]
+        if scene.limit:
+            entries.append(("Exact gradient", style.LIMIT, "solid"))
+        if len(scene.cloud):
+            kind = {"multiscale": "Explorers", "pcn": "Proposal"}.get(
+                frame.recipe.method, f"{METHODS[frame.recipe.method].title} points"
+            )
+            scale = f", drawn {scene.magnified:,.0f} times further out" if scene.magnified > 1 else ""
+            entries.append((kind + scale, style.EXPLORERS, "●"))
+        if len(scene.maps):
+            entries.append(("MAP", style.MAP, "★"))
+        if len(scene.ellipse):
+            entries.append(("K, at two deviations", style.TRUTH, "◯"))
+        if "first" in self._shown and scene.details.posterior.true is not None:
+            exact = scene.details.truth is not None and scene.details.truth.exact
+            entries.append(("True marginal" if exact else "Reference marginal", style.TRUTH + "66", "■"))
+            entries.append(("TV: total-variation distance, 0 to 1", "inherit", " "))
+        return legend(entries)
+
+
+def _distance(value: float | None) -> str:
+    return "" if value is None else f" · TV {value:.3f}"

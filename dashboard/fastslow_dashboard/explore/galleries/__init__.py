@@ -1,0 +1,31 @@
+"""Views of one problem in its own terms, such as Darcy's fields. A new one is one file and one line here."""
+
+import importlib
+from typing import Any, Protocol
+
+from fastslow.run import Run
+from fastslow_dashboard.session import Session
+
+# Problem -> the view's title in the Show menu, and its class. It is imported when it is first shown.
+GALLERIES: dict[str, tuple[str, str]] = {}
+KEY = "model"  # in the Show menu and in links
+
+
+class Gallery(Protocol):
+    view: Any
+
+    def __init__(self, session: Session) -> None: ...
+
+    def study(self, run: Run) -> Any:
+        """Runs on the worker, a few times a second: compute what `draw` needs, and touch no plot."""
+
+    def draw(self, study: Any) -> None:
+        """Runs on the server's thread for every frame, often with the same object as last time."""
+
+    def hide(self) -> None:
+        """It is no longer on show: stop any work of its own."""
+
+
+def load(problem: str, session: Session) -> Gallery:
+    module, name = GALLERIES[problem][1].split(":")
+    return getattr(importlib.import_module(f"{__name__}.{module}"), name)(session)

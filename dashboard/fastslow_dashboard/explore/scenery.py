@@ -1,0 +1,152 @@
+"""Turning a run into a scene, reusing whatever has not changed since the last one."""
+
+import time
+from typing import Any
+
+import numpy as np
+
+from fastslow.arrays import Array, Progress
+from fastslow.diagnostics.estimates import wrap
+from fastslow.evaluation import Evaluator
+from fastslow.gaussian_fit import GaussianFit
+from fastslow.methods.multiscale import Multiscale
+from fastslow.methods.slow_particle import SlowParticle
+from fastslow.run import Run
+from fastslow.snapshots import landscape
+from fastslow.snapshots.posterior import summarise
+from fastslow.snapshots.sketch import Sketch, ellipse, magnification, sketch
+from fastslow.stability import mode_curvatures
+from fastslow.truth import Truth, approximate_truth, truth
+from fastslow_dashboard.explore.orders import Details, Orders, Pin, Scene
+from fastslow_dashboard.explore.replay import Replay
+
+NOTHING = np.empty((0, 2))
+PAID_GRID = 31
+MOST_DRAWN = 300  # particles of a cloud
+DETAIL_FRAMES = 6
+
+
+class Scenery:
+    """Belongs to one run. `fit` stands in for the truth on a visitor's own problem."""
+
+    def __init__(self, main: Replay, fit: GaussianFit | None) -> None:
+        self.main, self.fit = main, fit
+        self.reference = self._truth(1.0)
+        run = main.run
+        self._preconditioner = getattr(run.active, "preconditioner", None)
+        self._curvatures = mode_curvatures(run.problem, fit, self._preconditioner, run.start)
+        self._view: Any = None
+        self._window: landscape.Window | None = None
+        self._contours = self._maps = self._ellipse = NOTHING
+        self._paid = False
+        self._details: Details | None = None
+        self._details_for: Any = None
+        self._details_at = 0.0
+
+    def scene(
+        self,
+        orders: Orders,
+        limit: Replay | None,
+        pins: tuple[tuple[Pin, Sketch], ...],
+        period: float,
+        still: bool,
+    ) -> Scene:
+        run, pair = self.main.run, orders.pair
+        path = sketch(run, self.reference, self.main.setup_calls)
+        window = self._frame(orders, [path, *(drawn for _, drawn in pins)])
+        cloud, magnified = self._cloud(orders, window)
+        key = (pair, run.estimates, orders.study, run.active, still and run.steps)
+        if self._details is None or key != self._details_for or self._due(period, still):
+            self._details, self._details_for = self._detail(orders), key
+            self._details_at = time.monotonic()
+        exact = None if limit is None else sketch(limit.run, self.reference, self.main.setup_calls)
+        return Scene(
+            pair, window, self._contours, self._maps, self._ellipse, path, cloud, magnified, exact, pins,
+            tuple(run.changes[-500:]), self._details,
+        )  # fmt: skip
+
+    def pay_for_contours(self, orders: Orders, progress: Progress) -> None:
+        """A slice of a visitor's own Φ_R. Its calls are not the run's."""
+        run = self.main.run
+        if self._window is None or orders.pair[0] == orders.pair[1]:
+            return
+        evaluator = Evaluator(run.problem)
+
+        def potential(points: Array) -> Array:
+            values = np.full(len(points), np.inf)
+            inner = run.problem.prior.to_inner(points)
+            for row in np.flatnonzero(np.isfinite(inner).all(axis=1)):
+                progress(row / len(points), f"Contours: {row} of {len(points)} model calls")
+                values[row] = evaluator.potentials(inner[row])[0]
+            return values
+
+        centre = run.position if self.reference is None else self.reference.maps[0]
+        plane = landscape.slice_through(potential, centre, orders.pair)
+        self._contours, self._paid = landscape.contour_lines(plane, self._window, PAID_GRID, None), True
+
+    def _due(self, period: float, still: bool) -> bool:
+        return not still and time.monotonic() - self._details_at > DETAIL_FRAMES * period
+
+    def _truth(self, nu: float) -> Truth | None:
+        problem = self.main.run.problem
+        return truth(problem, nu) or (self.fit and approximate_truth(problem, self.fit, nu))
+
+    def _frame(self, orders: Orders, paths: list[Sketch]) -> landscape.Window:
+        pair, reference, run = orders.pair, self.reference, self.main.run
+        if self._view != (pair, orders.zoomed):
+            self._view, self._window, self._paid = (pair, orders.zoomed), None, False
+        planar, period = pair[0] != pair[1], run.problem.known.period
+        anchor = landscape.posterior_window(reference, pair) if reference and planar else None
+        if anchor is not None and (orders.zoomed or period):
+            window = anchor
+        else:
+            if anchor is not None:
+                anchor = landscape.enclose(np.vstack([np.array(anchor).T, paths[0].plane(pair)[0]]), margin=0)
+            window = landscape.follow(self._window, np.vstack([path.plane(pair) for path in paths]), anchor)
+        if window != self._window:
+            self._window = window
+            if not self._paid:
+                self._contours = (
+                    landscape.free_contours(reference, window, pair) if reference and planar else NOTHING
+                )
+            self._maps = reference.maps[:, pair] if reference and planar else NOTHING
+            fit = self._preconditioner
+            drawn = isinstance(fit, GaussianFit) and planar
+            self._ellipse = ellipse(fit.mean[list(pair)], fit.cov[np.ix_(pair, pair)]) if drawn else NOTHING
+        return window
+
+    def _cloud(self, orders: Orders, window: landscape.Window) -> tuple[Array, float]:
+        run, pair = self.main.run, orders.pair
+        if isinstance(run.active, SlowParticle) and not isinstance(run.active, Multiscale):
+            return NOTHING, 1.0
+        points = run.problem.prior.to_user(run.active.cloud(run.state)[:MOST_DRAWN])[:, pair]
+        magnified, centre = 1.0, run.position[list(pair)]
+        if isinstance(run.active, Multiscale):
+            # From σ alone, so that the factor does not flicker with the explorers' luck.
+            state, stretch = run.state, np.ones(run.problem.dim)
+            if run.problem.prior.transformed:
+                stretch = run.problem.prior.stretch(run.problem.prior.to_inner(run.start))
+            reach = np.linalg.norm(state.root, axis=1) if len(state.root) else 1.0
+            typical = (run.active.radius_at(run.steps) * reach * stretch)[list(pair)]
+            magnified = magnification(typical, np.ptp(window, axis=1))
+            points = centre + magnified * (points - centre)
+        if pair[0] == pair[1]:
+            points[:, 1] = run.steps
+        return wrap(points, run.problem.known.period), magnified
+
+    def _detail(self, orders: Orders) -> Details:
+        run: Run = self.main.run
+        method = run.active
+        target = self._truth(method.temperature or 1.0)
+        limited = isinstance(method, SlowParticle) and self._curvatures is not None
+        return Details(
+            posterior=summarise(run, target, orders.pair),
+            truth=target,
+            sampling=method.temperature > 0,
+            burn_in_left=max(run.estimates.first_step - run.steps, 0),
+            since=run.estimates.first_step,
+            stability_limit=method.stability_limit(self._curvatures) if limited else None,  # type: ignore[attr-defined]
+            statistics=method.statistics(run.state),
+            failures=run.failures.summary() if run.failures and run.problem.recipe is None else "",
+            study=orders.study(run) if orders.study else None,
+        )

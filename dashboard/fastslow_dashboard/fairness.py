@@ -1,0 +1,81 @@
+"""Sharing the processor between visitors.
+
+Nobody waits for a lock, so one visitor's slow model cannot block another. Each worker reports the time it
+has used and then rests for long enough to keep within its visitor's share.
+"""
+
+import math
+import os
+import threading
+import time
+from dataclasses import dataclass
+
+CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+MEMORY_SECONDS = 1.0  # over which use is averaged
+BURST_SECONDS = 0.25  # of share that a visitor may save up, so that a slider is answered at once
+FRAMES_IN_ALL = 150  # a second, over all visitors: what one server thread can send with time to spare
+FASTEST, SLOWEST = 25, 5.0  # frames a second for one visitor
+
+
+@dataclass
+class _Account:
+    used: float = 0.0  # cores, as of `at`
+    at: float = 0.0
+    free_at: float = 0.0
+
+    def rate(self, now: float) -> float:
+        return self.used * math.exp((self.at - now) / MEMORY_SECONDS)
+
+
+class Shares:
+    """Light users get all they ask for, and the heavy ones split what is left evenly."""
+
+    def __init__(self) -> None:
+        self.classroom = False  # caps even a lone visitor, so that the next to arrive finds room
+        self._accounts: dict[object, _Account] = {}
+        self._lock = threading.Lock()
+
+    @property
+    def active(self) -> int:
+        return len(self._accounts)
+
+    @property
+    def threads(self) -> int:
+        """How many threads one visitor's job may use."""
+        return 1 if self.classroom or self.active > 1 else CORES
+
+    @property
+    def frame_seconds(self) -> float:
+        return 1 / min(max(FRAMES_IN_ALL / max(self.active, 1), SLOWEST), FASTEST)
+
+    def charge(self, visitor: object, seconds: float, now: float | None = None) -> float:
+        """Record work done, and return how long this visitor must now rest."""
+        now = time.monotonic() if now is None else now
+        with self._lock:
+            for idle in [
+                key for key, other in self._accounts.items() if now > max(other.at, other.free_at) + 2
+            ]:
+                del self._accounts[idle]
+            account = self._accounts.setdefault(visitor, _Account(at=now))
+            account.used, account.at = account.rate(now) + seconds / MEMORY_SECONDS, now
+            if self.active == 1 and not self.classroom:
+                return 0.0
+            others = sorted(other.rate(now) for other in self._accounts.values() if other is not account)
+            account.free_at = max(account.free_at, now - BURST_SECONDS) + seconds / _share(others)
+            return max(account.free_at - now, 0.0)
+
+    def leave(self, visitor: object) -> None:
+        with self._lock:
+            self._accounts.pop(visitor, None)
+
+
+def _share(others: list[float]) -> float:
+    """Of the cores that are not left to the server, given the others' use in rising order."""
+    spare, claimants = 0.4 * CORES, len(others) + 1
+    for used in others:
+        if used < spare / claimants:
+            spare, claimants = spare - used, claimants - 1
+    return min(spare / claimants, 1.0)
+
+
+SHARES = Shares()

@@ -1,0 +1,1 @@
+"""Live plots: Bokeh figures whose data sources are replaced frame by frame."""

@@ -1,0 +1,103 @@
+"""Densities: a joint one as an image, and a marginal beside its truth."""
+
+from typing import Any
+
+import numpy as np
+from bokeh.models import Image, Label, Line, LinearColorMapper, VArea
+
+from fastslow.arrays import Array
+from fastslow.snapshots.landscape import Window
+from fastslow_dashboard.plots.style import (
+    DENSITY,
+    GREY,
+    RUN,
+    TRUTH,
+    cell,
+    clear,
+    feed,
+    frame,
+    label_axes,
+    new_plot,
+    source,
+)
+
+
+class DensityMap:
+    """Two of these with the same window and peak share their axes and their colours."""
+
+    def __init__(self, name: str) -> None:
+        self.plot = plot = new_plot(" ", "θ1", "θ2")
+        self.view = cell(plot)
+        plot.grid.visible = False
+        for axis in plot.axis:
+            axis.ticker.desired_num_ticks = 4
+        self._image = source("image", "x", "y", "dw", "dh")
+        self._image.name = name
+        self._shown: Any = None
+        plot.add_glyph(
+            self._image, Image(image="image", color_mapper=LinearColorMapper(DENSITY, low=0, high=255))
+        )
+        self._note = Label(
+            x=0,
+            y=0,
+            text="",
+            text_align="center",
+            text_baseline="middle",
+            text_color=GREY,
+            text_font_size="1.05em",
+        )
+        plot.add_layout(self._note)
+
+    def draw(
+        self,
+        title: str,
+        names: tuple[str, str],
+        window: Window | None,
+        density: Array | None,
+        peak: float,
+        note: str = "",
+    ) -> None:
+        """`note` stands in for a density that there is not."""
+        (x0, x1), (y0, y1) = window or ((0, 1), (0, 1))
+        self.plot.title.text = title
+        self.plot.axis.visible = window is not None
+        label_axes(self.plot, *names)
+        frame(self.plot.x_range, x0, x1)
+        frame(self.plot.y_range, y0, y1)
+        self._note.update(x=(x0 + x1) / 2, y=(y0 + y1) / 2, text=note if density is None else "")
+        if density is None:
+            clear(self._image)
+        elif density is not self._shown:
+            shades = np.clip(np.nan_to_num(density) * (235 / max(peak, 1e-300)), 0, 255).astype(np.uint8)
+            feed(self._image, image=[shades], x=[x0], y=[y0], dw=[x1 - x0], dh=[y1 - y0])
+        self._shown = density
+
+
+class Marginal:
+    def __init__(self, name: str) -> None:
+        self.plot = plot = new_plot(" ", "", "")
+        self.view = cell(plot)
+        plot.yaxis.visible = plot.grid.visible = False
+        self._curves = source("x", "estimate", "true")
+        self._curves.name = name
+        plot.add_glyph(self._curves, VArea(y1=0, y2="true", fill_color=TRUTH, fill_alpha=0.3))
+        plot.add_glyph(self._curves, Line(y="estimate", line_color=RUN, line_width=2))
+
+    def draw(self, title: str, x: Array | None, estimate: Array | None, true: Array | None) -> None:
+        self.plot.title.text = title
+        self.plot.xaxis.visible = x is not None
+        if x is None:
+            clear(self._curves)
+            return
+        blank = np.zeros(len(x))
+        height = (
+            1.3 * true.max() if true is not None else 1.1 * (blank if estimate is None else estimate).max()
+        )
+        frame(self.plot.x_range, x[0], x[-1])
+        frame(self.plot.y_range, 0, height or 1)
+        feed(
+            self._curves,
+            x=x,
+            estimate=blank * np.nan if estimate is None else estimate,
+            true=blank if true is None else true,
+        )

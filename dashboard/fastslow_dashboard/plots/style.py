@@ -1,0 +1,96 @@
+"""The look of every plot. The colours are Okabe and Ito's, which colour-blind viewers can tell apart."""
+
+from typing import Any
+
+import panel as pn
+from bokeh.models import ColumnDataSource, CustomJSTickFormatter, GlyphRenderer, Plot, Range1d
+from bokeh.palettes import Viridis256
+from bokeh.plotting import figure
+
+BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY, GREY = (
+    "#1a7fc4", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9", "#8c8c8c",
+)  # fmt: skip
+RUN, EXPLORERS, TRUTH, MAP, LIMIT = BLUE, ORANGE, GREEN, VERMILION, PURPLE
+SERIES = (BLUE, ORANGE, GREEN, PURPLE, VERMILION, SKY, GREY)
+DENSITY = Viridis256
+
+_SHORT_COUNTS = """
+for (const [size, mark] of [[1e9, "G"], [1e6, "M"], [1e3, "k"]])
+  if (Math.abs(tick) >= size) return +(tick / size).toPrecision(4) + mark
+return String(+tick.toPrecision(6))
+"""
+
+
+def new_plot(title: str, x_label: str, y_label: str, **options: Any) -> Any:
+    """A figure that fills its cell, on a canvas: WebGL is slower without a graphics card.
+
+    Its ranges are set with `frame`. Automatic ones would echo to the server on every frame.
+    """
+    y_start = 1 if options.get("y_axis_type") == "log" else 0
+    x_start = 1 if options.get("x_axis_type") == "log" else 0
+    defaults = {
+        "x_range": Range1d(x_start, 10), "y_range": Range1d(y_start, 10), "tools": "", "toolbar_location": None,
+        "sizing_mode": "stretch_both", "background_fill_alpha": 0, "border_fill_alpha": 0, "min_border_right": 14,
+        "frame_align": False,
+        "styles": {"font-size": "var(--fs-plot-size, 12px)"},
+    }  # fmt: skip
+    plot = figure(title=title, x_axis_label=x_label, y_axis_label=y_label, **(defaults | options))
+    plot.toolbar.logo = None
+    for axis in (*plot.xaxis, *plot.yaxis):
+        axis.ticker.update(desired_num_ticks=5, num_minor_ticks=0)
+        axis.update(major_tick_in=0, major_tick_out=0, minor_tick_out=0, major_label_standoff=4)
+    return plot
+
+
+def count_ticks(axis: Any) -> None:
+    """20k for 20,000."""
+    axis.formatter = CustomJSTickFormatter(code=_SHORT_COUNTS)
+
+
+def cell(plot: Any) -> Any:
+    """A figure as a part of a layout."""
+    return pn.pane.Bokeh(plot, sizing_mode="stretch_both", margin=0, styles=dict(plot.styles))
+
+
+def source(*columns: str) -> ColumnDataSource:
+    return ColumnDataSource({name: [] for name in columns})
+
+
+def feed(target: ColumnDataSource, **columns: Any) -> None:
+    """Replace a source's data. An empty one that stays empty costs nothing."""
+    if any(len(column) for column in (*columns.values(), *target.data.values())):
+        target.data = columns
+
+
+def clear(target: ColumnDataSource) -> None:
+    feed(target, **{name: [] for name in target.data})
+
+
+def frame(span: Range1d, low: float, high: float) -> None:
+    if (span.reset_start, span.reset_end) != (low, high):
+        span.update(start=float(low), end=float(high), reset_start=float(low), reset_end=float(high))
+
+
+def label_axes(plot: Any, x_label: str, y_label: str) -> None:
+    """Bokeh would typeset a label between dollar signs or TeX's brackets; a user's names stay text."""
+    for axis, label in ((plot.below[0], x_label), (plot.left[0], y_label)):
+        axis.axis_label = plain(label)
+
+
+def plain(text: str) -> str:
+    return text.replace("$$", "$\u200b$").replace("\\", "\\\u200b")
+
+
+def emphasise(layout: Any, presenting: bool) -> None:
+    """Thicken, or restore, the lines and markers of every Bokeh figure in a layout."""
+    for pane in layout.select(pn.pane.Bokeh):
+        if not isinstance(pane.object, Plot) or presenting == ("emphasised" in pane.object.tags):
+            continue
+        pane.object.tags = ["emphasised"] if presenting else []
+        for renderer in pane.object.renderers:
+            for name, factor in (("line_width", 2.0), ("size", 1.5)):
+                if isinstance(renderer, GlyphRenderer) and isinstance(
+                    getattr(renderer.glyph, name, None), int | float
+                ):
+                    size = getattr(renderer.glyph, name)
+                    setattr(renderer.glyph, name, size * factor if presenting else size / factor)

@@ -1,0 +1,99 @@
+"""A path over contours, with its explorers and the MAP."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from bokeh.models import Line, MultiLine, Scatter
+
+from fastslow.arrays import Array
+from fastslow.snapshots.landscape import Window
+from fastslow.snapshots.sketch import TAIL, Pair, Sketch
+from fastslow_dashboard.plots.style import (
+    EXPLORERS,
+    GREY,
+    MAP,
+    RUN,
+    TRUTH,
+    cell,
+    feed,
+    frame,
+    label_axes,
+    new_plot,
+    source,
+)  # fmt: skip
+
+Overlay = tuple[Sketch, str, str]  # with its colour and its dash
+
+
+class Trajectory:
+    def __init__(self, title: str = "Path", name: str = "path", **options: Any) -> None:
+        self.plot = plot = new_plot(title, "θ1", "θ2", **options)
+        plot.grid.visible = False
+        self.view = cell(plot)
+        (
+            self._contours,
+            self._dots,
+            self._line,
+            self._tail,
+            self._cloud,
+            self._maps,
+            self._ellipse,
+            self._ends,
+        ) = (source("x", "y") for _ in range(8))
+        self._overlays = source("xs", "ys", "colour", "dash")
+        self._dots.name, self._cloud.name, self._contours.name = name, f"{name}-cloud", f"{name}-contours"
+        self._overlays.name = f"{name}-overlays"
+        self._fixed: tuple[Any, ...] = (None, None, None)
+        self._overlaid: Any = None
+        plot.add_glyph(self._contours, Line(line_color=GREY, line_alpha=0.55, line_width=0.8))
+        plot.add_glyph(
+            self._dots, Scatter(marker="square", size=2.5, fill_color=RUN, fill_alpha=0.55, line_color=None)
+        )
+        plot.add_glyph(self._overlays, MultiLine(line_color="colour", line_dash="dash", line_width=1.6))
+        plot.add_glyph(self._line, Line(line_color=RUN, line_width=1.4, line_alpha=0.8))
+        plot.add_glyph(self._ellipse, Line(line_color=TRUTH, line_width=2))
+        plot.add_glyph(self._tail, Line(line_color=RUN, line_width=2))
+        plot.add_glyph(
+            self._maps, Scatter(marker="star", size=13, fill_color=MAP, line_color="white", line_width=0.7)
+        )
+        plot.add_glyph(
+            self._cloud, Scatter(size=6, fill_color=EXPLORERS, line_color="#5c3f00", line_width=0.5)
+        )
+        plot.add_glyph(self._ends, Scatter(size=9, fill_color=RUN, line_color="white", line_width=1.2))
+
+    def background(
+        self, window: Window, names: tuple[str, str], contours: Array, maps: Array, ellipse: Array
+    ) -> None:
+        """Arrays that are the same objects as last time are not sent again."""
+        frame(self.plot.x_range, *window[0])
+        frame(self.plot.y_range, *window[1])
+        label_axes(self.plot, *names)
+        fixed = contours, maps, ellipse
+        for target, points, shown in zip(
+            (self._contours, self._maps, self._ellipse), fixed, self._fixed, strict=True
+        ):
+            if points is not shown:
+                _feed_points(target, points)
+        self._fixed = fixed
+
+    def draw(self, path: Sketch, pair: Pair, cloud: Array, overlays: Sequence[Overlay] = ()) -> None:
+        points = path.plane(pair)
+        _feed_points(self._dots, points)
+        _feed_points(self._line, path.line(pair))
+        _feed_points(self._tail, path.line(pair, -TAIL))
+        _feed_points(self._ends, points[[0, -1]])
+        _feed_points(self._cloud, cloud)
+        key = pair, [id(sketch) for sketch, _, _ in overlays]
+        if self._overlaid is None or key != self._overlaid[0]:
+            self._overlaid = key, overlays  # holding them keeps their ids from being reused
+            lines = [sketch.line(pair) for sketch, _, _ in overlays]
+            feed(
+                self._overlays, xs=[line[:, 0].copy() for line in lines], ys=[line[:, 1].copy() for line in lines],
+                colour=[colour for _, colour, _ in overlays], dash=[dash for _, _, dash in overlays],
+            )  # fmt: skip
+
+
+def _feed_points(target: Any, points: Array) -> None:
+    x, y = np.ascontiguousarray(points.T)
+    feed(target, x=x, y=y)

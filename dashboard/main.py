@@ -1,0 +1,7 @@
+"""`panel serve dashboard [--args my_problem.py]`"""
+
+import sys
+
+from fastslow_dashboard.app import create_app
+
+create_app(sys.argv[1:]).servable()

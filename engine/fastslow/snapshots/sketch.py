@@ -1,0 +1,76 @@
+"""A path of any length as a few hundred points."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from fastslow.arrays import Array
+from fastslow.diagnostics.estimates import wrap
+from fastslow.run import Run
+from fastslow.truth import Truth
+
+EVEN = 400  # at most so many evenly spaced points
+TAIL = 60  # the latest steps, all of them
+EARLY = np.unique(np.geomspace(1, 4000, 260).astype(int)) - 1  # the approach, which even spacing would lose
+JOINED = 24  # points further apart than so many steps are not joined by a line
+FLOOR = 1e-16  # an error of zero has no place on a log axis
+
+Pair = tuple[int, int]
+
+
+@dataclass(frozen=True)
+class Sketch:
+    steps: Array
+    calls: Array
+    positions: Array  # (n, d), wrapped if the problem is periodic
+    error: Array  # to the MAP, or to the latest position where no MAP is known
+    period: float | None
+
+    def plane(self, pair: Pair) -> Array:
+        """(n, 2). A problem with one parameter is drawn against its steps."""
+        if pair[0] == pair[1]:
+            return np.column_stack([self.positions[:, pair[0]], self.steps])
+        return self.positions[:, pair]
+
+    def line(self, pair: Pair, first: int = 0) -> Array:
+        """`plane` from row `first` on, with NaN where a line would show a move that was never made."""
+        points, steps = self.plane(pair)[first:], self.steps[first:]
+        gaps = np.diff(steps) > np.where(steps[1:] > EARLY[-1], 1, JOINED * (1 + steps[1:] / 800))
+        if self.period:
+            gaps |= np.abs(np.diff(points, axis=0)).max(axis=1, initial=0) > self.period / 2
+        alone = np.append(gaps, True) & np.append(True, gaps)
+        points, gaps = points[~alone], np.append(True, gaps)[~alone]
+        return np.insert(points, np.flatnonzero(gaps[1:]) + 1, np.nan, axis=0)
+
+
+def sketch(run: Run, truth: Truth | None, setup_calls: int = 0) -> Sketch:
+    """The points chosen stay the same as the run grows, so that the picture does not flicker."""
+    history = run.history
+    stored = len(history.costs.rows)
+    stride = 2 ** max(math.ceil(math.log2(max(stored, 1) / EVEN)), 0)
+    rows = np.unique(
+        np.concatenate([EARLY // history.stride, np.arange(0, stored, stride), stored - np.arange(1, TAIL)])
+    )
+    steps, calls, positions = history.select(rows[(rows >= 0) & (rows < stored)])
+    if truth is not None:
+        error = np.maximum(truth.error(positions), FLOOR)
+    else:
+        error = np.linalg.norm(positions - positions[-1], axis=1)
+        error[error == 0] = np.nan
+    period = run.problem.known.period
+    return Sketch(steps, calls + setup_calls, wrap(positions, period), error, period)
+
+
+def magnification(offsets: Array, extent: Array) -> float:
+    """The power of ten that makes these offsets visible in a view of this extent."""
+    size = float(np.sqrt(np.mean((offsets / extent) ** 2))) if offsets.size else 0.0
+    return 10.0 ** max(math.floor(math.log10(0.08 / size)), 0) if 0 < size < math.inf else 1.0
+
+
+def ellipse(centre: Array, cov: Array, deviations: float = 2.0) -> Array:
+    """(n, 2) points on a Gaussian's contour."""
+    variances, axes = np.linalg.eigh(cov)
+    angles = np.linspace(0, 2 * np.pi, 61)
+    circle = np.column_stack([np.cos(angles), np.sin(angles)])
+    return centre + deviations * (circle * np.sqrt(np.maximum(variances, 0))) @ axes.T

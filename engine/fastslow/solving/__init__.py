@@ -1,0 +1,58 @@
+"""One call that solves a problem, with nothing to tune.
+
+stages                    the order of work, as a state and a step
+search                    other modes
+chains, moves, mixture    sampling
+driver, record            budget, progress, checkpoints and the saved form
+result, verdict, mixing, table
+"""
+
+import os
+from concurrent.futures import Executor
+from typing import Any
+
+from fastslow.arrays import Progress, whole_number
+from fastslow.errors import InputError
+from fastslow.evaluation import Evaluator
+from fastslow.problem import Problem
+from fastslow.solving.record import Record, from_content
+from fastslow.solving.result import Result, carry_on, default_budget
+from fastslow.solving.stages import State
+from fastslow.storage.container import unused
+
+__all__ = ["Result", "restore", "solve"]
+
+
+def solve(
+    problem: Problem,
+    goal: str = "posterior",
+    budget: int | None = None,
+    seed: int = 0,
+    workers: int = 1,
+    *,
+    start: Any = None,
+    executor: Executor | None = None,
+    timeout: float | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    """Exact samples of the posterior, or with `goal="map"` only its mode. Check the result's `converged`.
+
+    It stops when it has converged, and never calls the model more than `budget` times. The model runs on
+    `workers` local processes or on an `executor`, for at most `timeout` seconds a call, and the answer is the
+    same wherever it runs. With `checkpoint`, the solve saves itself there as it goes.
+    """
+    if not isinstance(problem, Problem):
+        raise InputError(f"problem must be a fastslow.Problem, such as problems.elliptic(), not {problem!r}.")
+    if goal not in ("posterior", "map"):
+        raise InputError(f'goal must be "posterior" or "map", but is {goal!r}.')
+    budget = default_budget(problem, goal) if budget is None else whole_number(budget, "budget", 1)
+    first = problem.prior.to_inner(problem.start if start is None else problem.point(start, "start"))
+    record = Record(State(goal, whole_number(seed, "seed"), first), budget)
+    path = None if checkpoint is None else unused(checkpoint)
+    return carry_on(Evaluator(problem, workers, executor, timeout), record, path, progress)
+
+
+def restore(problem: Problem, content: dict[str, Any]) -> Result:
+    """The result that a saved file of the kind "solve" holds."""
+    return Result(problem, from_content(problem, content))

@@ -1,0 +1,152 @@
+"""Takes a solve's steps: calls the model within the budget, reports progress and keeps checkpoints.
+
+The answers of the step under way are kept. A solve that is stopped anywhere takes that step again from them,
+so it repeats no call and follows the same path.
+"""
+
+import time
+from collections import deque
+from pathlib import Path
+
+import numpy as np
+
+from fastslow.arrays import Array, Progress
+from fastslow.errors import ModelError
+from fastslow.evaluation import Evaluator
+from fastslow.interrupts import Interrupts
+from fastslow.optimise.asking import answer
+from fastslow.solving import stages
+from fastslow.solving.record import Record, to_content
+from fastslow.solving.stages import DESCENT, DONE, SAMPLING, SEARCH, WARM_UP
+from fastslow.storage.archive import write_archive
+
+CHECKPOINT_SECONDS = 30.0
+PIECE_SECONDS = 0.05
+PIECE_BYTES = 32 * 2**20
+ACTIVITIES = {
+    DESCENT: "Finding the mode",
+    SEARCH: "Looking for other modes",
+    WARM_UP: "Warming up the chains",
+    SAMPLING: "Sampling",
+    DONE: "Done",
+}
+
+
+class _OutOfBudget(Exception):
+    pass
+
+
+class Driver:
+    def __init__(
+        self, record: Record, evaluator: Evaluator, checkpoint: Path | None, progress: Progress | None
+    ) -> None:
+        self.record, self.evaluator, self.checkpoint, self.progress = record, evaluator, checkpoint, progress
+        self.problem = evaluator.problem
+        evaluator.calls, evaluator.failures = record.evaluations, record.failures
+        self._calls_before = record.evaluations
+        self._interrupts = Interrupts()
+        self._replay: deque[list[Array]] = deque()
+        self._save_at = time.monotonic() + CHECKPOINT_SECONDS / 10
+        self._fraction = 0.0
+
+    def run(self) -> None:
+        """To the end or to the budget. However it ends, the record is whole and the checkpoint holds it."""
+        record = self.record
+        record.exhausted = False
+        with self._interrupts.held():
+            try:
+                while record.state.stage != DONE:
+                    self._step()
+            except _OutOfBudget:
+                record.exhausted = True
+            finally:
+                if record.evaluations > len(record.failures):
+                    self._save()
+        if self.progress is not None:
+            self.progress(1.0, f"Done: {record.evaluations:,} model calls")
+
+    def _step(self) -> None:
+        record = self.record
+        self._replay = deque(record.answers)
+        try:
+            state = answer(stages.step(self.problem, record.state, record.failures), self._rows)
+            self._check_alive()
+        except ModelError:
+            record.answers = []  # so that the step is tried afresh once the model is mended
+            raise
+        record.state, record.answers = state, []
+
+    def _check_alive(self) -> None:
+        """After a step in which every call failed, ask again where the model is known to have worked."""
+        answers = self.record.answers
+        if answers and not any(np.isfinite(rows[:, 0]).any() for _, rows in answers):
+            for _ in range(10):
+                if np.isfinite(self._rows(self.record.state.point[None])[0, 0]):
+                    return
+            raise ModelError(
+                f"The model has stopped answering, even where it worked. {self.record.failures.report()}"
+            )
+
+    def _rows(self, points: Array) -> Array:
+        record, pieces, done = self.record, [], 0
+        while done < len(points):
+            if self._replay and not np.array_equal(
+                self._replay[0][0], points[done : done + len(self._replay[0][0])]
+            ):
+                del record.answers[-len(self._replay) :]  # another machine or version rounds differently
+                self._replay.clear()
+            pieces.append(self._replay.popleft()[1] if self._replay else self._evaluate(points[done:]))
+            done += len(pieces[-1])
+        return np.concatenate(pieces)
+
+    def _evaluate(self, points: Array) -> Array:
+        """The rows of as many of the first points as make one piece."""
+        record, evaluator, state = self.record, self.evaluator, self.record.state
+        left = record.budget - record.evaluations
+        if len(points) > left:
+            raise _OutOfBudget
+        if time.monotonic() > self._save_at:
+            self._save()
+        points, before = points[: self._piece(left)].copy(), evaluator.calls
+        try:
+            with self._interrupts:
+                self._report()
+                rows = evaluator.residuals(points)
+        finally:
+            record.calls[state.stage] = record.calls.get(state.stage, 0) + evaluator.calls - before
+        if state.wants_potentials:
+            rows = self.problem.potential_of(rows)[:, None]
+        record.answers.append([points, rows])
+        return rows
+
+    def _piece(self, left: int) -> int:
+        problem, evaluator = self.problem, self.evaluator
+        size = max(PIECE_BYTES // (8 * problem.width), 16)
+        if problem.model.vectorized:  # a batch that raises is called again, point by point
+            return min(size, max(left // 2, 1))
+        if problem.scaling is None:  # BLAS rounds by the number of rows, which so may not depend on the clock
+            return min(size, 128)
+        pace = (
+            evaluator.seconds / (evaluator.calls - self._calls_before) if evaluator.seconds else PIECE_SECONDS
+        )
+        least = 1 if evaluator.workers == 1 else 16 * evaluator.workers
+        return max(min(size, int(PIECE_SECONDS / pace)), least)
+
+    def _report(self) -> None:
+        if self.progress is None:
+            return
+        record, state = self.record, self.record.state
+        calls = record.evaluations
+        fraction = calls / (calls + 50 * (self.problem.dim + 1))
+        if state.goal == "posterior":
+            fraction *= 0.1
+        if chains := state.chains:
+            fraction = 0.3 + 0.69 * min(chains.share, 1) if chains.warm else 0.3 - 0.2 / (1 + chains.rounds)
+        self._fraction = max(self._fraction, fraction, calls / record.budget)
+        self.progress(self._fraction, f"{ACTIVITIES[state.stage]}: {calls:,} model calls")
+
+    def _save(self) -> None:
+        began = time.monotonic()
+        if self.checkpoint is not None:
+            write_archive(self.checkpoint, "solve", self.problem, to_content(self.record))
+        self._save_at = began + max(CHECKPOINT_SECONDS, 20 * (time.monotonic() - began))

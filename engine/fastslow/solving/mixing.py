@@ -1,0 +1,66 @@
+"""How well chains have mixed. Draws are (steps, chains, columns) throughout."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fastslow.arrays import Array
+
+FEWEST_STEPS = 8
+
+
+class Standard(NamedTuple):
+    ess: float
+    rhat: float
+    sd_error: float  # relative Monte Carlo error of a standard deviation
+
+
+TARGET = Standard(2000, 1.01, 0.015)  # sampling stops here
+ENOUGH = Standard(400, 1.05, 0.05)  # and if the budget ends first, has converged from here on
+PLENTY = 20_000  # effective samples past which an unsteady deviation is put down to heavy tails
+
+
+class Mixing(NamedTuple):
+    """One entry for each column."""
+
+    ess: Array
+    rhat: Array
+    sd_error: Array
+
+    def share_of(self, standard: Standard) -> float:
+        """About what part of the draws that `standard` needs is there: 1 or more if it is met."""
+        ess = self.ess.min()
+        steady = max((standard.sd_error / self.sd_error.max()) ** 2, ess / PLENTY)
+        agreed = (standard.rhat - 1) / max(self.rhat.max() - 1, 1e-9)
+        return float(np.nan_to_num(np.min([ess / standard.ess, steady, agreed])))
+
+
+def measure(draws: Array) -> Mixing:
+    """Rank-normalised bulk ESS and split R-hat (Vehtari and others, Bayesian Analysis, 2021)."""
+    if len(draws) < FEWEST_STEPS:
+        return Mixing(*np.full((3, draws.shape[2]), np.nan))
+    from arviz_stats.base import array_stats
+
+    with np.errstate(all="ignore"):
+        columns = np.ascontiguousarray(draws.transpose(2, 1, 0))
+        squares = np.ascontiguousarray(_squares(draws).transpose(2, 1, 0))
+        sd_error = squares.std(axis=(1, 2)) / np.sqrt(array_stats.ess(squares, method="mean")) / 2
+        return Mixing(array_stats.ess(columns), array_stats.rhat(columns), sd_error)
+
+
+def measure_worst(draws: Array) -> Mixing:
+    """Of the few columns that look worst, which is much quicker when there are many."""
+    with np.errstate(all="ignore"):
+        squares = _squares(draws)
+        orders = np.argsort(rough_ess(draws)), np.argsort(rough_ess(squares) / squares.var(axis=(0, 1)))
+    return measure(draws[:, :, np.union1d(orders[0][:8], orders[1][:8])])
+
+
+def rough_ess(draws: Array) -> Array:
+    """From the scatter of the means of quarters of chains."""
+    quarters = draws[len(draws) % 4 :].reshape(4, -1, *draws.shape[1:]).mean(axis=1)
+    return np.nan_to_num(4 * draws.shape[1] * draws.var(axis=(0, 1)) / quarters.var(axis=(0, 1), ddof=1))
+
+
+def _squares(draws: Array) -> Array:
+    return ((draws - draws.mean(axis=(0, 1))) / draws.std(axis=(0, 1))) ** 2

@@ -1,0 +1,179 @@
+"""A heavy-tailed mixture that imitates the posterior, and its fit to the draws of a warm-up."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import gammaln
+
+from fastslow.arrays import Array
+
+TAIL_SHARE = 0.08
+FITTED_DRAWS = 3000
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    """Each component is a Student-t, with a small share of a wider, heavier one to reach what the fit missed."""
+
+    weights: Array  # (k,)
+    means: Array  # (k, d)
+    roots: Array  # (k, d, d), lower triangular
+
+    @cached_property
+    def _layers(self) -> tuple[Array, Array, Array]:
+        """Share, degrees of freedom and scale. In many dimensions a heavy core would miss the typical radius."""
+        dim = self.means.shape[1]
+        return (
+            np.array([1 - TAIL_SHARE, TAIL_SHARE]),
+            np.array([8.0 + 3 * dim, 3]),
+            np.array([1, 1 + 1 / dim**0.5]),
+        )
+
+    @cached_property
+    def _whiteners(self) -> Array:
+        return np.linalg.inv(self.roots).transpose(0, 2, 1).copy()
+
+    @cached_property
+    def _log_heights(self) -> Array:
+        return np.log(self.weights) - np.log(np.diagonal(self.roots, axis1=1, axis2=2)).sum(axis=1)
+
+    @cached_property
+    def _log_layers(self) -> Array:
+        (shares, dof, scale), dim = self._layers, self.means.shape[1]
+        return np.log(shares) + gammaln((dof + dim) / 2) - gammaln(dof / 2) - dim * np.log(scale * dof**0.5)
+
+    @property
+    def covs(self) -> Array:
+        return self.roots @ self.roots.transpose(0, 2, 1)
+
+    def squared_distances(self, points: Array) -> Array:
+        """(k, n)"""
+        whitened = (points - self.means[:, None]) @ self._whiteners
+        return np.einsum("knd,knd->kn", whitened, whitened)
+
+    def log_density(self, points: Array) -> Array:
+        """Up to a constant that depends only on d."""
+        terms = self._log_terms(self.squared_distances(points))
+        top = terms.max(axis=0)
+        return top + np.log(np.exp(terms - top).sum(axis=0))
+
+    def draw(self, rng: np.random.Generator, count: int) -> Array:
+        shares, dof, scale = self._layers
+        component, layer = (
+            rng.choice(len(self.weights), count, p=self.weights),
+            rng.choice(2, count, p=shares),
+        )
+        spread = scale[layer] * np.sqrt(dof[layer] / rng.chisquare(dof[layer]))
+        return self.means[component] + spread[:, None] * self._normals(rng, component)
+
+    def nudge(self, rng: np.random.Generator, points: Array, beta: float) -> Array:
+        """A pCN step that is reversible for the mixture: in the Gaussian that each point may have come from."""
+        _, dof, scale = self._layers
+        squares = self.squared_distances(points)
+        terms = self._log_terms(squares)
+        layer, component = np.divmod((terms + rng.gumbel(size=terms.shape)).argmax(axis=0), len(self.weights))
+        scatter = dof[layer] * scale[layer] ** 2 + squares[component, np.arange(len(points))]
+        spread = np.sqrt(scatter / rng.chisquare(dof[layer] + points.shape[1]))
+        means = self.means[component]
+        return (
+            means
+            + (1 - beta**2) ** 0.5 * (points - means)
+            + beta * spread[:, None] * self._normals(rng, component)
+        )
+
+    def joined(self, other: "Mixture", share: float) -> "Mixture":
+        weights = np.concatenate([(1 - share) * self.weights, share * other.weights])
+        return Mixture(
+            weights, np.concatenate([self.means, other.means]), np.concatenate([self.roots, other.roots])
+        )
+
+    def _log_terms(self, squares: Array) -> Array:
+        """(2k, n): the cores, then the tails."""
+        _, dof, scale = (values[:, None, None] for values in self._layers)
+        shape = -(dof + self.means.shape[1]) / 2 * np.log1p(squares / (dof * scale**2))
+        return (self._log_layers[:, None, None] + self._log_heights[:, None] + shape).reshape(
+            -1, squares.shape[1]
+        )
+
+    def _normals(self, rng: np.random.Generator, component: Array) -> Array:
+        normals = rng.standard_normal((len(component), self.means.shape[1]))
+        for k in np.unique(component):
+            normals[component == k] = normals[component == k] @ self.roots[k].T
+        return normals
+
+
+def refit(current: Mixture, draws: Array, effective: float, rng: np.random.Generator) -> Mixture:
+    """Whichever fit to half of the chains best predicts the other half, fitted again to all.
+
+    `draws` is (steps, chains, d), and worth `effective` independent ones.
+    """
+    dim = draws.shape[2]
+    draws = draws[:: max(draws.shape[0] * draws.shape[1] // FITTED_DRAWS, 1)]
+    taught, held = draws[:, ::2].reshape(-1, dim), draws[:, 1::2].reshape(-1, dim)
+    # A recipe is a start, how far to trust the draws' means and their covariances, and a number of iterations.
+    recipes = [(current, 0.0, 0.0, 0)]
+    recipes += [
+        (current, *trust, 1) for trust in ((0.5, 0), (1, 0), (0.7, 0.03), (1, 0.1), (1, 0.3), (1, 0.7))
+    ]
+    if effective > 3 * dim:
+        recipes.append((current, 1, 1, 1 if len(current.weights) == 1 else 10))
+    for count in (1, 2, 4, 8, 16):
+        if effective > 5 * count * (dim + 1) and count != len(current.weights):
+            recipes.append((_scattered(taught, count, rng), 1, 1, 1 if count == 1 else 25))
+    fits = [_improve(start, taught, *recipe) for start, *recipe in recipes]
+    scores = [fit.log_density(held).mean() - 0.005 * len(fit.weights) for fit in fits]
+    best = int(np.argmax(np.nan_to_num(scores, nan=-np.inf)))
+    start, mean_trust, cov_trust, iterations = recipes[best]
+    return _improve(
+        fits[best] if iterations > 1 else start,
+        draws.reshape(-1, dim),
+        mean_trust,
+        cov_trust,
+        min(iterations, 10),
+    )
+
+
+def _scattered(points: Array, count: int, rng: np.random.Generator) -> Mixture:
+    """Centres drawn far from each other, so that the tails get components of their own."""
+    centres, gaps = [], np.ones(len(points))
+    for _ in range(count):
+        centres.append(points[(np.log(gaps) + rng.gumbel(size=len(points))).argmax()])
+        squares = np.sum((points - centres[-1]) ** 2, axis=1)
+        gaps = np.minimum(gaps, squares) if len(centres) > 1 else squares
+    root = np.diag(points.std(axis=0) / count**0.5 + 1e-12)
+    return Mixture(np.full(count, 1 / count), np.array(centres), np.tile(root, (count, 1, 1)))
+
+
+def _improve(
+    mixture: Mixture, points: Array, mean_trust: float, cov_trust: float, iterations: int
+) -> Mixture:
+    """Expectation-maximisation for Gaussians, each step taken only part of the way."""
+    dim = points.shape[1]
+    for _ in range(iterations):
+        logs = mixture._log_heights[:, None] - mixture.squared_distances(points) / 2
+        shares = np.exp(logs - logs.max(axis=0))
+        shares /= shares.sum(axis=0)
+        counts = shares.sum(axis=1) + 1e-9
+        means = shares @ points / counts[:, None]
+        deviations = points - means[:, None]
+        covs = (deviations * shares[:, :, None]).transpose(0, 2, 1) @ deviations / counts[:, None, None]
+        # A chain that stood still gives many copies of one point, onto which a component could collapse.
+        typical = np.tensordot(counts / len(points), covs, 1)
+        caution = ((dim + 4) / (counts + dim + 4))[:, None, None]
+        covs = (1 - caution) * covs + caution * (typical if iterations > 1 else mixture.covs)
+        try:
+            roots = (
+                np.linalg.cholesky(cov_trust * covs + (1 - cov_trust) * mixture.covs)
+                if cov_trust
+                else mixture.roots
+            )
+        except np.linalg.LinAlgError:
+            break
+        if not np.isfinite(roots).all():
+            break
+        weights = counts / len(points) + 0.02 / len(counts)
+        mixture = Mixture(
+            weights / weights.sum(), mixture.means + mean_trust * (means - mixture.means), roots
+        )
+    return mixture

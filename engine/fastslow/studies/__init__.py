@@ -5,6 +5,7 @@ from typing import Any
 
 _HOMES = {
     "Sweep": "sweeping",
+    "suggest": "suggesting",
     "Rates": "convergence",
     "coupled_paths": "convergence",
 }

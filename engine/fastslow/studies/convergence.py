@@ -1,7 +1,8 @@
 """The convergence theorems, measured: the gap between a multiscale path and its exact-gradient limit."""
 
+import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -15,7 +16,7 @@ from fastslow.problems.torus import torus
 from fastslow.spreadsheet import write_csv
 from fastslow.studies.axes import AXES
 from fastslow.studies.threads import thread_count, with_evaluators
-from fastslow.studies.tracing import trace, varied
+from fastslow.studies.tracing import Tracer, varied
 
 DURATION = 1.0
 TIMES = 100  # at which the gap is measured
@@ -29,14 +30,14 @@ class Ladder(NamedTuple):
     predicted: float
     values: tuple[float, ...]
     others: dict[str, Any]
-    cheapness: int = 1  # runs in each replica: short ones can afford more
+    repeats: int = 1  # runs in each replica: more where they are short, or their gaps scatter widely
 
 
 LADDERS = {
     "dt": Ladder(0.5, (1e-2, 1 / 300, 1e-3, 1 / 3300), {"sigma": 1e-5, "delta": 0, "J": 8}, 2),
-    "delta": Ladder(1.0, (0.2, 0.1, 0.05, 0.025), {"sigma": 1e-5, "dt": 1e-4, "J": 8}),
+    "delta": Ladder(1.0, (0.2, 0.1, 0.05, 0.025), {"sigma": 1e-5, "dt": 1e-4, "J": 8}, 2),
     "sigma": Ladder(2.0, (0.6, 0.42, 0.29, 0.2), {"delta": 0, "dt": 1e-4, "J": 8}),
-    "J": Ladder(-0.5, (2, 8, 32, 128), {"sigma": 1e-5, "delta": 0, "dt": 1e-2}, 2),
+    "J": Ladder(-0.5, (2, 8, 32, 128), {"sigma": 1e-5, "delta": 0, "dt": 1e-2}, 3),
 }
 
 
@@ -93,7 +94,9 @@ def coupled_paths(method: Multiscale | None = None, seed: int = 0, duration: flo
             f"{duration:g}, Δ is {method.dt:g} and J is {method.J}. Raise Δ, or lower one of the others."
         )
     evaluator, steps, seed = Evaluator(torus()), math.ceil(duration / method.dt), whole_number(seed, "seed")
-    ours, limit = (trace(evaluator, each, steps, seed) for each in (method, ExactGradient.like(method)))
+    ours, limit = (
+        Tracer(evaluator, each).trace(steps, seed) for each in (method, ExactGradient.like(method))
+    )
     times = ours.calls / (method.J + 1) * method.dt
     return CoupledPaths(times, ours.path, limit.path, np.linalg.norm(ours.path - limit.path, axis=1), method)
 
@@ -132,7 +135,12 @@ class Rates:
 
         evaluators = [Evaluator(torus()) for _ in range(thread_count(threads))]
         missing = [replica for replica in range(self.replicas) if replica not in self._squares]
-        with_evaluators(self._replicate, missing, evaluators, report)
+        tracers = functools.cache(Tracer)  # by evaluator and method
+
+        def replicate(replica: int, evaluator: Evaluator) -> None:
+            self._squares[replica] = self._replica(replica, functools.partial(tracers, evaluator))
+
+        with_evaluators(replicate, missing, evaluators, report)
         return self
 
     def __getitem__(self, name: str) -> Rate:
@@ -164,12 +172,12 @@ class Rates:
         ]
         return write_csv(header, np.array(rows, dtype=float).reshape(-1, len(header)))
 
-    def _replicate(self, replica: int, evaluator: Evaluator) -> None:
+    def _replica(self, replica: int, tracer_of: Callable[[Any], Tracer]) -> dict[str, Array]:
         limits: dict[tuple[float, int, int], Array] = {}
 
         def sampled(method: Any, seed: int) -> Array:
             steps = round(DURATION / method.dt)
-            path = trace(evaluator, method, steps, seed).path
+            path = tracer_of(method).trace(steps, seed).path
             # Only a broken method diverges on a torus. It then stays where it stopped.
             return path[np.minimum(np.arange(1, TIMES + 1) * steps // TIMES, len(path) - 1)]
 
@@ -180,7 +188,7 @@ class Rates:
                 limits[key] = sampled(self._limits[method.dt, method.J], seed)
             return ((sampled(method, seed) - limits[key]) ** 2).sum(axis=1)
 
-        self._squares[replica] = {
-            name: np.mean([[squared_gaps(m, k) for m in row] for k in range(LADDERS[name].cheapness)], axis=0)
+        return {
+            name: np.mean([[squared_gaps(m, k) for m in row] for k in range(LADDERS[name].repeats)], axis=0)
             for name, row in self.methods.items()
         }

@@ -64,6 +64,12 @@ def effective_sizes(series: Array) -> Array:
     return np.divide(count * series.var(axis=1), long_run, out=np.zeros(len(series)), where=moving)
 
 
+def moment_error(samples: Array, mean: Array, sd: Array) -> float:
+    """The "bias" measure, for samples of shape (d, n)."""
+    misses = np.hypot(samples.mean(axis=1) - mean, samples.std(axis=1) - sd) / sd
+    return math.sqrt(misses @ misses / len(misses))
+
+
 def score(run: Trace, answer: Truth, nu: float, tolerance: float) -> dict[str, float]:
     """A run that diverged or failed gets each measure's worst value."""
     scores = {name: math.nan if m.needs_samples and not nu else m.worst for name, m in MEASURES.items()}
@@ -80,7 +86,6 @@ def score(run: Trace, answer: Truth, nu: float, tolerance: float) -> dict[str, f
         scores["calls"] = float(run.calls[first])
     if nu:
         samples = wrap(columns[:, int(BURN_IN * columns.shape[1]) :], period)
-        misses = np.hypot(samples.mean(axis=1) - answer.mean, samples.std(axis=1) - answer.sd) / answer.sd
-        scores["bias"] = math.sqrt(misses @ misses / len(misses))
+        scores["bias"] = moment_error(samples, answer.mean, answer.sd)
         scores["efficiency"] = float(effective_sizes(samples).min()) / run.spent
     return scores

@@ -21,7 +21,7 @@ from fastslow.spreadsheet import write_csv
 from fastslow.studies.axes import AXES, checked_axes
 from fastslow.studies.measures import MEASURES, score
 from fastslow.studies.threads import thread_count, with_evaluators
-from fastslow.studies.tracing import calls_per_step, trace, varied
+from fastslow.studies.tracing import Tracer, calls_per_step, varied
 from fastslow.truth import Truth, approximate_truth, has_truth, mode_hessian, truth
 
 Index = tuple[int, ...]
@@ -276,14 +276,13 @@ class Sweep:
         steps = (self.budget - method.adjusted) // calls_per_step(method, self.problem.dim)
         assert self.tolerance is not None
         statuses, spent, scores, doubt = [], [], [], ""
+        tracer = Tracer(evaluator, method, self.start)
         for seed in self.seeds:
-            run = trace(evaluator, method, steps, seed, self.start, self.budget)
+            run = tracer.trace(steps, seed, self.budget)
             statuses.append(run.status)
             spent.append(run.spent)
             with np.errstate(all="ignore"):
                 scores.append(score(run, self._answers[method.nu or 1.0], method.nu, self.tolerance))
-            doubt = (
-                evaluator.failures.summary() if run.status == "failed" else method.doubt(run.state) or doubt
-            )
+            doubt = evaluator.failures.summary() if run.status == "failed" else run.doubt or doubt
         by_measure = {name: np.array([each[name] for each in scores]) for name in MEASURES}
         return Cell(tuple(statuses), tuple(spent), by_measure, doubt)

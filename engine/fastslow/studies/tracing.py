@@ -23,7 +23,7 @@ class Trace(NamedTuple):
     last: Array  # the final position, which thinning may have dropped from the others
     spent: int
     status: str  # "done", "diverged" or "failed"
-    state: Any
+    doubt: str  # the method's reason to distrust the run, if it has one
 
     @property
     def path(self) -> Array:
@@ -39,49 +39,61 @@ def calls_per_step(method: Multiscale, dim: int) -> int:
     return 2 * min(method.J, dim) + 1 if method.adjusted else method.J + 1
 
 
-def trace(
-    evaluator: Evaluator,
-    method: Method,
-    steps: int,
-    seed: int,
-    start: Array | None = None,
-    budget: int | None = None,
-    between_blocks: Callable[[int], None] | None = None,
-) -> Trace:
-    """Takes `steps` steps, or fewer if failed calls use up `budget`. `evaluator.stop` cancels it.
+class Tracer:
+    """Runs one method from one start, seed after seed. `evaluator.stop` cancels it.
 
-    `between_blocks` is given the steps done, and makes the blocks short on a model written in Python.
+    The driver is kept between seeds, because setting one up costs as much as ten thousand compiled steps.
     """
-    problem, before = evaluator.problem, evaluator.calls
-    rng = np.random.Generator(np.random.SFC64(seed))
-    state = method.begin(problem, problem.prior.to_inner(problem.start if start is None else start), rng)
-    driver, interrupts = Driver(method, state, evaluator, rng), Interrupts()
-    stride = 1 + steps * state.particles.size // KEPT
-    longest = steps if driver.compiled else 16 if between_blocks or budget else 256
-    positions, calls, done, status = [], [], 0, "done"
-    while True:
-        affordable = steps if budget is None else (budget - evaluator.calls + before) * steps // budget
-        block = driver.advance(max(min(steps - done, longest, affordable + 1), 0), interrupts)
-        if block.error is not None:
-            raise block.error
-        if evaluator.stop.is_set():
-            raise Cancelled
-        taken = len(block.calls) - 1
-        if block.verdict in (DIVERGED, STUCK):
-            status = "diverged" if block.verdict == DIVERGED else "failed"
-        spent = evaluator.calls - before
-        finished = status != "done" or done + taken >= steps or (budget is not None and spent >= budget)
-        # A block's last position may yet be amended, so the next block supplies it.
-        kept = slice(-done % stride, None if finished else taken, stride)
-        positions.append(block.particles[kept])
-        calls.append(block.calls[kept])
-        done += taken
-        if finished:
-            break
-        if between_blocks is not None:
-            between_blocks(done)
-    to_user = problem.prior.to_user
-    last = to_user(block.particles[-1].mean(axis=0))
-    return Trace(
-        to_user(np.concatenate(positions)), np.concatenate(calls) - before, last, spent, status, state
-    )
+
+    def __init__(self, evaluator: Evaluator, method: Method, start: Array | None = None) -> None:
+        self.evaluator, self.method, problem = evaluator, method, evaluator.problem
+        self.start = problem.prior.to_inner(problem.start if start is None else start)
+        self._driver: Driver | None = None
+
+    def trace(
+        self,
+        steps: int,
+        seed: int,
+        budget: int | None = None,
+        between_blocks: Callable[[int], None] | None = None,
+    ) -> Trace:
+        """Stops early if failed calls use up `budget`. `between_blocks` is told the steps done, and often."""
+        evaluator, before = self.evaluator, self.evaluator.calls
+        driver, interrupts = self._rewound(seed), Interrupts()
+        stride = 1 + steps * driver.state.particles.size // KEPT
+        longest = steps if driver.compiled else 16 if between_blocks or budget else 256
+        positions, calls, done = [], [], 0
+        while True:
+            affordable = steps if budget is None else (budget - evaluator.calls + before) * steps // budget
+            block = driver.advance(min(steps - done, longest, affordable + 1), interrupts)
+            if block.error is not None:
+                raise block.error
+            if evaluator.stop.is_set():
+                raise Cancelled
+            taken, spent = len(block.calls) - 1, evaluator.calls - before
+            status = {DIVERGED: "diverged", STUCK: "failed"}.get(block.verdict, "done")
+            finished = status != "done" or done + taken >= steps or (budget is not None and spent >= budget)
+            # A block's last position may yet be amended, so the next block supplies it.
+            kept = slice(-done % stride, None if finished else taken, stride)
+            positions.append(block.particles[kept].copy() if stride > 1 else block.particles[kept])
+            calls.append(block.calls[kept] - before)
+            done += taken
+            if finished:
+                break
+            if between_blocks is not None:
+                between_blocks(done)
+        to_user, doubt = evaluator.problem.prior.to_user, self.method.doubt(driver.state) or ""
+        last = to_user(block.particles[-1].mean(axis=0))
+        return Trace(to_user(np.concatenate(positions)), np.concatenate(calls), last, spent, status, doubt)
+
+    def _rewound(self, seed: int) -> Driver:
+        rng = np.random.Generator(np.random.SFC64(seed))
+        state = self.method.begin(self.evaluator.problem, self.start, rng)
+        if self._driver is None:
+            self._driver = Driver(self.method, state, self.evaluator, rng)
+        else:
+            self._driver.rng = rng
+            for held, fresh in zip(self._driver.state, state, strict=True):
+                if isinstance(held, np.ndarray):
+                    held[...] = fresh
+        return self._driver

@@ -1,0 +1,1 @@
+"""The experiments of Pavliotis, Stuart and Vaes, run afresh and judged claim by claim."""

@@ -1,0 +1,114 @@
+"""What a few hundred model calls can tell about a problem: its mode, curvature, ripples and numerical noise.
+
+Lengths are in the units of σ, in which an explorer is a standard normal vector.
+"""
+
+import copy
+import math
+import warnings
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fastslow.arrays import Array, Progress
+from fastslow.errors import FastslowWarning
+from fastslow.evaluation import Evaluator
+from fastslow.optimise import Noise, estimate_noise, gauss_newton
+
+PROBED = 3  # principal directions that are looked along
+REACHES = 2.0 ** np.arange(-2, 6)  # in posterior deviations
+DEEPER = 0.5  # the fall in Φ_R that marks another basin
+MOST_HOPS = 6
+LINE = 64  # points between the start and the mode, at which ripples are looked for
+
+
+@dataclass(frozen=True)
+class Terrain:
+    mode: Array  # in the inner coordinates
+    root: Array  # R, with R Rᵀ = K
+    curvatures: Array  # the eigenvalues of KH at the mode, rising
+    axes: Array  # their directions in the inner coordinates, one a row, of length 1 in the units of σ
+    noise: Noise
+    doubt: str
+    dips: int = 0  # local minima of Φ_R on the way from the start to the mode, if it is rippled
+    ripple: float = 0.0  # the distance between them
+
+    @property
+    def widths(self) -> Array:
+        """The posterior's deviations along `axes`."""
+        return self.curvatures**-0.5
+
+    @property
+    def probed(self) -> Array:
+        """A few of the axes, from the softest to the stiffest."""
+        return np.unique(np.linspace(0, len(self.axes) - 1, PROBED).astype(int))
+
+
+def survey(evaluator: Evaluator, start: Array, root: Array, progress: Progress) -> Terrain:
+    """Descends from the inner point `start`, and again whenever a look further out finds lower ground."""
+    problem, point = evaluator.problem, start
+    for _ in range(MOST_HOPS):
+        evaluator.problem = copy.copy(problem)
+        evaluator.problem.start = problem.prior.to_user(point)
+        try:
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always", FastslowWarning)
+                mode, spread = gauss_newton(evaluator, progress).inner(problem)
+        finally:
+            evaluator.problem = problem
+        directions, widths, _ = np.linalg.svd(np.linalg.solve(root, spread))
+        doubt = next((str(each.message) for each in caught if each.category is FastslowWarning), "")
+        noise = estimate_noise(evaluator, mode)
+        terrain = Terrain(mode, root, widths**-2.0, (root @ directions).T, noise, doubt)
+        if (lower := _lower_ground(evaluator, terrain)) is None:
+            break
+        point = lower
+    return _with_ripples(evaluator, terrain, start)
+
+
+def _with_ripples(evaluator: Evaluator, terrain: Terrain, start: Array) -> Terrain:
+    """A dip counts if it is clear of the noise. One or two may be other modes, so it takes three."""
+    values = evaluator.potentials(np.linspace(start, terrain.mode, LINE))
+    with np.errstate(invalid="ignore"):
+        rises = np.diff(values)
+        blur = 10 * terrain.noise.level * (1 if evaluator.problem.scalar else np.sqrt(2 * values[1:]) + 1)
+        signs = np.sign(rises[np.isfinite(rises) & (np.abs(rises) > DEEPER + blur)])
+    if (dips := int(np.count_nonzero(np.diff(signs) > 0))) < 3:
+        return terrain
+    length = np.linalg.norm(np.linalg.solve(terrain.root, start - terrain.mode))
+    return replace(terrain, dips=dips, ripple=float(length / dips))
+
+
+def _lower_ground(evaluator: Evaluator, terrain: Terrain) -> Array | None:
+    """The lowest of some points along the axes, if it is clearly below the mode."""
+    lengths = np.outer(terrain.widths[terrain.probed], np.concatenate([REACHES, -REACHES]))
+    points = (terrain.mode + lengths[:, :, None] * terrain.axes[terrain.probed, None]).reshape(
+        lengths.size, -1
+    )
+    values = evaluator.potentials(np.vstack([terrain.mode, points]))
+    lower = values[1:].min() < values[0] - DEEPER - 10 * terrain.noise.potential
+    return points[values[1:].argmin()] if lower else None
+
+
+def straight_reach(evaluator: Evaluator, terrain: Terrain) -> float:
+    """The radius at which a slope would be all error, from the bending of the model within one deviation."""
+    if evaluator.problem.scalar:  # a difference of Φ_R is bent by the curvature itself
+        return float(terrain.widths[-1])
+    widths = terrain.widths[terrain.probed]
+    moves = widths[:, None] * terrain.axes[terrain.probed]
+    rows = evaluator.residuals(terrain.mode + np.vstack([0 * moves[0], moves, -moves]))
+    ahead, behind = np.split(rows[1:] - rows[0], 2)
+    with np.errstate(all="ignore"):
+        reaches = widths * np.linalg.norm(ahead - behind, axis=1) / np.linalg.norm(ahead + behind, axis=1)
+    return float(np.where(np.isnan(reaches), widths, reaches).min())
+
+
+def curvatures_at(evaluator: Evaluator, terrain: Terrain, point: Array, sigma: float) -> Array | None:
+    """The eigenvalues of K JᵀJ as explorers of this radius see it. None if the model does not tell."""
+    if evaluator.problem.scalar:
+        return None
+    rows = evaluator.residuals(np.vstack([point, point + sigma * terrain.axes]))
+    slopes = (rows[1:] - rows[0]) / sigma
+    if not math.isfinite(np.sum(slopes**2)):
+        return None
+    return np.maximum(np.linalg.eigvalsh(slopes @ slopes.T), 0)

@@ -49,7 +49,7 @@ def precondition(
     """The mean and covariance that `source` finds, and the model calls it took.
 
     `settings` are those of the source's method. An ensemble also takes `warmup`, the steps that it discards,
-    and `steps`, those that it pools; UKI and UKS take `steps`. Left out, each phase lasts as long as it needs.
+    and `steps`, those that it pools; UKI and UKS take `steps`. Left out, a phase lasts as long as needed.
     """
     method, warmup, steps = _plan(problem, source, settings)
     if method is None:
@@ -117,7 +117,7 @@ def _plan(problem: Problem, source: str, settings: dict[str, Any]) -> tuple[Any,
     if kind is ALDI:
         own["adaptive_steps"] = 2**62  # until `pool` ends the phase
     if kind is CBS:
-        # Near a Gaussian posterior β is about √(2 log(1/share) / d), so this floor acts only on the way there.
+        # Near a Gaussian posterior β is about √(2 log(1/share) / d): this acts only on the way there.
         usual_beta = math.sqrt(-2 * math.log(CBS(**own).share) / problem.dim)
         own.setdefault("least_inflation", min(usual_beta / 2, 1))
     return (
@@ -203,7 +203,7 @@ class _Learner:
 
 
 def _agree(first: Any, second: Any, shift: float, ratio: float) -> bool:
-    """Whether two Gaussians' means are within `shift` deviations, and their variances within `ratio`, every way."""
+    """Whether two Gaussians' means are within `shift` deviations, and all variances within `ratio`."""
     if first is None:
         return False
     try:
@@ -211,7 +211,7 @@ def _agree(first: Any, second: Any, shift: float, ratio: float) -> bool:
     except np.linalg.LinAlgError:
         return False
     ratios = np.linalg.eigvalsh(whiten @ first[1] @ whiten.T)
-    return (
+    return bool(
         np.linalg.norm(whiten @ (first[0] - second[0])) < shift
         and 1 / ratio < ratios[0] <= ratios[-1] < ratio
     )
@@ -222,8 +222,8 @@ def _check(problem: Problem, mean: Array, cov: Array, title: str) -> None:
     sd = np.sqrt(np.diag(cov))
     for i in np.flatnonzero(sd <= 1e-14 * np.abs(mean)):
         raise InputError(
-            f"{title} gave no K: its cloud has collapsed in {problem.names[i]}. Raise spread, or rescale that "
-            "parameter so that its uncertainty is not lost in rounding."
+            f"{title} gave no K: its cloud has collapsed in {problem.names[i]}. Raise spread, or rescale "
+            "that parameter so that its uncertainty is not lost in rounding."
         )
     variances, directions = np.linalg.eigh(cov / np.outer(sd, sd))
     if variances[0] < 1e-14 * variances[-1]:

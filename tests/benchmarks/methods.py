@@ -10,6 +10,7 @@ from scipy.linalg import eigh
 
 import fastslow as fs
 from fastslow.preconditioning import PAPER_DARCY, SOURCES
+from fastslow.studies.entrants import method_for
 from fastslow.studies.race import ENTRANTS, race, standings
 from fastslow.truth import truth
 
@@ -19,7 +20,6 @@ SAMPLERS = [
     "adjusted",
     "pcn",
     "aldi",
-    "aldi-1000",
     "eks",
     "cbs",
     "uki",
@@ -36,7 +36,7 @@ def show(heading, columns):
 
 
 def posterior(problem, entrants, budget, seeds):
-    rows = standings(race(problem, entrants, budget, seeds, checkpoints=3))
+    rows = standings(race(problem, entrants, budget, seeds, checkpoints=1))
     cells = {}
     for row in rows:
         rate = "" if np.isnan(row.ess_per_call) else f" ({float(f'{1000 * row.ess_per_call:.2g}'):g})"
@@ -44,28 +44,26 @@ def posterior(problem, entrants, budget, seeds):
     return cells, {row.entrant.key: row for row in rows}
 
 
-def calls_to_the_map(problem, budget=20_000, tolerance=0.01):
-    """Until the error stays below `tolerance` of the smallest posterior deviation."""
+def calls_to_the_map(problem, budget=20_000):
+    """Until the error stays below a hundredth of the posterior's radius, √(trace of its covariance)."""
     known, fit = truth(problem), fs.precondition(problem, "gauss-newton")
-    goal = tolerance * known.sd.min()
+    goal = 0.01 * np.linalg.norm(known.sd)
     cells = {"Gauss-Newton": f"{fit.evaluations:,}" if known.error(fit.mean)[0] < goal else "no"}
-    for row in standings(race(problem, ["uki", "eki", "descent"], budget, 1, checkpoints=25)):
-        above = np.flatnonzero(~(row.error[1] < goal))
-        first = above[-1] + 1 if len(above) else 0
-        cells[row.entrant.title] = (
-            f"{float(f'{row.calls[first]:.2g}'):,.0f}" if first < len(row.calls) else "no"
-        )
+    for entrant in (ENTRANTS[key] for key in ("uki", "eki", "descent")):
+        run = fs.Run(problem, method_for(problem, entrant, None)).advance(1)
+        run.advance(min(budget // run.evaluations - 1, 200 if entrant.key == "uki" else budget))
+        first = np.flatnonzero(known.error(run.path) >= goal)[-1] + 1
+        cells[entrant.title] = f"{run.path_evaluations[first]:,}" if first <= run.steps else "no"
     return cells
 
 
 def small():
     columns, rows = {}, {}
-    entrants = [key for key in SAMPLERS if key != "aldi-1000"]
     for name in ("elliptic", "banana", "bimodal"):
-        columns[name], rows[name] = posterior(getattr(fs.problems, name)(), entrants, 200_000, 3)
+        columns[name], rows[name] = posterior(getattr(fs.problems, name)(), SAMPLERS, 100_000, 3)
     for name in ("banana", "bimodal"):
         columns[name] |= posterior(getattr(fs.problems, name)(), ["aldi-1000"], 200_000, 3)[0]
-    show("Distance (effective samples per 1,000 calls): 200,000 calls, median of three seeds", columns)
+    show("Distance (effective samples per 1,000 calls): 100,000 calls, median of three seeds", columns)
     print("\nGoal: on the banana and bimodal problems, gfALDI is twice as far off as the adjusted method.")
     return all(
         rows[name]["aldi"].distance[1, -1] > 2 * rows[name]["adjusted"].distance[1, -1]
@@ -78,9 +76,6 @@ def large():
     columns = {"lynx-hare": posterior(fs.problems.lynx_hare(), entrants, 40_000, 1)[0]}
     columns["Darcy"], rows = posterior(fs.problems.darcy(10), entrants, 40_000, 1)
     show("Distance (effective samples per 1,000 calls): 40,000 calls, one seed", columns)
-    names = ("elliptic", "linear", "rugged", "lynx_hare")
-    columns = {name: calls_to_the_map(getattr(fs.problems, name)()) for name in names}
-    show("Calls to the MAP, out of 20,000", columns | {"Darcy": calls_to_the_map(fs.problems.darcy(10))})
     print(f"\nGoal: {ENTRANTS['pcn'].title} has the most effective samples on Darcy.")
     return rows["pcn"].ess_per_call == np.nanmax([row.ess_per_call for row in rows.values()])
 
@@ -101,6 +96,9 @@ def fits():
     }
     columns["Darcy"]["gfALDI as in the paper"] = cell(darcy, "aldi", **PAPER_DARCY)
     show("Calls for K (the largest factor by which it is wrong in any direction)", columns)
+    names = ("elliptic", "linear", "rugged", "lynx_hare")
+    columns = {name: calls_to_the_map(getattr(fs.problems, name)()) for name in names}
+    show("Calls to the MAP, out of 20,000", columns | {"Darcy": calls_to_the_map(darcy)})
     calls = fs.precondition(fs.problems.darcy(), "gauss-newton").evaluations
     print(f"\nGauss-Newton takes {calls:,} solves on Darcy at mesh 20. Goal: at most 1,500.")
     return calls <= 1500

@@ -5,7 +5,7 @@ import math
 import param
 
 from fastslow.arrays import Array
-from fastslow.methods.ensemble import State
+from fastslow.methods.ensemble import Swarm
 from fastslow.methods.kalman import EnsembleKalman, diffusion, drift, stiffness
 from fastslow.settings import Scale
 
@@ -35,7 +35,7 @@ class ALDI(EnsembleKalman):
         L, d = A.shape
         return theta - h * drift(r, A) + h * (d + 1) / L * A + math.sqrt(2 * h) * diffusion(A, normals)
 
-    def step(self, state: State) -> float:
+    def step(self, state: Swarm) -> float:
         ledger = state.ledger[0]
         if ledger["steps"] < self.adaptive_steps:
             return super().step(state)
@@ -49,11 +49,11 @@ class ALDI(EnsembleKalman):
     def warmup(self) -> int:
         return int(self.adaptive_steps)
 
-    def doubt(self, state: State) -> str | None:
+    def doubt(self, state: Swarm) -> str | None:
         ledger = state.ledger[0]
         if ledger["shortened"] >= max(20, ledger["moves"] / len(state.particles) / 4):
             return (
-                f"Many fixed steps had to be shortened, since Δ = {self.dt:g} would have been unstable. Lower Δ, "
-                f"or allow more than {self.adaptive_steps} adaptive steps for the cloud to settle."
+                f"Many fixed steps had to be shortened, since Δ = {self.dt:g} would have been unstable. "
+                f"Lower Δ, or allow more than {self.adaptive_steps} adaptive steps for the cloud to settle."
             )
         return super().doubt(state)

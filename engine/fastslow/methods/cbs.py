@@ -6,12 +6,12 @@ import numpy as np
 import param
 
 from fastslow.arrays import Array
-from fastslow.methods.ensemble import Ensemble, State, potentials, scatter_root
+from fastslow.methods.ensemble import Ensemble, Swarm, potentials, scatter_root
 from fastslow.settings import Scale
 
 
 def choose_beta(excess: Array, share: float, cap: float) -> float:
-    """The β at which weights exp(−β excess) are worth `share` of the particles; `cap` if ties leave none below it."""
+    """The β at which weights exp(−β excess) are worth `share` of the particles, or `cap` if it is less."""
     from scipy.optimize import brentq
 
     def surplus(log_beta: float) -> float:
@@ -31,8 +31,8 @@ class CBS(Ensemble):
     needs_residuals = False
 
     alpha = param.Number(
-        0.0, bounds=(0, 1), inclusive_bounds=(True, False), softbounds=(0, 0.95), step=0.05, label="α", precedence=2,
-        doc="Memory: how much of its own position a particle keeps",
+        0.0, bounds=(0, 1), inclusive_bounds=(True, False), softbounds=(0, 0.95), step=0.05, label="α",
+        precedence=2, doc="Memory: how much of its own position a particle keeps",
     )  # fmt: skip
     share = param.Number(
         0.5, bounds=(0.01, 0.99), step=0.01, label="Effective share", precedence=3,
@@ -50,7 +50,7 @@ class CBS(Ensemble):
         # Sampling error shrinks the cloud by about d/L a step, and only β, about 1/√d, restores it.
         return max(200, round(10 * dim**1.5))
 
-    def update(self, state: State, normals: Array) -> Array:
+    def update(self, state: Swarm, normals: Array) -> Array:
         theta, phi, alpha = state.particles, potentials(state), self.alpha
         excess = phi - phi.min()
         beta = state.ledger[0]["tuning"] = choose_beta(excess, self.share, self.beta_max)
@@ -61,5 +61,5 @@ class CBS(Ensemble):
         inflation = 1 + max(beta, self.least_inflation)
         return mean + alpha * (theta - mean) + math.sqrt((1 - alpha**2) * inflation) * normals @ root
 
-    def statistics(self, state: State) -> dict[str, float]:
+    def statistics(self, state: Swarm) -> dict[str, float]:
         return {"beta": float(state.ledger["tuning"][0])} if state.ledger["steps"][0] else {}

@@ -17,7 +17,7 @@ UNCONFINED = (
 
 
 def spread_setting() -> Scale:
-    # Narrow, since a cloud that is too small soon grows, and one as wide as a vague prior can break the model.
+    # Narrow, since a small cloud soon grows, and one as wide as a vague prior can break the model.
     return Scale(
         0.3, softbounds=(1e-3, 10), label="First spread", precedence=9,
         doc="Width of the first cloud, as a share of the prior's (of the start's size, if the prior is flat)",
@@ -30,6 +30,12 @@ def first_root(problem: Problem, start: Array) -> Array:
     if prior is None:
         return np.diag(np.where(start == 0, 1.0, np.abs(start)))
     return np.diag(prior.root) if prior.diagonal else prior.root
+
+
+def upper_root(factor: Array) -> Array:
+    """Upper triangular U with UᵀU = factorᵀ factor, found without squaring the condition number."""
+    upper = np.asarray(np.linalg.qr(factor, mode="r"))
+    return upper * np.where(np.diag(upper) < 0, -1, 1)[:, None]
 
 
 def ceiling_above(first_potential: float, dim: int) -> float:

@@ -1,7 +1,7 @@
 """Ensemble Kalman inversion: Iglesias, Law and Stuart, with the prior as extra data."""
 
 from fastslow.arrays import Array
-from fastslow.methods.ensemble import State
+from fastslow.methods.ensemble import Swarm
 from fastslow.methods.kalman import EnsembleKalman, drift
 from fastslow.settings import Scale
 
@@ -23,11 +23,11 @@ class EKI(EnsembleKalman):
     def temperature(self) -> float:
         return 0.0
 
-    def doubt(self, state: State) -> str | None:
+    def doubt(self, state: Swarm) -> str | None:
         count, dim = state.particles.shape
         if count <= dim:
             return (
-                f"Too few particles: {count} span only {count - 1} of the {dim} directions, and EKI never leaves "
-                f"their span, so it cannot reach the MAP. Use more than {dim}."
+                f"Too few particles: {count} span only {count - 1} of the {dim} directions, and EKI never "
+                f"leaves their span, so it cannot reach the MAP. Use more than {dim}."
             )
         return super().doubt(state)

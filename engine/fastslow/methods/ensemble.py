@@ -21,6 +21,7 @@ from fastslow.methods.clouds import (
     first_root,
     require_residuals,
     spread_setting,
+    upper_root,
 )
 from fastslow.problem import Problem
 
@@ -45,7 +46,7 @@ LEDGER = np.dtype(
 )
 
 
-class State(NamedTuple):
+class Swarm(NamedTuple):
     particles: Array  # (L, d)
     previous: Array  # the particles a step ago; NaN for a new one
     residuals: Array  # (L, width), as far as they are known
@@ -57,7 +58,7 @@ class State(NamedTuple):
     scalar: bool
 
 
-def potentials(state: State) -> Array:
+def potentials(state: Swarm) -> Array:
     r = state.residuals
     return r[:, 0] if state.scalar else np.einsum("lk,lk->l", r, r) / 2
 
@@ -67,16 +68,16 @@ def scatter_root(deviations: Array) -> Array:
     try:
         return np.linalg.cholesky(deviations.T @ deviations).T
     except np.linalg.LinAlgError:  # too flat to survive being squared
-        return np.linalg.qr(deviations, mode="r")
+        return upper_root(deviations)
 
 
-def ask(state: State, noise: Array, points: Array) -> int:
+def ask(state: Swarm, noise: Array, points: Array) -> int:
     wanted = state.particles[state.pending]
     points[: len(wanted)] = wanted
     return len(wanted)
 
 
-def tell(update: Callable[[State, Array], Array], state: State, noise: Array, rows: Array) -> int:
+def tell(update: Callable[[Swarm, Array], Array], state: Swarm, noise: Array, rows: Array) -> int:
     ledger, theta = state.ledger[0], state.particles
     state.residuals[state.pending] = rows[: np.count_nonzero(state.pending)]
     phi = potentials(state)
@@ -103,7 +104,7 @@ def tell(update: Callable[[State, Array], Array], state: State, noise: Array, ro
     return MOVED
 
 
-def _withdraw(state: State, phi: Array, failed: Array) -> int:
+def _withdraw(state: Swarm, phi: Array, failed: Array) -> int:
     ledger, theta = state.ledger[0], state.particles
     ledger["undone"] += 0 if ledger["retries"] else np.count_nonzero(failed)
     ledger["retries"] += 1
@@ -119,7 +120,7 @@ def _withdraw(state: State, phi: Array, failed: Array) -> int:
     return AMENDED
 
 
-def _stop(state: State, verdict: int) -> int:
+def _stop(state: Swarm, verdict: int) -> int:
     ledger = state.ledger[0]
     np.copyto(state.particles, state.previous, where=~np.isnan(state.previous))
     state.pending[:], ledger["retries"] = True, 0
@@ -135,11 +136,11 @@ class Ensemble(Method):
     )  # fmt: skip
     spread = spread_setting()
 
-    State = State
+    State = Swarm
     needs_residuals: ClassVar[bool] = True
     random: ClassVar[bool] = True
 
-    def update(self, state: State, normals: Array) -> Array:
+    def update(self, state: Swarm, normals: Array) -> Array:
         """The next particles, from `state.residuals` and (L, d) standard normals."""
         raise NotImplementedError
 
@@ -153,10 +154,10 @@ class Ensemble(Method):
     def functions(self) -> tuple[Callable[..., int], Callable[..., int]]:
         return ask, functools.partial(tell, self.update)
 
-    def sizes(self, state: State) -> Sizes:
+    def sizes(self, state: Swarm) -> Sizes:
         return Sizes(points=len(state.particles), noise=state.particles.size if self.random else 0)
 
-    def begin(self, problem: Problem, start: Array, rng: np.random.Generator) -> State:
+    def begin(self, problem: Problem, start: Array, rng: np.random.Generator) -> Swarm:
         count, root = self._checked_size(problem), first_root(problem, start)
         normals = rng.standard_normal((count, problem.dim))
         theta = start + self.spread * (normals - normals.mean(axis=0)) @ root.T
@@ -166,10 +167,10 @@ class Ensemble(Method):
             problem, start, theta, np.full_like(theta, np.nan), np.linalg.norm(root, axis=1), ledger
         )
 
-    def retune(self, state: State, problem: Problem, start: Array, rng: np.random.Generator) -> State:
+    def retune(self, state: Swarm, problem: Problem, start: Array, rng: np.random.Generator) -> Swarm:
         """Spare particles are dropped, and new ones are drawn from the Gaussian that fits the rest."""
         count, mean = self._checked_size(problem), state.particles.mean(axis=0)
-        root = np.linalg.qr(state.particles - mean, mode="r") / np.sqrt(len(state.particles))
+        root = upper_root(state.particles - mean) / np.sqrt(len(state.particles))
         newcomers = mean + rng.standard_normal((max(count - len(state.particles), 0), len(root))) @ root
         theta = np.concatenate([state.particles[:count], newcomers])
         previous = np.concatenate([state.previous[:count], np.full_like(newcomers, np.nan)])
@@ -177,15 +178,15 @@ class Ensemble(Method):
         ledger["retries"] = ledger["moves"] = ledger["undone"] = ledger["shortened"] = 0
         return _state(problem, start, theta, previous, state.scale, ledger)
 
-    def doubt(self, state: State) -> str | None:
+    def doubt(self, state: Swarm) -> str | None:
         ledger, theta = state.ledger[0], state.particles
         if ledger["moves"] >= 10 * len(theta) and ledger["undone"] > ledger["moves"] / 2:
-            return "The model failed after most moves, so the particles hardly travel. Start where it is reliable."
+            return "The model fails after most moves, so the particles hardly travel. Start elsewhere."
         if self.random and (np.ptp(theta, axis=0) <= 1e-14 * np.abs(theta[0])).any():
             return COLLAPSED
         return None
 
-    def explain_divergence(self, state: State, evaluator: Any, start: Array) -> tuple[str, float | None]:
+    def explain_divergence(self, state: Swarm, evaluator: Any, start: Array) -> tuple[str, float | None]:
         if state.ledger["unconfined"][0]:
             return UNCONFINED, None
         return (
@@ -199,8 +200,9 @@ class Ensemble(Method):
         count, dim = self.size(problem.dim), problem.dim
         if self.random and count <= dim + 1:
             raise InputError(
-                f"Too few particles: {self.title} needs more than d + 1 = {dim + 1}, but has {count}. With so few, "
-                f"the ensemble collapses and its covariance is singular. Try particles={self.usual_size(dim)}."
+                f"Too few particles: {self.title} needs more than d + 1 = {dim + 1}, but has {count}. "
+                "With so few, the ensemble collapses and its covariance is singular. "
+                f"Try particles={self.usual_size(dim)}."
             )
         if count * problem.width > LARGEST_STATE:
             raise InputError(
@@ -212,7 +214,7 @@ class Ensemble(Method):
 
 def _state(
     problem: Problem, start: Array, theta: Array, previous: Array, width: Array, ledger: Array
-) -> State:
+) -> Swarm:
     residuals, pending = np.zeros((len(theta), problem.width)), np.ones(len(theta), dtype=bool)
     period = float(problem.known.period or 0)
-    return State(theta, previous, residuals, pending, start.copy(), width, ledger, period, problem.scalar)
+    return Swarm(theta, previous, residuals, pending, start.copy(), width, ledger, period, problem.scalar)

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from fastslow.arrays import Array
-from fastslow.methods.ensemble import Ensemble, State, scatter_root
+from fastslow.methods.ensemble import Ensemble, Swarm, scatter_root
 from fastslow.settings import Scale
 
 
@@ -40,11 +40,11 @@ class EnsembleKalman(Ensemble):
         0.25, softbounds=(1e-3, 1), label="Largest h", precedence=5, doc="The adaptive step stays below this"
     )
 
-    def step(self, state: State) -> float:
+    def step(self, state: Swarm) -> float:
         """h = h₀ / (h₀/h_max + ‖M‖_F)"""
         return self.h0 / (self.h0 / self.h_max + stiffness(state.residuals))
 
-    def update(self, state: State, normals: Array) -> Array:
+    def update(self, state: Swarm, normals: Array) -> Array:
         h = state.ledger[0]["tuning"] = self.step(state)
         theta = state.particles
         return self.move(theta, theta - theta.mean(axis=0), state.residuals, h, normals)
@@ -52,5 +52,5 @@ class EnsembleKalman(Ensemble):
     def move(self, theta: Array, A: Array, r: Array, h: float, normals: Array) -> Array:
         raise NotImplementedError
 
-    def statistics(self, state: State) -> dict[str, float]:
+    def statistics(self, state: Swarm) -> dict[str, float]:
         return {"step": float(state.ledger["tuning"][0])} if state.ledger["steps"][0] else {}

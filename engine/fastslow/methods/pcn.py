@@ -29,7 +29,7 @@ LEDGER = np.dtype(
 )
 
 
-class State(NamedTuple):
+class Chain(NamedTuple):
     particles: Array  # (1, d): θ = m + root u
     u: Array
     proposal: Array  # (2, d): θ' and u'
@@ -41,7 +41,7 @@ class State(NamedTuple):
 
 
 @kernel
-def ask(state: State, noise: Array, points: Array) -> int:
+def ask(state: Chain, noise: Array, points: Array) -> int:
     """θ' = m + √(1 − β²)(θ − m) + β N(0, αK)"""
     if math.isnan(state.ledger[0].misfit):
         for i in range(len(state.u)):
@@ -58,7 +58,7 @@ def ask(state: State, noise: Array, points: Array) -> int:
 
 
 @kernel
-def tell(state: State, noise: Array, rows: Array) -> int:
+def tell(state: Chain, noise: Array, rows: Array) -> int:
     """Accept on Φ_R − ½ (θ − m)ᵀ(αK)⁻¹(θ − m)."""
     ledger = state.ledger[0]
     starting = math.isnan(ledger.misfit)
@@ -99,7 +99,7 @@ class PCN(Method):
 
     key = "pcn"
     title = "pCN"
-    State = State
+    State = Chain
 
     beta = Scale(
         0.5, bounds=(0, 1), inclusive_bounds=(False, True), softbounds=(1e-3, 1), label="β", precedence=1,
@@ -117,34 +117,37 @@ class PCN(Method):
     def functions(self) -> tuple[Callable[..., int], Callable[..., int]]:
         return ask, tell
 
-    def sizes(self, state: State) -> Sizes:
+    def sizes(self, state: Chain) -> Sizes:
         return Sizes(points=1, noise=len(state.u) + 1)
 
-    def begin(self, problem: Problem, start: Array, rng: np.random.Generator) -> State:
+    def begin(self, problem: Problem, start: Array, rng: np.random.Generator) -> Chain:
         # Far out in tails that are heavier than the fit's, every proposal is rejected.
         usual = np.array_equal(start, problem.prior.to_inner(problem.start))
         return self._state(
             problem, start, None if usual and isinstance(self.preconditioner, GaussianFit) else start
         )
 
-    def retune(self, state: State, problem: Problem, start: Array, rng: np.random.Generator) -> State:
+    def retune(self, state: Chain, problem: Problem, start: Array, rng: np.random.Generator) -> Chain:
         return self._state(problem, start, state.particles[0])
 
-    def cloud(self, state: State) -> Array:
+    def cloud(self, state: Chain) -> Array:
         return state.proposal[:1]
 
-    def statistics(self, state: State) -> dict[str, float]:
+    def statistics(self, state: Chain) -> dict[str, float]:
         ledger = state.ledger[0]
         return {"acceptance": float(ledger["accepted"] / ledger["proposed"])} if ledger["proposed"] else {}
 
-    def doubt(self, state: State) -> str | None:
+    def doubt(self, state: Chain) -> str | None:
         ledger = state.ledger[0]
         if ledger["proposed"] < 200 or ledger["accepted"] >= ledger["proposed"] / 50:
             return None
         remedy = (
             "give it a fit from `precondition`" if self.preconditioner is None else "give it a better fit"
         )
-        return f"Almost every proposal is rejected, so the chain hardly moves. Lower β from {self.beta:g}, or {remedy}."
+        return (
+            "Almost every proposal is rejected, so the chain hardly moves. "
+            f"Lower β from {self.beta:g}, or {remedy}."
+        )
 
     def _gaussian(self, problem: Problem, start: Array) -> tuple[Array, Array]:
         if isinstance(self.preconditioner, GaussianFit):
@@ -154,7 +157,7 @@ class PCN(Method):
         prior = problem.prior.gaussian
         return start if prior is None else prior.mean, first_root(problem, start)
 
-    def _state(self, problem: Problem, start: Array, theta: Array | None) -> State:
+    def _state(self, problem: Problem, start: Array, theta: Array | None) -> Chain:
         from scipy.linalg import solve_triangular
 
         mean, root = self._gaussian(problem, start)
@@ -163,7 +166,7 @@ class PCN(Method):
         u = solve_triangular(root, theta - mean, lower=True)
         ledger = np.zeros(1, LEDGER)
         ledger["misfit"] = np.nan
-        return State(
+        return Chain(
             theta[None].copy(),
             u,
             np.array([theta, u]),

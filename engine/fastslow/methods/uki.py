@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from fastslow.arrays import Array
-from fastslow.methods.unscented import Unscented, lower_root, weight
+from fastslow.methods.clouds import upper_root
+from fastslow.methods.unscented import Unscented, weight
 
 
 class UKI(Unscented):
@@ -18,11 +19,11 @@ class UKI(Unscented):
     def update(self, m: Array, root: Array, d_theta: Array, r: Array, d_r: Array) -> tuple[Array, Array]:
         """m⁺ = m − C_θr C_rr⁻¹ r(m),  C⁺ = Ĉ − C_θr C_rr⁻¹ C_θrᵀ
 
-        With X = √W δθ and Y = √(W/2) δr, Woodbury's identity gives C⁺ = Xᵀ (I + Y Yᵀ)⁻¹ X: nothing is as large
-        as the data squared, and nothing is subtracted, so C stays positive definite.
+        With X = √W δθ and Y = √(W/2) δr, Woodbury's identity gives C⁺ = Xᵀ (I + Y Yᵀ)⁻¹ X: nothing is as
+        large as the data squared, and nothing is subtracted, so C stays positive definite.
         """
         W = weight(len(m))
         X, Y = math.sqrt(W) * d_theta, math.sqrt(W / 2) * d_r
-        T = lower_root(np.concatenate([Y.T, np.eye(len(Y))]))  # T Tᵀ = I + Y Yᵀ
+        T = upper_root(np.concatenate([Y.T, np.eye(len(Y))])).T  # T Tᵀ = I + Y Yᵀ
         B = np.linalg.solve(T, X)
-        return m - B.T @ np.linalg.solve(T, Y @ r) / math.sqrt(2), lower_root(B)
+        return m - B.T @ np.linalg.solve(T, Y @ r) / math.sqrt(2), upper_root(B).T

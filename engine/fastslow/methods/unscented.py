@@ -26,7 +26,7 @@ from fastslow.problem import Problem
 LEDGER = np.dtype([("steps", "i8"), ("ceiling", "f8"), ("retries", "i8"), ("unconfined", "i8")])
 
 
-class State(NamedTuple):
+class Stencil(NamedTuple):
     particles: Array  # (1, d): m
     previous: Array  # m a step ago
     root: Array  # lower triangular, with root rootᵀ = C
@@ -39,7 +39,7 @@ class State(NamedTuple):
     period: float  # 0 if the parameters are not angles
 
 
-def offsets(state: State) -> Array:
+def offsets(state: Stencil) -> Array:
     """δθ of the centre and the sigma points."""
     columns = state.radius * state.root.T
     return np.concatenate([np.zeros_like(state.particles), columns, -columns])
@@ -50,19 +50,13 @@ def weight(dim: int) -> float:
     return 1 / (2 * min(dim, 4))
 
 
-def lower_root(factor: Array) -> Array:
-    """The Cholesky factor of factorᵀ factor, found without squaring its condition number."""
-    upper = np.linalg.qr(factor, mode="r")
-    return upper.T * np.where(np.diag(upper) < 0, -1, 1)
-
-
-def ask(state: State, noise: Array, points: Array) -> int:
+def ask(state: Stencil, noise: Array, points: Array) -> int:
     wanted = (state.particles + state.reach[:, None] * offsets(state))[state.pending]
     points[: len(wanted)] = wanted
     return len(wanted)
 
 
-def tell(update: Callable[..., tuple[Array, Array]], state: State, noise: Array, rows: Array) -> int:
+def tell(update: Callable[..., tuple[Array, Array]], state: Stencil, noise: Array, rows: Array) -> int:
     ledger, m, r = state.ledger[0], state.particles[0], state.residuals
     r[state.pending] = rows[: np.count_nonzero(state.pending)]
     phi = np.einsum("nk,nk->n", r, r) / 2
@@ -88,7 +82,7 @@ def tell(update: Callable[..., tuple[Array, Array]], state: State, noise: Array,
     return MOVED
 
 
-def _retry(state: State, failed: Array) -> int:
+def _retry(state: Stencil, failed: Array) -> int:
     ledger = state.ledger[0]
     ledger["retries"] += 1
     if ledger["retries"] >= (3 if failed[0] and not ledger["steps"] else PATIENCE):
@@ -102,11 +96,11 @@ def _retry(state: State, failed: Array) -> int:
     return AGAIN
 
 
-def _start_over(state: State) -> None:
+def _start_over(state: Stencil) -> None:
     state.pending[:], state.reach[:], state.ledger["retries"] = True, 1, 0
 
 
-def _stop(state: State, verdict: int) -> int:
+def _stop(state: Stencil, verdict: int) -> int:
     state.particles[0] = state.previous
     _start_over(state)
     return verdict
@@ -117,7 +111,7 @@ class Unscented(Method):
 
     spread = spread_setting()
 
-    State = State
+    State = Stencil
     inflation: ClassVar[float] = 1.0  # sigma points are those of this multiple of C
 
     def update(self, m: Array, root: Array, d_theta: Array, r: Array, d_r: Array) -> tuple[Array, Array]:
@@ -127,15 +121,15 @@ class Unscented(Method):
     def functions(self) -> tuple[Callable[..., int], Callable[..., int]]:
         return ask, functools.partial(tell, self.update)
 
-    def sizes(self, state: State) -> Sizes:
+    def sizes(self, state: Stencil) -> Sizes:
         return Sizes(points=len(state.pending), noise=0)
 
-    def begin(self, problem: Problem, start: Array, rng: np.random.Generator) -> State:
+    def begin(self, problem: Problem, start: Array, rng: np.random.Generator) -> Stencil:
         require_residuals(problem, self.title)
         count, root = 2 * problem.dim + 1, first_root(problem, start)
         ledger = np.zeros(1, LEDGER)
         ledger["ceiling"] = np.inf
-        return State(
+        return Stencil(
             particles=start[None].copy(),
             previous=start.copy(),
             root=self.spread * root,
@@ -148,19 +142,19 @@ class Unscented(Method):
             period=float(problem.known.period or 0),
         )
 
-    def retune(self, state: State, problem: Problem, start: Array, rng: np.random.Generator) -> State:
+    def retune(self, state: Stencil, problem: Problem, start: Array, rng: np.random.Generator) -> Stencil:
         return state
 
-    def cloud(self, state: State) -> Array:
+    def cloud(self, state: Stencil) -> Array:
         return state.particles + offsets(state)[1:]
 
-    def gaussian(self, state: State) -> tuple[Array, Array]:
+    def gaussian(self, state: Stencil) -> tuple[Array, Array]:
         return state.particles[0].copy(), state.root @ state.root.T
 
-    def explain_divergence(self, state: State, evaluator: Any, start: Array) -> tuple[str, float | None]:
+    def explain_divergence(self, state: Stencil, evaluator: Any, start: Array) -> tuple[str, float | None]:
         if state.ledger["unconfined"][0]:
             return UNCONFINED, None
         return (
-            "The mean overshot into a far steeper region. Start closer to the data, or with a smaller spread.",
+            "The mean overshot into a far steeper region. Start closer to the data, or narrower.",
             None,
         )

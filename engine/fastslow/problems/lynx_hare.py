@@ -58,7 +58,7 @@ def log_pelts(points: Array) -> Array:
 def predictive_band(
     samples: Array, level: float = 0.9, noise: bool = True, years: Array = FINE_YEARS
 ) -> Band:
-    """Where a new count would fall with probability `level`; with `noise=False`, where the curve itself lies."""
+    """Where a new count would fall with probability `level`; with `noise=False`, the curve itself."""
     from scipy.special import ndtr, ndtri
 
     samples = np.atleast_2d(samples)
@@ -69,7 +69,7 @@ def predictive_band(
     shares = np.array([(1 - level) / 2, 0.5, (1 + level) / 2])
     if not noise:
         return Band(years, *np.exp(np.quantile(logs, shares, axis=0)))
-    # Quantiles of the mixture of one Gaussian a sample. Drawing the noise instead would make the edges ragged.
+    # Quantiles of the mixture of one Gaussian a sample. Drawing the noise would make the edges ragged.
     shares = shares[:, None, None]
     centre = np.quantile(logs, shares.ravel(), axis=0)
     quantiles = centre + ndtri(shares) * (np.hypot(logs.std(axis=0), NOISE_SD) - logs.std(axis=0))

@@ -16,7 +16,7 @@ from fastslow.truth import has_truth, mode_hessian
 
 @dataclass(frozen=True)
 class Entrant:
-    """`settings` override those chosen for the problem. A `fitted` entrant pays for a fit, and starts at its mean."""
+    """`settings` override the usual ones. A `fitted` entrant pays for a fit, and starts at its mean."""
 
     key: str
     title: str
@@ -42,7 +42,7 @@ ENTRANTS = {
 }
 
 # Where a Gaussian fit describes the posterior badly, the rules in `method_for` need correcting.
-_SOURCES = {"rugged": "uki"}  # Gauss-Newton stops in the first ripple
+_SOURCES = {"rugged": "uki", "bimodal": "uki"}  # Gauss-Newton would describe one ripple, or one mode
 _TUNED: dict[str, dict[str, dict[str, Any]]] = {
     "banana": {"preconditioned": {"dt": 0.01}, "adjusted": {"dt": 0.1}, "pcn": {"alpha": 16, "beta": 0.4}},
     "bimodal": {
@@ -92,15 +92,15 @@ PRESETS = {
     ),
     "darcy": Preset(
         "Darcy: pCN wins",
-        "This posterior is nearly Gaussian, so pCN about a Gauss-Newton fit gets far more from each solve than "
-        "the multiscale method does. gfALDI comes second: its bias hardly shows here.",
+        "This posterior is nearly Gaussian, so pCN about a Gauss-Newton fit gets far more from each solve "
+        "than the multiscale method does. gfALDI comes second: its bias hardly shows here.",
         "darcy", {"mesh": 10}, ("pcn", "preconditioned", "adjusted", "aldi"), 40_000, 2,
     ),
 }  # fmt: skip
 
 
 def source_for(problem: Problem, entrant: Entrant) -> str | None:
-    """The fit that an entrant must pay for. On a new problem the plain multiscale method needs one for its Δ."""
+    """The fit that an entrant pays for. On a new problem even plain multiscale needs one, for its Δ."""
     if entrant.fitted or (entrant.method == "multiscale" and not has_truth(problem)):
         return entrant.source or _SOURCES.get(_name(problem), "gauss-newton")
     return None

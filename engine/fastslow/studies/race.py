@@ -33,6 +33,7 @@ __all__ = ["ENTRANTS", "PRESETS", "Entrant", "Lap", "Standing", "race", "standin
 CHECKPOINTS = 14
 DISCARDED = 0.2  # the share of a chain so far that is left out at each checkpoint
 SLICE_SECONDS = 0.04
+REST_STEPS = 100
 
 # What a run warns of goes into its lap's `note`.
 warnings.filterwarnings("ignore", category=FastslowWarning, module=__name__)
@@ -179,10 +180,7 @@ class _Track:
             with Run(self.problem, lap.method, start, seed, **self.where) as run:
                 resting = False
                 for checkpoint, limit in enumerate(calls):
-                    before, steps = run.position, run.steps
-                    if not resting:
-                        self._advance(number, lap, run, limit - setup)
-                        resting = run.steps > steps + 10 and _at_rest(run, before)
+                    resting = resting or self._advance(number, lap, run, limit - setup)
                     lap = replace(lap, spent=setup + run.evaluations, note=run.message)
                     if run.status == "diverged":
                         break
@@ -205,15 +203,27 @@ class _Track:
             self.problem, source, lap.seed, progress=lambda *_: self._report(number, lap, 0), **self.where
         )
 
-    def _advance(self, number: int, lap: Lap, run: Run, calls: int) -> None:
-        """As many whole steps as `calls` allows, in slices short enough to be cancelled."""
+    def _advance(self, number: int, lap: Lap, run: Run, calls: int) -> bool:
+        """As many whole steps as `calls` allows, in slices short enough to be cancelled.
+
+        True if a method without samples has reached its fixed point, so that more calls would buy nothing.
+        """
         cost, steps = _step_cost(run), 1
+        settles = not run.active.temperature or run.active.gaussian(run.state) is not None
+        mark, marked = run.steps + REST_STEPS, run.position
         # A chain's first step also evaluates its start.
         while (room := (calls - max(run.evaluations, 1)) // cost) > 0 and run.status != "diverged":
             self._report(number, lap, lap.setup + run.evaluations)
             began = time.perf_counter()
-            run.advance(min(steps, room))
-            steps = max(1, min(8 * steps, int(steps * SLICE_SECONDS / (time.perf_counter() - began + 1e-9))))
+            run.advance(min(steps, room, mark - run.steps if settles else room))
+            steps = max(
+                1, min(4 * steps, room, int(steps * SLICE_SECONDS / (time.perf_counter() - began + 1e-9)))
+            )
+            if settles and run.steps == mark:
+                if np.linalg.norm(run.position - marked) <= 1e-12 * np.linalg.norm(marked - run.start):
+                    return True
+                mark, marked = mark + REST_STEPS, run.position
+        return False
 
     def _score(self, lap: Lap, run: Run, checkpoint: int) -> Lap:
         picture, mean, cov = None, run.position, None
@@ -241,13 +251,6 @@ class _Track:
         if self.progress is not None:
             done = (number + min(spent / self.budget, 1)) / self.laps
             self.progress(done, f"{lap.entrant.title}, seed {lap.seed}")
-
-
-def _at_rest(run: Run, before: Array) -> bool:
-    """Whether a method without samples has reached its fixed point, so that more calls would buy nothing."""
-    if run.steps < 100 or (run.active.temperature and run.active.gaussian(run.state) is None):
-        return False
-    return bool(np.linalg.norm(run.position - before) <= 1e-12 * np.linalg.norm(before - run.start))
 
 
 def _step_cost(run: Run) -> int:

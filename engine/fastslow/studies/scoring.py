@@ -1,4 +1,4 @@
-"""How near a set of samples, or a Gaussian, is to the posterior. Every entrant is scored on the same grids."""
+"""How near a set of samples, or a Gaussian, is to the posterior. All are scored on the same grids."""
 
 from typing import NamedTuple
 

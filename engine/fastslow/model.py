@@ -199,8 +199,8 @@ class Model:
     def _call_together(self, values: Array) -> Any:
         values = values.copy()  # models may write into their input
         if self.names:
-            values = values.view(NamedPoint)
-            values.names = self.names
+            named = values = values.view(NamedPoint)
+            named.names = self.names
         return self.function(values)
 
     def _call_apart(self, values: Array) -> Any:

@@ -51,10 +51,9 @@ def resume(
     in_place = not no_save and (out is None or out.resolve() == saved.resolve())
     job.out = saved if in_place else o.choose_output(out, overwrite, no_save, saved.stem)
     with prints_to_stderr(), job.place() as where:
+        found = o.find_problem(problem, None) if problem else None
         try:
-            work = load(
-                saved, problem and o.find_problem(problem, None), check_model=not no_check_model, **where
-            )
+            work = load(saved, found, check_model=not no_check_model, **where)
         except ProblemNeeded:
             raise InputError(
                 f"{saved} holds no code, so give its problem file again: fastslow resume {saved} "
@@ -71,7 +70,7 @@ def resume(
             if count is None and not (count := max(work.target - work.steps, 0)):
                 say("The run had finished. Give --steps N to take more.")
             with work:
-                result = run_command.advance(work, count, job)
+                result = run_command.advance(work, count or 0, job)
     if isinstance(work, Run):
         run_command.finish(work, job, result)
     solve_command.finish(result, job)

@@ -137,5 +137,5 @@ def _tune(
         fit = precondition(problem, source, seed, progress=progress, **where)
     method.param.update(preconditioner=fit)
     if isinstance(method, SlowParticle) and not assumed and "dt" not in chosen:
-        method.dt = float(f"{SAFE_SHARE * method.stability_limit(np.ones(problem.dim)):.2g}")
+        method.param.update(dt=float(f"{SAFE_SHARE * method.stability_limit(np.ones(problem.dim)):.2g}"))
     return method, fit

@@ -1,7 +1,9 @@
 """`fastslow solve`: the answer, with nothing to tune."""
 
-import warnings
-from collections.abc import Callable
+import functools
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -19,7 +21,7 @@ from fastslow.cli.progress import (
     progress_bar,
     say,
 )
-from fastslow.errors import FastslowWarning, InputError, ModelError
+from fastslow.errors import ModelError
 
 Budget = Annotated[str | None, o.option("Solving", "CALLS", "The most model calls to spend, in all.")]
 
@@ -52,27 +54,43 @@ def solve(
     with prints_to_stderr(), job.place() as where:
         found = o.find_problem(problem, assignments)
         first = o.read_start(start, found)
-        result = carry_out(
-            lambda **more: solving.solve(found, goal.lower(), calls, number, start=first, **where, **more),
-            job,
-        )
+        work = functools.partial(solving.solve, found, goal.lower(), calls, number, start=first, **where)
+        with _replacing(job.out):
+            result = carry_out(work, job)
     finish(result, job)
 
 
 def carry_out(work: Callable[..., Any], job: o.Job) -> Any:
     """The result; or, if there is none, the exit code."""
     try:
-        with progress_bar("Solving", job.quiet) as progress, warnings.catch_warnings():
-            warnings.filterwarnings("ignore", category=FastslowWarning)  # the result lists them
+        with progress_bar("Solving", job.quiet) as progress:
             return work(checkpoint=job.out, progress=progress)
     except KeyboardInterrupt:
         job.say_how_to_resume("Interrupted.")
         return INTERRUPTED
     except ModelError as error:
         say(f"Error: {error}")
+        job.say_how_to_resume("Mend the model first.")
         return FAILED
     except OSError as error:
-        raise InputError(f"{job.out} could not be saved: {error}") from None
+        say(f"Error: {error}")
+        return FAILED
+
+
+@contextmanager
+def _replacing(path: Path | None) -> Iterator[None]:
+    """`solve` overwrites nothing, so an old file stands aside, and returns unless a new one is written."""
+    if path is None or not path.exists():
+        yield
+        return
+    aside = path.rename(path.with_name(f"{path.stem}.{os.getpid()}.old.npz"))
+    try:
+        yield
+    finally:
+        if path.exists():
+            aside.unlink()
+        else:
+            aside.rename(path)
 
 
 def finish(result: Any, job: o.Job) -> None:

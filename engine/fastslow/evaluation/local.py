@@ -37,6 +37,7 @@ class LocalWorkers:
         self.count, self.timeout = count, timeout
         self.parcel = Parcel(model)
         self.workers: list[_Worker] = []
+        self._begun = False
         Finalize(self, _dismiss, (self.workers,), exitpriority=10)  # when collected, or as Python exits
 
     def run(self, tasks: Sequence[Array], settle: Settle, stop: threading.Event) -> None:
@@ -69,6 +70,7 @@ class LocalWorkers:
 
     def close(self) -> None:
         _dismiss(self.workers)
+        self._begun = False
 
     def _hand_out(self, tasks: Sequence[Array], waiting: deque[int]) -> None:
         if not waiting:
@@ -76,7 +78,9 @@ class LocalWorkers:
         while len(self.workers) < min(self.count, len(tasks)):
             self.parcel.payload  # noqa: B018  (a model that cannot be packed should start no process)
             self.workers.append(_Worker(self.count))
-        for worker in self.workers:
+        # Workers that are still starting take the processor from the first calls, which might then time out.
+        self._begun = self._begun or all(worker.ready for worker in self.workers)
+        for worker in self.workers if self._begun else ():
             if waiting and worker.ready and not worker.tasks:
                 # Shares shrink as the batch runs out, so that all workers finish together.
                 share = max(1, len(waiting) // (2 * self.count)) if self.count > 1 else len(waiting)

@@ -57,7 +57,7 @@ def unpack(payload: bytes) -> Model | str:
 
 
 def _packings(model: Model) -> Iterator[bytes | Exception]:
-    folder = model.file and str(model.file.parent)
+    folder = str(model.file.parent) if model.file else None
     # Copies come first: the worker may not have the user's files, or not with the values set since import.
     own = _own_modules(model)
     yield _pack(folder, model, own)

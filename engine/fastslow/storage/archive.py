@@ -57,9 +57,7 @@ def read_archive(
         with Evaluator(problem, executor=executor, timeout=timeout) as evaluator:
             changed = model_difference(*witness, problem, evaluator.outputs)
         if changed and evaluator.failures:
-            changed = (
-                f"the forward model now fails where it worked. {evaluator.failures.summary().rstrip('.')}"
-            )
+            changed += f". {evaluator.failures.summary().rstrip('.')}"
         if changed:
             raise InputError(
                 f"{name} was saved from a different problem: {changed}. Restore the model, or if the change "

@@ -77,9 +77,13 @@ def model_difference(
         return None
     # A model with randomness of its own has changed only if it moved by more than it scatters.
     repeats = np.array([new, call(point), call(point)])
+    repeats = repeats[np.isfinite(repeats).all(axis=1)]
+    if not len(repeats):
+        return "the forward model now fails where it worked"
+    new = repeats[0]
     scatter = np.max(np.ptp(repeats, axis=0) / tolerance)
     gaps = np.abs(new - old) / tolerance
-    if np.max(gaps) <= 50 * scatter:
+    if np.max(gaps) <= max(1, 50 * scatter):
         return None
     i = int(np.argmax(gaps))
     where = ", ".join(f"{value:.6g}" for value in point[:6]) + (", …" if len(point) > 6 else "")

@@ -157,7 +157,7 @@ def _store_field(value: Any) -> Any:
 
 
 def _read_state(saved: dict[str, Any], fresh: Any) -> Any:
-    fields = {}
+    fields: dict[str, Any] = {}
     for name, blank in fresh._asdict().items():
         value = saved[name]
         if isinstance(blank, np.ndarray) and blank.dtype.names:

@@ -164,7 +164,11 @@ def test_solve(command):
     assert code == 3 and "budget" in out
     assert command("resume a.npz line.py --steps 5")[0] == 2
     assert command("resume a.npz line.py --budget 100000")[0] == 0
+    assert command("solve line.py --goal best --out a.npz --overwrite")[0] == 2
+    assert fs.load("a.npz", load_problem("line.py")).goal == "posterior"
     assert command("solve line.py --goal map --out a.npz --overwrite")[0] == 0
+    assert fs.load("a.npz", load_problem("line.py")).goal == "map"
+    assert sorted(path.name for path in Path().glob("*.npz")) == ["a.npz", "line-solve.npz"]
 
 
 def test_an_interrupted_solve_resumes_to_the_same_answer(command):

@@ -163,6 +163,8 @@ def test_a_model_is_known_by_what_it_does():
     rewritten = own(lambda theta: calls.append(1) or theta + theta, start=[5, 5])
     assert fs.load(file, rewritten).start.tolist() == [1, 1] and len(calls) == 1
     assert fs.load(file, own(lambda theta: 1 / 0), check_model=False).steps == 3
+    moods = [1, 0]
+    assert fs.load(file, own(lambda theta: 2 * theta / (moods.pop() if moods else 1))).steps == 3
     noisy = own(lambda theta: 2 * theta + 1e-3 * rng.normal(size=2))
     assert fs.load(saved(noisy), noisy).steps == 3
 

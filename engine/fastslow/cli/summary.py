@@ -20,7 +20,8 @@ def summarise(run: Run, saved: Path | None, interrupted: bool) -> dict[str, Any]
         answer = GaussianFit.from_inner(run.problem, *gaussian, run.evaluations, method.key)
         mean, sd = answer.mean, np.sqrt(np.diag(answer.cov))
     elif method.temperature > 0 and estimates.count > 1:
-        mean, sd, ess = estimates.mean, estimates.sd, estimates.ess
+        mean, sd = estimates.mean, estimates.sd
+        ess = None if interrupted else estimates.ess  # it takes seconds, and Ctrl-C should not
     return {
         "method": method.key,
         "settings": {name: getattr(method, name) for name in adjustable(method)},

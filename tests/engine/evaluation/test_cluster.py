@@ -2,6 +2,8 @@
 
 import json
 import socket
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -38,44 +40,51 @@ problem = fs.Problem(forward, [1, 2], 0.5, start=[0, 0])
 """
 
 
-def test_a_cluster_that_loses_workers(tmp_path, capsys):
-    import dask
+@pytest.fixture
+def cluster(tmp_path):
+    """A scheduler and two workers, which nothing restarts and which share no import path with the test."""
+    with distributed.LocalCluster(
+        n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0", silence_logs=50
+    ) as cluster:
+        flags = "--no-nanny --nthreads 1 --host 127.0.0.1 --no-dashboard --dashboard-address 127.0.0.1:0"
+        command = [
+            sys.executable,
+            "-m",
+            "distributed.cli.dask_worker",
+            cluster.scheduler_address,
+            *flags.split(),
+        ]
+        command += ["--local-directory", str(tmp_path / "dask")]
+        workers = [subprocess.Popen(command, stderr=subprocess.DEVNULL) for _ in range(2)]
+        try:
+            cluster.wait_for_workers(2, timeout=120)
+            yield cluster
+        finally:
+            for worker in workers:
+                worker.kill()
+                worker.wait()
 
+
+def test_a_cluster_that_loses_workers(cluster, tmp_path, capsys):
     file = tmp_path / "on_cluster.py"
     file.write_text(PROBLEM)
     (tmp_path / "cluster_neighbour.py").write_text("def response(theta):\n    return theta + theta**2 / 9\n")
     serial = fs.Run(load_problem(file)).advance(10)
-    local = "127.0.0.1:0"
-    with (
-        dask.config.set({"distributed.scheduler.allowed-failures": 1, "temporary-directory": str(tmp_path)}),
-        distributed.LocalCluster(
-            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=local,
-            worker_dashboard_address=local, silence_logs=50,
-        ) as cluster,
-    ):  # fmt: skip
-        (tmp_path / "plug").touch()
-        with pytest.raises(SystemExit) as exit_:
-            main(
-                [
-                    "run",
-                    str(file),
-                    "--scheduler",
-                    cluster.scheduler_address,
-                    "--steps",
-                    "10",
-                    "--json",
-                    "--no-save",
-                ]
-            )
-        result = json.loads(capsys.readouterr().out)
-        assert exit_.value.code == 0 and not (tmp_path / "plug").exists()
-        assert result["position"] == serial.position.tolist()
-        assert (result["evaluations"], result["failures"]["counts"]) == (90, {})
+    (tmp_path / "plug").touch()
+    with pytest.raises(SystemExit) as exit_:
+        main(
+            ["run", str(file), "--scheduler", cluster.scheduler_address, "--steps=10", "--json", "--no-save"]
+        )
+    result = json.loads(capsys.readouterr().out)
+    assert exit_.value.code == 0 and len(cluster.scheduler.workers) == 1
+    assert result["position"] == serial.position.tolist()
+    assert (result["evaluations"], result["failures"]["counts"]) == (90, {})
 
-        with distributed.Client(cluster, set_as_default=False) as client:
-            evaluator = Evaluator(load_problem(file), executor=client)
-            assert np.isnan(evaluator.residuals([[1000, 0]])).all()
-            assert evaluator.failures.counts == {"killed its worker": 1}
+    cluster.scheduler.allowed_failures = 0  # or Dask would wait for another worker to try the point on
+    with distributed.Client(cluster.scheduler_address, set_as_default=False) as client:
+        evaluator = Evaluator(load_problem(file), executor=client)
+        assert np.isnan(evaluator.residuals([[1000, 0]])).all()
+        assert evaluator.failures.counts == {"killed its worker": 1}
 
 
 def test_a_missing_scheduler_is_named():

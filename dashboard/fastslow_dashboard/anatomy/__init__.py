@@ -1,0 +1,1 @@
+"""The Anatomy page: one step of the multiscale method in slow motion."""

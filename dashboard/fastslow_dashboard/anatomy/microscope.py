@@ -1,0 +1,38 @@
+"""The moving picture. The server sends one drawing for each phase, and the browser moves between them.
+
+So the motion is as smooth in a class of thirty as for one visitor, and a hidden tab asks for nothing.
+"""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import param
+
+from fastslow_dashboard.components.base import Component
+
+
+def asset(name: str) -> str:
+    return (Path(__file__).parent / name).read_text(encoding="utf-8")
+
+
+class Microscope(Component):
+    ground = param.Dict({}, doc="Contours and scale, which last for a step")
+    drawing = param.Dict(
+        {}, doc="serial, marks, notes, key, description, and the seconds to move and to rest"
+    )
+
+    _esm = asset("microscope.js")
+    _stylesheets = [asset("microscope.css")]
+
+    def __init__(self, on_rested: Callable[[], None]) -> None:
+        """`on_rested` is called once the latest drawing has come to rest and has been on show for long enough."""
+        super().__init__(sizing_mode="stretch_both", margin=0)
+        self._on_rested = on_rested
+
+    def show(self, **drawing: Any) -> None:
+        self.drawing = {"serial": self.drawing.get("serial", 0) + 1, **drawing}
+
+    def _handle_msg(self, message: Any) -> None:
+        if isinstance(message, dict) and message.get("rested") == self.drawing.get("serial", 0):
+            self._on_rested()

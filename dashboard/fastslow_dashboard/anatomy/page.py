@@ -1,0 +1,192 @@
+"""The Anatomy page's layout, and the wiring between its controls, its worker and its picture."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+from bokeh.events import Tap
+
+from fastslow.errors import InputError
+from fastslow_dashboard import links
+from fastslow_dashboard.anatomy import drawing, words
+from fastslow_dashboard.anatomy.microscope import Microscope, asset
+from fastslow_dashboard.anatomy.specimen import Specimen, prepare
+from fastslow_dashboard.anatomy.state import ORDER, SETTINGS, AnatomyState
+from fastslow_dashboard.components import Action, Controls, Heading, Note, Setting, Text
+from fastslow_dashboard.components.text import banner, progress_bar
+from fastslow_dashboard.jobs import Job
+from fastslow_dashboard.page import Page, grid, stack
+from fastslow_dashboard.plots.trajectory import Trajectory
+from fastslow_dashboard.session import Session
+
+# Seconds at speed 1: to move, and then to rest while the sentence is read.
+TIMES = {
+    "explorers": (1.2, 1.8),
+    "sum": (3.4, 3.0),
+    "noise": (2.4, 2.0),
+    "move": (1.4, 1.4),
+    "drift": (3.0, 2.0),
+}
+USUAL_TIMES = 1.8, 2.0
+SLIDER_SECONDS = 0.2
+NOTHING = np.empty((0, 2))
+WIDE = '"picture words" auto "picture map" minmax(140px, 1fr) / 4fr 3fr'
+NARROW = '"picture picture" minmax(300px, calc(100vh - 425px)) "words map" minmax(270px, auto) / 3fr 2fr'
+
+
+class AnatomyPage(Page):
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        self.state = state = AnatomyState()
+        self.specimen: Specimen | None = None
+        self.job: Job | None = None
+        self.error = ""
+        self.microscope = Microscope(self._rested)
+        self.map = Trajectory("Click to place θ", "anatomy-map")
+        self.words = Text(stylesheets=[asset("words.css")])
+        self.sidebar = Controls()
+        self._status = Text()
+        self._toolbar = Controls(
+            Action(
+                lambda: "Pause" if state.playing else "Play", lambda: self.command("play"),
+                lambda: "pause" if state.playing else "play", True, hint="Space",
+            ),
+            Action("Next phase", lambda: self.command("step"), "step", hint="S; B goes back"),
+            Action("Reset", state.reset, "reset", hint="Back to the first step (R)"),
+            Setting(state, "phase", kind="tabs"),
+            layout="bar",
+        )  # fmt: skip
+        cells = {"picture": self.microscope, "words": self.words, "map": self.map.view}
+        self.main = stack(
+            self._toolbar, self._status, grid(cells, WIDE, NARROW), sizing_mode="stretch_both", styles={"gap": "4px"}
+        )  # fmt: skip
+        self._asked: Any = None
+        self._drawn: tuple[Specimen | None, str] = None, ""
+        self._controls_for: Any = None
+        self._at_rest = self._turning = False
+        state.on_change, state.position = self._changed, self._position
+        state.param.watch(self._phase_chosen, "phase")
+        self.map.plot.on_event(Tap, self._place)
+
+    @property
+    def settled(self) -> bool:
+        """Whether the step on show is the one that the controls describe."""
+        return self.job is None and self._asked == (self.state.story, self.state.magnify)
+
+    def apply(self, reader: links.Reader) -> None:
+        self._turning = True
+        self.state.apply(reader)
+        self._turning = False
+
+    def link(self) -> links.Query:
+        return self.state.link()
+
+    def show(self) -> None:
+        self._drawn = None, ""
+
+    def command(self, name: str) -> None:
+        state = self.state
+        if name == "play":
+            state.playing = not state.playing
+            if state.playing and self.error:
+                state.reset()
+            elif state.playing and self._at_rest:
+                self._turn(1)
+        elif name == "reset":
+            state.reset()
+        elif name in ("step", "next", "back"):
+            state.playing = False
+            if name == "back" or not self.error:
+                self._turn(-1 if name == "back" else 1)
+
+    def draw(self) -> None:
+        self._collect()
+        if (
+            not self.settled and self.job is None
+        ):  # one job at a time, so that a drag is followed, not starved
+            self._asked = story, magnify = self.state.story, self.state.magnify
+            earlier = self.specimen
+            self.job = self.session.start_job(lambda job: prepare(story, magnify, earlier, job.progress))
+        waiting = self.job is not None and self.specimen is None
+        label = "Getting ready. The first run on a machine compiles for about ten seconds"
+        self._status.html = progress_bar(label) if waiting else banner(self.error, "error")
+        specimen, phase = self.specimen, self.state.phase
+        if specimen is not None and specimen.story.step == self.state.step:
+            self._show(specimen, phase)
+
+    def _collect(self) -> None:
+        if self.job is not None and self.job.finished:
+            job, self.job = self.job, None
+            self.specimen, self.error = job.result or self.specimen, job.error or ""
+            if self.error:
+                self.state.playing = False
+
+    def _show(self, specimen: Specimen, phase: str) -> None:
+        (before, earlier_phase), step = self._drawn, specimen.step
+        if before is specimen and earlier_phase == phase:
+            return
+        self._drawn, self._at_rest = (specimen, phase), False
+        if before is not specimen or "drift" in (phase, earlier_phase):
+            self.microscope.ground = drawing.ground(specimen, moved=phase == "drift")
+        move, rest = (seconds / self.state.speed for seconds in TIMES.get(phase, USUAL_TIMES))
+        retaken = earlier_phase == phase
+        self.microscope.show(
+            marks=drawing.Drawing(specimen, phase).marks,
+            notes=drawing.magnifications(specimen.lens, phase),
+            key=[] if phase in ("explorers", "drift") else [drawing.DOWNHILL, drawing.LEVEL, drawing.UPHILL],
+            description=f"Step {step.number}: {words.TITLES[phase]}",
+            move=SLIDER_SECONDS if retaken else move, rest=rest, together=retaken,
+            pan=drawing.PAN if phase == "drift" and not retaken else 1,
+        )  # fmt: skip
+        self.words.html = words.equations(phase) + words.commentary(step, phase)
+        path = specimen.path
+        if ORDER.index(phase) < ORDER.index("move"):
+            path = dataclasses.replace(path, steps=path.steps[:-1], positions=path.positions[:-1])
+        self.map.background(specimen.window, ("θ1", "θ2"), specimen.contours, specimen.maps, NOTHING)
+        self.map.draw(path, (0, 1), NOTHING)
+
+    def _changed(self) -> None:
+        state = self.state
+        if self._controls_for is not state.tuning:
+            self._controls_for = state.tuning
+            ends = {"nu": ("Optimise", "Sample")}
+            self.sidebar.show([
+                *state.choice.fields(),
+                Note(state.choice.summary),
+                Heading("Settings"),
+                *(Setting(state.tuning, name, ends=ends.get(name)) for name in SETTINGS),
+                Note("A slider retakes this step from the same θ."),
+                Heading("View"),
+                Setting(state, "speed"),
+                Setting(state, "magnify"),
+                Setting(state, "seed"),
+            ])  # fmt: skip
+        self._toolbar.refresh()
+        self.session.request_draw()
+
+    def _turn(self, by: int) -> None:
+        self._turning, self._at_rest = True, False
+        try:
+            self.state.turn(by)
+        except InputError as error:
+            self.session.notify(str(error))
+        self._turning = False
+
+    def _rested(self) -> None:
+        self._at_rest = True
+        if self.state.playing and self.settled and self._drawn == (self.specimen, self.state.phase):
+            self._turn(1)
+
+    def _phase_chosen(self, _: Any) -> None:
+        """Whoever picks a phase wants to look at it."""
+        if not self._turning:
+            self.state.playing = False
+
+    def _position(self) -> Any:
+        return self.state.start if self.specimen is None or self.error else self.specimen.step.before
+
+    def _place(self, event: Tap) -> None:
+        try:
+            self.state.place([float(f"{value:.5g}") for value in (event.x, event.y)])
+        except InputError as error:
+            self.session.notify(str(error))

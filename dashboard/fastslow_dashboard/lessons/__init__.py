@@ -1,0 +1,1 @@
+"""Lessons: Markdown files that set up the real pages, ask for a prediction, run, and explain."""

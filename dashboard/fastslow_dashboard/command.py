@@ -2,7 +2,6 @@
 
 import contextlib
 import socket
-import sys
 import webbrowser
 from pathlib import Path
 from typing import Annotated, Any
@@ -43,12 +42,14 @@ def serve(
         raise typer.Exit(2) from None
     SHARES.classroom = classroom
     address = f"http://localhost:{server.port}/"
-    print(f"fastslow is at {address}  (Ctrl-C stops it)")
+    lines = [f"fastslow is at {address}  (Ctrl-C stops it)"]
     if classroom:
-        for name in room_addresses() or ["<this machine's address>"]:
-            print(f"Share with the room: http://{name}:{server.port}/")
-        print("Anyone who can reach this machine can use it, and run the problems that you have loaded.")
-    sys.stdout.flush()
+        names = room_addresses() or [socket.gethostname()]
+        lines += [f"Share with the room: http://{name}:{server.port}/" for name in names]
+        lines.append(
+            "Anyone who can reach this machine can use it, and run the problems that you have loaded."
+        )
+    typer.echo("\n".join(lines))
     if show:
         server.io_loop.run_in_executor(None, webbrowser.open, address)
     with contextlib.suppress(KeyboardInterrupt):

@@ -1,6 +1,7 @@
 """The one loop that runs every method: compiled where the method and the model are, in Python otherwise."""
 
 import functools
+import types
 from typing import Any, NamedTuple
 
 import numba
@@ -36,7 +37,6 @@ def _record(particles: Array, trail: Array, step: int) -> None:
             trail[step, row, i] = particles[row, i]
 
 
-@bare_loop
 def _drive(
     ask: Any, tell: Any, model: Any, whiten: Any, state: Any, constants: Any, scaling: Any,
     noise: Array, points: Array, rows: Array, trail: Array, calls: Array, tally: Array,
@@ -63,6 +63,15 @@ def _drive(
 def _whiten_and_count(points: Array, count: int, scaling: Any, rows: Array, tally: Array) -> None:
     tally[CALLS] += count
     tally[FAILED] += whiten_rows(points, count, scaling, rows)
+
+
+@functools.cache
+def _loop_for(state_type: type) -> Any:
+    """`_drive` under a name of its own, which gives it cache files of its own. In a shared index, processes
+    that compile for different methods at once could overwrite each other's entries."""
+    twin = types.FunctionType(_drive.__code__, _drive.__globals__)
+    twin.__qualname__ = f"_drive_{state_type.__module__}_{state_type.__name__}".replace(".", "_")
+    return bare_loop(twin)
 
 
 @functools.cache
@@ -136,7 +145,9 @@ class Driver:
                 _bind(_whiten_and_count, points, 0, problem.scaling, rows, tally),
             )
             fixed = (*map(CompileResultWAP, kernels), state, model.constants, problem.scaling)
-            self._loop = functools.partial(_bind(_drive, *fixed, *buffers).entry_point, *fixed)
+            self._loop = functools.partial(
+                _bind(_loop_for(type(state)), *fixed, *buffers).entry_point, *fixed
+            )
         return self._loop(*buffers)
 
     def _run_in_python(self, buffers: tuple[Array, ...], interrupts: Interrupts) -> int:
@@ -158,4 +169,4 @@ class Driver:
             tally[CALLS] = evaluator.calls
 
         with np.errstate(all="ignore"):
-            return _drive.py_func(*self._loop, model, count_calls, self.state, None, None, *buffers)
+            return _drive(*self._loop, model, count_calls, self.state, None, None, *buffers)

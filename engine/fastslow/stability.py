@@ -9,6 +9,7 @@ from fastslow.arrays import Array
 from fastslow.curvature import curvatures, hessian, linearise
 from fastslow.evaluation import Evaluator
 from fastslow.gaussian_fit import GaussianFit, inner_root
+from fastslow.methods.multiscale import Multiscale
 from fastslow.methods.slow_particle import SlowParticle
 from fastslow.problem import Problem
 from fastslow.truth import has_truth, mode_hessian
@@ -86,3 +87,14 @@ def mode_curvatures(
 def preconditioned_dt(dim: int, J: int) -> float:
     """A step for KH = I. It is a tenth of the limit 2/κ, so variances come out about 10% too large."""
     return round_down(0.2 / (1 + (dim + 1) / J))
+
+
+def first_preconditioned_dt(problem: Problem, J: int) -> float:
+    """The same, but smaller if a cheap built-in problem is far stiffer at its start than at its mode."""
+    dt = preconditioned_dt(problem.dim, J)
+    if problem.known.box is None or np.linalg.eigvalsh(at_mode := mode_hessian(problem))[0] < 1e-3:
+        return dt
+    at_start = curvatures(
+        hessian(Evaluator(problem), problem.start), np.linalg.cholesky(np.linalg.inv(at_mode))
+    )
+    return min(dt, round_down(Multiscale(J=J).stability_limit(at_start) / 3))

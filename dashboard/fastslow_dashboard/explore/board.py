@@ -76,15 +76,7 @@ class StandardBoard:
         assert frame.recipe is not None
         problem, pair, details = frame.recipe.problem, scene.pair, scene.details
         names = problem.names[pair[0]], problem.names[pair[1]]
-        overlays: list[Overlay] = [
-            (drawn, *look) for (_, drawn), look in zip(scene.pins, PIN_STYLES, strict=False)
-        ]
-        overlays += [(scene.limit, style.LIMIT, "solid")] if scene.limit else []
-        marks = [
-            (c.step, readout.setting_text(frame.recipe.method, c.name, c.new))
-            for c in scene.marks
-            if c.name != "preconditioner"
-        ]
+        overlays, marks = overlays_of(scene), marks_of(frame, scene)
         fresh, self._details = details is not self._details, details
         if "path" in self._shown:
             self.path.background(
@@ -173,32 +165,45 @@ class StandardBoard:
 
     def _legend(self, frame: Frame, scene: Scene) -> str:
         assert frame.recipe is not None
-        recipes = [
-            dataclasses.replace(frame.recipe, changes=frame.changes),
-            *(pin.recipe for pin, _ in scene.pins),
-        ]
-        labels = readout.tell_apart(recipes)
-        entries = [(f"This run: {labels[0]}" if labels[0] else "This run", style.RUN, "solid")]
-        entries += [
-            (label or "Pinned run", *look) for label, look in zip(labels[1:], PIN_STYLES, strict=False)
-        ]
-        if scene.limit:
-            entries.append(("Exact gradient", style.LIMIT, "solid"))
+        entries = run_key(frame, scene)
         if len(scene.cloud):
             kind = {"multiscale": "Explorers", "pcn": "Proposal"}.get(
                 frame.recipe.method, f"{METHODS[frame.recipe.method].title} points"
             )
             scale = f", drawn {scene.magnified:,.0f} times further out" if scene.magnified > 1 else ""
             entries.append((kind + scale, style.EXPLORERS, "●"))
-        if len(scene.maps):
-            entries.append(("MAP", style.MAP, "★"))
-        if len(scene.ellipse):
-            entries.append(("K, at two deviations", style.TRUTH, "◯"))
         if "first" in self._shown and scene.details.posterior.true is not None:
             exact = scene.details.truth is not None and scene.details.truth.exact
             entries.append(("True marginal" if exact else "Reference marginal", style.TRUTH + "66", "■"))
             entries.append(("TV: total-variation distance, 0 to 1", "inherit", " "))
         return legend(entries)
+
+
+def overlays_of(scene: Scene) -> list[Overlay]:
+    pins = [(drawn, *look) for (_, drawn), look in zip(scene.pins, PIN_STYLES, strict=False)]
+    return pins + ([(scene.limit, style.LIMIT, "solid")] if scene.limit else [])
+
+
+def marks_of(frame: Frame, scene: Scene) -> list[Mark]:
+    assert frame.recipe is not None
+    changes = [change for change in scene.marks if change.name != "preconditioner"]
+    return [(step, readout.setting_text(frame.recipe.method, name, new)) for step, name, _, new in changes]
+
+
+def run_key(frame: Frame, scene: Scene) -> list[tuple[str, str, str]]:
+    """Legend entries for the runs and their landmarks."""
+    assert frame.recipe is not None
+    current = dataclasses.replace(frame.recipe, changes=frame.changes)
+    own, *labels = readout.tell_apart([current, *(pin.recipe for pin, _ in scene.pins)])
+    entries = [(f"This run: {own}" if own else "This run", style.RUN, "solid")]
+    entries += [(label or "Pinned run", *look) for label, look in zip(labels, PIN_STYLES, strict=False)]
+    if scene.limit:
+        entries.append(("Exact gradient", style.LIMIT, "solid"))
+    if len(scene.maps):
+        entries.append(("MAP", style.MAP, "★"))
+    if len(scene.ellipse):
+        entries.append(("K, at two deviations", style.TRUTH, "◯"))
+    return entries
 
 
 def _distance(value: float | None) -> str:

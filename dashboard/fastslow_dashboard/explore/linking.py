@@ -113,11 +113,13 @@ def _is_default(state: ExploreState, name: str) -> bool:
 def _write_recipe(recipe: Recipe) -> links.Query:
     query = {"method": recipe.method}
     if "preconditioner" in METHODS[recipe.method].param:
-        query["preconditioner"] = recipe.source
+        # A link cannot hold a matrix, but it can ask for the same one to be found again.
+        found_by = getattr(recipe.given, "source", "")
+        query["preconditioner"] = found_by if found_by in PRECONDITIONERS.values() else recipe.source
+        if recipe.source != "none":
+            query["from_fit"] = as_text(recipe.from_fit)
     query |= {name: as_text(value) for name, value in recipe.settings.items() if value is not None}
     query["seed"] = str(recipe.seed)
-    if recipe.from_fit:
-        query["from_fit"] = "1"
     if recipe.start is not None:
         query["start"] = as_text(recipe.start)
     if recipe.changes:

@@ -7,6 +7,8 @@ from collections import OrderedDict, deque
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from fastslow.errors import Cancelled
 from fastslow.gaussian_fit import GaussianFit
 from fastslow.methods.exact_gradient import ExactGradient
@@ -85,7 +87,8 @@ class Simulation:
         if self.main is None:
             self._errands.clear()
         try:
-            self.frame = self._picture(orders, more)
+            with np.errstate(all="ignore"):  # settings may be absurd; what overflows is not drawn
+                self.frame = self._picture(orders, more)
         except Exception as error:
             self.frame, more = Frame(orders.recipe, error=explain(error)), False
         self._pacer.request()

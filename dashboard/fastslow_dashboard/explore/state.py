@@ -11,7 +11,7 @@ from fastslow.methods import METHODS, PCN, Multiscale
 from fastslow.methods.slow_particle import SlowParticle
 from fastslow.preconditioning import SOURCES
 from fastslow.settings import Scale
-from fastslow.stability import preconditioned_dt
+from fastslow.stability import first_preconditioned_dt
 from fastslow_dashboard.catalogue import Catalogue, ProblemChoice
 from fastslow_dashboard.explore.orders import Frame, Orders, Pin
 from fastslow_dashboard.explore.replay import PAPER_SOURCE, Recipe, Settings
@@ -185,7 +185,8 @@ class ExploreState(param.Parameterized):
         """Settings that work on the chosen problem."""
         problem, built_in = self.choice.current, self.choice.built_in
         self._problem_key = self.choice.problem
-        self.start, self.pins, self.given, self.stop_at, self.from_fit = None, (), None, None, False
+        self.start, self.pins, self.given, self.stop_at = None, (), None, None
+        self.from_fit = built_in is None  # far from the mode, a step that suits K may not be stable
         self.param.across.objects = self.param.up.objects = {
             name: i + 1 for i, name in enumerate(problem.names)
         }
@@ -213,7 +214,9 @@ class ExploreState(param.Parameterized):
             if built_in and plain == (built_in.preconditioner is None):
                 self.tuning.dt = built_in.multiscale["dt"]
             else:
-                self.tuning.dt = 1e-5 if plain else preconditioned_dt(self.choice.current.dim, self.tuning.J)
+                self.tuning.dt = (
+                    1e-5 if plain else first_preconditioned_dt(self.choice.current, self.tuning.J)
+                )
 
     def _when(self, reaction: Callable[[], None]) -> Callable[..., None]:
         def watcher(*_: Any) -> None:

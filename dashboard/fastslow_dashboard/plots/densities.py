@@ -22,6 +22,11 @@ from fastslow_dashboard.plots.style import (
 )
 
 
+def shades(density: Array, peak: float) -> Array:
+    """One byte a cell. The peak is a little short of the top, so that an overshoot shows."""
+    return np.clip(np.nan_to_num(density) * (235 / max(peak, 1e-300)), 0, 255).astype(np.uint8)
+
+
 class DensityMap:
     """Two of these with the same window and peak share their axes and their colours."""
 
@@ -68,8 +73,7 @@ class DensityMap:
         if density is None:
             clear(self._image)
         elif density is not self._shown:
-            shades = np.clip(np.nan_to_num(density) * (235 / max(peak, 1e-300)), 0, 255).astype(np.uint8)
-            feed(self._image, image=[shades], x=[x0], y=[y0], dw=[x1 - x0], dh=[y1 - y0])
+            feed(self._image, image=[shades(density, peak)], x=[x0], y=[y0], dw=[x1 - x0], dh=[y1 - y0])
         self._shown = density
 
 

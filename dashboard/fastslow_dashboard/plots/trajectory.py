@@ -43,7 +43,8 @@ class Trajectory:
         ) = (source("x", "y") for _ in range(8))
         self._overlays = source("xs", "ys", "colour", "dash")
         self._dots.name, self._cloud.name, self._contours.name = name, f"{name}-cloud", f"{name}-contours"
-        self._overlays.name = f"{name}-overlays"
+        self._overlays.name, self._line.name = f"{name}-overlays", f"{name}-line"
+        self._tail.name, self._ends.name = f"{name}-tail", f"{name}-ends"
         self._fixed: tuple[Any, ...] = (None, None, None)
         self._overlaid: Any = None
         plot.add_glyph(self._contours, Line(line_color=GREY, line_alpha=0.55, line_width=0.8))
@@ -81,7 +82,7 @@ class Trajectory:
         points = path.plane(pair)
         _feed_points(self._dots, points)
         _feed_points(self._line, path.line(pair))
-        _feed_points(self._tail, path.line(pair, -TAIL))
+        _feed_points(self._tail, path.line(pair, TAIL))
         _feed_points(self._ends, points[[0, -1]])
         _feed_points(self._cloud, cloud)
         key = pair, [id(sketch) for sketch, _, _ in overlays]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fastslow.arrays import Array
-from fastslow.diagnostics.kde import marginal_kde, total_variation
+from fastslow.diagnostics.kde import StreamingKDE, marginal_kde, total_variation
 from fastslow.gaussian_fit import GaussianFit
 from fastslow.run import Run
 from fastslow.snapshots.landscape import Window, enclose, posterior_window
@@ -99,6 +99,21 @@ def summarise(run: Run, truth: Truth | None, pair: Pair) -> Posterior:
         None if fit else estimates.count, ess,
         None if crossings is None else crossings.count, None if crossings is None else crossings.shares,
     )  # fmt: skip
+
+
+def growing_kde(run: Run, window: Window, pair: Pair, count: int) -> list[tuple[int, Array]]:
+    """The joint KDE as it stood at up to `count` steps on the way, from the stored samples."""
+    estimates, kde, done, stages = run.estimates, StreamingKDE(run.problem.known.period), 0, []
+    if estimates.stored is None or pair[0] == pair[1]:
+        return []
+    rows = estimates.stored.rows
+    for end in np.unique(np.linspace(0, len(rows), count + 1).astype(int))[1:].tolist():
+        kde.add(rows[done:end].reshape(-1, run.problem.dim)[:, pair])
+        stages.append(
+            (estimates.first_step + (end - 1) * estimates.stored.stride, kde.density(*axes(window)))
+        )
+        done = end
+    return stages
 
 
 def _moments(mean: Array, cov: Array, pair: Pair) -> Moments:

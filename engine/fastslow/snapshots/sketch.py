@@ -33,22 +33,28 @@ class Sketch:
             return np.column_stack([self.positions[:, pair[0]], self.steps])
         return self.positions[:, pair]
 
-    def line(self, pair: Pair, first: int = 0) -> Array:
-        """`plane` from row `first` on, with NaN where a line would show a move that was never made."""
-        points, steps = self.plane(pair)[first:], self.steps[first:]
-        gaps = np.diff(steps) > np.where(steps[1:] > EARLY[-1], 1, JOINED * (1 + steps[1:] / 800))
+    def breaks(self, pair: Pair) -> Array:
+        """For each point but the first, whether a line to it would show a move that was never made."""
+        later = self.steps[1:]
+        breaks = np.diff(self.steps) > np.where(later > EARLY[-1], 1, JOINED * (1 + later / 800))
         if self.period:
-            gaps |= np.abs(np.diff(points, axis=0)).max(axis=1, initial=0) > self.period / 2
-        alone = np.append(gaps, True) & np.append(True, gaps)
-        points, gaps = points[~alone], np.append(True, gaps)[~alone]
-        return np.insert(points, np.flatnonzero(gaps[1:]) + 1, np.nan, axis=0)
+            breaks |= np.abs(np.diff(self.plane(pair), axis=0)).max(axis=1, initial=0) > self.period / 2
+        return breaks
+
+    def line(self, pair: Pair, last: int | None = None) -> Array:
+        """`plane`, or its `last` rows, with NaN at the breaks."""
+        first = 0 if last is None else max(len(self.steps) - last, 0)
+        points, breaks = self.plane(pair)[first:], self.breaks(pair)[first:]
+        alone = np.append(breaks, True) & np.append(True, breaks)
+        points, breaks = points[~alone], np.append(True, breaks)[~alone]
+        return np.insert(points, np.flatnonzero(breaks[1:]) + 1, np.nan, axis=0)
 
 
-def sketch(run: Run, truth: Truth | None, setup_calls: int = 0) -> Sketch:
+def sketch(run: Run, truth: Truth | None, setup_calls: int = 0, even: int = EVEN) -> Sketch:
     """The points chosen stay the same as the run grows, so that the picture does not flicker."""
     history = run.history
     stored = len(history.costs.rows)
-    stride = 2 ** max(math.ceil(math.log2(max(stored, 1) / EVEN)), 0)
+    stride = 2 ** max(math.ceil(math.log2(max(stored, 1) / even)), 0)
     rows = np.unique(
         np.concatenate([EARLY // history.stride, np.arange(0, stored, stride), stored - np.arange(1, TAIL)])
     )

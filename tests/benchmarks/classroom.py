@@ -1,0 +1,91 @@
+"""A class of real websocket clients on loopback, each with a run of its own; one more runs Darcy flat out.
+
+Goals on two cores: the slowest of 30 gets 4 frames a second, with no errors, in under 1.5 GB, and memory
+stops growing as classes come and go (use --classes 4 to see that).
+"""
+
+import argparse
+import asyncio
+import json
+import statistics
+import sys
+import time
+from pathlib import Path
+
+import psutil
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
+from browsing import Server
+from visitors import Visitor
+
+DARCY = "problem=darcy&mesh=20&speed=1e7"
+EXPIRY = 30  # seconds after which the server has dropped a closed tab's session
+
+
+async def gather_class(server, queries):
+    """Everyone is connected, and has a run that is moving."""
+    visitors = [Visitor(server, query) for query in queries]
+    for visitor in visitors:
+        await visitor.arrive()
+    watching = [asyncio.ensure_future(visitor.watch()) for visitor in visitors]
+    deadline = time.monotonic() + 90
+    while any(len(visitor.frames) < 3 for visitor in visitors) and time.monotonic() < deadline:
+        await asyncio.sleep(0.1)
+    return visitors, watching
+
+
+async def hold_class(server, queries, seconds):
+    visitors, watching = await gather_class(server, queries)
+    process = psutil.Process(server.process.pid)
+    began, _ = time.monotonic(), process.cpu_percent()
+    await asyncio.sleep(seconds)
+    elapsed, cpu, memory = time.monotonic() - began, process.cpu_percent(), process.memory_info().rss / 2**20
+    rates = [sum(at > began for at in visitor.frames) / elapsed for visitor in visitors]
+    for visitor in visitors:
+        visitor.leave()
+    await asyncio.gather(*watching)
+    return rates, [error for visitor in visitors for error in visitor.errors], memory, cpu
+
+
+async def measure(server, options):
+    queries = [f"seed={seed}" for seed in range(options.visitors)]
+    await hold_class(server, ["", DARCY], 0)  # compiles, on a machine's first run
+    results = []
+    for number in range(options.classes):
+        await asyncio.sleep(EXPIRY if number else 0)
+        results.append(await hold_class(server, queries + [DARCY] * options.darcy, options.seconds))
+    rates = [rate for result in results for rate in result[0][: options.visitors]]
+    errors = [error for result in results for error in result[1]]
+    return {
+        "visitors": options.visitors,
+        "seconds": options.seconds,
+        "min_fps": round(min(rates), 2),
+        "median_fps": round(statistics.median(rates), 2),
+        "darcy_fps": round(min(result[0][-1] for result in results), 2) if options.darcy else None,
+        "errors": len(errors) + server.log.count("Traceback"),
+        "error_messages": errors[:5],
+        "memory_mb": round(max(result[2] for result in results)),
+        "memory_mb_by_class": [round(result[2]) for result in results],
+        "server_cpu_percent": round(max(result[3] for result in results)),
+    }
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--visitors", type=int, default=30)
+    parser.add_argument("--seconds", type=float, default=10)
+    parser.add_argument("--classes", type=int, default=1)
+    parser.add_argument("--darcy", action=argparse.BooleanOptionalAction, default=True)
+    parser.add_argument("--json", action="store_true")
+    options = parser.parse_args()
+    with Server() as server:
+        figures = asyncio.run(measure(server, options))
+    print(
+        json.dumps(figures)
+        if options.json
+        else "\n".join(f"{key}: {value}" for key, value in figures.items())
+    )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,98 @@
+"""A visitor without a browser: a real websocket client that pulls the page and acknowledges its frames."""
+
+import json
+import re
+import time
+import uuid
+
+from tornado.httpclient import AsyncHTTPClient, HTTPRequest
+from tornado.websocket import websocket_connect
+
+
+def _objects(node):
+    if isinstance(node, dict):
+        if node.get("type") == "object" and "id" in node:
+            yield node
+        node = list(node.values())
+    if isinstance(node, list):
+        for child in node:
+            yield from _objects(child)
+
+
+def _mapping(values):
+    return {"type": "map", "entries": list(values.items())}
+
+
+class Visitor:
+    def __init__(self, server, query=""):
+        self.port, self.query = server.port, query
+        self.frames = []  # when each one came that moved the run on
+        self.steps = 0
+        self.errors = []
+        self.socket = None
+        self._leaving = False
+
+    async def arrive(self):
+        site = f"127.0.0.1:{self.port}"
+        page = await AsyncHTTPClient().fetch(f"http://{site}/?{self.query}", request_timeout=120)
+        token = re.search(r'"token":\s*"([^"]+)"', page.body.decode()).group(1)
+        request = HTTPRequest(f"ws://{site}/ws", headers={"Origin": f"http://{site}"}, request_timeout=120)
+        self.socket = await websocket_connect(request, subprotocols=["bokeh", token])
+        await self._receive()
+        self._send("PULL-DOC-REQ", {})
+        while (message := await self._receive())[0] != "PULL-DOC-REPLY":
+            pass
+        models = _objects(message[1])
+        self._pulse = next(m["id"] for m in models if m.get("attributes", {}).get("class_name") == "Pulse")
+        self._event("document_ready", {})
+
+    async def watch(self):
+        """Until `leave`."""
+        self.acknowledge(0)
+        while (message := await self._receive()) is not None:
+            kind, content = message
+            if kind == "ERROR":
+                self.errors.append(content.get("text", kind))
+            for event in content.get("events", ()):
+                if event.get("attr") == "frame":
+                    self.acknowledge(event["new"])
+                elif event.get("attr") == "html":
+                    self._read(event["new"])
+        if not self._leaving:
+            self.errors.append("the server closed the connection")
+
+    def acknowledge(self, frame, visible=True):
+        seen = _mapping({"seen": frame, "visible": visible})
+        self._event("data_event", {"model": {"id": self._pulse}, "data": seen})
+
+    def leave(self):
+        self._leaving = True
+        self.socket.close()
+
+    def _read(self, html):
+        if (count := re.search(r"<b>([\d,]+)</b><span>steps<", html)) and (
+            steps := int(count.group(1).replace(",", ""))
+        ) != self.steps:
+            self.steps = steps
+            self.frames.append(time.monotonic())
+        if "banner error" in html:
+            self.errors.append(re.sub("<[^>]*>", "", html))
+
+    def _event(self, name, values):
+        event = {"type": "event", "name": name, "values": _mapping(values)}
+        self._send(
+            "PATCH-DOC", {"events": [{"kind": "MessageSent", "msg_type": "bokeh_event", "msg_data": event}]}
+        )
+
+    def _send(self, kind, content):
+        if not self._leaving:
+            for part in ({"msgid": uuid.uuid4().hex, "msgtype": kind}, {}, content):
+                self.socket.write_message(json.dumps(part))
+
+    async def _receive(self):
+        parts = []
+        while len(parts) < (3 + 2 * parts[0].get("num_buffers", 0) if parts else 1):
+            if (part := await self.socket.read_message()) is None:
+                return None
+            parts.append(json.loads(part) if len(parts) < 3 else None)
+        return parts[0]["msgtype"], parts[2]

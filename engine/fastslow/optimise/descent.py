@@ -101,7 +101,8 @@ def iterate(problem: Problem, state: Descent, tolerance: float) -> Asking[Descen
     level = max(state.noise, rounding(problem, row))
     floor = 0.3 * level**0.5 if problem.scalar else level * min(dim / len(problem.data), 1) ** 0.5
     blur = potential_noise(problem, row, state.noise)
-    if model.distance <= tolerance * unit:
+    vanishing = model.distance < 1e-9 and np.all(np.abs(model.step(0, model.residual)) < 1e-13 * sizes)
+    if model.distance <= tolerance * unit or vanishing:
         return (yield from _stop(problem, state, local, reached=True))
     state, moved = yield from _step(problem, state, model, blur)
     if moved and model.distance > floor:

@@ -29,7 +29,7 @@ class Mode:
     root: Array  # R Rᵀ is the Laplace covariance, but for the parameters that are `unbounded`
     widths: Array  # factors on the columns of `root` that make them match Φ_R two deviations out
     unbounded: Array  # nothing confines these
-    prior_only: Array  # these the data do not identify, but the prior confines
+    prior_only: Array  # these the data do not identify, but the prior confines; for a potential, flat ones
     walled: Array  # the model fails just beside the mode
 
     @property
@@ -61,28 +61,45 @@ def examine(problem: Problem, state: Descent) -> Asking[Mode | Descent]:
     probed = np.flatnonzero(unseen | (dim <= PROBED) | (local.walls.any() and dim <= WHOLE_HESSIAN))
     blur = potential_noise(problem, row, state.noise)
     margin = 10 * blur + max(1e-6 * (1 if problem.scalar else min(value, 1)), min(state.distance, 0.1) ** 2)
-    widths, loose = np.ones(dim), np.zeros(dim, bool)
+    # Where J all but vanishes, the Gaussian is absurdly wide.
+    widths = np.minimum(1e6 / np.abs(root / state.sizes[:, None]).max(axis=0), 1)
+    loose, lower = np.zeros(dim, bool), None
     if len(probed):
-        widths[probed], loose[probed], lower = yield from _probe(
-            problem, point, value, root.T[probed], unseen[probed], margin
+        axes, far = (root * widths).T[probed], unseen[probed] | problem.scalar
+        factors, loose[probed], lower = yield from _probe(problem, point, value, axes, far, margin)
+        widths[probed] *= factors
+    walled = local.walls.any(axis=1) & ~local.blind
+    if lower is None and walled.sum() > 1:
+        lower = yield from _grope(problem, point, value - 100 * margin, root * widths)
+    if lower is not None and state.iterations < 2000:
+        return replace(
+            state, point=lower[0], row=lower[1], stopped=False, reached=False, radius=1.0, secant=None
         )
-        if lower is not None and state.iterations < 2000:
-            return replace(
-                state, point=lower[0], row=lower[1], stopped=False, reached=False, radius=1.0, secant=None
-            )
 
-    unbounded = np.zeros(dim, bool)
-    unbounded[level] = loose[len(model.values) :][: level.sum()]
-    # A curved ridge rises along its tangent too, so there the probe cannot overrule the Jacobian.
-    unbounded |= _involved(ridges if not problem.scalar else ridges[loose[dim - len(ridges) :]])
+    if problem.scalar:
+        directions = (root * model.lengths[:, None]).T[loose]
+        unbounded = _involved(directions / np.linalg.norm(directions, axis=1)[:, None])
+        prior_only = (_involved(ridges) | local.blind) & ~unbounded
+    else:
+        # A curved ridge rises along its tangent too, so there the probe cannot overrule the Jacobian.
+        unbounded = _involved(ridges)
+        unbounded[level] = loose[len(model.values) :][: level.sum()]
+        prior_only = _prior_only(problem, state, local)
     root[:, unseen] *= widths[unseen]
     widths[unseen] = 1
     misfit = 0.0 if problem.scalar else float(np.sqrt(np.mean(row[: len(problem.data)] ** 2)))
-    prior_only = _involved(ridges) & ~unbounded if problem.scalar else _prior_only(problem, state, local)
-    walled = local.walls.any(axis=1) & ~local.blind
     return Mode(
         point, value, misfit, state.noise, blur, state.reached, root, widths, unbounded, prior_only, walled
     )
+
+
+def _grope(problem: Problem, point: Array, value: float, root: Array) -> Asking[tuple[Array, Array] | None]:
+    """A point below `value`, if any direction has one. A slanting wall stops every parameter, as a corner does."""
+    normals = np.random.default_rng(0).standard_normal((96, len(point))) / len(point) ** 0.5
+    points = point + np.repeat([0.5, 0.1, 0.02], 32)[:, None] * normals @ root.T
+    rows = yield points
+    values = problem.potential_of(rows)
+    return (points[values.argmin()], rows[values.argmin()]) if values.min() < value else None
 
 
 def _probe(

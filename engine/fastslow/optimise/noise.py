@@ -68,7 +68,9 @@ def potential_noise(problem: Problem, row: Array, noise: float) -> float:
 def measure_noise(problem: Problem, point: Array, row: Array, spacing: Array | None = None) -> Asking[float]:
     """The noise level, or 0 for a model that is smooth to floating point."""
     sizes = np.where(point == 0, 1.0, np.abs(point))
-    stride = (SPACING * sizes if spacing is None else spacing) * (1 + np.sin(np.arange(len(point))) / 2)
+    stride = first = (SPACING * sizes if spacing is None else spacing) * (
+        1 + np.sin(np.arange(len(point))) / 2
+    )
     for _ in range(8):
         level, moving = yield from _along(problem, point, row, stride)
         if moving > 0.6 or np.all(stride > 0.02 * np.maximum(sizes, 1)):
@@ -78,7 +80,7 @@ def measure_noise(problem: Problem, point: Array, row: Array, spacing: Array | N
     outputs = _outputs(problem, row)
     if level > 0.02 * np.linalg.norm(outputs - outputs.mean() * (len(outputs) > 1)):
         # So much may be the model's own shape, in units where the line was not short after all.
-        finer, moving = yield from _along(problem, point, row, stride * np.where(point == 0, 1e-12, 1e-6))
+        finer, moving = yield from _along(problem, point, row, first * np.where(point == 0, 1e-12, 1e-6))
         if moving > 0.6 and finer < level / 100:
             level = finer
     return level if level > 300 * rounding(problem, row) else 0.0

@@ -18,7 +18,7 @@ from fastslow.problem import Problem
 from fastslow.solving.record import Record, from_content
 from fastslow.solving.result import Result, carry_on, default_budget
 from fastslow.solving.stages import State
-from fastslow.storage.container import unused
+from fastslow.storage.container import writable
 
 __all__ = ["Result", "restore", "solve"]
 
@@ -49,7 +49,12 @@ def solve(
     budget = default_budget(problem, goal) if budget is None else whole_number(budget, "budget", 1)
     first = problem.prior.to_inner(problem.start if start is None else problem.point(start, "start"))
     record = Record(State(goal, whole_number(seed, "seed"), first), budget)
-    path = None if checkpoint is None else unused(checkpoint)
+    path = None if checkpoint is None else writable(checkpoint)
+    if path is not None and path.exists() and path.stat().st_size:
+        raise InputError(
+            f"The checkpoint {checkpoint} already exists. Go on from it with fastslow.load(path, problem)"
+            ".resume(checkpoint=path), or delete it, or choose another name."
+        )
     return carry_on(Evaluator(problem, workers, executor, timeout), record, path, progress)
 
 

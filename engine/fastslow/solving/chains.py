@@ -1,4 +1,4 @@
-"""Several chains on a mixture of moves: tuned in a warm-up of doubling rounds, then frozen and sampled."""
+"""Several chains on a mixture of moves: tuned in a warm-up of doubling rounds, then sampled."""
 
 from dataclasses import dataclass, replace
 
@@ -16,6 +16,7 @@ CHAINS = 16
 BLOCK = 8  # moves in one step of the solve
 GOOD_FIT = 0.6  # independent draws accepted so often that no other move could do better
 LONGEST_ROUND = 1024
+LAST_REFIT = 8192  # moves, after which nothing adapts
 STORED_BYTES = 256 * 2**20
 CALLS, PROPOSED, ACCEPTED, JUMPED = range(4)  # columns of a tally
 
@@ -43,6 +44,7 @@ class Chains:
     rounds: int = 0
     length: int = 0  # moves in this round, or since the warm-up
     due: int = 2 * BLOCK  # the length at which to take stock
+    tuned: int = 0  # the length at which the proposal was last refitted
     stride: int = 1  # moves for each stored draw
     share: float = 0.0  # of the sampling that is done
 
@@ -151,43 +153,53 @@ def advance(problem: Problem, chains: Chains, rng: np.random.Generator) -> Askin
         chains = replace(chains, draws=[chains.stacked()[::2].copy()], stride=2 * chains.stride)
     if chains.length < chains.due:
         return chains
-    return _take_stock(chains, rng) if chains.warm else _retune(chains, rng)
+    return _take_stock(chains, rng) if chains.warm else _end_round(chains, rng)
 
 
-def _retune(chains: Chains, rng: np.random.Generator) -> Chains:
-    """End a round of the warm-up: refit the proposal, and share the calls among the moves by their yield."""
-    draws, tally, dim = chains.stacked(), chains.tally, len(chains.centre)
-    settled = draws[len(draws) // 4 :]
-    effective = float(np.quantile(mixing.rough_ess(settled), 0.1))
-    fit = refit(chains.fit, settled[:, :, :-1], effective, rng)
-    several = len(chains.anchors.weights) > 1
-    good = tally[INDEPENDENT, ACCEPTED] >= GOOD_FIT * tally[INDEPENDENT, PROPOSED]
+def _retuned(chains: Chains, draws: Array, rng: np.random.Generator) -> tuple[Chains, bool]:
+    """Refit the proposal, and share the calls among the moves by their yield. Is that enough of a warm-up?"""
+    tally = chains.tally
+    effective = float(np.quantile(mixing.rough_ess(draws), 0.1))
+    fit = refit(chains.fit, draws, effective, rng)
+    good, piloted = (
+        tally[INDEPENDENT, ACCEPTED] >= GOOD_FIT * tally[INDEPENDENT, PROPOSED],
+        tally[:, CALLS].all(),
+    )
     if good:
         odds = np.array([0.9, 0.1, 0])
-    elif tally[:, CALLS].all():
+    elif piloted:
         yields = (tally[:, JUMPED] / tally[:, CALLS]) ** 2 + 1e-300
         odds = (yields / yields.sum() + np.array([0.1, 0.1, 0.05])) * tally[:, PROPOSED] / tally[:, CALLS]
     else:
         odds = np.array([0.45, 0.425, 0.125])
-    measured = good or tally[:, CALLS].all()
-    warm = chains.rounds and measured and (good or effective > 300 or chains.length >= LONGEST_ROUND)
+    proposal = fit.joined(chains.anchors, 0.1) if len(chains.anchors.weights) > 1 else fit
+    retuned = replace(chains, fit=fit, proposal=proposal, odds=odds / odds.sum(), tally=np.zeros((3, 4)))
+    return retuned, bool(good or (piloted and effective > 300))
 
+
+def _end_round(chains: Chains, rng: np.random.Generator) -> Chains:
+    draws = chains.stacked()
+    settled = draws[len(draws) // 4 :]
+    chains, ready = _retuned(chains, settled, rng)
+    warm = (ready and chains.rounds > 0) or chains.length >= LONGEST_ROUND
     # A chain stranded where the density is negligible would hold up the rest.
     levels = settled[:, :, -1].min(axis=0)
-    stranded = levels > np.median(settled[:, :, -1]) + 15 + 3 * dim**0.5
-    source = np.where(stranded & (not several), levels.argmin(), np.arange(CHAINS))
+    stranded = levels > np.median(settled[:, :, -1]) + 15 + 3 * len(chains.centre) ** 0.5
+    source = np.where(stranded & (len(chains.anchors.weights) == 1), levels.argmin(), np.arange(CHAINS))
     return replace(
-        chains, points=chains.points[source], values=chains.values[source], fit=fit,
-        proposal=fit.joined(chains.anchors, 0.1) if several else fit, odds=odds / odds.sum(),
-        tally=np.zeros((3, 4)), draws=[], earlier=draws, warm=bool(warm), rounds=chains.rounds + 1, length=0,
-        due=max(16 * BLOCK, chains.length) if warm else 2 * chains.length, stride=1, share=0.0,
+        chains, points=chains.points[source], values=chains.values[source], draws=[], earlier=draws, warm=warm,
+        rounds=chains.rounds + 1, length=0, due=max(16 * BLOCK, chains.length) if warm else 2 * chains.length,
+        tuned=0, stride=1, share=0.0,
     )  # fmt: skip
 
 
 def _take_stock(chains: Chains, rng: np.random.Generator) -> Chains:
     draws = chains.stacked()
-    draws[:, :, :-1] = draws[:, :, :-1] @ chains.frame.T
-    share = mixing.measure_worst(draws[:, :, :-1]).share_of(mixing.TARGET)
-    if share < 0.1 and chains.length >= 4 * len(chains.earlier) and chains.length <= 2 * LONGEST_ROUND:
-        return _retune(chains, rng)  # the warm-up was misled: these draws become its next round
+    measured = mixing.measure_worst(draws[:, :, :-1] @ chains.frame.T)
+    share = measured.share_of(mixing.TARGET)
+    if share < 0.5 and 2 * max(chains.tuned, len(chains.earlier)) <= chains.length <= LAST_REFIT:
+        if measured.rhat.max() > mixing.ENOUGH.rhat and chains.length <= 2 * LONGEST_ROUND:
+            return _end_round(chains, rng)  # the warm-up ended too soon: these draws become its next round
+        # Every stretch keeps the posterior invariant, and the refits are few and end, so the limit is exact.
+        chains = replace(_retuned(chains, draws, rng)[0], tuned=chains.length)
     return replace(chains, share=share, due=int(chains.length * np.clip(1.03 / max(share, 0.1), 1.1, 2)))

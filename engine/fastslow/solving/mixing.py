@@ -44,7 +44,10 @@ def measure(draws: Array) -> Mixing:
     with np.errstate(all="ignore"):
         columns = np.ascontiguousarray(draws.transpose(2, 1, 0))
         squares = np.ascontiguousarray(_squares(draws).transpose(2, 1, 0))
-        sd_error = squares.std(axis=(1, 2)) / np.sqrt(array_stats.ess(squares, method="mean")) / 2
+        spread = squares.std(axis=(1, 2))  # √2 for a Gaussian
+        # With heavy tails the draws that understate the deviation understate its error too, hence the margin.
+        margin = np.clip(spread / 2**0.5, 1, 3) ** 0.5
+        sd_error = margin * spread / np.sqrt(array_stats.ess(squares, method="mean")) / 2
         return Mixing(array_stats.ess(columns), array_stats.rhat(columns), sd_error)
 
 

@@ -106,11 +106,12 @@ class Mixture:
 def refit(current: Mixture, draws: Array, effective: float, rng: np.random.Generator) -> Mixture:
     """Whichever fit to half of the chains best predicts the other half, fitted again to all.
 
-    `draws` is (steps, chains, d), and worth `effective` independent ones.
+    `draws` is (steps, chains, d + 1), ends with Φ_R, and is worth `effective` independent draws.
     """
-    dim = draws.shape[2]
-    draws = draws[:: max(draws.shape[0] * draws.shape[1] // FITTED_DRAWS, 1)]
-    taught, held = draws[:, ::2].reshape(-1, dim), draws[:, 1::2].reshape(-1, dim)
+    dim = draws.shape[2] - 1
+    # A posterior that needs several components has tails of its own shape, where chains would stick.
+    tempering = min(0.8 / dim, 0.4) if len(current.weights) > 1 else 0.0
+    taught, held = (_resampled(draws[:, half::2].reshape(-1, dim + 1), tempering) for half in (0, 1))
     # A recipe is a start, how far to trust the draws' means and their covariances, and a number of iterations.
     recipes = [(current, 0.0, 0.0, 0)]
     recipes += [
@@ -118,7 +119,7 @@ def refit(current: Mixture, draws: Array, effective: float, rng: np.random.Gener
     ]
     if effective > 3 * dim:
         recipes.append((current, 1, 1, 1 if len(current.weights) == 1 else 10))
-    for count in (1, 2, 4, 8, 16):
+    for count in (1, 2, 4, 8, 16, 32):
         if effective > 5 * count * (dim + 1) and count != len(current.weights):
             recipes.append((_scattered(taught, count, rng), 1, 1, 1 if count == 1 else 25))
     fits = [_improve(start, taught, *recipe) for start, *recipe in recipes]
@@ -127,11 +128,20 @@ def refit(current: Mixture, draws: Array, effective: float, rng: np.random.Gener
     start, mean_trust, cov_trust, iterations = recipes[best]
     return _improve(
         fits[best] if iterations > 1 else start,
-        draws.reshape(-1, dim),
+        np.vstack([taught, held]),
         mean_trust,
         cov_trust,
         min(iterations, 10),
     )
+
+
+def _resampled(draws: Array, tempering: float) -> Array:
+    """A bounded number of points, spread as the posterior to the power 1 − `tempering`."""
+    count = min(len(draws), FITTED_DRAWS // 2)
+    weights = np.cumsum(np.exp(np.clip(tempering * (draws[:, -1] - np.median(draws[:, -1])), -3, 3)))
+    # Golden-ratio jitter, since evenly spaced picks could all fall on one chain.
+    picks = (np.arange(count) + (0.5 + np.arange(count) * 0.6180339887 * (count < len(draws))) % 1) / count
+    return draws[np.searchsorted(weights, picks * weights[-1]), :-1]
 
 
 def _scattered(points: Array, count: int, rng: np.random.Generator) -> Mixture:

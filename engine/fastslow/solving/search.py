@@ -1,6 +1,8 @@
 """Looking for other modes, or a better one, with short descents from scattered starts."""
 
+from collections.abc import Iterator
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 
@@ -65,6 +67,15 @@ def scatter(
     else:
         points = np.where(start == 0, reach * normals, start * np.exp(reach * normals))
 
+    if (
+        prior is None and best.unbounded.any()
+    ):  # a rate, say, so large that it has no effect: try other decades
+        decades = np.array([0.3, 0.03, 3e-3, 10])[:, None] * np.exp(rng.standard_normal((4, dim)) / 2)
+        points = np.vstack(
+            [points, np.where(best.unbounded, decades * np.where(start == 0, 1, start), best.point)]
+        )
+        count = len(points)
+
     # A parameter that enters squared gives every mode a twin, which may be too far off for any scout to meet.
     flips = np.vstack([-np.ones(dim), 1 - 2 * np.eye(dim)[: dim * (1 < dim <= 30)]])
     images = np.concatenate([flips * mode.point for mode in modes])
@@ -74,6 +85,12 @@ def scatter(
         value = problem.potential_of(row[None])[0]
         if value < (np.inf if i < count else best.value + NEGLIGIBLE) and not known(point, value, modes):
             scouts.append(begin(problem, point, row.copy(), best.noise))
+    if (
+        not sound(best) and dim <= 12
+    ):  # a long early step may have thrown a parameter to where it has no effect
+        row = (yield start[None])[0]
+        if np.isfinite(problem.potential_of(row[None])[0]):
+            scouts += [replace(begin(problem, start, row, best.noise), radius=r) for r in (0.01, 0.1, 0.5)]
     return scouts
 
 
@@ -87,6 +104,41 @@ def advance(problem: Problem, scouts: list[Descent], modes: list[Mode]) -> Askin
     settled = [mode for mode in modes if mode.reached]
     moved = [scout for scout in moved if not known(scout.point, scout.value(problem), settled)]
     return [scout for scout in scouts if scout.stopped] + moved
+
+
+def nearer_twin(problem: Problem, mode: Mode, start: Array) -> Asking[Descent | None]:
+    """A sum of like terms fits as well with the terms swapped. The user's start says which labels are meant."""
+    if problem.prior.gaussian is not None or problem.scalar or not 4 <= problem.dim <= 8 or not sound(mode):
+        return None
+    points = mode.point[np.array(list(_swaps(list(range(problem.dim)))))]
+    gaps = np.linalg.norm((points - start) / np.where(start == 0, 1, np.abs(start)), axis=1)
+    nearer = np.argsort(gaps, kind="stable")[: min(np.count_nonzero(gaps < gaps[0] * (1 - 1e-6)), 40)]
+    if len(nearer):
+        rows = yield points[nearer]
+        for i in np.flatnonzero(problem.potential_of(rows) <= mode.value * (1 + 1e-9) + 10 * mode.blur):
+            return begin(problem, points[nearer[i]], rows[i].copy(), mode.noise)
+    return None
+
+
+def _swaps(order: list[int], first: int = 0) -> Iterator[list[int]]:
+    """`order` itself, then with every set of disjoint pairs exchanged from position `first` on."""
+    yield order
+    for i, j in combinations(range(first, len(order)), 2):
+        if order[i] == i and order[j] == j:
+            swapped = order.copy()
+            swapped[i], swapped[j] = j, i
+            yield from _swaps(swapped, i + 1)
+
+
+def by_promise(problem: Problem, scouts: list[Descent], start: Array) -> list[Descent]:
+    """The lowest first. Of equals, such as fits with two terms swapped, the nearest to the start."""
+    lowest = min((scout.value(problem) for scout in scouts), default=0.0)
+    level = lowest + 4 * TOLERANCE**2 * min(abs(lowest), 1) + 1e-9 * abs(lowest)
+    sizes = np.where(start == 0, 1, np.abs(start))
+    return sorted(
+        scouts,
+        key=lambda scout: (max(scout.value(problem), level), np.linalg.norm((scout.point - start) / sizes)),
+    )
 
 
 def ranked(modes: list[Mode], found: Mode) -> list[Mode]:

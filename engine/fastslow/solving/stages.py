@@ -77,6 +77,8 @@ def _descend(problem: Problem, state: State, descent: Descent) -> Asking[State]:
     if isinstance(found, Descent):
         return replace(state, descent=found)
     modes = search.ranked(state.modes, found)
+    if modes[0] is found and (twin := (yield from search.nearer_twin(problem, found, state.start))):
+        return replace(state, descent=twin)
     state = replace(state, descent=None, modes=modes)
     if state.chains is not None:
         return replace(state, stage=DONE)
@@ -90,7 +92,7 @@ def _follow_up(problem: Problem, state: State) -> State:
     best, posterior = state.modes[0], state.goal == "posterior"
     if not all(scout.stopped for scout in state.scouts):
         return state
-    scouts = sorted(state.scouts, key=lambda scout: scout.value(problem))
+    scouts = search.by_promise(problem, state.scouts, state.start)
     while scouts:
         scout = scouts.pop(0)
         value = scout.value(problem)
@@ -104,7 +106,8 @@ def _follow_up(problem: Problem, state: State) -> State:
             )
     state = replace(state, scouts=[])
     doubtful = not search.sound(best) or search.fits_badly(problem, best)
-    if (posterior or doubtful) and state.news and state.waves < WAVES:
+    lost = not best.reached or best.unbounded.sum() == 1  # rather than a ridge, which no start would cure
+    if (posterior or doubtful) and state.waves < (WAVES if state.news else 3 * lost):
         return replace(state, stage=SEARCH)
     return replace(state, stage=WARM_UP if posterior and not best.unbounded.any() else DONE)
 

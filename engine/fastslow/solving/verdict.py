@@ -73,8 +73,8 @@ def _about_the_mode(problem: Problem, state: State, remarks: list[str]) -> list[
         )
     elif mode.prior_only.any() and state.goal == "map":
         faults.append(
-            f"The potential does not identify {listed(problem, mode.prior_only)}: it has no curvature along "
-            "some combination of them, so the mode may not be unique."
+            f"The potential does not identify {listed(problem, mode.prior_only)}: it is flat in some direction, "
+            "so the mode may not be unique."
         )
     if not mode.reached:
         (faults if state.goal == "map" else remarks).append(
@@ -86,6 +86,11 @@ def _about_the_mode(problem: Problem, state: State, remarks: list[str]) -> list[
             f"The MAP lies at the edge of where the model answers, in {listed(problem, mode.walled)}, so the "
             "Gaussian at the mode is a poor guide to the errors."
         )
+    elif state.goal == "map" and not faults and np.abs(np.log(mode.widths)).max() > np.log(4):
+        remarks.append(
+            "The posterior is far from Gaussian, so the Gaussian at the mode is a poor guide to the errors. "
+            'Solve with goal="posterior" for those.'
+        )
     if search.fits_badly(problem, mode):
         remarks.append(
             f"The best fit misses the data by {mode.misfit:.3g} times the stated noise, so the errors are too "
@@ -96,7 +101,7 @@ def _about_the_mode(problem: Problem, state: State, remarks: list[str]) -> list[
             f"The model's numerical noise changes the log density by about {mode.blur:.2g}, which makes the "
             "posterior rough and the chains slow. Tighten its tolerances, or keep more digits."
         )
-    if len(state.modes) > 1 and state.goal == "posterior":
+    if len(state.modes) > 1 and state.goal == "posterior" and not mode.prior_only.any():
         if len(state.modes) >= MOST_MODES or (state.news and state.waves >= WAVES):
             faults.append(
                 f"The search found {len(state.modes)} modes and was still finding more, so the samples may miss "

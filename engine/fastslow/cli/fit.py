@@ -41,7 +41,7 @@ def fit(
         str, _option("Solving", "posterior|map", "map finds only the best fit and its Laplace deviations.")
     ] = "posterior",
     budget: Annotated[
-        int | None, _option("Solving", "CALLS", "The most evaluations spent on sampling.")
+        int | None, _option("Solving", "CALLS", "The most points that sampling may try.")
     ] = None,
     seed: Annotated[int, _option("Solving", "N", "The same seed gives the same samples.")] = 0,
     as_json: Annotated[bool, _option("Output", None, "Print the result as JSON.", "--json")] = False,
@@ -148,7 +148,7 @@ def _questions_as_options() -> Iterator[None]:
     except Question as question:
         flag = "--" + question.option.replace("_", "-")
         answers = [
-            f"  {flag}{'' if choice.value is True else ' ' + shlex.quote(str(choice.value))}    {choice.label}"
+            f"  {flag}{'' if choice.value is True else ' ' + shlex.quote(str(choice.value))}   {choice.label}"
             for choice in question.choices
         ]
         raise InputError("\n".join([f"{question} Run again with:", *map(printable, answers)])) from None

@@ -6,6 +6,6 @@ nothing itself, so that `fastslow --help` stays quick.
 table, with decoding, delimited, workbook, layout, columns, numerals   a file's bytes to columns of numbers
 formula, with tokens, grammar, expression                              text to arithmetic
 problem, with observations, parameters, posterior, starts              what is to be fitted
-result, with mode, descent, sampling, checks, curves                   solving it
+result, with mode, descent, sampling, coordinates, checks, curves      solving it
 report, script                                                         HTML and Python to take away
 """

@@ -16,8 +16,8 @@ def warnings_about(problem: FitProblem, mode: Mode) -> list[str]:
         found.append("The search for the best fit did not settle. Try a start whose curve is near the data.")
     if loose := [name for name, sd in zip(problem.names, mode.laplace_sd, strict=True) if np.isinf(sd)]:
         found.append(
-            f"The data do not determine {listed(loose)}: other values fit equally well. If the curve misses the "
-            "data, try other starting values. If not, remove a redundant parameter, or give it a prior."
+            f"The data do not determine {listed(loose)}: other values fit equally well. If the curve "
+            "misses the data, start elsewhere. If not, remove a redundant parameter, or give it a prior."
         )
     if mode.exact:
         return [
@@ -31,6 +31,16 @@ def warnings_about(problem: FitProblem, mode: Mode) -> list[str]:
     for name in np.array(problem.names)[at_bound & np.isfinite(mode.laplace_sd)]:
         found.append(f"The best fit puts {name} on a bound. Use its interval, not its Laplace deviation.")
     return found + _about_noise(problem, mode) + _about_pattern(problem, mode)
+
+
+def warnings_about_tails(problem: FitProblem, mode: Mode, samples: np.ndarray) -> list[str]:
+    widths = np.ptp(np.quantile(samples, [0.025, 0.975], axis=0), axis=0)
+    if not (wide := np.array(problem.names)[widths > 100 * mode.laplace_sd].tolist()):
+        return []
+    return [
+        f"Values of {listed(wide)} far from the best fit are almost as good, so the Laplace deviation is "
+        "much too small, and with a flat prior the posterior may have no end. Give bounds or a prior."
+    ]
 
 
 def _about_noise(problem: FitProblem, mode: Mode) -> list[str]:

@@ -1,5 +1,7 @@
 """Least squares within bounds."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.optimize import least_squares
 
@@ -9,26 +11,56 @@ from fastslow.fitting.posterior import Posterior
 _RELATIVE_STEP = 6e-6  # the cube root of the rounding error suits central differences
 
 
+class _Difference(NamedTuple):
+    slopes: np.ndarray
+    change: float  # the largest first difference, in rounding errors
+    bend: float  # and the largest second difference
+
+    @property
+    def blurred(self) -> bool:
+        return self.change < 1e8
+
+    @property
+    def bent(self) -> bool:
+        return self.bend > 1e-4 * self.change + 1e5
+
+    @property
+    def error(self) -> float:
+        return (self.bend + 1) / self.change if self.change else np.inf
+
+
 def jacobian(posterior: Posterior, point: np.ndarray, noise_sd: float) -> np.ndarray:
     """Of the residuals, by central differences; one-sided at a bound or where the formula ends."""
+    data = posterior.observations
     centre = posterior.residuals(point[None], noise_sd)[0]
-    rounding = 1e-16 * np.abs(posterior.observations.response / posterior.observations.sd).max() / noise_sd
-    columns = []
-    for i, value in enumerate(point):
-        step = _RELATIVE_STEP * abs(value) or 1e-12
-        # A value near zero says nothing of its scale: widen the step until it shows above rounding.
-        for _ in range(12):
-            ends = np.array([point, point])
-            ends[:, i] = np.clip([value - step, value + step], *posterior.bounds[:, i])
-            rows = posterior.residuals(ends, noise_sd)
-            undefined = ~np.isfinite(rows).all(axis=1)
-            ends[undefined], rows[undefined] = point, centre
-            if np.abs(rows[1] - rows[0]).max() > 1e8 * rounding or step > 1e-3 * max(abs(value), 1):
-                break
-            step *= 30
-        with np.errstate(all="ignore"):
-            columns.append((rows[1] - rows[0]) / (ends[1, i] - ends[0, i] or np.inf))
-    return np.clip(np.transpose(columns), -1e140, 1e140)
+    rounding = 1e-16 * max(np.abs(data.response / data.sd).max() / noise_sd, np.abs(centre).max(), 1e-280)
+
+    def difference(i: int, step: float) -> _Difference:
+        ends = np.array([point, point])
+        ends[:, i] = np.clip([point[i] - step, point[i] + step], *posterior.bounds[:, i])
+        rows = posterior.residuals(ends, noise_sd)
+        undefined = ~np.isfinite(rows).all(axis=1)
+        ends[undefined], rows[undefined] = point, centre
+        below, above = np.abs(ends[:, i] - point[i])
+        width, change = below + above or np.inf, rows[1] - rows[0]
+        bend = np.abs((rows[1] - centre) * below - (centre - rows[0]) * above).max() / width
+        return _Difference(change / width, np.abs(change).max() / rounding, bend / rounding)
+
+    # A value says little of its scale: an offset may lie near zero, and a peak's time far from it.
+    def column(i: int) -> np.ndarray:
+        step = _RELATIVE_STEP * abs(point[i]) or 1e-12
+        tried = [difference(i, step)]
+        while tried[-1].bent and len(tried) < 8:
+            step /= 10
+            tried.append(difference(i, step))
+        while tried[0].blurred and tried[-1].blurred and not tried[-1].bent and len(tried) < 16:
+            step *= 30 if tried[-1].change else 1e5
+            tried.append(difference(i, step))
+        best = min(tried, key=lambda attempt: attempt.error)
+        return (best if best.error < 0.1 else tried[0]).slopes
+
+    with np.errstate(all="ignore"):
+        return np.clip(np.transpose([column(i) for i in range(len(point))]), -1e140, 1e140)
 
 
 def descend(
@@ -63,4 +95,21 @@ def descend(
                 raise  # from `progress`
             return start, False
     point = np.clip(found.x * scale, *posterior.bounds)
-    return (point, found.status > 0) if np.isfinite(point).all() else (start, False)
+    return (point, bool(found.status > 0)) if np.isfinite(point).all() else (start, False)
+
+
+def polish(posterior: Posterior, point: np.ndarray, noise_sd: float) -> tuple[np.ndarray, float]:
+    """One Gauss-Newton step, if it helps; and how many standard deviations remained to go before it.
+
+    SciPy's tests for stopping are relative to the point's size, so they can pass far from the minimum.
+    """
+    residuals = posterior.residuals(point[None], noise_sd)[0]
+    slopes = jacobian(posterior, point, noise_sd)
+    lengths = np.linalg.norm(slopes, axis=0)
+    low, high = posterior.bounds
+    room = np.where(residuals @ slopes > 0, point - low, high - point)
+    free = (lengths > 1e-150) & (np.minimum(room, 1e140) * lengths > 1e-6)
+    step = np.zeros(len(point))
+    step[free] = np.linalg.lstsq(slopes[:, free] / lengths[free], -residuals, rcond=1e-8)[0] / lengths[free]
+    trials = np.clip(point + np.outer([0, 1, 0.5, 0.1, 0.01], step), low, high)
+    return trials[posterior.potential(trials).argmin()], float(np.linalg.norm(slopes @ step))

@@ -79,6 +79,29 @@ class Expression:
         """The columns or the parameters, in order of first appearance."""
         return list(dict.fromkeys(step.text for step in self.steps if step.kind == kind))
 
+    def linear_parameters(self) -> list[str]:
+        """Parameters in which, all taken together, the expression is linear."""
+        chosen: list[str] = []
+        for name in self.names("parameter"):
+            if self._degree([*chosen, name]) <= 1:
+                chosen.append(name)
+        return chosen
+
+    def _degree(self, parameters: list[str]) -> float:
+        stack: list[float] = []
+        for step in self.steps:
+            if step.kind != "operation":
+                stack.append(step.kind == "parameter" and step.text in parameters)
+                continue
+            degrees = [stack.pop() for _ in range(_OPERATIONS[step.text].arity)]
+            if step.text == "*" or (step.text == "/" and not degrees[0]):
+                stack.append(sum(degrees))
+            else:
+                stack.append(
+                    max(degrees) if step.text in ("+", "-", "negate") or not any(degrees) else np.inf
+                )
+        return stack[0]
+
     def with_values(self, parameters: Mapping[str, float]) -> "Expression":
         """The expression with these parameters turned into numbers."""
         return Expression(

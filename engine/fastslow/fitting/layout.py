@@ -191,6 +191,7 @@ def _check_widths(layout: Layout, grid: Grid, width: int) -> None:
         return
     if grid.separator == "space" and len(layout.names) == width - 1 and _has_row_names(layout.rows):
         layout.names.insert(0, "")
+        layout.notes.append("The header is one name short, so the first column was taken to be row names.")
     expected = len(layout.names) or width
     if grid.separator == "comma" and layout.header_line:
         header = grid.lines[layout.header_line - 1].rstrip()

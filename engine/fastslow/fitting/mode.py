@@ -6,12 +6,12 @@ import numpy as np
 
 import fastslow as fs
 from fastslow.arrays import Progress
-from fastslow.fitting.descent import descend, jacobian
+from fastslow.fitting.descent import descend, jacobian, polish
 from fastslow.fitting.messages import stage
 from fastslow.fitting.posterior import Posterior
 from fastslow.fitting.problem import FitProblem
 
-_STEPS = 2000
+_STEPS, _ROUNDS = 1000, 30
 _RANK_TOLERANCE = 1e-8  # differences are good to about 1e-10 of a column's length
 
 
@@ -28,9 +28,8 @@ class Mode:
     )  # R Rᵀ is the Laplace covariance, narrowed to fit in the bounds; None if unbounded
 
 
-def find_mode(problem: FitProblem, seed: int, progress: Progress) -> Mode:
+def find_mode(problem: FitProblem, start: np.ndarray, seed: int, progress: Progress) -> Mode:
     posterior, data = problem.posterior, problem.observations
-    start = np.array(list(problem.start.values()))
     point, reached = _settle(posterior, start, stage(progress, 0, 1))
     rival, rival_reached = _settle(
         posterior, _search(problem, start, seed, stage(progress, 0.3, 0.9)), stage(progress, 0.9, 1)
@@ -48,7 +47,7 @@ def find_mode(problem: FitProblem, seed: int, progress: Progress) -> Mode:
     root, determined = _covariance_root(
         np.vstack([slopes, np.diag(12**0.5 / np.ptp(posterior.bounds, axis=0))])
     )
-    exact = posterior.noise_is_unknown and noise_sd <= _rounding(posterior)
+    exact = posterior.noise_is_unknown and bool(noise_sd <= _rounding(posterior))
     return Mode(
         point, reached or exact, rss, float(noise_sd), exact, laplace_sd, root if determined.all() else None
     )
@@ -72,20 +71,18 @@ def _rounding(posterior: Posterior) -> float:
 
 def _settle(posterior: Posterior, point: np.ndarray, progress: Progress) -> tuple[np.ndarray, bool]:
     """Descend within the bounds. (n/2) log RSS has the gradient of a fixed noise² = RSS/n: iterate."""
-    if not posterior.noise_is_unknown:
-        return descend(posterior, point, 1.0, _STEPS, progress)
-    previous = np.inf
-    for _ in range(200):
-        noise_sd = max(
-            np.sqrt(posterior.rss(point[None])[0] / len(posterior.observations)), _rounding(posterior)
-        )
-        if abs(noise_sd - previous) < 1e-8 * noise_sd:
-            return point, True
-        point, reached = descend(posterior, point, noise_sd, _STEPS, progress)
-        if not (reached and posterior.priors):
-            return point, reached
-        previous = noise_sd
-    return point, False
+
+    def noise_at(point: np.ndarray) -> float:
+        spread = np.sqrt(posterior.rss(point[None])[0] / len(posterior.observations))
+        return max(spread, _rounding(posterior)) if posterior.noise_is_unknown else 1.0
+
+    for _ in range(_ROUNDS):
+        point, stopped = descend(posterior, point, noise_at(point), _STEPS, progress)
+        before, (point, distance) = point, polish(posterior, point, noise_at(point))
+        # At a kink the slopes promise more than any step delivers.
+        if distance < 1e-5 or not stopped or np.array_equal(before, point):
+            return point, distance < 0.01 or (stopped and np.array_equal(before, point))
+    return point, distance < 0.01
 
 
 def _covariance_root(slopes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

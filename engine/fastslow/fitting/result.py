@@ -9,7 +9,7 @@ import numpy as np
 
 from fastslow.arrays import Progress
 from fastslow.errors import InputError
-from fastslow.fitting.checks import warnings_about
+from fastslow.fitting.checks import warnings_about, warnings_about_tails
 from fastslow.fitting.curves import Band, Curve, band_about
 from fastslow.fitting.messages import counted, quoted, silent, stage
 from fastslow.fitting.mode import Mode, find_mode
@@ -42,21 +42,27 @@ def solve_fit(
     seed: int = 0,
     progress: Progress | None = None,
 ) -> "FitResult":
-    """`budget` limits the sampler's evaluations of the formula."""
+    """`budget` limits the points that the sampler tries."""
     if goal not in ("map", "posterior"):
         raise InputError(f"The goal is map or posterior, not {quoted(goal)}.")
     progress = progress or silent
     problem.check()
     share = 0.2 if goal == "posterior" else 1.0
-    mode = find_mode(problem, seed, stage(progress, 0, share))
-    warnings = warnings_about(problem, mode)
-    converged = mode.reached and bool(np.isfinite(mode.laplace_sd).all())
+    mode = find_mode(problem, np.array(list(problem.start.values())), seed, stage(progress, 0, share))
     draws = None
     if goal == "posterior" and mode.root is not None and not mode.exact:
         draws = draw(problem.posterior, mode, budget, seed, stage(progress, share, 1))
-        converged &= draws.converged
-        warnings += draws.warnings
-    return FitResult(problem, mode, draws, seed, converged, warnings)
+        found, known = problem.posterior.potential(np.array([draws.peak, mode.point]))
+        if found < known - 0.01:
+            mode = find_mode(problem, draws.peak, seed, stage(progress, 1, 1))
+    warnings = warnings_about(problem, mode)
+    if draws and draws.samples.size:
+        warnings += warnings_about_tails(problem, mode, np.concatenate(draws.samples))
+    warnings += draws.warnings if draws else []
+    converged = mode.reached and bool(np.isfinite(mode.laplace_sd).all()) and (not draws or draws.converged)
+    return FitResult(
+        problem, mode, draws if draws and draws.samples.size else None, seed, converged, warnings
+    )
 
 
 @dataclass(frozen=True, eq=False)

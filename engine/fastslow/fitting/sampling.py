@@ -1,60 +1,51 @@
-"""Drawing from the posterior, in coordinates where it is unbounded and nearly standard normal."""
+"""Drawing from the posterior of the parameters and the noise."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import log_expit
 
 import fastslow as fs
 from fastslow.arrays import Progress
+from fastslow.fitting.coordinates import coordinates_for
 from fastslow.fitting.messages import stage
 from fastslow.fitting.mode import Mode
 from fastslow.fitting.posterior import Posterior
 
-
-@dataclass(frozen=True, eq=False)
-class Coordinates:
-    """θ = fold(centre + R z). The fold never crosses a bound, and is the identity far from one."""
-
-    posterior: Posterior
-    centre: np.ndarray
-    root: np.ndarray
-
-    @property
-    def softness(self) -> np.ndarray:
-        return np.linalg.norm(self.root, axis=1)
-
-    def to_user(self, z: np.ndarray) -> np.ndarray:
-        x, (low, high), soft = self.centre + z @ self.root.T, self.posterior.bounds, self.softness
-        # x + softplus(low − x) − softplus(x − high), in a form that does not cancel beyond a bound
-        bend = np.log1p(np.exp(-np.abs(x - low) / soft)) - np.log1p(np.exp(-np.abs(x - high) / soft))
-        return np.clip(np.clip(x, low, high) + soft * bend, low, high)
-
-    def potential(self, z: np.ndarray) -> np.ndarray:
-        x, (low, high), soft = self.centre + z @ self.root.T, self.posterior.bounds, self.softness
-        log_jacobian = np.sum(log_expit((x - low) / soft) + log_expit((high - x) / soft), axis=1)
-        return self.posterior.potential(self.to_user(z)) - log_jacobian
+_MOST_SAMPLES = 50_000
+_BUDGET, _BUDGET_PER_PARAMETER = 100_000, 10_000
 
 
 @dataclass(frozen=True, eq=False)
 class Draws:
     samples: np.ndarray  # (chains, draws, d)
     noise_sds: np.ndarray  # (chains, draws): factors on the observations' sd
+    peak: np.ndarray  # the most probable point that the sampler met
     converged: bool
     warnings: list[str]
 
 
 def draw(posterior: Posterior, mode: Mode, budget: int | None, seed: int, progress: Progress) -> Draws:
     assert mode.root is not None
-    coordinates = Coordinates(posterior, mode.point, mode.root)
+    coordinates = coordinates_for(posterior, mode.point, mode.root)
     origin = np.zeros(len(mode.point))
     problem = fs.Problem.from_potential(coordinates.potential, origin, vectorized=True, names=posterior.names)
+    budget = _BUDGET + _BUDGET_PER_PARAMETER * len(origin) if budget is None else budget
     result = fs.solve(problem, goal="posterior", budget=budget, seed=seed, progress=stage(progress, 0, 0.85))
-    samples = coordinates.to_user(np.asarray(result.samples))
+    kept = result.samples[:, :: 1 + result.samples[..., 0].size // _MOST_SAMPLES]
+    samples = coordinates.to_user(kept.reshape(-1, len(origin))).reshape(kept.shape)
     noise_sds = np.ones(samples.shape[:2])
-    if posterior.noise_is_unknown:
+    if posterior.noise_is_unknown and samples.size:
         noise_sds = _noise_sds(posterior, samples, seed, stage(progress, 0.85, 1))
-    return Draws(samples, noise_sds, result.converged, list(result.warnings))
+    warnings = [_for_a_fit(warning) for warning in result.warnings]
+    return Draws(samples, noise_sds, coordinates.to_user(result.map[None])[0], result.converged, warnings)
+
+
+def _for_a_fit(warning: str) -> str:
+    """The solver advises someone who writes Python, and names points in the sampler's coordinates."""
+    if "model call" in warning and " failed" in warning:
+        return "The formula is undefined for some of the values that were tried. They count as impossible."
+    return re.sub(r"Go on with .*", "Raise the budget, or give the parameters bounds or priors.", warning)
 
 
 def _noise_sds(posterior: Posterior, samples: np.ndarray, seed: int, progress: Progress) -> np.ndarray:

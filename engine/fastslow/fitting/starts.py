@@ -40,7 +40,7 @@ def guess_start(posterior: Posterior, progress: Progress) -> np.ndarray:
 
     best, lowest = start, potentials[0]
     # The plain start goes first, and keeps its place against equals such as a sine's aliases.
-    for done, index in enumerate([0, *np.argsort(potentials)[:_REFINED]]):
+    for done, index in enumerate([0, *np.argsort(potentials)[: _REFINED if len(free) <= 12 else 0]]):
         if not np.isfinite(potentials[index]):
             continue
 

@@ -114,6 +114,19 @@ def test_a_mistake_is_pointed_at(text, pointed_at, suggestion):
     assert error.pointer.split("\n")[1].index("^") == error.start
 
 
+@pytest.mark.parametrize(
+    ("right", "linear"),
+    [
+        ("a*exp(-b*x) - c/x", ["a", "c"]),
+        ("a*b*x", ["a"]),
+        ("(a + b*x)/(1 + c*x)", ["a", "b"]),
+        ("a*x + a^2", []),
+    ],
+)
+def test_linear_parameters(right, linear):
+    assert parse_formula(f"y = {right}", ["x", "y"]).right.linear_parameters() == linear
+
+
 def test_a_shared_short_name_is_not_guessed():
     with pytest.raises(FormulaError, match="any of the columns"):
         parse_formula("y = a*T", ["y", "T (K)", "T (°C)"])

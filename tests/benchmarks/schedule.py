@@ -1,7 +1,7 @@
 """Whether a shrinking σ beats every fixed one, and whether memory (δ > 0) helps on the rugged problem.
 
-Each side gets a grid to choose from and the same calls. Winners are picked on one set of seeds and measured on
-another, by the median, with a 95% bootstrap interval for the ratio. Δ is held at each of two values.
+Each side gets a grid to choose from and the same calls. Winners are picked on one set of seeds and measured
+on another, by the median, with a 95% bootstrap interval for the ratio. Δ is held at each of two values.
 """
 
 import itertools

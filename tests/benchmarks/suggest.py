@@ -1,8 +1,8 @@
 """Model calls that suggested settings need, against the best cell of sweeps over σ, Δ and J.
 
-For the MAP: the median calls to come within 1% of the posterior's radius, or half of it on the rugged problem,
-whose ripples no fixed σ both escapes and resolves. For the posterior: the calls after which means and
-deviations are within 0.1 of a true deviation, in root mean square.
+For the MAP: the median calls to come within 1% of the posterior's radius, or half of it on the rugged
+problem, whose ripples no fixed σ both escapes and resolves. For the posterior: the calls after which means
+and deviations are within 0.1 of a true deviation, in root mean square.
  A sweep's winners are lucky, so its best few cells are measured again on fresh seeds, like the
 suggestion. A cell counts only if none of those runs diverges.
 """

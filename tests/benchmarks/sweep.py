@@ -1,7 +1,7 @@
-"""A 12 × 12 sweep of σ and Δ on the elliptic problem, with 5 seeds of 10,000 steps. Goal: under 3 s on two cores.
+"""A 12 × 12 sweep of σ and Δ on the elliptic problem, with 5 seeds of 10,000 steps.
 
-Every Δ is stable, so no cell saves time by diverging. Meanwhile the main thread wakes every 10 ms, as a page's
-server would, and notes how late it is.
+Every Δ is stable, so no cell saves time by diverging. Meanwhile the main thread wakes every 10 ms, as a
+page's server would, and notes how late it is.
 """
 
 import threading
@@ -38,7 +38,8 @@ def main():
     for threads in 1, 2:
         seconds, cpu, delay = min(timed(problem, threads) for _ in range(2))
         print(
-            f"{threads} thread(s): {seconds:.2f} s ({cpu:.2f} s of CPU), {seconds / peer:.2f} times the one run; "
+            f"{threads} thread(s): {seconds:.2f} s ({cpu:.2f} s of CPU), {seconds / peer:.2f} times the one "
+            "run; "
             f"main thread at most {1e3 * delay:.0f} ms late" + ("  (goal: under 3 s)" if threads == 2 else "")
         )
 

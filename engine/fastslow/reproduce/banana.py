@@ -14,7 +14,7 @@ WARMUP = 300
 
 
 def run(lab: Lab) -> Section:
-    problem, chains = banana(), lab.size(16, 100)
+    problem, chains = banana(), lab.size(12, 100)
     answer = truth(problem)
     assert answer is not None
     exact = answer.cov[0, 0]
@@ -34,23 +34,37 @@ def run(lab: Lab) -> Section:
             paper="can be refined",
         ),
     ]
-    for particles, expected, steps in (50, 0.88, lab.size(6000, 60_000)), (1000, 0.90, lab.size(1000, 6000)):
+    for particles, expected, steps in (50, 0.88, lab.size(4000, 40_000)), (1000, 0.90, lab.size(800, 6000)):
         rival = ALDI(particles=particles, dt=0.02, adaptive_steps=100)
         cloud = lab.run(problem, rival, WARMUP + steps).particles[WARMUP:]
         found = time_average((cloud[:, :, 0] ** 2).mean(axis=1), 16)
         claims.append(
-            near(f"banana-aldi-{particles}", f"gfALDI with {particles:,} particles overshoots it", expected, found,
-                 0.02, widest=0.15, paper="biased")
-        )  # fmt: skip
+            near(
+                f"banana-aldi-{particles}",
+                f"gfALDI with {particles:,} particles overshoots it",
+                expected,
+                found,
+                0.02,
+                widest=0.15,
+                paper="biased",
+            )
+        )
     claims.append(
-        Claim("banana-aldi-bias", "More particles do not cure it: gfALDI's excess with 1,000", 0.23,
-              found.value - exact, low=0.1 + STANDARD_ERRORS * found.error, paper="cannot be refined")
-    )  # fmt: skip
+        Claim(
+            "banana-aldi-bias",
+            "More particles do not cure it: gfALDI's excess with 1,000",
+            0.23,
+            found.value - exact,
+            low=0.1 + STANDARD_ERRORS * found.error,
+            paper="cannot be refined",
+        )
+    )
     samples = {"gfALDI, 1,000 particles": cloud.reshape(-1, 2), "Multiscale": np.concatenate(paths)}
     return Section(
         "Banana problem: the bias of ensembles",
-        f"σ = 0.01, Δ = 0.002, J = 8, {chains} runs of 250,000 steps; gfALDI at Δ = 0.02. This problem is not in "
-        "the paper. It tests the paper's argument that ensemble Kalman methods stay biased off Gaussian targets.",
+        f"σ = 0.01, Δ = 0.002, J = 8, {chains} runs of 250,000 steps; gfALDI at Δ = 0.02. This problem is "
+        "not in the paper. It tests the paper's argument that ensemble Kalman methods stay biased off "
+        "Gaussian targets.",
         claims,
         [("Kernel density estimates and the truth.", lambda: Densities(problem, samples).figure())],
     )

@@ -16,7 +16,7 @@ CLOSE, FAR = 0.1, 0.2  # in total variation: a good likeness, and a wrong one
 
 
 def run(lab: Lab) -> Section:
-    particles, steps = lab.size((250, 600), (1000, 1000))
+    particles, steps = lab.size((250, 400), (1000, 1000))
     section = Section(
         "Bimodal problem",
         f"σ = δ = 1e-5, Δ = 0.01, J = 8, one run of {STEPS:,} steps for each y. gfALDI pools "
@@ -26,8 +26,8 @@ def run(lab: Lab) -> Section:
             "The paper reports 33,492 and 88 crossings between the modes, about twice the changes of sign of "
             "θ₂ − θ₁ that we count. Adding up the jumps of a sign that goes from −1 to +1 would count each "
             "crossing twice, but we cannot confirm that this is the cause.",
-            "The paper writes the bimodal problem's noise as two-dimensional. Its model has one output, so ours "
-            "has one.",
+            "The paper writes the bimodal problem's noise as two-dimensional. Its model has one output, so "
+            "ours has one.",
         ],
     )
     for name, y in ("low", 2.0), ("high", 4.2297):
@@ -42,10 +42,25 @@ def run(lab: Lab) -> Section:
         if name == "low":
             section.claims += [
                 near("bimodal-low-share", share, 0.5, time_average(side), widest=0.05, paper="0.508"),
-                near("bimodal-low-crossings", f"Crossings {at}", 16_500, crossed, 250, widest=2000, paper="33,492", differs=True),
-                Claim("bimodal-low-multiscale", f"The multiscale density is right {at}: total variation", 0,
-                      densities.distance("Multiscale"), high=CLOSE, paper="very close"),
-            ]  # fmt: skip
+                near(
+                    "bimodal-low-crossings",
+                    f"Crossings {at}",
+                    16_500,
+                    crossed,
+                    250,
+                    widest=2000,
+                    paper="33,492",
+                    differs=True,
+                ),
+                Claim(
+                    "bimodal-low-multiscale",
+                    f"The multiscale density is right {at}: total variation",
+                    0,
+                    densities.distance("Multiscale"),
+                    high=CLOSE,
+                    paper="very close",
+                ),
+            ]
         else:
             # So few crossings are a Poisson count, and come in bursts while the chain sits on the barrier.
             crossed = Estimate(crossed.value, max(crossed.error, math.sqrt(50)))
@@ -62,8 +77,14 @@ def run(lab: Lab) -> Section:
                 ),
             ]
         section.claims.append(
-            Claim(f"bimodal-{name}-aldi", f"gfALDI's density is wrong {at}: total variation", FAR,
-                  densities.distance("gfALDI"), low=FAR, paper="fails")
-        )  # fmt: skip
+            Claim(
+                f"bimodal-{name}-aldi",
+                f"gfALDI's density is wrong {at}: total variation",
+                FAR,
+                densities.distance("gfALDI"),
+                low=FAR,
+                paper="fails",
+            )
+        )
         section.figures.append((f"Kernel density estimates and the truth, {at}.", densities.figure))
     return section

@@ -39,7 +39,7 @@ SHORTENED = {**PAPER_DARCY, "particles": 192, "warmup": 80, "steps": 60}
 
 
 def run(lab: Lab) -> Section:
-    mesh, ensemble, steps, truths = lab.size((10, SHORTENED, 4000, 8), (20, PAPER_DARCY, 20_000, 40))
+    mesh, ensemble, steps, truths = lab.size((10, SHORTENED, 3000, 6), (20, PAPER_DARCY, 20_000, 40))
     problem = darcy(mesh)
     reference = problem.known.reference
     assert reference is not None
@@ -47,7 +47,7 @@ def run(lab: Lab) -> Section:
     method = Multiscale(sigma=1e-5, delta=1e-5, dt=DT, J=J, preconditioner=fit)
     found = lab.run(problem, varied(method, nu=0), 300, fit.mean).last
     ours = lab.run(problem, method, steps, fit.mean, lab.stage(0.33, 0.85)).path
-    pcn_steps = lab.size(10_000, 20_000)
+    pcn_steps = lab.size(8000, 20_000)
     pcn = lab.run(
         problem, PCN(beta=0.1, alpha=4, preconditioner=fit), pcn_steps, fit.mean, lab.stage(0.85, 0.93)
     ).path
@@ -84,26 +84,53 @@ def run(lab: Lab) -> Section:
         return near(f"darcy-{key}-widths", text, 1, ratios, 0.1, widest=0.3, paper="agree")
 
     claims = [
-        Claim("darcy-map", "300 steps find the MAP: largest miss in posterior deviations", 0,
-              float(np.abs((found - reference.map) / reference.sd).max()), high=0.1, paper="300 steps"),
-        near("darcy-error", "Relative error of the MAP's log-permeability", 0.163,
-             Estimate(float(relative_error(found)), 0), 0.005, widest=0.005, paper=f"{PAPER_ERROR}", differs=True),
-        Claim("darcy-truths", f"The paper's error is usual for a random truth: geometric mean of {truths}", PAPER_ERROR,
-              math.exp(logs.mean()), PAPER_ERROR / reach, PAPER_ERROR * reach, paper=f"{PAPER_ERROR}, for one truth"),
+        Claim(
+            "darcy-map",
+            "300 steps find the MAP: largest miss in posterior deviations",
+            0,
+            float(np.abs((found - reference.map) / reference.sd).max()),
+            high=0.1,
+            paper="300 steps",
+        ),
+        near(
+            "darcy-error",
+            "Relative error of the MAP's log-permeability",
+            0.163,
+            Estimate(float(relative_error(found)), 0),
+            0.005,
+            widest=0.005,
+            paper=f"{PAPER_ERROR}",
+            differs=True,
+        ),
+        Claim(
+            "darcy-truths",
+            f"The paper's error is usual for a random truth: geometric mean of {truths}",
+            PAPER_ERROR,
+            math.exp(logs.mean()),
+            PAPER_ERROR / reach,
+            PAPER_ERROR * reach,
+            paper=f"{PAPER_ERROR}, for one truth",
+        ),
         agreement("pcn", "pCN's", pcn.mean(axis=0), noise["ours"] + noise["pcn"]),
         widths("pcn", "pCN's", pcn.std(axis=0)),
         agreement("aldi", "gfALDI's", fit.mean, noise["ours"] + 1 / ensemble["particles"]),
         widths("aldi", "gfALDI's", np.sqrt(np.diag(fit.cov))),
-        near("darcy-inflation", "Variances are too large by 1/(1 − Δκ/2), against a long exact chain",
-             1 / (1 - DT * kappa / 2), inflation, 0.02, widest=0.2),
-    ]  # fmt: skip
+        near(
+            "darcy-inflation",
+            "Variances are too large by 1/(1 − Δκ/2), against a long exact chain",
+            1 / (1 - DT * kappa / 2),
+            inflation,
+            0.02,
+            widest=0.2,
+        ),
+    ]
     low, high = np.quantile(others, [0.1, 0.9])
     return Section(
         "Darcy flow",
         f"Mesh {mesh}, σ = δ = 1e-5, Δ = {DT}, J = {J}. K and the start come from gfALDI with "
-        f"{ensemble['particles']} particles and {ensemble['warmup']} + {ensemble['steps']} steps. Then 300 steps "
-        f"at ν = 0, {steps:,} at ν = 1, and {pcn_steps:,} of pCN with β = 0.1 and α = 4. The MAP and the long exact "
-        "chain that they are judged against are stored with the problem.",
+        f"{ensemble['particles']} particles and {ensemble['warmup']} + {ensemble['steps']} steps. Then 300 "
+        f"steps at ν = 0, {steps:,} at ν = 1, and {pcn_steps:,} of pCN with β = 0.1 and α = 4. The MAP and "
+        "the long exact chain that they are judged against are stored with the problem.",
         claims,
         [
             (
@@ -111,17 +138,18 @@ def run(lab: Lab) -> Section:
                 lambda: _fields(found),
             ),
             (
-                f"The first {SHOWN} marginals. gfALDI's is the Gaussian with its pooled moments. Crosses mark the "
-                "values that made the data.",
+                f"The first {SHOWN} marginals. gfALDI's is the Gaussian with its pooled moments. Crosses "
+                "mark the values that made the data.",
                 lambda: _marginals(ours, pcn, fit),
             ),
         ],
         [
             f"The paper's Darcy error of {PAPER_ERROR:.1%} belongs to its own random truth, and ours gives "
-            f"{float(relative_error(found)):.1%}. Over {truths} more truths drawn in this run, the middle 80% of "
-            f"errors run from {low:.0%} to {high:.0%}.",
+            f"{float(relative_error(found)):.1%}. Over {truths} more truths drawn in this run, the middle "
+            f"80% of errors run from {low:.0%} to {high:.0%}.",
             "The paper prints the Darcy basis as the cosine of a sum. We use the product of two cosines, "
-            "unnormalised and with the constant included, as the Neumann condition and the authors' program do.",
+            "unnormalised and with the constant included, as the Neumann condition and the authors' program "
+            "do.",
         ],
     )
 

@@ -50,7 +50,7 @@ def descents(problem: Problem, paths: Mapping[str, Array], errors: Mapping[str, 
     heights = problem.potential(np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)).reshape(len(y), len(x))
     plane.contour(x, y, np.log(heights - heights.min() + 1), 9, colors="0.8", linewidths=0.6, zorder=0)
     plane.plot(*problem.start, "ks", markersize=5)
-    plane.annotate("start", problem.start, (5, -11), textcoords="offset points")
+    plane.annotate("start", problem.start, (0, -13), textcoords="offset points", ha="center")
     plane.set(xlabel="θ₁", ylabel="θ₂")
     decay.legend(frameon=False)
     return figure

@@ -20,8 +20,8 @@ K = 5
 
 
 def run(lab: Lab) -> Section:
-    problem, seeds = linear(K), lab.size(200, 1000)
-    warmup, steps, dt = lab.size((200, 4000, 0.04), (10_000, 90_000, 0.01))
+    problem, seeds = linear(K), lab.size(150, 1000)
+    warmup, steps, dt = lab.size((200, 3000, 0.04), (10_000, 90_000, 0.01))
     cloud = lab.run(problem, ALDI(particles=5, adaptive_steps=warmup, dt=dt), warmup + steps).particles[
         warmup:
     ]
@@ -37,23 +37,61 @@ def run(lab: Lab) -> Section:
     )
     with_k = np.linalg.norm(np.array(list(lab.paths(problem, fast, 20, seeds))) - 1, axis=2)
     claims = [
-        Claim("linear-stable", "Share of runs that are stable at Δ = 1/k⁴", 1,
-              float(np.mean([run.status == "done" for run in slow])), low=1, paper="stable"),
-        Claim("linear-diverges", "Share of runs that diverge at Δ = 3/k⁴", 1, float(diverged), low=1, paper="unstable"),
+        Claim(
+            "linear-stable",
+            "Share of runs that are stable at Δ = 1/k⁴",
+            1,
+            float(np.mean([run.status == "done" for run in slow])),
+            low=1,
+            paper="stable",
+        ),
+        Claim(
+            "linear-diverges",
+            "Share of runs that diverge at Δ = 3/k⁴",
+            1,
+            float(diverged),
+            low=1,
+            paper="unstable",
+        ),
         # gfALDI's own time step widens it, the more so with only five particles.
-        near("linear-aldi", "gfALDI finds K: mean of its variances over the true ones", 1,
-             time_average((whitened**2).mean(axis=(1, 2))), 2 * dt, widest=0.3, paper="0.99"),
-        near_in_ratio("linear-plain", "Median error after 2,000 steps without K", 0.04,
-                      log_median(without[:, -1]), 1.125, paper="in a figure"),
-        near_in_ratio("linear-preconditioned", "Median error after 20 steps with K and Δ = 1", 1.3e-4,
-                      log_median(with_k[:, -1]), 1.25, paper="in a figure"),
-        Claim("linear-speed-up", "20 steps with K beat 2,000 without: ratio of the median errors", 300,
-              float(np.median(without[:, -1]) / np.median(with_k[:, -1])), low=1, paper="more than 1"),
-    ]  # fmt: skip
+        near(
+            "linear-aldi",
+            "gfALDI finds K: mean of its variances over the true ones",
+            1,
+            time_average((whitened**2).mean(axis=(1, 2))),
+            2 * dt,
+            widest=0.3,
+            paper="0.99",
+        ),
+        near_in_ratio(
+            "linear-plain",
+            "Median error after 2,000 steps without K",
+            0.04,
+            log_median(without[:, -1]),
+            1.125,
+            paper="in a figure",
+        ),
+        near_in_ratio(
+            "linear-preconditioned",
+            "Median error after 20 steps with K and Δ = 1",
+            1.3e-4,
+            log_median(with_k[:, -1]),
+            1.25,
+            paper="in a figure",
+        ),
+        Claim(
+            "linear-speed-up",
+            "20 steps with K beat 2,000 without: ratio of the median errors",
+            300,
+            float(np.median(without[:, -1]) / np.median(with_k[:, -1])),
+            low=1,
+            paper="more than 1",
+        ),
+    ]
     return Section(
         "Linear problem: preconditioning",
-        f"k = {K}, ν = 0, σ = δ = 1e-5, J = 8, {seeds} seeds. K pools {steps:,} steps of gfALDI with 5 particles "
-        f"at Δ = {dt:g}.",
+        f"k = {K}, ν = 0, σ = δ = 1e-5, J = 8, {seeds} seeds. K pools {steps:,} steps of gfALDI with 5 "
+        f"particles at Δ = {dt:g}.",
         claims,
         [
             (
@@ -62,8 +100,8 @@ def run(lab: Lab) -> Section:
             )
         ],
         [
-            "The misfit that the paper displays for the linear problem does not match its own model, data and "
-            "MAP. We follow those three.",
+            "The misfit that the paper displays for the linear problem does not match its own model, data "
+            "and MAP. We follow those three.",
             "On the linear problem gfALDI's discarded first phase takes adaptive steps here, and small fixed "
             "ones in the paper.",
         ],

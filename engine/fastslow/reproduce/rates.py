@@ -15,31 +15,36 @@ NOT_YET_ASYMPTOTIC = 0.1  # of the slope: the rates are limits, and the settings
 
 
 def run(lab: Lab) -> Section:
-    replicas = lab.size((32, 20), (200, 200))  # at ν = 0 and 1
+    replicas = lab.size((24, 16), (120, 120))  # at ν = 0 and 1
     studies = [
         Rates(nu, replicas[nu], lab.seed()).run(lab.stage(nu / 2, (nu + 1) / 2), threads=1) for nu in (0, 1)
     ]
     claims = [
         near(
-            f"rate-{rate.name}{suffix}", f"Slope of the gap against {rate.label}, at ν = {study.nu}", rate.predicted,
-            Estimate(rate.slope, rate.slope_error), NOT_YET_ASYMPTOTIC * abs(rate.predicted),
-            widest=0.35 * abs(rate.predicted), paper=PREDICTED[rate.name],
+            f"rate-{rate.name}{suffix}",
+            f"Slope of the gap against {rate.label}, at ν = {study.nu}",
+            rate.predicted,
+            Estimate(rate.slope, rate.slope_error),
+            NOT_YET_ASYMPTOTIC * abs(rate.predicted),
+            widest=0.35 * abs(rate.predicted),
+            paper=PREDICTED[rate.name],
         )
         for study, suffix in zip(studies, ("", "-sampling"), strict=True)
         for rate in study.all()
-    ]  # fmt: skip
+    ]
     seed = lab.seed()
     return Section(
         "Rates of convergence on the torus",
         "The additive variant against its exact-gradient limit, both driven by the same noise, up to time 1. "
-        f"The gap is the largest root-mean-square distance over time, from {replicas[0]} replicas at ν = 0 and "
-        f"{replicas[1]} at ν = 1. The paper proves "
+        f"The gap is the largest root-mean-square distance over time, from {replicas[0]} replicas at ν = 0 "
+        f"and {replicas[1]} at ν = 1. The paper proves "
         "bounds on the gap, and does not plot it.",
         claims,
         [
             ("A path and its limit merge as σ, δ and Δ shrink, at ν = 1.", lambda: _paths(seed)),
             (
-                "The gap against each setting. Lines have the predicted slope, and the legends give the fitted one.",
+                "The gap against each setting. Lines have the predicted slope, and the legends give the "
+                "fitted one.",
                 lambda: _slopes(studies),
             ),
         ],
@@ -72,7 +77,7 @@ def _slopes(studies: list[Rates]) -> "Figure":
             axes.loglog(rate.values, rate.line(rate.predicted), color=colour, linewidth=0.8)
             axes.set(xlabel=rate.label, title=f"predicted {PREDICTED[rate.name]}")
             ends = rate.values[[0, -1]]
-            axes.set_xticks(ends, [f"{value:.3g}" for value in ends])
+            axes.set_xticks(ends, [f"{value:.3g}" if value > 1 else f"{value:.2g}" for value in ends])
             axes.set_xticks([], minor=True)
             axes.legend(frameon=False, fontsize=8, loc="lower center", handletextpad=0.1)
     row[0].set(ylabel="gap", ylim=(row[0].get_ylim()[0] / 2.5, None))

@@ -9,12 +9,12 @@ from fastslow.reproduce.claims import STANDARD_ERRORS, Claim
 from fastslow.reproduce.experiments import Reproduction
 
 PAPER = (
-    "G. A. Pavliotis, A. M. Stuart and U. Vaes, “Derivative-free Bayesian Inversion Using Multiscale Dynamics”, "
-    "SIAM Journal on Applied Dynamical Systems, 2022"
+    "G. A. Pavliotis, A. M. Stuart and U. Vaes, “Derivative-free Bayesian Inversion Using Multiscale "
+    "Dynamics”, SIAM Journal on Applied Dynamical Systems, 2022"
 )
 QUICK = (
-    "Quick run: Darcy flow is shortened and on mesh 10, and the other experiments use fewer seeds and shorter "
-    "ensemble runs, so tolerances are wider. Leave out --quick for the paper's sizes."
+    "Quick run: Darcy flow is shortened and on mesh 10, and the other experiments use fewer seeds and "
+    "shorter ensemble runs, so tolerances are wider. Leave out --quick for the paper's sizes."
 )
 
 
@@ -30,10 +30,11 @@ def as_html(result: Reproduction, progress: Progress | None = None) -> str:
             f"{result.seconds:.0f} s."
         ),
         html.paragraph(
-            "A claim holds if our value lies in the accepted range. For a random quantity that is the expected "
-            f"value, give or take {STANDARD_ERRORS:g} standard errors of this run and whatever the expected "
-            "value leaves open by its rounding or a known bias. Expected values come from quadrature, theory or "
-            "independent long runs. Where one is not the paper's, the table says so and the reason follows it."
+            "A claim holds if our value lies in the accepted range. For a random quantity that is the "
+            f"expected value, give or take {STANDARD_ERRORS:g} standard errors of this run and whatever the "
+            "expected value leaves open by its rounding or a known bias. Expected values come from "
+            "quadrature, theory or independent long runs. Where one is not the paper's, the table says so "
+            "and the reason follows it."
         ),
     ]
     for done, section in enumerate(result.sections):
@@ -61,14 +62,9 @@ def as_text(result: Reproduction) -> str:
 def _row(claim: Claim) -> list[str]:
     verdict = "✓\u00a0holds" if claim.holds else "✗\u00a0FAILS"
     verdict += ", but differs from the paper" if claim.differs and claim.holds else ""
-    return [
-        claim.claim,
-        claim.paper,
-        _number(claim.expected),
-        _number(claim.measured),
-        _accepted(claim),
-        verdict,
-    ]
+    # A word joiner keeps the paper's column left-aligned, whether it holds a number or words.
+    paper, accepted = claim.paper + "\u2060", _accepted(claim).replace(" ", "\u00a0")
+    return [claim.claim, paper, _number(claim.expected), _number(claim.measured), accepted, verdict]
 
 
 def _accepted(claim: Claim) -> str:
@@ -81,4 +77,4 @@ def _accepted(claim: Claim) -> str:
 
 def _number(value: float) -> str:
     size = abs(value)
-    return f"{value:.1e}" if 0 < size < 1e-3 else f"{value:.{3 if size < 2 else 4 if size < 100 else 5}g}"
+    return f"{value:.1e}" if 0 < size < 1e-3 else f"{value:.{3 if size < 0.1 else 4 if size < 100 else 6}g}"

@@ -40,7 +40,7 @@ def usual_range(name: str, method: Multiscale) -> tuple[float, float]:
 
 
 def checked_axes(axes: Mapping[str, Any], method: Multiscale) -> dict[str, Array]:
-    """Sorted values without repeats. A whole number in place of the values spreads so many over the usual range."""
+    """Sorted values without repeats. A bare count is spread over the usual range."""
     if not isinstance(axes, Mapping) or not 1 <= len(axes) <= 2:
         raise InputError('axes must give the values of one or two settings, such as {"dt": [1e-4, 1e-3]}.')
     checked = {}

@@ -82,7 +82,7 @@ def refined(level: float, nu: float = 1.0) -> Multiscale:
 
 
 def coupled_paths(method: Multiscale | None = None, seed: int = 0, duration: float = 4.0) -> CoupledPaths:
-    """A path on the torus and its limit, driven by the same noise. The theorems cover the additive variant."""
+    """A path on the torus and its limit, driven by the same noise. The theorems cover "additive"."""
     method = refined(2) if method is None else method
     if not isinstance(method, Multiscale) or method.adjusted:
         raise InputError(
@@ -104,7 +104,7 @@ def coupled_paths(method: Multiscale | None = None, seed: int = 0, duration: flo
 class Rates:
     """How the gap on the torus, up to time 1, shrinks with each of "dt", "delta", "sigma" and "J".
 
-    `rates[name]` is the fit to the replicas so far, and may be read from another thread while `run` adds more.
+    `rates[name]` is the fit to the replicas so far. Another thread may read it while `run` adds more.
     """
 
     def __init__(
@@ -127,7 +127,7 @@ class Rates:
         return len(self._squares)
 
     def run(self, progress: Progress | None = None, *, threads: int | None = None) -> Self:
-        """Adds the replicas that are missing, so it can go on after a cancellation or a rise in `replicas`."""
+        """Adds the replicas that are missing, so it goes on after a cancellation or a rise in `replicas`."""
 
         def report() -> None:
             if progress is not None:
@@ -154,9 +154,18 @@ class Rates:
         gaps = np.sqrt(np.einsum("br,rvt->bvt", weights, squares).max(axis=2))
         slopes, intercepts = np.polyfit(np.log(values), np.log(gaps).T, 1)
         return Rate(
-            name, AXES[name], values, gaps[0], gaps[1:].std(axis=0), float(slopes[0]), float(slopes[1:].std()),
-            math.exp(intercepts[0]), ladder.predicted, count, dict(ladder.others),
-        )  # fmt: skip
+            name,
+            AXES[name],
+            values,
+            gaps[0],
+            gaps[1:].std(axis=0),
+            float(slopes[0]),
+            float(slopes[1:].std()),
+            math.exp(intercepts[0]),
+            ladder.predicted,
+            count,
+            dict(ladder.others),
+        )
 
     def all(self) -> list[Rate]:
         """Empty until two replicas are done."""
@@ -165,8 +174,15 @@ class Rates:
     def to_csv(self) -> str:
         header = [*AXES, "replicas", "gap", "gap_error", "slope", "slope_error", "predicted_slope"]
         rows = [
-            [*(getattr(method, name) for name in AXES), rate.replicas, gap, error]
-            + [rate.slope, rate.slope_error, rate.predicted]
+            [
+                *(getattr(method, name) for name in AXES),
+                rate.replicas,
+                gap,
+                error,
+                rate.slope,
+                rate.slope_error,
+                rate.predicted,
+            ]
             for rate in self.all()
             for method, gap, error in zip(self.methods[rate.name], rate.gaps, rate.gap_errors, strict=True)
         ]

@@ -105,7 +105,10 @@ def suggest(
                 ceiling = MARGIN * method.stability_limit(terrain.curvatures)
                 method.dt = trials.unbiased_step(method, start, BIAS, ceiling)
                 if method.dt > dt:
-                    why_dt = f"The formulas give {dt:g}, but at this longer step a trial was still within {BIAS:.0%} of an exact chain."
+                    why_dt = (
+                        f"The formulas give {dt:g}, but at this longer step a trial was still within "
+                        f"{BIAS:.0%} of an exact chain."
+                    )
             method.dt = _rounded(method.dt)
     if progress is not None:
         progress(1.0, f"Settings found in {evaluator.calls:,} model calls")
@@ -127,8 +130,8 @@ def _radius(evaluator: Evaluator, terrain: Terrain, goal: str) -> tuple[float, s
     noise = terrain.noise
     if terrain.dips:
         return _rounded(terrain.ripple), (
-            f"Φ_R dips {terrain.dips} times between the start and the mode, so the explorers must span a ripple "
-            "to see past them."
+            f"Φ_R dips {terrain.dips} times between the start and the mode, so the explorers must span a "
+            "ripple to see past them."
         )
     reach = straight_reach(evaluator, terrain)
     widest = float(terrain.widths[0])
@@ -139,8 +142,8 @@ def _radius(evaluator: Evaluator, terrain: Terrain, goal: str) -> tuple[float, s
         # Between the two errors, the geometric mean is the best that can be had.
         sigma = min(floor, math.sqrt(floor / CLEAR_OF_NOISE * min(reach, 10 * widest)) * 3, 3 * widest)
         return _rounded(sigma), (
-            f"The model has only about {-math.log10(noise.relative):.0f} good digits, so closer explorers would "
-            "measure its numerical noise and not its slope."
+            f"The model has only about {-math.log10(noise.relative):.0f} good digits, so closer explorers "
+            "would measure its numerical noise and not its slope."
         )
     digits = (
         "floating-point rounding"
@@ -149,8 +152,8 @@ def _radius(evaluator: Evaluator, terrain: Terrain, goal: str) -> tuple[float, s
     )
     if sigma < widest / 10:
         return _rounded(sigma), (
-            f"The model bends over a distance of {reach:.2g}, so slopes at this radius are good to {BENT:.0%}, and "
-            f"still clear of {digits}."
+            f"The model bends over a distance of {reach:.2g}, so slopes at this radius are good to "
+            f"{BENT:.0%}, and still clear of {digits}."
         )
     return _rounded(
         sigma
@@ -182,7 +185,10 @@ def _time_step(
     if goal == "map":
         share = min(1 / (1 + curvatures[0] / curvatures[-1]), MARGIN)
         dt = share * limit
-        reason = f"The curvature at the mode puts the stability limit at {limit:.2g}, and about {share:.0%} of it descends fastest."
+        reason = (
+            f"The curvature at the mode puts the stability limit at {limit:.2g}, and about {share:.0%} of it "
+            "descends fastest."
+        )
     else:
         dt = min(theory.step_for_bias(curvatures, terrain.axes, J, BIAS), MARGIN * limit)
         worst = theory.widening(curvatures, terrain.axes, dt, J).max()
@@ -196,17 +202,20 @@ def _time_step(
         seen = curvatures_at(evaluator, terrain, point, span)
         if seen is not None and MARGIN * (there := limit_of(seen)) < dt:
             dt = MARGIN * there
-            reason = f"The curvature {where} puts the stability limit at {there:.2g}, against {limit:.2g} at the mode."
+            reason = (
+                f"The curvature {where} puts the stability limit at {there:.2g}, against {limit:.2g} at the "
+                "mode."
+            )
     return _rounded(dt), reason
 
 
 def _notes(terrain: Terrain, preconditioned: bool) -> list[str]:
-    notes = [terrain.doubt] if terrain.doubt else []
+    notes = [] if terrain.lowest else ["No lowest mode was found, so these settings suit a local one."]
     if (condition := terrain.curvatures[-1] / terrain.curvatures[0]) > ILL_CONDITIONED:
         cure = "A better preconditioner" if preconditioned else "A preconditioner"
         notes.append(
-            f"The stiffest direction is {condition:.3g} times as curved as the softest, which therefore moves "
-            f"slowly. {cure} would gain more than any of these settings."
+            f"The stiffest direction is {condition:.3g} times as curved as the softest, which therefore "
+            f"moves slowly. {cure} would gain more than any of these settings."
         )
     if terrain.dips:
         notes.append(

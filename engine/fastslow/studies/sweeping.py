@@ -114,7 +114,7 @@ class Sweep:
 
     @property
     def cost(self) -> int:
-        """The model calls still to be made: at most so many for the runs, and about so many for a reference."""
+        """The model calls still to be made: a bound for the runs, plus an estimate for the reference."""
         needs_fit = self._fit is None and not has_truth(self.problem)
         runs = (math.prod(self.shape) - len(self.cells)) * len(self.seeds)
         return runs * self.budget + (expected_cost(self.problem, "gauss-newton") if needs_fit else 0)

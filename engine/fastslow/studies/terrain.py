@@ -5,13 +5,11 @@ Lengths are in the units of σ, in which an explorer is a standard normal vector
 
 import copy
 import math
-import warnings
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fastslow.arrays import Array, Progress
-from fastslow.errors import FastslowWarning
 from fastslow.evaluation import Evaluator
 from fastslow.optimise import Noise, estimate_noise, gauss_newton
 
@@ -29,7 +27,7 @@ class Terrain:
     curvatures: Array  # the eigenvalues of KH at the mode, rising
     axes: Array  # their directions in the inner coordinates, one a row, of length 1 in the units of σ
     noise: Noise
-    doubt: str
+    lowest: bool = True  # False if the search for lower ground was still finding some when it gave up
     dips: int = 0  # local minima of Φ_R on the way from the start to the mode, if it is rippled
     ripple: float = 0.0  # the distance between them
 
@@ -51,19 +49,16 @@ def survey(evaluator: Evaluator, start: Array, root: Array, progress: Progress) 
         evaluator.problem = copy.copy(problem)
         evaluator.problem.start = problem.prior.to_user(point)
         try:
-            with warnings.catch_warnings(record=True) as caught:
-                warnings.simplefilter("always", FastslowWarning)
-                mode, spread = gauss_newton(evaluator, progress).inner(problem)
+            mode, spread = gauss_newton(evaluator, progress).inner(problem)
         finally:
             evaluator.problem = problem
         directions, widths, _ = np.linalg.svd(np.linalg.solve(root, spread))
-        doubt = next((str(each.message) for each in caught if each.category is FastslowWarning), "")
         noise = estimate_noise(evaluator, mode)
-        terrain = Terrain(mode, root, widths**-2.0, (root @ directions).T, noise, doubt)
+        terrain = Terrain(mode, root, widths**-2.0, (root @ directions).T, noise)
         if (lower := _lower_ground(evaluator, terrain)) is None:
             break
         point = lower
-    return _with_ripples(evaluator, terrain, start)
+    return _with_ripples(evaluator, replace(terrain, lowest=lower is None), start)
 
 
 def _with_ripples(evaluator: Evaluator, terrain: Terrain, start: Array) -> Terrain:

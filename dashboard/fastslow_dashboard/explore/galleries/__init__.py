@@ -7,7 +7,10 @@ from fastslow.run import Run
 from fastslow_dashboard.session import Session
 
 # Problem -> the view's title in the Show menu, and its class. It is imported when it is first shown.
-GALLERIES: dict[str, tuple[str, str]] = {}
+GALLERIES: dict[str, tuple[str, str]] = {
+    "darcy": ("Fields and marginals", "darcy:DarcyGallery"),
+    "lynx_hare": ("Data and fit", "lynx_hare:LynxHareGallery"),
+}
 KEY = "model"  # in the Show menu and in links
 
 

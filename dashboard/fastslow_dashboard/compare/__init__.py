@@ -1,0 +1,1 @@
+"""The Compare page: without and with preconditioning, and a race between methods."""

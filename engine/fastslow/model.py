@@ -198,10 +198,11 @@ class Model:
 
     def _call_together(self, values: Array) -> Any:
         values = values.copy()  # models may write into their input
-        if self.names:
-            named = values = values.view(NamedPoint)
-            named.names = self.names
-        return self.function(values)
+        if not self.names:
+            return self.function(values)
+        named: Any = values.view(NamedPoint)
+        named.names = self.names
+        return self.function(named)
 
     def _call_apart(self, values: Array) -> Any:
         columns = list(values.copy().T)

@@ -36,15 +36,15 @@ def load_problem(path: str | os.PathLike[str]) -> Problem:
 
 def _enter(folder: Path) -> None:
     """Two problem files may each have a neighbour called helpers.py, and each must get its own."""
+    others = tuple(f"{other}{os.sep}" for other in _FOLDERS - {folder})
     for name, module in list(sys.modules.items()):
-        top = name.partition(".")[0]
         source = vars(module).get("__file__") if isinstance(module, ModuleType) else None
-        for other in _FOLDERS - {folder}:
-            beside = source and (
-                source == str(other / f"{top}.py") or source.startswith(f"{other / top}{os.sep}")
-            )
-            if beside and ((folder / f"{top}.py").exists() or (folder / top).is_dir()):
-                del sys.modules[name]
+        if not (source and source.startswith(others)):
+            continue
+        top = name.partition(".")[0]
+        beside = source.startswith(tuple(f"{other}{top}{end}" for other in others for end in (".py", os.sep)))
+        if beside and ((folder / f"{top}.py").exists() or (folder / top).is_dir()):
+            del sys.modules[name]
     _FOLDERS.add(folder)
     sys.path[:] = [str(folder), *(entry for entry in sys.path if entry != str(folder))]
     importlib.invalidate_caches()

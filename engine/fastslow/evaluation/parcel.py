@@ -92,7 +92,9 @@ def _own_modules(model: Model) -> list[ModuleType]:
     found = []
     for name, module in list(sys.modules.items()):
         source = vars(module).get("__file__") if isinstance(module, ModuleType) else None
-        if not source or name != module.__name__ or name.partition(".")[0] in ("fastslow", "__main__"):
+        if not (source and source.startswith(str(folder))):
+            continue
+        if name != module.__name__ or name.partition(".")[0] in ("fastslow", "__main__"):
             continue
         plain = folder.joinpath(*name.split("."))
         if source in (str(file), f"{plain}.py", str(plain / "__init__.py")):

@@ -66,6 +66,10 @@ def restore(problem: Problem, saved: dict[str, Any], **where: Any) -> Run:
         )
     kind = METHODS[saved["method"]]
     method = kind(**_read_settings(kind, saved["settings"]))
+    # A tiny file that claims a million particles must not have them drawn before it is found out.
+    held = sum(value.size for value in saved["state"].values() if isinstance(value, np.ndarray))
+    if any((getattr(method, count, None) or 0) * problem.dim > held for count in ("J", "particles")):
+        raise ValueError("its state is too small for its settings")
     run = Run(
         problem,
         method,

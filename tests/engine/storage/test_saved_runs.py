@@ -86,7 +86,8 @@ def leaves(value, trail=()):
 def test_no_array_of_another_shape_or_type_reaches_a_kernel():
     file = io.BytesIO()
     fs.Run(fs.problems.linear()).advance(10).save(file)
-    edits = [(("state", "observations"), 10**6), (("settings", "J"), 9), (("path", "seen"), 99),
+    edits = [(("state", "observations"), 10**6), (("settings", "J"), 9), (("settings", "J"), 10**5),
+             (("path", "seen"), 99),
              (("estimates", "batches", "seen"), 10**6), (("next_settings", "variant"), "x")]  # fmt: skip
     for trail, value in leaves(container.read(file)["content"]):
         if isinstance(value, np.ndarray) and trail != ("start",):

@@ -1,4 +1,4 @@
-"""Finding a mode and its Gaussian, in any units, above the model's numerical noise and through its failures."""
+"""Finding a mode and its Gaussian, in any units, above the model's noise and through its failures."""
 
 import warnings
 

@@ -159,7 +159,7 @@ def _step(problem: Problem, state: Descent, model: Quadratic, blur: float) -> As
 
 
 def _stop(problem: Problem, state: Descent, local: Differences, reached: bool) -> Asking[Descent]:
-    """Stop, unless the noise here, or a longer look at a parameter that seems idle, could change the verdict."""
+    """Stop, unless the noise here, or a longer look at an idle parameter, could change the verdict."""
     if state.doubts < 3:
         noise = state.noise
         if noise or not reached:

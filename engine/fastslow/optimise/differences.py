@@ -1,4 +1,4 @@
-"""Derivatives by differences, with each parameter's step set above the model's noise and below its curvature."""
+"""Derivatives by differences, with each step set above the model's noise and below its curvature."""
 
 from dataclasses import dataclass
 

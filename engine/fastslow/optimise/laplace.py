@@ -52,8 +52,8 @@ def examine(problem: Problem, state: Descent) -> Asking[Mode | Descent]:
             np.zeros(dim), matrix, state.sizes, 0.1 if state.noise > 1e-4 else 3e-4
         )
 
-    # A parameter with no slope may still be confined, by curvature or by walls. Only a look further out tells.
-    level = ~model.jacobian.any(axis=0)
+    # A parameter with no slope may still be confined, by curvature or by walls. Look further out.
+    level = np.count_nonzero(model.jacobian, axis=0) == 0
     ridges = _ridges(model.unseen, level)
     lone = np.eye(dim)[:, level] * state.sizes[level]
     root = np.hstack([model.root, lone, ridges.T / model.lengths[:, None]])
@@ -94,7 +94,7 @@ def examine(problem: Problem, state: Descent) -> Asking[Mode | Descent]:
 
 
 def _grope(problem: Problem, point: Array, value: float, root: Array) -> Asking[tuple[Array, Array] | None]:
-    """A point below `value`, if any direction has one. A slanting wall stops every parameter, as a corner does."""
+    """A point below `value`, in any direction. A slanting wall stops every parameter, as a corner does."""
     normals = np.random.default_rng(0).standard_normal((96, len(point))) / len(point) ** 0.5
     points = point + np.repeat([0.5, 0.1, 0.02], 32)[:, None] * normals @ root.T
     rows = yield points

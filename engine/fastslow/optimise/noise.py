@@ -87,7 +87,7 @@ def measure_noise(problem: Problem, point: Array, row: Array, spacing: Array | N
 
 
 def _along(problem: Problem, point: Array, row: Array, stride: Array) -> Asking[tuple[float, float]]:
-    """The scatter about a cubic, and the share of neighbouring points between which a typical output moved."""
+    """The scatter about a cubic, and how often a typical output moved between neighbouring points."""
     offsets = OFFSETS
     rows = yield point + np.outer(offsets, stride)
     if np.isnan(rows[:, 0]).sum() > 1:  # beside a wall, perhaps: go on along the side that answers

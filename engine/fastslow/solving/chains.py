@@ -187,9 +187,9 @@ def _end_round(chains: Chains, rng: np.random.Generator) -> Chains:
     stranded = levels > np.median(settled[:, :, -1]) + 15 + 3 * len(chains.centre) ** 0.5
     source = np.where(stranded & (len(chains.anchors.weights) == 1), levels.argmin(), np.arange(CHAINS))
     return replace(
-        chains, points=chains.points[source], values=chains.values[source], draws=[], earlier=draws, warm=warm,
-        rounds=chains.rounds + 1, length=0, due=max(16 * BLOCK, chains.length) if warm else 2 * chains.length,
-        tuned=0, stride=1, share=0.0,
+        chains, points=chains.points[source], values=chains.values[source], draws=[], earlier=draws,
+        warm=warm, rounds=chains.rounds + 1, length=0, tuned=0, stride=1, share=0.0,
+        due=max(16 * BLOCK, chains.length) if warm else 2 * chains.length,
     )  # fmt: skip
 
 

@@ -21,6 +21,7 @@ from fastslow.solving.stages import DESCENT, DONE, SAMPLING, SEARCH, WARM_UP
 from fastslow.storage.archive import write_archive
 
 CHECKPOINT_SECONDS = 30.0
+SILENCE = 30  # failed calls in a row after which the model may be broken for good
 PIECE_SECONDS = 0.05
 PIECE_BYTES = 32 * 2**20
 ACTIVITIES = {
@@ -48,6 +49,7 @@ class Driver:
         self._replay: deque[list[Array]] = deque()
         self._save_at = time.monotonic() + CHECKPOINT_SECONDS / 10
         self._fraction = 0.0
+        self._silence = 0
 
     def run(self) -> None:
         """To the end or to the budget. However it ends, the record is whole and the checkpoint holds it."""
@@ -59,33 +61,45 @@ class Driver:
                     self._step()
             except _OutOfBudget:
                 record.exhausted = True
+                if record.failures and not (record.state.steps or self._answered()):
+                    raise ModelError(f"The model has not answered once. {record.failures.report()}") from None
             finally:
-                if record.evaluations > len(record.failures):
+                if record.state.steps or self._answered():
                     self._save()
         if self.progress is not None:
             self.progress(1.0, f"Done: {record.evaluations:,} model calls")
 
     def _step(self) -> None:
         record = self.record
-        self._replay = deque(record.answers)
+        self._replay, self._silence = deque(record.answers), 0
         try:
-            state = answer(stages.step(self.problem, record.state, record.failures), self._rows)
-            self._check_alive()
+            state = answer(stages.step(self.problem, record.state, record.failures), self._watched_rows)
+            if record.answers and not self._answered():
+                self._check_alive()
         except ModelError:
             record.answers = []  # so that the step is tried afresh once the model is mended
             raise
         record.state, record.answers = state, []
 
+    def _answered(self) -> bool:
+        """In the step under way."""
+        return any(np.isfinite(rows[:, 0]).any() for _, rows in self.record.answers)
+
+    def _watched_rows(self, points: Array) -> Array:
+        rows = self._rows(points)
+        self._silence = 0 if np.isfinite(rows[:, 0]).any() else self._silence + len(rows)
+        if self._silence >= SILENCE:
+            self._check_alive()
+        return rows
+
     def _check_alive(self) -> None:
-        """After a step in which every call failed, ask again where the model is known to have worked."""
-        answers = self.record.answers
-        if answers and not any(np.isfinite(rows[:, 0]).any() for _, rows in answers):
-            for _ in range(10):
-                if np.isfinite(self._rows(self.record.state.point[None])[0, 0]):
-                    return
-            raise ModelError(
-                f"The model has stopped answering, even where it worked. {self.record.failures.report()}"
-            )
+        """After nothing but failures, ask again where the model is known to have worked."""
+        self._silence = 0
+        for _ in range(10):
+            if np.isfinite(self._rows(self.record.state.point[None])[0, 0]):
+                return
+        report = self.record.failures.report()
+        raise ModelError(f"The model has stopped answering, even where it worked. {report}")
 
     def _rows(self, points: Array) -> Array:
         record, pieces, done = self.record, [], 0

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import gammaln
@@ -14,7 +15,7 @@ FITTED_DRAWS = 3000
 
 @dataclass(frozen=True, eq=False)
 class Mixture:
-    """Each component is a Student-t, with a small share of a wider, heavier one to reach what the fit missed."""
+    """Each component is a Student-t, with a little of a wider, heavier one for what the fit missed."""
 
     weights: Array  # (k,)
     means: Array  # (k, d)
@@ -22,7 +23,7 @@ class Mixture:
 
     @cached_property
     def _layers(self) -> tuple[Array, Array, Array]:
-        """Share, degrees of freedom and scale. In many dimensions a heavy core would miss the typical radius."""
+        """Share, degrees of freedom, scale. In many dimensions a heavy core misses the typical radius."""
         dim = self.means.shape[1]
         return (
             np.array([1 - TAIL_SHARE, TAIL_SHARE]),
@@ -68,7 +69,7 @@ class Mixture:
         return self.means[component] + spread[:, None] * self._normals(rng, component)
 
     def nudge(self, rng: np.random.Generator, points: Array, beta: float) -> Array:
-        """A pCN step that is reversible for the mixture: in the Gaussian that each point may have come from."""
+        """A pCN step, reversible for the mixture, in a Gaussian that each point may have come from."""
         _, dof, scale = self._layers
         squares = self.squared_distances(points)
         terms = self._log_terms(squares)
@@ -103,6 +104,13 @@ class Mixture:
         return normals
 
 
+class _Recipe(NamedTuple):
+    start: Mixture
+    mean_trust: float  # how far to move from the start's means to the draws'
+    cov_trust: float
+    iterations: int
+
+
 def refit(current: Mixture, draws: Array, effective: float, rng: np.random.Generator) -> Mixture:
     """Whichever fit to half of the chains best predicts the other half, fitted again to all.
 
@@ -112,27 +120,20 @@ def refit(current: Mixture, draws: Array, effective: float, rng: np.random.Gener
     # A posterior that needs several components has tails of its own shape, where chains would stick.
     tempering = min(0.8 / dim, 0.4) if len(current.weights) > 1 else 0.0
     taught, held = (_resampled(draws[:, half::2].reshape(-1, dim + 1), tempering) for half in (0, 1))
-    # A recipe is a start, how far to trust the draws' means and their covariances, and a number of iterations.
-    recipes = [(current, 0.0, 0.0, 0)]
-    recipes += [
-        (current, *trust, 1) for trust in ((0.5, 0), (1, 0), (0.7, 0.03), (1, 0.1), (1, 0.3), (1, 0.7))
-    ]
+    trusts = [(0.5, 0), (1, 0), (0.7, 0.03), (1, 0.1), (1, 0.3), (1, 0.7)]
+    recipes = [_Recipe(current, 0, 0, 0), *(_Recipe(current, mean, cov, 1) for mean, cov in trusts)]
     if effective > 3 * dim:
-        recipes.append((current, 1, 1, 1 if len(current.weights) == 1 else 10))
+        recipes.append(_Recipe(current, 1, 1, 1 if len(current.weights) == 1 else 10))
     for count in (1, 2, 4, 8, 16, 32):
         if effective > 5 * count * (dim + 1) and count != len(current.weights):
-            recipes.append((_scattered(taught, count, rng), 1, 1, 1 if count == 1 else 25))
-    fits = [_improve(start, taught, *recipe) for start, *recipe in recipes]
+            recipes.append(_Recipe(_scattered(taught, count, rng), 1, 1, 1 if count == 1 else 25))
+    fits = [_improve(taught, *recipe) for recipe in recipes]
     scores = [fit.log_density(held).mean() - 0.005 * len(fit.weights) for fit in fits]
     best = int(np.argmax(np.nan_to_num(scores, nan=-np.inf)))
-    start, mean_trust, cov_trust, iterations = recipes[best]
-    return _improve(
-        fits[best] if iterations > 1 else start,
-        np.vstack([taught, held]),
-        mean_trust,
-        cov_trust,
-        min(iterations, 10),
-    )
+    recipe = recipes[best]
+    if recipe.iterations > 1:
+        recipe = recipe._replace(start=fits[best], iterations=10)
+    return _improve(np.vstack([taught, held]), *recipe)
 
 
 def _resampled(draws: Array, tempering: float) -> Array:
@@ -156,7 +157,7 @@ def _scattered(points: Array, count: int, rng: np.random.Generator) -> Mixture:
 
 
 def _improve(
-    mixture: Mixture, points: Array, mean_trust: float, cov_trust: float, iterations: int
+    points: Array, mixture: Mixture, mean_trust: float, cov_trust: float, iterations: int
 ) -> Mixture:
     """Expectation-maximisation for Gaussians, each step taken only part of the way."""
     dim = points.shape[1]

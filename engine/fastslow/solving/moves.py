@@ -1,4 +1,4 @@
-"""Three exact moves for chains in lock-step. They are sent Φ_R, not residuals, and a failed call is a rejection."""
+"""Three exact moves for chains in lock-step. They are sent Φ_R, and a failed call is a rejection."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -13,6 +13,7 @@ from fastslow.solving.mixture import Mixture
 NAMES = ("draws from a heavy-tailed fit", "pCN about the fit", "adjusted multiscale")
 INDEPENDENT, PCN, MULTISCALE = range(3)
 EXPLORERS = 4
+OWN_FIELDS = ("previous", "explorers", "slopes", "work", "ledger")  # of a state, which chains cannot share
 
 
 class Positions(NamedTuple):
@@ -50,7 +51,7 @@ def multiscale(
     states = [
         first._replace(
             particles=point[None].copy(), centre=np.array([[value]]), xi=rng.standard_normal(first.xi.shape),
-            **{name: getattr(first, name).copy() for name in ("previous", "explorers", "slopes", "work", "ledger")},
+            **{name: getattr(first, name).copy() for name in OWN_FIELDS},
         )
         for point, value in zip(*here, strict=True)
     ]  # fmt: skip

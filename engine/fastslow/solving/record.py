@@ -1,4 +1,8 @@
-"""All that there is to keep of a solve, and its form in a saved file: dictionaries, lists, numbers and arrays."""
+"""All that there is to keep of a solve, and its form in a saved file: dictionaries, lists and arrays.
+
+The keys are the fields of the dataclasses below and of those that they hold. So a field may be added, with a
+default, but never renamed or removed without a conversion in `from_content`.
+"""
 
 from dataclasses import dataclass, field, fields, is_dataclass, replace
 from typing import Any

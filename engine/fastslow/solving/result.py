@@ -75,7 +75,8 @@ class Result:
         parts = {stage: f"{titles[stage]}, {calls:,} calls" for stage, calls in record.calls.items()}
         if chains is not None and chains.warm and chains.tally.any():
             parts[SAMPLING] += ": " + ", ".join(
-                f"{row[CALLS] / chains.tally[:, CALLS].sum():.0%} {name} ({row[ACCEPTED] / row[PROPOSED]:.0%} accepted)"
+                f"{row[CALLS] / chains.tally[:, CALLS].sum():.0%} {name} "
+                f"({row[ACCEPTED] / row[PROPOSED]:.0%} accepted)"
                 for name, row in zip(moves.NAMES, chains.tally, strict=True)
                 if row[CALLS]
             )
@@ -223,7 +224,7 @@ def carry_on(
             stop.add_note(
                 "The solve so far is this exception's `result`: go on with its resume()."
                 if checkpoint is None
-                else f"The solve so far is saved: go on with fastslow.load({str(checkpoint)!r}, problem).resume()."
+                else f"It is saved: go on with fastslow.load({str(checkpoint)!r}, problem).resume()."
             )
         raise
 

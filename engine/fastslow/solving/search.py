@@ -51,7 +51,7 @@ def known(point: Array, value: float, modes: list[Mode]) -> bool:
 def scatter(
     problem: Problem, start: Array, modes: list[Mode], rng: np.random.Generator
 ) -> Asking[list[Descent]]:
-    """Scouts: from the prior if there is one, or round the start and the best mode; and from mirror images."""
+    """Scouts: from the prior, or else round the start or the best mode; and from mirror images."""
     dim, best, prior = problem.dim, modes[0], problem.prior.gaussian
     count = 8 if dim <= 4 or (dim <= 12 and not sound(best)) else 4 if dim <= 12 else 2 if dim <= 100 else 0
     normals = (
@@ -107,7 +107,7 @@ def advance(problem: Problem, scouts: list[Descent], modes: list[Mode]) -> Askin
 
 
 def nearer_twin(problem: Problem, mode: Mode, start: Array) -> Asking[Descent | None]:
-    """A sum of like terms fits as well with the terms swapped. The user's start says which labels are meant."""
+    """A sum of like terms fits as well with the terms swapped. The start says which labels are meant."""
     if problem.prior.gaussian is not None or problem.scalar or not 4 <= problem.dim <= 8 or not sound(mode):
         return None
     points = mode.point[np.array(list(_swaps(list(range(problem.dim)))))]

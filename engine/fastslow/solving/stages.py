@@ -1,4 +1,4 @@
-"""A solve as a state and a step. A step never changes the state that it is given, so it can be taken again."""
+"""A solve as a state and a step. A step never changes its state, so it can be taken again."""
 
 from dataclasses import dataclass, field, replace
 
@@ -88,7 +88,7 @@ def _descend(problem: Problem, state: State, descent: Descent) -> Asking[State]:
 
 
 def _follow_up(problem: Problem, state: State) -> State:
-    """What comes next in the search: its scouts, a close look at what one of them found, a new wave, or its end."""
+    """Next in the search: its scouts, a close look at what one found, a new wave, or its end."""
     best, posterior = state.modes[0], state.goal == "posterior"
     if not all(scout.stopped for scout in state.scouts):
         return state

@@ -48,7 +48,7 @@ def judge(problem: Problem, record: Record, mixing: Mixing, exact: bool) -> tupl
         faults += _about_the_chains(problem, mixing)
     if sampled and (unsteady := mixing.sd_error > ENOUGH.sd_error).any():
         remarks.append(
-            f"The tails of {listed(problem, unsteady)} are so heavy that the mean and deviation are unsteady. "
+            f"The tails of {listed(problem, unsteady)} are too heavy for a steady mean and deviation. "
             "Use the intervals."
         )
     if record.failures:
@@ -68,18 +68,18 @@ def _about_the_mode(problem: Problem, state: State, remarks: list[str]) -> list[
         )
     if mode.prior_only.any() and not problem.scalar:
         faults.append(
-            f"The data do not identify {listed(problem, mode.prior_only)}: other values fit equally well, and "
-            "only the prior chooses among them. Fix a parameter, or add data that tell them apart."
+            f"The data do not identify {listed(problem, mode.prior_only)}: other values fit equally well, "
+            "and only the prior chooses among them. Fix a parameter, or add data that tell them apart."
         )
     elif mode.prior_only.any() and state.goal == "map":
         faults.append(
-            f"The potential does not identify {listed(problem, mode.prior_only)}: it is flat in some direction, "
-            "so the mode may not be unique."
+            f"The potential does not identify {listed(problem, mode.prior_only)}: it is flat in some "
+            "direction, so the mode may not be unique."
         )
     if not mode.reached:
         (faults if state.goal == "map" else remarks).append(
-            "The descent stopped short of a mode, so the MAP is only the best point found. The model may jump "
-            "or fail near it: try another start."
+            "The descent stopped short of a mode, so the MAP is only the best point found. The model may "
+            "jump or fail near it: try another start."
         )
     if mode.walled.any():
         remarks.append(
@@ -93,8 +93,8 @@ def _about_the_mode(problem: Problem, state: State, remarks: list[str]) -> list[
         )
     if search.fits_badly(problem, mode):
         remarks.append(
-            f"The best fit misses the data by {mode.misfit:.3g} times the stated noise, so the errors are too "
-            "small. The noise may be understated, the model wrong, or this mode only a local one."
+            f"The best fit misses the data by {mode.misfit:.3g} times the stated noise, so the errors are "
+            "too small. The noise may be understated, the model wrong, or this mode only a local one."
         )
     if state.goal == "posterior" and mode.blur > 1 and mode.noise:
         remarks.append(
@@ -104,13 +104,13 @@ def _about_the_mode(problem: Problem, state: State, remarks: list[str]) -> list[
     if len(state.modes) > 1 and state.goal == "posterior" and not mode.prior_only.any():
         if len(state.modes) >= MOST_MODES or (state.news and state.waves >= WAVES):
             faults.append(
-                f"The search found {len(state.modes)} modes and was still finding more, so the samples may miss "
-                "part of the posterior. Narrow the prior to the region that you mean."
+                f"The search found {len(state.modes)} modes and was still finding more, so the samples may "
+                "miss part of the posterior. Narrow the prior to the region that you mean."
             )
         else:
             remarks.append(
-                f"The posterior has at least {len(state.modes)} modes. The MAP is one of them, and the mean may "
-                "lie between them: look at the samples, or give a prior that chooses one."
+                f"The posterior has at least {len(state.modes)} modes. The MAP is one of them, and the mean "
+                "may lie between them: look at the samples, or give a prior that chooses one."
             )
     return faults
 
@@ -118,11 +118,13 @@ def _about_the_mode(problem: Problem, state: State, remarks: list[str]) -> list[
 def _about_the_chains(problem: Problem, mixing: Mixing) -> list[str]:
     if (apart := mixing.rhat > ENOUGH.rhat).any():
         return [
-            f"The chains disagree about {listed(problem, apart)} (R-hat up to {np.nanmax(mixing.rhat):.3g}). If "
-            "more calls do not help, the posterior has separate modes, or the data hardly identify a parameter."
+            f"The chains disagree about {listed(problem, apart)} (R-hat up to {np.nanmax(mixing.rhat):.3g})."
+            " If more calls do not help, the posterior has separate modes, or the data hardly identify a "
+            "parameter."
         ]
     if (few := (mixing.ess < ENOUGH.ess) | (mixing.sd_error > ENOUGH.sd_error)).any():
         return [
-            f"There are too few effective samples of {listed(problem, few)} (as few as {mixing.ess[few].min():.0f})."
+            f"There are too few effective samples of {listed(problem, few)} "
+            f"(as few as {mixing.ess[few].min():.0f})."
         ]
     return []

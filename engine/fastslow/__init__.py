@@ -23,6 +23,7 @@ _HOMES = {
     "precondition": "preconditioning",
     "solve": "solving",
     "load": "storage",
+    "load_problem": "problem_file",
     "UMBridgeModel": "umbridge_model",
     "InputError": "errors",
     "ModelError": "errors",

@@ -78,7 +78,7 @@ class Problem:
         given = self.prior.names or (None if names is None else tuple(str(name) for name in names))
         if given is not None and not len(given) == len(set(given)) == self.dim:
             raise InputError(f"names must be {self.dim} different names, one a parameter, but is {given}.")
-        self.model = Model(forward, self.dim, len(self.data), vectorized, given)
+        self.model = Model(forward, self.dim, len(self.data), vectorized, given, observed.shape)
         numbered = tuple(f"θ{i + 1}" for i in range(self.dim))
         self.names = tuple(given or self.model.arguments or numbered)
         self.start = self.point(start, "start")

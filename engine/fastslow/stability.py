@@ -32,7 +32,8 @@ def explain_divergence(
     problem, dt = evaluator.problem, method.dt
     calls = (8 * problem.dim**2) if problem.scalar else (DESCENT_STEPS + 2) * (2 * problem.dim + 9)
     limit = 0.0
-    if problem.dim <= LARGEST_DIM and calls * evaluator.seconds / max(evaluator.calls, 1) < PATIENCE_SECONDS:
+    cheap = problem.recipe or calls * evaluator.seconds / max(evaluator.calls, 1) < PATIENCE_SECONDS
+    if cheap and problem.dim <= LARGEST_DIM:
         root = inner_root(method.preconditioner, problem, start)
         with np.errstate(all="ignore"):
             places = (start, best if problem.scalar else _descend(evaluator, best))

@@ -66,7 +66,9 @@ def main():
             compare(f"{problem.recipe[0]}, Δ = {dt:g}, {steps} steps", problem, fixed, scheduled, steps)
 
     print("\nRugged problem: δ = 0, and the best δ > 0 (memory of 1 to 1,000 steps). A gain favours memory.")
-    for (dt, steps), sigma in itertools.product(((2e-4, 5000), (5e-3, 200)), (0.01, 0.03, 0.06, 0.1, 0.3)):
+    for (dt, steps), sigma in itertools.product(
+        ((2e-4, 5000), (5e-3, 200)), (0.01, 0.03, 0.04, 0.06, 0.1, 0.3)
+    ):
         base = fs.Multiscale(sigma=sigma, delta=0, dt=dt, nu=0)
         lasting = [varied(base, delta=(memory * dt) ** 0.5) for memory in (1, 10, 100, 1000)]
         compare(f"σ = {sigma:g}, Δ = {dt:g}, {steps} steps", rugged, [base], lasting, steps)

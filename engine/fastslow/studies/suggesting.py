@@ -114,7 +114,7 @@ def suggest(
         progress(1.0, f"Settings found in {evaluator.calls:,} model calls")
     reasons = {
         "sigma": why_sigma,
-        "delta": "Fresh directions at every step cost nothing, and memory only adds error and instability.",
+        "delta": "Fresh directions at every step cost nothing, and the stability and bias formulas assume them.",
         "dt": why_dt,
         "J": why_j,
         "nu": "Noise of size 1 samples the posterior."
@@ -155,9 +155,10 @@ def _radius(evaluator: Evaluator, terrain: Terrain, goal: str) -> tuple[float, s
             f"The model bends over a distance of {reach:.2g}, so slopes at this radius are good to "
             f"{BENT:.0%}, and still clear of {digits}."
         )
-    return _rounded(
-        sigma
-    ), f"The model is almost linear here, so a tenth of the posterior's width is safe, and clear of {digits}."
+    return _rounded(sigma), (
+        "The model is almost linear here, so a tenth of the posterior's width is safe, and is still clear "
+        f"of {digits}."
+    )
 
 
 def _explorers(terrain: Terrain, goal: str, workers: int) -> tuple[int, str]:

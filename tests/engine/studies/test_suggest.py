@@ -18,7 +18,8 @@ def decay(theta):
 @pytest.mark.parametrize("name", ["elliptic", "bimodal", "linear", "banana", "rugged", "torus"])
 def test_suggestions_reach_their_goal(name):
     problem = getattr(fs.problems, name)()
-    for goal, measure, budget, most in ("map", "error", 30_000, 0.03), ("posterior", "bias", 900_000, 0.25):
+    near = 0.2 if name == "rugged" else 1e-3  # wide explorers may end one ripple from the lowest
+    for goal, measure, budget, most in ("map", "error", 30_000, near), ("posterior", "bias", 900_000, 0.25):
         found = suggest(problem, goal)
         assert set(found.reasons) == set(found.settings) == {"sigma", "delta", "dt", "J", "nu"}
         sweep = Sweep(problem, {"J": [found.method.J]}, found.method, budget=budget, seeds=3).run()

@@ -18,9 +18,10 @@ h1 { font-size: 1.8rem; }
 h2 { font-size: 1.25rem; margin-top: 2rem; border-bottom: 1px solid #d5dae1; }
 .scroll { overflow-x: auto; }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; margin: 1rem 0; }
-th, td { padding: .3rem .7rem; border-bottom: 1px solid #d5dae1; text-align: left; }
+th, td { padding: .3rem .7rem; border-bottom: 1px solid #d5dae1; text-align: right; }
+th:first-child, td:first-child { text-align: left; }
 th { background: #f2f4f7; }
-td.number { text-align: right; white-space: nowrap; }
+td.number { white-space: nowrap; }
 figure { margin: 1rem 0; break-inside: avoid; }
 img { max-width: 100%; height: auto; }
 figcaption { color: #4d5868; font-size: .9rem; }

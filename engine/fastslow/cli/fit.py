@@ -12,7 +12,7 @@ import typer
 
 from fastslow.cli.progress import NOT_CONVERGED, print_json, progress_bar
 from fastslow.errors import InputError
-from fastslow.fitting.messages import Question, printable, quoted
+from fastslow.fitting.messages import FormulaError, Question, printable, quoted
 
 if TYPE_CHECKING:
     from fastslow.fitting.parameters import Parameter
@@ -85,9 +85,13 @@ def fit(
             )
         else:
             data = read_file(table, options, progress)
-        result = solve_fit(
-            FitProblem(data, formula, parameters, noise, progress), goal, budget, seed, progress
-        )
+        try:
+            problem = FitProblem(data, _as_typed(formula), parameters, noise and _as_typed(noise), progress)
+        except FormulaError as error:
+            # A column that cannot be found may lie under a header or an encoding that was misjudged.
+            reading = [f"{data.name}: {data.description}", *data.notes]
+            raise InputError("\n".join([str(error), *reading])) from None
+        result = solve_fit(problem, goal, budget, seed, progress)
     if as_json:
         print_json(result.to_json())
     else:
@@ -95,6 +99,11 @@ def fit(
     _write_outputs(result, report, samples, python)
     if not result.converged:
         raise typer.Exit(NOT_CONVERGED)
+
+
+def _as_typed(argument: str) -> str:
+    """Under an ASCII locale, Python hands over accented letters as escaped bytes."""
+    return argument.encode("utf-8", "surrogateescape").decode("utf-8", "replace")
 
 
 def _parameters(starts: list[str], bounds: list[str], priors: list[str]) -> dict[str, "Parameter"]:
@@ -118,7 +127,7 @@ def _assignments(flag: str, values: list[str], example: str) -> Iterator[tuple[s
     """Split only before the next name, so that a comma inside a value stays with it."""
     seen = set()
     for value in values:
-        for item in re.split(r"[,;\s]+(?=[^\W\d]\w*\s*=)", value.strip(" ,;")):
+        for item in re.split(r"[,;\s]+(?=[^\W\d]\w*\s*=)", _as_typed(value).strip(" ,;")):
             name, _, text = (part.strip() for part in item.partition("="))
             if not (name and text):
                 raise InputError(

@@ -4,6 +4,7 @@ from fastslow.errors import InputError
 
 MAX_FILE_BYTES = 50_000_000
 MAX_UNPACKED_BYTES = 200_000_000
+MAX_SETTINGS_BYTES = 10_000_000  # of a workbook's styles and the like
 MAX_ROWS = 1_000_000
 MAX_COLUMNS = 1_000
 MAX_CELLS = 5_000_000

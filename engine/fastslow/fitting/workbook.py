@@ -2,6 +2,7 @@
 
 import io
 import math
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -18,6 +19,8 @@ from fastslow.fitting.numerals import Cell, is_number
 
 _LAST_ROW = 1_048_576  # of any worksheet
 _MAX_PARTS = 2_000
+# These are parsed in one call, during which no other thread runs.
+_PARSED_WHOLE = re.compile(r"(styles|workbook|\[Content_Types\])\.xml$|\.rels$|^docProps/.*xml$")
 
 
 def read_workbook(content: bytes, sheet: str | None, progress: Progress) -> Grid:
@@ -69,7 +72,12 @@ def _check_package(content: bytes) -> None:
                 "The file is an archive, but not an .xlsx workbook. Save the table as .xlsx or CSV."
             )
         for part in parts:
-            rows = cells = 0
+            if part.file_size > limits.MAX_SETTINGS_BYTES and _PARSED_WHOLE.search(part.filename):
+                raise InputError(
+                    "The workbook's styles and settings are past the limit of "
+                    f"{limits.MAX_SETTINGS_BYTES // 10**6} MB. Save the sheet as CSV."
+                )
+            rows, cells, holds_cells = 0, 0, "calcChain" not in part.filename
             with package.open(part) as stream:
                 while block := stream.read(1 << 20):
                     if b"<!ENTITY" in block.replace(b"\0", b"") and part.filename.endswith((".xml", ".rels")):
@@ -77,7 +85,7 @@ def _check_package(content: bytes) -> None:
                             "The workbook defines XML entities. Save it again as .xlsx, or as CSV."
                         )
                     rows += block.count(b"</c></row>")
-                    cells += block.count(b"</c>") + block.count(b"</si>")
+                    cells += sum(map(block.count, (b"<c ", b"<c>", b"<c/", b"<si>"))) * holds_cells
                     limits.check_shape(rows=rows, cells=cells)
 
 

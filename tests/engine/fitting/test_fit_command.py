@@ -71,6 +71,11 @@ def test_a_question_names_the_options_that_answer_it():
     assert printed["parameters"]["a"]["map"] == pytest.approx(2)
 
 
+def test_a_formulas_mistake_comes_with_how_the_table_was_read():
+    with pytest.raises(InputError, match=r"(?s)Did you mean: Température = a\*exp.*header on line 3"):
+        run(ROOT / "assets/cooling.csv", "Temp\udcc3\udca9rature = a*exq(Durée)")
+
+
 def test_an_unconverged_fit_exits_with_3():
     done = run(UPTAKE[0], "volume = a*b*pressure", "--start", "a=1 b=1")
     assert done.exit_code == 3

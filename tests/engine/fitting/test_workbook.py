@@ -59,6 +59,12 @@ def test_a_workbook_that_unpacks_past_the_limit_is_refused(monkeypatch):
         read_table(file.getvalue())
 
 
+def test_oversized_styles_are_refused(monkeypatch):
+    monkeypatch.setattr(limits, "MAX_SETTINGS_BYTES", 100)
+    with pytest.raises(InputError, match="styles and settings"):
+        read_table(workbook(Data=DATA))
+
+
 def test_too_many_rows_are_refused_before_any_is_read(monkeypatch):
     monkeypatch.setattr(limits, "MAX_ROWS", 10)
     messages = []

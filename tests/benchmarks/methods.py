@@ -62,7 +62,8 @@ def small():
     for name in ("elliptic", "banana", "bimodal"):
         columns[name], rows[name] = posterior(getattr(fs.problems, name)(), SAMPLERS, 100_000, 3)
     for name in ("banana", "bimodal"):
-        columns[name] |= posterior(getattr(fs.problems, name)(), ["aldi-1000"], 200_000, 3)[0]
+        cells = posterior(getattr(fs.problems, name)(), ["aldi-1000"], 200_000, 3)[0]
+        columns[name] |= {f"{title}, twice the calls": cell for title, cell in cells.items()}
     show("Distance (effective samples per 1,000 calls): 100,000 calls, median of three seeds", columns)
     print("\nGoal: on the banana and bimodal problems, gfALDI is twice as far off as the adjusted method.")
     return all(

@@ -104,6 +104,10 @@ def tell(update: Callable[[Swarm, Array], Array], state: Swarm, noise: Array, ro
     return MOVED
 
 
+def _collapsed(theta: Array) -> bool:
+    return bool((np.ptp(theta, axis=0) <= 1e-14 * np.abs(theta[0])).any())
+
+
 def _withdraw(state: Swarm, phi: Array, failed: Array) -> int:
     ledger, theta = state.ledger[0], state.particles
     ledger["undone"] += 0 if ledger["retries"] else np.count_nonzero(failed)
@@ -161,6 +165,8 @@ class Ensemble(Method):
         count, root = self._checked_size(problem), first_root(problem, start)
         normals = rng.standard_normal((count, problem.dim))
         theta = start + self.spread * (normals - normals.mean(axis=0)) @ root.T
+        if _collapsed(theta):
+            raise InputError(f"spread={self.spread:g} is lost in rounding. {COLLAPSED}")
         ledger = np.zeros(1, LEDGER)
         ledger["ceiling"] = np.inf
         return _state(
@@ -182,7 +188,7 @@ class Ensemble(Method):
         ledger, theta = state.ledger[0], state.particles
         if ledger["moves"] >= 10 * len(theta) and ledger["undone"] > ledger["moves"] / 2:
             return "The model fails after most moves, so the particles hardly travel. Start elsewhere."
-        if self.random and (np.ptp(theta, axis=0) <= 1e-14 * np.abs(theta[0])).any():
+        if self.random and _collapsed(theta):
             return COLLAPSED
         return None
 

@@ -245,7 +245,10 @@ class _Track:
             return lap
         estimates = Estimates(self.problem, 0, 1)
         estimates.add(_kept(run), 0)
-        return replace(lap, cov=estimates.cov, ess=float(np.median(estimates.ess)))
+        ess = float(np.median(estimates.ess))
+        short = "Too short a run to trust its effective sample size, which is likely too high."
+        note = lap.note or (short if ess < 10 * len(run.state.particles) else "")
+        return replace(lap, cov=estimates.cov, ess=ess, note=note)
 
     def _report(self, number: int, lap: Lap, spent: int) -> None:
         if self.progress is not None:

@@ -104,8 +104,8 @@ class Drawing:
         for j, pull in enumerate(self.step.pulls * self.lens.pulls / self.lens.radius):
             tail = self.ring * self.step.directions[j]
             self._add(
-                f"pull{j}", "arrow", [tail, tail + pull], self._pull_colour(j), 4, width=4 if self.J <= 16 else 2.5,
-                start=[tail, tail], during=self._turn(j),
+                f"pull{j}", "arrow", [tail, tail + pull], self._pull_colour(j), 4,
+                width=4 if self.J <= 16 else 2.5, start=[tail, tail], during=self._turn(j),
             )  # fmt: skip
 
     def _pull_colour(self, j: int) -> str:
@@ -143,7 +143,7 @@ class Drawing:
             for j in range(self.J):
                 self._add(
                     f"kick{j}", "arrow", joints[j : j + 2], NOISE, 4, width=1.6, opacity=0.85,
-                    start=joints[[j, j]], during=[round(0.7 * j / self.J, 3), round(0.7 * (j + 1) / self.J, 3)],
+                    start=joints[[j, j]], during=[0.7 * j / self.J, 0.7 * (j + 1) / self.J],
                 )  # fmt: skip
             self._label("noise", "noise", joints[-1], joints[-1] - tip, NOISE, **late)
 
@@ -166,7 +166,7 @@ def slope_colour(share: float) -> str:
 
 
 def ground(specimen: Specimen, moved: bool) -> dict[str, Any]:
-    """What lies under the marks: the contours as an SVG path in thousandths of the radius, and a scale bar."""
+    """Under the marks: the contours, as an SVG path in thousandths of the radius, and a scale bar."""
     radius = specimen.lens.radius
     lines = (np.rint(1000 * line).astype(int).ravel().tolist() for line in specimen.level_lines[moved])
     power = 10.0 ** math.floor(math.log10(radius / 2))

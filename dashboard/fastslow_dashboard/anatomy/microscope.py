@@ -26,7 +26,7 @@ class Microscope(Component):
     _stylesheets = [asset("microscope.css")]
 
     def __init__(self, on_rested: Callable[[], None]) -> None:
-        """`on_rested` is called once the latest drawing has come to rest and has been on show for long enough."""
+        """`on_rested` is called once the latest drawing has been at rest for long enough."""
         super().__init__(sizing_mode="stretch_both", margin=0)
         self._on_rested = on_rested
 

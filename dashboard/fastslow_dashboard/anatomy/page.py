@@ -30,8 +30,11 @@ TIMES = {
 USUAL_TIMES = 1.8, 2.0
 SLIDER_SECONDS = 0.2
 NOTHING = np.empty((0, 2))
-WIDE = '"picture words" auto "picture map" minmax(140px, 1fr) / 4fr 3fr'
-NARROW = '"picture picture" minmax(300px, calc(100vh - 425px)) "words map" minmax(270px, auto) / 3fr 2fr'
+WIDE = '"picture words" auto "picture map" minmax(0, 1fr) / minmax(0, 4fr) minmax(0, 3fr)'
+# The picture needs height as much as width, so only an upright screen puts the words below it.
+UPRIGHT = """@media (orientation: portrait) {
+  :host { grid-template: "picture picture" minmax(280px, 1fr) "words map" auto / 3fr 2fr; }
+}"""
 
 
 class AnatomyPage(Page):
@@ -56,16 +59,16 @@ class AnatomyPage(Page):
             Setting(state, "phase", kind="tabs"),
             layout="bar",
         )  # fmt: skip
-        cells = {"picture": self.microscope, "words": self.words, "map": self.map.view}
+        stage = grid({"picture": self.microscope, "words": self.words, "map": self.map.view}, WIDE)
+        stage.stylesheets = [*stage.stylesheets, UPRIGHT]
         self.main = stack(
-            self._toolbar, self._status, grid(cells, WIDE, NARROW), sizing_mode="stretch_both", styles={"gap": "4px"}
-        )  # fmt: skip
+            self._toolbar, self._status, stage, sizing_mode="stretch_both", styles={"gap": "4px"}
+        )
         self._asked: Any = None
         self._drawn: tuple[Specimen | None, str] = None, ""
         self._controls_for: Any = None
-        self._at_rest = self._turning = False
+        self._at_rest = False
         state.on_change, state.position = self._changed, self._position
-        state.param.watch(self._phase_chosen, "phase")
         self.map.plot.on_event(Tap, self._place)
 
     @property
@@ -74,9 +77,7 @@ class AnatomyPage(Page):
         return self.job is None and self._asked == (self.state.story, self.state.magnify)
 
     def apply(self, reader: links.Reader) -> None:
-        self._turning = True
         self.state.apply(reader)
-        self._turning = False
 
     def link(self) -> links.Query:
         return self.state.link()
@@ -165,22 +166,16 @@ class AnatomyPage(Page):
         self.session.request_draw()
 
     def _turn(self, by: int) -> None:
-        self._turning, self._at_rest = True, False
+        self._at_rest = False
         try:
             self.state.turn(by)
         except InputError as error:
             self.session.notify(str(error))
-        self._turning = False
 
     def _rested(self) -> None:
         self._at_rest = True
         if self.state.playing and self.settled and self._drawn == (self.specimen, self.state.phase):
             self._turn(1)
-
-    def _phase_chosen(self, _: Any) -> None:
-        """Whoever picks a phase wants to look at it."""
-        if not self._turning:
-            self.state.playing = False
 
     def _position(self) -> Any:
         return self.state.start if self.specimen is None or self.error else self.specimen.step.before

@@ -13,7 +13,7 @@ from fastslow.snapshots.sketch import Sketch, sketch
 from fastslow.truth import truth
 from fastslow_dashboard.anatomy.state import OPENINGS, Story
 
-OVERSCAN = 2.0  # contours reach this many radii, since the picture is not square
+OVERSCAN = 2.4  # contours reach this many radii, since the picture is not square
 
 
 @dataclass(frozen=True)
@@ -68,12 +68,12 @@ def choose_lens(step: Step, magnify: bool, earlier: float) -> Lens:
     directions = _reach(step.directions, step.next_directions)
     explorers = step.method.sigma * max(directions, 2.0)
     chains = np.cumsum(np.vstack([step.pulls, step.kicks]), axis=0)
-    arrows = max(_reach(chains, step.exact), float(np.quantile(np.hypot(*step.others.T), 0.75)))
+    arrows = max(_reach(chains, step.exact), float(np.median(np.hypot(*step.others.T))))
     needed = max(explorers, arrows, 1e-12)
     radius = earlier if needed <= earlier <= 1.7 * needed else 1.08 * needed
     if not magnify:
         return Lens(radius, 1, 1, 1)
-    spread = _factor(explorers / radius, 0.3)
+    spread = _factor(explorers / radius, 0.4)
     # A pull is drawn from its explorer, so one that points outward has only the room that is left.
     distances = spread * step.method.sigma * np.hypot(*step.directions.T)
     room = np.where(step.slopes > 0, 0.9 * radius, 1.12 * radius - distances)

@@ -20,6 +20,7 @@ PHASES = {
 }  # fmt: skip
 ORDER = list(PHASES.values())
 SETTINGS = ("J", "sigma", "delta", "dt", "nu")
+OWN = ("seed", "step", "phase", "playing", "speed", "magnify")
 MOST_STEPS, MOST_CHANGES = 5000, 30  # beyond either, the story starts again from the present θ
 FURTHEST = 1e6
 
@@ -69,6 +70,7 @@ class AnatomyState(param.Parameterized):
         self._take_opening()
         self.choice.param.watch(self._problem_changed, "current")
         self.param.watch(self._seed_changed, "seed")
+        self.param.watch(self._phase_chosen, "phase")
         self.param.watch(self._announce, ["step", "phase", "playing", "speed", "magnify"])
 
     @property
@@ -80,11 +82,11 @@ class AnatomyState(param.Parameterized):
         steps, phase = divmod(max((self.step - 1) * len(ORDER) + ORDER.index(self.phase) + by, 0), len(ORDER))
         if steps >= MOST_STEPS:
             self.place(self.position())
-            return
+            steps = 0
         if steps < self.schedule[-1][0]:  # going back past a change undoes it
             self.schedule = self.schedule[:-1]
             self._show_settings()
-        self.param.update(step=steps + 1, phase=ORDER[phase])
+        self._go_to(steps + 1, ORDER[phase])
 
     def place(self, point: Any) -> None:
         """Begin again from this θ, with the present settings and in the same phase."""
@@ -95,7 +97,7 @@ class AnatomyState(param.Parameterized):
 
     def reset(self) -> None:
         self.place(self.start)
-        self.phase = ORDER[0]
+        self._go_to(1, ORDER[0])
 
     def link(self) -> links.Query:
         query = self.choice.link() | {name: as_text(value) for name, value in self.schedule[0][1].items()}
@@ -107,17 +109,16 @@ class AnatomyState(param.Parameterized):
             if value != old[name]
         ]:
             query["changes"] = ",".join(changes)
-        return query | links.write(self, ["seed", "step", "phase", "playing", "speed", "magnify"])
+        return query | links.write(self, OWN)
 
     def apply(self, reader: links.Reader) -> None:
-        own = ["seed", "step", "phase", "playing", "speed", "magnify"]
         self._quiet = True
         try:
             self.choice.apply(reader)
             self._take_opening()
-            self.param.update(**{name: self.param[name].default for name in own})
+            self.param.update(**{name: self.param[name].default for name in OWN})
             reader.fill(self.tuning, SETTINGS)
-            reader.fill(self, own)
+            reader.fill(self, OWN)
             self.start = reader.take("start", _read_point, self.start)
             self.schedule = ((0, self._settings),)
             self.schedule = reader.take("changes", self._read_changes, self.schedule)
@@ -129,6 +130,17 @@ class AnatomyState(param.Parameterized):
     @property
     def _settings(self) -> dict[str, Any]:
         return {name: getattr(self.tuning, name) for name in SETTINGS}
+
+    def _go_to(self, step: int, phase: str) -> None:
+        self._quiet = True
+        self.param.update(step=step, phase=phase)
+        self._quiet = False
+        self._announce()
+
+    def _phase_chosen(self, _: Any) -> None:
+        """Whoever picks a phase wants to look at it."""
+        if not self._quiet:
+            self.playing = False
 
     def _show_settings(self) -> None:
         quiet, self._quiet = self._quiet, True

@@ -1,4 +1,4 @@
-"""A lesson's outcome in a checkable form, such as `pin1.error > 10 * error`, and its reading on a real page."""
+"""A lesson's outcome in a checkable form, such as `error < 0.01`, and its reading on a real page."""
 
 import math
 import re

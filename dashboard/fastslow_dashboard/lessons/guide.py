@@ -21,16 +21,23 @@ from fastslow_dashboard.values import quoted
 ORDER = list(STAGES)
 CSS = (Path(__file__).parent / "lessons.css").read_text(encoding="utf-8")
 PANEL = """
-:host { width: calc(26 * var(--fs-size, 13px)); height: 100%; box-sizing: border-box; gap: 8px; min-height: 0;
-  padding: 10px 12px; border-left: 1px solid var(--divider-color); background: #1a7fc40d; }
-@media (max-width: 1100px) { :host { width: calc(22 * var(--fs-size, 13px)); } }
+:host { width: calc(26 * var(--fs-size, 13px)) !important; height: 100%; min-height: 0; gap: 8px;
+  box-sizing: border-box; padding: 10px 12px;
+  border-left: 1px solid var(--divider-color); background: #1a7fc40d; }
+@media (max-width: 1100px) { :host { width: calc(22 * var(--fs-size, 13px)) !important; } }
 """
 
 
 class Elbowroom(Component):
     """Reports a screen too narrow for the sidebar, the plots and the lesson at once."""
 
-    _esm = "export function render({model}) { if (innerWidth < 1200) model.send_msg('narrow') }"
+    _esm = """
+    export function render({model, view}) {
+      const report = () => innerWidth < 1200 && model.send_msg({narrow: true})
+      if (view.model.document.is_idle) report()
+      else view.model.document.idle.connect(report)
+    }
+    """
 
     def __init__(self, on_narrow: Callable[[], None]) -> None:
         super().__init__(width=0, height=0, margin=0, styles={"position": "absolute"})
@@ -60,7 +67,7 @@ class Guide(param.Parameterized):
 
         self.heading, self.text, self.outcome = (Text(stylesheets=[CSS]) for _ in range(3))
         self._choices = Controls(
-            Setting(self, "guess", kind="tabs", hint="", hidden=lambda: self.stage != "predict" or not self.experiment.choices),
+            Setting(self, "guess", kind="tabs", hint="", hidden=lambda: self.stage != "predict"),
             stylesheets=[CSS], css_classes=["choices"],
         )  # fmt: skip
         self._buttons = Controls(
@@ -78,7 +85,7 @@ class Guide(param.Parameterized):
         )
         self.view = pn.Column(
             self.heading, self._body, self._buttons, Elbowroom(self._fold_sidebar), margin=0,
-            sizing_mode="stretch_height", stylesheets=[PANEL],
+            width=280, sizing_mode="stretch_height", stylesheets=[PANEL],
         )  # fmt: skip
         self._body.objects = [self.text, self._choices, self.outcome]
         self.param.watch(self._guessed, "guess")
@@ -148,9 +155,10 @@ class Guide(param.Parameterized):
             return
         self._measured, findings = measured, self.findings()
         if findings is not None:
-            lines = (
-                banner(f"{'✓' if holds else '✗'} {text}", "good" if holds else "warning") for holds, text in findings
-            )  # fmt: skip
+            lines = [
+                banner(f"✓ {text}", "good") if holds else banner(f"✗ {text}", "warning")
+                for holds, text in findings
+            ]
             self.outcome.html = f"<h3>Measured on the run on screen</h3>{''.join(lines)}"
         elif self.running and self.experiment.outcome:
             self.outcome.html = (
@@ -177,8 +185,9 @@ class Guide(param.Parameterized):
         count = len(self.lesson.experiments)
         part = f'<p class="muted">Experiment {self.number + 1} of {count}</p>' if count > 1 else ""
         trail = "".join(
-            f"<li{' aria-current=step' if stage == self.stage else ''}>{title}</li>" for stage, title in STAGES.items()
-        )  # fmt: skip
+            f"<li{' aria-current=step' if stage == self.stage else ''}>{title}</li>"
+            for stage, title in STAGES.items()
+        )
         self.heading.html = f'<h2>{escape(self.lesson.title)}</h2>{part}<ol class="trail">{trail}</ol>'
         self._write()
         self._buttons.refresh()

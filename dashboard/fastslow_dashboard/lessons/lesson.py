@@ -1,4 +1,4 @@
-"""What a lesson is, and how its text is read. Nothing in a file is executed, and none of it becomes raw HTML."""
+"""What a lesson is, and how its text is read. Nothing in a file is executed or becomes raw HTML."""
 
 import re
 from dataclasses import dataclass

@@ -13,8 +13,8 @@ from fastslow_dashboard.session import Session
 from fastslow_dashboard.values import quoted
 
 INTRODUCTION = (
-    "<h2>Lessons</h2><p>Each sets up the real controls, asks for your prediction, runs, and explains what you "
-    "saw. They take about five minutes each, and build on one another.</p>"
+    "<h2>Lessons</h2><p>Each sets up the real controls, asks for your prediction, runs, and explains what "
+    "you saw. They take about five minutes each, and build on one another.</p>"
 )
 
 
@@ -26,11 +26,11 @@ class LessonsPage(Page):
         self._cards = Controls(stylesheets=[CSS], css_classes=["cards"])
         self.main = stack(Text(INTRODUCTION), self.faults, self._cards)
         self.sidebar = Controls(
-            Note("A lesson stays beside the page that it drives. Every control keeps working while it is open."),
+            Note("A lesson stays beside the page that it drives, whose controls all keep working."),
             Heading("Keys"),
             Note("N or Page Down goes on, and B or Page Up goes back. P is presenter mode."),
             Heading("Your own lessons"),
-            Note("A lesson is a Markdown file. Load a folder of them with fastslow-dashboard --lessons FOLDER."),
+            Note("Load a folder of Markdown files with fastslow-dashboard --lessons FOLDER."),
             Action("Read the files again", self.show, "reset", hidden=lambda: not session.lesson_folders),
         )  # fmt: skip
 

@@ -82,7 +82,7 @@ def replay(
     steps: int,
     progress: Progress | None = None,
 ) -> Run:
-    """A run after `steps` steps. Each entry of `schedule` is settings, and the steps taken before they apply."""
+    """A run after `steps` steps. `schedule` pairs settings with the steps taken before they apply."""
     run = Run(problem, Multiscale(**schedule[0][1]), start, seed)
     for taken, settings in schedule[1:]:
         if run.advance(taken - run.steps, progress).status == "diverged":
@@ -119,7 +119,7 @@ def dissect(run: Run) -> Step | None:
     )
 
 
-def level_lines(problem: Problem, centre: Array, reach: float, count: int = 22) -> list[Array]:
+def level_lines(problem: Problem, centre: Array, reach: float, count: int = 26) -> list[Array]:
     """Contours of Φ_R within `reach` of `centre`, about it and in units of `reach`."""
     axis = np.linspace(-1, 1, 101)
     with np.errstate(all="ignore"):

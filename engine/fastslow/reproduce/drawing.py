@@ -46,7 +46,7 @@ def descents(problem: Problem, paths: Mapping[str, Array], errors: Mapping[str, 
         plane.plot(*path[-1], "o", color=COLOURS[style], markersize=5)
         error_band(decay, errors[label], label, style)
     plane.margins(0.1)
-    x, y = np.linspace(*plane.get_xlim(), 2 * GRID), np.linspace(*plane.get_ylim(), 2 * GRID)
+    x, y = (np.linspace(low, high, 2 * GRID) for low, high in (plane.get_xlim(), plane.get_ylim()))
     heights = problem.potential(np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)).reshape(len(y), len(x))
     plane.contour(x, y, np.log(heights - heights.min() + 1), 9, colors="0.8", linewidths=0.6, zorder=0)
     plane.plot(*problem.start, "ks", markersize=5)

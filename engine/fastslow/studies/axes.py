@@ -30,13 +30,14 @@ def spaced(name: str, low: float, high: float, count: int = 12) -> Array:
 def usual_range(name: str, method: Multiscale) -> tuple[float, float]:
     """A range round working settings that is wide enough to show where they stop working."""
     _check_name(name)
-    return {
+    ranges: dict[str, Any] = {
         "sigma": (min(method.sigma, 1e-3), max(method.sigma, 3.0)),
         "delta": (math.sqrt(method.dt) / 10, math.sqrt(method.dt) * 10),  # memory of 0.01 to 100 steps
         "dt": (method.dt / 30, method.dt * 30),
         "J": (1, max(method.J, 64)),
         "nu": (0.0, max(method.nu, 1.0)),
-    }[name]
+    }
+    return ranges[name]
 
 
 def checked_axes(axes: Mapping[str, Any], method: Multiscale) -> dict[str, Array]:

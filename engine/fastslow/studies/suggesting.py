@@ -114,7 +114,7 @@ def suggest(
         progress(1.0, f"Settings found in {evaluator.calls:,} model calls")
     reasons = {
         "sigma": why_sigma,
-        "delta": "Fresh directions at every step cost nothing, and the stability and bias formulas assume them.",
+        "delta": "Fresh directions at every step are free, and the stability and bias formulas assume them.",
         "dt": why_dt,
         "J": why_j,
         "nu": "Noise of size 1 samples the posterior."

@@ -40,7 +40,7 @@ class Trials:
 
         Sampling error only adds to the measured bias, so a trial that is too short leaves Δ alone.
         """
-        dt = method.dt
+        dt = float(method.dt)
         if self.calls < LONG_TRIAL or GROWTH * dt > ceiling:
             return dt
         exact = self._samples(varied(method, dt=ceiling / 2, adjusted=True), start)

@@ -39,7 +39,6 @@ def reproducing_script(run: Run, problem_file: str | os.PathLike[str] | None = N
     problem = _problem_line(run, problem_file)
     lines = [
         "import fastslow as fs",
-        *(["from fastslow.problem_file import load_problem"] if problem.startswith("problem = load") else []),
         "",
         problem,
         _call(f"method = fs.{kind.__name__}", chosen),
@@ -62,7 +61,7 @@ def _problem_line(run: Run, problem_file: str | os.PathLike[str] | None) -> str:
         chosen = {name: value for name, value in settings.items() if not same(value, defaults[name].default)}
         return _call(f"problem = fs.problems.{key}", chosen)
     if file := problem_file or run.problem.model.file:
-        return f"problem = load_problem({str(Path(file))!r})"
+        return f"problem = fs.load_problem({str(Path(file))!r})"
     return "# Define `problem` here, exactly as it was for the run."
 
 

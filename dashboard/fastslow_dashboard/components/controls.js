@@ -13,6 +13,7 @@ const ICONS = {
   present: "M1 2h14v9H9v2h3v1.5H4V13h3v-2H1zM2.5 3.5v6h11v-6z",
 }
 const SEND_EVERY = 30 // ms, while a slider is dragged
+const LONGEST_TEXT = 3e6 // a longer one could outgrow a websocket message, which drops the connection
 const SETTLE = 500 // ms for which the server's echo of a drag is ignored
 
 function make(tag, properties = {}, ...children) {
@@ -169,7 +170,6 @@ const KINDS = {
       if (file?.size > item.limit) {
         refuse(`${file.name} is ${megabytes(file.size)}; the page takes up to ${megabytes(item.limit)}. Use the fastslow command for it.`)
       } else if (file) {
-        refuse("")
         const reader = new FileReader()
         reader.onload = () => send(`${file.name}/:${reader.result.split(",")[1] ?? ""}`)
         reader.readAsDataURL(file)
@@ -193,8 +193,15 @@ export function render({model, el}) {
   function build(item) {
     const problem = make("div", {className: "problem", role: "alert"})
     let refusal = ""
-    const send = (value) => model.send_msg({id: item.id, value})
-    const [control, update] = KINDS[item.kind](item, send, refresh, (text) => { refusal = text; refresh() })
+    const refuse = (text) => {
+      if (refusal !== (refusal = text)) refresh()
+    }
+    const send = (value) => {
+      const tooLong = item.kind !== "upload" && value?.length > LONGEST_TEXT
+      refuse(tooLong ? "This is over three million characters. Save it as a file and upload that." : "")
+      if (!tooLong) model.send_msg({id: item.id, value})
+    }
+    const [control, update] = KINDS[item.kind](item, send, refresh, refuse)
     control.append(...item.items.map(build))
     const node = make("div", {className: `field ${item.kind}`, title: item.hint}, control)
     node.dataset.id = item.id
@@ -206,7 +213,7 @@ export function render({model, el}) {
       node.hidden = state.hidden
       const message = refusal || state.error || ""
       if (problem.textContent !== message) problem.textContent = message
-      update(state)
+      update({...state, error: message})
     })
     return node
   }

@@ -5,13 +5,14 @@ so it repeats no call and follows the same path.
 """
 
 import time
+import warnings
 from collections import deque
 from pathlib import Path
 
 import numpy as np
 
 from fastslow.arrays import Array, Progress
-from fastslow.errors import ModelError
+from fastslow.errors import FastslowWarning, InputError, ModelError
 from fastslow.evaluation import Evaluator
 from fastslow.interrupts import Interrupts
 from fastslow.optimise.asking import answer
@@ -44,6 +45,7 @@ class Driver:
         self.record, self.evaluator, self.checkpoint, self.progress = record, evaluator, checkpoint, progress
         self.problem = evaluator.problem
         evaluator.calls, evaluator.failures = record.evaluations, record.failures
+        self.unsaved: str | None = None  # why the latest checkpoint failed
         self._calls_before = record.evaluations
         self._interrupts = Interrupts()
         self._replay: deque[list[Array]] = deque()
@@ -162,5 +164,10 @@ class Driver:
     def _save(self) -> None:
         began = time.monotonic()
         if self.checkpoint is not None:
-            write_archive(self.checkpoint, "solve", self.problem, to_content(self.record))
+            try:
+                write_archive(self.checkpoint, "solve", self.problem, to_content(self.record))
+                self.unsaved = None
+            except (OSError, InputError) as error:  # a full disk must not cost the work that is in memory
+                self.unsaved = f"The checkpoint could not be written ({error}). Save the result elsewhere."
+                warnings.warn(self.unsaved, FastslowWarning, stacklevel=2)
         self._save_at = began + max(CHECKPOINT_SECONDS, 20 * (time.monotonic() - began))

@@ -212,8 +212,11 @@ def carry_on(
     began = time.monotonic()
     try:
         with evaluator:
-            Driver(record, evaluator, checkpoint, progress).run()
-        return Result(evaluator.problem, record)
+            driver = Driver(record, evaluator, checkpoint, progress)
+            driver.run()
+        result = Result(evaluator.problem, record)
+        result.warnings += [driver.unsaved] if driver.unsaved else []
+        return result
     except (Exception, KeyboardInterrupt) as stop:
         partial = Result(evaluator.problem, record)
         vars(stop)["result"] = partial

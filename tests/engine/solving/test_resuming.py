@@ -172,3 +172,14 @@ def test_names_stay_text():
 def test_bad_arguments_are_named(bad):
     with pytest.raises(fs.InputError, match=next(iter(bad))):
         fs.solve(decay(), **bad)
+
+
+def test_a_checkpoint_that_cannot_be_written_does_not_cost_the_result(tmp_path):
+    folder = tmp_path / "gone"
+    folder.mkdir()
+    with pytest.warns(fs.FastslowWarning, match="could not be written"):
+        result = fs.solve(
+            decay(lambda: folder.exists() and folder.rmdir()), "map", checkpoint=folder / "a.npz"
+        )
+    assert result.converged
+    assert "could not be written" in result.warnings[-1]

@@ -85,9 +85,7 @@ def main():
                 f"{name}: "
                 + ", ".join(f"{key.replace('_', ' ')} {value} s" for key, value in seconds.items())
             )
-        print(
-            f"Goal: converged in {GOAL_SECONDS:g} s, no pause of {GOAL_PAUSE:g} s: {'met' if met else 'MISSED'}"
-        )
+        print(f"Goal: under {GOAL_SECONDS:g} s, no pause of {GOAL_PAUSE:g} s: {'met' if met else 'MISSED'}")
     return 0 if met else 1
 
 

@@ -112,6 +112,7 @@ def test_lynx_and_hare_bands_hold_the_counts(fits):
         assert np.log(counts / curve[::10]).std() < 0.3
         inside += ((bands["low"][::10] <= counts) & (counts <= bands["high"][::10])).sum()
     assert 36 <= inside == study.covered
+    assert study.belief.ess == pytest.approx(run.estimates.ess.min(), rel=0.25)
 
 
 def test_without_samples_or_k_there_is_no_band(fits):

@@ -61,6 +61,7 @@ class Covariances:
     def __init__(self) -> None:
         self.plot = plot = new_plot(" ", "", "")
         self.view = cell(plot)
+        plot.xaxis[0].ticker.desired_num_ticks = 3
         self._true, self._learnt = source("x", "y"), source("x", "y")
         self._true.name, self._learnt.name = "true-covariance", "learnt-covariance"
         plot.add_glyph(self._true, Patch(fill_color=style.TRUTH, fill_alpha=0.3, line_color=None))
@@ -79,7 +80,7 @@ class Covariances:
         frame(self.plot.x_range, *across)
         frame(self.plot.y_range, *up)
         label_axes(self.plot, *(f"{truth.problem.names[i]} − mean" for i in pair))
-        self.plot.title.text = "K and the " + ("true covariance" if truth.exact else "reference covariance")
+        self.plot.title.text = "K and the " + ("true covariance" if truth.exact else "reference")
 
 
 class DuelBoard:
@@ -88,7 +89,7 @@ class DuelBoard:
         for path, colour in zip(self.paths, COLOURS, strict=True):
             recolour(path.plot, {style.RUN: colour})
         self.by_steps = Errors("Error by steps", "step", "error-steps")
-        self.by_calls = Errors("Error by model calls, K's included", "model calls", "error-calls")
+        self.by_calls = Errors("Error by model calls", "model calls, K's included", "error-calls")
         self.covariances = Covariances()
         self.figures, self.key = Text(sizing_mode="stretch_both", styles={"overflow": "hidden auto"}), Text()
         self._cells = {

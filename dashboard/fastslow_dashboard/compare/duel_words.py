@@ -67,14 +67,14 @@ def _descended(snapshot: Snapshot) -> tuple[str, str]:
     )
     if (met := arrival((without, with_k))) is None:
         return (
-            f"{ends}\nA run never got nearer the MAP, so costs cannot be compared.",
+            f"{ends}\nOne run never got nearer the MAP.",
             "warning",
         )
     plain, preconditioned = met.calls
     judgement, kind = _worth(plain / preconditioned)
     return (
-        f"{ends}\nComing within {brief(met.error)} took {plain:,} model calls without K, and {preconditioned:,} "
-        f"with it, K's {snapshot.found.fit.evaluations:,} included. {judgement}"
+        f"{ends}\nComing within {brief(met.error)} took {plain:,} model calls without K, and "
+        f"{preconditioned:,} with it, K's {snapshot.found.fit.evaluations:,} included. {judgement}"
     ), kind
 
 

@@ -29,7 +29,7 @@ class ComparePage(Page):
         self.sidebar = stack()
         self.main = stack(sizing_mode="stretch_both", styles={"min-height": "0"})
         self._open = self._applying = False
-        self.chosen.param.watch(lambda _: self._applying or self._switch(None), "view")
+        self.chosen.param.watch(lambda _: None if self._applying else self._switch(None), "view")
 
     def apply(self, reader: links.Reader) -> None:
         self._applying = True

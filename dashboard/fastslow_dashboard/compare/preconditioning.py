@@ -246,7 +246,7 @@ class PreconditioningView(View):
         chosen.param.across.objects = chosen.param.up.objects = {
             name: i + 1 for i, name in enumerate(problem.names)
         }
-        chosen.across, chosen.up = 1, min(3 if paper else 2, problem.dim)
+        chosen.across, chosen.up = 1, problem.dim
         self.sidebar.show([
             *self.choice.fields(),
             Note(self.choice.summary),

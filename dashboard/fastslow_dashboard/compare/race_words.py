@@ -45,7 +45,8 @@ def winners(rows: Sequence[Standing]) -> str:
         )
         sentences.append(f"{_name(best)} gives the most effective samples per call{caveat}.")
     # A sampler does not aim at the MAP, so that prize is given only when an optimiser has run.
-    if len(closest := _ranked([(row, row.error[:, -1]) for row in rows])) > len(nearest):
+    optimised = any(lap.method and not lap.method.temperature for row in rows for lap in row.laps)
+    if optimised and (closest := _ranked([(row, row.error[:, -1]) for row in rows])):
         sentences.append(_lead(closest, "ends nearest the MAP"))
     return " ".join(sentences) or "No method reached an answer. Raise the budget."
 

@@ -69,7 +69,7 @@ class MarginalGrid:
 
     def __init__(self, title: str, name: str) -> None:
         self.plot = plot = new_plot(
-            title, "", "", outline_line_alpha=0, min_border_right=2, min_border_left=2
+            title, "", "", outline_line_width=0, min_border_right=2, min_border_left=2
         )
         plot.axis.visible = plot.grid.visible = False
         self.view = cell(plot)
@@ -149,7 +149,7 @@ class DensityStrip:
     ACROSS = 1.04
 
     def __init__(self, title: str, name: str) -> None:
-        self.plot = plot = new_plot(title, "θ1", "θ2", outline_line_alpha=0)
+        self.plot = plot = new_plot(title, "θ1", "θ2", outline_line_width=0)
         plot.grid.visible = False
         plot.axis.axis_line_alpha = 0
         self.view = cell(plot)

@@ -43,10 +43,6 @@ class DarcyStudy:
     reference: Picture  # at ν = 1
     marginals: Array | None
 
-    @property
-    def settled(self) -> bool:
-        return self.gap < SETTLED
-
 
 @functools.cache
 def true_field() -> Array:

@@ -27,10 +27,6 @@ class LynxHareStudy:
     aim: Array  # the reference's mean, or its MAP where ν is not 1
     gap: float  # from the belief's mean to `aim`, in posterior deviations
 
-    @property
-    def settled(self) -> bool:
-        return self.gap < SETTLED
-
 
 def study(run: Run) -> LynxHareStudy:
     now, reference = belief(run), run.problem.known.reference

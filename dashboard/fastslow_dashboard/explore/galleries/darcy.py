@@ -7,12 +7,12 @@ import numpy as np
 
 from fastslow.problems.darcy import true_theta
 from fastslow.run import Run
-from fastslow.snapshots.darcy import DarcyStudy, study
+from fastslow.snapshots.darcy import SETTLED, DarcyStudy, study
 from fastslow.studies.race import ENTRANTS, Lap, race
 from fastslow_dashboard.components import Action, Controls, Text
 from fastslow_dashboard.components.text import banner, legend, progress_bar
 from fastslow_dashboard.explore.galleries.fields import Fields
-from fastslow_dashboard.explore.galleries.words import verdict
+from fastslow_dashboard.explore.galleries.words import Settling, verdict
 from fastslow_dashboard.jobs import Job
 from fastslow_dashboard.page import grid, grid_css, stack
 from fastslow_dashboard.plots import style
@@ -44,6 +44,7 @@ class DarcyGallery:
         self.status, self.key, self.footnote = Text(), Text(), Text()
         self._study: DarcyStudy | None = None
         self._drawn: Any = None
+        self._settling = Settling(SETTLED)
         self._presenting = False
         self._buttons = Controls(
             Action(self._offer, self.run_rivals, "play", hidden=lambda: self._running or not self._missing()),
@@ -83,7 +84,9 @@ class DarcyGallery:
             self.fields.draw(study)
             self._draw_error(study)
             gap = f"{study.gap:.1%} from the reference's"
-            self.status.html = banner(*verdict(study.belief, study.settled, "field", gap, "marginals"))
+            self.status.html = banner(
+                *verdict(study.belief, self._settling.judge(study.gap), "field", gap, "marginals")
+            )
             note = (
                 f"There is no exact posterior here. Reference: {study.reference_label}, drawn as Gaussians."
             )

@@ -7,10 +7,10 @@ from bokeh.models import Line, Scatter, VArea
 
 from fastslow.problems.lynx_hare import FINE_YEARS, YEARS, pelts
 from fastslow.run import Run
-from fastslow.snapshots.lynx_hare import LEVEL, LynxHareStudy, study
+from fastslow.snapshots.lynx_hare import LEVEL, SETTLED, LynxHareStudy, study
 from fastslow_dashboard.components import Text
 from fastslow_dashboard.components.text import banner, legend, table
-from fastslow_dashboard.explore.galleries.words import SPREADS, verdict
+from fastslow_dashboard.explore.galleries.words import SPREADS, Settling, verdict
 from fastslow_dashboard.page import grid, grid_css, stack
 from fastslow_dashboard.plots.multiples import INK, follow_theme
 from fastslow_dashboard.plots.style import RUN, cell, clear, feed, frame, new_plot, source
@@ -69,6 +69,7 @@ class LynxHareGallery:
         hare, lynx = self.populations
         self._grid = grid({"hare": hare.view, "lynx": lynx.view, "figures": self.figures}, WIDE, NARROW)
         self.view = stack(self.status, self._grid, sizing_mode="stretch_both", styles={"min-height": "0"})
+        self._settling = Settling(SETTLED)
         self._study: LynxHareStudy | None = None
 
     def study(self, run: Run) -> LynxHareStudy:
@@ -85,7 +86,9 @@ class LynxHareGallery:
         for population in self.populations:
             population.draw(study)
         gap = f"{study.gap:,.2f} posterior deviations from the reference"
-        self.status.html = banner(*verdict(study.belief, study.settled, "fit", gap, "bands")) + _legend(study)
+        self.status.html = banner(
+            *verdict(study.belief, self._settling.judge(study.gap), "fit", gap, "bands")
+        ) + _legend(study)
         self.figures.html = _figures(study)
 
     def hide(self) -> None:

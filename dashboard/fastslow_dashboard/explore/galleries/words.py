@@ -3,12 +3,24 @@
 from fastslow.snapshots.belief import Belief
 from fastslow_dashboard.explore.readout import ENOUGH_SAMPLES
 
+LEEWAY = 1.3
 SPREADS = {
     "samples": "the samples",
     "gaussian": "the Gaussian",
     "cloud": "the cloud",
     "preconditioner": "K",
 }
+
+
+class Settling:
+    """Whether a gap is under its limit. Once it is, it gets leeway, so that the verdict holds steady."""
+
+    def __init__(self, limit: float) -> None:
+        self.limit, self.settled = limit, False
+
+    def judge(self, gap: float) -> bool:
+        self.settled = gap < self.limit * (LEEWAY if self.settled else 1)
+        return self.settled
 
 
 def verdict(belief: Belief, settled: bool, subject: str, gap: str, spread: str) -> tuple[str, str]:

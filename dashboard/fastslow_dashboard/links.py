@@ -1,5 +1,6 @@
 """Reading and writing the query of a link. Each key stands alone, so one bad value spoils no other."""
 
+import functools
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeVar
 from urllib.parse import parse_qsl, urlencode
@@ -49,9 +50,11 @@ class Reader:
     def fill(self, owner: param.Parameterized, names: Iterable[str]) -> None:
         """Set each named parameter for which there is a usable value."""
         for name in names:
-            self.take(
-                name, lambda text, name=name: setattr(owner, name, read_value(owner.param[name], text)), None
-            )  # type: ignore[misc]
+            self.take(name, functools.partial(_assign, owner, name), None)
 
     def complaints(self) -> list[str]:
         return [*self.refused, *(f"{quoted(key)} is not a setting here." for key in self.unread)]
+
+
+def _assign(owner: param.Parameterized, name: str, text: str) -> None:
+    setattr(owner, name, read_value(owner.param[name], text))

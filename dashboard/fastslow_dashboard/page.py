@@ -7,6 +7,8 @@ import panel as pn
 from fastslow_dashboard.links import Query, Reader
 from fastslow_dashboard.session import Session
 
+UNBOUNDED = "flex: none !important; height: auto !important; max-height: none !important;"
+
 
 class Page:
     """Built when it is first opened. `sidebar` holds its controls and `main` its plots.
@@ -54,7 +56,8 @@ def stack(*parts: Any, **options: Any) -> pn.Column:
 def grid(cells: dict[str, Any], template: str, narrow: str | None = None) -> pn.Column:
     """Fills the height that is left. `template` is a CSS `grid-template` whose areas are the keys of `cells`.
 
-    CSS allows no `repeat()` there. `narrow` replaces it on a tablet, or beside a lesson, and may be taller than the screen.
+    CSS allows no `repeat()` there. `narrow` replaces it on a tablet, or beside a lesson, and may be
+    taller than the screen.
     """
     for area, cell in cells.items():
         cell.styles = {**cell.styles, "grid-area": area, "min-width": "0", "min-height": "0"}
@@ -66,5 +69,5 @@ def grid(cells: dict[str, Any], template: str, narrow: str | None = None) -> pn.
 def grid_css(template: str, narrow: str | None = None) -> str:
     css = f":host {{ display: grid !important; gap: 6px 10px; min-height: 0; grid-template: {template}; }}"
     if narrow:
-        css += f"@container main (max-width: 860px) {{ :host {{ grid-template: {narrow}; flex: none !important; height: auto !important; max-height: none !important; }} }}"
+        css += f"@container main (max-width: 860px) {{ :host {{ grid-template: {narrow}; {UNBOUNDED} }} }}"
     return css

@@ -66,11 +66,11 @@ def _whiten_and_count(points: Array, count: int, scaling: Any, rows: Array, tall
 
 
 @functools.cache
-def _loop_for(state_type: type) -> Any:
+def _loop_for(state_name: str) -> Any:
     """`_drive` under a name of its own, which gives it cache files of its own. In a shared index, processes
     that compile for different methods at once could overwrite each other's entries."""
     twin = types.FunctionType(_drive.__code__, _drive.__globals__)
-    twin.__qualname__ = f"_drive_{state_type.__module__}_{state_type.__name__}".replace(".", "_")
+    twin.__qualname__ = f"_drive_{state_name}".replace(".", "_")
     return bare_loop(twin)
 
 
@@ -169,4 +169,5 @@ class Driver:
             tally[CALLS] = evaluator.calls
 
         with np.errstate(all="ignore"):
-            return _drive(*self._loop, model, count_calls, self.state, None, None, *buffers)
+            ask, tell = self._loop
+            return _drive(ask, tell, model, count_calls, self.state, None, None, *buffers)

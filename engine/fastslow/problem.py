@@ -25,7 +25,7 @@ class Reference:
 
 @dataclass(frozen=True)
 class Known:
-    """What is known about a problem beyond its definition. Methods never look at it."""
+    """What is known about a problem beyond its definition. Methods read only its period."""
 
     box: tuple[tuple[float, float], tuple[float, float]] | None = (
         None  # holds a 2-D posterior, for quadrature

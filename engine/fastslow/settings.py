@@ -1,7 +1,7 @@
 """Kinds of setting. Controls, links, flags and saved files are all derived from these parameters."""
 
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import param
@@ -17,6 +17,11 @@ class Scale(param.Number):
         kwargs.setdefault("bounds", (0, math.inf))
         kwargs.setdefault("inclusive_bounds", (allow_zero, False))
         super().__init__(default, **kwargs)
+
+    if TYPE_CHECKING:  # on an instance it is a plain number
+
+        def __get__(self, owner: Any, kind: Any) -> Any: ...
+        def __set__(self, owner: Any, value: Any) -> None: ...
 
 
 class Covariance(param.Parameter):

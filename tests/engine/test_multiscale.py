@@ -89,8 +89,8 @@ def test_elliptic_error_floors_fall_with_sigma_and_a_large_sigma_arrives_first()
     errors = {
         sigma: np.array([
             np.linalg.norm(
-                fs.Run(fs.problems.elliptic(), fs.Multiscale(sigma=sigma, delta=1e-7, nu=0), seed=seed).advance(4000).path
-                - ELLIPTIC_MAP, axis=1,
+                fs.Run(fs.problems.elliptic(), fs.Multiscale(sigma=sigma, delta=1e-7, nu=0), seed=seed)
+                .advance(4000).path - ELLIPTIC_MAP, axis=1,
             )
             for seed in range(9)
         ])

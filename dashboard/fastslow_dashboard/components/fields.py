@@ -110,7 +110,8 @@ class Setting(Field):
     """The control that suits a parameter, with its label and its doc.
 
     A number with soft bounds is a slider with a text box, logarithmic for a `Scale`. `kind` overrides that:
-    "text", "area" (several lines), and for a selector "tabs", or "menu" (with no label). `ends` names the ends of a slider.
+    "text", "area" (several lines), and for a selector "tabs", or "menu" (with no label).
+    `ends` names the ends of a slider.
     """
 
     def __init__(

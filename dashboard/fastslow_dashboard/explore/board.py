@@ -34,8 +34,11 @@ _ALL = (
     + " 1fr" * 13
 )
 _HALVES = "/ 1fr 1fr"
+_ALL_NARROW = f"""
+    "path error" 290px "kde true" 270px "first figures" 135px "second figures" 135px "trace1 trace2" 190px
+    {_HALVES}"""
 LAYOUTS = {
-    "all": (_ALL, f'"path error" 290px "kde true" 270px "first figures" 135px "second figures" 135px "trace1 trace2" 190px {_HALVES}'),
+    "all": (_ALL, _ALL_NARROW),
     "path-error": (f'"path error" minmax(260px, 1fr) {_HALVES}', None),
     "path-density": ('"path kde" minmax(170px, 1fr) "path true" minmax(170px, 1fr) / 3fr 2fr', None),
     "path": ('"path" minmax(260px, 1fr) / 1fr', None),
@@ -127,10 +130,13 @@ class StandardBoard:
         path, known = scene.path, scene.details.truth is not None
         self.error.plot.title.text = "Error to the MAP" if known else "Distance to the latest position"
         self.error.draw(
-            x_of(path), path.error, ("model calls" if against_calls else "step", "distance"), None if against_calls else stop_at,
+            x_of(path),
+            path.error,
+            ("model calls" if against_calls else "step", "distance"),
+            None if against_calls else stop_at,
             [(x_of(sketch), sketch.error, colour, dash) for sketch, colour, dash in overlays],
             [(float(np.interp(step, path.steps, x_of(path))), text) for step, text in marks],
-        )  # fmt: skip
+        )
 
     def _draw_densities(self, scene: Scene, names: tuple[str, str]) -> None:
         details = scene.details
@@ -159,9 +165,11 @@ class StandardBoard:
         for i, marginal in enumerate(self.marginals):
             distance = posterior.marginal_distances[i] if posterior.marginal_distances else None
             marginal.draw(
-                style.plain(f"Marginal of {names[i]}{_distance(distance)}"), axes(window)[i] if window else None,
-                estimate.marginals[i] if estimate else None, true.marginals[i] if true else None,
-            )  # fmt: skip
+                style.plain(f"Marginal of {names[i]}{_distance(distance)}"),
+                axes(window)[i] if window else None,
+                estimate.marginals[i] if estimate else None,
+                true.marginals[i] if true else None,
+            )
 
     def _legend(self, frame: Frame, scene: Scene) -> str:
         assert frame.recipe is not None

@@ -80,7 +80,7 @@ class Exports:
                     "There are no samples yet. Let the run pass its burn-in, or lower the burn-in."
                 )
             if estimates.stored.stride > 1:
-                note = f"The file holds one step in every {estimates.stored.stride:,}, from step {estimates.first_step:,}."
+                note = f"The file holds one step in {estimates.stored.stride:,}, from step {estimates.first_step:,}."
                 self._ready.append(lambda: self.session.notify(note))
             return write_csv(run.problem.names, estimates.samples)
 

@@ -48,7 +48,7 @@ def apply(state: ExploreState, reader: links.Reader) -> None:
         state.choice.apply(reader)
         _read_recipe(state, reader)
         reader.fill(state, RUN)
-        changes = reader.take("changes", lambda text: _read_changes(state.tuning, text), ())
+        changes: Changes = reader.take("changes", lambda text: _read_changes(state.tuning, text), ())
         at = reader.take("at", lambda text: read_value(STEP, text), None)
         state.restart()
         state.recipe = dataclasses.replace(state.recipe, changes=changes)

@@ -128,7 +128,7 @@ class ExplorePage(Page):
         if not state.allowed:
             source = state.recipe.source
             cost = (
-                f" It first finds the preconditioner, for about {expected_cost(state.recipe.problem, source):,} model calls."
+                f" Finding K comes first: about {expected_cost(state.recipe.problem, source):,} calls."
                 if source == "gauss-newton"
                 else ""
             )
@@ -177,33 +177,39 @@ class ExplorePage(Page):
         settings = [Setting(method, name, ends=ends.get(name)) for name in names]
         problem, own = state.choice.current, state.choice.own
         self._offer_views(fresh=False)
-        self.sidebar.show([
-            *state.choice.fields(),
-            Note(state.choice.summary),
-            Setting(state, "method"),
-            *([Setting(state, "preconditioner")] if state.takes_preconditioner else []),
-            *([Row(Setting(state, "across"), Setting(state, "up"))] if problem.dim > 2 else []),
-            Heading("Settings"),
-            *settings[:MAIN_SETTINGS],
-            Setting(state, "mode", kind="tabs"),
-            Heading("Run"),
-            Setting(state, "speed"),
-            Row(Setting(state, "seed"), Setting(state, "burn_in")),
-            Fold(
-                "More settings",
-                *settings[MAIN_SETTINGS:],
-                Setting(state, "stop_at", hint="Empty runs on; a rerun then takes 4,000 steps"),
-                *([Setting(state, "from_fit")] if state.takes_preconditioner else []),
-            ),
-            Fold(
-                "View",
-                Setting(state, "against"),
-                Setting(state, "zoom"),
-                *([Setting(state, "exact")] if isinstance(method, SlowParticle) else []),
-                *([Action(f"Contours, for {PAID_GRID**2} model calls", state.request_contours)] if own and problem.dim > 1 else []),
-            ),
-            Fold("Save and reopen", *self.exports.fields()),
-        ])  # fmt: skip
+        self.sidebar.show(
+            [
+                *state.choice.fields(),
+                Note(state.choice.summary),
+                Setting(state, "method"),
+                *([Setting(state, "preconditioner")] if state.takes_preconditioner else []),
+                *([Row(Setting(state, "across"), Setting(state, "up"))] if problem.dim > 2 else []),
+                Heading("Settings"),
+                *settings[:MAIN_SETTINGS],
+                Setting(state, "mode", kind="tabs"),
+                Heading("Run"),
+                Setting(state, "speed"),
+                Row(Setting(state, "seed"), Setting(state, "burn_in")),
+                Fold(
+                    "More settings",
+                    *settings[MAIN_SETTINGS:],
+                    Setting(state, "stop_at", hint="Empty runs on; a rerun then takes 4,000 steps"),
+                    *([Setting(state, "from_fit")] if state.takes_preconditioner else []),
+                ),
+                Fold(
+                    "View",
+                    Setting(state, "against"),
+                    Setting(state, "zoom"),
+                    *([Setting(state, "exact")] if isinstance(method, SlowParticle) else []),
+                    *(
+                        [Action(f"Contours, for {PAID_GRID**2} model calls", state.request_contours)]
+                        if own and problem.dim > 1
+                        else []
+                    ),
+                ),
+                Fold("Save and reopen", *self.exports.fields()),
+            ]
+        )
 
     def _offer_views(self, fresh: bool) -> None:
         """A problem with a view of its own opens on it."""

@@ -112,7 +112,8 @@ def _gauge(dt: float, limit: float) -> str:
     colour = GREEN if share < 0.5 else ORANGE if share < 1 else VERMILION
     amount = f"<b>{share:.0%}</b> of" if 0.01 <= share < 2 else f"<b>{share:.2g}</b> times"
     return (
-        f'<p title="The limit of mean-square stability, from the curvature at the MAP">Δ is {amount} its stability limit, {limit:.2g}</p>'
+        '<p title="The limit of mean-square stability, from the curvature at the MAP">'
+        f"Δ is {amount} its stability limit, {limit:.2g}</p>"
         f'<div class="gauge"><div style="width:{100 * min(share, 1):.0f}%;background:{colour}"></div></div>'
     )
 

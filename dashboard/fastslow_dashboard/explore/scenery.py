@@ -89,7 +89,7 @@ class Scenery:
 
     def _truth(self, nu: float) -> Truth | None:
         problem = self.main.run.problem
-        return truth(problem, nu) or (self.fit and approximate_truth(problem, self.fit, nu))
+        return truth(problem, nu) or (approximate_truth(problem, self.fit, nu) if self.fit else None)
 
     def _frame(self, orders: Orders, paths: list[Sketch]) -> landscape.Window:
         pair, reference, run = orders.pair, self.reference, self.main.run
@@ -111,8 +111,8 @@ class Scenery:
                 )
             self._maps = reference.maps[:, pair] if reference and planar else NOTHING
             fit = self._preconditioner
-            drawn = isinstance(fit, GaussianFit) and planar
-            self._ellipse = ellipse(fit.mean[list(pair)], fit.cov[np.ix_(pair, pair)]) if drawn else NOTHING
+            if isinstance(fit, GaussianFit) and planar:
+                self._ellipse = ellipse(fit.mean[list(pair)], fit.cov[np.ix_(pair, pair)])
         return window
 
     def _cloud(self, orders: Orders, window: landscape.Window) -> tuple[Array, float]:

@@ -79,9 +79,8 @@ class Curves:
         )
         if shown != self._shown:
             self._shown = shown
-            xs, ys, colours, dashes = zip(*others, strict=True) if others else ((), (), (), ())
-            xs, ys = ([np.array(values, dtype=float) for values in columns] for columns in (xs, ys))
-            feed(self._others, xs=xs, ys=ys, colour=list(colours), dash=list(dashes))
+            xs, ys = ([np.array(curve[i], dtype=float) for curve in others] for i in (0, 1))
+            feed(self._others, xs=xs, ys=ys, colour=[c[2] for c in others], dash=[c[3] for c in others])
             spaced = _spaced(marks, 0.05 * end)
             feed(
                 self._marks,

@@ -38,8 +38,6 @@ class SlowParticle(Method):
         doc="K, ideally the posterior covariance: a matrix, or a fit from `precondition`"
     )
 
-    State = State
-
     @property
     def temperature(self) -> float:
         return float(self.nu)
@@ -113,3 +111,5 @@ class SlowParticle(Method):
             by_potential=self.variant == "potential",
             scalar=problem.scalar,
         )
+
+    State = State  # last, so that the annotations above mean the type

@@ -135,7 +135,9 @@ def _true_density(truth: Truth, window: Window, pair: Pair) -> Density:
     joint, cells = truth.density(x, y, pair), (x[1] - x[0], y[1] - y[0])
     if abs(joint.sum() * cells[0] * cells[1] - 1) > 0.02:
         centres, weights = truth.centres[:, pair], truth.weights
-        joint = np.histogram2d(*centres.T, GRID, window, weights=weights)[0].T / (cells[0] * cells[1])
+        joint = np.histogram2d(centres[:, 0], centres[:, 1], GRID, window, weights=weights)[0].T / (
+            cells[0] * cells[1]
+        )
     return Density(joint, (joint.sum(axis=0) * cells[1], joint.sum(axis=1) * cells[0]))
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from fastslow.arrays import Array
 from fastslow.optimise.asking import Asking
 from fastslow.optimise.laplace import Mode
+from fastslow.optimise.ridge import powers
 from fastslow.problem import Problem
 from fastslow.solving import mixing, moves
 from fastslow.solving.mixture import Mixture, refit
@@ -48,6 +49,8 @@ class Chains:
     stride: int = 1  # moves for each stored draw
     share: float = 0.0  # of the sampling that is done
 
+    bend: Array | None = None  # a shear that straightens the mode's ridge
+
     @property
     def finished(self) -> bool:
         return self.share >= 1
@@ -59,7 +62,8 @@ class Chains:
         return reach > 1e15 * np.linalg.norm(self.frame, axis=1)
 
     def inner(self, points: Array) -> Array:
-        return self.centre + points @ self.frame.T
+        straight = self.centre + points @ self.frame.T
+        return straight if self.bend is None else straight + powers(points[..., -1]) @ self.bend
 
     def stacked(self) -> Array:
         return np.concatenate([self.earlier[:0], *self.draws])
@@ -71,34 +75,38 @@ class Chains:
 def launch(modes: list[Mode], rng: np.random.Generator) -> Asking[Chains]:
     """Start the chains apart, and in every mode, so that their agreement will mean something."""
     dim, centre = len(modes[0].point), modes[0].point
-    frame = modes[0].root * modes[0].widths
+    frame, bend = modes[0].root * modes[0].widths, modes[0].bend if len(modes) == 1 else None
+    if bend is not None:
+        frame[:, -1] = modes[0].root[:, -1]
     sizes = np.linalg.norm(frame, axis=1)[:, None]
     means, roots = np.zeros((len(modes), dim)), np.tile(np.eye(dim), (len(modes), 1, 1))
     for k, mode in enumerate(modes[1:], 1):
         mapped = np.linalg.solve(
             frame / sizes, np.column_stack([mode.point - centre, mode.root * mode.widths]) / sizes
         )
-        upper = np.linalg.qr(mapped[:, 1:].T, mode="r")
+        upper = np.linalg.qr(mapped[:, 1:].T).R
         means[k], roots[k] = mapped[:, 0], upper.T * np.sign(np.diag(upper))
     weights = 0.9 * masses(modes) + 0.1 / len(modes)
     anchors = Mixture(weights / weights.sum(), means, roots)
 
     home = np.arange(CHAINS) % len(modes)
     points, values = means[home], np.array([mode.value for mode in modes])[home]
+    chains = Chains(
+        centre, frame, points, values, np.append(np.zeros(dim), modes[0].value), anchors, anchors, anchors,
+        odds=np.array([1.0, 0, 0]), tally=np.zeros((3, 4)), draws=[], earlier=np.empty((0, CHAINS, dim + 1)),
+        sigma=float(np.clip(2 * modes[0].blur ** 0.5, 1e-3, 1)), dt=0.5 * min(moves.EXPLORERS / dim, 1),
+        bend=bend,
+    )  # fmt: skip
     waiting = np.arange(CHAINS)
     for spread in (1 + 0.5 / dim**0.5, 1, 0.5, 0.1):
         tried = np.array([means[k] + spread * roots[k] @ rng.standard_normal(dim) for k in home[waiting]])
-        found = (yield centre + tried @ frame.T)[:, 0]
+        found = yield from chains.potentials(tried)
         fit = found < values[waiting] + 2 * dim + 10
         points[waiting[fit]], values[waiting[fit]] = tried[fit], found[fit]
         waiting = waiting[~fit]
         if not len(waiting):
             break
-    return Chains(
-        centre, frame, points, values, np.append(np.zeros(dim), modes[0].value), anchors, anchors, anchors,
-        odds=np.array([1.0, 0, 0]), tally=np.zeros((3, 4)), draws=[], earlier=np.empty((0, CHAINS, dim + 1)),
-        sigma=float(np.clip(2 * modes[0].blur ** 0.5, 1e-3, 1)), dt=0.5 * min(moves.EXPLORERS / dim, 1),
-    )  # fmt: skip
+    return chains
 
 
 def masses(modes: list[Mode]) -> Array:
@@ -195,7 +203,7 @@ def _end_round(chains: Chains, rng: np.random.Generator) -> Chains:
 
 def _take_stock(chains: Chains, rng: np.random.Generator) -> Chains:
     draws = chains.stacked()
-    measured = mixing.measure_worst(draws[:, :, :-1] @ chains.frame.T)
+    measured = mixing.measure_worst(chains.inner(draws[:, :, :-1]))
     share = measured.share_of(mixing.TARGET)
     if share < 0.5 and 2 * max(chains.tuned, len(chains.earlier)) <= chains.length <= LAST_REFIT:
         if measured.rhat.max() > mixing.ENOUGH.rhat and chains.length <= 2 * LONGEST_ROUND:

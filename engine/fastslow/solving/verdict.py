@@ -15,7 +15,8 @@ def judge(problem: Problem, record: Record, mixing: Mixing, exact: bool) -> tupl
 
     `exact` says that all the draws come from after the warm-up.
     """
-    state, remarks = record.state, []
+    state = record.state
+    remarks: list[str] = []
     faults = _about_the_mode(problem, state, remarks) if state.modes else []
     sampled = exact and mixing.share_of(ENOUGH) >= 1
     if state.stage != DONE:

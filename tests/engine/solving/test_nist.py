@@ -25,16 +25,29 @@ MODELS = {
 }
 
 
-@pytest.mark.parametrize("true_noise", [True, False])
-@pytest.mark.parametrize("start", [0, 1])
-@pytest.mark.parametrize("name", MODELS)
-def test_certified_values_and_deviations(name, start, true_noise):
+def read(name):
     text = shared(f"nist/{name}.dat").read_text()
     table = np.loadtxt(re.findall(r"^\s*b\d+ =(.*)$", text, re.M))
     certified_noise = float(re.search(r"Residual Standard Deviation:\s*(\S+)", text)[1])
     y, x = np.loadtxt(text.splitlines()[60:]).T
+    return x, y, table, certified_noise
+
+
+@pytest.mark.parametrize("true_noise", [True, False])
+@pytest.mark.parametrize("start", [0, 1])
+@pytest.mark.parametrize("name", MODELS)
+def test_certified_values_and_deviations(name, start, true_noise):
+    x, y, table, certified_noise = read(name)
     noise = certified_noise if true_noise else 1.0
     result = fs.solve(fs.Problem(lambda b: MODELS[name](b, x), y, noise, start=table[:, start]), "map")
     assert result.converged
     np.testing.assert_allclose(result.map, table[:, 2], rtol=1e-6)
     np.testing.assert_allclose(result.sd * certified_noise / noise, table[:, 3], rtol=1e-3)
+
+
+def test_samples_reach_along_a_narrow_curved_ridge():
+    """The ridge curves, but the model is nearly linear along it, so the certified deviations hold."""
+    x, y, table, noise = read("MGH10")
+    result = fs.solve(fs.Problem(lambda b: MODELS["MGH10"](b, x), y, noise, start=table[:, 1]), budget=15_000)
+    assert result.converged
+    np.testing.assert_allclose(result.sd, table[:, 3], rtol=0.05)

@@ -7,5 +7,5 @@ table, with decoding, delimited, workbook, layout, columns, numerals   a file's 
 formula, with tokens, grammar, expression                              text to arithmetic
 problem, with observations, parameters, posterior, starts              what is to be fitted
 result, with mode, descent, sampling, coordinates, checks, curves      solving it
-report, script                                                         HTML and Python to take away
+report, script, pairs                                                  HTML and Python to take away
 """

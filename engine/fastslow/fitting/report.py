@@ -6,6 +6,7 @@ import numpy as np
 
 import fastslow as fs
 from fastslow import html_report as html
+from fastslow.fitting.pairs import Pairs, pairs_of
 from fastslow.fitting.result import FitResult
 
 if TYPE_CHECKING:
@@ -31,11 +32,11 @@ def report_html(result: FitResult) -> str:
     if (drawn := len(result.curve.shown())) < len(fit.observations):
         caption += f" {drawn:,} of the rows are drawn, the worst misfits among them."
     parts += [html.heading("Fit"), html.image(_fit_figure(result), caption)]
-    if len(result.samples):
+    if pairs := pairs_of(result, _PAIRED):
         caption = f"{len(result.samples):,} samples of the posterior, with the best fit in black."
-        if len(fit.names) > _PAIRED:
+        if pairs.left_out:
             caption += f" The first {_PAIRED} parameters are shown."
-        parts += [html.heading("Posterior"), html.image(_pair_figure(result), caption)]
+        parts += [html.heading("Posterior"), html.image(_pair_figure(pairs), caption)]
 
     settings = [
         [name, fit.start[name], "searched for" if name in fit.guessed else "given", str(parameter)]
@@ -88,10 +89,8 @@ def _fit_figure(result: FitResult) -> "Figure":
     return figure
 
 
-def _pair_figure(result: FitResult) -> "Figure":
-    names, best = result.fit.names[:_PAIRED], result.mode.point
-    samples = result.samples
-    dots = samples[:: max(1, len(samples) // 2000)]
+def _pair_figure(pairs: Pairs) -> "Figure":
+    names, best, ends, dots = pairs.names, pairs.best, pairs.ends, pairs.thinned(2000)
     count = len(names)
     figure = html.new_figure(*[min(10, 1.5 + 2 * count)] * 2)
     # Solving for a layout takes seconds with this many axes.
@@ -100,10 +99,6 @@ def _pair_figure(result: FitResult) -> "Figure":
     grid = figure.add_gridspec(
         count, count, left=margin, bottom=margin, right=0.97, top=0.97, wspace=0.08, hspace=0.08
     )
-    ends = np.quantile(samples, [0.001, 0.999], axis=0).T
-    ends += np.where(np.ptp(ends, axis=1) > 0, 0.05 * np.ptp(ends, axis=1), np.abs(ends[:, 0]) + 1)[
-        :, None
-    ] * [-1, 1]
     for row, column in np.transpose(np.tril_indices(count)).tolist():
         axes = figure.add_subplot(grid[row, column], xlim=ends[column])
         axes.locator_params(nbins=3)
@@ -112,7 +107,8 @@ def _pair_figure(result: FitResult) -> "Figure":
         axes.xaxis.set_major_formatter("{x:.10g}")
         axes.yaxis.set_major_formatter("{x:.10g}")
         if row == column:
-            axes.stairs(*np.histogram(samples[:, row], 40, ends[row]), fill=True, color=_BLUE, alpha=0.6)
+            edges = np.linspace(*ends[row], pairs.heights.shape[1] + 1)
+            axes.stairs(pairs.heights[row], edges, fill=True, color=_BLUE, alpha=0.6)
             axes.axvline(best[row], color=_INK, lw=1)
             axes.set_yticks([])
         else:

@@ -59,13 +59,16 @@ class Table:
     def names(self) -> list[str]:
         return [column.name for column in self.columns]
 
-    def preview(self, rows: int = 10) -> list[list[str]]:
+    def preview(self, rows: int = 10, columns: int | None = None) -> list[list[str]]:
         """The first rows (up to 100): numbers as they were understood, anything else as written."""
 
         def shown(column: Column, row: int) -> str:
             return f"{column.values[row]:.12g}" if np.isfinite(column.values[row]) else column.head[row]
 
-        return [[shown(column, row) for column in self.columns] for row in range(min(rows, len(self), 100))]
+        return [
+            [shown(column, row) for column in self.columns[:columns]]
+            for row in range(min(rows, len(self), 100))
+        ]
 
 
 def read_file(path: Path, options: ReadOptions | None = None, progress: Progress | None = None) -> Table:

@@ -1,0 +1,1 @@
+"""The Fit page: a table and a formula, with no code."""

@@ -1,0 +1,1 @@
+"""Sweeps, suggested settings, and the convergence theorems made visible."""

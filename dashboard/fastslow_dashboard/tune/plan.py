@@ -1,0 +1,109 @@
+"""The controls at one moment, as calls of the engine and as links to Explore."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fastslow.arrays import Array, Progress
+from fastslow.gaussian_fit import GaussianFit
+from fastslow.methods import Multiscale
+from fastslow.preconditioning import expected_cost, precondition
+from fastslow.problem import Problem
+from fastslow.studies.measures import BURN_IN
+from fastslow.studies.suggesting import Suggestion, suggest, suggestion_cost
+from fastslow.studies.sweeping import Index, Sweep
+from fastslow.studies.tracing import calls_per_step
+from fastslow.truth import has_truth
+from fastslow_dashboard import links
+
+PLAYED_SECONDS = 4  # that Explore takes over a run
+
+_DESCENT = {"nu": 0, "delta": 0, "burn_in": 0, "show": "path-error", "sigma": 1e-6}
+# A shrinking σ, with the best fixed one and a tiny one pinned beside it.
+SCHEDULES: dict[str, dict[str, Any]] = {
+    "elliptic": _DESCENT
+    | {"dt": 1e-3, "sigma_start": 2, "sigma_halving": 150, "stop_at": 1500, "speed": 400}
+    | {"pin1": "sigma=0.2&sigma_start=", "pin2": "sigma_start="},
+    "rugged": _DESCENT
+    | {"dt": 5e-3, "sigma_start": 0.3, "sigma_halving": 30, "stop_at": 1000, "speed": 250}
+    | {"pin1": "sigma=0.06&sigma_start=", "pin2": "sigma_start="},
+}
+
+
+@dataclass(eq=False)
+class Ground:
+    """A problem, and its Gauss-Newton fit once that has been paid for."""
+
+    problem: Problem
+    link: links.Query
+    fit: GaussianFit | None = None
+
+
+@dataclass(frozen=True)
+class Setup:
+    """Where runs start, and with which K: all that a suggestion depends on, apart from its goal."""
+
+    ground: Ground
+    preconditioner: str
+    from_fit: bool
+
+    @property
+    def preconditioned(self) -> bool:
+        return self.preconditioner != "none"
+
+    @property
+    def at_mode(self) -> bool:
+        return self.preconditioned and self.from_fit
+
+    def fit_cost(self, scored: bool) -> int:
+        """The model calls still owed for K or, if runs are to be `scored`, for a reference."""
+        problem = self.ground.problem
+        needed = self.preconditioned or (scored and not has_truth(problem))
+        return expected_cost(problem, "gauss-newton") if needed and self.ground.fit is None else 0
+
+    def pay_for_fit(self, scored: bool, progress: Progress) -> None:
+        if self.fit_cost(scored):
+            self.ground.fit = precondition(self.ground.problem, progress=lambda _, text: progress(0, text))
+
+    def sweep(self, axes: dict[str, Array], fixed: dict[str, Any], runs: dict[str, Any]) -> Sweep:
+        """It makes no model call. Until the fit is paid for it is a draft, good for its grid alone."""
+        problem, (preconditioner, start) = self.ground.problem, self._from_fit()
+        method = Multiscale(**fixed, preconditioner=preconditioner)
+        reference = None if has_truth(problem) else self.ground.fit
+        return Sweep(problem, axes, method, start=start, reference=reference, **runs)
+
+    @property
+    def suggestion_cost(self) -> int:
+        return self.fit_cost(scored=False) + suggestion_cost(self.ground.problem)
+
+    def suggest(self, goal: str, progress: Progress) -> Suggestion:
+        self.pay_for_fit(False, progress)
+        preconditioner, start = self._from_fit()
+        return suggest(
+            self.ground.problem, goal, preconditioner=preconditioner, start=start, progress=progress
+        )
+
+    def explore(self, settings: dict[str, Any]) -> dict[str, Any]:
+        """The link to a run with these settings."""
+        query = self.ground.link | {"preconditioner": self.preconditioner, "from_fit": self.at_mode}
+        # The large problems have a view of their own, which suits descent too.
+        descent = not settings["nu"] and self.ground.problem.compiled is not None
+        return query | settings | ({"show": "path-error"} if descent else {})
+
+    def explore_cell(self, sweep: Sweep, index: Index, measure: str) -> dict[str, Any]:
+        """One of the cell's own runs: the first that went wrong, or else the middle one."""
+        method, cell, chosen = sweep.method_at(index), sweep.cells.get(index), 0
+        if cell is not None and cell.status != "done":
+            chosen = cell.statuses.index(cell.status)
+        elif cell is not None:
+            chosen = int(np.argsort(cell.scores[measure], kind="stable")[len(sweep.seeds) // 2])
+        steps = (sweep.budget - method.adjusted) // calls_per_step(method, sweep.problem.dim)
+        return self.explore(sweep.settings(index)) | {
+            "variant": method.variant, "adjusted": method.adjusted, "seed": sweep.seeds[chosen], "stop_at": steps,
+            "burn_in": int(BURN_IN * steps) if method.nu else 0, "speed": max(steps // PLAYED_SECONDS, 5),
+        }  # fmt: skip
+
+    def _from_fit(self) -> tuple[GaussianFit | None, Array | None]:
+        fit = self.ground.fit if self.preconditioned else None
+        return fit, fit.mean if fit is not None and self.from_fit else None

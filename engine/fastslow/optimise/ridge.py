@@ -9,13 +9,16 @@ from fastslow.arrays import Array
 from fastslow.optimise.asking import Asking
 from fastslow.optimise.quadratic import Quadratic
 
-STATIONS = np.array([-2.0, 2.0, -1.0, 1.0])  # standard deviations along the Gaussian's longest axis
-CORRECTIONS = 6
+STATIONS = np.array([-1.0, 1, -2, 2, -3, 3])  # standard deviations along the Gaussian's longest axis
+EXPONENTS = np.arange(2, 8)
+TRUSTED = 4.5
+CORRECTIONS = 10
 
 
 def powers(along: Array) -> Array:
-    """s², s³ and s⁴, on a last axis."""
-    return along[..., None] ** np.arange(2, 5)
+    """s² to s⁷ on a last axis, continued along their tangents where a polynomial can no longer be trusted."""
+    near = np.clip(along, -TRUSTED, TRUSTED)[..., None]
+    return near ** (EXPONENTS - 1) * (near + EXPONENTS * (along[..., None] - near))
 
 
 def trace(point: Array, model: Quadratic) -> Asking[Array | None]:
@@ -28,10 +31,12 @@ def trace(point: Array, model: Quadratic) -> Asking[Array | None]:
     offsets = np.zeros_like(straight)
     for _ in range(CORRECTIONS):
         rows = yield straight + offsets
-        if not np.isfinite(rows).all():
-            return None
-        offsets -= rows @ model.left[:, :-1] @ across.T
-    bend = np.linalg.lstsq(powers(STATIONS), offsets)[0]
-    rows = yield straight + powers(STATIONS) @ bend
+        offsets -= np.nan_to_num(rows @ model.left[:, :-1] @ across.T, posinf=0, neginf=0)
     rises = (np.sum(rows**2, axis=1) - model.residual @ model.residual) / 2
-    return bend if np.all(rises < 2 * STATIONS**2) else None
+    on_ridge = rises < 2 * STATIONS**2
+    if not on_ridge[:4].all():
+        return None
+    count = len(STATIONS) if on_ridge.all() else 4
+    bend = np.zeros((len(EXPONENTS), len(point)))
+    bend[:count] = np.linalg.solve(powers(STATIONS[:count])[:, :count], offsets[:count])
+    return bend

@@ -31,6 +31,7 @@ def timed(problem, threads):
 def main():
     problem = fs.problems.elliptic()
     Sweep(problem, {"dt": [1e-3]}).run()  # compiles
+    fs.Run(problem).advance(10)
     began = time.perf_counter()
     fs.Run(problem).advance(720_000)
     peer = 10 * (time.perf_counter() - began)

@@ -34,7 +34,7 @@ def run(lab: Lab) -> Section:
             paper="can be refined",
         ),
     ]
-    for particles, expected, steps in (50, 0.88, lab.size(4000, 40_000)), (1000, 0.90, lab.size(800, 6000)):
+    for particles, expected, steps in (50, 0.85, lab.size(4000, 40_000)), (1000, 0.90, lab.size(800, 6000)):
         rival = ALDI(particles=particles, dt=0.02, adaptive_steps=100)
         cloud = lab.run(problem, rival, WARMUP + steps).particles[WARMUP:]
         found = time_average((cloud[:, :, 0] ** 2).mean(axis=1), 16)

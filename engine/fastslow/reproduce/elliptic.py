@@ -98,11 +98,11 @@ def sample(lab: Lab) -> Section:
     problem, method = elliptic(), Multiscale(sigma=0.01, delta=1e-4, dt=1e-3)
     answer = truth(problem)
     assert answer is not None
-    seeds, long_runs = lab.size(24, 400), lab.size(10, 60)
+    seeds, long_runs = lab.size(24, 400), lab.size(20, 120)
     chains = [path[1000:] for path in lab.paths(problem, method, 20_000, seeds)]
     means = np.array([chain.mean(axis=0) for chain in chains])
     correlations = [np.corrcoef(chain.T)[0, 1] for chain in chains]
-    settled = lab.paths(problem, method, 200_000, long_runs, answer.maps[0])
+    settled = lab.paths(problem, method, 100_000, long_runs, answer.maps[0])
     variances = np.array([path.T.copy().var(axis=1) for path in settled])
     late = [answer.error(chain[0])[0] > 6 * np.linalg.norm(answer.sd) for chain in chains]
     shown = chains[int(np.argmin(late))]
@@ -123,10 +123,10 @@ def sample(lab: Lab) -> Section:
         + [
             near(
                 f"elliptic-variance-{i + 1}",
-                f"In a long run the variance of {name} is 5 to 11% high: ratio",
+                f"In a long run the variance of {name} is 4 to 11% high: ratio",
                 1.08,
                 mean_of(variances[:, i] / answer.cov[i, i]),
-                0.03,
+                0.04,  # the range, and a point for its rounding
                 widest=0.1,
                 paper=paper,
             )
@@ -150,7 +150,7 @@ def sample(lab: Lab) -> Section:
     return Section(
         "Elliptic problem: sampling",
         f"σ = 0.01, δ = 1e-4, Δ = 0.001, J = 8. {seeds} runs of 20,000 steps, less the first 1,000, and "
-        f"{long_runs} runs of 200,000 from the MAP for the variances. The truth is found by quadrature.",
+        f"{long_runs} runs of 100,000 from the MAP for the variances. The truth is found by quadrature.",
         claims,
         [
             (

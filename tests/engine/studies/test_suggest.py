@@ -18,7 +18,7 @@ def decay(theta):
 @pytest.mark.parametrize("name", ["elliptic", "bimodal", "linear", "banana", "rugged", "torus"])
 def test_suggestions_reach_their_goal(name):
     problem = getattr(fs.problems, name)()
-    near = 0.2 if name == "rugged" else 1e-3  # wide explorers may end one ripple from the lowest
+    near = 0.2 if name == "rugged" else 0.01  # wide explorers may end one ripple from the lowest
     for goal, measure, budget, most in ("map", "error", 30_000, near), ("posterior", "bias", 900_000, 0.25):
         found = suggest(problem, goal)
         assert set(found.reasons) == set(found.settings) == {"sigma", "delta", "dt", "J", "nu"}

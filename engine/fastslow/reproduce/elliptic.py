@@ -124,7 +124,7 @@ def sample(lab: Lab) -> Section:
             near(
                 f"elliptic-variance-{i + 1}",
                 f"In a long run the variance of {name} is 4 to 11% high: ratio",
-                1.08,
+                1.075,
                 mean_of(variances[:, i] / answer.cov[i, i]),
                 0.04,  # the range, and a point for its rounding
                 widest=0.1,

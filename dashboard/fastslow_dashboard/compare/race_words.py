@@ -37,6 +37,8 @@ def winners(rows: Sequence[Standing]) -> str:
     sentences = [_lead(nearest, f"ends nearest the {known}")] if nearest else []
     if nearest and nearest[0][1][1] > FAR_OFF:
         sentences.append("Even that is far off: no method has converged to it.")
+    elif nearest and known == "reference" and math.isnan(nearest[0][0].ess_per_call):
+        sentences.append("Its answer is a Gaussian, and so is the reference as drawn, which flatters it.")
     if efficient := [row for row in rows if row.ess_per_call > 0]:
         best = max(efficient, key=lambda row: row.ess_per_call)
         biased = bool(nearest) and best.distance[1, -1] > FAR_BEHIND * nearest[0][1][1]

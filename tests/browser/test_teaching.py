@@ -18,10 +18,20 @@ def test_anatomy_plays_by_itself_and_follows_sliders_and_clicks(visit):
     tab.drag("sigma", 0.1)
     tab.sees("× further from θ")
 
+    contours = tab.page.locator(".contours")  # those of earlier steps must not show through
+    tab.until(
+        lambda: sum(contours.evaluate_all("all => all.map(node => +node.getAttribute('opacity'))")) == 1
+    )
+
     start = tab.data("anatomy-map")[0]
     box = tab.page.locator(".bk-Figure").first.bounding_box()
     tab.page.mouse.click(box["x"] + 0.4 * box["width"], box["y"] + 0.5 * box["height"])
     tab.until(lambda: tab.data("anatomy-map")[0] != start)
+
+    tab.press("Lessons")
+    tab.sees("1. What an inverse problem is")
+    tab.press("Anatomy")
+    tab.until(lambda: explorers.count() == 20)
 
     tab.type("speed", "0.25")
     tab.page.locator("[data-key=theta]").evaluate(WATCH)

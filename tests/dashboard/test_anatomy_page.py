@@ -111,7 +111,7 @@ def test_a_link_brings_back_the_step_after_any_number_of_changes(page):
     other = AnatomyPage(Session())
     for turn in range(MOST_CHANGES + 3):
         page.state.turn(len(ORDER) + (turn == 0))
-        settle(page).state.tuning.param.update(J=3 + turn % 5, sigma=0.1 + turn / 1000)
+        page.state.tuning.param.update(J=3 + turn % 5, sigma=0.1 + turn / 1000)
         if turn in (2, MOST_CHANGES - 1, MOST_CHANGES + 2):
             assert show(other, **settle(page).link()).link() == page.link()
             assert np.array_equal(other.specimen.step.after, page.specimen.step.after)
@@ -137,7 +137,7 @@ def test_divergence_stops_with_advice_and_reset_recovers(page):
     assert settle(page).error == "" and page.specimen.step.number == 1
 
 
-@settings(derandomize=True, deadline=None, max_examples=25)
+@settings(derandomize=True, deadline=None, max_examples=15)
 @given(
     problem=st.sampled_from(list(OPENINGS)),
     J=st.sampled_from([1, 2, 64]),

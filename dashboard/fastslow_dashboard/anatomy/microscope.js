@@ -54,11 +54,11 @@ export function render({model, el}) {
   el.replaceChildren(svg, notes, key, make("div", "bar", barLabel, barLine))
 
   const sprites = new Map() // key -> {node, mark, from, to, now}; the last three are lists of numbers
-  let ground = null, grounds = [], began = 0, request = null, timer = null, size = [0, 0]
+  let ground = null, taken = null, grounds = [], began = 0, request = null, timer = null, size = [0, 0]
 
   function takeGround() {
     const [old, next] = [ground, model.ground]
-    if (old === next || !next.centre) return
+    if (old?.serial === next.serial) return
     ground = next
     // The new contours start where the old view had them, so that the view is seen to follow θ.
     const from = old ? [next.radius / old.radius, ...[0, 1].map((i) => (next.centre[i] - old.centre[i]) / old.radius)] : []
@@ -74,7 +74,10 @@ export function render({model, el}) {
 
   function take() {
     const drawing = model.drawing
-    if (!drawing.marks) return
+    // A drawing and its ground may arrive in either order.
+    if (!drawing.marks || drawing.serial === taken || drawing.ground !== model.ground.serial) return
+    taken = drawing.serial
+    grounds[1]?.node.remove()
     grounds = grounds.slice(0, 1).map((last) => ({...last, from: last.to}))
     takeGround()
     for (const sprite of sprites.values()) Object.assign(sprite, {from: sprite.now, to: [0, ...sprite.now.slice(1)], leaving: true})
@@ -101,8 +104,9 @@ export function render({model, el}) {
   }
 
   function paint(t) {
+    if (!el.isConnected) return
     const unit = 0.46 * Math.min(...size), bold = Math.max(parseFloat(getComputedStyle(el).fontSize) / 13, 1)
-    const weight = bold * Math.min(1, 0.5 + unit / 400), limits = size.map((side) => side / 2)
+    const weight = bold * Math.min(1.25, 0.5 + unit / 500), limits = size.map((side) => side / 2)
     for (const {node, from, to} of grounds) {
       const [scale, x, y, opacity] = from.map((value, i) => mix(value, to[i], ease(t / model.drawing.pan)))
       set(node, {opacity, transform: `translate(${x * unit} ${-y * unit}) scale(${scale * unit / 1000} ${-scale * unit / 1000})`})
@@ -143,11 +147,10 @@ export function render({model, el}) {
     size = [el.clientWidth, el.clientHeight]
     set(svg, {viewBox: `${-size[0] / 2} ${-size[1] / 2} ${size[0]} ${size[1]}`})
     for (const {node} of sprites.values()) node.halfWidth = 0
-    if (model.drawing.marks) paint(Math.min(progress(), 1))
+    if (taken) paint(Math.min(progress(), 1))
   }).observe(el)
-  // A microtask later, a new ground sent with the drawing has arrived too.
-  model.on("drawing", () => queueMicrotask(take))
-  model.on("ground", () => queueMicrotask(() => { takeGround(); request ??= requestAnimationFrame(move) }))
+  model.on("drawing", take)
+  model.on("ground", take)
   model.on("remove", () => { cancelAnimationFrame(request); clearTimeout(timer) })
   take()
 }

@@ -30,8 +30,12 @@ class Microscope(Component):
         super().__init__(sizing_mode="stretch_both", margin=0)
         self._on_rested = on_rested
 
-    def show(self, **drawing: Any) -> None:
-        self.drawing = {"serial": self.drawing.get("serial", 0) + 1, **drawing}
+    def show(self, ground: dict[str, Any] | None, **drawing: Any) -> None:
+        """With no `ground`, the present one stays."""
+        serial = self.drawing.get("serial", 0) + 1
+        if ground is not None:
+            self.ground = {"serial": serial, **ground}
+        self.drawing = {"serial": serial, "ground": self.ground["serial"], **drawing}
 
     def _handle_msg(self, message: Any) -> None:
         if isinstance(message, dict) and message.get("rested") == self.drawing.get("serial", 0):

@@ -127,11 +127,11 @@ class AnatomyPage(Page):
         if before is specimen and earlier_phase == phase:
             return
         self._drawn, self._at_rest = (specimen, phase), False
-        if before is not specimen or "drift" in (phase, earlier_phase):
-            self.microscope.ground = drawing.ground(specimen, moved=phase == "drift")
+        view_changes = before is not specimen or "drift" in (phase, earlier_phase)
         move, rest = (seconds / self.state.speed for seconds in TIMES.get(phase, USUAL_TIMES))
         retaken = earlier_phase == phase
         self.microscope.show(
+            drawing.ground(specimen, moved=phase == "drift") if view_changes else None,
             marks=drawing.Drawing(specimen, phase).marks,
             notes=drawing.magnifications(specimen.lens, phase),
             key=[] if phase in ("explorers", "drift") else [drawing.DOWNHILL, drawing.LEVEL, drawing.UPHILL],

@@ -54,6 +54,9 @@ class _Planar(Catalogue):
 class AnatomyState(param.Parameterized):
     """Calls `on_change()` after anything has changed. Read `tuning` afresh: a new problem replaces it."""
 
+    start: tuple[float, ...]
+    schedule: Schedule
+
     step = param.Integer(1, bounds=(1, MOST_STEPS))
     phase = param.Selector(objects=PHASES, label="Phase")
     playing = param.Boolean(True)
@@ -149,10 +152,10 @@ class AnatomyState(param.Parameterized):
 
     def _take_opening(self) -> None:
         self._key = self.choice.problem
-        self.start: tuple[float, ...] = OPENINGS[self._key][0]
+        self.start = OPENINGS[self._key][0]
         self.tuning = Multiscale(**OPENINGS[self._key][1])
         self.tuning.param.watch(self._tuning_changed, list(SETTINGS))
-        self.schedule: Schedule = ((0, self._settings),)
+        self.schedule = ((0, self._settings),)
 
     def _read_changes(self, text: str) -> Schedule:
         """3:J:16,5:sigma:0.1, as on the Explore page."""

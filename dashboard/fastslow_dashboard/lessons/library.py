@@ -58,7 +58,7 @@ def _read(file: Path, *version: int) -> tuple[Lesson, str] | str:
     except InputError:
         return "It is not a text file, or it is damaged. Save it as plain text in UTF-8."
     name = re.sub(r"^\d+[-_. ]+(?=.)", "", re.sub(r"(?i)\.(md|markdown)(\.txt)?$", "", file.name))
-    doubt = f"It is not clean UTF-8, and was read as {encoding}. If a letter looks wrong, save it as UTF-8."
+    doubt = f"Its encoding is unclear, so it was read as {encoding}. If a letter is wrong, save it as UTF-8."
     try:
         return parse_lesson(name, text), doubt if guessed else ""
     except InputError as error:

@@ -74,14 +74,23 @@ def _loop_for(state_name: str) -> Any:
     return bare_loop(twin)
 
 
-@functools.cache
-def _compiled(function: Any, argument_types: tuple[Any, ...]) -> Any:
-    function.compile(argument_types)
-    return function.overloads[argument_types]
+_bound: dict[Any, Any] = {}
 
 
 def _bind(function: Any, *arguments: Any) -> Any:
-    return _compiled(function, tuple(numba.typeof(argument) for argument in arguments))
+    """`function` compiled for arguments like these. Numba takes 2 ms to work out their types."""
+    key = function, _kind(arguments)
+    if key not in _bound:
+        signature = tuple(numba.typeof(argument) for argument in arguments)
+        function.compile(signature)
+        _bound[key] = function.overloads[signature]
+    return _bound[key]
+
+
+def _kind(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        return value.dtype, value.ndim, value.flags.c_contiguous, value.flags.writeable
+    return (type(value), *map(_kind, value)) if isinstance(value, tuple) else type(value)
 
 
 class Driver:
@@ -145,9 +154,8 @@ class Driver:
                 _bind(_whiten_and_count, points, 0, problem.scaling, rows, tally),
             )
             fixed = (*map(CompileResultWAP, kernels), state, model.constants, problem.scaling)
-            self._loop = functools.partial(
-                _bind(_loop_for(type(state)), *fixed, *buffers).entry_point, *fixed
-            )
+            loop = _loop_for(f"{type(state).__module__}.{type(state).__name__}")
+            self._loop = functools.partial(_bind(loop, *fixed, *buffers).entry_point, *fixed)
         return self._loop(*buffers)
 
     def _run_in_python(self, buffers: tuple[Array, ...], interrupts: Interrupts) -> int:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastslow.arrays import Array, covariance_root
-from fastslow.compiling import kernel
+from fastslow.compiling import inlined, kernel
 
 
 @dataclass(frozen=True)
@@ -47,20 +47,29 @@ class Scaling(NamedTuple):
     prior_weight: Array
 
 
-@kernel
-def whiten_rows(points: Array, count: int, scaling: Scaling, rows: Array) -> int:
-    """Turn rows that start with G(θ) into r(θ), in place. Rows that are not finite become NaN: how many?"""
-    observations = len(scaling.data)
+@inlined
+def _whiten(points: Array, count: int, scaling: Scaling, rows: Array, observations: int, priors: int) -> int:
     failed = 0
     for i in range(count):
         check = 0.0
         for k in range(observations):
             rows[i, k] = (rows[i, k] - scaling.data[k]) * scaling.noise_weight[k]
             check += rows[i, k] * 0.0
-        for k in range(len(scaling.prior_mean)):
+        for k in range(priors):
             rows[i, observations + k] = (points[i, k] - scaling.prior_mean[k]) * scaling.prior_weight[k]
         if check != 0.0:
             failed += 1
-            for k in range(rows.shape[1]):
+            for k in range(observations + priors):
                 rows[i, k] = np.nan
     return failed
+
+
+@kernel
+def whiten_rows(points: Array, count: int, scaling: Scaling, rows: Array) -> int:
+    """Turn rows that start with G(θ) into r(θ), in place. Rows that are not finite become NaN: how many?"""
+    observations, priors = len(scaling.data), len(scaling.prior_mean)
+    if (
+        observations == 2 and priors == 2
+    ):  # loops this short cost half as much again unless their length is known
+        return _whiten(points, count, scaling, rows, 2, 2)
+    return _whiten(points, count, scaling, rows, observations, priors)

@@ -1,5 +1,7 @@
 """What the visitor has given the Fit page, and how a link holds it."""
 
+import re
+import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -173,15 +175,16 @@ class FitState(param.Parameterized):
         reader.fill(self, ["formula", "noise", "noise_sd", "noise_column", "seed", *READING, *SOLVING])
         for key in list(reader.unread):
             box, _, name = key.partition(".")
-            known = name in self.parameters
-            if box in BOXES and name and (known or len(self.parameters) < limits.MAX_PARAMETERS):
-                self.parameters += [] if known else [name]
+            if box in BOXES and name:
                 reader.take(key, self._setter(name, box), None)
 
     def _setter(self, name: str, box: str) -> Callable[[str], None]:
         def write(text: str) -> None:
-            if name not in self.formula:
-                raise InputError("the formula has no such parameter.")
+            if name not in self.parameters:
+                words = re.findall(r"\w+", unicodedata.normalize("NFC", self.formula))
+                if name not in words or len(self.parameters) >= limits.MAX_PARAMETERS:
+                    raise InputError("the formula has no such parameter.")
+                self.parameters.append(name)
             setattr(self.boxes(name), box, text)
 
         return write

@@ -6,6 +6,7 @@ import numpy as np
 
 from fastslow.arrays import Progress
 from fastslow.errors import InputError
+from fastslow.fitting.apart import read_apart
 from fastslow.fitting.curves import Band, Curve
 from fastslow.fitting.example import opening_formula
 from fastslow.fitting.formula import parse_formula
@@ -13,7 +14,7 @@ from fastslow.fitting.pairs import Pairs, pairs_of
 from fastslow.fitting.parameters import parse_number, parse_parameter
 from fastslow.fitting.problem import FitProblem
 from fastslow.fitting.result import FitResult, solve_fit
-from fastslow.fitting.table import ReadOptions, Table, read_table
+from fastslow.fitting.table import ReadOptions, Table
 from fastslow.problem import Problem
 from fastslow_dashboard.fit.state import Model
 
@@ -58,7 +59,7 @@ class Solution:
 def read(content: bytes | str, name: str, options: ReadOptions, progress: Progress) -> Reading:
     progress(0, "Reading the table")
     try:
-        table = read_table(content, name, options, progress)
+        table = read_apart(content, name, options, progress)
     except InputError as error:
         return Reading(obstacle=_light(error))
     return Reading(table, opening_formula(table))

@@ -5,6 +5,8 @@ from fastslow.errors import InputError
 MAX_FILE_BYTES = 50_000_000
 MAX_UNPACKED_BYTES = 200_000_000
 MAX_SETTINGS_BYTES = 10_000_000  # of a workbook's styles and the like
+MAX_SETTINGS_TAGS = 500_000  # Excel itself stops at 65,490 cell formats
+MAX_TAGS = 20_000_000  # in any other part: the most cells, each with a formula and a value
 MAX_ROWS = 1_000_000
 MAX_COLUMNS = 1_000
 MAX_CELLS = 5_000_000

@@ -72,12 +72,14 @@ def _check_package(content: bytes) -> None:
                 "The file is an archive, but not an .xlsx workbook. Save the table as .xlsx or CSV."
             )
         for part in parts:
-            if part.file_size > limits.MAX_SETTINGS_BYTES and _PARSED_WHOLE.search(part.filename):
+            whole = _PARSED_WHOLE.search(part.filename)
+            if whole and part.file_size > limits.MAX_SETTINGS_BYTES:
                 raise InputError(
                     "The workbook's styles and settings are past the limit of "
                     f"{limits.MAX_SETTINGS_BYTES // 10**6} MB. Save the sheet as CSV."
                 )
             rows, cells, holds_cells = 0, 0, "calcChain" not in part.filename
+            tags, most_tags = 0, limits.MAX_SETTINGS_TAGS if whole else limits.MAX_TAGS
             with package.open(part) as stream:
                 while block := stream.read(1 << 20):
                     if b"<!ENTITY" in block.replace(b"\0", b"") and part.filename.endswith((".xml", ".rels")):
@@ -87,6 +89,11 @@ def _check_package(content: bytes) -> None:
                     rows += block.count(b"</c></row>")
                     cells += sum(map(block.count, (b"<c ", b"<c>", b"<c/", b"<si>"))) * holds_cells
                     limits.check_shape(rows=rows, cells=cells)
+                    if (tags := tags + block.count(b"<") - block.count(b"</")) > most_tags:
+                        raise InputError(
+                            f"The workbook's part {quoted(part.filename)} has more than the limit of "
+                            f"{most_tags:,} XML elements. Save the sheet as CSV."
+                        )
 
 
 def _choose(sheets: dict[str, Any], wanted: str | None, progress: Progress) -> str:

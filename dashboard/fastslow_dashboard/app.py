@@ -1,5 +1,6 @@
 """One visitor's dashboard."""
 
+import logging
 import sys
 import warnings
 from collections.abc import Sequence
@@ -7,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import panel as pn
+from tornado.websocket import WebSocketClosedError
 
 from fastslow.errors import FastslowWarning, InputError
 from fastslow_dashboard.catalogue import from_file
@@ -18,6 +20,17 @@ from fastslow_dashboard.warming import warm_up
 warnings.filterwarnings("ignore", category=FastslowWarning)
 # A worker that is running Python must hand the interpreter back to the server's thread promptly.
 sys.setswitchinterval(0.001)
+
+
+def _is_news(record: logging.LogRecord) -> bool:
+    """A tab that closes while a frame is on its way is no error."""
+    return not (record.exc_info and isinstance(record.exc_info[1], WebSocketClosedError))
+
+
+logging.getLogger("asyncio").addFilter(_is_news)
+logging.getLogger("bokeh.server.views.ws").addFilter(
+    lambda record: "connection was closed" not in str(record.msg)
+)
 
 
 def create_app(paths: Sequence[str | Path] = ()) -> Any:

@@ -14,7 +14,7 @@ import panel as pn
 from fastslow_dashboard.fairness import SHARES
 
 IN_FLIGHT = 2
-GONE_SECONDS = 3.0
+GONE_SECONDS = 2.0
 
 
 class Pacer:

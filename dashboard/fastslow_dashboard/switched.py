@@ -29,7 +29,7 @@ class SwitchedPage(Page):
         self.sidebar = stack()
         self.main = stack(sizing_mode="stretch_both", styles={"min-height": "0"})
         self._open = self._applying = False
-        self.chosen.param.watch(lambda _: self._applying or self._switch(None), "view")
+        self.chosen.param.watch(self._view_chosen, "view")
 
     def apply(self, reader: links.Reader) -> None:
         self._applying = True
@@ -61,6 +61,10 @@ class SwitchedPage(Page):
 
     def close(self) -> None:
         self.hide()
+
+    def _view_chosen(self, _: object) -> None:
+        if not self._applying:
+            self._switch(None)
 
     def _switch(self, reader: links.Reader | None) -> None:
         key = self.chosen.view

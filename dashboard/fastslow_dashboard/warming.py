@@ -5,7 +5,7 @@ import importlib
 import threading
 import time
 
-LATER = ("scipy.stats", "fastslow.preconditioning", "fastslow.storage", "holoviews.plotting.bokeh")
+LATER = ("scipy.stats", "fastslow.preconditioning", "fastslow.storage", "scipy.optimize")
 PAUSE_SECONDS = 6  # the first page has the processor to itself
 
 

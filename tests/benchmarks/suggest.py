@@ -13,10 +13,11 @@ import sys
 import numpy as np
 
 import fastslow as fs
+from fastslow.diagnostics.ess import effective_sizes
 from fastslow.diagnostics.estimates import wrap
 from fastslow.evaluation import Evaluator
 from fastslow.studies import Sweep, suggest
-from fastslow.studies.measures import effective_sizes, moment_error
+from fastslow.studies.measures import moment_error
 from fastslow.studies.tracing import Tracer, varied
 from fastslow.truth import truth
 

@@ -2,6 +2,7 @@ import asyncio
 import socket
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import psutil
 import pytest
@@ -40,7 +41,9 @@ def test_only_this_machine_is_served_and_a_hidden_tab_gets_no_frames():
 
     with Server() as server:
         assert listening_on(server) == {"127.0.0.1"}
-        frames_while_hidden, errors = asyncio.run(visit(server))
+        # On a thread, since Playwright may have left an event loop running on this one.
+        with ThreadPoolExecutor() as threads:
+            frames_while_hidden, errors = threads.submit(asyncio.run, visit(server)).result()
     assert frames_while_hidden <= 3
     assert errors == []
 

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from arviz_stats.base import array_stats
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import signal, stats
@@ -76,6 +77,8 @@ def test_effective_sample_size_of_an_autoregression(correlation, length):
         batches.add(chunk)
     expected = length * (1 - correlation) / (1 + correlation)
     assert batches.effective_size(series.var(axis=0)) == pytest.approx(expected, rel=0.2)
+    by_arviz = array_stats.ess(series.T, chain_axis=0, draw_axis=1, method="mean")
+    assert batches.effective_size(series.var(axis=0)) == pytest.approx(by_arviz, rel=0.25)
 
 
 @QUICK

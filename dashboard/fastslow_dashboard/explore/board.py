@@ -39,7 +39,7 @@ _ALL_NARROW = f"""
     {_HALVES}"""
 LAYOUTS = {
     "all": (_ALL, _ALL_NARROW),
-    "path-error": (f'"path error" minmax(260px, 1fr) {_HALVES}', None),
+    "path-error": (f'"path error" minmax(260px, 1fr) {_HALVES}', '"path" 52vh "error" 27vh / 1fr'),
     "path-density": ('"path kde" minmax(170px, 1fr) "path true" minmax(170px, 1fr) / 3fr 2fr', None),
     "path": ('"path" minmax(260px, 1fr) / 1fr', None),
     "error": ('"error" minmax(260px, 1fr) / 1fr', None),

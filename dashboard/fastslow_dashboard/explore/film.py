@@ -81,7 +81,7 @@ def film(run: Run, frame: Frame, title: str) -> str:
         "key": legend(run_key(frame, scene)),
         "note": readout.reference_note(scene.details),
     }
-    resources = Resources(mode="inline", components=["bokeh"])
+    resources = Resources(mode="inline")
     return file_html(document, resources, title, template=_asset("film.html"), template_variables=variables)
 
 

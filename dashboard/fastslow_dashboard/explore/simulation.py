@@ -46,7 +46,8 @@ class Simulation:
         self._failure = ""
         self._pace: deque[tuple[float, int]] = deque(maxlen=24)
         self._more = False
-        self._free_at = self._reported_at = self._cpu_mark = 0.0
+        self._behind = False  # the last slice ended before its steps were done
+        self._free_at = self._pictured_at = self._reported_at = self._cpu_mark = 0.0
         if pacer.document is not None:
             threading.Thread(target=self._work, daemon=True, name="fastslow-explore").start()
 
@@ -64,15 +65,15 @@ class Simulation:
             self._errands.append(errand)
             self._pacer.changed.notify_all()
 
-    def cycle(self) -> bool:
-        """Do one frame's work. Whether there is more to do without new orders."""
+    def cycle(self, picture: bool = True) -> bool:
+        """Do one slice of work, and publish a frame. Whether there is more to do without new orders."""
         with self._pacer.changed:
             orders = self._orders
             assert orders is not None
             for replay in filter(None, (self.main, self._limit)):
                 replay.run.evaluator.stop.clear()
-        before, self._obeyed = self._obeyed, orders
-        self._cpu_mark, more = time.thread_time(), False
+        before, self._obeyed, began = self._obeyed, orders, time.monotonic()
+        self._cpu_mark, more, self._behind = time.thread_time(), False, False
         try:
             if before is None or (orders.recipe, orders.settings) != (before.recipe, before.settings):
                 self._failure = ""
@@ -86,31 +87,34 @@ class Simulation:
             self._failure = explain(error)
         if self.main is None:
             self._errands.clear()
-        try:
-            with np.errstate(all="ignore"):  # settings may be absurd; what overflows is not drawn
-                self.frame = self._picture(orders, more)
-        except Exception as error:
-            self.frame, more = Frame(orders.recipe, error=explain(error)), False
-        self._pacer.request()
+        if picture or not more or before is not orders:
+            self._pictured_at = began
+            try:
+                with np.errstate(all="ignore"):  # settings may be absurd; what overflows is not drawn
+                    self.frame = self._picture(orders, more)
+            except Exception as error:
+                self.frame, more = Frame(orders.recipe, error=explain(error)), False
+            self._pacer.request()
         self._free_at = time.monotonic() + self._charge()
         return more
 
     def _work(self) -> None:
-        pacer, began = self._pacer, 0.0
+        """A run that keeps up waits for the browser. One that is behind works on, and skips frames."""
+        pacer = self._pacer
         while True:
             with pacer.changed:
                 while not pacer.closed:
                     fresh = self._orders is not self._obeyed or bool(self._errands)
-                    ready = pacer.watched if fresh else self._more and pacer.has_room
-                    due = began + pacer.frame_seconds * (0.5 if fresh else 1)
-                    wait = max(due, self._free_at) - time.monotonic()
+                    frame_at = self._pictured_at + pacer.frame_seconds
+                    urgent = fresh or (self._more and self._behind)
+                    ready = pacer.watched if urgent else self._more and pacer.has_room
+                    wait = max(0 if urgent else frame_at, self._free_at) - time.monotonic()
                     if ready and wait <= 0:
                         break
                     pacer.changed.wait(wait if ready else None)
                 if pacer.closed:
                     return
-            began = time.monotonic()
-            self._more = self.cycle()
+            self._more = self.cycle(pacer.has_room and time.monotonic() >= frame_at)
 
     def _set_up(self, orders: Orders) -> bool:
         recipe = orders.recipe
@@ -161,6 +165,7 @@ class Simulation:
         behind = not self._follow_limit(orders)
         arrived = main.reach(run.steps if behind else due, SLICE_SECONDS)
         behind = not self._follow_limit(orders) or (behind and due > run.steps)
+        self._behind = behind or not arrived
         if main.stopped:
             return behind
         at_end = orders.stop_at is not None and run.steps >= orders.stop_at

@@ -209,7 +209,9 @@ class ExploreState(param.Parameterized):
     def take_step_defaults(self) -> None:
         """A preconditioner changes the unit of time, and so the step, the speed and the burn-in."""
         built_in, plain = self.choice.built_in, self.preconditioner == "none"
-        self.speed, self.burn_in = (1000, 1000) if plain else (500, 300)
+        self.speed, self.burn_in = (
+            (1000, 1000) if plain else (1500 if self.choice.current.dim > 10 else 500, 300)
+        )
         if isinstance(self.tuning, SlowParticle):
             if built_in and plain == (built_in.preconditioner is None):
                 self.tuning.dt = built_in.multiscale["dt"]

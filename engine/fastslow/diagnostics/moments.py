@@ -4,6 +4,7 @@ import numpy as np
 
 from fastslow.arrays import Array
 from fastslow.compiling import loop
+from fastslow.diagnostics.ess import effective_sizes
 
 FULL_COVARIANCE = (
     256  # above this dimension a d × d update would cost more than the step: keep variances only
@@ -80,18 +81,6 @@ class BatchMeans:
         _add_to_batches(np.ascontiguousarray(series), self.seen, self.size, self.sums)
         self.seen += len(series)
 
-    def effective_size(self, variance: Array, coordinates: list[int] | None = None) -> Array:
+    def effective_size(self, variance: Array) -> Array:
         """How many independent samples of this variance would give the mean as precisely. 0 if unknown."""
-        from arviz_stats.base import array_stats
-
-        chosen = slice(None) if coordinates is None else coordinates
-        means, variance = self.sums[: self.seen // self.size, chosen] / self.size, variance[chosen]
-        sizes = np.zeros(len(variance))
-        if len(means) >= 8:
-            spread = means.var(axis=0, ddof=1)
-            moving = spread > (1e-14 * np.abs(means[-1])) ** 2
-            if moving.any():
-                standard = (means - means[-1])[:, moving] / np.sqrt(spread[moving])
-                independent = array_stats.ess(standard.T[:, None], chain_axis=1, draw_axis=2, method="mean")
-                sizes[moving] = independent * variance[moving] / spread[moving]
-        return sizes
+        return effective_sizes(self.sums[: self.seen // self.size].T / self.size, variance)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fastslow.arrays import Array
+from fastslow.diagnostics.ess import effective_sizes
 from fastslow.diagnostics.kde import marginal_kde
 from fastslow.gaussian_fit import GaussianFit
 from fastslow.html_report import new_figure
@@ -26,7 +27,6 @@ from fastslow.problems.darcy import (
 from fastslow.reproduce.claims import STANDARD_ERRORS, Claim, Estimate, Section, mean_of, near
 from fastslow.reproduce.drawing import COLOURS, DASHES, panels
 from fastslow.reproduce.lab import Lab
-from fastslow.studies.measures import effective_sizes
 from fastslow.studies.tracing import varied
 
 if TYPE_CHECKING:

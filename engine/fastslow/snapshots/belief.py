@@ -6,11 +6,9 @@ from typing import Literal
 import numpy as np
 
 from fastslow.arrays import Array
-from fastslow.diagnostics.estimates import Estimates
 from fastslow.gaussian_fit import GaussianFit
 from fastslow.run import Run
 from fastslow.snapshots.posterior import method_fit
-from fastslow.studies.measures import effective_sizes
 
 FEWEST_SAMPLES = 20  # fewer give a spread that is mostly noise
 WATCHED = 16  # coordinates whose effective sample size is followed
@@ -41,7 +39,7 @@ def belief(run: Run) -> Belief:
     if (fit := method_fit(run)) is not None:
         return Belief(title, nu, "gaussian", "gaussian", fit.mean, fit.cov, _draws(run, fit))
     if nu and estimates.count >= FEWEST_SAMPLES:
-        ess = _least_effective_size(estimates)
+        ess = float(estimates.ess[:WATCHED].min())
         return Belief(title, nu, "sampling", "samples", estimates.mean, estimates.cov, estimates.samples, ess)
 
     stage: Stage = "burn-in" if nu else "optimising"
@@ -53,16 +51,6 @@ def belief(run: Run) -> Belief:
         draws = _draws(run, given, centre=run.position)
         return Belief(title, nu, stage, "preconditioner", run.position, given.cov, draws, None, to_go)
     return Belief(title, nu, stage, "none", run.position, steps_to_go=to_go)
-
-
-def _least_effective_size(estimates: Estimates) -> float:
-    """`estimates.ess` asks ArviZ, which would take a fifth of a live run's time."""
-    batches = estimates.batches
-    means = batches.sums[: batches.seen // batches.size, :WATCHED].T / batches.size
-    spread = means.var(axis=1)
-    if not spread.all():
-        return 0.0
-    return float((effective_sizes(means) * estimates.moments.variance[:WATCHED] / spread).min())
 
 
 def _draws(run: Run, fit: GaussianFit, centre: Array | None = None) -> Array:

@@ -14,7 +14,6 @@ from fastslow.snapshots.sketch import Pair
 from fastslow.truth import QuadratureTruth, Truth
 
 GRID = 96
-ALL_COORDINATES = 8  # up to this dimension the effective sample size is the worst of all, not of the pair
 
 
 @dataclass(frozen=True)
@@ -91,8 +90,7 @@ def summarise(run: Run, truth: Truth | None, pair: Pair) -> Posterior:
         if estimate.joint is not None and true.joint is not None:
             distance = total_variation(estimate.joint, true.joint, cells[0] * cells[1])
     if sampling and ready and fit is None:
-        watched = None if run.problem.dim <= ALL_COORDINATES else list(pair)
-        ess = float(estimates.batches.effective_size(estimates.moments.variance, watched).min())
+        ess = float(estimates.ess.min())
     crossings = estimates.crossings if sampling and fit is None else None
     return Posterior(
         window, estimate, true, distance, marginal_distances, moments, true_moments,

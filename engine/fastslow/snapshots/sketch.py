@@ -69,9 +69,12 @@ def sketch(run: Run, truth: Truth | None, setup_calls: int = 0, even: int = EVEN
 
 
 def magnification(offsets: Array, extent: Array) -> float:
-    """The power of ten that makes these offsets visible in a view of this extent."""
+    """The round factor that makes these offsets plain to see in a view of this extent."""
     size = float(np.sqrt(np.mean((offsets / extent) ** 2))) if offsets.size else 0.0
-    return 10.0 ** max(math.floor(math.log10(0.08 / size)), 0) if 0 < size < math.inf else 1.0
+    if not 0 < size < 0.02:
+        return 1.0
+    power = 10.0 ** math.floor(math.log10(0.06 / size))
+    return max(step * power for step in (1, 2, 5) if step == 1 or step * power <= 0.06 / size)
 
 
 def ellipse(centre: Array, cov: Array, deviations: float = 2.0) -> Array:

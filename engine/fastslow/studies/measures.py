@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from fastslow.arrays import Array
+from fastslow.diagnostics.ess import effective_sizes
 from fastslow.diagnostics.estimates import wrap
 from fastslow.studies.tracing import Trace
 from fastslow.truth import Truth
 
 BURN_IN = 0.2  # the share of a run that the two posterior measures leave out
-BATCHES = 512
 
 
 class Measure(NamedTuple):
@@ -43,25 +43,6 @@ MEASURES = {
         needs_samples=True,
     ),
 }
-
-
-def effective_sizes(series: Array) -> Array:
-    """For each row of (d, n), by Geyer's initial monotone sequence on the means of short batches.
-
-    ArviZ gives the same, but its Python loop takes longer than the run that is being scored.
-    """
-    size = -(-series.shape[1] // BATCHES)
-    count = series.shape[1] // size
-    if count < 8:
-        return np.zeros(len(series))
-    means = series[:, : count * size].reshape(len(series), count, size) @ np.full(size, 1 / size)
-    means -= means.mean(axis=1, keepdims=True)
-    spectrum = np.fft.rfft(means, 2 * BATCHES)
-    covariances = np.fft.irfft(spectrum.real**2 + spectrum.imag**2)[:, : count - count % 2] / count
-    pairs = np.minimum.accumulate(covariances[:, ::2] + covariances[:, 1::2], axis=1)
-    long_run = np.maximum(2 * np.maximum(pairs, 0).sum(axis=1) - covariances[:, 0], covariances[:, 0] / 3)
-    moving = covariances[:, 0] > (1e-14 * series[:, -1]) ** 2
-    return np.divide(count * series.var(axis=1), long_run, out=np.zeros(len(series)), where=moving)
 
 
 def moment_error(samples: Array, mean: Array, sd: Array) -> float:

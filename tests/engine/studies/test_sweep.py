@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 from scipy import signal, stats
 
 import fastslow as fs
+from fastslow.diagnostics.ess import effective_sizes
 from fastslow.evaluation import Evaluator
 from fastslow.studies import Sweep, tracing
 from fastslow.studies.axes import spaced
-from fastslow.studies.measures import effective_sizes
 from support import reference
 
 ELLIPTIC, LINEAR, ISOTROPIC = fs.problems.elliptic(), fs.problems.linear(), fs.problems.linear(1)

@@ -17,13 +17,13 @@ class Adviser:
     """`use(settings)` takes a suggestion into the sweep's controls."""
 
     def __init__(self, session: Session, use: Callable[[dict[str, Any]], None]) -> None:
-        self.session = session
+        self.session, self._use = session, use
         self.job: Job | None = None
         self._question: tuple[Setup, str] | None = None
         self.text = Text()
         self._buttons = Controls(
             Action(
-                "Apply", lambda: self.found and use(self.found.settings), primary=True,
+                "Apply", self.apply, primary=True,
                 hint="Hold these fixed, and sweep round them", hidden=lambda: self.found is None,
             ),
             Action("Open in Explore", self.explore, hidden=lambda: self.found is None),
@@ -50,7 +50,7 @@ class Adviser:
         assert self._question is not None
         setup, goal = self._question
         self.dismiss()
-        self.job = start(lambda job: setup.suggest(goal, job.progress))
+        self.job = start(lambda job: setup.suggest(goal, job))
 
     def stop(self) -> None:
         if self.running:
@@ -61,6 +61,10 @@ class Adviser:
             self.job.cancel()
         self.job = None
         self.session.request_draw()
+
+    def apply(self) -> None:
+        if self.found is not None:
+            self._use(self.found.settings)
 
     def explore(self) -> None:
         if self.found is not None and self._question is not None:

@@ -2,19 +2,14 @@
 
 import functools
 import time
-from html import escape
 from typing import Any
 
-import numpy as np
 import param
 
-from fastslow.arrays import Array
 from fastslow.methods import Multiscale
-from fastslow.problems import torus
 from fastslow.settings import Scale
-from fastslow.snapshots.landscape import Window, contour_lines, follow, slice_through
 from fastslow.studies.axes import AXES
-from fastslow.studies.convergence import Rate, Rates, coupled_paths, refined
+from fastslow.studies.convergence import Rate, Rates, refined
 from fastslow_dashboard import links
 from fastslow_dashboard.compare.view import View
 from fastslow_dashboard.components import Action, Controls, Field, Heading, Note, Setting, Text
@@ -22,12 +17,11 @@ from fastslow_dashboard.components.text import banner, progress_bar
 from fastslow_dashboard.jobs import Job
 from fastslow_dashboard.page import stack
 from fastslow_dashboard.session import Session
-from fastslow_dashboard.tune.convergence_board import ConvergenceBoard, Pair
+from fastslow_dashboard.tune.convergence_board import ConvergenceBoard
+from fastslow_dashboard.tune.pairs import Pair, make_pair
 
 FINEST, STRIDE = 5.0, 0.5  # levels
 BEAT_SECONDS = 0.6  # for which each level stays on show while shrinking
-DRAWN_POINTS = 600
-CONTOUR_DEPTH = 20  # the torus is so shallow that the usual levels would give two lines
 AGREEMENT = 0.15  # of a predicted slope, beyond two standard errors: the settings are small, not zero
 REFRESH_SECONDS = 0.4
 SHRUNK = ["sigma", "delta", "dt"]
@@ -44,7 +38,7 @@ def _between(name: str, low: float, high: float) -> Scale:
 
 class ConvergenceSettings(param.Parameterized):
     level = param.Number(
-        1.0, bounds=(0, FINEST), step=0.25, label="All", doc="Each unit halves √Δ, δ and σ² together"
+        0.0, bounds=(0, FINEST), step=0.25, label="All", doc="Each unit halves √Δ, δ and σ² together"
     )
     sigma = _between("sigma", 1e-3, 1)
     delta = Scale(
@@ -84,7 +78,7 @@ class ConvergenceView(View):
             Setting(chosen, "show", kind="menu"),
             Action(
                 lambda: "Stop the rates" if self.measuring else "Continue the rates", self.measure_or_stop,
-                lambda: "stop" if self.measuring else "play", hidden=lambda: self.rates.done >= self.rates.replicas,
+                lambda: "stop" if self.measuring else "play", hidden=lambda: self._fitted >= self.rates.replicas,
             ),
             Action(
                 "CSV", lambda: session.download("rates.csv", self.rates.to_csv()), "download",
@@ -117,6 +111,11 @@ class ConvergenceView(View):
     @property
     def measuring(self) -> bool:
         return self._rates_due or (self.rates_job is not None and self.rates_job.running)
+
+    @property
+    def _fitted(self) -> int:
+        """The replicas behind the slopes on show. Another visitor may have added more since."""
+        return self._drawn_rates[0].replicas if self._drawn_rates else 0
 
     def apply(self, reader: links.Reader) -> None:
         others = ["J", "nu", *RATED, "show"]
@@ -170,7 +169,7 @@ class ConvergenceView(View):
                 self._start_rates()
         measuring, job = self.measuring, self.rates_job  # read first: the last fits come before the end
         fits = job and job.partial
-        if fits is not self._drawn_rates and (fits or not self.rates.done):
+        if fits is not self._drawn_rates and (fits or self.rates.done < 2):
             self._drawn_rates = fits
             self.board.draw_rates(fits or [])
         self.status.html = self._status(measuring, fits or [])
@@ -182,12 +181,14 @@ class ConvergenceView(View):
             return banner(error, "error")
         if self.settings.show == "paths" or (self.settings.show == "all" and self.session.presenting):
             said = ", ".join(f"{AXES[name]} = {getattr(self.settings, name):g}" for name in AXES)
-            return f'<div class="banner info">{escape(said)}</div>'
+            return banner(said)
         if measuring:
             return progress_bar(f"Rates: {job.label}", job.fraction) if job else progress_bar("Starting")
-        if self.rates.done < self.rates.replicas:
-            return banner(f"Stopped after {self.rates.done} of {self.rates.replicas} replicas.", "warning")
-        return verdict(fits)
+        if self._fitted < self.rates.replicas:
+            return banner(
+                f"Stopped with slopes from {self._fitted} of {self.rates.replicas} replicas.", "warning"
+            )
+        return _verdict(fits)
 
     def _follow_sliders(self) -> None:
         """One pair is computed at a time, so a drag skips the positions that there was no time for."""
@@ -205,7 +206,7 @@ class ConvergenceView(View):
             window, beat = self.pair.window if self.pair else None, BEAT_SECONDS * self.shrinking
 
             def work(job: Job) -> None:
-                job.partial = _pair(asked, window)
+                job.partial = make_pair(asked, window)
                 self.session.request_draw()
                 job.progress(1.0, "")
                 job.stop.wait(beat)
@@ -225,18 +226,14 @@ class ConvergenceView(View):
         self.settings.param.update({name: float(f"{getattr(method, name):.2g}") for name in SHRUNK})
 
     def _plan_rates(self) -> None:
-        """Replicas that are done are kept, if more of the same are wanted."""
-        chosen, rates = self.settings, self.rates
+        chosen = self.settings
         if self.rates_job is not None:
             self.rates_job.cancel()
-        if (rates.nu, rates.seed) == (chosen.rates_nu, chosen.seed) and chosen.replicas >= rates.replicas:
-            rates.replicas = chosen.replicas
-        else:
-            self.rates = Rates(chosen.rates_nu, chosen.replicas, chosen.seed)
+        self.rates = _shared_rates(chosen.rates_nu, chosen.replicas, chosen.seed)
         self._rates_due = True
 
     def _start_rates(self) -> None:
-        rates, before = self.rates, self.rates_job
+        rates = self.rates
 
         def work(job: Job) -> None:
             fitted_at = 0.0
@@ -247,8 +244,6 @@ class ConvergenceView(View):
                     job.partial, fitted_at = rates.all(), time.monotonic()
                 job.progress(fraction, label)
 
-            if before is not None:
-                before.wait()
             try:
                 rates.run(progress, threads=job.threads)
             finally:
@@ -257,7 +252,13 @@ class ConvergenceView(View):
         self._rates_due, self.rates_job = False, self.session.start_job(work)
 
 
-def verdict(fits: list[Rate]) -> str:
+@functools.lru_cache(maxsize=8)
+def _shared_rates(nu: float, replicas: int, seed: int) -> Rates:
+    """One object for all visitors, so that nobody repeats the replicas that were done before they came."""
+    return Rates(nu, replicas, seed)
+
+
+def _verdict(fits: list[Rate]) -> str:
     off = [
         rate.label
         for rate in fits
@@ -269,27 +270,6 @@ def verdict(fits: list[Rate]) -> str:
         )
     return banner(
         f"Each slope is within {AGREEMENT:.0%} of its prediction, allowing two standard errors. The settings "
-        "are small but not zero, which lowers those in δ and σ.",
+        "are small but not zero, which tends to lower those in δ and σ.",
         "good",
     )
-
-
-def _pair(asked: dict[str, Any], window: Window | None) -> Pair:
-    method = Multiscale(**{name: asked[name] for name in AXES}, variant="additive")
-    paths = coupled_paths(method, asked["seed"])
-    kept = np.unique(np.linspace(0, len(paths.times) - 1, DRAWN_POINTS).round().astype(int))
-    ours, limit = paths.multiscale[kept], paths.limit[kept]
-    both = np.vstack([ours, limit])
-    if window is not None and (np.ptp(window, axis=1) > 2.5 * np.ptp(both, axis=0)).all():
-        window = None  # the paths would be lost in it
-    window = follow(window, both, None)
-    return Pair(
-        paths.times[kept], ours, limit, paths.gaps[kept], float(paths.gaps.max()), window, _contours(window)
-    )
-
-
-@functools.lru_cache(maxsize=16)
-def _contours(window: Window) -> Array:
-    problem = torus()
-    plane = slice_through(lambda points: CONTOUR_DEPTH * problem.potential(points), problem.start, (0, 1))
-    return contour_lines(plane, window, 80, 0.0)

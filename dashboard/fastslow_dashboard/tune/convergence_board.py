@@ -1,14 +1,11 @@
 """The plots of the convergence view: two paths under one noise, their gap, and the four rates."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from bokeh.models import Line, Scatter, Segment
 
 from fastslow.arrays import Array
-from fastslow.snapshots.landscape import Window
-from fastslow.studies.axes import AXES
 from fastslow.studies.convergence import LADDERS, Rate
 from fastslow_dashboard.compare.bands import frame_heights, power_ticks
 from fastslow_dashboard.components import Text
@@ -16,10 +13,11 @@ from fastslow_dashboard.components.text import legend
 from fastslow_dashboard.page import grid, grid_css
 from fastslow_dashboard.plots import style
 from fastslow_dashboard.plots.style import cell, clear, feed, frame, new_plot, source
+from fastslow_dashboard.tune.pairs import Pair
 from fastslow_dashboard.tune.rulers import Ruler
 
 LIMIT, PREDICTED = style.ORANGE, style.VERMILION
-GAPS = np.array([1e-3, 1.0])  # always in view, so that a smaller gap lies visibly lower
+GAPS = np.array([2e-4, 0.9])  # always in view, so that a smaller gap lies visibly lower
 FRACTIONS = {0.5: "½", -0.5: "−½"}
 LAYOUTS = {
     "all": (
@@ -34,18 +32,6 @@ LAYOUTS = {
         None,
     ),
 }
-
-
-class Pair(NamedTuple):
-    """Coupled paths, thinned for drawing."""
-
-    times: Array
-    multiscale: Array
-    limit: Array
-    gaps: Array
-    largest_gap: float
-    window: Window
-    contours: Array
 
 
 def predicted(name: str) -> str:
@@ -72,9 +58,7 @@ class RatePlot:
 
     def draw(self, rate: Rate | None) -> None:
         fitted = "…" if rate is None else f"{rate.slope:.2f} ± {max(rate.slope_error, 0.01):.2f}"
-        self.plot.title.text = (
-            f"{AXES[self.name]}: {fitted.replace('-', '−')}, predicted {predicted(self.name)}"
-        )
+        self.plot.title.text = f"Slope {fitted.replace('-', '−')}, predicted {predicted(self.name)}"
         if rate is None:
             clear(self._data)
             return

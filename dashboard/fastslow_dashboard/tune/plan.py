@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from fastslow.arrays import Array, Progress
+from fastslow.arrays import Array
+from fastslow.evaluation import Evaluator
 from fastslow.gaussian_fit import GaussianFit
 from fastslow.methods import Multiscale
-from fastslow.preconditioning import expected_cost, precondition
+from fastslow.optimise import gauss_newton
+from fastslow.preconditioning import expected_cost
 from fastslow.problem import Problem
 from fastslow.studies.measures import BURN_IN
 from fastslow.studies.suggesting import Suggestion, suggest, suggestion_cost
@@ -16,19 +18,9 @@ from fastslow.studies.sweeping import Index, Sweep
 from fastslow.studies.tracing import calls_per_step
 from fastslow.truth import has_truth
 from fastslow_dashboard import links
+from fastslow_dashboard.jobs import Job
 
 PLAYED_SECONDS = 4  # that Explore takes over a run
-
-_DESCENT = {"nu": 0, "delta": 0, "burn_in": 0, "show": "path-error", "sigma": 1e-6}
-# A shrinking σ, with the best fixed one and a tiny one pinned beside it.
-SCHEDULES: dict[str, dict[str, Any]] = {
-    "elliptic": _DESCENT
-    | {"dt": 1e-3, "sigma_start": 2, "sigma_halving": 150, "stop_at": 1500, "speed": 400}
-    | {"pin1": "sigma=0.2&sigma_start=", "pin2": "sigma_start="},
-    "rugged": _DESCENT
-    | {"dt": 5e-3, "sigma_start": 0.3, "sigma_halving": 30, "stop_at": 1000, "speed": 250}
-    | {"pin1": "sigma=0.06&sigma_start=", "pin2": "sigma_start="},
-}
 
 
 @dataclass(eq=False)
@@ -62,9 +54,11 @@ class Setup:
         needed = self.preconditioned or (scored and not has_truth(problem))
         return expected_cost(problem, "gauss-newton") if needed and self.ground.fit is None else 0
 
-    def pay_for_fit(self, scored: bool, progress: Progress) -> None:
+    def pay_for_fit(self, scored: bool, job: Job) -> None:
         if self.fit_cost(scored):
-            self.ground.fit = precondition(self.ground.problem, progress=lambda _, text: progress(0, text))
+            evaluator = Evaluator(self.ground.problem)
+            evaluator.stop = job.stop
+            self.ground.fit = gauss_newton(evaluator, progress=lambda _, text: job.progress(0.0, text))
 
     def sweep(self, axes: dict[str, Array], fixed: dict[str, Any], runs: dict[str, Any]) -> Sweep:
         """It makes no model call. Until the fit is paid for it is a draft, good for its grid alone."""
@@ -77,11 +71,11 @@ class Setup:
     def suggestion_cost(self) -> int:
         return self.fit_cost(scored=False) + suggestion_cost(self.ground.problem)
 
-    def suggest(self, goal: str, progress: Progress) -> Suggestion:
-        self.pay_for_fit(False, progress)
+    def suggest(self, goal: str, job: Job) -> Suggestion:
+        self.pay_for_fit(False, job)
         preconditioner, start = self._from_fit()
         return suggest(
-            self.ground.problem, goal, preconditioner=preconditioner, start=start, progress=progress
+            self.ground.problem, goal, preconditioner=preconditioner, start=start, progress=job.progress
         )
 
     def explore(self, settings: dict[str, Any]) -> dict[str, Any]:

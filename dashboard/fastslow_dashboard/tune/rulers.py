@@ -25,11 +25,14 @@ def decade_ticks(low: float, high: float, most: int = 7) -> dict[float, str]:
             break
     if len(ticks) < 2:
         return {round(at, 9): brief(10**at, 4) for at in (0.9 * low + 0.1 * high, 0.1 * low + 0.9 * high)}
-    return {round(at, 9): brief(10**at) for at in ticks[:: -(-len(ticks) // most)]}
+    return {round(at, 9): _short(10**at) for at in ticks[:: -(-len(ticks) // most)]}
+
+
+def _short(value: float) -> str:
+    return brief(value) if value > 9e-4 else f"{value:.1e}".replace(".0e", "e").replace("e-0", "e-")
 
 
 def set_ticks(axis: Any, ticks: dict[float, str]) -> None:
-    """`axis` may be a colour bar."""
     # The browser looks a whole number's label up as an integer.
     labels = {int(at) if at == int(at) else at: text for at, text in ticks.items()}
     if not isinstance(axis.ticker, FixedTicker):
@@ -56,6 +59,10 @@ class Ruler:
         inside = self.edges[0] <= place < self.edges[-1]
         return int(np.searchsorted(self.edges, place, side="right")) - 1 if inside else None
 
+    def extended(self, heights: Array) -> tuple[Array, Array]:
+        """A line with one height at each value, carried on level to both edges."""
+        return np.concatenate([self.edges[:1], self.places, self.edges[-1:]]), np.pad(heights, 1, mode="edge")
+
     def rule(self, axis: Any, span: Any, most: int = 7) -> None:
         low, high = self.edges[[0, -1]].tolist()
         frame(span, low, high)
@@ -65,7 +72,8 @@ class Ruler:
             pairs = zip(self.places.tolist()[::stride], self.values.tolist()[::stride], strict=True)
             set_ticks(axis, {round(at, 9): str(value) for at, value in pairs})
         elif self.name == "nu":
-            ticks = round_ticks(low, high, most)
-            set_ticks(axis, {round(low + share * (high - low), 9): text for share, text in ticks})
+            margin = 0.1 * (high - low)  # `round_ticks` keeps clear of the ends, where 0 and 1 lie
+            texts = [text for _, text in round_ticks(low - margin, high + margin, most)]
+            set_ticks(axis, {float(text): text for text in texts if not text.startswith("−")})
         else:
             set_ticks(axis, decade_ticks(low, high, most))

@@ -12,14 +12,15 @@ from fastslow.studies.measures import MEASURES
 from fastslow.studies.sweeping import Index, Sweep
 from fastslow_dashboard import links
 from fastslow_dashboard.compare.view import View
-from fastslow_dashboard.components import Action, Controls, Field, Fold, Note, Row, Setting, Text
+from fastslow_dashboard.components import Action, Controls, Field, Setting, Text
 from fastslow_dashboard.components.text import banner, progress_bar
 from fastslow_dashboard.jobs import Job
 from fastslow_dashboard.page import stack
 from fastslow_dashboard.session import Session
 from fastslow_dashboard.tune import sweep_words
 from fastslow_dashboard.tune.adviser import Adviser
-from fastslow_dashboard.tune.plan import SCHEDULES, Ground, Setup
+from fastslow_dashboard.tune.plan import Ground, Setup
+from fastslow_dashboard.tune.schedules import schedule_fields
 from fastslow_dashboard.tune.sweep_board import SweepBoard
 from fastslow_dashboard.tune.sweep_settings import FIXED, RANGES, RUNS, SIDES, SweepSettings
 from fastslow_dashboard.values import read_value
@@ -44,7 +45,7 @@ class SweepView(View):
         self._drawn: Any = None
         self._toolbar = Controls(*self._tools(), layout="bar")
         self.main = stack(
-            self._toolbar, self.status, self.board.key, self.board.view, self.footnote, self.adviser.view,
+            self._toolbar, self.adviser.view, self.status, self.board.key, self.board.view, self.footnote,
             sizing_mode="stretch_both", styles={"gap": "3px", "min-height": "0"},
         )  # fmt: skip
         chosen = self.settings
@@ -156,7 +157,7 @@ class SweepView(View):
             self.board.fade(sweep is None)
             if sweep is not None:
                 self.board.draw(sweep, measure, found.settings if found else None, presenting)
-                self.footnote.html = "" if presenting or found else sweep_words.footnote(sweep, measure)
+                self.footnote.html = "" if presenting else sweep_words.footnote(sweep, measure)
         self.status.html = self._status(sweeping)
         self.adviser.draw(self.choice.own is not None)
         self._toolbar.refresh()
@@ -167,13 +168,14 @@ class SweepView(View):
 
     def _tools(self) -> list[Field]:
         def label() -> str:
-            begun = self.sweep is not None and self.sweep.cells and not self.complete
-            return "Stop" if self.running else "Continue" if begun else "Start"
+            idle = "Done" if self.complete else "Continue" if self.sweep and self.sweep.cells else "Start"
+            return "Stop" if self.running else idle
 
         return [
             self.switch,
             Action(
-                label, self.start_or_stop, lambda: "stop" if self.running else "play", True, hint="Space",
+                label, self.start_or_stop, lambda: "stop" if self.running else "" if self.complete else "play", True,
+                hint="Space",
                 disabled=lambda: not self.running and (self.sweep is None or self.complete),
             ),
             Setting(self.settings, "measure", kind="menu"),
@@ -207,7 +209,9 @@ class SweepView(View):
         return banner(f"{stopped} {sweep_words.cost(sweep, self.setup, True)}", "warning")
 
     def _start_job(self, work: Callable[[Job], Any]) -> Job:
-        """After the one before it has let go: a visitor's model need not be thread-safe."""
+        """A visitor's model need not be thread-safe, so a job on it waits for the last one to let go."""
+        if self.choice.own is None:
+            return self.session.start_job(work)
         before = self._last_job
 
         def in_turn(job: Job) -> Any:
@@ -220,17 +224,17 @@ class SweepView(View):
         return self._last_job
 
     def _start(self) -> None:
-        setup, build, begun = self.setup, self._build, self.job and self.job.partial
         self._planned = self.sweep
+        setup, build = self.setup, self._build
+        begun = self._planned if self._planned and self._planned.cells else None
         quick = self.choice.own is None and setup.ground.problem.compiled is not None
 
         def work(job: Job) -> None:
-            setup.pay_for_fit(True, job.progress)
+            setup.pay_for_fit(True, job)
             job.partial = begun or build()
             job.partial.run(job.progress, threads=job.threads if quick else 1)
 
         self._due, self.job = False, self._start_job(work)
-        self.job.partial = self.job.partial or begun
 
     def _then_plan(self, owner: Any, names: list[str], reaction: Callable[[], None]) -> None:
         def both() -> None:
@@ -292,13 +296,4 @@ class SweepView(View):
 
     def _offer(self) -> None:
         self._problem_key = self.choice.problem
-        schedules = (
-            Action(
-                f"{key.capitalize()} problem", partial(self.session.open, "explore", {"problem": key} | link)
-            )
-            for key, link in SCHEDULES.items()
-        )
-        note = Note("Opens a run in Explore whose σ starts large and shrinks, beside two fixed values of σ.")
-        self.sidebar.show(
-            [*self.choice.fields(), *self.settings.fields(), Fold("A shrinking σ", note, Row(*schedules))]
-        )
+        self.sidebar.show([*self.choice.fields(), *self.settings.fields(), *schedule_fields(self.session)])

@@ -59,7 +59,9 @@ class SweepBoard:
                 each.draw(picture, side, sweep_words.slice_title(sweep, picture.best, side), limit, suggested)
 
         entries = [("Best", BEST, "★")]
-        entries += [("Suggested", SUGGESTED, "solid" if layout == "curve" else "◆")] if suggested else []
+        if suggested:
+            label = sweep_words.suggested(sweep, suggested)
+            entries.append((label, SUGGESTED, "solid" if layout == "curve" else "◆"))
         for kind, (_, character, colour) in MARKS.items():
             if kind in picture.kinds:
                 entries.append((sweep_words.mark(kind, measure), colour, character))

@@ -5,15 +5,27 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from bokeh.models import ColorBar, HoverTool, Line, LinearColorMapper, Patches, Quad, Scatter, VSpan, VStrip
+from bokeh.models import (
+    ColorBar,
+    CustomJSTickFormatter,
+    FixedTicker,
+    HoverTool,
+    Line,
+    LinearColorMapper,
+    Patches,
+    Quad,
+    Scatter,
+    VSpan,
+    VStrip,
+)
 
 from fastslow.arrays import Array
 from fastslow.studies.measures import MEASURES
 from fastslow.studies.sweeping import Band, Index
 from fastslow_dashboard.compare.bands import FLOOR, frame_heights, power_ticks
 from fastslow_dashboard.plots import style
-from fastslow_dashboard.plots.style import cell, feed, new_plot, source
-from fastslow_dashboard.tune.rulers import Ruler, decade_ticks, set_ticks
+from fastslow_dashboard.plots.style import cell, clear, feed, new_plot, source
+from fastslow_dashboard.tune.rulers import Ruler, decade_ticks
 
 # What a cell with no score may be: its marker, the character for that in the key, and its colour.
 MARKS = {
@@ -22,6 +34,13 @@ MARKS = {
     "unscored": ("dash", "–", style.GREY),
 }
 BEST, SUGGESTED, LIMIT = style.VERMILION, style.ORANGE, "#d6249f"
+TIP = '<span style="font-size: var(--fs-size, 13px); color: #212121">@tip</span>'
+# A colour bar keeps the first `major_label_overrides` that it was given, so its labels are computed.
+_POWER_OF_TEN = """
+const value = +(10 ** tick).toPrecision(3)
+return value >= 1e-3 && value < 1e6 ? value.toLocaleString("en", {maximumSignificantDigits: 3})
+  : value.toExponential().replace("+", "")
+"""
 UNITS = {"error": "distance", "calls": "model calls", "bias": "true deviations", "efficiency": "per call"}
 
 
@@ -65,7 +84,7 @@ def _add_point(plot: Any, name: str, marker: str, colour: str) -> Any:
 
 
 def _explain(plot: Any, renderer: Any) -> None:
-    plot.add_tools(HoverTool(renderers=[renderer], tooltips="@tip", point_policy="follow_mouse"))
+    plot.add_tools(HoverTool(renderers=[renderer], tooltips=TIP, point_policy="follow_mouse"))
     plot.stylesheets = [".bk-events { cursor: pointer !important; }"]
 
 
@@ -87,7 +106,7 @@ class HeatMap:
         self._best = _add_point(plot, f"{name}-best", "star", BEST)
         self._bar = ColorBar(
             color_mapper=self._mapper, width=14, padding=4, background_fill_alpha=0, major_tick_line_alpha=0,
-            major_label_text_font_size="1em",
+            major_label_text_font_size="1em", ticker=FixedTicker(), formatter=CustomJSTickFormatter(code=_POWER_OF_TEN),
         )  # fmt: skip
         plot.add_layout(self._bar, "right")
 
@@ -110,9 +129,17 @@ class HeatMap:
         best = picture.best and {
             r.name: r.values[k] for r, k in zip(picture.rulers, picture.best, strict=True)
         }
-        for target, points in ((self._best, best), (self._suggested, suggested), (self._limit, limit)):
+        for target, points in ((self._best, best), (self._suggested, suggested)):
             x, y = (ruler.place(np.ravel(points[ruler.name] if points else [])) for ruler in picture.rulers)
             feed(target, x=x, y=y)
+        if limit is None:
+            clear(self._limit)
+        elif across.name == _limited(limit):
+            y, x = up.extended(across.place(limit[across.name]))
+            feed(self._limit, x=x, y=y)
+        else:
+            x, y = across.extended(up.place(limit[up.name]))
+            feed(self._limit, x=x, y=y)
 
     def _scale(self, shades: Array, larger_is_better: bool) -> None:
         """Bright is good, whichever way the measure runs."""
@@ -121,7 +148,7 @@ class HeatMap:
             low, high = low - 0.05, high + 0.05
         palette = style.DENSITY if larger_is_better else style.DENSITY[::-1]
         self._mapper.update(low=low, high=high, palette=palette)
-        set_ticks(self._bar, decade_ticks(low, high) if len(shades) else {0.0: " "})
+        self._bar.ticker.ticks = list(decade_ticks(low, high)) if len(shades) else []
 
 
 class Slice:
@@ -180,11 +207,15 @@ class Slice:
         feed(self._suggested, x=ruler.place([suggested[ruler.name]] if suggested else []))
 
     def _crossing(self, picture: Picture, side: int, limit: dict[str, Array] | None) -> list[float]:
-        """The limit is a value of Δ, or of J if Δ is fixed, for each value of the other setting."""
         name = picture.rulers[side].name
-        if limit is None or name != ("dt" if "dt" in limit else "J"):
+        if limit is None or name != _limited(limit):
             return []
         return [limit[name][self.through[1 - side] if len(self.through) > 1 else 0]]
+
+
+def _limited(limit: dict[str, Array]) -> str:
+    """The limit is a value of Δ, or of J if Δ is fixed, for each value of the other setting."""
+    return "dt" if "dt" in limit else "J"
 
 
 def _floor(picture: Picture) -> float:

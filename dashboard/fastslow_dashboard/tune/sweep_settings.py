@@ -152,17 +152,18 @@ class SweepSettings(param.Parameterized):
         def swept(name: str) -> Any:
             return lambda: name in self.swept.values()
 
-        def span(side: str) -> Row:
-            parts = (Setting(self, name, kind="text") for name in RANGES if name.startswith(side))
-            return Row(*parts, hidden=lambda: side not in self.swept)
+        def span(side: str) -> list[Field]:
+            def unused() -> bool:
+                return side not in self.swept
+
+            ends = Row(Setting(self, f"{side}_from"), Setting(self, f"{side}_to"), hidden=unused)
+            return [Setting(self, side), ends, Setting(self, f"{side}_count", hidden=unused)]
 
         return [
             Setting(self, "goal", kind="tabs"),
             Heading("Sweep"),
-            Setting(self, "across"),
-            span("across"),
-            Setting(self, "up"),
-            span("up"),
+            *span("across"),
+            *span("up"),
             Heading("Held fixed"),
             *(Setting(self.fixed, name, hidden=swept(name)) for name in AXES),
             Heading("Each cell"),

@@ -55,11 +55,21 @@ def mark(kind: str, measure: str) -> str:
     )
 
 
+def suggested(sweep: Sweep, settings: dict[str, float]) -> str:
+    """Its mark must not pass for a cell of a sweep that holds the other settings at other values."""
+    unlike = [
+        _setting(name, value)
+        for name, value in settings.items()
+        if name not in sweep.axes and value != getattr(sweep.method, name)
+    ]
+    return f"Suggested, but with {', '.join(unlike)}" if unlike else "Suggested"
+
+
 def tips(sweep: Sweep, measure: str, band: Band, kinds: Array) -> Array:
     """For each cell, what the pointer shows."""
     texts, names = np.empty(sweep.shape, dtype=object), _labels(sweep)
     for index in np.ndindex(sweep.shape):
-        kind = kinds[index]
+        kind = str(kinds[index])
         if kind == "scored":
             said = _score(band, index)
         elif kind in ("diverged", "failed"):
@@ -88,6 +98,7 @@ def verdict(sweep: Sweep, measure: str, setup: Setup) -> str:
     within = (band.low[best] <= band.median) & (band.median <= band.high[best]) & (statuses == "done")
     if (ties := int(within.sum()) - 1) > 0:
         sentences.append(f"{count(ties, 'other cell')} {'is' if ties == 1 else 'are'} within that range.")
+    sentences += _cautions(sweep, best)
     doubts = _doubts(sweep, measure, best, float(band.median[best]), setup) + ([failure] if failure else [])
     return banner(" ".join(sentences + doubts), "warning" if doubts else "good")
 
@@ -112,6 +123,19 @@ def advice(found: Suggestion, goal: str) -> str:
     return f'<div class="figures"><h3>{heading}</h3><table>{rows}</table>{notes}</div>'
 
 
+def _cautions(sweep: Sweep, best: Index) -> list[str]:
+    settings = sweep.settings(best)
+    ends = [
+        AXES[name]
+        for name, values in sweep.axes.items()
+        if name != "nu" and settings[name] in values[[0, -1]] and (name, settings[name]) != ("J", 1)
+    ]
+    cautions = [f"It is at the end of the range of {' and of '.join(ends)}."] if ends else []
+    if not sweep.method.adjusted and settings["dt"] > sweep.stability_limit(settings["J"]):
+        cautions.append("It is past the predicted limit, so other seeds may diverge.")
+    return cautions
+
+
 def _doubts(sweep: Sweep, measure: str, best: Index, score: float, setup: Setup) -> list[str]:
     settings, doubts = sweep.settings(best), [sweep.cells[best].doubt]
     if not MEASURES[measure].needs_samples:
@@ -123,7 +147,7 @@ def _doubts(sweep: Sweep, measure: str, best: Index, score: float, setup: Setup)
         doubts.append("That is too few to trust: raise the budget.")
     elif (bias := float(sweep.band("bias").median[best])) > FAR_OFF:
         doubts.append(
-            "Even that has not converged: raise the budget, or use a preconditioner."
+            "Even that has not converged: raise the budget."
             if measure == "bias"
             else f"But its samples are off by {brief(bias)} true deviations."
         )

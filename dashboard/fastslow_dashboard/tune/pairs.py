@@ -1,0 +1,48 @@
+"""A path on the torus and its exact-gradient limit, made ready for drawing."""
+
+import functools
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastslow.arrays import Array
+from fastslow.methods import Multiscale
+from fastslow.problems import torus
+from fastslow.snapshots.landscape import Window, contour_lines, follow, slice_through
+from fastslow.studies.axes import AXES
+from fastslow.studies.convergence import coupled_paths
+
+DRAWN_POINTS = 400
+CONTOUR_DEPTH = 60  # the torus is so shallow that the usual levels would give two lines
+
+
+class Pair(NamedTuple):
+    times: Array
+    multiscale: Array
+    limit: Array
+    gaps: Array
+    largest_gap: float  # over every step, drawn or not
+    window: Window
+    contours: Array
+
+
+def make_pair(asked: dict[str, Any], window: Window | None) -> Pair:
+    """`asked` has σ, δ, Δ, J, ν and the seed. The last `window` is kept if it still suits."""
+    method = Multiscale(**{name: asked[name] for name in AXES}, variant="additive")
+    paths = coupled_paths(method, asked["seed"])
+    kept = np.unique(np.linspace(0, len(paths.times) - 1, DRAWN_POINTS).round().astype(int))
+    ours, limit = paths.multiscale[kept], paths.limit[kept]
+    both = np.vstack([ours, limit])
+    if window is not None and (np.ptp(window, axis=1) > 2.2 * np.ptp(both, axis=0)).any():
+        window = None  # the paths would be lost in it
+    window = follow(window, both, None)
+    return Pair(
+        paths.times[kept], ours, limit, paths.gaps[kept], float(paths.gaps.max()), window, _contours(window)
+    )
+
+
+@functools.lru_cache(maxsize=16)
+def _contours(window: Window) -> Array:
+    problem = torus()
+    plane = slice_through(lambda points: CONTOUR_DEPTH * problem.potential(points), problem.start, (0, 1))
+    return contour_lines(plane, window, 80, 0.0)

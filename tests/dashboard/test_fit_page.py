@@ -7,6 +7,7 @@ import openpyxl
 import pytest
 from scipy import stats
 
+import fastslow as fs
 from fastslow_dashboard import links
 from fastslow_dashboard.fit import work
 from fastslow_dashboard.fit.page import FitPage
@@ -250,3 +251,17 @@ def test_a_link_to_the_solved_example_solves_it_and_bad_values_are_named():
     assert page.state.parameters == ["a", "b"]
     assert "120.95" in settle(page).estimates.html
     assert page.link()["solve"] == "1"
+
+
+def test_the_offered_problem_can_be_sampled_against_a_bound():
+    slope, sd = X @ (Y - 3) / (X @ X), 0.4 / np.sqrt(X @ X)
+    bound = slope - sd
+    page = solve(opened(LINE, formula="y = 3 + b*x", noise_sd="0.4", **{"upper.b": str(bound)}))
+    problem = page.session.catalogue.own["fit"].problem
+    method = fs.Multiscale(dt=0.1, preconditioner=fs.precondition(problem, "gauss-newton"))
+    run = fs.Run(problem, method)
+    run.advance(2500)
+    exact = stats.truncnorm(-np.inf, -1, slope, sd)
+    assert run.path.max() < bound
+    assert run.path.mean() == pytest.approx(exact.mean(), abs=0.3 * exact.std())
+    assert run.path.std() == pytest.approx(exact.std(), rel=0.3)

@@ -46,6 +46,8 @@ class FitBoard:
             bars = Segment(x0="x", x1="x", y0=f"{prefix}low", y1=f"{prefix}high", line_color=GREY)
             plot.add_glyph(self._bars, bars)
             plot.add_glyph(self._data, dots)
+        for edge in ("low", "high"):  # many dots would hide the band itself
+            fit.add_glyph(self._band, Line(y=edge, line_color=RUN, line_alpha=0.55, line_width=0.8))
         fit.add_glyph(self._curve, self._line)
         self._zero = below.add_glyph(HSpan(y=0, line_color=GREY))
 

@@ -4,8 +4,10 @@ FEW_PARAMETERS = 3
 LINE, MOST_LINES = 20, 9  # the height of a row of estimates in pixels, and how many show without scrolling
 
 
-def templates(parameters: int, presenting: bool) -> tuple[str, str]:
-    """For a wide page and for a narrow one."""
+def templates(parameters: int, presenting: bool, stuck: bool) -> tuple[str, str]:
+    """For a wide page and for a narrow one. While there is no curve to draw, the table has the page."""
+    if stuck:
+        return '"table" minmax(0, 1fr) / minmax(0, 46em)', '"table" auto / minmax(0, 1fr)'
     if presenting:
         return (
             '"key key" auto "fit pairs" minmax(0, 1fr) "estimates estimates" fit-content(35%)'
@@ -20,7 +22,7 @@ def templates(parameters: int, presenting: bool) -> tuple[str, str]:
         return (
             '"key estimates" auto "fit estimates" minmax(110px, 1fr) "fit pairs" minmax(50px, 0.7fr)'
             ' "residuals pairs" minmax(110px, 1fr) "table pairs" minmax(100px, 1.15fr)'
-            " / minmax(0, 1fr) minmax(0, 1.15fr)"
+            " / minmax(0, 1fr) minmax(0, 1.2fr)"
         ), narrow
     height = LINE * (2 + min(parameters + 1, MOST_LINES))
     return (

@@ -27,8 +27,9 @@ KEY = "fit"  # of the problem, in the catalogue
 MOST_CHOICES = 12  # further sheets are in the sidebar's menu
 FLAG = param.Boolean()
 
+WIDE_GAPS = ":host { column-gap: 20px; }"
 WIDE_FORMULA = """
-.field.text { flex: 1 1 16em; }
+.field.text { flex: 1 1 26em; }
 .field.text input { font-family: ui-monospace, monospace; font-size: 1.08em; min-height: 2.05em; }
 """
 
@@ -50,11 +51,11 @@ class FitPage(Page):
         self.preview, self.estimates = (
             Text(stylesheets=[words.CSS], styles={"max-height": "100%", "overflow": "auto"}) for _ in range(2)
         )
-        cells = {
+        self._cells = {
             "key": self._key, "fit": self.board.fit_view, "residuals": self.board.residual_view,
             "estimates": self.estimates, "pairs": self.pair_plot.view, "table": self.preview,
         }  # fmt: skip
-        self._grid = grid(cells, *templates(len(state.parameters), False))
+        self._grid = grid(self._cells, *templates(len(state.parameters), False, False))
         self.sidebar = self.controls.view
         self.main = stack(
             self.toolbar, self.status, self.answers, self._grid, self.onward,
@@ -87,9 +88,7 @@ class FitPage(Page):
         table = bench.reading.table if bench.reading else None
         if solution and self._is_new("offered", solution):
             self.session.catalogue.add(KEY, words.offer(solution))
-        if self._is_new("layout", layout := templates(len(self.state.parameters), presenting)):
-            self._grid.stylesheets = [grid_css(*layout)]
-            self.board.residual_view.visible = self.preview.visible = self.onward.visible = not presenting
+        self._arrange()
         if self._is_new("table", table):
             self.preview.html = words.reading(table)
         if self._is_new("obstacle", bench.obstacle):
@@ -107,6 +106,16 @@ class FitPage(Page):
         self.status.html = words.status(bench)
         for controls in (self.controls, self.toolbar, self.onward):
             controls.refresh()
+
+    def _arrange(self) -> None:
+        bench, presenting = self.bench, self.session.presenting
+        stuck = bench.obstacle is not None and not (bench.draft and bench.draft.picture)
+        layout = templates(len(self.state.parameters), presenting, stuck)
+        if self._is_new("layout", layout):
+            self._grid.stylesheets = [grid_css(*layout), WIDE_GAPS]
+            for area, cell in self._cells.items():
+                cell.visible = area in layout[0]
+        self.onward.visible = not presenting
 
     def _is_new(self, part: str, *shown: Any) -> bool:
         before, self._drawn[part] = self._drawn.get(part), shown

@@ -104,6 +104,11 @@ class Sidebar:
                 Row(Setting(boxes, "lower", f"{shown} ≥"), Setting(boxes, "upper", f"{shown} ≤")),
                 Setting(boxes, "prior", f"Prior of {shown}"),
             ]
+
+        def title() -> str:
+            given = sum(bool(text) for name in names for text in self.state.boxes(name).texts[1:])
+            return "Bounds and priors" + (f" ({given} set)" if given else "")
+
         if not names:
             return [Heading("Parameters"), Note("They appear once the formula can be read.")]
         return [
@@ -111,7 +116,9 @@ class Sidebar:
             *starts,
             Note("A start that is left empty is searched for."),
             Fold(
-                "Bounds and priors", *beliefs, Note(f"An empty prior is flat. Or: {', '.join(PRIOR_FORMS)}.")
+                title,  # type: ignore[arg-type]  # like any label, it may be a function
+                *beliefs,
+                Note(f"An empty prior is flat. Or: {', '.join(PRIOR_FORMS)}."),
             ),
         ]
 

@@ -22,7 +22,7 @@ SEPARATORS = ("comma", "semicolon", "tab", "bar", "space", "none")
 MOST_BUDGET = 2_000_000
 LONGEST_ENTRY = 300
 LONGEST_KEPT_PASTE = 20_000  # a longer one would go back to the browser with every change to the sidebar
-PASTED = "pasted table"
+PASTED = "the pasted table"
 
 
 class Entry(param.String):
@@ -87,7 +87,7 @@ class FitState(param.Parameterized):
     sheet = Entry(label="Sheet")
     skip_unreadable = param.Boolean(False, label="Leave out rows with unreadable cells")
 
-    formula = Entry(example.EXAMPLE_FORMULA, limits.MAX_FORMULA_LENGTH, label="Formula")
+    formula: Any = Entry(example.EXAMPLE_FORMULA, limits.MAX_FORMULA_LENGTH, label="Formula")
     noise = param.Selector(
         objects={"Unknown": "unknown", "A number": "number", "A column": "column"}, label="Noise"
     )
@@ -131,7 +131,7 @@ class FitState(param.Parameterized):
         if self.source is EXAMPLE:  # its starting values would mislead the fit of another table
             for parameter, start in example.EXAMPLE_START.items():
                 if self.boxes(parameter).start == as_text(start):
-                    self.boxes(parameter).start = ""
+                    self.boxes(parameter).param.update(start="")
         if self.source.content is not None:  # a link's way of reading is meant for the table that follows it
             self._reset(*READING)
         self.pasted = content if isinstance(content, str) and len(content) <= LONGEST_KEPT_PASTE else ""
@@ -146,7 +146,7 @@ class FitState(param.Parameterized):
         self._clear_boxes()
         self._offered, self.parameters = self.formula, list(example.EXAMPLE_START)
         for name, start in example.EXAMPLE_START.items():
-            self.boxes(name).start = as_text(start)
+            self.boxes(name).param.update(start=as_text(start))
 
     def offer(self, formula: str) -> None:
         """Take a formula that suits a new table, unless the visitor has written their own."""

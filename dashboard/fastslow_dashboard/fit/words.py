@@ -25,6 +25,7 @@ th, td, th:first-child, td:first-child { white-space: nowrap; overflow-wrap: nor
 /* Panel has a class called error too, in white. */
 .banner.error { color: inherit; border-width: 0 0 0 4px; }
 .banner .progress { padding: 0; }
+@container main (max-width: 560px) { table { font-size: .85em; } }
 code { display: block; font-family: ui-monospace, monospace; }
 mark { background: #d55e0055; color: inherit; border-bottom: 2px solid #d55e00; }
 """
@@ -122,8 +123,11 @@ def no_samples(bench: Bench) -> str:
 
 def offer(solution: Solution) -> OwnProblem:
     fit, noise = solution.result.fit, solution.result.noise
-    summary = f"Your fit to {fit.table.name}. It starts at the best fit"
-    summary += f", with the noise held at its estimate, {noise.map:.4g}." if noise else "."
+    summary = f"Your fit to {fit.table.name}."
+    if noise:
+        summary += f" The noise is held at its estimate, {noise.map:.4g}."
+    if solution.result.box is not None:
+        summary += " To keep to the bounds, it is confined to a wide box round the posterior."
     return OwnProblem(f"Fit: {shortened(fit.formula.text, 50)}", solution.problem, summary)
 
 

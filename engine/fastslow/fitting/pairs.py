@@ -38,6 +38,8 @@ def pairs_of(result: FitResult, most: int) -> Pairs | None:
     low, high = np.quantile(samples, [0.001, 0.999], axis=0)
     margin = np.where(high > low, np.maximum(0.05 * (high - low), 1e-14 * np.abs(low)), np.abs(low) + 1)
     ends = np.column_stack([low - margin, high + margin])
+    low, high = result.fit.posterior.bounds[:, :most]  # a bin that straddled a bound would look half empty
+    ends[: len(low)] = np.clip(ends[: len(low)], low[:, None], high[:, None])
     counts = np.array([np.histogram(column, _BINS, (0, 1))[0] for column in _places(samples, ends).T])
     heights = counts / np.maximum(counts.max(axis=1, keepdims=True), 1)
     return Pairs(names, samples, best, ends, heights, max(len(result.fit.names) - most, 0))

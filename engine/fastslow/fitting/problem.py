@@ -68,13 +68,22 @@ class FitProblem:
                 "look for a division by zero, or the logarithm or root of a negative number."
             )
 
-    def as_problem(self, start: np.ndarray, noise_sd: float = 1.0) -> Problem:
-        """An ordinary least-squares problem, with unknown noise held at `noise_sd`."""
+    def as_problem(self, start: np.ndarray, noise_sd: float = 1.0, box: np.ndarray | None = None) -> Problem:
+        """An ordinary least-squares problem, with unknown noise held at `noise_sd`.
+
+        Its model fails outside the bounds. No method can leave a `box`, (2, d), which is a uniform prior.
+        """
+        flat = None
+        if box is not None:
+            from scipy.stats import uniform
+
+            flat = {name: uniform(low, high - low) for name, low, high in zip(self.names, *box, strict=True)}
         priors = len(self.posterior.priors)
         return Problem(
             self.posterior.outputs,
             np.append(self.observations.response, np.zeros(priors)),
             np.append(self.observations.sd * noise_sd, np.ones(priors)),
+            prior=flat,
             start=start,
             vectorized=True,
             names=self.names,

@@ -107,7 +107,7 @@ def _pair_figure(pairs: Pairs) -> "Figure":
         axes.xaxis.set_major_formatter("{x:.10g}")
         axes.yaxis.set_major_formatter("{x:.10g}")
         if row == column:
-            edges = np.linspace(*ends[row], pairs.heights.shape[1] + 1)
+            edges = np.linspace(ends[row, 0], ends[row, 1], pairs.heights.shape[1] + 1)
             axes.stairs(pairs.heights[row], edges, fill=True, color=_BLUE, alpha=0.6)
             axes.axvline(best[row], color=_INK, lw=1)
             axes.set_yticks([])

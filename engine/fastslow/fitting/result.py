@@ -19,6 +19,8 @@ from fastslow.fitting.script import python_source
 from fastslow.problem import Problem
 from fastslow.spreadsheet import write_csv
 
+_REACH = 6  # deviations within which a method will meet a bound
+
 
 @dataclass(frozen=True)
 class Estimate:
@@ -119,8 +121,25 @@ class FitResult:
 
     @cached_property
     def problem(self) -> Problem:
-        """For the other methods: it starts at the best fit, and holds unknown noise at its estimate."""
-        return self.fit.as_problem(self.mode.point, self.mode.noise_sd or 1.0)
+        """For the other methods: it starts at or near the best fit, and holds unknown noise at its estimate."""
+        start, box = self.mode.point, self.box
+        if box is not None:  # its walls are infinitely far away in the methods' coordinates
+            inset = 0.01 * (box[1] - box[0])
+            inside = np.clip(start, box[0] + inset, box[1] - inset)
+            start = np.median(self.samples, axis=0) if len(self.samples) else inside
+        return self.fit.as_problem(start, self.mode.noise_sd or 1.0, box)
+
+    @cached_property
+    def box(self) -> np.ndarray | None:
+        """(2, d): the bounds, with far ones drawn in to well beyond the posterior. None if it is of no use."""
+        if self.mode.root is None or self.mode.exact:
+            return None
+        best, bounds = self.mode.point, self.fit.posterior.bounds
+        furthest = np.abs(self.samples - best).max(axis=0, initial=0)
+        reach = np.maximum(_REACH * np.linalg.norm(self.mode.root, axis=1), furthest)
+        if (np.abs(bounds - best) > reach).all() or (reach <= 1e-12 * np.abs(best)).any():
+            return None
+        return np.clip(bounds, best - 2 * reach, best + 2 * reach)
 
     @property
     def summary(self) -> str:

@@ -78,7 +78,7 @@ def test_effective_sample_size_of_an_autoregression(correlation, length):
     expected = length * (1 - correlation) / (1 + correlation)
     assert batches.effective_size(series.var(axis=0)) == pytest.approx(expected, rel=0.2)
     by_arviz = array_stats.ess(series.T, chain_axis=0, draw_axis=1, method="mean")
-    assert batches.effective_size(series.var(axis=0)) == pytest.approx(by_arviz, rel=0.25)
+    assert batches.effective_size(series.var(axis=0))[0] == pytest.approx(float(by_arviz), rel=0.2)
 
 
 @QUICK

@@ -7,7 +7,8 @@ from bokeh.document import Document
 from bokeh.embed import file_html
 from bokeh.layouts import column, row
 from bokeh.models import CustomJS
-from bokeh.resources import Resources
+from bokeh.util.paths import bokehjs_path
+from jinja2 import Template
 
 from fastslow.methods import METHODS
 from fastslow.run import Run
@@ -81,8 +82,11 @@ def film(run: Run, frame: Frame, title: str) -> str:
         "key": legend(run_key(frame, scene)),
         "note": readout.reference_note(scene.details),
     }
-    resources = Resources(mode="inline")
-    return file_html(document, resources, title, template=_asset("film.html"), template_variables=variables)
+    # Bokeh's own inline bundle would also link to scripts of Panel's, which the file does not have.
+    variables["bokeh_source"] = (bokehjs_path() / "js" / "bokeh.min.js").read_text(encoding="utf-8")
+    return file_html(
+        document, "cdn", title, template=Template(_asset("film.html")), template_variables=variables
+    )
 
 
 def _asset(name: str) -> str:

@@ -118,7 +118,10 @@ def test_the_downloads_and_the_catalogue_hold_the_same_fit(solved, tmp_path):
     (tmp_path / "problem.py").write_text(downloaded(solved, "Python file")[1], encoding="utf-8")
     best = [LEAST_SQUARES.intercept, LEAST_SQUARES.slope]
     assert runpy.run_path(tmp_path / "problem.py")["problem"].start == pytest.approx(best)
-    assert solved.session.catalogue.own["fit"].problem.start == pytest.approx(best)
+    offered = solved.session.catalogue.own["fit"].problem
+    assert fs.solve(offered, goal="map").map == pytest.approx(best, rel=1e-4)
+    at_start, at_best = offered.potential([offered.start, best])
+    assert at_start - at_best == pytest.approx(3**2 / 2, rel=1e-3)
 
 
 def test_a_change_clears_the_results_and_undoing_it_brings_them_back(solved):

@@ -22,8 +22,6 @@ h3 { margin: 0; overflow-wrap: anywhere; }
 p { margin: 0 0 .25em; overflow-wrap: anywhere; }
 table { margin-bottom: .35em; font-size: .95em; }
 th, td, th:first-child, td:first-child { white-space: nowrap; overflow-wrap: normal; }
-/* Panel has a class called error too, in white. */
-.banner.error { color: inherit; border-width: 0 0 0 4px; }
 .banner .progress { padding: 0; }
 @container main (max-width: 560px) { table { font-size: .85em; } }
 code { display: block; font-family: ui-monospace, monospace; }

@@ -19,6 +19,7 @@ from fastslow.fitting.script import python_source
 from fastslow.problem import Problem
 from fastslow.spreadsheet import write_csv
 
+_OFFSET = 3  # deviations from the best fit at which the other methods start
 _REACH = 6  # deviations within which a method will meet a bound
 
 
@@ -121,13 +122,21 @@ class FitResult:
 
     @cached_property
     def problem(self) -> Problem:
-        """For the other methods: it starts at or near the best fit, and holds unknown noise at its estimate."""
-        start, box = self.mode.point, self.box
-        if box is not None:  # its walls are infinitely far away in the methods' coordinates
-            inset = 0.01 * (box[1] - box[0])
-            inside = np.clip(start, box[0] + inset, box[1] - inset)
-            start = np.median(self.samples, axis=0) if len(self.samples) else inside
-        return self.fit.as_problem(start, self.mode.noise_sd or 1.0, box)
+        """For the other methods: it starts near the best fit, and holds unknown noise at its estimate."""
+        return self.fit.as_problem(self._nearby_start(), self.mode.noise_sd or 1.0, self.box)
+
+    def _nearby_start(self) -> np.ndarray:
+        """A few deviations off, where the formula allows: from the best fit, optimisers have nothing to do."""
+        best, root = self.mode.point, self.mode.root
+        if root is None or self.mode.exact:
+            return best
+        step = _OFFSET * root.sum(axis=1) / math.sqrt(len(best))
+        points = np.array([best, best + step, best - step])
+        if self.box is not None:  # its walls are infinitely far away in the methods' coordinates
+            inset = 0.01 * np.ptp(self.box, axis=0)
+            points = np.clip(points, self.box[0] + inset, self.box[1] - inset)
+        rise = self.fit.posterior.potential(points) - self.fit.posterior.potential(best[None])
+        return points[np.argmax(np.where(rise < _REACH**2, rise, -np.inf))]
 
     @cached_property
     def box(self) -> np.ndarray | None:

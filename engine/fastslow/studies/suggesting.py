@@ -16,6 +16,7 @@ from fastslow.preconditioning import expected_cost
 from fastslow.problem import Problem
 from fastslow.studies import theory
 from fastslow.studies.terrain import LINE, PROBED, REACHES, Terrain, curvatures_at, straight_reach, survey
+from fastslow.studies.threads import Checkpoint
 from fastslow.studies.tracing import varied
 from fastslow.studies.trials import Trials
 
@@ -77,13 +78,17 @@ def suggest(
     method = Multiscale(preconditioner=preconditioner)
     root = inner_root(method.preconditioner, problem, inner)
     with Evaluator(problem, workers, executor, timeout) as evaluator:
+        activity = "Finding the mode and its curvature"
 
-        def report(text: str) -> None:
+        def report(text: str = "") -> None:
+            nonlocal activity
+            activity = text or activity
             if progress is not None:
-                progress(evaluator.calls / max(cost, 1.05 * evaluator.calls), text)
+                progress(evaluator.calls / max(cost, 1.05 * evaluator.calls), activity)
 
+        evaluator.stop = Checkpoint(report)  # on a slow model, cancelling must not wait for a whole stage
         root = np.eye(problem.dim) if root is None else root
-        terrain = survey(evaluator, inner, root, lambda *_: report("Finding the mode and its curvature"))
+        terrain = survey(evaluator, inner, root, lambda *_: report())
         report("Measuring how the model bends")
         sigma, why_sigma = _radius(evaluator, terrain, goal)
         span = SPANNED * sigma if terrain.dips else sigma

@@ -1,6 +1,7 @@
 """Running a study's jobs on threads, which overlap because the compiled driver releases the GIL."""
 
 import os
+import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from queue import SimpleQueue
@@ -13,6 +14,18 @@ Job = TypeVar("Job")
 
 REPORT_EVERY = 0.05  # seconds
 MOST_THREADS = 8  # beyond this they only queue for the GIL
+
+
+class Checkpoint(threading.Event):
+    """An evaluator's `stop` that calls `visit` whenever it is read: between model calls, or compiled blocks."""
+
+    def __init__(self, visit: Callable[[], None]) -> None:
+        super().__init__()
+        self._visit = visit
+
+    def is_set(self) -> bool:
+        self._visit()
+        return super().is_set()
 
 
 def thread_count(threads: int | None) -> int:
@@ -50,9 +63,23 @@ def with_evaluators(
     evaluators: list[Evaluator],
     report: Callable[[], None],
 ) -> None:
-    """One thread for each evaluator, which a job has to itself while it runs."""
+    """One thread for each evaluator, which a job has to itself while it runs.
+
+    The jobs wait for as long as `report` does, so a caller can pause or slow them by resting in it.
+    """
     idle: SimpleQueue[Evaluator] = SimpleQueue()
+    reporting = threading.Lock()
+
+    def wait_for_report() -> None:
+        with reporting:
+            pass
+
+    def report_alone() -> None:
+        with reporting:
+            report()
+
     for evaluator in evaluators:
+        evaluator.stop = Checkpoint(wait_for_report)
         idle.put(evaluator)
 
     def borrow(job: Job) -> None:
@@ -66,4 +93,4 @@ def with_evaluators(
         for evaluator in evaluators:
             evaluator.stop.set()
 
-    in_threads(borrow, jobs, len(evaluators), report, stop)
+    in_threads(borrow, jobs, len(evaluators), report_alone, stop)

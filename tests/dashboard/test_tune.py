@@ -222,9 +222,9 @@ def test_an_own_model_waits_to_be_asked_stops_and_goes_on():
 
     def on_call():
         calls.append(1)
-        if len(calls) == 500:
+        if len(calls) >= 500:  # from here it is slow, until it has been stopped
             reached.set()
-            release.wait(30)
+            release.wait(0.1)
 
     problem = decay(on_call)
     page, _ = open_page(problem, budget=180, across_count=3, across_to=0.3, suggest=1)
@@ -234,7 +234,7 @@ def test_an_own_model_waits_to_be_asked_stops_and_goes_on():
     page.draw()
     assert reached.wait(30)
     page.command("play")
-    view.job.wait(0.3)  # for the sweep to hear of it
+    view.job.wait()
     release.set()
     assert "Stopped after 1 of 3 cells" in said(settle(page)) and "up to 720 calls" in said(view)
     first, stopped_at = view.sweep.cells[0,], len(calls)
@@ -243,6 +243,45 @@ def test_an_own_model_waits_to_be_asked_stops_and_goes_on():
     assert len(calls) - stopped_at == 720 and "No exact truth" in view.footnote.html
     send(view, "seeds", "1")
     assert "Gauss-Newton" not in said(settle(page)) and len(calls) - stopped_at == 720
+
+
+@pytest.mark.parametrize("after", [5, 80, 150])
+def test_stop_ends_a_suggestion_between_two_model_calls(after):
+    calls, begun = [], threading.Event()
+
+    def on_call():
+        calls.append(begun.wait(30))
+        if len(calls) == after:
+            page.command("play")
+
+    page, _ = open_page(decay(on_call))
+    send(page.current, "Action-Suggest settings")
+    begun.set()
+    assert settle(page).adviser.found is None and len(calls) == after
+
+
+def test_a_hidden_tab_makes_no_model_calls():
+    calls, asleep = [], threading.Event()
+
+    def on_call():
+        calls.append(1)
+        if len(calls) == 100:
+            page.session.pacer.acknowledge(0, visible=False)
+
+    page, _ = open_page(decay(on_call), budget=2_000_000)
+    changed = page.session.pacer.changed
+    wait = changed.wait
+    changed.wait = lambda timeout=None: asleep.set() or wait(timeout)
+    page.command("play")
+    page.draw()
+    job = page.current.job
+    assert asleep.wait(30)
+    before = len(calls)
+    job.wait(0.2)
+    during = len(calls) - before
+    page.close()
+    job.wait()
+    assert during <= 1
 
 
 def test_a_model_that_always_fails_shows_its_own_error_as_text():

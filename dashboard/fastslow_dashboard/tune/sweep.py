@@ -151,12 +151,14 @@ class SweepView(View):
             self._start()
         sweeping, sweep, measure = self.sweeping, self.sweep, self.settings.measure
         found, presenting = self.adviser.found, self.session.presenting
-        drawn = sweep, sweep and len(sweep.cells), sweeping, measure, found and found.settings, presenting
-        if drawn != self._drawn:
-            self._drawn = drawn
+        suggested = found.settings if found else None
+        # A cell may still arrive just after Stop.
+        drawn = sweep, measure, suggested, presenting, None if sweeping or not sweep else len(sweep.cells)
+        if drawn != self._drawn or sweeping:
+            filling, self._drawn = drawn == self._drawn, drawn
             self.board.fade(sweep is None)
             if sweep is not None:
-                self.board.draw(sweep, measure, found.settings if found else None, presenting)
+                self.board.draw(sweep, measure, suggested, presenting, filling)
                 self.footnote.html = "" if presenting else sweep_words.footnote(sweep, measure)
         self.status.html = self._status(sweeping)
         self.adviser.draw(self.choice.own is not None)

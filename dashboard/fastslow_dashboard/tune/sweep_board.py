@@ -1,5 +1,6 @@
 """The plots of the sweep view: a heat map beside two slices through its best cell, or a single curve."""
 
+import time
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -17,6 +18,7 @@ from fastslow_dashboard.tune import sweep_words
 from fastslow_dashboard.tune.rulers import Ruler
 from fastslow_dashboard.tune.sweep_plots import BEST, LIMIT, MARKS, SUGGESTED, HeatMap, Picture, Slice
 
+FILL_SECONDS, SLICE_SECONDS = 0.6, 4.0  # between pictures of the main plot, and of the slices
 LAYOUTS = {
     "all": (
         '"map across" minmax(135px, 1fr) "map up" minmax(135px, 1fr) / 8fr 5fr',
@@ -37,6 +39,8 @@ class SweepBoard:
         self.view = grid(self._cells, *LAYOUTS["all"])
         self._clicked, self._layout = clicked, "all"
         self._rulers: list[Ruler] = []
+        self._drawn_at = self._sliced_at = 0.0
+        self._filled = 0
         self.map.plot.on_event(Tap, self._tap_map)
         for side, each in enumerate(self.slices):
             each.plot.on_event(Tap, partial(self._tap_slice, side))
@@ -44,7 +48,14 @@ class SweepBoard:
     def fade(self, faded: bool) -> None:
         self.view.styles = {**self.view.styles, "opacity": "0.3" if faded else "1"}
 
-    def draw(self, sweep: Sweep, measure: str, suggested: dict[str, Any] | None, presenting: bool) -> None:
+    def draw(
+        self, sweep: Sweep, measure: str, suggested: dict[str, Any] | None, presenting: bool, filling: bool
+    ) -> None:
+        """A call that is only `filling` in more cells may be skipped: a picture takes time from the sweep."""
+        now = time.monotonic()
+        if filling and (now - self._drawn_at < FILL_SECONDS or len(sweep.cells) == self._filled):
+            return
+        self._drawn_at, self._filled = now, len(sweep.cells)
         self._rulers = [Ruler(name, values) for name, values in sweep.axes.items()]
         picture, limit = self._picture(sweep, measure), sweep.stability_boundary()
         title = sweep_words.title(sweep, measure)
@@ -54,7 +65,8 @@ class SweepBoard:
             self.slices[0].draw(picture, 0, title, limit, suggested)
         else:
             self.map.draw(picture, title, limit, suggested)
-        if layout == "all":
+        if layout == "all" and not (filling and now - self._sliced_at < SLICE_SECONDS):
+            self._sliced_at = now
             for side, each in enumerate(self.slices):
                 each.draw(picture, side, sweep_words.slice_title(sweep, picture.best, side), limit, suggested)
 

@@ -120,7 +120,9 @@ def advice(found: Suggestion, goal: str) -> str:
     )
     notes = "".join(f'<p class="muted">{escape(note)}</p>' for note in found.notes)
     heading = f"Suggested for {GOALS[goal]}, from {found.evaluations:,} model calls"
-    return f'<div class="figures"><h3>{heading}</h3><table>{rows}</table>{notes}</div>'
+    return (
+        f'<div class="figures" style="padding-top:.5em"><h3>{heading}</h3><table>{rows}</table>{notes}</div>'
+    )
 
 
 def _cautions(sweep: Sweep, best: Index) -> list[str]:

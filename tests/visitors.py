@@ -54,8 +54,9 @@ class Visitor:
             if kind == "ERROR":
                 self.errors.append(content.get("text", kind))
             for event in content.get("events", ()):
-                if event.get("attr") == "frame":
-                    self.acknowledge(event["new"])
+                if event["kind"] == "MessageSent":
+                    for frame in re.findall(r'\["frame", (\d+)\]', json.dumps(event)):
+                        self.acknowledge(int(frame))
                 elif event.get("attr") == "html":
                     self._read(event["new"])
         if not self._leaving:

@@ -14,12 +14,13 @@ from fastslow.errors import FastslowWarning, InputError
 from fastslow_dashboard.catalogue import from_file
 from fastslow_dashboard.session import Session
 from fastslow_dashboard.shell import Shell
-from fastslow_dashboard.warming import warm_up
+from fastslow_dashboard.warming import settle_garbage, warm_up
 
 # Pages show these where the visitor can see them.
 warnings.filterwarnings("ignore", category=FastslowWarning)
 # A worker that is running Python must hand the interpreter back to the server's thread promptly.
 sys.setswitchinterval(0.001)
+settle_garbage()
 
 
 def _is_news(record: logging.LogRecord) -> bool:

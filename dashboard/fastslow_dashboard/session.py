@@ -12,6 +12,7 @@ from fastslow_dashboard.catalogue import Catalogue
 from fastslow_dashboard.components import Pulse
 from fastslow_dashboard.jobs import Job
 from fastslow_dashboard.pacing import Pacer
+from fastslow_dashboard.parcels import Parcel
 
 if TYPE_CHECKING:
     from fastslow_dashboard.shell import Shell
@@ -63,8 +64,10 @@ class Session(param.Parameterized):
         self.pacer.close()
 
     def _draw(self, frame: int) -> None:
+        parcel = Parcel(self.pacer.document)
         try:
-            if self.shell:
-                self.shell.draw()
+            with parcel.filling():
+                if self.shell:
+                    self.shell.draw()
         finally:
-            self.pulse.frame = frame
+            self.pulse.tell(frame=frame, **parcel.message())

@@ -1,6 +1,7 @@
 """Compiling and importing ahead of need, so that the second thing a visitor tries is as quick as the first."""
 
 import functools
+import gc
 import importlib
 import threading
 import time
@@ -26,3 +27,10 @@ def _work() -> None:
         problem.potential(problem.start)
     for method in (fs.ExactGradient(), fs.Multiscale(adjusted=True), fs.PCN()):
         fs.Run(fs.problems.bimodal(), method).advance(3)
+
+
+def settle_garbage() -> None:
+    """A full collection walks every object of every library while it holds the GIL. Those never die, so they
+    are set aside. Only before the first visitor: a frozen session would never be freed."""
+    gc.collect()
+    gc.freeze()

@@ -5,6 +5,34 @@ const KEYS = {
   b: "back", PageUp: "back", p: "present", Escape: "leave",
 }
 
+// Two things took over half of each frame in Bokeh. It rewrites every renderer's stylesheet at every paint,
+// changed or not; and it asks for a computed style at every colour and font, though its variables are set only
+// on the root here. If a later Bokeh lacks these methods, the page is slower and otherwise the same.
+const sheets = Bokeh.require("core/dom")?.InlineStyleSheet?.prototype
+if (sheets?._update) {
+  const update = sheets._update
+  sheets._update = function (css) { if (css !== this.el.textContent) update.call(this, css) }
+}
+const bokehVariables = new Map()
+const visuals = Bokeh.require("core/visuals/visual")?.VisualProperties?.prototype
+if (visuals?._get_css_value) {
+  visuals._get_css_value = function (name) {
+    const variable = this.css_prefix + name
+    if (!bokehVariables.has(variable)) bokehVariables.set(variable, getComputedStyle(document.documentElement).getPropertyValue(variable))
+    return bokehVariables.get(variable)
+  }
+}
+addEventListener("resize", () => bokehVariables.clear())
+
+// The other end of parcels.py.
+function unpack(bokeh, {contents, numbers}) {
+  const sources = {}
+  for (const [id, name, size, offset, length] of JSON.parse(contents)) {
+    (sources[id] ??= {})[name] = new (size === 8 ? Float64Array : Float32Array)(numbers, offset, length)
+  }
+  for (const [id, data] of Object.entries(sources)) bokeh.get_model_by_id(id)?.setv({data}, {sync: false, check_eq: false})
+}
+
 function make(tag, properties = {}, ...children) {
   const node = Object.assign(document.createElement(tag), properties)
   node.append(...children)
@@ -23,7 +51,8 @@ function taken(event) {
 export function render({model, el, view}) {
   const notices = make("div", {className: "notices", popover: "manual"})
   el.append(notices)
-  let connected = true
+  const bokeh = view.model.document
+  let connected = true, latest = 0
 
   function notify(text, kind, ...buttons) {
     const notice = make("div", {className: `notice ${kind}`, role: kind === "info" ? "status" : "alert"}, make("span", {}, text))
@@ -55,7 +84,11 @@ export function render({model, el, view}) {
 
   const address = () => `${location.origin}${location.pathname}?${model.query}`
   model.on("msg:custom", (message) => {
-    if ("notice" in message) notify(message.notice, message.kind)
+    if ("frame" in message) {
+      const frame = (latest = message.frame)
+      requestAnimationFrame(() => acknowledge(frame))
+      unpack(bokeh, message)
+    } else if ("notice" in message) notify(message.notice, message.kind)
     else if ("filename" in message) download(message.filename, message.content)
     else if ("link" in message) showText("A link to what is on screen", address())
     else showText(message.title, message.text)
@@ -71,16 +104,15 @@ export function render({model, el, view}) {
   }
   model.on("query", showAddress)
 
-  const present = () => document.documentElement.classList.toggle("presenting", model.presenting)
+  function present() {
+    document.documentElement.classList.toggle("presenting", model.presenting)
+    bokehVariables.clear()
+  }
   model.on("presenting", present)
   present()
 
   const acknowledge = (seen) => connected && model.send_msg({seen, visible: !document.hidden})
-  model.on("frame", () => {
-    const frame = model.frame
-    requestAnimationFrame(() => acknowledge(frame))
-  })
-  document.addEventListener("visibilitychange", () => acknowledge(model.frame))
+  document.addEventListener("visibilitychange", () => acknowledge(latest))
 
   document.addEventListener("keydown", (event) => {
     const key = KEYS[event.key] ?? KEYS[event.key.toLowerCase()]
@@ -89,7 +121,6 @@ export function render({model, el, view}) {
     if (connected) model.send_msg({key})
   })
 
-  const bokeh = view.model.document
   bokeh.on_event("connection_lost", () => {
     if (!connected) return
     connected = false
@@ -99,5 +130,5 @@ export function render({model, el, view}) {
 
   // Runs begin once the plots are there to show them.
   if (bokeh.is_idle) acknowledge(0)
-  else bokeh.idle.connect(() => acknowledge(model.frame))
+  else bokeh.idle.connect(() => acknowledge(latest))
 }

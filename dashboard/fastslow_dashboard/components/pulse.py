@@ -9,7 +9,6 @@ from fastslow_dashboard.components.base import Component, asset
 
 
 class Pulse(Component):
-    frame = param.Integer(0, doc="The browser answers with this number once it has painted the frame")
     query = param.String("", doc="Kept in the address bar, so that a reload or a copy has the present state")
     presenting = param.Boolean(False)
 

@@ -70,7 +70,7 @@ class Curves:
         low, high = self._vertical(np.concatenate([y, *(curve[1] for curve in others)]))
         frame(self.plot.x_range, 0, end)
         frame(self.plot.y_range, low, high)
-        feed(self._live, x=x.astype(np.float32), y=np.ascontiguousarray(y))
+        feed(self._live, x=x.astype(np.float32), y=y.astype(np.float32 if self._logarithmic else float))
         shown = (
             [(len(curve[0]), curve[0][-1], curve[1][-1], curve[2]) for curve in others],
             list(marks),

@@ -7,6 +7,8 @@ from bokeh.models import ColumnDataSource, CustomJSTickFormatter, GlyphRenderer,
 from bokeh.palettes import Viridis256
 from bokeh.plotting import figure
 
+from fastslow_dashboard.parcels import replace_data
+
 BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY, GREY = (
     "#1a7fc4", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9", "#8c8c8c",
 )  # fmt: skip
@@ -59,7 +61,7 @@ def source(*columns: str) -> ColumnDataSource:
 def feed(target: ColumnDataSource, **columns: Any) -> None:
     """Replace a source's data. An empty one that stays empty costs nothing."""
     if any(len(column) for column in (*columns.values(), *target.data.values())):
-        target.data = columns
+        replace_data(target, columns)
 
 
 def clear(target: ColumnDataSource) -> None:
@@ -73,8 +75,9 @@ def frame(span: Range1d, low: float, high: float) -> None:
 
 def label_axes(plot: Any, x_label: str, y_label: str) -> None:
     """Bokeh would typeset a label between dollar signs or TeX's brackets; a user's names stay text."""
-    for axis, label in ((plot.below[0], x_label), (plot.left[0], y_label)):
-        axis.axis_label = plain(label)
+    for axis, label in ((plot.below[0], plain(x_label)), (plot.left[0], plain(y_label))):
+        if axis.axis_label != label:  # setting costs ten times as much as asking
+            axis.axis_label = label
 
 
 def plain(text: str) -> str:

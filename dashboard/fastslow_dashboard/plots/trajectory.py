@@ -96,5 +96,6 @@ class Trajectory:
 
 
 def _feed_points(target: Any, points: Array) -> None:
-    x, y = np.ascontiguousarray(points.T)
-    feed(target, x=x, y=y)
+    x, y = np.ascontiguousarray(points.T, dtype=float)
+    if not all(np.array_equal(new, target.data[name], equal_nan=True) for name, new in (("x", x), ("y", y))):
+        feed(target, x=x, y=y)

@@ -1,7 +1,10 @@
 """The one loop that runs every method: compiled where the method and the model are, in Python otherwise."""
 
 import functools
+import inspect
 import types
+import zlib
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numba
@@ -37,18 +40,30 @@ def _record(particles: Array, trail: Array, step: int) -> None:
             trail[step, row, i] = particles[row, i]
 
 
+@kernel
+def _whiten_and_count(points: Array, count: int, scaling: Any, rows: Array, tally: Array) -> None:
+    tally[CALLS] += count
+    tally[FAILED] += whiten_rows(points, count, scaling, rows)
+
+
+# Each copy of the loop has its own of these three.
+ask: Any
+tell: Any
+whiten: Any
+
+
 def _drive(
-    ask: Any, tell: Any, model: Any, whiten: Any, state: Any, constants: Any, scaling: Any,
+    model: Any, state: Any, constants: Any, scaling: Any,
     noise: Array, points: Array, rows: Array, trail: Array, calls: Array, tally: Array,
 ) -> int:  # fmt: skip
     for step in range(len(noise)):
         normals = noise[step]
         verdict = AGAIN
         while verdict != MOVED:
-            count = ask(state, normals, points)
+            count = ask(state, normals, points)  # noqa: F821
             model(points, count, constants, rows)
-            whiten(points, count, scaling, rows, tally)
-            verdict = tell(state, normals, rows)
+            whiten(points, count, scaling, rows, tally)  # noqa: F821
+            verdict = tell(state, normals, rows)  # noqa: F821
             if verdict >= AMENDED:
                 _record(state.particles, trail, step)
             if verdict > AMENDED:
@@ -59,19 +74,20 @@ def _drive(
     return MOVED
 
 
-@kernel
-def _whiten_and_count(points: Array, count: int, scaling: Any, rows: Array, tally: Array) -> None:
-    tally[CALLS] += count
-    tally[FAILED] += whiten_rows(points, count, scaling, rows)
+def _loop_with(**functions: Any) -> Any:
+    """A copy of `_drive` that calls these. Numba inlines and caches globals; arguments cost a third of a cheap
+    step to pass, and closures cannot be cached."""
+    return types.FunctionType(_drive.__code__, _drive.__globals__ | functions)
 
 
 @functools.cache
-def _loop_for(state_name: str) -> Any:
-    """`_drive` under a name of its own, which gives it cache files of its own. In a shared index, processes
-    that compile for different methods at once could overwrite each other's entries."""
-    twin = types.FunctionType(_drive.__code__, _drive.__globals__)
-    twin.__qualname__ = f"_drive_{state_name}".replace(".", "_")
-    return bare_loop(twin)
+def _compiled_loop(ask: Any, tell: Any) -> Any:
+    loop = _loop_with(ask=ask, tell=tell, whiten=_whiten_and_count)
+    # Numba names its cache files after the function, and would not notice edits to what was inlined.
+    sources = [inspect.getfile(function.py_func) for function in (ask, tell, whiten_rows)]
+    edition = zlib.crc32(b"".join(Path(source).read_bytes() for source in sources))
+    loop.__qualname__ = f"_drive_{Path(sources[1]).stem}_{edition:08x}"
+    return bare_loop(loop, cache=all(function.__module__.startswith("fastslow.") for function in (ask, tell)))
 
 
 _bound: dict[Any, Any] = {}
@@ -96,8 +112,8 @@ def _kind(value: Any) -> Any:
 class Driver:
     """Advances one state under fixed settings.
 
-    Kernels reach the compiled loop as function pointers. So each method and each model is compiled once, not
-    once for every pairing, and Numba can keep them all on disk.
+    The model reaches the compiled loop as a function pointer. So each method and each model is compiled once,
+    not once for every pairing, and Numba can keep them all on disk.
     """
 
     def __init__(self, method: Method, state: Any, evaluator: Evaluator, rng: np.random.Generator) -> None:
@@ -144,30 +160,17 @@ class Driver:
 
     def _run_compiled(self, buffers: tuple[Array, ...]) -> int:
         if self._loop is None:
-            problem, state, points, rows = self.evaluator.problem, self.state, self.points, self.rows
-            model, normals, tally = problem.compiled, buffers[0][0], buffers[-1]
+            problem = self.evaluator.problem
+            model = problem.compiled
             assert model is not None
-            kernels = (
-                _bind(self.ask, state, normals, points),
-                _bind(self.tell, state, normals, rows),
-                _bind(model.kernel, points, 0, model.constants, rows),
-                _bind(_whiten_and_count, points, 0, problem.scaling, rows, tally),
-            )
-            fixed = (*map(CompileResultWAP, kernels), state, model.constants, problem.scaling)
-            loop = _loop_for(f"{type(state).__module__}.{type(state).__name__}")
-            self._loop = functools.partial(_bind(loop, *fixed, *buffers).entry_point, *fixed)
+            pointer = CompileResultWAP(_bind(model.kernel, self.points, 0, model.constants, self.rows))
+            fixed = pointer, self.state, model.constants, problem.scaling
+            loop = _bind(_compiled_loop(self.ask, self.tell), *fixed, *buffers)
+            self._loop = functools.partial(loop.entry_point, *fixed)
         return self._loop(*buffers)
 
     def _run_in_python(self, buffers: tuple[Array, ...], interrupts: Interrupts) -> int:
         evaluator = self.evaluator
-        if self._loop is None:
-            # A kernel's entry point skips Numba's search for the argument types, a third of a cheap step.
-            self._loop = [
-                _bind(function, self.state, buffers[0][0], self.points).entry_point
-                if is_jitted(function)
-                else function
-                for function in (self.ask, self.tell)
-            ]
 
         def model(points: Array, count: int, _: None, rows: Array) -> None:
             with interrupts:
@@ -176,6 +179,14 @@ class Driver:
         def count_calls(_points: Array, _count: int, _scaling: None, _rows: Array, tally: Array) -> None:
             tally[CALLS] = evaluator.calls
 
+        if self._loop is None:
+            # A kernel's entry point skips Numba's search for the argument types, a third of a cheap step.
+            ask, tell = (
+                _bind(function, self.state, buffers[0][0], self.points).entry_point
+                if is_jitted(function)
+                else function
+                for function in (self.ask, self.tell)
+            )
+            self._loop = _loop_with(ask=ask, tell=tell, whiten=count_calls)
         with np.errstate(all="ignore"):
-            ask, tell = self._loop
-            return _drive(ask, tell, model, count_calls, self.state, None, None, *buffers)
+            return self._loop(model, self.state, None, None, *buffers)

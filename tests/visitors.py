@@ -54,9 +54,11 @@ class Visitor:
             if kind == "ERROR":
                 self.errors.append(content.get("text", kind))
             for event in content.get("events", ()):
-                if event["kind"] == "MessageSent":
-                    for frame in re.findall(r'\["frame", (\d+)\]', json.dumps(event)):
-                        self.acknowledge(int(frame))
+                if event.get("msg_type") == "fastslow-frame":
+                    parcel = json.loads(event["msg_data"])
+                    if parcel["frame"] is not None:
+                        self.acknowledge(parcel["frame"])
+                    self._read("".join(parcel["texts"].values()))
                 elif event.get("attr") == "html":
                     self._read(event["new"])
         if not self._leaving:

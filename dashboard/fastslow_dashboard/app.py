@@ -19,7 +19,7 @@ from fastslow_dashboard.warming import settle_garbage, warm_up
 # Pages show these where the visitor can see them.
 warnings.filterwarnings("ignore", category=FastslowWarning)
 # A worker that is running Python must hand the interpreter back to the server's thread promptly.
-sys.setswitchinterval(0.001)
+sys.setswitchinterval(0.002)
 settle_garbage()
 
 

@@ -40,6 +40,11 @@ class Shares:
         return len(self._accounts)
 
     @property
+    def crowded(self) -> bool:
+        """Whether there are so many visitors that frames must be cheaper as well as fewer."""
+        return self.active > 12
+
+    @property
     def threads(self) -> int:
         """How many threads one visitor's job may use."""
         return 1 if self.classroom or self.active > 1 else CORES
@@ -75,7 +80,8 @@ def _share(others: list[float]) -> float:
     for used in others:
         if used < spare / claimants:
             spare, claimants = spare - used, claimants - 1
-    return min(spare / claimants, 1.0)
+    # Much of any work holds the GIL, which the server's thread needs more of as the room fills.
+    return min(spare / claimants, 1.0, 1.5 / (len(others) + 1))
 
 
 SHARES = Shares()

@@ -1,9 +1,10 @@
-"""A frame's columns of numbers, sent as one parcel.
+"""A frame's numbers and counters, sent as one parcel.
 
-Bokeh sends each array as two websocket messages of its own, and validates it on the way. For thirty visitors
-that is more than the server's thread can do.
+Bokeh validates each array and sends it as two websocket messages of its own.
+For thirty visitors that is more than the server's thread can do.
 """
 
+import base64
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,6 +12,9 @@ from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
+from bokeh.document.events import MessageSentEvent
+
+KIND = "fastslow-frame"  # pulse.js listens for it
 
 _open: ContextVar["Parcel | None"] = ContextVar("parcel", default=None)
 
@@ -18,7 +22,8 @@ _open: ContextVar["Parcel | None"] = ContextVar("parcel", default=None)
 class Parcel:
     def __init__(self, document: Any) -> None:
         self.document = document
-        self._sources: dict[str, dict[str, Any]] = {}
+        self.sources: dict[str, dict[str, Any]] = {}
+        self.texts: dict[str, str] = {}
 
     @contextmanager
     def filling(self) -> Iterator[None]:
@@ -28,29 +33,40 @@ class Parcel:
         finally:
             _open.reset(token)
 
-    def message(self) -> dict[str, Any]:
-        """What pulse.js unpacks: for each column its source, name, bytes a number, offset and length."""
-        contents, numbers = [], bytearray()
-        for source, columns in self._sources.items():
-            for name, column in columns.items():
-                contents.append([source, name, column.itemsize, len(numbers), len(column)])
-                numbers += column.tobytes() + bytes(-column.nbytes % 8)
-        return {"contents": json.dumps(contents), "numbers": bytes(numbers)}
+    def post(self, frame: int | None) -> None:
+        """With the document's other changes. The browser acknowledges a `frame` that has a number."""
+        self.document.callbacks.trigger_on_change(MessageSentEvent(self.document, KIND, self._text(frame)))
+
+    def _text(self, frame: int | None) -> str:
+        sources = {
+            source: {
+                name: [column.itemsize, base64.b64encode(column.tobytes()).decode()]
+                for name, column in data.items()
+            }
+            for source, data in self.sources.items()
+        }
+        return json.dumps({"frame": frame, "texts": self.texts, "sources": sources})
+
+
+def parcel_for(model: Any) -> Parcel | None:
+    """The parcel that is being filled for the page that this Bokeh model is on."""
+    parcel = _open.get()
+    return parcel if parcel is not None and model.document is parcel.document else None
 
 
 def replace_data(source: Any, columns: dict[str, Any]) -> None:
-    """In the frame's parcel if one is being filled and they suit it, and otherwise in Bokeh's own way."""
-    parcel = _open.get()
-    if parcel is None or source.document is not parcel.document or not all(map(_is_plain, columns.values())):
-        if parcel is not None:
-            parcel._sources.pop(source.id, None)
-        source.data = columns
+    """In the frame's parcel if there is one and they suit it, and otherwise in Bokeh's own way."""
+    parcel = parcel_for(source)
+    if parcel is not None and all(map(_is_plain, columns.values())):
+        # Past Bokeh's change tracking, so that the server's copy is current but is not sent a second time.
+        dict.clear(source.data)
+        dict.update(source.data, columns)
+        parcel.sources[source.id] = columns
         return
-    # Past Bokeh's change tracking, so that the server's copy is current but is not sent a second time.
-    dict.clear(source.data)
-    dict.update(source.data, columns)
-    parcel._sources[source.id] = columns
+    if parcel is not None:
+        parcel.sources.pop(source.id, None)
+    source.data = columns
 
 
 def _is_plain(column: Any) -> bool:
-    return isinstance(column, np.ndarray) and column.ndim == 1 and column.dtype in (np.float32, np.float64)
+    return isinstance(column, np.ndarray) and column.ndim == 1 and column.dtype.char in "fd"

@@ -12,7 +12,6 @@ from fastslow_dashboard.catalogue import Catalogue
 from fastslow_dashboard.components import Pulse
 from fastslow_dashboard.jobs import Job
 from fastslow_dashboard.pacing import Pacer
-from fastslow_dashboard.parcels import Parcel
 
 if TYPE_CHECKING:
     from fastslow_dashboard.shell import Shell
@@ -63,11 +62,6 @@ class Session(param.Parameterized):
             job.cancel()
         self.pacer.close()
 
-    def _draw(self, frame: int) -> None:
-        parcel = Parcel(self.pacer.document)
-        try:
-            with parcel.filling():
-                if self.shell:
-                    self.shell.draw()
-        finally:
-            self.pulse.tell(frame=frame, **parcel.message())
+    def _draw(self) -> None:
+        if self.shell:
+            self.shell.draw()

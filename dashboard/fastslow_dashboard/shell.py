@@ -65,6 +65,7 @@ class Shell(param.Parameterized):
         self.pages: dict[str, Page] = {}
         self.current: Page | None = None
         self.companion: Companion | None = None
+        self._link: links.Query = {}
         session.shell = self
         session.pulse.on_seen, session.pulse.on_key = session.pacer.acknowledge, self._command
 
@@ -158,7 +159,8 @@ class Shell(param.Parameterized):
         self.current.draw()
         if self.companion:
             self.companion.draw()
-        self.session.pulse.query = links.encode(self.link())
+        if (link := self.link()) != self._link:
+            self._link, self.session.pulse.query = link, links.encode(link)
 
     def _command(self, name: str) -> None:
         if name in ("present", "leave"):

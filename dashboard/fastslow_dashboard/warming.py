@@ -34,3 +34,4 @@ def settle_garbage() -> None:
     are set aside. Only before the first visitor: a frozen session would never be freed."""
     gc.collect()
     gc.freeze()
+    gc.set_threshold(20_000, 20, 20)  # a page is some 100,000 objects, and Panel collects when one closes

@@ -1,5 +1,6 @@
 """Kinds of setting. Controls, links, flags and saved files are all derived from these parameters."""
 
+import functools
 import math
 from typing import TYPE_CHECKING, Any
 
@@ -37,8 +38,13 @@ class Covariance(param.Parameter):
         super().__set__(owner, value)
 
 
-def settings_of(owner: param.Parameterized) -> dict[str, Any]:
-    return {name: getattr(owner, name) for name in owner.param if name != "name"}
+def settings_of(owner: Any) -> dict[str, Any]:
+    return {name: getattr(owner, name) for name in _names(type(owner))}
+
+
+@functools.cache
+def _names(kind: Any) -> tuple[str, ...]:
+    return tuple(name for name in kind.param if name != "name")
 
 
 def same(first: Any, second: Any) -> bool:

@@ -9,7 +9,8 @@ from browsing import Server, Tab, chromium
 
 PAINTED = "await new Promise((done) => requestAnimationFrame(() => setTimeout(done)))"
 FIRST_PLOT = f"""async () => {{
-    while (!window.Bokeh?.documents[0]?.get_model_by_name("path")?.get_length())
+    const page = () => window.Bokeh?.documents[0]  // it is idle once every plot has been painted
+    while (!(page()?.is_idle && page().get_model_by_name("path").get_length()))
         await new Promise((done) => setTimeout(done, 10))
     {PAINTED}
     return performance.now()

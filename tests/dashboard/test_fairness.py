@@ -1,6 +1,9 @@
-import threading
+import asyncio
+from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import pytest
+from bokeh.document import Document
 
 from fastslow_dashboard.fairness import CORES, Shares
 from fastslow_dashboard.jobs import Job
@@ -23,7 +26,8 @@ def test_light_users_get_what_they_ask_and_heavy_ones_split_the_rest(monkeypatch
     used = use_over_ten_seconds(Shares(), light | {"sweep": (0.05, 0), "darcy": (0.01, 0)})
     assert used[0] == pytest.approx(0.01, rel=0.05)
     assert used["sweep"] == pytest.approx(used["darcy"], rel=0.15)
-    assert 0.6 < sum(used.values()) < 0.95
+    assert used["darcy"] > 5 * used[0]
+    assert sum(used.values()) < 0.8
 
 
 def test_a_lone_visitor_is_capped_only_in_a_classroom():
@@ -33,31 +37,30 @@ def test_a_lone_visitor_is_capped_only_in_a_classroom():
     assert (alone.threads, classroom.threads) == (CORES, 1)
 
 
-class Document:
-    def __init__(self):
-        self.waiting = []
-        self.add_next_tick_callback = self.waiting.append
+def test_no_more_than_two_frames_go_unacknowledged():
+    async def visit():
+        document, drawn = Document(), []
+        context = SimpleNamespace(
+            with_locked_document=lambda send: send(document),
+            session=SimpleNamespace(_subscribed_connections=[]),
+        )
+        document._session_context = lambda: context
+        pacer = Pacer(document, lambda: drawn.append(setattr(document, "title", str(len(drawn)))))
 
+        async def frames_after_asking_often():
+            for _ in range(10):
+                pacer.request()
+                await asyncio.sleep(0.01)
+            return len(drawn)
 
-def test_no_more_than_two_frames_go_unacknowledged(monkeypatch):
-    monkeypatch.setattr("panel.io.hold", lambda document: threading.Lock())
-    document, drawn = Document(), []
-    pacer = Pacer(document, drawn.append)
+        counts = [await frames_after_asking_often()]
+        for frame, visible in ((0, True), (1, True), (3, False)):
+            pacer.acknowledge(frame, visible)
+            counts.append(await frames_after_asking_often())
+        return counts
 
-    def ask_often():
-        for _ in range(10):
-            pacer.request()
-            while document.waiting:
-                document.waiting.pop()()
-
-    ask_often()
-    assert drawn == []
-    pacer.acknowledge(0, visible=True)
-    ask_often()
-    assert drawn == [1, 2]
-    pacer.acknowledge(2, visible=False)
-    ask_often()
-    assert drawn == [1, 2]
+    with ThreadPoolExecutor() as threads:  # Playwright may have left an event loop running on this one
+        assert threads.submit(asyncio.run, visit()).result() == [0, 2, 3, 3]
 
 
 def test_a_job_waits_while_its_tab_is_hidden_and_ends_when_it_closes():

@@ -3,9 +3,9 @@
 from pathlib import Path
 from typing import Any
 
-import panel as pn
 from panel.custom import JSComponent
-from panel.io.state import set_curdoc
+
+from fastslow_dashboard.outbox import together
 
 
 def asset(name: str) -> str:
@@ -15,5 +15,5 @@ def asset(name: str) -> str:
 class Component(JSComponent):
     def _process_bokeh_event(self, doc: Any, event: Any) -> None:
         # Panel's own version flips a process-wide busy flag, which every visitor's page would then redraw.
-        with set_curdoc(doc), pn.io.hold(doc):
+        with together(doc):
             self._process_event(event)

@@ -22,15 +22,24 @@ if (visuals?._get_css_value) {
     return bokehVariables.get(variable)
   }
 }
+const plots = Bokeh.require("models/plots/plot_canvas")?.PlotView?.prototype
+if (plots && "base_font_size" in plots) Object.defineProperty(plots, "base_font_size", {get: () => 13})
 addEventListener("resize", () => bokehVariables.clear())
 
 // The other end of parcels.py.
-function unpack(bokeh, {contents, numbers}) {
-  const sources = {}
-  for (const [id, name, size, offset, length] of JSON.parse(contents)) {
-    (sources[id] ??= {})[name] = new (size === 8 ? Float64Array : Float32Array)(numbers, offset, length)
+function unpack(bokeh, {sources, texts}) {
+  const show = (id, values) => bokeh.get_model_by_id(id)?.setv(values, {sync: false, check_eq: false})
+  const numbers = ([size, text]) => new (size === 8 ? Float64Array : Float32Array)(fromBase64(text).buffer)
+  for (const [id, html] of Object.entries(texts)) show(id, {html})
+  for (const [id, columns] of Object.entries(sources)) {
+    show(id, {data: Object.fromEntries(Object.entries(columns).map(([name, column]) => [name, numbers(column)]))})
   }
-  for (const [id, data] of Object.entries(sources)) bokeh.get_model_by_id(id)?.setv({data}, {sync: false, check_eq: false})
+}
+
+function fromBase64(text) {
+  const characters = atob(text), bytes = new Uint8Array(characters.length)
+  for (let i = 0; i < bytes.length; i++) bytes[i] = characters.charCodeAt(i)
+  return bytes
 }
 
 function make(tag, properties = {}, ...children) {
@@ -76,19 +85,14 @@ export function render({model, el, view}) {
   }
 
   function download(filename, content) {
-    const bytes = Uint8Array.from(atob(content), (character) => character.charCodeAt(0))
-    const href = URL.createObjectURL(new Blob([bytes], {type: "application/octet-stream"}))
+    const href = URL.createObjectURL(new Blob([fromBase64(content)], {type: "application/octet-stream"}))
     make("a", {href, download: filename}).click()
     setTimeout(() => URL.revokeObjectURL(href), 60000)
   }
 
   const address = () => `${location.origin}${location.pathname}?${model.query}`
   model.on("msg:custom", (message) => {
-    if ("frame" in message) {
-      const frame = (latest = message.frame)
-      requestAnimationFrame(() => acknowledge(frame))
-      unpack(bokeh, message)
-    } else if ("notice" in message) notify(message.notice, message.kind)
+    if ("notice" in message) notify(message.notice, message.kind)
     else if ("filename" in message) download(message.filename, message.content)
     else if ("link" in message) showText("A link to what is on screen", address())
     else showText(message.title, message.text)
@@ -103,6 +107,7 @@ export function render({model, el, view}) {
     }, 120)
   }
   model.on("query", showAddress)
+  if (model.query) showAddress()
 
   function present() {
     document.documentElement.classList.toggle("presenting", model.presenting)
@@ -112,6 +117,14 @@ export function render({model, el, view}) {
   present()
 
   const acknowledge = (seen) => connected && model.send_msg({seen, visible: !document.hidden})
+  bokeh.on_message("fastslow-frame", (text) => {
+    const parcel = JSON.parse(text)
+    if (parcel.frame !== null) {
+      latest = parcel.frame
+      requestAnimationFrame(() => acknowledge(parcel.frame))
+    }
+    unpack(bokeh, parcel)
+  })
   document.addEventListener("visibilitychange", () => acknowledge(latest))
 
   document.addEventListener("keydown", (event) => {

@@ -57,7 +57,7 @@ class StandardBoard:
         self.estimate, self.true = DensityMap("kde"), DensityMap("true-density")
         self.marginals = Marginal("marginal1"), Marginal("marginal2")
         self.figures = Text(sizing_mode="stretch_both", styles={"overflow": "hidden auto"})
-        self.key = Text()
+        self.key = Text(styles={"min-height": "19px"})
         self._cells = {
             "path": self.path.view, "error": self.error.view, "trace1": self.traces[0].view,
             "trace2": self.traces[1].view, "kde": self.estimate.view, "true": self.true.view,
@@ -77,6 +77,9 @@ class StandardBoard:
 
     def draw(self, frame: Frame, scene: Scene, against_calls: bool, stop_at: int | None) -> None:
         assert frame.recipe is not None
+        if scene.head is not None and scene.details is self._details and "path" in self._shown:
+            self.path.move(scene.head, scene.pair, scene.cloud)
+            return
         problem, pair, details = frame.recipe.problem, scene.pair, scene.details
         names = problem.names[pair[0]], problem.names[pair[1]]
         overlays, marks = overlays_of(scene), marks_of(frame, scene)

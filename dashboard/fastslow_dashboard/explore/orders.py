@@ -69,6 +69,7 @@ class Scene:
     pins: tuple[tuple[Pin, Sketch], ...]
     marks: tuple[Change, ...]
     details: Details
+    head: Sketch | None = None  # in a glance, the latest steps; they and the cloud are all that is new
 
 
 @dataclass(frozen=True, eq=False)

@@ -46,6 +46,8 @@ class ExplorePage(Page):
         self._look_for: tuple[Any, str] = None, ""
         self._open = False
         self._drawn: Any = None
+        self._mood: Any = None
+        self._link: tuple[Any, links.Query] = None, {}
 
         self.sidebar = Controls()
         self._toolbar = Controls(*self._transport(), layout="bar")
@@ -77,7 +79,11 @@ class ExplorePage(Page):
             reader.fill(self.state, linking.VIEW)
 
     def link(self) -> links.Query:
-        return linking.write(self.state)
+        frame = self.simulation.frame
+        facts = frame.recipe, len(frame.changes), frame.finished, not self.state.playing and frame.steps
+        if facts != self._link[0]:
+            self._link = facts, linking.write(self.state)
+        return self._link[1]
 
     def show(self) -> None:
         self._open = True
@@ -103,8 +109,11 @@ class ExplorePage(Page):
         state, frame = self.state, self.simulation.frame
         self.exports.deliver()
         self._status.html = self._status_html(frame)
-        self._tiles.html = readout.tiles(frame)
-        self._toolbar.refresh()
+        self._tiles.tick(readout.tiles(frame))
+        mood = frame.finished, frame.error, frame.busy, frame.recipe, frame.stable_dt
+        if mood != self._mood:
+            self._mood = mood
+            self._toolbar.refresh()
         scene, drawn = (
             frame.scene,
             (frame.scene, state.show, state.against, state.stop_at, self.session.presenting),
@@ -222,6 +231,7 @@ class ExplorePage(Page):
 
     def _send_orders(self) -> None:
         state = self.state
+        self._link = None, {}
         self._arrange()
         orders = state.orders(self._gallery.study if self._gallery else None)
         if not self._open:

@@ -1,6 +1,6 @@
 """Turning a run into a scene, reusing whatever has not changed since the last one."""
 
-import time
+import dataclasses
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from fastslow.methods.slow_particle import SlowParticle
 from fastslow.run import Run
 from fastslow.snapshots import landscape
 from fastslow.snapshots.posterior import summarise
-from fastslow.snapshots.sketch import Sketch, ellipse, magnification, sketch
+from fastslow.snapshots.sketch import Sketch, ellipse, latest, magnification, sketch
 from fastslow.stability import mode_curvatures
 from fastslow.truth import Truth, approximate_truth, truth
 from fastslow_dashboard.explore.orders import Details, Orders, Pin, Scene
@@ -23,7 +23,8 @@ from fastslow_dashboard.explore.replay import Replay
 NOTHING = np.empty((0, 2))
 PAID_GRID = 31
 MOST_DRAWN = 300  # particles of a cloud
-DETAIL_FRAMES = 6
+DETAIL_FRAMES = 6  # between updates of the densities and the figures, not counting glances
+FULL_FRAMES = 4  # in a crowd, the frames between these are glances, which move only the particle
 
 
 class Scenery:
@@ -35,35 +36,50 @@ class Scenery:
         run = main.run
         self._preconditioner = getattr(run.active, "preconditioner", None)
         self._curvatures = mode_curvatures(run.problem, fit, self._preconditioner, run.start)
+        self._stretch = run.problem.prior.stretch(run.problem.prior.to_inner(run.start))
         self._view: Any = None
         self._window: landscape.Window | None = None
         self._contours = self._maps = self._ellipse = NOTHING
         self._paid = False
         self._details: Details | None = None
         self._details_for: Any = None
-        self._details_at = 0.0
+        self._frames = 0  # since the details were computed
+        self._scene: Scene | None = None
+        self._orders: Orders | None = None
+        self._estimates = run.estimates
 
     def scene(
         self,
         orders: Orders,
         limit: Replay | None,
         pins: tuple[tuple[Pin, Sketch], ...],
-        period: float,
+        crowded: bool,
         still: bool,
     ) -> Scene:
-        run, pair = self.main.run, orders.pair
+        run, pair, last = self.main.run, orders.pair, self._scene
+        key = (pair, orders.study, still and run.steps)
+        self._frames += 1
+        steady = last is not None and not still and key == self._details_for
+        if last is not None and steady and crowded and orders is self._orders and self._frames % FULL_FRAMES:
+            return dataclasses.replace(last, head=latest(run), cloud=self._cloud(orders, last.magnified))
+        cadence = DETAIL_FRAMES * (FULL_FRAMES if crowded else 1)
         path = sketch(run, self.reference, self.main.setup_calls)
         window = self._frame(orders, [path, *(drawn for _, drawn in pins)])
-        cloud, magnified = self._cloud(orders, window)
-        key = (pair, run.estimates, orders.study, run.active, still and run.steps)
-        if self._details is None or key != self._details_for or self._due(period, still):
-            self._details, self._details_for = self._detail(orders), key
-            self._details_at = time.monotonic()
+        magnified = self._magnification(orders, window)
+        cloud = self._cloud(orders, magnified)
+        if self._details is None or not steady or self._frames >= cadence:
+            self._details, self._details_for, self._frames = self._detail(orders), key, 0
+        elif (
+            run.estimates is not self._estimates
+        ):  # the path answers a slider first, and the rest a frame later
+            self._frames = max(self._frames, cadence - 1)
+        self._estimates, self._orders = run.estimates, orders
         exact = None if limit is None else sketch(limit.run, self.reference, self.main.setup_calls)
-        return Scene(
+        self._scene = Scene(
             pair, window, self._contours, self._maps, self._ellipse, path, cloud, magnified, exact, pins,
             tuple(run.changes[-500:]), self._details,
         )  # fmt: skip
+        return self._scene
 
     def pay_for_contours(self, orders: Orders, progress: Progress) -> None:
         """A slice of a visitor's own Φ_R. Its calls are not the run's."""
@@ -83,9 +99,6 @@ class Scenery:
         centre = run.position if self.reference is None else self.reference.maps[0]
         plane = landscape.slice_through(potential, centre, orders.pair)
         self._contours, self._paid = landscape.contour_lines(plane, self._window, PAID_GRID, None), True
-
-    def _due(self, period: float, still: bool) -> bool:
-        return not still and time.monotonic() - self._details_at > DETAIL_FRAMES * period
 
     def _truth(self, nu: float) -> Truth | None:
         problem = self.main.run.problem
@@ -115,24 +128,24 @@ class Scenery:
                 self._ellipse = ellipse(fit.mean[list(pair)], fit.cov[np.ix_(pair, pair)])
         return window
 
-    def _cloud(self, orders: Orders, window: landscape.Window) -> tuple[Array, float]:
+    def _magnification(self, orders: Orders, window: landscape.Window) -> float:
+        """From σ alone, so that it does not flicker with the explorers' luck."""
+        run = self.main.run
+        if not isinstance(run.active, Multiscale):
+            return 1.0
+        reach = np.linalg.norm(run.state.root, axis=1) if len(run.state.root) else 1.0
+        typical = run.active.radius_at(run.steps) * reach * self._stretch
+        return magnification(typical[list(orders.pair)], np.ptp(window, axis=1))
+
+    def _cloud(self, orders: Orders, magnified: float) -> Array:
         run, pair = self.main.run, orders.pair
         if isinstance(run.active, SlowParticle) and not isinstance(run.active, Multiscale):
-            return NOTHING, 1.0
-        points = run.problem.prior.to_user(run.active.cloud(run.state)[:MOST_DRAWN])[:, pair]
-        magnified, centre = 1.0, run.position[list(pair)]
-        if isinstance(run.active, Multiscale):
-            # From σ alone, so that the factor does not flicker with the explorers' luck.
-            state, stretch = run.state, np.ones(run.problem.dim)
-            if run.problem.prior.transformed:
-                stretch = run.problem.prior.stretch(run.problem.prior.to_inner(run.start))
-            reach = np.linalg.norm(state.root, axis=1) if len(state.root) else 1.0
-            typical = (run.active.radius_at(run.steps) * reach * stretch)[list(pair)]
-            magnified = magnification(typical, np.ptp(window, axis=1))
-            points = centre + magnified * (points - centre)
+            return NOTHING
+        points, centre = run.problem.prior.to_user(run.active.cloud(run.state)[:MOST_DRAWN]), run.position
+        points = (centre + magnified * (points - centre))[:, pair]
         if pair[0] == pair[1]:
             points[:, 1] = run.steps
-        return wrap(points, run.problem.known.period), magnified
+        return wrap(points, run.problem.known.period)
 
     def _detail(self, orders: Orders) -> Details:
         run: Run = self.main.run

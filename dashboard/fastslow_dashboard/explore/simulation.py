@@ -44,6 +44,7 @@ class Simulation:
         self._wanted = 0.0  # the step that playing has reached; a fraction carries over at low speeds
         self._single_steps = self._contour_requests = self._changes_copied = 0
         self._failure = ""
+        self._settings: Settings | None = None  # the latest that the run was given
         self._pace: deque[tuple[float, int]] = deque(maxlen=24)
         self._more = False
         self._behind = False  # the last slice ended before its steps were done
@@ -88,13 +89,15 @@ class Simulation:
         if self.main is None:
             self._errands.clear()
         if picture or not more or before is not orders:
-            self._pictured_at = began
+            # On the beat, so that the delays of a busy server do not add up.
+            period = self._pacer.frame_seconds
+            self._pictured_at = min(max(self._pictured_at + period, began - period / 2), began)
             try:
                 with np.errstate(all="ignore"):  # settings may be absurd; what overflows is not drawn
                     self.frame = self._picture(orders, more)
             except Exception as error:
                 self.frame, more = Frame(orders.recipe, error=explain(error)), False
-            self._pacer.request()
+            self._pacer.request(urgent=before is not orders)
         self._free_at = time.monotonic() + self._charge()
         return more
 
@@ -108,6 +111,10 @@ class Simulation:
                     frame_at = self._pictured_at + pacer.frame_seconds
                     urgent = fresh or (self._more and self._behind)
                     ready = pacer.watched if urgent else self._more and pacer.has_room
+                    # The first frame is made while the browser is still loading, and is part of its page.
+                    ready = ready or (
+                        self._obeyed is None and self._orders is not None and self._orders.allowed
+                    )
                     wait = max(0 if urgent else frame_at, self._free_at) - time.monotonic()
                     if ready and wait <= 0:
                         break
@@ -143,9 +150,11 @@ class Simulation:
         main, now = self.main, time.monotonic()
         assert main is not None and self._scenery is not None
         run = main.run
-        run.burn_in = orders.burn_in
-        if not main.pending:
+        if run.burn_in != orders.burn_in:
+            run.burn_in = orders.burn_in
+        if not main.pending and orders.settings is not self._settings:
             main.change(orders.settings)
+            self._settings = orders.settings
         if orders.contour_requests > self._contour_requests:
             self._contour_requests = orders.contour_requests
             self._scenery.pay_for_contours(orders, self._progress)
@@ -235,7 +244,7 @@ class Simulation:
             return Frame(orders.recipe, error=self._failure)
         run = main.run
         pins = tuple((pin, drawn) for pin in orders.pins if (drawn := pin.sketch or self._pins.get(pin)))
-        scene = self._scenery.scene(orders, self._limit, pins, self._pacer.frame_seconds, still=not more)
+        scene = self._scenery.scene(orders, self._limit, pins, SHARES.crowded, still=not more)
         since, steps_then = self._pace[0] if self._pace else (0.0, run.steps)
         now, steps_now = self._pace[-1] if self._pace else (0.0, run.steps)
         catching_up = more and (bool(main.pending) or run.steps < orders.goal)

@@ -34,7 +34,6 @@ def new_plot(title: str, x_label: str, y_label: str, **options: Any) -> Any:
         "x_range": Range1d(x_start, 10), "y_range": Range1d(y_start, 10), "tools": "", "toolbar_location": None,
         "sizing_mode": "stretch_both", "background_fill_alpha": 0, "border_fill_alpha": 0, "min_border_right": 14,
         "frame_align": False,
-        "styles": {"font-size": "var(--fs-plot-size, 12px)"},
     }  # fmt: skip
     plot = figure(title=title, x_axis_label=x_label, y_axis_label=y_label, **(defaults | options))
     plot.toolbar.logo = None
@@ -51,7 +50,7 @@ def count_ticks(axis: Any) -> None:
 
 def cell(plot: Any) -> Any:
     """A figure as a part of a layout."""
-    return pn.pane.Bokeh(plot, sizing_mode="stretch_both", margin=0, styles=dict(plot.styles))
+    return pn.pane.Bokeh(plot, sizing_mode="stretch_both", margin=0)
 
 
 def source(*columns: str) -> ColumnDataSource:

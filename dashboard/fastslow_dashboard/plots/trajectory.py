@@ -47,6 +47,7 @@ class Trajectory:
         self._tail.name, self._ends.name = f"{name}-tail", f"{name}-ends"
         self._fixed: tuple[Any, ...] = (None, None, None)
         self._overlaid: Any = None
+        self._start = np.full(2, np.nan)
         plot.add_glyph(self._contours, Line(line_color=GREY, line_alpha=0.55, line_width=0.8))
         plot.add_glyph(
             self._dots, Scatter(marker="square", size=2.5, fill_color=RUN, fill_alpha=0.55, line_color=None)
@@ -82,9 +83,8 @@ class Trajectory:
         points = path.plane(pair)
         _feed_points(self._dots, points)
         _feed_points(self._line, path.line(pair))
-        _feed_points(self._tail, path.line(pair, TAIL))
-        _feed_points(self._ends, points[[0, -1]])
-        _feed_points(self._cloud, cloud)
+        self._start = points[0]
+        self.move(path, pair, cloud)
         key = pair, [id(sketch) for sketch, _, _ in overlays]
         if self._overlaid is None or key != self._overlaid[0]:
             self._overlaid = key, overlays  # holding them keeps their ids from being reused
@@ -94,8 +94,13 @@ class Trajectory:
                 colour=[colour for _, colour, _ in overlays], dash=[dash for _, _, dash in overlays],
             )  # fmt: skip
 
+    def move(self, path: Sketch, pair: Pair, cloud: Array) -> None:
+        """Only the particle, its tail and its cloud."""
+        _feed_points(self._tail, path.line(pair, TAIL))
+        _feed_points(self._ends, np.array([self._start, path.plane(pair)[-1]]))
+        _feed_points(self._cloud, cloud)
+
 
 def _feed_points(target: Any, points: Array) -> None:
     x, y = np.ascontiguousarray(points.T, dtype=float)
-    if not all(np.array_equal(new, target.data[name], equal_nan=True) for name, new in (("x", x), ("y", y))):
-        feed(target, x=x, y=y)
+    feed(target, x=x, y=y)

@@ -68,6 +68,15 @@ def sketch(run: Run, truth: Truth | None, setup_calls: int = 0, even: int = EVEN
     return Sketch(steps, calls + setup_calls, wrap(positions, period), error, period)
 
 
+def latest(run: Run) -> Sketch:
+    """The end of a path alone, with no error, for a tenth of the cost."""
+    stored = len(run.history.costs.rows)
+    steps, calls, positions = run.history.select(np.arange(max(stored - TAIL + 1, 0), stored))
+    return Sketch(
+        steps, calls, wrap(positions, run.problem.known.period), np.empty(0), run.problem.known.period
+    )
+
+
 def magnification(offsets: Array, extent: Array) -> float:
     """The round factor that makes these offsets plain to see in a view of this extent."""
     size = float(np.sqrt(np.mean((offsets / extent) ** 2))) if offsets.size else 0.0

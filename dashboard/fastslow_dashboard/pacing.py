@@ -82,7 +82,10 @@ class Pacer:
 
     async def _send(self, document: Any) -> None:
         with self.changed:
-            self._wanted = self._scheduled = False
+            self._wanted, self._scheduled = (
+                not self._greeted,
+                False,
+            )  # a loading page is drawn again once ready
         parcel = Parcel(document)
         try:
             with together(document):

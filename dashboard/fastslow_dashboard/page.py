@@ -59,11 +59,17 @@ def grid(cells: dict[str, Any], template: str, narrow: str | None = None) -> pn.
     CSS allows no `repeat()` there. `narrow` replaces it on a tablet, or beside a lesson, and may be
     taller than the screen.
     """
-    for area, cell in cells.items():
-        cell.styles = {**cell.styles, "grid-area": area, "min-width": "0", "min-height": "0"}
+    place(cells)
     return pn.Column(
         *cells.values(), sizing_mode="stretch_both", margin=0, stylesheets=[grid_css(template, narrow)]
     )
+
+
+def place(cells: dict[str, Any]) -> dict[str, Any]:
+    """Tell each cell its area of a grid."""
+    for area, cell in cells.items():
+        cell.styles = {**cell.styles, "grid-area": area, "min-width": "0", "min-height": "0"}
+    return cells
 
 
 def grid_css(template: str, narrow: str | None = None) -> str:

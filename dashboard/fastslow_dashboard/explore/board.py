@@ -12,7 +12,7 @@ from fastslow_dashboard.components import Text
 from fastslow_dashboard.components.text import legend
 from fastslow_dashboard.explore import readout
 from fastslow_dashboard.explore.orders import Frame, Scene
-from fastslow_dashboard.page import grid, grid_css
+from fastslow_dashboard.page import grid, grid_css, place
 from fastslow_dashboard.plots import style
 from fastslow_dashboard.plots.curves import Curves, Mark
 from fastslow_dashboard.plots.densities import DensityMap, Marginal
@@ -37,6 +37,7 @@ _HALVES = "/ 1fr 1fr"
 _ALL_NARROW = f"""
     "path error" 290px "kde true" 270px "first figures" 135px "second figures" 135px "trace1 trace2" 190px
     {_HALVES}"""
+LATER = ("trace1", "trace2", "kde", "true", "first", "second")
 LAYOUTS = {
     "all": (_ALL, _ALL_NARROW),
     "path-error": (f'"path error" minmax(260px, 1fr) {_HALVES}', '"path" 52vh "error" 27vh / 1fr'),
@@ -53,27 +54,41 @@ class StandardBoard:
         self.path = Trajectory(tools="pan,wheel_zoom,reset", toolbar_location="above", toolbar_inner=True)
         self.path.plot.toolbar.autohide = True
         self.error = Curves("Error to the MAP", "error", logarithmic=True)
-        self.traces = Curves("Traces", "trace1"), Curves("", "trace2")
-        self.estimate, self.true = DensityMap("kde"), DensityMap("true-density")
-        self.marginals = Marginal("marginal1"), Marginal("marginal2")
         self.figures = Text(sizing_mode="stretch_both", styles={"overflow": "hidden auto"})
         self.key = Text(styles={"min-height": "19px"})
-        self._cells = {
-            "path": self.path.view, "error": self.error.view, "trace1": self.traces[0].view,
-            "trace2": self.traces[1].view, "kde": self.estimate.view, "true": self.true.view,
-            "first": self.marginals[0].view, "second": self.marginals[1].view, "figures": self.figures,
-        }  # fmt: skip
+        self._cells = {"path": self.path.view, "error": self.error.view, "figures": self.figures}
         self.view = grid(self._cells, *LAYOUTS["all"])
         self._layout, self._shown = "all", set(self._cells)
         self._details: Any = None
+        self._rested = False  # the error plot sat the last frame out
+
+    @property
+    def unfinished(self) -> bool:
+        return bool(self._areas() - self._shown)
+
+    def finish(self) -> None:
+        """Add the six lesser plots. They take as long to appear as the rest of the page, so they come after it."""
+        self.traces = Curves("Traces", "trace1"), Curves("", "trace2")
+        self.estimate, self.true = DensityMap("kde"), DensityMap("true-density")
+        self.marginals = Marginal("marginal1"), Marginal("marginal2")
+        plots = *self.traces, self.estimate, self.true, *self.marginals
+        self._cells |= place(dict(zip(LATER, (plot.view for plot in plots), strict=True)))
+        self._show()
+        self.view.objects = list(self._cells.values())
 
     def arrange(self, layout: str) -> None:
         if layout != self._layout:
-            self._layout, self._details = layout, None
-            self._shown = set(LAYOUTS[layout][0].replace('"', " ").split()) & set(self._cells)
-            for area, cell in self._cells.items():
-                cell.visible = area in self._shown
+            self._layout = layout
+            self._show()
             self.view.stylesheets = [grid_css(*LAYOUTS[layout])]
+
+    def _areas(self) -> set[str]:
+        return set(LAYOUTS[self._layout][0].replace('"', " ").split()) & {*self._cells, *LATER}
+
+    def _show(self) -> None:
+        self._shown, self._details = self._areas() & set(self._cells), None
+        for area, cell in self._cells.items():
+            cell.visible = area in self._shown
 
     def draw(self, frame: Frame, scene: Scene, against_calls: bool, stop_at: int | None) -> None:
         assert frame.recipe is not None
@@ -93,7 +108,9 @@ class StandardBoard:
                 scene.ellipse,
             )
             self.path.draw(scene.path, pair, scene.cloud, overlays)
-        if "error" in self._shown:
+        # Among all the plots it is small, and a browser with time to spare answers sliders sooner.
+        self._rested = self._layout == "all" and frame.rate > 0 and not (fresh or self._rested)
+        if "error" in self._shown and not self._rested:
             self._draw_error(scene, overlays, marks, against_calls, stop_at)
         if not fresh and self._layout != "traces":
             return

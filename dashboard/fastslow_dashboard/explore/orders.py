@@ -28,6 +28,7 @@ class Orders:
     speed: float
     playing: bool
     goal: int  # reached at full speed, playing or not
+    rerun: bool  # sliders rerun from the seed, so successive runs share a view
     stop_at: int | None
     single_steps: int  # asked for since the recipe was new
     halts: int  # one more stops whatever is under way, between two model calls

@@ -114,6 +114,10 @@ class ExplorePage(Page):
         if mood != self._mood:
             self._mood = mood
             self._toolbar.refresh()
+        if self._gallery is None and self.board.unfinished and self.session.pacer.visible:
+            self.board.finish()
+            emphasise(self.board.view, self.session.presenting)
+            self._drawn = None
         scene, drawn = (
             frame.scene,
             (frame.scene, state.show, state.against, state.stop_at, self.session.presenting),
@@ -240,7 +244,7 @@ class ExplorePage(Page):
             self.menu.preset = ""
         self.simulation.order(orders)
         self._toolbar.refresh()
-        if not (state.playing and state.allowed):  # otherwise a frame is on its way
+        if self.board.unfinished or not (state.playing and state.allowed):  # otherwise a frame is on its way
             self.session.request_draw()
 
     def _arrange(self) -> None:

@@ -30,7 +30,7 @@ FULL_FRAMES = 4  # in a crowd, the frames between these are glances, which move 
 class Scenery:
     """Belongs to one run. `fit` stands in for the truth on a visitor's own problem."""
 
-    def __init__(self, main: Replay, fit: GaussianFit | None) -> None:
+    def __init__(self, main: Replay, fit: GaussianFit | None, before: "Scenery | None" = None) -> None:
         self.main, self.fit = main, fit
         self.reference = self._truth(1.0)
         run = main.run
@@ -47,6 +47,17 @@ class Scenery:
         self._scene: Scene | None = None
         self._orders: Orders | None = None
         self._estimates = run.estimates
+        self.borrowed = False  # the scene's details are the run before's: the path answers a slider first
+        if before and before._scene and before._likeness == self._likeness:
+            self._view, self._window, self._contours = before._view, before._window, before._contours
+            self._maps, self._ellipse, self._paid = before._maps, before._ellipse, before._paid
+            if not before.borrowed and before._scene.details.study is None:
+                self._details, self.borrowed = before._details, True
+
+    @property
+    def _likeness(self) -> tuple[Any, ...]:
+        """Runs that are alike in this have the same backdrop."""
+        return self.main.run.problem, self.main.run.start.tolist(), id(self._preconditioner)
 
     def scene(
         self,
@@ -67,7 +78,8 @@ class Scenery:
         window = self._frame(orders, [path, *(drawn for _, drawn in pins)])
         magnified = self._magnification(orders, window)
         cloud = self._cloud(orders, magnified)
-        if self._details is None or not steady or self._frames >= cadence:
+        self.borrowed = self.borrowed and last is None
+        if self._details is None or not (self.borrowed or (steady and self._frames < cadence)):
             self._details, self._details_for, self._frames = self._detail(orders), key, 0
         elif (
             run.estimates is not self._estimates

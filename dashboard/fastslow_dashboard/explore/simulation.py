@@ -95,6 +95,7 @@ class Simulation:
             try:
                 with np.errstate(all="ignore"):  # settings may be absurd; what overflows is not drawn
                     self.frame = self._picture(orders, more)
+                more = more or (self._scenery is not None and self._scenery.borrowed)
             except Exception as error:
                 self.frame, more = Frame(orders.recipe, error=explain(error)), False
             self._pacer.request(urgent=before is not orders)
@@ -126,13 +127,14 @@ class Simulation:
     def _set_up(self, orders: Orders) -> bool:
         recipe = orders.recipe
         if recipe is not self._recipe:
+            before = self._scenery if orders.rerun else None
             self.main = self._limit = self._scenery = self._recipe = None
             if not orders.allowed or self._failure:
                 return False
             fit = recipe.given if recipe.source in ("none", "saved") else self._fit(recipe)
             main = Replay(recipe, fit, orders.burn_in)
             at_map = self._fits.get((recipe.problem, "gauss-newton", 0))
-            self.main, self._scenery, self._recipe = main, Scenery(main, at_map), recipe
+            self.main, self._scenery, self._recipe = main, Scenery(main, at_map, before), recipe
             self._wanted, self._single_steps = main.run.steps, 0
             self._pace.clear()
         return True
@@ -163,7 +165,11 @@ class Simulation:
         due = max(orders.goal, run.steps + orders.single_steps - self._single_steps)
         self._single_steps = orders.single_steps
         if orders.playing:
-            elapsed = min(now - self._pace[-1][0], 0.5) if self._pace else self._pacer.frame_seconds
+            elapsed = (
+                min(now - self._pace[-1][0], 4 * self._pacer.frame_seconds)
+                if self._pace
+                else self._pacer.frame_seconds
+            )
             # Steps that there was no time for are dropped, not owed.
             self._wanted = run.steps + self._wanted % 1 + orders.speed * elapsed
             due = max(due, min(int(self._wanted), orders.stop_at or 2**62))

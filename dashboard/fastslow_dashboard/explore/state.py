@@ -98,7 +98,8 @@ class ExploreState(param.Parameterized):
 
     def orders(self, study: Any = None) -> Orders:
         return Orders(
-            self.recipe, self.settings, self.burn_in, self.speed, self.playing, self.goal, self.stop_at,
+            self.recipe, self.settings, self.burn_in, self.speed, self.playing, self.goal,
+            self.mode == "recompute", self.stop_at,
             self.single_steps, self.halts, self.allowed, self.pair, self.zoom, self.exact, self.contour_requests,
             self.pins, study,
         )  # fmt: skip

@@ -14,7 +14,7 @@ CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os
 MEMORY_SECONDS = 1.0  # over which use is averaged
 BURST_SECONDS = 0.25  # of share that a visitor may save up, so that a slider is answered at once
 FRAMES_IN_ALL = 150  # a second, over all visitors: what one server thread can send with time to spare
-FASTEST, SLOWEST = 20, 5.0  # frames a second for one visitor
+FASTEST, SLOWEST = 25, 5.0  # frames a second for one visitor
 
 
 @dataclass

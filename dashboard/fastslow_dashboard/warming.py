@@ -6,6 +6,8 @@ import importlib
 import threading
 import time
 
+from fastslow import precompiling
+
 LATER = ("scipy.stats", "fastslow.preconditioning", "fastslow.storage", "scipy.optimize")
 PAUSE_SECONDS = 6  # the first page has the processor to itself
 
@@ -17,16 +19,11 @@ def warm_up() -> None:
 
 
 def _work() -> None:
-    import fastslow as fs
-
     time.sleep(PAUSE_SECONDS)
+    precompiling.in_background().wait()  # compiling here would hold the GIL, and make the page stutter
     for name in LATER:
         importlib.import_module(name)
-    for entry in fs.problems.PROBLEMS.values():
-        problem = entry(**entry.live).problem()
-        problem.potential(problem.start)
-    for method in (fs.ExactGradient(), fs.Multiscale(adjusted=True), fs.PCN()):
-        fs.Run(fs.problems.bimodal(), method).advance(3)
+    precompiling.compile_ahead()
 
 
 def settle_garbage() -> None:

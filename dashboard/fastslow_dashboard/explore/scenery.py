@@ -81,10 +81,8 @@ class Scenery:
         self.borrowed = self.borrowed and last is None
         if self._details is None or not (self.borrowed or (steady and self._frames < cadence)):
             self._details, self._details_for, self._frames = self._detail(orders), key, 0
-        elif (
-            run.estimates is not self._estimates
-        ):  # the path answers a slider first, and the rest a frame later
-            self._frames = max(self._frames, cadence - 1)
+        elif run.estimates is not self._estimates:  # the path answers a slider first, and the rest just after
+            self._frames = max(self._frames, cadence - 4)
         self._estimates, self._orders = run.estimates, orders
         exact = None if limit is None else sketch(limit.run, self.reference, self.main.setup_calls)
         self._scene = Scene(

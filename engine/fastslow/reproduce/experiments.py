@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from fastslow import precompiling
 from fastslow.arrays import Progress, whole_number
 from fastslow.errors import InputError, ModelError
 from fastslow.reproduce import banana, bimodal, darcy, elliptic, linear, rates, rugged
@@ -89,6 +90,12 @@ def reproduce(
             lab.stop.set()
 
     longest_first = sorted(labs, key=lambda key: -EXPERIMENTS[key].weight)
-    with threadpool_limits(1):  # the matrices are small, and the cores are taken
-        in_threads(perform, longest_first, min(thread_count(None), 4), report, stop)
+    compiler = None if only else precompiling.in_background()
+    try:
+        with threadpool_limits(1):  # the matrices are small, and the cores are taken
+            in_threads(perform, longest_first, min(thread_count(None), 4), report, stop)
+    finally:
+        if compiler:
+            compiler.kill()
+            compiler.wait()
     return Reproduction([sections[key] for key in labs], quick, seed, time.perf_counter() - began)

@@ -1,0 +1,17 @@
+"""Numbers as they stand in sentences and tables."""
+
+import math
+
+FEWEST_EFFECTIVE = 20  # below this an effective sample size is itself mostly noise
+
+
+def count(number: float, noun: str) -> str:
+    return f"{int(number):,} {noun}{'' if number == 1 else 's'}"
+
+
+def brief(value: float, digits: int = 2) -> str:
+    if not math.isfinite(value):
+        return "–" if math.isnan(value) else "∞"
+    if 10 ** (digits - 1) <= abs(value) < 1e7:
+        return f"{value:,.0f}"
+    return f"{value:.{digits}g}".replace("e-0", "e-").replace("e+0", "e").replace("e+", "e")

@@ -9,15 +9,16 @@ from bokeh.models import Line, Patch, Scatter
 from fastslow.snapshots.landscape import enclose
 from fastslow.snapshots.sketch import ellipse
 from fastslow_dashboard.compare import duel_words
-from fastslow_dashboard.compare.bands import frame_heights, power_ticks
 from fastslow_dashboard.compare.duel import NOTHING, Snapshot
 from fastslow_dashboard.components import Text
 from fastslow_dashboard.components.text import legend
 from fastslow_dashboard.page import grid, grid_css
 from fastslow_dashboard.plots import style
+from fastslow_dashboard.plots.log_axes import frame_heights, power_ticks
 from fastslow_dashboard.plots.multiples import recolour
 from fastslow_dashboard.plots.style import cell, feed, frame, label_axes, new_plot, source
 from fastslow_dashboard.plots.trajectory import Trajectory
+from fastslow_dashboard.wording import count
 
 SIDES = ("without", "with")
 COLOURS = (style.ORANGE, style.BLUE)
@@ -112,7 +113,7 @@ class DuelBoard:
         plan, pair, sides = snapshot.plan, snapshot.pair, snapshot.sides
         names = plan.problem.names[pair[0]], (plan.problem.names[pair[1]] if pair[0] != pair[1] else "step")
         for plot, label, side in zip(self.paths, SIDES, sides, strict=True):
-            plot.plot.title.text = f"{label.capitalize()} K: {duel_words.count(side.path.steps[-1], 'step')}"
+            plot.plot.title.text = f"{label.capitalize()} K: {count(side.path.steps[-1], 'step')}"
             plot.background(snapshot.window, names, snapshot.contours, snapshot.maps, NOTHING)
             plot.draw(side.path, pair, NOTHING)
 

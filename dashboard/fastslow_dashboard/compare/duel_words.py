@@ -1,6 +1,5 @@
 """The words and figures of the preconditioning view."""
 
-import math
 from html import escape
 
 from fastslow.errors import InputError
@@ -9,21 +8,9 @@ from fastslow.studies.conditioning import arrival
 from fastslow_dashboard.compare.duel import Plan, Snapshot
 from fastslow_dashboard.components.text import banner, table
 from fastslow_dashboard.explore.replay import PAPER_SOURCE
+from fastslow_dashboard.wording import FEWEST_EFFECTIVE, brief, count
 
-FEWEST_EFFECTIVE = 20  # below this an effective sample size is itself mostly noise
 CLEAR = 1.2  # a ratio of costs that luck would not explain
-
-
-def count(number: float, noun: str) -> str:
-    return f"{int(number):,} {noun}{'' if number == 1 else 's'}"
-
-
-def brief(value: float, digits: int = 2) -> str:
-    if not math.isfinite(value):
-        return "–" if math.isnan(value) else "∞"
-    if 10 ** (digits - 1) <= abs(value) < 1e7:
-        return f"{value:,.0f}"
-    return f"{value:.{digits}g}".replace("e-0", "e-").replace("e+0", "e").replace("e+", "e")
 
 
 def cost(plan: Plan, own: bool) -> str:

@@ -15,13 +15,13 @@ from fastslow_dashboard import links
 from fastslow_dashboard.compare import duel_words
 from fastslow_dashboard.compare.duel import Duel, Fits, Plan, Snapshot
 from fastslow_dashboard.compare.duel_board import DuelBoard
-from fastslow_dashboard.compare.view import View
 from fastslow_dashboard.components import Action, Controls, Field, Fold, Heading, Note, Row, Setting, Text
 from fastslow_dashboard.components.text import banner, progress_bar
 from fastslow_dashboard.explore.state import PRECONDITIONERS
 from fastslow_dashboard.jobs import Job
 from fastslow_dashboard.page import stack
 from fastslow_dashboard.session import Session
+from fastslow_dashboard.switched import View
 from fastslow_dashboard.values import as_text, read_value
 
 SECONDS = 5.0  # that a whole showing takes, if the model keeps up

@@ -12,13 +12,13 @@ from fastslow.truth import approximate_truth, has_truth
 from fastslow_dashboard import links
 from fastslow_dashboard.compare import race_words
 from fastslow_dashboard.compare.race_board import COLOURS, RaceBoard
-from fastslow_dashboard.compare.view import View
 from fastslow_dashboard.components import Action, Controls, Field, Heading, Note, Row, Setting, Text
 from fastslow_dashboard.components.text import banner, progress_bar
 from fastslow_dashboard.jobs import Job
 from fastslow_dashboard.page import stack
 from fastslow_dashboard.plots.multiples import follow_theme
 from fastslow_dashboard.session import Session
+from fastslow_dashboard.switched import View
 from fastslow_dashboard.values import read_value
 
 MOST_CALLS = 2_000_000

@@ -6,8 +6,8 @@ from html import escape
 
 from fastslow.arrays import Array
 from fastslow.studies.race import ENTRANTS, Lap, Standing
-from fastslow_dashboard.compare.duel_words import FEWEST_EFFECTIVE, brief, count
 from fastslow_dashboard.components.text import table
+from fastslow_dashboard.wording import FEWEST_EFFECTIVE, brief, count
 
 FAR_BEHIND = 2  # times the winner's distance
 FAR_OFF = 0.3  # in total variation: no winner this far from the posterior has found it

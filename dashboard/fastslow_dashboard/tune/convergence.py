@@ -11,12 +11,12 @@ from fastslow.settings import Scale
 from fastslow.studies.axes import AXES
 from fastslow.studies.convergence import Rate, Rates, refined
 from fastslow_dashboard import links
-from fastslow_dashboard.compare.view import View
 from fastslow_dashboard.components import Action, Controls, Field, Heading, Note, Setting, Text
 from fastslow_dashboard.components.text import banner, progress_bar
 from fastslow_dashboard.jobs import Job
 from fastslow_dashboard.page import stack
 from fastslow_dashboard.session import Session
+from fastslow_dashboard.switched import View
 from fastslow_dashboard.tune.convergence_board import ConvergenceBoard
 from fastslow_dashboard.tune.pairs import Pair, make_pair
 

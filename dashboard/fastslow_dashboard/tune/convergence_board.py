@@ -7,11 +7,11 @@ from bokeh.models import Line, Scatter, Segment
 
 from fastslow.arrays import Array
 from fastslow.studies.convergence import LADDERS, Rate
-from fastslow_dashboard.compare.bands import frame_heights, power_ticks
 from fastslow_dashboard.components import Text
 from fastslow_dashboard.components.text import legend
 from fastslow_dashboard.page import grid, grid_css
 from fastslow_dashboard.plots import style
+from fastslow_dashboard.plots.log_axes import frame_heights, power_ticks
 from fastslow_dashboard.plots.style import cell, clear, feed, frame, new_plot, source
 from fastslow_dashboard.tune.pairs import Pair
 from fastslow_dashboard.tune.rulers import Ruler

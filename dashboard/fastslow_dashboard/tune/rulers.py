@@ -7,10 +7,10 @@ import numpy as np
 from bokeh.models import FixedTicker
 
 from fastslow.arrays import Array
-from fastslow_dashboard.compare.duel_words import brief
 from fastslow_dashboard.plots.multiples import round_ticks
 from fastslow_dashboard.plots.style import frame
 from fastslow_dashboard.tune.sweep_settings import TITLES
+from fastslow_dashboard.wording import brief
 
 NAMES = {name: title for title, name in TITLES.items()}
 LADDERS = ((1,), (1, 3), (1, 2, 5), (1, 1.5, 2, 3, 5, 7))

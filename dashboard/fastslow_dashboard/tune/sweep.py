@@ -11,12 +11,12 @@ from fastslow.errors import InputError
 from fastslow.studies.measures import MEASURES
 from fastslow.studies.sweeping import Index, Sweep
 from fastslow_dashboard import links
-from fastslow_dashboard.compare.view import View
 from fastslow_dashboard.components import Action, Controls, Field, Setting, Text
 from fastslow_dashboard.components.text import banner, progress_bar
 from fastslow_dashboard.jobs import Job
 from fastslow_dashboard.page import stack
 from fastslow_dashboard.session import Session
+from fastslow_dashboard.switched import View
 from fastslow_dashboard.tune import sweep_words
 from fastslow_dashboard.tune.adviser import Adviser
 from fastslow_dashboard.tune.plan import Ground, Setup

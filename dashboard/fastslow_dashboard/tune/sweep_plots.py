@@ -22,8 +22,8 @@ from bokeh.models import (
 from fastslow.arrays import Array
 from fastslow.studies.measures import MEASURES
 from fastslow.studies.sweeping import Band, Index
-from fastslow_dashboard.compare.bands import FLOOR, frame_heights, power_ticks
 from fastslow_dashboard.plots import style
+from fastslow_dashboard.plots.log_axes import FLOOR, frame_heights, power_ticks
 from fastslow_dashboard.plots.style import cell, clear, feed, new_plot, source
 from fastslow_dashboard.tune.rulers import Ruler, decade_ticks
 

@@ -10,9 +10,9 @@ from fastslow.studies.axes import AXES
 from fastslow.studies.measures import MEASURES
 from fastslow.studies.suggesting import Suggestion
 from fastslow.studies.sweeping import Band, Index, Sweep
-from fastslow_dashboard.compare.duel_words import FEWEST_EFFECTIVE, brief, count
 from fastslow_dashboard.components.text import banner
 from fastslow_dashboard.tune.plan import Setup
+from fastslow_dashboard.wording import FEWEST_EFFECTIVE, brief, count
 
 FAR_OFF = 0.3  # in true deviations: a run with more bias than this has not found the posterior
 UNSCORED = {"calls": "Tolerance not reached", "efficiency": "No effective samples", "bias": "No samples"}

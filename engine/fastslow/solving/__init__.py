@@ -16,11 +16,11 @@ from fastslow.errors import InputError
 from fastslow.evaluation import Evaluator
 from fastslow.problem import Problem
 from fastslow.solving.record import Record, from_content
-from fastslow.solving.result import Result, carry_on, default_budget
+from fastslow.solving.result import Place, Result, carry_on, default_budget
 from fastslow.solving.stages import State
 from fastslow.storage.container import writable
 
-__all__ = ["Result", "restore", "solve"]
+__all__ = ["Place", "Result", "restore", "solve"]
 
 
 def solve(
@@ -58,6 +58,6 @@ def solve(
     return carry_on(Evaluator(problem, workers, executor, timeout), record, path, progress)
 
 
-def restore(problem: Problem, content: dict[str, Any]) -> Result:
+def restore(problem: Problem, content: dict[str, Any], place: Place | None = None) -> Result:
     """The result that a saved file of the kind "solve" holds."""
-    return Result(problem, from_content(problem, content))
+    return Result(problem, from_content(problem, content), place)

@@ -8,7 +8,7 @@ import time
 from concurrent.futures import Executor
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,6 +29,15 @@ WORTH_A_FILE = 10.0  # seconds of work which, if interrupted without a checkpoin
 NORMAL_975 = 1.959963984540054
 
 
+class Place(NamedTuple):
+    """Where a loaded solve is to run, and to save itself."""
+
+    workers: int = 1
+    executor: Executor | None = None
+    timeout: float | None = None
+    checkpoint: Path | None = None
+
+
 class Result:
     """Everything is in the user's units. `samples` is (chains, draws, d).
 
@@ -36,9 +45,9 @@ class Result:
     parameter that nothing confines has an infinite variance, and what is not known is NaN.
     """
 
-    def __init__(self, problem: Problem, record: Record) -> None:
+    def __init__(self, problem: Problem, record: Record, place: Place | None = None) -> None:
         state, prior = record.state, problem.prior
-        self.problem, self._record = problem, record
+        self.problem, self._record, self._place = problem, record, place or Place()
         self.goal, self.seed, self.names = state.goal, state.seed, problem.names
         self.budget, self.evaluations, self.failures = record.budget, record.evaluations, record.failures
         with np.errstate(all="ignore"):
@@ -85,7 +94,7 @@ class Result:
     def resume(
         self,
         budget: int | None = None,
-        workers: int = 1,
+        workers: int | None = None,
         *,
         executor: Executor | None = None,
         timeout: float | None = None,
@@ -95,9 +104,9 @@ class Result:
         """A new result that goes on from this one, as if it had never stopped.
 
         `budget` counts the calls already made. Left out, it stays as it was, or if it had run out, grows by
-        the default budget.
+        the default budget. The other arguments default to those that `load` was given.
         """
-        old = self._record
+        old, place = self._record, self._place
         if budget is None:
             budget = old.budget + old.exhausted * default_budget(self.problem, self.goal)
         elif (budget := whole_number(budget, "budget", 1)) < self.evaluations:
@@ -111,8 +120,12 @@ class Result:
             failures=copy.deepcopy(old.failures),
             answers=list(old.answers),
         )
-        path = None if checkpoint is None else writable(checkpoint)
-        return carry_on(Evaluator(self.problem, workers, executor, timeout), record, path, progress)
+        if workers is None and executor is None:
+            workers, executor = place.workers, place.executor
+        timeout = place.timeout if timeout is None else timeout
+        evaluator = Evaluator(self.problem, 1 if workers is None else workers, executor, timeout)
+        path = place.checkpoint if checkpoint is None else writable(checkpoint)
+        return carry_on(evaluator, record, path, progress)
 
     def save(self, path: File) -> None:
         """For `fastslow.load`."""

@@ -29,8 +29,14 @@ def load(
     A file holds no code, so a problem of your own must be given again. It is compared with the saved one, and
     with `check_model` its model is called once to see that it still gives the same answer. A file that holds
     more than `size_limit` bytes is refused. `workers`, `executor`, `timeout` and `checkpoint` are as for
-    `Run`; a solve takes them in its `resume`.
+    `Run`; for a solve they are the defaults of its `resume`.
     """
+    target = None
+    if checkpoint is not None:
+        in_place = (
+            isinstance(path, str | os.PathLike) and writable(checkpoint) == Path(path).expanduser().resolve()
+        )
+        target = writable(checkpoint) if in_place else unused(checkpoint)
     kind, problem, content = read_archive(
         path, problem, size_limit=size_limit, check_model=check_model, executor=executor, timeout=timeout
     )
@@ -38,7 +44,7 @@ def load(
         from fastslow import solving
 
         with damage_named(name_of(path)):
-            return solving.restore(problem, content)
+            return solving.restore(problem, content, solving.Place(workers, executor, timeout, target))
     if kind != "run":
         raise InputError(
             f"{name_of(path)} holds a {kind!r:.40}, which this version cannot open. Upgrade fastslow."
@@ -47,9 +53,5 @@ def load(
 
     with damage_named(name_of(path)):
         run = restore(problem, content, workers=workers, executor=executor, timeout=timeout)
-    if checkpoint is not None:
-        if isinstance(path, str | os.PathLike) and writable(checkpoint) == Path(path).expanduser().resolve():
-            run.checkpoint = writable(checkpoint)
-        else:
-            run.checkpoint = unused(checkpoint)
+    run.checkpoint = target
     return run

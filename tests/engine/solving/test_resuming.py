@@ -2,8 +2,10 @@
 
 import itertools
 import json
+import os
 import signal
 import tempfile
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -64,6 +66,40 @@ def test_a_solve_goes_on_through_budgets_and_files_as_if_it_had_never_stopped(wh
         result = fs.load(tmp_path / "solve.npz", decay())
     assert_same(result.resume(), whole)
     assert result.evaluations <= 3000, "resuming leaves the old result as it was"
+
+
+def test_a_loaded_solve_resumes_where_load_was_told_to(tmp_path):
+    path, threads = tmp_path / "solve.npz", set()
+    problem = decay(lambda: threads.add(threading.current_thread()))
+    fs.solve(problem, budget=10, checkpoint=path)
+    with ThreadPoolExecutor(1) as pool:
+        loaded = fs.load(path, problem, executor=pool, checkpoint=path)
+        threads.clear()
+        result = loaded.resume(40)
+    assert threading.current_thread() not in threads
+    assert fs.load(path, problem).evaluations == result.evaluations > 10
+    (tmp_path / "other.npz").write_text("precious")
+    with pytest.raises(fs.InputError, match="already exists"):
+        fs.load(path, problem, checkpoint=tmp_path / "other.npz")
+
+
+@pytest.mark.parametrize("kind", ["timed out", "killed its worker"])
+def test_a_solve_outlives_a_call_that_hangs_or_kills_its_worker(kind):
+    seen = []
+    fs.solve(fs.Problem(lambda p: seen.append(p[0]) or np.exp(p), [2], 0.05, start=[0]), "map")
+    fatal = next(x for x in seen if abs(x) > 0.3)  # the first step of the descent
+
+    def model(p):
+        if p[0] == fatal:
+            threading.Event().wait() if kind == "timed out" else os._exit(1)
+        return np.exp(p)
+
+    timeout = 1 if kind == "timed out" else 60
+    result = fs.solve(fs.Problem(model, [2], 0.05, start=[0]), "map", timeout=timeout)
+    assert result.converged
+    assert result.map == pytest.approx([np.log(2)], abs=1e-6)
+    assert result.failures.counts[kind] >= 1
+    assert [fatal] in [list(failure.parameters) for failure in result.failures.examples]
 
 
 @pytest.mark.parametrize("at", [20, 2500])

@@ -18,7 +18,7 @@ def finite_array(value: Any, name: str) -> Array:
         if np.iscomplexobj(value):
             raise InputError(f"{name} is complex. Give its real and imaginary parts as separate numbers.")
         if np.ma.isMaskedArray(value):
-            value = value.astype(float).filled(np.nan)
+            value = np.ma.filled(value.astype(float), np.nan)
         array = np.array(value, dtype=float, order="C")
     except InputError:
         raise

@@ -39,7 +39,8 @@ class Covariance(param.Parameter):
 
 
 def settings_of(owner: Any) -> dict[str, Any]:
-    return {name: getattr(owner, name) for name in _names(type(owner))}
+    kind: Any = type(owner)
+    return {name: getattr(owner, name) for name in _names(kind)}
 
 
 @functools.cache

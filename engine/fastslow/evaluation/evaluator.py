@@ -108,10 +108,8 @@ class Evaluator:
         self.close()
 
     def _together(self, values: Array, outputs: Array) -> bool:
-        if self._pool is None:
-            outcome = attempt(self.problem.model, values)
-        else:
-            outcome = self._together_on(self._pool, values)
+        pool = self._pool
+        outcome = attempt(self.problem.model, values) if pool is None else self._together_on(pool, values)
         if not isinstance(outcome, Fault):
             outputs[:] = outcome
             return True

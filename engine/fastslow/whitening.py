@@ -1,6 +1,7 @@
 """Gaussian blocks of the residual r, whose squared length is twice the potential Φ_R."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,9 +30,14 @@ class Gaussian:
     def whiten(self, values: Array) -> Array:
         if self.diagonal:
             return (values - self.mean) * (1 / self.root)
+        return (values - self.mean) @ self._inverse_root.T
+
+    @cached_property
+    def _inverse_root(self) -> Array:
+        """OpenBLAS threads every triangular solve, however small, which costs milliseconds on a busy machine."""
         from scipy.linalg import solve_triangular
 
-        return solve_triangular(self.root, (values - self.mean).T, lower=True, check_finite=False).T
+        return solve_triangular(self.root, np.eye(len(self.root)), lower=True, check_finite=False)
 
     def colour(self, normals: Array) -> Array:
         """The inverse of `whiten`."""

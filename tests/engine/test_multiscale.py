@@ -163,6 +163,19 @@ def test_divergence_stops_at_a_good_state_and_names_a_step_that_is_stable(proble
     assert run.problem.potential(run.position)[0] < run.problem.potential(run.start)[0]
 
 
+@pytest.mark.parametrize("method", [fs.Multiscale, fs.ExactGradient])
+@pytest.mark.parametrize("nu", [0, 1])
+def test_a_run_that_an_unstable_step_leaves_stranded_says_so(method, nu):
+    run = fs.Run(fs.problems.elliptic(), method(dt=0.012, nu=nu))
+    with pytest.warns(fs.FastslowWarning, match="Δ was unstable"):
+        run.advance(1000)
+    assert run.position[0] > -2  # the MAP is at −2.7
+    run.method.J = 9
+    with pytest.warns(fs.FastslowWarning, match="Δ was unstable"):
+        run.advance(1)
+    assert fs.Run(fs.problems.elliptic(), method(dt=1e-3, nu=nu)).advance(50_000).message == ""
+
+
 def test_the_stability_limit_of_a_unit_problem_is_two_over_kappa():
     K, limit = np.diag([1, 1 / 25, 1 / 625]), 2 / (1 + 4 / 8)
     assert fs.Multiscale().stability_limit(np.ones(3)) == pytest.approx(limit)

@@ -10,12 +10,15 @@ from fastslow.compiling import inlined
 from fastslow.methods.base import AGAIN, AMENDED, DIVERGED, MOVED, PATIENCE, STUCK
 
 BLOW_UP = 1e6  # Φ_R this many times its scale at the start is divergence
+LOST = 100  # steps after which a run that was thrown uphill is doubted
 
 LEDGER = np.dtype(
     [
         ("steps", "i8"),
         ("ceiling", "f8"),  # Φ_R beyond which the run has diverged
         ("lowest", "f8"),  # Φ_R at `best`
+        ("latest", "f8"),  # Φ_R at `previous`
+        ("thrown", "i8"),  # steps spent far above `lowest`, since one step leapt there
         ("retries", "i8"),  # failures in a row at the centre
         ("blind", "i8"),  # steps in a row in which every explorer failed
         ("diverged", "i8"),
@@ -160,6 +163,18 @@ def finish_step(state: State, noise: Array) -> int:
 
 
 @inlined
+def watch_for_throws(state: State, phi: float) -> None:
+    """An unstable step need not blow up: it can land on a plateau, where the run then looks calm."""
+    ledger = state.ledger[0]
+    far = 10 + state.nu**2 * (10 + 2 * len(state.previous))  # sampling keeps Φ_R about ν²d/2 above its least
+    if phi < ledger.lowest + far:
+        ledger.thrown = 0
+    elif ledger.thrown or phi > ledger.latest + far:
+        ledger.thrown += 1
+    ledger.latest = phi
+
+
+@inlined
 def check_centre(state: State, phi: float) -> int:
     """Judge the position that the last step led to, given Φ_R there. MOVED means that it stands."""
     ledger, theta, d = state.ledger[0], state.particles, len(state.previous)
@@ -179,6 +194,7 @@ def check_centre(state: State, phi: float) -> int:
     else:
         if math.isinf(ledger.ceiling):
             ledger.ceiling = phi + BLOW_UP * (1 + abs(phi))
+        watch_for_throws(state, phi)
         if phi < ledger.lowest:
             ledger.lowest = phi
             for i in range(d):

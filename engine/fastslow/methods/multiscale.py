@@ -132,7 +132,7 @@ class Multiscale(SlowParticle):
             )
         if ledger["proposed"] >= 200 and ledger["accepted"] < ledger["proposed"] / 50:
             return f"Almost every step is rejected, so the chain hardly moves. Lower Δ from {self.dt:g}."
-        return None
+        return f"{super().doubt(state)} Too large a σ can do this too." if self.lost(state) else None
 
     def stability_limit(self, curvatures: Array) -> float:
         stiffness = (1 + 1 / self.J) * np.max(curvatures) + np.sum(curvatures) / self.J

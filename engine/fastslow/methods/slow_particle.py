@@ -9,7 +9,7 @@ import param
 from fastslow.arrays import Array
 from fastslow.gaussian_fit import inner_root
 from fastslow.methods.base import Method
-from fastslow.methods.explorers import LEDGER, State
+from fastslow.methods.explorers import LEDGER, LOST, State
 from fastslow.problem import Problem
 from fastslow.settings import Covariance, Scale
 
@@ -44,7 +44,7 @@ class SlowParticle(Method):
 
     def begin(self, problem: Problem, start: Array, rng: np.random.Generator) -> State:
         ledger = np.zeros(1, LEDGER)
-        ledger["ceiling"] = ledger["lowest"] = np.inf
+        ledger["ceiling"] = ledger["lowest"] = ledger["latest"] = np.inf
         xi = rng.standard_normal((self.J, problem.dim))
         return self._state(problem, start, start, start, start, xi, ledger)
 
@@ -52,7 +52,7 @@ class SlowParticle(Method):
         newcomers = rng.standard_normal((max(self.J - len(state.xi), 0), problem.dim))
         xi = np.concatenate([state.xi[: self.J], newcomers])
         ledger = np.zeros(1, LEDGER)
-        for kept in ("steps", "ceiling", "lowest"):
+        for kept in ("steps", "ceiling", "lowest", "latest", "thrown"):
             ledger[kept] = state.ledger[kept]
         # Just short of a blow-up the potential is so steep that no sensible step would be stable.
         theta, previous = (
@@ -63,6 +63,17 @@ class SlowParticle(Method):
     def thermal_end(self, state: State) -> int:
         """The step's noise is J·d numbers for the explorers, then z or x, whichever is longer."""
         return state.xi.size + max(state.xi.shape)
+
+    def lost(self, state: State) -> bool:
+        return bool(state.ledger["thrown"][0] >= LOST)
+
+    def doubt(self, state: State) -> str | None:
+        if self.lost(state):
+            return (
+                "One step threw the run far uphill, and it has not come back: Δ was unstable there. "
+                "Start again with a smaller Δ."
+            )
+        return None
 
     def explain_divergence(self, state: State, evaluator: Any, start: Array) -> tuple[str, float | None]:
         from fastslow.stability import explain_divergence

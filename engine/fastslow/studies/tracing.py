@@ -12,6 +12,7 @@ from fastslow.evaluation import Evaluator
 from fastslow.interrupts import Interrupts
 from fastslow.methods.base import DIVERGED, STUCK, Method
 from fastslow.methods.multiscale import Multiscale
+from fastslow.methods.slow_particle import SlowParticle
 from fastslow.settings import settings_of
 
 KEPT = 2**22  # numbers: a longer path is thinned evenly
@@ -82,6 +83,8 @@ class Tracer:
                 break
             if between_blocks is not None:
                 between_blocks(done)
+        if status == "done" and isinstance(self.method, SlowParticle) and self.method.lost(driver.state):
+            status = "diverged"
         to_user, doubt = evaluator.problem.prior.to_user, self.method.doubt(driver.state) or ""
         last = to_user(block.particles[-1].mean(axis=0))
         return Trace(to_user(np.concatenate(positions)), np.concatenate(calls), last, spent, status, doubt)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import fastslow as fs
+from exploring import open_explore, settle
 from fastslow.methods import METHODS
 from fastslow.problems.darcy import AMPLITUDES, MODES, true_theta
 from fastslow.problems.lynx_hare import pelts
@@ -86,6 +87,18 @@ def test_the_rivals_are_a_priced_job_that_can_be_stopped(fits, monkeypatch):
     assert data(gallery.marginals.plot, "darcy-marginals")["colour"].count(darcy.RIVALS["pCN"][1]) == 16
     show(gallery, fs.Run(fs.problems.darcy(4)))
     assert not gallery.laps
+
+
+def test_a_link_brings_the_rivals_back(monkeypatch):
+    monkeypatch.setattr(darcy, "RIVAL_BUDGET", 1000)
+    query = "problem=darcy&mesh=4&at=5"
+    assert "rivals" not in open_explore(query).link()
+    page = open_explore(f"{query}&rivals=1")
+    settle(page)
+    page._gallery.job.wait()
+    page.draw()
+    assert (page.complaints, page.link()["rivals"]) == ([], "1")
+    assert page._gallery.laps["pcn"].finished
 
 
 @pytest.mark.parametrize("key", galleries.GALLERIES)

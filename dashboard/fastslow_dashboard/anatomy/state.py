@@ -19,7 +19,7 @@ PHASES = {
     "Move": "move", "Drift": "drift",
 }  # fmt: skip
 ORDER = list(PHASES.values())
-SETTINGS = ("J", "sigma", "delta", "dt", "nu")
+SETTINGS = ("sigma", "delta", "dt", "J", "nu")
 OWN = ("seed", "step", "phase", "playing", "speed", "magnify")
 MOST_STEPS, MOST_CHANGES = 5000, 30  # beyond either, the story starts again from the present θ
 FURTHEST = 1e6

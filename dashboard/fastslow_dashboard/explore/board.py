@@ -40,7 +40,7 @@ _ALL_NARROW = f"""
 LATER = ("trace1", "trace2", "kde", "true", "first", "second")
 LAYOUTS = {
     "all": (_ALL, _ALL_NARROW),
-    "path-error": (f'"path error" minmax(260px, 1fr) {_HALVES}', '"path" 52vh "error" 27vh / 1fr'),
+    "path-error": (f'"path error" minmax(260px, 1fr) {_HALVES}', '"path" 50vh "error" 27vh / 1fr'),
     "path-density": ('"path kde" minmax(170px, 1fr) "path true" minmax(170px, 1fr) / 3fr 2fr', None),
     "path": ('"path" minmax(260px, 1fr) / 1fr', None),
     "error": ('"error" minmax(260px, 1fr) / 1fr', None),
@@ -116,9 +116,7 @@ class StandardBoard:
             return
         self.key.html = self._legend(frame, scene) + readout.reference_note(details)
         exact_known = problem.known.box is not None or problem.known.linear
-        self.path.plot.title.text = (
-            "Path" + (" over contours of Φ" if exact_known else "") + " (click to restart there)"
-        )
+        self.path.plot.title.text = "Path" + (" over Φ" if exact_known else "") + " (click to restart)"
         if "trace1" in self._shown:
             for trace, coordinate, name, x_label in zip(self.traces, pair, names, ("", "step"), strict=True):
                 others = [(s.steps, s.positions[:, coordinate], colour, dash) for s, colour, dash in overlays]

@@ -50,7 +50,7 @@ class ExplorePage(Page):
         self._link: tuple[Any, links.Query] = None, {}
 
         self.sidebar = Controls()
-        self._toolbar = Controls(*self._transport(), layout="bar")
+        self._toolbar = Controls(*self._transport(), layout="bar", styles={"flex": "1 1 400px"})
         self._tiles = Text(sizing_mode=None, styles={"flex": "none"})
         self._status = Text()
         self._stage = stack(self.board.view, sizing_mode="stretch_both", styles={"min-height": "0"})
@@ -59,7 +59,7 @@ class ExplorePage(Page):
             self._tiles,
             sizing_mode="stretch_width",
             margin=0,
-            styles={"gap": "10px", "align-items": "center"},
+            styles={"gap": "4px 10px", "align-items": "center", "flex-wrap": "wrap"},
         )
         self.main = stack(
             top, self._status, self.board.key, self._stage, sizing_mode="stretch_both", styles={"gap": "3px"}
@@ -77,13 +77,16 @@ class ExplorePage(Page):
             linking.apply(self.state, reader)
             self._offer_views(fresh=True)
             reader.fill(self.state, linking.VIEW)
+            self._arrange()
+            if self._gallery:
+                self._gallery.apply(reader)
 
     def link(self) -> links.Query:
         frame = self.simulation.frame
         facts = frame.recipe, len(frame.changes), frame.finished, not self.state.playing and frame.steps
         if facts != self._link[0]:
             self._link = facts, linking.write(self.state)
-        return self._link[1]
+        return self._link[1] | (self._gallery.link() if self._gallery else {})
 
     def show(self) -> None:
         self._open = True
@@ -189,6 +192,7 @@ class ExplorePage(Page):
         ends = {"nu": ("Optimise", "Sample")}
         settings = [Setting(method, name, ends=ends.get(name)) for name in names]
         problem, own = state.choice.current, state.choice.own
+        pair = Row(Setting(state, "across"), Setting(state, "up"), hidden=lambda: state.show == galleries.KEY)
         self._offer_views(fresh=False)
         self.sidebar.show(
             [
@@ -196,7 +200,7 @@ class ExplorePage(Page):
                 Note(state.choice.summary),
                 Setting(state, "method"),
                 *([Setting(state, "preconditioner")] if state.takes_preconditioner else []),
-                *([Row(Setting(state, "across"), Setting(state, "up"))] if problem.dim > 2 else []),
+                *([pair] if problem.dim > 2 else []),
                 Heading("Settings"),
                 *settings[:MAIN_SETTINGS],
                 Setting(state, "mode", kind="tabs"),

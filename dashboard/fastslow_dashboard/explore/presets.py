@@ -66,8 +66,8 @@ PRESETS = {
         "The paper's full settings. Its preconditioner takes 102,400 solves; Gauss-Newton's takes about 500.",
     ),
     "Darcy: the paper's sampling": Preset(
-        _DARCY | {"stop_at": 20_000, "speed": 1e4},
-        "The paper's full settings: 20,000 steps, at nine solves each.",
+        _DARCY | {"stop_at": 20_000, "speed": 1e4, "rivals": 1},
+        "The paper's full settings: 20,000 steps, at nine solves each, with pCN and gfALDI beside them.",
     ),
     "Banana: multiscale": Preset(
         {"problem": "banana", "sigma": 0.01, "dt": 2e-3, "speed": 1e5},

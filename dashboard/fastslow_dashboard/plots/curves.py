@@ -8,6 +8,7 @@ import numpy as np
 from bokeh.models import Line, MultiLine, Text, VSpan
 
 from fastslow.arrays import Array
+from fastslow_dashboard.plots.log_axes import frame_heights, power_ticks
 from fastslow_dashboard.plots.style import (
     GREY,
     RUN,
@@ -37,7 +38,10 @@ class Curves:
         kind = "log" if logarithmic else "linear"
         self.plot = plot = new_plot(title, "", "", y_axis_type=kind, min_border_left=58, **options)
         self.view = cell(plot)
-        count_ticks(plot.xaxis[0])
+        if logarithmic:
+            power_ticks(plot)
+        else:
+            count_ticks(plot.xaxis[0])
         self._logarithmic = logarithmic
         self._live, self._others = source("x", "y"), source("xs", "ys", "colour", "dash")
         self._marks = source("x", "y", "text")
@@ -67,9 +71,15 @@ class Curves:
         label_axes(self.plot, *labels)
         furthest = max(x[-1], *(curve[0][-1] for curve in others), 0)
         end = end if end is not None and end >= furthest else round_up(furthest)
-        low, high = self._vertical(np.concatenate([y, *(curve[1] for curve in others)]))
+        curves = y, *(curve[1] for curve in others)
         frame(self.plot.x_range, 0, end)
-        frame(self.plot.y_range, low, high)
+        if self._logarithmic:
+            # A run that starts at the MAP would otherwise stretch the axis down to rounding error.
+            heights = np.concatenate([np.append(curve[1:], curve.max()) for curve in curves])
+            frame_heights(self.plot, heights)
+        else:
+            frame(self.plot.y_range, *self._vertical(np.concatenate(curves)))
+        high = self.plot.y_range.reset_end
         feed(self._live, x=x.astype(np.float32), y=y.astype(np.float32 if self._logarithmic else float))
         shown = (
             [(len(curve[0]), curve[0][-1], curve[1][-1], curve[2]) for curve in others],
@@ -94,8 +104,6 @@ class Curves:
         if not len(values):
             return 0.1, 10
         low, high = float(values.min()), float(values.max())
-        if self._logarithmic:
-            return 10.0 ** math.floor(math.log10(low)), 10.0 ** (math.floor(math.log10(high)) + 1)
         span, size = self._span, max(high - low, 1e-6 * abs(high), 1e-12)
         if span is None or low < span[0] or high > span[1] or span[1] - span[0] > 3 * size:
             self._span = span = low - 0.15 * size, high + 0.15 * size

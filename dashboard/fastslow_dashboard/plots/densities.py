@@ -1,5 +1,6 @@
 """Densities: a joint one as an image, and a marginal beside its truth."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,13 @@ def shades(density: Array, peak: float) -> Array:
     return np.clip(np.nan_to_num(density) * (235 / max(peak, 1e-300)), 0, 255).astype(np.uint8)
 
 
+def _fit_ticks(plot: Any, low: float, high: float, room: int) -> None:
+    """As many ticks across as leave their labels apart, in about `room` characters."""
+    decimals = max(-math.floor(math.log10(max(high - low, 1e-12) / 3)), 0)
+    longest = max(len(f"{end:.{decimals}f}") for end in (low, high))
+    plot.below[0].ticker.desired_num_ticks = min(max(room // (longest + 2), 2), 5)
+
+
 class DensityMap:
     """Two of these with the same window and peak share their axes and their colours."""
 
@@ -34,8 +42,7 @@ class DensityMap:
         self.plot = plot = new_plot(" ", "θ1", "θ2")
         self.view = cell(plot)
         plot.grid.visible = False
-        for axis in plot.axis:
-            axis.ticker.desired_num_ticks = 4
+        plot.yaxis.ticker.desired_num_ticks = 4
         self._image = source("image", "x", "y", "dw", "dh")
         self._image.name = name
         self._shown: Any = None
@@ -68,6 +75,7 @@ class DensityMap:
         self.plot.axis.visible = window is not None
         label_axes(self.plot, *names)
         frame(self.plot.x_range, x0, x1)
+        _fit_ticks(self.plot, x0, x1, room=20)
         frame(self.plot.y_range, y0, y1)
         self._note.update(x=(x0 + x1) / 2, y=(y0 + y1) / 2, text=note if density is None else "")
         if density is None:
@@ -94,11 +102,13 @@ class Marginal:
             clear(self._curves)
             return
         blank = np.zeros(len(x))
-        height = (
-            1.3 * true.max() if true is not None else 1.1 * (blank if estimate is None else estimate).max()
-        )
+        peak = 1.05 * (blank if estimate is None else estimate).max()
+        height = (peak if true is None else 1.3 * true.max()) or 1
+        if peak > height:  # in jumps, so that the truth does not flicker
+            height *= 1.5 ** math.ceil(math.log(peak / height, 1.5))
         frame(self.plot.x_range, x[0], x[-1])
-        frame(self.plot.y_range, 0, height or 1)
+        _fit_ticks(self.plot, x[0], x[-1], room=30)
+        frame(self.plot.y_range, 0, height)
         feed(
             self._curves,
             x=x,

@@ -36,4 +36,5 @@ def frame_heights(plot: Any, values: Array) -> None:
         ticks = [factor * 10.0**power for power in powers for factor in (1, 3)]
     ticks = ticks[max(bisect.bisect_right(ticks, low) - 1, 0) : bisect.bisect_left(ticks, high) + 1]
     frame(plot.y_range, ticks[0], ticks[-1])
-    plot.yaxis[0].ticker.ticks = ticks
+    if (ticker := plot.left[0].ticker).ticks != ticks:  # setting costs ten times as much as asking
+        ticker.ticks = ticks

@@ -4,6 +4,7 @@ import importlib
 from typing import Any, Protocol
 
 from fastslow.run import Run
+from fastslow_dashboard import links
 from fastslow_dashboard.session import Session
 
 # Problem -> the view's title in the Show menu, and its class. It is imported when it is first shown.
@@ -18,6 +19,11 @@ class Gallery(Protocol):
     view: Any
 
     def __init__(self, session: Session) -> None: ...
+
+    def apply(self, reader: links.Reader) -> None:
+        """Take any keys of its own from a link."""
+
+    def link(self) -> links.Query: ...
 
     def study(self, run: Run) -> Any:
         """Runs on the worker, a few times a second: compute what `draw` needs, and touch no plot."""

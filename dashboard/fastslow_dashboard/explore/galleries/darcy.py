@@ -4,11 +4,13 @@ from html import escape
 from typing import Any
 
 import numpy as np
+import param
 
 from fastslow.problems.darcy import true_theta
 from fastslow.run import Run
 from fastslow.snapshots.darcy import SETTLED, DarcyStudy, study
 from fastslow.studies.race import ENTRANTS, Lap, race
+from fastslow_dashboard import links
 from fastslow_dashboard.components import Action, Controls, Text
 from fastslow_dashboard.components.text import banner, legend, progress_bar
 from fastslow_dashboard.explore.galleries.fields import Fields
@@ -19,6 +21,7 @@ from fastslow_dashboard.plots import style
 from fastslow_dashboard.plots.curves import Curves
 from fastslow_dashboard.plots.multiples import MarginalGrid, follow_theme
 from fastslow_dashboard.session import Session
+from fastslow_dashboard.values import read_value
 
 RIVAL_BUDGET = 40_000  # solves for each, set-up included
 RIVALS = {
@@ -45,7 +48,7 @@ class DarcyGallery:
         self._study: DarcyStudy | None = None
         self._drawn: Any = None
         self._settling = Settling(SETTLED)
-        self._presenting = False
+        self._presenting = self._rivals_due = False
         self._buttons = Controls(
             Action(self._offer, self.run_rivals, "play", hidden=lambda: self._running or not self._missing()),
             Action("Stop the rivals", self.hide, "stop", hidden=lambda: not self._running),
@@ -64,6 +67,13 @@ class DarcyGallery:
             styles={"min-height": "0", "gap": "3px"},
         )
 
+    def apply(self, reader: links.Reader) -> None:
+        self._drop_rivals()
+        self._rivals_due = reader.take("rivals", lambda text: read_value(param.Boolean(), text), False)
+
+    def link(self) -> links.Query:
+        return {"rivals": "1"} if self._rivals_due or self._running or self.laps else {}
+
     def study(self, run: Run) -> DarcyStudy:
         return study(run)
 
@@ -71,9 +81,11 @@ class DarcyGallery:
         follow_theme(self.session, self.fields.plot, self.marginals.plot)
         fresh = study is not self._study
         if self._study is not None and (study.problem, study.seed) != (self._study.problem, self._study.seed):
-            self.hide()
-            self.job, self.laps = None, {}
+            self._drop_rivals()
         self._study = study
+        if self._rivals_due:
+            self._rivals_due = False
+            self.run_rivals()
         if self.job is not None and self.job.partial:
             self.laps |= self.job.partial
         if self._presenting != self.session.presenting:
@@ -118,6 +130,10 @@ class DarcyGallery:
 
         self.job = self.session.start_job(work)
         self.session.request_draw()
+
+    def _drop_rivals(self) -> None:
+        self.hide()
+        self.job, self.laps = None, {}
 
     @property
     def _running(self) -> bool:

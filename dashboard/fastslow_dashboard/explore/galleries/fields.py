@@ -40,7 +40,7 @@ class Fields:
         points = np.vstack([OBSERVATION_POINTS + CORNERS[key] for key in ("true", "estimate", "pressure")])
         feed(readings, x=points[:, 0].copy(), y=points[:, 1].copy())
         plot.add_glyph(readings, Scatter(size=3.5, fill_color="white", line_color="black", line_width=0.5))
-        feed(extent, x=[-0.13, RIGHT + 1.26], y=[-0.14, UPPER + 1.12])
+        feed(extent, x=[-0.13, RIGHT + 1.26], y=[-0.18, UPPER + 1.12])
         # The ranges follow these two corners alone, so that text has room and no update moves the picture.
         corners = plot.add_glyph(extent, Scatter(fill_alpha=0, line_color=None))
         plot.x_range.renderers = plot.y_range.renderers = [corners]

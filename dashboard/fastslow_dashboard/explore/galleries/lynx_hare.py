@@ -8,6 +8,7 @@ from bokeh.models import Line, Scatter, VArea
 from fastslow.problems.lynx_hare import FINE_YEARS, YEARS, pelts
 from fastslow.run import Run
 from fastslow.snapshots.lynx_hare import LEVEL, SETTLED, LynxHareStudy, study
+from fastslow_dashboard import links
 from fastslow_dashboard.components import Text
 from fastslow_dashboard.components.text import banner, legend, table
 from fastslow_dashboard.explore.galleries.words import SPREADS, Settling, verdict
@@ -71,6 +72,12 @@ class LynxHareGallery:
         self.view = stack(self.status, self._grid, sizing_mode="stretch_both", styles={"min-height": "0"})
         self._settling = Settling(SETTLED)
         self._study: LynxHareStudy | None = None
+
+    def apply(self, reader: links.Reader) -> None:
+        """It has no keys of its own."""
+
+    def link(self) -> links.Query:
+        return {}
 
     def study(self, run: Run) -> LynxHareStudy:
         return study(run)

@@ -16,7 +16,7 @@ WIDTH = 1100
 def main():
     shots = []
     with Server() as server, chromium() as browser:
-        tab = Tab(browser, f"{server.url}?at=0&speed=120&burn_in=700")
+        tab = Tab(browser, f"{server.url}?at=0&speed=70&burn_in=700")
 
         def record(count):
             for _ in range(count):
@@ -26,7 +26,7 @@ def main():
         tab.until(lambda: tab.data("path"))
         tab.press("Play")
         record(26)
-        tab.type("speed", "5000")
+        tab.type("speed", "10000")
         record(22)
         finished = len(shots) - 1
         tab.drag("nu", 0.5)

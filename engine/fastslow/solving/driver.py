@@ -4,9 +4,12 @@ The answers of the step under way are kept. A solve that is stopped anywhere tak
 so it repeats no call and follows the same path.
 """
 
+import threading
 import time
 import warnings
 from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -23,6 +26,7 @@ from fastslow.storage.archive import write_archive
 
 CHECKPOINT_SECONDS = 30.0
 SILENCE = 30  # failed calls in a row after which the model may be broken for good
+STALL_SECONDS = 10.0  # the least wait that is worth a warning
 PIECE_SECONDS = 0.05
 PIECE_BYTES = 32 * 2**20
 ACTIVITIES = {
@@ -125,7 +129,7 @@ class Driver:
             self._save()
         points, before = points[: self._piece(left)].copy(), evaluator.calls
         try:
-            with self._interrupts:
+            with self._stall_warning(len(points)), self._interrupts:
                 self._report()
                 rows = evaluator.residuals(points)
         finally:
@@ -134,6 +138,29 @@ class Driver:
             rows = self.problem.potential_of(rows)[:, None]
         record.answers.append([points, rows])
         return rows
+
+    @contextmanager
+    def _stall_warning(self, count: int) -> Iterator[None]:
+        """The search goes where the user never did, and a model that hangs there would do so in silence."""
+        evaluator = self.evaluator
+        calls = evaluator.calls - self._calls_before
+        if self.record.state.stage != SEARCH or evaluator.timeout or self.problem.recipe or not calls:
+            yield
+            return
+        usual = evaluator.workers * evaluator.seconds / calls
+        wait = max(STALL_SECONDS, (100 + 2 * count) * usual)
+        message = (
+            f"The model has not answered for {wait:.0f} s, though a call usually takes {usual:.2g} s. The "
+            "search for other modes tries values far from the start, negative ones too. If it stays stuck, "
+            "press Ctrl-C, and then set a timeout, or give the parameters priors with bounds."
+        )
+        timer = threading.Timer(wait, warnings.warn, (message, FastslowWarning))
+        timer.daemon = True
+        timer.start()
+        try:
+            yield
+        finally:
+            timer.cancel()
 
     def _piece(self, left: int) -> int:
         problem, evaluator = self.problem, self.evaluator

@@ -15,6 +15,7 @@ from fastslow.problem import Problem
 
 NEGLIGIBLE = 20.0  # Φ_R this far above the best mode's holds no mass worth sampling
 TOLERANCE = 0.03
+RANGE = 30.0  # times a parameter's size, within which scouts stay once there is a good fit
 
 
 def sound(mode: Mode) -> bool:
@@ -48,6 +49,30 @@ def known(point: Array, value: float, modes: list[Mode]) -> bool:
     return False
 
 
+def fence(problem: Problem, start: Array, modes: list[Mode]) -> Array:
+    """How far from zero a scout may call the model.
+
+    A flat prior holds nothing back, and an ODE solver given an absurd rate may never return. That risk is
+    worth taking only while there is no good fit.
+    """
+    best = modes[0]
+    if problem.prior.gaussian is not None or problem.scalar or not sound(best) or fits_badly(problem, best):
+        return np.full(problem.dim, np.inf)
+    sizes = [np.abs(mode.point) + np.linalg.norm(mode.root, axis=1) for mode in modes]
+    return RANGE * np.max([np.where(start == 0, 1, np.abs(start)), *sizes], axis=0)
+
+
+def _within(limits: Array, work: Asking[Descent]) -> Asking[Descent | None]:
+    """None as soon as `work` asks for a point beyond the limits."""
+    try:
+        points = next(work)
+        while not np.any(np.abs(points) > limits):
+            points = work.send((yield points))
+    except StopIteration as end:
+        return end.value
+    return None
+
+
 def scatter(
     problem: Problem, start: Array, modes: list[Mode], rng: np.random.Generator
 ) -> Asking[list[Descent]]:
@@ -66,6 +91,8 @@ def scatter(
         points = best.point + 10 * reach * normals @ (best.root * best.widths).T
     else:
         points = np.where(start == 0, reach * normals, start * np.exp(reach * normals))
+        limits = fence(problem, start, modes) / 2  # with room to take a step
+        points = np.clip(points, -limits, limits)
 
     if (
         prior is None and best.unbounded.any()
@@ -94,12 +121,16 @@ def scatter(
     return scouts
 
 
-def advance(problem: Problem, scouts: list[Descent], modes: list[Mode]) -> Asking[list[Descent]]:
-    """An iteration of every scout that is still under way. Those that come upon a known mode are dropped."""
-    best = modes[0]
+def advance(
+    problem: Problem, start: Array, scouts: list[Descent], modes: list[Mode]
+) -> Asking[list[Descent]]:
+    """An iteration of every scout that is under way. Those that stray, or meet a known mode, are dropped."""
+    best, limits = modes[0], fence(problem, start, modes)
     patience = 100 if not sound(best) else 60 if problem.scalar else 25
-    moved = yield from together([iterate(problem, scout, TOLERANCE) for scout in scouts if not scout.stopped])
-    moved = [wrapped(problem, scout) for scout in moved]
+    ends = yield from together(
+        [_within(limits, iterate(problem, scout, TOLERANCE)) for scout in scouts if not scout.stopped]
+    )
+    moved = [wrapped(problem, scout) for scout in ends if scout is not None]
     moved = [replace(scout, stopped=scout.stopped or scout.iterations >= patience) for scout in moved]
     settled = [mode for mode in modes if mode.reached]
     moved = [scout for scout in moved if not known(scout.point, scout.value(problem), settled)]

@@ -60,9 +60,8 @@ def step(problem: Problem, state: State, failures: Failures) -> Asking[State]:
     if not state.modes:
         return replace(state, descent=(yield from set_out(problem, state.start, failures)))
     if state.scouts:
-        return _follow_up(
-            problem, replace(state, scouts=(yield from search.advance(problem, state.scouts, state.modes)))
-        )
+        scouts = yield from search.advance(problem, state.start, state.scouts, state.modes)
+        return _follow_up(problem, replace(state, scouts=scouts))
     scouts = yield from search.scatter(problem, state.start, state.modes, rng)
     return _follow_up(problem, replace(state, scouts=scouts, waves=state.waves + 1, news=False))
 

@@ -1,5 +1,7 @@
 """The MAP of awkward models, the preconditioner, and the estimate of numerical noise."""
 
+import time
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -9,6 +11,7 @@ from scipy import optimize, stats
 import fastslow as fs
 from fastslow.evaluation import Evaluator
 from fastslow.optimise import estimate_noise, gauss_newton
+from fastslow.solving import driver
 
 T = np.linspace(0, 4, 12)
 NAN = T * np.nan
@@ -176,3 +179,24 @@ def test_numerical_noise_is_measured(model, sd):
     noise = estimate_noise(evaluator, np.array([2, 0.7]))
     assert (noise.smooth, noise.evaluations) == (sd == 0, evaluator.calls)
     assert noise.level == pytest.approx(sd * len(T) ** 0.5 / 0.05, rel=0.4, abs=1e-12)
+
+
+@pytest.mark.parametrize("seed", [2, 5, 7])
+def test_with_a_good_fit_the_search_tries_no_absurd_values(seed):
+    tried = []
+    result = fs.solve(fitted(lambda p: tried.append(p) or decay(p)), budget=600, seed=seed)
+    assert "search for other modes" in result.ran[1]
+    assert np.abs(tried).max() < 100
+
+
+def test_a_model_that_stalls_in_the_search_is_reported(monkeypatch):
+    monkeypatch.setattr(driver, "STALL_SECONDS", 0.05)
+
+    def stalls_when_both_are_negative(p):
+        deadline = time.monotonic() + 5
+        while max(p) < 0 and not caught and time.monotonic() < deadline:
+            time.sleep(0.01)
+        return decay(p)
+
+    with pytest.warns(fs.FastslowWarning, match="has not answered .* set a timeout") as caught:
+        fs.solve(fitted(stalls_when_both_are_negative), budget=300)

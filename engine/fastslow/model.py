@@ -121,14 +121,24 @@ def calling_convention(
     chosen = numeric[:dim] if len(required) != 1 and len(required) < dim <= len(numeric) else required
     if len(chosen) <= 1 and not any(a.kind == a.KEYWORD_ONLY for a in chosen):
         return None, 0
+    needed = [a.name for a in chosen]
     if len(chosen) != dim:
-        raise InputError(
-            f"forward needs the arguments {', '.join(a.name for a in required)}, but the problem has {dim} "
-            "parameters. Write it as forward(theta) or with one argument for each parameter, and bind the "
-            "rest with a lambda."
+        has = (
+            f"only {', '.join(names)}" if names and dim < len(chosen) else f"{dim} parameter{'s' * (dim > 1)}"
         )
+        raise InputError(
+            f"forward needs the arguments {', '.join(needed)}, but the problem has {has}. Give each "
+            "parameter a place in start, and in prior if there is one. Bind any other argument with a lambda."
+        )
+    # Going by order is for names that are only labels. It must not hand one parameter to another's argument.
+    for name, argument in zip(names or (), needed, strict=False):
+        if name != argument and name in needed:
+            raise InputError(
+                f"forward takes {', '.join(needed)}, but the parameters are named {', '.join(names or ())}, "
+                f"so {name} would be passed as {argument}. Spell the names as forward does."
+            )
     by_position = sum(a.kind != a.KEYWORD_ONLY and a == b for a, b in zip(chosen, plain, strict=False))
-    return [a.name for a in chosen], by_position
+    return needed, by_position
 
 
 class Model:
@@ -168,8 +178,8 @@ class Model:
             if output.size == 1 and not np.isfinite(output).all():  # `return np.nan` stands for all of them
                 return np.full(self.observations, np.nan)
             raise WrongOutput(
-                f"forward returned {output.size} values (shape {output.shape}), but data has "
-                f"{self.observations}. It must return one value for each observation."
+                f"forward returned {output.size} value{'s' * (output.size != 1)} (shape {output.shape}), but "
+                f"data has {self.observations}. It must return one value for each observation."
             )
         if output.ndim > 1 < len(self.shape) and output.squeeze().shape == self.shape[::-1] != self.shape:
             raise WrongOutput(

@@ -8,7 +8,7 @@ import numba
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import sparse
+from scipy import sparse, stats
 
 import fastslow as fs
 from fastslow.evaluation import Evaluator
@@ -165,3 +165,15 @@ def test_a_vectorised_model_loses_only_its_bad_row():
     np.testing.assert_array_equal(evaluator.residuals([[1], [-2], [3]]), [[1], [np.nan], [3]])
     assert evaluator.calls == 6
     assert [failure.parameters for failure in evaluator.failures.examples] == [[-2]]
+
+
+def test_a_misspelt_name_does_not_swap_the_parameters():
+    with pytest.raises(fs.InputError, match="size would be passed as rate"):
+        fs.Problem(lambda size, rate: [size, rate], [1, 2], 1, start={"rat": 2, "size": 1})
+    labelled = fs.Problem(lambda size, k: [size, k], [1, 2], 1, start={"size": 1, "rate": 2})
+    assert labelled.evaluate(labelled.start).tolist() == [[1, 2]]
+
+
+def test_a_parameter_left_out_of_the_prior_is_explained():
+    with pytest.raises(fs.InputError, match=r"size, rate, but the problem has only rate\..* in prior"):
+        fs.Problem(lambda size, rate: [size, rate], [1, 2], 1, prior={"rate": stats.uniform()})

@@ -11,12 +11,17 @@ from fastslow.evaluation import Evaluator
 from fastslow.gaussian_fit import GaussianFit, inner_root
 from fastslow.methods.multiscale import Multiscale
 from fastslow.methods.slow_particle import SlowParticle
+from fastslow.optimise import differences
+from fastslow.optimise.asking import Asking, answer
+from fastslow.optimise.descent import Descent, begin, iterate, longest_steps
+from fastslow.optimise.noise import measure_noise
 from fastslow.problem import Problem
 from fastslow.truth import has_truth, mode_hessian
 
 DESCENT_STEPS = 12
 PATIENCE_SECONDS = 3.0  # of model time that a diagnosis may take unasked
 LARGEST_DIM = 300
+TINY = 0.01  # a parameter smaller than this is too small for the fixed steps of `hessian`
 
 
 def round_down(value: float) -> float:
@@ -36,8 +41,17 @@ def explain_divergence(
     if cheap and problem.dim <= LARGEST_DIM:
         root = inner_root(method.preconditioner, problem, start)
         with np.errstate(all="ignore"):
-            places = (start, best if problem.scalar else _descend(evaluator, best))
-            limit = min(method.stability_limit(curvatures(hessian(evaluator, at), root)) for at in places)
+            noise, hessians = _measure(evaluator, start, best)
+            spectra = [curvatures(matrix, root) for matrix in hessians]
+            limit = min(method.stability_limit(spectrum) for spectrum in spectra)
+        if isinstance(method, Multiscale) and noise and not problem.scalar and 0 < limit < math.inf:
+            least = noise / math.sqrt(spectra[0].sum())  # an explorer moves the residual by about σ √tr KH
+            if method.sigma < least:
+                stable = min(dt, round_down(limit / 3))
+                return (
+                    f"σ = {method.sigma:g} is too small for this model, whose rounding or noise swamps the "
+                    f"explorers' slopes. Try σ = {round_down(30 * least):g}, with Δ = {stable:g}."
+                ), stable
     if not 0 < limit < math.inf:
         guess = round_down(dt / 10)
         return f"Δ = {dt:g} is probably too large; the curvature was not measured. Try Δ = {guess:g}.", guess
@@ -54,6 +68,36 @@ def explain_divergence(
         f"Δ = {dt:g} is within the stability limit near the mode ({limit:.3g}), so the explorers met a far "
         f"steeper region, or their slopes were noise. Try a σ nearer the posterior's width, or Δ = {guess:g}."
     ), guess
+
+
+def _measure(evaluator: Evaluator, start: Array, best: Array) -> tuple[float, list[Array]]:
+    """The model's numerical noise, and the Hessians at the start and down the valley."""
+    problem = evaluator.problem
+    if not problem.recipe and np.isfinite(row := evaluator.residuals(start)[0]).all():
+        noise = answer(measure_noise(problem, start, row), evaluator.residuals)
+        tiny = not problem.prior.transformed and np.any((start != 0) & (np.abs(start) < TINY))
+        if noise or tiny:
+            work = _adapted_hessians(problem, begin(problem, start, row, noise))
+            return noise, answer(work, evaluator.residuals)
+    places = (start, best if problem.scalar else _descend(evaluator, best))
+    return 0.0, [hessian(evaluator, at) for at in places]
+
+
+def _adapted_hessians(problem: Problem, first: Descent) -> Asking[list[Array]]:
+    """With steps that suit the model's noise and units. For a residual they are JᵀJ."""
+    last = first
+    while not last.stopped and last.iterations < DESCENT_STEPS:
+        last = yield from iterate(problem, last, 0.1)
+    hessians = []
+    for at in (first, last):
+        local = yield from differences.central(
+            problem, at.point, at.row, at.steps, at.noise, longest_steps(problem, at)
+        )
+        if problem.scalar:
+            hessians.append((yield from differences.hessian(at.point, at.row[0], local)))
+        else:
+            hessians.append(local.slopes @ local.slopes.T)
+    return hessians
 
 
 def _descend(evaluator: Evaluator, point: Array) -> Array:

@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from difflib import SequenceMatcher, get_close_matches
+from itertools import product
 
 from fastslow.fitting import limits
 from fastslow.fitting.expression import Expression, Step
@@ -58,6 +59,11 @@ def parse_formula(
     binder = _Binder(text, names, parameters, left + right)
     left, right = binder.bind_left(left), binder.bind_right(right)
     response = left[0].text if len(left) == 1 else re.split("[=~]", text)[0].strip()
+    if len(left) == 1 and any(step.kind == "column" and step.text == response for step in right):
+        binder.notes.append(
+            f"{quoted(response)} is on both sides. On the right it counts as exact, which can bias the fit "
+            "and make its errors too small."
+        )
     return Formula(text, Expression(tuple(left)), Expression(tuple(right)), response, tuple(binder.notes))
 
 
@@ -204,6 +210,13 @@ class _Binder:
                 self.notes.append(
                     f"{step.text} is fitted as a parameter. Did you mean the column {quoted(near)}?"
                 )
+        if not has_predictor:
+            for step, column in product(suspects, unused):
+                factor = step.text.removesuffix(short_name(column))
+                if len(factor) == 1 < len(step.text) and len(short_name(column)) == 1:  # y = mx + b
+                    reason = "The right side uses no column. To multiply, write *."
+                    mended = f"{factor}*{as_typed(short_name(column))}"
+                    raise FormulaError(reason, self.text, step.start, step.end, mended)
         if not has_predictor and len(parameters) > 1:
 
             def likeness(step: Step) -> float:

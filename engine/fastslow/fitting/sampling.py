@@ -45,6 +45,8 @@ def _for_a_fit(warning: str) -> str:
     """The solver advises someone who writes Python, and names points in the sampler's coordinates."""
     if "model call" in warning and " failed" in warning:
         return "The formula is undefined for some of the values that were tried. They count as impossible."
+    # The best fit is found before the sampler starts, and outside its budget.
+    warning = re.sub("before the mode was found, so [^.]*", "before sampling began", warning)
     return re.sub(r"Go on with .*", "Raise the budget, or give the parameters bounds or priors.", warning)
 
 

@@ -178,3 +178,14 @@ def test_any_text_is_parsed_or_pointed_at(pieces):
                 formula.right.evaluate({"x": 1.0, "y": 1.0}, dict.fromkeys(formula.parameters, 1.0)).shape
                 == ()
             )
+
+
+@pytest.mark.parametrize(("text", "mended"), [("y = mx + b", "y = m*x + b"), ("y = kx", "y = k*x")])
+def test_a_product_written_as_one_word_keeps_its_factor(text, mended):
+    with pytest.raises(FormulaError) as raised:
+        parse_formula(text, ["x", "y"])
+    assert raised.value.suggestion == mended
+
+
+def test_a_response_on_both_sides_is_mentioned():
+    assert "on both sides" in parse_formula("y = a*x + b*y", ["x", "y"]).notes[0]

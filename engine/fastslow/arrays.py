@@ -46,7 +46,10 @@ def finite_vector(value: Any, name: str, length: int | None = None) -> Array:
 
 def covariance_root(value: Any, name: str, size: int | None = None) -> Array:
     """The lower Cholesky factor of a covariance matrix."""
-    matrix = np.atleast_2d(finite_array(value, name))
+    array = finite_array(value, name)
+    if array.ndim == 1 < array.size:
+        raise InputError(f"{name} must be a matrix, but is a vector. For variances, give np.diag(variances).")
+    matrix = np.atleast_2d(array)
     size = len(matrix) if size is None else size
     if matrix.shape != (size, size):
         raise InputError(f"{name} must be a matrix of shape ({size}, {size}), but has shape {matrix.shape}.")
@@ -60,6 +63,13 @@ def covariance_root(value: Any, name: str, size: int | None = None) -> Array:
             f"{name} is not positive definite: its smallest eigenvalue is "
             f"{np.linalg.eigvalsh(matrix)[0]:.3g}. Every direction needs a positive variance."
         ) from None
+
+
+def check_progress(progress: Any) -> None:
+    if progress is not None and not callable(progress):
+        raise InputError(
+            f"progress must be a function of the fraction done and a message, such as print, not {progress!r}."
+        )
 
 
 def whole_number(value: Any, name: str, least: int = 0) -> int:

@@ -128,7 +128,8 @@ def calling_convention(
         )
         raise InputError(
             f"forward needs the arguments {', '.join(needed)}, but the problem has {has}. Give each "
-            "parameter a place in start, and in prior if there is one. Bind any other argument with a lambda."
+            "parameter a place in start, and in prior if there is one. Bind any other argument with a lambda, "
+            "or write it as forward(theta)."
         )
     # Going by order is for names that are only labels. It must not hand one parameter to another's argument.
     for name, argument in zip(names or (), needed, strict=False):

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fastslow.arrays import Array, Progress, whole_number
+from fastslow.arrays import Array, Progress, check_progress, whole_number
 from fastslow.errors import FastslowWarning, InputError
 from fastslow.evaluation import Evaluator
 from fastslow.gaussian_fit import GaussianFit
@@ -51,6 +51,7 @@ def precondition(
     `settings` are those of the source's method. An ensemble also takes `warmup`, the steps that it discards,
     and `steps`, those that it pools; UKI and UKS take `steps`. Left out, a phase lasts as long as needed.
     """
+    check_progress(progress)
     method, warmup, steps = _plan(problem, source, settings)
     if method is None:
         from fastslow.optimise import gauss_newton

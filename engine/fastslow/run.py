@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import param
 
-from fastslow.arrays import Array, Progress, whole_number
+from fastslow.arrays import Array, Progress, check_progress, whole_number
 from fastslow.diagnostics.estimates import Estimates
 from fastslow.driver import Block, Driver
 from fastslow.errors import Cancelled, FastslowWarning, InputError, ModelError
@@ -115,6 +115,7 @@ class Run(param.Parameterized):
         changed. A model that keeps failing raises `ModelError`. Whatever is raised, the steps done are kept.
         """
         target = self.history.steps + whole_number(steps, "steps")
+        check_progress(progress)
         interrupts = Interrupts()
         with self._busy, interrupts.held():
             self._apply_changes()

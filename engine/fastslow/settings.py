@@ -8,6 +8,7 @@ import numpy as np
 import param
 
 from fastslow.arrays import covariance_root, finite_array
+from fastslow.errors import InputError
 from fastslow.gaussian_fit import GaussianFit
 
 
@@ -33,6 +34,10 @@ class Covariance(param.Parameter):
 
     def __set__(self, owner: Any, value: Any) -> None:
         if value is not None and not isinstance(value, GaussianFit):
+            if isinstance(value, str):
+                raise InputError(
+                    f"{self.name} must be a matrix or a fit. Find one with precondition(problem, {value!r})."
+                )
             covariance_root(value, self.name)
             value = finite_array(value, self.name)
         super().__set__(owner, value)

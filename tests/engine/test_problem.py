@@ -46,8 +46,25 @@ def test_bad_input_is_refused_by_name(change, message):
      {"preconditioner": [[1, 2], [2, 1]]}, {"adjusted": True, "nu": 0}],
 )  # fmt: skip
 def test_bad_settings_are_refused_by_name(change):
-    with pytest.raises(ValueError, match=next(iter(change))):
+    with pytest.raises(fs.InputError, match=next(iter(change))):
         fs.Multiscale(**change)
+
+
+def test_a_misspelt_setting_is_refused():
+    with pytest.raises(fs.InputError, match=r"no setting 'Dt'.* dt"):
+        fs.Multiscale().Dt = 0.1
+
+
+@pytest.mark.parametrize(("value", "advice"), [("aldi", "precondition"), ([1, 2], "np.diag")])
+def test_a_preconditioner_of_the_wrong_kind_gets_advice(value, advice):
+    with pytest.raises(fs.InputError, match=f"must be a matrix.*{advice}"):
+        fs.Multiscale(preconditioner=value)
+
+
+@pytest.mark.parametrize("work", [fs.solve, fs.precondition, fs.studies.suggest])
+def test_progress_must_be_a_function(work):
+    with pytest.raises(fs.InputError, match="progress must be a function"):
+        work(fs.problems.elliptic(), progress=True)
 
 
 def test_a_preconditioner_of_the_wrong_size_is_refused_with_the_run():

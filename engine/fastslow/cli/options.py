@@ -82,6 +82,9 @@ class Job:
         if self.out is None or not self.out.exists():
             say(f"{opening} Nothing was saved.")
             return
+        say(f"{opening} What was done is saved. Go on with:\n  {self.resume_line(*more)}")
+
+    def resume_line(self, *more: str) -> str:
         words = ["fastslow", "resume", str(self.out), *([self.problem_file] if self.problem_file else [])]
         for name, value, usual in (
             ("workers", self.workers, 1),
@@ -89,7 +92,7 @@ class Job:
             ("timeout", self.timeout, None),
         ):
             words += [] if value == usual else [f"--{name}", str(value)]
-        say(f"{opening} What was done is saved. Go on with:\n  {shlex.join([*words, *more])}")
+        return shlex.join([*words, *more])
 
 
 def is_built_in(name: str) -> bool:

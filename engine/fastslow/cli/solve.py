@@ -2,6 +2,7 @@
 
 import functools
 import os
+import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -105,6 +106,9 @@ def finish(result: Any, job: o.Job) -> None:
                 }
             )
         raise typer.Exit(result)
+    # The solver advises someone who writes Python.
+    advice = f"Go on with: {job.resume_line('--budget', 'CALLS')}" if saved else "Raise --budget."
+    result.warnings = [re.sub(r"Go on with result\..*", lambda _: advice, text) for text in result.warnings]
     if job.as_json:
         print_json({**result.to_dict(), "status": "finished", "saved": saved})
     else:

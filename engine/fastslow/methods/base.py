@@ -11,6 +11,7 @@ A state is a NamedTuple of arrays and plain scalars, updated in place. Its field
 in the inner coordinates, is what the run records: their mean is the path and each one is a sample.
 """
 
+import re
 from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple
 
@@ -18,6 +19,7 @@ import numpy as np
 import param
 
 from fastslow.arrays import Array
+from fastslow.errors import InputError
 from fastslow.problem import Problem
 from fastslow.settings import settings_of
 
@@ -87,6 +89,18 @@ class Method(param.Parameterized):
     def explain_divergence(self, state: Any, evaluator: Any, start: Array) -> tuple[str, float | None]:
         """The cause and the fix, and a time step that would be stable if there is such a setting."""
         return "Take smaller steps, or start closer to the data.", None
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        """A misspelt setting would otherwise become an attribute that changes nothing."""
+        if not name.startswith("_") and not hasattr(type(self), name):
+            known = ", ".join(settings_of(self))
+            raise InputError(f"{type(self).__name__} has no setting {name!r}. It takes {known}.")
+        try:
+            super().__setattr__(name, value)
+        except InputError:
+            raise
+        except ValueError as error:  # param's message starts with classes that a user never sees
+            raise InputError(re.sub(r"^\w+ parameter '[\w.]+'", name, str(error))) from None
 
     def __repr__(self) -> str:
         values = ", ".join(f"{name}={value!r}" for name, value in settings_of(self).items())

@@ -14,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fastslow.arrays import Array, Progress
+from fastslow.arrays import Array, Progress, check_progress
 from fastslow.errors import FastslowWarning, InputError, ModelError
 from fastslow.evaluation import Evaluator
 from fastslow.interrupts import Interrupts
@@ -46,6 +46,7 @@ class Driver:
     def __init__(
         self, record: Record, evaluator: Evaluator, checkpoint: Path | None, progress: Progress | None
     ) -> None:
+        check_progress(progress)
         self.record, self.evaluator, self.checkpoint, self.progress = record, evaluator, checkpoint, progress
         self.problem = evaluator.problem
         evaluator.calls, evaluator.failures = record.evaluations, record.failures

@@ -65,7 +65,7 @@ def _notes(result: "Result") -> list[str]:
     notes = [f"Warning: {warning}" for warning in result.warnings]
     if len(result.names) > ROWS:
         notes.insert(0, f"The other {len(result.names) - ROWS:,} parameters are in to_dataframe().")
-    if not result.samples.size:
+    if not result.samples.size and not all(map(math.isnan, result.sd)):
         notes.append("Deviations and intervals are those of the Gaussian at the mode.")
     if result.problem.prior.transformed:
         notes.append(

@@ -9,6 +9,8 @@ from fastslow.solving.mixing import ENOUGH, Mixing
 from fastslow.solving.record import Record
 from fastslow.solving.stages import DONE, MOST_MODES, WAVES, State
 
+BOTTOMLESS = -1e15  # no real log density is this large
+
 
 def judge(problem: Problem, record: Record, mixing: Mixing, exact: bool) -> tuple[list[str], list[str]]:
     """The reasons why it has not converged, and the remarks that do not stand in the way.
@@ -61,7 +63,12 @@ def judge(problem: Problem, record: Record, mixing: Mixing, exact: bool) -> tupl
 
 def _about_the_mode(problem: Problem, state: State, remarks: list[str]) -> list[str]:
     mode, faults = state.modes[0], []
-    if mode.unbounded.any():
+    if mode.unbounded.any() and problem.scalar and mode.value < BOTTOMLESS:
+        faults.append(
+            f"The potential falls without end in {listed(problem, mode.unbounded)}, so there is no mode. "
+            "Check its sign: it must be the negative log density."
+        )
+    elif mode.unbounded.any():
         faults.append(
             f"The data do not identify {listed(problem, mode.unbounded)}: other values fit equally well"
             + (", so there is no posterior to sample" if state.goal == "posterior" else "")
@@ -96,6 +103,7 @@ def _about_the_mode(problem: Problem, state: State, remarks: list[str]) -> list[
         remarks.append(
             f"The best fit misses the data by {mode.misfit:.3g} times the stated noise, so the errors are "
             "too small. The noise may be understated, the model wrong, or this mode only a local one."
+            + ("" if problem.prior.gaussian is None else " Or the prior shuts out the values that fit.")
         )
     if state.goal == "posterior" and mode.blur > 1 and mode.noise:
         remarks.append(

@@ -142,15 +142,18 @@ def _read_settings(kind: type[Method], saved: dict[str, Any]) -> dict[str, Any]:
     for name in saved:
         if name == "name" or name not in kind.param:
             raise ValueError(f"{kind.key} has no setting {name!r}")
-    return {name: _read_setting(value) for name, value in saved.items()}
+    settings = {name: _read_setting(value) for name, value in saved.items()}
+    try:
+        kind().param.update(settings)
+    except InputError as error:  # the file is at fault, not the caller
+        raise ValueError(str(error)) from None
+    return settings
 
 
 def _read_change(kind: type[Method], saved: dict[str, Any]) -> Change:
     """Changes end up in the script that reproduces a run, so they are checked as strictly as settings."""
-    name, values = saved["name"], []
-    for side in ("old", "new"):
-        values.append(_read_settings(kind, {name: saved[side]})[name])
-        setattr(kind(), name, values[-1])
+    name = saved["name"]
+    values = [_read_settings(kind, {name: saved[side]})[name] for side in ("old", "new")]
     return Change(_count(saved["step"]), name, *values)
 
 

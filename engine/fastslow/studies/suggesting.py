@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fastslow.arrays import Array, Progress, whole_number
+from fastslow.arrays import Array, Progress, check_progress, whole_number
 from fastslow.errors import InputError
 from fastslow.evaluation import Evaluator
 from fastslow.gaussian_fit import inner_root
@@ -73,6 +73,7 @@ def suggest(
         raise InputError(f"problem must be a fastslow.Problem, such as problems.elliptic(), not {problem!r}.")
     if goal not in GOALS:
         raise InputError(f'goal must be "map" or "posterior", but is {goal!r}.')
+    check_progress(progress)
     start = problem.start if start is None else problem.point(start, "start")
     inner, cost = problem.prior.to_inner(start), suggestion_cost(problem, trial_calls)
     method = Multiscale(preconditioner=preconditioner)

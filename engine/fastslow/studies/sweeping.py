@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from fastslow.arrays import Array, Progress, whole_number
+from fastslow.arrays import Array, Progress, check_progress, whole_number
 from fastslow.curvature import curvatures, hessian
 from fastslow.errors import InputError
 from fastslow.evaluation import Evaluator
@@ -145,6 +145,7 @@ class Sweep:
         """`threads` cells go at a time: one a core on a compiled model, and otherwise one, since a model need
         not be thread-safe. `workers`, `executor` and `timeout` are as in `Run`.
         """
+        check_progress(progress)
         report = progress or (lambda fraction, text: None)
         compiled = self.problem.compiled and workers == 1 and executor is None and timeout is None
         threads = thread_count(1 if threads is None and not compiled else threads)

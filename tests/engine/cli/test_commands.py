@@ -204,3 +204,9 @@ def test_a_signal_keeps_the_work_and_stdout_is_only_json(command, how, flags):
     write()
     resumed = command("resume line-run.npz line.py --json")[1]
     assert resumed["position"] == fs.Run(load_problem("line.py")).advance(40).position.tolist()
+
+
+def test_a_solve_that_runs_out_names_the_command_that_goes_on(command):
+    code, result, _ = command("solve line.py --budget 100 --json")
+    assert code == 3
+    assert result["warnings"][0].endswith("fastslow resume line-solve.npz line.py --budget CALLS")

@@ -200,3 +200,14 @@ def test_a_model_that_stalls_in_the_search_is_reported(monkeypatch):
 
     with pytest.warns(fs.FastslowWarning, match="has not answered .* set a timeout") as caught:
         fs.solve(fitted(stalls_when_both_are_negative), budget=300)
+
+
+def test_a_potential_with_the_wrong_sign_is_told_so():
+    result = fs.solve(fs.Problem.from_potential(lambda x: -(x**2) / 2, start=[1]), "map")
+    assert not result.converged
+    assert "Check its sign" in result.warnings[0]
+
+
+def test_a_prior_that_shuts_out_the_fit_is_suspected():
+    problem = fitted(decay, None, prior={"size": stats.uniform(0, 1), "rate": stats.uniform(0, 1)})
+    assert "the prior shuts out" in " ".join(fs.solve(problem, "map").warnings)

@@ -1,8 +1,8 @@
 """A 12 × 12 sweep with 5 seeds of 10,000 steps on the elliptic problem, from the Tune page in a real browser.
 
-Every Δ is stable, so no cell saves time by diverging. The clock runs from changing the seed to the last cell in the
-browser. Meanwhile it times the server's answers and the browser's frames, and counts how often the heat map
-grew. The peer is the same sweep from Python, with no page.
+Every cell is stable, so none saves time by diverging. The clock runs from changing the seed to the last cell
+in the browser. Meanwhile it times the server's answers and the browser's frames, and counts how often the heat
+map grew. The peer is the same sweep from Python, with no page.
 
     python tests/benchmarks/tune_page.py [--json]
 """
@@ -23,7 +23,7 @@ from darcy_page import WATCH_FRAMES, time_answers
 from browsing import Server, Tab, chromium
 
 GOAL_SECONDS, GOAL_PAUSE = 3.0, 0.5
-LINK = "page=tune&nu=1&budget=90000&seeds=5&across_from=1e-5&across_to=1e-3&up_from=1e-3&up_to=1"
+LINK = "page=tune&nu=1&budget=90000&seeds=5&across_from=1e-5&across_to=1e-3&up_from=1e-3&up_to=0.3"
 WATCH_CELLS = """() => {
     const source = Bokeh.documents[0].get_model_by_name("sweep")
     window.filled = []
@@ -36,7 +36,7 @@ WATCH_CELLS = """() => {
 
 
 def from_python():
-    axes = {"dt": spaced("dt", 1e-5, 1e-3), "sigma": spaced("sigma", 1e-3, 1)}
+    axes = {"dt": spaced("dt", 1e-5, 1e-3), "sigma": spaced("sigma", 1e-3, 0.3)}
     problem = fs.problems.elliptic()
     fs.studies.Sweep(problem, {"dt": [1e-3]}).run()  # compiles
     began = time.monotonic()
@@ -55,7 +55,8 @@ def from_page(tab, server, seed):
     probe.join()
     filled, began, longest = tab.page.evaluate("[window.filled, window.began, window.longest]")
     tab.sees("Best:")
-    assert not tab.faults and not tab.data("sweep-marks"), tab.faults
+    assert not tab.faults, tab.faults
+    assert not tab.data("sweep-marks"), "a cell diverged"
     return {
         "seconds": (filled[-1][1] - began) / 1000,
         "pictures": len({cells for cells, _ in filled if cells}),

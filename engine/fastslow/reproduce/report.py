@@ -62,9 +62,10 @@ def as_text(result: Reproduction) -> str:
 def _row(claim: Claim) -> list[str]:
     verdict = "✓\u00a0holds" if claim.holds else "✗\u00a0FAILS"
     verdict += ", but differs from the paper" if claim.differs and claim.holds else ""
-    # A word joiner keeps the paper's column left-aligned, whether it holds a number or words.
-    paper, accepted = claim.paper + "\u2060", _accepted(claim).replace(" ", "\u00a0")
-    return [claim.claim, paper, _number(claim.expected), _number(claim.measured), accepted, verdict]
+    figures = _number(claim.expected), _number(claim.measured), _accepted(claim)
+    # Unlike a hyphen, a true minus sign lets no line break inside a number.
+    unbroken = [text.replace("-", "−").replace(" ", "\u00a0") for text in figures]
+    return [claim.claim, claim.paper, *unbroken, verdict]
 
 
 def _accepted(claim: Claim) -> str:

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fastslow.arrays import Array
-from fastslow.optimise import ridge
 from fastslow.optimise.asking import Asking
 from fastslow.optimise.descent import Descent, cutoff, longest_steps
 from fastslow.optimise.differences import Differences, central, hessian
@@ -32,8 +31,6 @@ class Mode:
     unbounded: Array  # nothing confines these
     prior_only: Array  # these the data do not identify, but the prior confines; for a potential, flat ones
     walled: Array  # the model fails just beside the mode
-
-    bend: Array | None = None  # of the ridge along the last column of `root`, where it is known to curve
 
     @property
     def log_mass(self) -> float:
@@ -91,22 +88,8 @@ def examine(problem: Problem, state: Descent) -> Asking[Mode | Descent]:
     root[:, unseen] *= widths[unseen]
     widths[unseen] = 1
     misfit = 0.0 if problem.scalar else float(np.sqrt(np.mean(row[: len(problem.data)] ** 2)))
-    bend = None
-    if dim > 1 and widths[-1] < 0.6 and not (problem.scalar or unseen.any()):
-        bend = yield from ridge.trace(point, model)
     return Mode(
-        point,
-        value,
-        misfit,
-        state.noise,
-        blur,
-        state.reached,
-        root,
-        widths,
-        unbounded,
-        prior_only,
-        walled,
-        bend,
+        point, value, misfit, state.noise, blur, state.reached, root, widths, unbounded, prior_only, walled
     )
 
 

@@ -7,11 +7,11 @@ import numpy as np
 from fastslow.arrays import Array
 from fastslow.optimise.asking import Asking
 from fastslow.optimise.laplace import Mode
-from fastslow.optimise.ridge import powers
 from fastslow.problem import Problem
 from fastslow.solving import mixing, moves
 from fastslow.solving.mixture import Mixture, refit
 from fastslow.solving.moves import INDEPENDENT, MULTISCALE, PCN, Positions
+from fastslow.solving.ridge import Ridge, Straightened, straighten
 
 CHAINS = 16
 BLOCK = 8  # moves in one step of the solve
@@ -48,8 +48,8 @@ class Chains:
     tuned: int = 0  # the length at which the proposal was last refitted
     stride: int = 1  # moves for each stored draw
     share: float = 0.0  # of the sampling that is done
-
-    bend: Array | None = None  # a shear that straightens the mode's ridge
+    ridge: Ridge | None = None  # which z straightens
+    lost_ridge: bool = False  # it is narrow, and goes on past where it could be followed
 
     @property
     def finished(self) -> bool:
@@ -62,8 +62,7 @@ class Chains:
         return reach > 1e15 * np.linalg.norm(self.frame, axis=1)
 
     def inner(self, points: Array) -> Array:
-        straight = self.centre + points @ self.frame.T
-        return straight if self.bend is None else straight + powers(points[..., -1]) @ self.bend
+        return self.centre + (points if self.ridge is None else self.ridge.bend(points)) @ self.frame.T
 
     def stacked(self) -> Array:
         return np.concatenate([self.earlier[:0], *self.draws])
@@ -75,9 +74,9 @@ class Chains:
 def launch(modes: list[Mode], rng: np.random.Generator) -> Asking[Chains]:
     """Start the chains apart, and in every mode, so that their agreement will mean something."""
     dim, centre = len(modes[0].point), modes[0].point
-    frame, bend = modes[0].root * modes[0].widths, modes[0].bend if len(modes) == 1 else None
-    if bend is not None:
-        frame[:, -1] = modes[0].root[:, -1]
+    frame, ridge, lost = Straightened(modes[0].root * modes[0].widths)
+    if len(modes) == 1:
+        frame, ridge, lost = yield from straighten(modes[0])
     sizes = np.linalg.norm(frame, axis=1)[:, None]
     means, roots = np.zeros((len(modes), dim)), np.tile(np.eye(dim), (len(modes), 1, 1))
     for k, mode in enumerate(modes[1:], 1):
@@ -95,7 +94,7 @@ def launch(modes: list[Mode], rng: np.random.Generator) -> Asking[Chains]:
         centre, frame, points, values, np.append(np.zeros(dim), modes[0].value), anchors, anchors, anchors,
         odds=np.array([1.0, 0, 0]), tally=np.zeros((3, 4)), draws=[], earlier=np.empty((0, CHAINS, dim + 1)),
         sigma=float(np.clip(2 * modes[0].blur ** 0.5, 1e-3, 1)), dt=0.5 * min(moves.EXPLORERS / dim, 1),
-        bend=bend,
+        ridge=ridge, lost_ridge=lost,
     )  # fmt: skip
     waiting = np.arange(CHAINS)
     for spread in (1 + 0.5 / dim**0.5, 1, 0.5, 0.1):

@@ -17,6 +17,7 @@ from fastslow.optimise.laplace import Mode
 from fastslow.problem import Problem
 from fastslow.solving.chains import Chains
 from fastslow.solving.mixture import Mixture
+from fastslow.solving.ridge import Ridge
 from fastslow.solving.stages import DESCENT, DONE, SAMPLING, SEARCH, WARM_UP, State
 
 LAYOUT = 1
@@ -55,7 +56,8 @@ def from_content(problem: Problem, content: dict[str, Any]) -> Record:
     state["modes"] = [Mode(**mode) for mode in state["modes"]]
     if state["chains"] is not None:
         mixtures = {name: Mixture(**state["chains"][name]) for name in ("anchors", "fit", "proposal")}
-        state["chains"] = Chains(**{**state["chains"], **mixtures})
+        ridge = state["chains"]["ridge"] and Ridge(**state["chains"]["ridge"])
+        state["chains"] = Chains(**{**state["chains"], **mixtures, "ridge": ridge})
     examples = [Failure(**example) for example in failures["examples"]]
     record = Record(State(**state), failures=Failures(dict(failures["counts"]), examples), **saved)
     if record.state.stage not in (DESCENT, SEARCH, WARM_UP, SAMPLING, DONE):

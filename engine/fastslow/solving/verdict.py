@@ -20,7 +20,9 @@ def judge(problem: Problem, record: Record, mixing: Mixing, exact: bool) -> tupl
     state = record.state
     remarks: list[str] = []
     faults = _about_the_mode(problem, state, remarks) if state.modes else []
-    sampled = exact and mixing.share_of(ENOUGH) >= 1
+    # On a narrow ridge chains can agree long before they have reached its ends.
+    on_ridge = state.chains is not None and state.chains.ridge is not None and state.stage != DONE
+    sampled = exact and not on_ridge and mixing.share_of(ENOUGH) >= 1
     if state.stage != DONE:
         cause = (
             f"The budget of {record.budget:,} model calls ran out" if record.exhausted else "It was stopped"
@@ -49,6 +51,12 @@ def judge(problem: Problem, record: Record, mixing: Mixing, exact: bool) -> tupl
         )
     elif state.chains is not None and not sampled:
         faults += _about_the_chains(problem, mixing)
+    if state.chains is not None and state.chains.lost_ridge:
+        faults.append(
+            "The posterior lies along a narrow curved ridge that could not be followed to its end, so the "
+            "errors may be too small. Choose parameters that are less entangled: a logarithm, or a value in "
+            "the middle of the data in place of one at zero."
+        )
     if sampled and (unsteady := mixing.sd_error > ENOUGH.sd_error).any():
         remarks.append(
             f"The tails of {listed(problem, unsteady)} are too heavy for a steady mean and deviation. "

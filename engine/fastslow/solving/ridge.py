@@ -1,0 +1,183 @@
+"""Following a narrow curved ridge, which regressions with strongly correlated parameters often have.
+
+Chains that move along straight lines stay near its middle, agree with each other, and understate every error.
+Here points are z = (u, s), in which the mode's Gaussian is standard and s runs along the ridge.
+"""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from fastslow.arrays import Array
+from fastslow.optimise.asking import Asking
+from fastslow.optimise.laplace import Mode
+
+FADED = 11  # fall in the log density of s at which the ridge has been followed far enough
+WEIGHTY = 4  # and before which it still holds a part of the posterior that matters
+NARROW = 10  # departure from the straight line, in the mode's widths, past which chains cannot follow it
+MOST_TRIES = 60  # each way
+MOST_TRAILS = 3
+FIRST_STEP, SHORTEST_STEP = 0.25, 1e-3
+AIM = 1.5  # how far, in the ridge's own width, a prediction should miss it
+
+
+@dataclass(frozen=True, eq=False)
+class Ridge:
+    """The crest's u at each s. Adding it to u is a shear, so it keeps volumes and leaves sampling exact."""
+
+    along: Array  # (stations,), rising
+    across: Array  # (stations, d − 1)
+
+    @cached_property
+    def _spline(self) -> CubicSpline:
+        return CubicSpline(self.along, self.across)
+
+    def bend(self, points: Array) -> Array:
+        """Past its last stations the ridge goes on along its tangents."""
+        along = points[..., -1]
+        near = np.clip(along, self.along[0], self.along[-1])
+        bent = points.copy()
+        bent[..., :-1] += self._spline(near) + self._spline(near, 1) * (along - near)[..., None]
+        return bent
+
+
+class Straightened(NamedTuple):
+    frame: Array  # θ = mode + frame z
+    ridge: Ridge | None = None
+    lost: bool = False  # a narrow ridge goes on past where it could be followed
+
+
+class _Station(NamedTuple):
+    along: float
+    across: Array
+    root: Array  # of the covariance of u there
+    height: float  # Φ_R, above the mode's
+
+    @property
+    def rise(self) -> float:
+        """Minus the log density of s, from the mode."""
+        return float(self.height - np.linalg.slogdet(self.root)[1])
+
+
+@dataclass
+class _Trail:
+    mode: Mode
+    frame: Array
+    stations: list[_Station] = field(default_factory=list)
+    lost: bool = False
+
+    @property
+    def departure(self) -> float:
+        return max(float(np.linalg.norm(each.across)) for each in self.stations if each.rise < WEIGHTY)
+
+    @property
+    def oddness(self) -> float:
+        """How far the log density of s is from a Gaussian's."""
+        along, rise = np.array([(each.along, min(each.rise, FADED + 4)) for each in self.stations]).T
+        if len(along) < 4:
+            return np.inf
+        return float(np.abs(rise - np.polynomial.Polynomial.fit(along, rise, 2)(along)).max())
+
+
+def straighten(mode: Mode) -> Asking[Straightened]:
+    """Coordinates for the chains. It is sent Φ_R."""
+    plain = mode.root * mode.widths
+    # A ridge that curves away from the Gaussian's longest axis makes Φ_R rise too soon along it.
+    if len(mode.point) == 1 or mode.widths[-1] >= 0.6:
+        return Straightened(plain)
+    trails = [(yield from _trace(mode, np.column_stack([plain[:, :-1], mode.root[:, -1]])))]
+    while len(trails) < MOST_TRAILS and (trails[-1].lost or trails[-1].oddness > 1):
+        if (frame := _tilted(trails[-1])) is None:
+            break
+        trails.append((yield from _trace(mode, frame)))
+    best = min(trails, key=lambda trail: (trail.lost, trail.oddness))
+    lost = best.lost and max(trail.departure for trail in trails) > NARROW
+    along = np.array([each.along for each in best.stations])
+    if len(along) < 4 or best.departure < 1 or np.ptp(along) < 2:
+        return Straightened(plain, None, lost)
+    return Straightened(best.frame, Ridge(along, np.array([each.across for each in best.stations])), lost)
+
+
+def _tilted(trail: _Trail) -> Array | None:
+    """A frame whose s, which is s + λ·u here, makes Φ_R along the crest more nearly s²/2.
+
+    A ridge that turns back in one s may run straight on in another.
+    """
+    low = [each for each in trail.stations if 0 < each.height < WEIGHTY]
+    if len(low) < 2:
+        return None
+    across = np.array([each.across for each in low])
+    wanted = np.array([np.copysign((2 * each.height) ** 0.5, each.along) - each.along for each in low])
+    # The identity keeps λ small where the crest hardly moves, so that the Gaussian stays nearly standard.
+    tilt = np.linalg.solve(across.T @ across + np.eye(across.shape[1]), wanted @ across)
+    return trail.frame - np.outer(trail.frame[:, -1], np.append(tilt, 0))
+
+
+def _trace(mode: Mode, frame: Array) -> Asking[_Trail]:
+    count = len(frame) - 1
+    trail = _Trail(mode, frame, [_Station(0.0, np.zeros(count), np.eye(count), 0.0)])
+    for direction in (-1, 1):
+        trail.stations.reverse()
+        trail.lost |= not (yield from _follow(trail, direction))
+    return trail
+
+
+def _follow(trail: _Trail, direction: int) -> Asking[bool]:
+    """Adds stations after the last. Returns whether the ridge ended, by fading or where the model fails."""
+    stations = trail.stations
+    step = FIRST_STEP if len(stations) == 1 else abs(stations[-2].along)
+    for _ in range(MOST_TRIES):
+        along = stations[-1].along + direction * step
+        guess = _extrapolate(stations[-4:], along)
+        found, walled = yield from _climb(trail, along, guess)
+        if found is None or found.rise > stations[-1].rise + FADED / 2:
+            step /= 2
+            if walled and step < FIRST_STEP / 8:
+                return True
+            if step < SHORTEST_STEP:
+                break
+            continue
+        stations.append(found)
+        if found.rise > FADED:
+            break
+        miss = np.linalg.norm(np.linalg.solve(found.root, found.across - guess))
+        # A cubic's miss grows as the fourth power of the step.
+        step = min(step * np.clip((AIM / (miss + 1e-9)) ** 0.25, 0.6, 1.6), max(1, abs(along) / 3))
+    # Where the ridge turns back in s it seems to fade too, but all at once.
+    weighty = next(each for each in reversed(stations) if each.rise < WEIGHTY)
+    return abs(weighty.along) < abs(stations[-1].along) * (1 - 0.015 * (stations[-1].rise - weighty.rise))
+
+
+def _extrapolate(stations: list[_Station], along: float) -> Array:
+    places = np.array([station.along for station in stations]) - along
+    powers = np.vander(places / np.abs(places).max(), increasing=True)
+    return np.linalg.solve(powers, np.array([station.across for station in stations]))[0]
+
+
+def _climb(trail: _Trail, along: float, across: Array) -> Asking[tuple[_Station | None, bool]]:
+    """Newton's method in u, onto the crest. If it fails, also says whether the model failed there."""
+    mode, root, count = trail.mode, trail.stations[-1].root, len(across)
+    nudge = float(np.clip(30 * mode.blur**0.5, 0.003, 0.5))  # second differences must stand above the noise
+    axes, (first, second) = nudge * np.eye(count), np.triu_indices(count, 1)
+    stencil = np.vstack([np.zeros(count), axes, -axes, axes[first] + axes[second]])
+    for _ in range(4):
+        points = np.column_stack([across + stencil @ root.T, np.full(len(stencil), along)])
+        values = (yield mode.point + points @ trail.frame.T)[:, 0]
+        if not np.isfinite(values).all():
+            return None, True
+        up, down, both = np.split(values[1:] - values[0], [count, 2 * count])
+        hessian = np.diag(up + down)
+        hessian[first, second] = hessian[second, first] = both - up[first] - up[second]
+        curvatures, turn = np.linalg.eigh(hessian / nudge**2)
+        # Off the crest a curvature may be anything, so the width grows by a bounded factor.
+        whiten = turn / np.sqrt(np.maximum(np.abs(curvatures), 0.1))
+        root, slope = root @ whiten, (up - down) / (2 * nudge) @ whiten
+        across = across - root @ slope
+        if curvatures[0] > 0.3 and np.linalg.norm(slope) < AIM:
+            return _Station(along, across, root, values[0] - mode.value - slope @ slope / 2), False
+        if np.linalg.norm(slope) > 10 * AIM:
+            break
+    return None, False

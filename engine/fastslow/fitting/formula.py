@@ -11,7 +11,7 @@ from itertools import product
 
 from fastslow.fitting import limits
 from fastslow.fitting.expression import Expression, Step
-from fastslow.fitting.grammar import parse_sides
+from fastslow.fitting.grammar import PI, parse_sides
 from fastslow.fitting.messages import Choice, FormulaError, Question, listed, quoted
 from fastslow.fitting.tokens import as_typed
 
@@ -88,7 +88,8 @@ class ColumnNames:
             self._short[short_name(column)].append(column)
             for spelling in {_folded(column), _folded(short_name(column))}:
                 self._loose[spelling].append(column)
-        self.spellings = self.columns + [name for name in self._short if " " in name and name not in columns]
+        phrases = [name for name in self._short if " " in name or name.startswith("[")]
+        self.spellings = self.columns + [name for name in phrases if name not in columns]
 
     def strictly(self, name: str) -> list[str]:
         return [name] if name in self.columns else self._short.get(name, [])
@@ -107,7 +108,7 @@ class ColumnNames:
 
 class _Binder:
     def __init__(self, text: str, names: ColumnNames, declared: Collection[str], steps: list[Step]) -> None:
-        self.text, self.names, self.declared = text, names, declared
+        self.text, self.names, self.declared, self.steps = text, names, declared, steps
         self.notes: list[str] = []
         self.used = {
             column
@@ -118,7 +119,15 @@ class _Binder:
         self.left_was_loose = False
 
     def mistake(self, reason: str, step: Step, column: str | None = None) -> FormulaError:
-        return FormulaError(reason, self.text, step.start, step.end, column and as_typed(column))
+        """The suggestion mends every use of the name, since one that was left would become a parameter."""
+        error = FormulaError(reason, self.text, step.start, step.end)
+        if column:
+            uses = [use for use in self.steps if use.kind in ("name", "column") and use.text == step.text]
+            mended = self.text
+            for start, end in sorted({(use.start, use.end) for use in (step, *uses)}, reverse=True):
+                mended = mended[:start] + as_typed(column) + mended[end:]
+            error.suggestion = mended
+        return error
 
     def unused(self) -> list[str]:
         return [column for column in self.names.columns if column not in self.used]
@@ -178,7 +187,7 @@ class _Binder:
 
     def is_pi(self, step: Step) -> bool:
         is_free = step.text not in self.declared and not self.names.strictly(step.text)
-        return step.kind == "name" and step.text in ("pi", "π", "Pi", "PI") and is_free
+        return step.kind == "name" and step.text in PI and is_free
 
     def meaning(self, step: Step, steps: list[Step], has_predictor: bool) -> Step:
         name = step.text

@@ -15,6 +15,7 @@ from fastslow.fitting.expression import FUNCTIONS, Step
 from fastslow.fitting.messages import FormulaError, counted, quoted
 from fastslow.fitting.tokens import Token, as_typed, tokenize
 
+PI = ("pi", "π", "Pi", "PI")
 _BRACKETS = {"(": ")", "[": "]", "{": "}"}
 _ALSO_PARAMETERS = {"gamma", "min", "max", "step", "sign", "floor", "ceil", "pow", "abs"}
 
@@ -111,6 +112,8 @@ class _Parser:
         if self.next.kind in ("sign", "end"):
             raise self.mistake("A number, a name or a bracket is missing here.", self.next)
         token = self.take()
+        if token.text in PI and self.at("(") and self.tokens[self.position + 1].text == ")":
+            self.position += 2  # as spreadsheets write it
         if token.kind == "number":
             self.steps.append(Step("number", token.text, token.start, token.end))
         elif token.kind == "name" and self.at("([{"):

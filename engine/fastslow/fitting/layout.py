@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from fastslow.errors import InputError
 from fastslow.fitting import limits
 from fastslow.fitting.delimited import split_line
+from fastslow.fitting.footer import split_footer
 from fastslow.fitting.grid import Grid, Row, tidy
 from fastslow.fitting.messages import counted, on_lines, quoted
 from fastslow.fitting.numerals import Cell, is_missing, is_number, is_text
@@ -18,7 +19,6 @@ _ONE_UNIT = (
     r"|units?|EUR|USD|[$€£])(?:\^?-?\d|[²³])?"
 )
 _UNIT = re.compile(rf"\(.*\)|\[.*\]|{_ONE_UNIT}(?:[/*· ]{_ONE_UNIT}){{0,4}}")
-_SUMMARY = re.compile(r"(?:(?:grand )?totals?|sum|summe|mean|average|avg|median|std\.? ?dev|stdev):?", re.I)
 _SAMPLE_CELLS = 10_000
 
 
@@ -170,19 +170,12 @@ def _add_units(layout: Layout, units: Row) -> None:
 
 def _drop_other_rows(layout: Layout, grid: Grid, numeric: list[int]) -> None:
     """Leave out remarks and totals below the table, and repeats of the header within it."""
-    footer: list[int] = []
-    while len(layout.rows) > 1 and len(footer) < 100:
-        last = layout.rows[-1]
-        is_remark = not _has_number(last, numeric) and not _is_gap(last, numeric) and is_text(last.cells[0])
-        if not (is_remark or _SUMMARY.fullmatch(str(last.cells[0]))):
-            break
-        footer.insert(0, layout.rows.pop().line)
-    if footer:
-        layout.notes.append(f"Skipped remarks or totals below the table ({on_lines(footer)}).")
     header = next((row.cells for row in grid.rows[:_SAMPLE_CELLS] if row.line == layout.header_line), ())
     if any(map(is_text, header)) and (repeats := [row.line for row in layout.rows if row.cells == header]):
         layout.rows = [row for row in layout.rows if row.cells != header]
         layout.notes.append(f"Skipped repeats of the header ({on_lines(repeats)}).")
+    layout.rows, notes = split_footer(layout.rows, numeric)
+    layout.notes += notes
 
 
 def _check_widths(layout: Layout, grid: Grid, width: int) -> None:

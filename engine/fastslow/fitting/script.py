@@ -24,6 +24,7 @@ _OWN_NAMES = {
     "start",
 }
 _OWN_NAMES |= {"misfit", "total", "len", "list", "FORMULA"}
+_FAR = 8  # a rise in Φ: four deviations
 
 
 def python_source(fit: FitProblem, start: Mapping[str, float] | None = None) -> str:
@@ -51,23 +52,44 @@ def python_source(fit: FitProblem, start: Mapping[str, float] | None = None) -> 
         lines.append(
             f"noise_sd = {columns[data.noise] if isinstance(data.noise, str) else float(data.noise)}"
         )
-    lines.append(f"start = { {name: float((start or fit.start)[name]) for name in fit.names}!r}")
+    values = {name: float((start or fit.start)[name]) for name in fit.names}
+    signs = _free_signs(fit, values)
+    lines.append(f"start = {values!r}")
     lines += ["", "", "def model(theta):", unpack, f"    return {right}", "", ""]
-    if data.noise is not None and not fit.posterior.priors and np.isinf(fit.posterior.bounds).all():
+    if data.noise is not None and not _is_restricted(fit, signs):
         lines.append("problem = fs.Problem(model, observed, noise_sd=noise_sd, start=start)")
     else:
-        lines += [*_potential(fit, parameters, unpack), "", ""]
+        lines += [*_potential(fit, parameters, unpack, signs), "", ""]
         lines.append("problem = fs.Problem.from_potential(potential, start=start)")
     return "\n".join(lines) + "\n"
 
 
-def _potential(fit: FitProblem, identifiers: dict[str, str], unpack: str) -> list[str]:
+def _free_signs(fit: FitProblem, start: dict[str, float]) -> dict[str, str]:
+    """'>' or '<' for each parameter whose sign does not matter, and which the data keep well away from zero.
+
+    The fit reports the sign that it started with, whereas `solve` would sample both.
+    """
+    point, signs = np.array(list(start.values())), {}
+    for name, only in zip(start, np.eye(len(point)), strict=True):
+        here, mirrored, at_zero = fit.posterior.potential(point * (1 - np.outer([0, 2, 1], only)))
+        if np.isfinite(here) and abs(mirrored - here) < 1e-9 and at_zero > here + _FAR:
+            signs[name] = ">" if start[name] > 0 else "<"
+    return signs
+
+
+def _is_restricted(fit: FitProblem, signs: dict[str, str]) -> bool:
+    return bool(signs or fit.posterior.priors or np.isfinite(fit.posterior.bounds).any())
+
+
+def _potential(fit: FitProblem, identifiers: dict[str, str], unpack: str, signs: dict[str, str]) -> list[str]:
     lines = [
         "def potential(theta):",
         '    """Minus the logarithm of the posterior density, up to a constant."""',
     ]
-    if fit.posterior.priors or np.isfinite(fit.posterior.bounds).any():
+    if _is_restricted(fit, signs):
         lines.append(unpack)
+    for name, sign in signs.items():
+        lines += [f"    if not {identifiers[name]} {sign} 0:  # either sign fits equally", "        return np.inf"]
     for name, parameter in fit.parameters.items():
         low, high = parameter.bounds
         if math.isfinite(low) or math.isfinite(high):

@@ -142,3 +142,14 @@ def test_awkward_names_stay_text_in_the_python_file():
     exec(python_source(fit), file)
     assert (file["FORMULA"], file["problem"].names) == (formula, tuple(starts))
     np.testing.assert_allclose(file["problem"].evaluate([[1, 2, 3, 4]])[0], fit.curve().x)
+
+
+def test_the_python_file_keeps_the_sign_of_a_width():
+    x = np.linspace(-3, 3, 25)
+    table = read_table(write_csv(["x", "y"], np.column_stack([x, 5 * np.exp(-(x**2) / 1.44)])))
+    fit = FitProblem(table, "y = a*exp(-x^2/w^2)", {"a": Parameter(5), "w": Parameter(1.2)}, noise=0.1)
+    file = {}
+    exec(python_source(fit), file)
+    kept, mirrored, negative = file["problem"].potential(np.array([[5, 1.2], [5, -1.2], [-5, 1.2]]))
+    assert (kept, mirrored) == (pytest.approx(0, abs=1e-9), np.inf)
+    assert np.isfinite(negative)

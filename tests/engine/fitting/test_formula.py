@@ -189,3 +189,18 @@ def test_a_product_written_as_one_word_keeps_its_factor(text, mended):
 
 def test_a_response_on_both_sides_is_mentioned():
     assert "on both sides" in parse_formula("y = a*x + b*y", ["x", "y"]).notes[0]
+
+
+def test_a_concentration_in_brackets_needs_no_unit():
+    formula = parse_formula("v = Vmax*[S]/(Km + [S])", ["[S] (mM)", "v (µmol/min)"])
+    assert (formula.parameters, formula.predictors) == (["Vmax", "Km"], ["[S] (mM)"])
+
+
+def test_a_suggestion_mends_every_use_of_a_name():
+    with pytest.raises(FormulaError) as raised:
+        parse_formula("rate = a*dosse/(b + dosse)", ["dose", "rate"])
+    assert raised.value.suggestion == "rate = a*dose/(b + dose)"
+
+
+def test_pi_as_a_spreadsheet_writes_it():
+    assert value("2*PI()*SQRT(x)") == pytest.approx(2 * math.pi * 3**0.5)

@@ -245,3 +245,33 @@ def test_any_text_is_read_or_refused_with_a_message(pieces, header):
         )
         assert all(len(column.values) == len(table) for column in table.columns)
         assert len(table.preview(100)) == len(table)
+
+
+def labelled(labels, *footer):
+    rows = [f"{label},{time},{volume}" for label, time, volume in zip(labels, TIME, VOLUME, strict=True)]
+    return "\n".join(["trial,time,volume", *rows, *(f"{label},7,8" for label in footer)])
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        labelled("123", "Mean", "SEM"),
+        labelled("123", "Average:", "Spread of all", "Std. Error"),
+        labelled("123", "Range"),
+        labelled("ABC", "Mean", "S.D.", "Max"),
+        labelled("ABC", "Standard deviation"),
+        labelled(["", "", ""], "Mean"),
+        "\n".join("," + line for line in (CLEAN + "Average,5402.25").splitlines()),
+    ],
+)
+def test_summary_rows_are_not_data(content):
+    read = numbers(content)
+    assert (read["time"], read["volume"]) == (TIME, VOLUME)
+    assert any("below the table" in note for note in read_table(content).notes)
+
+
+def test_a_row_that_only_may_be_a_summary_is_kept():
+    assert numbers(labelled(["DE", "FR", "NO"], "SE"))["time"] == [*TIME, 7]
+    assert not read_table(labelled(["DE", "FR", "NO"], "SE")).notes
+    assert read_table(labelled("123", "Blank"))["time"].numbers().tolist() == [*TIME, 7]
+    assert "'Blank' were kept as data (line 5)" in read_table(labelled("123", "Blank")).notes[0]

@@ -43,7 +43,7 @@ class Catalogue(param.Parameterized):
     own = param.Dict({}, doc="The visitor's own problems, by key")
 
     def add(self, key: str, entry: OwnProblem) -> None:
-        """Offer it on every page. A key that is used again replaces its problem."""
+        """Offer it in the problem menus. A key that is used again replaces its problem."""
         self.own = {**self.own, key: entry}
 
     def titles(self) -> dict[str, str]:

@@ -90,7 +90,7 @@ def read_value(parameter: param.Parameter, text: str) -> Any:
 def _read_choice(parameter: param.Selector, text: str) -> Any:
     choices = {as_text(choice): choice for choice in parameter.objects}
     if text not in choices:
-        raise InputError(f"{quoted(text)} is not one of {', '.join(list(choices)[:12])}.")
+        raise InputError(f"{quoted(text)} is not one of {', '.join(list(choices)[:30])}.")
     return choices[text]
 
 

@@ -73,6 +73,12 @@ class Problem:
             start = self.prior.to_user(gaussian.mean)
         if isinstance(start, Mapping) and names is None and self.prior.names is None:
             names = list(start)
+        elif isinstance(start, Mapping) and self.prior.names and set(start) > set(self.prior.names):
+            without = ", ".join(str(name) for name in start if name not in self.prior.names)
+            raise InputError(
+                f"prior has no entry for {without}. Named priors must cover every parameter: "
+                "give a wide one, such as stats.norm(0, 1000), where you know little."
+            )
         guess = finite_vector(list(start.values()) if isinstance(start, Mapping) else start, "start")
         self.dim = len(guess if gaussian is None else gaussian.mean)
         given = self.prior.names or (None if names is None else tuple(str(name) for name in names))

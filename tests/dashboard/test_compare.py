@@ -216,3 +216,12 @@ def test_ticks_stand_where_their_text_says(low, width):
     for share, text in ticks:
         assert 0 < share < 1
         assert float(text.replace("−", "-")) == pytest.approx(low + share * width, abs=0.02 * width)
+
+
+def test_k_pays_where_the_run_without_it_stalls():
+    t = np.linspace(0, 1e-6, 20)
+    own = fs.Problem(lambda tau, V: V * np.exp(-t / tau), 5 * np.exp(-t / 2e-7), 0.05, start=[1e-7, 4])
+    page, _ = open_page(own, problem="mine.py")
+    page.command("play")
+    page.current.settings.at = 1.0
+    assert "ten times nearer. K pays for itself" in said(settle(page))

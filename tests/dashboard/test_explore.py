@@ -139,6 +139,19 @@ def test_a_visitors_model_is_called_only_when_they_ask_and_every_call_is_counted
     assert frame.calls == len(calls)
     assert frame.scene.details.posterior.moments.mean == pytest.approx(np.log(2), abs=0.03)
     assert not frame.scene.details.truth.exact
+    assert page.board.marginals[1].view.visible == (dim > 1)
+
+
+def test_the_figures_show_a_tiny_parameter_beside_a_large_one():
+    session = Session()
+    problem = fs.Problem(lambda tau, V: [1e12 * tau, V], [7, 5], 0.1, start=[1e-12, 1])
+    session.catalogue.add("mine.py", OwnProblem("mine.py", problem))
+    page = open_explore("", session)
+    page.state.step()
+    settle(page)
+    settle(page)
+    assert ">7e-12<" in page.board.figures.html
+    assert ">1e-26<" in page.board.figures.html
 
 
 def test_a_failing_model_shows_its_own_error():

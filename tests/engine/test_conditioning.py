@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 import fastslow as fs
 from fastslow.gaussian_fit import GaussianFit
 from fastslow.snapshots.sketch import Sketch
-from fastslow.studies.conditioning import arrival, conditioning, fair_steps
+from fastslow.studies.conditioning import arrival, calls_to_outdo, conditioning, fair_steps
 from fastslow.truth import truth
 
 
@@ -37,3 +37,6 @@ def test_arrival_is_at_the_smallest_error_that_both_reached():
 
     assert arrival((path([8, 4, 2, 1.0]), path([8, 0.5, 0.1], 100))) == (1, (3, 1), (27, 109))
     assert arrival((path([8, 9.0]), path([8, 0.5]))) is None
+    stalled = path([8] + [7.9] * 20)
+    assert calls_to_outdo(path([8, 2, 0.5], 100), stalled) == 118
+    assert calls_to_outdo(path([8, 2, 0.5], 1000), stalled) is None

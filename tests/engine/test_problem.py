@@ -32,6 +32,7 @@ GOOD = {"forward": lambda theta: theta, "data": [1.0, 2.0], "noise_sd": 0.1, "st
         ({"prior": stats.norm()}, "prior must be None"),
         ({"prior": {"a": stats.poisson(3), "b": stats.norm()}}, "prior of 'a' must be a continuous"),
         ({"prior": {"a": stats.norm(), "b": stats.lognorm(1)}}, "start puts b at 0"),
+        ({"prior": {"a": stats.norm()}, "start": {"a": 0, "b": 1}}, "prior has no entry for b"),
         ({"forward": 3}, "forward must be a function"),
     ],
 )

@@ -4,7 +4,7 @@ from html import escape
 
 from fastslow.errors import InputError
 from fastslow.preconditioning import PAPER_DARCY, expected_cost
-from fastslow.studies.conditioning import arrival
+from fastslow.studies.conditioning import arrival, calls_to_outdo
 from fastslow_dashboard.compare.duel import Plan, Snapshot
 from fastslow_dashboard.components.text import banner, table
 from fastslow_dashboard.explore.replay import PAPER_SOURCE
@@ -52,7 +52,14 @@ def _descended(snapshot: Snapshot) -> tuple[str, str]:
         f"After {count(without.steps[-1], 'step')} without K the error is {brief(without.error[-1])}; "
         f"after {int(with_k.steps[-1]):,} with K it is {brief(with_k.error[-1])}."
     )
-    if (met := arrival((without, with_k))) is None:
+    met = arrival((without, with_k))
+    # Being first to an error that is hardly less than the start's is no win, if the run then stalls.
+    if (met is None or met.calls[0] <= CLEAR * met.calls[1]) and (calls := calls_to_outdo(with_k, without)):
+        return (
+            f"{ends}\nWithout K, {int(without.calls[-1]):,} model calls came no nearer than "
+            f"{brief(without.error.min())}. With it, {calls:,} came ten times nearer. K pays for itself."
+        ), "good"
+    if met is None:
         return (
             f"{ends}\nOne run never got nearer the MAP.",
             "warning",

@@ -47,6 +47,16 @@ LAYOUTS = {
     "density": (f'"kde true" minmax(230px, 3fr) "first second" minmax(110px, 1fr) {_HALVES}', None),
     "traces": ('"trace1" minmax(150px, 1fr) "trace2" minmax(150px, 1fr) / 1fr', None),
 }  # fmt: skip
+# With one parameter there is no joint density, and only one marginal and one trace.
+_LONE = {
+    "all": (
+        '"path error trace1" minmax(220px, 1fr) "path first figures" minmax(220px, 1fr) / 1fr 1fr 1fr',
+        f'"path error" 290px "first figures" 250px "trace1 trace1" 190px {_HALVES}',
+    ),
+    "path-density": (f'"path first" minmax(260px, 1fr) {_HALVES}', None),
+    "density": ('"first" minmax(260px, 1fr) / 1fr', None),
+    "traces": ('"trace1" minmax(260px, 1fr) / 1fr', None),
+}
 
 
 class StandardBoard:
@@ -59,6 +69,7 @@ class StandardBoard:
         self._cells = {"path": self.path.view, "error": self.error.view, "figures": self.figures}
         self.view = grid(self._cells, *LAYOUTS["all"])
         self._layout, self._shown = "all", set(self._cells)
+        self._templates: tuple[str, str | None] = LAYOUTS["all"]
         self._details: Any = None
         self._rested = False  # the error plot sat the last frame out
 
@@ -76,14 +87,15 @@ class StandardBoard:
         self._show()
         self.view.objects = list(self._cells.values())
 
-    def arrange(self, layout: str) -> None:
-        if layout != self._layout:
-            self._layout = layout
+    def arrange(self, layout: str, dim: int) -> None:
+        templates = (LAYOUTS | _LONE if dim == 1 else LAYOUTS)[layout]
+        if templates != self._templates:
+            self._layout, self._templates = layout, templates
             self._show()
-            self.view.stylesheets = [grid_css(*LAYOUTS[layout])]
+            self.view.stylesheets = [grid_css(*templates)]
 
     def _areas(self) -> set[str]:
-        return set(LAYOUTS[self._layout][0].replace('"', " ").split()) & {*self._cells, *LATER}
+        return set(self._templates[0].replace('"', " ").split()) & {*self._cells, *LATER}
 
     def _show(self) -> None:
         self._shown, self._details = self._areas() & set(self._cells), None
@@ -118,7 +130,8 @@ class StandardBoard:
         exact_known = problem.known.box is not None or problem.known.linear
         self.path.plot.title.text = "Path" + (" over Φ" if exact_known else "") + " (click to restart)"
         if "trace1" in self._shown:
-            for trace, coordinate, name, x_label in zip(self.traces, pair, names, ("", "step"), strict=True):
+            x_labels = "" if "trace2" in self._shown else "step", "step"
+            for trace, coordinate, name, x_label in zip(self.traces, pair, names, x_labels, strict=True):
                 others = [(s.steps, s.positions[:, coordinate], colour, dash) for s, colour, dash in overlays]
                 trace.draw(
                     scene.path.steps,
@@ -128,7 +141,7 @@ class StandardBoard:
                     others,
                     [(at, "") for at, _ in marks],
                 )
-        if "kde" in self._shown:
+        if self._shown & {"kde", "first"}:
             self._draw_densities(scene, names)
         if "figures" in self._shown:
             dt = dict(frame.recipe.settings, **{c.name: c.new for c in scene.marks}).get("dt")

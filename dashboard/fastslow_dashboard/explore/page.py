@@ -253,13 +253,13 @@ class ExplorePage(Page):
 
     def _arrange(self) -> None:
         state, key = self.state, self.state.choice.problem
-        gallery = None
+        gallery, dim = None, state.choice.current.dim
         if state.show == galleries.KEY and key in galleries.GALLERIES:
             gallery = self._galleries[key] = self._galleries.get(key) or galleries.load(key, self.session)
         elif state.show == "all" and self.session.presenting:
-            self.board.arrange("path-density" if state.tuning.temperature else "path-error")
+            self.board.arrange("path-density" if state.tuning.temperature else "path-error", dim)
         elif state.show != galleries.KEY:
-            self.board.arrange(state.show)
+            self.board.arrange(state.show, dim)
         if gallery is not self._gallery:
             if self._gallery:
                 self._gallery.hide()

@@ -78,8 +78,10 @@ def figures(frame: Frame, details: Details, names: tuple[str, ...], dt: float | 
     if frame.setup_calls:
         facts.append(f"K cost <b>{frame.setup_calls:,}</b> of the model calls")
     parts.append(f"<p>{'<br>'.join(facts)}</p>")
-    if details.stability_limit is not None and dt is not None:
-        parts.append(_gauge(dt, details.stability_limit))
+    # The limit holds near the MAP, and would falsely reassure a run that has diverged below it.
+    limit = details.stability_limit
+    if limit is not None and dt is not None and (frame.stable_dt is None or dt >= limit):
+        parts.append(_gauge(dt, limit))
     parts.append(banner(*_verdict(posterior, truth is not None and truth.exact)))
     return f'<div class="figures">{"".join(parts)}</div>'
 
@@ -127,11 +129,14 @@ def _moment_cells(moments: Moments | None, names: tuple[str, ...]) -> list[str]:
     if moments is None:
         return ["–"] * len(_moment_names(names))
     n = len(names)
-    spreads = [*moments.cov.diagonal()[:n], *([moments.cov[0, 1]] if n == 2 else [])]
-    floor = 1e-9 * max(moments.cov.diagonal().max(), 0)  # quadrature's zero is not quite one
-    return [f"{0 if value**2 < floor * 1e-9 else value:.5g}" for value in moments.mean[:n]] + [
-        f"{0 if abs(value) < floor else value:.3g}" for value in spreads
-    ]
+    sds = abs(moments.cov.diagonal()[:n]) ** 0.5
+
+    def shown(value: float, scale: float, digits: int) -> str:
+        return f"{0 if abs(value) < 1e-9 * scale else value:.{digits}g}"  # quadrature's zero is not quite one
+
+    cells = [shown(mean, sd, 5) for mean, sd in zip(moments.mean, sds, strict=False)]
+    cells += [f"{sd**2:.3g}" for sd in sds]
+    return [*cells, shown(moments.cov[0, 1], sds.prod(), 3)] if n == 2 else cells
 
 
 def _rounded(rate: float) -> str:

@@ -30,8 +30,8 @@ def shades(density: Array, peak: float) -> Array:
 
 def _fit_ticks(plot: Any, low: float, high: float, room: int) -> None:
     """As many ticks across as leave their labels apart, in about `room` characters."""
-    decimals = max(-math.floor(math.log10(max(high - low, 1e-12) / 3)), 0)
-    longest = max(len(f"{end:.{decimals}f}") for end in (low, high))
+    decimals = max(-math.floor(math.log10(max(high - low, 1e-300) / 3)), 0)
+    longest = min(max(len(f"{end:.{decimals}f}") for end in (low, high)), 7)  # past that, powers of ten
     plot.below[0].ticker.desired_num_ticks = min(max(room // (longest + 2), 2), 5)
 
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 import panel as pn
-from bokeh.models import ColumnDataSource, CustomJSTickFormatter, GlyphRenderer, Plot, Range1d
+from bokeh.models import ColumnDataSource, CustomJSTickFormatter, GlyphRenderer, LogAxis, Plot, Range1d
 from bokeh.palettes import Viridis256
 from bokeh.plotting import figure
 
@@ -21,6 +21,15 @@ for (const [size, mark] of [[1e9, "G"], [1e6, "M"], [1e3, "k"]])
   if (Math.abs(tick) >= size) return +(tick / size).toPrecision(4) + mark
 return String(+tick.toPrecision(6))
 """
+# Bokeh's own would write 5e-13 as 5.000e-13, and such labels collide.
+_SHORT_VALUES = """
+const largest = Math.max(...ticks.map(Math.abs))
+const tidy = (value) => (Math.abs(value) < 1e-9 * largest ? 0 : +value.toPrecision(13))
+const plain = (value) => String(tidy(value))
+const powered = (value) => (tidy(value) ? tidy(value).toExponential().replace("+", "") : "0")
+const room = (form) => Math.max(...ticks.map((value) => form(Math.abs(value)).length))
+return (room(plain) > Math.max(room(powered), 5) ? powered : plain)(tick).replaceAll("-", "−")
+"""
 
 
 def new_plot(title: str, x_label: str, y_label: str, **options: Any) -> Any:
@@ -37,9 +46,12 @@ def new_plot(title: str, x_label: str, y_label: str, **options: Any) -> Any:
     }  # fmt: skip
     plot = figure(title=title, x_axis_label=x_label, y_axis_label=y_label, **(defaults | options))
     plot.toolbar.logo = None
+    short = CustomJSTickFormatter(code=_SHORT_VALUES)
     for axis in (*plot.xaxis, *plot.yaxis):
         axis.ticker.update(desired_num_ticks=5, num_minor_ticks=0)
         axis.update(major_tick_in=0, major_tick_out=0, minor_tick_out=0, major_label_standoff=4)
+        if not isinstance(axis, LogAxis):
+            axis.formatter = short
     return plot
 
 

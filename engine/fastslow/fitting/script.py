@@ -52,9 +52,9 @@ def python_source(fit: FitProblem, start: Mapping[str, float] | None = None) -> 
         lines.append(
             f"noise_sd = {columns[data.noise] if isinstance(data.noise, str) else float(data.noise)}"
         )
-    values = {name: float((start or fit.start)[name]) for name in fit.names}
-    signs = _free_signs(fit, values)
-    lines.append(f"start = {values!r}")
+    first = {name: float((start or fit.start)[name]) for name in fit.names}
+    signs = _free_signs(fit, first)
+    lines.append(f"start = {first!r}")
     lines += ["", "", "def model(theta):", unpack, f"    return {right}", "", ""]
     if data.noise is not None and not _is_restricted(fit, signs):
         lines.append("problem = fs.Problem(model, observed, noise_sd=noise_sd, start=start)")

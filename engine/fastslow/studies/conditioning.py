@@ -91,3 +91,11 @@ def arrival(paths: tuple[Sketch, ...]) -> Arrival | None:
         tuple(int(path.steps[row]) for path, row in rows),
         tuple(int(path.calls[row]) for path, row in rows),
     )
+
+
+def calls_to_outdo(path: Sketch, other: Sketch) -> int | None:
+    """The calls that took `path` to a tenth of the other's least error, if the other had as many and stalled."""
+    if other.error.min() <= NEAR_ENOUGH * other.error[0]:
+        return None
+    calls = path.calls[path.error <= other.error.min() / 10]
+    return int(calls[0]) if len(calls) and calls[0] <= other.calls[-1] else None

@@ -34,7 +34,9 @@ class Scorer:
     def measure(self) -> str:
         """What `distance` means, in words."""
         return (
-            "total variation" if self.planar else f"total variation, averaged over {len(self.axes)} marginals"
+            "total variation"
+            if self.planar or len(self.axes) == 1
+            else f"total variation, averaged over {len(self.axes)} marginals"
         )
 
     def of_law(self, law: Truth) -> Picture:

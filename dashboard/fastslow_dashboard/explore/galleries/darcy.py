@@ -54,6 +54,7 @@ class DarcyGallery:
             Action("Stop the rivals", self.hide, "stop", hidden=lambda: not self._running),
             layout="bar",
         )
+        self._buttons.stylesheets = [*self._buttons.stylesheets, "button { white-space: normal !important; }"]
         cells = {
             "fields": self.fields.view, "marginals": self.marginals.view,
             "rivals": stack(self.key, self._buttons, styles={"gap": "3px"}), "error": self.error.view,

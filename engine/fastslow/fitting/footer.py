@@ -4,7 +4,7 @@ import re
 
 from fastslow.fitting.grid import Row
 from fastslow.fitting.messages import listed, on_lines, quoted
-from fastslow.fitting.numerals import is_missing, is_number, is_text
+from fastslow.fitting.numerals import Cell, is_missing, is_number, is_text
 
 _SUMMARY = re.compile(
     r"(?:grand |sub-?)?totals?|sum|summe|gesamt|mean|average|avg|median|mittelwert|moyenne|promedio"
@@ -17,13 +17,12 @@ _MOST_ROWS = 100
 
 def split_footer(rows: list[Row], numeric: list[int]) -> tuple[list[Row], list[str]]:
     """The rows of data, and notes on what was left out or is in doubt."""
-    column = next((c for c in range(numeric[0]) if any(row.at(c) != "" for row in rows[:20])), numeric[0])
-    above = rows[: max(1, len(rows) // 2)][:_MOST_ROWS]
-    numbered = not any(is_text(row.at(column)) for row in above)  # so that any word there stands out
+    column = _label_column(rows, numeric)
+    usual = {_word(row.at(column)) for row in rows[: max(1, len(rows) // 3)][:_MOST_ROWS]}
+    numbered = usual == {""}  # so that any word there stands out
 
     def label(row: Row) -> str:
-        text = str(row.at(column)) if is_text(row.at(column)) else ""
-        return re.sub(r"\(.*\)|[.:]", "", text).strip().casefold()
+        return "" if (word := _word(row.at(column))) in usual else word
 
     def is_remark(row: Row) -> bool:
         cells = [row.at(c) for c in numeric]
@@ -52,3 +51,16 @@ def split_footer(rows: list[Row], numeric: list[int]) -> tuple[list[Row], list[s
             "If they sum up other rows, delete them."
         )
     return rows[:end], notes
+
+
+def _word(cell: Cell) -> str:
+    return re.sub(r"\(.*\)|[.:]", "", str(cell)[:100]).strip().casefold() if is_text(cell) else ""
+
+
+def _label_column(rows: list[Row], numeric: list[int]) -> int:
+    """Where the last rows name a summary, or else the first column that is in use."""
+    for row in reversed(rows[-10:]):
+        for column, cell in enumerate(row.cells):
+            if _SUMMARY.fullmatch(_word(cell)):
+                return column
+    return next((c for c in range(numeric[0]) if any(row.at(c) != "" for row in rows[:20])), numeric[0])

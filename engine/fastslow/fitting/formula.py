@@ -15,7 +15,7 @@ from fastslow.fitting.grammar import PI, parse_sides
 from fastslow.fitting.messages import Choice, FormulaError, Question, listed, quoted
 from fastslow.fitting.tokens import as_typed
 
-_UNIT_SUFFIX = re.compile(r"\s*(?:\([^()]*\)|\[[^\[\]]*\])$|(?:,| /| in) \S+$|/[^\s/]+$")
+_UNIT_SUFFIX = re.compile(r"\s*(?:\([^()]*\)|（[^（）]*）|\[[^\[\]]*\])$|(?:,| /| in) \S+$|/[^\s/]+$")
 
 
 @dataclass(frozen=True)

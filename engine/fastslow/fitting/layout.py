@@ -163,7 +163,8 @@ def _is_units(row: Row) -> bool:
 
 def _add_units(layout: Layout, units: Row) -> None:
     for column, name in enumerate(layout.names):
-        if name and (unit := tidy(units.at(column)).strip("()[]")) not in ("", "-"):
+        unit = tidy(units.at(column)).strip("()[]")
+        if name and unit not in ("", "-") and not name.endswith((f"({unit})", f"[{unit}]")):
             layout.names[column] = f"{name} ({unit})"
     layout.notes.append(f"Line {units.line} was read as the columns' units.")
 

@@ -261,6 +261,7 @@ def labelled(labels, *footer):
         labelled("ABC", "Mean", "S.D.", "Max"),
         labelled("ABC", "Standard deviation"),
         labelled(["", "", ""], "Mean"),
+        "\n".join(",".join(line.split(",")[::-1]) for line in labelled("123", "Mean", "SEM").splitlines()),
         "\n".join("," + line for line in (CLEAN + "Average,5402.25").splitlines()),
     ],
 )
@@ -272,6 +273,7 @@ def test_summary_rows_are_not_data(content):
 
 def test_a_row_that_only_may_be_a_summary_is_kept():
     assert numbers(labelled(["DE", "FR", "NO"], "SE"))["time"] == [*TIME, 7]
+    assert numbers(labelled(["mean"] * 3, "mean"))["time"] == [*TIME, 7]
     assert not read_table(labelled(["DE", "FR", "NO"], "SE")).notes
     assert read_table(labelled("123", "Blank"))["time"].numbers().tolist() == [*TIME, 7]
     assert "'Blank' were kept as data (line 5)" in read_table(labelled("123", "Blank")).notes[0]

@@ -11,7 +11,7 @@ from typing import Any
 from bokeh.document.events import DocumentPatchedEvent, MessageSentEvent
 from bokeh.protocol.messages.patch_doc import patch_doc
 from panel.io.model import monkeypatch_events
-from panel.io.state import set_curdoc
+from panel.io.state import set_curdoc, state
 
 _sending: set[asyncio.Task[None]] = set()  # the event loop holds its tasks only weakly
 
@@ -19,6 +19,8 @@ _sending: set[asyncio.Task[None]] = set()  # the event loop holds its tasks only
 @contextmanager
 def together(document: Any) -> Iterator[None]:
     """On the server's thread."""
+    # Until a page has finished loading Panel drops its changes, though the browser may have its copy already.
+    state._connected[document] = True
     with set_curdoc(document):
         if document.callbacks.hold_value:
             yield

@@ -129,3 +129,12 @@ def test_a_slow_model_runs_only_when_asked_and_stops(visit, tmp_path, ending):
                 break
         assert log.read_text() == calls
         tab.close()
+
+
+def test_a_paused_link_shows_its_figures_to_a_servers_first_visitor(visit):
+    """Its only frame is drawn while the page is still loading."""
+    with Server() as server:
+        tab = visit("at=0", on=server)
+        tab.sees("stability limit")
+        tab.sees("steps a second")
+        tab.close()

@@ -180,8 +180,6 @@ class StandardBoard:
                 "This run seeks the MAP,\nso there is no density.",
                 "At ν = 0 the target\nis a single point.",
             )
-        elif scene.pair[0] == scene.pair[1]:
-            notes = ("One parameter:\nsee its marginal.",) * 2
         else:
             waiting = (
                 f"Burn-in:\n{details.burn_in_left:,} steps to go"

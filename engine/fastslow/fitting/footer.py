@@ -4,7 +4,7 @@ import re
 
 from fastslow.fitting.grid import Row
 from fastslow.fitting.messages import listed, on_lines, quoted
-from fastslow.fitting.numerals import Cell, is_missing, is_number, is_text
+from fastslow.fitting.numerals import Cell, is_text
 
 _SUMMARY = re.compile(
     r"(?:grand |sub-?)?totals?|sum|summe|gesamt|mean|average|avg|median|mittelwert|moyenne|promedio"
@@ -25,9 +25,8 @@ def split_footer(rows: list[Row], numeric: list[int]) -> tuple[list[Row], list[s
         return "" if (word := _word(row.at(column))) in usual else word
 
     def is_remark(row: Row) -> bool:
-        cells = [row.at(c) for c in numeric]
-        is_gap = len(row.cells) > 1 and all(map(is_missing, cells))
-        return not any(map(is_number, cells)) and not is_gap and bool(label(row) or is_text(row.cells[0]))
+        is_data = row.has_number(numeric) or row.is_gap(numeric)
+        return not is_data and bool(label(row) or is_text(row.cells[0]))
 
     end = len(rows)
     for index in range(len(rows) - 1, max(len(rows) - _MOST_ROWS, 1) - 1, -1):

@@ -5,7 +5,7 @@ import unicodedata
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from fastslow.fitting.numerals import Cell
+from fastslow.fitting.numerals import Cell, is_missing, is_number, is_text
 
 _INVISIBLE = re.compile(r"\x1b\[[0-9;]{0,20}m|[\x00-\x08\x0e-\x1f\x7f\ufeff\u200b\u200e\u200f\u202a-\u202e]")
 
@@ -16,6 +16,15 @@ class Row(NamedTuple):
 
     def at(self, column: int) -> Cell:
         return self.cells[column] if column < len(self.cells) else ""
+
+    def has_number(self, columns: list[int]) -> bool:
+        return any(is_number(self.at(column)) for column in columns)
+
+    def has_text(self, columns: list[int]) -> bool:
+        return any(is_text(self.at(column)) for column in columns)
+
+    def is_gap(self, columns: list[int]) -> bool:
+        return len(self.cells) > 1 and all(is_missing(self.at(column)) for column in columns)
 
 
 @dataclass

@@ -10,7 +10,7 @@ from fastslow.fitting.delimited import split_line
 from fastslow.fitting.footer import split_footer
 from fastslow.fitting.grid import Grid, Row, tidy
 from fastslow.fitting.messages import counted, on_lines, quoted
-from fastslow.fitting.numerals import Cell, is_missing, is_number, is_text
+from fastslow.fitting.numerals import Cell, is_number, is_text
 
 _ONE_UNIT = (
     r"(?:[pnµμumcdhkMG]?(?:mol|Hz|Pa|eV|Wh|bar|ohm|rad|[smglLAVWJNKMΩ])|°[CF]?|deg ?[CF]?|[CF%‰1-]"
@@ -80,28 +80,16 @@ def _numeric_columns(sample: list[Row]) -> list[int]:
     return sorted({column for row in rows for column, cell in enumerate(row.cells) if is_number(cell)})
 
 
-def _has_number(row: Row, numeric: list[int]) -> bool:
-    return any(is_number(row.at(column)) for column in numeric)
-
-
-def _has_text(row: Row, numeric: list[int]) -> bool:
-    return any(is_text(row.at(column)) for column in numeric)
-
-
 def _first_data_row(sample: list[Row], numeric: list[int]) -> int:
     def is_clean(row: Row) -> bool:
-        return not _has_text(row, numeric) and 2 * sum(is_number(row.at(c)) for c in numeric) > len(numeric)
+        return not row.has_text(numeric) and 2 * sum(is_number(row.at(c)) for c in numeric) > len(numeric)
 
-    with_number = next(index for index, row in enumerate(sample) if _has_number(row, numeric))
+    with_number = next(index for index, row in enumerate(sample) if row.has_number(numeric))
     first = next((index for index, row in enumerate(sample) if is_clean(row)), with_number)
     # Rows with gaps or typing mistakes just above it are data too, and must be accounted for.
-    while first and (_has_number(sample[first - 1], numeric) or _is_gap(sample[first - 1], numeric)):
+    while first and (sample[first - 1].has_number(numeric) or sample[first - 1].is_gap(numeric)):
         first -= 1
     return first
-
-
-def _is_gap(row: Row, numeric: list[int]) -> bool:
-    return len(row.cells) > 1 and all(is_missing(row.at(column)) for column in numeric)
 
 
 def _under_detected_header(grid: Grid, first: int, numeric: list[int], width: int) -> Layout:
@@ -126,7 +114,7 @@ def _under_detected_header(grid: Grid, first: int, numeric: list[int], width: in
             return Layout(names, line, rows[first:])
     # Names such as 'time, 400, 500' are partly numbers.
     for index in range(min(first + 20, len(rows) - 1) - 1, first - 1, -1):
-        if _has_text(rows[index], numeric) and all(_has_text(row, numeric) for row in rows[first:index]):
+        if rows[index].has_text(numeric) and all(row.has_text(numeric) for row in rows[first:index]):
             note = f"Line {rows[index].line} holds both text and numbers, and was taken as the header."
             return Layout(
                 _names_on(grid, rows[index].line, width), rows[index].line, rows[index + 1 :], [note]

@@ -11,7 +11,7 @@ from fastslow.problem import Problem
 from fastslow.solving import mixing, moves
 from fastslow.solving.mixture import Mixture, refit
 from fastslow.solving.moves import INDEPENDENT, MULTISCALE, PCN, Positions
-from fastslow.solving.ridge import Ridge, Straightened, straighten
+from fastslow.solving.ridge import Ridge, straighten
 
 CHAINS = 16
 BLOCK = 8  # moves in one step of the solve
@@ -74,9 +74,7 @@ class Chains:
 def launch(modes: list[Mode], rng: np.random.Generator) -> Asking[Chains]:
     """Start the chains apart, and in every mode, so that their agreement will mean something."""
     dim, centre = len(modes[0].point), modes[0].point
-    frame, ridge, lost = Straightened(modes[0].root * modes[0].widths)
-    if len(modes) == 1:
-        frame, ridge, lost = yield from straighten(modes[0])
+    frame, ridge, lost = yield from straighten(modes)
     sizes = np.linalg.norm(frame, axis=1)[:, None]
     means, roots = np.zeros((len(modes), dim)), np.tile(np.eye(dim), (len(modes), 1, 1))
     for k, mode in enumerate(modes[1:], 1):

@@ -4,12 +4,11 @@ Chains that move along straight lines stay near its middle, agree with each othe
 Here points are z = (u, s), in which the mode's Gaussian is standard and s runs along the ridge.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from fastslow.arrays import Array
 from fastslow.optimise.asking import Asking
@@ -32,7 +31,9 @@ class Ridge:
     across: Array  # (stations, d − 1)
 
     @cached_property
-    def _spline(self) -> CubicSpline:
+    def _spline(self) -> Any:
+        from scipy.interpolate import CubicSpline  # slow to import, and most solves have no ridge
+
         return CubicSpline(self.along, self.across)
 
     def bend(self, points: Array) -> Array:
@@ -66,7 +67,7 @@ class _Station(NamedTuple):
 class _Trail:
     mode: Mode
     frame: Array
-    stations: list[_Station] = field(default_factory=list)
+    stations: list[_Station]
     lost: bool = False
 
     @property
@@ -82,11 +83,12 @@ class _Trail:
         return float(np.abs(rise - np.polynomial.Polynomial.fit(along, rise, 2)(along)).max())
 
 
-def straighten(mode: Mode) -> Asking[Straightened]:
-    """Coordinates for the chains. It is sent Φ_R."""
+def straighten(modes: list[Mode]) -> Asking[Straightened]:
+    """Coordinates for the chains, about the best mode. It is sent Φ_R."""
+    mode = modes[0]
     plain = mode.root * mode.widths
     # A ridge that curves away from the Gaussian's longest axis makes Φ_R rise too soon along it.
-    if len(mode.point) == 1 or mode.widths[-1] >= 0.6:
+    if len(modes) > 1 or len(mode.point) == 1 or mode.widths[-1] >= 0.6:
         return Straightened(plain)
     trails = [(yield from _trace(mode, np.column_stack([plain[:, :-1], mode.root[:, -1]])))]
     while len(trails) < MOST_TRAILS and (trails[-1].lost or trails[-1].oddness > 1):

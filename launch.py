@@ -27,7 +27,9 @@ def install(extra: str) -> None:
     steps = [] if any(ENVIRONMENT.glob("installed-*")) else [[sys.executable, "-m", "venv", str(ENVIRONMENT)]]
     # Most installed modules are never imported, so leave byte-compiling to first use where Python keeps the result.
     options = ["--quiet"] if sys.dont_write_bytecode else ["--quiet", "--no-compile"]
-    steps.append([str(PYTHON), "-m", "pip", "install", *options, "--editable", f".[{extra}]" if extra else "."])
+    steps.append(
+        [str(PYTHON), "-m", "pip", "install", *options, "--editable", f".[{extra}]" if extra else "."]
+    )
     for step in steps:
         if subprocess.call(step, cwd=ROOT):
             sys.exit("The installation failed; the cause is above. Once it is mended, run this again.")

@@ -21,7 +21,9 @@ def main():
         def record(count):
             for _ in range(count):
                 shot = Image.open(io.BytesIO(tab.page.screenshot())).convert("RGB")
-                shots.append(shot.resize((WIDTH, WIDTH * shot.height // shot.width), Image.Resampling.LANCZOS))
+                shots.append(
+                    shot.resize((WIDTH, WIDTH * shot.height // shot.width), Image.Resampling.LANCZOS)
+                )
 
         tab.until(lambda: tab.data("path"))
         tab.press("Play")

@@ -10,7 +10,7 @@ from typing import Any
 import panel as pn
 from tornado.websocket import WebSocketClosedError
 
-from fastslow.errors import FastslowWarning, InputError
+from fastslow.core.errors import FastslowWarning, InputError
 from fastslow_dashboard.catalogue import from_file
 from fastslow_dashboard.session import Session
 from fastslow_dashboard.shell import Shell

@@ -7,7 +7,7 @@ from typing import Any
 
 import param
 
-from fastslow.problem import Problem
+from fastslow.core.problem import Problem
 from fastslow.problems import PROBLEMS
 from fastslow.problems.base import BuiltIn
 from fastslow_dashboard import links
@@ -28,7 +28,7 @@ class OwnProblem:
 @functools.cache
 def from_file(file: Path) -> OwnProblem:
     """Loaded once, and shared by all visitors."""
-    from fastslow.problem_file import load_problem
+    from fastslow.core.problem_file import load_problem
 
     return OwnProblem(file.name, load_problem(file), file=file)
 

@@ -29,7 +29,7 @@ def serve(
     show: Annotated[bool, typer.Option(help="Open a browser.")] = True,
 ) -> None:
     """Serve the fastslow dashboard."""
-    from fastslow.errors import InputError
+    from fastslow.core.errors import InputError
     from fastslow_dashboard.catalogue import from_file
     from fastslow_dashboard.fairness import SHARES
 
@@ -72,7 +72,7 @@ def room_addresses() -> list[str]:
 def _start(paths: list[Path], port: int | None, classroom: bool) -> Any:
     from panel.io.server import get_server
 
-    from fastslow.errors import InputError
+    from fastslow.core.errors import InputError
     from fastslow_dashboard.app import create_app
 
     def dashboard() -> Any:
@@ -86,10 +86,16 @@ def _start(paths: list[Path], port: int | None, classroom: bool) -> Any:
     if chosen is None:
         raise InputError(f"Port {port} is in use or not allowed. Give another with --port, or leave it out.")
     server = get_server(
-        {"/": dashboard}, port=chosen, address=host or None, title="fastslow", start=False, location=False,
+        {"/": dashboard},
+        port=chosen,
+        address=host or None,
+        title="fastslow",
+        start=False,
+        location=False,
         websocket_origin=[f"{name}:{chosen}" for name in names],
-        check_unused_sessions_milliseconds=3000, unused_session_lifetime_milliseconds=20_000,
-    )  # fmt: skip
+        check_unused_sessions_milliseconds=3000,
+        unused_session_lifetime_milliseconds=20_000,
+    )
     server.start()
     return server
 

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from fastslow.errors import Cancelled, InputError, ModelError
+from fastslow.core.errors import Cancelled, InputError, ModelError
 from fastslow_dashboard.fairness import SHARES
 from fastslow_dashboard.pacing import Pacer
 

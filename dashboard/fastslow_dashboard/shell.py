@@ -71,27 +71,42 @@ class Shell(param.Parameterized):
 
         self._sidebar = stack(margin=(10, 12))
         self._main = stack(
-            sizing_mode="stretch_both", margin=(8, 12, 6, 12),
+            sizing_mode="stretch_both",
+            margin=(8, 12, 6, 12),
             styles={"container": "main / inline-size", "overflow": "hidden auto", "min-width": "0"},
-        )  # fmt: skip
+        )
         self._beside = pn.Column(sizing_mode="stretch_height", margin=0, visible=False)
         self._header = Controls(
             Setting(self, "page", kind="tabs"),
             Action("Link", lambda: session.pulse.tell(link=True), "link", hint="A link that reproduces this"),
             Action(
-                lambda: "Leave" if session.presenting else "Present", lambda: self._command("present"), "present",
+                lambda: "Leave" if session.presenting else "Present",
+                lambda: self._command("present"),
+                "present",
                 hint="Presenter mode (P). Keys: space plays, S steps, R resets, N goes to the next",
             ),
             layout="header",
-        )  # fmt: skip
+        )
         reader = links.Reader(query)
         dark = reader.take("theme", _is_dark, False)
         self.view = Frame(
-            title="fastslow", site_url="", header=[self._header, session.pulse], sidebar=[self._sidebar],
-            main=[pn.Row(self._main, self._beside, sizing_mode="stretch_both", margin=0, styles={"min-height": "0"})],
-            sidebar_width=304, sidebar_resizable=False, busy_indicator=None, dark_theme=dark,
-            theme_config=THEME, sx=FRAME, raw_css=[asset("page.css")],
-        )  # fmt: skip
+            title="fastslow",
+            site_url="",
+            header=[self._header, session.pulse],
+            sidebar=[self._sidebar],
+            main=[
+                pn.Row(
+                    self._main, self._beside, sizing_mode="stretch_both", margin=0, styles={"min-height": "0"}
+                )
+            ],
+            sidebar_width=304,
+            sidebar_resizable=False,
+            busy_indicator=None,
+            dark_theme=dark,
+            theme_config=THEME,
+            sx=FRAME,
+            raw_css=[asset("page.css")],
+        )
         self.view.param.watch(lambda _: session.request_draw(), "dark_theme")
         session.param.watch(self._present, "presenting")
         reader.fill(session, ["presenting"])

@@ -6,8 +6,8 @@ from typing import Any
 
 import param
 
-from fastslow.errors import InputError
-from fastslow.settings import Scale
+from fastslow.core.errors import InputError
+from fastslow.core.settings import Scale
 
 SMALLEST, LARGEST = 1e-15, 1e9  # of a logarithmic setting
 LARGEST_WHOLE = 2**53

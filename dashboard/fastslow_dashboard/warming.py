@@ -8,7 +8,7 @@ import time
 
 from fastslow import precompiling
 
-LATER = ("scipy.stats", "fastslow.preconditioning", "fastslow.storage", "scipy.optimize")
+LATER = ("scipy.stats", "fastslow.running.preconditioning", "fastslow.loading", "scipy.optimize")
 PAUSE_SECONDS = 6  # the first page has the processor to itself
 
 

@@ -8,8 +8,8 @@ from typing import Any
 
 # Each name is imported when it is first used, so that workers and `fastslow --help` start quickly.
 _HOMES = {
-    "Problem": "problem",
-    "Run": "run",
+    "Problem": "core.problem",
+    "Run": "running.run",
     "Multiscale": "methods.multiscale",
     "ExactGradient": "methods.exact_gradient",
     "ALDI": "methods.aldi",
@@ -19,15 +19,15 @@ _HOMES = {
     "UKS": "methods.uks",
     "CBS": "methods.cbs",
     "PCN": "methods.pcn",
-    "GaussianFit": "gaussian_fit",
-    "precondition": "preconditioning",
+    "GaussianFit": "core.gaussian_fit",
+    "precondition": "running.preconditioning",
     "solve": "solving",
-    "load": "storage",
-    "load_problem": "problem_file",
-    "UMBridgeModel": "umbridge_model",
-    "InputError": "errors",
-    "ModelError": "errors",
-    "FastslowWarning": "errors",
+    "load": "loading",
+    "load_problem": "core.problem_file",
+    "UMBridgeModel": "evaluation.umbridge",
+    "InputError": "core.errors",
+    "ModelError": "core.errors",
+    "FastslowWarning": "core.errors",
 }
 _MODULES = ("problems", "studies")
 

@@ -9,10 +9,10 @@ import numpy as np
 from scipy.linalg import eigh
 
 import fastslow as fs
-from fastslow.preconditioning import PAPER_DARCY, SOURCES
+from fastslow.problems.truth import truth
+from fastslow.running.preconditioning import PAPER_DARCY, SOURCES
 from fastslow.studies.entrants import method_for
 from fastslow.studies.race import ENTRANTS, race, standings
-from fastslow.truth import truth
 
 SAMPLERS = [
     "multiscale",

@@ -16,10 +16,10 @@ import fastslow as fs
 from fastslow.diagnostics.ess import effective_sizes
 from fastslow.diagnostics.estimates import wrap
 from fastslow.evaluation import Evaluator
+from fastslow.problems.truth import truth
 from fastslow.studies import Sweep, suggest
 from fastslow.studies.measures import moment_error
 from fastslow.studies.tracing import Tracer, varied
-from fastslow.truth import truth
 
 PROBLEMS = ("elliptic", "bimodal", "linear", "banana", "rugged", "torus")
 # σ, Δ as a multiple of the suggested one, J, and seeds. A posterior's cells cost far more, so it has fewer.

@@ -11,7 +11,7 @@ from fastslow_dashboard.anatomy.state import MOST_CHANGES, OPENINGS, ORDER
 from fastslow_dashboard.links import Reader
 from fastslow_dashboard.session import Session
 
-pytestmark = pytest.mark.filterwarnings("ignore::fastslow.errors.FastslowWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::fastslow.core.errors.FastslowWarning")
 
 
 def settle(page):

@@ -16,7 +16,7 @@ from fastslow_dashboard.links import Reader
 from fastslow_dashboard.plots.multiples import round_ticks
 from fastslow_dashboard.session import Session
 
-pytestmark = pytest.mark.filterwarnings("ignore::fastslow.errors.FastslowWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::fastslow.core.errors.FastslowWarning")
 
 
 def open_page(own=None, **query):

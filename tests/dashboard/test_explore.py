@@ -15,7 +15,7 @@ from fastslow_dashboard.explore.presets import PRESETS
 from fastslow_dashboard.links import Reader
 from fastslow_dashboard.session import Session
 
-pytestmark = pytest.mark.filterwarnings("ignore::fastslow.errors.FastslowWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::fastslow.core.errors.FastslowWarning")
 
 
 def path_of(page):
@@ -105,9 +105,15 @@ ENDS = st.sampled_from([1e-15, 1e-8, 1e-3, 1, 10, 1e9])
 
 @settings(max_examples=40, derandomize=True, deadline=None, phases=[Phase.generate])
 @given(
-    problem=st.sampled_from([key for key in PROBLEMS if key != "darcy"]), sigma=ENDS, delta=ENDS | st.just(0), dt=ENDS,
-    J=st.sampled_from([1, 64]), nu=st.sampled_from([0, 1e-9, 0.01, 1]), adjusted=st.booleans(), exact=st.booleans(),
-)  # fmt: skip
+    problem=st.sampled_from([key for key in PROBLEMS if key != "darcy"]),
+    sigma=ENDS,
+    delta=ENDS | st.just(0),
+    dt=ENDS,
+    J=st.sampled_from([1, 64]),
+    nu=st.sampled_from([0, 1e-9, 0.01, 1]),
+    adjusted=st.booleans(),
+    exact=st.booleans(),
+)
 def test_no_setting_gives_anything_worse_than_a_message(**link):
     page = one_page()
     page.apply(Reader(link | {"at": 60, "burn_in": 0, "show": "all"}))

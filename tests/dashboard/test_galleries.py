@@ -12,7 +12,7 @@ from fastslow_dashboard.explore import galleries
 from fastslow_dashboard.explore.galleries import darcy
 from fastslow_dashboard.session import Session
 
-pytestmark = pytest.mark.filterwarnings("ignore::fastslow.errors.FastslowWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::fastslow.core.errors.FastslowWarning")
 
 
 @pytest.fixture(scope="module")

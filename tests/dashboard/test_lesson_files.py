@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fastslow.errors import InputError
+from fastslow.core.errors import InputError
 from fastslow_dashboard.lessons.lesson import parse_lesson
 from fastslow_dashboard.lessons.library import load_library
 from fastslow_dashboard.session import Session
@@ -37,8 +37,12 @@ def load(folder, **files):
 def test_a_short_file_is_read():
     (experiment,) = parse_lesson("mine", GOOD).experiments
     assert experiment.query(running=False) == {
-        "problem": "banana", "dt": "2e-3", "start": "1,2.5", "stop_at": "50", "at": "0",
-    }  # fmt: skip
+        "problem": "banana",
+        "dt": "2e-3",
+        "start": "1,2.5",
+        "stop_at": "50",
+        "at": "0",
+    }
     assert experiment.choices == ("Yes", "No", "10")
     assert experiment.html == {
         "setup": "<p>Before.</p>\n",

@@ -6,7 +6,7 @@ from fastslow_dashboard.lessons.library import load_library
 from fastslow_dashboard.session import Session
 from fastslow_dashboard.shell import Shell
 
-pytestmark = pytest.mark.filterwarnings("ignore::fastslow.errors.FastslowWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::fastslow.core.errors.FastslowWarning")
 LIBRARY = load_library([])
 
 

@@ -21,7 +21,7 @@ from fastslow_dashboard.session import Session
 from fastslow_dashboard.tune.page import TunePage
 from fastslow_dashboard.tune.rulers import Ruler, decade_ticks
 
-pytestmark = pytest.mark.filterwarnings("ignore::fastslow.errors.FastslowWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::fastslow.core.errors.FastslowWarning")
 
 SMALL = {"across_count": 4, "up_count": 3, "seeds": 3, "budget": 4500}
 

@@ -26,9 +26,15 @@ def test_numbers_as_people_type_them(name, text, value):
 
 @pytest.mark.parametrize(
     ("name", "text", "reason"),
-    [("dt", "nan", "not a number"), ("dt", "0", "out of range"), ("dt", "1,500", "two ways"),
-     ("J", "2.5", "whole"), ("J", "65", "1 to 64"), ("variant", "best", "standard, additive")],
-)  # fmt: skip
+    [
+        ("dt", "nan", "not a number"),
+        ("dt", "0", "out of range"),
+        ("dt", "1,500", "two ways"),
+        ("J", "2.5", "whole"),
+        ("J", "65", "1 to 64"),
+        ("variant", "best", "standard, additive"),
+    ],
+)
 def test_refusals_give_the_reason(name, text, reason):
     with pytest.raises(fs.InputError, match=reason):
         read_value(SETTINGS[name], text)

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from fastslow.arrays import Array
+from fastslow.core.arrays import Array
 from fastslow_dashboard.anatomy.specimen import Lens, Specimen
 from fastslow_dashboard.anatomy.state import ORDER
 from fastslow_dashboard.anatomy.words import number, times
@@ -80,9 +80,16 @@ class Drawing:
             turn: Mark = {"during": self._turn(j)} if phase == "slopes" else {}
             if phase in ("explorers", "slopes", "pulls"):
                 self._add(
-                    f"spoke{j}", "line", [theta, place], GREY if phase != "slopes" else colour, 1,
-                    width=2.2 if phase == "slopes" else 1, opacity=0.8, start=[theta, theta], **turn,
-                )  # fmt: skip
+                    f"spoke{j}",
+                    "line",
+                    [theta, place],
+                    GREY if phase != "slopes" else colour,
+                    1,
+                    width=2.2 if phase == "slopes" else 1,
+                    opacity=0.8,
+                    start=[theta, theta],
+                    **turn,
+                )
             if phase == "drift":
                 old = self.ring * step.directions[j]
                 here, turn = old + self.move, {"via": old}
@@ -104,9 +111,15 @@ class Drawing:
         for j, pull in enumerate(self.step.pulls * self.lens.pulls / self.lens.radius):
             tail = self.ring * self.step.directions[j]
             self._add(
-                f"pull{j}", "arrow", [tail, tail + pull], self._pull_colour(j), 4,
-                width=4 if self.J <= 16 else 2.5, start=[tail, tail], during=self._turn(j),
-            )  # fmt: skip
+                f"pull{j}",
+                "arrow",
+                [tail, tail + pull],
+                self._pull_colour(j),
+                4,
+                width=4 if self.J <= 16 else 2.5,
+                start=[tail, tail],
+                during=self._turn(j),
+            )
 
     def _pull_colour(self, j: int) -> str:
         return UPHILL if self.step.slopes[j] > 0 else DOWNHILL
@@ -123,9 +136,15 @@ class Drawing:
         if now:
             for j in range(self.J):
                 self._add(
-                    f"pull{j}", "arrow", joints[j : j + 2], self._pull_colour(j), 4, width=2.6,
-                    start=[ORIGIN, ORIGIN], during=self._turn(j, 0, 0.6),
-                )  # fmt: skip
+                    f"pull{j}",
+                    "arrow",
+                    joints[j : j + 2],
+                    self._pull_colour(j),
+                    4,
+                    width=2.6,
+                    start=[ORIGIN, ORIGIN],
+                    during=self._turn(j, 0, 0.6),
+                )
             self._add("others", "specks", self.scale * step.others, INK, 1, width=4, opacity=0.3, **last)
             self._add("exact", "arrow", [ORIGIN, exact], EXACT, 2, width=4.5, start=[ORIGIN, ORIGIN], **last)
             self._label("sum", "sum of the pulls", tip, side, INK, **late)
@@ -142,9 +161,16 @@ class Drawing:
             self._add("outline", "patch", outline, NOISE, 0, width=1.2, during=[0, 0.3])
             for j in range(self.J):
                 self._add(
-                    f"kick{j}", "arrow", joints[j : j + 2], NOISE, 4, width=1.6, opacity=0.85,
-                    start=joints[[j, j]], during=[0.7 * j / self.J, 0.7 * (j + 1) / self.J],
-                )  # fmt: skip
+                    f"kick{j}",
+                    "arrow",
+                    joints[j : j + 2],
+                    NOISE,
+                    4,
+                    width=1.6,
+                    opacity=0.85,
+                    start=joints[[j, j]],
+                    during=[0.7 * j / self.J, 0.7 * (j + 1) / self.J],
+                )
             self._label("noise", "noise", joints[-1], joints[-1] - tip, NOISE, **late)
 
     def _theta(self) -> None:

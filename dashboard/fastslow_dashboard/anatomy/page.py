@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from bokeh.events import Tap
 
-from fastslow.errors import InputError
+from fastslow.core.errors import InputError
 from fastslow_dashboard import links
 from fastslow_dashboard.anatomy import drawing, words
 from fastslow_dashboard.anatomy.microscope import Microscope, asset
@@ -51,14 +51,17 @@ class AnatomyPage(Page):
         self._status = Text()
         self._toolbar = Controls(
             Action(
-                lambda: "Pause" if state.playing else "Play", lambda: self.command("play"),
-                lambda: "pause" if state.playing else "play", True, hint="Space",
+                lambda: "Pause" if state.playing else "Play",
+                lambda: self.command("play"),
+                lambda: "pause" if state.playing else "play",
+                True,
+                hint="Space",
             ),
             Action("Next phase", lambda: self.command("step"), "step", hint="S; B goes back"),
             Action("Reset", state.reset, "reset", hint="Back to the first step (R)"),
             Setting(state, "phase", kind="tabs"),
             layout="bar",
-        )  # fmt: skip
+        )
         stage = grid({"picture": self.microscope, "words": self.words, "map": self.map.view}, WIDE)
         stage.stylesheets = [*stage.stylesheets, UPRIGHT]
         self.main = stack(
@@ -136,9 +139,11 @@ class AnatomyPage(Page):
             notes=drawing.magnifications(specimen.lens, phase),
             key=[] if phase in ("explorers", "drift") else [drawing.DOWNHILL, drawing.LEVEL, drawing.UPHILL],
             description=f"Step {step.number}: {words.TITLES[phase]}",
-            move=SLIDER_SECONDS if retaken else move, rest=rest, together=retaken,
+            move=SLIDER_SECONDS if retaken else move,
+            rest=rest,
+            together=retaken,
             pan=drawing.PAN if phase == "drift" and not retaken else 1,
-        )  # fmt: skip
+        )
         self.words.html = words.equations(phase) + words.commentary(step, phase)
         path = specimen.path
         if ORDER.index(phase) < ORDER.index("move"):
@@ -151,17 +156,19 @@ class AnatomyPage(Page):
         if self._controls_for is not state.tuning:
             self._controls_for = state.tuning
             ends = {"nu": ("Optimise", "Sample")}
-            self.sidebar.show([
-                *state.choice.fields(),
-                Note(state.choice.summary),
-                Heading("Settings"),
-                *(Setting(state.tuning, name, ends=ends.get(name)) for name in SETTINGS),
-                Note("A slider retakes this step from the same θ."),
-                Heading("View"),
-                Setting(state, "speed"),
-                Setting(state, "magnify"),
-                Setting(state, "seed"),
-            ])  # fmt: skip
+            self.sidebar.show(
+                [
+                    *state.choice.fields(),
+                    Note(state.choice.summary),
+                    Heading("Settings"),
+                    *(Setting(state.tuning, name, ends=ends.get(name)) for name in SETTINGS),
+                    Note("A slider retakes this step from the same θ."),
+                    Heading("View"),
+                    Setting(state, "speed"),
+                    Setting(state, "magnify"),
+                    Setting(state, "seed"),
+                ]
+            )
         self._toolbar.refresh()
         self.session.request_draw()
 

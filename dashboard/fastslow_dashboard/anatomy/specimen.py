@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fastslow.arrays import Array, Progress
-from fastslow.errors import InputError
-from fastslow.snapshots import landscape
-from fastslow.snapshots.anatomy import Step, dissect, level_lines, replay
-from fastslow.snapshots.sketch import Sketch, sketch
-from fastslow.truth import truth
+from fastslow.core.arrays import Array, Progress
+from fastslow.core.errors import InputError
+from fastslow.problems.truth import truth
+from fastslow.studies.snapshots import landscape
+from fastslow.studies.snapshots.anatomy import Step, dissect, level_lines, replay
+from fastslow.studies.snapshots.sketch import Sketch, sketch
 from fastslow_dashboard.anatomy.state import OPENINGS, Story
 
 OVERSCAN = 2.4  # contours reach this many radii, since the picture is not square

@@ -5,19 +5,24 @@ from typing import Any, NamedTuple
 
 import param
 
-from fastslow.errors import InputError
+from fastslow.core.errors import InputError
+from fastslow.core.problem import Problem
+from fastslow.core.settings import Scale
 from fastslow.methods.multiscale import Multiscale
-from fastslow.problem import Problem
 from fastslow.problems import PROBLEMS
-from fastslow.settings import Scale
 from fastslow_dashboard import links
 from fastslow_dashboard.catalogue import Catalogue, ProblemChoice
 from fastslow_dashboard.values import as_text, quoted, read_number, read_value
 
 PHASES = {
-    "Explorers": "explorers", "Slopes": "slopes", "Pulls": "pulls", "Sum": "sum", "Noise": "noise",
-    "Move": "move", "Drift": "drift",
-}  # fmt: skip
+    "Explorers": "explorers",
+    "Slopes": "slopes",
+    "Pulls": "pulls",
+    "Sum": "sum",
+    "Noise": "noise",
+    "Move": "move",
+    "Drift": "drift",
+}
 ORDER = list(PHASES.values())
 SETTINGS = ("sigma", "delta", "dt", "J", "nu")
 OWN = ("seed", "step", "phase", "playing", "speed", "magnify")

@@ -2,7 +2,7 @@
 
 import math
 
-from fastslow.snapshots.anatomy import Step
+from fastslow.studies.snapshots.anatomy import Step
 from fastslow_dashboard.anatomy.state import ORDER
 from fastslow_dashboard.values import as_text
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from bokeh.models import MultiLine, Patches, Scatter
 
-from fastslow.arrays import Array
+from fastslow.core.arrays import Array
 from fastslow_dashboard.plots.log_axes import FLOOR, frame_heights, power_ticks
 from fastslow_dashboard.plots.style import cell, feed, frame, new_plot, source
 

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from fastslow.arrays import Array, Progress
-from fastslow.gaussian_fit import GaussianFit
-from fastslow.problem import Problem
-from fastslow.snapshots import landscape
-from fastslow.snapshots.belief import belief
-from fastslow.snapshots.sketch import Pair, Sketch, sketch
+from fastslow.core.arrays import Array, Progress
+from fastslow.core.gaussian_fit import GaussianFit
+from fastslow.core.problem import Problem
+from fastslow.problems.truth import approximate_truth, truth
 from fastslow.studies.conditioning import Conditioning, conditioning, fair_radii, fair_steps
-from fastslow.truth import approximate_truth, truth
+from fastslow.studies.snapshots import landscape
+from fastslow.studies.snapshots.belief import belief
+from fastslow.studies.snapshots.sketch import Pair, Sketch, sketch
 from fastslow_dashboard.explore.replay import Recipe, Replay, find_fit
 
 SLICE_SECONDS = 0.025
@@ -98,9 +98,14 @@ class Side:
         run, before = self.replay.run, self.replay.setup_calls + self.wasted
         ess = belief(run).ess if run.steps >= self.length else None
         return Outcome(
-            sketch(run, found.truth, before), self.dt, self.halvings, before + run.evaluations, run.message,
-            run.status != "ready", ess,
-        )  # fmt: skip
+            sketch(run, found.truth, before),
+            self.dt,
+            self.halvings,
+            before + run.evaluations,
+            run.message,
+            run.status != "ready",
+            ess,
+        )
 
     def _begin(self) -> Replay:
         plan = self.plan

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from bokeh.models import Line, Patch, Scatter
 
-from fastslow.snapshots.landscape import enclose
-from fastslow.snapshots.sketch import ellipse
+from fastslow.studies.snapshots.landscape import enclose
+from fastslow.studies.snapshots.sketch import ellipse
 from fastslow_dashboard.compare import duel_words
 from fastslow_dashboard.compare.duel import NOTHING, Snapshot
 from fastslow_dashboard.components import Text
@@ -94,9 +94,13 @@ class DuelBoard:
         self.covariances = Covariances()
         self.figures, self.key = Text(sizing_mode="stretch_both", styles={"overflow": "hidden auto"}), Text()
         self._cells = {
-            "without": self.paths[0].view, "with": self.paths[1].view, "fit": self.covariances.view,
-            "steps": self.by_steps.view, "calls": self.by_calls.view, "figures": self.figures,
-        }  # fmt: skip
+            "without": self.paths[0].view,
+            "with": self.paths[1].view,
+            "fit": self.covariances.view,
+            "steps": self.by_steps.view,
+            "calls": self.by_calls.view,
+            "figures": self.figures,
+        }
         self.view = grid(self._cells, WIDE, NARROW)
         self._layout = WIDE
         self._compared: Any = None

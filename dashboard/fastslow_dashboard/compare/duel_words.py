@@ -2,8 +2,8 @@
 
 from html import escape
 
-from fastslow.errors import InputError
-from fastslow.preconditioning import PAPER_DARCY, expected_cost
+from fastslow.core.errors import InputError
+from fastslow.running.preconditioning import PAPER_DARCY, expected_cost
 from fastslow.studies.conditioning import arrival, calls_to_outdo
 from fastslow_dashboard.compare.duel import Plan, Snapshot
 from fastslow_dashboard.components.text import banner, table
@@ -42,7 +42,7 @@ def verdict(snapshot: Snapshot) -> str:
             f"{count(without, 'step')} without K against {with_k:,} with it, from the same start and seed.\n"
             f"K cost {snapshot.found.fit.evaluations:,} model calls, and takes the condition number "
             f"from {before} to {after}."
-        )  # fmt: skip
+        )
     return banner(*(_sampled(snapshot) if snapshot.plan.nu else _descended(snapshot)))
 
 

@@ -9,8 +9,8 @@ from typing import Any
 
 import param
 
-from fastslow.settings import Scale
-from fastslow.snapshots.sketch import Pair
+from fastslow.core.settings import Scale
+from fastslow.studies.snapshots.sketch import Pair
 from fastslow_dashboard import links
 from fastslow_dashboard.compare import duel_words
 from fastslow_dashboard.compare.duel import Duel, Fits, Plan, Snapshot
@@ -68,18 +68,24 @@ class PreconditioningView(View):
             Action(
                 lambda: "Pause" if self.moving else "Replay" if self._finished else "Play",
                 self.play_or_pause,
-                lambda: "pause" if self.moving else "play", True, hint="Space",
+                lambda: "pause" if self.moving else "play",
+                True,
+                hint="Space",
             ),
             Action("Step", self.step, "step", hint="One step of the shorter run (S)"),
             Action("Reset", self.reset, "reset", hint="Back to the start, with the same seed (R)"),
             Action("Stop", self.halt, "stop", hidden=lambda: not (self.moving and self.snapshot is None)),
             Setting(self.settings, "show", kind="menu"),
             layout="bar",
-        )  # fmt: skip
+        )
         self.main = stack(
-            self._toolbar, self.status, self.board.key, self.board.view,
-            sizing_mode="stretch_both", styles={"gap": "3px", "min-height": "0"},
-        )  # fmt: skip
+            self._toolbar,
+            self.status,
+            self.board.key,
+            self.board.view,
+            sizing_mode="stretch_both",
+            styles={"gap": "3px", "min-height": "0"},
+        )
         self.when(self.choice, ["current"], self._problem_changed)
         self.when(self.settings, PLANNED, self._plan_changed)
         self.when(self.settings, SHOWN, lambda: None)
@@ -216,9 +222,15 @@ class PreconditioningView(View):
         self._interrupt()
         chosen, built_in = self.settings, self.choice.own is None
         plan = Plan(
-            self.choice.current, chosen.source, chosen.seed, chosen.J, chosen.nu, chosen.sigma,
-            (chosen.dt_without, chosen.dt_with), (chosen.steps_without, chosen.steps_with),
-        )  # fmt: skip
+            self.choice.current,
+            chosen.source,
+            chosen.seed,
+            chosen.J,
+            chosen.nu,
+            chosen.sigma,
+            (chosen.dt_without, chosen.dt_with),
+            (chosen.steps_without, chosen.steps_with),
+        )
         self._duel, self.snapshot, self.job, self.error = Duel(plan, self._fits), None, None, ""
         self.allowed, self.playing, chosen.at = built_in, playing and built_in, at if built_in else 0.0
         self.session.request_draw()
@@ -247,20 +259,22 @@ class PreconditioningView(View):
             name: i + 1 for i, name in enumerate(problem.names)
         }
         chosen.across, chosen.up = 1, problem.dim
-        self.sidebar.show([
-            *self.choice.fields(),
-            Note(self.choice.summary),
-            Setting(chosen, "source"),
-            *([Row(Setting(chosen, "across"), Setting(chosen, "up"))] if problem.dim > 2 else []),
-            Heading("Steps"),
-            Row(Setting(chosen, "steps_without"), Setting(chosen, "steps_with")),
-            Heading("Both runs"),
-            Setting(chosen, "nu", ends=("Optimise", "Sample")),
-            Setting(chosen, "J"),
-            Setting(chosen, "seed"),
-            Fold(
-                "Time steps and radius",
-                Note("Left empty, each is chosen from the curvature at the MAP."),
-                *(Setting(chosen, name, kind="text") for name in ("dt_without", "dt_with", "sigma")),
-            ),
-        ])  # fmt: skip
+        self.sidebar.show(
+            [
+                *self.choice.fields(),
+                Note(self.choice.summary),
+                Setting(chosen, "source"),
+                *([Row(Setting(chosen, "across"), Setting(chosen, "up"))] if problem.dim > 2 else []),
+                Heading("Steps"),
+                Row(Setting(chosen, "steps_without"), Setting(chosen, "steps_with")),
+                Heading("Both runs"),
+                Setting(chosen, "nu", ends=("Optimise", "Sample")),
+                Setting(chosen, "J"),
+                Setting(chosen, "seed"),
+                Fold(
+                    "Time steps and radius",
+                    Note("Left empty, each is chosen from the curvature at the MAP."),
+                    *(Setting(chosen, name, kind="text") for name in ("dt_without", "dt_with", "sigma")),
+                ),
+            ]
+        )

@@ -4,11 +4,11 @@ from typing import Any
 
 import param
 
-from fastslow.errors import InputError
-from fastslow.preconditioning import expected_cost, precondition
-from fastslow.problem import Problem
+from fastslow.core.errors import InputError
+from fastslow.core.problem import Problem
+from fastslow.problems.truth import approximate_truth, has_truth
+from fastslow.running.preconditioning import expected_cost, precondition
 from fastslow.studies.race import ENTRANTS, PRESETS, Lap, race, standings
-from fastslow.truth import approximate_truth, has_truth
 from fastslow_dashboard import links
 from fastslow_dashboard.compare import race_words
 from fastslow_dashboard.compare.race_board import COLOURS, RaceBoard
@@ -69,18 +69,25 @@ class RaceView(View):
         self._toolbar = Controls(
             switch,
             Action(
-                lambda: "Stop" if self.running else "Start", self.start_or_stop,
-                lambda: "stop" if self.running else "play", True, hint="Space",
+                lambda: "Stop" if self.running else "Start",
+                self.start_or_stop,
+                lambda: "stop" if self.running else "play",
+                True,
+                hint="Space",
                 disabled=lambda: not self.settings.entrants,
             ),
             Setting(self.settings, "preset", kind="menu"),
             Setting(self.settings, "show", kind="menu"),
             layout="bar",
-        )  # fmt: skip
+        )
         self.main = stack(
-            self._toolbar, self.status, self.board.key, self.board.view,
-            sizing_mode="stretch_both", styles={"gap": "3px", "min-height": "0"},
-        )  # fmt: skip
+            self._toolbar,
+            self.status,
+            self.board.key,
+            self.board.view,
+            sizing_mode="stretch_both",
+            styles={"gap": "3px", "min-height": "0"},
+        )
         self.when(self.choice, ["current"], self._problem_changed)
         self.when(self.settings, PLANNED, self._restart)
         self.when(self.settings, ["preset"], self._preset_chosen)
@@ -224,17 +231,19 @@ class RaceView(View):
             chosen.param.update(budget=min(10_000, _most_calls(self.choice.current)), seeds=2)
         elif self.choice.current.compiled is None:
             chosen.budget = 30_000
-        self.sidebar.show([
-            *self.choice.fields(),
-            Note(self.choice.summary),
-            Heading("Entrants"),
-            Setting(chosen, "entrants"),
-            Heading("Rules"),
-            Setting(chosen, "budget"),
-            Setting(chosen, "seeds"),
-            Row(Setting(chosen, "seed")),
-            Note("A sampler's error is that of its mean, which on a skewed posterior is not the MAP."),
-        ])  # fmt: skip
+        self.sidebar.show(
+            [
+                *self.choice.fields(),
+                Note(self.choice.summary),
+                Heading("Entrants"),
+                Setting(chosen, "entrants"),
+                Heading("Rules"),
+                Setting(chosen, "budget"),
+                Setting(chosen, "seeds"),
+                Row(Setting(chosen, "seed")),
+                Note("A sampler's error is that of its mean, which on a skewed posterior is not the MAP."),
+            ]
+        )
 
 
 def _most_calls(problem: Problem) -> int:

@@ -33,9 +33,12 @@ class RaceBoard:
         self.marginals = MarginalGrid("Marginals, of the middle seed", "race-marginals")
         self.key, self.table = Text(), Text()
         self._cells = {
-            "distance": self.distance.view, "error": self.error.view, "posterior": self.densities.view,
-            "marginals": self.marginals.view, "table": self.table,
-        }  # fmt: skip
+            "distance": self.distance.view,
+            "error": self.error.view,
+            "posterior": self.densities.view,
+            "marginals": self.marginals.view,
+            "table": self.table,
+        }
         self.view = grid(self._cells, *LAYOUTS["all"])
         self.marginals.view.styles = dict(self.densities.view.styles)
         self._show, self._planar = "", True

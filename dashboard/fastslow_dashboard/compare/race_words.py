@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from html import escape
 
-from fastslow.arrays import Array
+from fastslow.core.arrays import Array
 from fastslow.studies.race import ENTRANTS, Lap, Standing
 from fastslow_dashboard.components.text import table
 from fastslow_dashboard.wording import FEWEST_EFFECTIVE, brief, count

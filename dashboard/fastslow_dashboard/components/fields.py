@@ -6,8 +6,8 @@ from typing import Any, TypeVar
 
 import param
 
-from fastslow.errors import InputError
-from fastslow.settings import Scale
+from fastslow.core.errors import InputError
+from fastslow.core.settings import Scale
 from fastslow_dashboard.values import allows_zero, as_text, read_value
 
 T = TypeVar("T")

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from fastslow.methods import METHODS
-from fastslow.snapshots.posterior import axes
-from fastslow.snapshots.sketch import Sketch
+from fastslow.studies.snapshots.posterior import axes
+from fastslow.studies.snapshots.sketch import Sketch
 from fastslow_dashboard.components import Text
 from fastslow_dashboard.components.text import legend
 from fastslow_dashboard.explore import readout
@@ -19,9 +19,13 @@ from fastslow_dashboard.plots.densities import DensityMap, Marginal
 from fastslow_dashboard.plots.trajectory import Overlay, Trajectory
 
 PIN_STYLES = (
-    (style.VERMILION, "solid"), (style.GREEN, "solid"), (style.GREY, "solid"),
-    (style.VERMILION, "dashed"), (style.GREEN, "dashed"), (style.GREY, "dashed"),
-)  # fmt: skip
+    (style.VERMILION, "solid"),
+    (style.GREEN, "solid"),
+    (style.GREY, "solid"),
+    (style.VERMILION, "dashed"),
+    (style.GREEN, "dashed"),
+    (style.GREY, "dashed"),
+)
 
 # Each view: the areas of its grid, wide and then narrow.
 _ALL = (
@@ -46,7 +50,7 @@ LAYOUTS = {
     "error": ('"error" minmax(260px, 1fr) / 1fr', None),
     "density": (f'"kde true" minmax(230px, 3fr) "first second" minmax(110px, 1fr) {_HALVES}', None),
     "traces": ('"trace1" minmax(150px, 1fr) "trace2" minmax(150px, 1fr) / 1fr', None),
-}  # fmt: skip
+}
 # With one parameter there is no joint density, and only one marginal and one trace.
 _LONE = {
     "all": (

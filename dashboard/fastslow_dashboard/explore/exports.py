@@ -4,10 +4,10 @@ import io
 from collections.abc import Callable
 from typing import Any
 
-from fastslow.errors import InputError
-from fastslow.run import Run
-from fastslow.script import reproducing_script
-from fastslow.spreadsheet import write_csv
+from fastslow.core.errors import InputError
+from fastslow.running.run import Run
+from fastslow.studies.script import reproducing_script
+from fastslow.tables.spreadsheet import write_csv
 from fastslow_dashboard.components import Action, Field, Row, Upload
 from fastslow_dashboard.explore import linking
 from fastslow_dashboard.explore.simulation import Simulation
@@ -145,7 +145,7 @@ class Exports:
 
 
 def _load(content: bytes, own: Any) -> Run:
-    from fastslow.storage import load
+    from fastslow.loading import load
 
     try:
         run = load(io.BytesIO(content), size_limit=UNPACKED_LIMIT)

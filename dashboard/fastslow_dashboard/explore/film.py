@@ -11,9 +11,9 @@ from bokeh.util.paths import bokehjs_path
 from jinja2 import Template
 
 from fastslow.methods import METHODS
-from fastslow.run import Run
-from fastslow.snapshots.posterior import growing_kde, summarise
-from fastslow.snapshots.sketch import sketch
+from fastslow.running.run import Run
+from fastslow.studies.snapshots.posterior import growing_kde, summarise
+from fastslow.studies.snapshots.sketch import sketch
 from fastslow_dashboard.components.text import legend
 from fastslow_dashboard.explore import readout
 from fastslow_dashboard.explore.board import marks_of, overlays_of, run_key
@@ -63,10 +63,14 @@ def film(run: Run, frame: Frame, title: str) -> str:
 
     x, y = np.ascontiguousarray(path.plane(pair).T)
     reel = {
-        "steps": path.steps.astype(float), "calls": path.calls.astype(float), "x": x, "y": y, "error": path.error,
+        "steps": path.steps.astype(float),
+        "calls": path.calls.astype(float),
+        "x": x,
+        "y": y,
+        "error": path.error,
         "breaks": np.append(False, path.breaks(pair)).astype(np.uint8),
         "densities": [[step, shades(density, peak)] for step, density in stages],
-    }  # fmt: skip
+    }
     document = Document()
     document.add_root(row(plots, sizing_mode="stretch_both"))
     document.js_on_event(

@@ -6,10 +6,10 @@ from typing import Any
 
 import param
 
-from fastslow.errors import InputError
+from fastslow.core.errors import InputError
+from fastslow.core.settings import settings_of
 from fastslow.methods import METHODS
-from fastslow.run import Run
-from fastslow.settings import settings_of
+from fastslow.running.run import Run
 from fastslow_dashboard import links
 from fastslow_dashboard.catalogue import Catalogue
 from fastslow_dashboard.explore.orders import Pin

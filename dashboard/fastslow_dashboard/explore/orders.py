@@ -4,12 +4,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from fastslow.arrays import Array
-from fastslow.run import Change, Run
-from fastslow.snapshots.landscape import Window
-from fastslow.snapshots.posterior import Posterior
-from fastslow.snapshots.sketch import Pair, Sketch
-from fastslow.truth import Truth
+from fastslow.core.arrays import Array
+from fastslow.problems.truth import Truth
+from fastslow.running.run import Change, Run
+from fastslow.studies.snapshots.landscape import Window
+from fastslow.studies.snapshots.posterior import Posterior
+from fastslow.studies.snapshots.sketch import Pair, Sketch
 from fastslow_dashboard.explore.replay import Changes, Recipe, Settings
 
 

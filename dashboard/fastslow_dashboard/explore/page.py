@@ -7,9 +7,9 @@ import panel as pn
 import param
 from bokeh.events import Tap
 
-from fastslow.errors import InputError
+from fastslow.core.errors import InputError
 from fastslow.methods.slow_particle import SlowParticle
-from fastslow.preconditioning import expected_cost
+from fastslow.running.preconditioning import expected_cost
 from fastslow_dashboard import links
 from fastslow_dashboard.components import Action, Controls, Field, Fold, Heading, Note, Row, Setting, Text
 from fastslow_dashboard.components.text import banner, progress_bar

@@ -5,7 +5,7 @@ from html import escape
 from typing import Any
 
 from fastslow.methods import METHODS
-from fastslow.snapshots.posterior import Moments, Posterior
+from fastslow.studies.snapshots.posterior import Moments, Posterior
 from fastslow_dashboard.components.text import banner, table
 from fastslow_dashboard.explore.orders import Details, Frame
 from fastslow_dashboard.explore.replay import Recipe

@@ -4,12 +4,12 @@ import time
 from dataclasses import dataclass, field
 from typing import Any
 
-from fastslow.arrays import Progress
-from fastslow.gaussian_fit import GaussianFit
+from fastslow.core.arrays import Progress
+from fastslow.core.gaussian_fit import GaussianFit
+from fastslow.core.problem import Problem
+from fastslow.core.settings import same
 from fastslow.methods import METHODS
-from fastslow.problem import Problem
-from fastslow.run import Run
-from fastslow.settings import same
+from fastslow.running.run import Run
 
 PATH_LIMIT = 4 * 2**20  # for each run of each visitor; it also keeps a saved run small enough to upload
 PAPER_SOURCE = "aldi-paper"
@@ -40,7 +40,7 @@ class Recipe:
 
 
 def find_fit(recipe: Recipe, progress: Progress) -> GaussianFit:
-    from fastslow.preconditioning import PAPER_DARCY, precondition
+    from fastslow.running.preconditioning import PAPER_DARCY, precondition
 
     source, settings = ("aldi", PAPER_DARCY) if recipe.source == PAPER_SOURCE else (recipe.source, {})
     return precondition(recipe.problem, source, recipe.seed, progress=progress, **settings)

@@ -5,18 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from fastslow.arrays import Array, Progress
+from fastslow.core.arrays import Array, Progress
+from fastslow.core.gaussian_fit import GaussianFit
 from fastslow.diagnostics.estimates import wrap
 from fastslow.evaluation import Evaluator
-from fastslow.gaussian_fit import GaussianFit
 from fastslow.methods.multiscale import Multiscale
 from fastslow.methods.slow_particle import SlowParticle
-from fastslow.run import Run
-from fastslow.snapshots import landscape
-from fastslow.snapshots.posterior import summarise
-from fastslow.snapshots.sketch import Sketch, ellipse, latest, magnification, sketch
-from fastslow.stability import mode_curvatures
-from fastslow.truth import Truth, approximate_truth, truth
+from fastslow.problems.truth import Truth, approximate_truth, truth
+from fastslow.running.run import Run
+from fastslow.studies.snapshots import landscape
+from fastslow.studies.snapshots.posterior import summarise
+from fastslow.studies.snapshots.sketch import Sketch, ellipse, latest, magnification, sketch
+from fastslow.studies.stability import mode_curvatures
 from fastslow_dashboard.explore.orders import Details, Orders, Pin, Scene
 from fastslow_dashboard.explore.replay import Replay
 
@@ -86,9 +86,19 @@ class Scenery:
         self._estimates, self._orders = run.estimates, orders
         exact = None if limit is None else sketch(limit.run, self.reference, self.main.setup_calls)
         self._scene = Scene(
-            pair, window, self._contours, self._maps, self._ellipse, path, cloud, magnified, exact, pins,
-            tuple(run.changes[-500:]), self._details,
-        )  # fmt: skip
+            pair,
+            window,
+            self._contours,
+            self._maps,
+            self._ellipse,
+            path,
+            cloud,
+            magnified,
+            exact,
+            pins,
+            tuple(run.changes[-500:]),
+            self._details,
+        )
         return self._scene
 
     def pay_for_contours(self, orders: Orders, progress: Progress) -> None:

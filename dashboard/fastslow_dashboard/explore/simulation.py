@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from fastslow.errors import Cancelled
-from fastslow.gaussian_fit import GaussianFit
+from fastslow.core.errors import Cancelled
+from fastslow.core.gaussian_fit import GaussianFit
 from fastslow.methods.exact_gradient import ExactGradient
 from fastslow.methods.slow_particle import SlowParticle
-from fastslow.run import Run
-from fastslow.snapshots.sketch import Sketch, sketch
+from fastslow.running.run import Run
+from fastslow.studies.snapshots.sketch import Sketch, sketch
 from fastslow_dashboard.explore.orders import Frame, Orders, Pin
 from fastslow_dashboard.explore.replay import Recipe, Replay, Settings, find_fit
 from fastslow_dashboard.explore.scenery import Scenery
@@ -199,9 +199,12 @@ class Simulation:
             return True
         if self._limit is None:
             recipe = Recipe(
-                main.run.problem, ExactGradient.key, _shared(orders.recipe.settings), seed=main.run.seed,
+                main.run.problem,
+                ExactGradient.key,
+                _shared(orders.recipe.settings),
+                seed=main.run.seed,
                 start=tuple(main.run.start),
-            )  # fmt: skip
+            )
             self._limit, self._changes_copied = Replay(recipe, main.run.active.preconditioner), 0
         self._limit.pending += [
             (step, _shared(changed)) for step, changed in main.made[self._changes_copied :]

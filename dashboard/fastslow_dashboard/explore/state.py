@@ -7,11 +7,11 @@ from typing import Any
 
 import param
 
+from fastslow.core.settings import Scale
 from fastslow.methods import METHODS, PCN, Multiscale
 from fastslow.methods.slow_particle import SlowParticle
-from fastslow.preconditioning import SOURCES
-from fastslow.settings import Scale
-from fastslow.stability import first_preconditioned_dt
+from fastslow.running.preconditioning import SOURCES
+from fastslow.studies.stability import first_preconditioned_dt
 from fastslow_dashboard.catalogue import Catalogue, ProblemChoice
 from fastslow_dashboard.explore.orders import Frame, Orders, Pin
 from fastslow_dashboard.explore.replay import PAPER_SOURCE, Recipe, Settings
@@ -26,9 +26,14 @@ PRECONDITIONERS = {
     "gfALDI, 512 particles": PAPER_SOURCE,
 }
 VIEWS = {
-    "All plots": "all", "Path and error": "path-error", "Path and density": "path-density", "Path": "path",
-    "Error": "error", "Density": "density", "Traces": "traces",
-}  # fmt: skip
+    "All plots": "all",
+    "Path and error": "path-error",
+    "Path and density": "path-density",
+    "Path": "path",
+    "Error": "error",
+    "Density": "density",
+    "Traces": "traces",
+}
 
 
 class ExploreState(param.Parameterized):
@@ -98,11 +103,24 @@ class ExploreState(param.Parameterized):
 
     def orders(self, study: Any = None) -> Orders:
         return Orders(
-            self.recipe, self.settings, self.burn_in, self.speed, self.playing, self.goal,
-            self.mode == "recompute", self.stop_at,
-            self.single_steps, self.halts, self.allowed, self.pair, self.zoom, self.exact, self.contour_requests,
-            self.pins, study,
-        )  # fmt: skip
+            self.recipe,
+            self.settings,
+            self.burn_in,
+            self.speed,
+            self.playing,
+            self.goal,
+            self.mode == "recompute",
+            self.stop_at,
+            self.single_steps,
+            self.halts,
+            self.allowed,
+            self.pair,
+            self.zoom,
+            self.exact,
+            self.contour_requests,
+            self.pins,
+            study,
+        )
 
     @contextmanager
     def quietly(self) -> Iterator[None]:
@@ -123,9 +141,15 @@ class ExploreState(param.Parameterized):
         with self.quietly():
             source = self.preconditioner if self.takes_preconditioner else "none"
             self.recipe = Recipe(
-                self.choice.current, self.method, self.settings, source, self.from_fit, self.seed, self.start,
+                self.choice.current,
+                self.method,
+                self.settings,
+                source,
+                self.from_fit,
+                self.seed,
+                self.start,
                 given=self.given if source == "saved" else None,
-            )  # fmt: skip
+            )
             self.single_steps = 0
             self.goal = (self.stop_at or RECOMPUTED_STEPS) if self.mode == "recompute" else 0
             self.playing = self.playing and self.mode == "live"

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, Generic, TypeVar
 
-from fastslow.arrays import Progress
-from fastslow.errors import InputError
+from fastslow.core.arrays import Progress
+from fastslow.core.errors import InputError
 from fastslow_dashboard.fit import work
 from fastslow_dashboard.fit.state import FitState
 from fastslow_dashboard.jobs import Job

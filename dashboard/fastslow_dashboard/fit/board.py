@@ -3,7 +3,7 @@
 import numpy as np
 from bokeh.models import HSpan, Line, Scatter, Segment, VArea
 
-from fastslow.arrays import Array
+from fastslow.core.arrays import Array
 from fastslow_dashboard.components.text import legend
 from fastslow_dashboard.fit.words import shortened
 from fastslow_dashboard.fit.work import Picture

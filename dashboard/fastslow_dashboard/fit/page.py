@@ -5,8 +5,8 @@ from typing import Any
 
 import param
 
-from fastslow.errors import InputError
-from fastslow.fitting.messages import FormulaError, Question
+from fastslow.core.errors import InputError
+from fastslow.core.wording import FormulaError, Question
 from fastslow_dashboard import links
 from fastslow_dashboard.components import Action, Controls, Field, Note, Setting, Text
 from fastslow_dashboard.fit import words
@@ -52,15 +52,24 @@ class FitPage(Page):
             Text(stylesheets=[words.CSS], styles={"max-height": "100%", "overflow": "auto"}) for _ in range(2)
         )
         self._cells = {
-            "key": self._key, "fit": self.board.fit_view, "residuals": self.board.residual_view,
-            "estimates": self.estimates, "pairs": self.pair_plot.view, "table": self.preview,
-        }  # fmt: skip
+            "key": self._key,
+            "fit": self.board.fit_view,
+            "residuals": self.board.residual_view,
+            "estimates": self.estimates,
+            "pairs": self.pair_plot.view,
+            "table": self.preview,
+        }
         self._grid = grid(self._cells, *templates(len(state.parameters), False, False))
         self.sidebar = self.controls.view
         self.main = stack(
-            self.toolbar, self.status, self.answers, self._grid, self.onward,
-            sizing_mode="stretch_both", styles={"gap": "4px"},
-        )  # fmt: skip
+            self.toolbar,
+            self.status,
+            self.answers,
+            self._grid,
+            self.onward,
+            sizing_mode="stretch_both",
+            styles={"gap": "4px"},
+        )
         state.on_change = session.request_draw
 
     def apply(self, reader: links.Reader) -> None:
@@ -150,8 +159,10 @@ class FitPage(Page):
 
             return Action(
                 lambda: "Writing…" if label in self.downloads.pending else label,
-                partial(self._download, label), "download", disabled=unavailable,
-            )  # fmt: skip
+                partial(self._download, label),
+                "download",
+                disabled=unavailable,
+            )
 
         pages = [
             Action(f"Open in {title}", partial(self._open_in, title.lower()), disabled=unsolved)

@@ -8,10 +8,12 @@ from typing import Any
 
 import param
 
-from fastslow.errors import InputError
-from fastslow.fitting import example, limits
-from fastslow.fitting.grid import tidy
-from fastslow.fitting.table import ReadOptions
+from fastslow.core.errors import InputError
+from fastslow.fitting import example
+from fastslow.formula.limits import MAX_FORMULA_LENGTH, MAX_PARAMETERS
+from fastslow.tables import limits
+from fastslow.tables.grid import tidy
+from fastslow.tables.table import ReadOptions
 from fastslow_dashboard import links
 from fastslow_dashboard.values import as_text
 
@@ -87,7 +89,7 @@ class FitState(param.Parameterized):
     sheet = Entry(label="Sheet")
     skip_unreadable = param.Boolean(False, label="Leave out rows with unreadable cells")
 
-    formula: Any = Entry(example.EXAMPLE_FORMULA, limits.MAX_FORMULA_LENGTH, label="Formula")
+    formula: Any = Entry(example.EXAMPLE_FORMULA, MAX_FORMULA_LENGTH, label="Formula")
     noise = param.Selector(
         objects={"Unknown": "unknown", "A number": "number", "A column": "column"}, label="Noise"
     )
@@ -96,9 +98,12 @@ class FitState(param.Parameterized):
 
     goal = param.Selector(objects={"The posterior": "posterior", "Only the best fit": "map"}, label="Find")
     budget = param.Integer(
-        None, allow_None=True, bounds=(1000, MOST_BUDGET), label="Budget",
+        None,
+        allow_None=True,
+        bounds=(1000, MOST_BUDGET),
+        label="Budget",
         doc="The most points that sampling may try. Empty allows 100,000, and 10,000 more for each parameter",
-    )  # fmt: skip
+    )
     seed = param.Integer(0, bounds=(0, 2**32), label="Seed")
 
     def __init__(self) -> None:
@@ -182,7 +187,7 @@ class FitState(param.Parameterized):
         def write(text: str) -> None:
             if name not in self.parameters:
                 words = re.findall(r"\w+", unicodedata.normalize("NFC", self.formula))
-                if name not in words or len(self.parameters) >= limits.MAX_PARAMETERS:
+                if name not in words or len(self.parameters) >= MAX_PARAMETERS:
                     raise InputError("the formula has no such parameter.")
                 self.parameters.append(name)
             setattr(self.boxes(name), box, text)

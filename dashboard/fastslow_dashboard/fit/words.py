@@ -3,10 +3,10 @@
 from collections.abc import Iterable
 from html import escape
 
-from fastslow.errors import InputError
-from fastslow.fitting.messages import FormulaError, Question, printable
+from fastslow.core.errors import InputError
+from fastslow.core.wording import FormulaError, Question, printable
 from fastslow.fitting.problem import FitProblem
-from fastslow.fitting.table import Table
+from fastslow.tables.table import Table
 from fastslow_dashboard.catalogue import OwnProblem
 from fastslow_dashboard.components.text import banner, progress_bar, table
 from fastslow_dashboard.fit.bench import Bench

@@ -4,18 +4,18 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from fastslow.arrays import Progress
-from fastslow.errors import InputError
-from fastslow.fitting.apart import read_apart
+from fastslow.core.arrays import Progress
+from fastslow.core.errors import InputError
+from fastslow.core.problem import Problem
 from fastslow.fitting.curves import Band, Curve
 from fastslow.fitting.example import opening_formula
-from fastslow.fitting.formula import parse_formula
 from fastslow.fitting.pairs import Pairs, pairs_of
 from fastslow.fitting.parameters import parse_number, parse_parameter
 from fastslow.fitting.problem import FitProblem
 from fastslow.fitting.result import FitResult, solve_fit
-from fastslow.fitting.table import ReadOptions, Table
-from fastslow.problem import Problem
+from fastslow.formula.formula import parse_formula
+from fastslow.tables.reader_process import read_apart
+from fastslow.tables.table import ReadOptions, Table
 from fastslow_dashboard.fit.state import Model
 
 MOST_DOTS = 3000

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastslow.errors import InputError
+from fastslow.core.errors import InputError
 from fastslow_dashboard.values import quoted, read_number
 
 
@@ -35,7 +35,8 @@ MEASURES: dict[str, dict[str, tuple[str, Callable[[Any], Any]]]] = {
         "correlation": ("correlation", _correlation),
         "variance": ("variance", _variance),
         "variance_ratio": (
-            "variance over the true one", lambda frame: _variance(frame) / _variance(frame, "true_moments"),
+            "variance over the true one",
+            lambda frame: _variance(frame) / _variance(frame, "true_moments"),
         ),
         "ess": ("the effective sample size", lambda frame: frame.scene.details.posterior.ess),
         "crossings": ("the count of mode crossings", lambda frame: frame.scene.details.posterior.crossings),
@@ -47,7 +48,7 @@ MEASURES: dict[str, dict[str, tuple[str, Callable[[Any], Any]]]] = {
         "length_ratio": ("length over the true one", lambda step: step.length_ratio),
         "memory": ("memory a", lambda step: step.memory),
     },
-}  # fmt: skip
+}
 # These lie along a path on Explore, so they may be asked of a pinned run, and at a step.
 CURVES = {"error": "error to the MAP", "calls": "the count of model calls", "steps": "the count of steps"}
 TERM = re.compile(r"(?:([^*]+)\*)? *(?:pin([1-6])\.)?([a-z_]+)(?:@(\d{1,10}))?")

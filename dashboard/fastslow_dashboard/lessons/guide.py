@@ -8,7 +8,7 @@ from typing import Any
 import panel as pn
 import param
 
-from fastslow.errors import InputError
+from fastslow.core.errors import InputError
 from fastslow_dashboard import links
 from fastslow_dashboard.components import Action, Controls, Setting, Text
 from fastslow_dashboard.components.base import Component
@@ -68,25 +68,35 @@ class Guide(param.Parameterized):
         self.heading, self.text, self.outcome = (Text(stylesheets=[CSS]) for _ in range(3))
         self._choices = Controls(
             Setting(self, "guess", kind="tabs", hint="", hidden=lambda: self.stage != "predict"),
-            stylesheets=[CSS], css_classes=["choices"],
-        )  # fmt: skip
+            stylesheets=[CSS],
+            css_classes=["choices"],
+        )
         self._buttons = Controls(
             Action("Back", lambda: self.command("back"), hint="B", disabled=lambda: not self.place),
             Action(forward_label, lambda: self.command("next"), primary=True, hint="N"),
             Action("Run again", self.set_page, "reset", hidden=lambda: not self.running),
             Action(
-                lambda: "Go on freely" if self.stage == "explain" else "Close", self.leave,
+                lambda: "Go on freely" if self.stage == "explain" else "Close",
+                self.leave,
                 hint="Close the lesson, and keep the page as it is",
             ),
-            layout="bar", stylesheets=[CSS], css_classes=["buttons"],
-        )  # fmt: skip
+            layout="bar",
+            stylesheets=[CSS],
+            css_classes=["buttons"],
+        )
         self._body = pn.Column(
             sizing_mode="stretch_both", margin=0, styles={"overflow": "hidden auto", "min-height": "0"}
         )
         self.view = pn.Column(
-            self.heading, self._body, self._buttons, Elbowroom(self._fold_sidebar), margin=0,
-            width=280, sizing_mode="stretch_height", stylesheets=[PANEL],
-        )  # fmt: skip
+            self.heading,
+            self._body,
+            self._buttons,
+            Elbowroom(self._fold_sidebar),
+            margin=0,
+            width=280,
+            sizing_mode="stretch_height",
+            stylesheets=[PANEL],
+        )
         self._body.objects = [self.text, self._choices, self.outcome]
         self.param.watch(self._guessed, "guess")
 

@@ -8,7 +8,7 @@ from typing import Any
 import yaml
 from markdown_it import MarkdownIt
 
-from fastslow.errors import InputError
+from fastslow.core.errors import InputError
 from fastslow_dashboard import links
 from fastslow_dashboard.lessons.claims import Claim, read_claim
 from fastslow_dashboard.values import as_text, quoted

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from fastslow.errors import InputError
-from fastslow.fitting.decoding import decode
+from fastslow.core.errors import InputError
+from fastslow.tables.decoding import decode
 from fastslow_dashboard.lessons.lesson import Lesson, parse_lesson
 
 BUILT_IN = Path(__file__).parent

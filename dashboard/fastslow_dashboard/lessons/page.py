@@ -32,7 +32,7 @@ class LessonsPage(Page):
             Heading("Your own lessons"),
             Note("Load a folder of Markdown files with fastslow-dashboard --lessons FOLDER."),
             Action("Read the files again", self.show, "reset", hidden=lambda: not session.lesson_folders),
-        )  # fmt: skip
+        )
 
     def show(self) -> None:
         """The files are looked at each time, so that a lecturer sees an edit without restarting."""

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from bokeh.models import Line, MultiLine, Text, VSpan
 
-from fastslow.arrays import Array
+from fastslow.core.arrays import Array
 from fastslow_dashboard.plots.log_axes import frame_heights, power_ticks
 from fastslow_dashboard.plots.style import (
     GREY,
@@ -64,9 +64,14 @@ class Curves:
         )
 
     def draw(
-        self, x: Array, y: Array, labels: tuple[str, str], end: float | None = None,
-        others: Sequence[Curve] = (), marks: Sequence[Mark] = (),
-    ) -> None:  # fmt: skip
+        self,
+        x: Array,
+        y: Array,
+        labels: tuple[str, str],
+        end: float | None = None,
+        others: Sequence[Curve] = (),
+        marks: Sequence[Mark] = (),
+    ) -> None:
         """`end` is where the run is going to stop, if that is known."""
         label_axes(self.plot, *labels)
         furthest = max(x[-1], *(curve[0][-1] for curve in others), 0)

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from bokeh.models import Image, Label, Line, LinearColorMapper, VArea
 
-from fastslow.arrays import Array
-from fastslow.snapshots.landscape import Window
+from fastslow.core.arrays import Array
+from fastslow.studies.snapshots.landscape import Window
 from fastslow_dashboard.plots.style import (
     DENSITY,
     GREY,

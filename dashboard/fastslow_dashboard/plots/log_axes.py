@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from bokeh.models import CustomJSTickFormatter, FixedTicker
 
-from fastslow.arrays import Array
+from fastslow.core.arrays import Array
 from fastslow_dashboard.plots.style import count_ticks, frame
 
 FLOOR = 1e-16  # zero has no place on a log axis

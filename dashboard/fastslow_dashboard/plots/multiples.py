@@ -11,7 +11,7 @@ import numpy as np
 from bokeh.core.properties import value
 from bokeh.models import FixedTicker, Image, LinearColorMapper, MultiLine, Patches, Scatter, Text
 
-from fastslow.arrays import Array
+from fastslow.core.arrays import Array
 from fastslow_dashboard.plots.densities import shades
 from fastslow_dashboard.plots.style import (
     DENSITY,

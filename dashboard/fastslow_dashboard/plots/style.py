@@ -10,8 +10,14 @@ from bokeh.plotting import figure
 from fastslow_dashboard.parcels import replace_data
 
 BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY, GREY = (
-    "#1a7fc4", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9", "#8c8c8c",
-)  # fmt: skip
+    "#1a7fc4",
+    "#e69f00",
+    "#009e73",
+    "#d55e00",
+    "#cc79a7",
+    "#56b4e9",
+    "#8c8c8c",
+)
 RUN, EXPLORERS, TRUTH, MAP, LIMIT = BLUE, ORANGE, GREEN, VERMILION, PURPLE
 SERIES = (BLUE, ORANGE, GREEN, PURPLE, VERMILION, SKY, GREY)
 DENSITY = Viridis256
@@ -40,10 +46,16 @@ def new_plot(title: str, x_label: str, y_label: str, **options: Any) -> Any:
     y_start = 1 if options.get("y_axis_type") == "log" else 0
     x_start = 1 if options.get("x_axis_type") == "log" else 0
     defaults = {
-        "x_range": Range1d(x_start, 10), "y_range": Range1d(y_start, 10), "tools": "", "toolbar_location": None,
-        "sizing_mode": "stretch_both", "background_fill_alpha": 0, "border_fill_alpha": 0, "min_border_right": 14,
+        "x_range": Range1d(x_start, 10),
+        "y_range": Range1d(y_start, 10),
+        "tools": "",
+        "toolbar_location": None,
+        "sizing_mode": "stretch_both",
+        "background_fill_alpha": 0,
+        "border_fill_alpha": 0,
+        "min_border_right": 14,
         "frame_align": False,
-    }  # fmt: skip
+    }
     plot = figure(title=title, x_axis_label=x_label, y_axis_label=y_label, **(defaults | options))
     plot.toolbar.logo = None
     short = CustomJSTickFormatter(code=_SHORT_VALUES)

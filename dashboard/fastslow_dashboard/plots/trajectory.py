@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from bokeh.models import Line, MultiLine, Scatter
 
-from fastslow.arrays import Array
-from fastslow.snapshots.landscape import Window
-from fastslow.snapshots.sketch import TAIL, Pair, Sketch
+from fastslow.core.arrays import Array
+from fastslow.studies.snapshots.landscape import Window
+from fastslow.studies.snapshots.sketch import TAIL, Pair, Sketch
 from fastslow_dashboard.plots.style import (
     EXPLORERS,
     GREY,
@@ -21,7 +21,7 @@ from fastslow_dashboard.plots.style import (
     label_axes,
     new_plot,
     source,
-)  # fmt: skip
+)
 
 Overlay = tuple[Sketch, str, str]  # with its colour and its dash
 
@@ -90,9 +90,12 @@ class Trajectory:
             self._overlaid = key, overlays  # holding them keeps their ids from being reused
             lines = [sketch.line(pair) for sketch, _, _ in overlays]
             feed(
-                self._overlays, xs=[line[:, 0].copy() for line in lines], ys=[line[:, 1].copy() for line in lines],
-                colour=[colour for _, colour, _ in overlays], dash=[dash for _, _, dash in overlays],
-            )  # fmt: skip
+                self._overlays,
+                xs=[line[:, 0].copy() for line in lines],
+                ys=[line[:, 1].copy() for line in lines],
+                colour=[colour for _, colour, _ in overlays],
+                dash=[dash for _, _, dash in overlays],
+            )
 
     def move(self, path: Sketch, pair: Pair, cloud: Array) -> None:
         """Only the particle, its tail and its cloud."""

@@ -23,13 +23,16 @@ class Adviser:
         self.text = Text()
         self._buttons = Controls(
             Action(
-                "Apply", self.apply, primary=True,
-                hint="Hold these fixed, and sweep round them", hidden=lambda: self.found is None,
+                "Apply",
+                self.apply,
+                primary=True,
+                hint="Hold these fixed, and sweep round them",
+                hidden=lambda: self.found is None,
             ),
             Action("Open in Explore", self.explore, hidden=lambda: self.found is None),
             Action("Close", self.dismiss, hidden=lambda: self.job is None or self.running),
             layout="bar",
-        )  # fmt: skip
+        )
         self.view = stack(self.text, self._buttons, styles={"gap": "4px", "flex": "none"})
 
     @property

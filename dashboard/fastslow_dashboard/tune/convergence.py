@@ -6,8 +6,8 @@ from typing import Any
 
 import param
 
+from fastslow.core.settings import Scale
 from fastslow.methods import Multiscale
-from fastslow.settings import Scale
 from fastslow.studies.axes import AXES
 from fastslow.studies.convergence import Rate, Rates, refined
 from fastslow_dashboard import links
@@ -31,9 +31,13 @@ RATED = ["rates_nu", "replicas", "seed"]
 
 def _between(name: str, low: float, high: float) -> Scale:
     return Scale(
-        high, bounds=(low, high), inclusive_bounds=(True, True), softbounds=(low, high), label=AXES[name],
+        high,
+        bounds=(low, high),
+        inclusive_bounds=(True, True),
+        softbounds=(low, high),
+        label=AXES[name],
         doc=Multiscale.param[name].doc,
-    )  # fmt: skip
+    )
 
 
 class ConvergenceSettings(param.Parameterized):
@@ -42,9 +46,14 @@ class ConvergenceSettings(param.Parameterized):
     )
     sigma = _between("sigma", 1e-3, 1)
     delta = Scale(
-        0.0, allow_zero=True, bounds=(0, 1), inclusive_bounds=(True, True), softbounds=(1e-3, 1), label="δ",
+        0.0,
+        allow_zero=True,
+        bounds=(0, 1),
+        inclusive_bounds=(True, True),
+        softbounds=(1e-3, 1),
+        label="δ",
         doc=Multiscale.param.delta.doc,
-    )  # fmt: skip
+    )
     dt = _between("dt", 2e-5, 0.1)
     J = param.Integer(4, bounds=(1, 64), label="J", doc=Multiscale.param.J.doc)
     nu = param.Number(0.2, bounds=(0, 1), step=0.01, label="ν", doc="Noise, the same for both paths")
@@ -72,37 +81,52 @@ class ConvergenceView(View):
         self._toolbar = Controls(
             switch,
             Action(
-                lambda: "Pause" if self.shrinking else "Shrink", self.shrink_or_pause,
-                lambda: "pause" if self.shrinking else "play", True, hint="Shrink σ, δ and Δ, level by level (Space)",
+                lambda: "Pause" if self.shrinking else "Shrink",
+                self.shrink_or_pause,
+                lambda: "pause" if self.shrinking else "play",
+                True,
+                hint="Shrink σ, δ and Δ, level by level (Space)",
             ),
             Setting(chosen, "show", kind="menu"),
             Action(
-                lambda: "Stop the rates" if self.measuring else "Continue the rates", self.measure_or_stop,
-                lambda: "stop" if self.measuring else "play", hidden=lambda: self._fitted >= self.rates.replicas,
+                lambda: "Stop the rates" if self.measuring else "Continue the rates",
+                self.measure_or_stop,
+                lambda: "stop" if self.measuring else "play",
+                hidden=lambda: self._fitted >= self.rates.replicas,
             ),
             Action(
-                "CSV", lambda: session.download("rates.csv", self.rates.to_csv()), "download",
-                hint="The gaps and slopes of the four rates", disabled=lambda: self.rates.done < 2,
+                "CSV",
+                lambda: session.download("rates.csv", self.rates.to_csv()),
+                "download",
+                hint="The gaps and slopes of the four rates",
+                disabled=lambda: self.rates.done < 2,
             ),
             layout="bar",
-        )  # fmt: skip
+        )
         self.main = stack(
-            self._toolbar, self.status, self.board.view,
-            sizing_mode="stretch_both", styles={"gap": "3px", "min-height": "0"},
-        )  # fmt: skip
-        self.sidebar.show([
-            Note("The theorems say that, on a torus, the method tends to the dynamics with the exact gradient."),
-            Heading("The two paths"),
-            Setting(chosen, "level", ends=("coarse", "fine")),
-            *(Setting(chosen, name) for name in PAIRED),
-            Heading("The four rates"),
-            Setting(chosen, "rates_nu", kind="tabs"),
-            Setting(chosen, "replicas", kind="text"),
-            Note(
-                "Each varies one setting and keeps the others tiny, whatever the sliders say. Its gap is the "
-                "largest root-mean-square distance between the paths up to time 1."
-            ),
-        ])  # fmt: skip
+            self._toolbar,
+            self.status,
+            self.board.view,
+            sizing_mode="stretch_both",
+            styles={"gap": "3px", "min-height": "0"},
+        )
+        self.sidebar.show(
+            [
+                Note(
+                    "The theorems say that, on a torus, the method tends to the dynamics with the exact gradient."
+                ),
+                Heading("The two paths"),
+                Setting(chosen, "level", ends=("coarse", "fine")),
+                *(Setting(chosen, name) for name in PAIRED),
+                Heading("The four rates"),
+                Setting(chosen, "rates_nu", kind="tabs"),
+                Setting(chosen, "replicas", kind="text"),
+                Note(
+                    "Each varies one setting and keeps the others tiny, whatever the sliders say. Its gap is the "
+                    "largest root-mean-square distance between the paths up to time 1."
+                ),
+            ]
+        )
         self.when(chosen, ["level"], self._take_level)
         self.when(chosen, [*AXES, "level"], lambda: setattr(self, "shrinking", False))
         self.when(chosen, RATED, self._plan_rates)

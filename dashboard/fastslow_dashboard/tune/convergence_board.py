@@ -5,7 +5,7 @@ import math
 import numpy as np
 from bokeh.models import Line, Scatter, Segment
 
-from fastslow.arrays import Array
+from fastslow.core.arrays import Array
 from fastslow.studies.convergence import LADDERS, Rate
 from fastslow_dashboard.components import Text
 from fastslow_dashboard.components.text import legend
@@ -63,9 +63,12 @@ class RatePlot:
             clear(self._data)
             return
         columns = {
-            "y": rate.gaps, "low": np.maximum(rate.gaps - rate.gap_errors, rate.gaps / 10),
-            "high": rate.gaps + rate.gap_errors, "fitted": rate.line(), "predicted": rate.line(rate.predicted),
-        }  # fmt: skip
+            "y": rate.gaps,
+            "low": np.maximum(rate.gaps - rate.gap_errors, rate.gaps / 10),
+            "high": rate.gaps + rate.gap_errors,
+            "fitted": rate.line(),
+            "predicted": rate.line(rate.predicted),
+        }
         frame_heights(self.plot, np.concatenate(list(columns.values())))
         feed(self._data, x=self._ruler.place(rate.values), **columns)
 

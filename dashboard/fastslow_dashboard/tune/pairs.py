@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastslow.arrays import Array
+from fastslow.core.arrays import Array
 from fastslow.methods import Multiscale
 from fastslow.problems import torus
-from fastslow.snapshots.landscape import Window, contour_lines, follow, slice_through
 from fastslow.studies.axes import AXES
 from fastslow.studies.convergence import coupled_paths
+from fastslow.studies.snapshots.landscape import Window, contour_lines, follow, slice_through
 
 DRAWN_POINTS = 400
 CONTOUR_DEPTH = 60  # the torus is so shallow that the usual levels would give two lines

@@ -5,18 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from fastslow.arrays import Array
+from fastslow.core.arrays import Array
+from fastslow.core.gaussian_fit import GaussianFit
+from fastslow.core.problem import Problem
 from fastslow.evaluation import Evaluator
-from fastslow.gaussian_fit import GaussianFit
 from fastslow.methods import Multiscale
 from fastslow.optimise import gauss_newton
-from fastslow.preconditioning import expected_cost
-from fastslow.problem import Problem
+from fastslow.problems.truth import has_truth
+from fastslow.running.preconditioning import expected_cost
 from fastslow.studies.measures import BURN_IN
 from fastslow.studies.suggesting import Suggestion, suggest, suggestion_cost
 from fastslow.studies.sweeping import Index, Sweep
 from fastslow.studies.tracing import calls_per_step
-from fastslow.truth import has_truth
 from fastslow_dashboard import links
 from fastslow_dashboard.jobs import Job
 
@@ -94,9 +94,13 @@ class Setup:
             chosen = int(np.argsort(cell.scores[measure], kind="stable")[len(sweep.seeds) // 2])
         steps = (sweep.budget - method.adjusted) // calls_per_step(method, sweep.problem.dim)
         return self.explore(sweep.settings(index)) | {
-            "variant": method.variant, "adjusted": method.adjusted, "seed": sweep.seeds[chosen], "stop_at": steps,
-            "burn_in": int(BURN_IN * steps) if method.nu else 0, "speed": max(steps // PLAYED_SECONDS, 5),
-        }  # fmt: skip
+            "variant": method.variant,
+            "adjusted": method.adjusted,
+            "seed": sweep.seeds[chosen],
+            "stop_at": steps,
+            "burn_in": int(BURN_IN * steps) if method.nu else 0,
+            "speed": max(steps // PLAYED_SECONDS, 5),
+        }
 
     def _from_fit(self) -> tuple[GaussianFit | None, Array | None]:
         fit = self.ground.fit if self.preconditioned else None

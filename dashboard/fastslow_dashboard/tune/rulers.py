@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from bokeh.models import FixedTicker
 
-from fastslow.arrays import Array
+from fastslow.core.arrays import Array
 from fastslow_dashboard.plots.multiples import round_ticks
 from fastslow_dashboard.plots.style import frame
 from fastslow_dashboard.tune.sweep_settings import TITLES

@@ -10,10 +10,19 @@ from fastslow_dashboard.session import Session
 def _comparison(dt: float, steps: int, start: float, halving: int, best_fixed: float) -> dict[str, Any]:
     """Pinned beside the schedule are the best fixed σ, and the tiny one at which the schedule ends."""
     return {
-        "nu": 0, "delta": 0, "dt": dt, "sigma": 1e-6, "sigma_start": start, "sigma_halving": halving,
-        "burn_in": 0, "stop_at": steps, "speed": steps // 4, "show": "path-error",
-        "pin1": f"sigma={best_fixed}&sigma_start=", "pin2": "sigma_start=",
-    }  # fmt: skip
+        "nu": 0,
+        "delta": 0,
+        "dt": dt,
+        "sigma": 1e-6,
+        "sigma_start": start,
+        "sigma_halving": halving,
+        "burn_in": 0,
+        "stop_at": steps,
+        "speed": steps // 4,
+        "show": "path-error",
+        "pin1": f"sigma={best_fixed}&sigma_start=",
+        "pin2": "sigma_start=",
+    }
 
 
 # From tests/benchmarks/schedule.py. Its elliptic winner starts at 2, which throws one run in eight far off.

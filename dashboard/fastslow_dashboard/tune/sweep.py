@@ -7,7 +7,7 @@ from typing import Any
 
 import param
 
-from fastslow.errors import InputError
+from fastslow.core.errors import InputError
 from fastslow.studies.measures import MEASURES
 from fastslow.studies.sweeping import Index, Sweep
 from fastslow_dashboard import links
@@ -45,9 +45,15 @@ class SweepView(View):
         self._drawn: Any = None
         self._toolbar = Controls(*self._tools(), layout="bar")
         self.main = stack(
-            self._toolbar, self.adviser.view, self.status, self.board.key, self.board.view, self.footnote,
-            sizing_mode="stretch_both", styles={"gap": "3px", "min-height": "0"},
-        )  # fmt: skip
+            self._toolbar,
+            self.adviser.view,
+            self.status,
+            self.board.key,
+            self.board.view,
+            self.footnote,
+            sizing_mode="stretch_both",
+            styles={"gap": "3px", "min-height": "0"},
+        )
         chosen = self.settings
         self._then_plan(self.choice, ["current"], self._problem_changed)
         self._then_plan(chosen, ["goal"], lambda: chosen.take_goal(chosen.goal, self.choice))
@@ -176,24 +182,34 @@ class SweepView(View):
         return [
             self.switch,
             Action(
-                label, self.start_or_stop, lambda: "stop" if self.running else "" if self.complete else "play", True,
+                label,
+                self.start_or_stop,
+                lambda: "stop" if self.running else "" if self.complete else "play",
+                True,
                 hint="Space",
                 disabled=lambda: not self.running and (self.sweep is None or self.complete),
             ),
             Setting(self.settings, "measure", kind="menu"),
             Action(
-                "Suggest settings", self.suggest, hint="σ, δ, Δ, J and ν for this problem and goal, with reasons",
+                "Suggest settings",
+                self.suggest,
+                hint="σ, δ, Δ, J and ν for this problem and goal, with reasons",
                 disabled=lambda: self.running if self.choice.own else self.adviser.running,
             ),
             Action(
-                "Explore the best", self.explore, hint="Open the best cell in Explore",
+                "Explore the best",
+                self.explore,
+                hint="Open the best cell in Explore",
                 disabled=lambda: self.sweep is None or self.sweep.best(self.settings.measure) is None,
             ),
             Action(
-                "CSV", self.download, "download", hint="One row for each run, with all four measures",
+                "CSV",
+                self.download,
+                "download",
+                hint="One row for each run, with all four measures",
                 disabled=lambda: self.sweep is None or not self.sweep.cells,
             ),
-        ]  # fmt: skip
+        ]
 
     def _status(self, sweeping: bool) -> str:
         job, sweep = self.job, self.sweep

@@ -87,8 +87,13 @@ class SweepBoard:
         scored = np.isfinite(band.median) & (band.median != MEASURES[measure].worst)
         kinds = np.where(statuses == "done", np.where(scored, "scored", "unscored"), statuses)
         return Picture(
-            self._rulers, measure, band, kinds, sweep_words.tips(sweep, measure, band, kinds), sweep.best(measure)
-        )  # fmt: skip
+            self._rulers,
+            measure,
+            band,
+            kinds,
+            sweep_words.tips(sweep, measure, band, kinds),
+            sweep.best(measure),
+        )
 
     def _arrange(self, layout: str) -> None:
         if layout != self._layout:

@@ -19,7 +19,7 @@ from bokeh.models import (
     VStrip,
 )
 
-from fastslow.arrays import Array
+from fastslow.core.arrays import Array
 from fastslow.studies.measures import MEASURES
 from fastslow.studies.sweeping import Band, Index
 from fastslow_dashboard.plots import style
@@ -105,9 +105,15 @@ class HeatMap:
         self._suggested = _add_point(plot, f"{name}-suggested", "diamond", SUGGESTED)
         self._best = _add_point(plot, f"{name}-best", "star", BEST)
         self._bar = ColorBar(
-            color_mapper=self._mapper, width=14, padding=4, background_fill_alpha=0, major_tick_line_alpha=0,
-            major_label_text_font_size="1em", ticker=FixedTicker(), formatter=CustomJSTickFormatter(code=_POWER_OF_TEN),
-        )  # fmt: skip
+            color_mapper=self._mapper,
+            width=14,
+            padding=4,
+            background_fill_alpha=0,
+            major_tick_line_alpha=0,
+            major_label_text_font_size="1em",
+            ticker=FixedTicker(),
+            formatter=CustomJSTickFormatter(code=_POWER_OF_TEN),
+        )
         plot.add_layout(self._bar, "right")
 
     def draw(
@@ -122,9 +128,14 @@ class HeatMap:
         shades = np.log10(np.maximum(np.where(scored, picture.band.median, np.nan), _floor(picture)))
         self._scale(shades[scored], MEASURES[picture.measure].larger_is_better)
         feed(
-            self._cells, left=across.edges[i], right=across.edges[i + 1], bottom=up.edges[j], top=up.edges[j + 1],
-            shade=shades.ravel(), tip=picture.tips.ravel().tolist(),
-        )  # fmt: skip
+            self._cells,
+            left=across.edges[i],
+            right=across.edges[i + 1],
+            bottom=up.edges[j],
+            top=up.edges[j + 1],
+            shade=shades.ravel(),
+            tip=picture.tips.ravel().tolist(),
+        )
         _feed_marks(self._marks, across.places[i], up.places[j], picture.kinds.ravel())
         best = picture.best and {
             r.name: r.values[k] for r, k in zip(picture.rulers, picture.best, strict=True)

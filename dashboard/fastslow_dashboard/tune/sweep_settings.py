@@ -4,14 +4,14 @@ from typing import Any
 
 import param
 
-from fastslow.arrays import Array
-from fastslow.errors import InputError
+from fastslow.core.arrays import Array
+from fastslow.core.errors import InputError
+from fastslow.core.settings import Scale
 from fastslow.methods import Multiscale
-from fastslow.preconditioning import SOURCES
-from fastslow.settings import Scale
-from fastslow.stability import first_preconditioned_dt
+from fastslow.running.preconditioning import SOURCES
 from fastslow.studies.axes import AXES, spaced, usual_range
 from fastslow.studies.measures import MEASURES
+from fastslow.studies.stability import first_preconditioned_dt
 from fastslow_dashboard import links
 from fastslow_dashboard.catalogue import ProblemChoice
 from fastslow_dashboard.components import Field, Fold, Heading, Row, Setting
@@ -25,9 +25,12 @@ FIXED = [*AXES, "variant", "adjusted"]
 RUNS = ["budget", "seeds", "seed", "tolerance"]
 SETUP = ["preconditioner", "from_fit"]
 TITLES = {
-    "σ, explorer radius": "sigma", "δ, explorer memory": "delta", "Δ, time step": "dt", "J, explorers": "J",
+    "σ, explorer radius": "sigma",
+    "δ, explorer memory": "delta",
+    "Δ, time step": "dt",
+    "J, explorers": "J",
     "ν, noise": "nu",
-}  # fmt: skip
+}
 
 
 class SweepSettings(param.Parameterized):
@@ -77,10 +80,15 @@ class SweepSettings(param.Parameterized):
         """A grid that fills in a second or two on a built-in problem, and a modest one on a visitor's own."""
         built_in, quick = choice.built_in, choice.own is None and choice.current.compiled is not None
         self.param.update(
-            across="dt", up="sigma" if quick else "none", across_count=12 if quick else 6,
-            up_count=12 if quick else 4, seeds=5 if quick else 2, tolerance=None, from_fit=built_in is None,
+            across="dt",
+            up="sigma" if quick else "none",
+            across_count=12 if quick else 6,
+            up_count=12 if quick else 4,
+            seeds=5 if quick else 2,
+            tolerance=None,
+            from_fit=built_in is None,
             preconditioner=(built_in.preconditioner or "none") if built_in else "gauss-newton",
-        )  # fmt: skip
+        )
         usual = {name: Multiscale.param[name].default for name in FIXED}
         self.fixed.param.update(usual | (built_in.multiscale if built_in else {}))
         self.take_step(choice)

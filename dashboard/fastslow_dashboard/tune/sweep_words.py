@@ -5,7 +5,7 @@ from html import escape
 
 import numpy as np
 
-from fastslow.arrays import Array
+from fastslow.core.arrays import Array
 from fastslow.studies.axes import AXES
 from fastslow.studies.measures import MEASURES
 from fastslow.studies.suggesting import Suggestion

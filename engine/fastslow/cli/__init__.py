@@ -14,7 +14,7 @@ import typer
 from fastslow.cli import fit, reproduce, resume, run, solve
 from fastslow.cli.flags import with_method_flags
 from fastslow.cli.progress import BAD_INPUT, FAILED, say
-from fastslow.errors import FastslowWarning, InputError, ModelError
+from fastslow.core.errors import FastslowWarning, InputError, ModelError
 
 
 def _show_version(asked: bool) -> None:

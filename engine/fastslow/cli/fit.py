@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from fastslow.cli.progress import NOT_CONVERGED, print_json, progress_bar
-from fastslow.errors import InputError
-from fastslow.fitting.messages import FormulaError, Question, printable, quoted
+from fastslow.core.errors import InputError
+from fastslow.core.wording import FormulaError, Question, printable, quoted
 
 if TYPE_CHECKING:
     from fastslow.fitting.parameters import Parameter
@@ -66,10 +66,10 @@ def fit(
     ] = False,
 ) -> None:
     """Fit a formula to a table. Names that are columns are data, and the rest are parameters."""
-    from fastslow.fitting import limits
     from fastslow.fitting.problem import FitProblem
     from fastslow.fitting.result import solve_fit
-    from fastslow.fitting.table import ReadOptions, read_file, read_table
+    from fastslow.tables import limits
+    from fastslow.tables.table import ReadOptions, read_file, read_table
 
     parameters = _parameters(start or [], bounds or [], prior or [])
     _check_outputs(table, [path for path in (report, samples, python) if path])

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from fastslow.errors import InputError
+from fastslow.core.errors import InputError
 
 
 def flag(name: str) -> str:

@@ -14,10 +14,10 @@ import typer
 
 from fastslow.cli.flags import read_settings
 from fastslow.cli.progress import say
-from fastslow.errors import InputError
+from fastslow.core.errors import InputError
 
 if TYPE_CHECKING:
-    from fastslow.problem import Problem
+    from fastslow.core.problem import Problem
 
 
 def option(panel: str, metavar: str | None, text: str, *flags: str) -> Any:
@@ -62,7 +62,7 @@ class Job:
     @contextmanager
     def place(self) -> Iterator[dict[str, Any]]:
         """The keywords that say where a model runs."""
-        from fastslow.arrays import whole_number
+        from fastslow.core.arrays import whole_number
         from fastslow.evaluation.cluster import cluster_executor
 
         where = {
@@ -102,7 +102,7 @@ def is_built_in(name: str) -> bool:
 
 
 def find_problem(name: str, assignments: list[str] | None) -> "Problem":
-    from fastslow.problem_file import load_problem
+    from fastslow.core.problem_file import load_problem
     from fastslow.problems import PROBLEMS
 
     if is_built_in(name):

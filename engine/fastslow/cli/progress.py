@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, redirect_stdout
 from typing import Any
 
-from fastslow.arrays import Progress
+from fastslow.core.arrays import Progress
 
 SUCCESS, FAILED, BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 0, 1, 2, 3, 130
 LOG_EVERY = 10.0  # seconds between lines, where stderr is a log and not a terminal

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from fastslow.cli.progress import FAILED, print_json, progress_bar, say
-from fastslow.errors import InputError
+from fastslow.core.errors import InputError
 
 
 def reproduce(
@@ -29,7 +29,7 @@ def reproduce(
 ) -> None:
     """Rerun the paper's experiments, redraw its figures, and check each claim. Exits with 1 if one fails."""
     _check_writable(out)
-    from fastslow.reproduce import experiments, report
+    from fastslow.studies.reproduce import experiments, report
 
     with progress_bar("Reproducing") as progress:
         result = experiments.reproduce(quick, seed, only, lambda done, text: progress(0.9 * done, text))

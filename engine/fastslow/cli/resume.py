@@ -10,7 +10,7 @@ from fastslow.cli import run as run_command
 from fastslow.cli import solve as solve_command
 from fastslow.cli.flags import flag, read_settings, whole
 from fastslow.cli.progress import prints_to_stderr, say
-from fastslow.errors import InputError
+from fastslow.core.errors import InputError
 
 
 def resume(
@@ -37,9 +37,8 @@ def resume(
     **settings: Any,
 ) -> None:
     """Go on from a saved run or solve, and keep saving to the same file. A run's settings may be changed."""
-    from fastslow.run import Run
-    from fastslow.storage import load
-    from fastslow.storage.archive import ProblemNeeded
+    from fastslow.loading import ProblemNeeded, load
+    from fastslow.running.run import Run
 
     count = None if steps is None else whole(steps, "--steps")
     calls = None if budget is None else whole(budget, "--budget", 1)

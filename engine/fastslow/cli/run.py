@@ -18,12 +18,12 @@ from fastslow.cli.progress import (
     progress_bar,
     say,
 )
-from fastslow.errors import InputError, ModelError
+from fastslow.core.errors import InputError, ModelError
 
 if TYPE_CHECKING:
+    from fastslow.core.problem import Problem
     from fastslow.methods.base import Method
-    from fastslow.problem import Problem
-    from fastslow.run import Run
+    from fastslow.running.run import Run
 
 SAFE_SHARE = 0.05  # of the stable Δ under a good preconditioner: sampled variances are then 5% too large
 
@@ -56,7 +56,7 @@ def run(
 ) -> None:
     """Run one method with settings of your choice. A built-in problem brings settings that suit it."""
     from fastslow.methods import METHODS
-    from fastslow.run import Run
+    from fastslow.running.run import Run
 
     if method.lower() not in METHODS:
         raise InputError(f"--method must be one of {', '.join(METHODS)}, but is {method!r}.")
@@ -114,15 +114,20 @@ def finish(work: "Run", job: o.Job, code: int) -> None:
 
 
 def _tune(
-    kind: type["Method"], chosen: dict[str, Any], problem: "Problem", source: str | None, seed: int,
-    where: dict[str, Any], quiet: bool,
-) -> tuple["Method", Any]:  # fmt: skip
+    kind: type["Method"],
+    chosen: dict[str, Any],
+    problem: "Problem",
+    source: str | None,
+    seed: int,
+    where: dict[str, Any],
+    quiet: bool,
+) -> tuple["Method", Any]:
     """The method, with what was not typed filled in, and its preconditioner if it has one."""
     import numpy as np
 
     from fastslow.methods.slow_particle import SlowParticle
-    from fastslow.preconditioning import precondition
     from fastslow.problems import PROBLEMS
+    from fastslow.running.preconditioning import precondition
 
     entry = PROBLEMS[problem.recipe[0]] if problem.recipe and issubclass(kind, SlowParticle) else None
     usual = {name: value for name, value in entry.multiscale.items() if name in kind.param} if entry else {}

@@ -22,7 +22,7 @@ from fastslow.cli.progress import (
     progress_bar,
     say,
 )
-from fastslow.errors import ModelError
+from fastslow.core.errors import ModelError
 
 Budget = Annotated[str | None, o.option("Solving", "CALLS", "The most model calls to spend, in all.")]
 

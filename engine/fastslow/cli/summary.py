@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from fastslow.cli.flags import adjustable, flag
-from fastslow.gaussian_fit import GaussianFit
-from fastslow.run import Run
+from fastslow.core.gaussian_fit import GaussianFit
+from fastslow.running.run import Run
 
 SHOWN = 100  # parameters in the table
 

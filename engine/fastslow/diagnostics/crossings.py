@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fastslow.arrays import Array
-from fastslow.compiling import loop
+from fastslow.core.arrays import Array
+from fastslow.core.compiling import loop
 
 
 @loop

@@ -5,7 +5,7 @@ ArviZ gives the same figures, but takes two seconds to import and holds the GIL 
 
 import numpy as np
 
-from fastslow.arrays import Array
+from fastslow.core.arrays import Array
 
 BATCHES = 512
 

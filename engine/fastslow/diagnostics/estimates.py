@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from fastslow.arrays import Array
+from fastslow.core.arrays import Array
+from fastslow.core.problem import Problem
+from fastslow.core.thinning import ThinnedRows
 from fastslow.diagnostics.crossings import Crossings
 from fastslow.diagnostics.kde import StreamingKDE
 from fastslow.diagnostics.moments import BatchMeans, RunningMoments
-from fastslow.problem import Problem
-from fastslow.thinning import ThinnedRows
 
 
 def wrap(points: Array, period: float | None) -> Array:

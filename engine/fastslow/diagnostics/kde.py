@@ -4,8 +4,8 @@ import itertools
 
 import numpy as np
 
-from fastslow.arrays import Array
-from fastslow.compiling import loop
+from fastslow.core.arrays import Array
+from fastslow.core.compiling import loop
 from fastslow.diagnostics.moments import RunningMoments
 
 NODES = 257  # odd, so that every other node is a node of the grid twice as wide

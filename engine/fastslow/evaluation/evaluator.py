@@ -10,16 +10,16 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from fastslow.arrays import Array, whole_number
-from fastslow.errors import Cancelled, FastslowWarning, InputError, ModelError
+from fastslow.core.arrays import Array, whole_number
+from fastslow.core.errors import Cancelled, FastslowWarning, InputError, ModelError
+from fastslow.core.model import WrongOutput
 from fastslow.evaluation.failures import Failure, Failures
 from fastslow.evaluation.serial import KILLED, NOT_FINITE, TIMED_OUT, WRONG_OUTPUT, Fault, Outcome, attempt
-from fastslow.model import WrongOutput
 
 if TYPE_CHECKING:  # workers import this package, and should not wait for Numba
+    from fastslow.core.problem import Problem
     from fastslow.evaluation.local import LocalWorkers
     from fastslow.evaluation.pooled import PooledWorkers
-    from fastslow.problem import Problem
 
 MOST_WORKERS = 1024
 HOPELESS = 10  # hangs and crashes, each of them slow, before giving up on a model that has never answered

@@ -17,16 +17,21 @@ from multiprocessing.connection import wait
 from multiprocessing.util import Finalize
 from typing import Any
 
-from fastslow.arrays import Array
-from fastslow.errors import Cancelled, ModelError
+from fastslow.core.arrays import Array
+from fastslow.core.errors import Cancelled, ModelError
+from fastslow.core.model import Model
 from fastslow.evaluation.parcel import Parcel, unpack
 from fastslow.evaluation.serial import KILLED, POLL, Fault, Settle, allowance, attempt_quietly, timed_out
-from fastslow.model import Model
 
 THREAD_SETTINGS = (
-    "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS",
-    "VECLIB_MAXIMUM_THREADS", "NUMBA_NUM_THREADS", "NUMEXPR_NUM_THREADS",
-)  # fmt: skip
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "BLIS_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+    "NUMBA_NUM_THREADS",
+    "NUMEXPR_NUM_THREADS",
+)
 HELLO = "hello"
 
 

@@ -9,8 +9,8 @@ from types import ModuleType
 
 import cloudpickle
 
-from fastslow.errors import InputError
-from fastslow.model import Model
+from fastslow.core.errors import InputError
+from fastslow.core.model import Model
 
 _REGISTRY = threading.Lock()  # cloudpickle's list of modules to copy is global
 
@@ -118,6 +118,6 @@ class _Reloaded:
 
 
 def _reload(file: str) -> Model:
-    from fastslow.problem_file import load_problem
+    from fastslow.core.problem_file import load_problem
 
     return load_problem(file).model

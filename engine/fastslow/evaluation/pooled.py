@@ -16,8 +16,9 @@ from concurrent import futures
 from concurrent.futures.process import BrokenProcessPool
 from typing import Any
 
-from fastslow.arrays import Array
-from fastslow.errors import Cancelled, FastslowWarning, InputError, ModelError
+from fastslow.core.arrays import Array
+from fastslow.core.errors import Cancelled, FastslowWarning, InputError, ModelError
+from fastslow.core.model import Model
 from fastslow.evaluation.local import LocalWorkers
 from fastslow.evaluation.parcel import Parcel, unpack
 from fastslow.evaluation.serial import (
@@ -30,7 +31,6 @@ from fastslow.evaluation.serial import (
     attempt_quietly,
     timed_out,
 )
-from fastslow.model import Model
 
 REMEMBERED = 8  # models a worker keeps
 _HERE: weakref.WeakValueDictionary[str, Model] = weakref.WeakValueDictionary()  # threads need no copy

@@ -6,8 +6,8 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from fastslow.arrays import Array
-from fastslow.model import Model, WrongOutput
+from fastslow.core.arrays import Array
+from fastslow.core.model import Model, WrongOutput
 
 RAISED, NOT_FINITE, WRONG_OUTPUT = "raised", "not finite", "wrong output"
 TIMED_OUT, KILLED = "timed out", "killed its worker"

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import chdtr, chdtrc
 
-from fastslow.fitting.messages import listed
+from fastslow.core.wording import listed
 from fastslow.fitting.mode import Mode
 from fastslow.fitting.problem import FitProblem
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import least_squares
 
-from fastslow.arrays import Progress
+from fastslow.core.arrays import Progress
 from fastslow.fitting.posterior import Posterior
 
 _RELATIVE_STEP = 6e-6  # the cube root of the rounding error suits central differences

@@ -2,10 +2,10 @@
 
 from importlib.resources import files
 
-from fastslow.errors import InputError
-from fastslow.fitting.formula import ColumnNames, parse_formula, short_name
-from fastslow.fitting.table import Table
-from fastslow.fitting.tokens import as_typed
+from fastslow.core.errors import InputError
+from fastslow.formula.formula import ColumnNames, parse_formula, short_name
+from fastslow.formula.tokens import as_typed
+from fastslow.tables.table import Table
 
 EXAMPLE_NAME = "uptake.csv"
 EXAMPLE_FORMULA = "volume = a*(1 - exp(-b*pressure))"

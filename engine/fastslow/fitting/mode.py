@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 import fastslow as fs
-from fastslow.arrays import Progress
+from fastslow.core.arrays import Progress
+from fastslow.core.wording import stage
 from fastslow.fitting.descent import descend, jacobian, polish
-from fastslow.fitting.messages import stage
 from fastslow.fitting.posterior import Posterior
 from fastslow.fitting.problem import FitProblem
 

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fastslow.errors import InputError
-from fastslow.fitting.formula import ColumnNames, Formula
-from fastslow.fitting.messages import counted, listed, on_lines, quoted
-from fastslow.fitting.numerals import is_number
+from fastslow.core.errors import InputError
+from fastslow.core.wording import counted, listed, on_lines, quoted
 from fastslow.fitting.parameters import parse_number
-from fastslow.fitting.table import Table
+from fastslow.formula.formula import ColumnNames, Formula
+from fastslow.tables.numerals import is_number
+from fastslow.tables.table import Table
 
 _LARGEST = 1e140  # past it, a sum of squares may overflow
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fastslow.errors import InputError
-from fastslow.fitting.messages import quoted
+from fastslow.core.errors import InputError
+from fastslow.core.wording import quoted
 
 PRIORS = {
     "normal": ("mean", "sd"),

@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from fastslow.fitting.expression import Expression
 from fastslow.fitting.observations import Observations
 from fastslow.fitting.parameters import Parameter, Prior
+from fastslow.formula.expression import Expression
 
 _BLOCK = 50_000  # values computed at once: many points of a small table, and still in cache for a large one
 

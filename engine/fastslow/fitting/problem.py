@@ -5,17 +5,17 @@ from difflib import get_close_matches
 
 import numpy as np
 
-from fastslow.arrays import Progress
-from fastslow.errors import InputError
+from fastslow.core.arrays import Progress
+from fastslow.core.errors import InputError
+from fastslow.core.problem import Problem
+from fastslow.core.wording import counted, listed, on_lines, quoted, silent
 from fastslow.fitting.curves import Curve, curve_at
-from fastslow.fitting.formula import parse_formula
-from fastslow.fitting.messages import counted, listed, on_lines, quoted, silent
 from fastslow.fitting.observations import select
 from fastslow.fitting.parameters import Parameter
 from fastslow.fitting.posterior import Posterior
 from fastslow.fitting.starts import guess_start
-from fastslow.fitting.table import Table
-from fastslow.problem import Problem
+from fastslow.formula.formula import parse_formula
+from fastslow.tables.table import Table
 
 
 class FitProblem:

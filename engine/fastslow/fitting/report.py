@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 import fastslow as fs
-from fastslow import html_report as html
+from fastslow.figures import html_report as html
 from fastslow.fitting.pairs import Pairs, pairs_of
 from fastslow.fitting.result import FitResult
 

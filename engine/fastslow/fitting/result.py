@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from fastslow.arrays import Progress
-from fastslow.errors import InputError
+from fastslow.core.arrays import Progress
+from fastslow.core.errors import InputError
+from fastslow.core.problem import Problem
+from fastslow.core.wording import counted, quoted, silent, stage
 from fastslow.fitting.checks import warnings_about, warnings_about_tails
 from fastslow.fitting.curves import Band, Curve, band_about
-from fastslow.fitting.messages import counted, quoted, silent, stage
 from fastslow.fitting.mode import Mode, find_mode
 from fastslow.fitting.problem import FitProblem
 from fastslow.fitting.sampling import Draws, draw
 from fastslow.fitting.script import python_source
-from fastslow.problem import Problem
-from fastslow.spreadsheet import write_csv
+from fastslow.tables.spreadsheet import write_csv
 
 _OFFSET = 3  # deviations from the best fit at which the other methods start
 _REACH = 6  # deviations within which a method will meet a bound

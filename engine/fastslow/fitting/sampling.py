@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 import fastslow as fs
-from fastslow.arrays import Progress
+from fastslow.core.arrays import Progress
+from fastslow.core.wording import stage
 from fastslow.fitting.coordinates import coordinates_for
-from fastslow.fitting.messages import stage
 from fastslow.fitting.mode import Mode
 from fastslow.fitting.posterior import Posterior
 

@@ -8,8 +8,8 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from fastslow.fitting.formula import short_name
 from fastslow.fitting.problem import FitProblem
+from fastslow.formula.formula import short_name
 
 _OWN_NAMES = {
     "np",
@@ -89,7 +89,10 @@ def _potential(fit: FitProblem, identifiers: dict[str, str], unpack: str, signs:
     if _is_restricted(fit, signs):
         lines.append(unpack)
     for name, sign in signs.items():
-        lines += [f"    if not {identifiers[name]} {sign} 0:  # either sign fits equally", "        return np.inf"]
+        lines += [
+            f"    if not {identifiers[name]} {sign} 0:  # either sign fits equally",
+            "        return np.inf",
+        ]
     for name, parameter in fit.parameters.items():
         low, high = parameter.bounds
         if math.isfinite(low) or math.isfinite(high):

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fastslow.arrays import Progress
+from fastslow.core.arrays import Progress
 from fastslow.fitting.descent import descend
 from fastslow.fitting.parameters import Parameter
 from fastslow.fitting.posterior import Posterior

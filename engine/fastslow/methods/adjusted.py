@@ -6,8 +6,8 @@ proposal, and accepts or rejects. A failed model call is a rejection.
 
 import math
 
-from fastslow.arrays import Array
-from fastslow.compiling import inlined, kernel
+from fastslow.core.arrays import Array
+from fastslow.core.compiling import inlined, kernel
 from fastslow.methods.base import AGAIN, MOVED, STUCK
 from fastslow.methods.explorers import (
     State,

@@ -4,10 +4,10 @@ import math
 
 import param
 
-from fastslow.arrays import Array
+from fastslow.core.arrays import Array
+from fastslow.core.settings import Scale
 from fastslow.methods.ensemble import Swarm
 from fastslow.methods.kalman import EnsembleKalman, diffusion, drift, stiffness
-from fastslow.settings import Scale
 
 
 class ALDI(EnsembleKalman):
@@ -27,9 +27,13 @@ class ALDI(EnsembleKalman):
         doc="Fixed step: variances come out Δ/2 too large",
     )
     adaptive_steps = param.Integer(
-        100, bounds=(0, None), softbounds=(0, 1000), label="Adaptive steps", precedence=3,
+        100,
+        bounds=(0, None),
+        softbounds=(0, 1000),
+        label="Adaptive steps",
+        precedence=3,
         doc="Length of the first phase, which is discarded",
-    )  # fmt: skip
+    )
 
     def move(self, theta: Array, A: Array, r: Array, h: float, normals: Array) -> Array:
         L, d = A.shape

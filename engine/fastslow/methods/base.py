@@ -18,10 +18,10 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 import param
 
-from fastslow.arrays import Array
-from fastslow.errors import InputError
-from fastslow.problem import Problem
-from fastslow.settings import settings_of
+from fastslow.core.arrays import Array
+from fastslow.core.errors import InputError
+from fastslow.core.problem import Problem
+from fastslow.core.settings import settings_of
 
 # What `tell` returns.
 MOVED = 0  # the step is complete

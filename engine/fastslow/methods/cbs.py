@@ -5,9 +5,9 @@ import math
 import numpy as np
 import param
 
-from fastslow.arrays import Array
+from fastslow.core.arrays import Array
+from fastslow.core.settings import Scale
 from fastslow.methods.ensemble import Ensemble, Swarm, potentials, scatter_root
-from fastslow.settings import Scale
 
 
 def choose_beta(excess: Array, share: float, cap: float) -> float:
@@ -31,20 +31,34 @@ class CBS(Ensemble):
     needs_residuals = False
 
     alpha = param.Number(
-        0.0, bounds=(0, 1), inclusive_bounds=(True, False), softbounds=(0, 0.95), step=0.05, label="α",
-        precedence=2, doc="Memory: how much of its own position a particle keeps",
-    )  # fmt: skip
+        0.0,
+        bounds=(0, 1),
+        inclusive_bounds=(True, False),
+        softbounds=(0, 0.95),
+        step=0.05,
+        label="α",
+        precedence=2,
+        doc="Memory: how much of its own position a particle keeps",
+    )
     share = param.Number(
-        0.5, bounds=(0.01, 0.99), step=0.01, label="Effective share", precedence=3,
+        0.5,
+        bounds=(0.01, 0.99),
+        step=0.01,
+        label="Effective share",
+        precedence=3,
         doc="β is chosen so that this share of the particles carries the weight",
-    )  # fmt: skip
+    )
     beta_max = Scale(
         100.0, softbounds=(0.1, 1e4), label="Largest β", precedence=4, doc="Caps β where potentials tie"
     )
     least_inflation = param.Number(
-        0.0, bounds=(0, 1), step=0.01, label="Least inflation", precedence=5,
+        0.0,
+        bounds=(0, 1),
+        step=0.01,
+        label="Least inflation",
+        precedence=5,
         doc="Far from the data β is tiny and the cloud shrivels; 1 + β is kept above 1 + this",
-    )  # fmt: skip
+    )
 
     def usual_size(self, dim: int) -> int:
         # Sampling error shrinks the cloud by about d/L a step, and only β, about 1/√d, restores it.

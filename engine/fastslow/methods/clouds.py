@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from fastslow.arrays import Array
-from fastslow.errors import InputError
+from fastslow.core.arrays import Array
+from fastslow.core.errors import InputError
+from fastslow.core.problem import Problem
+from fastslow.core.settings import Scale
 from fastslow.methods.explorers import BLOW_UP
-from fastslow.problem import Problem
-from fastslow.settings import Scale
 
 WIDEST = 1e12  # a cloud this many times as wide as `first_root` is not coming back
 
@@ -19,9 +19,12 @@ UNCONFINED = (
 def spread_setting() -> Scale:
     # Narrow, since a small cloud soon grows, and one as wide as a vague prior can break the model.
     return Scale(
-        0.3, softbounds=(1e-3, 10), label="First spread", precedence=9,
+        0.3,
+        softbounds=(1e-3, 10),
+        label="First spread",
+        precedence=9,
         doc="Width of the first cloud, as a share of the prior's (of the start's size, if the prior is flat)",
-    )  # fmt: skip
+    )
 
 
 def first_root(problem: Problem, start: Array) -> Array:

@@ -1,9 +1,9 @@
 """Ensemble Kalman inversion: Iglesias, Law and Stuart, with the prior as extra data."""
 
-from fastslow.arrays import Array
+from fastslow.core.arrays import Array
+from fastslow.core.settings import Scale
 from fastslow.methods.ensemble import Swarm
 from fastslow.methods.kalman import EnsembleKalman, drift
-from fastslow.settings import Scale
 
 
 class EKI(EnsembleKalman):

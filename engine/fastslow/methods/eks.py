@@ -2,9 +2,9 @@
 
 import math
 
-from fastslow.arrays import Array
+from fastslow.core.arrays import Array
+from fastslow.core.settings import Scale
 from fastslow.methods.kalman import EnsembleKalman, diffusion, drift
-from fastslow.settings import Scale
 
 
 class EKS(EnsembleKalman):

@@ -11,8 +11,9 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 import param
 
-from fastslow.arrays import Array
-from fastslow.errors import InputError
+from fastslow.core.arrays import Array
+from fastslow.core.errors import InputError
+from fastslow.core.problem import Problem
 from fastslow.methods.base import AMENDED, DIVERGED, MOVED, PATIENCE, STUCK, Method, Sizes
 from fastslow.methods.clouds import (
     UNCONFINED,
@@ -23,7 +24,6 @@ from fastslow.methods.clouds import (
     spread_setting,
     upper_root,
 )
-from fastslow.problem import Problem
 
 LARGEST_STATE = 2**27  # numbers: a gigabyte
 
@@ -135,9 +135,14 @@ class Ensemble(Method):
     """A method is its `update`."""
 
     particles = param.Integer(
-        None, allow_None=True, bounds=(2, 1_000_000), softbounds=(4, 1000), label="Particles", precedence=1,
+        None,
+        allow_None=True,
+        bounds=(2, 1_000_000),
+        softbounds=(4, 1000),
+        label="Particles",
+        precedence=1,
         doc="L: one model call each, every step. Left empty, it follows the dimension",
-    )  # fmt: skip
+    )
     spread = spread_setting()
 
     State = Swarm

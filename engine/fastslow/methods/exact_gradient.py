@@ -9,8 +9,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fastslow.arrays import Array
-from fastslow.compiling import kernel
+from fastslow.core.arrays import Array
+from fastslow.core.compiling import kernel
+from fastslow.core.settings import settings_of
 from fastslow.methods.base import MOVED, Sizes
 from fastslow.methods.explorers import (
     State,
@@ -21,7 +22,6 @@ from fastslow.methods.explorers import (
     potential,
 )
 from fastslow.methods.slow_particle import SlowParticle
-from fastslow.settings import settings_of
 
 DIFFERENCE = 6e-6  # the cube root of the rounding error
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastslow.arrays import Array
-from fastslow.compiling import inlined
+from fastslow.core.arrays import Array
+from fastslow.core.compiling import inlined
 from fastslow.methods.base import AGAIN, AMENDED, DIVERGED, MOVED, PATIENCE, STUCK
 
 BLOW_UP = 1e6  # Φ_R this many times its scale at the start is divergence

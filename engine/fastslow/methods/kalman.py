@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from fastslow.arrays import Array
+from fastslow.core.arrays import Array
+from fastslow.core.settings import Scale
 from fastslow.methods.ensemble import Ensemble, Swarm, scatter_root
-from fastslow.settings import Scale
 
 
 def drift(r: Array, A: Array) -> Array:
@@ -33,9 +33,13 @@ def stiffness(r: Array) -> float:
 
 class EnsembleKalman(Ensemble):
     h0 = Scale(
-        1.0, bounds=(0, 2), softbounds=(0.01, 1.5), label="h₀", precedence=4,
+        1.0,
+        bounds=(0, 2),
+        softbounds=(0.01, 1.5),
+        label="h₀",
+        precedence=4,
         doc="Adaptive step: about how far a particle may move, in widths of the cloud",
-    )  # fmt: skip
+    )
     h_max = Scale(
         0.25, softbounds=(1e-3, 1), label="Largest h", precedence=5, doc="The adaptive step stays below this"
     )

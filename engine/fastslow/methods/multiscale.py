@@ -11,9 +11,10 @@ from collections.abc import Callable
 import numpy as np
 import param
 
-from fastslow.arrays import Array
-from fastslow.compiling import kernel
-from fastslow.errors import InputError
+from fastslow.core.arrays import Array
+from fastslow.core.compiling import kernel
+from fastslow.core.errors import InputError
+from fastslow.core.settings import Scale
 from fastslow.methods import adjusted
 from fastslow.methods.base import MOVED, PATIENCE, STUCK, Sizes
 from fastslow.methods.explorers import (
@@ -27,7 +28,6 @@ from fastslow.methods.explorers import (
     take_slopes,
 )
 from fastslow.methods.slow_particle import SlowParticle
-from fastslow.settings import Scale
 
 
 @kernel
@@ -89,9 +89,13 @@ class Multiscale(SlowParticle):
         doc="Accept or reject each step, which removes the bias. Needs ν > 0",
     )
     sigma_start = Scale(
-        None, allow_None=True, softbounds=(1e-8, 10), label="σ at the start", precedence=8,
+        None,
+        allow_None=True,
+        softbounds=(1e-8, 10),
+        label="σ at the start",
+        precedence=8,
         doc="If given, the radius starts here and decays to σ",
-    )  # fmt: skip
+    )
     sigma_halving = Scale(
         200,
         softbounds=(1, 1e5),

@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastslow.arrays import Array
-from fastslow.compiling import inlined, kernel
-from fastslow.gaussian_fit import GaussianFit, inner_root
+from fastslow.core.arrays import Array
+from fastslow.core.compiling import inlined, kernel
+from fastslow.core.gaussian_fit import GaussianFit, inner_root
+from fastslow.core.problem import Problem
+from fastslow.core.settings import Covariance, Scale
 from fastslow.methods.base import AGAIN, MOVED, STUCK, Method, Sizes
 from fastslow.methods.clouds import first_root
-from fastslow.problem import Problem
-from fastslow.settings import Covariance, Scale
 
 LONGEST_FAILURE = 200  # proposals in a row: wide ones may fail for a while on a healthy model
 
@@ -102,9 +102,14 @@ class PCN(Method):
     State = Chain
 
     beta = Scale(
-        0.5, bounds=(0, 1), inclusive_bounds=(False, True), softbounds=(1e-3, 1), label="β", precedence=1,
+        0.5,
+        bounds=(0, 1),
+        inclusive_bounds=(False, True),
+        softbounds=(1e-3, 1),
+        label="β",
+        precedence=1,
         doc="Step size: 1 proposes independent draws",
-    )  # fmt: skip
+    )
     alpha = Scale(
         1.0,
         softbounds=(0.5, 16),

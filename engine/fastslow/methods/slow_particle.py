@@ -1,39 +1,55 @@
 """Settings and set-up shared by the multiscale method and its exact-gradient limit."""
 
 import math
-from typing import Any
 
 import numpy as np
 import param
 
-from fastslow.arrays import Array
-from fastslow.gaussian_fit import inner_root
+from fastslow.core.arrays import Array
+from fastslow.core.gaussian_fit import inner_root
+from fastslow.core.problem import Problem
+from fastslow.core.settings import Covariance, Scale
 from fastslow.methods.base import Method
 from fastslow.methods.explorers import LEDGER, LOST, State
-from fastslow.problem import Problem
-from fastslow.settings import Covariance, Scale
 
 
 class SlowParticle(Method):
     delta = Scale(
-        1e-4, allow_zero=True, softbounds=(1e-8, 10), label="δ", precedence=2,
+        1e-4,
+        allow_zero=True,
+        softbounds=(1e-8, 10),
+        label="δ",
+        precedence=2,
         doc="Explorer memory: directions last δ²/Δ steps",
-    )  # fmt: skip
+    )
     dt = Scale(
         1e-3, softbounds=(1e-7, 10), label="Δ", precedence=3, doc="Time step: faster, until it is unstable"
     )
     J = param.Integer(
-        8, bounds=(1, 100_000), softbounds=(1, 64), label="J", precedence=4,
+        8,
+        bounds=(1, 100_000),
+        softbounds=(1, 64),
+        label="J",
+        precedence=4,
         doc="Explorers: a steadier drift, for more calls",
-    )  # fmt: skip
+    )
     nu = param.Number(
-        1.0, bounds=(0, math.inf), inclusive_bounds=(True, False), softbounds=(0, 1), step=0.01, label="ν",
-        precedence=5, doc="Noise: 0 finds the MAP, 1 samples",
-    )  # fmt: skip
+        1.0,
+        bounds=(0, math.inf),
+        inclusive_bounds=(True, False),
+        softbounds=(0, 1),
+        step=0.01,
+        label="ν",
+        precedence=5,
+        doc="Noise: 0 finds the MAP, 1 samples",
+    )
     variant = param.Selector(
-        default="standard", objects=["standard", "additive", "potential"], label="Variant", precedence=6,
+        default="standard",
+        objects=["standard", "additive", "potential"],
+        label="Variant",
+        precedence=6,
         doc="additive: noise in every direction; potential: slopes from Φ_R alone",
-    )  # fmt: skip
+    )
     preconditioner = Covariance(
         doc="K, ideally the posterior covariance: a matrix, or a fit from `precondition`"
     )
@@ -74,11 +90,6 @@ class SlowParticle(Method):
                 "Start again with a smaller Δ."
             )
         return None
-
-    def explain_divergence(self, state: State, evaluator: Any, start: Array) -> tuple[str, float | None]:
-        from fastslow.stability import explain_divergence
-
-        return explain_divergence(self, evaluator, start, state.best)
 
     def stability_limit(self, curvatures: Array) -> float:
         """The largest Δ that is sure to be stable, from the eigenvalues of KH."""

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fastslow.arrays import Array
+from fastslow.core.arrays import Array
 from fastslow.methods.clouds import upper_root
 from fastslow.methods.unscented import Unscented, weight
 

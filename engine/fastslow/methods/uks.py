@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from fastslow.arrays import Array
+from fastslow.core.arrays import Array
+from fastslow.core.settings import Scale
 from fastslow.methods.unscented import Unscented
-from fastslow.settings import Scale
 
 
 class UKS(Unscented):
@@ -16,9 +16,13 @@ class UKS(Unscented):
     title = "UKS"
 
     h_max = Scale(
-        0.25, bounds=(0, 0.5), softbounds=(1e-3, 0.45), label="Largest h", precedence=1,
+        0.25,
+        bounds=(0, 0.5),
+        softbounds=(1e-3, 0.45),
+        label="Largest h",
+        precedence=1,
         doc="The step, unless a smaller one is needed to keep C positive definite",
-    )  # fmt: skip
+    )
 
     def update(self, m: Array, root: Array, d_theta: Array, r: Array, d_r: Array) -> tuple[Array, Array]:
         """m⁺ = m − h C_θr r(m),  C⁺ = (C − 2h C_θr C_θrᵀ) / (1 − 2h)

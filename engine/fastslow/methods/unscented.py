@@ -11,7 +11,8 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from fastslow.arrays import Array
+from fastslow.core.arrays import Array
+from fastslow.core.problem import Problem
 from fastslow.methods.base import AGAIN, AMENDED, DIVERGED, MOVED, PATIENCE, STUCK, Method, Sizes
 from fastslow.methods.clouds import (
     UNCONFINED,
@@ -21,7 +22,6 @@ from fastslow.methods.clouds import (
     require_residuals,
     spread_setting,
 )
-from fastslow.problem import Problem
 
 LEDGER = np.dtype([("steps", "i8"), ("ceiling", "f8"), ("retries", "i8"), ("unconfined", "i8")])
 

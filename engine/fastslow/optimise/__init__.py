@@ -4,16 +4,16 @@ import warnings
 
 import numpy as np
 
-from fastslow.arrays import Array, Progress
-from fastslow.errors import FastslowWarning, InputError
+from fastslow.core.arrays import Array, Progress
+from fastslow.core.errors import FastslowWarning, InputError
+from fastslow.core.gaussian_fit import GaussianFit
+from fastslow.core.problem import Problem
 from fastslow.evaluation import Evaluator
-from fastslow.gaussian_fit import GaussianFit
 from fastslow.optimise.asking import answer
 from fastslow.optimise.descent import Descent, iterate
 from fastslow.optimise.laplace import Mode, examine
 from fastslow.optimise.noise import Noise, estimate_noise
 from fastslow.optimise.starting import set_out
-from fastslow.problem import Problem
 
 __all__ = ["Noise", "estimate_noise", "gauss_newton"]
 

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
-from fastslow.arrays import Array
+from fastslow.core.arrays import Array
 
 T = TypeVar("T")
 Asking: TypeAlias = Generator[Array, Array, T]

@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fastslow.arrays import Array
+from fastslow.core.arrays import Array
+from fastslow.core.problem import Problem
 from fastslow.optimise.asking import Asking
 from fastslow.optimise.differences import Differences, central, forward, hessian
 from fastslow.optimise.noise import measure_noise, potential_noise, rounding
 from fastslow.optimise.quadratic import Quadratic
-from fastslow.problem import Problem
 
 FEW = 10  # parameters for which central differences, or a potential's whole Hessian, are cheap every time
 ROUGH = 1e-3  # a tolerance for which forward differences are enough

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fastslow.arrays import Array
+from fastslow.core.arrays import Array
+from fastslow.core.problem import Problem
 from fastslow.optimise.asking import Asking
 from fastslow.optimise.noise import output_size, rounding
-from fastslow.problem import Problem
 
 
 @dataclass(frozen=True)
@@ -31,9 +31,13 @@ def central(
     shortest = 64 * np.spacing(np.abs(point)) + 1e-150
     first = np.maximum(np.minimum(steps, longest), shortest)
     found = Differences(
-        np.zeros((dim, len(row))), np.zeros(dim), first.copy(), np.zeros(dim), np.zeros((dim, 2), bool),
+        np.zeros((dim, len(row))),
+        np.zeros(dim),
+        first.copy(),
+        np.zeros(dim),
+        np.zeros((dim, 2), bool),
         np.ones(dim, bool),
-    )  # fmt: skip
+    )
     todo, growing = np.arange(dim), np.zeros(dim)
     for _ in range(rounds):
         h = (point + found.steps)[todo] - point[todo]

@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fastslow.arrays import Array
+from fastslow.core.arrays import Array
+from fastslow.core.problem import Problem
 from fastslow.optimise.asking import Asking
 from fastslow.optimise.descent import Descent, cutoff, longest_steps
 from fastslow.optimise.differences import Differences, central, hessian
 from fastslow.optimise.noise import potential_noise
 from fastslow.optimise.quadratic import Quadratic
-from fastslow.problem import Problem
 
 PROBED = 20  # parameters up to which every axis of the Gaussian is checked against Φ_R itself
 WHOLE_HESSIAN = 150  # parameters up to which a potential's Hessian is worth its d² calls

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fastslow.arrays import Array
+from fastslow.core.arrays import Array
+from fastslow.core.problem import Problem
 from fastslow.evaluation import Evaluator
 from fastslow.optimise.asking import Asking, answer
-from fastslow.problem import Problem
 
 EPSILON = float(np.finfo(float).eps)
 OFFSETS = np.array(

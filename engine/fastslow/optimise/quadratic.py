@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fastslow.arrays import Array
+from fastslow.core.arrays import Array
 
 
 class Quadratic:

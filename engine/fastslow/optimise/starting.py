@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from fastslow.arrays import Array
-from fastslow.errors import ModelError
+from fastslow.core.arrays import Array
+from fastslow.core.errors import ModelError
+from fastslow.core.problem import Problem
 from fastslow.evaluation import Failures
 from fastslow.optimise.asking import Asking
 from fastslow.optimise.descent import Descent, begin
 from fastslow.optimise.noise import measure_noise
-from fastslow.problem import Problem
 
 
 def set_out(problem: Problem, start: Array, failures: Failures) -> Asking[Descent]:

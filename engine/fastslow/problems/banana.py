@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from fastslow.arrays import Array
-from fastslow.compiling import kernel
-from fastslow.model import CompiledModel
-from fastslow.problem import Known, Problem
+from fastslow.core.arrays import Array
+from fastslow.core.compiling import kernel
+from fastslow.core.model import CompiledModel
+from fastslow.core.problem import Known, Problem
 from fastslow.problems.base import BuiltIn, centred_prior
 
 

@@ -5,9 +5,9 @@ from typing import Any, ClassVar
 import numpy as np
 import param
 
-from fastslow.problem import Problem
-from fastslow.settings import settings_of
-from fastslow.whitening import Gaussian
+from fastslow.core.problem import Problem
+from fastslow.core.settings import settings_of
+from fastslow.core.whitening import Gaussian
 
 
 class BuiltIn(param.Parameterized):

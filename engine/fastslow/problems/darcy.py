@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 import param
 
-from fastslow.arrays import Array, finite_array, finite_vector, whole_number
-from fastslow.errors import InputError
-from fastslow.fem.solver import PressureSolver
-from fastslow.problem import Known, Problem, Reference
+from fastslow.core.arrays import Array, finite_array, finite_vector, whole_number
+from fastslow.core.errors import InputError
+from fastslow.core.problem import Known, Problem, Reference
 from fastslow.problems.base import BuiltIn, centred_prior
+from fastslow.problems.fem.solver import PressureSolver
 
 ORDER = 8
 SOURCE = 50.0
@@ -56,9 +56,12 @@ class Darcy(BuiltIn):
     live = {"mesh": 10}
 
     mesh = param.Integer(
-        20, bounds=(2, LARGEST_MESH), softbounds=(4, 40), label="Mesh",
+        20,
+        bounds=(2, LARGEST_MESH),
+        softbounds=(4, 40),
+        label="Mesh",
         doc="Elements along each side: 10 is close to the paper's 20, and five times cheaper",
-    )  # fmt: skip
+    )
     data = param.Parameter(None, precedence=-1, doc="81 pressures, in place of the built-in ones")
 
     def build(self) -> Problem:

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastslow.arrays import Array
-from fastslow.errors import InputError
-from fastslow.problem import Known, Problem, Reference
+from fastslow.core.arrays import Array
+from fastslow.core.errors import InputError
+from fastslow.core.problem import Known, Problem, Reference
 from fastslow.problems.base import BuiltIn
 from fastslow.problems.lotka_volterra import populations
 

@@ -4,10 +4,10 @@ import functools
 
 import numpy as np
 
-from fastslow.arrays import Array
-from fastslow.compiling import kernel
-from fastslow.model import CompiledModel
-from fastslow.problem import Known, Problem
+from fastslow.core.arrays import Array
+from fastslow.core.compiling import kernel
+from fastslow.core.model import CompiledModel
+from fastslow.core.problem import Known, Problem
 from fastslow.problems.base import BuiltIn
 
 
@@ -21,7 +21,7 @@ def _waves(points: Array, count: int, constants: Array, out: Array) -> None:
 
 @functools.cache
 def _modes() -> Array:
-    from fastslow.truth import find_maps
+    from fastslow.problems.truth import find_maps
 
     return find_maps(torus())
 

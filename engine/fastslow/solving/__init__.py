@@ -11,10 +11,10 @@ import os
 from concurrent.futures import Executor
 from typing import Any
 
-from fastslow.arrays import Progress, whole_number
-from fastslow.errors import InputError
+from fastslow.core.arrays import Progress, whole_number
+from fastslow.core.errors import InputError
+from fastslow.core.problem import Problem
 from fastslow.evaluation import Evaluator
-from fastslow.problem import Problem
 from fastslow.solving.record import Record, from_content
 from fastslow.solving.result import Place, Result, carry_on, default_budget
 from fastslow.solving.stages import State

@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fastslow.arrays import Array
+from fastslow.core.arrays import Array
+from fastslow.core.problem import Problem
 from fastslow.optimise.asking import Asking
 from fastslow.optimise.laplace import Mode
-from fastslow.problem import Problem
 from fastslow.solving import mixing, moves
 from fastslow.solving.mixture import Mixture, refit
 from fastslow.solving.moves import INDEPENDENT, MULTISCALE, PCN, Positions
@@ -89,11 +89,23 @@ def launch(modes: list[Mode], rng: np.random.Generator) -> Asking[Chains]:
     home = np.arange(CHAINS) % len(modes)
     points, values = means[home], np.array([mode.value for mode in modes])[home]
     chains = Chains(
-        centre, frame, points, values, np.append(np.zeros(dim), modes[0].value), anchors, anchors, anchors,
-        odds=np.array([1.0, 0, 0]), tally=np.zeros((3, 4)), draws=[], earlier=np.empty((0, CHAINS, dim + 1)),
-        sigma=float(np.clip(2 * modes[0].blur ** 0.5, 1e-3, 1)), dt=0.5 * min(moves.EXPLORERS / dim, 1),
-        ridge=ridge, lost_ridge=lost,
-    )  # fmt: skip
+        centre,
+        frame,
+        points,
+        values,
+        np.append(np.zeros(dim), modes[0].value),
+        anchors,
+        anchors,
+        anchors,
+        odds=np.array([1.0, 0, 0]),
+        tally=np.zeros((3, 4)),
+        draws=[],
+        earlier=np.empty((0, CHAINS, dim + 1)),
+        sigma=float(np.clip(2 * modes[0].blur ** 0.5, 1e-3, 1)),
+        dt=0.5 * min(moves.EXPLORERS / dim, 1),
+        ridge=ridge,
+        lost_ridge=lost,
+    )
     waiting = np.arange(CHAINS)
     for spread in (1 + 0.5 / dim**0.5, 1, 0.5, 0.1):
         tried = np.array([means[k] + spread * roots[k] @ rng.standard_normal(dim) for k in home[waiting]])
@@ -151,9 +163,16 @@ def advance(problem: Problem, chains: Chains, rng: np.random.Generator) -> Askin
     rows = np.vstack([chains.best, block.reshape(-1, problem.dim + 1)])
     kept = block[(chains.length + np.arange(BLOCK)) % chains.stride == 0]
     chains = replace(
-        chains, points=here.points, values=here.values, best=rows[rows[:, -1].argmin()].copy(), tally=tally,
-        draws=[*chains.draws, kept], beta=beta, dt=dt, length=chains.length + BLOCK,
-    )  # fmt: skip
+        chains,
+        points=here.points,
+        values=here.values,
+        best=rows[rows[:, -1].argmin()].copy(),
+        tally=tally,
+        draws=[*chains.draws, kept],
+        beta=beta,
+        dt=dt,
+        length=chains.length + BLOCK,
+    )
     if chains.length // chains.stride * block[0].nbytes > STORED_BYTES:
         chains = replace(chains, draws=[chains.stacked()[::2].copy()], stride=2 * chains.stride)
     if chains.length < chains.due:
@@ -192,10 +211,19 @@ def _end_round(chains: Chains, rng: np.random.Generator) -> Chains:
     stranded = levels > np.median(settled[:, :, -1]) + 15 + 3 * len(chains.centre) ** 0.5
     source = np.where(stranded & (len(chains.anchors.weights) == 1), levels.argmin(), np.arange(CHAINS))
     return replace(
-        chains, points=chains.points[source], values=chains.values[source], draws=[], earlier=draws,
-        warm=warm, rounds=chains.rounds + 1, length=0, tuned=0, stride=1, share=0.0,
+        chains,
+        points=chains.points[source],
+        values=chains.values[source],
+        draws=[],
+        earlier=draws,
+        warm=warm,
+        rounds=chains.rounds + 1,
+        length=0,
+        tuned=0,
+        stride=1,
+        share=0.0,
         due=max(16 * BLOCK, chains.length) if warm else 2 * chains.length,
-    )  # fmt: skip
+    )
 
 
 def _take_stock(chains: Chains, rng: np.random.Generator) -> Chains:

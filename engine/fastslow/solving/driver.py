@@ -14,10 +14,10 @@ from pathlib import Path
 
 import numpy as np
 
-from fastslow.arrays import Array, Progress, check_progress
-from fastslow.errors import FastslowWarning, InputError, ModelError
+from fastslow.core.arrays import Array, Progress, check_progress
+from fastslow.core.errors import FastslowWarning, InputError, ModelError
+from fastslow.core.interrupts import Interrupts
 from fastslow.evaluation import Evaluator
-from fastslow.interrupts import Interrupts
 from fastslow.optimise.asking import answer
 from fastslow.solving import stages
 from fastslow.solving.record import Record, to_content

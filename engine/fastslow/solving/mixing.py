@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastslow.arrays import Array
+from fastslow.core.arrays import Array
 
 FEWEST_STEPS = 8
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaln
 
-from fastslow.arrays import Array
+from fastslow.core.arrays import Array
 
 TAIL_SHARE = 0.08
 FITTED_DRAWS = 3000

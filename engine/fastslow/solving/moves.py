@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastslow.arrays import Array
+from fastslow.core.arrays import Array
+from fastslow.core.problem import Problem
 from fastslow.optimise.asking import Asking
-from fastslow.problem import Problem
 from fastslow.solving.mixture import Mixture
 
 NAMES = ("draws from a heavy-tailed fit", "pCN about the fit", "adjusted multiscale")
@@ -50,11 +50,13 @@ def multiscale(
     first.ledger["stage"] = adjusted.HERE
     states = [
         first._replace(
-            particles=point[None].copy(), centre=np.array([[value]]), xi=rng.standard_normal(first.xi.shape),
+            particles=point[None].copy(),
+            centre=np.array([[value]]),
+            xi=rng.standard_normal(first.xi.shape),
             **{name: getattr(first, name).copy() for name in OWN_FIELDS},
         )
         for point, value in zip(*here, strict=True)
-    ]  # fmt: skip
+    ]
     sizes = method.sizes(first)
     noise = rng.standard_normal((len(states), sizes.noise))
     points, rows = np.empty((len(states), sizes.points, problem.dim)), np.empty((sizes.points, 1))

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from fastslow.arrays import Array
-from fastslow.errors import InputError
+from fastslow.core.arrays import Array
+from fastslow.core.errors import InputError
+from fastslow.core.problem import Problem
 from fastslow.evaluation import Failure, Failures
 from fastslow.optimise.descent import Descent
 from fastslow.optimise.laplace import Mode
-from fastslow.problem import Problem
 from fastslow.solving.chains import Chains
 from fastslow.solving.mixture import Mixture
 from fastslow.solving.ridge import Ridge

@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastslow.arrays import Array, Progress, whole_number
-from fastslow.errors import InputError
+from fastslow.core.arrays import Array, Progress, whole_number
+from fastslow.core.errors import InputError
+from fastslow.core.problem import Problem
 from fastslow.evaluation import Evaluator
-from fastslow.problem import Problem
 from fastslow.solving import mixing, moves, table
 from fastslow.solving.chains import ACCEPTED, CALLS, PROPOSED
 from fastslow.solving.driver import Driver

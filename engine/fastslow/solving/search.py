@@ -6,12 +6,12 @@ from itertools import combinations
 
 import numpy as np
 
-from fastslow.arrays import Array
+from fastslow.core.arrays import Array
+from fastslow.core.problem import Problem
 from fastslow.diagnostics.estimates import wrap
 from fastslow.optimise.asking import Asking, together
 from fastslow.optimise.descent import Descent, begin, iterate
 from fastslow.optimise.laplace import Mode
-from fastslow.problem import Problem
 
 NEGLIGIBLE = 20.0  # Φ_R this far above the best mode's holds no mass worth sampling
 TOLERANCE = 0.03

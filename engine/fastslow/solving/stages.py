@@ -4,13 +4,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from fastslow.arrays import Array
+from fastslow.core.arrays import Array
+from fastslow.core.problem import Problem
 from fastslow.evaluation import Failures
 from fastslow.optimise.asking import Asking
 from fastslow.optimise.descent import FEW, Descent, begin, iterate
 from fastslow.optimise.laplace import Mode, examine
 from fastslow.optimise.starting import set_out
-from fastslow.problem import Problem
 from fastslow.solving import chains as sampler
 from fastslow.solving import search
 from fastslow.solving.chains import Chains

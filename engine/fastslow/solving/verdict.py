@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from fastslow.core.problem import Problem
 from fastslow.optimise import listed
-from fastslow.problem import Problem
 from fastslow.solving import search
 from fastslow.solving.mixing import ENOUGH, Mixing
 from fastslow.solving.record import Record

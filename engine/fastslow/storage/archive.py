@@ -1,19 +1,11 @@
-"""A saved piece of work together with the problem that it belongs to. Nothing in a file is ever run."""
+"""A piece of work saved together with the fingerprint of the problem that it belongs to."""
 
-from concurrent.futures import Executor
 from typing import Any
 
-from fastslow.arrays import Array
-from fastslow.errors import InputError
-from fastslow.evaluation import Evaluator
-from fastslow.problem import Problem
+from fastslow.core.problem import Problem
 from fastslow.storage import container
-from fastslow.storage.container import SIZE_LIMIT, File, damage_named, name_of
-from fastslow.storage.fingerprint import differences, fingerprint, model_difference
-
-
-class ProblemNeeded(InputError):
-    """The file was saved from a user's own problem, which has to be given again."""
+from fastslow.storage.container import File
+from fastslow.storage.fingerprint import fingerprint
 
 
 def write_archive(path: File, kind: str, problem: Problem, content: dict[str, Any]) -> None:
@@ -22,94 +14,3 @@ def write_archive(path: File, kind: str, problem: Problem, content: dict[str, An
     container.write(
         path, {"kind": kind, "built_in": recipe, "problem": fingerprint(problem), "content": content}
     )
-
-
-def read_archive(
-    path: File,
-    problem: Problem | None = None,
-    *,
-    size_limit: int = SIZE_LIMIT,
-    check_model: bool = True,
-    executor: Executor | None = None,
-    timeout: float | None = None,
-) -> tuple[str, Problem, dict[str, Any]]:
-    """The kind, the problem and the content.
-
-    A built-in problem is rebuilt. A user's own is compared with the saved one, which with `check_model` costs
-    one model call, made on `executor` if there is one.
-    """
-    name = name_of(path)
-    if problem is not None and not isinstance(problem, Problem):
-        raise InputError(f"problem must be a fastslow.Problem, but is a {type(problem).__name__}.")
-    saved = container.read(path, size_limit)
-    with damage_named(name):
-        kind, content, recipe, print_ = (
-            str(saved["kind"]),
-            dict(saved["content"]),
-            saved["built_in"],
-            saved["problem"],
-        )
-        if problem is None:
-            problem = _rebuild(recipe, name)
-        found = _recipe_differences(recipe, problem) or differences(print_, problem)
-        witness = None if found or (recipe and problem.recipe) else _witness(print_["witness"], problem)
-    if witness and check_model:
-        with Evaluator(problem, executor=executor, timeout=timeout) as evaluator:
-            changed = model_difference(*witness, problem, evaluator.outputs)
-        if changed and evaluator.failures:
-            changed += f". {evaluator.failures.summary().rstrip('.')}"
-        if changed:
-            raise InputError(
-                f"{name} was saved from a different problem: {changed}. Restore the model, or if the change "
-                "is harmless, load with check_model=False (--no-check-model)."
-            )
-    if found:
-        raise InputError(
-            f"{name} was saved from a different problem: {'; '.join(found)}. Give the problem that it was "
-            "saved from, or start a new run."
-        )
-    problem.model.witness = problem.model.witness or witness
-    return kind, problem, content
-
-
-def _rebuild(recipe: dict[str, Any] | None, name: str) -> Problem:
-    if recipe is None:
-        raise ProblemNeeded(
-            f"{name} was saved from a problem of your own, and a saved file holds no code. Give the problem "
-            "again: fastslow.load(path, problem)."
-        )
-    from fastslow.problems import PROBLEMS
-
-    if recipe["name"] not in PROBLEMS:
-        raise InputError(
-            f"{name} needs the built-in problem {recipe['name']!r:.60}, which this version lacks. Upgrade "
-            "fastslow."
-        )
-    entry = PROBLEMS[recipe["name"]]
-    for setting in recipe["settings"]:
-        if setting == "name" or setting not in entry.param:
-            raise ValueError(f"{entry.key} has no setting {setting!r}")
-    return entry(**recipe["settings"]).problem()
-
-
-def _recipe_differences(recipe: dict[str, Any] | None, problem: Problem) -> list[str]:
-    if not (recipe and problem.recipe):
-        return []
-    key, settings = problem.recipe
-    if recipe["name"] != key:
-        return [f"it was {recipe['name']}, and this one is {key}"]
-    return [
-        f"{setting} was {old}, and is {settings[setting]}"
-        for setting, old in recipe["settings"].items()
-        if isinstance(old, int | float | str) and isinstance(settings.get(setting), int | float | str)
-        and old != settings[setting]
-    ]  # fmt: skip
-
-
-def _witness(saved: dict[str, Array] | None, problem: Problem) -> tuple[Array, Array] | None:
-    if saved is None:
-        return None
-    point, outputs = saved["parameters"].astype(float), saved["outputs"].astype(float)
-    if point.shape != (problem.dim,) or outputs.shape != problem.data.shape:
-        raise ValueError("its record of the model has the wrong shape")
-    return point, outputs

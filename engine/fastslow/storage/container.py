@@ -13,8 +13,8 @@ from typing import IO, Any, TypeAlias
 import numpy as np
 from numpy.lib import format as npy
 
-from fastslow.arrays import Array
-from fastslow.errors import InputError
+from fastslow.core.arrays import Array
+from fastslow.core.errors import InputError
 
 File: TypeAlias = str | os.PathLike[str] | IO[bytes]
 

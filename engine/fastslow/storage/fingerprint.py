@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from fastslow.arrays import Array
-from fastslow.problem import Problem
-from fastslow.whitening import Gaussian
+from fastslow.core.arrays import Array
+from fastslow.core.problem import Problem
+from fastslow.core.whitening import Gaussian
 
 ROUNDING = 1e-10  # relative: data computed on another machine may differ in the last digits
 MODEL_TOLERANCE = 1e-4  # in standard deviations of the noise, or in units of Φ_R for a potential

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from fastslow.arrays import Array, finite_vector, whole_number
-from fastslow.errors import InputError
+from fastslow.core.arrays import Array, finite_vector, whole_number
+from fastslow.core.errors import InputError
 from fastslow.methods.multiscale import Multiscale
 
 AXES = {name: Multiscale.param[name].label for name in ("sigma", "delta", "dt", "J", "nu")}

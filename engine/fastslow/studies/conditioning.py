@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastslow.arrays import Array
-from fastslow.gaussian_fit import GaussianFit
+from fastslow.core.arrays import Array
+from fastslow.core.gaussian_fit import GaussianFit
+from fastslow.core.problem import Problem
 from fastslow.methods.multiscale import Multiscale
-from fastslow.problem import Problem
 from fastslow.problems import PROBLEMS
-from fastslow.snapshots.sketch import Sketch
-from fastslow.stability import mode_curvatures
-from fastslow.truth import Truth
+from fastslow.problems.truth import Truth
+from fastslow.studies.snapshots.sketch import Sketch
+from fastslow.studies.stability import mode_curvatures
 
 DESCENDING, SAMPLING = 1 / 3, 1 / 10  # shares of the stability limit; a tenth widens variances by about 10%
 NEAR_ENOUGH = 1e-3  # of the first error. Beyond it, runs differ by the bias of σ and not by their speed

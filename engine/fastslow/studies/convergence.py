@@ -7,16 +7,16 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from fastslow.arrays import Array, Progress, whole_number
-from fastslow.errors import InputError
+from fastslow.core.arrays import Array, Progress, whole_number
+from fastslow.core.errors import InputError
 from fastslow.evaluation import Evaluator
 from fastslow.methods.exact_gradient import ExactGradient
 from fastslow.methods.multiscale import Multiscale
 from fastslow.problems.torus import torus
-from fastslow.spreadsheet import write_csv
 from fastslow.studies.axes import AXES
 from fastslow.studies.threads import thread_count, with_evaluators
 from fastslow.studies.tracing import Tracer, varied
+from fastslow.tables.spreadsheet import write_csv
 
 DURATION = 1.0
 TIMES = 100  # at which the gap is measured

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from fastslow.gaussian_fit import GaussianFit
+from fastslow.core.gaussian_fit import GaussianFit
+from fastslow.core.problem import Problem
 from fastslow.methods import METHODS
 from fastslow.methods.base import Method
 from fastslow.methods.multiscale import Multiscale
-from fastslow.problem import Problem
 from fastslow.problems import PROBLEMS
-from fastslow.truth import has_truth, mode_hessian
+from fastslow.problems.truth import has_truth, mode_hessian
 
 
 @dataclass(frozen=True)
@@ -82,21 +82,31 @@ PRESETS = {
         "Banana: more particles, the same bias",
         "gfALDI is no nearer the truth with 1,000 particles than with 50. The multiscale method mixes more "
         "slowly, but keeps improving.",
-        "banana", {}, _BIAS, 600_000,
+        "banana",
+        {},
+        _BIAS,
+        600_000,
     ),
     "bimodal": Preset(
         "Bimodal: one cloud, two modes",
         "gfALDI steers by one straight-line fit of the model, which cannot see two modes, however many "
         "particles make it. The multiscale method finds both.",
-        "bimodal", {"y": 2.0}, _BIAS, 600_000,
+        "bimodal",
+        {"y": 2.0},
+        _BIAS,
+        600_000,
     ),
     "darcy": Preset(
         "Darcy: pCN wins",
         "This posterior is nearly Gaussian, so pCN about a Gauss-Newton fit gets far more from each solve "
         "than the multiscale method does. gfALDI comes second: its bias hardly shows here.",
-        "darcy", {"mesh": 10}, ("pcn", "preconditioned", "adjusted", "aldi"), 40_000, 2,
+        "darcy",
+        {"mesh": 10},
+        ("pcn", "preconditioned", "adjusted", "aldi"),
+        40_000,
+        2,
     ),
-}  # fmt: skip
+}
 
 
 def source_for(problem: Problem, entrant: Entrant) -> str | None:

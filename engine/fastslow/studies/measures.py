@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastslow.arrays import Array
+from fastslow.core.arrays import Array
 from fastslow.diagnostics.ess import effective_sizes
 from fastslow.diagnostics.estimates import wrap
+from fastslow.problems.truth import Truth
 from fastslow.studies.tracing import Trace
-from fastslow.truth import Truth
 
 BURN_IN = 0.2  # the share of a run that the two posterior measures leave out
 

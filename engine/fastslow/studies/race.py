@@ -15,18 +15,18 @@ from typing import Any
 
 import numpy as np
 
-from fastslow.arrays import Array, Progress, whole_number
+from fastslow.core.arrays import Array, Progress, whole_number
+from fastslow.core.errors import FastslowWarning, InputError, ModelError
+from fastslow.core.gaussian_fit import GaussianFit
+from fastslow.core.problem import Problem
 from fastslow.diagnostics.estimates import Estimates, wrap
-from fastslow.errors import FastslowWarning, InputError, ModelError
-from fastslow.gaussian_fit import GaussianFit
 from fastslow.methods.base import Method
-from fastslow.preconditioning import expected_cost, precondition
-from fastslow.problem import Problem
-from fastslow.run import Run
+from fastslow.problems.truth import Truth
+from fastslow.problems.truth import truth as known_truth
+from fastslow.running.preconditioning import expected_cost, precondition
+from fastslow.running.run import Run
 from fastslow.studies.entrants import ENTRANTS, PRESETS, Entrant, method_for, source_for
 from fastslow.studies.scoring import Picture, Scorer
-from fastslow.truth import Truth
-from fastslow.truth import truth as known_truth
 
 __all__ = ["ENTRANTS", "PRESETS", "Entrant", "Lap", "Standing", "race", "standings"]
 

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastslow.arrays import Array
+from fastslow.core.arrays import Array
 from fastslow.diagnostics.kde import StreamingKDE, marginal_kde, total_variation
-from fastslow.truth import Truth
+from fastslow.problems.truth import Truth
 
 MARGINALS = 16
 GRID = 96

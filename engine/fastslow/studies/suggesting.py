@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from fastslow.arrays import Array, Progress, check_progress, whole_number
-from fastslow.errors import InputError
+from fastslow.core.arrays import Array, Progress, check_progress, whole_number
+from fastslow.core.errors import InputError
+from fastslow.core.gaussian_fit import inner_root
+from fastslow.core.problem import Problem
 from fastslow.evaluation import Evaluator
-from fastslow.gaussian_fit import inner_root
 from fastslow.methods.multiscale import Multiscale
-from fastslow.preconditioning import expected_cost
-from fastslow.problem import Problem
+from fastslow.running.preconditioning import expected_cost
 from fastslow.studies import theory
 from fastslow.studies.terrain import LINE, PROBED, REACHES, Terrain, curvatures_at, straight_reach, survey
 from fastslow.studies.threads import Checkpoint

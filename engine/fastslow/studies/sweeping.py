@@ -9,20 +9,20 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from fastslow.arrays import Array, Progress, check_progress, whole_number
-from fastslow.curvature import curvatures, hessian
-from fastslow.errors import InputError
+from fastslow.core.arrays import Array, Progress, check_progress, whole_number
+from fastslow.core.errors import InputError
+from fastslow.core.gaussian_fit import GaussianFit, inner_root
+from fastslow.core.problem import Problem
 from fastslow.evaluation import Evaluator
-from fastslow.gaussian_fit import GaussianFit, inner_root
 from fastslow.methods.multiscale import Multiscale
-from fastslow.preconditioning import expected_cost
-from fastslow.problem import Problem
-from fastslow.spreadsheet import write_csv
+from fastslow.optimise.curvature import curvatures, hessian
+from fastslow.problems.truth import Truth, approximate_truth, has_truth, mode_hessian, truth
+from fastslow.running.preconditioning import expected_cost
 from fastslow.studies.axes import AXES, checked_axes
 from fastslow.studies.measures import MEASURES, score
 from fastslow.studies.threads import thread_count, with_evaluators
 from fastslow.studies.tracing import Tracer, calls_per_step, varied
-from fastslow.truth import Truth, approximate_truth, has_truth, mode_hessian, truth
+from fastslow.tables.spreadsheet import write_csv
 
 Index = tuple[int, ...]
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fastslow.arrays import Array, Progress
+from fastslow.core.arrays import Array, Progress
 from fastslow.evaluation import Evaluator
 from fastslow.optimise import Noise, estimate_noise, gauss_newton
 

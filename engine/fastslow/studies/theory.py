@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fastslow.arrays import Array
+from fastslow.core.arrays import Array
 
 
 def best_explorer_count(curvatures: Array) -> float:

@@ -7,7 +7,7 @@ from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from queue import SimpleQueue
 from typing import TypeVar
 
-from fastslow.arrays import whole_number
+from fastslow.core.arrays import whole_number
 from fastslow.evaluation import Evaluator
 
 Job = TypeVar("Job")

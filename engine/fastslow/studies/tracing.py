@@ -5,15 +5,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastslow.arrays import Array
-from fastslow.driver import Driver
-from fastslow.errors import Cancelled
+from fastslow.core.arrays import Array
+from fastslow.core.errors import Cancelled
+from fastslow.core.interrupts import Interrupts
+from fastslow.core.settings import settings_of
 from fastslow.evaluation import Evaluator
-from fastslow.interrupts import Interrupts
 from fastslow.methods.base import DIVERGED, STUCK, Method
 from fastslow.methods.multiscale import Multiscale
 from fastslow.methods.slow_particle import SlowParticle
-from fastslow.settings import settings_of
+from fastslow.running.driver import Driver
 
 KEPT = 2**22  # numbers: a longer path is thinned evenly
 

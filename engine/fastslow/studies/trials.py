@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fastslow.arrays import Array
+from fastslow.core.arrays import Array
 from fastslow.diagnostics.estimates import wrap
 from fastslow.evaluation import Evaluator
 from fastslow.methods.multiscale import Multiscale

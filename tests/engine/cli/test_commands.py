@@ -13,8 +13,8 @@ import pytest
 
 import fastslow as fs
 from fastslow.cli import main
+from fastslow.core.problem_file import load_problem
 from fastslow.methods import METHODS
-from fastslow.problem_file import load_problem
 
 LINE = """
 import os

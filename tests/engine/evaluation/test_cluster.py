@@ -10,9 +10,9 @@ import pytest
 
 import fastslow as fs
 from fastslow.cli import main
+from fastslow.core.problem_file import load_problem
 from fastslow.evaluation import Evaluator
 from fastslow.evaluation.cluster import cluster_executor
-from fastslow.problem_file import load_problem
 
 distributed = pytest.importorskip("distributed")
 

@@ -13,8 +13,8 @@ import numpy as np
 import pytest
 
 import fastslow as fs
-from fastslow.problem_file import load_problem
-from fastslow.umbridge_model import UMBridgeError
+from fastslow.core.problem_file import load_problem
+from fastslow.evaluation.umbridge import UMBridgeError
 from support import ROOT
 
 umbridge = pytest.importorskip("umbridge")
@@ -116,7 +116,7 @@ def test_a_mismatch_is_named_at_once(url, name, options, message):
 
 
 def test_dropped_connections_and_busy_servers_are_retried(monkeypatch):
-    monkeypatch.setattr("fastslow.umbridge_model.FIRST_PAUSE", 0)
+    monkeypatch.setattr("fastslow.evaluation.umbridge.FIRST_PAUSE", 0)
     troubles = ["drop", 503]
 
     class Flaky(http.server.BaseHTTPRequestHandler):

@@ -15,7 +15,7 @@ import psutil
 import pytest
 
 import fastslow as fs
-from fastslow.errors import Cancelled
+from fastslow.core.errors import Cancelled
 from fastslow.evaluation import Evaluator
 
 
@@ -137,8 +137,10 @@ def test_only_the_guilty_point_is_blamed(tmp_path):
         assert ended((tmp_path / "pid").read_text())
     np.testing.assert_array_equal(rows.ravel(), [0, np.nan, 2, np.nan, 4, np.nan, *range(6, 12)])
     assert [(f.kind, f.parameters) for f in evaluator.failures.examples] == [
-        ("killed its worker", [1]), ("raised", [3]), ("timed out", [5]),
-    ]  # fmt: skip
+        ("killed its worker", [1]),
+        ("raised", [3]),
+        ("timed out", [5]),
+    ]
     assert "signal 9" in evaluator.failures.examples[0].detail
     assert evaluator.calls == 12
 
@@ -221,9 +223,17 @@ def test_a_model_that_cannot_be_sent_says_so():
 
 @pytest.mark.parametrize(
     "where",
-    [{"workers": 0}, {"workers": 1.5}, {"workers": 10**6}, {"timeout": 0}, {"timeout": "1"}, {"executor": 4},
-     {"timeout": float("nan")}, {"executor": ThreadPoolExecutor}],
-)  # fmt: skip
+    [
+        {"workers": 0},
+        {"workers": 1.5},
+        {"workers": 10**6},
+        {"timeout": 0},
+        {"timeout": "1"},
+        {"executor": 4},
+        {"timeout": float("nan")},
+        {"executor": ThreadPoolExecutor},
+    ],
+)
 def test_bad_places_are_refused(where):
     with pytest.raises(fs.InputError, match=next(iter(where))):
         fs.Run(fragile_problem(), **where)

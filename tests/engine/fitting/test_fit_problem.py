@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from fastslow.errors import InputError
-from fastslow.fitting.messages import Question
+from fastslow.core.errors import InputError
+from fastslow.core.wording import Question
 from fastslow.fitting.parameters import Parameter, parse_parameter
 from fastslow.fitting.problem import FitProblem
 from fastslow.fitting.script import python_source
-from fastslow.fitting.table import ReadOptions, read_table
-from fastslow.spreadsheet import write_csv
+from fastslow.tables.spreadsheet import write_csv
+from fastslow.tables.table import ReadOptions, read_table
 
 LINE = read_table("x,y,sd,other\n1,2.1,0.1,\n2,3.9,0.2,\n3,,0.1,1\n4,8.2,0.3,1\n5,9.8,0.1,1\n")
 STARTS = {"a": Parameter(2), "b": Parameter(1)}

@@ -12,8 +12,8 @@ from fastslow.fitting.parameters import Parameter, parse_parameter
 from fastslow.fitting.problem import FitProblem
 from fastslow.fitting.report import report_html
 from fastslow.fitting.result import solve_fit
-from fastslow.fitting.table import read_table
-from fastslow.spreadsheet import write_csv
+from fastslow.tables.spreadsheet import write_csv
+from fastslow.tables.table import read_table
 from support import shared
 
 NIST = {

@@ -34,7 +34,9 @@ def test_growth_from_the_year_zero_matches_quadrature(as_potential):
     mean = np.average(points, axis=0, weights=weights)
     sd = np.average((points - mean) ** 2, axis=0, weights=weights) ** 0.5
 
-    problem = fs.Problem.from_potential(potential, START, vectorized=True) if as_potential else growth_problem()
+    problem = (
+        fs.Problem.from_potential(potential, START, vectorized=True) if as_potential else growth_problem()
+    )
     result = fs.solve(problem, budget=60_000)
     assert result.converged
     np.testing.assert_array_less(np.abs(result.mean - mean), 0.08 * sd)

@@ -15,8 +15,9 @@ from hypothesis.extra import numpy as arrays
 from scipy import stats
 
 import fastslow as fs
+from fastslow.loading import read_archive
 from fastslow.storage import container
-from fastslow.storage.archive import read_archive, write_archive
+from fastslow.storage.archive import write_archive
 
 NESTED = st.recursive(
     st.none()

@@ -4,9 +4,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fastslow as fs
+from fastslow.problems.truth import truth
 from fastslow.studies import Sweep, suggest, theory
 from fastslow.studies.suggesting import suggestion_cost
-from fastslow.truth import truth
 
 TIMES = np.linspace(0.2, 3, 12)
 

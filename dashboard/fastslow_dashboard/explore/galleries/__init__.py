@@ -3,7 +3,7 @@
 import importlib
 from typing import Any, Protocol
 
-from fastslow.run import Run
+from fastslow.running.run import Run
 from fastslow_dashboard import links
 from fastslow_dashboard.session import Session
 

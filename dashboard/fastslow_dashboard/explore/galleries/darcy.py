@@ -7,9 +7,9 @@ import numpy as np
 import param
 
 from fastslow.problems.darcy import true_theta
-from fastslow.run import Run
-from fastslow.snapshots.darcy import SETTLED, DarcyStudy, study
+from fastslow.running.run import Run
 from fastslow.studies.race import ENTRANTS, Lap, race
+from fastslow.studies.snapshots.darcy import SETTLED, DarcyStudy, study
 from fastslow_dashboard import links
 from fastslow_dashboard.components import Action, Controls, Text
 from fastslow_dashboard.components.text import banner, legend, progress_bar
@@ -56,9 +56,11 @@ class DarcyGallery:
         )
         self._buttons.stylesheets = [*self._buttons.stylesheets, "button { white-space: normal !important; }"]
         cells = {
-            "fields": self.fields.view, "marginals": self.marginals.view,
-            "rivals": stack(self.key, self._buttons, styles={"gap": "3px"}), "error": self.error.view,
-        }  # fmt: skip
+            "fields": self.fields.view,
+            "marginals": self.marginals.view,
+            "rivals": stack(self.key, self._buttons, styles={"gap": "3px"}),
+            "error": self.error.view,
+        }
         self._grid = grid(cells, WIDE, NARROW)
         self.view = stack(
             self.status,

@@ -6,9 +6,9 @@ import numpy as np
 from bokeh.models import DataRange1d, Image, LinearColorMapper, Scatter
 from bokeh.palettes import Cividis256, Magma256, Viridis256
 
-from fastslow.arrays import Array
+from fastslow.core.arrays import Array
 from fastslow.problems.darcy import OBSERVATION_POINTS
-from fastslow.snapshots.darcy import DarcyStudy, true_field
+from fastslow.studies.snapshots.darcy import DarcyStudy, true_field
 from fastslow_dashboard.explore.galleries.words import SPREADS
 from fastslow_dashboard.plots.multiples import FAINT_INK, INK, lettering, round_ticks
 from fastslow_dashboard.plots.style import cell, feed, new_plot, source

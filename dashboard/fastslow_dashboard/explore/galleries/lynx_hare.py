@@ -6,8 +6,8 @@ import numpy as np
 from bokeh.models import Line, Scatter, VArea
 
 from fastslow.problems.lynx_hare import FINE_YEARS, YEARS, pelts
-from fastslow.run import Run
-from fastslow.snapshots.lynx_hare import LEVEL, SETTLED, LynxHareStudy, study
+from fastslow.running.run import Run
+from fastslow.studies.snapshots.lynx_hare import LEVEL, SETTLED, LynxHareStudy, study
 from fastslow_dashboard import links
 from fastslow_dashboard.components import Text
 from fastslow_dashboard.components.text import banner, legend, table

@@ -1,6 +1,6 @@
 """What the galleries say about how far a run has got."""
 
-from fastslow.snapshots.belief import Belief
+from fastslow.studies.snapshots.belief import Belief
 from fastslow_dashboard.explore.readout import ENOUGH_SAMPLES
 
 LEEWAY = 1.3

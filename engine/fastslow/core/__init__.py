@@ -1,0 +1,1 @@
+"""What everything rests on: the problem, its priors and noise, settings, errors and warnings."""

@@ -1,0 +1,287 @@
+"""Calling a user's function, however it is written."""
+
+import importlib
+import inspect
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fastslow.core.arrays import Array
+from fastslow.core.errors import InputError
+
+
+class WrongOutput(InputError):
+    """The model answered with something other than one number for each observation."""
+
+
+@dataclass(frozen=True)
+class CompiledModel:
+    """A built-in forward map that the driver can call without leaving compiled code.
+
+    `kernel(points, count, constants, out)` writes G of the first `count` points at the start of their rows.
+    """
+
+    kernel: Any
+    constants: Array
+    observations: int
+
+    def __call__(self, points: Array) -> Array:
+        out = np.empty((len(points), self.observations))
+        self.kernel(np.ascontiguousarray(points, dtype=float), len(points), self.constants, out)
+        return out
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """By name, so that a worker finds the kernel in Numba's cache and does not compile it."""
+        module, name = self.kernel.__module__, self.kernel.__qualname__
+        if module.startswith("fastslow.") and name.isidentifier():
+            return _find_compiled, (module, name, self.constants, self.observations)
+        return CompiledModel, (self.kernel, self.constants, self.observations)
+
+
+def _find_compiled(module: str, name: str, constants: Array, observations: int) -> CompiledModel:
+    return CompiledModel(getattr(importlib.import_module(module), name), constants, observations)
+
+
+class NamedPoint(np.ndarray):
+    """Parameters that answer to their names as well as to their positions: p["rate"] and p.rate are p[0]."""
+
+    names: Sequence[str] = ()
+
+    def keys(self) -> Sequence[str]:
+        return self.names
+
+    def values(self) -> list[Any]:
+        return [self[name] for name in self.names]
+
+    def items(self) -> list[tuple[str, Any]]:
+        return [(name, self[name]) for name in self.names]
+
+    def get(self, name: str, default: Any = None) -> Any:
+        return self[name] if name in self.names else default
+
+    def __contains__(self, key: object) -> bool:
+        return key in self.names if isinstance(key, str) else super().__contains__(key)
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in self.names:
+            raise AttributeError(f"{name!r} is not one of the parameters {', '.join(self.names)}")
+        return self[name]
+
+    def __getitem__(self, key: Any) -> Any:
+        plain = self.view(np.ndarray)
+        if not isinstance(key, str):
+            return plain[key]
+        return plain.T[self._position(key)]
+
+    def __setitem__(self, key: Any, value: Any) -> None:
+        self.view(np.ndarray)[(..., self._position(key)) if isinstance(key, str) else key] = value
+
+    def copy(self, order: Any = "C") -> Any:
+        twin = super().copy(order)
+        twin.names = self.names
+        return twin
+
+    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
+        return array[()] if return_scalar else array.view(np.ndarray)
+
+    def _position(self, name: str) -> int:
+        if name not in self.names:
+            raise KeyError(f"{name!r} is not one of the parameters {', '.join(self.names)}")
+        return self.names.index(name)
+
+
+def calling_convention(
+    function: Callable[..., Any], dim: int, names: Sequence[str] | None
+) -> tuple[list[str] | None, int]:
+    """The arguments of a function that takes its parameters one by one, and how many of them go by position.
+
+    (None, 0) is a function that takes them together, and (None, dim) one that takes `*theta`.
+    """
+    try:
+        arguments = list(inspect.signature(function).parameters.values())
+    except (TypeError, ValueError):
+        return None, 0
+    plain = [a for a in arguments if a.kind not in (a.VAR_POSITIONAL, a.VAR_KEYWORD)]
+    required = [a for a in plain if a.default is a.empty]
+    keywords = {a.name for a in plain if a.kind != a.POSITIONAL_ONLY}
+    kinds = [a.kind for a in arguments]
+    if names and {a.name for a in required} <= set(names) & keywords:
+        takes_any = inspect.Parameter.VAR_KEYWORD in kinds and inspect.Parameter.VAR_POSITIONAL not in kinds
+        if takes_any or set(names) <= keywords:
+            return list(names), 0
+    if kinds == [inspect.Parameter.VAR_POSITIONAL]:
+        return None, dim
+    if not arguments:
+        raise InputError("forward takes no arguments. Write it as forward(theta).")
+    # f(a, b, c=1.0) and f(a=1.0, b=2.0) take parameters one by one, but f(theta, scale=2.0) does not.
+    numeric = [a for a in plain if a in required or isinstance(a.default, int | float)]
+    chosen = numeric[:dim] if len(required) != 1 and len(required) < dim <= len(numeric) else required
+    if len(chosen) <= 1 and not any(a.kind == a.KEYWORD_ONLY for a in chosen):
+        return None, 0
+    needed = [a.name for a in chosen]
+    if len(chosen) != dim:
+        has = (
+            f"only {', '.join(names)}" if names and dim < len(chosen) else f"{dim} parameter{'s' * (dim > 1)}"
+        )
+        raise InputError(
+            f"forward needs the arguments {', '.join(needed)}, but the problem has {has}. Give each "
+            "parameter a place in start, and in prior if there is one. Bind any other argument with a lambda, "
+            "or write it as forward(theta)."
+        )
+    # Going by order is for names that are only labels. It must not hand one parameter to another's argument.
+    for name, argument in zip(names or (), needed, strict=False):
+        if name != argument and name in needed:
+            raise InputError(
+                f"forward takes {', '.join(needed)}, but the parameters are named {', '.join(names or ())}, "
+                f"so {name} would be passed as {argument}. Spell the names as forward does."
+            )
+    by_position = sum(a.kind != a.KEYWORD_ONLY and a == b for a, b in zip(chosen, plain, strict=False))
+    return needed, by_position
+
+
+class Model:
+    """A function with its calling convention: all that a worker needs to be sent.
+
+    `shape` is that of the data, where it has several axes.
+    """
+
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        dim: int,
+        observations: int,
+        vectorized: bool,
+        names: Sequence[str] | None = None,
+        shape: tuple[int, ...] = (),
+    ) -> None:
+        if not callable(function):
+            raise InputError(f"forward must be a function, but is a {type(function).__name__}.")
+        self.function = function
+        self.observations = observations
+        self.vectorized = vectorized
+        self.names = names
+        self.shape = tuple(length for length in shape if length > 1)
+        self.arguments, self._by_position = calling_convention(function, dim, names)
+        self.file: Path | None = None  # the problem file that defined it
+        self.witness: tuple[Array, Array] | None = None  # a recent call, by which saved files know the model
+        self._together = self.arguments is None and not self._by_position
+        self._number_or_array = dim == 1 and not vectorized  # until a call has worked
+
+    def one(self, point: Array) -> Array:
+        """(d,) -> (K,)"""
+        if self.vectorized:
+            return self.batch(point[None])[0]
+        output = _numbers(self._first_call(point) if self._number_or_array else self._call(point))
+        if output.size != self.observations:
+            if output.size == 1 and not np.isfinite(output).all():  # `return np.nan` stands for all of them
+                return np.full(self.observations, np.nan)
+            raise WrongOutput(
+                f"forward returned {output.size} value{'s' * (output.size != 1)} (shape {output.shape}), but "
+                f"data has {self.observations}. It must return one value for each observation."
+            )
+        if output.ndim > 1 < len(self.shape) and output.squeeze().shape == self.shape[::-1] != self.shape:
+            raise WrongOutput(
+                f"forward returned shape {output.shape}, but data has shape {self.shape}. Transpose one of "
+                "them."
+            )
+        return output.ravel()
+
+    def batch(self, points: Array) -> Array:
+        """(n, d) -> (n, K)"""
+        shape = (len(points), self.observations)
+        if not self.vectorized:
+            return np.array([self.one(point) for point in points]).reshape(shape)
+        output = _numbers(self._call(points))
+        if output.shape == shape:
+            return output
+        if output.size != shape[0] * shape[1] or (shape[0] > 1 < shape[1] and len(output) != shape[0]):
+            raise WrongOutput(
+                f"With vectorized=True, forward must map {shape[0]} points (rows) to shape {shape}, but it "
+                f"returned shape {output.shape}. Give one row for each point, or set vectorized=False."
+            )
+        return output.reshape(shape)
+
+    def _call(self, values: Array) -> Any:
+        return self._call_together(values) if self._together else self._call_apart(values)
+
+    def _call_together(self, values: Array) -> Any:
+        values = values.copy()  # models may write into their input
+        if not self.names:
+            return self.function(values)
+        named: Any = values.view(NamedPoint)
+        named.names = self.names
+        return self.function(named)
+
+    def _call_apart(self, values: Array) -> Any:
+        columns = list(values.copy().T)
+        split = self._by_position if self.arguments else len(columns)
+        keywords = zip((self.arguments or [])[split:], columns[split:], strict=True)
+        return self.function(*columns[:split], **dict(keywords))
+
+    def _first_call(self, point: Array) -> Any:
+        """With one parameter, f(x) may want `math.exp(x)` or `x[0]`, and only trying it can tell."""
+        try:
+            output = self._call(point)
+        except (TypeError, IndexError) as error:
+            try:
+                output = self._call_apart(point) if self._together else self._call_together(point)
+            except (TypeError, IndexError):
+                raise error from None
+            self._together = not self._together
+        self._number_or_array = False
+        return output
+
+
+def _numbers(output: Any) -> Array:
+    """Always a copy, since models may hand back the same buffer each time."""
+    if type(output) is np.ndarray and output.dtype.kind == "f":
+        return output.astype(float)
+    if output is None:
+        raise WrongOutput("forward returned None. It must return its predictions: is `return` missing?")
+    if inspect.iscoroutine(output):
+        return _numbers(_await(output))
+    if isinstance(output, Mapping):
+        if "y" in output and "success" in output:  # from SciPy's integrators
+            raise WrongOutput(
+                "forward returned the solver's whole result. Return its numbers, such as result.y[0]."
+            )
+        output = list(output.values())
+    elif hasattr(output, "detach"):  # a PyTorch tensor
+        output = output.detach().cpu().numpy()
+    elif hasattr(output, "toarray"):  # a sparse matrix
+        output = output.toarray()
+    elif (
+        isinstance(output, Iterable)
+        and not isinstance(output, Sequence | set)
+        and not hasattr(output, "__array__")
+    ):
+        output = list(output)  # a generator: errors in it are the model's own
+    try:
+        return _convert(output)
+    except (TypeError, ValueError) as error:
+        if isinstance(output, list | tuple) and output:  # several series of different lengths
+            return np.concatenate([_numbers(part).ravel() for part in output])
+        raise WrongOutput(
+            f"forward must return numbers, but returned a {type(output).__name__} ({error})."
+        ) from None
+
+
+def _convert(output: Any) -> Array:
+    if np.ma.isMaskedArray(output):
+        return np.where(np.ma.getmaskarray(output), np.nan, _convert(output.data))
+    array = np.asarray(output)
+    if array.dtype.kind == "c":  # a root or power of a negative number: no real answer there
+        return np.where(array.imag == 0, array.real, np.nan).astype(float)
+    return array.astype(float)
+
+
+def _await(coroutine: Any) -> Any:
+    """On a thread of its own, because a notebook's thread already has an event loop."""
+    import asyncio
+    from concurrent.futures import ThreadPoolExecutor
+
+    with ThreadPoolExecutor(1) as thread:
+        return thread.submit(asyncio.run, coroutine).result()

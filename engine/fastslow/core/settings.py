@@ -1,0 +1,62 @@
+"""Kinds of setting. Controls, links, flags and saved files are all derived from these parameters."""
+
+import functools
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import param
+
+from fastslow.core.arrays import covariance_root, finite_array
+from fastslow.core.errors import InputError
+from fastslow.core.gaussian_fit import GaussianFit
+
+
+class Scale(param.Number):
+    """A positive, finite number that ranges over decades. `softbounds` is the range of its slider."""
+
+    def __init__(self, default: float | None = 1.0, *, allow_zero: bool = False, **kwargs: Any) -> None:
+        kwargs.setdefault("bounds", (0, math.inf))
+        kwargs.setdefault("inclusive_bounds", (allow_zero, False))
+        super().__init__(default, **kwargs)
+
+    if TYPE_CHECKING:  # on an instance it is a plain number
+
+        def __get__(self, owner: Any, kind: Any) -> Any: ...
+        def __set__(self, owner: Any, value: Any) -> None: ...
+
+
+class Covariance(param.Parameter):
+    """None, a `GaussianFit`, or a positive definite matrix in the user's units. It has no control."""
+
+    def __init__(self, default: None = None, **kwargs: Any) -> None:
+        super().__init__(default, **{"precedence": -1, **kwargs})
+
+    def __set__(self, owner: Any, value: Any) -> None:
+        if value is not None and not isinstance(value, GaussianFit):
+            if isinstance(value, str):
+                raise InputError(
+                    f"{self.name} must be a matrix or a fit. Find one with precondition(problem, {value!r})."
+                )
+            covariance_root(value, self.name)
+            value = finite_array(value, self.name)
+        super().__set__(owner, value)
+
+
+def settings_of(owner: Any) -> dict[str, Any]:
+    kind: Any = type(owner)
+    return {name: getattr(owner, name) for name in _names(kind)}
+
+
+@functools.cache
+def _names(kind: Any) -> tuple[str, ...]:
+    return tuple(name for name in kind.param if name != "name")
+
+
+def same(first: Any, second: Any) -> bool:
+    """Whether a setting is unchanged."""
+    if first is second:
+        return True
+    if isinstance(first, GaussianFit) and isinstance(second, GaussianFit):
+        return same(first.mean, second.mean) and same(first.cov, second.cov)
+    return bool(np.array_equal(first, second))

@@ -1,0 +1,81 @@
+"""Gaussian blocks of the residual r, whose squared length is twice the potential Φ_R."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastslow.core.arrays import Array, covariance_root
+from fastslow.core.compiling import inlined, kernel
+
+
+@dataclass(frozen=True)
+class Gaussian:
+    """N(mean, root rootᵀ). A diagonal covariance keeps its root as a vector of deviations."""
+
+    mean: Array
+    root: Array
+
+    @classmethod
+    def from_covariance(cls, mean: Array, cov: Any, name: str) -> "Gaussian":
+        root = covariance_root(cov, name, len(mean))
+        diagonal = np.count_nonzero(root) == len(mean)
+        return cls(mean, np.diag(root).copy() if diagonal else root)
+
+    @property
+    def diagonal(self) -> bool:
+        return self.root.ndim == 1
+
+    def whiten(self, values: Array) -> Array:
+        if self.diagonal:
+            return (values - self.mean) * (1 / self.root)
+        return (values - self.mean) @ self._inverse_root.T
+
+    @cached_property
+    def _inverse_root(self) -> Array:
+        """OpenBLAS threads every triangular solve, however small, which costs milliseconds on a busy machine."""
+        from scipy.linalg import solve_triangular
+
+        return solve_triangular(self.root, np.eye(len(self.root)), lower=True, check_finite=False)
+
+    def colour(self, normals: Array) -> Array:
+        """The inverse of `whiten`."""
+        return self.mean + (normals * self.root if self.diagonal else normals @ self.root.T)
+
+
+class Scaling(NamedTuple):
+    """Diagonal noise and prior, as `whiten_rows` takes them. A flat prior has empty arrays."""
+
+    data: Array
+    noise_weight: Array
+    prior_mean: Array
+    prior_weight: Array
+
+
+@inlined
+def _whiten(points: Array, count: int, scaling: Scaling, rows: Array, observations: int, priors: int) -> int:
+    failed = 0
+    for i in range(count):
+        check = 0.0
+        for k in range(observations):
+            rows[i, k] = (rows[i, k] - scaling.data[k]) * scaling.noise_weight[k]
+            check += rows[i, k] * 0.0
+        for k in range(priors):
+            rows[i, observations + k] = (points[i, k] - scaling.prior_mean[k]) * scaling.prior_weight[k]
+        if check != 0.0:
+            failed += 1
+            for k in range(observations + priors):
+                rows[i, k] = np.nan
+    return failed
+
+
+@kernel
+def whiten_rows(points: Array, count: int, scaling: Scaling, rows: Array) -> int:
+    """Turn rows that start with G(θ) into r(θ), in place. Rows that are not finite become NaN: how many?"""
+    observations, priors = len(scaling.data), len(scaling.prior_mean)
+    if (
+        observations == 2 and priors == 2
+    ):  # loops this short cost half as much again unless their length is known
+        return _whiten(points, count, scaling, rows, 2, 2)
+    return _whiten(points, count, scaling, rows, observations, priors)

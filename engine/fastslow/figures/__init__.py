@@ -1,0 +1,1 @@
+"""Finished figures and reports, made from arrays."""

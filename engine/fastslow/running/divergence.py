@@ -1,0 +1,118 @@
+"""What to say when Δ was too large."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from fastslow.core.arrays import Array, round_down
+from fastslow.core.gaussian_fit import inner_root
+from fastslow.core.problem import Problem
+from fastslow.evaluation import Evaluator
+from fastslow.methods.base import Method
+from fastslow.methods.multiscale import Multiscale
+from fastslow.methods.slow_particle import SlowParticle
+from fastslow.optimise import differences
+from fastslow.optimise.asking import Asking, answer
+from fastslow.optimise.curvature import curvatures, hessian, linearise
+from fastslow.optimise.descent import Descent, begin, iterate, longest_steps
+from fastslow.optimise.noise import measure_noise
+
+DESCENT_STEPS = 12
+PATIENCE_SECONDS = 3.0  # of model time that a diagnosis may take unasked
+LARGEST_DIM = 300
+TINY = 0.01  # a parameter smaller than this is too small for the fixed steps of `hessian`
+
+
+def explain_divergence(
+    method: Method, state: Any, evaluator: Evaluator, start: Array
+) -> tuple[str, float | None]:
+    """The cause and the fix, and a time step that would be stable if the method has one."""
+    if isinstance(method, SlowParticle):
+        return _from_curvature(method, evaluator, start, state.best)
+    return method.explain_divergence(state, evaluator, start)
+
+
+def _from_curvature(
+    method: SlowParticle, evaluator: Evaluator, start: Array, best: Array
+) -> tuple[str, float]:
+    """Measures the curvature at the start and at the bottom of the valley, if the model is cheap enough."""
+    problem, dt = evaluator.problem, method.dt
+    calls = (8 * problem.dim**2) if problem.scalar else (DESCENT_STEPS + 2) * (2 * problem.dim + 9)
+    limit = 0.0
+    cheap = problem.recipe or calls * evaluator.seconds / max(evaluator.calls, 1) < PATIENCE_SECONDS
+    if cheap and problem.dim <= LARGEST_DIM:
+        root = inner_root(method.preconditioner, problem, start)
+        with np.errstate(all="ignore"):
+            noise, hessians = _measure(evaluator, start, best)
+            spectra = [curvatures(matrix, root) for matrix in hessians]
+            limit = min(method.stability_limit(spectrum) for spectrum in spectra)
+        if isinstance(method, Multiscale) and noise and not problem.scalar and 0 < limit < math.inf:
+            least = noise / math.sqrt(spectra[0].sum())  # an explorer moves the residual by about σ √tr KH
+            if method.sigma < least:
+                stable = min(dt, round_down(limit / 3))
+                return (
+                    f"σ = {method.sigma:g} is too small for this model, whose rounding or noise swamps the "
+                    f"explorers' slopes. Try σ = {round_down(30 * least):g}, with Δ = {stable:g}."
+                ), stable
+    if not 0 < limit < math.inf:
+        guess = round_down(dt / 10)
+        return f"Δ = {dt:g} is probably too large; the curvature was not measured. Try Δ = {guess:g}.", guess
+    if dt > limit / 2:
+        # Half the limit descends fastest; a third leaves room for curvature that varies.
+        stable = round_down(limit / 3)
+        relation = "above" if dt > limit else "too close to"
+        return (
+            f"Δ = {dt:g} is {relation} the stability limit of {limit:.3g}. Δ = {stable:g} would be stable.",
+            stable,
+        )
+    guess = round_down(dt / 10)
+    return (
+        f"Δ = {dt:g} is within the stability limit near the mode ({limit:.3g}), so the explorers met a far "
+        f"steeper region, or their slopes were noise. Try a σ nearer the posterior's width, or Δ = {guess:g}."
+    ), guess
+
+
+def _measure(evaluator: Evaluator, start: Array, best: Array) -> tuple[float, list[Array]]:
+    """The model's numerical noise, and the Hessians at the start and down the valley."""
+    problem = evaluator.problem
+    if not problem.recipe and np.isfinite(row := evaluator.residuals(start)[0]).all():
+        noise = answer(measure_noise(problem, start, row), evaluator.residuals)
+        tiny = not problem.prior.transformed and np.any((start != 0) & (np.abs(start) < TINY))
+        if noise or tiny:
+            work = _adapted_hessians(problem, begin(problem, start, row, noise))
+            return noise, answer(work, evaluator.residuals)
+    places = (start, best if problem.scalar else _descend(evaluator, best))
+    return 0.0, [hessian(evaluator, at) for at in places]
+
+
+def _adapted_hessians(problem: Problem, first: Descent) -> Asking[list[Array]]:
+    """With steps that suit the model's noise and units. For a residual they are JᵀJ."""
+    last = first
+    while not last.stopped and last.iterations < DESCENT_STEPS:
+        last = yield from iterate(problem, last, 0.1)
+    hessians = []
+    for at in (first, last):
+        local = yield from differences.central(
+            problem, at.point, at.row, at.steps, at.noise, longest_steps(problem, at)
+        )
+        if problem.scalar:
+            hessians.append((yield from differences.hessian(at.point, at.row[0], local)))
+        else:
+            hessians.append(local.slopes @ local.slopes.T)
+    return hessians
+
+
+def _descend(evaluator: Evaluator, point: Array) -> Array:
+    """A few damped Gauss-Newton steps: a run may diverge long before it sees where Φ_R is steepest."""
+    for _ in range(DESCENT_STEPS):
+        residual, jacobian = linearise(evaluator, point)
+        if not np.isfinite(jacobian).all():
+            break
+        step = np.linalg.lstsq(jacobian, -residual)[0]
+        trials = point + 0.5 ** np.arange(8)[:, None] * step
+        values = evaluator.potentials(trials)
+        if values.min() >= (1 - 1e-4) * (residual @ residual) / 2:
+            break
+        point = trials[values.argmin()]
+    return point

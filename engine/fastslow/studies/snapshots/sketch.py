@@ -1,0 +1,94 @@
+"""A path of any length as a few hundred points."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from fastslow.core.arrays import Array
+from fastslow.diagnostics.estimates import wrap
+from fastslow.problems.truth import Truth
+from fastslow.running.run import Run
+
+EVEN = 400  # at most so many evenly spaced points
+TAIL = 60  # the latest steps, all of them
+EARLY = np.unique(np.geomspace(1, 4000, 260).astype(int)) - 1  # the approach, which even spacing would lose
+JOINED = 24  # points further apart than so many steps are not joined by a line
+FLOOR = 1e-16  # an error of zero has no place on a log axis
+
+Pair = tuple[int, int]
+
+
+@dataclass(frozen=True)
+class Sketch:
+    steps: Array
+    calls: Array
+    positions: Array  # (n, d), wrapped if the problem is periodic
+    error: Array  # to the MAP, or to the latest position where no MAP is known
+    period: float | None
+
+    def plane(self, pair: Pair) -> Array:
+        """(n, 2). A problem with one parameter is drawn against its steps."""
+        if pair[0] == pair[1]:
+            return np.column_stack([self.positions[:, pair[0]], self.steps])
+        return self.positions[:, pair]
+
+    def breaks(self, pair: Pair) -> Array:
+        """For each point but the first, whether a line to it would show a move that was never made."""
+        later = self.steps[1:]
+        breaks = np.diff(self.steps) > np.where(later > EARLY[-1], 1, JOINED * (1 + later / 800))
+        if self.period:
+            breaks |= np.abs(np.diff(self.plane(pair), axis=0)).max(axis=1, initial=0) > self.period / 2
+        return breaks
+
+    def line(self, pair: Pair, last: int | None = None) -> Array:
+        """`plane`, or its `last` rows, with NaN at the breaks."""
+        first = 0 if last is None else max(len(self.steps) - last, 0)
+        points, breaks = self.plane(pair)[first:], self.breaks(pair)[first:]
+        alone = np.append(breaks, True) & np.append(True, breaks)
+        points, breaks = points[~alone], np.append(True, breaks)[~alone]
+        return np.insert(points, np.flatnonzero(breaks[1:]) + 1, np.nan, axis=0)
+
+
+def sketch(run: Run, truth: Truth | None, setup_calls: int = 0, even: int = EVEN) -> Sketch:
+    """The points chosen stay the same as the run grows, so that the picture does not flicker."""
+    history = run.history
+    stored = len(history.costs.rows)
+    stride = 2 ** max(math.ceil(math.log2(max(stored, 1) / even)), 0)
+    rows = np.unique(
+        np.concatenate([EARLY // history.stride, np.arange(0, stored, stride), stored - np.arange(1, TAIL)])
+    )
+    steps, calls, positions = history.select(rows[(rows >= 0) & (rows < stored)])
+    if truth is not None:
+        error = np.maximum(truth.error(positions), FLOOR)
+    else:
+        error = np.linalg.norm(positions - positions[-1], axis=1)
+        error[error == 0] = np.nan
+    period = run.problem.known.period
+    return Sketch(steps, calls + setup_calls, wrap(positions, period), error, period)
+
+
+def latest(run: Run) -> Sketch:
+    """The end of a path alone, with no error, for a tenth of the cost."""
+    stored = len(run.history.costs.rows)
+    steps, calls, positions = run.history.select(np.arange(max(stored - TAIL + 1, 0), stored))
+    return Sketch(
+        steps, calls, wrap(positions, run.problem.known.period), np.empty(0), run.problem.known.period
+    )
+
+
+def magnification(offsets: Array, extent: Array) -> float:
+    """The round factor that makes these offsets plain to see in a view of this extent."""
+    size = float(np.sqrt(np.mean((offsets / extent) ** 2))) if offsets.size else 0.0
+    if not 0 < size < 0.02:
+        return 1.0
+    power = 10.0 ** math.floor(math.log10(0.06 / size))
+    return max(step * power for step in (1, 2, 5) if step == 1 or step * power <= 0.06 / size)
+
+
+def ellipse(centre: Array, cov: Array, deviations: float = 2.0) -> Array:
+    """(n, 2) points on a Gaussian's contour."""
+    variances, axes = np.linalg.eigh(cov)
+    angles = np.linspace(0, 2 * np.pi, 61)
+    circle = np.column_stack([np.cos(angles), np.sin(angles)])
+    return centre + deviations * (circle * np.sqrt(np.maximum(variances, 0))) @ axes.T

@@ -1,0 +1,1 @@
+"""Tables as people save them. `table.read_table` is the way in."""

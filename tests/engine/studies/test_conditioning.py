@@ -1,0 +1,42 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import fastslow as fs
+from fastslow.core.gaussian_fit import GaussianFit
+from fastslow.problems.truth import truth
+from fastslow.studies.conditioning import arrival, calls_to_outdo, conditioning, fair_steps
+from fastslow.studies.snapshots.sketch import Sketch
+
+
+@settings(derandomize=True, deadline=None, max_examples=15)
+@given(st.floats(1, 20), st.integers(0, 1000))
+def test_condition_numbers_match_the_closed_form(k, seed):
+    scales = np.array([1, k, k * k])
+    mixing = np.eye(3) + 0.2 * np.random.default_rng(seed).uniform(-1, 1, (3, 3))
+    whitened = mixing @ mixing.T
+    fit = GaussianFit(np.ones(3), whitened / np.outer(scales, scales))
+    found = conditioning(truth(fs.problems.linear(k)), fit)
+    assert found.numbers == pytest.approx((k**4, np.linalg.cond(whitened)), rel=1e-3)
+    assert found.variance_ratios == pytest.approx(np.linalg.eigvalsh(whitened)[[0, -1]], rel=1e-3)
+
+
+def test_steps_are_the_papers_unless_those_would_be_unstable():
+    problem = fs.problems.linear()
+    found = conditioning(truth(problem), fs.precondition(problem))
+    assert fair_steps(found, J=8, nu=0) == (0.0016, 1)
+    assert fair_steps(found, J=1, nu=0) == pytest.approx((2 / 1901 / 3, 2 / 5 / 3), rel=0.05)
+    assert fair_steps(found, J=8, nu=1)[1] == pytest.approx(2 / 1.5 / 10, rel=0.05)
+
+
+def test_arrival_is_at_the_smallest_error_that_both_reached():
+    def path(errors, setup=0):
+        steps = np.arange(len(errors))
+        return Sketch(steps, setup + 9 * steps, np.zeros((len(errors), 1)), np.array(errors), None)
+
+    assert arrival((path([8, 4, 2, 1.0]), path([8, 0.5, 0.1], 100))) == (1, (3, 1), (27, 109))
+    assert arrival((path([8, 9.0]), path([8, 0.5]))) is None
+    stalled = path([8] + [7.9] * 20)
+    assert calls_to_outdo(path([8, 2, 0.5], 100), stalled) == 118
+    assert calls_to_outdo(path([8, 2, 0.5], 1000), stalled) is None

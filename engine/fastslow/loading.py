@@ -13,6 +13,7 @@ from fastslow.running.restoring import restore
 from fastslow.storage import container
 from fastslow.storage.container import SIZE_LIMIT, File, damage_named, name_of, unused, writable
 from fastslow.storage.fingerprint import differences, model_difference
+from fastslow.storage.migrations import migrate
 
 
 class ProblemNeeded(InputError):
@@ -86,6 +87,7 @@ def read_archive(
             saved["built_in"],
             saved["problem"],
         )
+        migrate(kind, saved["version"], content)
         if problem is None:
             problem = _rebuild(recipe, name)
         found = _recipe_differences(recipe, problem) or differences(print_, problem)

@@ -19,7 +19,7 @@ from fastslow.core.errors import InputError
 File: TypeAlias = str | os.PathLike[str] | IO[bytes]
 
 FORMAT = "fastslow"
-VERSION = 1
+VERSION = 2
 SIZE_LIMIT = 4 * 2**30
 MANIFEST_LIMIT = 64 * 2**20
 

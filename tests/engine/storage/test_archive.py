@@ -92,7 +92,7 @@ def test_refusals_name_the_file_and_the_cause(good, tmp_path):
         (good.getvalue()[:-100], "is damaged"),
         (b"x,y\n1,2\n", "is not a saved fastslow run"),
         (foreign.getvalue(), "is not a saved fastslow run"),
-        (with_manifest(good, version=2).getvalue(), "was saved by a newer fastslow, in format version 2"),
+        (with_manifest(good, version=99).getvalue(), "was saved by a newer fastslow, in format version 99"),
         (with_manifest(good, kind="study").getvalue(), "holds a 'study'"),
         (
             with_manifest(good, built_in={"name": "os", "settings": {}}).getvalue(),

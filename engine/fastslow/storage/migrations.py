@@ -1,0 +1,25 @@
+"""Bringing the content of a file in an earlier version of the format up to the present one.
+
+Each function takes plain data from one version to the next, in place.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+Content = dict[str, Any]
+
+
+def _run_from_1(run: Content) -> None:
+    """Nothing has changed."""
+
+
+def _solve_from_1(solve: Content) -> None:
+    """Nothing has changed."""
+
+
+_STEPS: dict[str, list[Callable[[Content], None]]] = {"run": [_run_from_1], "solve": [_solve_from_1]}
+
+
+def migrate(kind: str, version: int, content: Content) -> None:
+    for step in _STEPS.get(kind, [])[version - 1 :]:
+        step(content)

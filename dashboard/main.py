@@ -2,6 +2,6 @@
 
 import sys
 
-from fastslow_dashboard.app import create_app
+from fastslow_dashboard.shell.app import create_app
 
 create_app(sys.argv[1:]).servable()

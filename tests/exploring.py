@@ -1,8 +1,8 @@
 """The Explore page without a browser."""
 
-from fastslow_dashboard import links
-from fastslow_dashboard.explore.page import ExplorePage
-from fastslow_dashboard.session import Session
+from fastslow_dashboard.pages import links
+from fastslow_dashboard.pages.explore.page import ExplorePage
+from fastslow_dashboard.pages.session import Session
 
 
 def open_explore(query="", session=None):

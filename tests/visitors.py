@@ -43,7 +43,7 @@ class Visitor:
         while (message := await self._receive())[0] != "PULL-DOC-REPLY":
             pass
         models = _objects(message[1])
-        self._pulse = next(m["id"] for m in models if m.get("attributes", {}).get("class_name") == "Pulse")
+        self._connection = next(m["id"] for m in models if m.get("attributes", {}).get("class_name") == "Connection")
         self._event("document_ready", {})
 
     async def watch(self):
@@ -55,10 +55,10 @@ class Visitor:
                 self.errors.append(content.get("text", kind))
             for event in content.get("events", ()):
                 if event.get("msg_type") == "fastslow-frame":
-                    parcel = json.loads(event["msg_data"])
-                    if parcel["frame"] is not None:
-                        self.acknowledge(parcel["frame"])
-                    self._read("".join(parcel["texts"].values()))
+                    update = json.loads(event["msg_data"])
+                    if update["frame"] is not None:
+                        self.acknowledge(update["frame"])
+                    self._read("".join(update["texts"].values()))
                 elif event.get("attr") == "html":
                     self._read(event["new"])
         if not self._leaving:
@@ -66,7 +66,7 @@ class Visitor:
 
     def acknowledge(self, frame, visible=True):
         seen = _mapping({"seen": frame, "visible": visible})
-        self._event("data_event", {"model": {"id": self._pulse}, "data": seen})
+        self._event("data_event", {"model": {"id": self._connection}, "data": seen})
 
     def leave(self):
         self._leaving = True

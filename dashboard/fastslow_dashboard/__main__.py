@@ -1,4 +1,4 @@
-from fastslow_dashboard.command import main
+from fastslow_dashboard.shell.command import main
 
 if __name__ == "__main__":
     main()

@@ -1,18 +1,18 @@
 """The dashboard's own small components."""
 
+from fastslow_dashboard.components.connection import Connection
 from fastslow_dashboard.components.controls import Controls
 from fastslow_dashboard.components.fields import Action, Field, Fold, Heading, Note, Row, Setting, Upload
-from fastslow_dashboard.components.pulse import Pulse
 from fastslow_dashboard.components.text import Text
 
 __all__ = [
     "Action",
+    "Connection",
     "Controls",
     "Field",
     "Fold",
     "Heading",
     "Note",
-    "Pulse",
     "Row",
     "Setting",
     "Text",

@@ -5,7 +5,7 @@ from typing import Any
 
 from panel.custom import JSComponent
 
-from fastslow_dashboard.outbox import together
+from fastslow_dashboard.runtime.outbox import together
 
 
 def asset(name: str) -> str:

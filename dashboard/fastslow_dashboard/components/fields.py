@@ -8,7 +8,7 @@ import param
 
 from fastslow.core.errors import InputError
 from fastslow.core.settings import Scale
-from fastslow_dashboard.values import allows_zero, as_text, read_value
+from fastslow_dashboard.components.values import allows_zero, as_text, read_value
 
 T = TypeVar("T")
 UPLOAD_LIMIT = 14 * 2**20  # in base64 this just fits the 20 MB that a websocket message may hold

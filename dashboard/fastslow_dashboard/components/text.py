@@ -7,7 +7,7 @@ from typing import Any
 import param
 
 from fastslow_dashboard.components.base import Component, asset
-from fastslow_dashboard.parcels import parcel_for
+from fastslow_dashboard.runtime.frames import update_for
 
 
 class Text(Component):
@@ -32,13 +32,13 @@ class Text(Component):
         super().__init__(html=html, **{"sizing_mode": "stretch_width", "margin": 0, **options})
 
     def tick(self, html: str) -> None:
-        """For text that changes on every frame: it travels in the frame's parcel. Do not also set `html`."""
+        """For text that changes on every frame: it travels in the frame's update. Do not also set `html`."""
         models = [model.data for model, _ in self._models.values()]
-        if not (models and (parcel := parcel_for(models[0]))):
+        if not (models and (update := update_for(models[0]))):
             self.html = html
         elif html != self.html:
             with param.discard_events(self):
-                self.html = parcel.texts[models[0].id] = html
+                self.html = update.texts[models[0].id] = html
 
 
 def banner(text: str, kind: str = "info") -> str:

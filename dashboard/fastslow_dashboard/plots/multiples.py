@@ -4,7 +4,7 @@ Tile i spans one unit each way in the figure's own coordinates, and its data are
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,9 @@ from fastslow.core.arrays import Array
 from fastslow_dashboard.plots.densities import shades
 from fastslow_dashboard.plots.style import (
     DENSITY,
+    FAINT_INK,
     GREY,
+    INK,
     cell,
     feed,
     frame,
@@ -24,10 +26,7 @@ from fastslow_dashboard.plots.style import (
     plain,
     source,
 )
-from fastslow_dashboard.session import Session
 
-INK, FAINT_INK = "#212121", "#666666"
-ON_DARK = {INK: "#f2f2f2", FAINT_INK: "#b8b8b8"}
 FONT = "Roboto, system-ui, sans-serif"
 REFERENCE_ALPHA = 0.28
 Marginals = tuple[Array, str]  # one row a tile, and the colour of the lines
@@ -35,20 +34,6 @@ Marginals = tuple[Array, str]  # one row a tile, and the colour of the lines
 
 def lettering(colour: str, size: float, **options: Any) -> Text:
     return Text(text_color=colour, text_font=value(FONT), text_font_size=f"{size}em", **options)
-
-
-def recolour(plot: Any, colours: Mapping[str, str]) -> None:
-    for renderer in plot.renderers:
-        for name in ("text_color", "line_color", "fill_color"):
-            if isinstance(colour := getattr(renderer.glyph, name, None), str) and colour in colours:
-                setattr(renderer.glyph, name, colours[colour])
-
-
-def follow_theme(session: Session, *plots: Any) -> None:
-    """The theme colours axes and titles, but not what is drawn in INK inside a plot."""
-    dark = session.shell is not None and session.shell.view.dark_theme
-    for plot in plots:
-        recolour(plot, ON_DARK if dark else {pale: ink for ink, pale in ON_DARK.items()})
 
 
 def round_ticks(low: float, high: float, most: int = 3) -> list[tuple[float, str]]:

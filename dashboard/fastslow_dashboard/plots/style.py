@@ -3,11 +3,11 @@
 from typing import Any
 
 import panel as pn
-from bokeh.models import ColumnDataSource, CustomJSTickFormatter, GlyphRenderer, LogAxis, Plot, Range1d
+from bokeh.models import ColumnDataSource, CustomJSTickFormatter, LogAxis, Plot, Range1d
 from bokeh.palettes import Viridis256
 from bokeh.plotting import figure
 
-from fastslow_dashboard.parcels import replace_data
+from fastslow_dashboard.runtime.frames import replace_data
 
 BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY, GREY = (
     "#1a7fc4",
@@ -21,6 +21,10 @@ BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY, GREY = (
 RUN, EXPLORERS, TRUTH, MAP, LIMIT = BLUE, ORANGE, GREEN, VERMILION, PURPLE
 SERIES = (BLUE, ORANGE, GREEN, PURPLE, VERMILION, SKY, GREY)
 DENSITY = Viridis256
+INK, FAINT_INK = "#212121", "#666666"
+ON_DARK = {INK: "#f2f2f2", FAINT_INK: "#b8b8b8"}
+ON_LIGHT = {pale: ink for ink, pale in ON_DARK.items()}
+EMPHASIS = {"line_width": 2.0, "size": 1.5}  # in presenter mode
 
 _SHORT_COUNTS = """
 for (const [size, mark] of [[1e9, "G"], [1e6, "M"], [1e3, "k"]])
@@ -107,16 +111,21 @@ def plain(text: str) -> str:
     return text.replace("$$", "$\u200b$").replace("\\", "\\\u200b")
 
 
-def emphasise(layout: Any, presenting: bool) -> None:
-    """Thicken, or restore, the lines and markers of every Bokeh figure in a layout."""
-    for pane in layout.select(pn.pane.Bokeh):
-        if not isinstance(pane.object, Plot) or presenting == ("emphasised" in pane.object.tags):
+def recolour(plot: Any, colours: dict[str, str]) -> None:
+    for renderer in plot.renderers:
+        for name in ("text_color", "line_color", "fill_color"):
+            if isinstance(colour := getattr(renderer.glyph, name, None), str) and colour in colours:
+                setattr(renderer.glyph, name, colours[colour])
+
+
+def restyle(layout: Any, presenting: bool, dark: bool) -> None:
+    """Suit every live plot in a layout to the mode and the theme, which by itself colours only axes and titles."""
+    for plot in (pane.object for pane in layout.select(pn.pane.Bokeh) if isinstance(pane.object, Plot)):
+        recolour(plot, ON_DARK if dark else ON_LIGHT)
+        if presenting == ("emphasised" in plot.tags):
             continue
-        pane.object.tags = ["emphasised"] if presenting else []
-        for renderer in pane.object.renderers:
-            for name, factor in (("line_width", 2.0), ("size", 1.5)):
-                if isinstance(renderer, GlyphRenderer) and isinstance(
-                    getattr(renderer.glyph, name, None), int | float
-                ):
-                    size = getattr(renderer.glyph, name)
+        plot.tags = ["emphasised"] if presenting else []
+        for renderer in plot.renderers:
+            for name, factor in EMPHASIS.items():
+                if isinstance(size := getattr(renderer.glyph, name, None), int | float):
                     setattr(renderer.glyph, name, size * factor if presenting else size / factor)

@@ -1,0 +1,65 @@
+"""Putting the parts of a page beside and above one another."""
+
+from typing import Any
+
+import panel as pn
+
+NARROW_PIXELS = 860  # of the page's main part: a tablet, or a laptop with a lesson open
+UNBOUNDED = "flex: none !important; height: auto !important; max-height: none !important;"
+
+
+def stack(*parts: Any, **options: Any) -> pn.Column:
+    """Parts one above another, as wide as the page."""
+    return pn.Column(*parts, **{"sizing_mode": "stretch_width", "margin": 0, **options})
+
+
+def filling(*parts: Any) -> pn.Column:
+    """A stack that takes the height that is left."""
+    return stack(*parts, sizing_mode="stretch_both", styles={"gap": "3px", "min-height": "0"})
+
+
+def fade(part: Any, faded: bool) -> None:
+    """What is out of date stays in view, pale, until there is something to replace it."""
+    if (opacity := "0.3" if faded else "1") != part.styles.get("opacity", "1"):
+        part.styles = {**part.styles, "opacity": opacity}
+
+
+class Grid(pn.Column):
+    """Fills the height that is left, and shows those of its cells that the present template names.
+
+    A template is a CSS `grid-template` whose areas are the keys of `cells`; CSS allows no `repeat()` there.
+    `narrow` replaces it on a narrow page, and may be taller than the screen.
+    """
+
+    def __init__(self, cells: dict[str, Any], wide: str, narrow: str | None = None, css: str = "") -> None:
+        super().__init__(sizing_mode="stretch_both", margin=0)
+        self._cells: dict[str, Any] = {}
+        self._css, self._templates = css, ("", narrow)
+        self.arrange(wide, narrow)
+        self.add(cells)
+
+    def add(self, cells: dict[str, Any]) -> None:
+        for area, cell in cells.items():
+            cell.styles = {**cell.styles, "grid-area": area, "min-width": "0", "min-height": "0"}
+            cell.visible = area in self._areas
+        self._cells |= cells
+        self.objects = list(self._cells.values())
+
+    def arrange(self, wide: str, narrow: str | None = None) -> None:
+        if (wide, narrow) == self._templates:
+            return
+        self._templates, self._areas = (wide, narrow), set(wide.replace('"', " ").split())
+        css = f":host {{ display: grid !important; gap: 6px 10px; min-height: 0; grid-template: {wide}; }}"
+        if narrow:
+            rule = f":host {{ grid-template: {narrow}; {UNBOUNDED} }}"
+            css += f"@container main (max-width: {NARROW_PIXELS}px) {{ {rule} }}"
+        self.stylesheets = [css + self._css]
+        for area, cell in self._cells.items():
+            cell.visible = area in self._areas
+
+    def shows(self, area: str) -> bool:
+        return area in self._areas and area in self._cells
+
+    def lacks(self, area: str) -> bool:
+        """Whether the template has room for a cell that has not been added."""
+        return area in self._areas and area not in self._cells

@@ -1,0 +1,42 @@
+"""The moving picture. The server sends one drawing for each phase, and the browser moves between them.
+
+So the motion is as smooth in a class of thirty as for one visitor, and a hidden tab asks for nothing.
+"""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import param
+
+from fastslow_dashboard.components.base import Component
+
+
+def asset(name: str) -> str:
+    return (Path(__file__).parent / name).read_text(encoding="utf-8")
+
+
+class Diagram(Component):
+    backdrop = param.Dict({}, doc="Contours and scale, which last for a step")
+    drawing = param.Dict(
+        {}, doc="serial, marks, notes, key, description, and the seconds to move and to rest"
+    )
+
+    _esm = asset("diagram.js")
+    _stylesheets = [asset("diagram.css")]
+
+    def __init__(self, on_rested: Callable[[], None]) -> None:
+        """`on_rested` is called once the latest drawing has been at rest for long enough."""
+        super().__init__(sizing_mode="stretch_both", margin=0)
+        self._on_rested = on_rested
+
+    def show(self, backdrop: dict[str, Any] | None, **drawing: Any) -> None:
+        """With no `backdrop`, the present one stays."""
+        serial = self.drawing.get("serial", 0) + 1
+        if backdrop is not None:
+            self.backdrop = {"serial": serial, **backdrop}
+        self.drawing = {"serial": serial, "backdrop": self.backdrop["serial"], **drawing}
+
+    def _handle_msg(self, message: Any) -> None:
+        if isinstance(message, dict) and message.get("rested") == self.drawing.get("serial", 0):
+            self._on_rested()

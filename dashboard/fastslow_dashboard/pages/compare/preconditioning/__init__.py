@@ -1,0 +1,1 @@
+"""The multiscale method without and with a preconditioner, side by side."""

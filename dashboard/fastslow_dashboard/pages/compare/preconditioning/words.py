@@ -1,0 +1,130 @@
+"""The words and figures of the preconditioning view."""
+
+from html import escape
+
+from fastslow.core.errors import InputError
+from fastslow.running.preconditioning import PAPER_DARCY, expected_cost
+from fastslow.studies.conditioning import arrival, calls_to_outdo
+from fastslow_dashboard.components.text import banner, table
+from fastslow_dashboard.components.wording import FEWEST_EFFECTIVE, brief, count
+from fastslow_dashboard.pages.compare.preconditioning.work import Plan, Snapshot
+from fastslow_dashboard.pages.recipes import PAPER_SOURCE
+
+CLEAR = 1.2  # a ratio of costs that luck would not explain
+
+
+def cost(plan: Plan, own: bool) -> str:
+    """Before anything is spent."""
+    source, settings = ("aldi", PAPER_DARCY) if plan.source == PAPER_SOURCE else (plan.source, {})
+    try:
+        parts = [f"about {expected_cost(plan.problem, source, **settings):,} model calls for K"]
+    except InputError as error:
+        return str(error)
+    if own and source != "gauss-newton":
+        parts.append(f"about {expected_cost(plan.problem, 'gauss-newton'):,} for a Gauss-Newton reference")
+    runs = (plan.J + 1) * sum(plan.steps)
+    again = (
+        " A run that diverges starts again with half the step, which costs more." if None in plan.dts else ""
+    )
+    bill = f"It takes {', '.join(parts)}, and {runs:,} for the two runs."
+    return f"No model call is made until you press Play. {bill}{again}"
+
+
+def verdict(snapshot: Snapshot) -> str:
+    sides, labels = snapshot.sides, ("Without K", "With K")
+    troubles = [f"{label}: {side.trouble}" for label, side in zip(labels, sides, strict=True) if side.trouble]
+    if troubles:
+        return banner("\n".join(troubles), "error" if any(side.diverged for side in sides) else "warning")
+    if not snapshot.finished:
+        before, after = (brief(number, 3) for number in snapshot.found.numbers)
+        without, with_k = snapshot.plan.steps
+        return banner(
+            f"{count(without, 'step')} without K against {with_k:,} with it, from the same start and seed.\n"
+            f"K cost {snapshot.found.fit.evaluations:,} model calls, and takes the condition number "
+            f"from {before} to {after}."
+        )
+    return banner(*(_sampled(snapshot) if snapshot.plan.nu else _descended(snapshot)))
+
+
+def _descended(snapshot: Snapshot) -> tuple[str, str]:
+    without, with_k = (side.path for side in snapshot.sides)
+    ends = (
+        f"After {count(without.steps[-1], 'step')} without K the error is {brief(without.error[-1])}; "
+        f"after {int(with_k.steps[-1]):,} with K it is {brief(with_k.error[-1])}."
+    )
+    met = arrival((without, with_k))
+    # Being first to an error that is hardly less than the start's is no win, if the run then stalls.
+    if (met is None or met.calls[0] <= CLEAR * met.calls[1]) and (calls := calls_to_outdo(with_k, without)):
+        return (
+            f"{ends}\nWithout K, {int(without.calls[-1]):,} model calls came no nearer than "
+            f"{brief(without.error.min())}. With it, {calls:,} came ten times nearer. K pays for itself."
+        ), "good"
+    if met is None:
+        return (
+            f"{ends}\nOne run never got nearer the MAP.",
+            "warning",
+        )
+    plain, preconditioned = met.calls
+    judgement, kind = _worth(plain / preconditioned)
+    return (
+        f"{ends}\nComing within {brief(met.error)} took {plain:,} model calls without K, and "
+        f"{preconditioned:,} with it, K's {snapshot.found.fit.evaluations:,} included. {judgement}"
+    ), kind
+
+
+def _sampled(snapshot: Snapshot) -> tuple[str, str]:
+    sizes = [side.ess or 0.0 for side in snapshot.sides]
+    rates = [1000 * size / side.calls for size, side in zip(sizes, snapshot.sides, strict=True)]
+    counted = (
+        f"Effective samples of the worst parameter: {sizes[0]:,.0f} without K and {sizes[1]:,.0f} with it."
+    )
+    if min(sizes) < FEWEST_EFFECTIVE:
+        return (
+            f"{counted}\nNot converged: under {FEWEST_EFFECTIVE} cannot be trusted. Take more steps.",
+            "warning",
+        )
+    judgement, kind = _worth(rates[1] / rates[0])
+    return (
+        f"{counted}\nFor each 1,000 model calls, K's included, that is {brief(rates[0])} "
+        f"against {brief(rates[1])}. {judgement}",
+        kind,
+    )
+
+
+def _worth(gain: float) -> tuple[str, str]:
+    if gain > CLEAR:
+        return "K pays for itself.", "good"
+    return (
+        ("K does not pay for itself here.", "warning")
+        if gain < 1 / CLEAR
+        else ("K about breaks even.", "info")
+    )
+
+
+def figures(snapshot: Snapshot) -> str:
+    found, sides = snapshot.found, snapshot.sides
+    rows = [
+        ["Condition number", *(brief(number, 3) for number in found.numbers)],
+        ["Δ", *(brief(side.dt, 3) for side in sides)],
+        ["Steps", *(f"{int(side.path.steps[-1]):,}" for side in sides)],
+        ["Model calls in all", *(f"{side.calls:,}" for side in sides)],
+        ["Of which for K", "0", f"{found.fit.evaluations:,}"],
+        ["Error to the MAP", *(brief(side.path.error[-1]) for side in sides)],
+    ]
+    low, high = (brief(ratio, 3) for ratio in found.variance_ratios)
+    known = "true" if found.truth.exact else "reference"
+    span = f"<b>{low}</b>" if low == high else f"<b>{low}</b> to <b>{high}</b>"
+    notes = [
+        f"{label}, Δ diverged and was halved {count(side.halvings, 'time')}; those calls are counted."
+        for label, side in zip(("Without K", "With K"), sides, strict=True)
+        if side.halvings
+    ]
+    if snapshot.plan.source == "gauss-newton":
+        notes.append("Gauss-Newton finds a mode by itself. Both runs ignore that, and use only its K.")
+    if not found.truth.exact:
+        notes.append(f"No exact truth here. Reference: {found.truth.label}.")
+    muted = "".join(f'<p class="muted">{escape(note)}</p>' for note in notes)
+    return (
+        f'<div class="figures">{table(["", "Without K", "With K"], rows)}'
+        f"<p>Over all directions, K's variance is {span} times the {known} one.</p>{muted}</div>"
+    )

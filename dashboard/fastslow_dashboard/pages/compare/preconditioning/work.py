@@ -1,0 +1,170 @@
+"""The same run twice, without K and with it, kept level with each other. It belongs to one job at a time."""
+
+import math
+import threading
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fastslow.core.arrays import Array, Progress
+from fastslow.core.gaussian_fit import GaussianFit
+from fastslow.core.problem import Problem
+from fastslow.problems.truth import approximate_truth, truth
+from fastslow.studies.conditioning import Conditioning, conditioning, fair_radii, fair_steps
+from fastslow.studies.snapshots import landscape
+from fastslow.studies.snapshots.belief import belief
+from fastslow.studies.snapshots.sketch import Pair, Sketch, sketch
+from fastslow_dashboard.pages.recipes import Recipe, Replay, find_fit
+
+SLICE_SECONDS = 0.025
+MOST_HALVINGS = 8
+KEPT_FITS = 8
+NOTHING = np.empty((0, 2))
+
+Fits = dict[tuple[Problem, str, int], GaussianFit]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Each pair is without K, then with it. None is chosen from the curvature."""
+
+    problem: Problem
+    source: str
+    seed: int
+    J: int
+    nu: float
+    sigma: float | None
+    dts: tuple[float | None, float | None]
+    steps: tuple[int, int]
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """One side so far."""
+
+    path: Sketch
+    dt: float
+    halvings: int  # of an automatic Δ, after divergences
+    calls: int  # in all: K, abandoned attempts and this one
+    trouble: str
+    diverged: bool
+    ess: float | None  # once it has finished sampling
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    plan: Plan
+    found: Conditioning
+    share: float  # of both runs' lengths
+    sides: tuple[Outcome, ...]
+    pair: Pair
+    window: landscape.Window
+    contours: Array
+    maps: Array
+
+    @property
+    def finished(self) -> bool:
+        return self.share >= 1
+
+
+class Side:
+    """A run that starts again with half the step if an automatic Δ diverges. Every attempt's calls count."""
+
+    def __init__(self, plan: Plan, index: int, found: Conditioning, stop: threading.Event) -> None:
+        self.plan, self.length, self.stop = plan, plan.steps[index], stop
+        self.fit = found.fit if index else None
+        self.automatic = plan.dts[index] is None
+        self.dt = plan.dts[index] or fair_steps(found, plan.J, plan.nu)[index]
+        self.sigma = plan.sigma or fair_radii(found)[index]
+        self.halvings = self.wasted = 0
+        self.replay = self._begin()
+
+    def reach(self, share: float) -> bool:
+        """Work toward this share of its length, for a slice of time. Whether it got there, or never will."""
+        arrived = self.replay.reach(math.floor(share * self.length + 1e-6), SLICE_SECONDS)
+        if self.replay.run.status == "diverged" and self.automatic and self.halvings < MOST_HALVINGS:
+            self.dt, self.halvings = self.dt / 2, self.halvings + 1
+            self.wasted += self.replay.run.evaluations
+            self.replay = self._begin()
+            return False
+        return arrived
+
+    @property
+    def share(self) -> float:
+        return 1.0 if self.replay.stopped else self.replay.run.steps / self.length
+
+    def outcome(self, found: Conditioning) -> Outcome:
+        run, before = self.replay.run, self.replay.setup_calls + self.wasted
+        ess = belief(run).ess if run.steps >= self.length else None
+        return Outcome(
+            sketch(run, found.truth, before),
+            self.dt,
+            self.halvings,
+            before + run.evaluations,
+            run.message,
+            run.status != "ready",
+            ess,
+        )
+
+    def _begin(self) -> Replay:
+        plan = self.plan
+        settings = {"sigma": self.sigma, "delta": 0, "dt": self.dt, "J": plan.J, "nu": plan.nu}
+        replay = Replay(
+            Recipe(plan.problem, "multiscale", settings, seed=plan.seed), self.fit, self.length // 5
+        )
+        replay.run.evaluator.stop = self.stop
+        return replay
+
+
+class Comparison:
+    def __init__(self, plan: Plan, fits: Fits) -> None:
+        self.plan, self._fits = plan, fits
+        self.stop = threading.Event()  # stops a slow model between two calls
+        self.sides: tuple[Side, ...] = ()
+        self._found: Conditioning | None = None
+        self._scenes: Any = None
+
+    def advance(self, share: float, pair: Pair, progress: Progress) -> Snapshot:
+        """One frame's work toward `share`, after the set-up if that is still to do."""
+        found = self._found = self._found or self._set_up(progress)
+        self.sides = self.sides or tuple(Side(self.plan, index, found, self.stop) for index in (0, 1))
+        longer, shorter = sorted(self.sides, key=lambda side: -side.length)
+        arrived = longer.reach(share)
+        progress(longer.share, "Running")
+        # If the longer run is short of time, the other waits for it.
+        arrived = shorter.reach(share if arrived else min(longer.share, share)) and arrived
+        outcomes = tuple(side.outcome(found) for side in self.sides)
+        reached = share if arrived else min(share, longer.share, shorter.share)
+        return Snapshot(self.plan, found, reached, outcomes, *self._scene(found, outcomes, pair))
+
+    def _set_up(self, progress: Progress) -> Conditioning:
+        problem = self.plan.problem
+        known = truth(problem) or approximate_truth(problem, self._fit("gauss-newton", progress))
+        return conditioning(known, self._fit(self.plan.source, progress))
+
+    def _fit(self, source: str, progress: Progress) -> GaussianFit:
+        problem, seed = self.plan.problem, 0 if source == "gauss-newton" else self.plan.seed
+        if (fit := self._fits.get((problem, source, seed))) is None:
+            fit = find_fit(Recipe(problem, "multiscale", {}, source, seed=seed), progress)
+            self._fits[problem, source, seed] = fit
+            for old in list(self._fits)[:-KEPT_FITS]:
+                self._fits.pop(old, None)
+        return fit
+
+    def _scene(
+        self, found: Conditioning, outcomes: tuple[Outcome, ...], pair: Pair
+    ) -> tuple[Pair, landscape.Window, Array, Array]:
+        """One window for both paths, with contours that are kept for as long as it holds them."""
+        reference, planar = found.truth, pair[0] != pair[1]
+        old = self._scenes[1] if self._scenes and self._scenes[0] == pair else None
+        points = np.vstack([outcome.path.plane(pair) for outcome in outcomes])
+        anchor = None
+        if planar:
+            corners = np.array(landscape.posterior_window(reference, pair)).T
+            anchor = landscape.enclose(np.vstack([corners, points[0]]), margin=0)
+        window = landscape.follow(old, points, anchor)
+        if window != old:
+            contours = landscape.free_contours(reference, window, pair) if planar else NOTHING
+            self._scenes = pair, window, contours, reference.maps[:, pair] if planar else NOTHING
+        return self._scenes

@@ -1,0 +1,1 @@
+"""Chosen methods on an equal budget of model calls, over several seeds."""

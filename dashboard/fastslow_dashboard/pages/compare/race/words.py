@@ -1,0 +1,109 @@
+"""The race's table, and its result in plain words."""
+
+import math
+from collections.abc import Sequence
+from html import escape
+
+from fastslow.core.arrays import Array
+from fastslow.studies.race import ENTRANTS, Lap, Standing
+from fastslow_dashboard.components.text import table
+from fastslow_dashboard.components.wording import FEWEST_EFFECTIVE, brief, count
+
+FAR_BEHIND = 2  # times the winner's distance
+FAR_OFF = 0.3  # in total variation: no winner this far from the posterior has found it
+
+
+def exact(lap: Lap) -> bool:
+    return lap.truth_label.startswith("exact")
+
+
+def cost(budget: int, entrants: int, seeds: int, reference: int) -> str:
+    """Before anything is spent."""
+    extra = (
+        f", and about {reference:,} for a Gauss-Newton reference to score them against" if reference else ""
+    )
+    return (
+        f"No model call is made until you press Start. It takes up to {budget * entrants * seeds:,} calls "
+        f"({count(entrants, 'method')}, {count(seeds, 'seed')}, {budget:,} each){extra}."
+    )
+
+
+def winners(rows: Sequence[Standing]) -> str:
+    """By the median over seeds, at the end of the budget."""
+    if len(rows) == 1:
+        return f"{rows[0].entrant.title} ran alone. Add a method to make it a race."
+    known = "true posterior" if exact(rows[0].laps[0]) else "reference"
+    nearest = _ranked([(row, row.distance[:, -1]) for row in rows])
+    sentences = [_lead(nearest, f"ends nearest the {known}")] if nearest else []
+    if nearest and nearest[0][1][1] > FAR_OFF:
+        sentences.append("Even that is far off: no method has converged to it.")
+    elif nearest and known == "reference" and math.isnan(nearest[0][0].ess_per_call):
+        sentences.append("Its answer is a Gaussian, and so is the reference as drawn, which flatters it.")
+    if efficient := [row for row in rows if row.ess_per_call > 0]:
+        best = max(efficient, key=lambda row: row.ess_per_call)
+        biased = bool(nearest) and best.distance[1, -1] > FAR_BEHIND * nearest[0][1][1]
+        caveat = (
+            f", but they are {best.distance[1, -1] / nearest[0][1][1]:.1f} times as far off" if biased else ""
+        )
+        sentences.append(f"{_name(best)} gives the most effective samples per call{caveat}.")
+    # A sampler does not aim at the MAP, so that prize is given only when an optimiser has run.
+    optimised = any(lap.method and not lap.method.temperature for row in rows for lap in row.laps)
+    if optimised and (closest := _ranked([(row, row.error[:, -1]) for row in rows])):
+        sentences.append(_lead(closest, "ends nearest the MAP"))
+    return " ".join(sentences) or "No method reached an answer. Raise the budget."
+
+
+def _ranked(scores: list[tuple[Standing, Array]]) -> list[tuple[Standing, Array]]:
+    return sorted((score for score in scores if math.isfinite(score[1][1])), key=lambda score: score[1][1])
+
+
+def _lead(ranked: list[tuple[Standing, Array]], feat: str) -> str:
+    (winner, band), *others = ranked
+    tied = others and len(winner.laps) > 1 and others[0][1][0] <= band[2]
+    doubt = f", though its seeds overlap those of {_name(others[0][0])}" if tied else ""
+    return f"{_name(winner)} {feat} ({brief(band[1])}){doubt}."
+
+
+def _name(row: Standing) -> str:
+    """A title's comma would read as a list."""
+    name, _, kind = row.entrant.title.partition(", ")
+    return f"{name} ({kind})" if kind else name
+
+
+def results(rows: Sequence[Standing], entrants: Sequence[str]) -> str:
+    """Every entrant has its line from the start, so that the plots above keep their size."""
+    by_key = {row.entrant.key: row for row in rows}
+    header = [
+        "",
+        "Seeds done",
+        "Set-up calls",
+        "Distance (range of seeds)",
+        "Error to the MAP",
+        "Effective samples per 1,000 calls",
+    ]
+    lines = [
+        [ENTRANTS[key].title, *(_cells(by_key[key]) if key in by_key else ["–"] * 5)] for key in entrants
+    ]
+    notes = [f"{row.entrant.title}: {row.notes[0]}" for row in rows if row.notes]
+    if rows:
+        lap = rows[0].laps[0]
+        basis = (
+            f"The truth is {lap.truth_label}"
+            if exact(lap)
+            else f"No exact truth here. Reference: {lap.truth_label}"
+        )
+        notes.append(f"Distance is {lap.measure}, from 0 to 1. {basis}. Effective samples do not see bias.")
+    muted = "".join(f'<p class="muted">{escape(note)}</p>' for note in notes)
+    return f'<div class="figures">{table(header, lines)}{muted}</div>'
+
+
+def _cells(row: Standing) -> list[str]:
+    low, distance, high = row.distance[:, -1]
+    few = any(lap.ess < FEWEST_EFFECTIVE for lap in row.laps)
+    return [
+        str(sum(lap.finished for lap in row.laps)),
+        f"{row.setup:,}",
+        brief(distance) + (f" ({brief(low)} to {brief(high)})" if low < high else ""),
+        brief(row.error[1, -1]),
+        brief(1000 * row.ess_per_call) + (" (not converged)" if few else ""),
+    ]

@@ -1,0 +1,190 @@
+"""Darcy flow in its own terms: the fields, their error, and the marginals of three methods."""
+
+from html import escape
+from typing import Any
+
+import numpy as np
+import param
+
+from fastslow.problems.darcy import true_theta
+from fastslow.running.run import Run
+from fastslow.studies.race import ENTRANTS, Lap, race
+from fastslow.studies.snapshots.darcy import SETTLED, DarcyStudy, study
+from fastslow_dashboard.components import Action, Controls, Text
+from fastslow_dashboard.components.layout import Grid, filling, stack
+from fastslow_dashboard.components.text import banner, legend, progress_bar
+from fastslow_dashboard.components.values import read_value
+from fastslow_dashboard.pages import links
+from fastslow_dashboard.pages.explore.galleries.fields import Fields
+from fastslow_dashboard.pages.explore.galleries.words import Settling, verdict
+from fastslow_dashboard.pages.session import Session
+from fastslow_dashboard.plots import style
+from fastslow_dashboard.plots.curves import Curves
+from fastslow_dashboard.plots.multiples import MarginalGrid
+from fastslow_dashboard.runtime.jobs import Job
+
+RIVAL_BUDGET = 40_000  # solves for each, set-up included
+RIVALS = {
+    "pCN": ("pcn", style.VERMILION),
+    "gfALDI": ("aldi", style.GREEN),
+    "Multiscale": ("preconditioned", style.PURPLE),
+}
+WIDE = '"fields marginals" minmax(230px, 1fr) "fields rivals" auto "fields error" 27% / 5fr 4fr'
+NARROW = (
+    '"fields fields" 480px "marginals marginals" 330px "rivals rivals" auto "error error" 180px / 1fr 1fr'
+)
+PRESENTING = '"fields marginals" minmax(300px, 1fr) "fields rivals" auto / 5fr 4fr'
+
+
+class DarcyGallery:
+    def __init__(self, session: Session) -> None:
+        self.session = session
+        self.fields = Fields()
+        self.marginals = MarginalGrid("The first 16 marginals", "darcy-marginals")
+        self.error = Curves("Relative error of the field", "darcy-error")
+        self.job: Job | None = None  # of the rivals
+        self.laps: dict[str, Lap] = {}
+        self.status, self.key, self.footnote = Text(), Text(), Text()
+        self._study: DarcyStudy | None = None
+        self._drawn: Any = None
+        self._settling = Settling(SETTLED)
+        self._rivals_due = False
+        self._buttons = Controls(
+            Action(self._offer, self.run_rivals, "play", hidden=lambda: self._running or not self._missing()),
+            Action("Stop the rivals", self.hide, "stop", hidden=lambda: not self._running),
+            layout="bar",
+        )
+        self._buttons.stylesheets = [*self._buttons.stylesheets, "button { white-space: normal !important; }"]
+        cells = {
+            "fields": self.fields.view,
+            "marginals": self.marginals.view,
+            "rivals": stack(self.key, self._buttons, styles={"gap": "3px"}),
+            "error": self.error.view,
+        }
+        self._grid = Grid(cells, WIDE, NARROW)
+        self.view = filling(self.status, self._grid, self.footnote)
+
+    def apply(self, reader: links.Reader) -> None:
+        self._drop_rivals()
+        self._rivals_due = reader.take("rivals", lambda text: read_value(param.Boolean(), text), False)
+
+    def link(self) -> links.Query:
+        return {"rivals": "1"} if self._rivals_due or self._running or self.laps else {}
+
+    def study(self, run: Run) -> DarcyStudy:
+        return study(run)
+
+    def draw(self, study: DarcyStudy) -> None:
+        fresh = study is not self._study
+        if self._study is not None and (study.problem, study.seed) != (self._study.problem, self._study.seed):
+            self._drop_rivals()
+        self._study = study
+        if self._rivals_due:
+            self._rivals_due = False
+            self.run_rivals()
+        if self.job is not None and self.job.partial:
+            self.laps |= self.job.partial
+        self.footnote.visible = not self.session.presenting
+        self._grid.arrange(*([PRESENTING] if self.session.presenting else [WIDE, NARROW]))
+        if fresh:
+            self.fields.draw(study)
+            self._draw_error(study)
+            gap = f"{study.gap:.1%} from the reference's"
+            self.status.html = banner(
+                *verdict(study.belief, self._settling.judge(study.gap), "field", gap, "marginals")
+            )
+            note = (
+                f"There is no exact posterior here. Reference: {study.reference_label}, drawn as Gaussians."
+            )
+            self.footnote.html = f'<div class="muted">{escape(note)}</div>'
+        drawn = self.job and self.job.partial
+        if fresh or drawn is not self._drawn:
+            self._drawn = drawn
+            self._draw_marginals(study)
+        self.key.html = self._legend(study) + self._rivals_status()
+        self._buttons.refresh()
+
+    def hide(self) -> None:
+        if self.job is not None:
+            self.job.cancel()
+
+    def run_rivals(self) -> None:
+        """Each from the start, at ν = 1, on the same mesh and seed as the run."""
+        if self._study is None or self._running or not (missing := self._missing()):
+            return
+        problem, seed, entrants = (
+            self._study.problem,
+            self._study.seed,
+            [RIVALS[title][0] for title in missing],
+        )
+
+        def work(job: Job) -> None:
+            for lap in race(problem, entrants, RIVAL_BUDGET, [seed], progress=job.progress):
+                job.partial = {**(job.partial or {}), lap.entrant.key: lap}
+
+        self.job = self.session.start_job(work)
+        self.session.request_draw()
+
+    def _drop_rivals(self) -> None:
+        self.hide()
+        self.job, self.laps = None, {}
+
+    @property
+    def _running(self) -> bool:
+        return self.job is not None and self.job.running
+
+    def _missing(self) -> list[str]:
+        """The three methods, less the run's own and any that has finished."""
+        belief = self._study and self._study.belief
+        own = belief.method if belief and belief.nu == 1 else ""
+        return [
+            title
+            for title, (key, _) in RIVALS.items()
+            if title != own and not (key in self.laps and self.laps[key].finished)
+        ]
+
+    def _offer(self) -> str:
+        *others, last = self._missing() or [""]
+        names = f"{', '.join(others)} and {last}" if others else last
+        mesh = self._study.problem.recipe[1]["mesh"] if self._study and self._study.problem.recipe else 0
+        return f"Add {names}: {RIVAL_BUDGET:,} solves{' each' if others else ''} at mesh {mesh}"
+
+    def _draw_error(self, study: DarcyStudy) -> None:
+        steps, level = study.steps, np.full(2, 100 * study.reference_error)
+        lines = [(steps[[0, -1]], level, style.GREY, "dashed")]
+        shown, title = study.position_errors, "Error of the field (dashed: the reference's)"
+        if study.belief.stage == "sampling":
+            lines.append((steps, 100 * shown, style.SKY + "99", "solid"))
+            shown, title = study.mean_errors, "Error of the mean (pale: each step; dashed: reference)"
+        self.error.plot.title.text = title
+        self.error.draw(steps, 100 * shown, ("step", "error, %"), others=lines)
+
+    def _draw_marginals(self, study: DarcyStudy) -> None:
+        reference = study.reference
+        self.marginals.background(reference.axes, reference.marginals, study.problem.names, 4, true_theta())
+        lines = [(lap.picture.marginals, colour) for _, lap, colour in self._rivals() if lap.picture]
+        if study.marginals is None:
+            self.marginals.draw(lines, (study.belief.mean, style.RUN))
+        else:
+            self.marginals.draw([*lines, (study.marginals, style.RUN)])
+
+    def _rivals(self) -> list[tuple[str, Lap, str]]:
+        return [
+            (title, self.laps[key], colour) for title, (key, colour) in RIVALS.items() if key in self.laps
+        ]
+
+    def _legend(self, study: DarcyStudy) -> str:
+        entries = [
+            (f"This run ({study.belief.method})", style.RUN, "●" if study.marginals is None else "solid")
+        ]
+        for title, lap, colour in self._rivals():
+            effective = f", {lap.ess:,.0f} effective" if lap.ess > 0 else ""
+            entries.append((f"{title}{effective if lap.finished else ', unfinished'}", colour, "solid"))
+        return legend([*entries, ("Reference", style.GREY + "77", "■"), ("True value", "inherit", "×")])
+
+    def _rivals_status(self) -> str:
+        job = self.job
+        if job is not None and job.running:
+            return progress_bar(job.label, job.fraction)
+        notes = [f"{ENTRANTS[key].title}: {lap.note}" for key, lap in self.laps.items() if lap.note]
+        return banner((job and job.error) or "", "error") + banner("\n".join(notes), "warning")

@@ -1,0 +1,132 @@
+"""The pelt counts, with the fitted curves and their bands."""
+
+from html import escape
+
+import numpy as np
+from bokeh.models import Line, Scatter, VArea
+
+from fastslow.problems.lynx_hare import FINE_YEARS, YEARS, pelts
+from fastslow.running.run import Run
+from fastslow.studies.snapshots.lynx_hare import LEVEL, SETTLED, LynxHareStudy, study
+from fastslow_dashboard.components import Text
+from fastslow_dashboard.components.layout import Grid, filling
+from fastslow_dashboard.components.text import banner, legend, table
+from fastslow_dashboard.pages import links
+from fastslow_dashboard.pages.explore.galleries.words import SPREADS, Settling, verdict
+from fastslow_dashboard.pages.session import Session
+from fastslow_dashboard.plots.style import INK, RUN, cell, clear, feed, frame, new_plot, source
+
+WIDE = '"hare figures" minmax(180px, 1fr) "lynx figures" minmax(180px, 1fr) / 1fr 330px'
+NARROW = '"hare" 260px "lynx" 260px "figures" auto / 1fr'
+PRESENTING = '"hare" minmax(180px, 1fr) "lynx" minmax(180px, 1fr) / 1fr'
+MODEL = (
+    "Hare u and lynx v follow u′ = (α − βv)u and v′ = (δu − γ)v from their numbers in 1900. "
+    "The counts are the Hudson's Bay Company's."
+)
+
+
+class Population:
+    def __init__(self, row: int, animal: str) -> None:
+        self.row = row
+        self.plot = plot = new_plot(animal.capitalize(), "year", "pelts, thousands")
+        self.view = cell(plot)
+        frame(plot.x_range, YEARS[0] - 0.3, YEARS[-1] + 0.3)
+        frame(plot.y_range, 0, 1.7 * pelts()[row].max())
+        self._bands, self._curve = source("x", "low", "high", "lower", "upper"), source("x", "y")
+        counts = source("x", "y")
+        self._bands.name, self._curve.name, counts.name = (
+            f"{animal}-bands",
+            f"{animal}-curve",
+            f"{animal}-counts",
+        )
+        feed(counts, x=YEARS, y=pelts()[row])
+        plot.add_glyph(self._bands, VArea(y1="low", y2="high", fill_color=RUN, fill_alpha=0.16))
+        plot.add_glyph(self._bands, VArea(y1="lower", y2="upper", fill_color=RUN, fill_alpha=0.3))
+        plot.add_glyph(self._curve, Line(line_color=RUN, line_width=2))
+        plot.add_glyph(counts, Scatter(size=7, fill_color=INK, line_color=None))
+
+    def draw(self, study: LynxHareStudy) -> None:
+        feed(self._curve, x=FINE_YEARS, y=study.curves[self.row])
+        outer, inner, row = study.predictive, study.credible, self.row
+        if outer is None or inner is None:
+            clear(self._bands)
+        else:
+            feed(
+                self._bands,
+                x=outer.years,
+                low=outer.low[row],
+                high=outer.high[row],
+                lower=inner.low[row],
+                upper=inner.high[row],
+            )
+
+
+class LynxHareGallery:
+    def __init__(self, session: Session) -> None:
+        self.session = session
+        self.populations = Population(0, "hare"), Population(1, "lynx")
+        self.status, self.figures = Text(), Text()
+        hare, lynx = self.populations
+        self._grid = Grid({"hare": hare.view, "lynx": lynx.view, "figures": self.figures}, WIDE, NARROW)
+        self.view = filling(self.status, self._grid)
+        self._settling = Settling(SETTLED)
+        self._study: LynxHareStudy | None = None
+
+    def apply(self, reader: links.Reader) -> None:
+        """It has no keys of its own."""
+
+    def link(self) -> links.Query:
+        return {}
+
+    def study(self, run: Run) -> LynxHareStudy:
+        return study(run)
+
+    def draw(self, study: LynxHareStudy) -> None:
+        self._grid.arrange(*([PRESENTING] if self.session.presenting else [WIDE, NARROW]))
+        if study is self._study:
+            return
+        self._study = study
+        for population in self.populations:
+            population.draw(study)
+        gap = f"{study.gap:,.2f} posterior deviations from the reference"
+        self.status.html = banner(
+            *verdict(study.belief, self._settling.judge(study.gap), "fit", gap, "bands")
+        ) + _legend(study)
+        self.figures.html = _figures(study)
+
+    def hide(self) -> None:
+        """It has no work of its own."""
+
+
+def _legend(study: LynxHareStudy) -> str:
+    entries = [("Counts", "inherit", "●"), ("Fitted curve", RUN, "solid")]
+    if study.predictive is not None:
+        origin = SPREADS[study.belief.spread]
+        entries += [
+            (f"{LEVEL:.0%} band of the curve", RUN + "77", "■"),
+            (f"{LEVEL:.0%} predictive band of a new count (both from {origin})", RUN + "33", "■"),
+        ]
+    return legend(entries)
+
+
+def _figures(study: LynxHareStudy) -> str:
+    belief, reference = study.belief, study.reference
+    sampled = belief.stage in ("sampling", "gaussian") and belief.cov is not None
+    spreads = np.sqrt(np.diag(belief.cov)) if sampled and belief.cov is not None else None
+    rows = [
+        [
+            name,
+            f"{belief.mean[i]:.3g}" + ("" if spreads is None else f" ± {spreads[i]:.2g}"),
+            f"{study.aim[i]:.3g}" + (f" ± {reference.sd[i]:.2g}" if belief.nu == 1 else ""),
+        ]
+        for i, name in enumerate(study.names)
+    ]
+    header = ["", "This run", "Reference" if belief.nu == 1 else "MAP"]
+    notes = [MODEL, f"There is no exact posterior here. Reference: {reference.label}."]
+    covered = (
+        ""
+        if study.covered is None
+        else f"<p><b>{study.covered}</b> of the {pelts().size} counts lie in the predictive band.</p>"
+    )
+    muted = "".join(f'<p class="muted">{escape(note)}</p>' for note in notes)
+    return f'<div class="figures">{table(header, rows)}{covered}{muted}</div>'

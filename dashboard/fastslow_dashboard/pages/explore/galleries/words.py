@@ -1,0 +1,47 @@
+"""What the galleries say about how far a run has got."""
+
+from fastslow.studies.snapshots.belief import Belief
+from fastslow_dashboard.pages.explore.words import ENOUGH_SAMPLES
+
+LEEWAY = 1.3
+SPREADS = {
+    "samples": "the samples",
+    "gaussian": "the Gaussian",
+    "cloud": "the cloud",
+    "preconditioner": "K",
+}
+
+
+class Settling:
+    """Whether a gap is under its limit. Once it is, it gets leeway, so that the verdict holds steady."""
+
+    def __init__(self, limit: float) -> None:
+        self.limit, self.settled = limit, False
+
+    def judge(self, gap: float) -> bool:
+        self.settled = gap < self.limit * (LEEWAY if self.settled else 1)
+        return self.settled
+
+
+def verdict(belief: Belief, settled: bool, subject: str, gap: str, spread: str) -> tuple[str, str]:
+    """A banner's text and kind. `gap` says how far the `subject` is from the reference."""
+    if belief.stage == "burn-in":
+        return (
+            f"Not converged: burn-in, {belief.steps_to_go:,} steps to go. This is the present position.",
+            "warning",
+        )
+    if not settled:
+        return f"Not converged: the {subject} is {gap}.", "warning"
+    arrived = f"The {subject} has converged: it is {gap}."
+    if belief.stage == "optimising":
+        return f"{arrived} This run seeks the MAP, so it has no samples.", "good"
+    if belief.ess is not None and belief.ess < ENOUGH_SAMPLES:
+        return (
+            f"{arrived} The {spread} have not: {belief.ess:,.0f} of {ENOUGH_SAMPLES} effective samples.",
+            "warning",
+        )
+    if belief.nu != 1:
+        return f"{arrived} At ν = {belief.nu:g} the {spread} are not the posterior's.", "info"
+    if belief.ess is None:
+        return f"{arrived} The {spread} come from a Gaussian fit.", "good"
+    return f"{arrived} The {spread} rest on {belief.ess:,.0f} effective samples.", "good"

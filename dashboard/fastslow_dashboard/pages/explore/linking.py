@@ -1,0 +1,183 @@
+"""The Explore page as a link: its settings, the changes made on the way, and the pinned runs."""
+
+import dataclasses
+import itertools
+from typing import Any
+
+import param
+
+from fastslow.core.errors import InputError
+from fastslow.core.settings import settings_of
+from fastslow.methods import METHODS
+from fastslow.running.run import Run
+from fastslow_dashboard.components.values import as_text, quoted, read_number, read_value, visible_settings
+from fastslow_dashboard.pages import links
+from fastslow_dashboard.pages.catalogue import Catalogue
+from fastslow_dashboard.pages.explore.messages import Pin
+from fastslow_dashboard.pages.explore.state import MOST_PINS, MOST_STEPS, PRECONDITIONERS, ExploreState
+from fastslow_dashboard.pages.recipes import Changes, Recipe
+
+MOST_CHANGES = 400  # a longer history would outgrow what a server accepts in an address
+STEP = param.Integer(0, bounds=(0, MOST_STEPS))
+RUN = ("burn_in", "stop_at", "speed", "mode")
+VIEW = ("show", "across", "up", "against", "zoom", "exact")
+
+
+def write(state: ExploreState) -> links.Query:
+    frame = state.latest()
+    current = frame.recipe is state.recipe and frame.scene is not None
+    recipe = dataclasses.replace(state.recipe, changes=frame.changes) if current else state.recipe
+    if len(recipe.changes) > MOST_CHANGES:
+        recipe = dataclasses.replace(recipe, settings=state.settings, changes=())
+    query = state.choice.link() | _write_recipe(recipe) | links.write(state, RUN)
+    query |= links.write(state, [name for name in VIEW if not _is_default(state, name)])
+    if state.mode == "live" and state.allowed and (not state.playing or frame.finished):
+        query["at"] = str(max(frame.steps if current else 0, state.goal))
+    for number, pin in enumerate(state.pins, 1):
+        fits = len(pin.recipe.changes) <= MOST_CHANGES // MOST_PINS
+        own = _write_recipe(pin.recipe if fits else dataclasses.replace(pin.recipe, changes=()))
+        query[f"pin{number}"] = links.encode(own | {"at": str(pin.steps)})
+    return query
+
+
+def apply(state: ExploreState, reader: links.Reader) -> None:
+    with state.quietly():
+        state.param.update(
+            **{name: state.param[name].default for name in ("seed", "mode", "against", "zoom", "exact")}
+        )
+        state.choice.apply(reader)
+        _read_recipe(state, reader)
+        reader.fill(state, RUN)
+        changes: Changes = reader.take("changes", lambda text: _read_changes(state.tuning, text), ())
+        at = reader.take("at", lambda text: read_value(STEP, text), None)
+        state.restart()
+        state.recipe = dataclasses.replace(state.recipe, changes=changes)
+        state.tuning.param.update(**state.recipe.final_settings)
+        if at is not None:
+            state.playing, state.goal = False, at
+        for number in range(1, MOST_PINS + 1):
+            pin = reader.take(f"pin{number}", lambda text: _read_pin(state, text), None)
+            state.pins += (pin,) if pin else ()
+
+
+def adopt(state: ExploreState, run: Run, key: str) -> None:
+    """Go on with a saved run of the problem `key`. Its settings are held to the same limits as typed ones."""
+    settings, changes = settings_of(run.active), []
+    for step, lot in itertools.groupby(reversed(run.changes), lambda change: change.step):
+        changed: dict[str, Any] = {}
+        for change in lot:
+            if change.name != "preconditioner":
+                changed.setdefault(change.name, change.new)
+                settings[change.name] = change.old
+        changes.append((step, changed))
+    given = settings.pop("preconditioner", None)
+    own = run.problem.recipe[1] if run.problem.recipe else {}
+    reader = links.Reader(
+        {
+            "problem": key,
+            **{name: value for name, value in own.items() if value is not None},
+            "method": run.active.key,
+        }
+        | {name: getattr(run.active, name) for name in visible_settings(run.active)}
+        | {"seed": run.seed, "burn_in": run.burn_in}
+    )
+    trial = links.Reader(reader.unread)
+    apply(ExploreState(_copy(state.choice.catalogue)), trial)
+    if complaints := trial.complaints():
+        raise InputError(
+            f"This run is beyond the page's limits, so open it with fastslow.load. {' '.join(complaints)}"
+        )
+    with state.quietly():
+        apply(state, reader)
+        state.param.preconditioner.objects = PRECONDITIONERS | (
+            {} if given is None else {"As saved": "saved"}
+        )
+        state.preconditioner, state.given = "none" if given is None else "saved", given
+        state.start, state.playing, state.allowed = tuple(run.start.tolist()), False, True
+        state.restart()
+        state.recipe = dataclasses.replace(
+            state.recipe, problem=run.problem, settings=settings, changes=tuple(reversed(changes)), saved=run
+        )
+
+
+def _copy(catalogue: Catalogue) -> Catalogue:
+    """For a trial state, which must not go on listening to the visitor's own."""
+    return Catalogue(own=catalogue.own)
+
+
+def _is_default(state: ExploreState, name: str) -> bool:
+    defaults = {"across": 1, "up": min(2, state.choice.current.dim), "show": None}
+    return bool(getattr(state, name) == defaults.get(name, state.param[name].default))
+
+
+def _write_recipe(recipe: Recipe) -> links.Query:
+    query = {"method": recipe.method}
+    if "preconditioner" in METHODS[recipe.method].param:
+        # A link cannot hold a matrix, but it can ask for the same one to be found again.
+        found_by = getattr(recipe.given, "source", "")
+        query["preconditioner"] = found_by if found_by in PRECONDITIONERS.values() else recipe.source
+        if recipe.source != "none":
+            query["from_fit"] = as_text(recipe.from_fit)
+    query |= {name: as_text(value) for name, value in recipe.settings.items() if value is not None}
+    query["seed"] = str(recipe.seed)
+    if recipe.start is not None:
+        query["start"] = as_text(recipe.start)
+    if recipe.changes:
+        query["changes"] = ",".join(
+            ":".join([str(step), *(f"{name}:{as_text(value)}" for name, value in changed.items())])
+            for step, changed in recipe.changes
+        )
+    return query
+
+
+def _read_recipe(state: ExploreState, reader: links.Reader) -> None:
+    state.method = state.param.method.default
+    reader.fill(state, ["method"])
+    state.take_defaults()
+    if state.takes_preconditioner:
+        reader.fill(state, ["preconditioner", "from_fit"])
+        state.take_step_defaults()
+    reader.fill(state.tuning, visible_settings(state.tuning))
+    if getattr(state.tuning, "adjusted", False) and state.tuning.nu == 0:
+        state.tuning.adjusted = False
+        reader.refused.append("adjusted: it needs ν > 0.")
+    reader.fill(state, ["seed"])
+    problem = state.choice.current
+    state.start = reader.take(
+        "start",
+        lambda text: tuple(problem.point([read_number(part) for part in text.split(",")], "it").tolist()),
+        None,
+    )
+
+
+def _read_changes(method: Any, text: str) -> Changes:
+    """500:dt:0.002,900:J:4:nu:0"""
+    changes, known = [], visible_settings(method)
+    if text.count(",") >= MOST_CHANGES:
+        raise InputError(f"there are more than {MOST_CHANGES}.")
+    for entry in filter(None, text.split(",")):
+        step, *parts = entry.split(":")
+        if len(parts) % 2 or not set(parts[::2]) <= set(known):
+            raise InputError(f"{quoted(entry)} is not step:setting:value.")
+        pairs = zip(parts[::2], parts[1::2], strict=True)
+        changes.append(
+            (read_value(STEP, step), {name: read_value(method.param[name], value) for name, value in pairs})
+        )
+    trial = type(method)(**{name: getattr(method, name) for name in known})
+    for _, changed in changes:
+        trial = type(method)(**(settings_of(trial) | changed))
+    return tuple(changes)
+
+
+def _read_pin(state: ExploreState, text: str) -> Pin:
+    """A pin that names no method is the main run with some settings replaced."""
+    query = links.decode(text)
+    base = {} if "method" in query else _write_recipe(dataclasses.replace(state.recipe, changes=()))
+    reader = links.Reader(state.choice.link() | base | query)
+    if nested := [key for key in query if key.startswith("pin") or key in state.choice.link()]:
+        raise InputError(f"{quoted(nested[0])} cannot be set in a pinned run.")
+    pinned = ExploreState(_copy(state.choice.catalogue))
+    apply(pinned, reader)
+    if complaints := reader.complaints():
+        raise InputError(" ".join(complaints))
+    return Pin(pinned.recipe, pinned.goal if "at" in query else state.stop_at or state.goal or 2000)

@@ -1,0 +1,90 @@
+"""What the page asks of its worker, and what it gets back. Both are immutable, so no lock is needed."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from fastslow.core.arrays import Array
+from fastslow.problems.truth import Truth
+from fastslow.running.run import Change, Run
+from fastslow.studies.snapshots.landscape import Window
+from fastslow.studies.snapshots.posterior import Posterior
+from fastslow.studies.snapshots.sketch import Pair, Sketch
+from fastslow_dashboard.pages.recipes import Changes, Recipe, Settings
+
+
+@dataclass(frozen=True, eq=False)
+class Pin:
+    recipe: Recipe
+    steps: int
+    sketch: Sketch | None = None  # a pin from a link has to be run first
+
+
+@dataclass(frozen=True)
+class Orders:
+    recipe: Recipe  # another object means another run
+    settings: Settings
+    burn_in: int
+    speed: float
+    playing: bool
+    goal: int  # reached at full speed, playing or not
+    rerun: bool  # sliders rerun from the seed, so successive runs share a view
+    stop_at: int | None
+    single_steps: int  # asked for since the recipe was new
+    halts: int  # one more stops whatever is under way, between two model calls
+    allowed: bool  # a visitor's own model is not called until they ask
+    pair: Pair
+    zoomed: bool
+    limit: bool  # overlay the exact-gradient path
+    contour_requests: int  # paid for with a visitor's model calls
+    pins: tuple[Pin, ...]
+    study: Callable[[Run], Any] | None  # what the board on show needs, computed on the worker
+
+
+@dataclass(frozen=True, eq=False)
+class Details:
+    """What is too dear to compute for every frame."""
+
+    posterior: Posterior
+    truth: Truth | None
+    sampling: bool
+    burn_in_left: int
+    since: int  # the step from which the estimates run
+    stability_limit: float | None
+    statistics: dict[str, float]
+    failures: str
+    study: Any
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    pair: Pair
+    window: Window
+    contours: Array
+    maps: Array
+    ellipse: Array  # of K
+    path: Sketch
+    cloud: Array
+    magnified: float
+    limit: Sketch | None
+    pins: tuple[tuple[Pin, Sketch], ...]
+    marks: tuple[Change, ...]
+    details: Details
+    head: Sketch | None = None  # in a glance, the latest steps; they and the cloud are all that is new
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    recipe: Recipe | None = None
+    scene: Scene | None = None  # None until the run is set up
+    steps: int = 0
+    calls: int = 0
+    setup_calls: int = 0
+    rate: float = 0.0
+    changes: Changes = ()
+    busy: str = ""  # what long work is under way
+    fraction: float | None = None
+    error: str = ""
+    doubt: str = ""
+    stable_dt: float | None = None
+    finished: bool = False

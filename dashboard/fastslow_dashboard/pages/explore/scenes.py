@@ -1,0 +1,185 @@
+"""Turning a run into a scene, reusing whatever has not changed since the last one."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from fastslow.core.arrays import Array, Progress
+from fastslow.core.gaussian_fit import GaussianFit
+from fastslow.diagnostics.estimates import wrap
+from fastslow.evaluation import Evaluator
+from fastslow.methods.multiscale import Multiscale
+from fastslow.methods.slow_particle import SlowParticle
+from fastslow.problems.truth import Truth, approximate_truth, truth
+from fastslow.running.run import Run
+from fastslow.studies.snapshots import landscape
+from fastslow.studies.snapshots.posterior import summarise
+from fastslow.studies.snapshots.sketch import Sketch, ellipse, latest, magnification, sketch
+from fastslow.studies.stability import mode_curvatures
+from fastslow_dashboard.pages.explore.messages import Details, Orders, Pin, Scene
+from fastslow_dashboard.pages.recipes import Replay
+
+NOTHING = np.empty((0, 2))
+PAID_GRID = 31
+MOST_DRAWN = 300  # particles of a cloud
+DETAIL_FRAMES = 6  # between updates of the densities and the figures, not counting glances
+FULL_FRAMES = 4  # in a crowd, the frames between these are glances, which move only the particle
+
+
+class SceneBuilder:
+    """Belongs to one run. `fit` stands in for the truth on a visitor's own problem."""
+
+    def __init__(self, main: Replay, fit: GaussianFit | None, before: "SceneBuilder | None" = None) -> None:
+        self.main, self.fit = main, fit
+        self.reference = self._truth(1.0)
+        run = main.run
+        self._preconditioner = getattr(run.active, "preconditioner", None)
+        self._curvatures = mode_curvatures(run.problem, fit, self._preconditioner, run.start)
+        self._stretch = run.problem.prior.stretch(run.problem.prior.to_inner(run.start))
+        self._view: Any = None
+        self._window: landscape.Window | None = None
+        self._contours = self._maps = self._ellipse = NOTHING
+        self._paid = False
+        self._details: Details | None = None
+        self._details_for: Any = None
+        self._frames = 0  # since the details were computed
+        self._scene: Scene | None = None
+        self._orders: Orders | None = None
+        self._estimates = run.estimates
+        self.borrowed = False  # the scene's details are the run before's: the path answers a slider first
+        if before and before._scene and before._likeness == self._likeness:
+            self._view, self._window, self._contours = before._view, before._window, before._contours
+            self._maps, self._ellipse, self._paid = before._maps, before._ellipse, before._paid
+            if not before.borrowed and before._scene.details.study is None:
+                self._details, self.borrowed = before._details, True
+
+    @property
+    def _likeness(self) -> tuple[Any, ...]:
+        """Runs that are alike in this have the same backdrop."""
+        return self.main.run.problem, self.main.run.start.tolist(), id(self._preconditioner)
+
+    def scene(
+        self,
+        orders: Orders,
+        limit: Replay | None,
+        pins: tuple[tuple[Pin, Sketch], ...],
+        crowded: bool,
+        still: bool,
+    ) -> Scene:
+        run, pair, last = self.main.run, orders.pair, self._scene
+        key = (pair, orders.study, still and run.steps)
+        self._frames += 1
+        steady = last is not None and not still and key == self._details_for
+        if last is not None and steady and crowded and orders is self._orders and self._frames % FULL_FRAMES:
+            return dataclasses.replace(last, head=latest(run), cloud=self._cloud(orders, last.magnified))
+        cadence = DETAIL_FRAMES * (FULL_FRAMES if crowded else 1)
+        path = sketch(run, self.reference, self.main.setup_calls)
+        window = self._frame(orders, [path, *(drawn for _, drawn in pins)])
+        magnified = self._magnification(orders, window)
+        cloud = self._cloud(orders, magnified)
+        self.borrowed = self.borrowed and last is None
+        if self._details is None or not (self.borrowed or (steady and self._frames < cadence)):
+            self._details, self._details_for, self._frames = self._detail(orders), key, 0
+        elif run.estimates is not self._estimates:  # the path answers a slider first, and the rest just after
+            self._frames = max(self._frames, cadence - 4)
+        self._estimates, self._orders = run.estimates, orders
+        exact = None if limit is None else sketch(limit.run, self.reference, self.main.setup_calls)
+        self._scene = Scene(
+            pair,
+            window,
+            self._contours,
+            self._maps,
+            self._ellipse,
+            path,
+            cloud,
+            magnified,
+            exact,
+            pins,
+            tuple(run.changes[-500:]),
+            self._details,
+        )
+        return self._scene
+
+    def pay_for_contours(self, orders: Orders, progress: Progress) -> None:
+        """A slice of a visitor's own Φ_R. Its calls are not the run's."""
+        run = self.main.run
+        if self._window is None or orders.pair[0] == orders.pair[1]:
+            return
+        evaluator = Evaluator(run.problem)
+
+        def potential(points: Array) -> Array:
+            values = np.full(len(points), np.inf)
+            inner = run.problem.prior.to_inner(points)
+            for row in np.flatnonzero(np.isfinite(inner).all(axis=1)):
+                progress(row / len(points), f"Contours: {row} of {len(points)} model calls")
+                values[row] = evaluator.potentials(inner[row])[0]
+            return values
+
+        centre = run.position if self.reference is None else self.reference.maps[0]
+        plane = landscape.slice_through(potential, centre, orders.pair)
+        self._contours, self._paid = landscape.contour_lines(plane, self._window, PAID_GRID, None), True
+
+    def _truth(self, nu: float) -> Truth | None:
+        problem = self.main.run.problem
+        return truth(problem, nu) or (approximate_truth(problem, self.fit, nu) if self.fit else None)
+
+    def _frame(self, orders: Orders, paths: list[Sketch]) -> landscape.Window:
+        pair, reference, run = orders.pair, self.reference, self.main.run
+        if self._view != (pair, orders.zoomed):
+            self._view, self._window, self._paid = (pair, orders.zoomed), None, False
+        planar, period = pair[0] != pair[1], run.problem.known.period
+        anchor = landscape.posterior_window(reference, pair) if reference and planar else None
+        if anchor is not None and (orders.zoomed or period):
+            window = anchor
+        else:
+            if anchor is not None:
+                anchor = landscape.enclose(np.vstack([np.array(anchor).T, paths[0].plane(pair)[0]]), margin=0)
+            window = landscape.follow(self._window, np.vstack([path.plane(pair) for path in paths]), anchor)
+        if window != self._window:
+            self._window = window
+            if not self._paid:
+                self._contours = (
+                    landscape.free_contours(reference, window, pair) if reference and planar else NOTHING
+                )
+            self._maps = reference.maps[:, pair] if reference and planar else NOTHING
+            fit = self._preconditioner
+            if isinstance(fit, GaussianFit) and planar:
+                self._ellipse = ellipse(fit.mean[list(pair)], fit.cov[np.ix_(pair, pair)])
+        return window
+
+    def _magnification(self, orders: Orders, window: landscape.Window) -> float:
+        """From σ alone, so that it does not flicker with the explorers' luck."""
+        run = self.main.run
+        if not isinstance(run.active, Multiscale):
+            return 1.0
+        reach = np.linalg.norm(run.state.root, axis=1) if len(run.state.root) else 1.0
+        typical = run.active.radius_at(run.steps) * reach * self._stretch
+        return magnification(typical[list(orders.pair)], np.ptp(window, axis=1))
+
+    def _cloud(self, orders: Orders, magnified: float) -> Array:
+        run, pair = self.main.run, orders.pair
+        if isinstance(run.active, SlowParticle) and not isinstance(run.active, Multiscale):
+            return NOTHING
+        points, centre = run.problem.prior.to_user(run.active.cloud(run.state)[:MOST_DRAWN]), run.position
+        points = (centre + magnified * (points - centre))[:, pair]
+        if pair[0] == pair[1]:
+            points[:, 1] = run.steps
+        return wrap(points, run.problem.known.period)
+
+    def _detail(self, orders: Orders) -> Details:
+        run: Run = self.main.run
+        method = run.active
+        target = self._truth(method.temperature or 1.0)
+        limited = isinstance(method, SlowParticle) and self._curvatures is not None
+        return Details(
+            posterior=summarise(run, target, orders.pair),
+            truth=target,
+            sampling=method.temperature > 0,
+            burn_in_left=max(run.estimates.first_step - run.steps, 0),
+            since=run.estimates.first_step,
+            stability_limit=method.stability_limit(self._curvatures) if limited else None,  # type: ignore[attr-defined]
+            statistics=method.statistics(run.state),
+            failures=run.failures.summary() if run.failures and run.problem.recipe is None else "",
+            study=orders.study(run) if orders.study else None,
+        )

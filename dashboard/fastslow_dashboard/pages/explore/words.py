@@ -1,0 +1,150 @@
+"""The Explore page's words and figures."""
+
+import math
+from html import escape
+from typing import Any
+
+from fastslow.methods import METHODS
+from fastslow.studies.snapshots.posterior import Moments, Posterior
+from fastslow_dashboard.components.text import banner, table
+from fastslow_dashboard.components.values import as_text
+from fastslow_dashboard.pages.explore.messages import Details, Frame
+from fastslow_dashboard.pages.explore.state import PRECONDITIONERS
+from fastslow_dashboard.pages.recipes import Recipe
+from fastslow_dashboard.plots.style import GREEN, ORANGE, VERMILION
+
+ENOUGH_SAMPLES = 400
+ENOUGH_CROSSINGS = 200
+FAR_APART = 0.15  # in total variation, beyond what smoothing and 400 samples explain
+
+
+def setting_text(method: str, name: str, value: Any) -> str:
+    shown = ("on" if value else "off") if isinstance(value, bool) else as_text(value) or "none"
+    return f"{METHODS[method].param[name].label} = {shown}"
+
+
+def tell_apart(recipes: list[Recipe]) -> list[str]:
+    """A label for each run, from whatever differs between them."""
+    sources = {key: title for title, key in PRECONDITIONERS.items()}
+    facts = [
+        {"method": METHODS[recipe.method].title}
+        | {name: setting_text(recipe.method, name, value) for name, value in recipe.final_settings.items()}
+        | {"K": "no K" if recipe.source == "none" else f"K from {sources.get(recipe.source, 'a file')}"}
+        | {"seed": f"seed {recipe.seed}"}
+        | {
+            "start": "usual start"
+            if recipe.start is None
+            else f"from ({', '.join(f'{x:.3g}' for x in recipe.start[:3])})"
+        }
+        for recipe in recipes
+    ]
+    differing = {
+        name for name in set().union(*facts) if len({fact[name] for fact in facts if name in fact}) > 1
+    }
+    return [", ".join([text for name, text in fact.items() if name in differing][:3]) for fact in facts]
+
+
+def tiles(frame: Frame) -> str:
+    pairs = (
+        (f"{frame.steps:,}", "steps"),
+        (f"{frame.calls:,}", "model calls"),
+        (_rounded(frame.rate), "steps a second"),
+    )
+    return (
+        '<div class="tiles">'
+        + "".join(f"<div><b>{value}</b><span>{name}</span></div>" for value, name in pairs)
+        + "</div>"
+    )
+
+
+def figures(frame: Frame, details: Details, names: tuple[str, ...], dt: float | None) -> str:
+    posterior, truth = details.posterior, details.truth
+    rows = zip(
+        _moment_names(names),
+        _moment_cells(posterior.moments, names),
+        _moment_cells(posterior.true_moments, names),
+        strict=True,
+    )
+    reference = "Truth" if truth is None or truth.exact else "Reference"
+    parts = [table(["", "This run", reference], rows)]
+    facts = []
+    if posterior.ess is not None:
+        facts.append(f"<b>{posterior.ess:,.0f}</b> effective samples since step {details.since:,}")
+    if posterior.crossings is not None and posterior.shares is not None:
+        shares = " / ".join(f"{share:.0%}" for share in posterior.shares)
+        facts.append(f"<b>{posterior.crossings:,}</b> mode crossings; time {shares}")
+    if "acceptance" in details.statistics:
+        facts.append(f"<b>{details.statistics['acceptance']:.0%}</b> of proposals accepted")
+    if frame.setup_calls:
+        facts.append(f"K cost <b>{frame.setup_calls:,}</b> of the model calls")
+    parts.append(f"<p>{'<br>'.join(facts)}</p>")
+    # The limit holds near the MAP, and would falsely reassure a run that has diverged below it.
+    limit = details.stability_limit
+    if limit is not None and dt is not None and (frame.stable_dt is None or dt >= limit):
+        parts.append(_gauge(dt, limit))
+    parts.append(banner(*_verdict(posterior, truth is not None and truth.exact)))
+    return f'<div class="figures">{"".join(parts)}</div>'
+
+
+def _verdict(posterior: Posterior, exact: bool) -> tuple[str, str]:
+    distance = posterior.distance or 0
+    if posterior.samples is None and distance > FAR_APART and exact:
+        return "A Gaussian does not fit this posterior.", "warning"
+    if posterior.ess is None:
+        return "", "info"
+    if posterior.crossings is not None and posterior.crossings < ENOUGH_CROSSINGS:
+        return "Not converged: too few crossings to weigh the modes.", "warning"
+    if posterior.ess < ENOUGH_SAMPLES:
+        return f"Not converged yet: under {ENOUGH_SAMPLES} effective samples.", "warning"
+    if exact and (
+        distance > FAR_APART or _variance_error(posterior) > 0.15 + 3 * math.sqrt(2 / posterior.ess)
+    ):
+        return "Well mixed, but visibly off the truth.", "warning"
+    return "Well mixed" + (", and near the truth." if exact else "."), "good"
+
+
+def _variance_error(posterior: Posterior) -> float:
+    if posterior.moments is None or posterior.true_moments is None:
+        return 0.0
+    return float(abs(posterior.moments.cov.diagonal() / posterior.true_moments.cov.diagonal() - 1).max())
+
+
+def _gauge(dt: float, limit: float) -> str:
+    share = dt / limit if limit else math.inf
+    colour = GREEN if share < 0.5 else ORANGE if share < 1 else VERMILION
+    amount = f"<b>{share:.0%}</b> of" if 0.01 <= share < 2 else f"<b>{share:.2g}</b> times"
+    return (
+        '<p title="The limit of mean-square stability, from the curvature at the MAP">'
+        f"Δ is {amount} its stability limit, {limit:.2g}</p>"
+        f'<div class="gauge"><div style="width:{100 * min(share, 1):.0f}%;background:{colour}"></div></div>'
+    )
+
+
+def _moment_names(names: tuple[str, ...]) -> list[str]:
+    labels = [f"{kind} {name}" for kind in ("mean", "var") for name in names]
+    return [*labels, "covariance"] if len(names) == 2 else labels
+
+
+def _moment_cells(moments: Moments | None, names: tuple[str, ...]) -> list[str]:
+    if moments is None:
+        return ["–"] * len(_moment_names(names))
+    n = len(names)
+    sds = abs(moments.cov.diagonal()[:n]) ** 0.5
+
+    def shown(value: float, scale: float, digits: int) -> str:
+        return f"{0 if abs(value) < 1e-9 * scale else value:.{digits}g}"  # quadrature's zero is not quite one
+
+    cells = [shown(mean, sd, 5) for mean, sd in zip(moments.mean, sds, strict=False)]
+    cells += [f"{sd**2:.3g}" for sd in sds]
+    return [*cells, shown(moments.cov[0, 1], sds.prod(), 3)] if n == 2 else cells
+
+
+def _rounded(rate: float) -> str:
+    return f"{float(f'{rate:.2g}'):,.0f}" if rate >= 10 else f"{rate:.1f}".removesuffix(".0")
+
+
+def reference_note(details: Details) -> str:
+    truth = details.truth
+    if truth is None or truth.exact:
+        return ""
+    return f'<div class="muted">There is no exact truth here. Reference: {escape(truth.label)}.</div>'

@@ -1,0 +1,40 @@
+"""The report, the samples and the Python file. Each is written on a worker, and sent when it is ready."""
+
+import re
+from collections.abc import Callable
+from pathlib import PurePath
+
+from fastslow.fitting.report import report_html
+from fastslow.fitting.result import FitResult
+from fastslow_dashboard.pages.session import Session
+from fastslow_dashboard.runtime.jobs import Job
+
+WRITERS: dict[str, tuple[str, Callable[[FitResult], str]]] = {
+    "Report": ("report.html", report_html),
+    "Samples": ("samples.csv", FitResult.samples_csv),
+    "Python file": ("problem.py", FitResult.python),
+}
+
+
+class Downloads:
+    def __init__(self, session: Session) -> None:
+        self._session = session
+        self.pending: dict[str, Job] = {}
+
+    def start(self, label: str, result: FitResult) -> None:
+        ending, write = WRITERS[label]
+        stem = re.sub(r"\W+", "_", PurePath(result.fit.table.name).stem).strip("_") or "fit"
+        if label not in self.pending:
+            self.pending[label] = self._session.start_job(
+                lambda job: (f"{stem}_{ending}", write(result).encode(errors="replace"))
+            )
+            self._session.request_draw()
+
+    def deliver(self) -> None:
+        for label, job in list(self.pending.items()):
+            if job.finished:
+                del self.pending[label]
+                if job.error:
+                    self._session.notify(job.error, "warning")
+                elif job.result:
+                    self._session.download(*job.result)

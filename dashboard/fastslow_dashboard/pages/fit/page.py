@@ -1,0 +1,197 @@
+"""The Fit page's layout, and the wiring between its inputs, its work and what it shows."""
+
+from functools import partial
+from typing import Any
+
+import param
+
+from fastslow.core.errors import InputError
+from fastslow.core.wording import FormulaError, Question
+from fastslow_dashboard.components import Action, Controls, Field, Note, Setting, Text
+from fastslow_dashboard.components.layout import Grid, stack
+from fastslow_dashboard.components.values import read_value
+from fastslow_dashboard.pages import links
+from fastslow_dashboard.pages.fit import words
+from fastslow_dashboard.pages.fit.board import FitBoard, key
+from fastslow_dashboard.pages.fit.downloads import WRITERS, Downloads
+from fastslow_dashboard.pages.fit.layout import templates
+from fastslow_dashboard.pages.fit.pair_plot import PairPlot
+from fastslow_dashboard.pages.fit.pipeline import Pipeline
+from fastslow_dashboard.pages.fit.sidebar import Sidebar
+from fastslow_dashboard.pages.fit.state import EXAMPLE, FitState
+from fastslow_dashboard.pages.fit.work import Solution
+from fastslow_dashboard.pages.page import Page
+from fastslow_dashboard.pages.session import Session
+
+KEY = "fit"  # of the problem, in the catalogue
+MOST_CHOICES = 12  # further sheets are in the sidebar's menu
+FLAG = param.Boolean()
+
+WIDE_GAPS = ":host { column-gap: 20px; }"
+WIDE_FORMULA = """
+.field.text { flex: 1 1 26em; }
+.field.text input { font-family: ui-monospace, monospace; font-size: 1.08em; min-height: 2.05em; }
+"""
+
+
+class FitPage(Page):
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        self.state = state = FitState()
+        self.pipeline = Pipeline(session, state)
+        self.downloads = Downloads(session)
+        self.controls = Sidebar(state, self.pipeline, self._load_example)
+        self.board, self.pair_plot = FitBoard(), PairPlot()
+        self._drawn: dict[str, Any] = {}
+
+        self.toolbar = Controls(*self._formula_fields(), layout="bar", stylesheets=[WIDE_FORMULA])
+        self.answers = Controls(layout="bar", visible=False)
+        self.onward = Controls(*self._onward_fields(), layout="bar")
+        self.status, self._key = Text(stylesheets=[words.CSS], styles={"max-height": "30vh"}), Text()
+        self.preview, self.estimates = (
+            Text(stylesheets=[words.CSS], styles={"max-height": "100%", "overflow": "auto"}) for _ in range(2)
+        )
+        cells = {
+            "key": self._key,
+            "fit": self.board.fit_view,
+            "residuals": self.board.residual_view,
+            "estimates": self.estimates,
+            "pairs": self.pair_plot.view,
+            "table": self.preview,
+        }
+        self._grid = Grid(cells, *templates(len(state.parameters), False, False), css=WIDE_GAPS)
+        self.sidebar = self.controls.view
+        self.main = stack(
+            self.toolbar,
+            self.status,
+            self.answers,
+            self._grid,
+            self.onward,
+            sizing_mode="stretch_both",
+            styles={"gap": "4px"},
+        )
+        state.on_change = session.request_draw
+
+    def apply(self, reader: links.Reader) -> None:
+        self.state.apply(reader)
+        self.pipeline.forget()
+        if reader.take("solve", partial(read_value, FLAG), False):
+            self.pipeline.solve()
+
+    def link(self) -> links.Query:
+        solved = self.state.source is EXAMPLE and (self.pipeline.solution or self.pipeline.solving)
+        return self.state.link() | ({"solve": "1"} if solved else {})
+
+    def show(self) -> None:
+        self.draw()
+
+    def command(self, name: str) -> None:
+        if name == "play":
+            (self._stop if self.pipeline.solving else self._solve)()
+
+    def draw(self) -> None:
+        pipeline, presenting = self.pipeline, self.session.presenting
+        pipeline.advance()
+        self.downloads.deliver()
+        solution, draft = pipeline.solution, pipeline.draft
+        table = pipeline.reading.table if pipeline.reading else None
+        if solution and self._is_new("offered", solution):
+            self.session.catalogue.add(KEY, words.offer(solution))
+        self._arrange()
+        if self._is_new("table", table):
+            self.preview.html = words.reading(table)
+        if self._is_new("obstacle", pipeline.obstacle):
+            answers = self._answers(pipeline.obstacle)
+            self.answers.show(answers)
+            self.answers.visible = bool(answers)
+        # A starting curve stays up for the moment that the next takes, but results go at once.
+        waiting = table and pipeline.busy and draft is None and self._drawn.get("solved") == (False,)
+        if (solution or not waiting) and self._is_new("fit", solution or draft, presenting):
+            self._drawn["solved"] = (solution is not None,)
+            self._draw_fit(solution)
+        if self._is_new("pairs", solution, note := words.no_samples(pipeline)):
+            self.pair_plot.draw(solution.pairs if solution else None, note)
+        self.status.html = words.status(pipeline)
+        for controls in (self.controls, self.toolbar, self.onward):
+            controls.refresh()
+
+    def _arrange(self) -> None:
+        pipeline, presenting = self.pipeline, self.session.presenting
+        stuck = pipeline.obstacle is not None and not (pipeline.draft and pipeline.draft.picture)
+        self._grid.arrange(*templates(len(self.state.parameters), presenting, stuck))
+        self.onward.visible = not presenting
+
+    def _is_new(self, part: str, *shown: Any) -> bool:
+        before, self._drawn[part] = self._drawn.get(part), shown
+        return before != shown
+
+    def _draw_fit(self, solution: Solution | None) -> None:
+        draft = self.pipeline.draft
+        picture = solution.picture if solution else draft.picture if draft else None
+        self.board.draw(picture, solution is not None, self.session.presenting)
+        self._key.html = key(picture, solution is not None)
+        self.estimates.html = (
+            words.estimates(solution) if solution else words.starts(draft.fit if draft else None)
+        )
+
+    def _formula_fields(self) -> list[Field]:
+        pipeline = self.pipeline
+        return [
+            Setting(self.state, "formula"),
+            # Never disabled by a mistake: the click that leaves a mended box arrives just after its text.
+            Action("Solve", self._solve, "play", True, hint="Space"),
+            Action("Stop", self._stop, "stop", disabled=lambda: pipeline.busy is None),
+        ]
+
+    def _onward_fields(self) -> list[Field]:
+        def unsolved() -> bool:
+            return self.pipeline.solution is None
+
+        def download(label: str) -> Action:
+            def unavailable() -> bool:
+                solution = self.pipeline.solution
+                return not solution or (label == "Samples" and not solution.pairs)
+
+            return Action(
+                lambda: "Writing…" if label in self.downloads.pending else label,
+                partial(self._download, label),
+                "download",
+                disabled=unavailable,
+            )
+
+        pages = [
+            Action(f"Open in {title}", partial(self._open_in, title.lower()), disabled=unsolved)
+            for title in ("Explore", "Compare", "Tune")
+        ]
+        return [*map(download, WRITERS), *pages]
+
+    def _answers(self, obstacle: InputError | None) -> list[Field]:
+        def setting(label: str, name: str, value: Any) -> Action:
+            return Action(words.shortened(label, 90), partial(setattr, self.state, name, value))
+
+        if isinstance(obstacle, Question):
+            choices = obstacle.choices[:MOST_CHOICES]
+            return [setting(choice.label, obstacle.option, choice.value) for choice in choices]
+        if isinstance(obstacle, FormulaError) and obstacle.suggestion is not None:
+            return [Note("Did you mean"), setting(obstacle.suggestion, "formula", obstacle.suggestion)]
+        return []
+
+    def _solve(self) -> None:
+        self.pipeline.solve()
+        self.session.request_draw()
+
+    def _stop(self) -> None:
+        self.pipeline.stop()
+        self.session.request_draw()
+
+    def _load_example(self) -> None:
+        self.state.load_example()
+        self.pipeline.forget()
+        self.session.request_draw()
+
+    def _download(self, label: str) -> None:
+        if self.pipeline.solution:
+            self.downloads.start(label, self.pipeline.solution.result)
+
+    def _open_in(self, page: str) -> None:
+        self.session.open(page, {"problem": KEY})

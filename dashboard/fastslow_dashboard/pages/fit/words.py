@@ -1,0 +1,141 @@
+"""What the Fit page says. Everything from the table or the formula is escaped here."""
+
+from collections.abc import Iterable
+from html import escape
+
+from fastslow.core.errors import InputError
+from fastslow.core.wording import FormulaError, Question, printable
+from fastslow.fitting.problem import FitProblem
+from fastslow.tables.table import Table
+from fastslow_dashboard.components.text import banner, progress_bar, table
+from fastslow_dashboard.components.values import as_text
+from fastslow_dashboard.pages.catalogue import OwnProblem
+from fastslow_dashboard.pages.fit.pipeline import Pipeline
+from fastslow_dashboard.pages.fit.work import Solution
+
+PREVIEW_ROWS, PREVIEW_COLUMNS, LONGEST_CELL = 20, 30, 40
+CONTEXT = 60  # characters of a formula on each side of a mistake
+
+CSS = """
+.text { max-height: inherit; overflow: auto; }
+h3 { margin: 0; overflow-wrap: anywhere; }
+p { margin: 0 0 .25em; overflow-wrap: anywhere; }
+table { margin-bottom: .35em; font-size: .95em; }
+th, td, th:first-child, td:first-child { white-space: nowrap; overflow-wrap: normal; }
+.banner .progress { padding: 0; }
+@container main (max-width: 560px) { table { font-size: .85em; } }
+code { display: block; font-family: ui-monospace, monospace; }
+mark { background: #d55e0055; color: inherit; border-bottom: 2px solid #d55e00; }
+"""
+
+
+def status(pipeline: Pipeline) -> str:
+    source = pipeline.state.source
+    if source.content is None:
+        return banner(f"This link was made with “{source.name}”. A link holds no table: upload or paste it.")
+    if error := next((job.error for job in pipeline.jobs if job.error), None):
+        return banner(error, "error")
+    if pipeline.obstacle:
+        return obstacle(pipeline.obstacle)
+    if pipeline.solution:
+        return verdict(pipeline.solution)
+    if job := pipeline.busy:
+        return f'<div class="banner info">{progress_bar(job.label, job.fraction)}</div>'
+    if any(job.cancelled for job in pipeline.jobs):
+        return banner("Stopped. Press Solve to start again.")
+    said = "The inputs have changed, so the results were cleared. " if pipeline.outdated else ""
+    said = said or "Names that are columns are data, and the rest are parameters. "
+    return banner(f"{said}Press Solve to fit.") + _remarks(pipeline.draft.fit if pipeline.draft else None)
+
+
+def obstacle(error: InputError) -> str:
+    if not isinstance(error, FormulaError):
+        return banner(str(error), "warning" if isinstance(error, Question) else "error")
+    text, start, end = printable(error.formula), error.start, error.end
+    before = ("…" if start > CONTEXT else "") + text[max(start - CONTEXT, 0) : start]
+    wrong, after = shortened(text[start:end], 2 * CONTEXT) or " ", shortened(text[end:], CONTEXT)
+    pointed = f"<code>{escape(before)}<mark>{escape(wrong)}</mark>{escape(after)}</code>" if text else ""
+    return f'<div class="banner error" role="alert">{escape(error.reason)}{pointed}</div>'
+
+
+def verdict(solution: Solution) -> str:
+    result = solution.result
+    if result.converged:
+        head = banner(f"Solved. {result.summary}", "info" if result.warnings else "good")
+    else:
+        head = banner(f"This fit has not converged. Do not rely on its numbers. {result.summary}", "error")
+    return head + banner("\n".join(result.warnings), "warning") + _remarks(result.fit)
+
+
+def _remarks(fit: FitProblem | None) -> str:
+    """How names were taken and which rows were left out. The table's own notes stand beside its preview."""
+    return banner(" ".join([*fit.formula.notes, *fit.observations.notes])) if fit else ""
+
+
+def reading(data: Table | None) -> str:
+    if data is None:
+        return ""
+    header = [shortened(name, LONGEST_CELL) for name in data.names[:PREVIEW_COLUMNS]]
+    rows = [
+        [str(line), *(shortened(cell, LONGEST_CELL) for cell in cells)]
+        for line, cells in zip(data.lines, data.preview(PREVIEW_ROWS, PREVIEW_COLUMNS), strict=False)
+    ]
+    partial = len(rows) < len(data) or len(header) < len(data.names)
+    more = [f"The first {len(rows)} rows of {len(header)} columns are shown."] if partial else []
+    return (
+        f"<h3>How {escape(data.name)} was read</h3>"
+        + _paragraphs([" ".join([data.description, *data.notes])])
+        + table(["line", *header], rows)
+        + _paragraphs(more)
+    )
+
+
+def starts(fit: FitProblem | None) -> str:
+    if fit is None:
+        return ""
+    rows = [
+        [name, as_text(fit.start[name]), "searched for" if name in fit.guessed else "given", str(parameter)]
+        for name, parameter in fit.parameters.items()
+    ]
+    return "<h3>Starting values</h3>" + table(["parameter", "start", "start was", "prior"], rows)
+
+
+def estimates(solution: Solution) -> str:
+    fit = solution.result.fit
+    said = "The Laplace sd comes from the slopes at the best fit."
+    if solution.pairs:
+        said += (
+            " The columns after it come from the samples: ESS is how many independent ones they are worth,"
+            " and R-hat is near 1 when the chains agree."
+        )
+    priors = [f"{name} {p}" for name, p in fit.parameters.items() if str(p) != "flat"]
+    said += f" Priors: {'; '.join(priors)}." if priors else " The priors are flat."
+    return "<h3>Estimates</h3>" + table(*solution.estimates) + _paragraphs([said])
+
+
+def no_samples(pipeline: Pipeline) -> str:
+    if pipeline.solution is None:
+        return (
+            ""
+            if pipeline.obstacle or pipeline.reading is None
+            else "Solve to see the posterior's samples here"
+        )
+    return "Only the best fit was asked for" if pipeline.state.goal == "map" else "Nothing was sampled"
+
+
+def offer(solution: Solution) -> OwnProblem:
+    fit, noise = solution.result.fit, solution.result.noise
+    summary = f"Your fit to {fit.table.name}."
+    if noise:
+        summary += f" The noise is held at its estimate, {noise.map:.4g}."
+    if solution.result.box is not None:
+        summary += " To keep to the bounds, it is confined to a wide box round the posterior."
+    return OwnProblem(f"Fit: {shortened(fit.formula.text, 50)}", solution.problem, summary)
+
+
+def shortened(text: str, most: int) -> str:
+    return text if len(text) <= most else text[: most - 1] + "…"
+
+
+def _paragraphs(texts: Iterable[str]) -> str:
+    return "".join(f'<p class="muted">{escape(text)}</p>' for text in texts)

@@ -1,0 +1,227 @@
+"""An open lesson: the shell's companion, beside the real page that the lesson drives."""
+
+from collections.abc import Callable
+from html import escape
+from pathlib import Path
+from typing import Any
+
+import panel as pn
+import param
+
+from fastslow.core.errors import InputError
+from fastslow_dashboard.components import Action, Controls, Setting, Text
+from fastslow_dashboard.components.base import Component
+from fastslow_dashboard.components.text import banner
+from fastslow_dashboard.components.values import quoted
+from fastslow_dashboard.pages import links
+from fastslow_dashboard.pages.lessons.claims import observe
+from fastslow_dashboard.pages.lessons.lesson import STAGES, Experiment, Lesson
+from fastslow_dashboard.pages.session import Session
+
+ORDER = list(STAGES)
+CSS = (Path(__file__).parent / "lessons.css").read_text(encoding="utf-8")
+PANEL = """
+:host { width: calc(26 * var(--fs-size, 13px)) !important; height: 100%; min-height: 0; gap: 8px;
+  box-sizing: border-box; padding: 10px 12px;
+  border-left: 1px solid var(--divider-color); background: #1a7fc40d; }
+@media (max-width: 1100px) { :host { width: calc(22 * var(--fs-size, 13px)) !important; } }
+"""
+
+
+class WidthProbe(Component):
+    """Reports a screen too narrow for the sidebar, the plots and the lesson at once."""
+
+    _esm = """
+    export function render({model, view}) {
+      const report = () => innerWidth < 1200 && model.send_msg({narrow: true})
+      if (view.model.document.is_idle) report()
+      else view.model.document.idle.connect(report)
+    }
+    """
+
+    def __init__(self, on_narrow: Callable[[], None]) -> None:
+        super().__init__(width=0, height=0, margin=0, styles={"position": "absolute"})
+        self._on_narrow = on_narrow
+
+    def _handle_msg(self, message: Any) -> None:
+        self._on_narrow()
+
+
+class Guide(param.Parameterized):
+    guess = param.Selector(objects={"": 0}, label="Your prediction")
+
+    def __init__(self, session: Session, lesson: Lesson, onward: Callable[[], None], last: bool) -> None:
+        """`onward` goes to the next lesson, or to the list after the `last`."""
+        super().__init__()
+        assert session.shell is not None
+        self.session, self.shell, self.lesson, self._onward = session, session.shell, lesson, onward
+        self.place = 0  # stages done, over all experiments
+        self._guesses: dict[int, int] = {}
+        self._loaded: tuple[int, bool] | None = None  # the experiment on the page, and whether it was run
+        self._measured: Any = None
+
+        def forward_label() -> str:
+            if self.at_end:
+                return "All lessons" if last else "Next lesson"
+            return {"setup": "Predict", "predict": "Run", "run": "Explain"}.get(self.stage, "Next experiment")
+
+        self.heading, self.text, self.outcome = (Text(stylesheets=[CSS]) for _ in range(3))
+        self._choices = Controls(
+            Setting(self, "guess", kind="tabs", hint="", hidden=lambda: self.stage != "predict"),
+            stylesheets=[CSS],
+            css_classes=["choices"],
+        )
+        self._buttons = Controls(
+            Action("Back", lambda: self.command("back"), hint="B", disabled=lambda: not self.place),
+            Action(forward_label, lambda: self.command("next"), primary=True, hint="N"),
+            Action("Run again", self.set_page, "reset", hidden=lambda: not self.running),
+            Action(
+                lambda: "Go on freely" if self.stage == "explain" else "Close",
+                self.leave,
+                hint="Close the lesson, and keep the page as it is",
+            ),
+            layout="bar",
+            stylesheets=[CSS],
+            css_classes=["buttons"],
+        )
+        self._body = pn.Column(
+            sizing_mode="stretch_both", margin=0, styles={"overflow": "hidden auto", "min-height": "0"}
+        )
+        self.view = pn.Column(
+            self.heading,
+            self._body,
+            self._buttons,
+            WidthProbe(self._fold_sidebar),
+            margin=0,
+            width=280,
+            sizing_mode="stretch_height",
+            stylesheets=[PANEL],
+        )
+        self._body.objects = [self.text, self._choices, self.outcome]
+        self.param.watch(self._guessed, "guess")
+
+    @property
+    def number(self) -> int:
+        return self.place // len(ORDER)
+
+    @property
+    def experiment(self) -> Experiment:
+        return self.lesson.experiments[self.number]
+
+    @property
+    def stage(self) -> str:
+        return ORDER[self.place % len(ORDER)]
+
+    @property
+    def running(self) -> bool:
+        return self.stage in ("run", "explain")
+
+    @property
+    def at_end(self) -> bool:
+        return self.place == len(self._stage_names()) - 1
+
+    def link(self) -> links.Query:
+        query = {"lesson": self.lesson.name, "stage": self._stage_names()[self.place]}
+        return query | ({"guess": str(self.guess)} if self.guess else {})
+
+    def take(self, reader: links.Reader) -> None:
+        """Go to a link's stage, and leave the page as it is."""
+        names = self._stage_names()
+
+        def find(text: str) -> int:
+            if text not in names:
+                raise InputError(f"{quoted(text)} is not one of {', '.join(names)}.")
+            return names.index(text)
+
+        self._turn_to(reader.take("stage", find, 0))
+        self._loaded = self.number, self.running
+        reader.fill(self, ["guess"])
+
+    def set_page(self, overrides: links.Query | None = None) -> None:
+        self._loaded = self.number, self.running
+        self.session.open(self.experiment.page, self.experiment.query(self.running) | (overrides or {}))
+
+    def command(self, name: str) -> bool:
+        if name == "next" and self.at_end:
+            self._onward()
+        elif name in ("next", "back"):
+            self._turn_to(max(self.place + (1 if name == "next" else -1), 0))
+            if self._loaded != (self.number, self.running) or self.shell.page != self.experiment.page:
+                self.set_page()
+        return name in ("next", "back")
+
+    def leave(self) -> None:
+        self.shell.accompany(None)
+        self.shell.view.sidebar_open = not self.session.presenting
+
+    def findings(self) -> list[tuple[bool, str]] | None:
+        """The lesson's claims, checked on the run on screen. None until that has ended."""
+        seen, experiment = self._observe(), self.experiment
+        return None if seen is None else [claim.check(experiment.page, seen) for claim in experiment.outcome]
+
+    def draw(self) -> None:
+        measured = self.place, self._observe()
+        if self._measured is not None and measured == self._measured:
+            return
+        self._measured, findings = measured, self.findings()
+        if findings is not None:
+            lines = [
+                banner(f"✓ {text}", "good") if holds else banner(f"✗ {text}", "warning")
+                for holds, text in findings
+            ]
+            self.outcome.html = f"<h3>Measured on the run on screen</h3>{''.join(lines)}"
+        elif self.running and self.experiment.outcome:
+            self.outcome.html = (
+                '<p class="muted">The outcome is measured here when the run reaches its end.</p>'
+            )
+        else:
+            self.outcome.html = ""
+
+    def _observe(self) -> Any:
+        page = self.experiment.page
+        watching = self.running and self.experiment.outcome and self.shell.page == page
+        return observe(page, self.shell.current) if watching else None
+
+    def _stage_names(self) -> list[str]:
+        """setup, predict, run, explain, setup2, …"""
+        count = len(self.lesson.experiments)
+        return [f"{stage}{number if number > 1 else ''}" for number in range(1, count + 1) for stage in ORDER]
+
+    def _turn_to(self, place: int) -> None:
+        self.place = place
+        experiment, guess = self.experiment, self._guesses.get(self.number, 0)
+        self.param.guess.objects = {"": 0} | {choice: i for i, choice in enumerate(experiment.choices, 1)}
+        self.guess = guess
+        count = len(self.lesson.experiments)
+        part = f'<p class="muted">Experiment {self.number + 1} of {count}</p>' if count > 1 else ""
+        trail = "".join(
+            f"<li{' aria-current=step' if stage == self.stage else ''}>{title}</li>"
+            for stage, title in STAGES.items()
+        )
+        self.heading.html = f'<h2>{escape(self.lesson.title)}</h2>{part}<ol class="trail">{trail}</ol>'
+        self._write()
+        self._buttons.refresh()
+        self._choices.refresh()
+
+    def _write(self) -> None:
+        experiment, stage = self.experiment, self.stage
+        html, guess = experiment.html[stage], self.guess and experiment.choices[self.guess - 1]
+        question = f'<p class="question">{escape(experiment.question)}</p>'
+        if stage == "predict":
+            html += question
+        elif stage == "run":
+            html = question + banner(f"You predicted: {guess}" if guess else "") + html
+        elif stage == "explain" and experiment.answer:
+            right, answer = self.guess == experiment.answer, experiment.choices[experiment.answer - 1]
+            missed = f"You predicted: {guess}\n" if guess and not right else ""
+            lead = "As you predicted" if right else "The answer"
+            html = banner(f"{missed}{lead}: {answer}", "good" if right else "info") + html
+        self.text.html = f'<div class="prose">{html}</div>'
+        self.session.request_draw()
+
+    def _guessed(self, event: Any) -> None:
+        self._guesses[self.number] = event.new
+        self._write()
+
+    def _fold_sidebar(self) -> None:
+        self.shell.view.sidebar_open = False

@@ -1,0 +1,179 @@
+"""What a lesson is, and how its text is read. Nothing in a file is executed or becomes raw HTML."""
+
+import re
+from dataclasses import dataclass
+from html import escape
+from typing import Any
+
+import yaml
+from markdown_it import MarkdownIt
+
+from fastslow.core.errors import InputError
+from fastslow_dashboard.components.values import as_text, quoted
+from fastslow_dashboard.pages import links
+from fastslow_dashboard.pages.lessons.claims import Claim, read_claim
+
+STAGES = {"setup": "Set up", "predict": "Predict", "run": "Run", "explain": "Explain"}
+PAGES = ("explore", "anatomy", "compare", "tune", "fit")
+EXPERIMENT_KEYS = ("page", "link", "question", "choices", "answer", "run", "outcome")
+SHELL_KEYS = ("page", "lesson", "stage", "guess", "presenting", "theme")
+MOST_ITEMS = 12  # experiments, choices or claims
+FRONT_MATTER = re.compile(r"(\s*---[ \t]*\n.*?)^(?:---|\.\.\.)[ \t]*$(.*)", re.DOTALL | re.MULTILINE)
+
+
+@dataclass(frozen=True)
+class Experiment:
+    page: str
+    link: links.Query
+    run: links.Query  # laid over `link` when the experiment is run
+    question: str
+    choices: tuple[str, ...]
+    answer: int | None  # counted from 1
+    outcome: tuple[Claim, ...]
+    html: dict[str, str]  # for each stage
+
+    def query(self, running: bool) -> links.Query:
+        if running:
+            return self.link | self.run
+        return self.link | {"explore": {"at": "0"}, "anatomy": {"playing": "0"}}.get(self.page, {})
+
+
+@dataclass(frozen=True)
+class Lesson:
+    name: str  # in links
+    title: str
+    summary: str
+    experiments: tuple[Experiment, ...]
+
+
+def parse_lesson(name: str, text: str) -> Lesson:
+    """Raises InputError with the cause."""
+    text = re.sub(r"\r+\n?", "\n", text).replace("\ufeff", "").replace("\xa0", " ").rstrip("\x1a")
+    if not (parts := FRONT_MATTER.match(text)):
+        raise InputError("It must begin with its settings, between two lines of three hyphens (---).")
+    front = _mapping(_load(parts[1]), "The settings", ("title", "summary", "then", *EXPERIMENT_KEYS))
+    title, summary = _text(front.get("title"), "title"), _text(front.get("summary"), "summary", needed=False)
+    later = [_mapping(entry, "Each entry of then", EXPERIMENT_KEYS) for entry in _list(front, "then")]
+    settings, sections = [front, *later], _sections(parts[2])
+    if len(sections) != len(settings):
+        raise InputError(
+            f"The settings describe {len(settings)} experiment(s), but the text has {len(sections)}. "
+            "Each needs its own “## Set up” and “## Explain”."
+        )
+    return Lesson(name, title, summary, tuple(map(_experiment, settings, sections)))
+
+
+def _load(text: str) -> Any:
+    try:
+        return yaml.safe_load(text)
+    except yaml.MarkedYAMLError as error:
+        where = f" on line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        raise InputError(
+            f"The settings are not valid YAML{where}: {error.problem}. Indent with spaces, and put text that "
+            "holds a colon in straight quotes."
+        ) from None
+    except (yaml.YAMLError, ValueError, RecursionError) as error:
+        raise InputError(f"The settings are not valid YAML: {str(error).splitlines()[0]}.") from None
+
+
+def _experiment(settings: dict[str, Any], html: dict[str, str]) -> Experiment:
+    link, run = _query(settings.get("link"), "link"), _query(settings.get("run"), "run")
+    page = _text(settings.get("page", link.get("page", "explore")), "page").lower()
+    if page not in PAGES:
+        raise InputError(f"page: {quoted(page)} is not one of {', '.join(PAGES)}.")
+    # A link copied from a paused run says where it stood, which would keep the experiment from running.
+    link = {key: value for key, value in link.items() if key not in (*SHELL_KEYS, "at")}
+    run = {key: value for key, value in run.items() if key not in SHELL_KEYS}
+    choices = tuple(_text(choice, "choices") for choice in _list(settings, "choices"))
+    if len(set(choices)) < len(choices):
+        raise InputError("choices: two of them are the same.")
+    answer = settings.get("answer")
+    if answer is not None and (type(answer) is not int or not 1 <= answer <= len(choices)):
+        raise InputError(f"answer must be the number of one of the {len(choices)} choices, counted from 1.")
+    outcome = tuple(read_claim(_text(claim, "outcome"), page) for claim in _list(settings, "outcome"))
+    if outcome and page == "explore" and "stop_at" not in link | run:
+        raise InputError("outcome is measured when the run ends, so link or run must give stop_at.")
+    question = _text(settings.get("question"), "question")
+    return Experiment(page, link, run, question, choices, answer, outcome, html)
+
+
+def _mapping(value: Any, what: str, known: tuple[str, ...]) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise InputError(f"{what} must be lines of the form “name: value”.")
+    for key in value:
+        if key not in known:
+            raise InputError(f"{quoted(str(key))} is not one of {', '.join(known)}.")
+    return value
+
+
+def _list(settings: dict[str, Any], key: str) -> list[Any]:
+    value = settings.get(key)
+    entries = [] if value is None else value if isinstance(value, list) else [value]
+    if len(entries) > MOST_ITEMS:
+        raise InputError(f"{key} may have at most {MOST_ITEMS} entries.")
+    return entries
+
+
+def _text(value: Any, key: str, needed: bool = True) -> str:
+    if isinstance(value, dict | list | set | tuple):
+        raise InputError(f"{key} must be text. If it holds a colon or a bracket, put it in straight quotes.")
+    # YAML reads a bare Yes or No as a truth value.
+    text = ("Yes" if value else "No") if isinstance(value, bool) else as_text(value).strip()
+    if needed and not text:
+        raise InputError(f"{key} is missing or empty.")
+    return text
+
+
+def _query(value: Any, key: str) -> links.Query:
+    """From a pasted link, or from its keys and values."""
+    if value is None or isinstance(value, str):
+        return links.decode((value or "").strip().rpartition("?")[2])
+    if not isinstance(value, dict):
+        raise InputError(f"{key} must be a link copied from the dashboard, or lines of “name: value”.")
+    for name, entry in value.items():
+        parts = entry if isinstance(entry, list) else [entry]
+        if not all(isinstance(part, str | int | float) for part in parts):
+            raise InputError(f"{key}: {quoted(str(name))} must be a number, text or a list of them.")
+    return {str(name): as_text(entry) for name, entry in value.items()}
+
+
+def _sections(body: str) -> list[dict[str, str]]:
+    """For each experiment, the HTML of each stage. Text before the first heading joins the set-up."""
+    markdown, stages = _markdown(), list(STAGES)
+    tokens = markdown.parse(body)
+    groups: list[dict[str, list[Any]]] = [{"setup": []}]
+    stage, skip_to, headed = "setup", 0, False
+    for i, token in enumerate(tokens):
+        heading = re.sub(r"\W", "", tokens[i + 1].content.lower()) if token.type == "heading_open" else ""
+        if heading in STAGES and token.level == 0:
+            if headed and stages.index(heading) <= stages.index(stage):
+                groups.append({})
+            stage, skip_to, headed = heading, i + 3, True
+            groups[-1].setdefault(stage, [])
+        elif i >= skip_to:
+            groups[-1][stage].append(token)
+    if not all(group.get("setup") and group.get("explain") for group in groups):
+        raise InputError(
+            "Each experiment needs text under “## Set up” and under “## Explain”, in that order; "
+            "“## Predict” and “## Run” may come between."
+        )
+    return [
+        {stage: markdown.renderer.render(group.get(stage, []), markdown.options, {}) for stage in STAGES}
+        for group in groups
+    ]
+
+
+def _markdown() -> MarkdownIt:
+    """A picture becomes its description, so that nothing is fetched. Links open in a new tab."""
+
+    def picture(renderer: Any, tokens: Any, i: int, options: Any, env: Any) -> str:
+        return f"[picture: {escape(tokens[i].content)}]"
+
+    def link(renderer: Any, tokens: Any, i: int, options: Any, env: Any) -> str:
+        tokens[i].attrs.update(target="_blank", rel="noopener noreferrer")
+        return renderer.renderToken(tokens, i, options, env)
+
+    markdown = MarkdownIt("commonmark", {"html": False}).enable("table")
+    markdown.add_render_rule("image", picture)
+    markdown.add_render_rule("link_open", link)
+    return markdown

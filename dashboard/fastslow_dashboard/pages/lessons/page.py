@@ -1,0 +1,91 @@
+"""The Lessons page: the list, and the way into a lesson from a click or a link."""
+
+import functools
+
+from fastslow_dashboard.components import Action, Controls, Field, Heading, Note, Row, Text
+from fastslow_dashboard.components.layout import stack
+from fastslow_dashboard.components.text import banner
+from fastslow_dashboard.components.values import quoted
+from fastslow_dashboard.pages import links
+from fastslow_dashboard.pages.lessons.guide import CSS, Guide
+from fastslow_dashboard.pages.lessons.lesson import Lesson
+from fastslow_dashboard.pages.lessons.library import Library, load_library
+from fastslow_dashboard.pages.page import Page
+from fastslow_dashboard.pages.session import Session
+
+INTRODUCTION = (
+    "<h2>Lessons</h2><p>Each sets up the real controls, asks for your prediction, runs, and explains what "
+    "you saw. They take about five minutes each, and build on one another.</p>"
+)
+
+
+class LessonsPage(Page):
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        self.library = Library()
+        self.faults = Text()
+        self._cards = Controls(stylesheets=[CSS], css_classes=["cards"])
+        self.main = stack(Text(INTRODUCTION), self.faults, self._cards)
+        self.sidebar = Controls(
+            Note("A lesson stays beside the page that it drives, whose controls all keep working."),
+            Heading("Keys"),
+            Note("N or Page Down goes on, and B or Page Up goes back. P is presenter mode."),
+            Heading("Your own lessons"),
+            Note("Load a folder of Markdown files with fastslow-dashboard --lessons FOLDER."),
+            Action("Read the files again", self.show, "reset", hidden=lambda: not session.lesson_folders),
+        )
+
+    def show(self) -> None:
+        """The files are looked at each time, so that a lecturer sees an edit without restarting."""
+        library = self.library = load_library(self.session.lesson_folders)
+        cards: list[Field] = []
+        for title, lessons in (("Your lessons", library.own), ("Built-in lessons", library.built_in)):
+            cards += [Heading(title)] if library.own and lessons else []
+            for number, lesson in enumerate(lessons.values(), 1):
+                begin = Action(f"{number}. {lesson.title}", functools.partial(self.begin, lesson))
+                cards.append(Row(begin, Note(lesson.summary)))
+        self._cards.show(cards)
+        self.faults.html = "".join(banner(fault, "warning") for fault in library.faults)
+
+    def command(self, name: str) -> None:
+        if name == "next":
+            self.begin(next(iter((self.library.own or self.library.built_in).values())))
+
+    def begin(self, lesson: Lesson) -> None:
+        self._guide(lesson, links.Reader({})).set_page()
+
+    def resume(self, reader: links.Reader) -> None:
+        """A link that describes a page keeps that page's state. Any other gets the lesson's own settings."""
+        shell = self.session.shell
+        assert shell is not None
+        self.library = load_library(self.session.lesson_folders)
+        name = reader.take("lesson", str, "")
+        if (lesson := self.library.get(name)) is None:
+            reader.refused.append(f"lesson: there is none called {quoted(name)}.")
+            for key in ("stage", "guess"):
+                reader.take(key, str, "")
+            if not reader.unread:
+                shell.page = "lessons"
+            return
+        guide = self._guide(lesson, reader)
+        elsewhere = shell.page not in ("explore", "lessons", guide.experiment.page)
+        if "problem" not in reader and not (elsewhere and reader.unread):
+            guide.set_page(reader.unread)
+            if reader.refused:
+                listed = "\n".join(reader.refused)
+                self.session.notify(f"Part of the link was ignored; the rest applies.\n{listed}", "warning")
+
+    def _guide(self, lesson: Lesson, reader: links.Reader) -> Guide:
+        following = self.library.after(lesson.name)
+
+        def onward() -> None:
+            if following:
+                self.begin(following)
+            else:
+                guide.leave()
+                self.session.open("lessons")
+
+        guide = Guide(self.session, lesson, onward, last=following is None)
+        guide.take(reader)
+        guide.shell.accompany(guide)
+        return guide

@@ -1,0 +1,1 @@
+"""The method merging with its exact-gradient limit, and the rates at which it does."""

@@ -1,0 +1,1 @@
+"""Work and its cancelling, frames, and each visitor's share of the processor."""

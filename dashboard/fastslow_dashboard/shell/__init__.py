@@ -1,0 +1,1 @@
+"""The application round the pages: the command, navigation, the address and the keys."""

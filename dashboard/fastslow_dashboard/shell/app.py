@@ -1,0 +1,55 @@
+"""One visitor's dashboard."""
+
+import logging
+import sys
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import panel as pn
+from tornado.websocket import WebSocketClosedError
+
+from fastslow.core.errors import FastslowWarning, InputError
+from fastslow_dashboard.pages.catalogue import from_file
+from fastslow_dashboard.pages.session import Session
+from fastslow_dashboard.shell.shell import Shell
+from fastslow_dashboard.shell.warming import settle_garbage, warm_up
+
+# Pages show these where the visitor can see them.
+warnings.filterwarnings("ignore", category=FastslowWarning)
+# A worker that is running Python must hand the interpreter back to the server's thread promptly.
+sys.setswitchinterval(0.002)
+settle_garbage()
+
+
+def _is_news(record: logging.LogRecord) -> bool:
+    """A tab that closes while a frame is on its way is no error."""
+    return not (record.exc_info and isinstance(record.exc_info[1], WebSocketClosedError))
+
+
+logging.getLogger("asyncio").addFilter(_is_news)
+logging.getLogger("bokeh.server.views.ws").addFilter(
+    lambda record: "connection was closed" not in str(record.msg)
+)
+
+
+def create_app(paths: Sequence[str | Path] = ()) -> Any:
+    """`paths` are problem files, and folders of lessons."""
+    document = pn.state.curdoc
+    served = document is not None and document.session_context is not None
+    session = Session(document if served else None)
+    for path in map(Path, paths):
+        if path.is_dir():
+            session.lesson_folders.append(path)
+            continue
+        try:
+            session.catalogue.add(path.name, from_file(path))
+        except InputError as error:
+            session.notify(str(error), "warning")
+    query = {key: values[-1].decode(errors="replace") for key, values in pn.state.session_args.items()}
+    shell = Shell(session, {key: value for key, value in query.items() if not key.startswith("bokeh-")})
+    if served:
+        document.on_session_destroyed(lambda context: shell.close())
+        warm_up()
+    return shell.view

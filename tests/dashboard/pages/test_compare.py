@@ -1,0 +1,227 @@
+import html
+import threading
+import time
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import fastslow as fs
+from fastslow.studies.race import PRESETS, race, standings
+from fastslow_dashboard.pages.catalogue import OwnProblem
+from fastslow_dashboard.pages.compare.page import ComparePage
+from fastslow_dashboard.pages.compare.race import words
+from fastslow_dashboard.pages.links import Reader
+from fastslow_dashboard.pages.session import Session
+from fastslow_dashboard.plots.multiples import round_ticks
+
+pytestmark = pytest.mark.filterwarnings("ignore::fastslow.core.errors.FastslowWarning")
+
+
+def open_page(own=None, **query):
+    session = Session()
+    if own is not None:
+        session.catalogue.add("mine.py", OwnProblem("mine.py", own))
+    page, reader = ComparePage(session), Reader(query)
+    page.apply(reader)
+    page.show()
+    return page, reader.complaints()
+
+
+def settle(page):
+    """Draw until there is no more work, and return the view."""
+    view, done = page.current, None
+    page.draw()
+    while view.job is not None and view.job is not done:
+        done = view.job
+        done.wait()
+        page.draw()
+    return view
+
+
+def said(view):
+    return html.unescape(view.status.html)
+
+
+def plotted(plot, name, column):
+    return np.asarray(plot.select_one({"name": name}).data[column])
+
+
+def test_it_opens_on_the_papers_experiment_and_counts_the_cost_of_k():
+    page, _ = open_page(at=1)
+    view = settle(page)
+    fit = fs.precondition(fs.problems.linear(), "aldi", seed=0)
+    for side, steps, dt, given_k in (("without", 2000, 5.0**-4, None), ("with", 20, 1, fit)):
+        method = fs.Multiscale(sigma=1e-5, delta=1e-5, dt=dt, nu=0, preconditioner=given_k)
+        run = fs.Run(fs.problems.linear(), method).advance(steps)
+        assert plotted(view.board.by_steps.plot, f"error-steps-{side}", "x")[-1] == steps
+        errors = plotted(view.board.by_steps.plot, f"error-steps-{side}", "y")
+        assert errors[-1] == pytest.approx(np.linalg.norm(run.position - 1), rel=1e-4)
+    calls = plotted(view.board.by_calls.plot, "error-calls-with", "x")
+    assert (calls[1], calls[-1]) == (fit.evaluations, fit.evaluations + 9 * 20)
+    assert f"K's {fit.evaluations:,} included" in said(view)
+    ring = plotted(view.board.covariances.plot, "true-covariance", "y")
+    assert ring.max() == pytest.approx(2 / 25, rel=0.01)
+
+
+def test_the_k_slider_changes_the_condition_number_and_can_make_k_a_loss():
+    page, _ = open_page(at=1)
+    view = page.current
+    view.choice.built_in.k = 10
+    assert settle(page).snapshot.found.numbers[0] == pytest.approx(1e4, rel=1e-4)
+    view.choice.built_in.k = 1
+    assert "does not pay" in said(settle(page))
+
+
+def test_playing_stepping_and_a_link_all_give_the_same_runs():
+    page, _ = open_page(problem="elliptic", seed=3, steps_without=100, steps_with=10, at=0)
+    for _ in range(3):
+        page.command("step")
+        stepped = settle(page).snapshot
+    assert [side.path.steps[-1] for side in stepped.sides] == [30, 3]
+    again, complaints = open_page(**page.link())
+    assert not complaints
+    assert again.link() == page.link()
+    for one, other in zip(stepped.sides, settle(again).snapshot.sides, strict=True):
+        np.testing.assert_array_equal(one.path.positions, other.path.positions)
+    page.command("play")
+    while page.current.snapshot.share < 0.35:
+        page.draw()
+        page.current.job.wait()
+    page.command("play")
+    assert 0.35 <= float(settle(page).link()["at"]) < 1
+
+
+def test_a_chosen_step_that_diverges_is_reported_and_an_automatic_one_is_halved():
+    page, _ = open_page(source="gauss-newton", dt_without=3 / 5**4, at=1)
+    assert "Without K: The run diverged" in said(settle(page))
+    assert page.current.snapshot.sides[1].path.error[-1] < 1e-2
+    side = settle(open_page(problem="banana", at=1)[0]).snapshot.sides[0]
+    assert side.halvings
+    assert side.path.error[-1] < 1e-2
+    assert side.calls > 9 * 2000
+
+
+def test_short_samplers_are_not_judged():
+    assert "Not converged" in said(settle(open_page(source="uki", nu=1, at=1)[0]))
+
+
+def test_bad_link_values_are_named_and_the_rest_applies():
+    page, complaints = open_page(view="duel", source="eki", steps_with=10**9, k=7, at=2)
+    assert sorted(text.split(":")[0] for text in complaints) == ["at", "source", "steps_with", "view"]
+    assert page.link()["k"] == "7"
+    page, complaints = open_page(
+        view="race", entrants="aldi,eks,eki,uki,uks,cbs,pcn", problem="darcy", budget=2e6
+    )
+    assert "At most 6" in complaints[0]
+    assert page.link()["budget"] == "125000"
+
+
+@pytest.mark.parametrize("view", ["preconditioning", "race"])
+@pytest.mark.parametrize("potential", [False, True])
+def test_an_own_model_waits_to_be_asked_and_its_reference_is_labelled(view, potential):
+    calls = []
+
+    def model(x):
+        calls.append(x)
+        return 50 * (x[0] - 2) ** 2 if potential else [x[0], 2 * x[0]]
+
+    own = fs.Problem.from_potential(model, [1]) if potential else fs.Problem(model, [2, 4], 0.1, start=[1])
+    query = (
+        {"at": 1} if view == "preconditioning" else {"budget": 400, "seeds": 1, "entrants": "pcn,adjusted"}
+    )
+    page, _ = open_page(own, view=view, **query)
+    assert "No model call is made" in said(settle(page))
+    assert not calls
+    page.command("play")
+    if view == "preconditioning":
+        page.current.settings.at = 1.0
+    board = settle(page).board
+    if view == "preconditioning":
+        assert len(calls) == sum(side.calls for side in page.current.snapshot.sides)
+    assert "Gaussian approximation" in (board.table if view == "race" else board.figures).html
+
+
+def test_pause_stops_a_slow_model_between_two_calls():
+    slow, reached, calls = threading.Event(), threading.Event(), []
+
+    def model(x):
+        if slow.is_set():
+            calls.append(x)
+            reached.set()
+            while slow.is_set():
+                time.sleep(0.005)
+        return x
+
+    page, _ = open_page(fs.Problem(model, [1, 2], 0.1, start=[0, 0]))
+    page.command("step")
+    view = settle(page)
+    slow.set()
+    page.command("step")
+    page.draw()
+    assert reached.wait(30)
+    before = view._comparison.sides[0].replay.run.steps
+    page.command("play")
+    slow.clear()
+    settle(page)
+    assert (len(calls), view._comparison.sides[0].replay.run.steps) == (1, before)
+    assert not view.moving
+
+
+def test_a_failing_model_gets_a_message():
+    page, _ = open_page(fs.Problem(lambda x: 1 / 0, [1], 0.1, start=[0]))
+    page.command("play")
+    assert "ZeroDivisionError" in said(settle(page))
+
+
+def test_the_race_draws_the_engines_standings_and_names_the_winners():
+    entrants = ["pcn", "descent", "multiscale"]
+    page, _ = open_page(
+        view="race", problem="elliptic", entrants=",".join(entrants), budget=6000, seeds=2, seed=5
+    )
+    view = settle(page)
+    rows = standings(race(fs.problems.elliptic(), entrants, 6000, [5, 6]))
+    medians = view.board.distance.plot.select_one({"name": "race-distance"}).data["ys"]
+    assert [ys[-1] for ys in medians] == pytest.approx([rows[0].distance[1, -1], rows[2].distance[1, -1]])
+    assert len(plotted(view.board.densities.plot, "race-densities", "image")) == 4
+    assert "pCN ends nearest the true posterior" in said(view)
+    assert "pCN gives the most effective samples" in said(view)
+    assert "ends nearest the MAP" in said(view)
+    assert "ends nearest the MAP" not in words.winners([rows[0], rows[2]])
+    assert open_page(**page.link())[0].link() == page.link()
+
+
+def test_presets_load_and_a_stopped_race_has_no_winner():
+    page, _ = open_page(view="race", preset="darcy")
+    view = page.current
+    assert (page.link()["mesh"], view.settings.preset) == ("10", "darcy")
+    page.command("next")
+    assert page.link()["entrants"] == ",".join(PRESETS["banana"].entrants)
+    page.draw()
+    page.command("play")
+    assert "no winner" in said(settle(page))
+    page.command("play")
+    page.draw()
+    job = view.job
+    page.chosen.view = "preconditioning"
+    assert job.cancelled
+
+
+@settings(derandomize=True, deadline=None, max_examples=60)
+@given(st.floats(-1e3, 1e3), st.floats(1e-3, 1e4))
+def test_ticks_stand_where_their_text_says(low, width):
+    ticks = round_ticks(low, low + width)
+    assert 1 <= len(ticks) <= 3
+    for share, text in ticks:
+        assert 0 < share < 1
+        assert float(text.replace("−", "-")) == pytest.approx(low + share * width, abs=0.02 * width)
+
+
+def test_k_pays_where_the_run_without_it_stalls():
+    t = np.linspace(0, 1e-6, 20)
+    own = fs.Problem(lambda tau, V: V * np.exp(-t / tau), 5 * np.exp(-t / 2e-7), 0.05, start=[1e-7, 4])
+    page, _ = open_page(own, problem="mine.py")
+    page.command("play")
+    page.current.settings.at = 1.0
+    assert "ten times nearer. K pays for itself" in said(settle(page))

@@ -1,0 +1,108 @@
+"""The built-in lessons, run through the real pages, and their links."""
+
+import pytest
+
+from fastslow_dashboard.pages.lessons.library import load_library
+from fastslow_dashboard.pages.session import Session
+from fastslow_dashboard.shell.shell import Shell
+
+pytestmark = pytest.mark.filterwarnings("ignore::fastslow.core.errors.FastslowWarning")
+LIBRARY = load_library([])
+
+
+def visit(**query):
+    session = Session()
+    notices = []
+    session.notify = lambda text, kind="info": notices.append(text)
+    return Shell(session, query), notices
+
+
+def finish(shell):
+    """Let the page's work end, with no limit on its speed."""
+    page = shell.current
+    if shell.page == "anatomy":
+        shell.draw()
+        while not page.settled:
+            page.job.wait()
+            shell.draw()
+        return
+    speed, page.state.speed = page.state.speed, 1e9
+    while page.simulation.cycle():
+        pass
+    page.state.speed = speed
+    shell.draw()
+
+
+@pytest.fixture(scope="module")
+def visitor():
+    return visit(page="lessons")
+
+
+def test_they_all_load():
+    assert LIBRARY.faults == [] and len(LIBRARY.built_in) >= 8
+
+
+@pytest.mark.parametrize("name", LIBRARY.built_in)
+def test_a_lesson_shows_what_its_text_claims(visitor, name):
+    shell, notices = visitor
+    shell.pages["lessons"].begin(LIBRARY.get(name))
+    guide = shell.companion
+    for experiment in guide.lesson.experiments:
+        assert experiment.outcome and experiment.answer
+        finish(shell)
+        assert (guide.stage, shell.page) == ("setup", experiment.page) and not shell.current.state.playing
+        guide.command("next")
+        assert experiment.question in guide.text.html.replace("&#x27;", "'") and guide.findings() is None
+        guide.command("next")
+        finish(shell)
+        assert [text for holds, text in guide.findings() if not holds] == []
+        assert guide.outcome.html.count("✓") == len(experiment.outcome)
+        guide.command("next")
+        held = 0
+        for seed in ("1", "2", "3"):
+            if held == 2:
+                break
+            guide.set_page({"seed": seed})
+            finish(shell)
+            held += all(holds for holds, _ in guide.findings())
+        assert held >= 2
+        guide.command("next")
+    assert notices == []
+    following = LIBRARY.after(name)
+    assert (
+        shell.companion.lesson == following
+        if following
+        else (shell.companion, shell.page) == (None, "lessons")
+    )
+
+
+def test_a_claim_fails_on_a_run_that_contradicts_it():
+    shell, _ = visit(lesson="sigma", stage="explain", sigma="0.01")
+    finish(shell)
+    assert [holds for holds, _ in shell.companion.findings()] == [False, True]
+    assert "✗ Error to the MAP (4.12) is not below 0.05" in shell.companion.outcome.html
+
+
+def test_a_full_link_brings_back_the_lesson_and_the_page_as_it_was_left():
+    shell, _ = visit(lesson="sigma", stage="predict2")
+    assert shell.link()["problem"] == "elliptic"
+    shell.companion.guess = 1
+    shell.companion.command("next")
+    shell.current.state.seed = 7
+    finish(shell)
+    again, notices = visit(**shell.link())
+    finish(again)
+    assert again.link() == shell.link() and again.link()["stage"] == "run2" and notices == []
+    assert again.companion.findings() == shell.companion.findings()
+    again.companion.command("next")
+    assert "You predicted: σ = 1" in again.companion.text.html and again.link()["seed"] == "7"
+    again.companion.leave()
+    assert "lesson" not in again.link() and again.link()["seed"] == "7"
+
+
+def test_a_bad_lesson_or_stage_is_named_and_the_rest_applies():
+    shell, notices = visit(lesson="nonesuch", stage="run")
+    assert shell.page == "lessons" and "nonesuch" in notices[0]
+    shell, notices = visit(lesson="gradient", stage="run9", J="3")
+    assert (shell.page, shell.companion.stage, shell.link()["J"]) == ("anatomy", "setup", "3")
+    assert "run9" in notices[0]

@@ -1,0 +1,26 @@
+"""A link made with the release opens the same state, with no complaint."""
+
+from urllib.parse import parse_qsl, urlencode
+
+import pytest
+
+from compatibility import released
+from compatibility.dashboard import follow
+
+THEN = released("links")
+
+
+@pytest.mark.parametrize("link", THEN, ids=lambda link: link[:50])
+def test_a_link_as_the_page_wrote_it_keeps_every_value(link):
+    query, notices = follow(urlencode(THEN[link]))
+    assert notices == []
+    assert THEN[link].items() <= query.items()
+
+
+@pytest.mark.parametrize("link", THEN, ids=lambda link: link[:50])
+def test_a_link_typed_by_hand_is_understood(link):
+    """What it leaves out takes today's default, so only its own keys are compared."""
+    query, notices = follow(link)
+    assert notices == []
+    for key in THEN[link].keys() & {"page", "view", *dict(parse_qsl(link))}:
+        assert query[key] == THEN[link][key], key

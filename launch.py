@@ -27,6 +27,8 @@ def install(extra: str) -> None:
     steps = [] if any(ENVIRONMENT.glob("installed-*")) else [[sys.executable, "-m", "venv", str(ENVIRONMENT)]]
     # Most installed modules are never imported, so leave byte-compiling to first use where Python keeps the result.
     options = ["--quiet"] if sys.dont_write_bytecode else ["--quiet", "--no-compile"]
+    # An older wheel beats a newer source release: on an Intel Mac, pip would otherwise try to compile llvmlite.
+    options.append("--prefer-binary")
     steps.append(
         [str(PYTHON), "-m", "pip", "install", *options, "--editable", f".[{extra}]" if extra else "."]
     )

@@ -1,7 +1,6 @@
 """The `fastslow` command. Its modules import the engine only when a command runs, so that help is quick."""
 
 import atexit
-import io
 import os
 import signal
 import sys
@@ -14,6 +13,7 @@ import typer
 from fastslow.cli import fit, reproduce, resume, run, solve
 from fastslow.cli.flags import with_method_flags
 from fastslow.cli.progress import BAD_INPUT, FAILED, say
+from fastslow.core.console import spell_out_streams
 from fastslow.core.errors import FastslowWarning, InputError, ModelError
 
 
@@ -71,8 +71,7 @@ def main(arguments: list[str] | None = None) -> None:
 
 
 def _own_the_process() -> None:
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # not every console can print θ
+    spell_out_streams()
     if threading.current_thread() is threading.main_thread():
         # A batch queue ends a job with SIGTERM, and that should keep the work as Ctrl-C does.
         signal.signal(signal.SIGINT, signal.default_int_handler)

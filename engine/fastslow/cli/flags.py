@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
+from fastslow.core.console import legible
 from fastslow.core.errors import InputError
 
 
@@ -82,7 +83,7 @@ def _method_flags() -> list[inspect.Parameter]:
     for name, uses in meanings.items():
         option = typer.Option(
             f"{flag(name)}/{flag('no_' + name)}" if name in switches else flag(name),
-            help=" ".join(f"{doc} ({', '.join(keys)})." for doc, keys in uses.items()),
+            help=legible(" ".join(f"{doc} ({', '.join(keys)})." for doc, keys in uses.items())),
             metavar=None if name in switches else "VALUE",
             rich_help_panel="Settings of the methods",
             show_default=False,

@@ -10,6 +10,7 @@ from contextlib import contextmanager, redirect_stdout
 from typing import Any
 
 from fastslow.core.arrays import Progress
+from fastslow.core.console import legible
 
 SUCCESS, FAILED, BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 0, 1, 2, 3, 130
 LOG_EVERY = 10.0  # seconds between lines, where stderr is a log and not a terminal
@@ -47,7 +48,7 @@ def progress_bar(title: str, quiet: bool = False) -> Iterator[Progress]:
 
 
 def say(message: str) -> None:
-    print(message, file=sys.stderr, flush=True)
+    print(legible(message), file=sys.stderr, flush=True)
 
 
 @contextmanager

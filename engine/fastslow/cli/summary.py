@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from fastslow.cli.flags import adjustable, flag
+from fastslow.core.console import legible
 from fastslow.core.gaussian_fit import GaussianFit
 from fastslow.running.run import Run
 
@@ -59,7 +60,7 @@ def as_text(summary: dict[str, Any], run: Run) -> str:
         "",
     ]
 
-    columns = [["", *summary["names"][:SHOWN]]]
+    columns = [["", *map(legible, summary["names"][:SHOWN])]]
     for key, title, form in (
         ("position", "position", ".6g"),
         ("mean", "mean", ".6g"),
@@ -84,4 +85,4 @@ def as_text(summary: dict[str, Any], run: Run) -> str:
         notes.append(run.failures.summary())
     if run.message:
         notes.append(f"Warning: {run.message}" if run.status == "ready" else run.message)
-    return "\n".join([*lines, "", *notes]).rstrip()
+    return legible("\n".join([*lines, "", *notes]).rstrip())

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field
 
+from fastslow.core.console import Sentence
+
 KEPT = 20
 
 
@@ -10,6 +12,9 @@ class Failure:
     kind: str  # "raised", "not finite", "wrong output", "timed out" or "killed its worker"
     parameters: list[float]  # in the user's units
     detail: str = ""  # the model's own traceback, if it raised
+
+    def __repr__(self) -> str:
+        return f"Failure(kind={self.kind!r}, parameters={self.parameters}, detail={Sentence(self.detail)!r})"
 
 
 @dataclass
@@ -38,11 +43,11 @@ class Failures:
         if self.examples:
             latest = self.examples[-1]
             values = ", ".join(f"{value:.6g}" for value in latest.parameters[:12])
-            text += f" The latest was at ({values}{', …' if len(latest.parameters) > 12 else ''})"
+            text += f" The latest was at ({values}{', ...' if len(latest.parameters) > 12 else ''})"
             text += f": {latest.detail.strip().splitlines()[-1]}" if latest.detail else "."
-        return text
+        return Sentence(text)
 
     def report(self) -> str:
         """The summary, with the model's latest traceback."""
         details = [failure.detail for failure in self.examples if failure.detail]
-        return "\n\n".join([self.summary(), *details[-1:]])
+        return Sentence("\n\n".join([self.summary(), *details[-1:]]))

@@ -12,6 +12,7 @@ import numpy as np
 import param
 
 from fastslow.core.arrays import Array, Progress, check_progress, whole_number
+from fastslow.core.console import Sentence
 from fastslow.core.errors import Cancelled, FastslowWarning, InputError, ModelError
 from fastslow.core.interrupts import Interrupts
 from fastslow.core.problem import Problem
@@ -41,6 +42,11 @@ class Change(NamedTuple):
     new: Any
 
 
+class _Message(param.String):
+    def __set__(self, owner: Any, value: str) -> None:
+        super().__set__(owner, Sentence(value))
+
+
 class Run(param.Parameterized):
     """Advances in chunks of any size; the seed alone fixes the path.
 
@@ -57,7 +63,7 @@ class Run(param.Parameterized):
     )
     steps = param.Integer(0, doc="Steps taken")
     status = param.Selector(default="ready", objects=["ready", "diverged", "failed"])
-    message = param.String("", doc="Why the run stopped, or why it should be doubted")
+    message = _Message("", doc="Why the run stopped, or why it should be doubted")
 
     def __init__(
         self,

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from fastslow.core.arrays import Array, Progress, check_progress, whole_number
+from fastslow.core.console import Sentence, legible
 from fastslow.core.errors import InputError
 from fastslow.core.gaussian_fit import inner_root
 from fastslow.core.problem import Problem
@@ -43,7 +44,7 @@ class Suggestion:
 
     def __str__(self) -> str:
         lines = [f"{Multiscale.param[k].label} = {v:g}: {self.reasons[k]}" for k, v in self.settings.items()]
-        return "\n".join(lines + self.notes)
+        return legible("\n".join(lines + self.notes))
 
 
 def suggestion_cost(problem: Problem, trial_calls: int | None = None) -> int:
@@ -127,9 +128,9 @@ def suggest(
         if method.nu
         else "Without noise the path settles at the MAP.",
     }
-    return Suggestion(
-        {name: getattr(method, name) for name in reasons}, reasons, notes, method, evaluator.calls
-    )
+    settings = {name: getattr(method, name) for name in reasons}
+    reasons = {name: Sentence(reason) for name, reason in reasons.items()}
+    return Suggestion(settings, reasons, [*map(Sentence, notes)], method, evaluator.calls)
 
 
 def _radius(evaluator: Evaluator, terrain: Terrain, goal: str) -> tuple[float, str]:

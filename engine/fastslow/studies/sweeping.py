@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from fastslow.core.arrays import Array, Progress, check_progress, whole_number
+from fastslow.core.console import legible
 from fastslow.core.errors import InputError
 from fastslow.core.gaussian_fit import GaussianFit, inner_root
 from fastslow.core.problem import Problem
@@ -241,7 +242,7 @@ class Sweep:
 
     def __repr__(self) -> str:
         grid = " × ".join(f"{len(values)} {AXES[name]}" for name, values in self.axes.items())
-        return f"<Sweep {grid}, {len(self.cells)} cells done, {self.cost:,} model calls to go>"
+        return f"<Sweep {legible(grid)}, {len(self.cells)} cells done, {self.cost:,} model calls to go>"
 
     def _prepare(self, evaluator: Evaluator, report: Progress) -> None:
         """The answers to score against, and the curvatures behind the stability limit."""

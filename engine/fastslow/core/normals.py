@@ -62,7 +62,7 @@ def _fill(state: Array, out: Array) -> None:
                     break
                 continue
             v, words = _uniform(words)
-            while -2 * math.log(v) < (math.log(u) / TAIL) ** 2:
+            while -2 * math.log(v) < np.square(math.log(u) / TAIL):
                 u, words = _uniform(words)
                 v, words = _uniform(words)
             x = math.copysign(TAIL - math.log(u) / TAIL, x)

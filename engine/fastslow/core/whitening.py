@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastslow.core.arrays import Array, covariance_root
-from fastslow.core.compiling import inlined, kernel
+from fastslow.core.compiling import anywhere, each, inlined, kernel
 
 
 @dataclass(frozen=True)
@@ -54,28 +54,34 @@ class Scaling(NamedTuple):
 
 
 @inlined
-def _whiten(points: Array, count: int, scaling: Scaling, rows: Array, observations: int, priors: int) -> int:
-    failed = 0
-    for i in range(count):
-        check = 0.0
-        for k in range(observations):
+def _whiten(points: Array, count: int, scaling: Scaling, rows: Array, observations: int, priors: int) -> bool:
+    """Whether any output was not finite."""
+    broken, prior_rows = False, rows[:, observations:]
+    for i in each(count):
+        for k in each(observations):
             rows[i, k] = (rows[i, k] - scaling.data[k]) * scaling.noise_weight[k]
-            check += rows[i, k] * 0.0
-        for k in range(priors):
-            rows[i, observations + k] = (points[i, k] - scaling.prior_mean[k]) * scaling.prior_weight[k]
-        if check != 0.0:
-            failed += 1
-            for k in range(observations + priors):
-                rows[i, k] = np.nan
-    return failed
+            broken |= anywhere(rows[i, k] * 0.0 != 0.0)
+        for k in each(priors):
+            prior_rows[i, k] = (points[i, k] - scaling.prior_mean[k]) * scaling.prior_weight[k]
+    return broken
 
 
 @kernel
 def whiten_rows(points: Array, count: int, scaling: Scaling, rows: Array) -> int:
     """Turn rows that start with G(θ) into r(θ), in place. Rows that are not finite become NaN: how many?"""
     observations, priors = len(scaling.data), len(scaling.prior_mean)
-    if (
-        observations == 2 and priors == 2
-    ):  # loops this short cost half as much again unless their length is known
-        return _whiten(points, count, scaling, rows, 2, 2)
-    return _whiten(points, count, scaling, rows, observations, priors)
+    # Loops this short cost half as much again unless their length is known.
+    if observations == 2 and priors == 2:
+        broken = _whiten(points, count, scaling, rows, 2, 2)
+    else:
+        broken = _whiten(points, count, scaling, rows, observations, priors)
+    failed = 0
+    for i in range(count if broken else 0):
+        broken = False
+        for k in each(observations):
+            broken |= anywhere(rows[i, k] * 0.0 != 0.0)
+        if broken:
+            failed += 1
+            for k in each(observations + priors):
+                rows[i, k] = np.nan
+    return failed

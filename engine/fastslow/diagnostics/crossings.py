@@ -15,7 +15,7 @@ def _follow(path: Array, modes: Array, period: float, current: int, visits: Arra
             distance = 0.0
             for i in range(path.shape[1]):
                 gap = path[row, i] - modes[mode, i]
-                distance += (gap - period * np.rint(gap / period) if period else gap) ** 2
+                distance += np.square(gap - period * np.rint(gap / period) if period else gap)
             if distance <= shortest:
                 nearest, shortest, tied = mode, distance, distance == shortest
         if not tied:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fastslow.core.arrays import Array
-from fastslow.core.compiling import loop
+from fastslow.core.compiling import each, loop
 from fastslow.diagnostics.ess import effective_sizes
 
 FULL_COVARIANCE = (
@@ -19,7 +19,7 @@ def _centre(samples: Array, mean: Array, deviations: Array) -> None:
         for row in range(len(samples)):
             total += samples[row, i]
         mean[i] = total / len(samples)
-        for row in range(len(samples)):
+        for row in each(len(samples)):
             deviations[i, row] = samples[row, i] - mean[i]
 
 

@@ -6,6 +6,8 @@ proposal, and accepts or rejects. A failed model call is a rejection.
 
 import math
 
+import numpy as np
+
 from fastslow.core.arrays import Array
 from fastslow.core.compiling import inlined, kernel
 from fastslow.methods.base import AGAIN, MOVED, STUCK
@@ -28,7 +30,7 @@ PROPOSAL, JUMP = 0, 1  # rows of state.work: θ' and z
 @kernel
 def ask(state: State, noise: Array, points: Array) -> int:
     J, d = state.xi.shape
-    n, stage = min(J, d), state.ledger[0].stage
+    n, stage = min(J, d), state.ledger[0]["stage"]
     if stage == HERE:
         for j in range(n):
             for i in range(d):
@@ -53,15 +55,15 @@ def tell(state: State, noise: Array, rows: Array) -> int:
     h = state.dt * d / n
     s, z, normals = state.slopes, state.work[JUMP], noise[J * d :]
 
-    if ledger.stage == CENTRE:
+    if ledger["stage"] == CENTRE:
         verdict = check_centre(state, potential(state, rows, 0))
         if verdict != MOVED:
             return verdict
         _keep_centre(state, rows)
-        ledger.stage = HERE
+        ledger["stage"] = HERE
         return AGAIN
 
-    if ledger.stage == HERE:
+    if ledger["stage"] == HERE:
         for k in range(rows.shape[1]):  # put r(θ) back in front of its explorers
             for j in range(n, 0, -1):
                 rows[j, k] = rows[j - 1, k]
@@ -75,24 +77,24 @@ def tell(state: State, noise: Array, rows: Array) -> int:
             state.work[PROPOSAL, i] = state.particles[0, i]
             for j in range(n):
                 state.work[PROPOSAL, i] += z[j] * state.explorers[j, i]
-        ledger.stage = THERE
+        ledger["stage"] = THERE
         return AGAIN
 
     outward = 0.0
     for j in range(n):
-        outward += (z[j] + h * s[j]) ** 2
+        outward += np.square(z[j] + h * s[j])
     take_slopes(state, rows, n)
     back = 0.0
     for j in range(n):
-        back += (h * s[j] - z[j]) ** 2
+        back += np.square(h * s[j] - z[j])
     gain = potential(state, state.centre, 0) - potential(state, rows, 0)
-    log_ratio = (gain - (back - outward) / (4 * h)) / state.nu**2
+    log_ratio = (gain - (back - outward) / (4 * h)) / np.square(state.nu)
     uniform = math.erfc(noise[-1] / math.sqrt(2)) / 2
     if math.log(uniform) < log_ratio:  # false for NaN
         for i in range(d):
             state.particles[0, i] = state.previous[i] = state.work[PROPOSAL, i]
         _keep_centre(state, rows)
-        ledger.accepted += 1
+        ledger["accepted"] += 1
     return _conclude(state, noise, True)
 
 
@@ -105,8 +107,8 @@ def _keep_centre(state: State, rows: Array) -> None:
 @inlined
 def _conclude(state: State, noise: Array, answered: bool) -> int:
     ledger = state.ledger[0]
-    ledger.stage = HERE
-    ledger.proposed += 1
+    ledger["stage"] = HERE
+    ledger["proposed"] += 1
     # A lone explorer beside a wall fails half the time, so this waits longer than the plain form does.
-    ledger.blind = 0 if answered else ledger.blind + 1
-    return STUCK if ledger.blind >= 100 else finish_step(state, noise)
+    ledger["blind"] = 0 if answered else ledger["blind"] + 1
+    return STUCK if ledger["blind"] >= 100 else finish_step(state, noise)

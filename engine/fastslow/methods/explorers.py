@@ -59,7 +59,7 @@ def radius(state: State) -> float:
     """σ at this step."""
     if state.sigma_excess == 0.0:
         return state.sigma
-    return state.sigma + state.sigma_excess * 0.5 ** (state.ledger[0].steps / state.sigma_halving)
+    return state.sigma + state.sigma_excess * np.exp2(-(state.ledger[0]["steps"] / state.sigma_halving))
 
 
 @inlined
@@ -93,8 +93,8 @@ def take_slopes(state: State, rows: Array, count: int) -> int:
         while unchanged < state.observations and rows[j + 1, unchanged] == rows[0, unchanged]:
             unchanged += 1
         flat += unchanged == state.observations
-    state.ledger[0].slopes += count
-    state.ledger[0].flat += flat
+    state.ledger[0]["slopes"] += count
+    state.ledger[0]["flat"] += flat
     return answered
 
 
@@ -123,7 +123,7 @@ def orthonormalise(vectors: Array, count: int) -> None:
                 vectors[j, i] -= overlap * vectors[earlier, i]
         squared = 0.0
         for i in range(size):
-            squared += vectors[j, i] ** 2
+            squared += np.square(vectors[j, i])
         for i in range(size):
             vectors[j, i] /= math.sqrt(squared)
 
@@ -158,7 +158,7 @@ def finish_step(state: State, noise: Array) -> int:
     for i in range(d):
         for j in range(J):
             state.xi[j, i] = a * state.xi[j, i] + fresh * noise[j * d + i]
-    state.ledger[0].steps += 1
+    state.ledger[0]["steps"] += 1
     return MOVED
 
 
@@ -166,45 +166,47 @@ def finish_step(state: State, noise: Array) -> int:
 def watch_for_throws(state: State, phi: float) -> None:
     """An unstable step need not blow up: it can land on a plateau, where the run then looks calm."""
     ledger = state.ledger[0]
-    far = 10 + state.nu**2 * (10 + 2 * len(state.previous))  # sampling keeps Φ_R about ν²d/2 above its least
-    if phi < ledger.lowest + far:
-        ledger.thrown = 0
-    elif ledger.thrown or phi > ledger.latest + far:
-        ledger.thrown += 1
-    ledger.latest = phi
+    far = 10 + np.square(state.nu) * (
+        10 + 2 * len(state.previous)
+    )  # sampling keeps Φ_R about ν²d/2 above its least
+    if phi < ledger["lowest"] + far:
+        ledger["thrown"] = 0
+    elif ledger["thrown"] or phi > ledger["latest"] + far:
+        ledger["thrown"] += 1
+    ledger["latest"] = phi
 
 
 @inlined
 def check_centre(state: State, phi: float) -> int:
     """Judge the position that the last step led to, given Φ_R there. MOVED means that it stands."""
     ledger, theta, d = state.ledger[0], state.particles, len(state.previous)
-    if math.isnan(phi) or (math.isinf(phi) and ledger.steps == 0):
-        ledger.retries += 1
-        if ledger.retries < (PATIENCE if ledger.steps else 3):
+    if math.isnan(phi) or (math.isinf(phi) and ledger["steps"] == 0):
+        ledger["retries"] += 1
+        if ledger["retries"] < (PATIENCE if ledger["steps"] else 3):
             for i in range(d):  # halve the step until the model answers
                 theta[0, i] = (theta[0, i] + state.previous[i]) / 2
-            return AMENDED if ledger.steps else AGAIN
+            return AMENDED if ledger["steps"] else AGAIN
         leap = 0.0
         for i in range(d):
             leap = max(leap, abs(theta[0, i] - state.previous[i]) / (1 + abs(state.previous[i])))
         # A step that is still long after so many halvings overflowed the model; a short one found it broken.
         verdict = STUCK if leap < 1 else DIVERGED
-    elif phi > ledger.ceiling + BLOW_UP * d * state.nu**2:
+    elif phi > ledger["ceiling"] + BLOW_UP * d * np.square(state.nu):
         verdict = DIVERGED
     else:
-        if math.isinf(ledger.ceiling):
-            ledger.ceiling = phi + BLOW_UP * (1 + abs(phi))
+        if math.isinf(ledger["ceiling"]):
+            ledger["ceiling"] = phi + BLOW_UP * (1 + abs(phi))
         watch_for_throws(state, phi)
-        if phi < ledger.lowest:
-            ledger.lowest = phi
+        if phi < ledger["lowest"]:
+            ledger["lowest"] = phi
             for i in range(d):
                 state.best[i] = theta[0, i]
         for i in range(d):
             state.previous[i] = theta[0, i]
-        ledger.retries = 0
+        ledger["retries"] = 0
         return MOVED
     for i in range(d):
         theta[0, i] = state.previous[i]
-    ledger.diverged = verdict == DIVERGED
-    ledger.retries = 0
+    ledger["diverged"] = verdict == DIVERGED
+    ledger["retries"] = 0
     return verdict

@@ -51,8 +51,8 @@ def tell(state: State, noise: Array, rows: Array) -> int:
         return verdict
     J, d = state.xi.shape
     ledger = state.ledger[0]
-    ledger.blind = 0 if take_slopes(state, rows, J) else ledger.blind + 1
-    if ledger.blind >= PATIENCE:
+    ledger["blind"] = 0 if take_slopes(state, rows, J) else ledger["blind"] + 1
+    if ledger["blind"] >= PATIENCE:
         return STUCK
 
     theta, s, e, z = state.particles[0], state.slopes, state.explorers, noise[J * d :]

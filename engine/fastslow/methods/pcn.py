@@ -43,11 +43,11 @@ class Chain(NamedTuple):
 @kernel
 def ask(state: Chain, noise: Array, points: Array) -> int:
     """θ' = m + √(1 − β²)(θ − m) + β N(0, αK)"""
-    if math.isnan(state.ledger[0].misfit):
+    if math.isnan(state.ledger[0]["misfit"]):
         for i in range(len(state.u)):
             points[0, i] = state.particles[0, i]
         return 1
-    kept = math.sqrt(1 - state.beta**2)
+    kept = math.sqrt(1 - np.square(state.beta))
     for i in range(len(state.u)):
         state.proposal[1, i] = kept * state.u[i] + state.beta * noise[i]
         offset = 0.0
@@ -61,24 +61,24 @@ def ask(state: Chain, noise: Array, points: Array) -> int:
 def tell(state: Chain, noise: Array, rows: Array) -> int:
     """Accept on Φ_R − ½ (θ − m)ᵀ(αK)⁻¹(θ − m)."""
     ledger = state.ledger[0]
-    starting = math.isnan(ledger.misfit)
+    starting = math.isnan(ledger["misfit"])
     phi = rows[0, 0] if state.scalar else _half_square(rows[0])
-    ledger.failures = 0 if math.isfinite(phi) else ledger.failures + 1
-    if ledger.failures >= (3 if starting else LONGEST_FAILURE):
-        ledger.failures = 0
+    ledger["failures"] = 0 if math.isfinite(phi) else ledger["failures"] + 1
+    if ledger["failures"] >= (3 if starting else LONGEST_FAILURE):
+        ledger["failures"] = 0
         return STUCK
     if starting:
         if math.isfinite(phi):
-            ledger.misfit = phi - _half_square(state.u)
+            ledger["misfit"] = phi - _half_square(state.u)
         return AGAIN
     misfit = phi - _half_square(state.proposal[1])
     uniform = math.erfc(noise[-1] / math.sqrt(2)) / 2
-    if math.log(uniform) < ledger.misfit - misfit:  # false for NaN
+    if math.log(uniform) < ledger["misfit"] - misfit:  # false for NaN
         for i in range(len(state.u)):
             state.particles[0, i], state.u[i] = state.proposal[0, i], state.proposal[1, i]
-        ledger.misfit = misfit
-        ledger.accepted += 1
-    ledger.proposed += 1
+        ledger["misfit"] = misfit
+        ledger["accepted"] += 1
+    ledger["proposed"] += 1
     return MOVED
 
 

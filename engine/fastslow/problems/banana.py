@@ -3,7 +3,7 @@
 import numpy as np
 
 from fastslow.core.arrays import Array
-from fastslow.core.compiling import kernel
+from fastslow.core.compiling import each, kernel
 from fastslow.core.model import CompiledModel
 from fastslow.core.problem import Known, Problem
 from fastslow.problems.base import BuiltIn, centred_prior
@@ -11,9 +11,9 @@ from fastslow.problems.base import BuiltIn, centred_prior
 
 @kernel
 def _bend(points: Array, count: int, constants: Array, out: Array) -> None:
-    for i in range(count):
+    for i in each(count):
         out[i, 0] = points[i, 0]
-        out[i, 1] = 2 * (points[i, 1] - points[i, 0] ** 2)
+        out[i, 1] = 2 * (points[i, 1] - np.square(points[i, 0]))
 
 
 class Banana(BuiltIn):

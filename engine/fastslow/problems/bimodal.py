@@ -4,7 +4,7 @@ import numpy as np
 import param
 
 from fastslow.core.arrays import Array
-from fastslow.core.compiling import kernel
+from fastslow.core.compiling import each, kernel
 from fastslow.core.model import CompiledModel
 from fastslow.core.problem import Known, Problem
 from fastslow.problems.base import BuiltIn, centred_prior
@@ -12,8 +12,8 @@ from fastslow.problems.base import BuiltIn, centred_prior
 
 @kernel
 def _squared_gap(points: Array, count: int, constants: Array, out: Array) -> None:
-    for i in range(count):
-        out[i, 0] = (points[i, 0] - points[i, 1]) ** 2
+    for i in each(count):
+        out[i, 0] = np.square(points[i, 0] - points[i, 1])
 
 
 class Bimodal(BuiltIn):

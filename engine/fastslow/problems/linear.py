@@ -4,7 +4,7 @@ import numpy as np
 import param
 
 from fastslow.core.arrays import Array
-from fastslow.core.compiling import kernel
+from fastslow.core.compiling import each, kernel
 from fastslow.core.model import CompiledModel
 from fastslow.core.problem import Known, Problem
 from fastslow.problems.base import BuiltIn
@@ -12,7 +12,7 @@ from fastslow.problems.base import BuiltIn
 
 @kernel
 def _stretch(points: Array, count: int, scales: Array, out: Array) -> None:
-    for i in range(count):
+    for i in each(count):
         for k in range(3):
             out[i, k] = scales[k] * points[i, k]
 

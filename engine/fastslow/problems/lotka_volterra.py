@@ -5,14 +5,15 @@ solution is good to round-off, and so smooth enough in the parameters for the sm
 """
 
 import numpy as np
-from numba import njit
+
+from fastslow.core.compiling import inlined, loop
 
 _ORDER = 16
 _TOLERANCE = 1e-14
 _MAX_STEPS = 20_000
 
 
-@njit(nogil=True, cache=True, error_model="numpy")
+@inlined
 def _series_at(terms: np.ndarray, t: float) -> float:
     total = 0.0
     for k in range(_ORDER, -1, -1):
@@ -20,7 +21,7 @@ def _series_at(terms: np.ndarray, t: float) -> float:
     return total
 
 
-@njit(nogil=True, cache=True, error_model="numpy")
+@loop
 def populations(parameters: np.ndarray, times: np.ndarray) -> np.ndarray:
     """Rows (α, β, γ, δ, u₀, v₀) and rising times from 0 give (n, 2, times): prey, then predators.
 

@@ -18,6 +18,7 @@ FINE_YEARS = np.linspace(1900, 1920, 201)
 NOISE_SD = 0.25
 START = (0.5, 0.025, 0.8, 0.025, 30.0, 4.0)
 BAND_SAMPLES = 200
+INTERPRETED_BAND_SAMPLES = 10  # as many as Python can solve between two frames, while the model compiles
 
 
 class Band(NamedTuple):
@@ -62,7 +63,8 @@ def predictive_band(
     from scipy.special import ndtr, ndtri
 
     samples = np.atleast_2d(samples)
-    logs = np.log(curves(samples[:: max(-(-len(samples) // BAND_SAMPLES), 1)], years))
+    most = BAND_SAMPLES if populations.compiled(np.empty((2, 2)), YEARS) else INTERPRETED_BAND_SAMPLES
+    logs = np.log(curves(samples[:: max(-(-len(samples) // most), 1)], years))
     logs = logs[np.isfinite(logs).all(axis=(1, 2))]
     if not len(logs):
         raise InputError("A predictive band needs at least one sample at which the model can be solved.")

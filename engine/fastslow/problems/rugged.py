@@ -3,7 +3,7 @@
 import numpy as np
 
 from fastslow.core.arrays import Array
-from fastslow.core.compiling import kernel
+from fastslow.core.compiling import each, kernel
 from fastslow.core.model import CompiledModel
 from fastslow.core.problem import Known, Problem
 from fastslow.problems.base import BuiltIn, centred_prior
@@ -11,7 +11,7 @@ from fastslow.problems.base import BuiltIn, centred_prior
 
 @kernel
 def _ripple(points: Array, count: int, constants: Array, out: Array) -> None:
-    for i in range(count):
+    for i in each(count):
         for k in range(2):
             out[i, k] = points[i, k] + 0.1 * np.sin(30 * points[i, k])
 

@@ -5,7 +5,7 @@ import functools
 import numpy as np
 
 from fastslow.core.arrays import Array
-from fastslow.core.compiling import kernel
+from fastslow.core.compiling import each, kernel
 from fastslow.core.model import CompiledModel
 from fastslow.core.problem import Known, Problem
 from fastslow.problems.base import BuiltIn
@@ -13,7 +13,7 @@ from fastslow.problems.base import BuiltIn
 
 @kernel
 def _waves(points: Array, count: int, constants: Array, out: Array) -> None:
-    for i in range(count):
+    for i in each(count):
         sin1, sin2, cos2 = np.sin(points[i, 0]), np.sin(points[i, 1]), np.cos(points[i, 1])
         out[i, 0] = sin1 + cos2 / 2
         out[i, 1] = sin2 + sin1 * cos2 / 2

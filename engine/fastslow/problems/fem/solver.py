@@ -9,23 +9,15 @@ the forward substitution too.
 from typing import Any
 
 import numpy as np
-from numba import njit
 
+from fastslow.core.compiling import bare_loop, inlined
+
+from .banded import solve_banded
 from .lanes import LANES, add, add_product, inverse_root, lane_array, load, multiply, splat, store, subtract
 from .mesh import Dissection, dissect, element_load, element_stiffness, gauss_coordinates, interpolation
 
-# Without reference counting, handing arrays to a helper costs nothing; none of them allocates.
-_helper = njit(
-    nogil=True,
-    error_model="numpy",
-    _nrt=False,
-    forceinline=True,
-    no_cpython_wrapper=True,
-    no_cfunc_wrapper=True,
-)
 
-
-@_helper
+@inlined
 def _permeability(series: np.ndarray, cosines: np.ndarray, partial: np.ndarray, kappa: np.ndarray) -> None:
     """κ = exp Σ c_kl cos(πk x₁) cos(πl x₂) at every Gauss point, summed one axis at a time."""
     count, order = cosines.shape
@@ -42,7 +34,7 @@ def _permeability(series: np.ndarray, cosines: np.ndarray, partial: np.ndarray, 
             store(kappa, i * count + j, total)
 
 
-@_helper
+@inlined
 def _assemble(
     tree: Dissection,
     front: int,
@@ -69,7 +61,7 @@ def _assemble(
         store(work, entry + j, splat(loads[tree.local[first + j]]))
 
 
-@_helper
+@inlined
 def _dot(factor: np.ndarray, row: int, other: int, length: int) -> Any:
     """The inner product of two rows of the factor."""
     total = splat(0.0)
@@ -78,7 +70,7 @@ def _dot(factor: np.ndarray, row: int, other: int, length: int) -> Any:
     return total
 
 
-@_helper
+@inlined
 def _four_dots(factor: np.ndarray, row: int, other: int, stride: int, length: int) -> Any:
     """One row against four consecutive others: four sums at once hide the latency of each."""
     a = b = c = d = splat(0.0)
@@ -91,7 +83,7 @@ def _four_dots(factor: np.ndarray, row: int, other: int, stride: int, length: in
     return a, b, c, d
 
 
-@_helper
+@inlined
 def _take(work: np.ndarray, entry: int, update: Any) -> Any:
     """An entry less its update. It is left zero for the next front that uses the space."""
     value = subtract(load(work, entry), update)
@@ -99,7 +91,7 @@ def _take(work: np.ndarray, entry: int, update: Any) -> Any:
     return value
 
 
-@_helper
+@inlined
 def _factor_pivots(tree: Dissection, front: int, work: np.ndarray, factor: np.ndarray) -> None:
     """A front's columns of the Cholesky factor, kept row by row with the diagonal inverted."""
     pivots, slot, panel = tree.pivots[front], tree.slot[front], tree.panel[front]
@@ -122,7 +114,7 @@ def _factor_pivots(tree: Dissection, front: int, work: np.ndarray, factor: np.nd
                 i += 1
 
 
-@_helper
+@inlined
 def _update_parent(tree: Dissection, front: int, work: np.ndarray, factor: np.ndarray) -> None:
     """Add a front's Schur complement to its parent."""
     pivots, slot, panel = tree.pivots[front], tree.slot[front], tree.panel[front]
@@ -144,7 +136,7 @@ def _update_parent(tree: Dissection, front: int, work: np.ndarray, factor: np.nd
             j += 1
 
 
-@_helper
+@inlined
 def _substitute(tree: Dissection, front: int, factor: np.ndarray, pressure: np.ndarray) -> None:
     """Find the pressure at a front's pivots from that on its rim."""
     first, pivots, panel = tree.start[front], tree.pivots[front], tree.panel[front]
@@ -158,7 +150,7 @@ def _substitute(tree: Dissection, front: int, factor: np.ndarray, pressure: np.n
         store(pressure, tree.node[first + j], multiply(total, load(factor, panel + j * pivots + j)))
 
 
-@njit(nogil=True, cache=True, error_model="numpy", _nrt=False)
+@bare_loop
 def _solve(
     batch: np.ndarray,
     cosines: np.ndarray,
@@ -193,6 +185,17 @@ def _solve(
                 for a in range(9):
                     total += weights[probe, a] * pressure[nodes[probe, a] * LANES + lane]
                 out[first + lane, probe] = total
+
+
+@_solve.stand_in
+def _solve_with_lapack(
+    batch: np.ndarray, cosines: np.ndarray, stiffness: np.ndarray, loads: np.ndarray, *rest: Any
+) -> None:
+    """Python has no fused multiply-add, and would need seconds for the loops above."""
+    _, (nodes, weights), _, out = rest
+    for row, series in enumerate(batch.reshape(len(batch), cosines.shape[1], cosines.shape[1])):
+        pressure = solve_banded(np.exp(cosines @ series @ cosines.T), stiffness, loads)
+        out[row] = (weights * pressure[nodes]).sum(axis=1)
 
 
 class PressureSolver:

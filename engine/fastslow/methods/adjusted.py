@@ -30,7 +30,7 @@ PROPOSAL, JUMP = 0, 1  # rows of state.work: θ' and z
 @kernel
 def ask(state: State, noise: Array, points: Array) -> int:
     J, d = state.xi.shape
-    n, stage = min(J, d), state.ledger[0]["stage"]
+    n, stage = min(J, d), state.counters[0]["stage"]
     if stage == HERE:
         for j in range(n):
             for i in range(d):
@@ -51,19 +51,19 @@ def ask(state: State, noise: Array, points: Array) -> int:
 @kernel
 def tell(state: State, noise: Array, rows: Array) -> int:
     J, d = state.xi.shape
-    n, ledger = min(J, d), state.ledger[0]
+    n, counters = min(J, d), state.counters[0]
     h = state.dt * d / n
     s, z, normals = state.slopes, state.work[JUMP], noise[J * d :]
 
-    if ledger["stage"] == CENTRE:
+    if counters["stage"] == CENTRE:
         verdict = check_centre(state, potential(state, rows, 0))
         if verdict != MOVED:
             return verdict
         _keep_centre(state, rows)
-        ledger["stage"] = HERE
+        counters["stage"] = HERE
         return AGAIN
 
-    if ledger["stage"] == HERE:
+    if counters["stage"] == HERE:
         for k in range(rows.shape[1]):  # put r(θ) back in front of its explorers
             for j in range(n, 0, -1):
                 rows[j, k] = rows[j - 1, k]
@@ -77,7 +77,7 @@ def tell(state: State, noise: Array, rows: Array) -> int:
             state.work[PROPOSAL, i] = state.particles[0, i]
             for j in range(n):
                 state.work[PROPOSAL, i] += z[j] * state.explorers[j, i]
-        ledger["stage"] = THERE
+        counters["stage"] = THERE
         return AGAIN
 
     outward = 0.0
@@ -94,7 +94,7 @@ def tell(state: State, noise: Array, rows: Array) -> int:
         for i in range(d):
             state.particles[0, i] = state.previous[i] = state.work[PROPOSAL, i]
         _keep_centre(state, rows)
-        ledger["accepted"] += 1
+        counters["accepted"] += 1
     return _conclude(state, noise, True)
 
 
@@ -106,9 +106,9 @@ def _keep_centre(state: State, rows: Array) -> None:
 
 @inlined
 def _conclude(state: State, noise: Array, answered: bool) -> int:
-    ledger = state.ledger[0]
-    ledger["stage"] = HERE
-    ledger["proposed"] += 1
+    counters = state.counters[0]
+    counters["stage"] = HERE
+    counters["proposed"] += 1
     # A lone explorer beside a wall fails half the time, so this waits longer than the plain form does.
-    ledger["blind"] = 0 if answered else ledger["blind"] + 1
-    return STUCK if ledger["blind"] >= 100 else finish_step(state, noise)
+    counters["unanswered"] = 0 if answered else counters["unanswered"] + 1
+    return STUCK if counters["unanswered"] >= 100 else finish_step(state, noise)

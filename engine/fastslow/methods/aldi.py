@@ -6,7 +6,7 @@ import param
 
 from fastslow.core.arrays import Array
 from fastslow.core.settings import Scale
-from fastslow.methods.ensemble import Swarm
+from fastslow.methods.ensemble import EnsembleState
 from fastslow.methods.kalman import EnsembleKalman, diffusion, drift, stiffness
 
 
@@ -39,23 +39,23 @@ class ALDI(EnsembleKalman):
         L, d = A.shape
         return theta - h * drift(r, A) + h * (d + 1) / L * A + math.sqrt(2 * h) * diffusion(A, normals)
 
-    def step(self, state: Swarm) -> float:
-        ledger = state.ledger[0]
-        if ledger["steps"] < self.adaptive_steps:
+    def step(self, state: EnsembleState) -> float:
+        counters = state.counters[0]
+        if counters["steps"] < self.adaptive_steps:
             return super().step(state)
         # On a nonlinear problem a stray particle now and then makes any fixed step unstable.
         if self.dt * (norm := stiffness(state.residuals)) <= 2:
             return self.dt
-        ledger["shortened"] += 1
+        counters["shortened"] += 1
         return 2 / norm
 
     @property
     def warmup(self) -> int:
         return int(self.adaptive_steps)
 
-    def doubt(self, state: Swarm) -> str | None:
-        ledger = state.ledger[0]
-        if ledger["shortened"] >= max(20, ledger["moves"] / len(state.particles) / 4):
+    def doubt(self, state: EnsembleState) -> str | None:
+        counters = state.counters[0]
+        if counters["shortened"] >= max(20, counters["moves"] / len(state.particles) / 4):
             return (
                 f"Many fixed steps had to be shortened, since Δ = {self.dt:g} would have been unstable. "
                 f"Lower Δ, or allow more than {self.adaptive_steps} adaptive steps for the cloud to settle."

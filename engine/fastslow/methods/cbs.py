@@ -7,7 +7,7 @@ import param
 
 from fastslow.core.arrays import Array
 from fastslow.core.settings import Scale
-from fastslow.methods.ensemble import Ensemble, Swarm, potentials, scatter_root
+from fastslow.methods.ensemble import Ensemble, EnsembleState, potentials, scatter_root
 
 
 def choose_beta(excess: Array, share: float, cap: float) -> float:
@@ -64,10 +64,10 @@ class CBS(Ensemble):
         # Sampling error shrinks the cloud by about d/L a step, and only β, about 1/√d, restores it.
         return max(200, round(10 * dim**1.5))
 
-    def update(self, state: Swarm, normals: Array) -> Array:
+    def update(self, state: EnsembleState, normals: Array) -> Array:
         theta, phi, alpha = state.particles, potentials(state), self.alpha
         excess = phi - phi.min()
-        beta = state.ledger[0]["tuning"] = choose_beta(excess, self.share, self.beta_max)
+        beta = state.counters[0]["tuning"] = choose_beta(excess, self.share, self.beta_max)
         w = np.exp(-beta * excess)
         w /= w.sum()
         mean = w @ theta
@@ -75,5 +75,5 @@ class CBS(Ensemble):
         inflation = 1 + max(beta, self.least_inflation)
         return mean + alpha * (theta - mean) + math.sqrt((1 - alpha**2) * inflation) * normals @ root
 
-    def statistics(self, state: Swarm) -> dict[str, float]:
-        return {"beta": float(state.ledger["tuning"][0])} if state.ledger["steps"][0] else {}
+    def statistics(self, state: EnsembleState) -> dict[str, float]:
+        return {"beta": float(state.counters["tuning"][0])} if state.counters["steps"][0] else {}

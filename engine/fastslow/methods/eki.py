@@ -2,7 +2,7 @@
 
 from fastslow.core.arrays import Array
 from fastslow.core.settings import Scale
-from fastslow.methods.ensemble import Swarm
+from fastslow.methods.ensemble import EnsembleState
 from fastslow.methods.kalman import EnsembleKalman, drift
 
 
@@ -23,7 +23,7 @@ class EKI(EnsembleKalman):
     def temperature(self) -> float:
         return 0.0
 
-    def doubt(self, state: Swarm) -> str | None:
+    def doubt(self, state: EnsembleState) -> str | None:
         count, dim = state.particles.shape
         if count <= dim:
             return (

@@ -32,33 +32,33 @@ COLLAPSED = (
     "explore. Start again with a larger spread or more particles."
 )
 
-LEDGER = np.dtype(
+COUNTERS = np.dtype(
     [
         ("steps", "i8"),
         ("ceiling", "f8"),  # Φ_R beyond which the run has diverged
         ("retries", "i8"),  # batches of this step in which some call failed
         ("unconfined", "i8"),
         ("moves", "i8"),  # particles evaluated under these settings,
-        ("undone", "i8"),  # and those of them at which the model failed
+        ("failed", "i8"),  # and those of them at which the model failed
         ("shortened", "i8"),  # fixed steps under these settings that would have been unstable
         ("tuning", "f8"),  # the latest value of what the method chooses at each step: h, or β
     ]
 )
 
 
-class Swarm(NamedTuple):
+class EnsembleState(NamedTuple):
     particles: Array  # (L, d)
     previous: Array  # the particles a step ago; NaN for a new one
     residuals: Array  # (L, width), as far as they are known
     pending: Array  # (L,): which particles still need the model in this step
     start: Array
     scale: Array  # (d,): the prior's deviations, or a guess at them
-    ledger: Array  # one record of LEDGER
+    counters: Array  # one record of COUNTERS
     period: float  # 0 if the parameters are not angles
     scalar: bool
 
 
-def potentials(state: Swarm) -> Array:
+def potentials(state: EnsembleState) -> Array:
     r = state.residuals
     return r[:, 0] if state.scalar else np.einsum("lk,lk->l", r, r) / 2
 
@@ -71,26 +71,28 @@ def scatter_root(deviations: Array) -> Array:
         return upper_root(deviations)
 
 
-def ask(state: Swarm, noise: Array, points: Array) -> int:
+def ask(state: EnsembleState, noise: Array, points: Array) -> int:
     wanted = state.particles[state.pending]
     points[: len(wanted)] = wanted
     return len(wanted)
 
 
-def tell(update: Callable[[Swarm, Array], Array], state: Swarm, noise: Array, rows: Array) -> int:
-    ledger, theta = state.ledger[0], state.particles
+def tell(
+    update: Callable[[EnsembleState, Array], Array], state: EnsembleState, noise: Array, rows: Array
+) -> int:
+    counters, theta = state.counters[0], state.particles
     state.residuals[state.pending] = rows[: np.count_nonzero(state.pending)]
     phi = potentials(state)
     failed = ~np.isfinite(phi)
-    if not ledger["retries"]:
-        ledger["moves"] += len(theta)
+    if not counters["retries"]:
+        counters["moves"] += len(theta)
     if failed.any():
         return _withdraw(state, phi, failed)
-    state.pending[:], ledger["retries"] = True, 0
-    if np.isinf(ledger["ceiling"]):
-        ledger["ceiling"] = ceiling_above(phi.max(), theta.shape[1])
-    ledger["unconfined"] = (np.abs(theta[0] - theta[-1]) > WIDEST * state.scale).any()
-    if ledger["unconfined"] or phi.min() > ledger["ceiling"]:
+    state.pending[:], counters["retries"] = True, 0
+    if np.isinf(counters["ceiling"]):
+        counters["ceiling"] = ceiling_above(phi.max(), theta.shape[1])
+    counters["unconfined"] = (np.abs(theta[0] - theta[-1]) > WIDEST * state.scale).any()
+    if counters["unconfined"] or phi.min() > counters["ceiling"]:
         return _stop(state, DIVERGED)
 
     moved = update(state, noise.reshape(len(theta), -1))
@@ -100,7 +102,7 @@ def tell(update: Callable[[Swarm, Array], Array], state: Swarm, noise: Array, ro
         moved -= state.period * np.rint((moved - theta.mean(axis=0)) / state.period)
     state.previous[:] = theta
     theta[:] = moved
-    ledger["steps"] += 1
+    counters["steps"] += 1
     return MOVED
 
 
@@ -108,11 +110,11 @@ def _collapsed(theta: Array) -> bool:
     return bool((np.ptp(theta, axis=0) <= 1e-14 * np.abs(theta[0])).any())
 
 
-def _withdraw(state: Swarm, phi: Array, failed: Array) -> int:
-    ledger, theta = state.ledger[0], state.particles
-    ledger["undone"] += 0 if ledger["retries"] else np.count_nonzero(failed)
-    ledger["retries"] += 1
-    if ledger["retries"] >= (3 if failed.all() else 2 * PATIENCE):
+def _withdraw(state: EnsembleState, phi: Array, failed: Array) -> int:
+    counters, theta = state.counters[0], state.particles
+    counters["failed"] += 0 if counters["retries"] else np.count_nonzero(failed)
+    counters["retries"] += 1
+    if counters["retries"] >= (3 if failed.all() else 2 * PATIENCE):
         return _stop(state, STUCK)
     new = np.isnan(state.previous[:, 0])
     theta[failed & ~new] = state.previous[failed & ~new]
@@ -124,10 +126,10 @@ def _withdraw(state: Swarm, phi: Array, failed: Array) -> int:
     return AMENDED
 
 
-def _stop(state: Swarm, verdict: int) -> int:
-    ledger = state.ledger[0]
+def _stop(state: EnsembleState, verdict: int) -> int:
+    counters = state.counters[0]
     np.copyto(state.particles, state.previous, where=~np.isnan(state.previous))
-    state.pending[:], ledger["retries"] = True, 0
+    state.pending[:], counters["retries"] = True, 0
     return verdict
 
 
@@ -145,11 +147,11 @@ class Ensemble(Method):
     )
     spread = spread_setting()
 
-    State = Swarm
+    State = EnsembleState
     needs_residuals: ClassVar[bool] = True
     random: ClassVar[bool] = True
 
-    def update(self, state: Swarm, normals: Array) -> Array:
+    def update(self, state: EnsembleState, normals: Array) -> Array:
         """The next particles, from `state.residuals` and (L, d) standard normals."""
         raise NotImplementedError
 
@@ -163,42 +165,46 @@ class Ensemble(Method):
     def functions(self) -> tuple[Callable[..., int], Callable[..., int]]:
         return ask, functools.partial(tell, self.update)
 
-    def sizes(self, state: Swarm) -> Sizes:
+    def sizes(self, state: EnsembleState) -> Sizes:
         return Sizes(points=len(state.particles), noise=state.particles.size if self.random else 0)
 
-    def begin(self, problem: Problem, start: Array, rng: np.random.Generator) -> Swarm:
+    def begin(self, problem: Problem, start: Array, rng: np.random.Generator) -> EnsembleState:
         count, root = self._checked_size(problem), first_root(problem, start)
         normals = rng.standard_normal((count, problem.dim))
         theta = start + self.spread * (normals - normals.mean(axis=0)) @ root.T
         if _collapsed(theta):
             raise InputError(f"spread={self.spread:g} is lost in rounding. {COLLAPSED}")
-        ledger = np.zeros(1, LEDGER)
-        ledger["ceiling"] = np.inf
+        counters = np.zeros(1, COUNTERS)
+        counters["ceiling"] = np.inf
         return _state(
-            problem, start, theta, np.full_like(theta, np.nan), np.linalg.norm(root, axis=1), ledger
+            problem, start, theta, np.full_like(theta, np.nan), np.linalg.norm(root, axis=1), counters
         )
 
-    def retune(self, state: Swarm, problem: Problem, start: Array, rng: np.random.Generator) -> Swarm:
+    def retune(
+        self, state: EnsembleState, problem: Problem, start: Array, rng: np.random.Generator
+    ) -> EnsembleState:
         """Spare particles are dropped, and new ones are drawn from the Gaussian that fits the rest."""
         count, mean = self._checked_size(problem), state.particles.mean(axis=0)
         root = upper_root(state.particles - mean) / np.sqrt(len(state.particles))
         newcomers = mean + rng.standard_normal((max(count - len(state.particles), 0), len(root))) @ root
         theta = np.concatenate([state.particles[:count], newcomers])
         previous = np.concatenate([state.previous[:count], np.full_like(newcomers, np.nan)])
-        ledger = state.ledger.copy()
-        ledger["retries"] = ledger["moves"] = ledger["undone"] = ledger["shortened"] = 0
-        return _state(problem, start, theta, previous, state.scale, ledger)
+        counters = state.counters.copy()
+        counters["retries"] = counters["moves"] = counters["failed"] = counters["shortened"] = 0
+        return _state(problem, start, theta, previous, state.scale, counters)
 
-    def doubt(self, state: Swarm) -> str | None:
-        ledger, theta = state.ledger[0], state.particles
-        if ledger["moves"] >= 10 * len(theta) and ledger["undone"] > ledger["moves"] / 2:
+    def doubt(self, state: EnsembleState) -> str | None:
+        counters, theta = state.counters[0], state.particles
+        if counters["moves"] >= 10 * len(theta) and counters["failed"] > counters["moves"] / 2:
             return "The model fails after most moves, so the particles hardly travel. Start elsewhere."
         if self.random and _collapsed(theta):
             return COLLAPSED
         return None
 
-    def explain_divergence(self, state: Swarm, evaluator: Any, start: Array) -> tuple[str, float | None]:
-        if state.ledger["unconfined"][0]:
+    def explain_divergence(
+        self, state: EnsembleState, evaluator: Any, start: Array
+    ) -> tuple[str, float | None]:
+        if state.counters["unconfined"][0]:
             return UNCONFINED, None
         return (
             "The particles reached a far steeper region. Take smaller steps, or start closer to the data.",
@@ -224,8 +230,10 @@ class Ensemble(Method):
 
 
 def _state(
-    problem: Problem, start: Array, theta: Array, previous: Array, width: Array, ledger: Array
-) -> Swarm:
+    problem: Problem, start: Array, theta: Array, previous: Array, width: Array, counters: Array
+) -> EnsembleState:
     residuals, pending = np.zeros((len(theta), problem.width)), np.ones(len(theta), dtype=bool)
     period = float(problem.known.period or 0)
-    return Swarm(theta, previous, residuals, pending, start.copy(), width, ledger, period, problem.scalar)
+    return EnsembleState(
+        theta, previous, residuals, pending, start.copy(), width, counters, period, problem.scalar
+    )

@@ -12,15 +12,15 @@ from fastslow.methods.base import AGAIN, AMENDED, DIVERGED, MOVED, PATIENCE, STU
 BLOW_UP = 1e6  # Φ_R this many times its scale at the start is divergence
 LOST = 100  # steps after which a run that was thrown uphill is doubted
 
-LEDGER = np.dtype(
+COUNTERS = np.dtype(
     [
         ("steps", "i8"),
         ("ceiling", "f8"),  # Φ_R beyond which the run has diverged
         ("lowest", "f8"),  # Φ_R at `best`
         ("latest", "f8"),  # Φ_R at `previous`
-        ("thrown", "i8"),  # steps spent far above `lowest`, since one step leapt there
+        ("uphill", "i8"),  # steps spent far above `lowest`, since one step leapt there
         ("retries", "i8"),  # failures in a row at the centre
-        ("blind", "i8"),  # steps in a row in which every explorer failed
+        ("unanswered", "i8"),  # steps in a row in which every explorer failed
         ("diverged", "i8"),
         ("slopes", "i8"),  # slopes taken under these settings,
         ("flat", "i8"),  # and those of them for which the model's output did not change at all
@@ -41,7 +41,7 @@ class State(NamedTuple):
     root: Array  # R, or empty for the identity
     centre: Array  # r(θ), kept between steps by the adjusted form
     work: Array  # (2, d) of scratch space
-    ledger: Array  # one record of LEDGER
+    counters: Array  # one record of COUNTERS
     sigma: float
     sigma_excess: float  # σ at step 0, less `sigma`
     sigma_halving: float
@@ -59,7 +59,7 @@ def radius(state: State) -> float:
     """σ at this step."""
     if state.sigma_excess == 0.0:
         return state.sigma
-    return state.sigma + state.sigma_excess * np.exp2(-(state.ledger[0]["steps"] / state.sigma_halving))
+    return state.sigma + state.sigma_excess * np.exp2(-(state.counters[0]["steps"] / state.sigma_halving))
 
 
 @inlined
@@ -93,8 +93,8 @@ def take_slopes(state: State, rows: Array, count: int) -> int:
         while unchanged < state.observations and rows[j + 1, unchanged] == rows[0, unchanged]:
             unchanged += 1
         flat += unchanged == state.observations
-    state.ledger[0]["slopes"] += count
-    state.ledger[0]["flat"] += flat
+    state.counters[0]["slopes"] += count
+    state.counters[0]["flat"] += flat
     return answered
 
 
@@ -158,55 +158,55 @@ def finish_step(state: State, noise: Array) -> int:
     for i in range(d):
         for j in range(J):
             state.xi[j, i] = a * state.xi[j, i] + fresh * noise[j * d + i]
-    state.ledger[0]["steps"] += 1
+    state.counters[0]["steps"] += 1
     return MOVED
 
 
 @inlined
-def watch_for_throws(state: State, phi: float) -> None:
+def count_uphill_steps(state: State, phi: float) -> None:
     """An unstable step need not blow up: it can land on a plateau, where the run then looks calm."""
-    ledger = state.ledger[0]
+    counters = state.counters[0]
     far = 10 + np.square(state.nu) * (
         10 + 2 * len(state.previous)
     )  # sampling keeps Φ_R about ν²d/2 above its least
-    if phi < ledger["lowest"] + far:
-        ledger["thrown"] = 0
-    elif ledger["thrown"] or phi > ledger["latest"] + far:
-        ledger["thrown"] += 1
-    ledger["latest"] = phi
+    if phi < counters["lowest"] + far:
+        counters["uphill"] = 0
+    elif counters["uphill"] or phi > counters["latest"] + far:
+        counters["uphill"] += 1
+    counters["latest"] = phi
 
 
 @inlined
 def check_centre(state: State, phi: float) -> int:
     """Judge the position that the last step led to, given Φ_R there. MOVED means that it stands."""
-    ledger, theta, d = state.ledger[0], state.particles, len(state.previous)
-    if math.isnan(phi) or (math.isinf(phi) and ledger["steps"] == 0):
-        ledger["retries"] += 1
-        if ledger["retries"] < (PATIENCE if ledger["steps"] else 3):
+    counters, theta, d = state.counters[0], state.particles, len(state.previous)
+    if math.isnan(phi) or (math.isinf(phi) and counters["steps"] == 0):
+        counters["retries"] += 1
+        if counters["retries"] < (PATIENCE if counters["steps"] else 3):
             for i in range(d):  # halve the step until the model answers
                 theta[0, i] = (theta[0, i] + state.previous[i]) / 2
-            return AMENDED if ledger["steps"] else AGAIN
+            return AMENDED if counters["steps"] else AGAIN
         leap = 0.0
         for i in range(d):
             leap = max(leap, abs(theta[0, i] - state.previous[i]) / (1 + abs(state.previous[i])))
         # A step that is still long after so many halvings overflowed the model; a short one found it broken.
         verdict = STUCK if leap < 1 else DIVERGED
-    elif phi > ledger["ceiling"] + BLOW_UP * d * np.square(state.nu):
+    elif phi > counters["ceiling"] + BLOW_UP * d * np.square(state.nu):
         verdict = DIVERGED
     else:
-        if math.isinf(ledger["ceiling"]):
-            ledger["ceiling"] = phi + BLOW_UP * (1 + abs(phi))
-        watch_for_throws(state, phi)
-        if phi < ledger["lowest"]:
-            ledger["lowest"] = phi
+        if math.isinf(counters["ceiling"]):
+            counters["ceiling"] = phi + BLOW_UP * (1 + abs(phi))
+        count_uphill_steps(state, phi)
+        if phi < counters["lowest"]:
+            counters["lowest"] = phi
             for i in range(d):
                 state.best[i] = theta[0, i]
         for i in range(d):
             state.previous[i] = theta[0, i]
-        ledger["retries"] = 0
+        counters["retries"] = 0
         return MOVED
     for i in range(d):
         theta[0, i] = state.previous[i]
-    ledger["diverged"] = verdict == DIVERGED
-    ledger["retries"] = 0
+    counters["diverged"] = verdict == DIVERGED
+    counters["retries"] = 0
     return verdict

@@ -10,7 +10,7 @@ import numpy as np
 
 from fastslow.core.arrays import Array
 from fastslow.core.settings import Scale
-from fastslow.methods.ensemble import Ensemble, Swarm, scatter_root
+from fastslow.methods.ensemble import Ensemble, EnsembleState, scatter_root
 
 
 def drift(r: Array, A: Array) -> Array:
@@ -44,17 +44,17 @@ class EnsembleKalman(Ensemble):
         0.25, softbounds=(1e-3, 1), label="Largest h", precedence=5, doc="The adaptive step stays below this"
     )
 
-    def step(self, state: Swarm) -> float:
+    def step(self, state: EnsembleState) -> float:
         """h = h₀ / (h₀/h_max + ‖M‖_F)"""
         return self.h0 / (self.h0 / self.h_max + stiffness(state.residuals))
 
-    def update(self, state: Swarm, normals: Array) -> Array:
-        h = state.ledger[0]["tuning"] = self.step(state)
+    def update(self, state: EnsembleState, normals: Array) -> Array:
+        h = state.counters[0]["tuning"] = self.step(state)
         theta = state.particles
         return self.move(theta, theta - theta.mean(axis=0), state.residuals, h, normals)
 
     def move(self, theta: Array, A: Array, r: Array, h: float, normals: Array) -> Array:
         raise NotImplementedError
 
-    def statistics(self, state: Swarm) -> dict[str, float]:
-        return {"step": float(state.ledger["tuning"][0])} if state.ledger["steps"][0] else {}
+    def statistics(self, state: EnsembleState) -> dict[str, float]:
+        return {"step": float(state.counters["tuning"][0])} if state.counters["steps"][0] else {}

@@ -50,9 +50,9 @@ def tell(state: State, noise: Array, rows: Array) -> int:
     if verdict != MOVED:
         return verdict
     J, d = state.xi.shape
-    ledger = state.ledger[0]
-    ledger["blind"] = 0 if take_slopes(state, rows, J) else ledger["blind"] + 1
-    if ledger["blind"] >= PATIENCE:
+    counters = state.counters[0]
+    counters["unanswered"] = 0 if take_slopes(state, rows, J) else counters["unanswered"] + 1
+    if counters["unanswered"] >= PATIENCE:
         return STUCK
 
     theta, s, e, z = state.particles[0], state.slopes, state.explorers, noise[J * d :]
@@ -120,21 +120,23 @@ class Multiscale(SlowParticle):
 
     def cloud(self, state: State) -> Array:
         count = min(state.xi.shape) if self.adjusted else self.J
-        return state.particles + self.radius_at(state.ledger["steps"][0]) * state.explorers[:count]
+        return state.particles + self.radius_at(state.counters["steps"][0]) * state.explorers[:count]
 
     def statistics(self, state: State) -> dict[str, float]:
-        ledger = state.ledger[0]
-        return {"acceptance": float(ledger["accepted"] / ledger["proposed"])} if ledger["proposed"] else {}
+        counters = state.counters[0]
+        return (
+            {"acceptance": float(counters["accepted"] / counters["proposed"])} if counters["proposed"] else {}
+        )
 
     def doubt(self, state: State) -> str | None:
-        ledger = state.ledger[0]
-        if ledger["slopes"] >= 8 and ledger["flat"] > ledger["slopes"] / 2:
+        counters = state.counters[0]
+        if counters["slopes"] >= 8 and counters["flat"] > counters["slopes"] / 2:
             return (
                 f"σ = {self.sigma:g} is too small for this model: most explorers got exactly the same output as "
                 "the centre, so their slopes say nothing. The model is rounded or flat here. Raise σ, or let "
                 "fastslow.solve choose it."
             )
-        if ledger["proposed"] >= 200 and ledger["accepted"] < ledger["proposed"] / 50:
+        if counters["proposed"] >= 200 and counters["accepted"] < counters["proposed"] / 50:
             return f"Almost every step is rejected, so the chain hardly moves. Lower Δ from {self.dt:g}."
         return f"{super().doubt(state)} Too large a σ can do this too." if self.lost(state) else None
 

@@ -19,7 +19,7 @@ from fastslow.methods.clouds import first_root
 
 LONGEST_FAILURE = 200  # proposals in a row: wide ones may fail for a while on a healthy model
 
-LEDGER = np.dtype(
+COUNTERS = np.dtype(
     [
         ("misfit", "f8"),  # Φ_R − ½|u|² at θ; NaN until the model has been run there
         ("failures", "i8"),  # in a row
@@ -35,7 +35,7 @@ class Chain(NamedTuple):
     proposal: Array  # (2, d): θ' and u'
     mean: Array
     root: Array  # lower triangular, with root rootᵀ = αK
-    ledger: Array  # one record of LEDGER
+    counters: Array  # one record of COUNTERS
     beta: float
     scalar: bool
 
@@ -43,7 +43,7 @@ class Chain(NamedTuple):
 @kernel
 def ask(state: Chain, noise: Array, points: Array) -> int:
     """θ' = m + √(1 − β²)(θ − m) + β N(0, αK)"""
-    if math.isnan(state.ledger[0]["misfit"]):
+    if math.isnan(state.counters[0]["misfit"]):
         for i in range(len(state.u)):
             points[0, i] = state.particles[0, i]
         return 1
@@ -60,25 +60,25 @@ def ask(state: Chain, noise: Array, points: Array) -> int:
 @kernel
 def tell(state: Chain, noise: Array, rows: Array) -> int:
     """Accept on Φ_R − ½ (θ − m)ᵀ(αK)⁻¹(θ − m)."""
-    ledger = state.ledger[0]
-    starting = math.isnan(ledger["misfit"])
+    counters = state.counters[0]
+    starting = math.isnan(counters["misfit"])
     phi = rows[0, 0] if state.scalar else _half_square(rows[0])
-    ledger["failures"] = 0 if math.isfinite(phi) else ledger["failures"] + 1
-    if ledger["failures"] >= (3 if starting else LONGEST_FAILURE):
-        ledger["failures"] = 0
+    counters["failures"] = 0 if math.isfinite(phi) else counters["failures"] + 1
+    if counters["failures"] >= (3 if starting else LONGEST_FAILURE):
+        counters["failures"] = 0
         return STUCK
     if starting:
         if math.isfinite(phi):
-            ledger["misfit"] = phi - _half_square(state.u)
+            counters["misfit"] = phi - _half_square(state.u)
         return AGAIN
     misfit = phi - _half_square(state.proposal[1])
     uniform = math.erfc(noise[-1] / math.sqrt(2)) / 2
-    if math.log(uniform) < ledger["misfit"] - misfit:  # false for NaN
+    if math.log(uniform) < counters["misfit"] - misfit:  # false for NaN
         for i in range(len(state.u)):
             state.particles[0, i], state.u[i] = state.proposal[0, i], state.proposal[1, i]
-        ledger["misfit"] = misfit
-        ledger["accepted"] += 1
-    ledger["proposed"] += 1
+        counters["misfit"] = misfit
+        counters["accepted"] += 1
+    counters["proposed"] += 1
     return MOVED
 
 
@@ -139,12 +139,14 @@ class PCN(Method):
         return state.proposal[:1]
 
     def statistics(self, state: Chain) -> dict[str, float]:
-        ledger = state.ledger[0]
-        return {"acceptance": float(ledger["accepted"] / ledger["proposed"])} if ledger["proposed"] else {}
+        counters = state.counters[0]
+        return (
+            {"acceptance": float(counters["accepted"] / counters["proposed"])} if counters["proposed"] else {}
+        )
 
     def doubt(self, state: Chain) -> str | None:
-        ledger = state.ledger[0]
-        if ledger["proposed"] < 200 or ledger["accepted"] >= ledger["proposed"] / 50:
+        counters = state.counters[0]
+        if counters["proposed"] < 200 or counters["accepted"] >= counters["proposed"] / 50:
             return None
         remedy = (
             "give it a fit from `precondition`" if self.preconditioner is None else "give it a better fit"
@@ -169,15 +171,15 @@ class PCN(Method):
         root = np.ascontiguousarray(math.sqrt(self.alpha) * root)
         theta = mean if theta is None else theta
         u = solve_triangular(root, theta - mean, lower=True)
-        ledger = np.zeros(1, LEDGER)
-        ledger["misfit"] = np.nan
+        counters = np.zeros(1, COUNTERS)
+        counters["misfit"] = np.nan
         return Chain(
             theta[None].copy(),
             u,
             np.array([theta, u]),
             mean.copy(),
             root,
-            ledger,
+            counters,
             float(self.beta),
             problem.scalar,
         )

@@ -10,7 +10,7 @@ from fastslow.core.gaussian_fit import inner_root
 from fastslow.core.problem import Problem
 from fastslow.core.settings import Covariance, Scale
 from fastslow.methods.base import Method
-from fastslow.methods.explorers import LEDGER, LOST, State
+from fastslow.methods.explorers import COUNTERS, LOST, State
 
 
 class SlowParticle(Method):
@@ -59,29 +59,29 @@ class SlowParticle(Method):
         return float(self.nu)
 
     def begin(self, problem: Problem, start: Array, rng: np.random.Generator) -> State:
-        ledger = np.zeros(1, LEDGER)
-        ledger["ceiling"] = ledger["lowest"] = ledger["latest"] = np.inf
+        counters = np.zeros(1, COUNTERS)
+        counters["ceiling"] = counters["lowest"] = counters["latest"] = np.inf
         xi = rng.standard_normal((self.J, problem.dim))
-        return self._state(problem, start, start, start, start, xi, ledger)
+        return self._state(problem, start, start, start, start, xi, counters)
 
     def retune(self, state: State, problem: Problem, start: Array, rng: np.random.Generator) -> State:
         newcomers = rng.standard_normal((max(self.J - len(state.xi), 0), problem.dim))
         xi = np.concatenate([state.xi[: self.J], newcomers])
-        ledger = np.zeros(1, LEDGER)
-        for kept in ("steps", "ceiling", "lowest", "latest", "thrown"):
-            ledger[kept] = state.ledger[kept]
+        counters = np.zeros(1, COUNTERS)
+        for kept in ("steps", "ceiling", "lowest", "latest", "uphill"):
+            counters[kept] = state.counters[kept]
         # Just short of a blow-up the potential is so steep that no sensible step would be stable.
         theta, previous = (
-            (state.best,) * 2 if state.ledger["diverged"] else (state.particles[0], state.previous)
+            (state.best,) * 2 if state.counters["diverged"] else (state.particles[0], state.previous)
         )
-        return self._state(problem, start, theta, previous, state.best, xi, ledger)
+        return self._state(problem, start, theta, previous, state.best, xi, counters)
 
     def thermal_end(self, state: State) -> int:
         """The step's noise is J·d numbers for the explorers, then z or x, whichever is longer."""
         return state.xi.size + max(state.xi.shape)
 
     def lost(self, state: State) -> bool:
-        return bool(state.ledger["thrown"][0] >= LOST)
+        return bool(state.counters["uphill"][0] >= LOST)
 
     def doubt(self, state: State) -> str | None:
         if self.lost(state):
@@ -107,7 +107,7 @@ class SlowParticle(Method):
         previous: Array,
         best: Array,
         xi: Array,
-        ledger: Array,
+        counters: Array,
     ) -> State:
         root = inner_root(self.preconditioner, problem, start)
         sigma, excess, halving = self._radius()
@@ -121,7 +121,7 @@ class SlowParticle(Method):
             root=np.empty((0, 0)) if root is None else np.ascontiguousarray(root),
             centre=np.zeros((1, problem.width)),
             work=np.zeros((2, problem.dim)),
-            ledger=ledger,
+            counters=counters,
             sigma=sigma,
             sigma_excess=excess,
             sigma_halving=halving,

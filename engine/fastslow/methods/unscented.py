@@ -23,10 +23,10 @@ from fastslow.methods.clouds import (
     spread_setting,
 )
 
-LEDGER = np.dtype([("steps", "i8"), ("ceiling", "f8"), ("retries", "i8"), ("unconfined", "i8")])
+COUNTERS = np.dtype([("steps", "i8"), ("ceiling", "f8"), ("retries", "i8"), ("unconfined", "i8")])
 
 
-class Stencil(NamedTuple):
+class SigmaPoints(NamedTuple):
     particles: Array  # (1, d): m
     previous: Array  # m a step ago
     root: Array  # lower triangular, with root rootᵀ = C
@@ -34,12 +34,12 @@ class Stencil(NamedTuple):
     reach: Array  # (2d + 1,): 1 for a sigma point in its proper place
     pending: Array  # (2d + 1,): which points still need the model in this step
     scale: Array  # (d,): the prior's deviations, or a guess at them
-    ledger: Array  # one record of LEDGER
+    counters: Array  # one record of COUNTERS
     radius: float  # sigma points lie at m ± radius × the columns of root
     period: float  # 0 if the parameters are not angles
 
 
-def offsets(state: Stencil) -> Array:
+def offsets(state: SigmaPoints) -> Array:
     """δθ of the centre and the sigma points."""
     columns = state.radius * state.root.T
     return np.concatenate([np.zeros_like(state.particles), columns, -columns])
@@ -50,42 +50,42 @@ def weight(dim: int) -> float:
     return 1 / (2 * min(dim, 4))
 
 
-def ask(state: Stencil, noise: Array, points: Array) -> int:
+def ask(state: SigmaPoints, noise: Array, points: Array) -> int:
     wanted = (state.particles + state.reach[:, None] * offsets(state))[state.pending]
     points[: len(wanted)] = wanted
     return len(wanted)
 
 
-def tell(update: Callable[..., tuple[Array, Array]], state: Stencil, noise: Array, rows: Array) -> int:
-    ledger, m, r = state.ledger[0], state.particles[0], state.residuals
+def tell(update: Callable[..., tuple[Array, Array]], state: SigmaPoints, noise: Array, rows: Array) -> int:
+    counters, m, r = state.counters[0], state.particles[0], state.residuals
     r[state.pending] = rows[: np.count_nonzero(state.pending)]
     phi = np.einsum("nk,nk->n", r, r) / 2
     failed = ~np.isfinite(phi)
     if failed.any():
         return _retry(state, failed)
-    if np.isinf(ledger["ceiling"]):
-        ledger["ceiling"] = ceiling_above(phi.max(), len(m))
-    if phi[0] > ledger["ceiling"]:
+    if np.isinf(counters["ceiling"]):
+        counters["ceiling"] = ceiling_above(phi.max(), len(m))
+    if phi[0] > counters["ceiling"]:
         return _stop(state, DIVERGED)
 
     mean, root = update(m, state.root, offsets(state)[1:], r[0], (r[1:] - r[0]) / state.reach[1:, None])
     width = np.linalg.norm(root, axis=1)
-    ledger["unconfined"] = (width > WIDEST * state.scale).any()
-    if ledger["unconfined"] or not np.isfinite(mean + width).all():
+    counters["unconfined"] = (width > WIDEST * state.scale).any()
+    if counters["unconfined"] or not np.isfinite(mean + width).all():
         return _stop(state, DIVERGED)
     if state.period:  # beyond a quarter turn, differences stop saying which way is down
         root = root * np.minimum(1, state.period / 4 / state.radius / width)[:, None]
     state.previous[:] = m
     m[:], state.root[:] = mean, root
-    ledger["steps"] += 1
+    counters["steps"] += 1
     _start_over(state)
     return MOVED
 
 
-def _retry(state: Stencil, failed: Array) -> int:
-    ledger = state.ledger[0]
-    ledger["retries"] += 1
-    if ledger["retries"] >= (3 if failed[0] and not ledger["steps"] else PATIENCE):
+def _retry(state: SigmaPoints, failed: Array) -> int:
+    counters = state.counters[0]
+    counters["retries"] += 1
+    if counters["retries"] >= (3 if failed[0] and not counters["steps"] else PATIENCE):
         return _stop(state, STUCK)
     if failed[0]:
         state.particles[0] = (state.particles[0] + state.previous) / 2
@@ -96,11 +96,11 @@ def _retry(state: Stencil, failed: Array) -> int:
     return AGAIN
 
 
-def _start_over(state: Stencil) -> None:
-    state.pending[:], state.reach[:], state.ledger["retries"] = True, 1, 0
+def _start_over(state: SigmaPoints) -> None:
+    state.pending[:], state.reach[:], state.counters["retries"] = True, 1, 0
 
 
-def _stop(state: Stencil, verdict: int) -> int:
+def _stop(state: SigmaPoints, verdict: int) -> int:
     state.particles[0] = state.previous
     _start_over(state)
     return verdict
@@ -111,7 +111,7 @@ class Unscented(Method):
 
     spread = spread_setting()
 
-    State = Stencil
+    State = SigmaPoints
     inflation: ClassVar[float] = 1.0  # sigma points are those of this multiple of C
 
     def update(self, m: Array, root: Array, d_theta: Array, r: Array, d_r: Array) -> tuple[Array, Array]:
@@ -121,15 +121,15 @@ class Unscented(Method):
     def functions(self) -> tuple[Callable[..., int], Callable[..., int]]:
         return ask, functools.partial(tell, self.update)
 
-    def sizes(self, state: Stencil) -> Sizes:
+    def sizes(self, state: SigmaPoints) -> Sizes:
         return Sizes(points=len(state.pending), noise=0)
 
-    def begin(self, problem: Problem, start: Array, rng: np.random.Generator) -> Stencil:
+    def begin(self, problem: Problem, start: Array, rng: np.random.Generator) -> SigmaPoints:
         require_residuals(problem, self.title)
         count, root = 2 * problem.dim + 1, first_root(problem, start)
-        ledger = np.zeros(1, LEDGER)
-        ledger["ceiling"] = np.inf
-        return Stencil(
+        counters = np.zeros(1, COUNTERS)
+        counters["ceiling"] = np.inf
+        return SigmaPoints(
             particles=start[None].copy(),
             previous=start.copy(),
             root=self.spread * root,
@@ -137,22 +137,26 @@ class Unscented(Method):
             reach=np.ones(count),
             pending=np.ones(count, dtype=bool),
             scale=np.linalg.norm(root, axis=1),
-            ledger=ledger,
+            counters=counters,
             radius=math.sqrt(self.inflation / (2 * weight(problem.dim))),
             period=float(problem.known.period or 0),
         )
 
-    def retune(self, state: Stencil, problem: Problem, start: Array, rng: np.random.Generator) -> Stencil:
+    def retune(
+        self, state: SigmaPoints, problem: Problem, start: Array, rng: np.random.Generator
+    ) -> SigmaPoints:
         return state
 
-    def cloud(self, state: Stencil) -> Array:
+    def cloud(self, state: SigmaPoints) -> Array:
         return state.particles + offsets(state)[1:]
 
-    def gaussian(self, state: Stencil) -> tuple[Array, Array]:
+    def gaussian(self, state: SigmaPoints) -> tuple[Array, Array]:
         return state.particles[0].copy(), state.root @ state.root.T
 
-    def explain_divergence(self, state: Stencil, evaluator: Any, start: Array) -> tuple[str, float | None]:
-        if state.ledger["unconfined"][0]:
+    def explain_divergence(
+        self, state: SigmaPoints, evaluator: Any, start: Array
+    ) -> tuple[str, float | None]:
+        if state.counters["unconfined"][0]:
             return UNCONFINED, None
         return (
             "The mean overshot into a far steeper region. Start closer to the data, or narrower.",

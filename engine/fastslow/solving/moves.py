@@ -13,7 +13,7 @@ from fastslow.solving.mixture import Mixture
 NAMES = ("draws from a heavy-tailed fit", "pCN about the fit", "adjusted multiscale")
 INDEPENDENT, PCN, MULTISCALE = range(3)
 EXPLORERS = 4
-OWN_FIELDS = ("previous", "explorers", "slopes", "work", "ledger")  # of a state, which chains cannot share
+OWN_FIELDS = ("previous", "explorers", "slopes", "work", "counters")  # of a state, which chains cannot share
 
 
 class Positions(NamedTuple):
@@ -47,7 +47,7 @@ def multiscale(
     method = Multiscale(sigma=sigma, delta=0, dt=dt, J=min(EXPLORERS, problem.dim), adjusted=True)
     # Seen as a potential, a chain needs only Φ_R at its centre, which the other moves keep too.
     first = method.begin(problem, here.points[0], rng)._replace(root=root, scalar=True, observations=1)
-    first.ledger["stage"] = adjusted.HERE
+    first.counters["stage"] = adjusted.HERE
     states = [
         first._replace(
             particles=point[None].copy(),

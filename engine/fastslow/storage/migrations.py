@@ -10,7 +10,10 @@ Content = dict[str, Any]
 
 
 def _run_from_1(run: Content) -> None:
-    """Nothing has changed."""
+    """A field that a method's state has gained since is given its value for old runs here, with `setdefault`."""
+    renamed = {"blind": "unanswered", "thrown": "uphill", "undone": "failed"}
+    counters = run["state"].pop("ledger")
+    run["state"]["counters"] = {renamed.get(name, name): value for name, value in counters.items()}
 
 
 def _solve_from_1(solve: Content) -> None:

@@ -2,7 +2,6 @@ import json
 import math
 import re
 
-import numba
 import numpy as np
 import pytest
 import typer
@@ -10,8 +9,10 @@ from typer.testing import CliRunner
 
 import fastslow as fs
 from fastslow.cli.reproduce import reproduce as command
+from fastslow.core.compiling import kernel
 from fastslow.methods import multiscale
 from fastslow.methods.base import MOVED
+from fastslow.methods.multiscale import tell
 from fastslow.studies.reproduce.claims import Claim, Estimate, mean_of, near
 from fastslow.studies.reproduce.experiments import EXPERIMENTS, reproduce
 
@@ -26,9 +27,8 @@ def invoke(*arguments):
 @pytest.fixture
 def broken_rule(monkeypatch):
     """Every step of the multiscale method goes half as far again as it should."""
-    tell = multiscale.tell
 
-    @numba.njit
+    @kernel
     def overshoot(state, noise, rows):
         verdict = tell(state, noise, rows)
         if verdict == MOVED:

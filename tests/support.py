@@ -1,4 +1,4 @@
-"""Reference material for tests. It lives beside the repository, so tests skip where it is absent."""
+"""Reference material for tests."""
 
 import json
 from pathlib import Path
@@ -6,15 +6,16 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
-SHARED = ROOT.parent / "shared"
 
 
 def shared(name):
-    path = SHARED / name
+    """NIST's files are kept beside the repository, so the tests that read them skip where they are absent."""
+    path = ROOT.parent / "shared" / name
     if not path.exists():
-        pytest.skip(f"needs the reference material ../shared/{name}, which is not part of the repository")
+        pytest.skip(f"needs NIST's file at ../shared/{name}, which is not part of the repository")
     return path
 
 
 def reference(problem):
-    return json.loads(shared("reference.json").read_text())[problem]
+    """Answers found without fastslow: by quadrature, SciPy and scikit-fem."""
+    return json.loads((ROOT / "tests/reference.json").read_text(encoding="utf-8"))[problem]

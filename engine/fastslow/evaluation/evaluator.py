@@ -195,18 +195,19 @@ def _checked_timeout(timeout: object) -> float | None:
 def _pool(
     problem: "Problem", workers: int, executor: Executor | None, timeout: float | None
 ) -> "LocalWorkers | PooledWorkers | None":
-    if executor is not None:
-        if workers > 1:
-            raise InputError("Give workers or an executor, not both: an executor has workers of its own.")
-        from fastslow.evaluation.pooled import PooledWorkers
-
-        return PooledWorkers(problem.model, executor, timeout)
+    if executor is not None and workers > 1:
+        raise InputError("Give workers or an executor, not both: an executor has workers of its own.")
     if workers > MOST_WORKERS:
         raise InputError(
             f"workers is {workers:,}, but the limit is {MOST_WORKERS:,}. Use a cluster for more."
         )
-    if workers == 1 and timeout is None:
+    if executor is None and workers == 1 and timeout is None:
         return None
     from fastslow.evaluation.local import LocalWorkers
+    from fastslow.evaluation.pooled import DaemonThreads, PooledWorkers, is_served
 
+    if executor is None and is_served(problem.model):
+        executor = DaemonThreads(workers)
+    if executor is not None:
+        return PooledWorkers(problem.model, executor, timeout)
     return LocalWorkers(problem.model, workers, timeout)

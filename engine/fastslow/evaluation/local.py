@@ -20,8 +20,9 @@ from typing import Any
 from fastslow.core.arrays import Array
 from fastslow.core.errors import Cancelled, ModelError
 from fastslow.core.model import Model
-from fastslow.evaluation.parcel import Parcel, unpack
+from fastslow.evaluation.pickling import PickledModel, unpack
 from fastslow.evaluation.serial import KILLED, POLL, Fault, Settle, allowance, attempt_quietly, timed_out
+from fastslow.evaluation.server_queue import CALLER
 
 THREAD_SETTINGS = (
     "OMP_NUM_THREADS",
@@ -40,7 +41,7 @@ class LocalWorkers:
 
     def __init__(self, model: Model, count: int, timeout: float | None) -> None:
         self.count, self.timeout = count, timeout
-        self.parcel = Parcel(model)
+        self.pickled = PickledModel(model)
         self.workers: list[_Worker] = []
         self._begun = False
         Finalize(self, _dismiss, (self.workers,), exitpriority=10)  # when collected, or as Python exits
@@ -81,7 +82,7 @@ class LocalWorkers:
         if not waiting:
             return
         while len(self.workers) < min(self.count, len(tasks)):
-            self.parcel.payload  # noqa: B018  (a model that cannot be packed should start no process)
+            self.pickled.payload  # noqa: B018  (a model that cannot be packed should start no process)
             self.workers.append(_Worker(self.count))
         # Workers that are still starting take the processor from the first calls, which might then time out.
         self._begun = self._begun or all(worker.ready for worker in self.workers)
@@ -118,8 +119,8 @@ class LocalWorkers:
             worker.ready = True
         else:
             if worker.payload is not None:
-                self.parcel.reject(worker.payload, message)
-            worker.payload = self.parcel.payload
+                self.pickled.reject(worker.payload, message)
+            worker.payload = self.pickled.payload
             worker.send(worker.payload)
         return None
 
@@ -144,7 +145,7 @@ class _Worker:
         threads = str(max(1, cpu_count() // among))
         limits = {name: threads for name in THREAD_SETTINGS if among > 1 and name not in os.environ}
         self.pipe, far_end = context.Pipe()
-        self.process = context.Process(target=_serve, args=(far_end, os.getpid()), env=limits)
+        self.process = context.Process(target=_serve, args=(far_end, os.getpid(), among), env=limits)
         self.process.start()
         far_end.close()
         self.payload: bytes | None = None
@@ -178,7 +179,8 @@ def _dismiss(workers: list[_Worker]) -> None:
         worker.kill()
 
 
-def _serve(pipe: Any, parent: int) -> None:
+def _serve(pipe: Any, parent: int, among: int) -> None:
+    CALLER.processes = among
     if hasattr(os, "setsid"):
         os.setsid()  # Ctrl-C is for the parent, which decides what becomes of its workers
         threading.Thread(target=_follow, args=(parent,), daemon=True).start()

@@ -6,12 +6,13 @@ workers may join or be replaced at any time.
 
 import ctypes
 import itertools
+import multiprocessing
 import threading
 import uuid
 import warnings
 import weakref
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent import futures
 from concurrent.futures.process import BrokenProcessPool
 from typing import Any
@@ -20,7 +21,7 @@ from fastslow.core.arrays import Array
 from fastslow.core.errors import Cancelled, FastslowWarning, InputError, ModelError
 from fastslow.core.model import Model
 from fastslow.evaluation.local import LocalWorkers
-from fastslow.evaluation.parcel import Parcel, unpack
+from fastslow.evaluation.pickling import PickledModel, unpack
 from fastslow.evaluation.serial import (
     KILLED,
     POLL,
@@ -31,6 +32,8 @@ from fastslow.evaluation.serial import (
     attempt_quietly,
     timed_out,
 )
+from fastslow.evaluation.server_queue import CALLER
+from fastslow.evaluation.umbridge import UMBridgeModel
 
 REMEMBERED = 8  # models a worker keeps
 _HERE: weakref.WeakValueDictionary[str, Model] = weakref.WeakValueDictionary()  # threads need no copy
@@ -52,7 +55,7 @@ class PooledWorkers:
             )
         self.model, self.executor, self.timeout = model, executor, timeout
         self.count = _capacity(executor)
-        self.parcel = Parcel(model)
+        self.pickled = PickledModel(model)
         self.token = uuid.uuid4().hex
         self.substitute: LocalWorkers | None = None
         _HERE[self.token] = model
@@ -91,7 +94,7 @@ class PooledWorkers:
         lost = []
 
         def submit(number: int, payload: bytes | None = None) -> None:
-            arguments = (self.token, payload, tasks[number], self.timeout, next(_TICKETS))
+            arguments = (self.token, payload, tasks[number], self.timeout, self.count, next(_TICKETS))
             running[self.executor.submit(run_task, *arguments)] = number, payload
 
         try:
@@ -108,7 +111,7 @@ class PooledWorkers:
                     answer = _answer(future)
                     if isinstance(answer, str):
                         if payload is not None:
-                            self.parcel.reject(payload, answer)
+                            self.pickled.reject(payload, answer)
                         unknown.append(number)
                     elif answer is None:
                         lost.append(number)
@@ -120,7 +123,7 @@ class PooledWorkers:
                     deliveries = self.count
                 while unknown and deliveries:
                     deliveries -= 1
-                    submit(unknown.popleft(), self.parcel.payload)
+                    submit(unknown.popleft(), self.pickled.payload)
         finally:
             for future in running:
                 future.cancel()
@@ -136,6 +139,39 @@ class PooledWorkers:
             FastslowWarning,
             stacklevel=2,
         )
+
+
+class DaemonThreads(futures.Executor):
+    """Unlike a `ThreadPoolExecutor`, it lets Python exit while a call hangs, and needs no shutting down."""
+
+    def __init__(self, count: int) -> None:
+        self._max_workers, self._busy = count, 0
+        self._waiting: deque[tuple[futures.Future[Any], Callable[[], Any]]] = deque()
+        self._lock = threading.Lock()
+
+    def submit(self, function: Callable[..., Any], /, *arguments: Any, **named: Any) -> futures.Future[Any]:
+        future: futures.Future[Any] = futures.Future()
+        with self._lock:
+            self._waiting.append((future, lambda: function(*arguments, **named)))
+            if self._busy < self._max_workers:
+                self._busy += 1
+                threading.Thread(target=self._work, daemon=True).start()
+        return future
+
+    def _work(self) -> None:
+        while True:
+            with self._lock:
+                if not self._waiting:
+                    self._busy -= 1
+                    return
+                future, call = self._waiting.popleft()
+            if future.set_running_or_notify_cancel():
+                future.set_result(call())
+
+
+def is_served(model: Model) -> bool:
+    """Whether all its work is done by a server, so that it needs no process and can time its own calls."""
+    return type(model.function) is UMBridgeModel
 
 
 def _capacity(executor: Any) -> int:
@@ -161,7 +197,7 @@ def _answer(future: futures.Future[Any]) -> Outcome | str | None:
 
 
 def run_task(
-    token: str, payload: bytes | None, task: Array, timeout: float | None, _ticket: int
+    token: str, payload: bytes | None, task: Array, timeout: float | None, among: int, _ticket: int
 ) -> Outcome | str:
     """Runs on the executor. Text means that the model has to be sent."""
     model = _HERE.get(token) or _RECEIVED.get(token)
@@ -175,13 +211,22 @@ def run_task(
             model = _RECEIVED[token] = received
             for old in list(_RECEIVED)[:-REMEMBERED]:
                 del _RECEIVED[old]
-    return attempt_quietly(model, task) if timeout is None else _within(timeout, model, task)
+
+    def call() -> Outcome:
+        CALLER.timeout = timeout if is_served(model) else None
+        CALLER.processes = 1 if token in _HERE and not multiprocessing.parent_process() else among
+        try:
+            return attempt_quietly(model, task)
+        finally:
+            vars(CALLER).clear()
+
+    return call() if timeout is None or is_served(model) else _within(timeout, call, task)
 
 
-def _within(timeout: float, model: Model, task: Array) -> Outcome:
+def _within(timeout: float, call: Callable[[], Outcome], task: Array) -> Outcome:
     """The clock runs on the worker, so time in a queue does not count, and a hung call frees its place."""
     outcomes: list[Outcome] = []
-    thread = threading.Thread(target=lambda: outcomes.append(attempt_quietly(model, task)), daemon=True)
+    thread = threading.Thread(target=lambda: outcomes.append(call()), daemon=True)
     thread.start()
     thread.join(allowance(task, timeout))
     if outcomes:

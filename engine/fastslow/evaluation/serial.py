@@ -8,6 +8,7 @@ import numpy as np
 
 from fastslow.core.arrays import Array
 from fastslow.core.model import Model, WrongOutput
+from fastslow.evaluation.server_queue import NoAnswer
 
 RAISED, NOT_FINITE, WRONG_OUTPUT = "raised", "not finite", "wrong output"
 TIMED_OUT, KILLED = "timed out", "killed its worker"
@@ -29,6 +30,8 @@ def attempt(model: Model, task: Array) -> Outcome:
         return model.one(task) if task.ndim == 1 else model.batch(task)
     except WrongOutput as error:
         return Fault(WRONG_OUTPUT, str(error))
+    except NoAnswer as error:
+        return Fault(TIMED_OUT, str(error))
     except (Exception, SystemExit) as error:
         return Fault(RAISED, own_traceback(error))
 

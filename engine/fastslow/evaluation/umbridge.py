@@ -1,9 +1,9 @@
 """A model behind an UM-Bridge server, in any language."""
 
+import functools
 import json
 import math
 import re
-import threading
 import time
 from collections.abc import Mapping
 from typing import Any
@@ -14,11 +14,14 @@ import numpy as np
 from fastslow.core.arrays import Array, whole_number
 from fastslow.core.errors import InputError
 from fastslow.core.model import WrongOutput
+from fastslow.evaluation.server_queue import ServerQueue
 
 BUSY = (429, 502, 503, 504)  # a proxy or load balancer with no server free
 FIRST_PAUSE = 0.2  # seconds before a retry; it doubles each time
 # Servers write these as their language prints them, which is not JSON. Quoted text is matched to skip it.
 BARE_WORDS = re.compile(r'"(?:[^"\\]|\\.)*"|(-?)\b(nan|inf(?:inity)?|none)\b', re.IGNORECASE)
+LOOPBACK = ("localhost", "127.0.0.1", "::1")
+_QUEUES: dict[str, ServerQueue] = {}  # by url, since a server's models share its workers
 
 
 class UMBridgeError(RuntimeError):
@@ -28,9 +31,10 @@ class UMBridgeError(RuntimeError):
 class UMBridgeModel:
     """A forward map for `Problem`: θ fills the model's input vectors in order, and its outputs are joined.
 
-    `timeout` bounds the wait for each answer in seconds, and `connect_timeout` the wait for a connection. A
-    lost connection or a busy server is tried `retries` more times. An error from the model itself, or a
-    timeout, is a failed call. `config` goes with every request. The server is first contacted when needed.
+    `timeout` bounds each call in seconds, without its wait in the server's queue, and `connect_timeout` the wait
+    for a connection. A lost connection or a busy server is tried `retries` more times. An error from the model
+    itself, or a timeout, is a failed call. `config` goes with every request. The server is first contacted when
+    needed.
     """
 
     def __init__(
@@ -61,7 +65,7 @@ class UMBridgeModel:
         self.timeout, self.connect_timeout = timeout, connect_timeout
         self.retries = whole_number(retries, "retries")
         self._input_sizes: list[int] | None = None
-        self._threads = threading.local()
+        self._idle_sessions: list[Any] = []  # each keeps its connection open, and serves one thread at a time
 
     @property
     def input_sizes(self) -> list[int]:
@@ -91,10 +95,7 @@ class UMBridgeModel:
         return f"UMBridgeModel({self.url!r}, {self.name!r})"
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key != "_threads"}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _threads=threading.local())
+        return vars(self) | {"_idle_sessions": []}
 
     def _request(self, route: str, field: str, body: dict[str, Any] | None = None) -> Any:
         response = self._send(
@@ -118,24 +119,12 @@ class UMBridgeModel:
     def _send(self, route: str, body: dict[str, Any] | None) -> Any:
         import requests
 
-        if not hasattr(self._threads, "session"):  # keeps its connection open, and is not for sharing
-            self._threads.session = requests.Session()
-            # A proxy from the environment would take "localhost" to mean itself.
-            self._threads.session.trust_env = urlsplit(self.url).hostname not in (
-                "localhost",
-                "127.0.0.1",
-                "::1",
-            )
-        waits = (self.connect_timeout, self.timeout)
+        queue = _QUEUES.setdefault(self.url, ServerQueue())
         for attempt in range(self.retries + 1):
             if attempt:
                 time.sleep(min(FIRST_PAUSE * 2 ** (attempt - 1), 10))
             try:
-                response = self._threads.session.request(
-                    "GET" if body is None else "POST", f"{self.url}/{route}", json=body, timeout=waits
-                )
-            except requests.ReadTimeout:
-                raise TimeoutError(f"{self.url} gave no answer within {self.timeout:g} s.") from None
+                response = queue.ask(functools.partial(self._exchange, route, body), self.timeout)
             except (requests.ConnectionError, requests.exceptions.ChunkedEncodingError) as error:
                 trouble = type(error).__name__
             else:
@@ -146,6 +135,20 @@ class UMBridgeModel:
             f"No UM-Bridge server answers at {self.url} ({trouble}, {self.retries + 1} tries). Start it, or "
             "check the url."
         )
+
+    def _exchange(self, route: str, body: dict[str, Any] | None) -> Any:
+        import requests
+
+        try:
+            session = self._idle_sessions.pop()
+        except IndexError:
+            session = requests.Session()
+            # A proxy from the environment would take "localhost" to mean itself.
+            session.trust_env = urlsplit(self.url).hostname not in LOOPBACK
+        verb, waits = "GET" if body is None else "POST", (self.connect_timeout, None)
+        response = session.request(verb, f"{self.url}/{route}", json=body, timeout=waits)
+        self._idle_sessions.append(session)
+        return response
 
 
 def _as_json(match: re.Match[str]) -> str:

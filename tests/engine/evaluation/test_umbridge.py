@@ -1,11 +1,13 @@
 """Against the real UM-Bridge server, bound to loopback."""
 
 import asyncio
+import contextlib
 import http.server
 import pickle
 import runpy
 import socket
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 from unittest import mock
 
@@ -14,6 +16,7 @@ import pytest
 
 import fastslow as fs
 from fastslow.core.problem_file import load_problem
+from fastslow.evaluation import Evaluator
 from fastslow.evaluation.umbridge import UMBridgeError
 from support import ROOT
 
@@ -45,24 +48,48 @@ class Awkward(umbridge.Model):
         return [[a + b, b * c], [c * config.get("scale", 1)]]
 
 
-@pytest.fixture(scope="module")
-def url():
+class Sleeper(umbridge.Model):
+    """Sleeps for as many seconds as its one parameter says."""
+
+    def get_input_sizes(self, config):
+        return [1]
+
+    get_output_sizes = get_input_sizes
+
+    def supports_evaluate(self):
+        return True
+
+    def __call__(self, parameters, config):
+        time.sleep(parameters[0][0])
+        return parameters
+
+
+@contextlib.contextmanager
+def serving(models, at_once):
     from aiohttp import web
 
-    plume = runpy.run_path(str(ROOT / "assets/umbridge_server.py"))["Plume"]
     with mock.patch.object(web, "run_app") as run_app:  # which would listen on every interface
-        umbridge.serve_models([Awkward("forward"), plume()], max_workers=4)
-    loop, runner = asyncio.new_event_loop(), web.AppRunner(run_app.call_args.args[0])
+        umbridge.serve_models(models, max_workers=at_once)
+    loop, runner = asyncio.new_event_loop(), web.AppRunner(run_app.call_args.args[0], shutdown_timeout=0.01)
     loop.run_until_complete(runner.setup())
     loop.run_until_complete(web.TCPSite(runner, "127.0.0.1", 0).start())
     thread = threading.Thread(target=loop.run_forever, daemon=True)
     thread.start()
-    yield f"http://127.0.0.1:{runner.addresses[0][1]}"
-    RELEASE.set()
-    asyncio.run_coroutine_threadsafe(runner.cleanup(), loop).result()
-    loop.call_soon_threadsafe(loop.stop)
-    thread.join()
-    loop.close()
+    try:
+        yield f"http://127.0.0.1:{runner.addresses[0][1]}"
+    finally:
+        asyncio.run_coroutine_threadsafe(runner.cleanup(), loop).result()
+        loop.call_soon_threadsafe(loop.stop)
+        thread.join()
+        loop.close()
+
+
+@pytest.fixture(scope="module")
+def url():
+    plume = runpy.run_path(str(ROOT / "assets/umbridge_server.py"))["Plume"]
+    with serving([Awkward("forward"), plume()], at_once=4) as address:
+        yield address
+        RELEASE.set()
 
 
 def test_inputs_are_split_and_outputs_joined(url):
@@ -100,6 +127,62 @@ def test_errors_of_the_model(url, trouble, error, message):
 def test_a_timeout(url):
     with pytest.raises(TimeoutError, match=r"within 0\.3 s"):
         fs.UMBridgeModel(url, config={"trouble": "hangs"}, timeout=0.3)([1, 2, 3])
+
+
+def timed_out(seconds, at_once, own=None, wrapped=False, **where):
+    """Which of a batch of calls of these lengths fail, on a server that runs `at_once` of them at a time."""
+    with serving([Sleeper("forward")], at_once) as address:
+        model = fs.UMBridgeModel(address, timeout=own)
+        problem = fs.Problem((lambda x: model(x)) if wrapped else model, [0], 1, start=[0])
+        with Evaluator(problem, **where) as evaluator:
+            rows = evaluator.residuals(np.array(seconds, dtype=float)[:, None])
+    assert set(evaluator.failures.counts) <= {"timed out"}
+    return np.flatnonzero(np.isnan(rows[:, 0])).tolist()
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"own": 0.5, "executor": ThreadPoolExecutor(8)},
+        {"timeout": 0.5, "executor": ThreadPoolExecutor(8)},
+        {"timeout": 0.5, "workers": 8},
+    ],
+    ids=["its own", "an executor's", "workers'"],
+)
+def test_time_in_the_servers_queue_does_not_count(options):
+    assert timed_out([0.1] * 8, at_once=1, **options) == []
+
+
+def test_nor_where_several_processes_share_the_server():
+    assert timed_out([0.4] * 2, at_once=1, own=0.7, wrapped=True, workers=2) == []
+
+
+@pytest.mark.parametrize("workers", [1, 4])
+def test_a_slow_call_times_out_and_those_behind_it_do_not(workers):
+    assert timed_out([0, 1.3, 0.01, 0.01, 0.01], at_once=1, timeout=0.4, workers=workers) == [1]
+
+
+def test_a_slow_call_is_not_waited_for_beside_quick_ones():
+    began = time.monotonic()
+    assert timed_out([0, 3, 0, 0], at_once=4, timeout=0.4, workers=4) == [1]
+    assert time.monotonic() - began < 3
+
+
+def test_a_stuck_server_is_given_up():
+    with serving([Awkward("forward")], at_once=1) as address:
+        model = fs.UMBridgeModel(address, config={"trouble": "hangs"})
+        run = fs.Run(fs.Problem(model, [1, 2, 3], 1, start=[1, 1, 1]), workers=9, timeout=0.05)
+        with pytest.raises(fs.ModelError, match="10 timed out"):
+            run.advance(1)
+
+
+def test_a_call_that_others_overtake_is_timed_from_its_start(monkeypatch):
+    monkeypatch.setattr("fastslow.evaluation.server_queue.REORDERING", 0.05)
+    with serving([Sleeper("forward")], at_once=2) as address, ThreadPoolExecutor(1) as other:
+        slow = other.submit(fs.UMBridgeModel(address, timeout=0.3), [2])
+        while not slow.done():
+            fs.UMBridgeModel(address, timeout=30)([0.02])
+    assert isinstance(slow.exception(), TimeoutError)
 
 
 @pytest.mark.parametrize(

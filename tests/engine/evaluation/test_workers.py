@@ -237,3 +237,10 @@ def test_a_model_that_cannot_be_sent_says_so():
 def test_bad_places_are_refused(where):
     with pytest.raises(fs.InputError, match=next(iter(where))):
         fs.Run(fragile_problem(), **where)
+
+
+def test_time_in_an_executors_queue_does_not_count():
+    problem = scalar_problem(lambda x: time.sleep(0.1) or x)
+    with ThreadPoolExecutor(1) as thread, Evaluator(problem, executor=thread, timeout=0.5) as evaluator:
+        evaluator.residuals(np.zeros((7, 1)))
+    assert (evaluator.calls, len(evaluator.failures)) == (7, 0)

@@ -15,7 +15,7 @@ from fastslow.core.model import Model
 _REGISTRY = threading.Lock()  # cloudpickle's list of modules to copy is global
 
 
-class Parcel:
+class PickledModel:
     """No one way of packing suits every model, so a worker that cannot open one is sent the next."""
 
     def __init__(self, model: Model) -> None:

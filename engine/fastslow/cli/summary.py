@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fastslow.cli.flags import adjustable, flag
-from fastslow.core.console import legible
+from fastslow.core.console import aligned, legible
 from fastslow.core.gaussian_fit import GaussianFit
 from fastslow.running.run import Run
 
@@ -60,7 +60,7 @@ def as_text(summary: dict[str, Any], run: Run) -> str:
         "",
     ]
 
-    columns = [["", *map(legible, summary["names"][:SHOWN])]]
+    columns = [["", *summary["names"][:SHOWN]]]
     for key, title, form in (
         ("position", "position", ".6g"),
         ("mean", "mean", ".6g"),
@@ -69,9 +69,7 @@ def as_text(summary: dict[str, Any], run: Run) -> str:
     ):
         if summary[key] is not None:
             columns.append([title, *(format(value, form) for value in summary[key][:SHOWN])])
-    widths = [max(map(len, column)) for column in columns]
-    for name, *cells in zip(*columns, strict=True):
-        lines.append("  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])]))
+    lines += aligned(zip(*columns, strict=True))
     if run.problem.dim > SHOWN:
         lines.append(f"and {run.problem.dim - SHOWN:,} more, which --json gives")
 

@@ -5,6 +5,7 @@ import io
 import re
 import sys
 import unicodedata
+from collections.abc import Iterable
 
 _SIGNS = {
     "±": "+/-",
@@ -34,13 +35,17 @@ _HANDLER = "fastslow.spell"
 
 
 def legible(text: str) -> str:
-    """The text, with whatever stdout or stderr cannot encode spelled out. For `__str__` and `__repr__`.
-
-    Spelling lengthens a word, so make the cells of a table legible before padding them.
-    """
+    """The text, with whatever stdout or stderr cannot encode spelled out. For `__str__` and `__repr__`."""
     for encoding in {getattr(stream, "encoding", None) or "utf-8" for stream in (sys.stdout, sys.stderr)}:
         text = _encodable(text, encoding)
     return text
+
+
+def aligned(rows: Iterable[Iterable[str]]) -> list[str]:
+    """The lines of a table, with a name on the left of each and numbers on the right."""
+    cells = [[legible(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return ["  ".join([name.ljust(widths[0]), *map(str.rjust, rest, widths[1:])]) for name, *rest in cells]
 
 
 class Sentence(str):

@@ -1,13 +1,13 @@
 """Filling Numba's disk cache from another process, since one process compiles one function at a time."""
 
 import subprocess
-import sys
+
+from fastslow.core.compiler_process import start
 
 
 def in_background() -> "subprocess.Popen[bytes]":
     """It takes two seconds if the cache is full already. If it fails, callers compile for themselves."""
-    quiet = subprocess.DEVNULL
-    return subprocess.Popen([sys.executable, "-P", "-m", __name__], stdin=quiet, stdout=quiet, stderr=quiet)
+    return start(__name__)
 
 
 def compile_ahead() -> None:
@@ -16,7 +16,7 @@ def compile_ahead() -> None:
 
     for method in (fs.ExactGradient(), fs.PCN()):
         fs.Run(fs.problems.torus(), method).advance(3)
-    for entry in fs.problems.PROBLEMS.values():
+    for entry in reversed(fs.problems.PROBLEMS.values()):  # the dearest models first
         problem = entry(**entry.live).problem()
         problem.potential(problem.start)
     fs.Run(fs.problems.torus(), fs.Multiscale(adjusted=True)).advance(3)

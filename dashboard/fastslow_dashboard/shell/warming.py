@@ -1,4 +1,4 @@
-"""Compiling and importing ahead of need, so that the second thing a visitor tries is as quick as the first."""
+"""Compiling and importing ahead of need, so that no visitor waits for either."""
 
 import functools
 import gc
@@ -7,23 +7,29 @@ import threading
 import time
 
 from fastslow import precompiling
+from fastslow.core.compiling import compile_in_background
 
-LATER = ("scipy.stats", "fastslow.running.preconditioning", "fastslow.loading", "scipy.optimize")
+# The first frame needs these. Two threads that import one of them at once can each be left with half of it.
+FIRST = ("scipy.linalg", "scipy.optimize", "scipy.special", "scipy.fft", "scipy.ndimage")
+LATER = ("scipy.stats", "fastslow.running.preconditioning", "fastslow.loading")
 PAUSE_SECONDS = 6  # the first page has the processor to itself
 
 
 @functools.cache
 def warm_up() -> None:
-    """Once in a process."""
+    """Once in a process, before its first page is built."""
+    for name in FIRST:
+        importlib.import_module(name)
+    compile_in_background()
     threading.Thread(target=_work, daemon=True, name="fastslow-warming").start()
 
 
 def _work() -> None:
     time.sleep(PAUSE_SECONDS)
-    precompiling.in_background().wait()  # compiling here would hold the GIL, and make the page stutter
     for name in LATER:
         importlib.import_module(name)
-    precompiling.compile_ahead()
+    compile_in_background().wait()  # what a visitor is using comes first
+    precompiling.in_background().wait()
 
 
 def settle_garbage() -> None:

@@ -61,7 +61,7 @@ class Kernel:
             if self._stand_in is None:
                 return self.interpreted(*arguments)
             self.seconds_uncompiled = math.inf
-            if (allowed := getattr(_this_thread, "stand_ins", None)) is not None:
+            if allowed := StandIns.allowed():
                 allowed.awaited.add(code)
                 return self._stand_in(*arguments)
         return code.result().entry_point(*arguments)
@@ -187,6 +187,10 @@ class StandIns:
     @property
     def superseded(self) -> bool:
         return bool(self.awaited) and all(code.done() for code in self.awaited)
+
+    @staticmethod
+    def allowed() -> "StandIns | None":
+        return getattr(_this_thread, "stand_ins", None)
 
     def __enter__(self) -> None:
         _this_thread.stand_ins = self

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fastslow.core.arrays import Array
+from fastslow.core.compiling import StandIns
 from fastslow.core.problem import Problem
 from fastslow.diagnostics.estimates import wrap
 from fastslow.evaluation import Evaluator
@@ -133,9 +134,14 @@ def find_maps(problem: Problem) -> Array:
     return np.unique(np.array(maps)[heights < heights.min() + 1e-10], axis=0)
 
 
-@functools.lru_cache(maxsize=32)
 def mode_hessian(problem: Problem) -> Array:
     """The Hessian of Φ_R, in the inner coordinates, at the stiffest MAP of a built-in problem."""
+    # Studies take their step sizes from it, so one that a stand-in may have computed is remembered apart.
+    return _mode_hessian(problem, StandIns.allowed() is not None)
+
+
+@functools.lru_cache(maxsize=32)
+def _mode_hessian(problem: Problem, _provisional: bool) -> Array:
     evaluator = Evaluator(problem)
     return max(
         (hessian(evaluator, point) for point in problem.prior.to_inner(find_maps(problem))), key=np.trace

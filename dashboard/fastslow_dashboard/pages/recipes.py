@@ -32,6 +32,10 @@ class Recipe:
     given: Any = None  # its preconditioner
 
     @property
+    def quick_to_repeat(self) -> bool:
+        return self.saved is None and self.source in ("none", "gauss-newton")
+
+    @property
     def final_settings(self) -> Settings:
         settings = dict(self.settings)
         for _, changed in self.changes:
@@ -82,6 +86,13 @@ class Replay:
             run.method.param.update(**changed)
             run.advance(0)
             self.made.append((step, changed))
+
+    def hand_over(self, other: "Replay", seconds: float) -> bool:
+        """Bring another replay of the recipe nearer. If it draws level, go on with its run from here."""
+        other.pending = self.made[len(other.made) :]
+        if level := other.reach(self.run.steps, seconds):
+            self.run, self.setup_calls = other.run, other.setup_calls
+        return level
 
     def reach(self, step: int, seconds: float) -> bool:
         """Go toward `step`, and through every pending change, for about `seconds`. Whether it is over."""

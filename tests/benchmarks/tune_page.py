@@ -56,7 +56,7 @@ def from_page(tab, server, seed):
     filled, began, longest = tab.page.evaluate("[window.filled, window.began, window.longest]")
     tab.sees("Best:")
     assert not tab.faults, tab.faults
-    assert not tab.data("sweep-marks"), "a cell diverged"
+    assert not tab.data("sweep-diverged"), "a cell diverged"
     return {
         "seconds": (filled[-1][1] - began) / 1000,
         "pictures": len({cells for cells, _ in filled if cells}),

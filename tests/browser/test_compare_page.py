@@ -15,8 +15,8 @@ def test_preconditioning_follows_its_controls_and_the_race_finds_a_winner(visit)
     tab.press("Stop")
     tab.type("budget", "3000")
     tab.sees("ends nearest the true posterior")
-    assert len(tab.data("race-densities")) == 5
-    assert tab.data("race-distance", "xs")[0][-1] == 3000
+    assert len(tab.data("race-posterior-names")) == 5
+    assert tab.data("race-distance-median")[-1] == 3000
     assert "budget=3000" in tab.page.url
 
 

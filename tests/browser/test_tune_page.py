@@ -4,7 +4,7 @@ import pytest
 
 # Where a point of the heat map is on the screen.
 _PLACE = """([x, y]) => {
-    const shows = (view) => view.model.renderers?.some((each) => each.data_source?.name === "sweep")
+    const shows = (view) => view.model.renderers?.some((each) => each.data_source?.name === "sweep-cells")
     const plot = [...Bokeh.index.all_views()].find(shows)
     const box = plot.canvas_view.el.getBoundingClientRect()
     return [box.left + plot.frame.x_scale.compute(x), box.top + plot.frame.y_scale.compute(y)]
@@ -14,7 +14,7 @@ _PLACE = """([x, y]) => {
 def test_a_sweep_follows_its_controls_and_a_click_opens_a_cell(visit):
     tab = visit("page=tune&across_count=4&up_count=3&seeds=2&across_from=1e-4&across_to=0.1&up_to=0.1")
     tab.sees("Best: Δ = 0.001, σ = 0.001")
-    assert max(tab.data("sweep-marks")) == pytest.approx(-1)
+    assert max(tab.data("sweep-diverged")) == pytest.approx(-1)
     limit = tab.data("sweep-limit")[0]
     tab.type("J", "2")
     tab.until(lambda: (tab.data("sweep-limit") or [0])[0] < limit - 0.1)
@@ -31,5 +31,6 @@ def test_the_paths_merge_as_the_slider_moves(visit):
     coarse = max(tab.until(lambda: tab.data("pair-gap", "y")))
     tab.drag("level", 1)
     tab.until(lambda: max(tab.data("pair-gap", "y")) < coarse / 10)
-    gaps = tab.until(lambda: tab.data("rate-sigma", "y"))
+    tab.sees("lope is")
+    gaps = tab.data("rate-sigma-gaps", "y")
     assert math.log(gaps[0] / gaps[-1]) / math.log(3) == pytest.approx(2, abs=0.5)

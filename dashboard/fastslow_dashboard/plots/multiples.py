@@ -3,48 +3,33 @@
 Tile i spans one unit each way in the figure's own coordinates, and its data are mapped into that square.
 """
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from bokeh.core.properties import value
-from bokeh.models import FixedTicker, Image, LinearColorMapper, MultiLine, Patches, Scatter, Text
+from bokeh.models import MultiLine, Patches, Scatter, Text
 
 from fastslow.core.arrays import Array
-from fastslow_dashboard.plots.densities import shades
+from fastslow.figures.axes import round_ticks
+from fastslow.figures.palette import GREY, INNER_BAND_ALPHA
 from fastslow_dashboard.plots.style import (
-    DENSITY,
     FAINT_INK,
-    GREY,
     INK,
     cell,
     feed,
     frame,
-    label_axes,
     new_plot,
     plain,
     source,
 )
 
 FONT = "Roboto, system-ui, sans-serif"
-REFERENCE_ALPHA = 0.28
 Marginals = tuple[Array, str]  # one row a tile, and the colour of the lines
 
 
 def lettering(colour: str, size: float, **options: Any) -> Text:
     return Text(text_color=colour, text_font=value(FONT), text_font_size=f"{size}em", **options)
-
-
-def round_ticks(low: float, high: float, most: int = 3) -> list[tuple[float, str]]:
-    """Round values clear of both ends, each as its share of the way along, and its text."""
-    inset = 0.08 * (high - low)
-    power = 10.0 ** math.floor(math.log10((high - low) / 10))
-    for step in (power * factor for factor in (1, 2, 5, 10, 20, 50, 100)):
-        values = step * np.arange(math.ceil((low + inset) / step), math.floor((high - inset) / step) + 1)
-        if len(values) <= most:
-            break
-    return [(float((at - low) / (high - low)), f"{at + 0:.8g}".replace("-", "−")) for at in values]
 
 
 class MarginalGrid:
@@ -64,7 +49,9 @@ class MarginalGrid:
         self._lines.name, self._marks.name, self._points.name = name, f"{name}-marks", f"{name}-points"
         self._axes = self._peaks = self._corners = np.empty((0, 2))
         self._shown: Any = None
-        plot.add_glyph(self._reference, Patches(fill_color=GREY, fill_alpha=REFERENCE_ALPHA, line_color=None))
+        plot.add_glyph(
+            self._reference, Patches(fill_color=GREY, fill_alpha=INNER_BAND_ALPHA, line_color=None)
+        )
         plot.add_glyph(self._lines, MultiLine(line_color="colour", line_width=1.6))
         plot.add_glyph(self._points, Scatter(size=8, fill_color="colour", line_color=None))
         plot.add_glyph(self._marks, Scatter(marker="x", size=8, line_color=INK, line_width=1.8))
@@ -126,44 +113,3 @@ class MarginalGrid:
         shares = (values[: len(low)] - low) / (high - low)
         inside = (shares >= 0) & (shares <= 1)
         return {"x": (self._corners[:, 0] + shares)[inside], "y": self._corners[inside, 1] + 0.04}
-
-
-class DensityStrip:
-    """Joint densities in a row, on the same axes and in the colours of the first."""
-
-    ACROSS = 1.04
-
-    def __init__(self, title: str, name: str) -> None:
-        self.plot = plot = new_plot(title, "θ1", "θ2", outline_line_width=0)
-        plot.grid.visible = False
-        plot.axis.axis_line_alpha = 0
-        self.view = cell(plot)
-        self._images, self._titles = source("image", "x"), source("x", "text")
-        self._images.name = name
-        self._framed: Any = None
-        mapper = LinearColorMapper(DENSITY, low=0, high=255)
-        plot.add_glyph(self._images, Image(image="image", y=0, dw=1, dh=1, color_mapper=mapper))
-        plot.add_glyph(
-            self._titles,
-            lettering("white", 1, y=1, x_offset=5, y_offset=4, text_baseline="top"),
-        )
-        for axis in plot.axis:
-            axis.ticker = FixedTicker()
-
-    def draw(self, axes: Array, names: Sequence[str], tiles: Sequence[tuple[str, Array | None]]) -> None:
-        lefts = [self.ACROSS * i for i in range(len(tiles))]
-        framed = axes[:, [0, -1]].tolist(), tuple(names), len(tiles)
-        if framed != self._framed:
-            self._framed = framed
-            frame(self.plot.x_range, 0, lefts[-1] + 1)
-            frame(self.plot.y_range, 0, 1)
-            label_axes(self.plot, *names[:2])
-            for axis, values, offsets in zip(self.plot.axis, axes, (lefts, [0.0]), strict=True):
-                ticks = round_ticks(values[0], values[-1], 4)
-                labels = {round(offset + share, 6): text for offset in offsets for share, text in ticks}
-                axis.ticker.ticks, axis.major_label_overrides = list(labels), labels
-        first = tiles[0][1]
-        assert first is not None
-        images = [shades(0 * first if density is None else density, first.max()) for _, density in tiles]
-        feed(self._images, image=images, x=lefts)
-        feed(self._titles, x=lefts, text=[title.replace(", ", ",\n") for title, _ in tiles])

@@ -1,30 +1,32 @@
-"""The look of every plot. The colours are Okabe and Ito's, which colour-blind viewers can tell apart."""
+"""The look of every plot on a page."""
 
 from typing import Any
 
 import panel as pn
-from bokeh.models import ColumnDataSource, CustomJSTickFormatter, LogAxis, Plot, Range1d
+from bokeh.models import ColumnDataSource, CustomJSTickFormatter, FixedTicker, LogAxis, Plot, Range1d, VArea
 from bokeh.palettes import Viridis256
 from bokeh.plotting import figure
 
+from fastslow.figures import palette
+from fastslow.figures.axes import plain
+from fastslow.figures.palette import BAND_ALPHA, BLUE, GREEN, INK, INNER_BAND_ALPHA, ORANGE, PURPLE, VERMILION
 from fastslow_dashboard.runtime.frames import replace_data
 
-BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY, GREY = (
-    "#1a7fc4",
-    "#e69f00",
-    "#009e73",
-    "#d55e00",
-    "#cc79a7",
-    "#56b4e9",
-    "#8c8c8c",
-)
 RUN, EXPLORERS, TRUTH, MAP, LIMIT = BLUE, ORANGE, GREEN, VERMILION, PURPLE
-SERIES = (BLUE, ORANGE, GREEN, PURPLE, VERMILION, SKY, GREY)
+GREY, SKY, SERIES = palette.GREY, palette.SKY, palette.SERIES
 DENSITY = Viridis256
-INK, FAINT_INK = "#212121", "#666666"
+FAINT_INK = "#666666"
 ON_DARK = {INK: "#f2f2f2", FAINT_INK: "#b8b8b8"}
 ON_LIGHT = {pale: ink for ink, pale in ON_DARK.items()}
 EMPHASIS = {"line_width": 2.0, "size": 1.5}  # in presenter mode
+ON_A_PAGE = {
+    "toolbar_location": None,
+    "sizing_mode": "stretch_both",
+    "background_fill_alpha": 0,
+    "border_fill_alpha": 0,
+    "min_border_right": 14,
+    "frame_align": False,
+}
 
 _SHORT_COUNTS = """
 for (const [size, mark] of [[1e9, "G"], [1e6, "M"], [1e3, "k"]])
@@ -49,26 +51,22 @@ def new_plot(title: str, x_label: str, y_label: str, **options: Any) -> Any:
     """
     y_start = 1 if options.get("y_axis_type") == "log" else 0
     x_start = 1 if options.get("x_axis_type") == "log" else 0
-    defaults = {
-        "x_range": Range1d(x_start, 10),
-        "y_range": Range1d(y_start, 10),
-        "tools": "",
-        "toolbar_location": None,
-        "sizing_mode": "stretch_both",
-        "background_fill_alpha": 0,
-        "border_fill_alpha": 0,
-        "min_border_right": 14,
-        "frame_align": False,
-    }
-    plot = figure(title=title, x_axis_label=x_label, y_axis_label=y_label, **(defaults | options))
-    plot.toolbar.logo = None
+    ranges = {"x_range": Range1d(x_start, 10), "y_range": Range1d(y_start, 10)}
+    plot = figure(
+        title=title, x_axis_label=x_label, y_axis_label=y_label, tools="", **(ON_A_PAGE | ranges | options)
+    )
+    tidy_axes(plot)
+    return plot
+
+
+def tidy_axes(plot: Any) -> None:
     short = CustomJSTickFormatter(code=_SHORT_VALUES)
-    for axis in (*plot.xaxis, *plot.yaxis):
-        axis.ticker.update(desired_num_ticks=5, num_minor_ticks=0)
+    for axis in plot.axis:
         axis.update(major_tick_in=0, major_tick_out=0, minor_tick_out=0, major_label_standoff=4)
+        if not isinstance(axis.ticker, FixedTicker):
+            axis.ticker.update(desired_num_ticks=5, num_minor_ticks=0)
         if not isinstance(axis, LogAxis):
             axis.formatter = short
-    return plot
 
 
 def count_ticks(axis: Any) -> None:
@@ -107,8 +105,13 @@ def label_axes(plot: Any, x_label: str, y_label: str) -> None:
             axis.axis_label = label
 
 
-def plain(text: str) -> str:
-    return text.replace("$$", "$\u200b$").replace("\\", "\\\u200b")
+def add_band(plot: Any, name: str, inner: bool = False) -> ColumnDataSource:
+    """The band of a live plot. Feed it "x", "low" and "high"."""
+    edges = source("x", "low", "high")
+    edges.name = name
+    alpha = INNER_BAND_ALPHA if inner else BAND_ALPHA
+    plot.add_glyph(edges, VArea(y1="low", y2="high", fill_color=RUN, fill_alpha=alpha))
+    return edges
 
 
 def recolour(plot: Any, colours: dict[str, str]) -> None:
@@ -119,13 +122,17 @@ def recolour(plot: Any, colours: dict[str, str]) -> None:
 
 
 def restyle(layout: Any, presenting: bool, dark: bool) -> None:
-    """Suit every live plot in a layout to the mode and the theme, which by itself colours only axes and titles."""
-    for plot in (pane.object for pane in layout.select(pn.pane.Bokeh) if isinstance(pane.object, Plot)):
-        recolour(plot, ON_DARK if dark else ON_LIGHT)
-        if presenting == ("emphasised" in plot.tags):
-            continue
-        plot.tags = ["emphasised"] if presenting else []
+    for pane in layout.select(pn.pane.Bokeh):
+        if isinstance(pane.object, Plot):
+            suit(pane.object, presenting, dark)
+
+
+def suit(plot: Any, presenting: bool, dark: bool) -> None:
+    """To the mode and the theme, which by itself colours only axes and titles. The plot's tags remember both."""
+    recolour(plot, ON_DARK if dark else ON_LIGHT)
+    if presenting != ("presenting" in plot.tags):
         for renderer in plot.renderers:
             for name, factor in EMPHASIS.items():
                 if isinstance(size := getattr(renderer.glyph, name, None), int | float):
                     setattr(renderer.glyph, name, size * factor if presenting else size / factor)
+    plot.tags = ["presenting"] * presenting + ["dark"] * dark

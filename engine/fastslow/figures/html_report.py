@@ -1,14 +1,8 @@
 """Pieces of a self-contained HTML report. Every function takes plain text and escapes it."""
 
 import base64
-import io
-import warnings
 from collections.abc import Iterable, Sequence
 from html import escape
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = """
@@ -78,25 +72,7 @@ def _cell(value: object) -> str:
     return f'<td class="number">{escape(text)}</td>'
 
 
-def new_figure(width: float = 8, height: float = 4.5) -> "Figure":
-    """A figure outside pyplot's global state, so that threads can draw their own. Sizes are in inches."""
-    from matplotlib.figure import Figure
-
-    return Figure(figsize=(width, height), layout="constrained")
-
-
-def literal(text: str) -> str:
-    """A user's text as a matplotlib label that is never parsed as mathtext."""
-    return text.replace("$", r"\$")
-
-
-def image(figure: "Figure", caption: str) -> str:
-    """The figure as an inline PNG with a caption."""
-    png = io.BytesIO()
-    with warnings.catch_warnings():
-        # A label in a script the font lacks is drawn as boxes; the caption and tables still carry it.
-        warnings.filterwarnings("ignore", message="Glyph .* missing from")
-        figure.savefig(png, format="png", dpi=120)
-    source = "data:image/png;base64," + base64.b64encode(png.getvalue()).decode()
+def image(png: bytes, caption: str) -> str:
+    source = "data:image/png;base64," + base64.b64encode(png).decode()
     text = escape(caption)
     return f'<figure><img src="{source}" alt="{text}"><figcaption>{text}</figcaption></figure>'

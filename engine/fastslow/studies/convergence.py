@@ -32,6 +32,10 @@ class Ladder(NamedTuple):
     others: dict[str, Any]
     repeats: int = 1  # runs in each replica: more where they are short, or their gaps scatter widely
 
+    @property
+    def in_words(self) -> str:
+        return f"{self.predicted:g}".replace("0.5", "½").replace("-", "−")
+
 
 LADDERS = {
     "dt": Ladder(0.5, (1e-2, 1 / 300, 1e-3, 1 / 3300), {"sigma": 1e-5, "delta": 0, "J": 8}, 2),

@@ -16,6 +16,7 @@ BURN_IN = 0.2  # the share of a run that the two posterior measures leave out
 
 class Measure(NamedTuple):
     label: str
+    unit: str
     doc: str
     larger_is_better: bool = False
     needs_samples: bool = False  # NaN at ν = 0
@@ -26,18 +27,24 @@ class Measure(NamedTuple):
 
 
 MEASURES = {
-    "error": Measure("Final error to the MAP", "Distance from the last position to the nearest MAP."),
+    "error": Measure(
+        "Final error to the MAP", "distance", "Distance from the last position to the nearest MAP."
+    ),
     "calls": Measure(
-        "Calls to reach the tolerance", "Model calls until the error first falls to the tolerance."
+        "Calls to reach the tolerance",
+        "model calls",
+        "Model calls until the error first falls to the tolerance.",
     ),
     "bias": Measure(
         "Posterior bias",
+        "true deviations",
         "Error in each parameter's mean and standard deviation, as a share of the true deviation: the root "
         "mean square over parameters. A short run's sampling error is part of it.",
         needs_samples=True,
     ),
     "efficiency": Measure(
         "Effective samples per call",
+        "per call",
         "Effective sample size of the worst parameter, over all the calls of the run.",
         larger_is_better=True,
         needs_samples=True,

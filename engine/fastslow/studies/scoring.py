@@ -22,8 +22,8 @@ class Picture(NamedTuple):
 
 
 class Scorer:
-    def __init__(self, truth: Truth) -> None:
-        self.truth = truth
+    def __init__(self, truth: Truth, most_samples: int = MOST_SAMPLES) -> None:
+        self.truth, self.most_samples = truth, most_samples
         self.planar = truth.problem.dim == 2
         self.axes = np.array(
             [np.linspace(*truth.window(i), GRID) for i in range(min(truth.problem.dim, MARGINALS))]
@@ -47,8 +47,10 @@ class Scorer:
         return self.of_law(Truth(self.truth.problem, mean[None], mean, cov, "", exact=False))
 
     def of_samples(self, samples: Array) -> Picture:
-        if len(samples) > MOST_SAMPLES:  # not a fixed stride, which could pick the same particle every time
-            samples = samples[np.random.default_rng(0).choice(len(samples), MOST_SAMPLES, replace=False)]
+        if (
+            len(samples) > self.most_samples
+        ):  # not a fixed stride, which could pick the same particle every time
+            samples = samples[np.random.default_rng(0).choice(len(samples), self.most_samples, replace=False)]
         marginals = np.array([marginal_kde(samples[:, i], x) for i, x in enumerate(self.axes)])
         if not self.planar:
             return Picture(self.axes, marginals, None)

@@ -4,8 +4,6 @@ import time
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import fastslow as fs
 from fastslow.studies.race import PRESETS, race, standings
@@ -14,7 +12,6 @@ from fastslow_dashboard.pages.compare.page import ComparePage
 from fastslow_dashboard.pages.compare.race import words
 from fastslow_dashboard.pages.links import Reader
 from fastslow_dashboard.pages.session import Session
-from fastslow_dashboard.plots.multiples import round_ticks
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastslow.core.errors.FastslowWarning")
 
@@ -182,9 +179,11 @@ def test_the_race_draws_the_engines_standings_and_names_the_winners():
     )
     view = settle(page)
     rows = standings(race(fs.problems.elliptic(), entrants, 6000, [5, 6]))
-    medians = view.board.distance.plot.select_one({"name": "race-distance"}).data["ys"]
-    assert [ys[-1] for ys in medians] == pytest.approx([rows[0].distance[1, -1], rows[2].distance[1, -1]])
-    assert len(plotted(view.board.densities.plot, "race-densities", "image")) == 4
+    distance, posterior = (view.board.plots[area].view.object for area in ("distance", "posterior"))
+    first, optimiser, last = (plotted(distance, f"race-distance-median{n}", "y") for n in ("", "-2", "-3"))
+    assert [first[-1], last[-1]] == pytest.approx([rows[0].distance[1, -1], rows[2].distance[1, -1]])
+    assert not len(optimiser)
+    assert len(plotted(posterior, "race-posterior-names", "text")) == 4
     assert "pCN ends nearest the true posterior" in said(view)
     assert "pCN gives the most effective samples" in said(view)
     assert "ends nearest the MAP" in said(view)
@@ -206,16 +205,6 @@ def test_presets_load_and_a_stopped_race_has_no_winner():
     job = view.job
     page.chosen.view = "preconditioning"
     assert job.cancelled
-
-
-@settings(derandomize=True, deadline=None, max_examples=60)
-@given(st.floats(-1e3, 1e3), st.floats(1e-3, 1e4))
-def test_ticks_stand_where_their_text_says(low, width):
-    ticks = round_ticks(low, low + width)
-    assert 1 <= len(ticks) <= 3
-    for share, text in ticks:
-        assert 0 < share < 1
-        assert float(text.replace("−", "-")) == pytest.approx(low + share * width, abs=0.02 * width)
 
 
 def test_k_pays_where_the_run_without_it_stalls():

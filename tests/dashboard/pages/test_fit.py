@@ -55,8 +55,11 @@ def solve(page):
 
 
 def plotted(page, name):
-    plot = page.pair_plot.plot if name in ("fit-pairs", "fit-marginals") else page.board.fit
-    return plot.select_one({"name": name}).data
+    cell = {"fit": page.board.fit, "residuals": page.board.residuals, "pairs": page.pair_plot}[
+        name.split("-")[0]
+    ]
+    source = cell.view.object.select_one({"name": name})
+    return dict(source.data) if source else {"x": []}
 
 
 def downloaded(page, label):
@@ -95,15 +98,16 @@ def test_solving_shows_least_squares_with_students_predictive_band(solved):
     assert f"{LEAST_SQUARES.slope:.5g}" in solved.estimates.html
     assert f"{LEAST_SQUARES.stderr:.4g}" in solved.estimates.html
     residuals = Y - LEAST_SQUARES.intercept - LEAST_SQUARES.slope * X
-    assert plotted(solved, "fit-data")["residual"] == pytest.approx(residuals, abs=1e-6)
-    band = plotted(solved, "fit-band")
-    leverage = 1 / len(X) + (band["x"] - X.mean()) ** 2 / np.sum((X - X.mean()) ** 2)
+    assert plotted(solved, "residuals-data")["y"] == pytest.approx(residuals, abs=1e-6)
+    outline = plotted(solved, "fit-predictive")
+    (x, _), (high, low) = (np.split(outline[name][np.isfinite(outline["x"])], 2) for name in "xy")
+    leverage = 1 / len(X) + (x - X.mean()) ** 2 / np.sum((X - X.mean()) ** 2)
     half = stats.t.ppf(0.975, 28) * np.sqrt(residuals @ residuals / 28 * (1 + leverage))
-    assert (band["high"] - band["low"]) / 2 == pytest.approx(half, rel=0.06)
+    assert (high - low[::-1]) / 2 == pytest.approx(half, rel=0.06)
 
 
 def test_the_pair_plot_shows_the_correlation_of_intercept_and_slope(solved):
-    dots = plotted(solved, "fit-pairs")
+    dots = plotted(solved, "pairs-samples")
     tile = (dots["x"] <= 1) & (dots["y"] > 1.05)
     expected = -X.mean() / np.sqrt(np.mean(X**2))
     assert np.corrcoef(dots["x"][tile], dots["y"][tile])[0, 1] == pytest.approx(expected, abs=0.04)
@@ -128,7 +132,7 @@ def test_a_change_clears_the_results_and_undoing_it_brings_them_back(solved):
     solved.state.boxes("slope").upper = "0.45"
     solved.draw()
     assert "Estimates" not in solved.estimates.html
-    assert len(plotted(solved, "fit-band")["x"]) == len(plotted(solved, "fit-pairs")["x"]) == 0
+    assert len(plotted(solved, "fit-predictive")["x"]) == len(plotted(solved, "pairs-samples")["x"]) == 0
     assert solved.onward.states["Action-Report"]["disabled"]
     assert "results were cleared" in settle(solved).status.html
     solved.state.boxes("slope").upper = ""
@@ -143,7 +147,7 @@ def test_given_noise_and_a_prior_reach_the_fit(noise):
     estimate = page.pipeline.solution.result.estimates["b"]
     assert estimate.map == pytest.approx((X @ (Y - 3) / 0.4**2 + 0.4 / 0.01**2) / precision)
     assert estimate.laplace_sd == pytest.approx(precision**-0.5)
-    assert plotted(page, "fit-error-bars")["high"] == pytest.approx(Y + 0.4)
+    assert plotted(page, "fit-bars")["y"][1::3] == pytest.approx(Y + 0.4)
     assert page.onward.states["Action-Samples"]["disabled"]
 
 
@@ -221,11 +225,11 @@ def test_names_stay_text():
     hostile = "<img src=x onerror=alert(1)>"
     page = solve(opened(f"{hostile},$$y$$\n1,2\n2,3\n3,5\n4,NA\n", f"{hostile}.csv", goal="map"))
     shown = page.status.html + page.preview.html + page.estimates.html
+    assert page.board.fit_view.object.left[0].axis_label == "$\u200b$y$\u200b$"
     page.state.formula = f"{hostile} = <b>"
     shown += settle(page).status.html
     assert "&lt;img" in shown
     assert "<img" not in shown
-    assert "$$" not in page.board.fit.left[0].axis_label
 
 
 def test_a_link_holds_everything_but_the_table():

@@ -117,11 +117,9 @@ def test_lynx_and_hare_bands_hold_the_counts(fits):
     study, _ = show(gallery, run.advance(1200))
     inside = 0
     for counts, population, animal in zip(pelts(), gallery.populations, ("hare", "lynx"), strict=True):
-        bands = data(population.plot, f"{animal}-bands")
+        bands, inner = (data(population.plot, f"{animal}-{kind}") for kind in ("predictive", "credible"))
         curve = data(population.plot, f"{animal}-curve")["y"]
-        assert (
-            np.diff([bands["low"], bands["lower"], curve, bands["upper"], bands["high"]], axis=0) > 0
-        ).all()
+        assert (np.diff([bands["low"], inner["low"], curve, inner["high"], bands["high"]], axis=0) > 0).all()
         assert np.log(counts / curve[::10]).std() < 0.3
         inside += ((bands["low"][::10] <= counts) & (counts <= bands["high"][::10])).sum()
     assert 36 <= inside == study.covered
@@ -131,5 +129,5 @@ def test_lynx_and_hare_bands_hold_the_counts(fits):
 def test_without_samples_or_k_there_is_no_band(fits):
     gallery, run = start(fits, "lynx_hare", nu=0, preconditioner=None, dt=1e-5)
     show(gallery, run.advance(2))
-    assert not len(data(gallery.populations[0].plot, "hare-bands")["x"])
+    assert not len(data(gallery.populations[0].plot, "hare-predictive")["x"])
     assert "band" not in gallery.status.html

@@ -6,12 +6,9 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import fastslow as fs
 from fastslow.problems.truth import find_maps
-from fastslow.studies.axes import spaced
 from fastslow_dashboard.components import Controls
 from fastslow_dashboard.pages.catalogue import OwnProblem
 from fastslow_dashboard.pages.explore import linking
@@ -19,7 +16,6 @@ from fastslow_dashboard.pages.explore.state import ExploreState
 from fastslow_dashboard.pages.links import Reader
 from fastslow_dashboard.pages.recipes import Replay, find_fit
 from fastslow_dashboard.pages.session import Session
-from fastslow_dashboard.pages.tune.axes import Ruler, decade_ticks
 from fastslow_dashboard.pages.tune.page import TunePage
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastslow.core.errors.FastslowWarning")
@@ -95,8 +91,8 @@ def decay(on_call=lambda: None):
 def test_the_heat_map_shows_the_runs_the_limit_and_the_divergences():
     page, complaints = open_page(problem="linear", up="J", up_from=2, up_to=32, across_from=1e-4, **SMALL)
     view, problem = settle(page), fs.problems.linear()
-    plot, dts, counts = view.board.map.plot, view.sweep.axes["dt"], np.array([2, 8, 32])
-    shades = plotted(plot, "sweep", "shade").reshape(4, 3)
+    plot, dts, counts = view.board.map.view.object, view.sweep.axes["dt"], np.array([2, 8, 32])
+    shades = plotted(plot, "sweep-cells", "shade").reshape(4, 3)
     for j, J in enumerate(counts.tolist()):
         method = fs.Multiscale(sigma=1e-5, delta=1e-5, dt=dts[1], J=J, nu=0)
         ends = [fs.Run(problem, method, seed=seed).advance(4500 // (J + 1)).position for seed in range(3)]
@@ -104,12 +100,12 @@ def test_the_heat_map_shows_the_runs_the_limit_and_the_divergences():
     limits = 2 / ((1 + 1 / counts) * 625 + (1 + 25 + 625) / counts)
     assert 10 ** plotted(plot, "sweep-limit")[1:-1] == pytest.approx(limits, rel=1e-3)
     assert 10 ** plotted(plot, "sweep-limit", "y")[1:-1] == pytest.approx(counts)
-    crossed = 10 ** plotted(plot, "sweep-marks")
+    crossed = 10 ** plotted(plot, "sweep-diverged")
     assert len(crossed) == np.isnan(shades).sum() == 6 and crossed.min() > limits.max()
     i, j = np.unravel_index(np.nanargmin(shades), shades.shape)
     assert f"Best: Δ = {dts[i]:.3g}, J = {counts[j]}," in said(view) and not complaints
-    assert 10 ** plotted(view.board.slices[1].plot, "sweep-up") == pytest.approx(counts)
-    assert plotted(view.board.slices[1].plot, "sweep-up", "y") == pytest.approx(10 ** shades[i])
+    assert 10 ** plotted(view.board.slices[1].view.object, "sweep-up-median") == pytest.approx(counts)
+    assert plotted(view.board.slices[1].view.object, "sweep-up-median", "y") == pytest.approx(10 ** shades[i])
 
     send(view, "Action-CSV")
     rows = list(csv.DictReader(io.StringIO(page.session.files[0].lstrip("\ufeff"))))
@@ -132,11 +128,11 @@ def test_a_click_opens_the_cells_middle_run_in_explore(query):
 def test_one_axis_is_a_curve_with_the_band_of_its_seeds():
     page, _ = open_page(up="none", measure="bias", across_to=2e-3, **SMALL)
     view = settle(page)
-    plot, (low, median, high) = view.board.slices[0].plot, view.sweep.band("bias")
+    plot, (low, median, high) = view.board.slices[0].view.object, view.sweep.band("bias")
     assert page.link()["nu"] == "1" and not view.board.map.view.visible
-    assert plotted(plot, "sweep-across", "y") == pytest.approx(median)
-    assert plotted(plot, "sweep-across-band", "ys")[0] == pytest.approx([*low, *high[::-1]])
-    assert 10 ** plotted(plot, "sweep-across-limit") == pytest.approx([view.sweep.stability_limit(8)])
+    assert plotted(plot, "sweep-across-median", "y") == pytest.approx(median)
+    assert plotted(plot, "sweep-across-band", "y")[:8] == pytest.approx([*high, *low[::-1]])
+    assert 10 ** plotted(plot, "sweep-across-limit") == pytest.approx([view.sweep.stability_limit(8)] * 2)
     assert "has not converged" in said(view)
 
 
@@ -197,7 +193,9 @@ def test_a_suggestion_has_its_reasons_and_is_applied_in_one_click():
     send(view, "Action-Apply")
     assert settle(page).sweep.settings((0, 0))["J"] == found.settings["J"]
     assert "Suggested<" in view.board.key.html
-    assert 10 ** plotted(view.board.map.plot, "sweep-suggested") == pytest.approx([found.settings["dt"]])
+    assert 10 ** plotted(view.board.map.view.object, "sweep-suggested") == pytest.approx(
+        [found.settings["dt"]]
+    )
     send(view, "Action-Open in Explore")
     assert found.settings.items() <= in_explore(page.session).settings.items()
     send(view, "goal", "posterior")
@@ -315,26 +313,8 @@ def test_shrinking_merges_the_paths_and_the_rates_are_the_engines(monkeypatch):
     assert link["dt"] == "4.9e-5" and not complaints and open_page(**link)[0].link() == link
 
     rate = fs.studies.Rates(replicas=4, seed=3, names=["J"]).run()["J"]
-    plot = view.board.rates["J"].plot
-    assert plotted(plot, "rate-J", "y") == pytest.approx(rate.gaps)
+    plot = view.board.rates["J"].view.object
+    assert plotted(plot, "rate-J-gaps", "y") == pytest.approx(rate.gaps)
     assert plot.title.text.startswith(f"Slope −{-rate.slope:.2f} ± ") and plot.title.text.endswith("−½")
-    slopes = np.diff(np.log10(plotted(plot, "rate-J", "predicted"))) / np.diff(plotted(plot, "rate-J"))
+    slopes = np.diff(np.log(plotted(plot, "rate-J-predicted", "y"))) / np.diff(np.log(rate.values))
     assert slopes == pytest.approx(-0.5)
-
-
-@settings(derandomize=True, deadline=None, max_examples=60)
-@given(st.sampled_from(["dt", "J", "nu"]), st.floats(1, 8), st.floats(1, 8), st.integers(2, 24))
-def test_each_value_lies_in_its_own_cell(name, low, factor, count):
-    ruler = Ruler(name, spaced(name, low, low * factor, count))
-    assert [ruler.index(place) for place in ruler.places] == list(range(len(ruler.values)))
-    assert ruler.index(ruler.edges[-1] + 1e-9) is None
-
-
-@settings(derandomize=True, deadline=None, max_examples=100)
-@given(st.floats(-16, 9), st.floats(0.02, 30))
-def test_ticks_say_where_they_are(low, span):
-    ticks = decade_ticks(low, low + span)
-    assert 2 <= len(ticks) <= 7
-    for at, text in ticks.items():
-        assert low - 1e-8 <= at <= low + span + 1e-8
-        assert float(text.replace(",", "")) == pytest.approx(10**at, rel=1e-3)

@@ -15,13 +15,13 @@ from fastslow_dashboard.pages.fit import words
 from fastslow_dashboard.pages.fit.board import FitBoard, key
 from fastslow_dashboard.pages.fit.downloads import WRITERS, Downloads
 from fastslow_dashboard.pages.fit.layout import templates
-from fastslow_dashboard.pages.fit.pair_plot import PairPlot
 from fastslow_dashboard.pages.fit.pipeline import Pipeline
 from fastslow_dashboard.pages.fit.sidebar import Sidebar
 from fastslow_dashboard.pages.fit.state import EXAMPLE, FitState
 from fastslow_dashboard.pages.fit.work import Solution
 from fastslow_dashboard.pages.page import Page
 from fastslow_dashboard.pages.session import Session
+from fastslow_dashboard.plots.finished import FigureCell
 
 KEY = "fit"  # of the problem, in the catalogue
 MOST_CHOICES = 12  # further sheets are in the sidebar's menu
@@ -41,7 +41,7 @@ class FitPage(Page):
         self.pipeline = Pipeline(session, state)
         self.downloads = Downloads(session)
         self.controls = Sidebar(state, self.pipeline, self._load_example)
-        self.board, self.pair_plot = FitBoard(), PairPlot()
+        self.board, self.pair_plot = FitBoard(), FigureCell("pairs", outline_line_width=0)
         self._drawn: dict[str, Any] = {}
 
         self.toolbar = Controls(*self._formula_fields(), layout="bar", stylesheets=[WIDE_FORMULA])
@@ -110,7 +110,7 @@ class FitPage(Page):
             self._drawn["solved"] = (solution is not None,)
             self._draw_fit(solution)
         if self._is_new("pairs", solution, note := words.no_samples(pipeline)):
-            self.pair_plot.draw(solution.pairs if solution else None, note)
+            self.pair_plot.show(solution.pairs if solution else None, note)
         self.status.html = words.status(pipeline)
         for controls in (self.controls, self.toolbar, self.onward):
             controls.refresh()

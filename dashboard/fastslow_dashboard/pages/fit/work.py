@@ -7,10 +7,11 @@ import numpy as np
 from fastslow.core.arrays import Progress
 from fastslow.core.errors import InputError
 from fastslow.core.problem import Problem
+from fastslow.figures.backends import Plot, for_page
 from fastslow.fitting.curves import Band, Curve
 from fastslow.fitting.example import opening_formula
-from fastslow.fitting.pairs import Pairs, pairs_of
 from fastslow.fitting.parameters import parse_number, parse_parameter
+from fastslow.fitting.plots import posterior_plot
 from fastslow.fitting.problem import FitProblem
 from fastslow.fitting.result import FitResult, solve_fit
 from fastslow.formula.formula import parse_formula
@@ -51,7 +52,7 @@ class Draft:
 class Solution:
     result: FitResult
     picture: Picture
-    pairs: Pairs | None
+    pairs: Plot | None
     estimates: tuple[list[str], list[list[str]]]
     problem: Problem
 
@@ -91,7 +92,9 @@ def solve(fit: FitProblem, goal: str, budget: int | None, seed: int, progress: P
     estimates = result.table()
     progress(1, "Summing up")
     picture = _picture(result.curve, result.band)
-    return Solution(result, picture, pairs_of(result, MOST_PAIRED), estimates, result.problem)
+    with for_page():
+        pairs = posterior_plot(result, MOST_PAIRED) if len(result.samples) else None
+    return Solution(result, picture, pairs, estimates, result.problem)
 
 
 def _picture(curve: Curve, band: Band | None = None) -> Picture:

@@ -1,22 +1,23 @@
 """Two modes: the multiscale method crosses between them, and gfALDI cannot represent them."""
 
-import math
+from functools import partial
 
 import numpy as np
 
 from fastslow.methods.aldi import ALDI
 from fastslow.methods.multiscale import Multiscale
 from fastslow.problems.bimodal import bimodal
-from fastslow.studies.reproduce.claims import Claim, Estimate, Section, near, time_average
-from fastslow.studies.reproduce.drawing import Densities
-from fastslow.studies.reproduce.lab import Lab
+from fastslow.studies.reproduce.claims import Basis, Quantity, Section
+from fastslow.studies.reproduce.plots import densities
+from fastslow.studies.reproduce.runner import Runner, known_truth
+from fastslow.studies.scoring import Scorer
 
 STEPS = 1_000_000
 CLOSE, FAR = 0.1, 0.2  # in total variation: a good likeness, and a wrong one
 
 
-def run(lab: Lab) -> Section:
-    particles, steps = lab.size((250, 400), (1000, 1000))
+def run(runner: Runner) -> Section:
+    particles, steps = runner.size((250, 400), (1000, 1000))
     section = Section(
         "Bimodal problem",
         f"σ = δ = 1e-5, Δ = 0.01, J = 8, one run of {STEPS:,} steps for each y. gfALDI pools "
@@ -32,59 +33,40 @@ def run(lab: Lab) -> Section:
     )
     for name, y in ("low", 2.0), ("high", 4.2297):
         problem = bimodal(y)
-        path = lab.run(problem, Multiscale(sigma=1e-5, delta=1e-5, dt=0.01), STEPS).path[1:]
+        path = runner.run(problem, Multiscale(sigma=1e-5, delta=1e-5, dt=0.01), STEPS).path[1:]
         rival = ALDI(particles=particles, dt=0.01, adaptive_steps=200)
-        cloud = lab.run(problem, rival, 200 + steps).particles[201:].reshape(-1, 2)
-        densities = Densities(problem, {"gfALDI": cloud, "Multiscale": path})
-        side = path[:, 1] >= path[:, 0]
-        crossed = time_average(np.diff(side, prepend=side[0]) * float(STEPS))
-        share, at = f"Share of the time with θ₂ ≥ θ₁, at y = {y:g}", f"at y = {y:g}"
-        if name == "low":
-            section.claims += [
-                near("bimodal-low-share", share, 0.5, time_average(side), widest=0.05, paper="0.508"),
-                near(
-                    "bimodal-low-crossings",
-                    f"Crossings {at}",
-                    16_500,
-                    crossed,
-                    250,
-                    widest=2000,
-                    paper="33,492",
-                    differs=True,
-                ),
-                Claim(
-                    "bimodal-low-multiscale",
-                    f"The multiscale density is right {at}: total variation",
-                    0,
-                    densities.distance("Multiscale"),
-                    high=CLOSE,
-                    paper="very close",
-                ),
-            ]
-        else:
-            # So few crossings are a Poisson count, and come in bursts while the chain sits on the barrier.
-            crossed = Estimate(crossed.value, max(crossed.error, math.sqrt(50)))
-            section.claims += [
-                Claim("bimodal-high-share", share, 0.5, float(side.mean()), 0.2, 0.8, paper="0.33"),
-                near(
-                    "bimodal-high-crossings",
-                    f"Crossings {at}",
-                    50,
-                    crossed,
-                    widest=35,
-                    paper="88",
-                    differs=True,
-                ),
-            ]
-        section.claims.append(
-            Claim(
-                f"bimodal-{name}-aldi",
-                f"gfALDI's density is wrong {at}: total variation",
-                FAR,
-                densities.distance("gfALDI"),
-                low=FAR,
-                paper="fails",
-            )
+        cloud = runner.run(problem, rival, 200 + steps).particles[201:].reshape(-1, 2)
+        scorer = Scorer(known_truth(problem), most_samples=STEPS)
+        estimates = {"gfALDI": scorer.of_samples(cloud), "Multiscale": scorer.of_samples(path)}
+        rivals, ours = map(scorer.distance, estimates.values())
+        side, at = path[:, 1] >= path[:, 0], f"at y = {y:g}"
+        papers = ("0.508", "33,492") if name == "low" else ("0.33", "88")
+        share = Quantity(
+            f"bimodal-{name}-share", f"The share of the time with θ₂ ≥ θ₁ {at}", side.mean(), papers[0]
         )
-        section.figures.append((f"Kernel density estimates and the truth, {at}.", densities.figure))
+        crossings = Quantity(
+            f"bimodal-{name}-crossings",
+            f"The number of crossings {at}",
+            np.diff(side).sum(),
+            papers[1],
+            differs=True,
+        )
+        if name == "low":
+            right = f"The multiscale density is right {at}: its total variation from the truth"
+            section.claims += [
+                share.near(0.5, 0.035, Basis.THEORY),
+                crossings.near(16_500, 1200, Basis.EARLIER),
+                Quantity("bimodal-low-multiscale", right, ours, "very close").at_most(
+                    CLOSE, Basis.INDEPENDENT
+                ),
+            ]
+        else:  # so few crossings come in bursts, while the chain sits on the barrier
+            section.claims += [share.near(0.5, 0.3, Basis.EARLIER), crossings.near(50, 35, Basis.EARLIER)]
+        wrong = f"gfALDI's density is wrong {at}: its total variation from the truth"
+        section.claims.append(
+            Quantity(f"bimodal-{name}-aldi", wrong, rivals, "fails").at_least(FAR, Basis.PAPER)
+        )
+        section.figures.append(
+            (f"The truth, and kernel density estimates, {at}.", partial(densities, scorer, estimates))
+        )
     return section

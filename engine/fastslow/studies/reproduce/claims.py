@@ -1,44 +1,26 @@
-"""What an experiment hands back: claims with their verdicts, and figures that are drawn only if wanted."""
+"""What an experiment hands back: claims with their verdicts, and figures that are drawn only if wanted.
+
+A claim's range is fixed beforehand and is written into its sentence, so it tests what it says and a wild run
+cannot excuse itself by its own scatter. Each experiment runs for long enough to put the ends of the range
+about four standard errors away.
+"""
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple
+from enum import StrEnum
+from typing import Any
 
-import numpy as np
-
-from fastslow.core.arrays import Array
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-STANDARD_ERRORS = 4.0  # a few dozen claims then all hold on nearly every seed, if the code is right
-WIDEST_FACTOR = 5.0
+from fastslow.figures.backends import Figure
 
 
-class Estimate(NamedTuple):
-    value: float
-    error: float  # one standard error
+class Basis(StrEnum):
+    """Where the expected value comes from."""
 
-
-def mean_of(values: Any) -> Estimate:
-    """Of independent values."""
-    return Estimate(float(np.mean(values)), float(np.std(values, ddof=1) / math.sqrt(len(values))))
-
-
-def time_average(series: Array, batches: int = 32) -> Estimate:
-    """Of a chain, with the error from the means of long batches."""
-    return mean_of(series[len(series) % batches :].reshape(batches, -1).mean(axis=1))
-
-
-def median_of(values: Any) -> Estimate:
-    """Of independent values, with the error by the bootstrap."""
-    resampled = np.random.default_rng(0).choice(values, (200, len(values)))
-    return Estimate(float(np.median(values)), float(np.median(resampled, axis=1).std()))
-
-
-def log_median(values: Any) -> Estimate:
-    return median_of(np.log(values))
+    PAPER = "the paper"
+    THEORY = "theory"
+    INDEPENDENT = "an independent answer"
+    EARLIER = "our own earlier result"
 
 
 @dataclass(frozen=True)
@@ -47,6 +29,7 @@ class Claim:
 
     id: str
     claim: str
+    basis: Basis
     expected: float
     measured: float
     low: float = -math.inf
@@ -62,6 +45,7 @@ class Claim:
         return {
             "id": self.id,
             "claim": self.claim,
+            "basis": self.basis.value,
             "expected": float(self.expected),
             "measured": float(self.measured),
             "holds": self.holds,
@@ -72,21 +56,42 @@ class Claim:
         }
 
 
-def near(
-    id: str, claim: str, expected: float, found: Estimate, slack: float = 0.0, *, widest: float, **more: Any
-) -> Claim:
-    """`slack` is what the expected value itself leaves open: its rounding, its range, or a known bias.
+@dataclass(frozen=True)
+class Quantity:
+    """A measured value. `name` is the subject of the sentence that one of the methods completes."""
 
-    The tolerance stops at `widest`, or a wild run would excuse itself by its own standard error.
-    """
-    reach = min(widest, slack + STANDARD_ERRORS * found.error)
-    return Claim(id, claim, expected, found.value, expected - reach, expected + reach, **more)
+    id: str
+    name: str
+    measured: float
+    paper: str = "not stated"
+    differs: bool = False
+
+    def near(self, expected: float, tolerance: float, basis: Basis) -> Claim:
+        words = f"{number(expected)} ± {number(tolerance)}"
+        return self._claim(words, basis, expected, expected - tolerance, expected + tolerance)
+
+    def within_factor(self, expected: float, factor: float, basis: Basis) -> Claim:
+        words = f"{number(expected)}, within a factor of {factor:g}"
+        return self._claim(words, basis, expected, expected / factor, expected * factor)
+
+    def at_least(self, low: float, basis: Basis, expected: float | None = None) -> Claim:
+        return self._claim(
+            f"at least {number(low)}", basis, low if expected is None else expected, low, math.inf
+        )
+
+    def at_most(self, high: float, basis: Basis, expected: float = 0) -> Claim:
+        return self._claim(f"at most {number(high)}", basis, expected, -math.inf, high)
+
+    def _claim(self, words: str, basis: Basis, expected: float, low: float, high: float) -> Claim:
+        sentence = f"{self.name} is {words}"
+        return Claim(
+            self.id, sentence, basis, expected, float(self.measured), low, high, self.paper, self.differs
+        )
 
 
-def near_in_ratio(id: str, claim: str, expected: float, log: Estimate, slack: float, **more: Any) -> Claim:
-    """The same for a value known by its logarithm. `slack` is a factor."""
-    reach = min(WIDEST_FACTOR, slack * float(np.exp(STANDARD_ERRORS * log.error)))
-    return Claim(id, claim, expected, math.exp(log.value), expected / reach, expected * reach, **more)
+def number(value: float) -> str:
+    size = abs(value)
+    return f"{value:.1e}" if 0 < size < 1e-3 else f"{value:.{3 if size < 0.1 else 4 if size < 100 else 6}g}"
 
 
 @dataclass
@@ -94,5 +99,5 @@ class Section:
     title: str
     setting: str  # what was run
     claims: list[Claim]
-    figures: list[tuple[str, Callable[[], "Figure"]]] = field(default_factory=list)  # caption, drawing
+    figures: list[tuple[str, Callable[[], Figure]]] = field(default_factory=list)  # caption, drawing
     differences: list[str] = field(default_factory=list)

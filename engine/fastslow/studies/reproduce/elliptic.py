@@ -5,80 +5,71 @@ import math
 import numpy as np
 
 from fastslow.core.arrays import Array
+from fastslow.figures.axes import Axis
+from fastslow.figures.backends import Figure
+from fastslow.figures.layers import FULL_WIDTH, layout, plot, points
 from fastslow.methods.multiscale import Multiscale
 from fastslow.problems.elliptic import elliptic
-from fastslow.problems.truth import truth
-from fastslow.studies.reproduce.claims import (
-    STANDARD_ERRORS,
-    Claim,
-    Estimate,
-    Section,
-    log_median,
-    mean_of,
-    median_of,
-    near,
-    near_in_ratio,
-)
-from fastslow.studies.reproduce.drawing import Densities, descents
-from fastslow.studies.reproduce.lab import Lab
+from fastslow.problems.truth import mode_hessian
+from fastslow.studies.reproduce.claims import Basis, Quantity, Section
+from fastslow.studies.reproduce.plots import THETAS, densities, descents
+from fastslow.studies.reproduce.runner import Runner, known_truth
+from fastslow.studies.scoring import Scorer
+from fastslow.studies.theory import inflation
 
 FLOORS = {1.0: 3e-4, 0.1: 7e-6, 0.01: 7e-7}
 DELTAS = (1e-3, 0.03, 0.06)
+SHORT_RUNS = 1000  # early errors scatter over decades, so their medians take many seeds
 ONE_DIGIT = 1.5  # the factor left open by a value that is known to one digit
 
 
-def find_map(lab: Lab) -> Section:
-    problem, seeds = elliptic(), lab.size(60, 400)
-    answer = truth(problem)
-    assert answer is not None
+def find_map(runner: Runner) -> Section:
+    problem, seeds = elliptic(), runner.size(60, 400)
+    answer = known_truth(problem)
 
     def descend(name: str, settings: dict[float, Multiscale]) -> tuple[dict[str, Array], dict[str, Array]]:
         runs = {
-            f"{name} = {value:g}": list(lab.paths(problem, m, 4000, seeds)) for value, m in settings.items()
+            f"{name} = {value:g}": list(runner.paths(problem, m, 4000, seeds))
+            for value, m in settings.items()
         }
         errors = {label: np.array([answer.error(path) for path in paths]) for label, paths in runs.items()}
         return {label: paths[0] for label, paths in runs.items()}, errors
 
-    by_sigma = descend("σ", {sigma: Multiscale(sigma=sigma, delta=1e-7, dt=1e-3, nu=0) for sigma in FLOORS})
-    by_delta = descend("δ", {delta: Multiscale(sigma=0.1, delta=delta, dt=1e-3, nu=0) for delta in DELTAS})
+    def median_error(method: Multiscale, steps: int) -> float:
+        ends = [path[-1] for path in runner.paths(problem, method, steps, SHORT_RUNS)]
+        return float(np.median(answer.error(np.array(ends))))
+
+    radii = {sigma: Multiscale(sigma=sigma, delta=1e-7, dt=1e-3, nu=0) for sigma in FLOORS}
+    memories = {delta: Multiscale(sigma=0.1, delta=delta, dt=1e-3, nu=0) for delta in DELTAS}
+    by_sigma, by_delta = descend("σ", radii), descend("δ", memories)
     claims = [
-        near_in_ratio(
+        Quantity(
             f"elliptic-floor-{sigma:g}",
-            f"The error at σ = {sigma:g} levels off at",
-            floor,
-            log_median(np.median(errors[:, 3000:], axis=1)),
-            ONE_DIGIT,
-            paper="a floor, higher for larger σ",
-        )
+            f"The level at which the error stops falling, at σ = {sigma:g},",
+            np.median(errors[:, 3000:]),
+            "a floor, higher for larger σ",
+        ).within_factor(floor, ONE_DIGIT, Basis.EARLIER)
         for (sigma, floor), errors in zip(FLOORS.items(), by_sigma[1].values(), strict=True)
     ]
-    wide, narrow, _ = (log_median(errors[:, 500]) for errors in by_sigma[1].values())
-    claims.append(
-        near_in_ratio(
+    claims += [
+        Quantity(
             "elliptic-head-start",
-            "At step 500, σ = 1 is closer than σ = 0.1 by a factor of",
-            10,
-            _log_ratio(narrow, wide),
-            ONE_DIGIT,
-            paper="large σ is faster at first",
-        )
-    )
-    short, _, long = (log_median(errors[:, 1000]) for errors in by_delta[1].values())
-    ratio = _log_ratio(long, short)
-    claims.append(
-        Claim(
+            "A large σ is faster at first: at step 500 the error at σ = 0.1 over that at σ = 1",
+            median_error(radii[0.1], 500) / median_error(radii[1], 500),
+            "large σ is faster at first",
+        ).within_factor(10, ONE_DIGIT, Basis.EARLIER),
+        Quantity(
             "elliptic-delta",
-            f"Memory does not help: error at step 1,000, δ = {DELTAS[-1]:g} over δ = {DELTAS[0]:g}",
-            1,
-            math.exp(ratio.value),
-            low=max(math.exp(-STANDARD_ERRORS * ratio.error), 0.5),
-            paper="no gain from large δ",
-        )
-    )
+            f"Memory does not help: at step 1,000 the error at δ = {DELTAS[-1]:g} over that at δ = {DELTAS[0]:g}",
+            median_error(memories[DELTAS[-1]], 1000) / median_error(memories[DELTAS[0]], 1000),
+            "no gain from large δ",
+        ).at_least(1, Basis.PAPER),
+    ]
     shading = f"Left: one path each. Right: the median of {seeds} seeds, with the middle 80% shaded."
     return Section(
         "Elliptic problem: finding the MAP",
-        f"ν = 0, Δ = 0.001, J = 8, 4,000 steps from (1, 103), {seeds} seeds.",
+        f"ν = 0, Δ = 0.001, J = 8, 4,000 steps from (1, 103), {seeds} seeds. The ratios of errors are "
+        f"those of medians over {SHORT_RUNS:,} seeds.",
         claims,
         [
             (f"The radius σ, at δ = 1e-7. {shading}", lambda: descents(problem, *by_sigma)),
@@ -94,68 +85,53 @@ def find_map(lab: Lab) -> Section:
     )
 
 
-def sample(lab: Lab) -> Section:
+def sample(runner: Runner) -> Section:
     problem, method = elliptic(), Multiscale(sigma=0.01, delta=1e-4, dt=1e-3)
-    answer = truth(problem)
-    assert answer is not None
-    seeds, long_runs = lab.size(24, 400), lab.size(20, 120)
-    chains = [path[1000:] for path in lab.paths(problem, method, 20_000, seeds)]
-    means = np.array([chain.mean(axis=0) for chain in chains])
-    correlations = [np.corrcoef(chain.T)[0, 1] for chain in chains]
-    settled = lab.paths(problem, method, 100_000, long_runs, answer.maps[0])
-    variances = np.array([path.T.copy().var(axis=1) for path in settled])
+    answer = known_truth(problem)
+    seeds, long_runs = runner.size((100, 80), (400, 200))
+    chains = [path[1000:] for path in runner.paths(problem, method, 20_000, seeds)]
+    means = np.median([chain.T.copy().mean(axis=1) for chain in chains], axis=0)
+    settled = runner.paths(problem, method, 100_000, long_runs, answer.maps[0])
+    cov = np.mean([np.cov(path.T.copy()) for path in settled], axis=0)
+    curvatures, axes = np.linalg.eigh(mode_hessian(problem))
+    predicted = (axes * inflation(curvatures, method.dt, method.J) / curvatures) @ axes.T
+    inflations = np.diag(predicted) / np.diag((axes / curvatures) @ axes.T)
     late = [answer.error(chain[0])[0] > 6 * np.linalg.norm(answer.sd) for chain in chains]
-    shown = chains[int(np.argmin(late))]
-    claims = (
-        [
-            # The time step shifts a skewed posterior's mean a little, hence the slack.
-            near(
-                f"elliptic-mean-{i + 1}",
-                f"The mean of {name} is the true one",
-                answer.mean[i],
-                median_of(means[:, i]),
-                answer.sd[i] / 20,
-                widest=answer.sd[i] / 3,
-                paper=paper,
-            )
-            for i, (name, paper) in enumerate([("θ₁", "−2.686"), ("θ₂", "104.411")])
-        ]
-        + [
-            near(
-                f"elliptic-variance-{i + 1}",
-                f"In a long run the variance of {name} is 4 to 11% high: ratio",
-                1.075,
-                mean_of(variances[:, i] / answer.cov[i, i]),
-                0.04,  # the range, and a point for its rounding
-                widest=0.1,
-                paper=paper,
-            )
-            for i, (name, paper) in enumerate(
-                [("θ₁", "1.14, in 20,000 steps"), ("θ₂", "1.07, in 20,000 steps")]
-            )
-        ]
-        + [
-            # Variances up to 11% high with the covariance unchanged would lower it by this much.
-            near(
-                "elliptic-correlation",
-                "The correlation is near the true one",
-                answer.cov[0, 1] / answer.sd.prod(),
-                median_of(correlations),
-                0.07,
-                widest=0.1,
-                paper="0.863",
-            )
-        ]
+    shown, scorer = chains[int(np.argmin(late))], Scorer(answer)
+    claims = [
+        Quantity(
+            f"elliptic-mean-{i + 1}",
+            f"The mean of {THETAS[i]} is true to a tenth of a deviation: it",
+            means[i],
+            paper,
+        ).near(answer.mean[i], answer.sd[i] / 10, Basis.INDEPENDENT)
+        for i, paper in enumerate(["−2.686", "104.411"])
+    ]
+    claims += [
+        Quantity(
+            f"elliptic-variance-{i + 1}",
+            f"{THETAS[i]}'s variance is as high as the bias formula says: its ratio to the truth",
+            cov[i, i] / answer.cov[i, i],
+            f"{paper}, in 20,000 steps",
+        ).near(inflations[i], 0.03, Basis.THEORY)
+        for i, paper in enumerate([1.14, 1.07])
+    ]
+    name = f"The same bias lowers the correlation from the true {_correlation(answer.cov):.3f}: it"
+    claims.append(
+        Quantity("elliptic-correlation", name, _correlation(cov), "0.863").near(
+            _correlation(predicted), 0.01, Basis.THEORY
+        )
     )
     return Section(
         "Elliptic problem: sampling",
         f"σ = 0.01, δ = 1e-4, Δ = 0.001, J = 8. {seeds} runs of 20,000 steps, less the first 1,000, and "
-        f"{long_runs} runs of 100,000 from the MAP for the variances. The truth is found by quadrature.",
+        f"{long_runs} runs of 100,000 from the MAP for the variances and the correlation. The truth is "
+        "found by quadrature.",
         claims,
         [
             (
-                "The first run that had arrived by step 1,000, its kernel density estimate, and the truth.",
-                lambda: Densities(problem, {"Multiscale": shown}).figure(shown),
+                "The first run that had arrived by step 1,000, the truth, and the run's kernel density estimate.",
+                lambda: _sampled(scorer, shown),
             )
         ],
         [
@@ -166,5 +142,18 @@ def sample(lab: Lab) -> Section:
     )
 
 
-def _log_ratio(top: Estimate, bottom: Estimate) -> Estimate:
-    return Estimate(top.value - bottom.value, math.hypot(top.error, bottom.error))
+def _sampled(scorer: Scorer, chain: Array) -> Figure:
+    across, up = (Axis(name, *ends[[0, -1]]) for name, ends in zip(THETAS, scorer.axes, strict=True))
+    iterates = plot(
+        [points("Iterates", chain[:, 0], chain[:, 1], size=1.5, alpha=0.3)],
+        across,
+        up,
+        size=(FULL_WIDTH / 3, 300),
+    )
+    return layout(
+        [iterates, densities(scorer, {"Multiscale": scorer.of_samples(chain)}, 2 * FULL_WIDTH / 3)], 2
+    )
+
+
+def _correlation(cov: Array) -> float:
+    return cov[0, 1] / math.sqrt(cov[0, 0] * cov[1, 1])

@@ -12,13 +12,13 @@ from fastslow import precompiling
 from fastslow.core.arrays import Progress, whole_number
 from fastslow.core.errors import InputError, ModelError
 from fastslow.studies.reproduce import banana, bimodal, darcy, elliptic, linear, rates, rugged
-from fastslow.studies.reproduce.claims import Claim, Section
-from fastslow.studies.reproduce.lab import Lab, Unstable
+from fastslow.studies.reproduce.claims import Basis, Claim, Section
+from fastslow.studies.reproduce.runner import Runner, Unstable
 from fastslow.studies.threads import in_threads, thread_count
 
 
 class Experiment(NamedTuple):
-    run: Callable[[Lab], Section]
+    run: Callable[[Runner], Section]
     weight: float  # its rough share of the time
 
 
@@ -62,34 +62,34 @@ def reproduce(
     if unknown := sorted(set(only or ()) - set(EXPERIMENTS)):
         raise InputError(f"There is no experiment {unknown[0]!r}. Choose from {', '.join(EXPERIMENTS)}.")
     seed, began = whole_number(seed, "seed"), time.perf_counter()
-    labs = {key: Lab(quick, seed) for key in EXPERIMENTS if not only or key in only}
+    runners = {key: Runner(quick, seed) for key in EXPERIMENTS if not only or key in only}
     sections: dict[str, Section] = {}
     running: list[str] = []
 
     def perform(key: str) -> None:
         running.append(key)
         try:
-            sections[key] = EXPERIMENTS[key].run(labs[key])
+            sections[key] = EXPERIMENTS[key].run(runners[key])
         except (Unstable, InputError, ModelError, np.linalg.LinAlgError) as error:
             # A method that no longer works is a finding, and the other experiments still have theirs.
-            stopped = Claim(f"{key}-completes", "The experiment runs to its end", 1, 0, low=1)
+            stopped = Claim(f"{key}-completes", "The experiment runs to its end", Basis.EARLIER, 1, 0, low=1)
             sections[key] = Section(key.replace("-", " ").capitalize(), str(error), [stopped])
-        labs[key].fraction = 1.0
+        runners[key].fraction = 1.0
         running.remove(key)
 
     def report() -> None:
         if progress is not None:
-            weights = [EXPERIMENTS[key].weight for key in labs]
+            weights = [EXPERIMENTS[key].weight for key in runners]
             progress(
-                float(np.average([lab.fraction for lab in labs.values()], weights=weights)),
+                float(np.average([runner.fraction for runner in runners.values()], weights=weights)),
                 ", ".join(running),
             )
 
     def stop() -> None:
-        for lab in labs.values():
-            lab.stop.set()
+        for runner in runners.values():
+            runner.stop.set()
 
-    longest_first = sorted(labs, key=lambda key: -EXPERIMENTS[key].weight)
+    longest_first = sorted(runners, key=lambda key: -EXPERIMENTS[key].weight)
     compiler = None if only else precompiling.in_background()
     try:
         with threadpool_limits(1):  # the matrices are small, and the cores are taken
@@ -98,4 +98,4 @@ def reproduce(
         if compiler:
             compiler.kill()
             compiler.wait()
-    return Reproduction([sections[key] for key in labs], quick, seed, time.perf_counter() - began)
+    return Reproduction([sections[key] for key in runners], quick, seed, time.perf_counter() - began)

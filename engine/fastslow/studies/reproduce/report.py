@@ -4,8 +4,10 @@ import math
 
 import fastslow
 from fastslow.core.arrays import Progress
+from fastslow.core.console import aligned
 from fastslow.figures import html_report as html
-from fastslow.studies.reproduce.claims import STANDARD_ERRORS, Claim
+from fastslow.figures.backends import as_image
+from fastslow.studies.reproduce.claims import Claim, number
 from fastslow.studies.reproduce.experiments import Reproduction
 
 PAPER = (
@@ -14,7 +16,7 @@ PAPER = (
 )
 QUICK = (
     "Quick run: Darcy flow is shortened and on mesh 10, and the other experiments use fewer seeds and "
-    "shorter ensemble runs, so tolerances are wider. Leave out --quick for the paper's sizes."
+    "shorter runs, so the rates are judged less strictly. Leave out --quick for the paper's sizes."
 )
 
 
@@ -30,52 +32,50 @@ def as_html(result: Reproduction, progress: Progress | None = None) -> str:
             f"{result.seconds:.0f} s."
         ),
         html.paragraph(
-            "A claim holds if our value lies in the accepted range. For a random quantity that is the "
-            f"expected value, give or take {STANDARD_ERRORS:g} standard errors of this run and whatever the "
-            "expected value leaves open by its rounding or a known bias. Expected values come from "
-            "quadrature, theory or independent long runs. Where one is not the paper's, the table says so "
-            "and the reason follows it."
+            "A claim holds if our value lies in the range that it states. Its basis says where the expected "
+            "value comes from: the paper; theory; an independent answer, such as quadrature or a long exact "
+            "chain; or our own earlier result, which shows only that nothing has changed. Where a value is not "
+            "the paper's, the table says so and the reason follows it."
         ),
     ]
     for done, section in enumerate(result.sections):
-        header = ["Claim", "Paper", "Expected", "Ours", "Accepted", "Verdict"]
+        header = ["Claim", "Basis", "Paper", "Expected", "Ours", "Accepted", "Verdict"]
         parts += [html.heading(section.title), html.paragraph(section.setting)]
         parts.append(html.table(header, [_row(claim) for claim in section.claims]))
         for caption, draw in section.figures:
             if progress is not None:
                 progress(done / len(result.sections), "drawing")
-            parts.append(html.image(draw(), caption))
+            parts.append(html.image(as_image(draw()), caption))
         if section.differences:
             parts += [html.paragraph("Where we differ from the paper:"), html.bullets(section.differences)]
     return html.page("The paper, reproduced" + (" (quick run)" if result.quick else ""), parts)
 
 
 def as_text(result: Reproduction) -> str:
-    lines = [f"{'':6}{'id':27}{'expected':>10}{'ours':>11}  accepted"]
-    for claim in result.claims:
+    rows = [
+        (claim.id, number(claim.expected), number(claim.measured), _accepted(claim))
+        for claim in result.claims
+    ]
+    header, *figures = aligned([("id", "expected", "ours", "accepted"), *rows])
+    lines = [f"{'':6}{header}  basis"]
+    for claim, line in zip(result.claims, figures, strict=True):
         note = f"  (the paper has {claim.paper})" if claim.differs else ""
-        values = f"{_number(claim.expected):>10}{_number(claim.measured):>11}  {_accepted(claim)}"
-        lines.append(f"{'holds' if claim.holds else 'FAILS':6}{claim.id:27}{values}{note}")
+        lines.append(f"{'holds' if claim.holds else 'FAILS':6}{line}  {claim.basis}{note}")
     return "\n".join([*lines, "", result.verdict, *([QUICK] if result.quick else [])])
 
 
 def _row(claim: Claim) -> list[str]:
     verdict = "✓\u00a0holds" if claim.holds else "✗\u00a0FAILS"
     verdict += ", but differs from the paper" if claim.differs and claim.holds else ""
-    figures = _number(claim.expected), _number(claim.measured), _accepted(claim)
+    figures = number(claim.expected), number(claim.measured), _accepted(claim)
     # Unlike a hyphen, a true minus sign lets no line break inside a number.
     unbroken = [text.replace("-", "−").replace(" ", "\u00a0") for text in figures]
-    return [claim.claim, claim.paper, *unbroken, verdict]
+    return [claim.claim, claim.basis, claim.paper, *unbroken, verdict]
 
 
 def _accepted(claim: Claim) -> str:
     if math.isinf(claim.low):
-        return f"at most {_number(claim.high)}"
+        return f"at most {number(claim.high)}"
     if math.isinf(claim.high):
-        return f"at least {_number(claim.low)}"
-    return f"{_number(claim.low)} to {_number(claim.high)}"
-
-
-def _number(value: float) -> str:
-    size = abs(value)
-    return f"{value:.1e}" if 0 < size < 1e-3 else f"{value:.{3 if size < 0.1 else 4 if size < 100 else 6}g}"
+        return f"at least {number(claim.low)}"
+    return f"{number(claim.low)} to {number(claim.high)}"

@@ -145,7 +145,7 @@ class RaceView(View):
         self.board.arrange("densities" if show == "all" and self.session.presenting else show)
         finished = job is not None and job.finished  # read first: the last standings come before it
         table = job and job.partial
-        if table is not self._drawn:
+        if table is not self._drawn and (self.board.throttle.ready or not (table and self.running)):
             self._drawn = table
             self.board.draw(table or [], self.settings.entrants, self.choice.current.names)
         self.status.html = self._status(table, finished)

@@ -7,10 +7,11 @@ from bokeh.models import DataRange1d, Image, LinearColorMapper, Scatter
 from bokeh.palettes import Cividis256, Magma256, Viridis256
 
 from fastslow.core.arrays import Array
+from fastslow.figures.axes import round_ticks
 from fastslow.problems.darcy import OBSERVATION_POINTS
 from fastslow.studies.snapshots.darcy import DarcyStudy, true_field
 from fastslow_dashboard.pages.explore.galleries.words import SPREADS
-from fastslow_dashboard.plots.multiples import lettering, round_ticks
+from fastslow_dashboard.plots.multiples import lettering
 from fastslow_dashboard.plots.style import FAINT_INK, INK, cell, feed, new_plot, source
 
 RIGHT, UPPER = 1.34, 1.2  # the corner of the second column, and of the top row

@@ -3,7 +3,7 @@
 from html import escape
 
 import numpy as np
-from bokeh.models import Line, Scatter, VArea
+from bokeh.models import Line, Scatter
 
 from fastslow.problems.lynx_hare import FINE_YEARS, YEARS, pelts
 from fastslow.running.run import Run
@@ -14,7 +14,7 @@ from fastslow_dashboard.components.text import banner, legend, table
 from fastslow_dashboard.pages import links
 from fastslow_dashboard.pages.explore.galleries.words import SPREADS, Settling, verdict
 from fastslow_dashboard.pages.session import Session
-from fastslow_dashboard.plots.style import INK, RUN, cell, clear, feed, frame, new_plot, source
+from fastslow_dashboard.plots.style import INK, RUN, add_band, cell, clear, feed, frame, new_plot, source
 
 WIDE = '"hare figures" minmax(180px, 1fr) "lynx figures" minmax(180px, 1fr) / 1fr 330px'
 NARROW = '"hare" 260px "lynx" 260px "figures" auto / 1fr'
@@ -32,33 +32,20 @@ class Population:
         self.view = cell(plot)
         frame(plot.x_range, YEARS[0] - 0.3, YEARS[-1] + 0.3)
         frame(plot.y_range, 0, 1.7 * pelts()[row].max())
-        self._bands, self._curve = source("x", "low", "high", "lower", "upper"), source("x", "y")
-        counts = source("x", "y")
-        self._bands.name, self._curve.name, counts.name = (
-            f"{animal}-bands",
-            f"{animal}-curve",
-            f"{animal}-counts",
-        )
+        self._bands = add_band(plot, f"{animal}-predictive"), add_band(plot, f"{animal}-credible", inner=True)
+        self._curve, counts = source("x", "y"), source("x", "y")
+        self._curve.name, counts.name = f"{animal}-curve", f"{animal}-counts"
         feed(counts, x=YEARS, y=pelts()[row])
-        plot.add_glyph(self._bands, VArea(y1="low", y2="high", fill_color=RUN, fill_alpha=0.16))
-        plot.add_glyph(self._bands, VArea(y1="lower", y2="upper", fill_color=RUN, fill_alpha=0.3))
         plot.add_glyph(self._curve, Line(line_color=RUN, line_width=2))
         plot.add_glyph(counts, Scatter(size=7, fill_color=INK, line_color=None))
 
     def draw(self, study: LynxHareStudy) -> None:
         feed(self._curve, x=FINE_YEARS, y=study.curves[self.row])
-        outer, inner, row = study.predictive, study.credible, self.row
-        if outer is None or inner is None:
-            clear(self._bands)
-        else:
-            feed(
-                self._bands,
-                x=outer.years,
-                low=outer.low[row],
-                high=outer.high[row],
-                lower=inner.low[row],
-                upper=inner.high[row],
-            )
+        for edges, band in zip(self._bands, (study.predictive, study.credible), strict=True):
+            if band is None:
+                clear(edges)
+            else:
+                feed(edges, x=band.years, low=band.low[self.row], high=band.high[self.row])
 
 
 class LynxHareGallery:

@@ -1,24 +1,26 @@
 """The plots of the sweep view: a heat map beside two slices through its best cell, or a single curve."""
 
-import time
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import numpy as np
 from bokeh.events import Tap
 
-from fastslow.studies.measures import MEASURES
+from fastslow.figures.backends import for_page
+from fastslow.figures.palette import BLUE
+from fastslow.figures.sweep import BEST, LIMIT, MARKS, SUGGESTED, Scores, heat_map, slice_plot
+from fastslow.studies.plots import sweep_scores
 from fastslow.studies.sweeping import Index, Sweep
 from fastslow_dashboard.components import Text
-from fastslow_dashboard.components.layout import Grid
+from fastslow_dashboard.components.layout import Grid, fade
 from fastslow_dashboard.components.text import legend
-from fastslow_dashboard.pages.tune.axes import Ruler
 from fastslow_dashboard.pages.tune.sweep import words
-from fastslow_dashboard.pages.tune.sweep.plots import BEST, LIMIT, MARKS, SUGGESTED, HeatMap, Picture, Slice
-from fastslow_dashboard.plots import style
+from fastslow_dashboard.pages.tune.sweep.state import TITLES
+from fastslow_dashboard.plots.finished import FigureCell, Throttle
 
-FILL_SECONDS, SLICE_SECONDS = 0.6, 4.0  # between pictures of the main plot, and of the slices
+SLICE_SECONDS = 4.0  # between pictures of the slices while a sweep runs
+LABELS = {name: title for title, name in TITLES.items()}
 LAYOUTS = {
     "all": (
         '"map across" minmax(135px, 1fr) "map up" minmax(135px, 1fr) / 8fr 5fr',
@@ -33,75 +35,73 @@ class SweepBoard:
     """Calls `clicked(index)` for a click on a cell."""
 
     def __init__(self, clicked: Callable[[Index], None]) -> None:
-        self.map, self.slices = HeatMap("sweep"), (Slice("sweep-across"), Slice("sweep-up"))
+        self.map = FigureCell("sweep", self._tap_map)
+        self.slices = [
+            FigureCell(f"sweep-{area}", partial(self._tap_slice, side))
+            for side, area in enumerate(("across", "up"))
+        ]
         self.key = Text()
         cells = {"map": self.map.view, "across": self.slices[0].view, "up": self.slices[1].view}
         self.view = Grid(cells, *LAYOUTS["all"])
-        self._clicked = clicked
-        self._rulers: list[Ruler] = []
-        self._drawn_at = self._sliced_at = 0.0
-        self._filled = 0
-        self.map.plot.on_event(Tap, self._tap_map)
-        for side, each in enumerate(self.slices):
-            each.plot.on_event(Tap, partial(self._tap_slice, side))
+        self._clicked, self._filled = clicked, 0
+        self._main, self._sides = Throttle(), Throttle(SLICE_SECONDS)
+        self._mapped: Scores | None = None
+        self._sliced: Scores | None = None
 
+    def fade(self, faded: bool) -> None:
+        fade(self.view, faded)
+
+    @for_page()
     def draw(
         self, sweep: Sweep, measure: str, suggested: dict[str, Any] | None, presenting: bool, filling: bool
     ) -> None:
         """A call that is only `filling` in more cells may be skipped: a picture takes time from the sweep."""
-        now = time.monotonic()
-        if filling and (now - self._drawn_at < FILL_SECONDS or len(sweep.cells) == self._filled):
+        if filling and (not self._main.ready or len(sweep.cells) == self._filled):
             return
-        self._drawn_at, self._filled = now, len(sweep.cells)
-        self._rulers = [Ruler(name, values) for name, values in sweep.axes.items()]
-        picture, limit = self._picture(sweep, measure), sweep.stability_boundary()
-        title = words.title(sweep, measure)
         layout = "curve" if len(sweep.axes) == 1 else "map" if presenting else "all"
         self.view.arrange(*LAYOUTS[layout])
-        if layout == "curve":
-            self.slices[0].draw(picture, 0, title, limit, suggested)
-        else:
-            self.map.draw(picture, title, limit, suggested)
-        if layout == "all" and not (filling and now - self._sliced_at < SLICE_SECONDS):
-            self._sliced_at = now
-            for side, each in enumerate(self.slices):
-                each.draw(picture, side, words.slice_title(sweep, picture.best, side), limit, suggested)
+        with self._main:
+            self._filled, scores = len(sweep.cells), _scores(sweep, measure, suggested)
+            if layout == "curve":
+                self._sliced = scores
+                self.slices[0].show(slice_plot(scores, 0, words.title(sweep, measure)))
+            else:
+                self._mapped = scores
+                self.map.show(heat_map(scores, words.title(sweep, measure)))
+        if layout == "all" and (self._sides.ready or not filling):
+            with self._sides:
+                self._sliced = scores
+                for side, each in enumerate(self.slices):
+                    each.show(slice_plot(scores, side, words.slice_title(sweep, scores.best, side)))
 
         entries = [("Best", BEST, "★")]
         if suggested:
             label = words.suggested(sweep, suggested)
             entries.append((label, SUGGESTED, "solid" if layout == "curve" else "◆"))
         for kind, (_, character, colour) in MARKS.items():
-            if kind in picture.kinds:
+            if kind in scores.kinds:
                 entries.append((words.mark(kind, measure), colour, character))
-        entries += [("Predicted stability limit", LIMIT, "dashed")] if limit else []
-        entries += [("Range of the seeds", f"{style.RUN}55", "■")] if layout != "map" else []
+        entries += [("Predicted stability limit", LIMIT, "dashed")] if scores.limit else []
+        entries += [("Range of the seeds", f"{BLUE}55", "■")] if layout != "map" else []
         self.key.html = legend(entries)
 
-    def _picture(self, sweep: Sweep, measure: str) -> Picture:
-        statuses = sweep.statuses  # read first: cells go on arriving, and each of these must have its scores
-        band = sweep.band(measure)
-        scored = np.isfinite(band.median) & (band.median != MEASURES[measure].worst)
-        kinds = np.where(statuses == "done", np.where(scored, "scored", "unscored"), statuses)
-        return Picture(
-            self._rulers,
-            measure,
-            band,
-            kinds,
-            words.tips(sweep, measure, band, kinds),
-            sweep.best(measure),
-        )
-
     def _tap_map(self, event: Tap) -> None:
-        if len(self._rulers) == 2 and event.x is not None and event.y is not None:
-            i, j = self._rulers[0].index(event.x), self._rulers[1].index(event.y)
+        if self._mapped is not None and event.x is not None and event.y is not None:
+            i, j = self._mapped.axes[0].index(event.x), self._mapped.axes[1].index(event.y)
             if i is not None and j is not None:
                 self._clicked((i, j))
 
     def _tap_slice(self, side: int, event: Tap) -> None:
-        through, heights = self.slices[side].through, self.slices[side].plot.y_range
-        if len(through) != len(self._rulers) or side >= len(through) or None in (event.x, event.y):
+        if self._sliced is None or side >= len(through := self._sliced.through) or None in (event.x, event.y):
             return
-        at = self._rulers[side].index(event.x)
+        at, heights = self._sliced.axes[side].index(event.x), self.slices[side].view.object.y_range
         if at is not None and heights.start <= event.y <= heights.end:
             self._clicked((*through[:side], at, *through[side + 1 :]))
+
+
+def _scores(sweep: Sweep, measure: str, suggested: dict[str, Any] | None) -> Scores:
+    """In the page's own words."""
+    scores = sweep_scores(sweep, measure, suggested)
+    for axis, name in zip(scores.axes, sweep.axes, strict=True):
+        axis.label = LABELS[name]
+    return replace(scores, tips=words.tips(sweep, measure, sweep.band(measure), scores.kinds))

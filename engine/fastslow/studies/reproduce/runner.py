@@ -9,6 +9,7 @@ from fastslow.core.errors import Cancelled
 from fastslow.core.problem import Problem
 from fastslow.evaluation import Evaluator
 from fastslow.methods.base import Method
+from fastslow.problems.truth import Truth, truth
 from fastslow.studies.tracing import Trace, Tracer
 
 T = TypeVar("T")
@@ -18,7 +19,13 @@ class Unstable(RuntimeError):
     """A run that an experiment relies on stopped early."""
 
 
-class Lab:
+def known_truth(problem: Problem) -> Truth:
+    answer = truth(problem)
+    assert answer is not None
+    return answer
+
+
+class Runner:
     """Gives every run a seed of its own, so that an experiment's runs are independent."""
 
     def __init__(self, quick: bool, seed: int) -> None:

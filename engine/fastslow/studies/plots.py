@@ -1,0 +1,83 @@
+"""The figures of sweeps, rates and races."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal
+
+import numpy as np
+
+from fastslow.figures.axes import FLOOR, tight_log_axis
+from fastslow.figures.backends import Plot
+from fastslow.figures.comparison import Series, comparison_plot
+from fastslow.figures.densities import image_row, marginal_grid
+from fastslow.figures.rates import Gaps, rate_plot
+from fastslow.figures.sweep import GridAxis, Scores
+from fastslow.studies.axes import AXES
+from fastslow.studies.convergence import LADDERS, Rate
+from fastslow.studies.measures import MEASURES
+from fastslow.studies.race import ENTRANTS, Standing
+from fastslow.studies.sweeping import Sweep
+
+SCALES: dict[str, Literal["linear", "count"]] = {"nu": "linear", "J": "count"}
+SMALLEST_ERROR = 0.01  # of a slope, as it is shown
+
+
+def sweep_scores(sweep: Sweep, measure: str, suggested: Mapping[str, Any] | None = None) -> Scores:
+    statuses = sweep.statuses  # read first: cells go on arriving, and each of these must have its scores
+    band, meaning = sweep.band(measure), MEASURES[measure]
+    scored = (statuses == "done") & np.isfinite(band.median) & (band.median != meaning.worst)
+    # A run that starts within the tolerance reaches it with no call, and zero has no logarithm.
+    spread = np.maximum(np.where(scored, band, np.nan), 1 if measure == "calls" else FLOOR)
+    limit = None
+    if (boundary := sweep.stability_boundary()) is not None:
+        crossed = "dt" if "dt" in boundary else "J"
+        limit = list(sweep.axes).index(crossed), boundary[crossed]
+    return Scores(
+        [GridAxis(AXES[name], values, SCALES.get(name, "log")) for name, values in sweep.axes.items()],
+        spread,
+        np.where(statuses == "done", np.where(scored, "scored", "unscored"), statuses),
+        np.array([f"{value:.3g}" for value in band.median.flat], dtype=object).reshape(sweep.shape),
+        meaning.unit,
+        meaning.larger_is_better,
+        sweep.best(measure),
+        limit,
+        [suggested[name] for name in sweep.axes] if suggested else None,
+    )
+
+
+def slope_plot(name: str, rate: Rate | None, prefix: str = "Slope", label: str = "") -> Plot:
+    """None is a rate that is still to be measured."""
+    ladder = LADDERS[name]
+    values, gaps, fitted = np.array(ladder.values), Gaps(*np.full((4, len(ladder.values)), np.nan)), "…"
+    if rate is not None:
+        gaps = Gaps(rate.gaps, rate.gap_errors, rate.line(), rate.line(rate.predicted))
+        fitted = f"{rate.slope:.2f} ± {max(rate.slope_error, SMALLEST_ERROR):.2f}".replace("-", "−")
+    return rate_plot(label or AXES[name], values, gaps, f"{prefix} {fitted}, predicted {ladder.in_words}")
+
+
+def race_plot(
+    table: Sequence[Standing], colours: Mapping[str, str], measure: Literal["distance", "error"], title: str
+) -> Plot:
+    """Every entrant in `colours` has its layers, whether or not it has started."""
+    calls, spreads = table[0].calls, {row.entrant.key: getattr(row, measure) for row in table}
+    series = [
+        Series(ENTRANTS[key].title, calls, spreads.get(key, np.full((3, len(calls)), np.nan)), colour)
+        for key, colour in colours.items()
+    ]
+    across = tight_log_axis("model calls, set-up included", calls)
+    return comparison_plot(series, across, "total variation" if measure == "distance" else "distance", title)
+
+
+def posteriors_plot(
+    table: Sequence[Standing], colours: Mapping[str, str], names: Sequence[str], known: str
+) -> Plot:
+    """Joint densities in two dimensions, and otherwise marginals. `known` names what they are scored against."""
+    target, found = table[0].laps[0].target, {row.entrant.key: row.picture for row in table if row.picture}
+    if target.density is not None:
+        images = {ENTRANTS[key].title: found[key].density if key in found else None for key in colours}
+        return image_row(
+            target.axes, {known: target.density} | images, names, "Densities, of the middle seed"
+        )
+    curves = {ENTRANTS[key].title: (each.marginals, colours[key]) for key, each in found.items()}
+    return marginal_grid(
+        names, target.axes, (known, target.marginals), curves, 8, "Marginals, of the middle seed"
+    )

@@ -43,7 +43,9 @@ class Visitor:
         while (message := await self._receive())[0] != "PULL-DOC-REPLY":
             pass
         models = _objects(message[1])
-        self._connection = next(m["id"] for m in models if m.get("attributes", {}).get("class_name") == "Connection")
+        self._connection = next(
+            m["id"] for m in models if m.get("attributes", {}).get("class_name") == "Connection"
+        )
         self._event("document_ready", {})
 
     async def watch(self):

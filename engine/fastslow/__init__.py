@@ -21,7 +21,7 @@ _HOMES = {
     "PCN": "methods.pcn",
     "GaussianFit": "core.gaussian_fit",
     "precondition": "running.preconditioning",
-    "solve": "solving",
+    "solve": "solving.solve",
     "load": "loading",
     "load_problem": "core.problem_file",
     "UMBridgeModel": "evaluation.umbridge",

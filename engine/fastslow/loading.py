@@ -48,10 +48,11 @@ def load(
         path, problem, size_limit=size_limit, check_model=check_model, executor=executor, timeout=timeout
     )
     if kind == "solve":
-        from fastslow import solving  # slow to import, and a run does not need it
+        from fastslow.solving import solve as solving  # slow to import, and a run does not need it
+        from fastslow.solving.driver import Place
 
         with damage_named(name_of(path)):
-            return solving.restore(problem, content, solving.Place(workers, executor, timeout, target))
+            return solving.restore(problem, content, Place(workers, executor, timeout, target))
     if kind != "run":
         raise InputError(
             f"{name_of(path)} holds a {kind!r:.40}, which this version cannot open. Upgrade fastslow."

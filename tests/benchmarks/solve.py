@@ -11,7 +11,7 @@ import numpy as np
 
 import fastslow as fs
 from fastslow.evaluation import Evaluator
-from fastslow.solving.mixing import measure
+from fastslow.solving.sampling.mixing import measure
 
 # The problem, emcee's walkers and steps, and the goal.
 CASES = {

@@ -3,6 +3,7 @@
 from urllib.parse import parse_qsl
 
 from fastslow_dashboard.session import Session
+
 from fastslow_dashboard.shell import Shell
 
 

@@ -12,7 +12,7 @@ import typer
 
 from fastslow.cli.progress import NOT_CONVERGED, print_json, progress_bar
 from fastslow.core.errors import InputError
-from fastslow.core.wording import FormulaError, Question, printable, quoted
+from fastslow.core.wording import FormulaError, Question, aligned, printable, quoted
 
 if TYPE_CHECKING:
     from fastslow.fitting.parameters import Parameter
@@ -175,15 +175,11 @@ def _print_result(result: "FitResult") -> None:
             "Starting values found: " + ",".join(f"{name}={fit.start[name]:g}" for name in fit.guessed)
         )
     header, rows = result.table()
-    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
-    lines += ["", fit.formula.text, ""]
-    for name, *cells in [header, *rows]:
-        lines.append("  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])]))
+    lines += ["", fit.formula.text, "", *aligned([header, *rows])]
     lines += ["", result.summary, *(f"Warning: {warning}" for warning in result.warnings)]
     if not result.converged:
         lines.append("This fit has not converged. Do not rely on its numbers.")
-    encoding = sys.stdout.encoding or "utf-8"
-    print("\n".join(map(printable, lines)).encode(encoding, "replace").decode(encoding))
+    print("\n".join(map(printable, lines)))
 
 
 def _write_outputs(

@@ -2,7 +2,6 @@
 
 import functools
 import os
-import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -47,7 +46,7 @@ def solve(
     quiet: o.Quiet = False,
 ) -> None:
     """Find a problem's posterior or MAP. Settings are chosen for you, and convergence is checked."""
-    from fastslow import solving
+    from fastslow.solving import solve as solving
 
     calls, number = None if budget is None else whole(budget, "--budget", 1), whole(seed, "--seed")
     job = o.Job(None if o.is_built_in(problem) else problem, workers, scheduler, timeout, as_json, quiet)
@@ -108,7 +107,9 @@ def finish(result: Any, job: o.Job) -> None:
         raise typer.Exit(result)
     # The solver advises someone who writes Python.
     advice = f"Go on with: {job.resume_line('--budget', 'CALLS')}" if saved else "Raise --budget."
-    result.warnings = [re.sub(r"Go on with result\..*", lambda _: advice, text) for text in result.warnings]
+    result.warnings = [
+        each.advising(advice) if each.code in ("budget", "stopped") else each for each in result.warnings
+    ]
     if job.as_json:
         print_json({**result.to_dict(), "status": "finished", "saved": saved})
     else:

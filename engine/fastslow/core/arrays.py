@@ -85,3 +85,8 @@ def round_down(value: float) -> float:
     """To one significant digit."""
     power = math.floor(math.log10(value))
     return float(f"{math.floor(value / 10**power + 1e-9)}e{power}")
+
+
+def finite_or_none(value: float) -> float | None:
+    """As strict JSON holds a number."""
+    return float(value) if math.isfinite(value) else None

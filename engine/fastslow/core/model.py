@@ -1,6 +1,5 @@
 """Calling a user's function, however it is written."""
 
-import importlib
 import inspect
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -32,17 +31,6 @@ class CompiledModel:
         out = np.empty((len(points), self.observations))
         self.kernel(np.ascontiguousarray(points, dtype=float), len(points), self.constants, out)
         return out
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        """By name, so that a worker finds the kernel in Numba's cache and does not compile it."""
-        module, name = self.kernel.__module__, self.kernel.__qualname__
-        if module.startswith("fastslow.") and name.isidentifier():
-            return _find_compiled, (module, name, self.constants, self.observations)
-        return CompiledModel, (self.kernel, self.constants, self.observations)
-
-
-def _find_compiled(module: str, name: str, constants: Array, observations: int) -> CompiledModel:
-    return CompiledModel(getattr(importlib.import_module(module), name), constants, observations)
 
 
 class NamedPoint(np.ndarray):

@@ -19,9 +19,18 @@ class Prior:
 
     names: tuple[str, ...] | None = None
     transformed = False
+    bounds = np.array([[-np.inf], [np.inf]])  # of the inner coordinates
 
     def __init__(self, gaussian: Gaussian | None = None) -> None:
         self.gaussian = gaussian
+        self.width = 0 if gaussian is None else len(gaussian.mean)
+
+    def allows(self, inner: Array) -> Array:
+        return ~np.any((inner < self.bounds[0]) | (inner > self.bounds[1]), axis=1)
+
+    def residuals(self, inner: Array) -> Array:
+        """(n, width): the prior's block of r."""
+        return inner[:, :0] if self.gaussian is None else self.gaussian.whiten(inner)
 
     def to_user(self, inner: Array) -> Array:
         return inner
@@ -115,6 +124,8 @@ class _Marginal:
 def as_prior(prior: Any) -> Prior:
     if prior is None:
         return Prior()
+    if isinstance(prior, Prior):
+        return prior
     if isinstance(prior, Gaussian):
         return Prior(prior)
     if isinstance(prior, Mapping):

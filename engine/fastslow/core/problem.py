@@ -8,6 +8,7 @@ import numpy as np
 
 from fastslow.core.arrays import Array, finite_array, finite_vector
 from fastslow.core.errors import InputError
+from fastslow.core.likelihood import Likelihood
 from fastslow.core.model import CompiledModel, Model
 from fastslow.core.priors import as_prior
 from fastslow.core.whitening import Gaussian, Scaling, whiten_rows
@@ -24,16 +25,25 @@ class Reference:
 
 
 @dataclass(frozen=True)
-class Known:
-    """What is known about a problem beyond its definition. Methods read only its period."""
+class Separable:
+    """Parameters in which the model is linear, and `solved`, which puts their least-squares values in points."""
 
-    box: tuple[tuple[float, float], tuple[float, float]] | None = (
-        None  # holds a 2-D posterior, for quadrature
-    )
+    linear: tuple[int, ...]
+    solved: Callable[[Array, Array], Array]  # (points, a typical change in each linear parameter) -> points
+
+
+@dataclass(frozen=True)
+class Known:
+    """What is known about a problem beyond its definition."""
+
+    box: tuple[tuple[float, float], tuple[float, float]] | None = None  # round a 2-D posterior
     linear: bool = False
     period: float | None = None
     modes: Callable[[], Array] | None = None  # where there are several, to count crossings between them
     reference: Reference | None = None
+    separable: Separable | None = None
+    symmetric: bool = False  # equally good modes are one answer under other labels, such as two terms swapped
+    order: Array | None = None  # of the observations along their axis, if it is not the order given
 
 
 class Problem:
@@ -60,11 +70,13 @@ class Problem:
         *,
         noise_cov: Any = None,
         names: Sequence[str] | None = None,
+        noise: Likelihood | None = None,
     ) -> None:
         observed = finite_array(data, "data")
         self.forward = forward
         self.data = observed.ravel()
-        self.noise = _noise(observed, noise_sd, noise_cov)
+        self.likelihood = noise or Likelihood(_noise(observed, noise_sd, noise_cov))
+        self.noise = self.likelihood.noise
         self.prior = as_prior(prior)
         gaussian = self.prior.gaussian
         if start is None:
@@ -88,7 +100,7 @@ class Problem:
         numbered = tuple(f"θ{i + 1}" for i in range(self.dim))
         self.names = tuple(given or self.model.arguments or numbered)
         self.start = self.point(start, "start")
-        self.width = len(self.data) + (0 if gaussian is None else self.dim)
+        self.width = len(self.data) + self.prior.width
         self.scaling = self._diagonal_scaling()
 
     @classmethod
@@ -118,8 +130,9 @@ class Problem:
         rows = np.empty((len(points), self.width))
         with np.errstate(all="ignore"):
             rows[:, : len(self.data)] = self.evaluate(points)
-            self.whiten(np.ascontiguousarray(self.prior.to_inner(points)), len(points), rows)
-            return self.potential_of(rows)
+            inner = np.ascontiguousarray(self.prior.to_inner(points))
+            self.whiten(inner, len(points), rows)
+            return np.where(self.prior.allows(inner), self.potential_of(rows), np.inf)
 
     def point(self, values: Any, name: str) -> Array:
         """Check one point in the user's units, given as a list or by name."""
@@ -140,17 +153,18 @@ class Problem:
         if self.scaling is not None:
             return whiten_rows(inner, count, self.scaling, rows)
         observations, rows = len(self.data), rows[:count]
-        failed = ~np.isfinite(rows[:, :observations]).all(axis=1)
-        rows[:, :observations] = self.noise.whiten(rows[:, :observations])
-        if self.prior.gaussian is not None:
-            rows[:, observations:] = self.prior.gaussian.whiten(inner[:count])
+        rows[:, :observations] = self.likelihood.residuals(rows[:, :observations])
+        rows[:, observations:] = self.prior.residuals(inner[:count])
+        failed = ~np.isfinite(rows).all(axis=1)
         rows[failed] = np.nan
         return int(failed.sum())
 
     def potential_of(self, rows: Array) -> Array:
         """Φ_R from whitened rows; inf for a failed one."""
-        values = rows[:, 0] if self.scalar else np.einsum("ij,ij->i", rows, rows) / 2
-        return np.where(np.isnan(values), np.inf, values)
+        return self.likelihood.posterior_potential(rows, self.scalar)
+
+    def named(self, mask: Array) -> list[str]:
+        return [self.names[i] for i in np.flatnonzero(mask)]
 
     @property
     def compiled(self) -> CompiledModel | None:
@@ -160,7 +174,7 @@ class Problem:
 
     def _diagonal_scaling(self) -> Scaling | None:
         prior = self.prior.gaussian or Gaussian(np.empty(0), np.empty(0))
-        if not (self.noise.diagonal and prior.diagonal):
+        if not (self.noise.diagonal and prior.diagonal and len(prior.mean) == self.prior.width):
             return None
         return Scaling(self.data, 1 / self.noise.root, prior.mean, 1 / prior.root)
 

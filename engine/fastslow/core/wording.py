@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from fastslow.core.arrays import Progress
+from fastslow.core.console import legible
 from fastslow.core.errors import InputError
 
 
@@ -21,7 +22,7 @@ class Question(InputError):
         self.text, self.option, self.choices = text, option, tuple(choices)
 
     def __str__(self) -> str:
-        return self.text
+        return legible(self.text)
 
 
 class FormulaError(InputError):
@@ -50,7 +51,7 @@ class FormulaError(InputError):
         lines = [self.reason, *("    " + line for line in self.pointer.split("\n"))]
         if self.suggestion is not None:
             lines.append(f"Did you mean: {printable(self.suggestion)}")
-        return "\n".join(lines)
+        return legible("\n".join(lines))
 
 
 def printable(text: str) -> str:
@@ -72,6 +73,13 @@ def listed(items: Sequence[object], most: int = 8) -> str:
     return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
 
 
+def joined(names: Sequence[str], most: int = 8) -> str:
+    """As a sentence lists them: a, b and c."""
+    if len(names) > most:
+        names = [*names[: most - 1], f"{len(names) - most + 1:,} more"]
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
 def on_lines(lines: Sequence[int]) -> str:
     return ("line " if len(lines) == 1 else "lines ") + listed(lines, 5)
 
@@ -83,3 +91,10 @@ def silent(fraction: float, message: str) -> None:
 def stage(progress: Progress, start: float, end: float) -> Progress:
     """A callback for one part of a job, which spans `start` to `end` of the whole."""
     return lambda fraction, message: progress(start + (end - start) * fraction, message)
+
+
+def aligned(table: Sequence[Sequence[str]]) -> list[str]:
+    """Lines of a table whose first column holds names, and the rest numbers."""
+    table = [[legible(cell) for cell in row] for row in table]
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    return ["  ".join([name.ljust(widths[0]), *map(str.rjust, rest, widths[1:])]) for name, *rest in table]

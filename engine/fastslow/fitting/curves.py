@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from fastslow.fitting.posterior import Posterior
+from fastslow.fitting.model import FitModel
 
 _GRID = 400
 _DRAWS = 4000
@@ -45,24 +45,24 @@ class Band:
     high: np.ndarray
 
 
-def curve_at(posterior: Posterior, response: str, point: np.ndarray) -> Curve:
-    data = posterior.observations
-    label, x, line_x, columns = _axis(posterior, point)
-    residuals = data.response - _finite(posterior.predict(point[None])[0])
-    line_y = _finite(posterior.predict(point[None], columns)[0])
-    sd = None if posterior.noise_is_unknown else data.sd
+def curve_at(model: FitModel, response: str, point: np.ndarray) -> Curve:
+    data = model.observations
+    label, x, line_x, columns = _axis(model, point)
+    residuals = data.response - _finite(model.predict(point[None])[0])
+    line_y = _finite(model.predict(point[None], columns)[0])
+    sd = None if model.noise_is_unknown else data.sd
     return Curve(label or f"fitted {response}", response, x, data.response, sd, residuals, line_x, line_y)
 
 
 def band_about(
-    posterior: Posterior, point: np.ndarray, samples: np.ndarray, noise_sds: np.ndarray, level: float
+    model: FitModel, point: np.ndarray, samples: np.ndarray, noise_sds: np.ndarray, level: float
 ) -> Band:
     """`noise_sds` holds each sample's factor on the observations' `sd`."""
-    _, x, line_x, columns = _axis(posterior, point)
+    _, x, line_x, columns = _axis(model, point)
     chosen = np.linspace(0, len(samples) - 1, _DRAWS).astype(int)
-    curves = _finite(posterior.predict(samples[chosen], columns))
+    curves = _finite(model.predict(samples[chosen], columns))
     order = np.argsort(x)
-    sd = np.interp(line_x, x[order], posterior.observations.sd[order])
+    sd = np.interp(line_x, x[order], model.observations.sd[order])
     # Evenly spread normal errors, the same all along the curve, give smooth edges with little sampling error.
     errors = (
         np.random.default_rng(0).permutation(ndtri((np.arange(_DRAWS) + 0.5) / _DRAWS)) * noise_sds[chosen]
@@ -75,18 +75,16 @@ def band_about(
     )
 
 
-def _axis(
-    posterior: Posterior, point: np.ndarray
-) -> tuple[str, np.ndarray, np.ndarray, dict[str, np.ndarray]]:
+def _axis(model: FitModel, point: np.ndarray) -> tuple[str, np.ndarray, np.ndarray, dict[str, np.ndarray]]:
     """The axis's label, the observations' places on it, the line's places, and the columns' values there."""
-    data, predictors = posterior.observations, posterior.expression.names("column")
+    data, predictors = model.observations, model.expression.names("column")
     if len(predictors) == 1:
         x = data.columns[predictors[0]]
         # Half of the grid follows the data, which may be spread over decades.
         even = np.linspace(0, 1, _GRID // 2)
         grid = np.union1d(np.linspace(x.min(), x.max(), _GRID // 2), np.quantile(x, even))
         return predictors[0], x, grid, {predictors[0]: grid}
-    x = _finite(posterior.predict(point[None])[0]) if predictors else data.lines.astype(float)
+    x = _finite(model.predict(point[None])[0]) if predictors else data.lines.astype(float)
     rows = np.argsort(x)[np.unique(np.linspace(0, len(x) - 1, _GRID).astype(int))]
     return "" if predictors else "line", x, x[rows], data.subset(rows).columns
 

@@ -7,13 +7,12 @@ import numpy as np
 
 from fastslow.core.arrays import Progress
 from fastslow.core.errors import InputError
-from fastslow.core.problem import Problem
 from fastslow.core.wording import counted, listed, on_lines, quoted, silent
 from fastslow.fitting.curves import Curve, curve_at
+from fastslow.fitting.model import FitModel
 from fastslow.fitting.observations import select
 from fastslow.fitting.parameters import Parameter
-from fastslow.fitting.posterior import Posterior
-from fastslow.fitting.starts import guess_start
+from fastslow.fitting.starts import guess_starts
 from fastslow.formula.formula import parse_formula
 from fastslow.tables.table import Table
 
@@ -38,28 +37,27 @@ class FitProblem:
             parameter.check(name)
         self.parameters = {name: given.get(name, Parameter()) for name in self.names}
         self.observations = select(table, self.formula, noise)
-        self.posterior = Posterior(self.formula.right, self.observations, self.parameters)
-        guess = guess_start(self.posterior, progress or silent)
-        self.start = dict(zip(self.names, guess.tolist(), strict=True))
+        self.model = FitModel(self.formula.right, self.observations, self.parameters)
+        self.starts = guess_starts(self.model, progress or silent)  # as rows, the best first
+        self.start = dict(zip(self.names, self.starts[0].tolist(), strict=True))
+        self.problem = self.model.problem(self.starts[0])
         self.guessed = [name for name in self.names if self.parameters[name].start is None]
         self.notes = [*table.notes, *self.formula.notes, *self.observations.notes]
 
     def curve(self, values: Mapping[str, float] | None = None) -> Curve:
         """The data and the formula's curve, at the start except where `values` says otherwise."""
         values = self.start | dict(values or {})
-        return curve_at(
-            self.posterior, self.formula.response, np.array([values[name] for name in self.names])
-        )
+        return curve_at(self.model, self.formula.response, np.array([values[name] for name in self.names]))
 
     def check(self) -> None:
         """Raise what stands in the way of solving. The curve can be drawn regardless."""
         rows, count = len(self.observations), len(self.names)
-        if self.posterior.noise_is_unknown and rows <= count:
+        if self.model.noise_is_unknown and rows <= count:
             raise InputError(
                 f"{counted(rows, 'row')} cannot give {counted(count, 'parameter')} and the noise as well. "
                 "Give the noise, add rows, or use fewer parameters."
             )
-        misfits = self.posterior.misfits(np.array([list(self.start.values())]))[0]
+        misfits = self.model.misfits(np.array([list(self.start.values())]))[0]
         if (undefined := ~(np.abs(misfits) < 1e140)).any():
             start = listed([f"{name} = {value:g}" for name, value in self.start.items()])
             raise InputError(
@@ -67,27 +65,6 @@ class FitProblem:
                 f"{on_lines(self.observations.lines[undefined].tolist())}. Choose other starting values, and "
                 "look for a division by zero, or the logarithm or root of a negative number."
             )
-
-    def as_problem(self, start: np.ndarray, noise_sd: float = 1.0, box: np.ndarray | None = None) -> Problem:
-        """An ordinary least-squares problem, with unknown noise held at `noise_sd`.
-
-        Its model fails outside the bounds. No method can leave a `box`, (2, d), which is a uniform prior.
-        """
-        flat = None
-        if box is not None:
-            from scipy.stats import uniform
-
-            flat = {name: uniform(low, high - low) for name, low, high in zip(self.names, *box, strict=True)}
-        priors = len(self.posterior.priors)
-        return Problem(
-            self.posterior.outputs,
-            np.append(self.observations.response, np.zeros(priors)),
-            np.append(self.observations.sd * noise_sd, np.ones(priors)),
-            prior=flat,
-            start=start,
-            vectorized=True,
-            names=self.names,
-        )
 
     def _check_is_parameter(self, name: str) -> None:
         if name in self.names:

@@ -1,4 +1,4 @@
-"""Solving a fit, and what comes of it."""
+"""Solving a fit, and showing the solver's result beside the table and the formula."""
 
 import math
 from dataclasses import asdict, dataclass
@@ -7,20 +7,24 @@ from typing import Any
 
 import numpy as np
 
-from fastslow.core.arrays import Progress
+from fastslow.core import notices
+from fastslow.core.arrays import Array, Progress, finite_or_none, whole_number
 from fastslow.core.errors import InputError
+from fastslow.core.notices import Notice
 from fastslow.core.problem import Problem
 from fastslow.core.wording import counted, quoted, silent, stage
-from fastslow.fitting.checks import warnings_about, warnings_about_tails
+from fastslow.fitting import advice, boxed
 from fastslow.fitting.curves import Band, Curve, band_about
-from fastslow.fitting.mode import Mode, find_mode
 from fastslow.fitting.problem import FitProblem
-from fastslow.fitting.sampling import Draws, draw
 from fastslow.fitting.script import python_source
+from fastslow.solving import summary
+from fastslow.solving.result import Result
+from fastslow.solving.solve import solve
 from fastslow.tables.spreadsheet import write_csv
 
-_OFFSET = 3  # deviations from the best fit at which the other methods start
-_REACH = 6  # deviations within which a method will meet a bound
+MOST_SAMPLES = 50_000  # that are written or drawn
+BUDGET, BUDGET_PER_PARAMETER = 100_000, 10_000
+HEADINGS = summary.HEADINGS | {"map": "best fit", "laplace_sd": "Laplace sd"}
 
 
 @dataclass(frozen=True)
@@ -39,160 +43,133 @@ class Estimate:
 
 
 def solve_fit(
-    problem: FitProblem,
+    fit: FitProblem,
     goal: str = "posterior",
     budget: int | None = None,
     seed: int = 0,
     progress: Progress | None = None,
 ) -> "FitResult":
-    """`budget` limits the points that the sampler tries."""
+    """`budget` limits the points that are tried after the best fit is found."""
     if goal not in ("map", "posterior"):
         raise InputError(f"The goal is map or posterior, not {quoted(goal)}.")
-    progress = progress or silent
-    problem.check()
-    share = 0.2 if goal == "posterior" else 1.0
-    mode = find_mode(problem, np.array(list(problem.start.values())), seed, stage(progress, 0, share))
-    draws = None
-    if goal == "posterior" and mode.root is not None and not mode.exact:
-        draws = draw(problem.posterior, mode, budget, seed, stage(progress, share, 1))
-        found, known = problem.posterior.potential(np.array([draws.peak, mode.point]))
-        if found < known - 0.01:
-            mode = find_mode(problem, draws.peak, seed, stage(progress, 1, 1))
-    warnings = warnings_about(problem, mode)
-    if draws and draws.samples.size:
-        warnings += warnings_about_tails(problem, mode, np.concatenate(draws.samples))
-    warnings += draws.warnings if draws else []
-    converged = mode.reached and bool(np.isfinite(mode.laplace_sd).all()) and (not draws or draws.converged)
-    return FitResult(
-        problem, mode, draws if draws and draws.samples.size else None, seed, converged, warnings
-    )
+    fit.check()
+    progress, share = progress or silent, 0.2 if goal == "posterior" else 1.0
+    result = solve(fit.problem, "map", seed=seed, start=fit.starts, progress=stage(progress, 0, share))
+    if goal == "posterior":
+        budget = BUDGET + BUDGET_PER_PARAMETER * len(fit.names) if budget is None else budget
+        total = result.evaluations + whole_number(budget, "budget", 1)
+        result = result.resume(total, goal=goal, progress=stage(progress, share, 1))
+    return FitResult(fit, result)
 
 
 @dataclass(frozen=True, eq=False)
 class FitResult:
-    """`draws` is None if only the best fit was asked for, or `warnings` says why nothing was sampled."""
-
     fit: FitProblem
-    mode: Mode
-    draws: Draws | None
-    seed: int
-    converged: bool
-    warnings: list[str]
+    solved: Result
+
+    @property
+    def converged(self) -> bool:
+        return self.solved.converged
+
+    @property
+    def seed(self) -> int:
+        return self.solved.seed
+
+    @cached_property
+    def warnings(self) -> list[Notice]:
+        found = [*advice.for_a_fit(self.solved.warnings), *advice.about_tails(self.solved)]
+        if self.noise is None:
+            found += advice.about_overstated_noise(self.rss, self.degrees_of_freedom)
+        return found
 
     @cached_property
     def estimates(self) -> dict[str, Estimate]:
-        samples = None if self.draws is None else self.draws.samples
-        return {
-            name: _estimate(
-                self.mode.point[i], self.mode.laplace_sd[i], None if samples is None else samples[..., i]
-            )
-            for i, name in enumerate(self.fit.names)
-        }
+        return {name: self._estimate(i) for i, name in enumerate(self.fit.names)}
 
     @cached_property
     def noise(self) -> Estimate | None:
         """The noise's standard deviation, if it was unknown. Its `map` is √(RSS/(n − p))."""
-        if not self.fit.posterior.noise_is_unknown:
-            return None
-        spread = self.mode.noise_sd / math.sqrt(2 * self.degrees_of_freedom)
-        return _estimate(self.mode.noise_sd, spread, None if self.draws is None else self.draws.noise_sds)
+        return self._estimate(-1) if self.fit.model.noise_is_unknown else None
+
+    @property
+    def best(self) -> dict[str, float]:
+        return {name: estimate.map for name, estimate in self.estimates.items()}
+
+    @cached_property
+    def rss(self) -> float:
+        return float(np.sum((self.curve.residuals / self.fit.observations.sd) ** 2))
 
     @property
     def degrees_of_freedom(self) -> int:
         return len(self.fit.observations) - len(self.fit.names)
 
+    @cached_property
+    def columns(self) -> tuple[list[str], Array, Array]:
+        """The parameters and then unknown noise: their names, their samples as rows, and their best values."""
+        solved = self.solved
+        kept = solved.samples[:, :: 1 + solved.samples[..., 0].size // MOST_SAMPLES]
+        return list(solved.names), kept.reshape(-1, len(solved.names)), solved.map
+
     @property
-    def samples(self) -> np.ndarray:
+    def samples(self) -> Array:
         """(draws, d), the chains one after another; no rows if nothing was sampled."""
-        count = len(self.fit.names)
-        return np.empty((0, count)) if self.draws is None else self.draws.samples.reshape(-1, count)
+        return self.columns[1][:, : len(self.fit.names)]
 
     @cached_property
     def curve(self) -> Curve:
-        return self.fit.curve(dict(zip(self.fit.names, self.mode.point, strict=True)))
+        return self.fit.curve(self.best)
 
     @cached_property
     def band(self) -> Band | None:
         """95% intervals along the curve."""
-        if self.draws is None:
+        if not len(self.samples):
             return None
-        return band_about(
-            self.fit.posterior, self.mode.point, self.samples, self.draws.noise_sds.ravel(), 0.95
-        )
+        levels = self.columns[1][:, -1] if self.noise else np.ones(len(self.samples))
+        return band_about(self.fit.model, np.array(list(self.best.values())), self.samples, levels, 0.95)
+
+    @cached_property
+    def box(self) -> Array | None:
+        return boxed.box_round(self.fit.model, self.solved)
 
     @cached_property
     def problem(self) -> Problem:
         """For the other methods: it starts near the best fit, and holds unknown noise at its estimate."""
-        return self.fit.as_problem(self._nearby_start(), self.mode.noise_sd or 1.0, self.box)
-
-    def _nearby_start(self) -> np.ndarray:
-        """A few deviations off, where the formula allows: from the best fit, optimisers have nothing to do."""
-        best, root = self.mode.point, self.mode.root
-        if root is None or self.mode.exact:
-            return best
-        step = _OFFSET * root.sum(axis=1) / math.sqrt(len(best))
-        points = np.array([best, best + step, best - step])
-        if self.box is not None:  # its walls are infinitely far away in the methods' coordinates
-            inset = 0.01 * np.ptp(self.box, axis=0)
-            points = np.clip(points, self.box[0] + inset, self.box[1] - inset)
-        rise = self.fit.posterior.potential(points) - self.fit.posterior.potential(best[None])
-        return points[np.argmax(np.where(rise < _REACH**2, rise, -np.inf))]
-
-    @cached_property
-    def box(self) -> np.ndarray | None:
-        """(2, d): the bounds, with far ones drawn in to well beyond the posterior. None if it is of no use."""
-        if self.mode.root is None or self.mode.exact:
-            return None
-        best, bounds = self.mode.point, self.fit.posterior.bounds
-        furthest = np.abs(self.samples - best).max(axis=0, initial=0)
-        reach = np.maximum(_REACH * np.linalg.norm(self.mode.root, axis=1), furthest)
-        if (np.abs(bounds - best) > reach).all() or (reach <= 1e-12 * np.abs(best)).any():
-            return None
-        return np.clip(bounds, best - 2 * reach, best + 2 * reach)
+        return boxed.least_squares_problem(self.fit.model, self.solved, self.box)
 
     @property
     def summary(self) -> str:
-        noise, rss = self.fit.observations.noise, self.mode.rss
-        rows = counted(len(self.fit.observations), "row")
-        freedom = f"{counted(self.degrees_of_freedom, 'degree')} of freedom"
-        if noise is None:
-            return f"{rows} used. Noise estimated as {self.mode.noise_sd:.4g}; RSS = {rss:.6g} on {freedom}."
+        noise, rows = self.fit.observations.noise, counted(len(self.fit.observations), "row")
+        total = f"{self.rss:.6g} on {counted(self.degrees_of_freedom, 'degree')} of freedom"
+        if self.noise:
+            return f"{rows} used. Noise estimated as {self.noise.map:.4g}; RSS = {total}."
         source = f"from the column {quoted(noise)}" if isinstance(noise, str) else f"given as {noise:g}"
-        return f"{rows} used. Noise {source}; χ² = {rss:.6g} on {freedom}."
+        return f"{rows} used. Noise {source}; χ² = {total}."
 
     def table(self) -> tuple[list[str], list[list[str]]]:
         """A header and a row for each parameter and the unknown noise, to the digits that mean something."""
-        header = ["parameter", "best fit", "Laplace sd", "mean", "sd", "2.5%", "97.5%", "ESS", "R-hat"]
-        estimates = self.estimates | ({"noise sd": self.noise} if self.noise else {})
-        rows = []
-        for name, e in estimates.items():
-            best, mean, low, high = (
-                _to_precision(value, e.laplace_sd) for value in (e.map, e.mean, e.low, e.high)
-            )
-            spread = [f"{e.laplace_sd:.4g}", mean, f"{e.sd:.3g}", low, high]
-            rows.append([name, best, *spread, f"{e.ess:.0f}", f"{e.rhat:.3f}"])
-        width = 3 if self.draws is None else len(header)
-        return header[:width], [row[:width] for row in rows]
+        columns = {key: column for key, column in self._columns.items() if key != "median"}
+        header = ["parameter", *(HEADINGS.get(key, key) for key in columns)]
+        return header, summary.cells(self.solved.names, columns, digits=5)
 
     def to_json(self) -> dict[str, Any]:
         """Plain data for `json.dumps`, with null for what is not finite or was not computed."""
         data = self.fit.observations
 
         def numbers(estimate: Estimate) -> dict[str, float | None]:
-            return {key: value if math.isfinite(value) else None for key, value in asdict(estimate).items()}
+            return {key: finite_or_none(value) for key, value in asdict(estimate).items()}
 
         return {
             "parameters": {name: numbers(estimate) for name, estimate in self.estimates.items()},
             "noise": numbers(self.noise) if self.noise else {"given": data.noise},
             "converged": self.converged,
-            "warnings": self.warnings,
+            **notices.as_json(self.warnings),
             "notes": self.fit.notes,
             "formula": self.fit.formula.text,
             "start": self.fit.start,
             "table": self.fit.table.description,
             "rows_used": len(data),
             "rows_left_out": len(data.left_out),
-            "rss": self.mode.rss,
+            "rss": self.rss,
             "degrees_of_freedom": self.degrees_of_freedom,
             "samples": len(self.samples),
             "seed": self.seed,
@@ -200,28 +177,19 @@ class FitResult:
 
     def python(self) -> str:
         """A problem file with the same posterior, which starts at the best fit."""
-        return python_source(self.fit, dict(zip(self.fit.names, self.mode.point, strict=True)))
+        return python_source(self.fit, self.best)
 
     def samples_csv(self) -> str:
-        if self.draws is None or self.noise is None:
-            return write_csv(self.fit.names, self.samples)
-        return write_csv(
-            [*self.fit.names, "noise sd"], np.column_stack([self.samples, self.draws.noise_sds.ravel()])
-        )
+        return write_csv(*self.columns[:2])
 
+    @cached_property
+    def _columns(self) -> dict[str, Array]:
+        solved, columns = self.solved, self.solved.columns()
+        if mode := solved.best_mode:  # bounds are no measurement
+            columns["laplace_sd"][np.flatnonzero(mode.prior_only)] = np.inf
+        if not solved.samples.size:
+            return {key: columns[key] for key in ("map", "laplace_sd")}
+        return columns | {"median": np.median(solved.samples, axis=(0, 1))}
 
-def _estimate(best: float, laplace_sd: float, chains: np.ndarray | None) -> Estimate:
-    if chains is None:
-        return Estimate(float(best), float(laplace_sd))
-    from arviz_stats.base import array_stats
-
-    with np.errstate(all="ignore"):
-        quality = array_stats.ess(chains), array_stats.rhat(chains)
-        moments = chains.mean(), chains.std(ddof=1), *np.quantile(chains, [0.5, 0.025, 0.975])
-    return Estimate(*map(float, (best, laplace_sd, *moments, *quality)))
-
-
-def _to_precision(value: float, sd: float) -> str:
-    """At least five digits, and more where the uncertainty begins further down."""
-    ratio = abs(value) / sd if 0 < sd < math.inf and math.isfinite(value) else 1
-    return f"{value:.{min(12, max(5, 3 + int(math.log10(max(min(ratio, 1e20), 1)))))}g}"
+    def _estimate(self, index: int) -> Estimate:
+        return Estimate(**{key: float(column[index]) for key, column in self._columns.items()})

@@ -11,19 +11,8 @@ import numpy as np
 from fastslow.fitting.problem import FitProblem
 from fastslow.formula.formula import short_name
 
-_OWN_NAMES = {
-    "np",
-    "fs",
-    "special",
-    "model",
-    "theta",
-    "observed",
-    "noise_sd",
-    "potential",
-    "problem",
-    "start",
-}
-_OWN_NAMES |= {"misfit", "total", "len", "list", "FORMULA"}
+_OWN_NAMES = {"np", "fs", "special", "model", "theta", "observed", "noise_sd", "potential", "problem"}
+_OWN_NAMES |= {"start", "misfit", "total", "len", "list", "FORMULA"}
 _FAR = 8  # a rise in Φ: four deviations
 
 
@@ -71,14 +60,14 @@ def _free_signs(fit: FitProblem, start: dict[str, float]) -> dict[str, str]:
     """
     point, signs = np.array(list(start.values())), {}
     for name, only in zip(start, np.eye(len(point)), strict=True):
-        here, mirrored, at_zero = fit.posterior.potential(point * (1 - np.outer([0, 2, 1], only)))
+        here, mirrored, at_zero = fit.problem.potential(point * (1 - np.outer([0, 2, 1], only)))
         if np.isfinite(here) and abs(mirrored - here) < 1e-9 and at_zero > here + _FAR:
             signs[name] = ">" if start[name] > 0 else "<"
     return signs
 
 
 def _is_restricted(fit: FitProblem, signs: dict[str, str]) -> bool:
-    return bool(signs or fit.posterior.priors or np.isfinite(fit.posterior.bounds).any())
+    return bool(signs or fit.model.prior.densities or np.isfinite(fit.model.prior.bounds).any())
 
 
 def _potential(fit: FitProblem, identifiers: dict[str, str], unpack: str, signs: dict[str, str]) -> list[str]:
@@ -100,7 +89,7 @@ def _potential(fit: FitProblem, identifiers: dict[str, str], unpack: str, signs:
                 f"{low} <= " * math.isfinite(low) + identifiers[name] + f" <= {high}" * math.isfinite(high)
             )
             lines += [f"    if not {condition}:", "        return np.inf"]
-    if fit.posterior.noise_is_unknown:
+    if fit.model.noise_is_unknown:
         lines += [
             "    misfit = model(theta) - observed",
             "    # The noise is unknown. Its standard deviation s has the prior 1/s, and is integrated out.",
@@ -108,7 +97,7 @@ def _potential(fit: FitProblem, identifiers: dict[str, str], unpack: str, signs:
         ]
     else:
         lines += ["    misfit = (model(theta) - observed) / noise_sd", "    total = misfit @ misfit / 2"]
-    for index, prior in fit.posterior.priors.items():
+    for index, prior in fit.model.prior.densities.items():
         name, sd = identifiers[fit.names[index]], prior.arguments[-1]
         if prior.family == "lognormal":
             term = f"(np.log({name} / {prior.arguments[0]}) / {sd}) ** 2 / 2 + np.log({name})"

@@ -42,3 +42,20 @@ def together(works: Sequence[Asking[T]]) -> Asking[list[T]]:
         batch = yield np.concatenate(list(asked.values()))
         ends = np.cumsum([len(points) for points in asked.values()])
         replies = dict(zip(asked, np.split(batch, ends[:-1]), strict=True))
+
+
+def confined(work: Asking[T], allows: Callable[[Array], Array], width: int) -> Asking[T]:
+    """Answers the points that are not allowed with rows of NaN, as if the model had failed, at no call."""
+    try:
+        points = next(work)
+        while True:
+            inside = allows(points)
+            if inside.all():
+                rows = yield points
+            else:
+                rows = np.full((len(points), width), np.nan)
+                if inside.any():
+                    rows[inside] = yield points[inside]
+            points = work.send(rows)
+    except StopIteration as end:
+        return end.value

@@ -1,38 +1,45 @@
-"""Derivatives of Φ_R by central differences, for references and advice. The methods themselves use none."""
+"""Gradients and Hessians of Φ_R, for references and advice. The methods themselves use none."""
 
 import numpy as np
 
 from fastslow.core.arrays import Array
 from fastslow.evaluation import Evaluator
+from fastslow.optimise import differences
+from fastslow.optimise.asking import Asking, answer
+from fastslow.optimise.descent import Descent, begin, differentiate
+from fastslow.optimise.objective import Objective
+
+WHOLE = 4  # parameters up to which a residual's own bending, which costs d² calls, is added to JᵀJ
 
 
-def _steps(point: Array, relative: float) -> Array:
-    return relative * np.maximum(np.abs(point), 1.0)
+def at_descent(objective: Objective, state: Descent) -> Asking[Array]:
+    """The Hessian where a descent stands."""
+    local = yield from differentiate(objective, state)
+    slopes = objective.weights(state.row) * local.slopes
+    matrix = 0.0 if objective.scalar else slopes @ slopes.T
+    if objective.scalar or (objective.dim <= WHOLE and not state.noise):
+        matrix += yield from differences.hessian(state.point, state.row, local, objective.pull(state.row))
+    return np.asarray(matrix)
+
+
+def hessian(evaluator: Evaluator, point: Array) -> Array:
+    """At an inner point of a smooth model; NaN if it fails there."""
+    objective, row = Objective.of(evaluator.problem), evaluator.residuals(point)[0]
+    if np.isnan(row[0]):
+        return np.full((len(point),) * 2, np.nan)
+    return answer(at_descent(objective, begin(objective, point, row, 0.0)), evaluator.residuals)
 
 
 def linearise(evaluator: Evaluator, point: Array) -> tuple[Array, Array]:
-    """r and its Jacobian at an inner point, for 2d + 1 calls."""
-    steps = _steps(point, 6e-6)
-    rows = evaluator.residuals(np.vstack([point, point + np.diag(steps), point - np.diag(steps)]))
-    return rows[0], (rows[1 : len(point) + 1] - rows[len(point) + 1 :]).T / (2 * steps)
+    """r and its Jacobian at an inner point of a smooth model in units near 1, for 2d + 1 calls."""
+    row, steps = evaluator.residuals(point)[0], 6e-6 * np.maximum(np.abs(point), 1.0)
+    work = differences.central(Objective.of(evaluator.problem), point, row, steps, 0.0, steps, rounds=1)
+    return row, answer(work, evaluator.residuals).slopes.T
 
 
 def gradient(evaluator: Evaluator, point: Array) -> Array:
     residual, jacobian = linearise(evaluator, point)
     return jacobian[0] if evaluator.problem.scalar else residual @ jacobian
-
-
-def hessian(evaluator: Evaluator, point: Array) -> Array:
-    """The whole Hessian in a few dimensions, and JᵀJ in many, where the whole would cost 4d² calls."""
-    if len(point) > 4 and not evaluator.problem.scalar:
-        jacobian = linearise(evaluator, point)[1]
-        return jacobian.T @ jacobian
-    steps = _steps(point, 1e-4)
-    columns = [
-        gradient(evaluator, point + step) - gradient(evaluator, point - step) for step in np.diag(steps)
-    ]
-    matrix = np.array(columns) / (2 * steps[:, None])
-    return (matrix + matrix.T) / 2
 
 
 def curvatures(matrix: Array, root: Array | None) -> Array:

@@ -1,18 +1,36 @@
-"""Trust-region descent to a mode: Levenberg-Marquardt on a residual, Newton or BFGS on a potential."""
+"""Trust-region descent to a mode: Levenberg-Marquardt on a residual, Newton or BFGS on a potential.
+
+An unknown noise level is held at its present estimate for one iteration at a time. The potential is concave in
+the squared residuals, so a step that lowers the weighted sum of squares lowers the potential too.
+"""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fastslow.core.arrays import Array
-from fastslow.core.problem import Problem
+from fastslow.core.likelihood import Likelihood
 from fastslow.optimise.asking import Asking
 from fastslow.optimise.differences import Differences, central, forward, hessian
-from fastslow.optimise.noise import measure_noise, potential_noise, rounding
+from fastslow.optimise.noise import measure_noise
+from fastslow.optimise.objective import Objective
 from fastslow.optimise.quadratic import Quadratic
 
 FEW = 10  # parameters for which central differences, or a potential's whole Hessian, are cheap every time
 ROUGH = 1e-3  # a tolerance for which forward differences are enough
+RELATIVE_STEP = 1e-5  # about the cube root of the rounding error, which suits central differences
+LONGEST_STEP = 0.3  # of a parameter's size: a longer difference is no derivative
+ANY_SIZE = 1e45  # times further that an idle parameter is moved, in case its start was of the wrong size
+CUTOFFS = (3e-10, 1e-2)  # the best that central differences resolve, and the worst that is worth using
+STEP_CUTOFF = 1e-6  # a step still explores directions that are too faint to trust in a covariance
+HESSIAN_CUTOFF = 1e-7  # likewise for a potential, whose second differences are far less exact
+# The gain of a step, as a share of what the quadratic promised.
+ACCEPTABLE, FAIR, GOOD = 1e-3, 0.25, 0.7
+LINEAR = 0.02  # within this of its promise, a longer step is tried at once with the same slopes
+AUDIBLE = 4  # times the noise in Φ_R: a smaller gain cannot be measured
+MOST_TRIES = 60  # radii in one iteration, which spans every size that a float can tell apart
+MOST_RESTARTS = 3  # each measures the noise on a line five times longer
+DATA_FIRST = 1e3  # enough weight on the data that no prior holds the fit back
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,69 +41,80 @@ class Descent:
     row: Array  # r(point)
     sizes: Array  # of the parameters: the unit of the trust region
     steps: Array  # for differences
-    noise: float
+    noise: float  # the model's numerical noise, as a length of r
     radius: float
     iterations: int = 0
     distance: float = np.inf  # to the mode, as last estimated, in standard deviations
-    doubts: int = 0  # times that it stopped, looked again at the noise and the steps, and went on
+    restarts: int = 0  # times that it stopped, looked again at the noise and the steps, and went on
     stopped: bool = False
     reached: bool = False
     secant: list[Array] | None = None  # BFGS: the previous point, its gradient and the Hessian
+    data_first: bool = False  # the prior is all but ignored until the first stop
 
-    def value(self, problem: Problem) -> float:
-        return float(problem.potential_of(self.row[None])[0])
+    def resumed(self) -> "Descent":
+        return replace(self, stopped=False, reached=False, restarts=0)
 
 
-def begin(problem: Problem, point: Array, row: Array, noise: float) -> Descent:
-    prior = problem.prior.gaussian
+def begin(objective: Objective, point: Array, row: Array, noise: float) -> Descent:
+    prior = objective.prior
     sizes = np.abs(point)  # where that is 0, the first differences fill it in
     if prior is not None:
         sizes = prior.root if prior.diagonal else np.linalg.norm(prior.root, axis=1)
-    steps = 1e-5 * np.maximum(np.abs(point), 0 if prior is None else np.minimum(sizes, 1))
-    return Descent(point, row, sizes, np.where(steps > 0, steps, 1e-5), noise, len(point) ** 0.5)
+    steps = RELATIVE_STEP * np.maximum(np.abs(point), 0 if prior is None else np.minimum(sizes, 1))
+    return Descent(point, row, sizes, np.where(steps > 0, steps, RELATIVE_STEP), noise, len(point) ** 0.5)
 
 
-def longest_steps(problem: Problem, state: Descent) -> Array:
-    return 0.3 * (np.maximum(state.sizes, 1) if problem.prior.gaussian is None else state.sizes)
+def descend(objective: Objective, state: Descent, tolerance: float, iterations: int) -> Asking[Descent]:
+    while not state.stopped and state.iterations < iterations:
+        state = yield from iterate(objective, state, tolerance)
+    return state
 
 
-def cutoff(problem: Problem, local: Differences) -> float:
+def differentiate(objective: Objective, state: Descent, far: bool = False) -> Asking[Differences]:
+    """Central differences where a descent stands. `far` looks harder for the right steps."""
+    flat = objective.prior is None
+    longest = LONGEST_STEP * (np.maximum(state.sizes, 1) if flat else state.sizes)
+    longest, rounds = longest * (ANY_SIZE if far and flat else 1), 12 if far else 6
+    return central(objective, state.point, state.row, state.steps, state.noise, longest, rounds)
+
+
+def cutoff(objective: Objective, local: Differences) -> float:
     """The singular value below which a direction cannot be told from the error of the differences."""
-    if problem.prior.gaussian is not None:
-        return 1e-14
+    if objective.prior is not None:
+        return 1e-14  # the prior's rows are exact, and see every direction
     errors = local.errors[local.slopes.any(axis=1)]
-    return float(np.clip(2 * np.max(errors, initial=0), 3e-10, 1e-2))
+    return float(np.clip(2 * np.max(errors, initial=0), *CUTOFFS))
 
 
-def iterate(problem: Problem, state: Descent, tolerance: float) -> Asking[Descent]:
+def iterate(objective: Objective, state: Descent, tolerance: float) -> Asking[Descent]:
     """One set of differences and one step. It stops within `tolerance` standard deviations of a mode."""
-    point, row, dim = state.point, state.row, problem.dim
+    dim, scalar = objective.dim, objective.scalar
     local = None
     hasty = tolerance >= ROUGH or (dim > FEW and state.distance > 10 * ROUGH)
-    if hasty and state.iterations and not (problem.scalar or state.noise or state.doubts):
-        local = yield from forward(problem, point, row, state.steps)
+    if hasty and state.iterations and not (scalar or state.noise or state.restarts):
+        local = yield from forward(objective, state.point, state.row, state.steps)
     if local is None:
-        longest = longest_steps(problem, state)
-        if state.doubts and problem.prior.gaussian is None:
-            longest = longest * 1e15
-        local = yield from central(
-            problem, point, row, state.steps, state.noise, longest, 12 if state.doubts else 6
-        )
-    sizes = _sizes(problem, state, local)
+        local = yield from differentiate(objective, state, far=state.restarts > 0)
+    sizes = _sizes(objective, state, local)
     state = replace(state, sizes=sizes, steps=local.steps, iterations=state.iterations + 1)
 
-    gradient = local.slopes[:, 0] if problem.scalar else local.slopes @ row
+    weights = objective.weights(state.row)
+    weights[: objective.observations] *= DATA_FIRST if state.data_first else 1
+    row, slopes = weights * state.row, weights * local.slopes
+    gradient = slopes[:, 0] if scalar else slopes @ row
     curvature = None
-    if problem.scalar and dim <= FEW:
-        curvature = yield from hessian(point, row[0], local)
-    elif problem.scalar:
+    if scalar and dim <= FEW:
+        curvature = yield from hessian(state.point, row, local, objective.pull(row))
+    elif scalar:
         curvature = _bfgs(state, gradient, local)
-        state = replace(state, secant=[point, gradient, curvature])
+        state = replace(state, secant=[state.point, gradient, curvature])
 
     def model_of(free: Array) -> Quadratic:
-        if curvature is not None:
-            return Quadratic.of_potential(gradient * free, curvature * np.outer(free, free), sizes, 1e-7)
-        return Quadratic(local.slopes.T * free, row, sizes, min(cutoff(problem, local), 1e-6))
+        if curvature is None:
+            return Quadratic(slopes.T * free, row, sizes, min(cutoff(objective, local), STEP_CUTOFF))
+        return Quadratic.of_potential(
+            gradient * free, curvature * np.outer(free, free), sizes, HESSIAN_CUTOFF
+        )
 
     # A parameter that is pressed against a wall stays where it is, so that the others can slide along it.
     free = ~_pressed(local, -gradient)
@@ -93,83 +122,108 @@ def iterate(problem: Problem, state: Descent, tolerance: float) -> Asking[Descen
     pressed = _pressed(local, model.step(0, model.residual))
     if (pressed & free).any() and (gradient * (free & ~pressed)).any():
         sliding = model_of(free & ~pressed)
-        model = sliding if sliding.distance > 1e-3 * model.distance else model
+        model = sliding if sliding.distance > ACCEPTABLE * model.distance else model
     state = replace(state, distance=model.distance)
 
     # With a noise_sd that is far too large, the size of the residual is the better unit.
-    unit = 1.0 if problem.scalar else min(float(np.linalg.norm(row)), 1.0)
-    level = max(state.noise, rounding(problem, row))
-    floor = 0.3 * level**0.5 if problem.scalar else level * min(dim / len(problem.data), 1) ** 0.5
-    blur = potential_noise(problem, row, state.noise)
-    vanishing = model.distance < 1e-9 and np.all(np.abs(model.step(0, model.residual)) < 1e-13 * sizes)
-    if model.distance <= tolerance * unit or vanishing:
-        return (yield from _stop(problem, state, local, reached=True))
-    state, moved = yield from _step(problem, state, model, blur)
-    if moved and model.distance > floor:
+    unit = 1.0 if scalar else min(float(np.linalg.norm(row)), 1.0)
+    level = objective.residual_noise(state.row, state.noise, weights)
+    resolution = 0.3 * level**0.5 if scalar else level * min(dim / objective.observations, 1) ** 0.5
+    potential_noise = objective.potential_noise(state.row, state.noise, weights)
+    if model.distance <= tolerance * unit or model.is_lost_in_rounding:
+        return (yield from _stop(objective, state, local, reached=True))
+    state, moved = yield from _step(objective, state, model, weights, potential_noise)
+    if moved and model.distance > resolution:
         return state
 
     distance = model.distance
-    if not problem.scalar and (local.bends > 0).any():  # JᵀJ alone misses a minimum at which J vanishes
+    if not scalar and (local.bends > 0).any():  # JᵀJ alone misses a minimum at which J vanishes
         stiffer = np.vstack([model.jacobian, np.diag(np.sqrt(np.maximum(local.bends, 0)))])
-        distance = Quadratic(stiffer, np.append(row, np.zeros(dim)), sizes, cutoff(problem, local)).distance
-    near = max(3 * floor, (30 * blur) ** 0.5, max(tolerance, 1e-3) * unit)
-    return (yield from _stop(problem, state, local, reached=distance <= near))
+        distance = Quadratic(stiffer, np.append(row, np.zeros(dim)), sizes, cutoff(objective, local)).distance
+    # No step can be seen to gain once half the squared distance is within a few times the noise in Φ_R.
+    near = max(3 * resolution, (30 * potential_noise) ** 0.5, max(tolerance, ROUGH) * unit)
+    return (yield from _stop(objective, state, local, reached=distance <= near))
 
 
-def _step(problem: Problem, state: Descent, model: Quadratic, blur: float) -> Asking[tuple[Descent, bool]]:
+def _step(
+    objective: Objective, state: Descent, model: Quadratic, weights: Array, potential_noise: float
+) -> Asking[tuple[Descent, bool]]:
     """Shrink the trust region until a step gains more than the noise in Φ_R could."""
-    value, radius = state.value(problem), state.radius
+
+    held = Likelihood(objective.likelihood.noise)
+
+    def value_of(row: Array) -> float:
+        return float(held.posterior_potential((weights * row)[None], objective.scalar)[0])
+
+    value, radius, inaudible = value_of(state.row), state.radius, AUDIBLE * potential_noise
     best, lowest, shrunk = None, value, False
-    for _ in range(60):
+    for _ in range(MOST_TRIES):
         damping = model.damping(radius)
         step = model.step(damping, model.residual)
-        promised, length = model.gain(step), float(np.linalg.norm(step / state.sizes))
-        if not np.isfinite(length) or np.array_equal(state.point + step, state.point):
+        length = float(np.linalg.norm(step / state.sizes))
+        point, step = _within_bounds(objective.bounds, state.point, step, model)
+        promised = model.gain(step)
+        if not np.isfinite(length) or np.array_equal(point, state.point):
             break
-        if promised < 4 * blur and damping and not shrunk:
+        if promised < inaudible and damping and not shrunk:
             radius *= 10
             continue
-        row = (yield (state.point + step)[None])[0]
-        reached = problem.potential_of(row[None])[0]
-        if promised < 4 * blur and np.isfinite(reached):  # the differences see further than Φ_R itself does
-            if best is None and reached <= value + 3 * blur:
-                return replace(state, point=state.point + step, row=row), False
+        row = (yield point[None])[0]
+        reached = value_of(row)
+        if promised < inaudible and np.isfinite(reached):  # the differences see further than Φ_R itself does
+            if best is None and reached <= value + 3 * potential_noise:
+                return replace(state, point=point, row=row), False
             break
-        if value - reached < 0.7 * promised and np.isfinite(reached) and not problem.scalar:
-            # The step's own miss measures how the valley curves: follow it.
-            turn = model.step(damping, row - state.row - model.jacobian @ step)
-            if np.linalg.norm(turn / state.sizes) < 0.5 * length:
-                turned = (yield (state.point + step + turn)[None])[0]
-                if turned @ turned / 2 < reached:
-                    step, row, reached = step + turn, turned, turned @ turned / 2
-        ratio = (value - reached) / promised
-        if best is not None and not (reached < lowest and ratio > 0.7):
+        if value - reached < GOOD * promised and np.isfinite(reached) and not objective.scalar:
+            # The step's own miss measures how the valley curves: follow it, if the turn is the lesser part.
+            turn = model.step(damping, weights * (row - state.row) - model.jacobian @ step)
+            if np.linalg.norm(turn / state.sizes) < length / 2:
+                around = np.clip(state.point + (step + turn), *objective.bounds)
+                turned = (yield around[None])[0]
+                if (lower := (weights * turned) @ (weights * turned) / 2) < reached:
+                    point, row, reached = around, turned, lower
+        ratio = np.divide(value - reached, promised)
+        if best is not None and not (reached < lowest and ratio > GOOD):
             radius /= 2
             break
-        if ratio > 1e-3:
-            best, lowest = (state.point + step, row), reached
-            radius = max(radius, 2 * length) if ratio > 0.7 else radius if ratio > 0.25 else length / 2
-            if shrunk or not damping or abs(ratio - 1) > 0.02:
+        if ratio > ACCEPTABLE:
+            best, lowest = (point, row), reached
+            radius = max(radius, 2 * length) if ratio > GOOD else radius if ratio > FAIR else length / 2
+            if shrunk or not damping or abs(ratio - 1) > LINEAR:
                 break
-        else:
+        else:  # a failed call says only that a wall is somewhere short of it, so it shrinks less
             radius, shrunk = length / (4 if np.isfinite(reached) else 2.5), True
     if best is None:
         return state, False
     return replace(state, point=best[0], row=best[1], radius=radius), True
 
 
-def _stop(problem: Problem, state: Descent, local: Differences, reached: bool) -> Asking[Descent]:
+def _within_bounds(bounds: Array, point: Array, step: Array, model: Quadratic) -> tuple[Array, Array]:
+    """The end and the step: cut off at the bounds or stopped at the first, whichever promises more."""
+    clipped = np.clip(point + step, *bounds)
+    if not (crossing := clipped != point + step).any():
+        return clipped, step
+    share = np.min((clipped - point)[crossing] / step[crossing])
+    shortened = np.clip(point + share * (1 + 1e-12) * step, *bounds)
+    end = max(clipped, shortened, key=lambda end: model.gain(end - point))
+    return end, end - point
+
+
+def _stop(objective: Objective, state: Descent, local: Differences, reached: bool) -> Asking[Descent]:
     """Stop, unless the noise here, or a longer look at an idle parameter, could change the verdict."""
-    if state.doubts < 3:
+    if state.data_first:
+        return replace(state, data_first=False, radius=1.0)
+    if state.restarts < MOST_RESTARTS:
         noise = state.noise
         if noise or not reached:
             # What matters is roughness within a small part of a standard deviation.
-            sharpness = np.abs(local.bends) ** 0.5 if problem.scalar else np.linalg.norm(local.slopes, axis=1)
-            spacing = np.minimum(0.02 * 5**state.doubts / sharpness, 1e-4 * 5**state.doubts * state.sizes)
-            noise = yield from measure_noise(problem, state.point, state.row, spacing)
-        idle = local.blind.any() and problem.prior.gaussian is None and not state.doubts
+            slopes = objective.weights(state.row) * local.slopes
+            sharpness = np.abs(local.bends) ** 0.5 if objective.scalar else np.linalg.norm(slopes, axis=1)
+            spacing = 5**state.restarts * np.minimum(0.02 / sharpness, 1e-4 * state.sizes)
+            noise = yield from measure_noise(objective, state.point, state.row, spacing)
+        idle = local.blind.any() and objective.prior is None and not state.restarts
         if idle or not reached or not state.noise / 4 <= noise <= 4 * state.noise:
-            return replace(state, noise=noise, doubts=state.doubts + 1, radius=1.0, secant=None)
+            return replace(state, noise=noise, restarts=state.restarts + 1, radius=1.0, secant=None)
     return replace(state, stopped=True, reached=bool(reached))
 
 
@@ -177,15 +231,15 @@ def _pressed(local: Differences, direction: Array) -> Array:
     return np.where(direction < 0, local.walls[:, 0], local.walls[:, 1] & (direction > 0))
 
 
-def _sizes(problem: Problem, state: Descent, local: Differences) -> Array:
-    if problem.prior.gaussian is not None:
+def _sizes(objective: Objective, state: Descent, local: Differences) -> Array:
+    if objective.prior is not None:
         return state.sizes
-    if problem.scalar:
+    if objective.scalar:
         natural = np.maximum(np.abs(local.slopes[:, 0] / local.bends), np.abs(local.bends) ** -0.5)
     else:
         natural = np.linalg.norm(state.row) / np.linalg.norm(local.slopes, axis=1)
-    # A well-chosen step is about 1e-5 of the distance over which the model bends.
-    natural = np.fmin(natural, 1e5 * local.steps)
+    # A well-chosen step is about that share of the distance over which the model bends.
+    natural = np.fmin(natural, round(1 / RELATIVE_STEP) * local.steps)
     sizes = np.where(state.sizes > 0, state.sizes, natural)
     return np.maximum(np.maximum(sizes, np.abs(state.point)), 3 * local.steps)
 

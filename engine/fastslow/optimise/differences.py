@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from fastslow.core.arrays import Array
-from fastslow.core.problem import Problem
 from fastslow.optimise.asking import Asking
-from fastslow.optimise.noise import output_size, rounding
+from fastslow.optimise.objective import Objective
 
 
 @dataclass(frozen=True)
@@ -23,11 +22,17 @@ class Differences:
 
 
 def central(
-    problem: Problem, point: Array, row: Array, steps: Array, noise: float, longest: Array, rounds: int = 6
+    objective: Objective,
+    point: Array,
+    row: Array,
+    steps: Array,
+    noise: float,
+    longest: Array,
+    rounds: int = 6,
 ) -> Asking[Differences]:
     """A batch of 2d calls, and up to `rounds` in all for the parameters whose step proves unfit."""
-    dim, observations = len(point), len(problem.data)
-    level = max(noise, rounding(problem, row))
+    dim, observations = len(point), objective.observations
+    level = max(noise, objective.rounding(row))
     shortest = 64 * np.spacing(np.abs(point)) + 1e-150
     first = np.maximum(np.minimum(steps, longest), shortest)
     found = Differences(
@@ -38,8 +43,9 @@ def central(
         np.zeros((dim, 2), bool),
         np.ones(dim, bool),
     )
+    pull = objective.pull(row)
     todo, growing = np.arange(dim), np.zeros(dim)
-    for _ in range(rounds):
+    for attempt in range(rounds):
         h = (point + found.steps)[todo] - point[todo]
         below, above = yield from _both_sides(point, row, todo, h)
         walls = np.isnan(np.stack([below[:, 0], above[:, 0]], axis=1))
@@ -49,12 +55,14 @@ def central(
         even = np.where(walls.any(axis=1)[:, None], 0.0, above + below)
         rise, bend = (np.linalg.norm(part[:, :observations], axis=1) for part in (odd, even))
         blind = np.maximum(rise, bend) < 4 * level
-        if problem.scalar:
-            factor, errors = _potential_step(rise, bend, max(1e-6, 1e6 * rounding(problem, row), 100 * noise))
+        if objective.scalar:
+            factor, errors = _potential_step(
+                rise, bend, max(1e-6, 1e6 * objective.rounding(row), 100 * noise)
+            )
             errors = np.where(walls.any(axis=1), 0.0, errors)
         else:
-            factor, errors = _residual_step(rise, bend, level, output_size(problem, row))
-        factor[blind] = 10 if noise else 100
+            factor, errors = _residual_step(rise, bend, level, objective.output_size(row))
+        factor[blind] = 10 if noise else 100 if attempt < 6 else 1e6  # by then its size is quite unknown
         # At a wall a long step would hide how near it is.
         factor = np.where(walls.any(axis=1) & ~blind, np.minimum(factor, 1), factor)
         factor[walls.all(axis=1) | ~np.isfinite(rise + bend)] = 1e-3
@@ -63,9 +71,7 @@ def central(
         kept = todo[usable]
         odd[blind | (rise < level), :observations] = 0
         found.slopes[kept] = (odd / h[:, None])[usable]
-        found.bends[kept] = np.where(
-            bend < 4 * level, 0, (even[:, 0] if problem.scalar else even @ row) / h / h
-        )[usable]
+        found.bends[kept] = np.where(bend < 4 * level, 0, even @ pull / h / h)[usable]
         found.errors[kept], found.walls[kept], found.blind[kept] = (
             errors[usable],
             walls[usable],
@@ -84,21 +90,21 @@ def central(
     return found
 
 
-def forward(problem: Problem, point: Array, row: Array, steps: Array) -> Asking[Differences | None]:
+def forward(objective: Objective, point: Array, row: Array, steps: Array) -> Asking[Differences | None]:
     """Half the calls, from steps that `central` has tried. None if they will not do."""
     dim = len(point)
     h = (point + steps / 10) - point
     changes = (yield point + np.diag(h)) - row
-    rise = np.linalg.norm(changes[:, : len(problem.data)], axis=1)
+    rise = np.linalg.norm(changes[:, : objective.observations], axis=1)
     blind = rise == 0
-    if not np.isfinite(rise / h).all() or (blind.any() and problem.prior.gaussian is None):
+    if not np.isfinite(rise / h).all() or (blind.any() and objective.prior is None):
         return None
     walls = np.zeros((dim, 2), bool)
     return Differences(changes / h[:, None], np.zeros(dim), steps, np.full(dim, 1e-7), walls, blind)
 
 
-def hessian(point: Array, value: float, local: Differences) -> Asking[Array]:
-    """Of a potential, for d(d + 1) calls. Parameters at a wall are taken to be independent of the rest."""
+def hessian(point: Array, row: Array, local: Differences, pull: Array) -> Asking[Array]:
+    """Of ⟨pull, r⟩, for d(d + 1) calls. Parameters at a wall are taken to be independent of the rest."""
     free = np.flatnonzero(~local.walls.any(axis=1) & ~local.blind)
     matrix = np.diag(local.bends)
     if len(free) < 2:
@@ -106,7 +112,7 @@ def hessian(point: Array, value: float, local: Differences) -> Asking[Array]:
     moves, h = np.diag(local.steps)[free], local.steps[free]
     i, j = np.triu_indices(len(free), 1)
     moves = np.concatenate([moves, moves[i] + moves[j]])
-    values = (yield point + np.concatenate([moves, -moves]))[:, 0] - value
+    values = ((yield point + np.concatenate([moves, -moves])) - row) @ pull
     sums = values[: len(moves)] + values[len(moves) :]
     cross = np.nan_to_num((sums[len(free) :] - sums[i] - sums[j]) / (2 * h[i] * h[j]))
     matrix[free[i], free[j]] = matrix[free[j], free[i]] = cross

@@ -5,15 +5,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fastslow.core.arrays import Array
-from fastslow.core.problem import Problem
 from fastslow.optimise.asking import Asking
-from fastslow.optimise.descent import Descent, cutoff, longest_steps
-from fastslow.optimise.differences import Differences, central, hessian
-from fastslow.optimise.noise import potential_noise
+from fastslow.optimise.descent import Descent, cutoff, differentiate
+from fastslow.optimise.differences import Differences, hessian
+from fastslow.optimise.objective import Objective
 from fastslow.optimise.quadratic import Quadratic
 
 PROBED = 20  # parameters up to which every axis of the Gaussian is checked against Φ_R itself
 WHOLE_HESSIAN = 150  # parameters up to which a potential's Hessian is worth its d² calls
+MOST_ITERATIONS = 2000  # past which a lower point is not followed: the valley has no bottom
+RISE = (0.4, 10)  # of Φ_R two deviations out, where a Gaussian's is 2: within these, the width is kept
+INVOLVED = 0.03  # share of a flat direction that a parameter must have to be named for it
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,30 +26,45 @@ class Mode:
     value: float  # Φ_R
     misfit: float  # the root-mean-square residual of the data, in standard deviations of their noise
     noise: float  # the model's numerical noise, as in `Descent`
-    blur: float  # the noise in Φ_R
+    potential_noise: float  # what that puts into Φ_R
     reached: bool
     root: Array  # R Rᵀ is the Laplace covariance, but for the parameters that are `unbounded`
     widths: Array  # factors on the columns of `root` that make them match Φ_R two deviations out
     unbounded: Array  # nothing confines these
     prior_only: Array  # these the data do not identify, but the prior confines; for a potential, flat ones
-    walled: Array  # the model fails just beside the mode
+    walled: Array  # a bound, or a failure of the model, is just beside the mode
+    row: Array | None = None  # r(point); files in format 1 lack it
+
+    @property
+    def frame(self) -> Array:
+        """The root of a Gaussian that matches Φ_R itself, and not only its curvature at the mode."""
+        return self.root * self.widths
+
+    @property
+    def sound(self) -> bool:
+        return self.reached and not (self.unbounded.any() or self.prior_only.any())
 
     @property
     def log_mass(self) -> float:
-        return float(np.linalg.slogdet(self.root * self.widths)[1] - self.value)
+        return float(np.linalg.slogdet(self.frame)[1] - self.value)
 
 
-def examine(problem: Problem, state: Descent) -> Asking[Mode | Descent]:
+def examine(objective: Objective, state: Descent) -> Asking[Mode | Descent]:
     """The mode, or if the descent had stopped on a saddle, a descent that goes on from lower down."""
-    point, row, dim, value = state.point, state.row, problem.dim, state.value(problem)
-    local = yield from central(problem, point, row, state.steps, state.noise, longest_steps(problem, state))
-    if not problem.scalar:
-        model = Quadratic(local.slopes.T, row, state.sizes, cutoff(problem, local))
+    point, row, dim, value = state.point, state.row, objective.dim, objective.potential(state.row)
+    local = yield from differentiate(objective, state)
+    weights, boxed = objective.weights(row, dim), np.zeros(dim, bool)
+    if not objective.scalar:
+        model = Quadratic((weights * local.slopes).T, weights * row, state.sizes, cutoff(objective, local))
+        if len(model.unseen) and np.isfinite(ranges := np.ptp(objective.bounds, axis=0)).any():
+            boxed = _involved(model.unseen)  # bounds on both sides confine as a prior of their variance would
+            rows = np.vstack([model.jacobian, np.diag(12**0.5 / ranges)])
+            model = Quadratic(rows, np.zeros(len(rows)), state.sizes, cutoff(objective, local))
     else:
         if dim > WHOLE_HESSIAN:
             matrix = np.diag(local.bends) if state.secant is None else state.secant[2]
         else:
-            matrix = yield from hessian(point, value, local)
+            matrix = yield from hessian(point, row, local, objective.pull(row))
         model = Quadratic.of_potential(
             np.zeros(dim), matrix, state.sizes, 0.1 if state.noise > 1e-4 else 3e-4
         )
@@ -59,24 +76,25 @@ def examine(problem: Problem, state: Descent) -> Asking[Mode | Descent]:
     root = np.hstack([model.root, lone, ridges.T / model.lengths[:, None]])
     unseen = np.arange(dim) >= len(model.values)
     probed = np.flatnonzero(unseen | (dim <= PROBED) | (local.walls.any() and dim <= WHOLE_HESSIAN))
-    blur = potential_noise(problem, row, state.noise)
-    margin = 10 * blur + max(1e-6 * (1 if problem.scalar else min(value, 1)), min(state.distance, 0.1) ** 2)
+    potential_noise = objective.potential_noise(row, state.noise, weights)
+    unit = 1 if objective.scalar else min(np.sum((weights * row) ** 2) / 2, 1)
+    margin = 10 * potential_noise + max(1e-6 * unit, min(state.distance, 0.1) ** 2)
     # Where J all but vanishes, the Gaussian is absurdly wide.
     widths = np.minimum(1e6 / np.abs(root / state.sizes[:, None]).max(axis=0), 1)
     loose, lower = np.zeros(dim, bool), None
     if len(probed):
-        axes, far = (root * widths).T[probed], unseen[probed] | problem.scalar
-        factors, loose[probed], lower = yield from _probe(problem, point, value, axes, far, margin)
+        axes, far = (root * widths).T[probed], unseen[probed] | objective.scalar
+        factors, loose[probed], lower = yield from _probe(objective, point, value, axes, far, margin)
         widths[probed] *= factors
     walled = local.walls.any(axis=1) & ~local.blind
     if lower is None and walled.sum() > 1:
-        lower = yield from _grope(problem, point, value - 100 * margin, root * widths)
-    if lower is not None and state.iterations < 2000:
+        lower = yield from _random_probe(objective, point, value - 100 * margin, root * widths)
+    if lower is not None and state.iterations < MOST_ITERATIONS:
         return replace(
             state, point=lower[0], row=lower[1], stopped=False, reached=False, radius=1.0, secant=None
         )
 
-    if problem.scalar:
+    if objective.scalar:
         directions = (root * model.lengths[:, None]).T[loose]
         unbounded = _involved(directions / np.linalg.norm(directions, axis=1)[:, None])
         prior_only = (_involved(ridges) | local.blind) & ~unbounded
@@ -84,26 +102,29 @@ def examine(problem: Problem, state: Descent) -> Asking[Mode | Descent]:
         # A curved ridge rises along its tangent too, so there the probe cannot overrule the Jacobian.
         unbounded = _involved(ridges)
         unbounded[level] = loose[len(model.values) :][: level.sum()]
-        prior_only = _prior_only(problem, state, local)
+        prior_only = _prior_only(objective, state, local) | (boxed & ~unbounded)
     root[:, unseen] *= widths[unseen]
     widths[unseen] = 1
-    misfit = 0.0 if problem.scalar else float(np.sqrt(np.mean(row[: len(problem.data)] ** 2)))
-    return Mode(
-        point, value, misfit, state.noise, blur, state.reached, root, widths, unbounded, prior_only, walled
+    misfit = (
+        0.0 if objective.scalar else float(np.sqrt(np.mean((weights * row)[: objective.observations] ** 2)))
     )
+    shape = root, widths, unbounded, prior_only, walled
+    return Mode(point, value, misfit, state.noise, potential_noise, state.reached, *shape, row)
 
 
-def _grope(problem: Problem, point: Array, value: float, root: Array) -> Asking[tuple[Array, Array] | None]:
+def _random_probe(
+    objective: Objective, point: Array, value: float, root: Array
+) -> Asking[tuple[Array, Array] | None]:
     """A point below `value`, in any direction. A slanting wall stops every parameter, as a corner does."""
     normals = np.random.default_rng(0).standard_normal((96, len(point))) / len(point) ** 0.5
     points = point + np.repeat([0.5, 0.1, 0.02], 32)[:, None] * normals @ root.T
     rows = yield points
-    values = problem.potential_of(rows)
+    values = objective.potentials(rows)
     return (points[values.argmin()], rows[values.argmin()]) if values.min() < value else None
 
 
 def _probe(
-    problem: Problem, point: Array, value: float, axes: Array, unseen: Array, margin: float
+    objective: Objective, point: Array, value: float, axes: Array, unseen: Array, margin: float
 ) -> Asking[tuple[Array, Array, tuple[Array, Array] | None]]:
     """Stretch each axis until Φ_R rises by about 2 at twice its length, on the side where it rises less.
 
@@ -116,11 +137,11 @@ def _probe(
             [reach * moves for reach in ((2, -2) if attempt else (2, -2, 0.2, -0.2))]
         )
         rows = yield points
-        rises = problem.potential_of(rows) - value
+        rises = objective.potentials(rows) - value
         if rises.min() < -margin:
             return widths, trend > 0, (points[rises.argmin()], rows[rises.argmin()])
         rise = rises.reshape(-1, len(todo))[:2].min(axis=0)
-        wanted = np.where(rise < 0.4, 1, np.where(rise > 10 + margin, -1, 0))
+        wanted = np.where(rise < RISE[0], 1, np.where(rise > RISE[1] + margin, -1, 0))
         settled = (wanted == 0) | (wanted == -trend[todo])
         widths[todo] *= np.where(settled, 2.0**wanted, 4.0**wanted)
         trend[todo] = np.where(settled, 0, wanted)
@@ -137,14 +158,14 @@ def _ridges(unseen: Array, level: Array) -> Array:
 
 
 def _involved(directions: Array) -> Array:
-    return np.linalg.norm(directions, axis=0) > 0.03
+    return np.linalg.norm(directions, axis=0) > INVOLVED
 
 
-def _prior_only(problem: Problem, state: Descent, local: Differences) -> Array:
+def _prior_only(objective: Objective, state: Descent, local: Differences) -> Array:
     """Parameters that the model ignores or that stand in for each other exactly. Weak data are not that."""
-    observations = len(problem.data)
-    if problem.prior.gaussian is None:
-        return np.zeros(problem.dim, bool)
+    observations = objective.observations
+    if objective.prior is None:
+        return np.zeros(objective.dim, bool)
     active = local.slopes[:, :observations].any(axis=1)
     found = local.blind & ~local.walls.all(axis=1)
     if 2 <= active.sum() <= min(observations, WHOLE_HESSIAN):

@@ -8,16 +8,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from fastslow.core.arrays import Array
-from fastslow.core.problem import Problem
 from fastslow.evaluation import Evaluator
 from fastslow.optimise.asking import Asking, answer
+from fastslow.optimise.objective import Objective
 
-EPSILON = float(np.finfo(float).eps)
-OFFSETS = np.array(
-    [-3.71, -2.83, -1.62, -0.77, 1.13, 2.29, 3.57]
-)  # uneven, so as not to fall in with rounding
+# Uneven, so as not to fall in with rounding.
+OFFSETS = np.array([-3.71, -2.83, -1.62, -0.77, 1.13, 2.29, 3.57])
 DEGREE = 3
 SPACING = 1e-6  # of each parameter's size
+LONGEST_SPACING = 0.03  # likewise: on a longer line a cubic no longer takes out the model's own shape
+MOVING = 0.6  # share of neighbours between which the output must change, or the line is on one stair
+AUDIBLE = 300  # times floating-point rounding, which long sums and special functions can reach
 
 
 @dataclass(frozen=True)
@@ -36,57 +37,41 @@ def estimate_noise(evaluator: Evaluator, point: Array) -> Noise:
 
     Every size is NaN if the model fails at the point.
     """
-    problem, before = evaluator.problem, evaluator.calls
+    objective, before = Objective.of(evaluator.problem), evaluator.calls
     row = evaluator.residuals(point)[0]
     if np.isnan(row[0]):
         return Noise(np.nan, np.nan, np.nan, False, evaluator.calls - before)
-    measured = answer(measure_noise(problem, point, row), evaluator.residuals)
-    level = max(measured, rounding(problem, row))
-    relative = min(level / (output_size(problem, row) or 1.0), 1.0)
-    return Noise(
-        level, relative, potential_noise(problem, row, measured), not measured, evaluator.calls - before
-    )
+    measured = answer(measure_noise(objective, point, row), evaluator.residuals)
+    level = max(measured, objective.rounding(row))
+    relative = min(level / (objective.output_size(row) or 1.0), 1.0)
+    potential = objective.potential_noise(row, measured, objective.weights(row))
+    return Noise(level, relative, potential, not measured, evaluator.calls - before)
 
 
-def output_size(problem: Problem, row: Array) -> float:
-    return float(np.linalg.norm(_outputs(problem, row)))
-
-
-def rounding(problem: Problem, row: Array) -> float:
-    """The error in a residual that floating point alone accounts for."""
-    return EPSILON * (output_size(problem, row) + float(np.linalg.norm(row[: len(problem.data)]))) + 1e-300
-
-
-def potential_noise(problem: Problem, row: Array, noise: float) -> float:
-    level = max(noise, rounding(problem, row))
-    if problem.scalar:
-        return level
-    misfit = float(np.linalg.norm(row[: len(problem.data)]))
-    return level * (misfit + level) / len(problem.data) ** 0.5 + EPSILON * float(row @ row)
-
-
-def measure_noise(problem: Problem, point: Array, row: Array, spacing: Array | None = None) -> Asking[float]:
+def measure_noise(
+    objective: Objective, point: Array, row: Array, spacing: Array | None = None
+) -> Asking[float]:
     """The noise level, or 0 for a model that is smooth to floating point."""
     sizes = np.where(point == 0, 1.0, np.abs(point))
     stride = first = (SPACING * sizes if spacing is None else spacing) * (
         1 + np.sin(np.arange(len(point))) / 2
     )
     for _ in range(8):
-        level, moving = yield from _along(problem, point, row, stride)
-        if moving > 0.6 or np.all(stride > 0.02 * np.maximum(sizes, 1)):
+        level, moving = yield from _along(objective, point, row, stride)
+        if moving > MOVING or np.all(stride > 0.02 * np.maximum(sizes, 1)):
             break
         # A rounded output is a staircase, whose steps show only on a line that crosses several.
-        stride = np.minimum(stride * (10 if moving else 100), 0.03 * np.maximum(sizes, 1))
-    outputs = _outputs(problem, row)
+        stride = np.minimum(stride * (10 if moving else 100), LONGEST_SPACING * np.maximum(sizes, 1))
+    outputs = objective.outputs(row)
     if level > 0.02 * np.linalg.norm(outputs - outputs.mean() * (len(outputs) > 1)):
         # So much may be the model's own shape, in units where the line was not short after all.
-        finer, moving = yield from _along(problem, point, row, first * np.where(point == 0, 1e-12, 1e-6))
-        if moving > 0.6 and finer < level / 100:
+        finer, moving = yield from _along(objective, point, row, first * np.where(point == 0, 1e-12, 1e-6))
+        if moving > MOVING and finer < level / 100:
             level = finer
-    return level if level > 300 * rounding(problem, row) else 0.0
+    return level if level > AUDIBLE * objective.rounding(row) else 0.0
 
 
-def _along(problem: Problem, point: Array, row: Array, stride: Array) -> Asking[tuple[float, float]]:
+def _along(objective: Objective, point: Array, row: Array, stride: Array) -> Asking[tuple[float, float]]:
     """The scatter about a cubic, and how often a typical output moved between neighbouring points."""
     offsets = OFFSETS
     rows = yield point + np.outer(offsets, stride)
@@ -94,7 +79,7 @@ def _along(problem: Problem, point: Array, row: Array, stride: Array) -> Asking[
         side = 1 if np.isnan(rows[offsets < 0, 0]).sum() >= np.isnan(rows[offsets > 0, 0]).sum() else -1
         offsets = np.concatenate([offsets, side * (OFFSETS + 8)])
         rows = np.concatenate([rows, (yield point + np.outer(offsets[len(OFFSETS) :], stride))])
-    offsets, changes = np.append(offsets, 0), (np.vstack([rows, row]) - row)[:, : len(problem.data)]
+    offsets, changes = np.append(offsets, 0), (np.vstack([rows, row]) - row)[:, : objective.observations]
     order = [i for i in np.argsort(offsets) if np.isfinite(changes[i]).all()]
     if len(order) < DEGREE + 3:
         return 0.0, 1.0
@@ -103,9 +88,3 @@ def _along(problem: Problem, point: Array, row: Array, stride: Array) -> Asking[
     scatter = np.linalg.norm(changes - basis @ (basis.T @ changes)) / np.sqrt(len(order) - DEGREE - 1)
     moved = (np.diff(changes, axis=0) != 0).mean(axis=0)
     return float(np.nan_to_num(scatter, posinf=0)), float(moved[moved > 0].mean()) if moved.any() else 0.0
-
-
-def _outputs(problem: Problem, row: Array) -> Array:
-    """G(θ), in standard deviations of the noise."""
-    root = problem.noise.root
-    return row[: len(problem.data)] + problem.data / (root if root.ndim == 1 else np.diag(root))

@@ -43,6 +43,11 @@ class Quadratic:
         """R with R Rᵀ = (JᵀJ)⁻¹ in the directions that are seen."""
         return self.right.T / self.values / self.lengths[:, None]
 
+    @property
+    def is_lost_in_rounding(self) -> bool:
+        """The minimum is so near that the step to it would change only the parameters' last few bits."""
+        return self.distance < 1e-9 and bool(np.all(np.abs(self.step(0, self.residual)) < 1e-13 * self.sizes))
+
     def gain(self, step: Array) -> float:
         change = self.jacobian @ step
         return float(-change @ (self.residual + change / 2))

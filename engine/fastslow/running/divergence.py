@@ -7,21 +7,19 @@ import numpy as np
 
 from fastslow.core.arrays import Array, round_down
 from fastslow.core.gaussian_fit import inner_root
-from fastslow.core.problem import Problem
 from fastslow.evaluation import Evaluator
 from fastslow.methods.base import Method
 from fastslow.methods.multiscale import Multiscale
 from fastslow.methods.slow_particle import SlowParticle
-from fastslow.optimise import differences
+from fastslow.optimise import curvature
 from fastslow.optimise.asking import Asking, answer
-from fastslow.optimise.curvature import curvatures, hessian, linearise
-from fastslow.optimise.descent import Descent, begin, iterate, longest_steps
+from fastslow.optimise.descent import begin, descend
 from fastslow.optimise.noise import measure_noise
+from fastslow.optimise.objective import Objective
 
 DESCENT_STEPS = 12
 PATIENCE_SECONDS = 3.0  # of model time that a diagnosis may take unasked
 LARGEST_DIM = 300
-TINY = 0.01  # a parameter smaller than this is too small for the fixed steps of `hessian`
 
 
 def explain_divergence(
@@ -44,8 +42,8 @@ def _from_curvature(
     if cheap and problem.dim <= LARGEST_DIM:
         root = inner_root(method.preconditioner, problem, start)
         with np.errstate(all="ignore"):
-            noise, hessians = _measure(evaluator, start, best)
-            spectra = [curvatures(matrix, root) for matrix in hessians]
+            noise, hessians = answer(_measure(Objective.of(problem), start, best), evaluator.residuals)
+            spectra = [curvature.curvatures(matrix, root) for matrix in hessians]
             limit = min(method.stability_limit(spectrum) for spectrum in spectra)
         if isinstance(method, Multiscale) and noise and not problem.scalar and 0 < limit < math.inf:
             least = noise / math.sqrt(spectra[0].sum())  # an explorer moves the residual by about σ √tr KH
@@ -73,46 +71,17 @@ def _from_curvature(
     ), guess
 
 
-def _measure(evaluator: Evaluator, start: Array, best: Array) -> tuple[float, list[Array]]:
-    """The model's numerical noise, and the Hessians at the start and down the valley."""
-    problem = evaluator.problem
-    if not problem.recipe and np.isfinite(row := evaluator.residuals(start)[0]).all():
-        noise = answer(measure_noise(problem, start, row), evaluator.residuals)
-        tiny = not problem.prior.transformed and np.any((start != 0) & (np.abs(start) < TINY))
-        if noise or tiny:
-            work = _adapted_hessians(problem, begin(problem, start, row, noise))
-            return noise, answer(work, evaluator.residuals)
-    places = (start, best if problem.scalar else _descend(evaluator, best))
-    return 0.0, [hessian(evaluator, at) for at in places]
+def _measure(objective: Objective, start: Array, best: Array) -> Asking[tuple[float, list[Array]]]:
+    """The model's numerical noise, and the Hessians at the start and down the valley.
 
-
-def _adapted_hessians(problem: Problem, first: Descent) -> Asking[list[Array]]:
-    """With steps that suit the model's noise and units. For a residual they are JᵀJ."""
-    last = first
-    while not last.stopped and last.iterations < DESCENT_STEPS:
-        last = yield from iterate(problem, last, 0.1)
+    A run may diverge long before it sees where Φ_R is steepest.
+    """
+    rows = yield np.array([start, best])
+    if not np.isfinite(rows).all():
+        return 0.0, [np.full((objective.dim,) * 2, np.nan)]
+    noise = yield from measure_noise(objective, start, rows[0])
+    bottom = yield from descend(objective, begin(objective, best, rows[1], noise), 0.1, DESCENT_STEPS)
     hessians = []
-    for at in (first, last):
-        local = yield from differences.central(
-            problem, at.point, at.row, at.steps, at.noise, longest_steps(problem, at)
-        )
-        if problem.scalar:
-            hessians.append((yield from differences.hessian(at.point, at.row[0], local)))
-        else:
-            hessians.append(local.slopes @ local.slopes.T)
-    return hessians
-
-
-def _descend(evaluator: Evaluator, point: Array) -> Array:
-    """A few damped Gauss-Newton steps: a run may diverge long before it sees where Φ_R is steepest."""
-    for _ in range(DESCENT_STEPS):
-        residual, jacobian = linearise(evaluator, point)
-        if not np.isfinite(jacobian).all():
-            break
-        step = np.linalg.lstsq(jacobian, -residual)[0]
-        trials = point + 0.5 ** np.arange(8)[:, None] * step
-        values = evaluator.potentials(trials)
-        if values.min() >= (1 - 1e-4) * (residual @ residual) / 2:
-            break
-        point = trials[values.argmin()]
-    return point
+    for at in (begin(objective, start, rows[0], noise), bottom):
+        hessians.append((yield from curvature.at_descent(objective, at)))
+    return noise, hessians

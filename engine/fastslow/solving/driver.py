@@ -4,26 +4,34 @@ The answers of the step under way are kept. A solve that is stopped anywhere tak
 so it repeats no call and follows the same path.
 """
 
+import tempfile
 import threading
 import time
 import warnings
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor
 from contextlib import contextmanager
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from fastslow.core.arrays import Array, Progress, check_progress
 from fastslow.core.errors import FastslowWarning, InputError, ModelError
 from fastslow.core.interrupts import Interrupts
+from fastslow.core.notices import Notice
+from fastslow.core.problem import Problem
 from fastslow.evaluation import Evaluator
-from fastslow.optimise.asking import answer
-from fastslow.solving import stages
-from fastslow.solving.record import Record, to_content
-from fastslow.solving.stages import DESCENT, DONE, SAMPLING, SEARCH, WARM_UP
+from fastslow.optimise.asking import Asking, answer
+from fastslow.optimise.objective import Objective
+from fastslow.optimise.starting import failures_explained
+from fastslow.solving.record import DESCENT, DONE, SAMPLING, SEARCH, WARM_UP, Record, State, to_content
 from fastslow.storage.archive import write_archive
 
+Step = Callable[[Objective, State], Asking[State]]
+
+WORTH_A_FILE = 10.0  # seconds of work which, if interrupted without a checkpoint, are saved all the same
 CHECKPOINT_SECONDS = 30.0
 SILENCE = 30  # failed calls in a row after which the model may be broken for good
 STALL_SECONDS = 10.0  # the least wait that is worth a warning
@@ -38,19 +46,32 @@ ACTIVITIES = {
 }
 
 
+class Place(NamedTuple):
+    """Where a solve runs, and where it saves itself."""
+
+    workers: int = 1
+    executor: Executor | None = None
+    timeout: float | None = None
+    checkpoint: Path | None = None
+
+
 class _OutOfBudget(Exception):
     pass
 
 
 class Driver:
-    def __init__(
-        self, record: Record, evaluator: Evaluator, checkpoint: Path | None, progress: Progress | None
-    ) -> None:
+    def __init__(self, problem: Problem, record: Record, place: Place, progress: Progress | None) -> None:
         check_progress(progress)
-        self.record, self.evaluator, self.checkpoint, self.progress = record, evaluator, checkpoint, progress
-        self.problem = evaluator.problem
-        evaluator.calls, evaluator.failures = record.evaluations, record.failures
-        self.unsaved: str | None = None  # why the latest checkpoint failed
+        self.problem, self.record, self.checkpoint, self.progress = (
+            problem,
+            record,
+            place.checkpoint,
+            progress,
+        )
+        self.objective = Objective.of(problem)
+        self.evaluator = Evaluator(problem, place.workers, place.executor, place.timeout)
+        self.evaluator.calls, self.evaluator.failures = record.evaluations, record.failures
+        self.remarks: list[Notice] = []  # why the latest checkpoint failed
         self._calls_before = record.evaluations
         self._interrupts = Interrupts()
         self._replay: deque[list[Array]] = deque()
@@ -58,14 +79,14 @@ class Driver:
         self._fraction = 0.0
         self._silence = 0
 
-    def run(self) -> None:
+    def run(self, step: Step) -> None:
         """To the end or to the budget. However it ends, the record is whole and the checkpoint holds it."""
         record = self.record
         record.exhausted = False
-        with self._interrupts.held():
+        with self._rescued(), self.evaluator, self._interrupts.held():
             try:
                 while record.state.stage != DONE:
-                    self._step()
+                    self._take(step(self.objective, record.state))
             except _OutOfBudget:
                 record.exhausted = True
                 if record.failures and not (record.state.steps or self._answered()):
@@ -76,11 +97,29 @@ class Driver:
         if self.progress is not None:
             self.progress(1.0, f"Done: {record.evaluations:,} model calls")
 
-    def _step(self) -> None:
+    @contextmanager
+    def _rescued(self) -> Iterator[None]:
+        """Ctrl-C says how to go on, and does not cost long work that has no checkpoint."""
+        began = time.monotonic()
+        try:
+            yield
+        except KeyboardInterrupt as stop:
+            if self.checkpoint is None and time.monotonic() - began > WORTH_A_FILE:
+                self.checkpoint = Path(tempfile.mkdtemp(prefix="fastslow-")) / "solve.npz"
+                self._save()
+            stop.add_note(
+                "The solve so far is this exception's `result`: go on with its resume()."
+                if self.checkpoint is None
+                else f"It is saved: go on with fastslow.load({str(self.checkpoint)!r}, problem).resume()."
+            )
+            raise
+
+    def _take(self, work: Asking[State]) -> None:
         record = self.record
         self._replay, self._silence = deque(record.answers), 0
         try:
-            state = answer(stages.step(self.problem, record.state, record.failures), self._watched_rows)
+            with failures_explained(record.failures):
+                state = answer(work, self._watched_rows)
             if record.answers and not self._answered():
                 self._check_alive()
         except ModelError:
@@ -103,7 +142,7 @@ class Driver:
         """After nothing but failures, ask again where the model is known to have worked."""
         self._silence = 0
         for _ in range(10):
-            if np.isfinite(self._rows(self.record.state.point[None])[0, 0]):
+            if np.isfinite(self._rows(self.record.state.search.point[None])[0, 0]):
                 return
         report = self.record.failures.report()
         raise ModelError(f"The model has stopped answering, even where it worked. {report}")
@@ -128,27 +167,30 @@ class Driver:
             raise _OutOfBudget
         if time.monotonic() > self._save_at:
             self._save()
-        points, before = points[: self._piece(left)].copy(), evaluator.calls
+        points, calls, seconds = points[: self._piece(left)].copy(), evaluator.calls, evaluator.seconds
+        inner, normals = np.hsplit(points, [self.problem.dim])  # chains add a score for each noise level
+        with self._interrupts:
+            self._report()
         try:
             with self._stall_warning(len(points)), self._interrupts:
-                self._report()
-                rows = evaluator.residuals(points)
+                rows = evaluator.residuals(inner)
         finally:
-            record.calls[state.stage] = record.calls.get(state.stage, 0) + evaluator.calls - before
-        if state.wants_potentials:
-            rows = self.problem.potential_of(rows)[:, None]
+            record.calls[state.stage] = record.calls.get(state.stage, 0) + evaluator.calls - calls
+            record.seconds += (evaluator.seconds - seconds) * min(evaluator.workers, len(points))
+        if state.is_sampling:
+            record.failed_while_sampling += int(np.isnan(rows[:, 0]).sum())
+            rows = self.objective.for_chains(rows, normals)
         record.answers.append([points, rows])
         return rows
 
     @contextmanager
     def _stall_warning(self, count: int) -> Iterator[None]:
         """The search goes where the user never did, and a model that hangs there would do so in silence."""
-        evaluator = self.evaluator
-        calls = evaluator.calls - self._calls_before
-        if self.record.state.stage != SEARCH or evaluator.timeout or self.problem.recipe or not calls:
+        record = self.record
+        if record.state.stage != SEARCH or self.evaluator.timeout or self.problem.recipe:
             yield
             return
-        usual = evaluator.workers * evaluator.seconds / calls
+        usual = record.seconds / max(record.evaluations, 1)  # kept in the record, so known on resuming too
         wait = max(STALL_SECONDS, (100 + 2 * count) * usual)
         message = (
             f"The model has not answered for {wait:.0f} s, though a call usually takes {usual:.2g} s. The "
@@ -157,8 +199,9 @@ class Driver:
         )
         timer = threading.Timer(wait, warnings.warn, (message, FastslowWarning))
         timer.daemon = True
-        timer.start()
         try:
+            if usual:
+                timer.start()
             yield
         finally:
             timer.cancel()
@@ -194,8 +237,9 @@ class Driver:
         if self.checkpoint is not None:
             try:
                 write_archive(self.checkpoint, "solve", self.problem, to_content(self.record))
-                self.unsaved = None
+                self.remarks = []
             except (OSError, InputError) as error:  # a full disk must not cost the work that is in memory
-                self.unsaved = f"The checkpoint could not be written ({error}). Save the result elsewhere."
-                warnings.warn(self.unsaved, FastslowWarning, stacklevel=2)
+                finding = f"The checkpoint could not be written ({error})."
+                self.remarks = [Notice("checkpoint", finding, "Save the result elsewhere.")]
+                warnings.warn(str(self.remarks[0]), FastslowWarning, stacklevel=2)
         self._save_at = began + max(CHECKPOINT_SECONDS, 20 * (time.monotonic() - began))

@@ -1,9 +1,11 @@
 """All that there is to keep of a solve, and its form in a saved file: dictionaries, lists and arrays.
 
 The keys are the fields of the dataclasses below and of those that they hold. So a field may be added, with a
-default, but never renamed or removed without a conversion in `from_content`.
+default, but never renamed or removed without a step in `storage/migrations.py`.
 """
 
+import types
+import typing
 from dataclasses import dataclass, field, fields, is_dataclass, replace
 from typing import Any
 
@@ -11,16 +13,25 @@ import numpy as np
 
 from fastslow.core.arrays import Array
 from fastslow.core.errors import InputError
-from fastslow.core.problem import Problem
-from fastslow.evaluation import Failure, Failures
-from fastslow.optimise.descent import Descent
-from fastslow.optimise.laplace import Mode
-from fastslow.solving.chains import Chains
-from fastslow.solving.mixture import Mixture
-from fastslow.solving.ridge import Ridge
-from fastslow.solving.stages import DESCENT, DONE, SAMPLING, SEARCH, WARM_UP, State
+from fastslow.evaluation import Failures
+from fastslow.solving.sampling.chains import Chains
+from fastslow.solving.search.stage import Search
 
-LAYOUT = 1
+STAGES = DESCENT, SEARCH, WARM_UP, SAMPLING, DONE = "descent", "search", "warm-up", "sampling", "done"
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    goal: str
+    seed: int
+    search: Search
+    stage: str = DESCENT
+    steps: int = 0
+    chains: Chains | None = None
+
+    @property
+    def is_sampling(self) -> bool:
+        return self.stage in (WARM_UP, SAMPLING)
 
 
 @dataclass
@@ -28,7 +39,9 @@ class Record:
     state: State
     budget: int
     calls: dict[str, int] = field(default_factory=dict)  # by stage
+    seconds: float = 0.0  # that the model took over them, on one worker
     failures: Failures = field(default_factory=Failures)
+    failed_while_sampling: int = 0
     answers: list[list[Array]] = field(default_factory=list)  # points and rows, of the step under way
     exhausted: bool = False  # the budget stopped it
 
@@ -37,32 +50,27 @@ class Record:
         return sum(self.calls.values())
 
 
+def check_goal(goal: str) -> None:
+    if goal not in ("posterior", "map"):
+        raise InputError(f'goal must be "posterior" or "map", but is {goal!r}.')
+
+
+def default_budget(dim: int, goal: str) -> int:
+    return (50_000 if goal == "map" else 300_000) + 2000 * dim
+
+
 def to_content(record: Record) -> dict[str, Any]:
     state = record.state
     if state.chains is not None:
         state = replace(state, chains=replace(state.chains, draws=[state.chains.stacked()]))
-    return {"layout": LAYOUT, **_plain(replace(record, state=state))}
+    return _plain(replace(record, state=state))
 
 
-def from_content(problem: Problem, content: dict[str, Any]) -> Record:
-    saved = dict(content)
-    if (layout := saved.pop("layout")) != LAYOUT:
-        raise InputError(
-            f"This solve was saved by a newer fastslow, in layout {layout!r:.20}. Upgrade fastslow."
-        )
-    state, failures = dict(saved.pop("state")), saved.pop("failures")
-    state["descent"] = state["descent"] and Descent(**state["descent"])
-    state["scouts"] = [Descent(**scout) for scout in state["scouts"]]
-    state["modes"] = [Mode(**mode) for mode in state["modes"]]
-    if state["chains"] is not None:
-        mixtures = {name: Mixture(**state["chains"][name]) for name in ("anchors", "fit", "proposal")}
-        ridge = state["chains"]["ridge"] and Ridge(**state["chains"]["ridge"])
-        state["chains"] = Chains(**{**state["chains"], **mixtures, "ridge": ridge})
-    examples = [Failure(**example) for example in failures["examples"]]
-    record = Record(State(**state), failures=Failures(dict(failures["counts"]), examples), **saved)
-    if record.state.stage not in (DESCENT, SEARCH, WARM_UP, SAMPLING, DONE):
+def from_content(dim: int, content: dict[str, Any]) -> Record:
+    record = _rebuilt(Record, content)
+    if record.state.stage not in STAGES:
         raise ValueError("its stage is unknown")
-    if record.state.point.shape != (problem.dim,):
+    if record.state.search.point.shape != (dim,):
         raise ValueError("its points have the wrong shape")
     return record
 
@@ -73,3 +81,16 @@ def _plain(value: Any) -> Any:
     if isinstance(value, list):
         return [_plain(item) for item in value]
     return value.item() if isinstance(value, np.generic) else value
+
+
+def _rebuilt(kind: Any, value: Any) -> Any:
+    """The classes come from our own annotations, never from the file."""
+    origin, arguments = typing.get_origin(kind), typing.get_args(kind)
+    if origin in (types.UnionType, typing.Union):
+        return None if value is None else _rebuilt(arguments[0], value)
+    if origin is list:
+        return [_rebuilt(arguments[0], item) for item in value]
+    if isinstance(kind, type) and is_dataclass(kind):
+        kinds = typing.get_type_hints(kind)
+        return kind(**{name: _rebuilt(kinds[name], item) for name, item in value.items()})
+    return value

@@ -1,147 +1,185 @@
 """Whether a solve has converged, and in plain words what its user should know."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from fastslow.core.problem import Problem
-from fastslow.optimise import listed
-from fastslow.solving import search
-from fastslow.solving.mixing import ENOUGH, Mixing
-from fastslow.solving.record import Record
-from fastslow.solving.stages import DONE, MOST_MODES, WAVES, State
+from fastslow.core.arrays import Array
+from fastslow.core.notices import Notice
+from fastslow.core.wording import joined
+from fastslow.optimise.laplace import Mode
+from fastslow.optimise.objective import Objective
+from fastslow.solving import residuals
+from fastslow.solving.record import DONE, Record
+from fastslow.solving.sampling.chains import Chains
+from fastslow.solving.sampling.mixing import ENOUGH, Mixing
 
 BOTTOMLESS = -1e15  # no real log density is this large
+FAR_FROM_GAUSSIAN = 4  # the factor by which Φ_R's width differs from what its curvature says
 
 
-def judge(problem: Problem, record: Record, mixing: Mixing, exact: bool) -> tuple[list[str], list[str]]:
-    """The reasons why it has not converged, and the remarks that do not stand in the way.
+class Verdict:
+    """`faults` are the reasons why it has not converged, and `remarks` do not stand in the way.
 
     `exact` says that all the draws come from after the warm-up.
     """
-    state = record.state
-    remarks: list[str] = []
-    faults = _about_the_mode(problem, state, remarks) if state.modes else []
-    # On a narrow ridge chains can agree long before they have reached its ends.
-    on_ridge = state.chains is not None and state.chains.ridge is not None and state.stage != DONE
-    sampled = exact and not on_ridge and mixing.share_of(ENOUGH) >= 1
-    if state.stage != DONE:
-        cause = (
-            f"The budget of {record.budget:,} model calls ran out" if record.exhausted else "It was stopped"
-        )
-        fix = "Go on with result.resume(budget=...)." if record.exhausted else "Go on with result.resume()."
-        if not state.modes:
-            faults.insert(
-                0, f"{cause} before the mode was found, so this is only the best point so far. {fix}"
-            )
-        elif state.goal == "map":
-            faults.insert(0, f"{cause} during the search for a better mode than this one. {fix}")
+
+    def __init__(
+        self, objective: Objective, names: Sequence[str], record: Record, mixing: Mixing, exact: bool
+    ) -> None:
+        self.objective, self.names, self.record, self.mixing = objective, names, record, mixing
+        self.faults: list[Notice] = []
+        self.remarks: list[Notice] = []
+        state, chains = record.state, record.state.chains
+        self.posterior = state.goal == "posterior"
+        # On a narrow ridge chains can agree long before they have reached its ends.
+        on_ridge = chains is not None and chains.coordinates.ridge is not None and state.stage != DONE
+        sampled = exact and not on_ridge and mixing.share_of(ENOUGH) >= 1
+        if state.search.modes:
+            self._about_the_mode(state.search.modes[0])
+            self._about_other_modes()
+        if state.stage != DONE:
+            self._about_the_stop(sampled, exact)
+        if chains is not None:
+            self._about_the_chains(chains, sampled)
+        if record.failures:
+            finding = f"{record.failures.summary().rstrip('.')}. Such points count as having no probability."
+            counts: dict = {"calls": len(record.failures), "while_sampling": record.failed_while_sampling}
+            self.remarks.append(Notice("failed-calls", finding, **counts))
+
+    def _naming(self, code: str, mask: Array, finding: str, advice: str = "", **figures: float) -> Notice:
+        """`finding` has {} where the names of the parameters in `mask` go."""
+        names = [self.names[i] for i in np.flatnonzero(mask).tolist()]
+        return Notice(code, finding.format(joined(names)), advice, parameters=names, **figures)
+
+    def _about_the_stop(self, sampled: bool, exact: bool) -> None:
+        record = self.record
+        if not record.state.search.modes:
+            when = "before the mode was found, so this is only the best point so far"
+        elif not self.posterior:
+            when = "during the search for a better mode than this one"
         elif sampled:
-            remarks.append(f"{cause} after the chains had converged, but short of the usual precision. {fix}")
+            when = "after the chains had converged, but short of the usual precision"
         elif exact:
-            faults.insert(0, f"{cause} before the chains had converged. {fix}")
-        elif np.isnan(mixing.ess).all():
-            faults.insert(
-                0, f"{cause} before sampling began, so the figures are the mode's Gaussian's. {fix}"
-            )
+            when = "before the chains had converged"
+        elif np.isnan(self.mixing.ess).all():
+            when = "before sampling began, so the figures are the mode's Gaussian's"
         else:
-            faults.insert(0, f"{cause} early, so the samples include the warm-up and may be biased. {fix}")
-    if state.chains is not None and state.chains.runaway.any():
-        faults.append(
-            f"The data do not identify {listed(problem, state.chains.runaway)}: the chains drift off without "
-            "end, so there is no posterior to sample. Give a prior."
-        )
-    elif state.chains is not None and not sampled:
-        faults += _about_the_chains(problem, mixing)
-    if state.chains is not None and state.chains.lost_ridge:
-        faults.append(
-            "The posterior lies along a narrow curved ridge that could not be followed to its end, so the "
-            "errors may be too small. Choose parameters that are less entangled: a logarithm, or a value in "
-            "the middle of the data in place of one at zero."
-        )
-    if sampled and (unsteady := mixing.sd_error > ENOUGH.sd_error).any():
-        remarks.append(
-            f"The tails of {listed(problem, unsteady)} are too heavy for a steady mean and deviation. "
-            "Use the intervals."
-        )
-    if record.failures:
-        remarks.append(
-            f"{record.failures.summary().rstrip('.')}. Such points count as having no probability."
-        )
-    return faults, remarks
-
-
-def _about_the_mode(problem: Problem, state: State, remarks: list[str]) -> list[str]:
-    mode, faults = state.modes[0], []
-    if mode.unbounded.any() and problem.scalar and mode.value < BOTTOMLESS:
-        faults.append(
-            f"The potential falls without end in {listed(problem, mode.unbounded)}, so there is no mode. "
-            "Check its sign: it must be the negative log density."
-        )
-    elif mode.unbounded.any():
-        faults.append(
-            f"The data do not identify {listed(problem, mode.unbounded)}: other values fit equally well"
-            + (", so there is no posterior to sample" if state.goal == "posterior" else "")
-            + ". Give a prior, fix a parameter, or start where the model responds to all of them."
-        )
-    if mode.prior_only.any() and not problem.scalar:
-        faults.append(
-            f"The data do not identify {listed(problem, mode.prior_only)}: other values fit equally well, "
-            "and only the prior chooses among them. Fix a parameter, or add data that tell them apart."
-        )
-    elif mode.prior_only.any() and state.goal == "map":
-        faults.append(
-            f"The potential does not identify {listed(problem, mode.prior_only)}: it is flat in some "
-            "direction, so the mode may not be unique."
-        )
-    if not mode.reached:
-        (faults if state.goal == "map" else remarks).append(
-            "The descent stopped short of a mode, so the MAP is only the best point found. The model may "
-            "jump or fail near it: try another start."
-        )
-    if mode.walled.any():
-        remarks.append(
-            f"The MAP lies at the edge of where the model answers, in {listed(problem, mode.walled)}, so the "
-            "Gaussian at the mode is a poor guide to the errors."
-        )
-    elif state.goal == "map" and not faults and np.abs(np.log(mode.widths)).max() > np.log(4):
-        remarks.append(
-            "The posterior is far from Gaussian, so the Gaussian at the mode is a poor guide to the errors. "
-            'Solve with goal="posterior" for those.'
-        )
-    if search.fits_badly(problem, mode):
-        remarks.append(
-            f"The best fit misses the data by {mode.misfit:.3g} times the stated noise, so the errors are "
-            "too small. The noise may be understated, the model wrong, or this mode only a local one."
-            + ("" if problem.prior.gaussian is None else " Or the prior shuts out the values that fit.")
-        )
-    if state.goal == "posterior" and mode.blur > 1 and mode.noise:
-        remarks.append(
-            f"The model's numerical noise changes the log density by about {mode.blur:.2g}, which makes the "
-            "posterior rough and the chains slow. Tighten its tolerances, or keep more digits."
-        )
-    if len(state.modes) > 1 and state.goal == "posterior" and not mode.prior_only.any():
-        if len(state.modes) >= MOST_MODES or (state.news and state.waves >= WAVES):
-            faults.append(
-                f"The search found {len(state.modes)} modes and was still finding more, so the samples may "
-                "miss part of the posterior. Narrow the prior to the region that you mean."
+            when = "early, so the samples include the warm-up and may be biased"
+        code, cause, arguments = "stopped", "It was stopped", ""
+        if record.exhausted:
+            code, cause, arguments = (
+                "budget",
+                f"The budget of {record.budget:,} model calls ran out",
+                "budget=...",
             )
-        else:
+        advice = f"Go on with result.resume({arguments})."
+        notice = Notice(code, f"{cause} {when}.", advice, budget=record.budget, when=when)
+        self.remarks.append(notice) if sampled else self.faults.insert(0, notice)
+
+    def _about_the_mode(self, mode: Mode) -> None:
+        objective, faults, remarks = self.objective, self.faults, self.remarks
+        if mode.unbounded.any() and objective.scalar and mode.value < BOTTOMLESS:
+            finding = "The potential falls without end in {}, so there is no mode."
+            advice = "Check its sign: it must be the negative log density."
+            faults.append(self._naming("no-minimum", mode.unbounded, finding, advice))
+        elif mode.unbounded.any():
+            finding = "The data do not identify {}: other values fit equally well"
+            finding += ", so there is no posterior to sample." if self.posterior else "."
+            advice = "Give a prior, fix a parameter, or start where the model responds to all of them."
+            faults.append(self._naming("unidentified", mode.unbounded, finding, advice))
+        if mode.prior_only.any() and not objective.scalar:
+            finding = (
+                "The data do not identify {}: other values fit equally well, "
+                "and only the prior chooses among them."
+            )
+            advice = "Fix a parameter, or add data that tell them apart."
+            faults.append(self._naming("prior-only", mode.prior_only, finding, advice))
+        elif mode.prior_only.any() and not self.posterior:
+            finding = "The potential does not identify {}: it is flat in some direction, so the mode may not be unique."
+            faults.append(self._naming("flat-potential", mode.prior_only, finding))
+        if not (mode.reached or objective.fits_exactly(mode.row)):
+            finding = "The descent stopped short of a mode, so the MAP is only the best point found."
+            advice = "The model may jump or fail near it: try another start."
+            (remarks if self.posterior else faults).append(Notice("no-mode", finding, advice))
+
+        spread = np.linalg.norm(mode.root, axis=1)
+        on_bound = mode.walled & (np.abs(objective.bounds - mode.point).min(axis=0) < 1e-3 * spread)
+        if on_bound.any():
+            finding = "The best fit puts {} on a bound."
             remarks.append(
-                f"The posterior has at least {len(state.modes)} modes. The MAP is one of them, and the mean "
-                "may lie between them: look at the samples, or give a prior that chooses one."
+                self._naming("on-bound", on_bound, finding, "Use its interval, not its Laplace deviation.")
             )
-    return faults
+        if (walled := mode.walled & ~on_bound).any():
+            finding = (
+                "The MAP lies at the edge of where the model answers, in {}, so the Gaussian at the mode is a "
+                "poor guide to the errors."
+            )
+            remarks.append(self._naming("on-edge", walled, finding))
+        elif not (self.posterior or faults or on_bound.any() or objective.fits_exactly(mode.row)) and np.abs(
+            np.log(mode.widths)
+        ).max() > np.log(FAR_FROM_GAUSSIAN):
+            finding = "The posterior is far from Gaussian, so the Gaussian at the mode is a poor guide to the errors."
+            remarks.append(Notice("not-gaussian", finding, 'Solve with goal="posterior" for those.'))
+        remarks += residuals.remarks(objective, mode)
+        if self.posterior and mode.potential_noise > 1 and mode.noise:
+            finding = (
+                f"The model's numerical noise changes the log density by about {mode.potential_noise:.2g}, which "
+                "makes the posterior rough and the chains slow."
+            )
+            advice = "Tighten its tolerances, or keep more digits."
+            remarks.append(Notice("rough-model", finding, advice, potential_noise=mode.potential_noise))
 
+    def _about_other_modes(self) -> None:
+        search = self.record.state.search
+        if (count := len(search.modes)) == 1 or not self.posterior or search.modes[0].prior_only.any():
+            return
+        if search.still_finding:
+            finding = (
+                f"The search found {count} modes and was still finding more, so the samples may miss part of "
+                "the posterior."
+            )
+            advice = "Narrow the prior to the region that you mean."
+            self.faults.append(Notice("many-modes", finding, advice, modes=count))
+        else:
+            finding = (
+                f"The posterior has at least {count} modes. The MAP is one of them, "
+                "and the mean may lie between them:"
+            )
+            advice = "look at the samples, or give a prior that chooses one."
+            self.remarks.append(Notice("several-modes", finding, advice, modes=count))
 
-def _about_the_chains(problem: Problem, mixing: Mixing) -> list[str]:
-    if (apart := mixing.rhat > ENOUGH.rhat).any():
-        return [
-            f"The chains disagree about {listed(problem, apart)} (R-hat up to {np.nanmax(mixing.rhat):.3g})."
-            " If more calls do not help, the posterior has separate modes, or the data hardly identify a "
-            "parameter."
-        ]
-    if (few := (mixing.ess < ENOUGH.ess) | (mixing.sd_error > ENOUGH.sd_error)).any():
-        return [
-            f"There are too few effective samples of {listed(problem, few)} "
-            f"(as few as {mixing.ess[few].min():.0f})."
-        ]
-    return []
+    def _about_the_chains(self, chains: Chains, sampled: bool) -> None:
+        mixing, faults = self.mixing, self.faults
+        unsteady = mixing.sd_error > ENOUGH.sd_error
+        if chains.runaway.any():
+            finding = (
+                "The data do not identify {}: the chains drift off without end, "
+                "so there is no posterior to sample."
+            )
+            faults.append(self._naming("chains-drift", chains.runaway, finding, "Give a prior."))
+        elif sampled and unsteady.any():
+            finding = "The tails of {} are too heavy for a steady mean and deviation."
+            self.remarks.append(self._naming("heavy-tails", unsteady, finding, "Use the intervals."))
+        elif not sampled and (disagree := mixing.rhat > ENOUGH.rhat).any():
+            rhat = float(np.nanmax(mixing.rhat))
+            finding = f"The chains disagree about {{}} (R-hat up to {rhat:.3g})."
+            advice = (
+                "If more calls do not help, the posterior has separate modes, "
+                "or the data hardly identify a parameter."
+            )
+            faults.append(self._naming("chains-disagree", disagree, finding, advice, rhat=min(rhat, 1e300)))
+        elif not sampled and (few := (mixing.ess < ENOUGH.ess) | unsteady).any():
+            ess = float(mixing.ess[few].min())
+            finding = f"There are too few effective samples of {{}} (as few as {ess:.0f})."
+            faults.append(self._naming("few-samples", few, finding, ess=ess))
+        if chains.lost_ridge:
+            finding = (
+                "The posterior lies along a narrow curved ridge that could not be followed to its end, so the "
+                "errors may be too small."
+            )
+            advice = (
+                "Choose parameters that are less entangled: a logarithm, or a value in the middle of the data "
+                "in place of one at zero."
+            )
+            faults.append(Notice("lost-ridge", finding, advice))

@@ -45,13 +45,13 @@ def writable(path: str | os.PathLike[str]) -> Path:
     return target
 
 
-def unused(path: str | os.PathLike[str]) -> Path:
+def unused(path: str | os.PathLike[str], then: str = ", checkpoint=path)") -> Path:
     """Running a script again after a crash must not destroy the checkpoint that the crash left."""
     target = writable(path)
     if target.exists() and target.stat().st_size:
         raise InputError(
-            f"The checkpoint {path} already exists. Go on from it with fastslow.load(path, problem, "
-            "checkpoint=path), or delete it, or choose another name."
+            f"The checkpoint {path} already exists. Go on from it with fastslow.load(path, problem{then}, "
+            "or delete it, or choose another name."
         )
     return target
 

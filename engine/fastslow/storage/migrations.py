@@ -6,6 +6,8 @@ Each function takes plain data from one version to the next, in place.
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 Content = dict[str, Any]
 
 
@@ -17,7 +19,23 @@ def _run_from_1(run: Content) -> None:
 
 
 def _solve_from_1(solve: Content) -> None:
-    """Nothing has changed."""
+    """The search and the chains' coordinates are gathered, and their fields take the field's own words."""
+    del solve["layout"]
+    state, chains = solve["state"], solve["state"]["chains"]
+    names = {"start": "start", "descent": "descent", "modes": "modes", "scouts": "descents"}
+    names |= {"waves": "rounds", "news": "found_new"}
+    search = state["search"] = {new: state.pop(old) for old, new in names.items()}
+    search["finished"] = state["stage"] not in ("descent", "search")
+    for descent in filter(None, [search["descent"], *search["descents"]]):
+        descent["restarts"] = descent.pop("doubts")
+    for mode in search["modes"]:
+        mode["potential_noise"] = mode.pop("blur")
+    if chains is None:
+        return
+    chains["coordinates"] = {name: chains.pop(name) for name in ("centre", "frame", "ridge")}
+    chains["current"] = np.column_stack([chains.pop("points"), chains.pop("values")])
+    if state["stage"] == "descent" and search["descent"] is None:  # the chains had found lower ground
+        state["stage"], search["finished"] = "sampling", True
 
 
 _STEPS: dict[str, list[Callable[[Content], None]]] = {"run": [_run_from_1], "solve": [_solve_from_1]}

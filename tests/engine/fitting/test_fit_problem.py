@@ -125,9 +125,7 @@ def test_the_potential_and_its_python_file_match_scipys_densities(prior, law, no
     file = {}
     exec(python_source(fit), file)
     with np.errstate(all="ignore"):
-        potentials = [fit.posterior.potential(points), file["problem"].potential(points)]
-    if noise is not None:
-        potentials.append(fit.as_problem(points[0]).potential(points))
+        potentials = [fit.problem.potential(points), file["problem"].potential(points)]
     for potential in potentials:
         np.testing.assert_allclose(potential - potential[0], expected - expected[0], rtol=1e-8)
 

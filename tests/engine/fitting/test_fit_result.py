@@ -32,6 +32,14 @@ Y = 1.5 * X + 2 + np.random.default_rng(1).normal(0, 0.8, 8)
 STARTS = {"a": Parameter(1), "b": Parameter(0)}
 
 
+def best(result):
+    return np.array([estimate.map for estimate in result.estimates.values()])
+
+
+def errors(result):
+    return np.array([estimate.laplace_sd for estimate in result.estimates.values()])
+
+
 def table(x=X, y=Y, names=("x", "y")):
     return read_table(write_csv(names, np.column_stack([x, y])))
 
@@ -68,7 +76,7 @@ def test_unknown_noise_gives_a_line_its_student_t_posterior(line):
         outside = np.abs(line.samples[:, i] - centre) > stats.t(6).ppf(0.975) * scale
         assert outside.mean() == pytest.approx(0.05, abs=0.018)
         assert stats.kstest(line.samples[:, i], stats.t(6, centre, scale).cdf).statistic < 0.04
-    assert stats.kstest(line.mode.rss / line.draws.noise_sds.ravel() ** 2, stats.chi2(6).cdf).statistic < 0.04
+    assert stats.kstest(line.rss / line.columns[1][:, -1] ** 2, stats.chi2(6).cdf).statistic < 0.04
 
 
 def test_the_bands_are_the_textbook_intervals(line):
@@ -82,8 +90,8 @@ def test_the_bands_are_the_textbook_intervals(line):
 
 def test_the_ordinary_problem_has_the_same_mode_and_curvature(line):
     result = fs.solve(line.problem, goal="map")
-    np.testing.assert_allclose(result.map, line.mode.point, rtol=1e-6)
-    np.testing.assert_allclose(np.sqrt(np.diag(result.laplace_cov)), line.mode.laplace_sd, rtol=1e-4)
+    np.testing.assert_allclose(result.map, best(line), rtol=1e-6)
+    np.testing.assert_allclose(np.sqrt(np.diag(result.laplace_cov)), errors(line), rtol=1e-4)
 
 
 def test_samples_as_csv(line):
@@ -155,9 +163,7 @@ def test_a_noise_column_weights_the_rows():
     data = read_table(write_csv(["x", "y", "error"], np.column_stack([X, Y, sd])))
     result = solve_fit(FitProblem(data, "y = a*x + b", STARTS, "error"), goal="map")
     values, cov = np.polyfit(X, Y, 1, w=1 / sd, cov="unscaled")
-    np.testing.assert_allclose(
-        [result.mode.point, result.mode.laplace_sd], [values, np.diag(cov) ** 0.5], rtol=1e-6
-    )
+    np.testing.assert_allclose([best(result), errors(result)], [values, np.diag(cov) ** 0.5], rtol=1e-6)
 
 
 def test_a_peak_far_from_the_origin_has_the_same_error_bars():
@@ -166,18 +172,16 @@ def test_a_peak_far_from_the_origin_has_the_same_error_bars():
     modes = []
     for origin in (0, 1.7e9):
         starts = {"h": Parameter(2), "m": Parameter(origin + 0.3), "w": Parameter(1.5)}
-        modes.append(
-            solve_fit(FitProblem(table(x + origin, y), "y = h*exp(-((x - m)/w)^2)", starts), "map").mode
-        )
-    np.testing.assert_allclose(modes[1].point - [0, 1.7e9, 0], modes[0].point, atol=1e-4)
-    np.testing.assert_allclose(modes[1].laplace_sd, modes[0].laplace_sd, rtol=1e-3)
+        modes.append(solve_fit(FitProblem(table(x + origin, y), "y = h*exp(-((x - m)/w)^2)", starts), "map"))
+    np.testing.assert_allclose(best(modes[1]) - [0, 1.7e9, 0], best(modes[0]), atol=1e-4)
+    np.testing.assert_allclose(errors(modes[1]), errors(modes[0]), rtol=1e-3)
 
 
 @pytest.mark.parametrize(("unit", "start"), [(1, 1e-30), (1e20, 0), (1e-20, 1)])
 def test_units_and_a_start_of_the_wrong_size_do_not_matter(unit, start):
     starts = dict.fromkeys("ab", Parameter(start))
     result = solve_fit(FitProblem(table(X / unit, Y * unit), "y = a*x + b", starts), goal="map")
-    np.testing.assert_allclose(result.mode.point / [unit**2, unit], np.polyfit(X, Y, 1), rtol=1e-7)
+    np.testing.assert_allclose(best(result) / [unit**2, unit], np.polyfit(X, Y, 1), rtol=1e-7)
 
 
 def test_parameters_that_the_data_cannot_separate_are_named():
@@ -190,7 +194,7 @@ def test_parameters_that_the_data_cannot_separate_are_named():
 
 def test_exact_data_give_the_parameters_and_say_that_there_is_no_noise():
     result = solve_fit(FitProblem(table(y=2 * X), "y = a*x + b", STARTS))
-    np.testing.assert_allclose(result.mode.point, [2, 0], atol=1e-12)
+    np.testing.assert_allclose(best(result), [2, 0], atol=1e-12)
     assert result.converged
     assert "fits the data exactly" in result.warnings[0]
 
@@ -206,8 +210,8 @@ def test_a_hundred_thousand_rows():
     y = 3 * np.exp(-2 * x) + np.random.default_rng(0).normal(0, 0.1, len(x))
     result = solve_fit(FitProblem(table(x, y), "y = a*exp(-b*x)"), goal="map")
     assert len(result.fit.observations) == 100_000
-    assert np.all(np.abs(result.mode.point - [3, 2]) < 4 * result.mode.laplace_sd)
-    assert result.mode.laplace_sd.max() < 0.002
+    assert np.all(np.abs(best(result) - [3, 2]) < 4 * errors(result))
+    assert errors(result).max() < 0.002
     assert not result.warnings
     assert len(result.curve.shown()) <= 5000
 

@@ -1,5 +1,9 @@
 """The MAP of awkward models, the preconditioner, and the estimate of numerical noise."""
 
+import json
+import pickle
+import signal
+import threading
 import time
 
 import numpy as np
@@ -200,6 +204,46 @@ def test_a_model_that_stalls_in_the_search_is_reported(monkeypatch):
 
     with pytest.warns(fs.FastslowWarning, match="has not answered .* set a timeout") as caught:
         fs.solve(fitted(stalls_when_both_are_negative), budget=300)
+
+
+def test_a_stall_is_reported_again_after_ctrl_c_and_no_timer_outlives_it(monkeypatch):
+    monkeypatch.setattr(driver, "STALL_SECONDS", 0.05)
+    stalls = []
+
+    def model(p):
+        if max(p) < 0:
+            stalls.append(p)
+            deadline = time.monotonic() + 5
+            while len(caught) < len(stalls) and time.monotonic() < deadline:
+                time.sleep(0.01)
+            signal.raise_signal(signal.SIGINT)
+        return decay(p)
+
+    with pytest.warns(fs.FastslowWarning, match="has not answered") as caught:
+        with pytest.raises(KeyboardInterrupt) as stop:
+            fs.solve(fitted(model))
+        with pytest.raises(KeyboardInterrupt):
+            stop.value.result.resume()
+    assert len(caught) == 2
+    assert all(each.finished.is_set() for each in threading.enumerate() if isinstance(each, threading.Timer))
+
+
+def test_several_starts_find_the_best_of_their_modes():
+    problem = fs.Problem(lambda x: [np.sin(3 * x), x / 10], [0, 0.73], 0.3, start=[0.1])
+    assert fs.solve(problem, "map").map == pytest.approx([0], abs=0.01)
+    assert fs.solve(problem, "map", start=[[0.1], [3], [7.2]]).map == pytest.approx([7 * np.pi / 3], abs=0.01)
+
+
+def test_warnings_are_strings_with_a_code_and_figures():
+    result = fs.solve(fitted(lambda a, b, k: decay([a * b, k]), [1, 2, 1]), "map")
+    warning = pickle.loads(pickle.dumps(result.warnings[0]))
+    assert isinstance(warning, str)
+    assert (warning, warning.code, warning.figures) == (
+        result.warnings[0],
+        "unidentified",
+        {"parameters": ["a", "b"]},
+    )
+    assert json.loads(json.dumps(result.to_dict()))["warning_codes"] == ["unidentified"]
 
 
 def test_a_potential_with_the_wrong_sign_is_told_so():

@@ -8,8 +8,9 @@ from scipy import stats
 
 import fastslow as fs
 from fastslow.optimise.asking import answer
-from fastslow.solving import chains
-from fastslow.solving.mixture import Mixture
+from fastslow.optimise.objective import Objective
+from fastslow.solving.sampling import chains
+from fastslow.solving.sampling.mixture import Mixture
 from support import reference
 
 
@@ -133,9 +134,11 @@ def test_each_move_alone_is_exact_with_a_wrong_fit(move):
         sigma=0.5,
         dt=0.4,
     )
-    rng = np.random.default_rng(1)
+    rng, objective = np.random.default_rng(1), Objective.of(problem)
     for _ in range(150):
-        state = answer(chains.advance(problem, state, rng), lambda points: problem.potential(points)[:, None])
-    draws = state.inner(state.stacked()[:, :, :-1]).reshape(-1, 2)
+        state = answer(
+            chains.advance(objective, state, rng), lambda points: problem.potential(points)[:, None]
+        )
+    draws = state.coordinates.located(objective, state.stacked()).reshape(-1, 2)
     np.testing.assert_allclose(draws.mean(axis=0), 0, atol=0.06)
     np.testing.assert_allclose(np.cov(draws.T), np.eye(2), atol=0.08)

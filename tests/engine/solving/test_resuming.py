@@ -15,7 +15,6 @@ from hypothesis import strategies as st
 
 import fastslow as fs
 from fastslow.solving import driver
-from fastslow.solving import result as results
 from support import ROOT
 
 T = np.linspace(0, 4, 12)
@@ -113,7 +112,7 @@ def test_ctrl_c_keeps_what_was_done(whole, at, tmp_path):
 
 
 def test_long_work_is_saved_on_ctrl_c_even_without_a_checkpoint(whole, tmp_path, monkeypatch):
-    monkeypatch.setattr(results, "WORTH_A_FILE", 0)
+    monkeypatch.setattr(driver, "WORTH_A_FILE", 0)
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     with pytest.raises(KeyboardInterrupt) as stop:
         fs.solve(decay(), progress=lambda done, _: done > 0.2 and signal.raise_signal(signal.SIGINT))

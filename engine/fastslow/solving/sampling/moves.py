@@ -7,8 +7,11 @@ import numpy as np
 
 from fastslow.core.arrays import Array
 from fastslow.core.problem import Problem
+from fastslow.methods import adjusted
+from fastslow.methods.base import AGAIN
+from fastslow.methods.multiscale import Multiscale
 from fastslow.optimise.asking import Asking
-from fastslow.solving.mixture import Mixture
+from fastslow.solving.sampling.mixture import Mixture
 
 NAMES = ("draws from a heavy-tailed fit", "pCN about the fit", "adjusted multiscale")
 INDEPENDENT, PCN, MULTISCALE = range(3)
@@ -31,7 +34,6 @@ def metropolis(here: Positions, there: Positions, proposal: Mixture, rng: np.ran
 
 
 def multiscale(
-    problem: Problem,
     here: Positions,
     root: Array,
     sigma: float,
@@ -40,13 +42,11 @@ def multiscale(
     rng: np.random.Generator,
 ) -> Asking[tuple[Positions, int]]:
     """One step of the adjusted multiscale method in every chain, in two batches. Also returns the calls."""
-    from fastslow.methods import adjusted
-    from fastslow.methods.base import AGAIN
-    from fastslow.methods.multiscale import Multiscale
-
-    method = Multiscale(sigma=sigma, delta=0, dt=dt, J=min(EXPLORERS, problem.dim), adjusted=True)
+    dim = len(root)
+    method = Multiscale(sigma=sigma, delta=0, dt=dt, J=min(EXPLORERS, dim), adjusted=True)
     # Seen as a potential, a chain needs only Φ_R at its centre, which the other moves keep too.
-    first = method.begin(problem, here.points[0], rng)._replace(root=root, scalar=True, observations=1)
+    shape = Problem.from_potential(lambda _: 0.0, here.points[0])  # which is never called
+    first = method.begin(shape, here.points[0], rng)._replace(root=np.ascontiguousarray(root))
     first.counters["stage"] = adjusted.HERE
     states = [
         first._replace(
@@ -59,11 +59,11 @@ def multiscale(
     ]
     sizes = method.sizes(first)
     noise = rng.standard_normal((len(states), sizes.noise))
-    points, rows = np.empty((len(states), sizes.points, problem.dim)), np.empty((sizes.points, 1))
+    points, rows = np.empty((len(states), sizes.points, dim)), np.empty((sizes.points, 1))
     moving, calls = list(range(len(states))), 0
     while moving:
         count = max(adjusted.ask(states[c], noise[c], points[c]) for c in moving)  # the same for all
-        values = yield from potentials(points[moving, :count].reshape(-1, problem.dim))
+        values = yield from potentials(points[moving, :count].reshape(-1, dim))
         calls += len(values)
         replies, moving = (
             zip(moving, np.where(np.isinf(values), np.nan, values).reshape(-1, count), strict=True),

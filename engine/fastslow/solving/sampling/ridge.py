@@ -86,7 +86,7 @@ class _Trail:
 def straighten(modes: list[Mode]) -> Asking[Straightened]:
     """Coordinates for the chains, about the best mode. It is sent Φ_R."""
     mode = modes[0]
-    plain = mode.root * mode.widths
+    plain = mode.frame
     # A ridge that curves away from the Gaussian's longest axis makes Φ_R rise too soon along it.
     if len(modes) > 1 or len(mode.point) == 1 or mode.widths[-1] >= 0.6:
         return Straightened(plain)
@@ -162,7 +162,9 @@ def _extrapolate(stations: list[_Station], along: float) -> Array:
 def _climb(trail: _Trail, along: float, across: Array) -> Asking[tuple[_Station | None, bool]]:
     """Newton's method in u, onto the crest. If it fails, also says whether the model failed there."""
     mode, root, count = trail.mode, trail.stations[-1].root, len(across)
-    nudge = float(np.clip(30 * mode.blur**0.5, 0.003, 0.5))  # second differences must stand above the noise
+    nudge = float(
+        np.clip(30 * mode.potential_noise**0.5, 0.003, 0.5)
+    )  # second differences must stand above the noise
     axes, (first, second) = nudge * np.eye(count), np.triu_indices(count, 1)
     stencil = np.vstack([np.zeros(count), axes, -axes, axes[first] + axes[second]])
     for _ in range(4):

@@ -9,8 +9,28 @@ from scipy.special import gammaln
 
 from fastslow.core.arrays import Array
 
-TAIL_SHARE = 0.08
-FITTED_DRAWS = 3000
+TAIL_SHARE = 0.08  # of the proposals: few enough to cost little, and enough to free a chain from a far tail
+CORE_FREEDOM, TAIL_FREEDOM = 8.0, 3.0  # a core nearly Gaussian, and the heaviest tail that has a variance
+FITTED_DRAWS = 3000  # more would hardly change the fit, and would cost more than a cheap model's calls
+# How far to move the means and the covariances towards the draws', for when these are too few for a fresh fit.
+TRUSTS = ((0.5, 0), (1, 0), (0.7, 0.03), (1, 0.1), (1, 0.3), (1, 0.7))
+COMPONENTS = (1, 2, 4, 8, 16, 32)
+DRAWS_FOR_COVARIANCE = (
+    3  # effective ones for each dimension, below which a sample covariance is near singular
+)
+DRAWS_FOR_COMPONENT = 5  # likewise, for each component of a fresh mixture
+FRESH_ITERATIONS, LATER_ITERATIONS = (
+    25,
+    10,
+)  # of expectation-maximisation: a proposal need not be the best fit
+PENALTY = 0.005  # of held-out log density for each component, so that of equals the simpler is kept
+WIDENING, MOST_WIDENING = (
+    0.8,
+    0.4,
+)  # a fit to π^(1 − WIDENING/d) covers the tails, and costs the same in any d
+LARGEST_LOG_WEIGHT = 3  # so that no draw stands for many
+WEIGHT_FLOOR = 0.02  # shared among the components, so that none dies out
+GOLDEN = (5**0.5 - 1) / 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +47,7 @@ class Mixture:
         dim = self.means.shape[1]
         return (
             np.array([1 - TAIL_SHARE, TAIL_SHARE]),
-            np.array([8.0 + 3 * dim, 3]),
+            np.array([CORE_FREEDOM + 3 * dim, TAIL_FREEDOM]),
             np.array([1, 1 + 1 / dim**0.5]),
         )
 
@@ -61,10 +81,8 @@ class Mixture:
 
     def draw(self, rng: np.random.Generator, count: int) -> Array:
         shares, dof, scale = self._layers
-        component, layer = (
-            rng.choice(len(self.weights), count, p=self.weights),
-            rng.choice(2, count, p=shares),
-        )
+        component = rng.choice(len(self.weights), count, p=self.weights)
+        layer = rng.choice(2, count, p=shares)
         spread = scale[layer] * np.sqrt(dof[layer] / rng.chisquare(dof[layer]))
         return self.means[component] + spread[:, None] * self._normals(rng, component)
 
@@ -118,30 +136,32 @@ def refit(current: Mixture, draws: Array, effective: float, rng: np.random.Gener
     """
     dim = draws.shape[2] - 1
     # A posterior that needs several components has tails of its own shape, where chains would stick.
-    tempering = min(0.8 / dim, 0.4) if len(current.weights) > 1 else 0.0
+    tempering = min(WIDENING / dim, MOST_WIDENING) if len(current.weights) > 1 else 0.0
     taught, held = (_resampled(draws[:, half::2].reshape(-1, dim + 1), tempering) for half in (0, 1))
-    trusts = [(0.5, 0), (1, 0), (0.7, 0.03), (1, 0.1), (1, 0.3), (1, 0.7)]
-    recipes = [_Recipe(current, 0, 0, 0), *(_Recipe(current, mean, cov, 1) for mean, cov in trusts)]
-    if effective > 3 * dim:
-        recipes.append(_Recipe(current, 1, 1, 1 if len(current.weights) == 1 else 10))
-    for count in (1, 2, 4, 8, 16, 32):
-        if effective > 5 * count * (dim + 1) and count != len(current.weights):
-            recipes.append(_Recipe(_scattered(taught, count, rng), 1, 1, 1 if count == 1 else 25))
+    recipes = [_Recipe(current, 0, 0, 0), *(_Recipe(current, mean, cov, 1) for mean, cov in TRUSTS)]
+    if effective > DRAWS_FOR_COVARIANCE * dim:
+        recipes.append(_Recipe(current, 1, 1, 1 if len(current.weights) == 1 else LATER_ITERATIONS))
+    for count in COMPONENTS:
+        if effective > DRAWS_FOR_COMPONENT * count * (dim + 1) and count != len(current.weights):
+            recipes.append(
+                _Recipe(_scattered(taught, count, rng), 1, 1, 1 if count == 1 else FRESH_ITERATIONS)
+            )
     fits = [_improve(taught, *recipe) for recipe in recipes]
-    scores = [fit.log_density(held).mean() - 0.005 * len(fit.weights) for fit in fits]
+    scores = [fit.log_density(held).mean() - PENALTY * len(fit.weights) for fit in fits]
     best = int(np.argmax(np.nan_to_num(scores, nan=-np.inf)))
     recipe = recipes[best]
     if recipe.iterations > 1:
-        recipe = recipe._replace(start=fits[best], iterations=10)
+        recipe = recipe._replace(start=fits[best], iterations=LATER_ITERATIONS)
     return _improve(np.vstack([taught, held]), *recipe)
 
 
 def _resampled(draws: Array, tempering: float) -> Array:
     """A bounded number of points, spread as the posterior to the power 1 − `tempering`."""
     count = min(len(draws), FITTED_DRAWS // 2)
-    weights = np.cumsum(np.exp(np.clip(tempering * (draws[:, -1] - np.median(draws[:, -1])), -3, 3)))
+    logs = tempering * (draws[:, -1] - np.median(draws[:, -1]))
+    weights = np.cumsum(np.exp(np.clip(logs, -LARGEST_LOG_WEIGHT, LARGEST_LOG_WEIGHT)))
     # Golden-ratio jitter, since evenly spaced picks could all fall on one chain.
-    picks = (np.arange(count) + (0.5 + np.arange(count) * 0.6180339887 * (count < len(draws))) % 1) / count
+    picks = (np.arange(count) + (0.5 + np.arange(count) * GOLDEN * (count < len(draws))) % 1) / count
     return draws[np.searchsorted(weights, picks * weights[-1]), :-1]
 
 
@@ -183,7 +203,7 @@ def _improve(
             break
         if not np.isfinite(roots).all():
             break
-        weights = counts / len(points) + 0.02 / len(counts)
+        weights = counts / len(points) + WEIGHT_FLOOR / len(counts)
         mixture = Mixture(
             weights / weights.sum(), mixture.means + mean_trust * (means - mixture.means), roots
         )

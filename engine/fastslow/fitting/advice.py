@@ -1,0 +1,69 @@
+"""The solver's warnings, worded for someone who has a table and a formula."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from fastslow.core.notices import Notice
+from fastslow.core.wording import listed
+from fastslow.solving.residuals import noise_ratio
+from fastslow.solving.result import Result
+
+FAR_TAILS = 100  # Laplace deviations: a 95% interval this wide is held in by nothing near the best fit
+
+_UNDETERMINED = (
+    "The data do not determine {parameters}: other values fit equally well.",
+    "If the curve misses the data, start elsewhere. If not, remove a redundant parameter, or give it a prior.",
+)
+# For each code, a finding and its advice. None keeps the solver's own.
+_WORDING: dict[str, tuple[str | None, str | None]] = {
+    "budget": ("The budget ran out {when}.", "Raise the budget, or give the parameters bounds or priors."),
+    "unidentified": _UNDETERMINED,
+    "prior-only": _UNDETERMINED,
+    "no-mode": ("The search for the best fit did not settle.", "Try a start whose curve is near the data."),
+    "exact-fit": ("The formula fits the data exactly, so they show no noise.", None),
+    "few-observations": ("So few rows say little about the noise.", None),
+    "misfit": (
+        "The residuals are {ratio:.3g} times the given noise.",
+        "The noise is understated or the formula does not fit, and the error bars are too small.",
+    ),
+    "on-edge": (
+        "The best fit lies at the edge of where the formula is defined, in {parameters}.",
+        "Use the intervals.",
+    ),
+    "not-gaussian": (
+        "The posterior is far from Gaussian, so the Laplace deviations are a poor guide.",
+        "Sample it for error bars.",
+    ),
+    "failed-calls": (
+        "The formula is undefined for some of the values that were tried.",
+        "They count as impossible.",
+    ),
+}
+
+
+def for_a_fit(notices: Iterable[Notice]) -> Iterator[Notice]:
+    for notice in notices:
+        if notice.code == "failed-calls" and not notice.figures["while_sampling"]:
+            continue  # the search tries values that nobody would mean
+        finding, advice = _WORDING.get(notice.code, (None, None))
+        figures = notice.figures | {"parameters": listed(notice.figures.get("parameters", []))}
+        finding = notice.finding if finding is None else finding.format(**figures)
+        yield Notice(notice.code, finding, notice.advice if advice is None else advice, **notice.figures)
+
+
+def about_overstated_noise(chi_squared: float, freedom: int) -> Iterator[Notice]:
+    if (ratio := noise_ratio(chi_squared, freedom)) < 1:
+        finding = f"The residuals are {ratio:.3g} times the given noise."
+        advice = "The noise may be overstated, which makes the error bars too large."
+        yield Notice("overstated-noise", finding, advice, ratio=ratio)
+
+
+def about_tails(result: Result) -> Iterator[Notice]:
+    far = np.ptp(result.interval, axis=1) > FAR_TAILS * np.sqrt(np.diag(result.laplace_cov))
+    if wide := result.problem.named(far[: result.problem.dim]):
+        finding = (
+            f"Values of {listed(wide)} far from the best fit are almost as good, so the Laplace deviation is "
+            "much too small, and with a flat prior the posterior may have no end."
+        )
+        yield Notice("far-tails", finding, "Give bounds or a prior.", parameters=wide)

@@ -1,0 +1,97 @@
+"""A formula, its observations and its parameters' settings, as an ordinary `Problem`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from fastslow.core.arrays import Array
+from fastslow.core.likelihood import UnknownLevel
+from fastslow.core.priors import Prior
+from fastslow.core.problem import Known, Problem, Separable
+from fastslow.fitting.observations import Observations
+from fastslow.fitting.parameters import Parameter
+from fastslow.formula.expression import Expression
+
+BLOCK = 200_000  # values of the formula computed at once
+
+
+class ParameterPriors(Prior):
+    """Bounds and densities in the parameters' own units, so that with flat ones the MAP is the least-squares fit."""
+
+    def __init__(self, parameters: list[Parameter]) -> None:
+        super().__init__()
+        self.bounds = np.transpose([parameter.bounds for parameter in parameters])
+        self.densities = {i: each.smooth_prior for i, each in enumerate(parameters) if each.smooth_prior}
+        self.width = len(self.densities)
+
+    def residuals(self, inner: Array) -> Array:
+        columns = [density.residual(inner[:, i]) for i, density in self.densities.items()]
+        return np.reshape(columns, (self.width, len(inner))).T
+
+
+@dataclass(frozen=True, eq=False)
+class FitModel:
+    expression: Expression
+    observations: Observations
+    parameters: Mapping[str, Parameter]
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.parameters)
+
+    @property
+    def noise_is_unknown(self) -> bool:
+        return self.observations.noise is None
+
+    @cached_property
+    def prior(self) -> ParameterPriors:
+        return ParameterPriors(list(self.parameters.values()))
+
+    def problem(self, start: Array) -> Problem:
+        data, linear = self.observations, self._linear
+        sd, noise = (None, UnknownLevel(data.response)) if self.noise_is_unknown else (data.sd, None)
+        problem = Problem(
+            self.predict, data.response, sd, self.prior, start, True, names=self.names, noise=noise
+        )
+        separable = Separable(linear, self._solved) if 0 < len(linear) < len(start) else None
+        problem.known = Known(separable=separable, symmetric=True, order=self._order)
+        return problem
+
+    def predict(self, points: Array, columns: Mapping[str, Array] | None = None) -> Array:
+        """The right side, (m, d) -> (m, n), at the observations or at other values of the columns."""
+        columns = self.observations.columns if columns is None else columns
+        values = dict(zip(self.parameters, np.asarray(points).T[:, :, None], strict=True))
+        rows = len(next(iter(columns.values())))
+        return np.broadcast_to(self.expression.evaluate(columns, values), (len(points), rows))
+
+    def misfits(self, points: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return (self.predict(points) - self.observations.response) / self.observations.sd
+
+    @cached_property
+    def _linear(self) -> tuple[int, ...]:
+        return tuple(self.names.index(name) for name in self.expression.linear_parameters())
+
+    @cached_property
+    def _order(self) -> Array:
+        """Along the predictor. Ties are shuffled, or a table sorted by its response would show a pattern."""
+        data, predictors = self.observations, self.expression.names("column")
+        ties = np.random.default_rng(0).random(len(data))
+        return np.lexsort(
+            [ties, *(data.columns[name] for name in predictors)] if predictors else [data.lines]
+        )
+
+    def _solved(self, points: Array, units: Array) -> Array:
+        """By linear least squares."""
+        linear, count, solved = list(self._linear), len(self._linear), points.copy()
+        size = max(1, BLOCK // (len(self.observations) * count))
+        for block in np.split(solved, range(size, len(points), size)):
+            probes = np.repeat(block[:, None], count + 1, axis=1)
+            probes[:, 1:, linear] += np.diag(units)
+            misfits = self.misfits(probes.reshape(-1, points.shape[1])).reshape(len(block), count + 1, -1)
+            slopes = misfits[:, 1:] - misfits[:, :1]
+            normal = slopes @ slopes.mT * (1 + 1e-13 * np.eye(count)) + 1e-200 * np.eye(count)
+            block[:, linear] -= units * np.linalg.solve(normal, slopes @ misfits[:, :1].mT)[:, :, 0]
+        return solved

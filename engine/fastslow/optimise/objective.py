@@ -1,0 +1,82 @@
+"""What a descent or a sampler needs to know of a problem. It holds no model, and so can make no call."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from fastslow.core.arrays import Array
+from fastslow.core.likelihood import Likelihood
+from fastslow.core.problem import Known, Problem
+from fastslow.core.whitening import Gaussian
+
+EPSILON = float(np.finfo(float).eps)
+
+
+@dataclass(frozen=True, eq=False)
+class Objective:
+    """Φ_R, read from rows of residuals: the data's and then the prior's. Points are in the inner coordinates."""
+
+    dim: int
+    observations: int
+    width: int  # of a row
+    scalar: bool  # a row is Φ_R itself
+    likelihood: Likelihood
+    prior: Gaussian | None  # if it is proper
+    bounds: Array  # (2, d)
+    allows: Callable[[Array], Array]  # which of some points are within them
+    known: Known
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Objective":
+        prior, sizes = problem.prior, (problem.dim, len(problem.data), problem.width)
+        region = np.broadcast_to(prior.bounds, (2, problem.dim)), prior.allows
+        return cls(*sizes, problem.scalar, problem.likelihood, prior.gaussian, *region, problem.known)
+
+    def potentials(self, rows: Array) -> Array:
+        return self.likelihood.posterior_potential(rows, self.scalar)
+
+    def potential(self, row: Array) -> float:
+        return float(self.potentials(row[None])[0])
+
+    def fits_exactly(self, row: Array | None) -> bool:
+        """Whether the residuals leave nothing from which to estimate the noise."""
+        return row is not None and self.likelihood.is_exact(row[: self.observations])
+
+    def for_chains(self, rows: Array, normals: Array) -> Array:
+        """Φ_R, and the noise levels at these normal scores of their posterior: all that a chain keeps of a row."""
+        return np.column_stack(
+            [self.potentials(rows), self.likelihood.draw_levels(rows[:, : self.observations], normals)]
+        )
+
+    def weights(self, row: Array, fitted: int = 0) -> Array:
+        """Factors on a row that put it in standard deviations of the noise. They are 1 where that is known."""
+        data = self.likelihood.weights(row[: self.observations], fitted)
+        return np.concatenate([data, np.ones(len(row) - len(data))])
+
+    def pull(self, row: Array) -> Array:
+        """The gradient of Φ_R in r."""
+        return np.ones(1) if self.scalar else self.weights(row) ** 2 * row
+
+    def outputs(self, row: Array) -> Array:
+        """G(θ), in the units of the row."""
+        return row[: self.observations] + self.likelihood.baseline
+
+    def output_size(self, row: Array) -> float:
+        return float(np.linalg.norm(self.outputs(row)))
+
+    def rounding(self, row: Array) -> float:
+        """The error in a row that floating point alone accounts for."""
+        return EPSILON * (self.output_size(row) + float(np.linalg.norm(row[: self.observations]))) + 1e-300
+
+    def residual_noise(self, row: Array, noise: float, weights: Array) -> float:
+        """The error in a weighted row, given the model's numerical noise."""
+        return max(noise, self.rounding(row)) * float(weights[: self.observations].max())
+
+    def potential_noise(self, row: Array, noise: float, weights: Array) -> float:
+        """The error that this puts into Φ_R."""
+        level, row = self.residual_noise(row, noise, weights), weights * row
+        if self.scalar:
+            return level
+        misfit = float(np.linalg.norm(row[: self.observations]))
+        return level * (misfit + level) / self.observations**0.5 + EPSILON * float(row @ row)

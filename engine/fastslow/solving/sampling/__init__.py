@@ -1,0 +1,1 @@
+"""Exact samples from several chains. `chains.py` is the way in."""

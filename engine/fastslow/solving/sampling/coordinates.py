@@ -1,0 +1,100 @@
+"""Coordinates z in which the posterior is unbounded and as nearly standard normal as we can make it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from fastslow.core.arrays import Array
+from fastslow.optimise.asking import Asking, confined
+from fastslow.optimise.laplace import Mode
+from fastslow.optimise.objective import Objective
+from fastslow.solving.sampling.ridge import Ridge, straighten
+
+TRIALS = 40  # points at which two sets of coordinates are compared
+BENT = 0.5  # departure of Φ_R from a standard normal's, past which a shear is worth trying
+HELPS = 0.7  # the share of that departure that a shear must get below, since it costs several evaluations
+
+
+@dataclass(frozen=True, eq=False)
+class Coordinates:
+    """θ = fold(centre + frame bend(z)). The fold never crosses a bound, and is the identity far from one.
+
+    With `sheared`, the parameters in which the model is linear are measured from their best values given the
+    others, in place of the centre. That straightens a curved valley and, like the bend, keeps volumes.
+    """
+
+    centre: Array
+    frame: Array
+    ridge: Ridge | None = None
+    sheared: bool = False
+
+    def place(self, objective: Objective, z: Array) -> tuple[Array, Array | float]:
+        """θ for rows of z, and the logarithm of the volume that the fold gives it."""
+        x = self.centre + (z if self.ridge is None else self.ridge.bend(z)) @ self.frame.T
+        softness = self._sizes.copy()  # how far from a bound the fold reaches
+        if self.sheared and (separable := objective.known.separable):
+            linear = list(separable.linear)
+            own = self.frame[linear]  # less the part that moves with the other parameters
+            others = np.linalg.qr(np.delete(self.frame, linear, axis=0).T)[0]
+            own = own - own @ others @ others.T
+            points = _folded(x, objective.bounds, softness)[0].copy()
+            points[:, linear] = self.centre[linear]
+            x[:, linear] = separable.solved(points, softness[linear])[:, linear] + z @ own.T
+            softness[linear] = np.linalg.norm(own, axis=1)  # or the fold would bend the valley again
+        return _folded(x, objective.bounds, softness)
+
+    def tell(self, objective: Objective, z: Array, normals: Array) -> Asking[Array]:
+        """Rows of z's potential and of what is recorded with it: θ if it is costly to find, and the noise levels."""
+        points, log_volume = self.place(objective, z)
+        told = np.full((len(z), 1 + normals.shape[1]), np.inf)
+        inside = np.isfinite(points).all(axis=1)
+        if objective.known.period:  # chains keep to one period
+            inside &= np.all(np.abs(points) <= objective.known.period / 2, axis=1)
+        if inside.any():
+            told[inside] = yield np.hstack([points, normals])[inside]
+        told[:, 0] = np.nan_to_num(told[:, 0] - log_volume, nan=np.inf, posinf=np.inf)
+        return np.hstack([told[:, :1], points, told[:, 1:]]) if self.sheared else told
+
+    def located(self, objective: Objective, draws: Array) -> Array:
+        """θ and then the noise levels, for draws that hold z and what `tell` gave."""
+        dim = len(self.centre)
+        if self.sheared:
+            return draws[..., dim + 1 :]
+        return np.concatenate([self.place(objective, draws[..., :dim])[0], draws[..., dim + 1 :]], axis=-1)
+
+    @cached_property
+    def _sizes(self) -> Array:
+        return np.linalg.norm(self.frame, axis=1)
+
+
+def choose(
+    objective: Objective, modes: list[Mode], rng: np.random.Generator
+) -> Asking[tuple[Coordinates, bool]]:
+    """Coordinates about the best mode, and whether a narrow ridge goes on past where it could be followed."""
+    best = modes[0]
+    if objective.known.separable and len(modes) == 1:
+        z = rng.standard_normal((TRIALS, objective.dim))
+        plain, sheared = (Coordinates(best.point, best.root, sheared=shear) for shear in (False, True))
+        bent = yield from _departure(objective, plain, z)
+        if bent > BENT and (yield from _departure(objective, sheared, z)) < HELPS * bent:
+            return sheared, False
+    frame, ridge, lost = yield from confined(straighten(modes), objective.allows, 1)
+    return Coordinates(best.point, frame, ridge), lost
+
+
+def _departure(objective: Objective, coordinates: Coordinates, z: Array) -> Asking[float]:
+    """From a standard normal, in all but the worst tenth of the trial points."""
+    told = yield from coordinates.tell(objective, z, np.zeros((len(z), len(objective.likelihood.levels))))
+    excess = np.minimum(told[:, 0], 1e300) - np.sum(z**2, axis=1) / 2
+    return float(np.quantile(np.abs(excess - np.median(excess)), 0.9))
+
+
+def _folded(x: Array, bounds: Array, softness: Array) -> tuple[Array, Array | float]:
+    """x + softplus(low − x) − softplus(x − high), in a form that does not cancel beyond a bound."""
+    if np.isinf(bounds).all():
+        return x, 0.0
+    (low, high), above, below = bounds, (x - bounds[0]) / softness, (bounds[1] - x) / softness
+    bend = np.log1p(np.exp(-np.abs(above))) - np.log1p(np.exp(-np.abs(below)))
+    log_slopes = -np.logaddexp(0, -above) - np.logaddexp(0, -below)  # up to a constant
+    return np.clip(np.clip(x, low, high) + softness * bend, low, high), log_slopes.sum(axis=-1)

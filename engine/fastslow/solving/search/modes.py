@@ -1,0 +1,97 @@
+"""Telling modes apart, and ranking them."""
+
+from collections.abc import Iterator
+from itertools import combinations
+
+import numpy as np
+
+from fastslow.core.arrays import Array
+from fastslow.optimise.asking import Asking
+from fastslow.optimise.descent import Descent, begin
+from fastslow.optimise.laplace import Mode
+from fastslow.optimise.objective import Objective
+
+NEGLIGIBLE = 20.0  # Φ_R this far above the best mode's holds no mass worth sampling, however wide it is
+LEAST_LOG_SHARE = -10.0  # a mode with less of the mass would get no draw in a long run
+EQUAL = 1e-3  # values of Φ_R as close as this are a tie, which a descent's tolerance cannot settle
+PERFECT = 1e-3  # of the data's spread: a wrong mode seldom leaves residuals this small
+SWAPPABLE = range(4, 9)  # parameters: two terms need four, and past eight there are thousands of swaps
+MOST_SWAPS = 40  # that are tried, the nearest to the start first
+
+
+def fits_badly(objective: Objective, mode: Mode) -> bool:
+    """Residuals of twice the noise, or more where there are so few that chance could do that."""
+    return mode.misfit**2 > 4 + 12 / objective.observations
+
+
+def might_fit_better(objective: Objective, mode: Mode) -> bool:
+    """Where the noise is estimated, nothing says how good a fit should be, unless it is all but perfect."""
+    if not objective.likelihood.levels or mode.row is None:
+        return False
+    return bool(np.std(mode.row[: objective.observations]) > PERFECT * np.std(objective.likelihood.baseline))
+
+
+def better(value: float, mode: Mode) -> bool:
+    """By more than the precision of a descent, so that of equals the first is kept."""
+    return value < mode.value - 10 * mode.potential_noise - EQUAL / 100 * min(abs(mode.value), 100)
+
+
+def is_known(objective: Objective, point: Array, value: float, modes: list[Mode]) -> bool:
+    """Whether a descent from a point would find nothing new: it is within a deviation of one of the modes."""
+    for mode in modes:
+        if better(value, mode):
+            continue
+        if objective.known.symmetric and abs(value - mode.value) < EQUAL:
+            return True
+        sizes = np.linalg.norm(mode.frame, axis=1)
+        if np.all(np.abs(point - mode.point) <= sizes):
+            offset = np.linalg.lstsq(mode.frame / sizes[:, None], (point - mode.point) / sizes)[0]
+            if offset @ offset < 1:
+                return True
+    return False
+
+
+def ranked(objective: Objective, modes: list[Mode], found: Mode) -> list[Mode]:
+    """The best first, without repeats or modes of no weight."""
+    if not modes:
+        return [found]
+    best = modes[0]
+    rescued = found.sound and not best.sound and not better(best.value, found)
+    first, *rest = [found, *modes] if better(found.value, best) or rescued else [*modes, found]
+    kept = [first]
+    for mode in rest:
+        weighty = mode.log_mass - first.log_mass > LEAST_LOG_SHARE
+        repeat = is_known(objective, mode.point, max(mode.value, first.value), kept)
+        if mode.reached and not mode.unbounded.any() and weighty and not repeat:
+            kept.append(mode)
+    return kept
+
+
+def distances(points: Array, start: Array) -> Array:
+    """In units of the start's own sizes."""
+    return np.linalg.norm((points - start) / np.where(start == 0, 1, np.abs(start)), axis=-1)
+
+
+def nearer_twin(objective: Objective, mode: Mode, start: Array) -> Asking[Descent | None]:
+    """A sum of like terms fits as well with the terms swapped. The start says which labels are meant."""
+    if objective.prior is not None or objective.scalar or objective.dim not in SWAPPABLE or not mode.sound:
+        return None
+    points = mode.point[np.array(list(_swaps(list(range(objective.dim)))))]
+    gaps = distances(points, start)
+    nearer = np.argsort(gaps, kind="stable")[: min(np.count_nonzero(gaps < gaps[0] * (1 - 1e-6)), MOST_SWAPS)]
+    if len(nearer):
+        rows = yield points[nearer]
+        tie = mode.value + 1e-9 * abs(mode.value) + 10 * mode.potential_noise
+        for i in np.flatnonzero(objective.potentials(rows) <= tie):
+            return begin(objective, points[nearer[i]], rows[i].copy(), mode.noise)
+    return None
+
+
+def _swaps(order: list[int], first: int = 0) -> Iterator[list[int]]:
+    """`order` itself, then with every set of disjoint pairs exchanged from position `first` on."""
+    yield order
+    for i, j in combinations(range(first, len(order)), 2):
+        if order[i] == i and order[j] == j:
+            swapped = order.copy()
+            swapped[i], swapped[j] = j, i
+            yield from _swaps(swapped, i + 1)

@@ -178,10 +178,13 @@ def _step(
             # The step's own miss measures how the valley curves: follow it, if the turn is the lesser part.
             turn = model.step(damping, weights * (row - state.row) - model.jacobian @ step)
             if np.linalg.norm(turn / state.sizes) < length / 2:
-                around = np.clip(state.point + (step + turn), *objective.bounds)
-                turned = (yield around[None])[0]
+                turned = (yield np.clip(point + turn, *objective.bounds)[None])[0]
                 if (lower := (weights * turned) @ (weights * turned) / 2) < reached:
-                    point, row, reached = around, turned, lower
+                    point, row, reached = (
+                        np.clip(state.point + (step + turn), *objective.bounds),
+                        turned,
+                        lower,
+                    )
         ratio = np.divide(value - reached, promised)
         if best is not None and not (reached < lowest and ratio > GOOD):
             radius /= 2

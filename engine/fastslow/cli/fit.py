@@ -6,63 +6,61 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from fastslow.cli.options import option
 from fastslow.cli.progress import NOT_CONVERGED, print_json, progress_bar
+from fastslow.core.console import aligned
 from fastslow.core.errors import InputError
-from fastslow.core.wording import FormulaError, Question, aligned, printable, quoted
+from fastslow.core.wording import FormulaError, Question, printable, quoted
 
 if TYPE_CHECKING:
     from fastslow.fitting.parameters import Parameter
     from fastslow.fitting.result import FitResult
 
 
-def _option(panel: str, metavar: str | None, text: str, *flags: str) -> Any:
-    return typer.Option(*flags, help=text, metavar=metavar, rich_help_panel=panel, show_default=False)
-
-
 def fit(
     table: Annotated[Path, typer.Argument(help="CSV, TSV, text columns or .xlsx; - for standard input.")],
     formula: Annotated[str, typer.Argument(help='Such as "y = a*(1 - exp(-b*x))".')],
     start: Annotated[
-        list[str] | None, _option("Model", "a=500,b=1e-4", "Starting values. Any left out are searched for.")
+        list[str] | None, option("Model", "a=500,b=1e-4", "Starting values. Any left out are searched for.")
     ] = None,
     noise: Annotated[
-        str | None, _option("Model", "SD|COLUMN", "The errors' standard deviation. Estimated if left out.")
+        str | None, option("Model", "SD|COLUMN", "The errors' standard deviation. Estimated if left out.")
     ] = None,
-    bounds: Annotated[list[str] | None, _option("Model", "a=0:10,b=0:", "Lower and upper bounds.")] = None,
+    bounds: Annotated[list[str] | None, option("Model", "a=0:10,b=0:", "Lower and upper bounds.")] = None,
     prior: Annotated[
         list[str] | None,
-        _option("Model", "'a=normal(5,1)'", "normal, lognormal, halfnormal or uniform. Flat if left out."),
+        option("Model", "'a=normal(5,1)'", "normal, lognormal, halfnormal or uniform. Flat if left out."),
     ] = None,
     goal: Annotated[
-        str, _option("Solving", "posterior|map", "map finds only the best fit and its Laplace deviations.")
+        str, option("Solving", "posterior|map", "map finds only the best fit and its Laplace deviations.")
     ] = "posterior",
     budget: Annotated[
-        int | None, _option("Solving", "CALLS", "The most points that sampling may try.")
+        int | None, option("Solving", "CALLS", "The most points that sampling may try.")
     ] = None,
-    seed: Annotated[int, _option("Solving", "N", "The same seed gives the same samples.")] = 0,
-    as_json: Annotated[bool, _option("Output", None, "Print the result as JSON.", "--json")] = False,
-    report: Annotated[Path | None, _option("Output", "FILE", "Write a self-contained HTML report.")] = None,
-    samples: Annotated[Path | None, _option("Output", "FILE", "Write the samples as CSV.")] = None,
+    seed: Annotated[int, option("Solving", "N", "The same seed gives the same samples.")] = 0,
+    as_json: Annotated[bool, option("Output", None, "Print the result as JSON.", "--json")] = False,
+    report: Annotated[Path | None, option("Output", "FILE", "Write a self-contained HTML report.")] = None,
+    samples: Annotated[Path | None, option("Output", "FILE", "Write the samples as CSV.")] = None,
     python: Annotated[
-        Path | None, _option("Output", "FILE", "Write an equivalent Python problem file.")
+        Path | None, option("Output", "FILE", "Write an equivalent Python problem file.")
     ] = None,
     separator: Annotated[
-        str | None, _option("Table", "NAME", "comma, semicolon, tab, bar, space or none.")
+        str | None, option("Table", "NAME", "comma, semicolon, tab, bar, space or none.")
     ] = None,
-    decimal: Annotated[str | None, _option("Table", "point|comma", "The decimal mark.")] = None,
-    encoding: Annotated[str | None, _option("Table", "NAME", "Such as utf-8 or cp1251.")] = None,
+    decimal: Annotated[str | None, option("Table", "point|comma", "The decimal mark.")] = None,
+    encoding: Annotated[str | None, option("Table", "NAME", "Such as utf-8 or cp1251.")] = None,
     header: Annotated[
-        int | None, _option("Table", "LINE", "The line of the column names; 0 for none.")
+        int | None, option("Table", "LINE", "The line of the column names; 0 for none.")
     ] = None,
-    names: Annotated[str | None, _option("Table", "x,y", "Names for the columns, in order.")] = None,
-    sheet: Annotated[str | None, _option("Table", "NAME", "The sheet of a workbook.")] = None,
-    missing: Annotated[str | None, _option("Table", "'-999 n.d.'", "More marks for a missing value.")] = None,
+    names: Annotated[str | None, option("Table", "x,y", "Names for the columns, in order.")] = None,
+    sheet: Annotated[str | None, option("Table", "NAME", "The sheet of a workbook.")] = None,
+    missing: Annotated[str | None, option("Table", "'-999 n.d.'", "More marks for a missing value.")] = None,
     skip_unreadable: Annotated[
-        bool, _option("Table", None, "Leave out rows with text where a number belongs.", "--skip-unreadable")
+        bool, option("Table", None, "Leave out rows with text where a number belongs.", "--skip-unreadable")
     ] = False,
 ) -> None:
     """Fit a formula to a table. Names that are columns are data, and the rest are parameters."""

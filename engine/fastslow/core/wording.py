@@ -91,10 +91,3 @@ def silent(fraction: float, message: str) -> None:
 def stage(progress: Progress, start: float, end: float) -> Progress:
     """A callback for one part of a job, which spans `start` to `end` of the whole."""
     return lambda fraction, message: progress(start + (end - start) * fraction, message)
-
-
-def aligned(table: Sequence[Sequence[str]]) -> list[str]:
-    """Lines of a table whose first column holds names, and the rest numbers."""
-    table = [[legible(cell) for cell in row] for row in table]
-    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-    return ["  ".join([name.ljust(widths[0]), *map(str.rjust, rest, widths[1:])]) for name, *rest in table]

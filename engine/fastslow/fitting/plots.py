@@ -24,13 +24,8 @@ def curve_figure(
 
 def posterior_plot(result: FitResult, most: int) -> Plot:
     """The samples of the first parameters, and of the unknown noise if there is room."""
-    assert result.draws is not None
-    names, samples, best = result.fit.names, result.samples, result.mode.point
-    bounds = result.fit.posterior.bounds
-    some = f" of the first {most} parameters" if len(names) > most else ""
-    if result.noise:
-        names, best = [*names, "noise sd"], np.append(best, result.noise.map)
-        samples = np.column_stack([samples, result.draws.noise_sds.ravel()])
-        bounds = np.column_stack([bounds, [0, np.inf]])
+    names, samples, best = result.columns
+    bounds = np.column_stack([result.fit.model.prior.bounds, [0, np.inf]])[:, : len(names)]
+    some = f" of the first {most} parameters" if len(result.fit.names) > most else ""
     title = f"Posterior samples{some}; + is the best fit"
     return pair_plot(names[:most], samples[:, :most], best[:most], bounds[:, :most], title=title)

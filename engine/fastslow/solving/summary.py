@@ -7,8 +7,8 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from fastslow.core.arrays import Array
-from fastslow.core.console import legible
-from fastslow.core.wording import aligned, printable
+from fastslow.core.console import aligned, legible
+from fastslow.core.wording import printable
 
 ROWS = 40
 HEADINGS = {"map": "MAP", "low": "2.5%", "high": "97.5%", "ess": "ESS", "rhat": "R-hat"}

@@ -11,6 +11,8 @@ import tempfile
 import time
 from pathlib import Path
 
+import psutil
+
 ROOT = Path(__file__).resolve().parents[1]
 FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
 PATIENCE = 60_000  # ms: the first run on a machine compiles
@@ -28,22 +30,25 @@ def find_chromium():
 
 
 class Server:
-    """`fastslow-dashboard` on loopback, or `panel serve dashboard`."""
+    """`fastslow-dashboard` on loopback, or with a list of its flags `panel serve dashboard`, from any checkout."""
 
-    def __init__(self, *arguments, panel_serve=False):
+    def __init__(self, *arguments, panel_serve=None, checkout=ROOT):
         with socket.create_server(("127.0.0.1", 0)) as probe:
             self.port = probe.getsockname()[1]
-        if panel_serve:
+        if panel_serve is not None:
             command = ["-m", "panel", "serve", "dashboard", "--address", "127.0.0.1", "--port", self.port]
-            command += ["--args", *arguments] if arguments else []
+            command += [*panel_serve, *(["--args", *arguments] if arguments else [])]
         else:
             command = ["-m", "fastslow_dashboard", "--no-show", "--port", self.port, *arguments]
-        self.url = f"http://localhost:{self.port}/{'dashboard' if panel_serve else ''}"
+        self.url = f"http://localhost:{self.port}/{'' if panel_serve is None else 'dashboard'}"
         self._folder = tempfile.TemporaryDirectory()
         self._log = Path(self._folder.name, "server.log")
+        checkout = Path(checkout).resolve()
+        paths = {"PYTHONPATH": os.pathsep.join(str(checkout / part) for part in ("engine", "dashboard"))}
         with self._log.open("w") as log:
+            command = [sys.executable, *map(str, command)]
             self.process = subprocess.Popen(
-                [sys.executable, *map(str, command)], cwd=ROOT, stdout=log, stderr=log
+                command, cwd=checkout, env=os.environ | paths, stdout=log, stderr=log
             )
         for _ in range(1200):
             if re.search("fastslow is at|Bokeh app running", self.log):
@@ -60,8 +65,17 @@ class Server:
         return self._log.read_text(errors="replace")
 
     def close(self):
-        self.process.kill()
+        if self.process.poll() is None:
+            server = psutil.Process(self.process.pid)
+            for process in (server, *server.children(recursive=True)):
+                with contextlib.suppress(psutil.NoSuchProcess):
+                    process.kill()
         self.process.wait()
+
+    @property
+    def processor_seconds(self):
+        times = psutil.Process(self.process.pid).cpu_times()
+        return times.user + times.system
 
     def __enter__(self):
         return self

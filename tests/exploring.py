@@ -1,30 +1,58 @@
-"""The Explore page without a browser."""
+"""The dashboard's pages without a browser."""
 
 from fastslow_dashboard.pages import links
+from fastslow_dashboard.pages.catalogue import OwnProblem
 from fastslow_dashboard.pages.explore.page import ExplorePage
 from fastslow_dashboard.pages.session import Session
+from fastslow_dashboard.runtime.jobs import Job
 
 
-def open_explore(query="", session=None):
-    page = ExplorePage(session or Session())
-    reader = links.Reader(links.decode(query) if isinstance(query, str) else query)
+def open_page(kind, query="", own=None):
+    """With the visitor's `own` problem on offer as mine.py. What the link got wrong is in `complaints`."""
+    session = Session()
+    if own is not None:
+        session.catalogue.add("mine.py", OwnProblem("mine.py", own))
+    page, reader = kind(session), links.Reader(links.decode(query) if isinstance(query, str) else query)
     page.apply(reader)
     page.complaints = reader.complaints()
     page.show()
     return page
 
 
-def settle(page, most=3000):
-    """Work until there is nothing left to do, or for `most` frames, then draw."""
-    for _ in range(most):
-        if not page.simulation.cycle():
-            break
+def turn(page):
+    """What the server does for each frame. Returns the jobs that it found under way, or began."""
+    pacer = page.session.pacer
+    jobs = [task.job for task in page.session.tasks if task.running]
+    pacer.run_errands()
     page.draw()
+    jobs += [task.job for task in page.session.tasks if task.running]
+    pacer.begin_jobs()
+    return jobs
+
+
+def finish(page):
+    """Take turns until there is no more work, and return the page, or its open view."""
+    while jobs := turn(page):
+        for job in jobs:
+            assert job.ended.wait(120)
+    return getattr(page, "current", page)
+
+
+def open_explore(query="", own=None):
+    return open_page(ExplorePage, query, own)
+
+
+def settle(page, most=3000):
+    """Work Explore's simulation until there is nothing left to do, or for `most` frames, then draw."""
+    job = Job(page.session.pacer)
+    for _ in range(most):
+        if not page.simulation.cycle(job):
+            break
+    turn(page)
     return page.simulation.frame
 
 
 def advance(page, steps):
-    page.state.playing = False
-    page.state.goal = page.simulation.frame.steps + steps
-    page.state.on_change()
+    with page.state.quietly():
+        page.state.playing, page.state.goal = False, page.simulation.frame.steps + steps
     return settle(page)

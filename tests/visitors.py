@@ -23,6 +23,12 @@ def _mapping(values):
     return {"type": "map", "entries": list(values.items())}
 
 
+def _update(data):
+    """A frame is text: by itself in the first release, and since then inside a component's message."""
+    text = data if isinstance(data, str) else dict(data["values"]["entries"]).get("data")
+    return json.loads(text) if isinstance(text, str) else None
+
+
 class Visitor:
     def __init__(self, server, query=""):
         self.port, self.query = server.port, query
@@ -42,10 +48,11 @@ class Visitor:
         self._send("PULL-DOC-REQ", {})
         while (message := await self._receive())[0] != "PULL-DOC-REPLY":
             pass
-        models = _objects(message[1])
-        self._connection = next(
-            m["id"] for m in models if m.get("attributes", {}).get("class_name") == "Connection"
-        )
+        models = [{"id": model["id"], **model.get("attributes", {})} for model in _objects(message[1])]
+        line = next(model for model in models if model.get("class_name") in ("Connection", "Pulse"))
+        self._line, self._address = line["id"], line["data"].get("attributes", {}).get("address")
+        # The first release has none, and takes Panel's messages.
+        self._inbox = next((model["id"] for model in models if model.get("name") == "fastslow-inbox"), None)
         self._event("document_ready", {})
 
     async def watch(self):
@@ -56,8 +63,7 @@ class Visitor:
             if kind == "ERROR":
                 self.errors.append(content.get("text", kind))
             for event in content.get("events", ()):
-                if event.get("msg_type") == "fastslow-frame":
-                    update = json.loads(event["msg_data"])
+                if event["kind"] == "MessageSent" and (update := _update(event["msg_data"])):
                     if update["frame"] is not None:
                         self.acknowledge(update["frame"])
                     self._read("".join(update["texts"].values()))
@@ -67,8 +73,16 @@ class Visitor:
             self.errors.append("the server closed the connection")
 
     def acknowledge(self, frame, visible=True):
-        seen = _mapping({"seen": frame, "visible": visible})
-        self._event("data_event", {"model": {"id": self._connection}, "data": seen})
+        seen = {"seen": frame, "visible": visible}
+        if self._inbox is None:
+            self._event("data_event", {"model": {"id": self._line}, "data": _mapping(seen)})
+        else:
+            change = {
+                "model": {"id": self._inbox},
+                "attr": "tags",
+                "new": [json.dumps([self._address, seen])],
+            }
+            self._send("PATCH-DOC", {"events": [{"kind": "ModelChanged", **change}]})
 
     def leave(self):
         self._leaving = True

@@ -2,6 +2,7 @@
 
 Goals on two cores: the slowest of 30 gets 4 frames a second, with no errors, in under 1.5 GB, and memory
 stops growing as classes come and go (use --classes 4 to see that).
+Given the path of another checkout, such as the last release, it measures that too, and gives the ratios.
 """
 
 import argparse
@@ -15,10 +16,12 @@ from pathlib import Path
 import psutil
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
-from browsing import Server
+from browsing import ROOT, Server
 from visitors import Visitor
 
 DARCY = "problem=darcy&mesh=20&speed=1e7"
+WARM_SECONDS = 12  # the server finishes its imports after its first visitor
+RATIOS = ("min_fps", "median_fps", "memory_mb", "server_ms_a_frame")
 EXPIRY = 30  # seconds after which the server has dropped a closed tab's session
 
 
@@ -49,7 +52,7 @@ async def hold_class(server, queries, seconds):
 
 async def measure(server, options):
     queries = [f"seed={seed}" for seed in range(options.visitors)]
-    await hold_class(server, ["", DARCY], 0)  # compiles, on a machine's first run
+    await hold_class(server, ["", DARCY], WARM_SECONDS)  # compiles, on a machine's first run
     results = []
     for number in range(options.classes):
         await asyncio.sleep(EXPIRY if number else 0)
@@ -67,19 +70,31 @@ async def measure(server, options):
         "memory_mb": round(max(result[2] for result in results)),
         "memory_mb_by_class": [round(result[2]) for result in results],
         "server_cpu_percent": round(max(result[3] for result in results)),
+        "server_ms_a_frame": round(statistics.mean(10 * result[3] / sum(result[0]) for result in results), 2),
     }
+
+
+def measure_checkout(checkout, options):
+    with Server(checkout=checkout) as server:
+        return asyncio.run(measure(server, options))
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("other", nargs="?", type=Path)
     parser.add_argument("--visitors", type=int, default=30)
     parser.add_argument("--seconds", type=float, default=10)
     parser.add_argument("--classes", type=int, default=1)
     parser.add_argument("--darcy", action=argparse.BooleanOptionalAction, default=True)
     parser.add_argument("--json", action="store_true")
     options = parser.parse_args()
-    with Server() as server:
-        figures = asyncio.run(measure(server, options))
+    figures = measure_checkout(ROOT, options)
+    if options.other:
+        other = measure_checkout(options.other, options)
+        figures |= {
+            "other": other,
+            "ratios": {key: round(figures[key] / other[key], 2) for key in RATIOS if other[key]},
+        }
     print(
         json.dumps(figures)
         if options.json

@@ -1,11 +1,15 @@
-"""The Explore page in headless Chromium: first plot, frames a second, and slider to changed plot."""
+"""The Explore page in headless Chromium: first plot, frames a second, and slider to changed plot.
 
+Given the path of another checkout, such as the last release, it measures that too, and gives the ratios.
+"""
+
+import argparse
 import statistics
 import sys
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
-from browsing import Server, Tab, chromium
+from browsing import ROOT, Server, Tab, chromium
 
 PAINTED = "await new Promise((done) => requestAnimationFrame(() => setTimeout(done)))"
 FIRST_PLOT = f"""async () => {{
@@ -35,31 +39,60 @@ LATENCY = f"""async (slider, J) => {{
 }}"""
 
 
-def latencies(tab):
+def latency(tab):
     slider, times = tab.control("J", "input[type=range]"), []
     for J in range(9, 24):
         times.append(slider.evaluate(LATENCY, J))
         tab.page.wait_for_timeout(330)
-    return f"median {statistics.median(times):.0f} ms, worst {max(times):.0f} ms (goal 150)"
+    return statistics.median(times)
 
 
-def main():
-    with Server() as server, chromium() as browser:
+def first_plot(browser, server):
+    tab = Tab(browser, server.url)
+    seconds = tab.page.evaluate(FIRST_PLOT) / 1000
+    tab.close()
+    return seconds
+
+
+def measure(browser, checkout):
+    with Server(checkout=checkout) as server:
         tab = Tab(browser, server.url)
         tab.until(lambda: tab.data("kde", "image"))
         tab.page.wait_for_timeout(12_000)  # the server finishes its imports after its first visitor
-        print(f"frames a second: {tab.page.evaluate(FRAME_RATE):.1f} (goal 15)")
-        print(f"slider to plot, live: {latencies(tab)}")
+        spent, browser_spent = server.processor_seconds, busy_seconds(tab)
+        rate = tab.page.evaluate(FRAME_RATE)
+        figures = {
+            "frames a second (goal 15)": rate,
+            "server's processor, ms a frame": 200 * (server.processor_seconds - spent) / rate,
+            "browser's processor, ms a frame": 200 * (busy_seconds(tab) - browser_spent) / rate,
+            "slider to plot, live, ms (goal 150)": latency(tab),
+        }
         tab.press("Rerun from the seed")
         tab.page.wait_for_timeout(1000)
-        print(f"slider to plot, rerunning 4,000 steps: {latencies(tab)}")
+        figures["slider to plot, rerunning 4,000 steps, ms (goal 150)"] = latency(tab)
         tab.close()
-        times = []
-        for _ in range(3):
-            tab = Tab(browser, server.url)
-            times.append(tab.page.evaluate(FIRST_PLOT) / 1000)
-            tab.close()
-        print(f"first plot, with an empty browser cache: median {statistics.median(times):.2f} s (goal 3)")
+        times = [first_plot(browser, server) for _ in range(3)]
+        return figures | {"first plot, with an empty browser cache, s (goal 3)": statistics.median(times)}
+
+
+def busy_seconds(tab):
+    """The processor time of the page's own thread, from the first time that this is asked."""
+    if not hasattr(tab, "tools"):
+        tab.tools = tab.context.new_cdp_session(tab.page)
+        tab.tools.send("Performance.enable", {"timeDomain": "threadTicks"})
+    metrics = tab.tools.send("Performance.getMetrics")["metrics"]
+    return next(metric["value"] for metric in metrics if metric["name"] == "TaskDuration")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("other", nargs="?", type=Path)
+    other = parser.parse_args().other
+    with chromium() as browser:
+        ours, theirs = measure(browser, ROOT), other and measure(browser, other)
+    for name, value in ours.items():
+        beside = f", against {theirs[name]:.3g}: ratio {value / theirs[name]:.2f}" if theirs else ""
+        print(f"{name}: {value:.3g}{beside}")
 
 
 if __name__ == "__main__":

@@ -1,8 +1,10 @@
+import os
 import shutil
 import time
 
 import numpy as np
 import pytest
+import requests
 
 import fastslow as fs
 from browsing import Server, Tab
@@ -26,7 +28,7 @@ def steps_shown(tab):
 
 
 def test_panel_serve_opens_already_sampling_and_fits_the_screen(visit):
-    with Server(panel_serve=True) as server:
+    with Server(panel_serve=[]) as server:
         tab = visit(on=server)
         tab.until(lambda: tab.data("kde", "image"))
         assert tab.data("path", "y")[0] == 103
@@ -42,6 +44,26 @@ def test_panel_serve_opens_already_sampling_and_fits_the_screen(visit):
         server.close()
         tab.sees("connection to the server was lost")
         tab.faults.clear()
+
+
+@pytest.mark.parametrize(
+    "flags", ["--num-threads 2", "--num-procs 2", "--num-procs 2 --warm --num-threads 2"]
+)
+def test_panel_serve_works_with_threads_and_processes(visit, flags):
+    if "procs" in flags and not hasattr(os, "fork"):
+        pytest.skip("--num-procs needs fork")
+    with Server(panel_serve=flags.split()) as server:
+        tab = visit("show=path-error", on=server)
+        tab.until(lambda: steps_shown(tab) > 0)
+        tab.type("J", "13")
+        tab.until(lambda: len(tab.data("path-cloud")) == 13)
+        start = tab.data("path")[0]
+        tab.page.locator(".bk-Figure").first.click()
+        tab.until(lambda: tab.data("path")[0] != start)
+        styles = tab.page.evaluate("[...document.styleSheets].map((sheet) => sheet.href).filter(Boolean)")
+        for address in styles * 4:  # each new connection may reach another process
+            assert requests.get(address, timeout=60).ok
+        tab.close()
 
 
 def test_sliders_rerun_the_seed_and_a_reload_restores_them(visit):

@@ -2,9 +2,8 @@
 
 from urllib.parse import parse_qsl
 
-from fastslow_dashboard.session import Session
-
-from fastslow_dashboard.shell import Shell
+from fastslow_dashboard.pages.session import Session
+from fastslow_dashboard.shell.shell import Shell
 
 
 def follow(link):
@@ -15,4 +14,4 @@ def follow(link):
     try:
         return shell.link(), notices
     finally:
-        shell.close()
+        session.close()

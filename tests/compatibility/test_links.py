@@ -15,8 +15,6 @@ THEN = released("links")
 @pytest.mark.parametrize("link", THEN, ids=lambda link: link[:50])
 def test_a_link_as_the_page_wrote_it_keeps_every_value(link):
     query, notices = follow(urlencode(THEN[link]))
-    if THEN[link].get("method") == "eki" and notices:
-        pytest.xfail("the page refuses EKI's own default h_max")
     assert notices == []
     assert THEN[link].items() <= query.items()
 

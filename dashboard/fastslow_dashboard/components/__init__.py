@@ -2,7 +2,17 @@
 
 from fastslow_dashboard.components.connection import Connection
 from fastslow_dashboard.components.controls import Controls
-from fastslow_dashboard.components.fields import Action, Field, Fold, Heading, Note, Row, Setting, Upload
+from fastslow_dashboard.components.fields import (
+    Action,
+    Field,
+    Fold,
+    Heading,
+    Note,
+    Play,
+    Row,
+    Setting,
+    Upload,
+)
 from fastslow_dashboard.components.text import Text
 
 __all__ = [
@@ -13,6 +23,7 @@ __all__ = [
     "Fold",
     "Heading",
     "Note",
+    "Play",
     "Row",
     "Setting",
     "Text",

@@ -1,19 +1,38 @@
-"""What the components share."""
+"""What the components share: an address, to which the browser can send messages."""
 
+import secrets
+import weakref
 from pathlib import Path
 from typing import Any
 
+import param
 from panel.custom import JSComponent
 
-from fastslow_dashboard.runtime.outbox import together
+INBOX = "fastslow-inbox"  # the name of the Bokeh model through which messages come; see Connection
+# Bokeh passes on only a value that differs from the last, hence the random number.
+POST = f"""
+function post(view, message) {{
+  const inbox = view.model.document.get_model_by_name("{INBOX}")
+  inbox.tags = [JSON.stringify([view.model.data.address, message]), Math.random()]
+}}
+"""
+
+ADDRESSES: "weakref.WeakValueDictionary[str, Component]" = weakref.WeakValueDictionary()
 
 
-def asset(name: str) -> str:
-    return (Path(__file__).parent / name).read_text(encoding="utf-8")
+def asset(beside: str, name: str) -> str:
+    """The text of a file in the same folder as the module whose `__file__` is given."""
+    return Path(beside).with_name(name).read_text(encoding="utf-8")
 
 
 class Component(JSComponent):
-    def _process_bokeh_event(self, doc: Any, event: Any) -> None:
-        # Panel's own version flips a process-wide busy flag, which every visitor's page would then redraw.
-        with together(doc):
-            self._process_event(event)
+    """A script that begins with POST can call `post(view, message)`, which arrives at `receive` in a turn."""
+
+    address = param.String(doc="Random, so that no visitor can reach another's")
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(address=secrets.token_hex(8), **{"margin": 0, **options})
+        ADDRESSES[self.address] = self
+
+    def receive(self, message: dict[str, Any]) -> None:
+        """Act on what the browser sent."""

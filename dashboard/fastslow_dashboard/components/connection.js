@@ -5,34 +5,24 @@ const KEYS = {
   b: "back", PageUp: "back", p: "present", Escape: "leave",
 }
 
-// Two things took over half of each frame in Bokeh. It rewrites every renderer's stylesheet at every paint,
-// changed or not; and it asks for a computed style at every colour and font, though its variables are set only
-// on the root here. If a later Bokeh lacks these methods, the page is slower and otherwise the same.
-const sheets = Bokeh.require("core/dom")?.InlineStyleSheet?.prototype
-if (sheets?._update) {
-  const update = sheets._update
-  sheets._update = function (css) { if (css !== this.el.textContent) update.call(this, css) }
-}
-const bokehVariables = new Map()
-const visuals = Bokeh.require("core/visuals/visual")?.VisualProperties?.prototype
-if (visuals?._get_css_value) {
-  visuals._get_css_value = function (name) {
-    const variable = this.css_prefix + name
-    if (!bokehVariables.has(variable)) bokehVariables.set(variable, getComputedStyle(document.documentElement).getPropertyValue(variable))
-    return bokehVariables.get(variable)
-  }
-}
-const plots = Bokeh.require("models/plots/plot_canvas")?.PlotView?.prototype
-if (plots && "base_font_size" in plots) Object.defineProperty(plots, "base_font_size", {get: () => 13})
-addEventListener("resize", () => bokehVariables.clear())
+// Bokeh rewrites every renderer's stylesheet at every paint, changed or not, and the browser then works out all
+// styles again before each colour that Bokeh asks for. That took over half of each frame.
+const content = Object.getOwnPropertyDescriptor(Node.prototype, "textContent")
+Object.defineProperty(HTMLStyleElement.prototype, "textContent", {
+  ...content, set(css) { if (css !== content.get.call(this)) content.set.call(this, css) },
+})
 
 // The other end of frames.py.
+const shownTexts = (window.fastslowTexts ??= new Map())
 function unpack(bokeh, {sources, texts}) {
-  const show = (id, values) => bokeh.get_model_by_id(id)?.setv(values, {sync: false, check_eq: false})
   const numbers = ([size, text]) => new (size === 8 ? Float64Array : Float32Array)(fromBase64(text).buffer)
-  for (const [id, html] of Object.entries(texts)) show(id, {html})
+  for (const [address, html] of Object.entries(texts)) {
+    shownTexts.set(address, html)
+    dispatchEvent(new Event(`fastslow-${address}`))
+  }
   for (const [id, columns] of Object.entries(sources)) {
-    show(id, {data: Object.fromEntries(Object.entries(columns).map(([name, column]) => [name, numbers(column)]))})
+    const data = Object.fromEntries(Object.entries(columns).map(([name, column]) => [name, numbers(column)]))
+    bokeh.get_model_by_id(id)?.setv({data}, {sync: false, check_eq: false})
   }
 }
 
@@ -61,7 +51,7 @@ export function render({model, el, view}) {
   const notices = make("div", {className: "notices", popover: "manual"})
   el.append(notices)
   const bokeh = view.model.document
-  let connected = true, latest = 0
+  let connected = true, latest = 0, query = location.search.slice(1), addressTimer = null
 
   function notify(text, kind, ...buttons) {
     const notice = make("div", {className: `notice ${kind}`, role: kind === "info" ? "status" : "alert"}, make("span", {}, text))
@@ -90,40 +80,35 @@ export function render({model, el, view}) {
     setTimeout(() => URL.revokeObjectURL(href), 60000)
   }
 
-  const address = () => `${location.origin}${location.pathname}?${model.query}`
-  model.on("msg:custom", (message) => {
-    if ("notice" in message) notify(message.notice, message.kind)
-    else if ("filename" in message) download(message.filename, message.content)
-    else if ("link" in message) showText("A link to what is on screen", address())
-    else showText(message.title, message.text)
-  })
-
   // Safari refuses more than a hundred changes of address in ten seconds.
-  let addressTimer = null
-  function showAddress() {
+  const address = () => `${location.origin}${location.pathname}?${query}`
+  function showAddress(latestQuery) {
+    query = latestQuery
     addressTimer ??= setTimeout(() => {
       addressTimer = null
       history.replaceState(null, "", address())
     }, 120)
   }
-  model.on("query", showAddress)
-  if (model.query) showAddress()
 
-  function present() {
-    document.documentElement.classList.toggle("presenting", model.presenting)
-    bokehVariables.clear()
-  }
+  const present = () => document.documentElement.classList.toggle("presenting", model.presenting)
   model.on("presenting", present)
   present()
 
-  const acknowledge = (seen) => connected && model.send_msg({seen, visible: !document.hidden})
-  bokeh.on_message("fastslow-frame", (text) => {
+  const acknowledge = (seen) => connected && post(view, {seen, visible: !document.hidden})
+  model.on("msg:custom", (text) => {
     const update = JSON.parse(text)
     if (update.frame !== null) {
       latest = update.frame
       requestAnimationFrame(() => acknowledge(update.frame))
     }
     unpack(bokeh, update)
+    for (const message of update.messages) {
+      if ("query" in message) showAddress(message.query)
+      else if ("notice" in message) notify(message.notice, message.kind)
+      else if ("filename" in message) download(message.filename, message.content)
+      else if ("link" in message) showText("A link to what is on screen", address())
+      else showText(message.title, message.text)
+    }
   })
   document.addEventListener("visibilitychange", () => acknowledge(latest))
 
@@ -131,7 +116,7 @@ export function render({model, el, view}) {
     const key = KEYS[event.key] ?? KEYS[event.key.toLowerCase()]
     if (!key || event.ctrlKey || event.metaKey || event.altKey || taken(event)) return
     event.preventDefault()
-    if (connected) model.send_msg({key})
+    if (connected) post(view, {key})
   })
 
   bokeh.on_event("connection_lost", () => {

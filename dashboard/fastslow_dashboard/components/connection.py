@@ -1,39 +1,58 @@
 """The page's line to the browser: frames, keys, the address bar, notices and downloads."""
 
+import functools
+import json
+from collections import deque
 from collections.abc import Callable
 from typing import Any
 
+import panel as pn
 import param
+from bokeh.models import Spacer
 
-from fastslow_dashboard.components.base import Component, asset
+from fastslow_dashboard.components.base import ADDRESSES, INBOX, POST, Component, asset
+from fastslow_dashboard.runtime.frames import Update
+from fastslow_dashboard.runtime.pacing import Pacer
 
 
 class Connection(Component):
-    query = param.String("", doc="Kept in the address bar, so that a reload or a copy has the present state")
+    """Messages from every component come through `inbox`, a plain Bokeh model, which must be on the page too.
+
+    Panel's own messages would each flip its process-wide busy flag, and lose their order on its thread pool.
+    """
+
     presenting = param.Boolean(False)
 
-    _esm = asset("connection.js")
-    _stylesheets = [asset("connection.css")]
+    _esm = POST + asset(__file__, "connection.js")
+    _stylesheets = [asset(__file__, "connection.css")]
 
-    def __init__(self) -> None:
-        super().__init__(width=0, height=0, margin=0)
-        self.on_seen: Callable[[int, bool], None] = lambda frame, visible: None
+    def __init__(self, document: Any, draw: Callable[[], None]) -> None:
+        super().__init__(width=0, height=0)
+        self.pacer = Pacer(document, draw, self._send_frame)
         self.on_key: Callable[[str], None] = lambda command: None
-        self._early: list[dict[str, Any]] | None = []
+        self.outbox: deque[dict[str, Any]] = deque()
+        self.inbox = pn.pane.Bokeh(Spacer(name=INBOX, width=0, height=0), margin=0, visible=False)
+        self.inbox.object.on_change("tags", self._deliver)
 
     def tell(self, **message: Any) -> None:
-        if self._early is None:
-            self._send_msg(message)
-        else:
-            self._early.append(message)
+        """With the next frame. Safe from any thread."""
+        self.outbox.append(message)
+        self.pacer.request(urgent=True)
 
-    def _handle_msg(self, message: Any) -> None:
-        if not isinstance(message, dict):
+    def receive(self, message: dict[str, Any]) -> None:
+        self.on_key(str(message.get("key")))
+
+    def _send_frame(self, update: Update) -> None:
+        messages = [self.outbox.popleft() for _ in range(len(self.outbox))]
+        self._send_msg(update.encode(messages=messages))
+
+    def _deliver(self, attr: str, old: Any, new: Any) -> None:
+        try:
+            address, message = json.loads(new[0])
+            component, seen = ADDRESSES[address], message.get("seen")
+        except (ValueError, TypeError, LookupError, AttributeError):  # such as for a component that has gone
             return
-        early, self._early = self._early, None
-        for waiting in early or ():
-            self._send_msg(waiting)
-        if isinstance(message.get("seen"), int):
-            self.on_seen(message["seen"], bool(message.get("visible")))
-        elif isinstance(message.get("key"), str):
-            self.on_key(message["key"])
+        if component is self and isinstance(seen, int):
+            self.pacer.acknowledge(seen, bool(message.get("visible")))
+        else:
+            self.pacer.soon(functools.partial(component.receive, message))

@@ -186,7 +186,7 @@ const KINDS = {
   },
 }
 
-export function render({model, el}) {
+export function render({model, el, view}) {
   let updates = []
   const refresh = () => updates.forEach((update) => update())
 
@@ -199,7 +199,7 @@ export function render({model, el}) {
     const send = (value) => {
       const tooLong = item.kind !== "upload" && value?.length > LONGEST_TEXT
       refuse(tooLong ? "This is over three million characters. Save it as a file and upload that." : "")
-      if (!tooLong) model.send_msg({id: item.id, value})
+      if (!tooLong) post(view, {id: item.id, value})
     }
     const [control, update] = KINDS[item.kind](item, send, refresh, refuse)
     control.append(...item.items.map(build))

@@ -9,7 +9,7 @@ from typing import Any
 
 import param
 
-from fastslow_dashboard.components.base import Component, asset
+from fastslow_dashboard.components.base import POST, Component, asset
 from fastslow_dashboard.components.fields import Field, Setting
 
 
@@ -19,12 +19,12 @@ class Controls(Component):
     spec = param.Dict({})
     states = param.Dict({})
 
-    _esm = asset("controls.js")
-    _stylesheets = [asset("controls.css")]
+    _esm = POST + asset(__file__, "controls.js")
+    _stylesheets = [asset(__file__, "controls.css")]
 
     def __init__(self, *fields: Field, layout: str = "column", **options: Any) -> None:
         """`layout` is "column" for a sidebar, "bar" for a toolbar, or "header"."""
-        super().__init__(**{"sizing_mode": "stretch_width", "margin": 0, **options})
+        super().__init__(**{"sizing_mode": "stretch_width", **options})
         self._layout = layout
         self._fields: dict[str, Field] = {}
         self._errors: dict[str, tuple[str, Any]] = {}
@@ -63,9 +63,9 @@ class Controls(Component):
                 states[key]["error"] = error
         return states
 
-    def _handle_msg(self, message: Any) -> None:
-        key = str(message.get("id")) if isinstance(message, dict) else ""
-        if (field := self._fields.get(key)) is None or field.state()["disabled"]:
+    def receive(self, message: dict[str, Any]) -> None:
+        key = str(message.get("id"))
+        if (field := self._fields.get(key)) is None or not field.usable:
             return
         self._errors.pop(key, None)
         try:

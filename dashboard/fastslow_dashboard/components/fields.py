@@ -9,9 +9,11 @@ import param
 from fastslow.core.errors import InputError
 from fastslow.core.settings import Scale
 from fastslow_dashboard.components.values import allows_zero, as_text, read_value
+from fastslow_dashboard.runtime.pacing import request_frame
 
 T = TypeVar("T")
 UPLOAD_LIMIT = 14 * 2**20  # in base64 this just fits the 20 MB that a websocket message may hold
+ENDS = {"nu": ("Optimise", "Sample")}
 
 
 def _now(value: T | Callable[[], T]) -> T:
@@ -36,6 +38,10 @@ class Field:
     def state(self) -> dict[str, Any]:
         return {"label": _now(self.label), "disabled": _now(self.disabled), "hidden": _now(self.hidden)}
 
+    @property
+    def usable(self) -> bool:
+        return not _now(self.disabled)
+
     def receive(self, value: Any) -> None:
         """Act on what the browser sent. Raises ValueError, with the reason, to refuse it."""
 
@@ -59,7 +65,7 @@ class Row(Field):
 class Fold(Row):
     """Fields under a heading that opens."""
 
-    def __init__(self, label: str, *children: Field, **options: Any) -> None:
+    def __init__(self, label: str | Callable[[], str], *children: Field, **options: Any) -> None:
         super().__init__(*children, label=label, **options)
 
 
@@ -80,8 +86,32 @@ class Action(Field):
     def state(self) -> dict[str, Any]:
         return super().state() | {"icon": _now(self.icon), "primary": self.primary}
 
+    @property
+    def usable(self) -> bool:
+        """A click may have been on its way when the button was hidden."""
+        return super().usable and not _now(self.hidden)
+
     def receive(self, value: Any) -> None:
         self.action()
+        request_frame()  # it may have changed what the page shows
+
+
+class Play(Action):
+    """The main button, which the space bar presses too. `labels` are for starting and for stopping."""
+
+    def __init__(
+        self,
+        action: Callable[[], Any],
+        going: Callable[[], bool],
+        labels: tuple[str | Callable[[], str], str] = ("Play", "Pause"),
+        **options: Any,
+    ) -> None:
+        super().__init__("", action, primary=True, **{"hint": "Space", **options})
+        self.label = lambda: _now(labels[going()])
+        self.icon = lambda: labels[1].lower() if going() else "play"
+
+    def spec(self) -> dict[str, Any]:
+        return super().spec() | {"kind": "action"}
 
 
 class Upload(Field):
@@ -124,7 +154,7 @@ class Setting(Field):
         ends: tuple[str, str] | None = None,
         **options: Any,
     ) -> None:
-        self.owner, self.name, self.kind, self.ends = owner, name, kind, ends
+        self.owner, self.name, self.kind, self.ends = owner, name, kind, ends or ENDS.get(name)
         doc = self.parameter.doc or ""
         super().__init__(
             self.parameter.label if label is None else label, doc if hint is None else hint, **options

@@ -1,13 +1,15 @@
 """HTML that can change on every frame."""
 
 from collections.abc import Iterable, Sequence
+from contextlib import nullcontext
 from html import escape
 from typing import Any
 
 import param
 
 from fastslow_dashboard.components.base import Component, asset
-from fastslow_dashboard.runtime.frames import update_for
+from fastslow_dashboard.runtime.frames import replace_text
+from fastslow_dashboard.runtime.jobs import Task
 
 
 class Text(Component):
@@ -18,27 +20,17 @@ class Text(Component):
 
     html = param.String("")
 
-    _esm = """
-    export function render({model, el}) {
-      const show = () => { el.innerHTML = model.html }
-      el.className = "text"
-      model.on("html", show)
-      show()
-    }
-    """
-    _stylesheets = [asset("text.css")]
+    _esm = asset(__file__, "text.js")
+    _stylesheets = [asset(__file__, "text.css")]
 
     def __init__(self, html: str = "", **options: Any) -> None:
-        super().__init__(html=html, **{"sizing_mode": "stretch_width", "margin": 0, **options})
+        super().__init__(html=html, **{"sizing_mode": "stretch_width", **options})
 
     def tick(self, html: str) -> None:
-        """For text that changes on every frame: it travels in the frame's update. Do not also set `html`."""
-        models = [model.data for model, _ in self._models.values()]
-        if not (models and (update := update_for(models[0]))):
-            self.html = html
-        elif html != self.html:
-            with param.discard_events(self):
-                self.html = update.texts[models[0].id] = html
+        """For text that changes on most frames: it travels in the frame. Do not also set `html`."""
+        if html != self.html:
+            with param.discard_events(self) if replace_text(self.address, html) else nullcontext():
+                self.html = html
 
 
 def banner(text: str, kind: str = "info") -> str:
@@ -50,6 +42,17 @@ def banner(text: str, kind: str = "info") -> str:
 def progress_bar(label: str, fraction: float | None = None) -> str:
     value = "" if fraction is None else f'value="{min(max(fraction, 0), 1):.3f}"'
     return f'<div class="progress"><progress {value} aria-label="Progress"></progress>{escape(label)}</div>'
+
+
+def task_status(task: Task, prefix: str = "") -> str:
+    """How far its job has got, or its error. Empty if it has none, was stopped, or ended well."""
+    if task.job is not None and task.running:
+        return progress_bar(prefix + task.job.label, task.job.fraction)
+    return banner(task.error, "error")
+
+
+def muted(*notes: str) -> str:
+    return "".join(f'<p class="muted">{escape(note)}</p>' for note in notes)
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:

@@ -57,7 +57,7 @@ def limits(parameter: param.Number) -> tuple[float, float]:
     hard = parameter.bounds or (None, None)
     low, high = (-math.inf if hard[0] is None else hard[0]), (math.inf if hard[1] is None else hard[1])
     if isinstance(parameter, Scale):
-        return max(low, SMALLEST), min(high, LARGEST)
+        return max(low, SMALLEST), min(high, max(LARGEST, parameter.default or 0))
     if parameter.softbounds:
         return parameter.softbounds
     return max(low, -LARGEST_WHOLE), min(high, LARGEST_WHOLE)

@@ -10,9 +10,13 @@ import param
 from fastslow.core.problem import Problem
 from fastslow.problems import PROBLEMS
 from fastslow.problems.base import BuiltIn
-from fastslow_dashboard.components import Field, Setting
+from fastslow.studies.stability import first_preconditioned_dt
+from fastslow_dashboard.components import Field, Note, Setting
 from fastslow_dashboard.components.values import visible_settings
 from fastslow_dashboard.pages import links
+from fastslow_dashboard.pages.state import State
+
+CAUTIOUS_DT = 1e-5  # without K nothing is known of the stiffness
 
 
 @dataclass(frozen=True)
@@ -51,7 +55,7 @@ class Catalogue(param.Parameterized):
         return own | {entry.title: key for key, entry in PROBLEMS.items()}
 
 
-class ProblemChoice(param.Parameterized):
+class ProblemChoice(State):
     """Watch `current` to hear of another problem, or of other settings for it."""
 
     problem = param.Selector(label="Problem")
@@ -61,11 +65,11 @@ class ProblemChoice(param.Parameterized):
         super().__init__()
         self.catalogue, self.default = catalogue, default
         self.built_in: BuiltIn | None = None
-        self._quiet = False
+        self.on_change = self._rebuild
         self.param.problem.objects = catalogue.titles()
         self.param.watch(self._choose, "problem", onlychanged=False)
         self.problem = default
-        catalogue.param.watch(self._offer, "own")
+        self.when(catalogue, ["own"], self._offer)
 
     @property
     def own(self) -> OwnProblem | None:
@@ -79,45 +83,82 @@ class ProblemChoice(param.Parameterized):
     def summary(self) -> str:
         return (self.built_in or self.catalogue.own[self.problem]).summary
 
+    @property
+    def form(self) -> Any:
+        return self.built_in or self.own
+
+    @property
+    def settings(self) -> list[str]:
+        return visible_settings(self.built_in) if self.built_in else []
+
     def fields(self) -> list[Field]:
-        """The selector and the problem's own settings. They differ once `problem` has changed."""
-        names = visible_settings(self.built_in) if self.built_in else []
-        return [Setting(self, "problem", hint=""), *(Setting(self.built_in, name) for name in names)]
+        own = (Setting(self.built_in, name) for name in self.settings)
+        return [Setting(self, "problem", hint=""), *own, Note(self.summary)]
 
     def link(self) -> links.Query:
-        settings = links.write(self.built_in, visible_settings(self.built_in)) if self.built_in else {}
-        return {"problem": self.problem, **settings}
+        return {"problem": self.problem, **links.write(self.built_in, self.settings)}
 
     def apply(self, reader: links.Reader) -> None:
-        """Whatever the link leaves out goes back to its default."""
-        self._quiet = True
-        try:
+        with self.quietly():
             self.problem = self.default
             reader.fill(self, ["problem"])
-            if self.built_in:
-                reader.fill(self.built_in, visible_settings(self.built_in))
-        finally:
-            self._quiet = False
-        self._rebuild()
+            reader.fill(self.built_in, self.settings)
 
-    def _offer(self, _: Any) -> None:
+    def first_dt(self, preconditioned: bool, J: int) -> float:
+        """A time step to begin with. A preconditioner changes the unit of time."""
+        if self.built_in and preconditioned == (self.built_in.preconditioner is not None):
+            return self.built_in.multiscale["dt"]
+        return first_preconditioned_dt(self.current, J) if preconditioned else CAUTIOUS_DT
+
+    def _offer(self) -> None:
         self.param.problem.objects = self.catalogue.titles()
-        self._rebuild()
 
     def _choose(self, _: Any) -> None:
-        kind = PROBLEMS.get(self.problem)
-        self.built_in = kind(**kind.live) if kind else None
-        if self.built_in and (names := visible_settings(self.built_in)):
-            self.built_in.param.watch(self._rebuild, names)
-        self._rebuild()
+        with self.quietly():
+            kind = PROBLEMS.get(self.problem)
+            self.built_in = kind(**kind.live) if kind else None
+            if self.settings:
+                self.when(self.built_in, self.settings)
 
-    def _rebuild(self, *_: Any) -> None:
-        if self._quiet:
-            return
-        if self.built_in:
-            settings = tuple((name, getattr(self.built_in, name)) for name in visible_settings(self.built_in))
-            problem = _built(self.problem, settings)
-        else:
-            problem = self.catalogue.own[self.problem].problem
+    def _rebuild(self) -> None:
+        settings = tuple((name, getattr(self.built_in, name)) for name in self.settings)
+        problem = self.own.problem if self.own and not self.built_in else _built(self.problem, settings)
         if problem is not self.current:
             self.current = problem
+
+
+class ProblemState(State):
+    """The state of a page that works on a problem of the visitor's choice, which is their own if they have one."""
+
+    across = param.Selector(objects={"θ1": 1}, label="Across")
+    up = param.Selector(objects={"θ1": 1}, label="Up")
+
+    def __init__(self, catalogue: Catalogue, default: str) -> None:
+        super().__init__()
+        self.choice = ProblemChoice(catalogue, next(iter(catalogue.own), default))
+        self._defaults_for = ""
+        self.when(self.choice, ["current"], self.problem_changed)
+
+    @property
+    def form(self) -> Any:
+        return self.choice.form
+
+    @property
+    def pair(self) -> tuple[int, int]:
+        """Two different coordinates to draw, unless there is only one."""
+        first, second = self.across - 1, self.up - 1
+        return first, (first + 1) % self.choice.current.dim if second == first else second
+
+    def offer_coordinates(self, up: int) -> None:
+        names = self.choice.current.names
+        self.param.across.objects = self.param.up.objects = {name: i + 1 for i, name in enumerate(names)}
+        self.across, self.up = 1, min(up, len(names))
+
+    def take_defaults(self) -> None:
+        """Settings that suit the chosen problem. An override calls this too."""
+        self._defaults_for = self.choice.problem
+
+    def problem_changed(self) -> None:
+        """Other settings for the same built-in problem leave the page's own as they are."""
+        if self.choice.problem != self._defaults_for or self.choice.own:
+            self.take_defaults()

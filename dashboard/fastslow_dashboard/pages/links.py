@@ -7,10 +7,14 @@ from urllib.parse import parse_qsl, urlencode
 
 import param
 
+from fastslow.core.errors import InputError
 from fastslow_dashboard.components.values import as_text, quoted, read_value
 
 Query = dict[str, str]
 T = TypeVar("T")
+MOST_STEPS = 10**9
+STEP = param.Integer(0, bounds=(0, MOST_STEPS))
+FLAG = param.Boolean()
 
 
 def encode(query: Mapping[str, str]) -> str:
@@ -23,6 +27,27 @@ def decode(text: str) -> Query:
 
 def write(owner: param.Parameterized, names: Iterable[str]) -> Query:
     return {name: as_text(getattr(owner, name)) for name in names if getattr(owner, name) is not None}
+
+
+def write_changes(changes: Iterable[tuple[int, Mapping[str, Any]]]) -> Query:
+    """500:dt:0.002,900:J:4:nu:0"""
+    entries = [
+        ":".join([str(step), *(f"{name}:{as_text(value)}" for name, value in changed.items())])
+        for step, changed in changes
+    ]
+    return {"changes": ",".join(entries)} if entries else {}
+
+
+def read_changes(text: str, method: Any, names: Iterable[str]) -> list[tuple[int, dict[str, Any]]]:
+    changes = []
+    for entry in filter(None, text.split(",")):
+        step, *parts = entry.split(":")
+        if len(parts) % 2 or not set(parts[::2]) <= set(names):
+            raise InputError(f"{quoted(entry)} is not step:setting:value.")
+        pairs = zip(parts[::2], parts[1::2], strict=True)
+        changed = {name: read_value(method.param[name], value) for name, value in pairs}
+        changes.append((read_value(STEP, step), changed))
+    return changes
 
 
 class Reader:
@@ -46,6 +71,10 @@ class Reader:
         except ValueError as error:
             self.refused.append(f"{key}: {error}")
             return default
+
+    def value(self, key: str, parameter: param.Parameter, default: Any = None) -> Any:
+        """Read as that parameter's would be."""
+        return self.take(key, functools.partial(read_value, parameter), default)
 
     def fill(self, owner: param.Parameterized, names: Iterable[str]) -> None:
         """Set each named parameter for which there is a usable value."""

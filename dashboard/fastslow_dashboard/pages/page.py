@@ -1,44 +1,87 @@
-"""What every page is."""
+"""What every page, and every view within one, is."""
 
+from collections.abc import Callable
 from typing import Any
 
+from fastslow_dashboard.components import Controls, Field, Text
 from fastslow_dashboard.pages.links import Query, Reader
 from fastslow_dashboard.pages.session import Session
+from fastslow_dashboard.pages.state import State
+from fastslow_dashboard.runtime.jobs import Task
+
+UNKNOWN = object()
+
+
+def turning(turn: Callable[[int], Any]) -> dict[str, Callable[[], Any]]:
+    """The keys for going on and going back."""
+    return {"next": lambda: turn(1), "back": lambda: turn(-1)}
 
 
 class Page:
-    """Built when it is first opened. `sidebar` holds its controls and `main` its plots.
+    """Controls change the state, tasks compute from its plan, and only `draw` touches the board.
 
-    Controls change param objects, workers compute, and only `draw` touches the plots.
+    A page is built when it is first opened, and is given a link, if only an empty one, before it is shown.
+    It lays out `main` from its `toolbar`, its `status` and its board.
     """
 
-    sidebar: Any
     main: Any
+    state: Any
 
-    def __init__(self, session: Session) -> None:
-        self.session = session
+    def __init__(self, session: Session, state: State) -> None:
+        self.session, self.state = session, state
+        self.sidebar: Any = Controls()
+        self.toolbar, self.status = Controls(layout="bar"), Text()
+        # By command: "play", "step", "reset", "next" or "back".
+        self.keys: dict[str, Callable[[], Any]] = {}
+        self._tasks: list[Task] = []
+        self._plan: Any = UNKNOWN
+        self._form: Any = UNKNOWN
+        state.on_change = self.changed
 
-    def apply(self, reader: Reader) -> None:
-        """Take the state that a link describes; what it leaves out goes back to its default.
+    def task(self) -> Task:
+        """One that is suspended while the page is out of sight."""
+        self._tasks.append(self.session.task())
+        return self._tasks[-1]
 
-        Called before the page is first shown, with an empty link if there was none.
-        """
+    def fields(self) -> list[Field]:
+        return self.state.fields()
 
-    def link(self) -> Query:
-        """What `apply` needs to bring back the present state."""
-        return {}
+    def restart(self) -> None:
+        """The state has a new plan, or has come from a link: drop the old work, and start the new."""
 
     def draw(self) -> None:
-        """Bring the plots up to date. Called after `session.request_draw()`, while this page is open."""
+        """Bring the board up to date. Called in the turn after `session.request_draw()`, while the page is open."""
 
-    def show(self) -> None:
-        """It has been opened."""
+    def changed(self) -> None:
+        self.follow_state()
+        self.session.request_draw()
 
-    def hide(self) -> None:
-        """Another page has been opened: stop live work."""
+    def follow_state(self) -> None:
+        if (form := self.state.form) != self._form:
+            self._form = form
+            self.sidebar.show(self.fields())
+        if (plan := self.state.plan) != self._plan:
+            self._plan = plan
+            self.restart()
+        self.sidebar.refresh()
+
+    def apply(self, reader: Reader) -> None:
+        with self.state.quietly():
+            self.state.apply(reader)
+            self._plan = UNKNOWN
+
+    def link(self) -> Query:
+        return self.state.link()
 
     def command(self, name: str) -> None:
-        """A key was pressed: "play", "step", "reset" or "next"."""
+        if name in self.keys:
+            self.keys[name]()
+            self.session.request_draw()
 
-    def close(self) -> None:
-        """The visitor has gone."""
+    def show(self) -> None:
+        for task in self._tasks:
+            task.resume()
+
+    def hide(self) -> None:
+        for task in self._tasks:
+            task.suspend()

@@ -1,18 +1,27 @@
 """A run as a description that fixes its path, and the run that follows such a description."""
 
+import threading
 import time
 from dataclasses import dataclass, field
 from typing import Any
 
-from fastslow.core.arrays import Progress
 from fastslow.core.gaussian_fit import GaussianFit
 from fastslow.core.problem import Problem
 from fastslow.core.settings import same
+from fastslow.evaluation import Evaluator
 from fastslow.methods import METHODS
+from fastslow.running.preconditioning import PAPER_DARCY, SOURCES, precondition
 from fastslow.running.run import Run
+from fastslow_dashboard.runtime.jobs import Job
 
 PATH_LIMIT = 4 * 2**20  # for each run of each visitor; it also keeps a saved run small enough to upload
+KEPT_FITS = 8
 PAPER_SOURCE = "aldi-paper"
+PRECONDITIONERS = {
+    "None": "none",
+    **{title: key for key, title in SOURCES.items()},
+    "gfALDI, 512 particles": PAPER_SOURCE,
+}
 
 Settings = dict[str, Any]
 Changes = tuple[tuple[int, Settings], ...]  # each takes effect at its step, or at a divergence just before it
@@ -43,11 +52,35 @@ class Recipe:
         return settings
 
 
-def find_fit(recipe: Recipe, progress: Progress) -> GaussianFit:
-    from fastslow.running.preconditioning import PAPER_DARCY, precondition
+def fit_source(source: str) -> tuple[str, Settings]:
+    """As the engine names it, with its settings."""
+    return ("aldi", PAPER_DARCY) if source == PAPER_SOURCE else (source, {})
 
-    source, settings = ("aldi", PAPER_DARCY) if recipe.source == PAPER_SOURCE else (recipe.source, {})
-    return precondition(recipe.problem, source, recipe.seed, progress=progress, **settings)
+
+class Fits:
+    """The preconditioners that a page has paid for."""
+
+    def __init__(self) -> None:
+        self._kept: dict[tuple[Problem, str, int], GaussianFit] = {}
+
+    def at_map(self, problem: Problem) -> GaussianFit | None:
+        return self._kept.get((problem, "gauss-newton", 0))
+
+    def find(self, problem: Problem, job: Job, source: str = "gauss-newton", seed: int = 0) -> GaussianFit:
+        key = problem, source, 0 if source == "gauss-newton" else seed
+        if (fit := self._kept.get(key)) is None:
+            job.progress(0.0, "Finding the preconditioner")
+            if source == "gauss-newton":
+                from fastslow.optimise import gauss_newton  # SciPy's optimisers are slow to import
+
+                evaluator = Evaluator(problem)
+                evaluator.stop = job.stop
+                fit = gauss_newton(evaluator, progress=job.progress)
+            else:
+                name, settings = fit_source(source)
+                fit = precondition(problem, name, seed, progress=job.progress, **settings)
+            self._kept = dict([*self._kept.items(), (key, fit)][-KEPT_FITS:])
+        return fit
 
 
 class Replay:
@@ -87,16 +120,17 @@ class Replay:
             run.advance(0)
             self.made.append((step, changed))
 
-    def hand_over(self, other: "Replay", seconds: float) -> bool:
+    def hand_over(self, other: "Replay", seconds: float, stop: threading.Event) -> bool:
         """Bring another replay of the recipe nearer. If it draws level, go on with its run from here."""
         other.pending = self.made[len(other.made) :]
-        if level := other.reach(self.run.steps, seconds):
+        if level := other.reach(self.run.steps, seconds, stop):
             self.run, self.setup_calls = other.run, other.setup_calls
         return level
 
-    def reach(self, step: int, seconds: float) -> bool:
+    def reach(self, step: int, seconds: float, stop: threading.Event) -> bool:
         """Go toward `step`, and through every pending change, for about `seconds`. Whether it is over."""
         run, deadline = self.run, time.perf_counter() + seconds
+        run.evaluator.stop = stop
         while True:
             while self.pending and (run.steps >= self.pending[0][0] or run.status == "diverged"):
                 self.change(self.pending.pop(0)[1])

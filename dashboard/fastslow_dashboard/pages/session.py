@@ -1,37 +1,42 @@
-"""What one visitor's pages share."""
+"""What one visitor's pages share. The shell follows it, and no page knows of the shell."""
 
 import base64
-import weakref
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import param
 
+from fastslow.core.errors import Cancelled
 from fastslow_dashboard.components import Connection
+from fastslow_dashboard.pages import PAGES
 from fastslow_dashboard.pages.catalogue import Catalogue
 from fastslow_dashboard.plots.style import restyle
-from fastslow_dashboard.runtime.jobs import Job
-from fastslow_dashboard.runtime.pacing import Pacer
+from fastslow_dashboard.runtime.jobs import Task, explain
 
-if TYPE_CHECKING:
-    from fastslow_dashboard.shell.shell import Shell
+MOST_COMPLAINTS = 8
 
 
 class Session(param.Parameterized):
     """`Session()` with no document serves tests: nothing is drawn until they call a page's `draw`."""
 
+    page = param.Selector(objects=PAGES, label="Page")
     presenting = param.Boolean(False, doc="Large type, thick lines, and only the main plots")
     dark = param.Boolean(False, doc="The theme")
+    sidebar_open = param.Boolean(True)
+    companion = param.Parameter(doc="Stays beside whichever page is open, as a lesson does")
 
     def __init__(self, document: Any = None) -> None:
         super().__init__()
+        self.on_draw: Callable[[], None] = lambda: None
+        self.on_open: Callable[[str, Mapping[str, Any] | None], None] = lambda page, query: None
+        self.current: Any = None  # the open page
         self.catalogue = Catalogue()
-        self.connection = Connection()
-        self.pacer = Pacer(document, self._draw)
+        self.connection = Connection(document, lambda: self.on_draw())
+        self.pacer = self.connection.pacer
         self.lesson_folders: list[Path] = []
-        self.shell: Shell | None = None
-        self._jobs: weakref.WeakSet[Job] = weakref.WeakSet()
+        self.tasks: list[Task] = []
 
     def request_draw(self) -> None:
         """Have the open page's `draw` called soon, and the link brought up to date. Safe from any thread."""
@@ -39,34 +44,40 @@ class Session(param.Parameterized):
 
     def open(self, page: str, query: Mapping[str, Any] | None = None) -> None:
         """Go to a page, in the state that the link `query` describes, or as it was left."""
-        if self.shell:
-            self.shell.open(page, query)
+        self.on_open(page, query)
+
+    def task(self) -> Task:
+        """One that goes on while its page is out of sight. For any other, see `Page.task`."""
+        self.tasks.append(Task(self.pacer))
+        return self.tasks[-1]
 
     def restyle(self, layout: Any) -> None:
         restyle(layout, self.presenting, self.dark)
 
-    def start_job(self, work: Callable[[Job], Any]) -> Job:
-        job = Job(self.pacer, work)
-        self._jobs.add(job)
-        return job
-
     def notify(self, text: str, kind: str = "info") -> None:
-        """Plain text, over the page. A "warning" stays until it is dismissed."""
+        """Plain text, over the page. A "warning" stays until it is dismissed. Safe from any thread."""
         self.connection.tell(notice=text, kind=kind)
 
-    def show_text(self, title: str, text: str) -> None:
-        """In a dialog, with a button that copies it."""
-        self.connection.tell(title=title, text=text)
+    @contextmanager
+    def refusing(self) -> Iterator[None]:
+        """Whatever goes wrong inside becomes a notice."""
+        try:
+            yield
+        except Cancelled:
+            raise
+        except Exception as error:
+            self.notify(explain(error), "warning")
+
+    def complain(self, complaints: list[str]) -> None:
+        if listed := "\n".join(complaints[:MOST_COMPLAINTS]):
+            self.notify(f"Part of the link was ignored; the rest applies.\n{listed}", "warning")
 
     def download(self, filename: str, content: bytes | str) -> None:
-        content = content.encode() if isinstance(content, str) else content
+        """Safe from any thread."""
+        content = content.encode(errors="replace") if isinstance(content, str) else content
         self.connection.tell(filename=filename, content=base64.b64encode(content).decode())
 
     def close(self) -> None:
-        for job in list(self._jobs):
-            job.cancel()
+        for task in self.tasks:
+            task.drop()
         self.pacer.close()
-
-    def _draw(self) -> None:
-        if self.shell:
-            self.shell.draw()

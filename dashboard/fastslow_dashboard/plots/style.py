@@ -1,8 +1,11 @@
 """The look of every plot on a page."""
 
+from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 import panel as pn
+from bokeh.events import Tap
 from bokeh.models import ColumnDataSource, CustomJSTickFormatter, FixedTicker, LogAxis, Plot, Range1d, VArea
 from bokeh.palettes import Viridis256
 from bokeh.plotting import figure
@@ -11,6 +14,7 @@ from fastslow.figures import palette
 from fastslow.figures.axes import plain
 from fastslow.figures.palette import BAND_ALPHA, BLUE, GREEN, INK, INNER_BAND_ALPHA, ORANGE, PURPLE, VERMILION
 from fastslow_dashboard.runtime.frames import replace_data
+from fastslow_dashboard.runtime.pacing import in_turn
 
 RUN, EXPLORERS, TRUTH, MAP, LIMIT = BLUE, ORANGE, GREEN, VERMILION, PURPLE
 GREY, SKY, SERIES = palette.GREY, palette.SKY, palette.SERIES
@@ -79,6 +83,10 @@ def cell(plot: Any) -> Any:
     return pn.pane.Bokeh(plot, sizing_mode="stretch_both", margin=0)
 
 
+def on_tap(plot: Any, handler: Callable[[Tap], None]) -> None:
+    plot.on_event(Tap, in_turn(handler))
+
+
 def source(*columns: str) -> ColumnDataSource:
     return ColumnDataSource({name: [] for name in columns})
 
@@ -87,6 +95,11 @@ def feed(target: ColumnDataSource, **columns: Any) -> None:
     """Replace a source's data. An empty one that stays empty costs nothing."""
     if any(len(column) for column in (*columns.values(), *target.data.values())):
         replace_data(target, columns)
+
+
+def feed_points(target: ColumnDataSource, points: Any) -> None:
+    x, y = np.ascontiguousarray(points.T, dtype=float)
+    feed(target, x=x, y=y)
 
 
 def clear(target: ColumnDataSource) -> None:

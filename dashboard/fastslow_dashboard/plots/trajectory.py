@@ -17,6 +17,7 @@ from fastslow_dashboard.plots.style import (
     TRUTH,
     cell,
     feed,
+    feed_points,
     frame,
     label_axes,
     new_plot,
@@ -76,13 +77,13 @@ class Trajectory:
             (self._contours, self._maps, self._ellipse), fixed, self._fixed, strict=True
         ):
             if points is not shown:
-                _feed_points(target, points)
+                feed_points(target, points)
         self._fixed = fixed
 
     def draw(self, path: Sketch, pair: Pair, cloud: Array, overlays: Sequence[Overlay] = ()) -> None:
         points = path.plane(pair)
-        _feed_points(self._dots, points)
-        _feed_points(self._line, path.line(pair))
+        feed_points(self._dots, points)
+        feed_points(self._line, path.line(pair))
         self._start = points[0]
         self.move(path, pair, cloud)
         key = pair, [id(sketch) for sketch, _, _ in overlays]
@@ -99,11 +100,6 @@ class Trajectory:
 
     def move(self, path: Sketch, pair: Pair, cloud: Array) -> None:
         """Only the particle, its tail and its cloud."""
-        _feed_points(self._tail, path.line(pair, TAIL))
-        _feed_points(self._ends, np.array([self._start, path.plane(pair)[-1]]))
-        _feed_points(self._cloud, cloud)
-
-
-def _feed_points(target: Any, points: Array) -> None:
-    x, y = np.ascontiguousarray(points.T, dtype=float)
-    feed(target, x=x, y=y)
+        feed_points(self._tail, path.line(pair, TAIL))
+        feed_points(self._ends, np.array([self._start, path.plane(pair)[-1]]))
+        feed_points(self._cloud, cloud)

@@ -1,72 +1,67 @@
-"""A frame's numbers and counters, sent as one update.
+"""A frame's numbers and counters, gathered into one message.
 
-Bokeh validates each array and sends it as two websocket messages of its own.
+Bokeh validates each array, walks all of a page's models to write it, and sends it as messages of its own.
 For thirty visitors that is more than the server's thread can do.
 """
 
 import base64
 import json
-from collections.abc import Iterator
-from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
-from bokeh.document.events import MessageSentEvent
-
-KIND = "fastslow-frame"  # connection.js listens for it
 
 _open: ContextVar["Update | None"] = ContextVar("update", default=None)
 
 
 class Update:
+    """Inside `with`, it collects what `replace_data` and `replace_text` are given."""
+
     def __init__(self, document: Any) -> None:
         self.document = document
+        self.number: int | None = None  # the browser acknowledges a frame that has one
         self.sources: dict[str, dict[str, Any]] = {}
         self.texts: dict[str, str] = {}
 
-    @contextmanager
-    def filling(self) -> Iterator[None]:
-        token = _open.set(self)
-        try:
-            yield
-        finally:
-            _open.reset(token)
+    def __enter__(self) -> Self:
+        self._token = _open.set(self)
+        return self
 
-    def post(self, frame: int | None) -> None:
-        """With the document's other changes. The browser acknowledges a `frame` that has a number."""
-        self.document.callbacks.trigger_on_change(MessageSentEvent(self.document, KIND, self._text(frame)))
+    def __exit__(self, *_: object) -> None:
+        _open.reset(self._token)
 
-    def _text(self, frame: int | None) -> str:
+    def encode(self, **more: Any) -> str:
+        """As connection.js reads it."""
         sources = {
-            source: {
-                name: [column.itemsize, base64.b64encode(column.tobytes()).decode()]
-                for name, column in data.items()
-            }
+            source: {name: _packed(column) for name, column in data.items()}
             for source, data in self.sources.items()
         }
-        return json.dumps({"frame": frame, "texts": self.texts, "sources": sources})
+        return json.dumps({"frame": self.number, "texts": self.texts, "sources": sources, **more})
 
 
-def update_for(model: Any) -> Update | None:
-    """The update that is being filled for the page that this Bokeh model is on."""
-    update = _open.get()
-    return update if update is not None and model.document is update.document else None
+def replace_text(address: str, html: str) -> bool:
+    """Whether there is a frame to take it."""
+    if (update := _open.get()) is not None:
+        update.texts[address] = html
+    return update is not None
 
 
 def replace_data(source: Any, columns: dict[str, Any]) -> None:
-    """In the frame's update if there is one and they suit it, and otherwise in Bokeh's own way."""
-    update = update_for(source)
-    if update is not None and all(map(_is_plain, columns.values())):
-        # Past Bokeh's change tracking, so that the server's copy is current but is not sent a second time.
-        dict.clear(source.data)
-        dict.update(source.data, columns)
-        update.sources[source.id] = columns
-        return
-    if update is not None:
+    """In the frame if there is one and they suit it, and otherwise in Bokeh's own way."""
+    if (update := _open.get()) is not None and source.document is update.document:
+        if all(map(_is_plain, columns.values())):
+            # As a plain dict, so that the server's copy is current but is not sent a second time.
+            dict.clear(source.data)
+            dict.update(source.data, columns)
+            update.sources[source.id] = columns
+            return
         update.sources.pop(source.id, None)
     source.data = columns
 
 
 def _is_plain(column: Any) -> bool:
     return isinstance(column, np.ndarray) and column.ndim == 1 and column.dtype.char in "fd"
+
+
+def _packed(column: np.ndarray) -> tuple[int, str]:
+    return column.itemsize, base64.b64encode(column.tobytes()).decode()

@@ -1,6 +1,5 @@
-"""Long work on a thread of its own, within the visitor's share."""
+"""The one way to start long work and to cancel it: a page's `Task` runs each `Job` on a thread of its own."""
 
-import logging
 import threading
 import time
 from collections.abc import Callable
@@ -8,10 +7,15 @@ from typing import Any
 
 from fastslow.core.errors import Cancelled, InputError, ModelError
 from fastslow_dashboard.runtime.fairness import SHARES
-from fastslow_dashboard.runtime.pacing import Pacer
+from fastslow_dashboard.runtime.pacing import Pacer, log
 
-log = logging.getLogger("fastslow")
 REDRAW_SECONDS = 0.2
+LONGEST_CHARGE = (
+    0.25  # seconds between two reports: a longer gap is usually a model waiting on something else
+)
+POLL_SECONDS = 0.05  # how soon a job that is waiting for its predecessor notices that it was cancelled
+
+Work = Callable[["Job"], Any]
 
 
 def explain(error: Exception) -> str:
@@ -23,72 +27,138 @@ def explain(error: Exception) -> str:
 
 
 class Job:
-    """Runs `work(job)`, which passes `job.progress` to the engine and must not touch any Bokeh model.
+    """What `work(job)` is given. It must not touch any Bokeh model.
 
-    The page's `draw` reads `fraction`, `label`, `partial`, `result` and `error`. Work that has something to
-    show early puts it in `partial`.
+    It passes `progress` to the engine, and makes `stop` its Evaluator's, so that cancelling raises Cancelled
+    between two model calls. Work that has something to show early puts it in `partial`.
     """
 
-    def __init__(self, pacer: Pacer, work: Callable[["Job"], Any]) -> None:
+    def __init__(self, pacer: Pacer) -> None:
         self.fraction = 0.0
-        self.label = "Starting (the first time, this includes compiling)"
+        self.label = "Starting"
         self.partial: Any = None
         self.result: Any = None
-        self.error: str | None = None
-        self.finished = False
-        self.cancelled = False
-        self.stop = (
-            threading.Event()
-        )  # set on cancelling: give it to an Evaluator to stop between model calls
+        self.error = ""
+        self.stop, self.ended = threading.Event(), threading.Event()
         self.threads = SHARES.threads
         self._pacer = pacer
-        self._drawn_at = 0.0
-        self._mark = time.monotonic()
-        self._thread = threading.Thread(target=self._run, args=(work,), daemon=True, name="fastslow-job")
-        self._thread.start()
+        self._drawn_at, self._mark = 0.0, time.monotonic()
 
     @property
     def running(self) -> bool:
-        return not (self.finished or self.cancelled)
+        return not (self.ended.is_set() or self.stop.is_set())
 
     def progress(self, fraction: float, label: str) -> None:
-        """Rests if the visitor is over their share or is not looking. Raises Cancelled when told to stop."""
+        """Rests if the visitor is over their share or is not looking."""
         self.fraction, self.label = fraction, label
         pacer, now = self._pacer, time.monotonic()
-        if now - self._drawn_at > max(REDRAW_SECONDS, pacer.frame_seconds):
+        if now - self._drawn_at > max(REDRAW_SECONDS, SHARES.frame_seconds):
             self._drawn_at = now
             pacer.request()
-        # A long gap is usually a model waiting on something else, so only its start is charged.
-        rest = SHARES.charge(pacer, min(now - self._mark, 0.25))
-        if rest or not pacer.watched:
+        self.wait(seconds=SHARES.charge(pacer, min(now - self._mark, LONGEST_CHARGE)))
+        self.wait(lambda: pacer.watched)
+
+    def wait(self, until: Callable[[], Any] = lambda: False, seconds: float | None = None) -> None:
+        """Until the condition holds or the time is up. Raises Cancelled when told to stop."""
+        pacer = self._pacer
+        if seconds is None or seconds > 0:
             with pacer.changed:
-                pacer.changed.wait_for(lambda: self._stopped, rest)
-                pacer.changed.wait_for(lambda: self._stopped or pacer.watched)
+                pacer.changed.wait_for(lambda: self.stop.is_set() or pacer.closed or until(), seconds)
         self._mark = time.monotonic()
-        if self._stopped:
+        if self.stop.is_set() or pacer.closed:
             raise Cancelled
 
-    def cancel(self) -> None:
-        if self.running:
-            self.stop.set()
-            with self._pacer.changed:
-                self.cancelled = True
-                self._pacer.changed.notify_all()
-            self._pacer.request()
-
-    def wait(self, seconds: float | None = None) -> None:
-        self._thread.join(seconds)
-
-    @property
-    def _stopped(self) -> bool:
-        return self.cancelled or self._pacer.closed
-
-    def _run(self, work: Callable[["Job"], Any]) -> None:
+    def run(self, work: Work, lock: threading.Lock) -> None:
         try:
-            self.result = work(self)
+            while not lock.acquire(timeout=POLL_SECONDS):
+                self.wait(seconds=0)
+            try:
+                self.wait(seconds=0)
+                self.result = work(self)
+            finally:
+                lock.release()
         except Cancelled:
-            self.cancelled = True
+            self.stop.set()
         except Exception as error:
             self.error = explain(error)
-        self.finished = True
+        self.ended.set()
         self._pacer.request()
+
+
+class Task:
+    """One kind of a page's work, and its latest job. `inputs` says what that job was started for.
+
+    A job waits for the one before to let go, since neither a run nor a visitor's model need be thread-safe.
+    Tasks that share a `lock` also wait for each other.
+    """
+
+    def __init__(self, pacer: Pacer) -> None:
+        self.job: Job | None = None
+        self.inputs: Any = None
+        self.lock = threading.Lock()
+        self._pacer = pacer
+        self._resumable: Work | None = None
+        self._postponed: Callable[[], None] | None = None
+        self._suspended = False
+
+    @property
+    def running(self) -> bool:
+        return self.job is not None and self.job.running
+
+    @property
+    def cancelled(self) -> bool:
+        return self.job is not None and self.job.stop.is_set()
+
+    @property
+    def result(self) -> Any:
+        """None until the job has ended well."""
+        return None if self.job is None or self.running or self.cancelled else self.job.result
+
+    @property
+    def partial(self) -> Any:
+        return self.job and self.job.partial
+
+    @property
+    def error(self) -> str:
+        return self.job.error if self.job else ""
+
+    def start(self, work: Work, inputs: Any = None, resume: bool = False) -> None:
+        """In place of any earlier job. With `resume`, work that `suspend` cuts short is started again."""
+        self.drop()
+        self.job, self.inputs, self._resumable = Job(self._pacer), inputs, work if resume else None
+        thread = threading.Thread(
+            target=self.job.run, args=(work, self.lock), daemon=True, name="fastslow-job"
+        )
+        if self._suspended:
+            self._postponed = thread.start
+        else:
+            self._pacer.after_turn(thread.start)
+
+    def follow(self, inputs: Any, work: Work) -> None:
+        """Start, unless the present job is for these inputs."""
+        if self.job is None or inputs != self.inputs:
+            self.start(work, inputs)
+
+    def cancel(self) -> None:
+        if self.job is not None and self.job.running:
+            with self._pacer.changed:
+                self.job.stop.set()
+                self._pacer.changed.notify_all()
+
+    def drop(self) -> None:
+        """Cancel, and forget the job."""
+        self.cancel()
+        self.job = self.inputs = self._postponed = None
+
+    def suspend(self) -> None:
+        """Its page is out of sight."""
+        self._suspended = True
+        if self.running and self._resumable:
+            self.start(self._resumable, self.inputs, resume=True)
+        else:
+            self.cancel()
+
+    def resume(self) -> None:
+        if self._postponed is not None:
+            self._pacer.after_turn(self._postponed)
+        self._suspended, self._postponed = False, None

@@ -1,38 +1,71 @@
-"""Frames at the pace that the browser can draw them.
+"""One visitor's turns on the server's thread, and frames at the pace that their browser can draw them.
 
+All code that touches a page runs in a turn, whichever thread Panel or Bokeh heard the browser on.
 The browser acknowledges each numbered frame once it has painted it. At most two go unacknowledged, so a slow
 browser gets fewer frames and never a backlog, and the work of a hidden or closed tab stops by itself.
 """
 
+import functools
+import logging
 import threading
 import time
+from collections import deque
 from collections.abc import Callable
 from typing import Any
 
+import panel as pn
 from tornado.ioloop import IOLoop
 
 from fastslow_dashboard.runtime.fairness import SHARES
 from fastslow_dashboard.runtime.frames import Update
-from fastslow_dashboard.runtime.outbox import has_changes, together
 
 IN_FLIGHT = 2
 NUMBER_EVERY = 6  # in a crowd, where reading an acknowledgement costs as much as sending a small frame
 GONE_SECONDS = 2.0
 
+log = logging.getLogger("fastslow")
+_pacers: dict[Any, "Pacer"] = {}  # by document
+
+
+def in_turn(callback: Callable[[Any], None]) -> Callable[[Any], None]:
+    """Wraps a handler of Bokeh's or Panel's events, so that it runs in its visitor's next turn."""
+
+    def handler(event: Any) -> None:
+        if (pacer := _pacers.get(pn.state.curdoc)) is None:
+            callback(event)
+        else:
+            pacer.soon(functools.partial(callback, event))
+
+    return handler
+
+
+def request_frame() -> None:
+    """For the visitor whose turn it is."""
+    if pacer := _pacers.get(pn.state.curdoc):
+        pacer.request()
+
 
 class Pacer:
-    """Calls `draw()` on the server's thread. With no document, as in tests, it never does."""
+    """A turn runs the errands, calls `draw()` if a frame is due, and then begins any new jobs.
 
-    def __init__(self, document: Any, draw: Callable[[], None]) -> None:
-        self.document, self._draw = document, draw
+    `send(update)` takes the frame to the browser. With no document, as in tests, there are no turns.
+    """
+
+    def __init__(self, document: Any, draw: Callable[[], None], send: Callable[[Update], None]) -> None:
+        self.document, self._draw, self._send = document, draw, send
         self.changed = threading.Condition()  # workers wait on this
         self.closed = False
         self.visible = document is None  # until the browser says that it is ready
-        self._loop = None if document is None else IOLoop.current()
-        self._greeted = document is None
+        self._loop: IOLoop | None = None
+        self._errands: deque[Callable[[], None]] = deque()
+        self._beginnings: deque[Callable[[], None]] = deque()
         self._sent = self._seen = self._unnumbered = 0
         self._sent_at = 0.0
-        self._wanted = self._scheduled = False
+        self._loaded = self._wanted = self._urgent = self._scheduled = False
+        if document is not None:
+            _pacers[document] = self
+            document.add_next_tick_callback(self._find_loop)
+            pn.state.onload(self._load)
 
     @property
     def has_room(self) -> bool:
@@ -40,69 +73,102 @@ class Pacer:
         return self.visible and not self._wanted and self._sent - self._seen < IN_FLIGHT
 
     @property
-    def frame_seconds(self) -> float:
-        return SHARES.frame_seconds
-
-    @property
     def watched(self) -> bool:
         stalled = self._sent > self._seen and time.monotonic() - self._sent_at > GONE_SECONDS
         return self.visible and not stalled
 
     def request(self, urgent: bool = False) -> None:
-        """Ask for a frame, from any thread.
-
-        An `urgent` one answers the visitor. It may be a third in flight, or come before the page has loaded.
-        """
+        """Ask for a frame, from any thread. An `urgent` one answers the visitor, and may be a third in flight."""
         with self.changed:
-            if self._loop is None or self.closed:
-                return
-            self._wanted = True
-            room = self.visible and self._sent - self._seen < IN_FLIGHT + urgent
-            if not self._scheduled and (room or (urgent and not self._greeted)):
-                self._scheduled = True
-                # The document's own next-tick callback can be lost if it is added while Panel holds events.
-                self._loop.add_callback(self._take_lock)
+            self._wanted, self._urgent = True, self._urgent or urgent
+            self._schedule()
+
+    def soon(self, errand: Callable[[], None]) -> None:
+        """Run it in the next turn, from any thread."""
+        self._errands.append(errand)
+        self._schedule()
+
+    def after_turn(self, begin: Callable[[], None]) -> None:
+        """A job begins once its turn is over, so that the frame need not share the interpreter with it."""
+        self._beginnings.append(begin)
+        self._schedule()
+
+    def run_errands(self) -> None:
+        while self._errands:
+            try:
+                self._errands.popleft()()
+            except Exception:  # the errands behind it are other clicks, and still count
+                log.exception("Unexpected error")
+
+    def begin_jobs(self) -> None:
+        while self._beginnings:
+            self._beginnings.popleft()()
 
     def acknowledge(self, frame: int, visible: bool) -> None:
         with self.changed:
-            self._seen, self.visible, self._greeted = min(max(self._seen, frame), self._sent), visible, True
-            if self._wanted:
-                self.request()
+            self._seen, self.visible = min(max(self._seen, frame), self._sent), visible
+            self._schedule()
             self.changed.notify_all()
 
     def close(self) -> None:
+        _pacers.pop(self.document, None)
         with self.changed:
-            self.closed, self.document = True, None
+            self.closed = True
             self.changed.notify_all()
         SHARES.leave(self)
 
+    async def _find_loop(self) -> None:
+        """A page may be built on another thread, but a coroutine runs on the server's."""
+        self._loop = IOLoop.current()
+        self._schedule()
+
+    def _load(self) -> None:
+        """Until now Panel would have dropped any change, though the browser had its copy already."""
+        self._loaded = True
+        self.request()
+
+    @property
+    def _frame_due(self) -> bool:
+        return self._wanted and self.visible and self._sent - self._seen < IN_FLIGHT + self._urgent
+
+    def _schedule(self) -> None:
+        with self.changed:
+            due = self._beginnings or (self._loaded and (self._errands or self._frame_due))
+            if due and self._loop is not None and not (self._scheduled or self.closed):
+                self._scheduled = True
+                # The document's own next-tick callback can be lost if it is added while events are held.
+                self._loop.add_callback(self._take_lock)
+
     async def _take_lock(self) -> None:
         if not self.closed:
-            await self.document.session_context.with_locked_document(self._send)
+            await self.document.session_context.with_locked_document(self._turn)
 
-    async def _send(self, document: Any) -> None:
-        with self.changed:
-            self._wanted, self._scheduled = (
-                not self._greeted,
-                False,
-            )  # a loading page is drawn again once ready
-        update = Update(document)
+    async def _turn(self, document: Any) -> None:
+        pn.state.curdoc = document  # for this task alone
+        # Bokeh's hold, since Panel's sends through a queue that can strand its last message.
+        document.hold("combine")
         try:
-            with together(document):
-                if not self._greeted:  # a page that is still loading cannot unpack an update
-                    self._draw()
-                    return
-                with update.filling():
-                    self._draw()
-                update.post(self._number(optional=not has_changes(document)))
+            if self._loaded:
+                self.run_errands()
+                self._frame()
         finally:
+            document.unhold()
+            self.begin_jobs()
             with self.changed:
+                self._scheduled = False
+                self._schedule()
                 self.changed.notify_all()
 
-    def _number(self, optional: bool) -> int | None:
-        self._unnumbered += 1
-        if optional and SHARES.crowded and self._unnumbered < NUMBER_EVERY:
-            return None
+    def _frame(self) -> None:
         with self.changed:
-            self._sent, self._sent_at, self._unnumbered = self._sent + 1, time.monotonic(), 0
-            return self._sent
+            if not self._frame_due:
+                return
+            self._wanted = self._urgent = False
+        with Update(self.document) as update:
+            self._draw()
+        self._unnumbered += 1
+        if not SHARES.crowded or self._unnumbered >= NUMBER_EVERY:
+            with self.changed:
+                self._sent, self._sent_at, self._unnumbered = self._sent + 1, time.monotonic(), 0
+            update.number = self._sent
+        self._send(update)

@@ -37,7 +37,10 @@ logging.getLogger("bokeh.server.views.ws").addFilter(
 def create_app(paths: Sequence[str | Path] = ()) -> Any:
     """`paths` are problem files, and folders of lessons."""
     document = pn.state.curdoc
-    served = document is not None and document.session_context is not None
+    # `--warm` builds a page with no server behind it, and `--num-procs` then forks: no thread may start yet.
+    served = bool(document and document.session_context and document.session_context.server_context)
+    if served:
+        warm_up()
     session = Session(document if served else None)
     for path in map(Path, paths):
         if path.is_dir():
@@ -49,7 +52,7 @@ def create_app(paths: Sequence[str | Path] = ()) -> Any:
             session.notify(str(error), "warning")
     query = {key: values[-1].decode(errors="replace") for key, values in pn.state.session_args.items()}
     shell = Shell(session, {key: value for key, value in query.items() if not key.startswith("bokeh-")})
+    shell.draw()
     if served:
-        document.on_session_destroyed(lambda context: shell.close())
-        warm_up()
+        document.on_session_destroyed(lambda context: session.close())
     return shell.view

@@ -8,6 +8,8 @@ from typing import Annotated, Any
 
 import typer
 
+from fastslow.core.console import spell_out_streams
+
 USUAL_PORT = 5006
 LOOPBACK = "127.0.0.1"
 
@@ -108,6 +110,7 @@ def _free_port(host: str, wanted: int | None) -> int | None:
 
 
 def main() -> None:
+    spell_out_streams()
     app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
     app.command()(serve)
     app()

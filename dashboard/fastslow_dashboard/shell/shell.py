@@ -2,85 +2,56 @@
 
 import importlib
 from collections.abc import Mapping
-from typing import Any, Protocol
+from typing import Any
 
 import panel as pn
 import panel_material_ui as pmui
-import param
 
 from fastslow_dashboard.components import Action, Controls, Setting
 from fastslow_dashboard.components.base import asset
-from fastslow_dashboard.components.layout import stack
 from fastslow_dashboard.pages import links
 from fastslow_dashboard.pages.page import Page
 from fastslow_dashboard.pages.session import Session
-
-# Title -> key in links, and the class of each key. A page is imported when it is first opened.
-TITLES = {
-    "Explore": "explore",
-    "Anatomy": "anatomy",
-    "Compare": "compare",
-    "Tune": "tune",
-    "Fit": "fit",
-    "Lessons": "lessons",
-}
-CLASSES = {key: f"fastslow_dashboard.pages.{key}.page:{title}Page" for title, key in TITLES.items()}
+from fastslow_dashboard.pages.views import Switcher
+from fastslow_dashboard.runtime.pacing import in_turn
 
 HEADER = "#14507d"
 THEME = {
     "light": {"palette": {"primary": {"main": "#1269a8"}}},
     "dark": {"palette": {"primary": {"main": "#6cb8ee"}}},
 }
-FRAME = {
+HEADER_STYLE = {
     "& .header": {"backgroundColor": HEADER, "backgroundImage": "none", "color": "#fff", "boxShadow": "none"},
     "& .MuiToolbar-root": {"minHeight": "46px"},
     "& .title": {"fontSize": "1.25rem", "marginRight": "14px"},
 }
 
 
-class Companion(Protocol):
-    """Stays beside whichever page is open, as a lesson does."""
-
-    view: Any
-
-    def link(self) -> links.Query: ...
-    def draw(self) -> None: ...
-    def command(self, name: str) -> bool:
-        """Whether it used the key, so that the page should not."""
-
-
-class Frame(pmui.Page):
+class QuietPage(pmui.Page):
     def __setattr__(self, name: str, value: Any) -> None:
         # Panel's busy flag belongs to the whole process: following it would redraw every visitor's page.
         if name != "busy":
             super().__setattr__(name, value)
 
 
-class Shell(param.Parameterized):
-    page = param.Selector(objects=TITLES, label="Page")
+class Shell:
+    """Follows the session. Its companion has a `view`, a `link`, a `draw`, and a `command` that may use a key."""
 
     def __init__(self, session: Session, query: Mapping[str, str]) -> None:
-        super().__init__()
-        self.session = session
-        self.pages: dict[str, Page] = {}
-        self.current: Page | None = None
-        self.companion: Companion | None = None
+        self.session, connection = session, session.connection
+        self.pages = pages = Switcher(session, self._build)
         self._link: links.Query = {}
-        session.shell = self
-        session.connection.on_seen, session.connection.on_key = session.pacer.acknowledge, self._command
+        session.on_draw, session.on_open, connection.on_key = self.draw, self.open, self._command
 
-        self._sidebar = stack(margin=(10, 12))
-        self._main = stack(
-            sizing_mode="stretch_both",
-            margin=(8, 12, 6, 12),
-            styles={"container": "main / inline-size", "overflow": "hidden auto", "min-width": "0"},
-        )
+        pages.sidebar.margin, pages.main.margin = (10, 12), (8, 12, 6, 12)
+        pages.main.styles = {"container": "main / inline-size", "overflow": "hidden auto", "min-width": "0"}
         self._beside = pn.Column(sizing_mode="stretch_height", margin=0, visible=False)
+        main = pn.Row(
+            pages.main, self._beside, sizing_mode="stretch_both", margin=0, styles={"min-height": "0"}
+        )
         self._header = Controls(
-            Setting(self, "page", kind="tabs"),
-            Action(
-                "Link", lambda: session.connection.tell(link=True), "link", hint="A link that reproduces this"
-            ),
+            Setting(session, "page", kind="tabs"),
+            Action("Link", lambda: connection.tell(link=True), "link", hint="A link that reproduces this"),
             Action(
                 lambda: "Leave" if session.presenting else "Present",
                 lambda: self._command("present"),
@@ -90,108 +61,79 @@ class Shell(param.Parameterized):
             layout="header",
         )
         reader = links.Reader(query)
-        dark = reader.take("theme", _is_dark, False)
-        self.view = Frame(
+        session.dark = reader.take("theme", _is_dark, False)
+        self.view = QuietPage(
             title="fastslow",
             site_url="",
-            header=[self._header, session.connection],
-            sidebar=[self._sidebar],
-            main=[
-                pn.Row(
-                    self._main, self._beside, sizing_mode="stretch_both", margin=0, styles={"min-height": "0"}
-                )
-            ],
+            header=[self._header, connection, connection.inbox],
+            sidebar=[pages.sidebar],
+            main=[main],
             sidebar_width=304,
             sidebar_resizable=False,
             busy_indicator=None,
-            dark_theme=dark,
+            dark_theme=session.dark,
             theme_config=THEME,
-            sx=FRAME,
-            raw_css=[asset("page.css")],
+            sx=HEADER_STYLE,
+            raw_css=[asset(__file__, "shell.css")],
         )
-        session.dark = dark
-        self.view.param.watch(lambda event: setattr(session, "dark", event.new), "dark_theme")
-        session.param.watch(self._present, ["presenting", "dark"])
-        reader.fill(session, ["presenting"])
-        reader.fill(self, ["page"])
+        self.view.param.watch(in_turn(lambda event: setattr(session, "dark", event.new)), "dark_theme")
+        self.view.param.watch(in_turn(lambda event: setattr(session, event.name, event.new)), "sidebar_open")
+        session.param.watch(lambda event: setattr(self.view, event.name, event.new), "sidebar_open")
+        session.param.watch(self._present, "presenting")
+        session.param.watch(self._restyle, ["presenting", "dark"])
+        session.param.watch(self._accompany, "companion")
+        reader.fill(session, ["presenting", "page"])
         if "lesson" in reader:
-            self._page("lessons").resume(reader)  # type: ignore[attr-defined]
-        if self.current is None:
-            self._open(self.page, reader)
-        self.param.watch(lambda event: self.open(event.new), "page")
+            lessons: Any = pages.page("lessons")
+            lessons.resume(reader)
+        if session.current is None:
+            self._open(session.page, reader)
+        session.param.watch(lambda event: self.open(event.new), "page")
 
     def open(self, key: str, query: Mapping[str, Any] | None = None) -> None:
-        """Go to a page, in the state that `query` describes, or as it was left."""
         self._open(key, None if query is None else links.Reader(query))
 
-    def accompany(self, companion: Companion | None) -> None:
-        self.companion = companion
-        self._beside.param.update(
-            objects=[companion.view] if companion else [], visible=companion is not None
-        )
-        self.session.request_draw()
-
     def link(self) -> links.Query:
-        assert self.current is not None
-        query = {
-            "page": self.page,
-            **self.current.link(),
-            **(self.companion.link() if self.companion else {}),
-        }
-        if self.session.presenting:
-            query["presenting"] = "1"
-        return query | ({"theme": "dark"} if self.view.dark_theme else {})
-
-    def close(self) -> None:
-        self.session.close()
-        for page in self.pages.values():
-            page.close()
-
-    def _page(self, key: str) -> Page:
-        if key not in self.pages:
-            module, name = CLASSES[key].split(":")
-            self.pages[key] = getattr(importlib.import_module(module), name)(self.session)
-        return self.pages[key]
-
-    def _open(self, key: str, reader: links.Reader | None) -> None:
-        if reader is None and key not in self.pages:
-            reader = links.Reader({})
-        page = self._page(key)
-        if reader is not None:
-            page.apply(reader)
-            if complaints := reader.complaints():
-                listed = "\n".join(complaints[:8])
-                self.session.notify(f"Part of the link was ignored; the rest applies.\n{listed}", "warning")
-        if page is not self.current:
-            if self.current is not None:
-                self.current.hide()
-            self.current = page
-            self.page = key
-            self._sidebar.objects, self._main.objects = [page.sidebar], [page.main]
-            page.show()
-            self.session.restyle(page.main)
-        self.session.request_draw()
+        session = self.session
+        query = {"page": session.page, **session.current.link()}
+        query |= session.companion.link() if session.companion else {}
+        query |= {"presenting": "1"} if session.presenting else {}
+        return query | ({"theme": "dark"} if session.dark else {})
 
     def draw(self) -> None:
-        assert self.current is not None
-        self.current.draw()
-        if self.companion:
-            self.companion.draw()
+        self.session.current.draw()
+        if self.session.companion:
+            self.session.companion.draw()
         if (link := self.link()) != self._link:
-            self._link, self.session.connection.query = link, links.encode(link)
+            self._link = link
+            self.session.connection.outbox.append({"query": links.encode(link)})
+
+    def _build(self, key: str) -> Page:
+        module = importlib.import_module(f"fastslow_dashboard.pages.{key}.page")
+        return getattr(module, f"{key.capitalize()}Page")(self.session)
+
+    def _open(self, key: str, reader: links.Reader | None) -> None:
+        self.pages.open(key, reader)
+        self.session.current, self.session.page = self.pages.current, key
+        self.session.complain(reader.complaints() if reader else [])
 
     def _command(self, name: str) -> None:
+        session = self.session
         if name in ("present", "leave"):
-            self.session.presenting = name == "present" and not self.session.presenting
-        elif self.current and not (self.companion and self.companion.command(name)):
-            self.current.command(name)
+            session.presenting = name == "present" and not session.presenting
+        elif not (session.companion and session.companion.command(name)):
+            session.current.command(name)
 
-    def _present(self, _: Any) -> None:
-        presenting = self.session.presenting
-        self.session.connection.presenting, self.view.sidebar_open = presenting, not presenting
+    def _accompany(self, event: Any) -> None:
+        self._beside.param.update(objects=[event.new.view] if event.new else [], visible=bool(event.new))
+        self.session.request_draw()
+
+    def _present(self, event: Any) -> None:
+        self.session.connection.presenting, self.session.sidebar_open = event.new, not event.new
         self._header.refresh()
-        if self.current:
-            self.session.restyle(self.current.main)
+
+    def _restyle(self, _: Any) -> None:
+        self.session.restyle(self.pages.main)
         self.session.request_draw()
 
 

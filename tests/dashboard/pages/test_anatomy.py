@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from exploring import finish
 from fastslow_dashboard.pages.anatomy.page import AnatomyPage
 from fastslow_dashboard.pages.anatomy.state import MOST_CHANGES, OPENINGS, ORDER
 from fastslow_dashboard.pages.links import Reader
@@ -14,28 +15,20 @@ from fastslow_dashboard.pages.session import Session
 pytestmark = pytest.mark.filterwarnings("ignore::fastslow.core.errors.FastslowWarning")
 
 
-def settle(page):
-    page.draw()
-    while not page.settled:
-        page.job.wait()
-        page.draw()
-    return page
-
-
 def show(page, **link):
     reader = Reader(link)
     page.apply(reader)
     assert reader.complaints() == []
-    return settle(page)
+    return finish(page)
 
 
 def points(page, key):
-    return np.reshape(page.diagram.drawing["marks"][key]["at"], (-1, 2))
+    return np.reshape(page.board.diagram.drawing["marks"][key]["at"], (-1, 2))
 
 
 def rest(page):
-    page.diagram._handle_msg({"rested": page.diagram.drawing["serial"]})
-    settle(page)
+    page.board.diagram.receive({"rested": page.board.diagram.drawing["serial"]})
+    finish(page)
 
 
 @pytest.fixture(scope="module")
@@ -48,7 +41,7 @@ def test_playing_goes_through_every_phase_with_its_own_term_lit(page):
     lit = []
     for phase in ORDER:
         assert (page.state.step, page.state.phase) == (1, phase)
-        lit.append(tuple(match.start() for match in re.finditer("term lit", page.words.html)))
+        lit.append(tuple(match.start() for match in re.finditer("term lit", page.board.words.html)))
         after = page.prepared.step.after
         rest(page)
     assert all(lit) and len(set(lit)) == len(ORDER)
@@ -75,16 +68,16 @@ def test_the_arrows_drawn_join_up_and_lead_to_the_new_theta(page, problem):
 
 def test_explorers_are_coloured_by_slope_and_the_stated_magnification_is_the_one_drawn(page):
     show(page, sigma=1e-6, phase="slopes")
-    (note,) = page.diagram.drawing["notes"]
+    (note,) = page.board.diagram.drawing["notes"]
     factor = float(re.fullmatch(r"Explorers drawn ([\d,]+)× further from θ", note)[1].replace(",", ""))
     step = page.prepared.step
     for j, (direction, slope) in enumerate(zip(step.directions, step.slopes, strict=True)):
-        drawn = points(page, f"explorer{j}")[0] * page.diagram.backdrop["radius"]
+        drawn = points(page, f"explorer{j}")[0] * page.board.diagram.backdrop["radius"]
         np.testing.assert_allclose(drawn, factor * 1e-6 * direction, atol=1e-4)
-        red, _, blue = bytes.fromhex(page.diagram.drawing["marks"][f"explorer{j}"]["colour"][1:])
+        red, _, blue = bytes.fromhex(page.board.diagram.drawing["marks"][f"explorer{j}"]["colour"][1:])
         assert (red > blue) == (slope > 0)
     page.state.magnify = False
-    assert settle(page).diagram.drawing["notes"] == ["All to scale"]
+    assert finish(page).board.diagram.drawing["notes"] == ["All to scale"]
     assert np.abs(points(page, "explorer0")).max() < 1e-3
 
 
@@ -100,9 +93,9 @@ def test_explorers_are_coloured_by_slope_and_the_stated_magnification_is_the_one
 )
 def test_a_slider_changes_the_picture_and_leaves_theta(page, name, value, phase, mark):
     show(page, phase=phase, step=2)
-    theta, before = page.prepared.step.before, np.array(page.diagram.drawing["marks"][mark]["at"])
+    theta, before = page.prepared.step.before, np.array(page.board.diagram.drawing["marks"][mark]["at"])
     setattr(page.state.tuning, name, value)
-    assert np.abs(settle(page).diagram.drawing["marks"][mark]["at"] - before).max() > 0.03
+    assert np.abs(finish(page).board.diagram.drawing["marks"][mark]["at"] - before).max() > 0.03
     assert np.array_equal(page.prepared.step.before, theta)
 
 
@@ -113,7 +106,7 @@ def test_a_link_brings_back_the_step_after_any_number_of_changes(page):
         page.state.turn(len(ORDER) + (turn == 0))
         page.state.tuning.param.update(J=3 + turn % 5, sigma=0.1 + turn / 1000)
         if turn in (2, MOST_CHANGES - 1, MOST_CHANGES + 2):
-            assert show(other, **settle(page).link()).link() == page.link()
+            assert show(other, **finish(page).link()).link() == page.link()
             assert np.array_equal(other.prepared.step.after, page.prepared.step.after)
 
 
@@ -126,7 +119,7 @@ def test_bad_values_are_named_and_the_rest_applies(page):
         "problem",
         "start",
     ]
-    assert len(settle(page).prepared.step.slopes) == 5
+    assert len(finish(page).prepared.step.slopes) == 5
 
 
 def test_divergence_stops_with_advice_and_reset_recovers(page):
@@ -134,7 +127,7 @@ def test_divergence_stops_with_advice_and_reset_recovers(page):
     assert "diverged" in page.error and not page.state.playing
     page.state.tuning.dt = 0.01
     page.command("reset")
-    assert settle(page).error == "" and page.prepared.step.number == 1
+    assert finish(page).error == "" and page.prepared.step.number == 1
 
 
 @settings(derandomize=True, deadline=None, max_examples=15)
@@ -153,5 +146,5 @@ def test_extreme_settings_give_a_picture_or_a_reason(page, **link):
     assert "unexpected" not in page.error
     for phase in [] if page.error else ORDER:
         page.state.phase = phase
-        json.dumps([settle(page).diagram.drawing, page.diagram.backdrop], allow_nan=False)
-        assert not re.search(r"\b(nan|inf)\b", page.words.html)
+        json.dumps([finish(page).board.diagram.drawing, page.board.diagram.backdrop], allow_nan=False)
+        assert not re.search(r"\b(nan|inf)\b", page.board.words.html)

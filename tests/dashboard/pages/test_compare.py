@@ -5,36 +5,19 @@ import time
 import numpy as np
 import pytest
 
+import exploring
 import fastslow as fs
+from exploring import finish, turn
 from fastslow.studies.race import PRESETS, race, standings
-from fastslow_dashboard.pages.catalogue import OwnProblem
 from fastslow_dashboard.pages.compare.page import ComparePage
 from fastslow_dashboard.pages.compare.race import words
-from fastslow_dashboard.pages.links import Reader
-from fastslow_dashboard.pages.session import Session
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastslow.core.errors.FastslowWarning")
 
 
 def open_page(own=None, **query):
-    session = Session()
-    if own is not None:
-        session.catalogue.add("mine.py", OwnProblem("mine.py", own))
-    page, reader = ComparePage(session), Reader(query)
-    page.apply(reader)
-    page.show()
-    return page, reader.complaints()
-
-
-def settle(page):
-    """Draw until there is no more work, and return the view."""
-    view, done = page.current, None
-    page.draw()
-    while view.job is not None and view.job is not done:
-        done = view.job
-        done.wait()
-        page.draw()
-    return view
+    page = exploring.open_page(ComparePage, query, own)
+    return page, page.complaints
 
 
 def said(view):
@@ -47,7 +30,7 @@ def plotted(plot, name, column):
 
 def test_it_opens_on_the_papers_experiment_and_counts_the_cost_of_k():
     page, _ = open_page(at=1)
-    view = settle(page)
+    view = finish(page)
     fit = fs.precondition(fs.problems.linear(), "aldi", seed=0)
     for side, steps, dt, given_k in (("without", 2000, 5.0**-4, None), ("with", 20, 1, fit)):
         method = fs.Multiscale(sigma=1e-5, delta=1e-5, dt=dt, nu=0, preconditioner=given_k)
@@ -65,43 +48,43 @@ def test_it_opens_on_the_papers_experiment_and_counts_the_cost_of_k():
 def test_the_k_slider_changes_the_condition_number_and_can_make_k_a_loss():
     page, _ = open_page(at=1)
     view = page.current
-    view.choice.built_in.k = 10
-    assert settle(page).snapshot.found.numbers[0] == pytest.approx(1e4, rel=1e-4)
-    view.choice.built_in.k = 1
-    assert "does not pay" in said(settle(page))
+    view.state.choice.built_in.k = 10
+    assert finish(page).snapshot.found.numbers[0] == pytest.approx(1e4, rel=1e-4)
+    view.state.choice.built_in.k = 1
+    assert "does not pay" in said(finish(page))
 
 
 def test_playing_stepping_and_a_link_all_give_the_same_runs():
     page, _ = open_page(problem="elliptic", seed=3, steps_without=100, steps_with=10, at=0)
     for _ in range(3):
         page.command("step")
-        stepped = settle(page).snapshot
+        stepped = finish(page).snapshot
     assert [side.path.steps[-1] for side in stepped.sides] == [30, 3]
     again, complaints = open_page(**page.link())
     assert not complaints
     assert again.link() == page.link()
-    for one, other in zip(stepped.sides, settle(again).snapshot.sides, strict=True):
+    for one, other in zip(stepped.sides, finish(again).snapshot.sides, strict=True):
         np.testing.assert_array_equal(one.path.positions, other.path.positions)
     page.command("play")
     while page.current.snapshot.share < 0.35:
-        page.draw()
-        page.current.job.wait()
+        for job in turn(page):
+            job.ended.wait()
     page.command("play")
-    assert 0.35 <= float(settle(page).link()["at"]) < 1
+    assert 0.35 <= float(finish(page).link()["at"]) < 1
 
 
 def test_a_chosen_step_that_diverges_is_reported_and_an_automatic_one_is_halved():
     page, _ = open_page(source="gauss-newton", dt_without=3 / 5**4, at=1)
-    assert "Without K: The run diverged" in said(settle(page))
+    assert "Without K: The run diverged" in said(finish(page))
     assert page.current.snapshot.sides[1].path.error[-1] < 1e-2
-    side = settle(open_page(problem="banana", at=1)[0]).snapshot.sides[0]
+    side = finish(open_page(problem="banana", at=1)[0]).snapshot.sides[0]
     assert side.halvings
     assert side.path.error[-1] < 1e-2
     assert side.calls > 9 * 2000
 
 
 def test_short_samplers_are_not_judged():
-    assert "Not converged" in said(settle(open_page(source="uki", nu=1, at=1)[0]))
+    assert "Not converged" in said(finish(open_page(source="uki", nu=1, at=1)[0]))
 
 
 def test_bad_link_values_are_named_and_the_rest_applies():
@@ -129,12 +112,12 @@ def test_an_own_model_waits_to_be_asked_and_its_reference_is_labelled(view, pote
         {"at": 1} if view == "preconditioning" else {"budget": 400, "seeds": 1, "entrants": "pcn,adjusted"}
     )
     page, _ = open_page(own, view=view, **query)
-    assert "No model call is made" in said(settle(page))
+    assert "No model call is made" in said(finish(page))
     assert not calls
     page.command("play")
     if view == "preconditioning":
-        page.current.settings.at = 1.0
-    board = settle(page).board
+        page.current.state.at = 1.0
+    board = finish(page).board
     if view == "preconditioning":
         assert len(calls) == sum(side.calls for side in page.current.snapshot.sides)
     assert "Gaussian approximation" in (board.table if view == "race" else board.figures).html
@@ -153,23 +136,24 @@ def test_pause_stops_a_slow_model_between_two_calls():
 
     page, _ = open_page(fs.Problem(model, [1, 2], 0.1, start=[0, 0]))
     page.command("step")
-    view = settle(page)
+    view = finish(page)
     slow.set()
     page.command("step")
-    page.draw()
+    turn(page)
     assert reached.wait(30)
-    before = view._comparison.sides[0].replay.run.steps
+    before = view.comparison.sides[0].replay.run.steps
     page.command("play")
     slow.clear()
-    settle(page)
-    assert (len(calls), view._comparison.sides[0].replay.run.steps) == (1, before)
+    view.work.job.ended.wait()
+    finish(page)
+    assert (len(calls), view.comparison.sides[0].replay.run.steps) == (1, before)
     assert not view.moving
 
 
 def test_a_failing_model_gets_a_message():
     page, _ = open_page(fs.Problem(lambda x: 1 / 0, [1], 0.1, start=[0]))
     page.command("play")
-    assert "ZeroDivisionError" in said(settle(page))
+    assert "ZeroDivisionError" in said(finish(page))
 
 
 def test_the_race_draws_the_engines_standings_and_names_the_winners():
@@ -177,7 +161,7 @@ def test_the_race_draws_the_engines_standings_and_names_the_winners():
     page, _ = open_page(
         view="race", problem="elliptic", entrants=",".join(entrants), budget=6000, seeds=2, seed=5
     )
-    view = settle(page)
+    view = finish(page)
     rows = standings(race(fs.problems.elliptic(), entrants, 6000, [5, 6]))
     distance, posterior = (view.board.plots[area].view.object for area in ("distance", "posterior"))
     first, optimiser, last = (plotted(distance, f"race-distance-median{n}", "y") for n in ("", "-2", "-3"))
@@ -194,17 +178,17 @@ def test_the_race_draws_the_engines_standings_and_names_the_winners():
 def test_presets_load_and_a_stopped_race_has_no_winner():
     page, _ = open_page(view="race", preset="darcy")
     view = page.current
-    assert (page.link()["mesh"], view.settings.preset) == ("10", "darcy")
+    assert (page.link()["mesh"], view.state.preset) == ("10", "darcy")
     page.command("next")
     assert page.link()["entrants"] == ",".join(PRESETS["banana"].entrants)
-    page.draw()
+    turn(page)
     page.command("play")
-    assert "no winner" in said(settle(page))
+    assert "no winner" in said(finish(page))
     page.command("play")
-    page.draw()
-    job = view.job
-    page.chosen.view = "preconditioning"
-    assert job.cancelled
+    turn(page)
+    job = view.work.job
+    page.state.view = "preconditioning"
+    assert job.stop.is_set()
 
 
 def test_k_pays_where_the_run_without_it_stalls():
@@ -212,5 +196,5 @@ def test_k_pays_where_the_run_without_it_stalls():
     own = fs.Problem(lambda tau, V: V * np.exp(-t / tau), 5 * np.exp(-t / 2e-7), 0.05, start=[1e-7, 4])
     page, _ = open_page(own, problem="mine.py")
     page.command("play")
-    page.current.settings.at = 1.0
-    assert "ten times nearer. K pays for itself" in said(settle(page))
+    page.current.state.at = 1.0
+    assert "ten times nearer. K pays for itself" in said(finish(page))

@@ -7,13 +7,11 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 import fastslow as fs
-from exploring import advance, open_explore, settle
+from exploring import advance, finish, open_explore, settle
 from fastslow.methods import METHODS
 from fastslow.problems import PROBLEMS
-from fastslow_dashboard.pages.catalogue import OwnProblem
 from fastslow_dashboard.pages.explore.presets import PRESETS
 from fastslow_dashboard.pages.links import Reader
-from fastslow_dashboard.pages.session import Session
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastslow.core.errors.FastslowWarning")
 
@@ -23,7 +21,7 @@ def path_of(page):
 
 
 def messages_of(session):
-    return session.connection._early
+    return session.connection.outbox
 
 
 def test_the_page_runs_what_the_engine_would():
@@ -126,17 +124,16 @@ def test_no_setting_gives_anything_worse_than_a_message(**link):
 def test_a_divergence_offers_a_step_that_works():
     page = open_explore("dt=1&at=100")
     assert "would be stable" in settle(page).error
-    page._stabilise()
+    page.state.stabilise()
     settle(page, 1)
     assert advance(page, 2000).error == ""
 
 
 @pytest.mark.parametrize("dim", [1, 3])
 def test_a_visitors_model_is_called_only_when_they_ask_and_every_call_is_counted(dim):
-    calls, session = [], Session()
+    calls = []
     problem = fs.Problem(lambda theta: calls.append(1) or np.exp(theta), [2.0] * dim, 0.1, start=[0.0] * dim)
-    session.catalogue.add("mine.py", OwnProblem("mine.py", problem))
-    page = open_explore("", session)
+    page = open_explore(own=problem)
     settle(page)
     assert (page.state.choice.problem, calls) == ("mine.py", [])
     page.state.step()
@@ -149,10 +146,8 @@ def test_a_visitors_model_is_called_only_when_they_ask_and_every_call_is_counted
 
 
 def test_the_figures_show_a_tiny_parameter_beside_a_large_one():
-    session = Session()
     problem = fs.Problem(lambda tau, V: [1e12 * tau, V], [7, 5], 0.1, start=[1e-12, 1])
-    session.catalogue.add("mine.py", OwnProblem("mine.py", problem))
-    page = open_explore("", session)
+    page = open_explore(own=problem)
     page.state.step()
     settle(page)
     settle(page)
@@ -161,11 +156,7 @@ def test_the_figures_show_a_tiny_parameter_beside_a_large_one():
 
 
 def test_a_failing_model_shows_its_own_error():
-    session = Session()
-    session.catalogue.add(
-        "bad.py", OwnProblem("bad.py", fs.Problem(lambda theta: 1 / 0, [1], 1, start=[0, 0]))
-    )
-    page = open_explore("", session)
+    page = open_explore(own=fs.Problem(lambda theta: 1 / 0, [1], 1, start=[0, 0]))
     page.state.play_or_pause()
     assert "ZeroDivisionError" in settle(page).error
 
@@ -179,8 +170,7 @@ def test_a_downloaded_run_reopens_and_goes_on_bit_for_bit():
     page.simulation.main.run.save(saved)
     other = open_explore()
     other.downloads.reopen("run.npz", saved.getvalue())
-    other.downloads.opening.wait()
-    other.draw()
+    finish(other)
     assert settle(other).steps == 300
     advance(page, 50), advance(other, 50)
     np.testing.assert_array_equal(path_of(other), path_of(page))
@@ -193,7 +183,7 @@ def test_a_file_that_is_no_run_is_refused_and_the_run_is_kept():
     page = open_explore("at=10")
     settle(page)
     page.downloads.reopen("notes.npz", b"not a run")
-    page.downloads.opening.wait()
+    finish(page)
     assert settle(page).steps == 10
     assert "notes.npz was not opened" in messages_of(page.session)[-1]["notice"]
 
@@ -201,7 +191,7 @@ def test_a_file_that_is_no_run_is_refused_and_the_run_is_kept():
 def test_the_python_on_offer_reproduces_the_screen():
     page = open_explore("problem=bimodal&y=3&at=100&changes=40:dt:0.02")
     settle(page)
-    page.downloads.show_python()
+    page.sidebar.receive({"id": "Action-Copy as Python"})
     settle(page)
     namespace = {}
     exec(messages_of(page.session)[-1]["text"], namespace)

@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 
 import fastslow as fs
+from exploring import finish, turn
 from fastslow_dashboard.pages import links
 from fastslow_dashboard.pages.fit import work
 from fastslow_dashboard.pages.fit.page import FitPage
@@ -19,22 +20,6 @@ LINE = "x,y,sd\n" + "".join(f"{x},{y},0.4\n" for x, y in zip(X, Y, strict=True))
 LEAST_SQUARES = stats.linregress(X, Y)
 
 
-def settle(page):
-    page.draw()
-    while waiting := [
-        job for job in (*page.pipeline.jobs, *page.downloads.pending.values()) if not job.finished
-    ]:
-        for job in waiting:
-            job.wait()
-        page.draw()
-    for _ in range(3):  # a job may have finished just after a draw
-        page.draw()
-        for job in page.pipeline.jobs:
-            job.wait()
-    page.draw()
-    return page
-
-
 def opened(table=None, name="line.csv", /, **query):
     page = FitPage(Session())
     reader = links.Reader(query)
@@ -42,12 +27,12 @@ def opened(table=None, name="line.csv", /, **query):
     assert reader.complaints() == []
     if table is not None:
         page.state.load(name, table)
-    return settle(page)
+    return finish(page)
 
 
 def press(page, controls, label):
-    controls._handle_msg({"id": f"Action-{label}"})
-    return settle(page)
+    controls.receive({"id": f"Action-{label}"})
+    return finish(page)
 
 
 def solve(page):
@@ -64,7 +49,7 @@ def plotted(page, name):
 
 def downloaded(page, label):
     press(page, page.onward, label)
-    message = page.session.connection._early[-1]
+    message = page.session.connection.outbox[-1]
     return message["filename"], base64.b64decode(message["content"]).decode()
 
 
@@ -79,17 +64,17 @@ def test_it_opens_on_the_example_with_the_starting_curve_which_follows_the_boxes
     assert curve["y"] == pytest.approx(100 * (1 - np.exp(-0.01 * curve["x"])))
     assert len(plotted(page, "fit-data")["x"]) == 18
     assert "header on line 2" in page.preview.html
-    page.controls.parameters._handle_msg({"id": "start", "value": "130"})
-    assert plotted(settle(page), "fit-curve")["y"] == pytest.approx(1.3 * curve["y"])
+    page.controls.parameters.receive({"id": "start", "value": "130"})
+    assert plotted(finish(page), "fit-curve")["y"] == pytest.approx(1.3 * curve["y"])
 
 
 def test_a_new_table_gets_a_line_and_none_of_the_examples_starts_but_a_typed_formula_stays():
     page = opened(LINE)
     assert page.state.formula == "y = intercept + slope*x"
     page.state.formula = "y = a + b*x"
-    assert settle(page).pipeline.draft.fit.guessed == ["a", "b"]
+    assert finish(page).pipeline.draft.fit.guessed == ["a", "b"]
     page.state.load("other.csv", "u,v\n1,2\n2,3\n3,5\n")
-    assert "There is no column" in settle(page).status.html
+    assert "There is no column" in finish(page).status.html
     assert page.state.formula == "y = a + b*x"
     assert len(plotted(page, "fit-data")["x"]) == 0
 
@@ -134,9 +119,9 @@ def test_a_change_clears_the_results_and_undoing_it_brings_them_back(solved):
     assert "Estimates" not in solved.estimates.html
     assert len(plotted(solved, "fit-predictive")["x"]) == len(plotted(solved, "pairs-samples")["x"]) == 0
     assert solved.onward.states["Action-Report"]["disabled"]
-    assert "results were cleared" in settle(solved).status.html
+    assert "results were cleared" in finish(solved).status.html
     solved.state.boxes("slope").upper = ""
-    assert "Estimates" in settle(solved).estimates.html
+    assert "Estimates" in finish(solved).estimates.html
 
 
 @pytest.mark.parametrize("noise", [{"noise_sd": "0.4"}, {"noise_column": "sd"}])
@@ -171,8 +156,8 @@ def test_questions_are_answered_by_buttons_and_the_answers_last_for_one_table():
     press(page, page.answers, "1.234 (decimal comma)")
     assert plotted(page, "fit-data")["y"].tolist() == [1.234, 2.345, 4.567]
     assert "Left out 1 row of 4" in page.status.html
-    page.controls.table._handle_msg({"id": "pasted", "value": "x\ty\n1\t2.5\n2\t3.5\n3\t5.5"})
-    assert plotted(settle(page), "fit-data")["y"].tolist() == [2.5, 3.5, 5.5]
+    page.controls.table.receive({"id": "pasted", "value": "x\ty\n1\t2.5\n2\t3.5\n3\t5.5"})
+    assert plotted(finish(page), "fit-data")["y"].tolist() == [2.5, 3.5, 5.5]
 
 
 @pytest.mark.parametrize(
@@ -200,7 +185,7 @@ def test_limits_are_stated(monkeypatch):
     monkeypatch.setattr(work, "MOST_SLOPES", 30)
     page = opened()
     assert "18 rows times 2 parameters" in page.status.html
-    page.toolbar._handle_msg({"id": "formula", "value": "a+" * 2000})
+    page.toolbar.receive({"id": "formula", "value": "a+" * 2000})
     assert "limit of 2,000 characters" in page.toolbar.states["formula"]["error"]
 
 
@@ -214,7 +199,7 @@ def test_stop_cancels_and_solve_starts_again():
     page = opened(goal="map")
     page.session.pacer.visible = False  # holds the worker at its first report of progress
     page.command("play")
-    page.draw()
+    turn(page)
     assert "<progress" in page.status.html
     assert "Stopped" in press(page, page.toolbar, "Stop").status.html
     page.session.pacer.visible = True
@@ -227,7 +212,7 @@ def test_names_stay_text():
     shown = page.status.html + page.preview.html + page.estimates.html
     assert page.board.fit_view.object.left[0].axis_label == "$\u200b$y$\u200b$"
     page.state.formula = f"{hostile} = <b>"
-    shown += settle(page).status.html
+    shown += finish(page).status.html
     assert "&lt;img" in shown
     assert "<img" not in shown
 
@@ -236,13 +221,13 @@ def test_a_link_holds_everything_but_the_table():
     query = {"formula": "y = a + b*x", "start.a": "2", "lower.b": "0", "prior.a": "normal(3, 1)", "seed": "7"}
     first = opened(LINE, noise_column="sd", **query)
     first.state.decimal = "point"
-    link = links.decode(links.encode(settle(first).link()))
+    link = links.decode(links.encode(finish(first).link()))
     assert link == query | {"noise": "column", "noise_column": "sd", "table": "line.csv", "decimal": "point"}
     second = opened(**link)
     assert "A link holds no table" in second.status.html
     assert second.link() == link
     second.state.load("line.csv", LINE)
-    assert settle(second).link() == link
+    assert finish(second).link() == link
     assert plotted(second, "fit-curve")["y"] == pytest.approx(plotted(first, "fit-curve")["y"])
 
 
@@ -256,7 +241,7 @@ def test_a_link_to_the_solved_example_solves_it_and_bad_values_are_named():
         "start.zeta",
     ]
     assert page.state.parameters == ["a", "b"]
-    assert "120.95" in settle(page).estimates.html
+    assert "120.95" in finish(page).estimates.html
     assert page.link()["solve"] == "1"
 
 

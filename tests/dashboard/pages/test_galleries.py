@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import fastslow as fs
-from exploring import open_explore, settle
+from exploring import finish, open_explore, settle
 from fastslow.methods import METHODS
 from fastslow.problems.darcy import AMPLITUDES, MODES, true_theta
 from fastslow.problems.lynx_hare import pelts
@@ -78,10 +78,10 @@ def test_the_rivals_are_a_priced_job_that_can_be_stopped(fits, monkeypatch):
     assert gallery._offer() == "Add pCN and gfALDI: 2,000 solves each at mesh 6"
     gallery.run_rivals()
     gallery.hide()
-    gallery.job.wait()
-    assert gallery.job.cancelled
+    assert gallery.rivals.cancelled
     gallery.run_rivals()
-    gallery.job.wait()
+    gallery.session.pacer.begin_jobs()
+    gallery.rivals.job.ended.wait()
     show(gallery, run)
     assert gallery.laps["pcn"].spent <= 2000
     assert data(gallery.marginals.plot, "darcy-marginals")["colour"].count(darcy.RIVALS["pCN"][1]) == 16
@@ -95,10 +95,9 @@ def test_a_link_brings_the_rivals_back(monkeypatch):
     assert "rivals" not in open_explore(query).link()
     page = open_explore(f"{query}&rivals=1")
     settle(page)
-    page._gallery.job.wait()
-    page.draw()
+    finish(page)
     assert (page.complaints, page.link()["rivals"]) == ([], "1")
-    assert page._gallery.laps["pcn"].finished
+    assert page.gallery.laps["pcn"].finished
 
 
 @pytest.mark.parametrize("key", galleries.GALLERIES)

@@ -112,11 +112,11 @@ def test_html_stays_text_and_no_picture_is_fetched(tmp_path):
     session = Session()
     session.lesson_folders.append(tmp_path)
     shell = Shell(session, {"page": "lessons"})
-    shown = [shell.current.faults.html]
-    shell.current.command("next")
+    shown = [shell.session.current.status.html]
+    shell.session.current.command("next")
     for _ in range(4):
-        shown.append(shell.companion.heading.html + shell.companion.text.html)
-        shell.companion.command("next")
+        shown.append(shell.session.companion.heading.html + shell.session.companion.text.html)
+        shell.session.companion.command("next")
     for html in shown:
         assert "&lt;img" in html and not re.search("<img|<script|href|example.invalid", html)
 

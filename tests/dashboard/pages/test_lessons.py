@@ -2,6 +2,7 @@
 
 import pytest
 
+import exploring
 from fastslow_dashboard.pages.lessons.library import load_library
 from fastslow_dashboard.pages.session import Session
 from fastslow_dashboard.shell.shell import Shell
@@ -19,16 +20,12 @@ def visit(**query):
 
 def finish(shell):
     """Let the page's work end, with no limit on its speed."""
-    page = shell.current
-    if shell.page == "anatomy":
-        shell.draw()
-        while not page.settled:
-            page.job.wait()
-            shell.draw()
+    page = shell.session.current
+    if shell.session.page == "anatomy":
+        exploring.finish(shell)
         return
     speed, page.state.speed = page.state.speed, 1e9
-    while page.simulation.cycle():
-        pass
+    exploring.settle(page, most=10**6)
     page.state.speed = speed
     shell.draw()
 
@@ -45,12 +42,15 @@ def test_they_all_load():
 @pytest.mark.parametrize("name", LIBRARY.built_in)
 def test_a_lesson_shows_what_its_text_claims(visitor, name):
     shell, notices = visitor
-    shell.pages["lessons"].begin(LIBRARY.get(name))
-    guide = shell.companion
+    shell.pages.page("lessons").begin(LIBRARY.get(name))
+    guide = shell.session.companion
     for experiment in guide.lesson.experiments:
         assert experiment.outcome and experiment.answer
         finish(shell)
-        assert (guide.stage, shell.page) == ("setup", experiment.page) and not shell.current.state.playing
+        assert (guide.stage, shell.session.page) == (
+            "setup",
+            experiment.page,
+        ) and not shell.session.current.state.playing
         guide.command("next")
         assert experiment.question in guide.text.html.replace("&#x27;", "'") and guide.findings() is None
         guide.command("next")
@@ -70,39 +70,39 @@ def test_a_lesson_shows_what_its_text_claims(visitor, name):
     assert notices == []
     following = LIBRARY.after(name)
     assert (
-        shell.companion.lesson == following
+        shell.session.companion.lesson == following
         if following
-        else (shell.companion, shell.page) == (None, "lessons")
+        else (shell.session.companion, shell.session.page) == (None, "lessons")
     )
 
 
 def test_a_claim_fails_on_a_run_that_contradicts_it():
     shell, _ = visit(lesson="sigma", stage="explain", sigma="0.01")
     finish(shell)
-    assert [holds for holds, _ in shell.companion.findings()] == [False, True]
-    assert "✗ Error to the MAP (4.12) is not below 0.05" in shell.companion.outcome.html
+    assert [holds for holds, _ in shell.session.companion.findings()] == [False, True]
+    assert "✗ Error to the MAP (4.12) is not below 0.05" in shell.session.companion.outcome.html
 
 
 def test_a_full_link_brings_back_the_lesson_and_the_page_as_it_was_left():
     shell, _ = visit(lesson="sigma", stage="predict2")
     assert shell.link()["problem"] == "elliptic"
-    shell.companion.guess = 1
-    shell.companion.command("next")
-    shell.current.state.seed = 7
+    shell.session.companion.guess = 1
+    shell.session.companion.command("next")
+    shell.session.current.state.seed = 7
     finish(shell)
     again, notices = visit(**shell.link())
     finish(again)
     assert again.link() == shell.link() and again.link()["stage"] == "run2" and notices == []
-    assert again.companion.findings() == shell.companion.findings()
-    again.companion.command("next")
-    assert "You predicted: σ = 1" in again.companion.text.html and again.link()["seed"] == "7"
-    again.companion.leave()
+    assert again.session.companion.findings() == shell.session.companion.findings()
+    again.session.companion.command("next")
+    assert "You predicted: σ = 1" in again.session.companion.text.html and again.link()["seed"] == "7"
+    again.session.companion.leave()
     assert "lesson" not in again.link() and again.link()["seed"] == "7"
 
 
 def test_a_bad_lesson_or_stage_is_named_and_the_rest_applies():
     shell, notices = visit(lesson="nonesuch", stage="run")
-    assert shell.page == "lessons" and "nonesuch" in notices[0]
+    assert shell.session.page == "lessons" and "nonesuch" in notices[0]
     shell, notices = visit(lesson="gradient", stage="run9", J="3")
-    assert (shell.page, shell.companion.stage, shell.link()["J"]) == ("anatomy", "setup", "3")
+    assert (shell.session.page, shell.session.companion.stage, shell.link()["J"]) == ("anatomy", "setup", "3")
     assert "run9" in notices[0]

@@ -7,15 +7,15 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+import exploring
 import fastslow as fs
+from exploring import finish, turn
 from fastslow.problems.truth import find_maps
 from fastslow_dashboard.components import Controls
-from fastslow_dashboard.pages.catalogue import OwnProblem
 from fastslow_dashboard.pages.explore import linking
-from fastslow_dashboard.pages.explore.state import ExploreState
+from fastslow_dashboard.pages.explore.state import VIEW, ExploreState
 from fastslow_dashboard.pages.links import Reader
-from fastslow_dashboard.pages.recipes import Replay, find_fit
-from fastslow_dashboard.pages.session import Session
+from fastslow_dashboard.pages.recipes import Replay
 from fastslow_dashboard.pages.tune.page import TunePage
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastslow.core.errors.FastslowWarning")
@@ -24,34 +24,18 @@ SMALL = {"across_count": 4, "up_count": 3, "seeds": 3, "budget": 4500}
 
 
 def open_page(own=None, **query):
-    session = Session()
-    if own is not None:
-        session.catalogue.add("mine.py", OwnProblem("mine.py", own))
+    page = exploring.open_page(TunePage, query, own)
+    session = page.session
     session.opened, session.files = [], []
-    session.open = lambda page, link: session.opened.append((page, link))
+    session.on_open = lambda page, link: session.opened.append((page, link))
     session.download = lambda name, content: session.files.append(content)
-    page, reader = TunePage(session), Reader(query)
-    page.apply(reader)
-    page.show()
-    return page, reader.complaints()
-
-
-def settle(page):
-    """Draw until there is no more work, and return the view."""
-    while True:
-        page.draw()
-        if not (jobs := [job for job in page.session._jobs if not job.finished]):
-            page.draw()
-            if all(job.finished for job in page.session._jobs):
-                return page.current
-        for job in jobs:
-            job.wait()
+    return page, page.complaints
 
 
 def send(view, key, value=None):
     """As the browser does."""
     (controls,) = (each for each in (view.sidebar, *view.main.select(Controls)) if key in each.states)
-    controls._handle_msg({"id": key, "value": value})
+    controls.receive({"id": key, "value": value})
 
 
 def said(view):
@@ -67,13 +51,13 @@ def in_explore(session):
     page, link = session.opened[-1]
     state, reader = ExploreState(session.catalogue), Reader(link)
     linking.apply(state, reader)
-    reader.fill(state, linking.VIEW)
+    reader.fill(state, VIEW)
     assert (page, reader.complaints()) == ("explore", [])
     return state
 
 
 def final_error(recipe, steps):
-    fit = None if recipe.source == "none" else find_fit(recipe, lambda *_: None)
+    fit = None if recipe.source == "none" else fs.precondition(recipe.problem, recipe.source)
     run = Replay(recipe, fit).run.advance(steps)
     return np.linalg.norm(run.position - fs.precondition(recipe.problem).mean)
 
@@ -90,7 +74,7 @@ def decay(on_call=lambda: None):
 
 def test_the_heat_map_shows_the_runs_the_limit_and_the_divergences():
     page, complaints = open_page(problem="linear", up="J", up_from=2, up_to=32, across_from=1e-4, **SMALL)
-    view, problem = settle(page), fs.problems.linear()
+    view, problem = finish(page), fs.problems.linear()
     plot, dts, counts = view.board.map.view.object, view.sweep.axes["dt"], np.array([2, 8, 32])
     shades = plotted(plot, "sweep-cells", "shade").reshape(4, 3)
     for j, J in enumerate(counts.tolist()):
@@ -115,7 +99,7 @@ def test_the_heat_map_shows_the_runs_the_limit_and_the_divergences():
 @pytest.mark.parametrize("query", [{}, {"preconditioner": "gauss-newton", "variant": "potential"}])
 def test_a_click_opens_the_cells_middle_run_in_explore(query):
     page, _ = open_page(problem="linear", seed=7, **SMALL | {"budget": 450}, **query)
-    view = settle(page)
+    view = finish(page)
     x, y = (np.log10(values[1]) for values in view.sweep.axes.values())
     view.board._tap_map(SimpleNamespace(x=x + 9, y=y))
     assert not page.session.opened
@@ -127,7 +111,7 @@ def test_a_click_opens_the_cells_middle_run_in_explore(query):
 
 def test_one_axis_is_a_curve_with_the_band_of_its_seeds():
     page, _ = open_page(up="none", measure="bias", across_to=2e-3, **SMALL)
-    view = settle(page)
+    view = finish(page)
     plot, (low, median, high) = view.board.slices[0].view.object, view.sweep.band("bias")
     assert page.link()["nu"] == "1" and not view.board.map.view.visible
     assert plotted(plot, "sweep-across-median", "y") == pytest.approx(median)
@@ -151,12 +135,12 @@ def test_one_axis_is_a_curve_with_the_band_of_its_seeds():
 )
 def test_it_says_what_is_wrong_with_a_sweep(query, words):
     page, complaints = open_page(**SMALL | query)
-    assert words in said(settle(page)) and not complaints
+    assert words in said(finish(page)) and not complaints
 
 
 def test_controls_keep_the_sweep_sensible():
     page, _ = open_page(**SMALL)
-    view, chosen = page.current, page.current.settings
+    view, chosen = page.current, page.current.state
     send(view, "across", "sigma")
     assert (chosen.across, chosen.up, chosen.across_to, chosen.up_to) == ("sigma", "dt", 3, 0.03)
     send(view, "measure", "efficiency")
@@ -165,7 +149,7 @@ def test_controls_keep_the_sweep_sensible():
     send(view, "nu", "0")
     assert (chosen.goal, view.sweep.method.adjusted) == ("map", False)
     send(view, "up_from", "1")
-    assert "must be positive and rising" in said(settle(page))
+    assert "must be positive and rising" in said(finish(page))
     send(view, "problem", "lynx_hare")
     assert chosen.preconditioner == "gauss-newton" and list(view.sweep.axes) == ["dt"]
 
@@ -187,11 +171,11 @@ def test_links_come_back_and_name_what_they_cannot_use():
 
 def test_a_suggestion_has_its_reasons_and_is_applied_in_one_click():
     page, _ = open_page(problem="banana", suggest=1, **SMALL)
-    view, found = settle(page), fs.studies.suggest(fs.problems.banana(), "map")
+    view, found = finish(page), fs.studies.suggest(fs.problems.banana(), "map")
     assert all(reason in html.unescape(view.suggestion.text.html) for reason in found.reasons.values())
     assert "Suggested, but with" in view.board.key.html
     send(view, "Action-Apply")
-    assert settle(page).sweep.settings((0, 0))["J"] == found.settings["J"]
+    assert finish(page).sweep.settings((0, 0))["J"] == found.settings["J"]
     assert "Suggested<" in view.board.key.html
     assert 10 ** plotted(view.board.map.view.object, "sweep-suggested") == pytest.approx(
         [found.settings["dt"]]
@@ -199,7 +183,7 @@ def test_a_suggestion_has_its_reasons_and_is_applied_in_one_click():
     send(view, "Action-Open in Explore")
     assert found.settings.items() <= in_explore(page.session).settings.items()
     send(view, "goal", "posterior")
-    assert view.suggestion.found is None and "suggest" not in page.link()
+    assert view.suggestion.work.result is None and "suggest" not in page.link()
 
 
 @pytest.mark.parametrize("problem", ["Elliptic", "Rugged"])
@@ -227,21 +211,21 @@ def test_an_own_model_waits_to_be_asked_stops_and_goes_on():
 
     problem = decay(on_call)
     page, _ = open_page(problem, budget=180, across_count=3, across_to=0.3, suggest=1)
-    view = settle(page)
+    view = finish(page)
     assert not calls and "up to 1,080 calls" in said(view) and "takes about" in view.suggestion.text.html
     page.command("play")
-    page.draw()
+    turn(page)
     assert reached.wait(30)
     page.command("play")
-    view.job.wait()
+    view.work.job.ended.wait()
     release.set()
-    assert "Stopped after 1 of 3 cells" in said(settle(page)) and "up to 720 calls" in said(view)
+    assert "Stopped after 1 of 3 cells" in said(finish(page)) and "up to 720 calls" in said(view)
     first, stopped_at = view.sweep.cells[0,], len(calls)
     page.command("play")
-    assert settle(page).complete and view.sweep.cells[0,] is first
+    assert finish(page).complete and view.sweep.cells[0,] is first
     assert len(calls) - stopped_at == 720 and "No exact truth" in view.footnote.html
     send(view, "seeds", "1")
-    assert "Gauss-Newton" not in said(settle(page)) and len(calls) - stopped_at == 720
+    assert "Gauss-Newton" not in said(finish(page)) and len(calls) - stopped_at == 720
 
 
 @pytest.mark.parametrize("after", [5, 80, 150])
@@ -256,7 +240,7 @@ def test_stop_ends_a_suggestion_between_two_model_calls(after):
     page, _ = open_page(decay(on_call))
     send(page.current, "Action-Suggest settings")
     begun.set()
-    assert settle(page).suggestion.found is None and len(calls) == after
+    assert finish(page).suggestion.work.result is None and len(calls) == after
 
 
 def test_a_hidden_tab_makes_no_model_calls():
@@ -272,14 +256,14 @@ def test_a_hidden_tab_makes_no_model_calls():
     wait = changed.wait
     changed.wait = lambda timeout=None: asleep.set() or wait(timeout)
     page.command("play")
-    page.draw()
-    job = page.current.job
+    turn(page)
+    job = page.current.work.job
     assert asleep.wait(30)
     before = len(calls)
-    job.wait(0.2)
+    job.ended.wait(0.2)
     during = len(calls) - before
-    page.close()
-    job.wait()
+    page.session.close()
+    job.ended.wait()
     assert during <= 1
 
 
@@ -289,13 +273,13 @@ def test_a_model_that_always_fails_shows_its_own_error_as_text():
 
     page, _ = open_page(decay(fail))
     page.command("play")
-    assert "&lt;b&gt;no licence" in settle(page).status.html
+    assert "&lt;b&gt;no licence" in finish(page).status.html
 
 
 def test_shrinking_merges_the_paths_and_the_rates_are_the_engines(monkeypatch):
     monkeypatch.setattr("fastslow_dashboard.pages.tune.convergence.page.BEAT_SECONDS", 0)
     page, complaints = open_page(view="convergence", replicas=4, seed=3)
-    view = settle(page)
+    view = finish(page)
 
     def gap():
         ours, limit = (
@@ -306,9 +290,9 @@ def test_shrinking_merges_the_paths_and_the_rates_are_the_engines(monkeypatch):
 
     coarse = gap()
     page.command("play")
-    while view.shrinking:
-        settle(page)
-    assert settle(page).settings.level == 5 and gap() < coarse / 10
+    while view.state.shrinking:
+        finish(page)
+    assert finish(page).state.level == 5 and gap() < coarse / 10
     link = page.link()
     assert link["dt"] == "4.9e-5" and not complaints and open_page(**link)[0].link() == link
 

@@ -44,7 +44,7 @@ const PAINT = {
 }
 const stroke = (node, d, width, colour) => set(node, {d, stroke: colour, "stroke-width": width})
 
-export function render({model, el}) {
+export function render({model, el, view}) {
   const svg = shape("svg", {role: "img"})
   const floor = shape("g")
   const layers = Array.from({length: LAYERS}, () => shape("g"))
@@ -140,7 +140,7 @@ export function render({model, el}) {
     const t = progress(), {serial, rest} = model.drawing
     paint(Math.min(t, 1))
     request = t < 1 ? requestAnimationFrame(move) : null
-    if (t >= 1) timer = setTimeout(() => model.send_msg({rested: serial}), 1000 * rest)
+    if (t >= 1) timer = setTimeout(() => post(view, {rested: serial}), 1000 * rest)
   }
 
   new ResizeObserver(() => {

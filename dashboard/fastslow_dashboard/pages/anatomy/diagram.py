@@ -4,16 +4,11 @@ So the motion is as smooth in a class of thirty as for one visitor, and a hidden
 """
 
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import param
 
-from fastslow_dashboard.components.base import Component
-
-
-def asset(name: str) -> str:
-    return (Path(__file__).parent / name).read_text(encoding="utf-8")
+from fastslow_dashboard.components.base import POST, Component, asset
 
 
 class Diagram(Component):
@@ -22,12 +17,12 @@ class Diagram(Component):
         {}, doc="serial, marks, notes, key, description, and the seconds to move and to rest"
     )
 
-    _esm = asset("diagram.js")
-    _stylesheets = [asset("diagram.css")]
+    _esm = POST + asset(__file__, "diagram.js")
+    _stylesheets = [asset(__file__, "diagram.css")]
 
     def __init__(self, on_rested: Callable[[], None]) -> None:
         """`on_rested` is called once the latest drawing has been at rest for long enough."""
-        super().__init__(sizing_mode="stretch_both", margin=0)
+        super().__init__(sizing_mode="stretch_both")
         self._on_rested = on_rested
 
     def show(self, backdrop: dict[str, Any] | None, **drawing: Any) -> None:
@@ -37,6 +32,6 @@ class Diagram(Component):
             self.backdrop = {"serial": serial, **backdrop}
         self.drawing = {"serial": serial, "backdrop": self.backdrop["serial"], **drawing}
 
-    def _handle_msg(self, message: Any) -> None:
-        if isinstance(message, dict) and message.get("rested") == self.drawing.get("serial", 0):
+    def receive(self, message: dict[str, Any]) -> None:
+        if message.get("rested") == self.drawing.get("serial", 0):
             self._on_rested()

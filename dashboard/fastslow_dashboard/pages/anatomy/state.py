@@ -1,5 +1,6 @@
 """What the Anatomy page's controls set, and its link."""
 
+import itertools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -10,9 +11,10 @@ from fastslow.core.problem import Problem
 from fastslow.core.settings import Scale
 from fastslow.methods.multiscale import Multiscale
 from fastslow.problems import PROBLEMS
-from fastslow_dashboard.components.values import as_text, quoted, read_number, read_value
+from fastslow_dashboard.components import Field, Heading, Note, Setting
+from fastslow_dashboard.components.values import as_text, read_number
 from fastslow_dashboard.pages import links
-from fastslow_dashboard.pages.catalogue import Catalogue, ProblemChoice
+from fastslow_dashboard.pages.catalogue import Catalogue, ProblemState
 
 PHASES = {
     "Explorers": "explorers",
@@ -26,7 +28,7 @@ PHASES = {
 ORDER = list(PHASES.values())
 SETTINGS = ("sigma", "delta", "dt", "J", "nu")
 OWN = ("seed", "step", "phase", "playing", "speed", "magnify")
-MOST_STEPS, MOST_CHANGES = 5000, 30  # beyond either, the recipe starts again from the present θ
+MOST_STEPS, MOST_CHANGES = 5000, 30  # beyond either, the run starts again from the present θ
 FURTHEST = 1e6
 
 # For each problem, a place and settings at which explorers, pulls and noise are of similar sizes.
@@ -56,8 +58,8 @@ class _Planar(Catalogue):
         return {PROBLEMS[key].title: key for key in OPENINGS}
 
 
-class AnatomyState(param.Parameterized):
-    """Calls `on_change()` after anything has changed. Read `tuning` afresh: a new problem replaces it."""
+class AnatomyState(ProblemState):
+    """Read `tuning` afresh: a new problem replaces it."""
 
     start: tuple[float, ...]
     schedule: Schedule
@@ -70,137 +72,106 @@ class AnatomyState(param.Parameterized):
     magnify = param.Boolean(True, label="Magnify what is too small to see")
 
     def __init__(self) -> None:
-        super().__init__()
-        self.on_change: Callable[[], None] = lambda: None
+        super().__init__(_Planar(), "banana")
         self.position: Callable[[], Any] = lambda: self.start  # θ before the step on show
-        self.choice = ProblemChoice(_Planar(), "banana")
-        self._quiet = False
-        self._take_opening()
-        self.choice.param.watch(self._problem_changed, "current")
-        self.param.watch(self._seed_changed, "seed")
-        self.param.watch(self._phase_chosen, "phase")
-        self.param.watch(self._announce, ["step", "phase", "playing", "speed", "magnify"])
+        self.take_defaults()
+        self.when(self, ["seed"], lambda: self.place(self.start))
+        self.when(self, ["phase"], lambda: setattr(self, "playing", False))  # whoever picks one wants to look
+        self.when(self, ["step", "playing", "speed", "magnify"])
+
+    @property
+    def form(self) -> Any:
+        return self.tuning
 
     @property
     def recipe(self) -> StepRecipe:
         return StepRecipe(self.choice.current, self.schedule, self.start, self.seed, self.step)
 
+    def fields(self) -> list[Field]:
+        return [
+            *self.choice.fields(),
+            Heading("Settings"),
+            *(Setting(self.tuning, name) for name in SETTINGS),
+            Note("A slider retakes this step from the same θ."),
+            Heading("View"),
+            *(Setting(self, name) for name in ("speed", "magnify", "seed")),
+        ]
+
     def turn(self, by: int) -> None:
         """To the next phase or the one before, across steps."""
         steps, phase = divmod(max((self.step - 1) * len(ORDER) + ORDER.index(self.phase) + by, 0), len(ORDER))
-        if steps >= MOST_STEPS:
-            self.place(self.position())
-            steps = 0
-        if steps < self.schedule[-1][0]:  # going back past a change undoes it
-            self.schedule = self.schedule[:-1]
-            self._show_settings()
-        self._go_to(steps + 1, ORDER[phase])
+        with self.quietly():
+            if steps >= MOST_STEPS:
+                self.place(self.position())
+                steps = 0
+            if steps < self.schedule[-1][0]:  # going back past a change undoes it
+                self.schedule = self.schedule[:-1]
+                self.tuning.param.update(self.schedule[-1][1])
+            self.step, self.phase = steps + 1, ORDER[phase]
 
     def place(self, point: Any) -> None:
         """Begin again from this θ, with the present settings and in the same phase."""
-        self.start = _checked([float(value) for value in point])
-        self.schedule = ((0, self._settings),)
-        self.step = 1
-        self._announce()
+        with self.quietly():
+            self.start = _checked([float(value) for value in point])
+            self.schedule, self.step = ((0, self._settings),), 1
 
     def reset(self) -> None:
-        self.place(self.start)
-        self._go_to(1, ORDER[0])
+        with self.quietly():
+            self.place(self.start)
+            self.phase = ORDER[0]
 
     def link(self) -> links.Query:
         query = self.choice.link() | {name: as_text(value) for name, value in self.schedule[0][1].items()}
-        query |= {"start": as_text(self.start)}
-        if changes := [
-            f"{taken}:{name}:{as_text(value)}"
-            for (_, old), (taken, new) in zip(self.schedule, self.schedule[1:], strict=False)
+        changes = [
+            (taken, {name: value})
+            for (_, old), (taken, new) in itertools.pairwise(self.schedule)
             for name, value in new.items()
             if value != old[name]
-        ]:
-            query["changes"] = ",".join(changes)
-        return query | links.write(self, OWN)
+        ]
+        return query | {"start": as_text(self.start)} | links.write_changes(changes) | links.write(self, OWN)
 
     def apply(self, reader: links.Reader) -> None:
-        self._quiet = True
-        try:
-            self.choice.apply(reader)
-            self._take_opening()
-            self.param.update(**{name: self.param[name].default for name in OWN})
-            reader.fill(self.tuning, SETTINGS)
-            reader.fill(self, OWN)
-            self.start = reader.take("start", _read_point, self.start)
-            self.schedule = ((0, self._settings),)
-            self.schedule = reader.take("changes", self._read_changes, self.schedule)
-            self._show_settings()
-        finally:
-            self._quiet = False
-        self._announce()
+        self.choice.apply(reader)
+        self.take_defaults()
+        self.restore(OWN)
+        reader.fill(self.tuning, SETTINGS)
+        reader.fill(self, OWN)
+        self.start = reader.take("start", _read_point, self.start)
+        self.schedule = ((0, self._settings),)
+        self.schedule = reader.take("changes", self._read_changes, self.schedule)
+        self.tuning.param.update(self.schedule[-1][1])
+
+    def take_defaults(self) -> None:
+        super().take_defaults()
+        self.start, settings = OPENINGS[self.choice.problem]
+        self.tuning = Multiscale(**settings)
+        self.when(self.tuning, SETTINGS, self._tuning_changed)
+        self.schedule = ((0, self._settings),)
+
+    def problem_changed(self) -> None:
+        super().problem_changed()
+        self.place(self.start)
 
     @property
     def _settings(self) -> dict[str, Any]:
         return {name: getattr(self.tuning, name) for name in SETTINGS}
 
-    def _go_to(self, step: int, phase: str) -> None:
-        self._quiet = True
-        self.param.update(step=step, phase=phase)
-        self._quiet = False
-        self._announce()
-
-    def _phase_chosen(self, _: Any) -> None:
-        """Whoever picks a phase wants to look at it."""
-        if not self._quiet:
-            self.playing = False
-
-    def _show_settings(self) -> None:
-        quiet, self._quiet = self._quiet, True
-        self.tuning.param.update(**self.schedule[-1][1])
-        self._quiet = quiet
-
-    def _take_opening(self) -> None:
-        self._key = self.choice.problem
-        self.start = OPENINGS[self._key][0]
-        self.tuning = Multiscale(**OPENINGS[self._key][1])
-        self.tuning.param.watch(self._tuning_changed, list(SETTINGS))
-        self.schedule = ((0, self._settings),)
-
     def _read_changes(self, text: str) -> Schedule:
-        """3:J:16,5:sigma:0.1, as on the Explore page."""
         schedule = dict(self.schedule)
-        for entry in filter(None, text.split(",")):
-            when, *parts = entry.split(":")
-            if not parts or len(parts) % 2 or not set(parts[::2]) <= set(SETTINGS):
-                raise InputError(f"{quoted(entry)} is not step:setting:value.")
-            taken, latest = int(read_number(when, whole=True)), max(schedule)
+        for taken, changed in links.read_changes(text, self.tuning, SETTINGS):
+            latest = max(schedule)
             if not latest <= taken < self.step or len(schedule) > MOST_CHANGES + (taken == latest):
                 raise InputError(f"give up to {MOST_CHANGES} steps, in order and before step {self.step}.")
-            pairs = zip(parts[::2], parts[1::2], strict=True)
-            changed = {name: read_value(self.tuning.param[name], value) for name, value in pairs}
             schedule[taken] = schedule[latest] | changed
         return tuple(schedule.items())
 
-    def _tuning_changed(self, *_: Any) -> None:
+    def _tuning_changed(self) -> None:
         """The step on show is taken again, from the same θ and with the same explorers."""
-        if self._quiet:
-            return
         earlier = tuple(entry for entry in self.schedule if entry[0] < self.step - 1)
         if len(earlier) > MOST_CHANGES:
             self.place(self.position())
         else:
             self.schedule = (*earlier, (self.step - 1, self._settings))
-            self._announce()
-
-    def _problem_changed(self, _: Any) -> None:
-        if not self._quiet:
-            if self.choice.problem != self._key:
-                self._take_opening()
-            self.place(self.start)
-
-    def _seed_changed(self, _: Any) -> None:
-        if not self._quiet:
-            self.place(self.start)
-
-    def _announce(self, *_: Any) -> None:
-        if not self._quiet:
-            self.on_change()
 
 
 def _read_point(text: str) -> tuple[float, ...]:

@@ -1,7 +1,5 @@
 """A run as one HTML file that replays with no server."""
 
-from pathlib import Path
-
 import numpy as np
 from bokeh.document import Document
 from bokeh.embed import file_html
@@ -14,6 +12,7 @@ from fastslow.methods import METHODS
 from fastslow.running.run import Run
 from fastslow.studies.snapshots.posterior import growing_kde, summarise
 from fastslow.studies.snapshots.sketch import sketch
+from fastslow_dashboard.components.base import asset
 from fastslow_dashboard.components.text import legend
 from fastslow_dashboard.components.values import visible_settings
 from fastslow_dashboard.pages.explore import words
@@ -75,7 +74,9 @@ def animation(run: Run, frame: Frame, title: str) -> str:
     document.add_root(row(plots, sizing_mode="stretch_both"))
     document.js_on_event(
         "document_ready",
-        CustomJS(args={"recording": recording, "root": document.roots[0]}, code=_asset("animation.js")),
+        CustomJS(
+            args={"recording": recording, "root": document.roots[0]}, code=asset(__file__, "animation.js")
+        ),
     )
     method = run.active
     settings = [
@@ -90,9 +91,9 @@ def animation(run: Run, frame: Frame, title: str) -> str:
     # Bokeh's own inline bundle would also link to scripts of Panel's, which the file does not have.
     variables["bokeh_source"] = (bokehjs_path() / "js" / "bokeh.min.js").read_text(encoding="utf-8")
     return file_html(
-        document, "cdn", title, template=Template(_asset("animation.html")), template_variables=variables
+        document,
+        "cdn",
+        title,
+        template=Template(asset(__file__, "animation.html")),
+        template_variables=variables,
     )
-
-
-def _asset(name: str) -> str:
-    return (Path(__file__).parent / name).read_text(encoding="utf-8")

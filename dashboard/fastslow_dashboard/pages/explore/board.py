@@ -137,7 +137,7 @@ class StandardBoard:
             self._draw_densities(scene, names)
         if self.view.shows("figures"):
             dt = dict(frame.recipe.settings, **{c.name: c.new for c in scene.marks}).get("dt")
-            self.figures.html = words.figures(frame, details, tuple(dict.fromkeys(names)), dt)
+            self.figures.tick(words.figures(frame, details, tuple(dict.fromkeys(names)), dt))
 
     def _draw_error(
         self,

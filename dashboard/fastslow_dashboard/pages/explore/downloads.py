@@ -19,129 +19,76 @@ UNPACKED_LIMIT = 64 * 2**20
 
 
 class Downloads:
-    """The work is done off the server's thread; `deliver` hands over what is ready."""
+    """Files are written by the simulation's job, between two chunks of the run, and read by a task of their own."""
 
     def __init__(self, session: Session, state: ExploreState, simulation: Simulation) -> None:
         self.session, self.state, self.simulation = session, state, simulation
-        self._ready: list[Callable[[], None]] = []
-        self.opening: Job | None = None
+        self.opening = session.task()
 
     def fields(self) -> list[Field]:
-        def no_run() -> bool:
-            return self.simulation.frame.scene is None
+        def action(
+            label: str, errand: Callable[[Run], None], icon: str = "download", hint: str = ""
+        ) -> Action:
+            def send() -> None:
+                self.simulation.send_for(self.session.refusing()(errand))
+
+            return Action(label, send, icon, hint=hint, disabled=lambda: self.simulation.frame.scene is None)
 
         return [
             Row(
-                Action(
-                    "Run",
-                    self.save_run,
-                    "download",
-                    hint="A file to reopen here, or with fastslow.load",
-                    disabled=no_run,
-                ),
-                Action(
-                    "Samples",
-                    self.save_samples,
-                    "download",
-                    hint="As CSV, after the burn-in",
-                    disabled=no_run,
-                ),
-                Action(
-                    "Replay",
-                    self.save_replay,
-                    "download",
-                    hint="One HTML file that plays with no server",
-                    disabled=no_run,
-                ),
+                action("Run", self._save_run, hint="A file to reopen here, or with fastslow.load"),
+                action("Samples", self._save_samples, hint="As CSV, after the burn-in"),
+                action("Replay", self._save_animation, hint="One HTML file that plays with no server"),
             ),
-            Row(
-                Upload("Reopen a run", self.reopen, ".npz"),
-                Action("Copy as Python", self.show_python, disabled=no_run),
-            ),
+            Row(Upload("Reopen a run", self.reopen, ".npz"), action("Copy as Python", self._show_python, "")),
         ]
 
-    def deliver(self) -> None:
-        while self._ready:
-            self._ready.pop(0)()
-
-    def save_run(self) -> None:
-        def content(run: Run) -> bytes:
-            file = io.BytesIO()
-            run.save(file)
-            return file.getvalue()
-
-        self._download("run.npz", content)
-
-    def save_samples(self) -> None:
-        def content(run: Run) -> str:
-            estimates = run.estimates
-            if estimates.stored is None:
-                raise InputError(
-                    "There are no samples yet. Let the run pass its burn-in, or lower the burn-in."
-                )
-            if estimates.stored.stride > 1:
-                note = f"The file holds one step in {estimates.stored.stride:,}, from step {estimates.first_step:,}."
-                self._ready.append(lambda: self.session.notify(note))
-            return write_csv(run.problem.names, estimates.samples)
-
-        self._download("samples.csv", content)
-
-    def save_replay(self) -> None:
-        from fastslow_dashboard.pages.explore.animation import animation
-
-        frame, title = self.simulation.frame, self.state.choice.title
-        self._download("replay.html", lambda run: animation(run, frame, title))
-
-    def show_python(self) -> None:
-        own = self.state.choice.own
-        file = (
-            own.file.name if own and own.file else None
-        )  # the name alone: a visitor need not see this machine's folders
-        self._with_run(
-            lambda run: reproducing_script(run, file),
-            lambda text: self.session.show_text("Python that reproduces this run", text),
-        )
-
     def reopen(self, filename: str, content: bytes) -> None:
-        own = self.state.choice.own
-        key = self.state.choice.problem
+        own, key = self.state.choice.own, self.state.choice.problem
 
         def work(job: Job) -> None:
             try:
                 run = _load(content, own.problem if own else None)
             except Exception as error:
-                message = f"{filename} was not opened. {explain(error)}"
-                self._ready.append(lambda: self.session.notify(message, "warning"))
+                self.session.notify(f"{filename} was not opened. {explain(error)}", "warning")
             else:
-                self._ready.append(
-                    lambda: self._adopt(run, run.problem.recipe[0] if run.problem.recipe else key)
-                )
+                self.session.pacer.soon(lambda: self._adopt(run, key))
 
-        self.opening = self.session.start_job(work)
+        self.opening.start(work)
 
     def _adopt(self, run: Run, key: str) -> None:
-        try:
-            linking.adopt(self.state, run, key)
-        except InputError as error:
-            self.session.notify(str(error), "warning")
-        else:
+        with self.session.refusing():
+            linking.adopt(self.state, run, run.problem.recipe[0] if run.problem.recipe else key)
             self.session.notify(f"Reopened at step {run.steps:,}. Press Play to go on.")
 
-    def _download(self, suffix: str, content: Callable[[Run], bytes | str]) -> None:
-        name = f"fastslow-{self.state.choice.problem.removesuffix('.py')}-{suffix}"
-        self._with_run(content, lambda made: self.session.download(name, made))
+    def _save_run(self, run: Run) -> None:
+        file = io.BytesIO()
+        run.save(file)
+        self._download("run.npz", file.getvalue())
 
-    def _with_run(self, make: Callable[[Run], Any], hand_over: Callable[[Any], None]) -> None:
-        def errand(run: Run) -> None:
-            try:
-                made = make(run)
-            except Exception as error:
-                message = explain(error)
-                self._ready.append(lambda: self.session.notify(message, "warning"))
-            else:
-                self._ready.append(lambda: hand_over(made))
+    def _save_samples(self, run: Run) -> None:
+        estimates = run.estimates
+        if estimates.stored is None:
+            raise InputError("There are no samples yet. Let the run pass its burn-in, or lower the burn-in.")
+        if (stride := estimates.stored.stride) > 1:
+            self.session.notify(f"The file holds one step in {stride:,}, from step {estimates.first_step:,}.")
+        self._download("samples.csv", write_csv(run.problem.names, estimates.samples))
 
-        self.simulation.send_for(errand)
+    def _save_animation(self, run: Run) -> None:
+        from fastslow_dashboard.pages.explore.animation import (
+            animation,  # Bokeh's exporters are slow to import
+        )
+
+        self._download("replay.html", animation(run, self.simulation.frame, self.state.choice.title))
+
+    def _show_python(self, run: Run) -> None:
+        own = self.state.choice.own
+        # The name alone: a visitor need not see this machine's folders.
+        script = reproducing_script(run, own.file.name if own and own.file else None)
+        self.session.connection.tell(title="Python that reproduces this run", text=script)
+
+    def _download(self, suffix: str, content: bytes | str) -> None:
+        self.session.download(f"fastslow-{self.state.choice.problem.removesuffix('.py')}-{suffix}", content)
 
 
 def _load(content: bytes, own: Any) -> Run:

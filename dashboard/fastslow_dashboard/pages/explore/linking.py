@@ -4,23 +4,19 @@ import dataclasses
 import itertools
 from typing import Any
 
-import param
-
 from fastslow.core.errors import InputError
 from fastslow.core.settings import settings_of
 from fastslow.methods import METHODS
 from fastslow.running.run import Run
-from fastslow_dashboard.components.values import as_text, quoted, read_number, read_value, visible_settings
+from fastslow_dashboard.components.values import as_text, quoted, read_number, visible_settings
 from fastslow_dashboard.pages import links
 from fastslow_dashboard.pages.catalogue import Catalogue
 from fastslow_dashboard.pages.explore.messages import Pin
-from fastslow_dashboard.pages.explore.state import MOST_PINS, MOST_STEPS, PRECONDITIONERS, ExploreState
-from fastslow_dashboard.pages.recipes import Changes, Recipe
+from fastslow_dashboard.pages.explore.state import MOST_PINS, VIEW, ExploreState
+from fastslow_dashboard.pages.recipes import PRECONDITIONERS, Changes, Recipe
 
 MOST_CHANGES = 400  # a longer history would outgrow what a server accepts in an address
-STEP = param.Integer(0, bounds=(0, MOST_STEPS))
 RUN = ("burn_in", "stop_at", "speed", "mode")
-VIEW = ("show", "across", "up", "against", "zoom", "exact")
 
 
 def write(state: ExploreState) -> links.Query:
@@ -42,14 +38,12 @@ def write(state: ExploreState) -> links.Query:
 
 def apply(state: ExploreState, reader: links.Reader) -> None:
     with state.quietly():
-        state.param.update(
-            **{name: state.param[name].default for name in ("seed", "mode", "against", "zoom", "exact")}
-        )
+        state.restore(["seed", "mode", "against", "zoom", "exact"])
         state.choice.apply(reader)
         _read_recipe(state, reader)
         reader.fill(state, RUN)
         changes: Changes = reader.take("changes", lambda text: _read_changes(state.tuning, text), ())
-        at = reader.take("at", lambda text: read_value(STEP, text), None)
+        at = reader.value("at", links.STEP)
         state.restart()
         state.recipe = dataclasses.replace(state.recipe, changes=changes)
         state.tuning.param.update(**state.recipe.final_settings)
@@ -122,12 +116,7 @@ def _write_recipe(recipe: Recipe) -> links.Query:
     query["seed"] = str(recipe.seed)
     if recipe.start is not None:
         query["start"] = as_text(recipe.start)
-    if recipe.changes:
-        query["changes"] = ",".join(
-            ":".join([str(step), *(f"{name}:{as_text(value)}" for name, value in changed.items())])
-            for step, changed in recipe.changes
-        )
-    return query
+    return query | links.write_changes(recipe.changes)
 
 
 def _read_recipe(state: ExploreState, reader: links.Reader) -> None:
@@ -151,18 +140,10 @@ def _read_recipe(state: ExploreState, reader: links.Reader) -> None:
 
 
 def _read_changes(method: Any, text: str) -> Changes:
-    """500:dt:0.002,900:J:4:nu:0"""
-    changes, known = [], visible_settings(method)
     if text.count(",") >= MOST_CHANGES:
         raise InputError(f"there are more than {MOST_CHANGES}.")
-    for entry in filter(None, text.split(",")):
-        step, *parts = entry.split(":")
-        if len(parts) % 2 or not set(parts[::2]) <= set(known):
-            raise InputError(f"{quoted(entry)} is not step:setting:value.")
-        pairs = zip(parts[::2], parts[1::2], strict=True)
-        changes.append(
-            (read_value(STEP, step), {name: read_value(method.param[name], value) for name, value in pairs})
-        )
+    known = visible_settings(method)
+    changes = links.read_changes(text, method, known)
     trial = type(method)(**{name: getattr(method, name) for name in known})
     for _, changed in changes:
         trial = type(method)(**(settings_of(trial) | changed))

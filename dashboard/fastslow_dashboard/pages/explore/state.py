@@ -1,8 +1,7 @@
 """Everything that the Explore page's controls set, and the orders that follow from it."""
 
 import dataclasses
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import Any
 
 import param
@@ -10,21 +9,19 @@ import param
 from fastslow.core.settings import Scale
 from fastslow.methods import METHODS, PCN, Multiscale
 from fastslow.methods.slow_particle import SlowParticle
-from fastslow.running.preconditioning import SOURCES
-from fastslow.studies.stability import first_preconditioned_dt
+from fastslow_dashboard.components import Action, Field, Fold, Heading, Row, Setting
 from fastslow_dashboard.components.values import visible_settings
-from fastslow_dashboard.pages.catalogue import Catalogue, ProblemChoice
+from fastslow_dashboard.pages.catalogue import Catalogue, ProblemState
+from fastslow_dashboard.pages.explore import galleries
 from fastslow_dashboard.pages.explore.messages import Frame, Orders, Pin
-from fastslow_dashboard.pages.recipes import PAPER_SOURCE, Recipe, Settings
+from fastslow_dashboard.pages.explore.scenes import PAID_GRID
+from fastslow_dashboard.pages.links import MOST_STEPS
+from fastslow_dashboard.pages.recipes import PRECONDITIONERS, Recipe, Settings
 
 MOST_PINS = 6
-MOST_STEPS = 10**9
+MAIN_SETTINGS = 5  # of a method; the rest are folded away
 RECOMPUTED_STEPS = 4000  # unless the visitor has chosen a length
-PRECONDITIONERS = {
-    "None": "none",
-    **{title: key for key, title in SOURCES.items()},
-    "gfALDI, 512 particles": PAPER_SOURCE,
-}
+VIEW = ("show", "across", "up", "against", "zoom", "exact")
 VIEWS = {
     "All plots": "all",
     "Path and error": "path-error",
@@ -36,9 +33,7 @@ VIEWS = {
 }
 
 
-class ExploreState(param.Parameterized):
-    """Calls `on_change()` after anything has changed, and `on_rebuild()` when other controls are needed."""
-
+class ExploreState(ProblemState):
     method = param.Selector(objects={kind.title: key for key, kind in METHODS.items()}, label="Method")
     preconditioner = param.Selector(objects=PRECONDITIONERS, label="Preconditioner", doc="")
     from_fit = param.Boolean(False, label="Start at the preconditioner's mean", doc="")
@@ -52,8 +47,6 @@ class ExploreState(param.Parameterized):
     playing = param.Boolean(True)
 
     show = param.Selector(objects=VIEWS, label="Show")
-    across = param.Selector(objects={"θ1": 1}, label="Across")
-    up = param.Selector(objects={"θ1": 1}, label="Up")
     against = param.Selector(objects={"steps": "steps", "model calls": "calls"}, label="Error against")
     zoom = param.Boolean(False, label="Zoom the path in on the posterior")
     exact = param.Boolean(
@@ -61,31 +54,27 @@ class ExploreState(param.Parameterized):
     )
 
     def __init__(self, catalogue: Catalogue) -> None:
-        super().__init__()
-        self.on_change: Callable[[], None] = lambda: None
-        self.on_rebuild: Callable[[], None] = lambda: None
+        super().__init__(catalogue, "elliptic")
         self.latest: Callable[[], Frame] = Frame
-        self.choice = ProblemChoice(catalogue, next(iter(catalogue.own), "elliptic"))
         self.tuning: Any = Multiscale()  # the method's settings, as the controls show them
         self.start: tuple[float, ...] | None = None
         self.pins: tuple[Pin, ...] = ()
         self.given: Any = None  # the preconditioner of a reopened run
         self.goal = self.single_steps = self.halts = self.contour_requests = 0
         self.allowed = True
-        self._depth = 0
-        self._problem_key = ""
         with self.quietly():
             self.take_defaults()
             self.restart()
-        self.choice.param.watch(self._when(self._problem_changed), "current")
-        self.param.watch(self._when(self._method_changed), "method")
-        self.param.watch(self._when(self._preconditioner_changed), "preconditioner")
-        self.param.watch(self._when(self.restart), ["seed", "from_fit"])
-        self.param.watch(self._when(self._mode_changed), "mode")
-        self.param.watch(self._when(self._length_changed), "stop_at")
-        self.param.watch(
-            self._when(lambda: None), ["burn_in", "speed", "show", "across", "up", "against", "zoom", "exact"]
-        )
+        self.when(self, ["method"], self._method_changed)
+        self.when(self, ["preconditioner"], self._preconditioner_changed)
+        self.when(self, ["seed", "from_fit"], self.restart)
+        self.when(self, ["mode"], self._mode_changed)
+        self.when(self, ["stop_at"], self._length_changed)
+        self.when(self, ["burn_in", "speed", *VIEW])
+
+    @property
+    def form(self) -> Any:
+        return self.tuning
 
     @property
     def settings(self) -> Settings:
@@ -95,11 +84,36 @@ class ExploreState(param.Parameterized):
     def takes_preconditioner(self) -> bool:
         return "preconditioner" in self.tuning.param
 
-    @property
-    def pair(self) -> tuple[int, int]:
-        """Two different coordinates, unless there is only one."""
-        first, second = self.across - 1, self.up - 1
-        return first, (first + 1) % self.choice.current.dim if second == first else second
+    def fields(self) -> list[Field]:
+        problem, method = self.choice.current, self.tuning
+        settings = [Setting(method, name) for name in visible_settings(method)]
+        pair = Row(Setting(self, "across"), Setting(self, "up"), hidden=lambda: self.show == galleries.KEY)
+        contours = Action(f"Contours, for {PAID_GRID**2} model calls", self.request_contours)
+        return [
+            *self.choice.fields(),
+            Setting(self, "method"),
+            *([Setting(self, "preconditioner")] if self.takes_preconditioner else []),
+            *([pair] if problem.dim > 2 else []),
+            Heading("Settings"),
+            *settings[:MAIN_SETTINGS],
+            Setting(self, "mode", kind="tabs"),
+            Heading("Run"),
+            Setting(self, "speed"),
+            Row(Setting(self, "seed"), Setting(self, "burn_in")),
+            Fold(
+                "More settings",
+                *settings[MAIN_SETTINGS:],
+                Setting(self, "stop_at", hint="Empty runs on; a rerun then takes 4,000 steps"),
+                *([Setting(self, "from_fit")] if self.takes_preconditioner else []),
+            ),
+            Fold(
+                "View",
+                Setting(self, "against"),
+                Setting(self, "zoom"),
+                *([Setting(self, "exact")] if isinstance(method, SlowParticle) else []),
+                *([contours] if self.choice.own and problem.dim > 1 else []),
+            ),
+        ]
 
     def orders(self, study: Any = None) -> Orders:
         return Orders(
@@ -121,20 +135,6 @@ class ExploreState(param.Parameterized):
             self.pins,
             study,
         )
-
-    @contextmanager
-    def quietly(self) -> Iterator[None]:
-        """Changes inside set off no others, and are announced together at the end."""
-        shown = self.tuning
-        self._depth += 1
-        try:
-            yield
-        finally:
-            self._depth -= 1
-            if not self._depth:
-                if shown is not self.tuning:
-                    self.on_rebuild()
-                self.on_change()
 
     def restart(self) -> None:
         """From step 0, with the settings as they are now."""
@@ -207,15 +207,16 @@ class ExploreState(param.Parameterized):
             self.contour_requests += 1
 
     def take_defaults(self) -> None:
-        """Settings that work on the chosen problem."""
-        problem, built_in = self.choice.current, self.choice.built_in
-        self._problem_key = self.choice.problem
+        super().take_defaults()
+        built_in = self.choice.built_in
         self.start, self.pins, self.given, self.stop_at = None, (), None, None
         self.from_fit = built_in is None  # far from the mode, a step that suits K may not be stable
-        self.param.across.objects = self.param.up.objects = {
-            name: i + 1 for i, name in enumerate(problem.names)
-        }
-        self.across, self.up = 1, min(2, problem.dim)
+        self.offer_coordinates(up=2)
+        gallery = galleries.GALLERIES.get(self.choice.problem)
+        views = ({gallery[0]: galleries.KEY} if gallery else {}) | VIEWS
+        if views != self.param.show.get_range():  # a problem with a view of its own opens on it
+            self.param.show.objects = views
+            self.show = next(iter(views.values()))
         self.allowed = self.playing = built_in is not None
         self.take_method_defaults()
 
@@ -226,38 +227,30 @@ class ExploreState(param.Parameterized):
         self.preconditioner = usual or "none"
         settings = built_in.multiscale if built_in and issubclass(kind, SlowParticle) else {}
         self.tuning = kind(**{name: value for name, value in settings.items() if name in kind.param})
-        self.tuning.param.watch(self._when(self._tuning_changed), visible_settings(self.tuning))
+        self.when(self.tuning, visible_settings(self.tuning), self._tuning_changed)
         self.take_step_defaults()
         if not self.takes_preconditioner:  # one step of an ensemble does the work of hundreds
             self.speed, self.burn_in = 30, 100
 
     def take_step_defaults(self) -> None:
         """A preconditioner changes the unit of time, and so the step, the speed and the burn-in."""
-        built_in, plain = self.choice.built_in, self.preconditioner == "none"
+        plain = self.preconditioner == "none"
         self.speed, self.burn_in = (
             (1000, 1000) if plain else (1500 if self.choice.current.dim > 10 else 500, 300)
         )
         if isinstance(self.tuning, SlowParticle):
-            if built_in and plain == (built_in.preconditioner is None):
-                self.tuning.dt = built_in.multiscale["dt"]
-            else:
-                self.tuning.dt = (
-                    1e-5 if plain else first_preconditioned_dt(self.choice.current, self.tuning.J)
-                )
+            self.tuning.dt = self.choice.first_dt(not plain, self.tuning.J)
 
-    def _when(self, reaction: Callable[[], None]) -> Callable[..., None]:
-        def watcher(*_: Any) -> None:
-            if not self._depth:
-                with self.quietly():
-                    reaction()
-
-        return watcher
-
-    def _problem_changed(self) -> None:
-        if self.choice.problem != self._problem_key or self.choice.own:
-            self.take_defaults()
+    def problem_changed(self) -> None:
+        super().problem_changed()
         self.pins = ()
         self.restart()
+
+    def stabilise(self) -> None:
+        if (dt := self.latest().stable_dt) is not None and "dt" in self.tuning.param:
+            with self.quietly():
+                self.tuning.dt, self.playing = dt, True
+                self.restart()
 
     def _method_changed(self) -> None:
         self.take_method_defaults()

@@ -5,12 +5,12 @@ from html import escape
 from typing import Any
 
 from fastslow.methods import METHODS
+from fastslow.running.preconditioning import expected_cost
 from fastslow.studies.snapshots.posterior import Moments, Posterior
 from fastslow_dashboard.components.text import banner, table
 from fastslow_dashboard.components.values import as_text
 from fastslow_dashboard.pages.explore.messages import Details, Frame
-from fastslow_dashboard.pages.explore.state import PRECONDITIONERS
-from fastslow_dashboard.pages.recipes import Recipe
+from fastslow_dashboard.pages.recipes import PRECONDITIONERS, Recipe
 from fastslow_dashboard.plots.style import GREEN, ORANGE, VERMILION
 
 ENOUGH_SAMPLES = 400
@@ -42,6 +42,14 @@ def tell_apart(recipes: list[Recipe]) -> list[str]:
         name for name in set().union(*facts) if len({fact[name] for fact in facts if name in fact}) > 1
     }
     return [", ".join([text for name, text in fact.items() if name in differing][:3]) for fact in facts]
+
+
+def cost(recipe: Recipe) -> str:
+    """Before anything is spent."""
+    said = "Press Play to start. No model call is made until you do."
+    if recipe.source == "gauss-newton":
+        said += f" Finding K comes first: about {expected_cost(recipe.problem, recipe.source):,} calls."
+    return said
 
 
 def tiles(frame: Frame) -> str:

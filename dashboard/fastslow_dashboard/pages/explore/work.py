@@ -1,14 +1,14 @@
 """The worker behind the Explore page: it makes the run match the latest orders, and publishes frames."""
 
 import dataclasses
-import threading
 import time
-from collections import OrderedDict, deque
-from collections.abc import Callable
-from typing import Any
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 
 import numpy as np
 
+from fastslow.core.compiling import StandIns
 from fastslow.core.errors import Cancelled
 from fastslow.core.gaussian_fit import GaussianFit
 from fastslow.methods.exact_gradient import ExactGradient
@@ -17,47 +17,56 @@ from fastslow.running.run import Run
 from fastslow.studies.snapshots.sketch import Sketch, sketch
 from fastslow_dashboard.pages.explore.messages import Frame, Orders, Pin
 from fastslow_dashboard.pages.explore.scenes import SceneBuilder
-from fastslow_dashboard.pages.recipes import Recipe, Replay, Settings, find_fit
+from fastslow_dashboard.pages.recipes import Fits, Recipe, Replay, Settings
 from fastslow_dashboard.runtime.fairness import SHARES
-from fastslow_dashboard.runtime.jobs import explain
+from fastslow_dashboard.runtime.jobs import Job, Task, explain
 from fastslow_dashboard.runtime.pacing import Pacer
 
+PROVISIONAL = "A preview, until the model has compiled"
 SLICE_SECONDS = 0.03
-KEPT_FITS = 8
+EARLY_SECONDS = 0.02  # a coarse clock, such as that of Windows, can end a wait this early
 
 
 class Simulation:
-    """Only its own thread touches the run. Without a document there is no thread, and tests call `cycle`."""
+    """Only its task's job touches the run. Without a document no job is started, and tests call `cycle`."""
 
-    def __init__(self, pacer: Pacer) -> None:
-        self.frame = Frame(busy="Getting ready. The first run on a machine compiles for about ten seconds")
+    def __init__(self, pacer: Pacer, task: Task) -> None:
+        self._frame = Frame(busy="Getting ready")
         self.main: Replay | None = None
-        self._pacer = pacer
+        self._pacer, self._task = pacer, task
         self._orders: Orders | None = None
         self._obeyed: Orders | None = None
         self._errands: deque[Callable[[Run], None]] = deque()
         self._recipe: Recipe | None = None
         self._scenes: SceneBuilder | None = None
         self._limit: Replay | None = None
+        self._stand_ins = StandIns()
+        self._exact: Replay | None = None  # catches up with a main run that began on a stand-in
         self._pins: dict[Pin, Sketch] = {}
-        self._fits: OrderedDict[Any, GaussianFit] = OrderedDict()
+        self._fits = Fits()
         self._wanted = 0.0  # the step that playing has reached; a fraction carries over at low speeds
         self._single_steps = self._contour_requests = self._changes_copied = 0
         self._failure = ""
         self._settings: Settings | None = None  # the latest that the run was given
         self._pace: deque[tuple[float, int]] = deque(maxlen=24)
-        self._more = False
         self._behind = False  # the last slice ended before its steps were done
-        self._free_at = self._pictured_at = self._reported_at = self._cpu_mark = 0.0
-        if pacer.document is not None:
-            threading.Thread(target=self._work, daemon=True, name="fastslow-explore").start()
+        self._pictured_at = 0.0
+        self._reporter: Job | None = None
+
+    @property
+    def frame(self) -> Frame:
+        """The latest, with the progress of any long work that is under way."""
+        frame, job, orders = self._frame, self._reporter, self._obeyed
+        if job is None or not job.label or orders is None:
+            return frame
+        known = frame if frame.recipe is orders.recipe else Frame(orders.recipe)
+        return dataclasses.replace(known, busy=job.label, fraction=job.fraction)
 
     def order(self, orders: Orders) -> None:
         with self._pacer.changed:
             old, self._orders = self._orders, orders
-            if old is not None and _interrupts(old, orders):
-                for replay in filter(None, (self.main, self._limit)):
-                    replay.run.evaluator.stop.set()
+            if self._pacer.document is not None and (old is None or _interrupts(old, orders)):
+                self._task.start(self._work, resume=True)
             self._pacer.changed.notify_all()
 
     def send_for(self, errand: Callable[[Run], None]) -> None:
@@ -66,89 +75,96 @@ class Simulation:
             self._errands.append(errand)
             self._pacer.changed.notify_all()
 
-    def cycle(self, picture: bool = True) -> bool:
+    def cycle(self, job: Job, picture: bool = True) -> bool:
         """Do one slice of work, and publish a frame. Whether there is more to do without new orders."""
-        with self._pacer.changed:
-            orders = self._orders
-            assert orders is not None
-            for replay in filter(None, (self.main, self._limit)):
-                replay.run.evaluator.stop.clear()
+        orders = self._orders
+        assert orders is not None
+        with self._stand_ins if orders.recipe.quick_to_repeat else nullcontext():
+            return self._obey(orders, job, picture) or bool(self._stand_ins.awaited)
+
+    def _obey(self, orders: Orders, job: Job, picture: bool) -> bool:
         before, self._obeyed, began = self._obeyed, orders, time.monotonic()
-        self._cpu_mark, more, self._behind = time.thread_time(), False, False
+        more = self._behind = False
         try:
             if before is None or (orders.recipe, orders.settings) != (before.recipe, before.settings):
                 self._failure = ""
-            if self._set_up(orders):
-                while self._errands and self.main:
+            if self._set_up(orders, job):
+                if self._stand_ins.superseded:
+                    self._repeat_exactly(orders, job)
+                while self._errands and self.main and not self._stand_ins.awaited:
                     self._errands.popleft()(self.main.run)
-                more = not self._failure and self._advance(orders)
+                more = not self._failure and self._advance(orders, job)
         except Cancelled:
-            pass
+            raise
         except Exception as error:
             self._failure = explain(error)
         if self.main is None:
             self._errands.clear()
         if picture or not more or before is not orders:
             # On the beat, so that the delays of a busy server do not add up.
-            period = self._pacer.frame_seconds
+            period = SHARES.frame_seconds
             self._pictured_at = min(max(self._pictured_at + period, began - period / 2), began)
             try:
                 with np.errstate(all="ignore"):  # settings may be absurd; what overflows is not drawn
-                    self.frame = self._picture(orders, more)
+                    self._frame = self._picture(orders, more)
                 more = more or (self._scenes is not None and self._scenes.borrowed)
             except Exception as error:
-                self.frame, more = Frame(orders.recipe, error=explain(error)), False
+                self._frame, more = Frame(orders.recipe, error=explain(error)), False
             self._pacer.request(urgent=before is not orders)
-        self._free_at = time.monotonic() + self._charge()
         return more
 
-    def _work(self) -> None:
+    def _work(self, job: Job) -> None:
         """A run that keeps up waits for the browser. One that is behind works on, and skips frames."""
-        pacer = self._pacer
-        while True:
-            with pacer.changed:
-                while not pacer.closed:
-                    fresh = self._orders is not self._obeyed or bool(self._errands)
-                    frame_at = self._pictured_at + pacer.frame_seconds
-                    urgent = fresh or (self._more and self._behind)
-                    ready = pacer.watched if urgent else self._more and pacer.has_room
-                    # The first frame is made while the browser is still loading, and is part of its page.
-                    ready = ready or (
-                        self._obeyed is None and self._orders is not None and self._orders.allowed
-                    )
-                    wait = max(0 if urgent else frame_at, self._free_at) - time.monotonic()
-                    if ready and wait <= 0:
-                        break
-                    pacer.changed.wait(wait if ready else None)
-                if pacer.closed:
-                    return
-            self._more = self.cycle(pacer.has_room and time.monotonic() >= frame_at)
+        pacer, more, picture = self._pacer, False, True  # the first frame is made while the page is loading
 
-    def _set_up(self, orders: Orders) -> bool:
+        def pressing() -> bool:
+            errand = self._errands and not self._stand_ins.awaited
+            return bool(self._orders is not self._obeyed or errand or (more and self._behind))
+
+        self._pace.clear()
+        while True:
+            began = time.thread_time()
+            more = self.cycle(job, picture)
+            frame_at = self._pictured_at + SHARES.frame_seconds
+            job.wait(seconds=SHARES.charge(pacer, time.thread_time() - began))
+            job.wait(pressing, frame_at - time.monotonic())
+            job.wait(lambda: pacer.watched if pressing() else more and pacer.has_room)  # noqa: B023
+            picture = pacer.has_room and time.monotonic() >= frame_at - EARLY_SECONDS
+
+    def _set_up(self, orders: Orders, job: Job) -> bool:
         recipe = orders.recipe
         if recipe is not self._recipe:
             before = self._scenes if orders.rerun else None
-            self.main = self._limit = self._scenes = self._recipe = None
+            self.main = self._limit = self._exact = self._scenes = self._recipe = None
+            if self._stand_ins.awaited:
+                self._fits = Fits()
+                self._stand_ins.awaited.clear()
             if not orders.allowed or self._failure:
                 return False
-            fit = recipe.given if recipe.source in ("none", "saved") else self._fit(recipe)
-            main = Replay(recipe, fit, orders.burn_in)
-            at_map = self._fits.get((recipe.problem, "gauss-newton", 0))
+            main = Replay(recipe, self._fit(recipe, job), orders.burn_in)
+            at_map = self._fits.at_map(recipe.problem)
             self.main, self._scenes, self._recipe = main, SceneBuilder(main, at_map, before), recipe
             self._wanted, self._single_steps = main.run.steps, 0
             self._pace.clear()
         return True
 
-    def _fit(self, recipe: Recipe) -> GaussianFit:
-        key = recipe.problem, recipe.source, 0 if recipe.source == "gauss-newton" else recipe.seed
-        if key not in self._fits:
-            self._progress(0.0, "Finding the preconditioner")
-            self._fits[key] = find_fit(recipe, self._progress)
-            if len(self._fits) > KEPT_FITS:
-                self._fits.popitem(last=False)
-        return self._fits[key]
+    def _repeat_exactly(self, orders: Orders, job: Job) -> None:
+        """One slice of the run from its seed again. Once level, it takes the place of the preview."""
+        assert self.main is not None
+        if self._exact is None:
+            self._fits = Fits()
+            self._exact = Replay(orders.recipe, self._fit(orders.recipe, job), orders.burn_in)
+        if self.main.hand_over(self._exact, 2 * SLICE_SECONDS, job.stop):
+            self._exact, self._limit, self._pins = None, None, {}
+            self._stand_ins.awaited.clear()
 
-    def _advance(self, orders: Orders) -> bool:
+    def _fit(self, recipe: Recipe, job: Job) -> GaussianFit | None:
+        if recipe.source in ("none", "saved"):
+            return recipe.given
+        with self._reporting(job):
+            return self._fits.find(recipe.problem, job, recipe.source, recipe.seed)
+
+    def _advance(self, orders: Orders, job: Job) -> bool:
         main, now = self.main, time.monotonic()
         assert main is not None and self._scenes is not None
         run = main.run
@@ -159,17 +175,15 @@ class Simulation:
             self._settings = orders.settings
         if orders.contour_requests > self._contour_requests:
             self._contour_requests = orders.contour_requests
-            self._scenes.pay_for_contours(orders, self._progress)
-        self._run_pins(orders)
+            with self._reporting(job):
+                self._scenes.pay_for_contours(orders, job.progress)
+        self._run_pins(orders, job)
 
         due = max(orders.goal, run.steps + orders.single_steps - self._single_steps)
         self._single_steps = orders.single_steps
         if orders.playing:
-            elapsed = (
-                min(now - self._pace[-1][0], 4 * self._pacer.frame_seconds)
-                if self._pace
-                else self._pacer.frame_seconds
-            )
+            period = SHARES.frame_seconds
+            elapsed = min(now - self._pace[-1][0], 4 * period) if self._pace else period
             # Steps that there was no time for are dropped, not owed.
             self._wanted = run.steps + self._wanted % 1 + orders.speed * elapsed
             due = max(due, min(int(self._wanted), orders.stop_at or 2**62))
@@ -177,9 +191,9 @@ class Simulation:
         else:
             self._pace.clear()
         # The overlay takes its turn first, so that it never falls far behind.
-        behind = not self._follow_limit(orders)
-        arrived = main.reach(run.steps if behind else due, SLICE_SECONDS)
-        behind = not self._follow_limit(orders) or (behind and due > run.steps)
+        behind = not self._follow_limit(orders, job)
+        arrived = main.reach(run.steps if behind else due, SLICE_SECONDS, job.stop)
+        behind = not self._follow_limit(orders, job) or (behind and due > run.steps)
         self._behind = behind or not arrived
         if main.stopped:
             return behind
@@ -190,7 +204,7 @@ class Simulation:
             or (orders.playing and not at_end)
         )
 
-    def _follow_limit(self, orders: Orders) -> bool:
+    def _follow_limit(self, orders: Orders, job: Job) -> bool:
         """Bring the exact-gradient run level with the main one. Whether it is."""
         main = self.main
         assert main is not None
@@ -210,42 +224,27 @@ class Simulation:
             (step, _shared(changed)) for step, changed in main.made[self._changes_copied :]
         ]
         self._changes_copied = len(main.made)
-        return self._limit.reach(main.run.steps, SLICE_SECONDS)
+        return self._limit.reach(main.run.steps, SLICE_SECONDS, job.stop)
 
-    def _run_pins(self, orders: Orders) -> None:
+    def _run_pins(self, orders: Orders, job: Job) -> None:
         assert self._scenes is not None
         self._pins = {pin: self._pins[pin] for pin in orders.pins if pin in self._pins}
         for pin in orders.pins:
             if pin not in self._pins and pin.sketch is None:
-                recipe = pin.recipe
-                replay = Replay(recipe, None if recipe.source == "none" else self._fit(recipe))
-                while not replay.reach(pin.steps, SLICE_SECONDS):
-                    self._progress(replay.run.steps / max(pin.steps, 1), "Running a pinned run")
+                replay = Replay(pin.recipe, self._fit(pin.recipe, job))
+                with self._reporting(job):
+                    while not replay.reach(pin.steps, SLICE_SECONDS, job.stop):
+                        job.progress(replay.run.steps / max(pin.steps, 1), "Running a pinned run")
                 self._pins[pin] = sketch(replay.run, self._scenes.reference, replay.setup_calls)
 
-    def _progress(self, fraction: float, label: str) -> None:
-        """For work that outlasts a frame."""
-        pacer, now, working_on = self._pacer, time.monotonic(), self._obeyed
-        assert working_on is not None
-        if now - self._reported_at > 0.15:
-            self._reported_at = now
-            known = self.frame if self.frame.recipe is working_on.recipe else Frame(working_on.recipe)
-            self.frame = dataclasses.replace(known, busy=label, fraction=fraction)
-            pacer.request()
-
-        def unwanted() -> bool:
-            return pacer.closed or (self._orders is not None and _interrupts(working_on, self._orders))
-
-        rest = self._charge()
-        with pacer.changed:
-            pacer.changed.wait_for(unwanted, rest)
-            pacer.changed.wait_for(lambda: unwanted() or pacer.watched)
-            if unwanted():
-                raise Cancelled
-
-    def _charge(self) -> float:
-        used, self._cpu_mark = time.thread_time() - self._cpu_mark, time.thread_time()
-        return SHARES.charge(self._pacer, used) if self._pacer.document is not None else 0.0
+    @contextmanager
+    def _reporting(self, job: Job) -> Iterator[None]:
+        """For work that outlasts a frame. The frame shows it from its first report of progress."""
+        job.label, self._reporter = "", job
+        try:
+            yield
+        finally:
+            self._reporter = None
 
     def _picture(self, orders: Orders, more: bool) -> Frame:
         main = self.main
@@ -257,6 +256,7 @@ class Simulation:
         since, steps_then = self._pace[0] if self._pace else (0.0, run.steps)
         now, steps_now = self._pace[-1] if self._pace else (0.0, run.steps)
         catching_up = more and (bool(main.pending) or run.steps < orders.goal)
+        preview = PROVISIONAL if self._stand_ins.awaited else ""
         return Frame(
             recipe=orders.recipe,
             scene=scene,
@@ -265,7 +265,7 @@ class Simulation:
             setup_calls=main.setup_calls,
             rate=max(steps_now - steps_then, 0) / (now - since) if more and now > since else 0.0,
             changes=(*main.made, *main.pending),
-            busy=f"Computing up to step {max(orders.goal, run.steps):,}" if catching_up else "",
+            busy=f"Computing up to step {max(orders.goal, run.steps):,}" if catching_up else preview,
             fraction=run.steps / max(orders.goal, 1) if catching_up else None,
             error=self._failure or (run.message if run.status != "ready" else ""),
             doubt=run.message if run.status == "ready" else "",

@@ -19,22 +19,15 @@ WRITERS: dict[str, tuple[str, Callable[[FitResult], str]]] = {
 class Downloads:
     def __init__(self, session: Session) -> None:
         self._session = session
-        self.pending: dict[str, Job] = {}
+        self.tasks = {label: session.task() for label in WRITERS}
 
     def start(self, label: str, result: FitResult) -> None:
         ending, write = WRITERS[label]
         stem = re.sub(r"\W+", "_", PurePath(result.fit.table.name).stem).strip("_") or "fit"
-        if label not in self.pending:
-            self.pending[label] = self._session.start_job(
-                lambda job: (f"{stem}_{ending}", write(result).encode(errors="replace"))
-            )
-            self._session.request_draw()
 
-    def deliver(self) -> None:
-        for label, job in list(self.pending.items()):
-            if job.finished:
-                del self.pending[label]
-                if job.error:
-                    self._session.notify(job.error, "warning")
-                elif job.result:
-                    self._session.download(*job.result)
+        def work(job: Job) -> None:
+            with self._session.refusing():
+                self._session.download(f"{stem}_{ending}", write(result))
+
+        if not self.tasks[label].running:
+            self.tasks[label].start(work)

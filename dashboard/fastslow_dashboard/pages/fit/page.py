@@ -3,13 +3,10 @@
 from functools import partial
 from typing import Any
 
-import param
-
 from fastslow.core.errors import InputError
 from fastslow.core.wording import FormulaError, Question
 from fastslow_dashboard.components import Action, Controls, Field, Note, Setting, Text
-from fastslow_dashboard.components.layout import Grid, stack
-from fastslow_dashboard.components.values import read_value
+from fastslow_dashboard.components.layout import Grid, filling
 from fastslow_dashboard.pages import links
 from fastslow_dashboard.pages.fit import words
 from fastslow_dashboard.pages.fit.board import FitBoard, key
@@ -25,7 +22,6 @@ from fastslow_dashboard.plots.finished import FigureCell
 
 KEY = "fit"  # of the problem, in the catalogue
 MOST_CHOICES = 12  # further sheets are in the sidebar's menu
-FLAG = param.Boolean()
 
 WIDE_GAPS = ":host { column-gap: 20px; }"
 WIDE_FORMULA = """
@@ -36,8 +32,8 @@ WIDE_FORMULA = """
 
 class FitPage(Page):
     def __init__(self, session: Session) -> None:
-        super().__init__(session)
-        self.state = state = FitState()
+        state = FitState()
+        super().__init__(session, state)
         self.pipeline = Pipeline(session, state)
         self.downloads = Downloads(session)
         self.controls = Sidebar(state, self.pipeline, self._load_example)
@@ -61,38 +57,25 @@ class FitPage(Page):
         }
         self._grid = Grid(cells, *templates(len(state.parameters), False, False), css=WIDE_GAPS)
         self.sidebar = self.controls.view
-        self.main = stack(
-            self.toolbar,
-            self.status,
-            self.answers,
-            self._grid,
-            self.onward,
-            sizing_mode="stretch_both",
-            styles={"gap": "4px"},
-        )
-        state.on_change = session.request_draw
+        self.main = filling(self.toolbar, self.status, self.answers, self._grid, self.onward)
+        self.keys = {"play": lambda: self.pipeline.stop() if self.pipeline.solving else self.pipeline.solve()}
 
     def apply(self, reader: links.Reader) -> None:
-        self.state.apply(reader)
+        super().apply(reader)
         self.pipeline.forget()
-        if reader.take("solve", partial(read_value, FLAG), False):
+        if reader.value("solve", links.FLAG):
             self.pipeline.solve()
 
     def link(self) -> links.Query:
         solved = self.state.source is EXAMPLE and (self.pipeline.solution or self.pipeline.solving)
         return self.state.link() | ({"solve": "1"} if solved else {})
 
-    def show(self) -> None:
-        self.draw()
-
-    def command(self, name: str) -> None:
-        if name == "play":
-            (self._stop if self.pipeline.solving else self._solve)()
+    def follow_state(self) -> None:
+        """The pipeline and the sidebar follow it at the next `draw`."""
 
     def draw(self) -> None:
         pipeline, presenting = self.pipeline, self.session.presenting
         pipeline.advance()
-        self.downloads.deliver()
         solution, draft = pipeline.solution, pipeline.draft
         table = pipeline.reading.table if pipeline.reading else None
         if solution and self._is_new("offered", solution):
@@ -139,8 +122,8 @@ class FitPage(Page):
         return [
             Setting(self.state, "formula"),
             # Never disabled by a mistake: the click that leaves a mended box arrives just after its text.
-            Action("Solve", self._solve, "play", True, hint="Space"),
-            Action("Stop", self._stop, "stop", disabled=lambda: pipeline.busy is None),
+            Action("Solve", pipeline.solve, "play", True, hint="Space"),
+            Action("Stop", pipeline.stop, "stop", disabled=lambda: pipeline.busy is None),
         ]
 
     def _onward_fields(self) -> list[Field]:
@@ -153,7 +136,7 @@ class FitPage(Page):
                 return not solution or (label == "Samples" and not solution.pairs)
 
             return Action(
-                lambda: "Writing…" if label in self.downloads.pending else label,
+                lambda: "Writing…" if self.downloads.tasks[label].running else label,
                 partial(self._download, label),
                 "download",
                 disabled=unavailable,
@@ -176,18 +159,9 @@ class FitPage(Page):
             return [Note("Did you mean"), setting(obstacle.suggestion, "formula", obstacle.suggestion)]
         return []
 
-    def _solve(self) -> None:
-        self.pipeline.solve()
-        self.session.request_draw()
-
-    def _stop(self) -> None:
-        self.pipeline.stop()
-        self.session.request_draw()
-
     def _load_example(self) -> None:
         self.state.load_example()
         self.pipeline.forget()
-        self.session.request_draw()
 
     def _download(self, label: str) -> None:
         if self.pipeline.solution:

@@ -116,7 +116,7 @@ class Sidebar:
             *starts,
             Note("A start that is left empty is searched for."),
             Fold(
-                title,  # type: ignore[arg-type]  # like any label, it may be a function
+                title,
                 *beliefs,
                 Note(f"An empty prior is flat. Or: {', '.join(PRIOR_FORMS)}."),
             ),

@@ -14,8 +14,9 @@ from fastslow.formula.limits import MAX_FORMULA_LENGTH, MAX_PARAMETERS
 from fastslow.tables import limits
 from fastslow.tables.grid import tidy
 from fastslow.tables.table import ReadOptions
-from fastslow_dashboard.components.values import as_text
+from fastslow_dashboard.components.values import as_text, visible_settings
 from fastslow_dashboard.pages import links
+from fastslow_dashboard.pages.state import State
 
 BOXES = ("start", "lower", "upper", "prior")
 READING = ("separator", "decimal", "header", "names", "missing", "encoding", "sheet", "skip_unreadable")
@@ -69,9 +70,7 @@ class Boxes(param.Parameterized):
         return tuple(getattr(self, box).strip() for box in BOXES)
 
 
-class FitState(param.Parameterized):
-    """Calls `on_change()` after anything has changed."""
-
+class FitState(State):
     source = param.ClassSelector(class_=Source, default=EXAMPLE, instantiate=False)
     pasted = param.String("", label="Cells from a spreadsheet, or lines of text")
     separator = param.Selector(
@@ -108,11 +107,10 @@ class FitState(param.Parameterized):
 
     def __init__(self) -> None:
         super().__init__()
-        self.on_change: Callable[[], None] = lambda: None
         self.parameters: list[str] = []  # of the last formula that could be parsed
         self._boxes: dict[str, Boxes] = {}
         self._offered: str | None = None  # the formula, if the page wrote it
-        self.param.watch(self._changed, [name for name in self.param if name != "name"])
+        self.when(self, visible_settings(self))
         self.load_example()
 
     @property
@@ -129,7 +127,7 @@ class FitState(param.Parameterized):
     def boxes(self, name: str) -> Boxes:
         if name not in self._boxes:
             self._boxes[name] = Boxes()
-            self._boxes[name].param.watch(self._changed, list(BOXES))
+            self.when(self._boxes[name], BOXES)
         return self._boxes[name]
 
     def load(self, name: str, content: bytes | str) -> None:
@@ -138,7 +136,7 @@ class FitState(param.Parameterized):
                 if self.boxes(parameter).start == as_text(start):
                     self.boxes(parameter).param.update(start="")
         if self.source.content is not None:  # a link's way of reading is meant for the table that follows it
-            self._reset(*READING)
+            self.restore(READING)
         self.pasted = content if isinstance(content, str) and len(content) <= LONGEST_KEPT_PASTE else ""
         self.source = Source(tidy(name[:100]) or "table", content)
 
@@ -147,7 +145,7 @@ class FitState(param.Parameterized):
             self.load(PASTED, text)
 
     def load_example(self) -> None:
-        self._reset(*(name for name in self.param if name != "name"))
+        self.restore(visible_settings(self))
         self._clear_boxes()
         self._offered, self.parameters = self.formula, list(example.EXAMPLE_START)
         for name, start in example.EXAMPLE_START.items():
@@ -197,9 +195,3 @@ class FitState(param.Parameterized):
     def _clear_boxes(self) -> None:
         for boxes in self._boxes.values():
             boxes.param.update(**dict.fromkeys(BOXES, ""))
-
-    def _reset(self, *names: str) -> None:
-        self.param.update(**{name: self.param[name].default for name in names})
-
-    def _changed(self, *_: Any) -> None:
-        self.on_change()

@@ -7,7 +7,7 @@ from fastslow.core.errors import InputError
 from fastslow.core.wording import FormulaError, Question, printable
 from fastslow.fitting.problem import FitProblem
 from fastslow.tables.table import Table
-from fastslow_dashboard.components.text import banner, progress_bar, table
+from fastslow_dashboard.components.text import banner, table, task_status
 from fastslow_dashboard.components.values import as_text
 from fastslow_dashboard.pages.catalogue import OwnProblem
 from fastslow_dashboard.pages.fit.pipeline import Pipeline
@@ -33,15 +33,15 @@ def status(pipeline: Pipeline) -> str:
     source = pipeline.state.source
     if source.content is None:
         return banner(f"This link was made with “{source.name}”. A link holds no table: upload or paste it.")
-    if error := next((job.error for job in pipeline.jobs if job.error), None):
-        return banner(error, "error")
+    if pipeline.error:
+        return banner(pipeline.error, "error")
     if pipeline.obstacle:
         return obstacle(pipeline.obstacle)
     if pipeline.solution:
         return verdict(pipeline.solution)
-    if job := pipeline.busy:
-        return f'<div class="banner info">{progress_bar(job.label, job.fraction)}</div>'
-    if any(job.cancelled for job in pipeline.jobs):
+    if task := pipeline.busy:
+        return f'<div class="banner info">{task_status(task)}</div>'
+    if any(task.cancelled for task in pipeline.tasks):
         return banner("Stopped. Press Solve to start again.")
     said = "The inputs have changed, so the results were cleared. " if pipeline.outdated else ""
     said = said or "Names that are columns are data, and the rest are parameters. "

@@ -1,8 +1,7 @@
-"""An open lesson: the shell's companion, beside the real page that the lesson drives."""
+"""An open lesson: the session's companion, beside the real page that the lesson drives."""
 
 from collections.abc import Callable
 from html import escape
-from pathlib import Path
 from typing import Any
 
 import panel as pn
@@ -10,7 +9,7 @@ import param
 
 from fastslow.core.errors import InputError
 from fastslow_dashboard.components import Action, Controls, Setting, Text
-from fastslow_dashboard.components.base import Component
+from fastslow_dashboard.components.base import POST, Component, asset
 from fastslow_dashboard.components.text import banner
 from fastslow_dashboard.components.values import quoted
 from fastslow_dashboard.pages import links
@@ -19,7 +18,7 @@ from fastslow_dashboard.pages.lessons.lesson import STAGES, Experiment, Lesson
 from fastslow_dashboard.pages.session import Session
 
 ORDER = list(STAGES)
-CSS = (Path(__file__).parent / "lessons.css").read_text(encoding="utf-8")
+CSS = asset(__file__, "lessons.css")
 PANEL = """
 :host { width: calc(26 * var(--fs-size, 13px)) !important; height: 100%; min-height: 0; gap: 8px;
   box-sizing: border-box; padding: 10px 12px;
@@ -31,19 +30,22 @@ PANEL = """
 class WidthProbe(Component):
     """Reports a screen too narrow for the sidebar, the plots and the lesson at once."""
 
-    _esm = """
-    export function render({model, view}) {
-      const report = () => innerWidth < 1200 && model.send_msg({narrow: true})
+    _esm = (
+        POST
+        + """
+    export function render({view}) {
+      const report = () => innerWidth < 1200 && post(view, {})
       if (view.model.document.is_idle) report()
       else view.model.document.idle.connect(report)
     }
     """
+    )
 
     def __init__(self, on_narrow: Callable[[], None]) -> None:
-        super().__init__(width=0, height=0, margin=0, styles={"position": "absolute"})
+        super().__init__(width=0, height=0, styles={"position": "absolute"})
         self._on_narrow = on_narrow
 
-    def _handle_msg(self, message: Any) -> None:
+    def receive(self, message: dict[str, Any]) -> None:
         self._on_narrow()
 
 
@@ -53,8 +55,7 @@ class Guide(param.Parameterized):
     def __init__(self, session: Session, lesson: Lesson, onward: Callable[[], None], last: bool) -> None:
         """`onward` goes to the next lesson, or to the list after the `last`."""
         super().__init__()
-        assert session.shell is not None
-        self.session, self.shell, self.lesson, self._onward = session, session.shell, lesson, onward
+        self.session, self.lesson, self._onward = session, lesson, onward
         self.place = 0  # stages done, over all experiments
         self._guesses: dict[int, int] = {}
         self._loaded: tuple[int, bool] | None = None  # the experiment on the page, and whether it was run
@@ -91,7 +92,7 @@ class Guide(param.Parameterized):
             self.heading,
             self._body,
             self._buttons,
-            WidthProbe(self._fold_sidebar),
+            WidthProbe(lambda: setattr(session, "sidebar_open", False)),
             margin=0,
             width=280,
             sizing_mode="stretch_height",
@@ -146,13 +147,13 @@ class Guide(param.Parameterized):
             self._onward()
         elif name in ("next", "back"):
             self._turn_to(max(self.place + (1 if name == "next" else -1), 0))
-            if self._loaded != (self.number, self.running) or self.shell.page != self.experiment.page:
+            if self._loaded != (self.number, self.running) or self.session.page != self.experiment.page:
                 self.set_page()
         return name in ("next", "back")
 
     def leave(self) -> None:
-        self.shell.accompany(None)
-        self.shell.view.sidebar_open = not self.session.presenting
+        self.session.companion = None
+        self.session.sidebar_open = not self.session.presenting
 
     def findings(self) -> list[tuple[bool, str]] | None:
         """The lesson's claims, checked on the run on screen. None until that has ended."""
@@ -179,8 +180,8 @@ class Guide(param.Parameterized):
 
     def _observe(self) -> Any:
         page = self.experiment.page
-        watching = self.running and self.experiment.outcome and self.shell.page == page
-        return observe(page, self.shell.current) if watching else None
+        watching = self.running and self.experiment.outcome and self.session.page == page
+        return observe(page, self.session.current) if watching else None
 
     def _stage_names(self) -> list[str]:
         """setup, predict, run, explain, setup2, …"""
@@ -222,6 +223,3 @@ class Guide(param.Parameterized):
     def _guessed(self, event: Any) -> None:
         self._guesses[self.number] = event.new
         self._write()
-
-    def _fold_sidebar(self) -> None:
-        self.shell.view.sidebar_open = False

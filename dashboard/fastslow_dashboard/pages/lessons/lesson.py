@@ -9,12 +9,13 @@ import yaml
 from markdown_it import MarkdownIt
 
 from fastslow.core.errors import InputError
+from fastslow_dashboard import pages
 from fastslow_dashboard.components.values import as_text, quoted
 from fastslow_dashboard.pages import links
 from fastslow_dashboard.pages.lessons.claims import Claim, read_claim
 
 STAGES = {"setup": "Set up", "predict": "Predict", "run": "Run", "explain": "Explain"}
-PAGES = ("explore", "anatomy", "compare", "tune", "fit")
+PAGES = [key for key in pages.PAGES.values() if key != "lessons"]
 EXPERIMENT_KEYS = ("page", "link", "question", "choices", "answer", "run", "outcome")
 SHELL_KEYS = ("page", "lesson", "stage", "guess", "presenting", "theme")
 MOST_ITEMS = 12  # experiments, choices or claims

@@ -12,6 +12,7 @@ from fastslow_dashboard.pages.lessons.lesson import Lesson
 from fastslow_dashboard.pages.lessons.library import Library, load_library
 from fastslow_dashboard.pages.page import Page
 from fastslow_dashboard.pages.session import Session
+from fastslow_dashboard.pages.state import State
 
 INTRODUCTION = (
     "<h2>Lessons</h2><p>Each sets up the real controls, asks for your prediction, runs, and explains what "
@@ -21,19 +22,23 @@ INTRODUCTION = (
 
 class LessonsPage(Page):
     def __init__(self, session: Session) -> None:
-        super().__init__(session)
+        super().__init__(session, State())
         self.library = Library()
-        self.faults = Text()
         self._cards = Controls(stylesheets=[CSS], css_classes=["cards"])
-        self.main = stack(Text(INTRODUCTION), self.faults, self._cards)
-        self.sidebar = Controls(
+        self.main = stack(Text(INTRODUCTION), self.status, self._cards)
+        self.keys = {"next": self._begin_first}
+
+    def fields(self) -> list[Field]:
+        return [
             Note("A lesson stays beside the page that it drives, whose controls all keep working."),
             Heading("Keys"),
             Note("N or Page Down goes on, and B or Page Up goes back. P is presenter mode."),
             Heading("Your own lessons"),
             Note("Load a folder of Markdown files with fastslow-dashboard --lessons FOLDER."),
-            Action("Read the files again", self.show, "reset", hidden=lambda: not session.lesson_folders),
-        )
+            Action(
+                "Read the files again", self.show, "reset", hidden=lambda: not self.session.lesson_folders
+            ),
+        ]
 
     def show(self) -> None:
         """The files are looked at each time, so that a lecturer sees an edit without restarting."""
@@ -45,19 +50,16 @@ class LessonsPage(Page):
                 begin = Action(f"{number}. {lesson.title}", functools.partial(self.begin, lesson))
                 cards.append(Row(begin, Note(lesson.summary)))
         self._cards.show(cards)
-        self.faults.html = "".join(banner(fault, "warning") for fault in library.faults)
+        self.status.html = "".join(banner(fault, "warning") for fault in library.faults)
 
-    def command(self, name: str) -> None:
-        if name == "next":
-            self.begin(next(iter((self.library.own or self.library.built_in).values())))
+    def _begin_first(self) -> None:
+        self.begin(next(iter((self.library.own or self.library.built_in).values())))
 
     def begin(self, lesson: Lesson) -> None:
         self._guide(lesson, links.Reader({})).set_page()
 
     def resume(self, reader: links.Reader) -> None:
         """A link that describes a page keeps that page's state. Any other gets the lesson's own settings."""
-        shell = self.session.shell
-        assert shell is not None
         self.library = load_library(self.session.lesson_folders)
         name = reader.take("lesson", str, "")
         if (lesson := self.library.get(name)) is None:
@@ -65,15 +67,13 @@ class LessonsPage(Page):
             for key in ("stage", "guess"):
                 reader.take(key, str, "")
             if not reader.unread:
-                shell.page = "lessons"
+                self.session.page = "lessons"
             return
         guide = self._guide(lesson, reader)
-        elsewhere = shell.page not in ("explore", "lessons", guide.experiment.page)
+        elsewhere = self.session.page not in ("explore", "lessons", guide.experiment.page)
         if "problem" not in reader and not (elsewhere and reader.unread):
             guide.set_page(reader.unread)
-            if reader.refused:
-                listed = "\n".join(reader.refused)
-                self.session.notify(f"Part of the link was ignored; the rest applies.\n{listed}", "warning")
+            self.session.complain(reader.refused)
 
     def _guide(self, lesson: Lesson, reader: links.Reader) -> Guide:
         following = self.library.after(lesson.name)
@@ -87,5 +87,5 @@ class LessonsPage(Page):
 
         guide = Guide(self.session, lesson, onward, last=following is None)
         guide.take(reader)
-        guide.shell.accompany(guide)
+        self.session.companion = guide
         return guide

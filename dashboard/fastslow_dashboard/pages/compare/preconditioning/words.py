@@ -3,19 +3,19 @@
 from html import escape
 
 from fastslow.core.errors import InputError
-from fastslow.running.preconditioning import PAPER_DARCY, expected_cost
+from fastslow.running.preconditioning import expected_cost
 from fastslow.studies.conditioning import arrival, calls_to_outdo
 from fastslow_dashboard.components.text import banner, table
 from fastslow_dashboard.components.wording import FEWEST_EFFECTIVE, brief, count
 from fastslow_dashboard.pages.compare.preconditioning.work import Plan, Snapshot
-from fastslow_dashboard.pages.recipes import PAPER_SOURCE
+from fastslow_dashboard.pages.recipes import fit_source
 
 CLEAR = 1.2  # a ratio of costs that luck would not explain
 
 
 def cost(plan: Plan, own: bool) -> str:
     """Before anything is spent."""
-    source, settings = ("aldi", PAPER_DARCY) if plan.source == PAPER_SOURCE else (plan.source, {})
+    source, settings = fit_source(plan.source)
     try:
         parts = [f"about {expected_cost(plan.problem, source, **settings):,} model calls for K"]
     except InputError as error:

@@ -1,28 +1,24 @@
 """The same run twice, without K and with it, kept level with each other. It belongs to one job at a time."""
 
 import math
-import threading
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from fastslow.core.arrays import Array, Progress
-from fastslow.core.gaussian_fit import GaussianFit
+from fastslow.core.arrays import Array
 from fastslow.core.problem import Problem
 from fastslow.problems.truth import approximate_truth, truth
 from fastslow.studies.conditioning import Conditioning, conditioning, fair_radii, fair_steps
 from fastslow.studies.snapshots import landscape
 from fastslow.studies.snapshots.belief import belief
 from fastslow.studies.snapshots.sketch import Pair, Sketch, sketch
-from fastslow_dashboard.pages.recipes import Recipe, Replay, find_fit
+from fastslow_dashboard.pages.recipes import Fits, Recipe, Replay
+from fastslow_dashboard.runtime.jobs import Job
 
 SLICE_SECONDS = 0.025
 MOST_HALVINGS = 8
-KEPT_FITS = 8
 NOTHING = np.empty((0, 2))
-
-Fits = dict[tuple[Problem, str, int], GaussianFit]
 
 
 @dataclass(frozen=True)
@@ -71,8 +67,8 @@ class Snapshot:
 class Side:
     """A run that starts again with half the step if an automatic Δ diverges. Every attempt's calls count."""
 
-    def __init__(self, plan: Plan, index: int, found: Conditioning, stop: threading.Event) -> None:
-        self.plan, self.length, self.stop = plan, plan.steps[index], stop
+    def __init__(self, plan: Plan, index: int, found: Conditioning) -> None:
+        self.plan, self.length = plan, plan.steps[index]
         self.fit = found.fit if index else None
         self.automatic = plan.dts[index] is None
         self.dt = plan.dts[index] or fair_steps(found, plan.J, plan.nu)[index]
@@ -80,9 +76,9 @@ class Side:
         self.halvings = self.wasted = 0
         self.replay = self._begin()
 
-    def reach(self, share: float) -> bool:
+    def reach(self, share: float, job: Job) -> bool:
         """Work toward this share of its length, for a slice of time. Whether it got there, or never will."""
-        arrived = self.replay.reach(math.floor(share * self.length + 1e-6), SLICE_SECONDS)
+        arrived = self.replay.reach(math.floor(share * self.length + 1e-6), SLICE_SECONDS, job.stop)
         if self.replay.run.status == "diverged" and self.automatic and self.halvings < MOST_HALVINGS:
             self.dt, self.halvings = self.dt / 2, self.halvings + 1
             self.wasted += self.replay.run.evaluations
@@ -110,47 +106,35 @@ class Side:
     def _begin(self) -> Replay:
         plan = self.plan
         settings = {"sigma": self.sigma, "delta": 0, "dt": self.dt, "J": plan.J, "nu": plan.nu}
-        replay = Replay(
+        return Replay(
             Recipe(plan.problem, "multiscale", settings, seed=plan.seed), self.fit, self.length // 5
         )
-        replay.run.evaluator.stop = self.stop
-        return replay
 
 
 class Comparison:
     def __init__(self, plan: Plan, fits: Fits) -> None:
         self.plan, self._fits = plan, fits
-        self.stop = threading.Event()  # stops a slow model between two calls
         self.sides: tuple[Side, ...] = ()
         self._found: Conditioning | None = None
         self._scenes: Any = None
 
-    def advance(self, share: float, pair: Pair, progress: Progress) -> Snapshot:
+    def advance(self, share: float, pair: Pair, job: Job) -> Snapshot:
         """One frame's work toward `share`, after the set-up if that is still to do."""
-        found = self._found = self._found or self._set_up(progress)
-        self.sides = self.sides or tuple(Side(self.plan, index, found, self.stop) for index in (0, 1))
+        found = self._found = self._found or self._set_up(job)
+        self.sides = self.sides or tuple(Side(self.plan, index, found) for index in (0, 1))
         longer, shorter = sorted(self.sides, key=lambda side: -side.length)
-        arrived = longer.reach(share)
-        progress(longer.share, "Running")
+        arrived = longer.reach(share, job)
+        job.progress(longer.share, "Running")
         # If the longer run is short of time, the other waits for it.
-        arrived = shorter.reach(share if arrived else min(longer.share, share)) and arrived
+        arrived = shorter.reach(share if arrived else min(longer.share, share), job) and arrived
         outcomes = tuple(side.outcome(found) for side in self.sides)
         reached = share if arrived else min(share, longer.share, shorter.share)
         return Snapshot(self.plan, found, reached, outcomes, *self._scene(found, outcomes, pair))
 
-    def _set_up(self, progress: Progress) -> Conditioning:
-        problem = self.plan.problem
-        known = truth(problem) or approximate_truth(problem, self._fit("gauss-newton", progress))
-        return conditioning(known, self._fit(self.plan.source, progress))
-
-    def _fit(self, source: str, progress: Progress) -> GaussianFit:
-        problem, seed = self.plan.problem, 0 if source == "gauss-newton" else self.plan.seed
-        if (fit := self._fits.get((problem, source, seed))) is None:
-            fit = find_fit(Recipe(problem, "multiscale", {}, source, seed=seed), progress)
-            self._fits[problem, source, seed] = fit
-            for old in list(self._fits)[:-KEPT_FITS]:
-                self._fits.pop(old, None)
-        return fit
+    def _set_up(self, job: Job) -> Conditioning:
+        plan, problem = self.plan, self.plan.problem
+        known = truth(problem) or approximate_truth(problem, self._fits.find(problem, job))
+        return conditioning(known, self._fits.find(problem, job, plan.source, plan.seed))
 
     def _scene(
         self, found: Conditioning, outcomes: tuple[Outcome, ...], pair: Pair

@@ -1,7 +1,7 @@
 """Views of one problem in its own terms, such as Darcy's fields. A new one is one file and one line here."""
 
 import importlib
-from typing import Any, Protocol
+from typing import Any
 
 from fastslow.running.run import Run
 from fastslow_dashboard.pages import links
@@ -15,21 +15,23 @@ GALLERIES: dict[str, tuple[str, str]] = {
 KEY = "model"  # in the Show menu and in links
 
 
-class Gallery(Protocol):
+class Gallery:
     view: Any
 
-    def __init__(self, session: Session) -> None: ...
+    def __init__(self, session: Session) -> None:
+        self.session = session
 
     def apply(self, reader: links.Reader) -> None:
         """Take any keys of its own from a link."""
 
-    def link(self) -> links.Query: ...
+    def link(self) -> links.Query:
+        return {}
 
     def study(self, run: Run) -> Any:
         """Runs on the worker, a few times a second: compute what `draw` needs, and touch no plot."""
 
     def draw(self, study: Any) -> None:
-        """Runs on the server's thread for every frame, often with the same object as last time."""
+        """Runs for every frame, often with the same object as last time."""
 
     def hide(self) -> None:
         """It is no longer on show: stop any work of its own."""

@@ -4,7 +4,6 @@ from html import escape
 from typing import Any
 
 import numpy as np
-import param
 
 from fastslow.problems.darcy import true_theta
 from fastslow.running.run import Run
@@ -12,9 +11,9 @@ from fastslow.studies.race import ENTRANTS, Lap, race
 from fastslow.studies.snapshots.darcy import SETTLED, DarcyStudy, study
 from fastslow_dashboard.components import Action, Controls, Text
 from fastslow_dashboard.components.layout import Grid, filling, stack
-from fastslow_dashboard.components.text import banner, legend, progress_bar
-from fastslow_dashboard.components.values import read_value
+from fastslow_dashboard.components.text import banner, legend, task_status
 from fastslow_dashboard.pages import links
+from fastslow_dashboard.pages.explore.galleries import Gallery
 from fastslow_dashboard.pages.explore.galleries.fields import Fields
 from fastslow_dashboard.pages.explore.galleries.words import Settling, verdict
 from fastslow_dashboard.pages.session import Session
@@ -36,13 +35,13 @@ NARROW = (
 PRESENTING = '"fields marginals" minmax(300px, 1fr) "fields rivals" auto / 5fr 4fr'
 
 
-class DarcyGallery:
+class DarcyGallery(Gallery):
     def __init__(self, session: Session) -> None:
-        self.session = session
+        super().__init__(session)
         self.fields = Fields()
         self.marginals = MarginalGrid("The first 16 marginals", "darcy-marginals")
         self.error = Curves("Relative error of the field", "darcy-error")
-        self.job: Job | None = None  # of the rivals
+        self.rivals = session.task()
         self.laps: dict[str, Lap] = {}
         self.status, self.key, self.footnote = Text(), Text(), Text()
         self._study: DarcyStudy | None = None
@@ -50,8 +49,13 @@ class DarcyGallery:
         self._settling = Settling(SETTLED)
         self._rivals_due = False
         self._buttons = Controls(
-            Action(self._offer, self.run_rivals, "play", hidden=lambda: self._running or not self._missing()),
-            Action("Stop the rivals", self.hide, "stop", hidden=lambda: not self._running),
+            Action(
+                self._offer,
+                self.run_rivals,
+                "play",
+                hidden=lambda: self.rivals.running or not self._missing(),
+            ),
+            Action("Stop the rivals", self.hide, "stop", hidden=lambda: not self.rivals.running),
             layout="bar",
         )
         self._buttons.stylesheets = [*self._buttons.stylesheets, "button { white-space: normal !important; }"]
@@ -66,10 +70,10 @@ class DarcyGallery:
 
     def apply(self, reader: links.Reader) -> None:
         self._drop_rivals()
-        self._rivals_due = reader.take("rivals", lambda text: read_value(param.Boolean(), text), False)
+        self._rivals_due = reader.value("rivals", links.FLAG, False)
 
     def link(self) -> links.Query:
-        return {"rivals": "1"} if self._rivals_due or self._running or self.laps else {}
+        return {"rivals": "1"} if self._rivals_due or self.rivals.running or self.laps else {}
 
     def study(self, run: Run) -> DarcyStudy:
         return study(run)
@@ -82,8 +86,7 @@ class DarcyGallery:
         if self._rivals_due:
             self._rivals_due = False
             self.run_rivals()
-        if self.job is not None and self.job.partial:
-            self.laps |= self.job.partial
+        self.laps |= self.rivals.partial or {}
         self.footnote.visible = not self.session.presenting
         self._grid.arrange(*([PRESENTING] if self.session.presenting else [WIDE, NARROW]))
         if fresh:
@@ -97,7 +100,7 @@ class DarcyGallery:
                 f"There is no exact posterior here. Reference: {study.reference_label}, drawn as Gaussians."
             )
             self.footnote.html = f'<div class="muted">{escape(note)}</div>'
-        drawn = self.job and self.job.partial
+        drawn = self.rivals.partial
         if fresh or drawn is not self._drawn:
             self._drawn = drawn
             self._draw_marginals(study)
@@ -105,33 +108,25 @@ class DarcyGallery:
         self._buttons.refresh()
 
     def hide(self) -> None:
-        if self.job is not None:
-            self.job.cancel()
+        self.rivals.cancel()
 
     def run_rivals(self) -> None:
         """Each from the start, at ν = 1, on the same mesh and seed as the run."""
-        if self._study is None or self._running or not (missing := self._missing()):
+        if self._study is None or self.rivals.running or not (missing := self._missing()):
             return
-        problem, seed, entrants = (
-            self._study.problem,
-            self._study.seed,
-            [RIVALS[title][0] for title in missing],
-        )
+        problem, seed = self._study.problem, self._study.seed
+        entrants = [RIVALS[title][0] for title in missing]
 
         def work(job: Job) -> None:
             for lap in race(problem, entrants, RIVAL_BUDGET, [seed], progress=job.progress):
                 job.partial = {**(job.partial or {}), lap.entrant.key: lap}
 
-        self.job = self.session.start_job(work)
+        self.rivals.start(work)
         self.session.request_draw()
 
     def _drop_rivals(self) -> None:
-        self.hide()
-        self.job, self.laps = None, {}
-
-    @property
-    def _running(self) -> bool:
-        return self.job is not None and self.job.running
+        self.rivals.drop()
+        self.laps = {}
 
     def _missing(self) -> list[str]:
         """The three methods, less the run's own and any that has finished."""
@@ -183,8 +178,5 @@ class DarcyGallery:
         return legend([*entries, ("Reference", style.GREY + "77", "■"), ("True value", "inherit", "×")])
 
     def _rivals_status(self) -> str:
-        job = self.job
-        if job is not None and job.running:
-            return progress_bar(job.label, job.fraction)
         notes = [f"{ENTRANTS[key].title}: {lap.note}" for key, lap in self.laps.items() if lap.note]
-        return banner((job and job.error) or "", "error") + banner("\n".join(notes), "warning")
+        return task_status(self.rivals) or banner("\n".join(notes), "warning")

@@ -11,7 +11,7 @@ from fastslow.studies.snapshots.lynx_hare import LEVEL, SETTLED, LynxHareStudy, 
 from fastslow_dashboard.components import Text
 from fastslow_dashboard.components.layout import Grid, filling
 from fastslow_dashboard.components.text import banner, legend, table
-from fastslow_dashboard.pages import links
+from fastslow_dashboard.pages.explore.galleries import Gallery
 from fastslow_dashboard.pages.explore.galleries.words import SPREADS, Settling, verdict
 from fastslow_dashboard.pages.session import Session
 from fastslow_dashboard.plots.style import INK, RUN, add_band, cell, clear, feed, frame, new_plot, source
@@ -48,9 +48,9 @@ class Population:
                 feed(edges, x=band.years, low=band.low[self.row], high=band.high[self.row])
 
 
-class LynxHareGallery:
+class LynxHareGallery(Gallery):
     def __init__(self, session: Session) -> None:
-        self.session = session
+        super().__init__(session)
         self.populations = Population(0, "hare"), Population(1, "lynx")
         self.status, self.figures = Text(), Text()
         hare, lynx = self.populations
@@ -58,12 +58,6 @@ class LynxHareGallery:
         self.view = filling(self.status, self._grid)
         self._settling = Settling(SETTLED)
         self._study: LynxHareStudy | None = None
-
-    def apply(self, reader: links.Reader) -> None:
-        """It has no keys of its own."""
-
-    def link(self) -> links.Query:
-        return {}
 
     def study(self, run: Run) -> LynxHareStudy:
         return study(run)
@@ -80,9 +74,6 @@ class LynxHareGallery:
             *verdict(study.belief, self._settling.judge(study.gap), "fit", gap, "bands")
         ) + _legend(study)
         self.figures.html = _figures(study)
-
-    def hide(self) -> None:
-        """It has no work of its own."""
 
 
 def _legend(study: LynxHareStudy) -> str:

@@ -1,6 +1,7 @@
-"""A path on the torus and its exact-gradient limit, made ready for drawing."""
+"""On a worker: a path on the torus beside its exact-gradient limit, and the rates."""
 
 import functools
+import time
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,9 +10,11 @@ from fastslow.core.arrays import Array
 from fastslow.methods import Multiscale
 from fastslow.problems import torus
 from fastslow.studies.axes import AXES
-from fastslow.studies.convergence import coupled_paths
+from fastslow.studies.convergence import Rates, coupled_paths
 from fastslow.studies.snapshots.landscape import Window, contour_lines, follow, slice_through
+from fastslow_dashboard.runtime.jobs import Job
 
+REFRESH_SECONDS = 0.4  # between two fits of the slopes
 DRAWN_POINTS = 400
 CONTOUR_DEPTH = 60  # the torus is so shallow that the usual levels would give two lines
 
@@ -39,6 +42,28 @@ def make_pair(asked: dict[str, Any], window: Window | None) -> Pair:
     return Pair(
         paths.times[kept], ours, limit, paths.gaps[kept], float(paths.gaps.max()), window, _contours(window)
     )
+
+
+@functools.lru_cache(maxsize=8)
+def shared_rates(nu: float, replicas: int, seed: int) -> Rates:
+    """One object for all visitors, so that nobody repeats the replicas that were done before they came."""
+    return Rates(nu, replicas, seed)
+
+
+def measure(rates: Rates, job: Job) -> None:
+    """The slopes so far are the job's `partial`."""
+    fitted_at = 0.0
+
+    def progress(fraction: float, label: str) -> None:
+        nonlocal fitted_at
+        if rates.done >= 2 and time.monotonic() - fitted_at > REFRESH_SECONDS:
+            job.partial, fitted_at = rates.all(), time.monotonic()
+        job.progress(fraction, label)
+
+    try:
+        rates.run(progress, threads=job.threads)
+    finally:
+        job.partial = rates.all()
 
 
 @functools.lru_cache(maxsize=16)

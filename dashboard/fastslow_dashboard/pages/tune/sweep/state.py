@@ -1,5 +1,6 @@
 """What the sweep view's controls set: their defaults for each problem, their controls, and their link."""
 
+from collections.abc import Callable
 from typing import Any
 
 import param
@@ -11,11 +12,10 @@ from fastslow.methods import Multiscale
 from fastslow.running.preconditioning import SOURCES
 from fastslow.studies.axes import AXES, spaced, usual_range
 from fastslow.studies.measures import MEASURES
-from fastslow.studies.stability import first_preconditioned_dt
 from fastslow_dashboard.components import Field, Fold, Heading, Row, Setting
 from fastslow_dashboard.components.values import limits
 from fastslow_dashboard.pages import links
-from fastslow_dashboard.pages.catalogue import ProblemChoice
+from fastslow_dashboard.pages.catalogue import Catalogue, ProblemState
 
 MOST_CALLS = 2_000_000
 MOST_VALUES = 24
@@ -33,7 +33,7 @@ TITLES = {
 }
 
 
-class SweepState(param.Parameterized):
+class SweepState(ProblemState):
     goal = param.Selector(objects={"Find the MAP": "map", "Sample the posterior": "posterior"}, label="Goal")
     measure = param.Selector(objects={each.label: key for key, each in MEASURES.items()}, label="Measure")
 
@@ -57,9 +57,26 @@ class SweepState(param.Parameterized):
     )
     from_fit = param.Boolean(False, label="Start at the preconditioner's mean")
 
-    def __init__(self) -> None:
-        super().__init__()
+    def __init__(self, catalogue: Catalogue, notify: Callable[[str], None]) -> None:
+        super().__init__(catalogue, "elliptic")
         self.fixed = Multiscale()  # the settings of every cell, apart from those that are swept
+        self._notify = notify
+        self._swept_before = self.swept
+        self.when(self, ["goal"], lambda: self.take_goal(self.goal))
+        self.when(self, SIDES, self._axes_changed)
+        self.when(self, ["preconditioner"], self.take_step)
+        self.when(self, ["measure"], self._measure_changed)
+        self.when(self, [*RANGES, *RUNS, "from_fit"])
+        self.when(self.fixed, FIXED, self._reconcile)
+
+    @property
+    def plan(self) -> Any:
+        """All four measures are taken of every run, so choosing another starts nothing."""
+        return self.choice.current, self.link() | {"measure": ""}
+
+    @property
+    def samples(self) -> bool:
+        return self.fixed.nu > 0 or "nu" in self.swept.values()
 
     @property
     def swept(self) -> dict[str, str]:
@@ -76,9 +93,13 @@ class SweepState(param.Parameterized):
             )
         return spaced(name, low, high, count)
 
-    def take_defaults(self, choice: ProblemChoice) -> None:
+    def take_defaults(self) -> None:
         """A grid that fills in a second or two on a built-in problem, and a modest one on a visitor's own."""
-        built_in, quick = choice.built_in, choice.own is None and choice.current.compiled is not None
+        super().take_defaults()
+        built_in, quick = (
+            self.choice.built_in,
+            self.choice.own is None and self.choice.current.compiled is not None,
+        )
         self.param.update(
             across="dt",
             up="sigma" if quick else "none",
@@ -91,30 +112,27 @@ class SweepState(param.Parameterized):
         )
         usual = {name: Multiscale.param[name].default for name in FIXED}
         self.fixed.param.update(usual | (built_in.multiscale if built_in else {}))
-        self.take_step(choice)
+        self.take_step()
         # A visitor's own runs start at the mode, where only sampling is left to do.
-        self.take_goal("map" if built_in else "posterior", choice)
+        self.take_goal("map" if built_in else "posterior")
 
-    def take_step(self, choice: ProblemChoice) -> None:
-        """A preconditioner changes the unit of time. These are the steps that Explore begins with."""
-        built_in, plain = choice.built_in, self.preconditioner == "none"
-        if built_in and plain == (built_in.preconditioner is None):
-            self.fixed.dt = built_in.multiscale["dt"]
-        else:
-            self.fixed.dt = 1e-5 if plain else first_preconditioned_dt(choice.current, self.fixed.J)
+    def take_step(self) -> None:
+        """The step that Explore begins with."""
+        self.fixed.dt = self.choice.first_dt(self.preconditioner != "none", self.fixed.J)
         self.centre(*SIDES)
 
-    def take_goal(self, goal: str, choice: ProblemChoice) -> None:
+    def take_goal(self, goal: str) -> None:
         sampling = goal == "posterior"
         self.goal, self.measure, self.fixed.nu = goal, "bias" if sampling else "error", float(sampling)
         self.fixed.adjusted = self.fixed.adjusted and sampling
-        if choice.own or choice.current.compiled is None:
-            self.budget = 1_800 if choice.own or not sampling else 4_500
+        if self.choice.own or self.choice.current.compiled is None:
+            self.budget = 1_800 if self.choice.own or not sampling else 4_500
         else:
             self.budget = 90_000 if sampling else 18_000
 
     def centre(self, *sides: str) -> None:
         """Give these sides the usual range round the fixed settings."""
+        self._swept_before = self.swept
         for side in set(sides) & set(self.swept):
             low, high = (float(f"{end:.2g}") for end in usual_range(getattr(self, side), self.fixed))
             if self.swept[side] not in ("J", "nu"):
@@ -124,20 +142,22 @@ class SweepState(param.Parameterized):
 
     def link(self) -> links.Query:
         ranges = [name for name in RANGES if name.split("_")[0] in self.swept]
-        return links.write(self, ["measure", *SIDES, *ranges, *RUNS, *SETUP]) | links.write(self.fixed, FIXED)
+        own = links.write(self, ["measure", *SIDES, *ranges, *RUNS, *SETUP])
+        return self.choice.link() | own | links.write(self.fixed, FIXED)
 
-    def apply(self, reader: links.Reader, choice: ProblemChoice) -> None:
+    def apply(self, reader: links.Reader) -> None:
         """In the order in which later defaults depend on earlier values."""
-        self.take_defaults(choice)
+        self.choice.apply(reader)
+        self.take_defaults()
         self.seed = 0
         reader.fill(self, SETUP)
-        self.take_step(choice)
+        self.take_step()
         measured, heated = "measure" in reader, "nu" in reader
         reader.fill(self, ["measure"])
         reader.fill(self.fixed, FIXED)
         measure, nu, adjusted = self.measure, self.fixed.nu, self.fixed.adjusted
         sampling = nu > 0 if heated else MEASURES[measure].needs_samples or adjusted
-        self.take_goal("posterior" if sampling else "map", choice)
+        self.take_goal("posterior" if sampling else "map")
         self.measure, self.fixed.nu = measure if measured else self.measure, nu if heated else self.fixed.nu
         if adjusted and not sampling:
             reader.refused.append("adjusted: it needs ν > 0.")
@@ -155,6 +175,38 @@ class SweepState(param.Parameterized):
             except InputError as error:
                 reader.refused.append(f"{side}_from and {side}_to: {error}")
                 self.centre(side)
+        self._reconcile()
+
+    def use(self, suggested: dict[str, Any]) -> None:
+        with self.quietly():
+            self.fixed.param.update(suggested | {"variant": "standard", "adjusted": False})
+            self.centre(*SIDES)
+            self._reconcile()
+
+    def next_measure(self, by: int) -> None:
+        usable = [key for key, each in MEASURES.items() if self.samples or not each.needs_samples]
+        self.step_through("measure", usable, by)
+
+    def _reconcile(self) -> None:
+        self.fixed.adjusted = self.fixed.adjusted and self.fixed.nu > 0
+        self.goal = "posterior" if self.fixed.nu else "map"
+
+    def _axes_changed(self) -> None:
+        """Choosing the setting that the other side has makes the two change places."""
+        before = self._swept_before
+        if self.across == self.up:
+            if self.across != before["across"]:
+                self.up = before["across"]
+            else:
+                self.across = before.get("up") or ("sigma" if self.up == "dt" else "dt")
+        self.centre(*(side for side, name in self.swept.items() if name != before.get(side)))
+
+    def _measure_changed(self) -> None:
+        if MEASURES[measure := self.measure].needs_samples and not self.samples:
+            budget = self.budget
+            self.take_goal("posterior")
+            self.param.update(measure=measure, budget=max(budget, self.budget))
+            self._notify("That measure needs samples, so the goal is now the posterior, with ν = 1.")
 
     def fields(self) -> list[Field]:
         def swept(name: str) -> Any:
@@ -168,6 +220,7 @@ class SweepState(param.Parameterized):
             return [Setting(self, side), ends, Setting(self, f"{side}_count", hidden=unused)]
 
         return [
+            *self.choice.fields()[:-1],  # there is no room for its summary
             Setting(self, "goal", kind="tabs"),
             Heading("Sweep"),
             *span("across"),

@@ -1,6 +1,7 @@
 """The controls at one moment, as calls of the engine and as links to Explore."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,9 +9,7 @@ import numpy as np
 from fastslow.core.arrays import Array
 from fastslow.core.gaussian_fit import GaussianFit
 from fastslow.core.problem import Problem
-from fastslow.evaluation import Evaluator
 from fastslow.methods import Multiscale
-from fastslow.optimise import gauss_newton
 from fastslow.problems.truth import has_truth
 from fastslow.running.preconditioning import expected_cost
 from fastslow.studies.measures import BURN_IN
@@ -18,25 +17,20 @@ from fastslow.studies.suggesting import Suggestion, suggest, suggestion_cost
 from fastslow.studies.sweeping import Index, Sweep
 from fastslow.studies.tracing import calls_per_step
 from fastslow_dashboard.pages import links
+from fastslow_dashboard.pages.recipes import Fits
+from fastslow_dashboard.pages.tune.sweep.state import FIXED, RUNS, SweepState
 from fastslow_dashboard.runtime.jobs import Job
 
 PLAYED_SECONDS = 4  # that Explore takes over a run
-
-
-@dataclass(eq=False)
-class Target:
-    """A problem, and its Gauss-Newton fit once that has been paid for."""
-
-    problem: Problem
-    link: links.Query
-    fit: GaussianFit | None = None
 
 
 @dataclass(frozen=True)
 class Setup:
     """Where runs start, and with which K: all that a suggestion depends on, apart from its goal."""
 
-    target: Target
+    problem: Problem
+    link: links.Query  # that chooses the problem
+    fits: Fits
     preconditioner: str
     from_fit: bool
 
@@ -50,39 +44,37 @@ class Setup:
 
     def fit_cost(self, scored: bool) -> int:
         """The model calls still owed for K or, if runs are to be `scored`, for a reference."""
-        problem = self.target.problem
+        problem = self.problem
         needed = self.preconditioned or (scored and not has_truth(problem))
-        return expected_cost(problem, "gauss-newton") if needed and self.target.fit is None else 0
+        return (
+            expected_cost(problem, "gauss-newton") if needed and self.fits.at_map(self.problem) is None else 0
+        )
 
     def pay_for_fit(self, scored: bool, job: Job) -> None:
         if self.fit_cost(scored):
-            evaluator = Evaluator(self.target.problem)
-            evaluator.stop = job.stop
-            self.target.fit = gauss_newton(evaluator, progress=lambda _, text: job.progress(0.0, text))
+            self.fits.find(self.problem, job)
 
     def sweep(self, axes: dict[str, Array], fixed: dict[str, Any], runs: dict[str, Any]) -> Sweep:
         """It makes no model call. Until the fit is paid for it is a draft, good for its grid alone."""
-        problem, (preconditioner, start) = self.target.problem, self._from_fit()
+        problem, (preconditioner, start) = self.problem, self._from_fit()
         method = Multiscale(**fixed, preconditioner=preconditioner)
-        reference = None if has_truth(problem) else self.target.fit
+        reference = None if has_truth(problem) else self.fits.at_map(self.problem)
         return Sweep(problem, axes, method, start=start, reference=reference, **runs)
 
     @property
     def suggestion_cost(self) -> int:
-        return self.fit_cost(scored=False) + suggestion_cost(self.target.problem)
+        return self.fit_cost(scored=False) + suggestion_cost(self.problem)
 
     def suggest(self, goal: str, job: Job) -> Suggestion:
         self.pay_for_fit(False, job)
         preconditioner, start = self._from_fit()
-        return suggest(
-            self.target.problem, goal, preconditioner=preconditioner, start=start, progress=job.progress
-        )
+        return suggest(self.problem, goal, preconditioner=preconditioner, start=start, progress=job.progress)
 
     def explore(self, settings: dict[str, Any]) -> dict[str, Any]:
         """The link to a run with these settings."""
-        query = self.target.link | {"preconditioner": self.preconditioner, "from_fit": self.at_mode}
+        query = self.link | {"preconditioner": self.preconditioner, "from_fit": self.at_mode}
         # The large problems have a view of their own, which suits descent too.
-        descent = not settings["nu"] and self.target.problem.compiled is not None
+        descent = not settings["nu"] and self.problem.compiled is not None
         return query | settings | ({"show": "path-error"} if descent else {})
 
     def explore_cell(self, sweep: Sweep, index: Index, measure: str) -> dict[str, Any]:
@@ -103,5 +95,22 @@ class Setup:
         }
 
     def _from_fit(self) -> tuple[GaussianFit | None, Array | None]:
-        fit = self.target.fit if self.preconditioned else None
+        fit = self.fits.at_map(self.problem) if self.preconditioned else None
         return fit, fit.mean if fit is not None and self.from_fit else None
+
+
+class Plan:
+    """The sweep that the controls describe, which keeps its cells if it is stopped. Raises InputError."""
+
+    def __init__(self, setup: Setup, state: SweepState) -> None:
+        self.setup, self._threaded = setup, state.choice.own is None and setup.problem.compiled is not None
+        axes = {name: state.values(side) for side, name in state.swept.items()}
+        fixed = {name: getattr(state.fixed, name) for name in FIXED}
+        self._build = partial(setup.sweep, axes, fixed, {name: getattr(state, name) for name in RUNS})
+        self.sweep = self._build()
+
+    def run(self, job: Job) -> None:
+        self.setup.pay_for_fit(True, job)
+        if not self.sweep.cells:
+            self.sweep = self._build()
+        self.sweep.run(job.progress, threads=job.threads if self._threaded else 1)

@@ -1,0 +1,11 @@
+// The latest text that a frame brought, by address: it may come before its component is drawn.
+const texts = (window.fastslowTexts ??= new Map())
+
+export function render({model, el}) {
+  const show = () => { el.innerHTML = texts.get(model.address) ?? model.html }
+  el.className = "text"
+  model.on("html", () => { texts.delete(model.address); show() })
+  addEventListener(`fastslow-${model.address}`, show)
+  model.on("remove", () => removeEventListener(`fastslow-${model.address}`, show))
+  show()
+}

@@ -1,0 +1,128 @@
+"""What the race's controls set, and its link."""
+
+from collections.abc import Callable
+from typing import Any
+
+import param
+
+from fastslow.core.errors import InputError
+from fastslow.studies.race import ENTRANTS, PRESETS
+from fastslow_dashboard.components import Field, Heading, Note, Row, Setting
+from fastslow_dashboard.pages import links
+from fastslow_dashboard.pages.catalogue import Catalogue, ProblemState
+from fastslow_dashboard.pages.compare.race.board import COLOURS
+from fastslow_dashboard.pages.compare.race.work import Plan
+
+MOST_CALLS = 2_000_000
+MOST_NUMBERS = 8_000_000  # budget × parameters: a chain is kept whole, and this holds it to 64 MB
+PLANNED = ["entrants", "budget", "seeds", "seed"]
+FIRST_PRESET = "banana"
+USUAL_ENTRANTS = ["preconditioned", "adjusted", "aldi", "pcn"]
+
+
+class Entrants(param.ListSelector):
+    def _validate(self, value: Any) -> None:
+        super()._validate(value)
+        if len(value) > len(COLOURS):
+            raise InputError(f"At most {len(COLOURS)} methods can race at once. Take one out first.")
+
+
+class RaceState(ProblemState):
+    preset = param.Selector(
+        objects={"Presets…": "", **{preset.title: key for key, preset in PRESETS.items()}}, label="Preset"
+    )
+    entrants = Entrants(
+        [], objects={entrant.title: key for key, entrant in ENTRANTS.items()}, label="Methods"
+    )
+    budget = param.Integer(
+        100_000,
+        bounds=(100, MOST_CALLS),
+        label="Budget",
+        doc="Model calls for each method and seed, set-up included",
+    )
+    seeds = param.Integer(
+        3, bounds=(1, 10), label="Seeds", doc="The bands run from the best seed to the worst"
+    )
+    seed = param.Integer(0, bounds=(0, 2**32), label="First seed")
+    show = param.Selector(
+        objects={"All plots": "all", "Curves": "curves", "Densities": "densities"}, label="Show"
+    )
+
+    def __init__(self, catalogue: Catalogue, notify: Callable[[str], None]) -> None:
+        super().__init__(catalogue, PRESETS[FIRST_PRESET].problem)
+        self._notify = notify
+        self.when(self, PLANNED, self._reconcile)
+        self.when(self, ["preset"], self._preset_chosen)
+        self.when(self, ["show"])
+
+    @property
+    def plan(self) -> Plan:
+        return Plan(
+            self.choice.current, list(self.entrants), self.budget, range(self.seed, self.seed + self.seeds)
+        )
+
+    def fields(self) -> list[Field]:
+        return [
+            *self.choice.fields(),
+            Heading("Entrants"),
+            Setting(self, "entrants"),
+            Heading("Rules"),
+            Setting(self, "budget"),
+            Setting(self, "seeds"),
+            Row(Setting(self, "seed")),
+            Note("A sampler's error is that of its mean, which on a skewed posterior is not the MAP."),
+        ]
+
+    def link(self) -> links.Query:
+        return self.choice.link() | links.write(self, [*PLANNED, "show"])
+
+    def apply(self, reader: links.Reader) -> None:
+        if preset := reader.value("preset", self.param.preset):
+            given = {"problem": PRESETS[preset].problem, **PRESETS[preset].settings}
+            if reader.unread.get("problem", given["problem"]) == given["problem"]:
+                reader.unread = links.Reader(given).unread | reader.unread
+        self.choice.apply(reader)
+        self.take_defaults()
+        self.restore(["seed", "show"])
+        reader.fill(self, [*PLANNED, "show"])
+        self._reconcile()
+
+    def take_defaults(self) -> None:
+        """Those of the problem's preset, if it has one."""
+        super().take_defaults()
+        self.restore(["budget", "seeds"])
+        self.entrants = list(USUAL_ENTRANTS)
+        if preset := next((each for each in PRESETS.values() if each.problem == self.choice.problem), None):
+            self.param.update(entrants=list(preset.entrants), budget=preset.budget, seeds=preset.seeds)
+        elif self.choice.own:
+            self.param.update(budget=min(10_000, self._most_calls), seeds=2)
+        elif self.choice.current.compiled is None:
+            self.budget = 30_000
+
+    def problem_changed(self) -> None:
+        super().problem_changed()
+        self._reconcile()
+
+    @property
+    def _most_calls(self) -> int:
+        return max(min(MOST_CALLS, MOST_NUMBERS // self.choice.current.dim), 100)
+
+    def _reconcile(self) -> None:
+        if self.budget > (most := self._most_calls):
+            self.budget = most
+            self._notify(
+                f"With {self.choice.current.dim} parameters the budget can be at most {most:,} calls."
+            )
+        self.preset = next(filter(self._matches, PRESETS), "")
+
+    def _matches(self, key: str) -> bool:
+        preset, built_in = PRESETS[key], self.choice.built_in
+        return (
+            self.choice.problem == preset.problem
+            and all(getattr(built_in, name, None) == value for name, value in preset.settings.items())
+            and (set(self.entrants), self.budget) == (set(preset.entrants), preset.budget)
+        )
+
+    def _preset_chosen(self) -> None:
+        if self.preset:
+            self.apply(links.Reader({"preset": self.preset, "show": self.show}))

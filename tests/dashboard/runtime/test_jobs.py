@@ -1,0 +1,76 @@
+import threading
+
+import pytest
+
+import fastslow as fs
+from fastslow_dashboard.pages.recipes import Fits
+from fastslow_dashboard.runtime.jobs import Task
+from fastslow_dashboard.runtime.pacing import Pacer
+
+
+@pytest.fixture
+def pacer():
+    return Pacer(None, print, print)
+
+
+def begun(pacer, task):
+    pacer.begin_jobs()
+    return task.job
+
+
+def test_a_job_waits_while_its_tab_is_hidden_and_ends_when_it_closes(pacer):
+    task, rounds, working = Task(pacer), [], threading.Event()
+    pacer.acknowledge(0, visible=False)
+
+    def work(job):
+        while True:
+            rounds.append(1)
+            working.set()
+            job.progress(0, "")
+
+    task.start(work)
+    job = begun(pacer, task)
+    assert working.wait(30) and not job.ended.wait(0.1)
+    pacer.close()
+    assert job.ended.wait(30)
+    assert (rounds, task.cancelled, task.error) == ([1], True, "")
+
+
+def test_a_new_job_waits_for_the_old_to_let_go_and_one_replaced_meanwhile_never_runs(pacer):
+    task, events, inside, release = Task(pacer), [], threading.Event(), threading.Event()
+    task.start(lambda job: (inside.set(), release.wait(30), events.append("old")))
+    begun(pacer, task)
+    assert inside.wait(30)
+    task.start(lambda job: events.append("replaced"))
+    task.start(lambda job: events.append("new") or 7)
+    assert not begun(pacer, task).ended.wait(0.1)
+    release.set()
+    assert task.job.ended.wait(30)
+    assert (events, task.result) == (["old", "new"], 7)
+
+
+@pytest.mark.parametrize("resume", [False, True])
+def test_only_work_that_asked_for_it_goes_on_when_its_page_is_back(pacer, resume):
+    task = Task(pacer)
+    task.start(lambda job: "done", resume=resume)
+    task.suspend()
+    assert begun(pacer, task).ended.wait(0.1 if resume else 30) != resume
+    task.resume()
+    assert begun(pacer, task).ended.wait(30)
+    assert task.result == ("done" if resume else None)
+
+
+@pytest.mark.parametrize("source", ["gauss-newton"])
+def test_cancelling_the_search_for_k_allows_no_further_model_call(pacer, source):
+    task, calls = Task(pacer), []
+
+    def model(theta):
+        calls.append(theta)
+        if len(calls) == 3:
+            task.cancel()
+        return theta
+
+    problem = fs.Problem(model, [1.0] * 8, 0.1, start=[0.0] * 8)
+    task.start(lambda job: Fits().find(problem, job, source))
+    assert begun(pacer, task).ended.wait(60)
+    assert (len(calls), task.cancelled) == (3, True)

@@ -1,0 +1,72 @@
+import asyncio
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
+
+import pytest
+
+from fastslow_dashboard.runtime.pacing import Pacer
+
+
+class FakeDocument:
+    def __init__(self):
+        self.session_context = SimpleNamespace(with_locked_document=lambda turn: turn(self))
+        self.add_next_tick_callback = lambda callback: asyncio.ensure_future(callback())
+        self.hold = self.unhold = lambda *policy: None
+
+
+@pytest.fixture
+def served(monkeypatch):
+    """Runs `visit(pacer, frames, load)` on an event loop, where `load()` says that the page has loaded."""
+    loads = []
+    monkeypatch.setattr(
+        "fastslow_dashboard.runtime.pacing.pn", SimpleNamespace(state=SimpleNamespace(onload=loads.append))
+    )
+
+    async def serve(visit):
+        frames = []
+        pacer = Pacer(FakeDocument(), lambda: None, frames.append)
+        try:
+            return await visit(pacer, frames, loads[0])
+        finally:
+            pacer.close()
+
+    with ThreadPoolExecutor() as threads:  # Playwright may have left an event loop running on this one
+        yield lambda visit: threads.submit(asyncio.run, serve(visit)).result()
+
+
+def test_no_more_than_two_frames_go_unacknowledged(served):
+    async def visit(pacer, frames, load):
+        async def frames_after_asking_often():
+            for _ in range(10):
+                pacer.request()
+                await asyncio.sleep(0.01)
+            return len(frames)
+
+        load()
+        counts = [await frames_after_asking_often()]
+        for frame, visible in ((0, True), (1, True), (3, False)):
+            pacer.acknowledge(frame, visible)
+            counts.append(await frames_after_asking_often())
+        return counts
+
+    assert served(visit) == [0, 2, 3, 3]
+
+
+def test_errands_from_any_thread_wait_for_the_page_and_run_in_order_on_the_servers(served):
+    async def visit(pacer, frames, load):
+        ran = []
+
+        def send():
+            pacer.soon(lambda: 1 / 0)
+            for number in range(20):
+                pacer.soon(lambda number=number: ran.append((number, threading.get_ident())))
+
+        await asyncio.to_thread(send)
+        await asyncio.sleep(0.02)
+        assert ran == []
+        load()
+        await asyncio.sleep(0.02)
+        assert ran == [(number, threading.get_ident()) for number in range(20)]
+
+    served(visit)

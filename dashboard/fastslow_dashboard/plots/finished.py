@@ -10,7 +10,7 @@ from bokeh.models import HoverTool, Label, Plot
 
 from fastslow.figures.backends import BokehPlot
 from fastslow.figures.palette import GREY
-from fastslow_dashboard.plots.style import ON_A_PAGE, cell, new_plot, suit, tidy_axes
+from fastslow_dashboard.plots.style import ON_A_PAGE, cell, new_plot, on_tap, suit, tidy_axes
 
 LEAST_REST = 0.7  # seconds between two pictures of a study that is still running
 REST = 8  # times as long as the last picture took, which leaves the study most of the processor
@@ -52,7 +52,7 @@ class FigureCell:
             seen[role] += 1
             source.name = f"{self._name}-{role.lower()}" + (f"-{seen[role]}" if seen[role] > 1 else "")
         if self._tapped:
-            model.on_event(Tap, self._tapped)
+            on_tap(model, self._tapped)
             model.stylesheets = [".bk-events { cursor: pointer !important; }"]
         return model
 

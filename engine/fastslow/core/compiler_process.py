@@ -45,9 +45,22 @@ def _load(kernel: Any, signature: Any) -> Any:
 
 
 class Compiler:
+    """Compiles while the caller waits, which is quickest where nothing is on show."""
+
+    def __init__(self) -> None:
+        self.codes: dict[Any, Future[Any]] = {}  # by kernel and kind of arguments
+
+    def request(self, kernel: Any, signature: Any) -> Future[Any]:
+        future: Future[Any] = Future()
+        future.set_result(kernel.compile(signature))
+        return future
+
+
+class BackgroundCompiler(Compiler):
     """One for each process of a server. Several may share a cache: each looks there before it compiles."""
 
     def __init__(self) -> None:
+        super().__init__()
         self._requests: dict[Future[Any], tuple[Any, Any]] = {}
         self._changed = threading.Condition()
         self._process: subprocess.Popen[bytes] | None = None

@@ -25,20 +25,21 @@ from typing import Any
 import numba
 import numpy as np
 
-from fastslow.core.compiler_process import Compiler
+from fastslow.core.compiler_process import BackgroundCompiler, Compiler
 from fastslow.core.interpreting import MODULES, interpret
 
 # Reference counting would cost as much as a kernel's arithmetic.
 _BARE = {"_nrt": False}
 
-_compilers: dict[int, Compiler] = {}  # by process, since a fork does not inherit the thread
+_compilers: dict[int, BackgroundCompiler] = {}  # by process, since a fork does not inherit the thread
+_WHILE_WAITING = Compiler()
 _this_thread = threading.local()
 
 
-def compile_in_background() -> Compiler:
+def compile_in_background() -> BackgroundCompiler:
     """From now on, in this process."""
     if os.getpid() not in _compilers:
-        _compilers[os.getpid()] = Compiler()
+        _compilers[os.getpid()] = BackgroundCompiler()
     return _compilers[os.getpid()]
 
 
@@ -51,7 +52,6 @@ class Kernel:
         self.seconds_uncompiled = 0.0  # the kernel that has cost the most is compiled first
         self._text = _text_of(function.__code__)  # now, since an upgrade may replace the file
         self._stand_in: Callable[..., Any] | None = None
-        self._codes: dict[Any, Future[Any]] = {}
 
     def __call__(self, *arguments: Any) -> Any:
         if not _compilers:
@@ -126,15 +126,10 @@ class Kernel:
         return functools.partial(Kernel.calling, original, **self.replaced), ()
 
     def _code(self, arguments: tuple[Any, ...]) -> Future[Any]:
-        if (kind := _kind(arguments)) not in self._codes:
-            signature = tuple(map(numba.typeof, arguments))
-            if _compilers:
-                code = compile_in_background().request(self, signature)
-            else:
-                code = Future()
-                code.set_result(self.compile(signature))
-            self._codes[kind] = code
-        return self._codes[kind]
+        compiler = compile_in_background() if _compilers else _WHILE_WAITING
+        if (key := (self, _kind(arguments))) not in compiler.codes:
+            compiler.codes[key] = compiler.request(self, tuple(map(numba.typeof, arguments)))
+        return compiler.codes[key]
 
     def _globals(self) -> dict[str, Any]:
         known = self.function.__globals__ | self.replaced

@@ -21,9 +21,12 @@ from fastslow.methods.explorers import (
     surround,
     take_slopes,
 )
+from fastslow.methods.metropolis import accepts
 
 # Stages of a step. r(θ) is kept from the step before, so only the first step after a change needs CENTRE.
 CENTRE, HERE, THERE = 0, 1, 2
+# A lone explorer beside a wall fails half the time, so this waits longer than the plain form does.
+LONGEST_FAILURE = 100
 PROPOSAL, JUMP = 0, 1  # rows of state.work: θ' and z
 
 
@@ -56,7 +59,7 @@ def tell(state: State, noise: Array, rows: Array) -> int:
     s, z, normals = state.slopes, state.work[JUMP], noise[J * d :]
 
     if counters["stage"] == CENTRE:
-        verdict = check_centre(state, potential(state, rows, 0))
+        verdict = check_centre(state, potential(state, rows))
         if verdict != MOVED:
             return verdict
         _keep_centre(state, rows)
@@ -87,10 +90,9 @@ def tell(state: State, noise: Array, rows: Array) -> int:
     back = 0.0
     for j in range(n):
         back += np.square(h * s[j] - z[j])
-    gain = potential(state, state.centre, 0) - potential(state, rows, 0)
+    gain = potential(state, state.centre) - potential(state, rows)
     log_ratio = (gain - (back - outward) / (4 * h)) / np.square(state.nu)
-    uniform = math.erfc(noise[-1] / math.sqrt(2)) / 2
-    if math.log(uniform) < log_ratio:  # false for NaN
+    if accepts(log_ratio, noise[-1]):
         for i in range(d):
             state.particles[0, i] = state.previous[i] = state.work[PROPOSAL, i]
         _keep_centre(state, rows)
@@ -109,6 +111,5 @@ def _conclude(state: State, noise: Array, answered: bool) -> int:
     counters = state.counters[0]
     counters["stage"] = HERE
     counters["proposed"] += 1
-    # A lone explorer beside a wall fails half the time, so this waits longer than the plain form does.
     counters["unanswered"] = 0 if answered else counters["unanswered"] + 1
-    return STUCK if counters["unanswered"] >= 100 else finish_step(state, noise)
+    return STUCK if counters["unanswered"] >= LONGEST_FAILURE else finish_step(state, noise)

@@ -31,6 +31,12 @@ DIVERGED = 3  # the newest position blew up; `particles` is back at the one befo
 STUCK = 4  # the model keeps failing; `particles` is the last position where it did not
 
 PATIENCE = 20  # tries in a row that may fail before a method gives up
+TRIES_AT_START = 3  # there is nowhere to retreat to, so only a passing fault can clear
+
+
+def new_counters(layout: np.dtype, **values: Any) -> Array:
+    """One record, zero but for these. A kernel can update it in place, as it cannot a state's scalars."""
+    return np.array([tuple(values.get(name, 0) for name in layout.names or ())], layout)
 
 
 class Sizes(NamedTuple):

@@ -1,11 +1,15 @@
 """What ensembles and sigma points have in common: how wide they start, and when they have diverged."""
 
+from collections.abc import Callable
+from typing import Any, ClassVar
+
 import numpy as np
 
 from fastslow.core.arrays import Array
 from fastslow.core.errors import InputError
 from fastslow.core.problem import Problem
 from fastslow.core.settings import Scale
+from fastslow.methods.base import Method
 from fastslow.methods.explorers import BLOW_UP
 
 WIDEST = 1e12  # a cloud this many times as wide as `first_root` is not coming back
@@ -14,17 +18,6 @@ UNCONFINED = (
     "The cloud spreads without bound, so the posterior precision is singular: the data do not identify some "
     "parameter or combination of them, and no prior confines it. Give it a prior, or remove it."
 )
-
-
-def spread_setting() -> Scale:
-    # Narrow, since a small cloud soon grows, and one as wide as a vague prior can break the model.
-    return Scale(
-        0.3,
-        softbounds=(1e-3, 10),
-        label="First spread",
-        precedence=9,
-        doc="Width of the first cloud, as a share of the prior's (of the start's size, if the prior is flat)",
-    )
 
 
 def first_root(problem: Problem, start: Array) -> Array:
@@ -46,9 +39,42 @@ def ceiling_above(first_potential: float, dim: int) -> float:
     return first_potential + BLOW_UP * (dim + abs(first_potential))
 
 
-def require_residuals(problem: Problem, title: str) -> None:
-    if problem.scalar:
-        raise InputError(
-            f"{title} needs the model's outputs and the data, but this problem gives only a potential. "
-            "Use Multiscale, CBS or pCN, or build the problem from a forward model."
-        )
+class CloudMethod(Method):
+    """Its state marks the points that still need the model as `pending`, and counts "unconfined"."""
+
+    # Narrow, since a small cloud soon grows, and one as wide as a vague prior can break the model.
+    spread = Scale(
+        0.3,
+        softbounds=(1e-3, 10),
+        label="First spread",
+        precedence=9,
+        doc="Width of the first cloud, as a share of the prior's (of the start's size, if the prior is flat)",
+    )
+
+    needs_residuals: ClassVar[bool] = True
+    overshoot: ClassVar[str]  # the usual cause of a divergence, and its fix
+
+    def functions(self) -> tuple[Callable[..., int], Callable[..., int]]:
+        return self.ask, self.tell
+
+    def points(self, state: Any) -> Array:
+        """All that a step evaluates."""
+        return state.particles
+
+    def ask(self, state: Any, noise: Array, points: Array) -> int:
+        wanted = self.points(state)[state.pending]
+        points[: len(wanted)] = wanted
+        return len(wanted)
+
+    def tell(self, state: Any, noise: Array, rows: Array) -> int:
+        raise NotImplementedError
+
+    def explain_divergence(self, state: Any, evaluator: Any, start: Array) -> tuple[str, float | None]:
+        return UNCONFINED if state.counters["unconfined"][0] else self.overshoot, None
+
+    def check(self, problem: Problem) -> None:
+        if self.needs_residuals and problem.scalar:
+            raise InputError(
+                f"{self.title} needs the model's outputs and the data, but this problem gives only a potential. "
+                "Use Multiscale, CBS or pCN, or build the problem from a forward model."
+            )

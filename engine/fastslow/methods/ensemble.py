@@ -4,9 +4,7 @@ A particle whose model call fails goes back to where it was a step ago, like a r
 particle has no such place, so it moves halfway to the best particle until the model answers.
 """
 
-import functools
-from collections.abc import Callable
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 import param
@@ -14,16 +12,17 @@ import param
 from fastslow.core.arrays import Array
 from fastslow.core.errors import InputError
 from fastslow.core.problem import Problem
-from fastslow.methods.base import AMENDED, DIVERGED, MOVED, PATIENCE, STUCK, Method, Sizes
-from fastslow.methods.clouds import (
-    UNCONFINED,
-    WIDEST,
-    ceiling_above,
-    first_root,
-    require_residuals,
-    spread_setting,
-    upper_root,
+from fastslow.methods.base import (
+    AMENDED,
+    DIVERGED,
+    MOVED,
+    PATIENCE,
+    STUCK,
+    TRIES_AT_START,
+    Sizes,
+    new_counters,
 )
+from fastslow.methods.clouds import WIDEST, CloudMethod, ceiling_above, first_root, upper_root
 
 LARGEST_STATE = 2**27  # numbers: a gigabyte
 
@@ -71,41 +70,6 @@ def scatter_root(deviations: Array) -> Array:
         return upper_root(deviations)
 
 
-def ask(state: EnsembleState, noise: Array, points: Array) -> int:
-    wanted = state.particles[state.pending]
-    points[: len(wanted)] = wanted
-    return len(wanted)
-
-
-def tell(
-    update: Callable[[EnsembleState, Array], Array], state: EnsembleState, noise: Array, rows: Array
-) -> int:
-    counters, theta = state.counters[0], state.particles
-    state.residuals[state.pending] = rows[: np.count_nonzero(state.pending)]
-    phi = potentials(state)
-    failed = ~np.isfinite(phi)
-    if not counters["retries"]:
-        counters["moves"] += len(theta)
-    if failed.any():
-        return _withdraw(state, phi, failed)
-    state.pending[:], counters["retries"] = True, 0
-    if np.isinf(counters["ceiling"]):
-        counters["ceiling"] = ceiling_above(phi.max(), theta.shape[1])
-    counters["unconfined"] = (np.abs(theta[0] - theta[-1]) > WIDEST * state.scale).any()
-    if counters["unconfined"] or phi.min() > counters["ceiling"]:
-        return _stop(state, DIVERGED)
-
-    moved = update(state, noise.reshape(len(theta), -1))
-    if not np.isfinite(moved).all():
-        return _stop(state, DIVERGED)
-    if state.period:  # angles a whole turn apart are the same point, and would inflate the covariance
-        moved -= state.period * np.rint((moved - theta.mean(axis=0)) / state.period)
-    state.previous[:] = theta
-    theta[:] = moved
-    counters["steps"] += 1
-    return MOVED
-
-
 def _collapsed(theta: Array) -> bool:
     return bool((np.ptp(theta, axis=0) <= 1e-14 * np.abs(theta[0])).any())
 
@@ -114,7 +78,7 @@ def _withdraw(state: EnsembleState, phi: Array, failed: Array) -> int:
     counters, theta = state.counters[0], state.particles
     counters["failed"] += 0 if counters["retries"] else np.count_nonzero(failed)
     counters["retries"] += 1
-    if counters["retries"] >= (3 if failed.all() else 2 * PATIENCE):
+    if counters["retries"] >= (TRIES_AT_START if failed.all() else 2 * PATIENCE):
         return _stop(state, STUCK)
     new = np.isnan(state.previous[:, 0])
     theta[failed & ~new] = state.previous[failed & ~new]
@@ -133,7 +97,7 @@ def _stop(state: EnsembleState, verdict: int) -> int:
     return verdict
 
 
-class Ensemble(Method):
+class Ensemble(CloudMethod):
     """A method is its `update`."""
 
     particles = param.Integer(
@@ -145,10 +109,9 @@ class Ensemble(Method):
         precedence=1,
         doc="L: one model call each, every step. Left empty, it follows the dimension",
     )
-    spread = spread_setting()
 
     State = EnsembleState
-    needs_residuals: ClassVar[bool] = True
+    overshoot = "The particles reached a far steeper region. Take smaller steps, or start closer to the data."
     random: ClassVar[bool] = True
 
     def update(self, state: EnsembleState, normals: Array) -> Array:
@@ -162,8 +125,31 @@ class Ensemble(Method):
         """L on a problem of this dimension."""
         return self.usual_size(dim) if self.particles is None else int(self.particles)
 
-    def functions(self) -> tuple[Callable[..., int], Callable[..., int]]:
-        return ask, functools.partial(tell, self.update)
+    def tell(self, state: EnsembleState, noise: Array, rows: Array) -> int:
+        counters, theta = state.counters[0], state.particles
+        state.residuals[state.pending] = rows[: np.count_nonzero(state.pending)]
+        phi = potentials(state)
+        failed = ~np.isfinite(phi)
+        if not counters["retries"]:
+            counters["moves"] += len(theta)
+        if failed.any():
+            return _withdraw(state, phi, failed)
+        state.pending[:], counters["retries"] = True, 0
+        if np.isinf(counters["ceiling"]):
+            counters["ceiling"] = ceiling_above(phi.max(), theta.shape[1])
+        counters["unconfined"] = (np.abs(theta[0] - theta[-1]) > WIDEST * state.scale).any()
+        if counters["unconfined"] or phi.min() > counters["ceiling"]:
+            return _stop(state, DIVERGED)
+
+        moved = self.update(state, noise.reshape(len(theta), -1))
+        if not np.isfinite(moved).all():
+            return _stop(state, DIVERGED)
+        if state.period:  # angles a whole turn apart are the same point, and would inflate the covariance
+            moved -= state.period * np.rint((moved - theta.mean(axis=0)) / state.period)
+        state.previous[:] = theta
+        theta[:] = moved
+        counters["steps"] += 1
+        return MOVED
 
     def sizes(self, state: EnsembleState) -> Sizes:
         return Sizes(points=len(state.particles), noise=state.particles.size if self.random else 0)
@@ -174,8 +160,7 @@ class Ensemble(Method):
         theta = start + self.spread * (normals - normals.mean(axis=0)) @ root.T
         if _collapsed(theta):
             raise InputError(f"spread={self.spread:g} is lost in rounding. {COLLAPSED}")
-        counters = np.zeros(1, COUNTERS)
-        counters["ceiling"] = np.inf
+        counters = new_counters(COUNTERS, ceiling=np.inf)
         return _state(
             problem, start, theta, np.full_like(theta, np.nan), np.linalg.norm(root, axis=1), counters
         )
@@ -201,19 +186,8 @@ class Ensemble(Method):
             return COLLAPSED
         return None
 
-    def explain_divergence(
-        self, state: EnsembleState, evaluator: Any, start: Array
-    ) -> tuple[str, float | None]:
-        if state.counters["unconfined"][0]:
-            return UNCONFINED, None
-        return (
-            "The particles reached a far steeper region. Take smaller steps, or start closer to the data.",
-            None,
-        )
-
     def _checked_size(self, problem: Problem) -> int:
-        if self.needs_residuals:
-            require_residuals(problem, self.title)
+        self.check(problem)
         count, dim = self.size(problem.dim), problem.dim
         if self.random and count <= dim + 1:
             raise InputError(

@@ -41,7 +41,7 @@ def ask(state: State, noise: Array, points: Array) -> int:
 @kernel
 def tell(state: State, noise: Array, rows: Array) -> int:
     """θ⁺ = θ − Δ K ∇Φ_R + ν √(2Δ) R x"""
-    verdict = check_centre(state, potential(state, rows, 0))
+    verdict = check_centre(state, potential(state, rows))
     if verdict != MOVED:
         return verdict
     J, d = state.xi.shape

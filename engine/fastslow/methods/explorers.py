@@ -1,13 +1,13 @@
 """The state and the pieces of a step that the multiscale method shares with its adjusted form and its limit."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fastslow.core.arrays import Array
 from fastslow.core.compiling import inlined
-from fastslow.methods.base import AGAIN, AMENDED, DIVERGED, MOVED, PATIENCE, STUCK
+from fastslow.methods.base import AGAIN, AMENDED, DIVERGED, MOVED, PATIENCE, STUCK, TRIES_AT_START
 
 BLOW_UP = 1e6  # Φ_R this many times its scale at the start is divergence
 LOST = 100  # steps after which a run that was thrown uphill is doubted
@@ -63,13 +63,17 @@ def radius(state: State) -> float:
 
 
 @inlined
-def potential(state: State, rows: Array, i: int) -> float:
-    if state.scalar:
-        return rows[i, 0]
+def half_square(vector: Array) -> float:
     total = 0.0
-    for k in range(rows.shape[1]):
-        total += rows[i, k] * rows[i, k]
+    for k in range(len(vector)):
+        total += vector[k] * vector[k]
     return total / 2
+
+
+@inlined
+def potential(state: Any, rows: Array) -> float:
+    """Φ_R from the first row."""
+    return rows[0, 0] if state.scalar else half_square(rows[0])
 
 
 @inlined
@@ -182,7 +186,7 @@ def check_centre(state: State, phi: float) -> int:
     counters, theta, d = state.counters[0], state.particles, len(state.previous)
     if math.isnan(phi) or (math.isinf(phi) and counters["steps"] == 0):
         counters["retries"] += 1
-        if counters["retries"] < (PATIENCE if counters["steps"] else 3):
+        if counters["retries"] < (PATIENCE if counters["steps"] else TRIES_AT_START):
             for i in range(d):  # halve the step until the model answers
                 theta[0, i] = (theta[0, i] + state.previous[i]) / 2
             return AMENDED if counters["steps"] else AGAIN

@@ -27,6 +27,7 @@ from fastslow.methods.explorers import (
     surround,
     take_slopes,
 )
+from fastslow.methods.metropolis import acceptance, hardly_moves
 from fastslow.methods.slow_particle import SlowParticle
 
 
@@ -46,7 +47,7 @@ def ask(state: State, noise: Array, points: Array) -> int:
 @kernel
 def tell(state: State, noise: Array, rows: Array) -> int:
     """θ⁺ = θ − (Δ/J) Σ s_j e_j + ν √(2Δ/J) Σ z_j e_j"""
-    verdict = check_centre(state, potential(state, rows, 0))
+    verdict = check_centre(state, potential(state, rows))
     if verdict != MOVED:
         return verdict
     J, d = state.xi.shape
@@ -106,7 +107,8 @@ class Multiscale(SlowParticle):
 
     def __init__(self, **settings: object) -> None:
         super().__init__(**settings)
-        self._check_adjusted()
+        if self.adjusted and self.nu == 0:
+            raise InputError("adjusted=True samples, so it needs ν > 0. Raise nu, or set adjusted=False.")
 
     def functions(self) -> tuple[Callable[..., int], Callable[..., int]]:
         return (adjusted.ask, adjusted.tell) if self.adjusted else (ask, tell)
@@ -123,10 +125,7 @@ class Multiscale(SlowParticle):
         return state.particles + self.radius_at(state.counters["steps"][0]) * state.explorers[:count]
 
     def statistics(self, state: State) -> dict[str, float]:
-        counters = state.counters[0]
-        return (
-            {"acceptance": float(counters["accepted"] / counters["proposed"])} if counters["proposed"] else {}
-        )
+        return acceptance(state.counters)
 
     def doubt(self, state: State) -> str | None:
         counters = state.counters[0]
@@ -136,7 +135,7 @@ class Multiscale(SlowParticle):
                 "the centre, so their slopes say nothing. The model is rounded or flat here. Raise σ, or let "
                 "fastslow.solve choose it."
             )
-        if counters["proposed"] >= 200 and counters["accepted"] < counters["proposed"] / 50:
+        if hardly_moves(state.counters):
             return f"Almost every step is rejected, so the chain hardly moves. Lower Δ from {self.dt:g}."
         return f"{super().doubt(state)} Too large a σ can do this too." if self.lost(state) else None
 
@@ -147,7 +146,3 @@ class Multiscale(SlowParticle):
     def _radius(self) -> tuple[float, float, float]:
         excess = 0.0 if self.sigma_start is None else self.sigma_start - self.sigma
         return float(self.sigma), float(excess), float(self.sigma_halving)
-
-    def _check_adjusted(self) -> None:
-        if self.adjusted and self.nu == 0:
-            raise InputError("adjusted=True samples, so it needs ν > 0. Raise nu, or set adjusted=False.")

@@ -10,12 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from fastslow.core.arrays import Array
-from fastslow.core.compiling import inlined, kernel
+from fastslow.core.compiling import kernel
 from fastslow.core.gaussian_fit import GaussianFit, inner_root
 from fastslow.core.problem import Problem
 from fastslow.core.settings import Covariance, Scale
-from fastslow.methods.base import AGAIN, MOVED, STUCK, Method, Sizes
+from fastslow.methods.base import AGAIN, MOVED, STUCK, TRIES_AT_START, Method, Sizes, new_counters
 from fastslow.methods.clouds import first_root
+from fastslow.methods.explorers import half_square, potential
+from fastslow.methods.metropolis import acceptance, accepts, hardly_moves
 
 LONGEST_FAILURE = 200  # proposals in a row: wide ones may fail for a while on a healthy model
 
@@ -62,32 +64,23 @@ def tell(state: Chain, noise: Array, rows: Array) -> int:
     """Accept on Φ_R − ½ (θ − m)ᵀ(αK)⁻¹(θ − m)."""
     counters = state.counters[0]
     starting = math.isnan(counters["misfit"])
-    phi = rows[0, 0] if state.scalar else _half_square(rows[0])
+    phi = potential(state, rows)
     counters["failures"] = 0 if math.isfinite(phi) else counters["failures"] + 1
-    if counters["failures"] >= (3 if starting else LONGEST_FAILURE):
+    if counters["failures"] >= (TRIES_AT_START if starting else LONGEST_FAILURE):
         counters["failures"] = 0
         return STUCK
     if starting:
         if math.isfinite(phi):
-            counters["misfit"] = phi - _half_square(state.u)
+            counters["misfit"] = phi - half_square(state.u)
         return AGAIN
-    misfit = phi - _half_square(state.proposal[1])
-    uniform = math.erfc(noise[-1] / math.sqrt(2)) / 2
-    if math.log(uniform) < counters["misfit"] - misfit:  # false for NaN
+    misfit = phi - half_square(state.proposal[1])
+    if accepts(counters["misfit"] - misfit, noise[-1]):
         for i in range(len(state.u)):
             state.particles[0, i], state.u[i] = state.proposal[0, i], state.proposal[1, i]
         counters["misfit"] = misfit
         counters["accepted"] += 1
     counters["proposed"] += 1
     return MOVED
-
-
-@inlined
-def _half_square(vector: Array) -> float:
-    total = 0.0
-    for value in vector:
-        total += value * value
-    return total / 2
 
 
 class PCN(Method):
@@ -139,14 +132,10 @@ class PCN(Method):
         return state.proposal[:1]
 
     def statistics(self, state: Chain) -> dict[str, float]:
-        counters = state.counters[0]
-        return (
-            {"acceptance": float(counters["accepted"] / counters["proposed"])} if counters["proposed"] else {}
-        )
+        return acceptance(state.counters)
 
     def doubt(self, state: Chain) -> str | None:
-        counters = state.counters[0]
-        if counters["proposed"] < 200 or counters["accepted"] >= counters["proposed"] / 50:
+        if not hardly_moves(state.counters):
             return None
         remedy = (
             "give it a fit from `precondition`" if self.preconditioner is None else "give it a better fit"
@@ -171,8 +160,7 @@ class PCN(Method):
         root = np.ascontiguousarray(math.sqrt(self.alpha) * root)
         theta = mean if theta is None else theta
         u = solve_triangular(root, theta - mean, lower=True)
-        counters = np.zeros(1, COUNTERS)
-        counters["misfit"] = np.nan
+        counters = new_counters(COUNTERS, misfit=np.nan)
         return Chain(
             theta[None].copy(),
             u,

@@ -9,7 +9,7 @@ from fastslow.core.arrays import Array
 from fastslow.core.gaussian_fit import inner_root
 from fastslow.core.problem import Problem
 from fastslow.core.settings import Covariance, Scale
-from fastslow.methods.base import Method
+from fastslow.methods.base import Method, new_counters
 from fastslow.methods.explorers import COUNTERS, LOST, State
 
 
@@ -59,17 +59,15 @@ class SlowParticle(Method):
         return float(self.nu)
 
     def begin(self, problem: Problem, start: Array, rng: np.random.Generator) -> State:
-        counters = np.zeros(1, COUNTERS)
-        counters["ceiling"] = counters["lowest"] = counters["latest"] = np.inf
+        counters = new_counters(COUNTERS, ceiling=np.inf, lowest=np.inf, latest=np.inf)
         xi = rng.standard_normal((self.J, problem.dim))
         return self._state(problem, start, start, start, start, xi, counters)
 
     def retune(self, state: State, problem: Problem, start: Array, rng: np.random.Generator) -> State:
         newcomers = rng.standard_normal((max(self.J - len(state.xi), 0), problem.dim))
         xi = np.concatenate([state.xi[: self.J], newcomers])
-        counters = np.zeros(1, COUNTERS)
-        for kept in ("steps", "ceiling", "lowest", "latest", "uphill"):
-            counters[kept] = state.counters[kept]
+        kept = ("steps", "ceiling", "lowest", "latest", "uphill")
+        counters = new_counters(COUNTERS, **{name: state.counters[name][0] for name in kept})
         # Just short of a blow-up the potential is so steep that no sensible step would be stable.
         theta, previous = (
             (state.best,) * 2 if state.counters["diverged"] else (state.particles[0], state.previous)

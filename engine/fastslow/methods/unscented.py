@@ -4,24 +4,25 @@ A sigma point whose model call fails is tried at half the distance on the other 
 is scaled to match. If the call fails at m, the step that led there is halved until the model answers.
 """
 
-import functools
 import math
-from collections.abc import Callable
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from fastslow.core.arrays import Array
 from fastslow.core.problem import Problem
-from fastslow.methods.base import AGAIN, AMENDED, DIVERGED, MOVED, PATIENCE, STUCK, Method, Sizes
-from fastslow.methods.clouds import (
-    UNCONFINED,
-    WIDEST,
-    ceiling_above,
-    first_root,
-    require_residuals,
-    spread_setting,
+from fastslow.methods.base import (
+    AGAIN,
+    AMENDED,
+    DIVERGED,
+    MOVED,
+    PATIENCE,
+    STUCK,
+    TRIES_AT_START,
+    Sizes,
+    new_counters,
 )
+from fastslow.methods.clouds import WIDEST, CloudMethod, ceiling_above, first_root
 
 COUNTERS = np.dtype([("steps", "i8"), ("ceiling", "f8"), ("retries", "i8"), ("unconfined", "i8")])
 
@@ -50,42 +51,10 @@ def weight(dim: int) -> float:
     return 1 / (2 * min(dim, 4))
 
 
-def ask(state: SigmaPoints, noise: Array, points: Array) -> int:
-    wanted = (state.particles + state.reach[:, None] * offsets(state))[state.pending]
-    points[: len(wanted)] = wanted
-    return len(wanted)
-
-
-def tell(update: Callable[..., tuple[Array, Array]], state: SigmaPoints, noise: Array, rows: Array) -> int:
-    counters, m, r = state.counters[0], state.particles[0], state.residuals
-    r[state.pending] = rows[: np.count_nonzero(state.pending)]
-    phi = np.einsum("nk,nk->n", r, r) / 2
-    failed = ~np.isfinite(phi)
-    if failed.any():
-        return _retry(state, failed)
-    if np.isinf(counters["ceiling"]):
-        counters["ceiling"] = ceiling_above(phi.max(), len(m))
-    if phi[0] > counters["ceiling"]:
-        return _stop(state, DIVERGED)
-
-    mean, root = update(m, state.root, offsets(state)[1:], r[0], (r[1:] - r[0]) / state.reach[1:, None])
-    width = np.linalg.norm(root, axis=1)
-    counters["unconfined"] = (width > WIDEST * state.scale).any()
-    if counters["unconfined"] or not np.isfinite(mean + width).all():
-        return _stop(state, DIVERGED)
-    if state.period:  # beyond a quarter turn, differences stop saying which way is down
-        root = root * np.minimum(1, state.period / 4 / state.radius / width)[:, None]
-    state.previous[:] = m
-    m[:], state.root[:] = mean, root
-    counters["steps"] += 1
-    _start_over(state)
-    return MOVED
-
-
 def _retry(state: SigmaPoints, failed: Array) -> int:
     counters = state.counters[0]
     counters["retries"] += 1
-    if counters["retries"] >= (3 if failed[0] and not counters["steps"] else PATIENCE):
+    if counters["retries"] >= (TRIES_AT_START if failed[0] and not counters["steps"] else PATIENCE):
         return _stop(state, STUCK)
     if failed[0]:
         state.particles[0] = (state.particles[0] + state.previous) / 2
@@ -106,29 +75,54 @@ def _stop(state: SigmaPoints, verdict: int) -> int:
     return verdict
 
 
-class Unscented(Method):
+class Unscented(CloudMethod):
     """A method is its `update`. Its answer is `gaussian`, not samples, and the seed has no effect."""
 
-    spread = spread_setting()
-
     State = SigmaPoints
+    overshoot = "The mean overshot into a far steeper region. Start closer to the data, or narrower."
     inflation: ClassVar[float] = 1.0  # sigma points are those of this multiple of C
 
     def update(self, m: Array, root: Array, d_theta: Array, r: Array, d_r: Array) -> tuple[Array, Array]:
         """The next m and root, from r(m) and the sigma points' deviations δθ and δr."""
         raise NotImplementedError
 
-    def functions(self) -> tuple[Callable[..., int], Callable[..., int]]:
-        return ask, functools.partial(tell, self.update)
+    def tell(self, state: SigmaPoints, noise: Array, rows: Array) -> int:
+        counters, m, r = state.counters[0], state.particles[0], state.residuals
+        r[state.pending] = rows[: np.count_nonzero(state.pending)]
+        phi = np.einsum("nk,nk->n", r, r) / 2
+        failed = ~np.isfinite(phi)
+        if failed.any():
+            return _retry(state, failed)
+        if np.isinf(counters["ceiling"]):
+            counters["ceiling"] = ceiling_above(phi.max(), len(m))
+        if phi[0] > counters["ceiling"]:
+            return _stop(state, DIVERGED)
+
+        mean, root = self.update(
+            m, state.root, offsets(state)[1:], r[0], (r[1:] - r[0]) / state.reach[1:, None]
+        )
+        width = np.linalg.norm(root, axis=1)
+        counters["unconfined"] = (width > WIDEST * state.scale).any()
+        if counters["unconfined"] or not np.isfinite(mean + width).all():
+            return _stop(state, DIVERGED)
+        if state.period:  # beyond a quarter turn, differences stop saying which way is down
+            root = root * np.minimum(1, state.period / 4 / state.radius / width)[:, None]
+        state.previous[:] = m
+        m[:], state.root[:] = mean, root
+        counters["steps"] += 1
+        _start_over(state)
+        return MOVED
+
+    def points(self, state: SigmaPoints) -> Array:
+        return state.particles + state.reach[:, None] * offsets(state)
 
     def sizes(self, state: SigmaPoints) -> Sizes:
         return Sizes(points=len(state.pending), noise=0)
 
     def begin(self, problem: Problem, start: Array, rng: np.random.Generator) -> SigmaPoints:
-        require_residuals(problem, self.title)
+        self.check(problem)
         count, root = 2 * problem.dim + 1, first_root(problem, start)
-        counters = np.zeros(1, COUNTERS)
-        counters["ceiling"] = np.inf
+        counters = new_counters(COUNTERS, ceiling=np.inf)
         return SigmaPoints(
             particles=start[None].copy(),
             previous=start.copy(),
@@ -152,13 +146,3 @@ class Unscented(Method):
 
     def gaussian(self, state: SigmaPoints) -> tuple[Array, Array]:
         return state.particles[0].copy(), state.root @ state.root.T
-
-    def explain_divergence(
-        self, state: SigmaPoints, evaluator: Any, start: Array
-    ) -> tuple[str, float | None]:
-        if state.counters["unconfined"][0]:
-            return UNCONFINED, None
-        return (
-            "The mean overshot into a far steeper region. Start closer to the data, or narrower.",
-            None,
-        )

@@ -4,9 +4,8 @@ import numpy as np
 
 from fastslow.core.arrays import Array
 from fastslow.core.compiling import each, kernel
-from fastslow.core.model import CompiledModel
 from fastslow.core.problem import Known, Problem
-from fastslow.problems.base import BuiltIn, centred_prior
+from fastslow.problems.base import BuiltIn, compiled_problem
 
 
 @kernel
@@ -23,10 +22,8 @@ class Banana(BuiltIn):
     multiscale = {"sigma": 0.01, "delta": 1e-4, "dt": 2e-3}
 
     def build(self) -> Problem:
-        forward = CompiledModel(_bend, np.empty(0), 2)
-        problem = Problem(forward, [0, 0], 1, centred_prior(2, 3), [2, -2], vectorized=True)
-        problem.known = Known(box=((-10, 10), (-25, 25)))
-        return problem
+        known = Known(box=((-10, 10), (-25, 25)))
+        return compiled_problem(_bend, known, data=[0, 0], prior_sd=3, start=[2, -2])
 
 
 def banana() -> Problem:

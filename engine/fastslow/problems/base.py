@@ -1,11 +1,15 @@
 """What a built-in problem declares."""
 
+import functools
+import json
+from importlib.resources import files
 from typing import Any, ClassVar
 
 import numpy as np
 import param
 
-from fastslow.core.problem import Problem
+from fastslow.core.model import CompiledModel
+from fastslow.core.problem import Known, Problem
 from fastslow.core.settings import settings_of
 from fastslow.core.whitening import Gaussian
 
@@ -29,6 +33,29 @@ class BuiltIn(param.Parameterized):
         problem = self.build()
         problem.recipe = (self.key, settings_of(self))
         return problem
+
+
+def compiled_problem(
+    model: Any,
+    known: Known,
+    data: Any,
+    start: Any,
+    noise_sd: float = 1,
+    prior_sd: float | None = None,
+    constants: Any = (),
+) -> Problem:
+    """`model` is a kernel as `CompiledModel` takes it. The prior is centred, or flat if `prior_sd` is None."""
+    forward = CompiledModel(model, np.array(constants, dtype=float), len(data))
+    prior = None if prior_sd is None else centred_prior(len(start), prior_sd)
+    problem = Problem(forward, data, noise_sd, prior, start, vectorized=True)
+    problem.known = known
+    return problem
+
+
+@functools.cache
+def stored(key: str) -> dict[str, Any]:
+    """A problem's data and reference answers."""
+    return json.loads(files(__package__).joinpath(f"{key}.json").read_text(encoding="utf-8"))
 
 
 def centred_prior(dim: int, sd: float) -> Gaussian:

@@ -5,9 +5,8 @@ import param
 
 from fastslow.core.arrays import Array
 from fastslow.core.compiling import each, kernel
-from fastslow.core.model import CompiledModel
 from fastslow.core.problem import Known, Problem
-from fastslow.problems.base import BuiltIn, centred_prior
+from fastslow.problems.base import BuiltIn, compiled_problem
 
 
 @kernel
@@ -32,12 +31,10 @@ class Bimodal(BuiltIn):
     )
 
     def build(self) -> Problem:
-        forward = CompiledModel(_squared_gap, np.empty(0), 1)
-        problem = Problem(forward, [self.y], 1, centred_prior(2, 1), [0, 0], vectorized=True)
         half_gap = np.sqrt(max(self.y - 0.25, 0)) / 2
         modes = np.unique([[-half_gap, half_gap], [half_gap, -half_gap]], axis=0)
-        problem.known = Known(box=((-12, 12), (-12, 12)), modes=modes.copy)
-        return problem
+        known = Known(box=((-12, 12), (-12, 12)), modes=modes.copy)
+        return compiled_problem(_squared_gap, known, data=[self.y], prior_sd=1, start=[0, 0])
 
 
 def bimodal(y: float = 2) -> Problem:

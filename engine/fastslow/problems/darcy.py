@@ -6,8 +6,6 @@ Fields come as images: one row for each x₂, on `size` evenly spaced points fro
 
 import functools
 import itertools
-import json
-from importlib.resources import files
 from typing import Any
 
 import numpy as np
@@ -16,7 +14,7 @@ import param
 from fastslow.core.arrays import Array, finite_array, finite_vector, whole_number
 from fastslow.core.errors import InputError
 from fastslow.core.problem import Known, Problem, Reference
-from fastslow.problems.base import BuiltIn, centred_prior
+from fastslow.problems.base import BuiltIn, centred_prior, stored
 from fastslow.problems.fem.solver import PressureSolver
 
 ORDER = 8
@@ -28,11 +26,6 @@ MODES = np.array(
 )
 AMPLITUDES = 1 / (np.pi**2 * (MODES**2).sum(axis=1) + 9)  # √λ_ℓ
 OBSERVATION_POINTS = np.array(list(itertools.product(range(1, 10), repeat=2))) / 10
-
-
-@functools.cache
-def _stored() -> dict[str, Any]:
-    return json.loads(files(__package__).joinpath("darcy.json").read_text(encoding="utf-8"))
 
 
 class Pressures:
@@ -65,19 +58,19 @@ class Darcy(BuiltIn):
     data = param.Parameter(None, precedence=-1, doc="81 pressures, in place of the built-in ones")
 
     def build(self) -> Problem:
-        data = _stored()["data"] if self.data is None else _pressures(self.data)
+        data = stored("darcy")["data"] if self.data is None else _pressures(self.data)
         problem = Problem(Pressures(self.mesh), data, NOISE_SD, centred_prior(len(MODES), 1), vectorized=True)
-        if np.array_equal(data, _stored()["data"]):
+        if np.array_equal(data, stored("darcy")["data"]):
             problem.known = Known(reference=self._reference())
         return problem
 
     def _reference(self) -> Reference:
-        stored = _stored()
-        label = f"a long MCMC run at mesh 20 ({stored['effective_samples']:,} effective samples)"
-        if str(self.mesh) not in stored["map"]:
+        facts = stored("darcy")
+        label = f"a long MCMC run at mesh 20 ({facts['effective_samples']:,} effective samples)"
+        if str(self.mesh) not in facts["map"]:
             label += f", which with its MAP only approximates mesh {self.mesh}"
-        mode = stored["map"].get(str(self.mesh), stored["map"]["20"])
-        return Reference(np.array(mode), np.array(stored["mean"]), np.array(stored["sd"]), label)
+        mode = facts["map"].get(str(self.mesh), facts["map"]["20"])
+        return Reference(np.array(mode), np.array(facts["mean"]), np.array(facts["sd"]), label)
 
 
 def darcy(mesh: int = 20, data: Any = None) -> Problem:
@@ -103,7 +96,7 @@ def _pressures(data: Any) -> Array:
 
 def true_theta() -> Array:
     """The θ from which the built-in data were made."""
-    return np.array(_stored()["truth"])
+    return np.array(stored("darcy")["truth"])
 
 
 def _grid(size: int) -> Array:

@@ -4,17 +4,16 @@ import numpy as np
 
 from fastslow.core.arrays import Array
 from fastslow.core.compiling import each, kernel
-from fastslow.core.model import CompiledModel
 from fastslow.core.problem import Known, Problem
-from fastslow.problems.base import BuiltIn, centred_prior
+from fastslow.problems.base import BuiltIn, compiled_problem
 
 
 @kernel
-def _pressure(points: Array, count: int, places: Array, out: Array) -> None:
+def _pressure(points: Array, count: int, constants: Array, out: Array) -> None:
     for i in each(count):
         resistance = np.exp(-points[i, 0])
         for k in range(2):
-            x = places[k]
+            x = 0.25 + 0.5 * k
             out[i, k] = points[i, 1] * x + resistance * (x - x * x) / 2
 
 
@@ -25,10 +24,8 @@ class Elliptic(BuiltIn):
     multiscale = {"sigma": 0.01, "delta": 1e-4, "dt": 1e-3}
 
     def build(self) -> Problem:
-        forward = CompiledModel(_pressure, np.array([0.25, 0.75]), 2)
-        problem = Problem(forward, [27.5, 79.7], 0.1, centred_prior(2, 10), [1, 103], vectorized=True)
-        problem.known = Known(box=((-60, 60), (40, 160)))
-        return problem
+        known, data = Known(box=((-60, 60), (40, 160))), [27.5, 79.7]
+        return compiled_problem(_pressure, known, data, start=[1, 103], noise_sd=0.1, prior_sd=10)
 
 
 def elliptic() -> Problem:

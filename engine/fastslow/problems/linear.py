@@ -1,13 +1,11 @@
 """The paper's stiff linear example, on which preconditioning pays."""
 
-import numpy as np
 import param
 
 from fastslow.core.arrays import Array
 from fastslow.core.compiling import each, kernel
-from fastslow.core.model import CompiledModel
 from fastslow.core.problem import Known, Problem
-from fastslow.problems.base import BuiltIn
+from fastslow.problems.base import BuiltIn, compiled_problem
 
 
 @kernel
@@ -33,10 +31,8 @@ class Linear(BuiltIn):
     )
 
     def build(self) -> Problem:
-        scales = np.array([1, self.k, self.k**2], dtype=float)
-        problem = Problem(CompiledModel(_stretch, scales, 3), scales, 1, None, [0, 0, 0], vectorized=True)
-        problem.known = Known(linear=True)
-        return problem
+        scales = [1, self.k, self.k**2]
+        return compiled_problem(_stretch, Known(linear=True), data=scales, start=[0, 0, 0], constants=scales)
 
 
 def linear(k: float = 5) -> Problem:

@@ -1,16 +1,13 @@
 """Real data: a predator-prey model of the Hudson's Bay Company's hare and lynx pelts, 1900-1920."""
 
-import functools
-import json
-from importlib.resources import files
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from fastslow.core.arrays import Array
 from fastslow.core.errors import InputError
 from fastslow.core.problem import Known, Problem, Reference
-from fastslow.problems.base import BuiltIn
+from fastslow.problems.base import BuiltIn, stored
 from fastslow.problems.lotka_volterra import populations
 
 YEARS = np.arange(1900.0, 1921.0)
@@ -30,14 +27,9 @@ class Band(NamedTuple):
     high: Array
 
 
-@functools.cache
-def _stored() -> dict[str, Any]:
-    return json.loads(files(__package__).joinpath("lynx_hare.json").read_text(encoding="utf-8"))
-
-
 def pelts() -> Array:
     """(2, 21): thousands of hare and of lynx pelts in each of `YEARS`."""
-    return np.array([_stored()["hare"], _stored()["lynx"]])
+    return np.array([stored("lynx_hare")["hare"], stored("lynx_hare")["lynx"]])
 
 
 def curves(parameters: Array, years: Array = FINE_YEARS) -> Array:
@@ -45,7 +37,7 @@ def curves(parameters: Array, years: Array = FINE_YEARS) -> Array:
     parameters = np.array(parameters, dtype=float, order="C")
     if parameters.shape[-1:] != (len(START),):
         raise InputError(
-            f"A point has the six values {', '.join(_stored()['names'])}, not shape {parameters.shape}."
+            f"A point has the six values {', '.join(stored('lynx_hare')['names'])}, not shape {parameters.shape}."
         )
     solved = populations(parameters.reshape(-1, len(START)), np.asarray(years, dtype=float) - YEARS[0])
     return solved.reshape(*parameters.shape[:-1], 2, len(years))
@@ -94,12 +86,12 @@ class LynxHare(BuiltIn):
     def build(self) -> Problem:
         from scipy.stats import lognorm
 
-        stored = _stored()
-        laws = zip(stored["names"], stored["prior_log_sd"], stored["prior_median"], strict=True)
+        facts = stored("lynx_hare")
+        laws = zip(facts["names"], facts["prior_log_sd"], facts["prior_median"], strict=True)
         prior = {name: lognorm(log_sd, scale=median) for name, log_sd, median in laws}
         problem = Problem(log_pelts, np.log(pelts()).ravel(), NOISE_SD, prior, START, vectorized=True)
-        label = f"a long MCMC run ({stored['effective_samples']:,} effective samples)"
-        mode, mean, sd = (np.array(stored[name]) for name in ("map", "mean", "sd"))
+        label = f"a long MCMC run ({facts['effective_samples']:,} effective samples)"
+        mode, mean, sd = (np.array(facts[name]) for name in ("map", "mean", "sd"))
         problem.known = Known(reference=Reference(mode, mean, sd, label))
         return problem
 

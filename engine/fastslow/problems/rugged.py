@@ -4,9 +4,8 @@ import numpy as np
 
 from fastslow.core.arrays import Array
 from fastslow.core.compiling import each, kernel
-from fastslow.core.model import CompiledModel
 from fastslow.core.problem import Known, Problem
-from fastslow.problems.base import BuiltIn, centred_prior
+from fastslow.problems.base import BuiltIn, compiled_problem
 
 
 @kernel
@@ -23,10 +22,8 @@ class Rugged(BuiltIn):
     multiscale = {"sigma": 0.1, "delta": 1e-4, "dt": 2e-4}
 
     def build(self) -> Problem:
-        forward = CompiledModel(_ripple, np.empty(0), 2)
-        problem = Problem(forward, [1, 1], 0.3, centred_prior(2, 2), [-2, -2], vectorized=True)
-        problem.known = Known(box=((-1.5, 3.5), (-1.5, 3.5)))
-        return problem
+        known = Known(box=((-1.5, 3.5), (-1.5, 3.5)))
+        return compiled_problem(_ripple, known, data=[1, 1], noise_sd=0.3, prior_sd=2, start=[-2, -2])
 
 
 def rugged() -> Problem:

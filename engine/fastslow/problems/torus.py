@@ -6,9 +6,8 @@ import numpy as np
 
 from fastslow.core.arrays import Array
 from fastslow.core.compiling import each, kernel
-from fastslow.core.model import CompiledModel
 from fastslow.core.problem import Known, Problem
-from fastslow.problems.base import BuiltIn
+from fastslow.problems.base import BuiltIn, compiled_problem
 
 
 @kernel
@@ -33,9 +32,8 @@ class Torus(BuiltIn):
     multiscale = {"sigma": 0.01, "delta": 1e-4, "dt": 0.01}
 
     def build(self) -> Problem:
-        problem = Problem(CompiledModel(_waves, np.empty(0), 2), [0.5, 0.3], 1, None, [2, 2], vectorized=True)
-        problem.known = Known(box=((-np.pi, np.pi), (-np.pi, np.pi)), period=2 * np.pi, modes=_modes)
-        return problem
+        known = Known(box=((-np.pi, np.pi), (-np.pi, np.pi)), period=2 * np.pi, modes=_modes)
+        return compiled_problem(_waves, known, data=[0.5, 0.3], start=[2, 2])
 
 
 def torus() -> Problem:

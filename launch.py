@@ -24,7 +24,8 @@ def install(extra: str) -> None:
     if stamp.exists() and stamp.read_text() == digest:
         return
     print("Installing fastslow into .venv. This takes a minute or two, once.", flush=True)
-    steps = [] if any(ENVIRONMENT.glob("installed-*")) else [[sys.executable, "-m", "venv", str(ENVIRONMENT)]]
+    has_pip = any(PYTHON.parent.glob("pip*"))  # which a half-made environment lacks
+    steps = [] if has_pip and PYTHON.exists() else [[sys.executable, "-m", "venv", str(ENVIRONMENT)]]
     # Most installed modules are never imported, so leave byte-compiling to first use where Python keeps the result.
     options = ["--quiet"] if sys.dont_write_bytecode else ["--quiet", "--no-compile"]
     # An older wheel beats a newer source release: on an Intel Mac, pip would otherwise try to compile llvmlite.

@@ -10,6 +10,10 @@ from compatibility import released
 from compatibility.dashboard import follow
 
 THEN = released("links")
+# Those that name a lesson or say something other than what the page writes back. The rest would be tried twice.
+SHORTHAND = [
+    link for link in THEN if "lesson=" in link or not dict(parse_qsl(link)).items() <= THEN[link].items()
+]
 
 
 @pytest.mark.parametrize("link", THEN, ids=lambda link: link[:50])
@@ -19,7 +23,7 @@ def test_a_link_as_the_page_wrote_it_keeps_every_value(link):
     assert THEN[link].items() <= query.items()
 
 
-@pytest.mark.parametrize("link", THEN, ids=lambda link: link[:50])
+@pytest.mark.parametrize("link", SHORTHAND, ids=lambda link: link[:50])
 def test_a_link_typed_by_hand_is_understood(link):
     """What it leaves out takes today's default, so only its own keys are compared."""
     query, notices = follow(link)

@@ -93,6 +93,19 @@ def test_runs_and_studies_can_be_printed():
         assert "\\u" not in printed(value)
 
 
+@pytest.mark.parametrize("encoding", ["ascii", "cp1252"])
+def test_results_their_warnings_and_errors_can_be_printed(encoding):
+    result = fs.solve(fs.Problem(lambda x: [x[0], 2 * x[0]], [1, 2], 0.1, start=[0.5, 1]), "map")
+    heading, first = printed(result, encoding).splitlines()[2:4]
+    assert first.startswith("theta1 ")
+    assert len(heading) == len(first)
+    assert "θ2" in result.warnings[0]
+    for value in (result.warnings, result.warnings[0], [result]):
+        assert "theta2" in printed(value, encoding)
+    for kind in (fs.InputError, fs.ModelError, fs.FastslowWarning):
+        assert printed(kind("σ is too small"), encoding) == "sigma is too small"
+
+
 def command(encoding, *arguments, folder):
     program = "from fastslow.cli import main; main()"
     done = subprocess.run(
@@ -135,4 +148,4 @@ def test_files_are_utf_8_whatever_the_locale(tmp_path):
     assert code == 0, stderr
     for name in files[1::2]:
         assert "τ" in (tmp_path / name).read_text(encoding="utf-8")
-    assert "room + rise*exp(" in stdout
+    assert "Temperature = room + rise*exp(-Duree/tau)" in stdout

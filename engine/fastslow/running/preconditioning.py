@@ -1,6 +1,7 @@
 """A cheap Gaussian fit of the posterior, whose covariance K cures the multiscale method's stiffness."""
 
 import math
+import threading
 import warnings
 from concurrent.futures import Executor
 from typing import Any
@@ -44,12 +45,14 @@ def precondition(
     executor: Executor | None = None,
     timeout: float | None = None,
     progress: Progress | None = None,
+    stop: threading.Event | None = None,
     **settings: Any,
 ) -> GaussianFit:
     """The mean and covariance that `source` finds, and the model calls it took.
 
     `settings` are those of the source's method. An ensemble also takes `warmup`, the steps that it discards,
     and `steps`, those that it pools; UKI and UKS take `steps`. Left out, a phase lasts as long as needed.
+    Setting `stop` from another thread cancels it between model calls.
     """
     check_progress(progress)
     method, warmup, steps = _plan(problem, source, settings)
@@ -57,10 +60,12 @@ def precondition(
         from fastslow.optimise import gauss_newton
 
         with Evaluator(problem, workers, executor, timeout) as evaluator:
+            evaluator.stop = stop or evaluator.stop
             return gauss_newton(evaluator, progress=progress)
 
     # The pooling below is in the inner coordinates, so the run's own estimates are switched off.
     with Run(problem, method, None, seed, workers, executor=executor, timeout=timeout, burn_in=2**62) as run:
+        run.evaluator.stop = stop or run.evaluator.stop
         learner = _Learner(run, expected_cost(problem, source, **settings), progress)
         if isinstance(method, Ensemble):
             learner.settle(warmup)

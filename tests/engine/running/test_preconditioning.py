@@ -1,7 +1,10 @@
+import threading
+
 import numpy as np
 import pytest
 
 import fastslow as fs
+from fastslow.core.errors import Cancelled
 from fastslow.running.preconditioning import PAPER_DARCY, SOURCES, expected_cost
 from gaussian_problems import correlated_linear, deviations, worst_ratio
 from support import reference
@@ -104,3 +107,18 @@ def test_a_singular_k_is_named(source, mixing):
 def test_bad_requests_are_refused(source, settings, message):
     with pytest.raises(fs.InputError, match=message):
         fs.precondition(fs.problems.linear(), source, **settings)
+
+
+@pytest.mark.parametrize("source", ["gauss-newton", "eks", "uki"])
+def test_a_stop_takes_effect_before_the_next_model_call(source):
+    stop, calls = threading.Event(), []
+
+    def forward(theta):
+        calls.append(theta)
+        if len(calls) == 2:
+            stop.set()
+        return theta
+
+    with pytest.raises(Cancelled):
+        fs.precondition(fs.Problem(forward, [1, 2], 0.1, start=[0, 0]), source, stop=stop)
+    assert len(calls) == 2

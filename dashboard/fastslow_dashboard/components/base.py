@@ -8,15 +8,6 @@ from typing import Any
 import param
 from panel.custom import JSComponent
 
-INBOX = "fastslow-inbox"  # the name of the Bokeh model through which messages come; see Connection
-# Bokeh passes on only a value that differs from the last, hence the random number.
-POST = f"""
-function post(view, message) {{
-  const inbox = view.model.document.get_model_by_name("{INBOX}")
-  inbox.tags = [JSON.stringify([view.model.data.address, message]), Math.random()]
-}}
-"""
-
 ADDRESSES: "weakref.WeakValueDictionary[str, Component]" = weakref.WeakValueDictionary()
 
 
@@ -25,8 +16,12 @@ def asset(beside: str, name: str) -> str:
     return Path(beside).with_name(name).read_text(encoding="utf-8")
 
 
+def script(beside: str, name: str) -> str:
+    return asset(__file__, "shared.js") + asset(beside, name)
+
+
 class Component(JSComponent):
-    """A script that begins with POST can call `post(view, message)`, which arrives at `receive` in a turn."""
+    """Its `script` can call `post(view, message)`, which arrives at `receive` in a turn."""
 
     address = param.String(doc="Random, so that no visitor can reach another's")
 

@@ -32,12 +32,6 @@ function fromBase64(text) {
   return bytes
 }
 
-function make(tag, properties = {}, ...children) {
-  const node = Object.assign(document.createElement(tag), properties)
-  node.append(...children)
-  return node
-}
-
 // A key belongs to the focused control if that control has a use for it.
 function taken(event) {
   const target = event.composedPath()[0]
@@ -106,6 +100,7 @@ export function render({model, el, view}) {
       if ("query" in message) showAddress(message.query)
       else if ("notice" in message) notify(message.notice, message.kind)
       else if ("filename" in message) download(message.filename, message.content)
+      else if ("width" in message) innerWidth < message.width && post(view, {key: "fold"})
       else if ("link" in message) showText("A link to what is on screen", address())
       else showText(message.title, message.text)
     }

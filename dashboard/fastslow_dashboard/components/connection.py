@@ -10,7 +10,7 @@ import panel as pn
 import param
 from bokeh.models import Spacer
 
-from fastslow_dashboard.components.base import ADDRESSES, INBOX, POST, Component, asset
+from fastslow_dashboard.components.base import ADDRESSES, Component, asset, script
 from fastslow_dashboard.runtime.frames import Update
 from fastslow_dashboard.runtime.pacing import Pacer
 
@@ -23,7 +23,7 @@ class Connection(Component):
 
     presenting = param.Boolean(False)
 
-    _esm = POST + asset(__file__, "connection.js")
+    _esm = script(__file__, "connection.js")
     _stylesheets = [asset(__file__, "connection.css")]
 
     def __init__(self, document: Any, draw: Callable[[], None]) -> None:
@@ -31,7 +31,7 @@ class Connection(Component):
         self.pacer = Pacer(document, draw, self._send_frame)
         self.on_key: Callable[[str], None] = lambda command: None
         self.outbox: deque[dict[str, Any]] = deque()
-        self.inbox = pn.pane.Bokeh(Spacer(name=INBOX, width=0, height=0), margin=0, visible=False)
+        self.inbox = pn.pane.Bokeh(Spacer(name="fastslow-inbox", width=0, height=0), margin=0, visible=False)
         self.inbox.object.on_change("tags", self._deliver)
 
     def tell(self, **message: Any) -> None:

@@ -16,12 +16,6 @@ const SEND_EVERY = 30 // ms, while a slider is dragged
 const LONGEST_TEXT = 3e6 // a longer one could outgrow a websocket message, which drops the connection
 const SETTLE = 500 // ms for which the server's echo of a drag is ignored
 
-function make(tag, properties = {}, ...children) {
-  const node = Object.assign(document.createElement(tag), properties)
-  node.append(...children)
-  return node
-}
-
 function icon(name) {
   return ICONS[name] ? `<svg viewBox="0 0 16 16" aria-hidden="true"><path fill-rule="evenodd" d="${ICONS[name]}"/></svg>` : ""
 }

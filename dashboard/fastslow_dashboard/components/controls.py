@@ -9,7 +9,7 @@ from typing import Any
 
 import param
 
-from fastslow_dashboard.components.base import POST, Component, asset
+from fastslow_dashboard.components.base import Component, asset, script
 from fastslow_dashboard.components.fields import Field, Setting
 
 
@@ -19,7 +19,7 @@ class Controls(Component):
     spec = param.Dict({})
     states = param.Dict({})
 
-    _esm = POST + asset(__file__, "controls.js")
+    _esm = script(__file__, "controls.js")
     _stylesheets = [asset(__file__, "controls.css")]
 
     def __init__(self, *fields: Field, layout: str = "column", **options: Any) -> None:

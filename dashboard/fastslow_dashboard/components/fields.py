@@ -2,6 +2,7 @@
 
 import base64
 from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
 from typing import Any, TypeVar
 
 import param
@@ -12,6 +13,8 @@ from fastslow_dashboard.components.values import allows_zero, as_text, read_valu
 from fastslow_dashboard.runtime.pacing import request_frame
 
 T = TypeVar("T")
+Words = str | Callable[[], str]
+Flag = bool | Callable[[], bool]
 UPLOAD_LIMIT = 14 * 2**20  # in base64 this just fits the 20 MB that a websocket message may hold
 ENDS = {"nu": ("Optimise", "Sample")}
 
@@ -20,16 +23,14 @@ def _now(value: T | Callable[[], T]) -> T:
     return value() if callable(value) else value
 
 
+@dataclass(eq=False)
 class Field:
-    def __init__(
-        self,
-        label: str | Callable[[], str] = "",
-        hint: str = "",
-        disabled: bool | Callable[[], bool] = False,
-        hidden: bool | Callable[[], bool] = False,
-    ) -> None:
-        self.label, self.hint, self.disabled, self.hidden = label, hint, disabled, hidden
-        self.children: tuple[Field, ...] = ()
+    label: Words = ""
+    _: KW_ONLY
+    hint: str = ""
+    disabled: Flag = False
+    hidden: Flag = False
+    children: tuple["Field", ...] = ()
 
     def spec(self) -> dict[str, Any]:
         """What is fixed for as long as the field is shown."""
@@ -58,30 +59,23 @@ class Row(Field):
     """Fields side by side."""
 
     def __init__(self, *children: Field, **options: Any) -> None:
-        super().__init__(**options)
-        self.children = children
+        super().__init__(children=children, **options)
 
 
 class Fold(Row):
     """Fields under a heading that opens."""
 
-    def __init__(self, label: str | Callable[[], str], *children: Field, **options: Any) -> None:
+    def __init__(self, label: Words, *children: Field, **options: Any) -> None:
         super().__init__(*children, label=label, **options)
 
 
+@dataclass(eq=False)
 class Action(Field):
     """A button. `icon` is "play", "pause", "step", "reset", "pin", "stop", "download", "link" or "present"."""
 
-    def __init__(
-        self,
-        label: str | Callable[[], str],
-        action: Callable[[], Any],
-        icon: str | Callable[[], str] = "",
-        primary: bool = False,
-        **options: Any,
-    ) -> None:
-        super().__init__(label, **options)
-        self.action, self.icon, self.primary = action, icon, primary
+    action: Callable[[], Any] = lambda: None
+    icon: Words = ""
+    primary: bool = False
 
     def state(self) -> dict[str, Any]:
         return super().state() | {"icon": _now(self.icon), "primary": self.primary}
@@ -103,7 +97,7 @@ class Play(Action):
         self,
         action: Callable[[], Any],
         going: Callable[[], bool],
-        labels: tuple[str | Callable[[], str], str] = ("Play", "Pause"),
+        labels: tuple[Words, str] = ("Play", "Pause"),
         **options: Any,
     ) -> None:
         super().__init__("", action, primary=True, **{"hint": "Space", **options})
@@ -114,22 +108,15 @@ class Play(Action):
         return super().spec() | {"kind": "action"}
 
 
+@dataclass(eq=False)
 class Upload(Field):
     """Calls `action(filename, content)`. A file over the limit is refused in the browser, before it is sent."""
 
-    def __init__(
-        self,
-        label: str,
-        action: Callable[[str, bytes], Any],
-        accept: str,
-        limit: int = UPLOAD_LIMIT,
-        **options: Any,
-    ) -> None:
-        super().__init__(label, **options)
-        self.action, self.accept, self.limit = action, accept, min(limit, UPLOAD_LIMIT)
+    action: Callable[[str, bytes], Any] = lambda filename, content: None
+    accept: str = ""
 
     def spec(self) -> dict[str, Any]:
-        return super().spec() | {"accept": self.accept, "limit": self.limit}
+        return super().spec() | {"accept": self.accept, "limit": UPLOAD_LIMIT}
 
     def receive(self, value: Any) -> None:
         name, _, content = str(value).rpartition("/:")
@@ -157,7 +144,7 @@ class Setting(Field):
         self.owner, self.name, self.kind, self.ends = owner, name, kind, ends or ENDS.get(name)
         doc = self.parameter.doc or ""
         super().__init__(
-            self.parameter.label if label is None else label, doc if hint is None else hint, **options
+            self.parameter.label if label is None else label, hint=doc if hint is None else hint, **options
         )
 
     @property

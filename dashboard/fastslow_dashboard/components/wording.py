@@ -5,10 +5,6 @@ import math
 FEWEST_EFFECTIVE = 20  # below this an effective sample size is itself mostly noise
 
 
-def count(number: float, noun: str) -> str:
-    return f"{int(number):,} {noun}{'' if number == 1 else 's'}"
-
-
 def brief(value: float, digits: int = 2) -> str:
     if not math.isfinite(value):
         return "–" if math.isnan(value) else "∞"

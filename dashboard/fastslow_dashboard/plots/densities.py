@@ -43,8 +43,7 @@ class DensityMap:
         self.view = cell(plot)
         plot.grid.visible = False
         plot.yaxis.ticker.desired_num_ticks = 4
-        self._image = source("image", "x", "y", "dw", "dh")
-        self._image.name = name
+        self._image = source("image", "x", "y", "dw", "dh", name=name)
         self._shown: Any = None
         plot.add_glyph(
             self._image, Image(image="image", color_mapper=LinearColorMapper(DENSITY, low=0, high=255))
@@ -90,8 +89,7 @@ class Marginal:
         self.plot = plot = new_plot(" ", "", "")
         self.view = cell(plot)
         plot.yaxis.visible = plot.grid.visible = False
-        self._curves = source("x", "estimate", "true")
-        self._curves.name = name
+        self._curves = source("x", "estimate", "true", name=name)
         plot.add_glyph(self._curves, VArea(y1=0, y2="true", fill_color=TRUTH, fill_alpha=0.3))
         plot.add_glyph(self._curves, Line(y="estimate", line_color=RUN, line_width=2))
 

@@ -87,8 +87,9 @@ def on_tap(plot: Any, handler: Callable[[Tap], None]) -> None:
     plot.on_event(Tap, in_turn(handler))
 
 
-def source(*columns: str) -> ColumnDataSource:
-    return ColumnDataSource({name: [] for name in columns})
+def source(*columns: str, name: str | None = None) -> ColumnDataSource:
+    """Tests, and the replay's script, find it by its `name`."""
+    return ColumnDataSource({column: [] for column in columns}, name=name)
 
 
 def feed(target: ColumnDataSource, **columns: Any) -> None:
@@ -120,8 +121,7 @@ def label_axes(plot: Any, x_label: str, y_label: str) -> None:
 
 def add_band(plot: Any, name: str, inner: bool = False) -> ColumnDataSource:
     """The band of a live plot. Feed it "x", "low" and "high"."""
-    edges = source("x", "low", "high")
-    edges.name = name
+    edges = source("x", "low", "high", name=name)
     alpha = INNER_BAND_ALPHA if inner else BAND_ALPHA
     plot.add_glyph(edges, VArea(y1="low", y2="high", fill_color=RUN, fill_alpha=alpha))
     return edges

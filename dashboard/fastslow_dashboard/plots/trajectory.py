@@ -7,8 +7,8 @@ import numpy as np
 from bokeh.models import Line, MultiLine, Scatter
 
 from fastslow.core.arrays import Array
-from fastslow.studies.snapshots.landscape import Window
 from fastslow.studies.snapshots.sketch import TAIL, Pair, Sketch
+from fastslow_dashboard.plots.backdrop import NOTHING, Backdrop
 from fastslow_dashboard.plots.style import (
     EXPLORERS,
     GREY,
@@ -32,21 +32,12 @@ class Trajectory:
         self.plot = plot = new_plot(title, "θ1", "θ2", **options)
         plot.grid.visible = False
         self.view = cell(plot)
-        (
-            self._contours,
-            self._dots,
-            self._line,
-            self._tail,
-            self._cloud,
-            self._maps,
-            self._ellipse,
-            self._ends,
-        ) = (source("x", "y") for _ in range(8))
-        self._overlays = source("xs", "ys", "colour", "dash")
-        self._dots.name, self._cloud.name, self._contours.name = name, f"{name}-cloud", f"{name}-contours"
-        self._overlays.name, self._line.name = f"{name}-overlays", f"{name}-line"
-        self._tail.name, self._ends.name = f"{name}-tail", f"{name}-ends"
-        self._fixed: tuple[Any, ...] = (None, None, None)
+        self._dots, self._maps, self._ellipse = (source("x", "y", name=each) for each in (name, None, None))
+        self._contours, self._line, self._tail, self._cloud, self._ends = (
+            source("x", "y", name=f"{name}-{part}") for part in ("contours", "line", "tail", "cloud", "ends")
+        )
+        self._overlays = source("xs", "ys", "colour", "dash", name=f"{name}-overlays")
+        self._backdrop: Backdrop | None = None
         self._overlaid: Any = None
         self._start = np.full(2, np.nan)
         plot.add_glyph(self._contours, Line(line_color=GREY, line_alpha=0.55, line_width=0.8))
@@ -65,22 +56,24 @@ class Trajectory:
         )
         plot.add_glyph(self._ends, Scatter(size=9, fill_color=RUN, line_color="white", line_width=1.2))
 
-    def background(
-        self, window: Window, names: tuple[str, str], contours: Array, maps: Array, ellipse: Array
+    def draw(
+        self,
+        backdrop: Backdrop,
+        names: Sequence[str],
+        path: Sketch,
+        cloud: Array = NOTHING,
+        overlays: Sequence[Overlay] = (),
     ) -> None:
-        """Arrays that are the same objects as last time are not sent again."""
-        frame(self.plot.x_range, *window[0])
-        frame(self.plot.y_range, *window[1])
-        label_axes(self.plot, *names)
-        fixed = contours, maps, ellipse
-        for target, points, shown in zip(
-            (self._contours, self._maps, self._ellipse), fixed, self._fixed, strict=True
-        ):
-            if points is not shown:
-                feed_points(target, points)
-        self._fixed = fixed
-
-    def draw(self, path: Sketch, pair: Pair, cloud: Array, overlays: Sequence[Overlay] = ()) -> None:
+        """A backdrop that is the same object as last time is not sent again."""
+        pair = backdrop.pair
+        label_axes(self.plot, *backdrop.labels(names))
+        if backdrop is not self._backdrop:
+            self._backdrop = backdrop
+            frame(self.plot.x_range, *backdrop.window[0])
+            frame(self.plot.y_range, *backdrop.window[1])
+            feed_points(self._contours, backdrop.contours)
+            feed_points(self._maps, backdrop.maps)
+            feed_points(self._ellipse, backdrop.ellipse)
         points = path.plane(pair)
         feed_points(self._dots, points)
         feed_points(self._line, path.line(pair))

@@ -121,6 +121,8 @@ class Shell:
         session = self.session
         if name in ("present", "leave"):
             session.presenting = name == "present" and not session.presenting
+        elif name == "fold":  # the browser's answer when a lesson asks whether the screen is narrow
+            session.sidebar_open = False
         elif not (session.companion and session.companion.command(name)):
             session.current.command(name)
 

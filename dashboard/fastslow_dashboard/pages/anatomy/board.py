@@ -3,8 +3,6 @@
 import dataclasses
 from collections.abc import Callable
 
-import numpy as np
-
 from fastslow_dashboard.components import Text
 from fastslow_dashboard.components.base import asset
 from fastslow_dashboard.components.layout import Grid
@@ -24,7 +22,6 @@ TIMES = {
 }
 USUAL_TIMES = 1.8, 2.0
 SLIDER_SECONDS = 0.2
-NOTHING = np.empty((0, 2))
 WIDE = '"picture words" auto "picture map" minmax(0, 1fr) / minmax(0, 4fr) minmax(0, 3fr)'
 # The picture needs height as much as width, so only an upright screen puts the words below it.
 UPRIGHT = """@media (orientation: portrait) {
@@ -63,5 +60,4 @@ class AnatomyBoard:
         path = prepared.path
         if ORDER.index(phase) < ORDER.index("move"):
             path = dataclasses.replace(path, steps=path.steps[:-1], positions=path.positions[:-1])
-        self.map.background(prepared.window, ("θ1", "θ2"), prepared.contours, prepared.maps, NOTHING)
-        self.map.draw(path, (0, 1), NOTHING)
+        self.map.draw(prepared.backdrop, ("θ1", "θ2"), path)

@@ -3,11 +3,6 @@ const TAGS = {dot: "circle", ring: "circle", label: "text"}
 const LAYERS = 7
 const FADE = 0.25 // of the movement, for whatever leaves
 
-function make(tag, className, ...children) {
-  const node = Object.assign(document.createElement(tag), {className})
-  node.append(...children)
-  return node
-}
 function set(node, attributes) {
   for (const name in attributes) node.setAttribute(name, attributes[name])
   return node
@@ -49,9 +44,9 @@ export function render({model, el, view}) {
   const floor = shape("g")
   const layers = Array.from({length: LAYERS}, () => shape("g"))
   svg.append(floor, ...layers)
-  const [notes, key, barLabel, barLine] = [make("div", "notes"), make("div", "key"), make("span", ""), make("i", "")]
+  const [notes, key, barLabel, barLine] = [make("div", {className: "notes"}), make("div", {className: "key"}), make("span", {className: ""}), make("i", {className: ""})]
   el.className = "diagram"
-  el.replaceChildren(svg, notes, key, make("div", "bar", barLabel, barLine))
+  el.replaceChildren(svg, notes, key, make("div", {className: "bar"}, barLabel, barLine))
 
   const sprites = new Map() // key -> {node, mark, from, to, now}; the last three are lists of numbers
   let backdrop = null, taken = null, backdrops = [], began = 0, request = null, timer = null, size = [0, 0]
@@ -93,8 +88,8 @@ export function render({model, el, view}) {
       Object.assign(sprite, {mark, to: [mark.opacity ?? 1, ...look, ...mark.at], leaving: false})
       if (mark.text) Object.assign(sprite.node, {textContent: mark.text, halfWidth: 0})
     }
-    notes.replaceChildren(...drawing.notes.map((text) => make("span", "", text)))
-    const ramp = make("i", "")
+    notes.replaceChildren(...drawing.notes.map((text) => make("span", {className: ""}, text)))
+    const ramp = make("i", {className: ""})
     ramp.style.background = `linear-gradient(to right, ${drawing.key})`
     key.replaceChildren(...(drawing.key.length ? ["downhill", ramp, "uphill"] : []))
     set(svg, {"aria-label": drawing.description})

@@ -8,7 +8,7 @@ from typing import Any
 
 import param
 
-from fastslow_dashboard.components.base import POST, Component, asset
+from fastslow_dashboard.components.base import Component, asset, script
 
 
 class Diagram(Component):
@@ -17,7 +17,7 @@ class Diagram(Component):
         {}, doc="serial, marks, notes, key, description, and the seconds to move and to rest"
     )
 
-    _esm = POST + asset(__file__, "diagram.js")
+    _esm = script(__file__, "diagram.js")
     _stylesheets = [asset(__file__, "diagram.css")]
 
     def __init__(self, on_rested: Callable[[], None]) -> None:

@@ -12,6 +12,7 @@ from fastslow.studies.snapshots import landscape
 from fastslow.studies.snapshots.anatomy import Step, dissect, level_lines, replay
 from fastslow.studies.snapshots.sketch import Sketch, sketch
 from fastslow_dashboard.pages.anatomy.state import OPENINGS, StepRecipe
+from fastslow_dashboard.plots.backdrop import Backdrop, backdrop_of
 
 OVERSCAN = 2.4  # contours reach this many radii, since the picture is not square
 
@@ -34,9 +35,7 @@ class PreparedStep:
     zoom: Zoom
     level_lines: tuple[list[Array], ...]  # about θ before and after the step, in units of the zoom's radius
     path: Sketch  # up to the end of the step
-    window: landscape.Window
-    contours: Array
-    maps: Array
+    backdrop: Backdrop
 
 
 def prepare(
@@ -61,8 +60,7 @@ def prepare(
     corners = np.array(landscape.posterior_window(known, (0, 1))).T
     home = landscape.enclose(np.vstack([corners, OPENINGS[problem.recipe[0]][0]]), margin=0.03)
     window = landscape.follow(home, path.positions, home)
-    contours = landscape.free_contours(known, window, (0, 1))
-    return PreparedStep(recipe, magnify, step, zoom, lines, path, window, contours, known.maps)
+    return PreparedStep(recipe, magnify, step, zoom, lines, path, backdrop_of(known, (0, 1), window))
 
 
 def choose_zoom(step: Step, magnify: bool, earlier: float) -> Zoom:

@@ -30,13 +30,12 @@ def animation(run: Run, frame: Frame, title: str) -> str:
     """`frame` gives the view, the overlays and the reference that are on screen."""
     scene = frame.scene
     assert scene is not None
-    pair, truth, overlays = scene.pair, scene.details.truth, overlays_of(scene)
-    names = run.problem.names[pair[0]], run.problem.names[pair[1]] if pair[0] != pair[1] else "step"
+    pair, truth, overlays = scene.backdrop.pair, scene.details.truth, overlays_of(scene)
+    names = scene.backdrop.labels(run.problem.names)
     path = sketch(run, truth, frame.setup_calls, POINTS)
 
     trajectory = Trajectory()
-    trajectory.background(scene.window, names, scene.contours, scene.maps, scene.ellipse)
-    trajectory.draw(path, pair, np.empty((0, 2)), overlays)
+    trajectory.draw(scene.backdrop, run.problem.names, path, overlays=overlays)
     error = Curves(
         "Error to the MAP" if truth else "Distance to the last position", "error", logarithmic=True
     )

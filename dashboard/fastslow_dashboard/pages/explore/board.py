@@ -97,21 +97,14 @@ class StandardBoard:
     def draw(self, frame: Frame, scene: Scene, against_calls: bool, stop_at: int | None) -> None:
         assert frame.recipe is not None
         if scene.head is not None and scene.details is self._details and self.view.shows("path"):
-            self.path.move(scene.head, scene.pair, scene.cloud)
+            self.path.move(scene.head, scene.backdrop.pair, scene.cloud)
             return
-        problem, pair, details = frame.recipe.problem, scene.pair, scene.details
+        problem, pair, details = frame.recipe.problem, scene.backdrop.pair, scene.details
         names = problem.names[pair[0]], problem.names[pair[1]]
         overlays, marks = overlays_of(scene), marks_of(frame, scene)
         fresh, self._details = details is not self._details, details
         if self.view.shows("path"):
-            self.path.background(
-                scene.window,
-                names if pair[0] != pair[1] else (names[0], "step"),
-                scene.contours,
-                scene.maps,
-                scene.ellipse,
-            )
-            self.path.draw(scene.path, pair, scene.cloud, overlays)
+            self.path.draw(scene.backdrop, problem.names, scene.path, scene.cloud, overlays)
         # Among all the plots it is small, and a browser with time to spare answers sliders sooner.
         self._rested = self._layout == "all" and frame.rate > 0 and not (fresh or self._rested)
         if self.view.shows("error") and not self._rested:
@@ -228,9 +221,9 @@ def run_key(frame: Frame, scene: Scene) -> list[tuple[str, str, str]]:
     entries += [(label or "Pinned run", *look) for label, look in zip(labels, PIN_STYLES, strict=False)]
     if scene.limit:
         entries.append(("Exact gradient", style.LIMIT, "solid"))
-    if len(scene.maps):
+    if len(scene.backdrop.maps):
         entries.append(("MAP", style.MAP, "★"))
-    if len(scene.ellipse):
+    if len(scene.backdrop.ellipse):
         entries.append(("K, at two deviations", style.TRUTH, "◯"))
     return entries
 

@@ -7,10 +7,10 @@ from typing import Any
 from fastslow.core.arrays import Array
 from fastslow.problems.truth import Truth
 from fastslow.running.run import Change, Run
-from fastslow.studies.snapshots.landscape import Window
 from fastslow.studies.snapshots.posterior import Posterior
 from fastslow.studies.snapshots.sketch import Pair, Sketch
 from fastslow_dashboard.pages.recipes import Changes, Recipe, Settings
+from fastslow_dashboard.plots.backdrop import Backdrop
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,20 +22,22 @@ class Pin:
 
 @dataclass(frozen=True)
 class Orders:
+    """But for `study`, a copy of the state's attributes of the same names."""
+
     recipe: Recipe  # another object means another run
     settings: Settings
     burn_in: int
     speed: float
     playing: bool
     goal: int  # reached at full speed, playing or not
-    rerun: bool  # sliders rerun from the seed, so successive runs share a view
+    mode: str  # in "recompute", sliders rerun from the seed, so successive runs share a view
     stop_at: int | None
     single_steps: int  # asked for since the recipe was new
     halts: int  # one more stops whatever is under way, between two model calls
     allowed: bool  # a visitor's own model is not called until they ask
     pair: Pair
-    zoomed: bool
-    limit: bool  # overlay the exact-gradient path
+    zoom: bool
+    exact: bool  # overlay the exact-gradient path
     contour_requests: int  # paid for with a visitor's model calls
     pins: tuple[Pin, ...]
     study: Callable[[Run], Any] | None  # what the board on show needs, computed on the worker
@@ -58,11 +60,7 @@ class Details:
 
 @dataclass(frozen=True, eq=False)
 class Scene:
-    pair: Pair
-    window: Window
-    contours: Array
-    maps: Array
-    ellipse: Array  # of K
+    backdrop: Backdrop
     path: Sketch
     cloud: Array
     magnified: float

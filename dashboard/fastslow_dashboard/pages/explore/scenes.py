@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fastslow.core.arrays import Array, Progress
+from fastslow.core.arrays import Array
 from fastslow.core.gaussian_fit import GaussianFit
 from fastslow.diagnostics.estimates import wrap
 from fastslow.evaluation import Evaluator
@@ -19,8 +19,9 @@ from fastslow.studies.snapshots.sketch import Sketch, ellipse, latest, magnifica
 from fastslow.studies.stability import mode_curvatures
 from fastslow_dashboard.pages.explore.messages import Details, Orders, Pin, Scene
 from fastslow_dashboard.pages.recipes import Replay
+from fastslow_dashboard.plots.backdrop import NOTHING, Backdrop, backdrop_of, window_for
+from fastslow_dashboard.runtime.jobs import Job
 
-NOTHING = np.empty((0, 2))
 PAID_GRID = 31
 MOST_DRAWN = 300  # particles of a cloud
 DETAIL_FRAMES = 6  # between updates of the densities and the figures, not counting glances
@@ -38,8 +39,7 @@ class SceneBuilder:
         self._curvatures = mode_curvatures(run.problem, fit, self._preconditioner, run.start)
         self._stretch = run.problem.prior.stretch(run.problem.prior.to_inner(run.start))
         self._view: Any = None
-        self._window: landscape.Window | None = None
-        self._contours = self._maps = self._ellipse = NOTHING
+        self._backdrop: Backdrop | None = None
         self._paid = False
         self._details: Details | None = None
         self._details_for: Any = None
@@ -49,8 +49,7 @@ class SceneBuilder:
         self._estimates = run.estimates
         self.borrowed = False  # the scene's details are the run before's: the path answers a slider first
         if before and before._scene and before._likeness == self._likeness:
-            self._view, self._window, self._contours = before._view, before._window, before._contours
-            self._maps, self._ellipse, self._paid = before._maps, before._ellipse, before._paid
+            self._view, self._backdrop, self._paid = before._view, before._backdrop, before._paid
             if not before.borrowed and before._scene.details.study is None:
                 self._details, self.borrowed = before._details, True
 
@@ -75,8 +74,8 @@ class SceneBuilder:
             return dataclasses.replace(last, head=latest(run), cloud=self._cloud(orders, last.magnified))
         cadence = DETAIL_FRAMES * (FULL_FRAMES if crowded else 1)
         path = sketch(run, self.reference, self.main.setup_calls)
-        window = self._frame(orders, [path, *(drawn for _, drawn in pins)])
-        magnified = self._magnification(orders, window)
+        backdrop = self._follow(orders, [path, *(drawn for _, drawn in pins)])
+        magnified = self._magnification(orders, backdrop.window)
         cloud = self._cloud(orders, magnified)
         self.borrowed = self.borrowed and last is None
         if self._details is None or not (self.borrowed or (steady and self._frames < cadence)):
@@ -85,26 +84,14 @@ class SceneBuilder:
             self._frames = max(self._frames, cadence - 4)
         self._estimates, self._orders = run.estimates, orders
         exact = None if limit is None else sketch(limit.run, self.reference, self.main.setup_calls)
-        self._scene = Scene(
-            pair,
-            window,
-            self._contours,
-            self._maps,
-            self._ellipse,
-            path,
-            cloud,
-            magnified,
-            exact,
-            pins,
-            tuple(run.changes[-500:]),
-            self._details,
-        )
+        marks = tuple(run.changes[-500:])
+        self._scene = Scene(backdrop, path, cloud, magnified, exact, pins, marks, self._details)
         return self._scene
 
-    def pay_for_contours(self, orders: Orders, progress: Progress) -> None:
+    def pay_for_contours(self, job: Job) -> None:
         """A slice of a visitor's own Φ_R. Its calls are not the run's."""
-        run = self.main.run
-        if self._window is None or orders.pair[0] == orders.pair[1]:
+        run, backdrop = self.main.run, self._backdrop
+        if backdrop is None or backdrop.pair[0] == backdrop.pair[1]:
             return
         evaluator = Evaluator(run.problem)
 
@@ -112,41 +99,35 @@ class SceneBuilder:
             values = np.full(len(points), np.inf)
             inner = run.problem.prior.to_inner(points)
             for row in np.flatnonzero(np.isfinite(inner).all(axis=1)):
-                progress(row / len(points), f"Contours: {row} of {len(points)} model calls")
+                job.progress(row / len(points), f"Contours: {row} of {len(points)} model calls")
                 values[row] = evaluator.potentials(inner[row])[0]
             return values
 
         centre = run.position if self.reference is None else self.reference.maps[0]
-        plane = landscape.slice_through(potential, centre, orders.pair)
-        self._contours, self._paid = landscape.contour_lines(plane, self._window, PAID_GRID, None), True
+        plane = landscape.slice_through(potential, centre, backdrop.pair)
+        contours = landscape.contour_lines(plane, backdrop.window, PAID_GRID, None)
+        self._backdrop, self._paid = backdrop._replace(contours=contours), True
 
     def _truth(self, nu: float) -> Truth | None:
         problem = self.main.run.problem
         return truth(problem, nu) or (approximate_truth(problem, self.fit, nu) if self.fit else None)
 
-    def _frame(self, orders: Orders, paths: list[Sketch]) -> landscape.Window:
-        pair, reference, run = orders.pair, self.reference, self.main.run
-        if self._view != (pair, orders.zoomed):
-            self._view, self._window, self._paid = (pair, orders.zoomed), None, False
-        planar, period = pair[0] != pair[1], run.problem.known.period
-        anchor = landscape.posterior_window(reference, pair) if reference and planar else None
-        if anchor is not None and (orders.zoomed or period):
-            window = anchor
+    def _follow(self, orders: Orders, paths: list[Sketch]) -> Backdrop:
+        pair, reference, planar = orders.pair, self.reference, orders.pair[0] != orders.pair[1]
+        if self._view != (pair, orders.zoom):
+            self._view, self._backdrop, self._paid = (pair, orders.zoom), None, False
+        old, fit = self._backdrop, self._preconditioner
+        if reference and planar and (orders.zoom or self.main.run.problem.known.period):
+            window = landscape.posterior_window(reference, pair)
         else:
-            if anchor is not None:
-                anchor = landscape.enclose(np.vstack([np.array(anchor).T, paths[0].plane(pair)[0]]), margin=0)
-            window = landscape.follow(self._window, np.vstack([path.plane(pair) for path in paths]), anchor)
-        if window != self._window:
-            self._window = window
-            if not self._paid:
-                self._contours = (
-                    landscape.free_contours(reference, window, pair) if reference and planar else NOTHING
-                )
-            self._maps = reference.maps[:, pair] if reference and planar else NOTHING
-            fit = self._preconditioner
-            if isinstance(fit, GaussianFit) and planar:
-                self._ellipse = ellipse(fit.mean[list(pair)], fit.cov[np.ix_(pair, pair)])
-        return window
+            window = window_for(old, reference, pair, paths)
+        if old is not None and window == old.window:
+            return old
+        new = old._replace(window=window) if old and self._paid else backdrop_of(reference, pair, window)
+        if isinstance(fit, GaussianFit) and planar:
+            new = new._replace(ellipse=ellipse(fit.mean[list(pair)], fit.cov[np.ix_(pair, pair)]))
+        self._backdrop = new
+        return new
 
     def _magnification(self, orders: Orders, window: landscape.Window) -> float:
         """From σ alone, so that it does not flicker with the explorers' luck."""

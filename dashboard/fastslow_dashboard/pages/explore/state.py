@@ -116,25 +116,8 @@ class ExploreState(ProblemState):
         ]
 
     def orders(self, study: Any = None) -> Orders:
-        return Orders(
-            self.recipe,
-            self.settings,
-            self.burn_in,
-            self.speed,
-            self.playing,
-            self.goal,
-            self.mode == "recompute",
-            self.stop_at,
-            self.single_steps,
-            self.halts,
-            self.allowed,
-            self.pair,
-            self.zoom,
-            self.exact,
-            self.contour_requests,
-            self.pins,
-            study,
-        )
+        copied = [field.name for field in dataclasses.fields(Orders) if field.name != "study"]
+        return Orders(**{name: getattr(self, name) for name in copied}, study=study)
 
     def restart(self) -> None:
         """From step 0, with the settings as they are now."""

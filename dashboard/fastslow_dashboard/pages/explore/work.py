@@ -134,7 +134,7 @@ class Simulation:
     def _set_up(self, orders: Orders, job: Job) -> bool:
         recipe = orders.recipe
         if recipe is not self._recipe:
-            before = self._scenes if orders.rerun else None
+            before = self._scenes if orders.mode == "recompute" else None
             self.main = self._limit = self._exact = self._scenes = self._recipe = None
             if self._stand_ins.awaited:
                 self._fits = Fits()
@@ -176,7 +176,7 @@ class Simulation:
         if orders.contour_requests > self._contour_requests:
             self._contour_requests = orders.contour_requests
             with self._reporting(job):
-                self._scenes.pay_for_contours(orders, job.progress)
+                self._scenes.pay_for_contours(job)
         self._run_pins(orders, job)
 
         due = max(orders.goal, run.steps + orders.single_steps - self._single_steps)
@@ -208,7 +208,7 @@ class Simulation:
         """Bring the exact-gradient run level with the main one. Whether it is."""
         main = self.main
         assert main is not None
-        if not (orders.limit and isinstance(main.run.active, SlowParticle)):
+        if not (orders.exact and isinstance(main.run.active, SlowParticle)):
             self._limit = None
             return True
         if self._limit is None:

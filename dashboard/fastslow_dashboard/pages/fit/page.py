@@ -1,16 +1,21 @@
 """The Fit page's layout, and the wiring between its inputs, its work and what it shows."""
 
+import re
+from collections.abc import Callable
 from functools import partial
+from pathlib import PurePath
 from typing import Any
 
 from fastslow.core.errors import InputError
 from fastslow.core.wording import FormulaError, Question
+from fastslow.figures.axes import shortened
+from fastslow.fitting.report import report_html
+from fastslow.fitting.result import FitResult
 from fastslow_dashboard.components import Action, Controls, Field, Note, Setting, Text
 from fastslow_dashboard.components.layout import Grid, filling
 from fastslow_dashboard.pages import links
 from fastslow_dashboard.pages.fit import words
 from fastslow_dashboard.pages.fit.board import FitBoard, key
-from fastslow_dashboard.pages.fit.downloads import WRITERS, Downloads
 from fastslow_dashboard.pages.fit.layout import templates
 from fastslow_dashboard.pages.fit.pipeline import Pipeline
 from fastslow_dashboard.pages.fit.sidebar import Sidebar
@@ -22,6 +27,11 @@ from fastslow_dashboard.plots.finished import FigureCell
 
 KEY = "fit"  # of the problem, in the catalogue
 MOST_CHOICES = 12  # further sheets are in the sidebar's menu
+WRITERS: dict[str, tuple[str, Callable[[FitResult], str]]] = {
+    "Report": ("report.html", report_html),
+    "Samples": ("samples.csv", FitResult.samples_csv),
+    "Python file": ("problem.py", FitResult.python),
+}
 
 WIDE_GAPS = ":host { column-gap: 20px; }"
 WIDE_FORMULA = """
@@ -35,7 +45,6 @@ class FitPage(Page):
         state = FitState()
         super().__init__(session, state)
         self.pipeline = Pipeline(session, state)
-        self.downloads = Downloads(session)
         self.controls = Sidebar(state, self.pipeline, self._load_example)
         self.board, self.pair_plot = FitBoard(), FigureCell("pairs", outline_line_width=0)
         self._drawn: dict[str, Any] = {}
@@ -130,27 +139,37 @@ class FitPage(Page):
         def unsolved() -> bool:
             return self.pipeline.solution is None
 
-        def download(label: str) -> Action:
-            def unavailable() -> bool:
-                solution = self.pipeline.solution
-                return not solution or (label == "Samples" and not solution.pairs)
-
-            return Action(
-                lambda: "Writing…" if self.downloads.tasks[label].running else label,
-                partial(self._download, label),
-                "download",
-                disabled=unavailable,
-            )
-
         pages = [
-            Action(f"Open in {title}", partial(self._open_in, title.lower()), disabled=unsolved)
+            Action(
+                f"Open in {title}",
+                partial(self.session.open, title.lower(), {"problem": KEY}),
+                disabled=unsolved,
+            )
             for title in ("Explore", "Compare", "Tune")
         ]
-        return [*map(download, WRITERS), *pages]
+        return [*map(self._download, WRITERS), *pages]
+
+    def _download(self, label: str) -> Action:
+        """The file is written by a task of its own, and sent when it is ready."""
+        (ending, write), task, pipeline = WRITERS[label], self.session.task(), self.pipeline
+
+        def start() -> None:
+            assert pipeline.solution is not None
+            result = pipeline.solution.result
+            stem = re.sub(r"\W+", "_", PurePath(result.fit.table.name).stem).strip("_") or "fit"
+            send = self.session.refusing()(lambda _: self.session.download(f"{stem}_{ending}", write(result)))
+            task.start(send)
+
+        def unavailable() -> bool:
+            return (
+                task.running or not pipeline.solution or (label == "Samples" and not pipeline.solution.pairs)
+            )
+
+        return Action(lambda: "Writing…" if task.running else label, start, "download", disabled=unavailable)
 
     def _answers(self, obstacle: InputError | None) -> list[Field]:
         def setting(label: str, name: str, value: Any) -> Action:
-            return Action(words.shortened(label, 90), partial(setattr, self.state, name, value))
+            return Action(shortened(label, 90), partial(setattr, self.state, name, value))
 
         if isinstance(obstacle, Question):
             choices = obstacle.choices[:MOST_CHOICES]
@@ -162,10 +181,3 @@ class FitPage(Page):
     def _load_example(self) -> None:
         self.state.load_example()
         self.pipeline.forget()
-
-    def _download(self, label: str) -> None:
-        if self.pipeline.solution:
-            self.downloads.start(label, self.pipeline.solution.result)
-
-    def _open_in(self, page: str) -> None:
-        self.session.open(page, {"problem": KEY})

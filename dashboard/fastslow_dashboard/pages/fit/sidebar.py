@@ -3,12 +3,12 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from fastslow.figures.axes import shortened
 from fastslow.fitting.parameters import PRIOR_FORMS
 from fastslow_dashboard.components import Action, Controls, Field, Fold, Heading, Note, Row, Setting, Upload
 from fastslow_dashboard.components.layout import stack
 from fastslow_dashboard.pages.fit.pipeline import Pipeline
 from fastslow_dashboard.pages.fit.state import READING, FitState
-from fastslow_dashboard.pages.fit.words import shortened
 
 FILES = ".csv,.tsv,.txt,.dat,.prn,.xlsx,text/*"
 FORMULA_HELP = (

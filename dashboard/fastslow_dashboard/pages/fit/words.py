@@ -1,13 +1,13 @@
 """What the Fit page says. Everything from the table or the formula is escaped here."""
 
-from collections.abc import Iterable
 from html import escape
 
 from fastslow.core.errors import InputError
 from fastslow.core.wording import FormulaError, Question, printable
+from fastslow.figures.axes import shortened
 from fastslow.fitting.problem import FitProblem
 from fastslow.tables.table import Table
-from fastslow_dashboard.components.text import banner, table, task_status
+from fastslow_dashboard.components.text import banner, muted, table, task_status
 from fastslow_dashboard.components.values import as_text
 from fastslow_dashboard.pages.catalogue import OwnProblem
 from fastslow_dashboard.pages.fit.pipeline import Pipeline
@@ -84,9 +84,9 @@ def reading(data: Table | None) -> str:
     more = [f"The first {len(rows)} rows of {len(header)} columns are shown."] if partial else []
     return (
         f"<h3>How {escape(data.name)} was read</h3>"
-        + _paragraphs([" ".join([data.description, *data.notes])])
+        + muted(" ".join([data.description, *data.notes]))
         + table(["line", *header], rows)
-        + _paragraphs(more)
+        + muted(*more)
     )
 
 
@@ -110,7 +110,7 @@ def estimates(solution: Solution) -> str:
         )
     priors = [f"{name} {p}" for name, p in fit.parameters.items() if str(p) != "flat"]
     said += f" Priors: {'; '.join(priors)}." if priors else " The priors are flat."
-    return "<h3>Estimates</h3>" + table(*solution.estimates) + _paragraphs([said])
+    return "<h3>Estimates</h3>" + table(*solution.estimates) + muted(said)
 
 
 def no_samples(pipeline: Pipeline) -> str:
@@ -131,11 +131,3 @@ def offer(solution: Solution) -> OwnProblem:
     if solution.result.box is not None:
         summary += " To keep to the bounds, it is confined to a wide box round the posterior."
     return OwnProblem(f"Fit: {shortened(fit.formula.text, 50)}", solution.problem, summary)
-
-
-def shortened(text: str, most: int) -> str:
-    return text if len(text) <= most else text[: most - 1] + "…"
-
-
-def _paragraphs(texts: Iterable[str]) -> str:
-    return "".join(f'<p class="muted">{escape(text)}</p>' for text in texts)

@@ -9,7 +9,7 @@ import param
 
 from fastslow.core.errors import InputError
 from fastslow_dashboard.components import Action, Controls, Setting, Text
-from fastslow_dashboard.components.base import POST, Component, asset
+from fastslow_dashboard.components.base import asset
 from fastslow_dashboard.components.text import banner
 from fastslow_dashboard.components.values import quoted
 from fastslow_dashboard.pages import links
@@ -17,6 +17,7 @@ from fastslow_dashboard.pages.lessons.claims import observe
 from fastslow_dashboard.pages.lessons.lesson import STAGES, Experiment, Lesson
 from fastslow_dashboard.pages.session import Session
 
+NARROW_PIXELS = 1200  # too few for the sidebar, the plots and the lesson at once
 ORDER = list(STAGES)
 CSS = asset(__file__, "lessons.css")
 PANEL = """
@@ -25,28 +26,6 @@ PANEL = """
   border-left: 1px solid var(--divider-color); background: #1a7fc40d; }
 @media (max-width: 1100px) { :host { width: calc(22 * var(--fs-size, 13px)) !important; } }
 """
-
-
-class WidthProbe(Component):
-    """Reports a screen too narrow for the sidebar, the plots and the lesson at once."""
-
-    _esm = (
-        POST
-        + """
-    export function render({view}) {
-      const report = () => innerWidth < 1200 && post(view, {})
-      if (view.model.document.is_idle) report()
-      else view.model.document.idle.connect(report)
-    }
-    """
-    )
-
-    def __init__(self, on_narrow: Callable[[], None]) -> None:
-        super().__init__(width=0, height=0, styles={"position": "absolute"})
-        self._on_narrow = on_narrow
-
-    def receive(self, message: dict[str, Any]) -> None:
-        self._on_narrow()
 
 
 class Guide(param.Parameterized):
@@ -92,13 +71,13 @@ class Guide(param.Parameterized):
             self.heading,
             self._body,
             self._buttons,
-            WidthProbe(lambda: setattr(session, "sidebar_open", False)),
             margin=0,
             width=280,
             sizing_mode="stretch_height",
             stylesheets=[PANEL],
         )
         self._body.objects = [self.text, self._choices, self.outcome]
+        session.connection.tell(width=NARROW_PIXELS)
         self.param.watch(self._guessed, "guess")
 
     @property

@@ -6,17 +6,26 @@ from typing import Any
 import numpy as np
 from bokeh.models import Line, Patch, Scatter
 
+from fastslow.core.wording import counted
 from fastslow.studies.snapshots.landscape import enclose
 from fastslow.studies.snapshots.sketch import ellipse
 from fastslow_dashboard.components import Text
 from fastslow_dashboard.components.layout import Grid
 from fastslow_dashboard.components.text import legend
-from fastslow_dashboard.components.wording import count
 from fastslow_dashboard.pages.compare.preconditioning import words
-from fastslow_dashboard.pages.compare.preconditioning.work import NOTHING, Snapshot
+from fastslow_dashboard.pages.compare.preconditioning.work import Snapshot
 from fastslow_dashboard.plots import style
 from fastslow_dashboard.plots.log_axes import frame_heights, power_ticks
-from fastslow_dashboard.plots.style import cell, feed, frame, label_axes, new_plot, recolour, source
+from fastslow_dashboard.plots.style import (
+    cell,
+    feed,
+    feed_points,
+    frame,
+    label_axes,
+    new_plot,
+    recolour,
+    source,
+)
 from fastslow_dashboard.plots.trajectory import Trajectory
 
 SIDES = ("without", "with")
@@ -68,14 +77,14 @@ class Covariances:
         plot.add_glyph(self._learnt, Line(line_color=COLOURS[1], line_width=2))
 
     def draw(self, snapshot: Snapshot) -> None:
-        truth, pair = snapshot.found.truth, snapshot.pair
+        truth, pair = snapshot.found.truth, snapshot.backdrop.pair
         single = pair[0] == pair[1]
         rings = []
         for target, cov in ((self._true, truth.cov), (self._learnt, snapshot.found.fit.cov)):
             # One parameter is drawn against an independent copy of itself, so that the radii compare.
             block = cov[np.ix_(pair, pair)] * (np.eye(2) if single else 1)
             rings.append(ellipse(np.zeros(2), block))
-            feed(target, x=rings[-1][:, 0].copy(), y=rings[-1][:, 1].copy())
+            feed_points(target, rings[-1])
         across, up = enclose(np.vstack(rings), margin=0.12)
         frame(self.plot.x_range, *across)
         frame(self.plot.y_range, *up)
@@ -110,12 +119,10 @@ class PreconditioningBoard:
         self.view.arrange(layout, NARROW if layout == WIDE else None)
 
     def draw(self, snapshot: Snapshot) -> None:
-        plan, pair, sides = snapshot.plan, snapshot.pair, snapshot.sides
-        names = plan.problem.names[pair[0]], (plan.problem.names[pair[1]] if pair[0] != pair[1] else "step")
+        plan, pair, sides = snapshot.plan, snapshot.backdrop.pair, snapshot.sides
         for plot, label, side in zip(self.paths, SIDES, sides, strict=True):
-            plot.plot.title.text = f"{label.capitalize()} K: {count(side.path.steps[-1], 'step')}"
-            plot.background(snapshot.window, names, snapshot.contours, snapshot.maps, NOTHING)
-            plot.draw(side.path, pair, NOTHING)
+            plot.plot.title.text = f"{label.capitalize()} K: {counted(side.path.steps[-1], 'step')}"
+            plot.draw(snapshot.backdrop, plan.problem.names, side.path)
 
         errors = np.concatenate([side.path.error for side in sides])
         heights = np.minimum(errors, 1e4 * max(errors[0], 1e-12))  # a divergence may leave the plot

@@ -128,7 +128,7 @@ class PreconditioningView(Page):
 
     def _go_on(self) -> None:
         state, comparison, snapshot, now = self.state, self.comparison, self.snapshot, time.monotonic()
-        turned = snapshot is not None and snapshot.pair != state.pair and not self.error
+        turned = snapshot is not None and snapshot.backdrop.pair != state.pair and not self.error
         if self.work.job is not None or not (self.moving or turned):
             return
         if state.playing and snapshot is not None:

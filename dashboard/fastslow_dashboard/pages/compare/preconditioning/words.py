@@ -1,12 +1,11 @@
 """The words and figures of the preconditioning view."""
 
-from html import escape
-
 from fastslow.core.errors import InputError
+from fastslow.core.wording import counted
 from fastslow.running.preconditioning import expected_cost
 from fastslow.studies.conditioning import arrival, calls_to_outdo
-from fastslow_dashboard.components.text import banner, table
-from fastslow_dashboard.components.wording import FEWEST_EFFECTIVE, brief, count
+from fastslow_dashboard.components.text import banner, muted, table
+from fastslow_dashboard.components.wording import FEWEST_EFFECTIVE, brief
 from fastslow_dashboard.pages.compare.preconditioning.work import Plan, Snapshot
 from fastslow_dashboard.pages.recipes import fit_source
 
@@ -39,7 +38,7 @@ def verdict(snapshot: Snapshot) -> str:
         before, after = (brief(number, 3) for number in snapshot.found.numbers)
         without, with_k = snapshot.plan.steps
         return banner(
-            f"{count(without, 'step')} without K against {with_k:,} with it, from the same start and seed.\n"
+            f"{counted(without, 'step')} without K against {with_k:,} with it, from the same start and seed.\n"
             f"K cost {snapshot.found.fit.evaluations:,} model calls, and takes the condition number "
             f"from {before} to {after}."
         )
@@ -49,7 +48,7 @@ def verdict(snapshot: Snapshot) -> str:
 def _descended(snapshot: Snapshot) -> tuple[str, str]:
     without, with_k = (side.path for side in snapshot.sides)
     ends = (
-        f"After {count(without.steps[-1], 'step')} without K the error is {brief(without.error[-1])}; "
+        f"After {counted(without.steps[-1], 'step')} without K the error is {brief(without.error[-1])}; "
         f"after {int(with_k.steps[-1]):,} with K it is {brief(with_k.error[-1])}."
     )
     met = arrival((without, with_k))
@@ -75,17 +74,15 @@ def _descended(snapshot: Snapshot) -> tuple[str, str]:
 def _sampled(snapshot: Snapshot) -> tuple[str, str]:
     sizes = [side.ess or 0.0 for side in snapshot.sides]
     rates = [1000 * size / side.calls for size, side in zip(sizes, snapshot.sides, strict=True)]
-    counted = (
-        f"Effective samples of the worst parameter: {sizes[0]:,.0f} without K and {sizes[1]:,.0f} with it."
-    )
+    said = f"Effective samples of the worst parameter: {sizes[0]:,.0f} without K and {sizes[1]:,.0f} with it."
     if min(sizes) < FEWEST_EFFECTIVE:
         return (
-            f"{counted}\nNot converged: under {FEWEST_EFFECTIVE} cannot be trusted. Take more steps.",
+            f"{said}\nNot converged: under {FEWEST_EFFECTIVE} cannot be trusted. Take more steps.",
             "warning",
         )
     judgement, kind = _worth(rates[1] / rates[0])
     return (
-        f"{counted}\nFor each 1,000 model calls, K's included, that is {brief(rates[0])} "
+        f"{said}\nFor each 1,000 model calls, K's included, that is {brief(rates[0])} "
         f"against {brief(rates[1])}. {judgement}",
         kind,
     )
@@ -115,7 +112,7 @@ def figures(snapshot: Snapshot) -> str:
     known = "true" if found.truth.exact else "reference"
     span = f"<b>{low}</b>" if low == high else f"<b>{low}</b> to <b>{high}</b>"
     notes = [
-        f"{label}, Δ diverged and was halved {count(side.halvings, 'time')}; those calls are counted."
+        f"{label}, Δ diverged and was halved {counted(side.halvings, 'time')}; those calls are counted."
         for label, side in zip(("Without K", "With K"), sides, strict=True)
         if side.halvings
     ]
@@ -123,8 +120,7 @@ def figures(snapshot: Snapshot) -> str:
         notes.append("Gauss-Newton finds a mode by itself. Both runs ignore that, and use only its K.")
     if not found.truth.exact:
         notes.append(f"No exact truth here. Reference: {found.truth.label}.")
-    muted = "".join(f'<p class="muted">{escape(note)}</p>' for note in notes)
     return (
         f'<div class="figures">{table(["", "Without K", "With K"], rows)}'
-        f"<p>Over all directions, K's variance is {span} times the {known} one.</p>{muted}</div>"
+        f"<p>Over all directions, K's variance is {span} times the {known} one.</p>{muted(*notes)}</div>"
     )

@@ -2,23 +2,18 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
-import numpy as np
-
-from fastslow.core.arrays import Array
 from fastslow.core.problem import Problem
 from fastslow.problems.truth import approximate_truth, truth
 from fastslow.studies.conditioning import Conditioning, conditioning, fair_radii, fair_steps
-from fastslow.studies.snapshots import landscape
 from fastslow.studies.snapshots.belief import belief
 from fastslow.studies.snapshots.sketch import Pair, Sketch, sketch
 from fastslow_dashboard.pages.recipes import Fits, Recipe, Replay
+from fastslow_dashboard.plots.backdrop import Backdrop, backdrop_of, window_for
 from fastslow_dashboard.runtime.jobs import Job
 
 SLICE_SECONDS = 0.025
 MOST_HALVINGS = 8
-NOTHING = np.empty((0, 2))
 
 
 @dataclass(frozen=True)
@@ -54,10 +49,7 @@ class Snapshot:
     found: Conditioning
     share: float  # of both runs' lengths
     sides: tuple[Outcome, ...]
-    pair: Pair
-    window: landscape.Window
-    contours: Array
-    maps: Array
+    backdrop: Backdrop
 
     @property
     def finished(self) -> bool:
@@ -116,7 +108,7 @@ class Comparison:
         self.plan, self._fits = plan, fits
         self.sides: tuple[Side, ...] = ()
         self._found: Conditioning | None = None
-        self._scenes: Any = None
+        self._backdrop: Backdrop | None = None
 
     def advance(self, share: float, pair: Pair, job: Job) -> Snapshot:
         """One frame's work toward `share`, after the set-up if that is still to do."""
@@ -129,26 +121,12 @@ class Comparison:
         arrived = shorter.reach(share if arrived else min(longer.share, share), job) and arrived
         outcomes = tuple(side.outcome(found) for side in self.sides)
         reached = share if arrived else min(share, longer.share, shorter.share)
-        return Snapshot(self.plan, found, reached, outcomes, *self._scene(found, outcomes, pair))
+        window = window_for(self._backdrop, found.truth, pair, [outcome.path for outcome in outcomes])
+        if self._backdrop is None or self._backdrop[:2] != (pair, window):
+            self._backdrop = backdrop_of(found.truth, pair, window)
+        return Snapshot(self.plan, found, reached, outcomes, self._backdrop)
 
     def _set_up(self, job: Job) -> Conditioning:
         plan, problem = self.plan, self.plan.problem
         known = truth(problem) or approximate_truth(problem, self._fits.find(problem, job))
         return conditioning(known, self._fits.find(problem, job, plan.source, plan.seed))
-
-    def _scene(
-        self, found: Conditioning, outcomes: tuple[Outcome, ...], pair: Pair
-    ) -> tuple[Pair, landscape.Window, Array, Array]:
-        """One window for both paths, with contours that are kept for as long as it holds them."""
-        reference, planar = found.truth, pair[0] != pair[1]
-        old = self._scenes[1] if self._scenes and self._scenes[0] == pair else None
-        points = np.vstack([outcome.path.plane(pair) for outcome in outcomes])
-        anchor = None
-        if planar:
-            corners = np.array(landscape.posterior_window(reference, pair)).T
-            anchor = landscape.enclose(np.vstack([corners, points[0]]), margin=0)
-        window = landscape.follow(old, points, anchor)
-        if window != old:
-            contours = landscape.free_contours(reference, window, pair) if planar else NOTHING
-            self._scenes = pair, window, contours, reference.maps[:, pair] if planar else NOTHING
-        return self._scenes

@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from html import escape
 
 from fastslow.core.arrays import Array
+from fastslow.core.wording import counted
 from fastslow.studies.race import ENTRANTS, Lap, Standing
-from fastslow_dashboard.components.text import table
-from fastslow_dashboard.components.wording import FEWEST_EFFECTIVE, brief, count
+from fastslow_dashboard.components.text import muted, table
+from fastslow_dashboard.components.wording import FEWEST_EFFECTIVE, brief
 
 FAR_BEHIND = 2  # times the winner's distance
 FAR_OFF = 0.3  # in total variation: no winner this far from the posterior has found it
@@ -24,7 +24,7 @@ def cost(budget: int, entrants: int, seeds: int, reference: int) -> str:
     )
     return (
         f"No model call is made until you press Start. It takes up to {budget * entrants * seeds:,} calls "
-        f"({count(entrants, 'method')}, {count(seeds, 'seed')}, {budget:,} each){extra}."
+        f"({counted(entrants, 'method')}, {counted(seeds, 'seed')}, {budget:,} each){extra}."
     )
 
 
@@ -93,8 +93,7 @@ def results(rows: Sequence[Standing], entrants: Sequence[str]) -> str:
             else f"No exact truth here. Reference: {lap.truth_label}"
         )
         notes.append(f"Distance is {lap.measure}, from 0 to 1. {basis}. Effective samples do not see bias.")
-    muted = "".join(f'<p class="muted">{escape(note)}</p>' for note in notes)
-    return f'<div class="figures">{table(header, lines)}{muted}</div>'
+    return f'<div class="figures">{table(header, lines)}{muted(*notes)}</div>'
 
 
 def _cells(row: Standing) -> list[str]:

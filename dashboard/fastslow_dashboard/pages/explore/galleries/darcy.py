@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from fastslow.core.wording import joined
 from fastslow.problems.darcy import true_theta
 from fastslow.running.run import Run
 from fastslow.studies.race import ENTRANTS, Lap, race
@@ -139,10 +140,11 @@ class DarcyGallery(Gallery):
         ]
 
     def _offer(self) -> str:
-        *others, last = self._missing() or [""]
-        names = f"{', '.join(others)} and {last}" if others else last
+        missing = self._missing() or [""]
         mesh = self._study.problem.recipe[1]["mesh"] if self._study and self._study.problem.recipe else 0
-        return f"Add {names}: {RIVAL_BUDGET:,} solves{' each' if others else ''} at mesh {mesh}"
+        return (
+            f"Add {joined(missing)}: {RIVAL_BUDGET:,} solves{' each' if missing[1:] else ''} at mesh {mesh}"
+        )
 
     def _draw_error(self, study: DarcyStudy) -> None:
         steps, level = study.steps, np.full(2, 100 * study.reference_error)

@@ -1,7 +1,5 @@
 """The pelt counts, with the fitted curves and their bands."""
 
-from html import escape
-
 import numpy as np
 from bokeh.models import Line, Scatter
 
@@ -10,7 +8,7 @@ from fastslow.running.run import Run
 from fastslow.studies.snapshots.lynx_hare import LEVEL, SETTLED, LynxHareStudy, study
 from fastslow_dashboard.components import Text
 from fastslow_dashboard.components.layout import Grid, filling
-from fastslow_dashboard.components.text import banner, legend, table
+from fastslow_dashboard.components.text import banner, legend, muted, table
 from fastslow_dashboard.pages.explore.galleries import Gallery
 from fastslow_dashboard.pages.explore.galleries.words import SPREADS, Settling, verdict
 from fastslow_dashboard.pages.session import Session
@@ -106,5 +104,4 @@ def _figures(study: LynxHareStudy) -> str:
         if study.covered is None
         else f"<p><b>{study.covered}</b> of the {pelts().size} counts lie in the predictive band.</p>"
     )
-    muted = "".join(f'<p class="muted">{escape(note)}</p>' for note in notes)
-    return f'<div class="figures">{table(header, rows)}{covered}{muted}</div>'
+    return f'<div class="figures">{table(header, rows)}{covered}{muted(*notes)}</div>'

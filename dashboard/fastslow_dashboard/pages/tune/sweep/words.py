@@ -6,12 +6,13 @@ from html import escape
 import numpy as np
 
 from fastslow.core.arrays import Array
+from fastslow.core.wording import counted
 from fastslow.studies.axes import AXES
 from fastslow.studies.measures import MEASURES
 from fastslow.studies.suggesting import Suggestion
 from fastslow.studies.sweeping import Band, Index, Sweep
-from fastslow_dashboard.components.text import banner
-from fastslow_dashboard.components.wording import FEWEST_EFFECTIVE, brief, count
+from fastslow_dashboard.components.text import banner, muted
+from fastslow_dashboard.components.wording import FEWEST_EFFECTIVE, brief
 from fastslow_dashboard.pages.tune.sweep.work import Setup
 
 FAR_OFF = 0.3  # in true deviations: a run with more bias than this has not found the posterior
@@ -30,8 +31,8 @@ def cost(sweep: Sweep, setup: Setup, own: bool) -> str:
     cells, fit = math.prod(sweep.shape) - len(sweep.cells), setup.fit_cost(scored=True)
     return (
         f"No model call is made until you press {'Continue' if sweep.cells else 'Start'}. It takes up to "
-        f"{cells * len(sweep.seeds) * sweep.budget:,} calls ({count(cells, 'cell')}, "
-        f"{count(len(sweep.seeds), 'seed')}, {sweep.budget:,} each)"
+        f"{cells * len(sweep.seeds) * sweep.budget:,} calls ({counted(cells, 'cell')}, "
+        f"{counted(len(sweep.seeds), 'seed')}, {sweep.budget:,} each)"
         + (f", and about {fit:,} for a Gauss-Newton fit." if fit else ".")
         + ("" if own else " That is too many to begin unasked.")
     )
@@ -73,7 +74,7 @@ def tips(sweep: Sweep, measure: str, band: Band, kinds: Array) -> Array:
         if kind == "scored":
             said = _score(band, index)
         elif kind in ("diverged", "failed"):
-            said = f"{sweep.cells[index].statuses.count(kind)} of {count(len(sweep.seeds), 'seed')} {kind}"
+            said = f"{sweep.cells[index].statuses.count(kind)} of {counted(len(sweep.seeds), 'seed')} {kind}"
         else:
             said = "not run yet" if kind == "waiting" else mark(kind, measure).lower()
         texts[index] = f"{_name(names, index)}: {said}"
@@ -97,7 +98,7 @@ def verdict(sweep: Sweep, measure: str, setup: Setup) -> str:
     sentences = [f"Best: {_name(_labels(sweep), best)}, which {said}{_spread(band, best)}."]
     within = (band.low[best] <= band.median) & (band.median <= band.high[best]) & (statuses == "done")
     if (ties := int(within.sum()) - 1) > 0:
-        sentences.append(f"{count(ties, 'other cell')} {'is' if ties == 1 else 'are'} within that range.")
+        sentences.append(f"{counted(ties, 'other cell')} {'is' if ties == 1 else 'are'} within that range.")
     sentences += _cautions(sweep, best)
     doubts = _doubts(sweep, measure, best, float(band.median[best]), setup) + ([failure] if failure else [])
     return banner(" ".join(sentences + doubts), "warning" if doubts else "good")
@@ -118,7 +119,7 @@ def advice(found: Suggestion, goal: str) -> str:
         f'<td style="text-align:left;width:100%">{escape(found.reasons[name])}</td></tr>'
         for name, value in found.settings.items()
     )
-    notes = "".join(f'<p class="muted">{escape(note)}</p>' for note in found.notes)
+    notes = muted(*found.notes)
     heading = f"Suggested for {GOALS[goal]}, from {found.evaluations:,} model calls"
     return (
         f'<div class="figures" style="padding-top:.5em"><h3>{heading}</h3><table>{rows}</table>{notes}</div>'

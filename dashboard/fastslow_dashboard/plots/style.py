@@ -57,7 +57,10 @@ def new_plot(title: str, x_label: str, y_label: str, **options: Any) -> Any:
     x_start = 1 if options.get("x_axis_type") == "log" else 0
     ranges = {"x_range": Range1d(x_start, 10), "y_range": Range1d(y_start, 10)}
     plot = figure(
-        title=title, x_axis_label=x_label, y_axis_label=y_label, tools="", **(ON_A_PAGE | ranges | options)
+        title=title,
+        x_axis_label=x_label,
+        y_axis_label=y_label,
+        **({"tools": ""} | ON_A_PAGE | ranges | options),
     )
     tidy_axes(plot)
     return plot

@@ -8,7 +8,7 @@ import numpy as np
 from fastslow.core.arrays import Array
 from fastslow.problems.truth import Truth
 from fastslow.studies.snapshots import landscape
-from fastslow.studies.snapshots.sketch import Pair, Sketch
+from fastslow.studies.snapshots.paths import Pair, ThinnedPath
 
 NOTHING = np.empty((0, 2))
 
@@ -32,7 +32,7 @@ def backdrop_of(reference: Truth | None, pair: Pair, window: landscape.Window) -
 
 
 def window_for(
-    old: Backdrop | None, reference: Truth | None, pair: Pair, paths: list[Sketch]
+    old: Backdrop | None, reference: Truth | None, pair: Pair, paths: list[ThinnedPath]
 ) -> landscape.Window:
     """One that holds the paths, the start and the posterior. The old one stays for as long as it suits."""
     points, anchor = np.vstack([path.plane(pair) for path in paths]), None

@@ -7,7 +7,7 @@ import numpy as np
 from bokeh.models import Line, MultiLine, Scatter
 
 from fastslow.core.arrays import Array
-from fastslow.studies.snapshots.sketch import TAIL, Pair, Sketch
+from fastslow.studies.snapshots.paths import TAIL, Pair, ThinnedPath
 from fastslow_dashboard.plots.backdrop import NOTHING, Backdrop
 from fastslow_dashboard.plots.style import (
     EXPLORERS,
@@ -24,7 +24,7 @@ from fastslow_dashboard.plots.style import (
     source,
 )
 
-Overlay = tuple[Sketch, str, str]  # with its colour and its dash
+Overlay = tuple[ThinnedPath, str, str]  # with its colour and its dash
 
 
 class Trajectory:
@@ -60,7 +60,7 @@ class Trajectory:
         self,
         backdrop: Backdrop,
         names: Sequence[str],
-        path: Sketch,
+        path: ThinnedPath,
         cloud: Array = NOTHING,
         overlays: Sequence[Overlay] = (),
     ) -> None:
@@ -91,7 +91,7 @@ class Trajectory:
                 dash=[dash for _, _, dash in overlays],
             )
 
-    def move(self, path: Sketch, pair: Pair, cloud: Array) -> None:
+    def move(self, path: ThinnedPath, pair: Pair, cloud: Array) -> None:
         """Only the particle, its tail and its cloud."""
         feed_points(self._tail, path.line(pair, TAIL))
         feed_points(self._ends, np.array([self._start, path.plane(pair)[-1]]))

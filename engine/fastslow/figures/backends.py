@@ -12,14 +12,14 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any
+from typing import Any, TypeAlias
 
 import holoviews as hv
 from bokeh.document import Document
 
-Layer = hv.Element
-Plot = hv.Overlay
-Figure = hv.Overlay | hv.Layout
+Layer: TypeAlias = hv.Element
+Plot: TypeAlias = hv.Overlay
+Figure: TypeAlias = hv.Overlay | hv.Layout
 
 GROUP = "Fastslow"  # of every plot, which tells it from the user's own
 DPI = 120

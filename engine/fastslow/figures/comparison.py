@@ -1,19 +1,17 @@
 """Methods or settings against each other: medians over seeds with their bands, and paths."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-import contourpy
 import numpy as np
 
 from fastslow.core.arrays import Array
-from fastslow.figures.axes import FLOOR, Axis, linear_axis, log_axis
+from fastslow.figures.axes import FLOOR, Axis, log_axis
 from fastslow.figures.backends import Plot
-from fastslow.figures.layers import FULL_WIDTH, band, joined, line, plot, points
+from fastslow.figures.layers import FULL_WIDTH, band, line, plot, points
 from fastslow.figures.palette import GREY, INK, SERIES
 
 HALF = (FULL_WIDTH / 2, 360)
-CONTOUR_GRID, CONTOURS = 240, 9
 
 
 class Series(NamedTuple):
@@ -38,18 +36,9 @@ def comparison_plot(series: Sequence[Series], x: Axis, y: str | Axis, title: str
     return plot(layers, x, up, title, HALF)
 
 
-def paths_plot(paths: Sequence[Array], height: Callable[[Array], Array], labels: Sequence[str]) -> Plot:
-    """Paths in the plane from one start, over the contours of `height`, which takes rows of points."""
-    across, up = (linear_axis(labels[i], *(path[:, i] for path in paths), margin=0.1) for i in (0, 1))
-    x, y = (np.linspace(axis.low, axis.high, CONTOUR_GRID) for axis in (across, up))
-    heights = height(np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)).reshape(len(y), len(x))
-    heights = np.log1p(heights - heights.min())
-    contours = contourpy.contour_generator(x, y, heights).multi_lines(
-        np.linspace(0, heights.max(), CONTOURS + 2)[1:-1]
-    )
-    pieces = [np.asarray(piece) for level in contours for piece in level]
-    contour_x, contour_y = (joined(piece[:, i] for piece in pieces) for i in (0, 1))
-    layers = [line("Contours", contour_x, contour_y, GREY, 0.8, alpha=0.5)]
+def paths_plot(paths: Sequence[Array], contours: Array, across: Axis, up: Axis) -> Plot:
+    """Paths in the plane from one start, over contours. All are rows of points."""
+    layers = [line("Contours", contours[:, 0], contours[:, 1], GREY, 0.8, alpha=0.5)]
     for path, colour in zip(paths, SERIES, strict=False):
         layers += [
             line("Path", path[:, 0], path[:, 1], colour, 1.3),

@@ -8,7 +8,7 @@ from fastslow.core.arrays import Array
 from fastslow.figures.axes import linear_axis, shortened
 from fastslow.figures.backends import Figure, Layer
 from fastslow.figures.layers import FULL_WIDTH, band, error_bars, joined, layout, line, plot, points
-from fastslow.figures.palette import BLUE, GREY, INK, INNER_BAND_ALPHA, ORANGE
+from fastslow.figures.palette import BAND_ALPHA, BLUE, GREY, INK, INNER_BAND_ALPHA, ORANGE
 
 FEW = 300  # observations that are drawn large, and with their error bars
 LONGEST_LABEL = 40
@@ -44,10 +44,12 @@ def fit_figure(
         return np.clip(values, low - spans * (high - low), high + spans * (high - low))
 
     above = []
-    if curve.predictive is not None:
-        above.append(band("Predictive", curve.x, *map(near, curve.predictive), label="new observation"))
-    if curve.credible is not None:
-        above.append(band("Credible", curve.x, *map(near, curve.credible), BLUE, INNER_BAND_ALPHA, "curve"))
+    for role, edges, alpha, label in (
+        ("Predictive", curve.predictive, BAND_ALPHA, "new observation"),
+        ("Credible", curve.credible, INNER_BAND_ALPHA, "curve"),
+    ):
+        if edges is not None:
+            above.append(band(role, curve.x, near(edges[0]), near(edges[1]), BLUE, alpha, label))
     above += _observations(data.x, data.y, sd, "data")
     if curve.predictive is not None:  # many dots would hide the band itself
         above.append(

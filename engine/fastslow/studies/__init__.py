@@ -8,6 +8,7 @@ _HOMES = {
     "suggest": "suggesting",
     "Rates": "convergence",
     "coupled_paths": "convergence",
+    "plot": "plots",
 }
 
 __all__ = [*_HOMES]

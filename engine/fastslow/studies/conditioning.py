@@ -12,7 +12,7 @@ from fastslow.core.problem import Problem
 from fastslow.methods.multiscale import Multiscale
 from fastslow.problems import PROBLEMS
 from fastslow.problems.truth import Truth
-from fastslow.studies.snapshots.sketch import Sketch
+from fastslow.studies.snapshots.paths import ThinnedPath
 from fastslow.studies.stability import mode_curvatures
 
 DESCENDING, SAMPLING = 1 / 3, 1 / 10  # shares of the stability limit; a tenth widens variances by about 10%
@@ -79,7 +79,7 @@ class Arrival(NamedTuple):
     calls: tuple[int, ...]
 
 
-def arrival(paths: tuple[Sketch, ...]) -> Arrival | None:
+def arrival(paths: tuple[ThinnedPath, ...]) -> Arrival | None:
     """At the smallest error that all reached, or None if one of them got no nearer than it began."""
     first = paths[0].error[0]
     error = float(max(NEAR_ENOUGH * first, *(path.error.min() for path in paths)))
@@ -93,7 +93,7 @@ def arrival(paths: tuple[Sketch, ...]) -> Arrival | None:
     )
 
 
-def calls_to_outdo(path: Sketch, other: Sketch) -> int | None:
+def calls_to_outdo(path: ThinnedPath, other: ThinnedPath) -> int | None:
     """The calls that took `path` to a tenth of the other's least error, if the other had as many and stalled."""
     if other.error.min() <= NEAR_ENOUGH * other.error[0]:
         return None

@@ -11,7 +11,8 @@ from fastslow.methods import METHODS
 from fastslow.methods.base import Method
 from fastslow.methods.multiscale import Multiscale
 from fastslow.problems import PROBLEMS
-from fastslow.problems.truth import has_truth, mode_hessian
+from fastslow.problems.truth import has_truth
+from fastslow.studies.stability import mode_curvatures
 
 
 @dataclass(frozen=True)
@@ -136,10 +137,8 @@ def method_for(problem: Problem, entrant: Entrant, fit: GaussianFit | None) -> M
 def _plain_multiscale(problem: Problem, fit: GaussianFit | None, J: int) -> dict[str, Any]:
     if problem.recipe and problem.known.box:
         return dict(PROBLEMS[_name(problem)].multiscale)
-    if fit is None:
-        curvatures = np.abs(np.linalg.eigvalsh(mode_hessian(problem)))
-    else:
-        curvatures = np.linalg.svd(fit.inner(problem)[1], compute_uv=False) ** -2.0
+    curvatures = mode_curvatures(problem, fit, None, problem.start)
+    assert curvatures is not None
     limit = Multiscale(J=J).stability_limit(curvatures)
     return {"sigma": 0.01 / np.sqrt(curvatures.max()), "delta": 0, "dt": limit / 8}
 

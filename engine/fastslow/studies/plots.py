@@ -5,20 +5,32 @@ from typing import Any, Literal
 
 import numpy as np
 
+from fastslow.core.errors import InputError
 from fastslow.figures.axes import FLOOR, tight_log_axis
-from fastslow.figures.backends import Plot
+from fastslow.figures.backends import Figure, Plot
 from fastslow.figures.comparison import Series, comparison_plot
 from fastslow.figures.densities import image_row, marginal_grid
+from fastslow.figures.layers import layout
 from fastslow.figures.rates import Gaps, rate_plot
-from fastslow.figures.sweep import GridAxis, Scores
+from fastslow.figures.sweep import GridAxis, Scores, heat_map, slice_plot
 from fastslow.studies.axes import AXES
-from fastslow.studies.convergence import LADDERS, Rate
+from fastslow.studies.convergence import LADDERS, Rate, Rates
 from fastslow.studies.measures import MEASURES
 from fastslow.studies.race import ENTRANTS, Standing
 from fastslow.studies.sweeping import Sweep
 
 SCALES: dict[str, Literal["linear", "count"]] = {"nu": "linear", "J": "count"}
 SMALLEST_ERROR = 0.01  # of a slope, as it is shown
+
+
+def plot(study: Sweep | Rates, measure: str = "error") -> Figure:
+    """A sweep by one `measure`, or the rates, as a HoloViews figure that shows in a notebook as it is."""
+    if isinstance(study, Rates):
+        return layout([slope_plot(name, study[name]) for name in study.methods], 2)
+    if not isinstance(study, Sweep):
+        raise InputError(f"study must be a Sweep or Rates, not {study!r}.")
+    scores, title = sweep_scores(study, measure), MEASURES[measure].label
+    return heat_map(scores, title) if len(study.axes) == 2 else slice_plot(scores, 0, title)
 
 
 def sweep_scores(sweep: Sweep, measure: str, suggested: Mapping[str, Any] | None = None) -> Scores:
@@ -71,7 +83,10 @@ def posteriors_plot(
     table: Sequence[Standing], colours: Mapping[str, str], names: Sequence[str], known: str
 ) -> Plot:
     """Joint densities in two dimensions, and otherwise marginals. `known` names what they are scored against."""
-    target, found = table[0].laps[0].target, {row.entrant.key: row.picture for row in table if row.picture}
+    target, found = (
+        table[0].trials[0].target,
+        {row.entrant.key: row.densities for row in table if row.densities},
+    )
     if target.density is not None:
         images = {ENTRANTS[key].title: found[key].density if key in found else None for key in colours}
         return image_row(

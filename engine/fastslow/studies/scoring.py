@@ -13,7 +13,7 @@ GRID = 96
 MOST_SAMPLES = 40_000  # more are thinned, so that every entrant's density is smoothed alike
 
 
-class Picture(NamedTuple):
+class Densities(NamedTuple):
     """A posterior as it is drawn: the first marginals, and in two dimensions the joint density."""
 
     axes: Array  # (marginals, GRID): the values of each coordinate
@@ -39,28 +39,30 @@ class Scorer:
             else f"total variation, averaged over {len(self.axes)} marginals"
         )
 
-    def of_law(self, law: Truth) -> Picture:
+    def of_law(self, law: Truth) -> Densities:
         marginals = np.array([law.marginal(x, i) for i, x in enumerate(self.axes)])
-        return Picture(self.axes, marginals, law.density(self.axes[0], self.axes[1]) if self.planar else None)
+        return Densities(
+            self.axes, marginals, law.density(self.axes[0], self.axes[1]) if self.planar else None
+        )
 
-    def of_gaussian(self, mean: Array, cov: Array) -> Picture:
+    def of_gaussian(self, mean: Array, cov: Array) -> Densities:
         return self.of_law(Truth(self.truth.problem, mean[None], mean, cov, "", exact=False))
 
-    def of_samples(self, samples: Array) -> Picture:
+    def of_samples(self, samples: Array) -> Densities:
         if (
             len(samples) > self.most_samples
         ):  # not a fixed stride, which could pick the same particle every time
             samples = samples[np.random.default_rng(0).choice(len(samples), self.most_samples, replace=False)]
         marginals = np.array([marginal_kde(samples[:, i], x) for i, x in enumerate(self.axes)])
         if not self.planar:
-            return Picture(self.axes, marginals, None)
+            return Densities(self.axes, marginals, None)
         kde = StreamingKDE(self.truth.problem.known.period)
         kde.add(samples)
-        return Picture(self.axes, marginals, kde.density(self.axes[0], self.axes[1]))
+        return Densities(self.axes, marginals, kde.density(self.axes[0], self.axes[1]))
 
-    def distance(self, picture: Picture) -> float:
+    def distance(self, densities: Densities) -> float:
         """From 0 for the truth itself to 1 for no overlap."""
         spacing = self.axes[:, 1] - self.axes[:, 0]
-        if picture.density is not None and self.target.density is not None:
-            return total_variation(picture.density, self.target.density, spacing.prod())
-        return float(np.mean(list(map(total_variation, picture.marginals, self.target.marginals, spacing))))
+        if densities.density is not None and self.target.density is not None:
+            return total_variation(densities.density, self.target.density, spacing.prod())
+        return float(np.mean(list(map(total_variation, densities.marginals, self.target.marginals, spacing))))

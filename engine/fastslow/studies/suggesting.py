@@ -16,8 +16,16 @@ from fastslow.evaluation import Evaluator
 from fastslow.methods.multiscale import Multiscale
 from fastslow.running.preconditioning import expected_cost
 from fastslow.studies import theory
-from fastslow.studies.terrain import LINE, PROBED, REACHES, Terrain, curvatures_at, straight_reach, survey
-from fastslow.studies.threads import Checkpoint
+from fastslow.studies.geometry import (
+    LINE,
+    PROBED,
+    REACHES,
+    Geometry,
+    curvatures_at,
+    measure_geometry,
+    straight_reach,
+)
+from fastslow.studies.threads import WatchedStop
 from fastslow.studies.tracing import varied
 from fastslow.studies.trials import Trials
 
@@ -88,20 +96,20 @@ def suggest(
             if progress is not None:
                 progress(evaluator.calls / max(cost, 1.05 * evaluator.calls), activity)
 
-        evaluator.stop = Checkpoint(report)  # on a slow model, cancelling must not wait for a whole stage
+        evaluator.stop = WatchedStop(report)  # on a slow model, cancelling must not wait for a whole stage
         root = np.eye(problem.dim) if root is None else root
-        terrain = survey(evaluator, inner, root, lambda *_: report())
+        geometry = measure_geometry(evaluator, inner, root, lambda *_: report())
         report("Measuring how the model bends")
-        sigma, why_sigma = _radius(evaluator, terrain, goal)
-        span = SPANNED * sigma if terrain.dips else sigma
-        if terrain.dips and (seen := curvatures_at(evaluator, terrain, terrain.mode, span)) is not None:
-            terrain = replace(
-                terrain, curvatures=np.maximum(seen, seen[-1] * 1e-12)
+        sigma, why_sigma = _radius(evaluator, geometry, goal)
+        span = SPANNED * sigma if geometry.dips else sigma
+        if geometry.dips and (seen := curvatures_at(evaluator, geometry, geometry.mode, span)) is not None:
+            geometry = replace(
+                geometry, curvatures=np.maximum(seen, seen[-1] * 1e-12)
             )  # as wide explorers feel it
-        J, why_j = _explorers(terrain, goal, workers)
-        dt, why_dt = _time_step(evaluator, terrain, goal, inner, span, J)
+        J, why_j = _explorers(geometry, goal, workers)
+        dt, why_dt = _time_step(evaluator, geometry, goal, inner, span, J)
         method = varied(method, sigma=sigma, delta=0.0, dt=dt, J=J, nu=float(goal == "posterior"))
-        notes = _notes(terrain, preconditioner is not None)
+        notes = _notes(geometry, preconditioner is not None)
         if calls := _trial_calls(problem, trial_calls):
             trials = Trials(evaluator, calls, lambda _: report("Trying the settings"))
             method.dt, trouble = trials.stable_step(method, start)
@@ -109,7 +117,7 @@ def suggest(
             if method.dt < dt:
                 why_dt = f"{why_dt[:-1]}; that gave {dt:g}, which was lowered because a trial diverged."
             elif method.nu and not trouble:
-                ceiling = MARGIN * method.stability_limit(terrain.curvatures)
+                ceiling = MARGIN * method.stability_limit(geometry.curvatures)
                 method.dt = trials.unbiased_step(method, start, BIAS, ceiling)
                 if method.dt > dt:
                     why_dt = (
@@ -133,15 +141,15 @@ def suggest(
     return Suggestion(settings, reasons, [*map(Sentence, notes)], method, evaluator.calls)
 
 
-def _radius(evaluator: Evaluator, terrain: Terrain, goal: str) -> tuple[float, str]:
-    noise = terrain.noise
-    if terrain.dips:
-        return _rounded(terrain.ripple), (
-            f"Φ_R dips {terrain.dips} times between the start and the mode, so the explorers must span a "
+def _radius(evaluator: Evaluator, geometry: Geometry, goal: str) -> tuple[float, str]:
+    noise = geometry.noise
+    if geometry.dips:
+        return _rounded(geometry.ripple), (
+            f"Φ_R dips {geometry.dips} times between the start and the mode, so the explorers must span a "
             "ripple to see past them."
         )
-    reach = straight_reach(evaluator, terrain)
-    widest = float(terrain.widths[0])
+    reach = straight_reach(evaluator, geometry)
+    widest = float(geometry.widths[0])
     sigma = min(BENT * reach, widest / 10)
     # Noise of this size in a slope moves the particle about as a gradient at this distance would.
     floor = CLEAR_OF_NOISE * widest * max(noise.level, noise.potential)
@@ -168,13 +176,14 @@ def _radius(evaluator: Evaluator, terrain: Terrain, goal: str) -> tuple[float, s
     )
 
 
-def _explorers(terrain: Terrain, goal: str, workers: int) -> tuple[int, str]:
+def _explorers(geometry: Geometry, goal: str, workers: int) -> tuple[int, str]:
     if goal == "map":
-        best = theory.best_explorer_count(terrain.curvatures)
+        best = theory.best_explorer_count(geometry.curvatures)
         J, balance = max(round(best), 2), f"the two balance at √(1 + tr KH / λ_max) = {best:.1f}"
     else:
         gains = [
-            theory.step_for_bias(terrain.curvatures, terrain.axes, J, BIAS) / (J + 1) for J in EXPLORER_COUNTS
+            theory.step_for_bias(geometry.curvatures, geometry.axes, J, BIAS) / (J + 1)
+            for J in EXPLORER_COUNTS
         ]
         # The gain is flat near its best, and a larger J keeps rare long kicks smaller.
         J = max(J for J, gain in zip(EXPLORER_COUNTS, gains, strict=True) if gain >= 0.95 * max(gains))
@@ -186,9 +195,9 @@ def _explorers(terrain: Terrain, goal: str, workers: int) -> tuple[int, str]:
 
 
 def _time_step(
-    evaluator: Evaluator, terrain: Terrain, goal: str, start: Array, span: float, J: int
+    evaluator: Evaluator, geometry: Geometry, goal: str, start: Array, span: float, J: int
 ) -> tuple[float, str]:
-    limit_of, curvatures = Multiscale(J=J).stability_limit, terrain.curvatures
+    limit_of, curvatures = Multiscale(J=J).stability_limit, geometry.curvatures
     limit, places = limit_of(curvatures), [(start, "at the start")]
     if goal == "map":
         share = min(1 / (1 + curvatures[0] / curvatures[-1]), MARGIN)
@@ -198,16 +207,16 @@ def _time_step(
             "descends fastest."
         )
     else:
-        dt = min(theory.step_for_bias(curvatures, terrain.axes, J, BIAS), MARGIN * limit)
-        worst = theory.widening(curvatures, terrain.axes, dt, J).max()
+        dt = min(theory.step_for_bias(curvatures, geometry.axes, J, BIAS), MARGIN * limit)
+        worst = theory.widening(curvatures, geometry.axes, dt, J).max()
         reason = (
             f"By the bias formula no standard deviation comes out more than {worst:.0%} too large, and the "
             f"stability limit is {limit:.2g}."
         )
-        moves = 3 * terrain.widths[terrain.probed, None] * terrain.axes[terrain.probed]
-        places += [(point, "three deviations out") for point in terrain.mode + np.vstack([moves, -moves])]
+        moves = 3 * geometry.widths[geometry.probed, None] * geometry.axes[geometry.probed]
+        places += [(point, "three deviations out") for point in geometry.mode + np.vstack([moves, -moves])]
     for point, where in places:
-        seen = curvatures_at(evaluator, terrain, point, span)
+        seen = curvatures_at(evaluator, geometry, point, span)
         if seen is not None and MARGIN * (there := limit_of(seen)) < dt:
             dt = MARGIN * there
             reason = (
@@ -217,15 +226,15 @@ def _time_step(
     return _rounded(dt), reason
 
 
-def _notes(terrain: Terrain, preconditioned: bool) -> list[str]:
-    notes = [] if terrain.lowest else ["No lowest mode was found, so these settings suit a local one."]
-    if (condition := terrain.curvatures[-1] / terrain.curvatures[0]) > ILL_CONDITIONED:
+def _notes(geometry: Geometry, preconditioned: bool) -> list[str]:
+    notes = [] if geometry.lowest else ["No lowest mode was found, so these settings suit a local one."]
+    if (condition := geometry.curvatures[-1] / geometry.curvatures[0]) > ILL_CONDITIONED:
         cure = "A better preconditioner" if preconditioned else "A preconditioner"
         notes.append(
             f"The stiffest direction is {condition:.3g} times as curved as the softest, which therefore "
             f"moves slowly. {cure} would gain more than any of these settings."
         )
-    if terrain.dips:
+    if geometry.dips:
         notes.append(
             "Wide explorers follow a smoothed Φ_R, so they find the bowl but not the detail of its ripples."
         )

@@ -16,8 +16,11 @@ REPORT_EVERY = 0.05  # seconds
 MOST_THREADS = 8  # beyond this they only queue for the GIL
 
 
-class Checkpoint(threading.Event):
-    """An evaluator's `stop` that calls `visit` whenever it is read: between model calls, or compiled blocks."""
+class WatchedStop(threading.Event):
+    """An evaluator's `stop` that calls `visit` whenever it is read: between model calls, or compiled blocks.
+
+    A progress callback that raises there cancels the work as promptly as setting the event does.
+    """
 
     def __init__(self, visit: Callable[[], None]) -> None:
         super().__init__()
@@ -40,9 +43,11 @@ def in_threads(
     jobs: Iterable[Job],
     threads: int,
     report: Callable[[], None],
-    stop: Callable[[], None],
+    stop: threading.Event,
 ) -> None:
-    """`report` runs often, on the caller's thread. If it or a job raises, `stop` must end the other jobs."""
+    """`report` runs often, on the caller's thread. If it or a job raises, `stop` is set, and the
+    other jobs' evaluators, which hold it, raise Cancelled.
+    """
     with ThreadPoolExecutor(threads, thread_name_prefix="fastslow-study") as pool:
         try:
             waiting = {pool.submit(work, job) for job in jobs}
@@ -53,7 +58,7 @@ def in_threads(
                 report()
         except BaseException:
             pool.shutdown(wait=False, cancel_futures=True)
-            stop()
+            stop.set()
             raise
 
 
@@ -78,8 +83,9 @@ def with_evaluators(
         with reporting:
             report()
 
+    stop = WatchedStop(wait_for_report)
     for evaluator in evaluators:
-        evaluator.stop = Checkpoint(wait_for_report)
+        evaluator.stop = stop
         idle.put(evaluator)
 
     def borrow(job: Job) -> None:
@@ -88,9 +94,5 @@ def with_evaluators(
             work(job, evaluator)
         finally:
             idle.put(evaluator)
-
-    def stop() -> None:
-        for evaluator in evaluators:
-            evaluator.stop.set()
 
     in_threads(borrow, jobs, len(evaluators), report_alone, stop)

@@ -83,10 +83,10 @@ def test_the_rivals_are_a_priced_job_that_can_be_stopped(fits, monkeypatch):
     gallery.session.pacer.begin_jobs()
     gallery.rivals.job.ended.wait()
     show(gallery, run)
-    assert gallery.laps["pcn"].spent <= 2000
+    assert gallery.trials["pcn"].spent <= 2000
     assert data(gallery.marginals.plot, "darcy-marginals")["colour"].count(darcy.RIVALS["pCN"][1]) == 16
     show(gallery, fs.Run(fs.problems.darcy(4)))
-    assert not gallery.laps
+    assert not gallery.trials
 
 
 def test_a_link_brings_the_rivals_back(monkeypatch):
@@ -97,7 +97,7 @@ def test_a_link_brings_the_rivals_back(monkeypatch):
     settle(page)
     finish(page)
     assert (page.complaints, page.link()["rivals"]) == ([], "1")
-    assert page.gallery.laps["pcn"].finished
+    assert page.gallery.trials["pcn"].finished
 
 
 @pytest.mark.parametrize("key", galleries.GALLERIES)
@@ -122,7 +122,7 @@ def test_lynx_and_hare_bands_hold_the_counts(fits):
         assert np.log(counts / curve[::10]).std() < 0.3
         inside += ((bands["low"][::10] <= counts) & (counts <= bands["high"][::10])).sum()
     assert 36 <= inside == study.covered
-    assert study.belief.ess == pytest.approx(run.estimates.ess.min(), rel=0.25)
+    assert study.estimate.ess == pytest.approx(run.estimates.ess.min(), rel=0.25)
 
 
 def test_without_samples_or_k_there_is_no_band(fits):

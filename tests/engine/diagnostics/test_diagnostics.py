@@ -10,7 +10,7 @@ from fastslow.core.normals import TAIL, draw_normals
 from fastslow.core.thinning import ThinnedRows
 from fastslow.diagnostics.kde import StreamingKDE, marginal_kde, total_variation
 from fastslow.diagnostics.moments import BatchMeans, RunningMoments
-from fastslow.studies.snapshots.sketch import sketch
+from fastslow.studies.snapshots.paths import thin_path
 
 CHUNKS = st.lists(st.integers(1, 300), min_size=1, max_size=8)
 QUICK = settings(max_examples=40, derandomize=True, deadline=None)
@@ -101,7 +101,7 @@ def test_the_drivers_normals_are_normal_into_the_tails():
 
 def test_a_sketch_is_small_and_keeps_both_the_approach_and_the_latest_steps():
     run = fs.Run(fs.problems.elliptic()).advance(200_000)
-    drawn = sketch(run, None)
+    drawn = thin_path(run, None)
     assert len(drawn.steps) < 700
     assert set(range(20)) | set(range(199_950, 200_001)) <= set(drawn.steps)
     np.testing.assert_array_equal(drawn.positions, run.path[drawn.steps])

@@ -118,7 +118,7 @@ def test_a_notebook_gets_a_picture_with_no_set_up():
         ),
         (
             "from fastslow_dashboard.shell.shell import Shell; from fastslow_dashboard.pages.session import Session;"
-            "import fastslow_dashboard.shell.app; Shell(Session(), {}).close()",
+            "import fastslow_dashboard.shell.app; Shell(Session(), {}).session.close()",
             "holoviews matplotlib",
         ),
     ],

@@ -7,7 +7,7 @@ import fastslow as fs
 from fastslow.core.gaussian_fit import GaussianFit
 from fastslow.problems.truth import truth
 from fastslow.studies.conditioning import arrival, calls_to_outdo, conditioning, fair_steps
-from fastslow.studies.snapshots.sketch import Sketch
+from fastslow.studies.snapshots.paths import ThinnedPath
 
 
 @settings(derandomize=True, deadline=None, max_examples=15)
@@ -33,7 +33,7 @@ def test_steps_are_the_papers_unless_those_would_be_unstable():
 def test_arrival_is_at_the_smallest_error_that_both_reached():
     def path(errors, setup=0):
         steps = np.arange(len(errors))
-        return Sketch(steps, setup + 9 * steps, np.zeros((len(errors), 1)), np.array(errors), None)
+        return ThinnedPath(steps, setup + 9 * steps, np.zeros((len(errors), 1)), np.array(errors), None)
 
     assert arrival((path([8, 4, 2, 1.0]), path([8, 0.5, 0.1], 100))) == (1, (3, 1), (27, 109))
     assert arrival((path([8, 9.0]), path([8, 0.5]))) is None

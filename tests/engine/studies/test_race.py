@@ -1,8 +1,11 @@
+import threading
+
 import numpy as np
 import pytest
 from scipy import stats
 
 import fastslow as fs
+from fastslow.core.errors import Cancelled
 from fastslow.problems.truth import approximate_truth, truth
 from fastslow.studies.race import ENTRANTS, PRESETS, Entrant, race, standings
 from fastslow.studies.scoring import Scorer
@@ -25,8 +28,8 @@ def test_pcn_wins_on_darcy():
     rows = table(PRESETS["darcy"].build(), ["pcn", "preconditioned"], 3500, 1)
     assert rows["pcn"].ess_per_call > 10 * rows["preconditioned"].ess_per_call
     assert rows["pcn"].distance[1, -1] < rows["preconditioned"].distance[1, -1] / 2
-    assert rows["pcn"].picture.marginals.shape[0] == 16
-    assert "MCMC" in rows["pcn"].laps[0].truth_label
+    assert rows["pcn"].densities.marginals.shape[0] == 16
+    assert "MCMC" in rows["pcn"].trials[0].truth_label
 
 
 def test_every_entrant_keeps_to_the_budget_with_its_set_up_included():
@@ -40,25 +43,25 @@ def test_every_entrant_keeps_to_the_budget_with_its_set_up_included():
     known = approximate_truth(problem, fs.GaussianFit(np.ones(3), np.diag([1, 1 / 9, 1 / 81])))
     for key in ENTRANTS:
         calls.clear()
-        (lap,) = table(problem, [key], 3000, 1, truth=known)[key].laps
-        assert lap.finished
-        assert sum(calls) == lap.spent <= 3000
-        assert (lap.setup > 0) == (lap.entrant.method in ("multiscale", "pcn"))
-        assert np.isfinite(lap.error[-1])
-        assert ("before it had any samples" in lap.note) == key.startswith("aldi")
+        (trial,) = table(problem, [key], 3000, 1, truth=known)[key].trials
+        assert trial.finished
+        assert sum(calls) == trial.spent <= 3000
+        assert (trial.setup > 0) == (trial.entrant.method in ("multiscale", "pcn"))
+        assert np.isfinite(trial.error[-1])
+        assert ("before it had any samples" in trial.note) == key.startswith("aldi")
 
 
 def test_results_come_as_it_goes_and_seeds_make_a_band():
     reports = []
-    laps = list(
+    trials = list(
         race(fs.problems.linear(), ["adjusted", "eki"], 5000, 3, progress=lambda f, _: reports.append(f))
     )
-    assert not laps[0].finished
-    assert np.isnan(standings(laps[:1])[0].error[1, -1])
-    sampler, optimiser = standings(laps)
+    assert not trials[0].finished
+    assert np.isnan(standings(trials[:1])[0].error[1, -1])
+    sampler, optimiser = standings(trials)
     assert sampler.distance[0, -1] < sampler.distance[1, -1] < sampler.distance[2, -1] < 0.15
     assert optimiser.error[1, -1] < 1e-2
-    assert optimiser.picture is None
+    assert optimiser.densities is None
     assert np.isnan(optimiser.ess_per_call)
     assert reports == sorted(reports)
     assert reports[-1] == 1
@@ -81,6 +84,12 @@ def test_progress_can_cancel():
 
     with pytest.raises(TimeoutError):
         list(race(fs.problems.banana(), ["multiscale"], 10**12, progress=cancel))
+
+
+def test_a_stop_cancels():
+    stop = threading.Event()
+    with pytest.raises(Cancelled):
+        list(race(fs.problems.banana(), ["multiscale"], 10**12, progress=lambda *_: stop.set(), stop=stop))
 
 
 def test_bad_races_are_refused_at_once():

@@ -10,7 +10,7 @@ from fastslow.core.errors import InputError
 from fastslow.problems.truth import truth
 from fastslow.studies.snapshots import landscape
 from fastslow.studies.snapshots.anatomy import Step, dissect, level_lines, replay
-from fastslow.studies.snapshots.sketch import Sketch, sketch
+from fastslow.studies.snapshots.paths import ThinnedPath, thin_path
 from fastslow_dashboard.pages.anatomy.state import OPENINGS, StepRecipe
 from fastslow_dashboard.plots.backdrop import Backdrop, backdrop_of
 
@@ -34,7 +34,7 @@ class PreparedStep:
     step: Step
     zoom: Zoom
     level_lines: tuple[list[Array], ...]  # about θ before and after the step, in units of the zoom's radius
-    path: Sketch  # up to the end of the step
+    path: ThinnedPath  # up to the end of the step
     backdrop: Backdrop
 
 
@@ -56,7 +56,7 @@ def prepare(
     )
     known = truth(problem)
     assert known is not None and problem.recipe is not None
-    path = sketch(run, known)
+    path = thin_path(run, known)
     corners = np.array(landscape.posterior_window(known, (0, 1))).T
     home = landscape.enclose(np.vstack([corners, OPENINGS[problem.recipe[0]][0]]), margin=0.03)
     window = landscape.follow(home, path.positions, home)

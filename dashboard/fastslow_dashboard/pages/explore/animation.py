@@ -10,8 +10,8 @@ from jinja2 import Template
 
 from fastslow.methods import METHODS
 from fastslow.running.run import Run
+from fastslow.studies.snapshots.paths import thin_path
 from fastslow.studies.snapshots.posterior import growing_kde, summarise
-from fastslow.studies.snapshots.sketch import sketch
 from fastslow_dashboard.components.base import asset
 from fastslow_dashboard.components.text import legend
 from fastslow_dashboard.components.values import visible_settings
@@ -32,7 +32,7 @@ def animation(run: Run, frame: Frame, title: str) -> str:
     assert scene is not None
     pair, truth, overlays = scene.backdrop.pair, scene.details.truth, overlays_of(scene)
     names = scene.backdrop.labels(run.problem.names)
-    path = sketch(run, truth, frame.setup_calls, POINTS)
+    path = thin_path(run, truth, frame.setup_calls, POINTS)
 
     trajectory = Trajectory()
     trajectory.draw(scene.backdrop, run.problem.names, path, overlays=overlays)

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from fastslow.methods import METHODS
+from fastslow.studies.snapshots.paths import ThinnedPath
 from fastslow.studies.snapshots.posterior import axes
-from fastslow.studies.snapshots.sketch import Sketch
 from fastslow_dashboard.components import Text
 from fastslow_dashboard.components.layout import Grid
 from fastslow_dashboard.components.text import legend
@@ -140,7 +140,7 @@ class StandardBoard:
         against_calls: bool,
         stop_at: int | None,
     ) -> None:
-        def x_of(sketch: Sketch) -> Any:
+        def x_of(sketch: ThinnedPath) -> Any:
             return sketch.calls if against_calls else sketch.steps
 
         path, known = scene.path, scene.details.truth is not None

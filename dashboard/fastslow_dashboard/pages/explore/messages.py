@@ -7,8 +7,8 @@ from typing import Any
 from fastslow.core.arrays import Array
 from fastslow.problems.truth import Truth
 from fastslow.running.run import Change, Run
+from fastslow.studies.snapshots.paths import Pair, ThinnedPath
 from fastslow.studies.snapshots.posterior import Posterior
-from fastslow.studies.snapshots.sketch import Pair, Sketch
 from fastslow_dashboard.pages.recipes import Changes, Recipe, Settings
 from fastslow_dashboard.plots.backdrop import Backdrop
 
@@ -17,7 +17,7 @@ from fastslow_dashboard.plots.backdrop import Backdrop
 class Pin:
     recipe: Recipe
     steps: int
-    sketch: Sketch | None = None  # a pin from a link has to be run first
+    sketch: ThinnedPath | None = None  # a pin from a link has to be run first
 
 
 @dataclass(frozen=True)
@@ -61,14 +61,14 @@ class Details:
 @dataclass(frozen=True, eq=False)
 class Scene:
     backdrop: Backdrop
-    path: Sketch
+    path: ThinnedPath
     cloud: Array
     magnified: float
-    limit: Sketch | None
-    pins: tuple[tuple[Pin, Sketch], ...]
+    limit: ThinnedPath | None
+    pins: tuple[tuple[Pin, ThinnedPath], ...]
     marks: tuple[Change, ...]
     details: Details
-    head: Sketch | None = None  # in a glance, the latest steps; they and the cloud are all that is new
+    head: ThinnedPath | None = None  # in a glance, the latest steps; they and the cloud are all that is new
 
 
 @dataclass(frozen=True, eq=False)

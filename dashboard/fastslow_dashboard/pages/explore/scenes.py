@@ -14,8 +14,8 @@ from fastslow.methods.slow_particle import SlowParticle
 from fastslow.problems.truth import Truth, approximate_truth, truth
 from fastslow.running.run import Run
 from fastslow.studies.snapshots import landscape
+from fastslow.studies.snapshots.paths import ThinnedPath, ellipse, latest, magnification, thin_path
 from fastslow.studies.snapshots.posterior import summarise
-from fastslow.studies.snapshots.sketch import Sketch, ellipse, latest, magnification, sketch
 from fastslow.studies.stability import mode_curvatures
 from fastslow_dashboard.pages.explore.messages import Details, Orders, Pin, Scene
 from fastslow_dashboard.pages.recipes import Replay
@@ -62,7 +62,7 @@ class SceneBuilder:
         self,
         orders: Orders,
         limit: Replay | None,
-        pins: tuple[tuple[Pin, Sketch], ...],
+        pins: tuple[tuple[Pin, ThinnedPath], ...],
         crowded: bool,
         still: bool,
     ) -> Scene:
@@ -73,7 +73,7 @@ class SceneBuilder:
         if last is not None and steady and crowded and orders is self._orders and self._frames % FULL_FRAMES:
             return dataclasses.replace(last, head=latest(run), cloud=self._cloud(orders, last.magnified))
         cadence = DETAIL_FRAMES * (FULL_FRAMES if crowded else 1)
-        path = sketch(run, self.reference, self.main.setup_calls)
+        path = thin_path(run, self.reference, self.main.setup_calls)
         backdrop = self._follow(orders, [path, *(drawn for _, drawn in pins)])
         magnified = self._magnification(orders, backdrop.window)
         cloud = self._cloud(orders, magnified)
@@ -83,7 +83,7 @@ class SceneBuilder:
         elif run.estimates is not self._estimates:  # the path answers a slider first, and the rest just after
             self._frames = max(self._frames, cadence - 4)
         self._estimates, self._orders = run.estimates, orders
-        exact = None if limit is None else sketch(limit.run, self.reference, self.main.setup_calls)
+        exact = None if limit is None else thin_path(limit.run, self.reference, self.main.setup_calls)
         marks = tuple(run.changes[-500:])
         self._scene = Scene(backdrop, path, cloud, magnified, exact, pins, marks, self._details)
         return self._scene
@@ -112,7 +112,7 @@ class SceneBuilder:
         problem = self.main.run.problem
         return truth(problem, nu) or (approximate_truth(problem, self.fit, nu) if self.fit else None)
 
-    def _follow(self, orders: Orders, paths: list[Sketch]) -> Backdrop:
+    def _follow(self, orders: Orders, paths: list[ThinnedPath]) -> Backdrop:
         pair, reference, planar = orders.pair, self.reference, orders.pair[0] != orders.pair[1]
         if self._view != (pair, orders.zoom):
             self._view, self._backdrop, self._paid = (pair, orders.zoom), None, False

@@ -14,7 +14,7 @@ from fastslow.core.gaussian_fit import GaussianFit
 from fastslow.methods.exact_gradient import ExactGradient
 from fastslow.methods.slow_particle import SlowParticle
 from fastslow.running.run import Run
-from fastslow.studies.snapshots.sketch import Sketch, sketch
+from fastslow.studies.snapshots.paths import ThinnedPath, thin_path
 from fastslow_dashboard.pages.explore.messages import Frame, Orders, Pin
 from fastslow_dashboard.pages.explore.scenes import SceneBuilder
 from fastslow_dashboard.pages.recipes import Fits, Recipe, Replay, Settings
@@ -42,7 +42,7 @@ class Simulation:
         self._limit: Replay | None = None
         self._stand_ins = StandIns()
         self._exact: Replay | None = None  # catches up with a main run that began on a stand-in
-        self._pins: dict[Pin, Sketch] = {}
+        self._pins: dict[Pin, ThinnedPath] = {}
         self._fits = Fits()
         self._wanted = 0.0  # the step that playing has reached; a fraction carries over at low speeds
         self._single_steps = self._contour_requests = self._changes_copied = 0
@@ -235,7 +235,7 @@ class Simulation:
                 with self._reporting(job):
                     while not replay.reach(pin.steps, SLICE_SECONDS, job.stop):
                         job.progress(replay.run.steps / max(pin.steps, 1), "Running a pinned run")
-                self._pins[pin] = sketch(replay.run, self._scenes.reference, replay.setup_calls)
+                self._pins[pin] = thin_path(replay.run, self._scenes.reference, replay.setup_calls)
 
     @contextmanager
     def _reporting(self, job: Job) -> Iterator[None]:

@@ -9,7 +9,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import Any
+from typing import Any, SupportsFloat
 
 from fastslow.figures.backends import Figure
 
@@ -62,7 +62,7 @@ class Quantity:
 
     id: str
     name: str
-    measured: float
+    measured: SupportsFloat
     paper: str = "not stated"
     differs: bool = False
 

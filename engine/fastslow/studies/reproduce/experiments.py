@@ -1,5 +1,6 @@
 """Every experiment, run side by side."""
 
+import threading
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -62,7 +63,8 @@ def reproduce(
     if unknown := sorted(set(only or ()) - set(EXPERIMENTS)):
         raise InputError(f"There is no experiment {unknown[0]!r}. Choose from {', '.join(EXPERIMENTS)}.")
     seed, began = whole_number(seed, "seed"), time.perf_counter()
-    runners = {key: Runner(quick, seed) for key in EXPERIMENTS if not only or key in only}
+    stop = threading.Event()
+    runners = {key: Runner(quick, seed, stop) for key in EXPERIMENTS if not only or key in only}
     sections: dict[str, Section] = {}
     running: list[str] = []
 
@@ -84,10 +86,6 @@ def reproduce(
                 float(np.average([runner.fraction for runner in runners.values()], weights=weights)),
                 ", ".join(running),
             )
-
-    def stop() -> None:
-        for runner in runners.values():
-            runner.stop.set()
 
     longest_first = sorted(runners, key=lambda key: -EXPERIMENTS[key].weight)
     compiler = None if only else precompiling.in_background()

@@ -12,9 +12,11 @@ from fastslow.figures.comparison import Series, comparison_plot, paths_plot
 from fastslow.figures.densities import image_row
 from fastslow.figures.layers import FULL_WIDTH, layout
 from fastslow.figures.palette import SERIES
-from fastslow.studies.scoring import Picture, Scorer
+from fastslow.studies.scoring import Densities, Scorer
+from fastslow.studies.snapshots.landscape import contour_lines, enclose, slice_through
 
 THETAS = "θ₁", "θ₂"
+CONTOUR_GRID = 240
 MOST_STEPS = 500  # that are drawn of a curve
 
 
@@ -34,10 +36,15 @@ def errors_plot(errors: Mapping[str, Array], y: str | Axis = "distance to the MA
 
 def descents(problem: Problem, paths: Mapping[str, Array], errors: Mapping[str, Array]) -> Figure:
     """One path for each label over the contours of Φ_R, and beside it the errors of every seed."""
-    return layout([paths_plot(list(paths.values()), problem.potential, THETAS), errors_plot(errors)], 2)
+    window = enclose(np.concatenate(list(paths.values())), margin=0.1)
+    contours = contour_lines(
+        slice_through(problem.potential, problem.start, (0, 1)), window, CONTOUR_GRID, None
+    )
+    across, up = (Axis(name, *ends) for name, ends in zip(THETAS, window, strict=True))
+    return layout([paths_plot(list(paths.values()), contours, across, up), errors_plot(errors)], 2)
 
 
-def densities(scorer: Scorer, estimates: Mapping[str, Picture], width: float = FULL_WIDTH) -> Plot:
+def densities(scorer: Scorer, estimates: Mapping[str, Densities], width: float = FULL_WIDTH) -> Plot:
     """The truth, and estimates of it."""
     images = {"True posterior": scorer.target.density} | {
         label: each.density for label, each in estimates.items()

@@ -28,10 +28,10 @@ def known_truth(problem: Problem) -> Truth:
 class Runner:
     """Gives every run a seed of its own, so that an experiment's runs are independent."""
 
-    def __init__(self, quick: bool, seed: int) -> None:
+    def __init__(self, quick: bool, seed: int, stop: threading.Event) -> None:
         self.quick = quick
         self.fraction = 0.0  # of the experiment, where it is long enough to say
-        self.stop = threading.Event()
+        self.stop = stop
         self._next_seed = seed << 24
 
     def size(self, quick: T, full: T) -> T:

@@ -23,7 +23,7 @@ from fastslow.methods.multiscale import Multiscale
 from fastslow.optimise.curvature import gradient
 from fastslow.running.run import Run
 from fastslow.studies.snapshots.landscape import slice_through
-from fastslow.studies.snapshots.sketch import ellipse
+from fastslow.studies.snapshots.paths import ellipse
 
 OTHER_DRAWS = 100
 

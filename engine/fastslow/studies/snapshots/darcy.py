@@ -17,8 +17,8 @@ from fastslow.problems.darcy import (
 )
 from fastslow.problems.truth import truth
 from fastslow.running.run import Run
-from fastslow.studies.scoring import Picture, Scorer
-from fastslow.studies.snapshots.belief import Belief, belief
+from fastslow.studies.scoring import Densities, Scorer
+from fastslow.studies.snapshots.estimate import Estimate, current_estimate
 
 SIZE = 65
 POINTS = 200  # of the error curve
@@ -29,8 +29,8 @@ SETTLED = 0.05  # gap to the reference field: under a third of the posterior's o
 class DarcyStudy:
     problem: Problem
     seed: int
-    belief: Belief
-    field: Array  # log-permeability at the belief's mean
+    estimate: Estimate
+    field: Array  # log-permeability at the estimate's mean
     deviation: Array | None
     pressure: Array
     error: float  # of `field`, relative to the truth
@@ -40,7 +40,7 @@ class DarcyStudy:
     mean_errors: Array  # of the running mean; NaN before the first sample
     reference_error: float
     reference_label: str
-    reference: Picture  # at ν = 1
+    reference: Densities  # at ν = 1
     marginals: Array | None
 
 
@@ -51,7 +51,7 @@ def true_field() -> Array:
 
 def study(run: Run) -> DarcyStudy:
     """For the built-in data. Its one solve, for the pressure, is not counted in the run's cost."""
-    problem, now, scorer = run.problem, belief(run), _scorer(run.problem)
+    problem, now, scorer = run.problem, current_estimate(run), _scorer(run.problem)
     assert problem.recipe is not None
     aim = scorer.truth.mean if now.nu == 1 else scorer.truth.maps[0]
     marginals = None
@@ -64,7 +64,7 @@ def study(run: Run) -> DarcyStudy:
     return DarcyStudy(
         problem=problem,
         seed=run.seed,
-        belief=now,
+        estimate=now,
         field=log_permeability(now.mean, SIZE),
         deviation=None if now.cov is None else log_permeability_sd(now.cov, SIZE),
         pressure=pressure(now.mean, problem.recipe[1]["mesh"], SIZE),
@@ -87,7 +87,7 @@ def _scorer(problem: Problem) -> Scorer:
     return Scorer(known)
 
 
-def _errors(run: Run, now: Belief) -> tuple[Array, Array, Array]:
+def _errors(run: Run, now: Estimate) -> tuple[Array, Array, Array]:
     steps, _, path = run.history.select(slice(None))
     stride = 2 ** int(np.log2(max(len(steps) / POINTS, 1)))  # the points stay put as the run grows
     rows = np.unique(np.append(np.arange(0, len(steps), stride), len(steps) - 1))

@@ -9,7 +9,7 @@ import numpy as np
 from fastslow.core.arrays import Array
 from fastslow.core.problem import Problem
 from fastslow.problems.truth import Truth
-from fastslow.studies.snapshots.sketch import Pair
+from fastslow.studies.snapshots.paths import Pair
 
 Window = tuple[tuple[float, float], tuple[float, float]]
 

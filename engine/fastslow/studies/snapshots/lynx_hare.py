@@ -9,7 +9,7 @@ from fastslow.core.errors import InputError
 from fastslow.core.problem import Reference
 from fastslow.problems.lynx_hare import BAND_SAMPLES, YEARS, Band, curves, pelts, predictive_band
 from fastslow.running.run import Run
-from fastslow.studies.snapshots.belief import Belief, belief
+from fastslow.studies.snapshots.estimate import Estimate, current_estimate
 
 LEVEL = 0.9
 SETTLED = 0.2  # posterior deviations from the reference, in the worst parameter
@@ -18,18 +18,18 @@ SETTLED = 0.2  # posterior deviations from the reference, in the worst parameter
 @dataclass(frozen=True, eq=False)
 class LynxHareStudy:
     names: tuple[str, ...]
-    belief: Belief
+    estimate: Estimate
     curves: Array  # (2, FINE_YEARS): the median over the samples, or the solution at the position
     credible: Band | None  # where the populations lie
     predictive: Band | None  # where a new count would fall
     covered: int | None  # counts inside the predictive band
     reference: Reference
     aim: Array  # the reference's mean, or its MAP where ν is not 1
-    gap: float  # from the belief's mean to `aim`, in posterior deviations
+    gap: float  # from the estimate's mean to `aim`, in posterior deviations
 
 
 def study(run: Run) -> LynxHareStudy:
-    now, reference = belief(run), run.problem.known.reference
+    now, reference = current_estimate(run), run.problem.known.reference
     assert reference is not None
     credible, predictive = _bands(now)
     covered = None
@@ -42,7 +42,7 @@ def study(run: Run) -> LynxHareStudy:
     return LynxHareStudy(run.problem.names, now, fitted, credible, predictive, covered, reference, aim, gap)
 
 
-def _bands(now: Belief) -> tuple[Band | None, Band | None]:
+def _bands(now: Estimate) -> tuple[Band | None, Band | None]:
     if now.draws is None:
         return None, None
     draws = now.draws

@@ -11,7 +11,7 @@ from fastslow.diagnostics.kde import StreamingKDE, marginal_kde, total_variation
 from fastslow.problems.truth import QuadratureTruth, Truth
 from fastslow.running.run import Run
 from fastslow.studies.snapshots.landscape import Window, enclose, posterior_window
-from fastslow.studies.snapshots.sketch import Pair
+from fastslow.studies.snapshots.paths import Pair
 
 GRID = 96
 

@@ -8,7 +8,7 @@ from bokeh.models import Line, Patch, Scatter
 
 from fastslow.core.wording import counted
 from fastslow.studies.snapshots.landscape import enclose
-from fastslow.studies.snapshots.sketch import ellipse
+from fastslow.studies.snapshots.paths import ellipse
 from fastslow_dashboard.components import Text
 from fastslow_dashboard.components.layout import Grid
 from fastslow_dashboard.components.text import legend

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from fastslow.core.problem import Problem
 from fastslow.problems.truth import approximate_truth, truth
 from fastslow.studies.conditioning import Conditioning, conditioning, fair_radii, fair_steps
-from fastslow.studies.snapshots.belief import belief
-from fastslow.studies.snapshots.sketch import Pair, Sketch, sketch
+from fastslow.studies.snapshots.estimate import current_estimate
+from fastslow.studies.snapshots.paths import Pair, ThinnedPath, thin_path
 from fastslow_dashboard.pages.recipes import Fits, Recipe, Replay
 from fastslow_dashboard.plots.backdrop import Backdrop, backdrop_of, window_for
 from fastslow_dashboard.runtime.jobs import Job
@@ -34,7 +34,7 @@ class Plan:
 class Outcome:
     """One side so far."""
 
-    path: Sketch
+    path: ThinnedPath
     dt: float
     halvings: int  # of an automatic Δ, after divergences
     calls: int  # in all: K, abandoned attempts and this one
@@ -84,9 +84,9 @@ class Side:
 
     def outcome(self, found: Conditioning) -> Outcome:
         run, before = self.replay.run, self.replay.setup_calls + self.wasted
-        ess = belief(run).ess if run.steps >= self.length else None
+        ess = current_estimate(run).ess if run.steps >= self.length else None
         return Outcome(
-            sketch(run, found.truth, before),
+            thin_path(run, found.truth, before),
             self.dt,
             self.halvings,
             before + run.evaluations,

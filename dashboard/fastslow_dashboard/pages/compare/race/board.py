@@ -45,13 +45,13 @@ class RaceBoard:
         fade(self.view, not table)
         self.table.html = words.results(table, entrants)
         if table:
-            lap = table[0].laps[0]
-            known = "True posterior" if words.exact(lap) else "Reference"
+            trial = table[0].trials[0]
+            known = "True posterior" if words.exact(trial) else "Reference"
             with self.throttle:
                 self.plots["distance"].show(
                     race_plot(table, colours, "distance", f"Distance to the {known.lower()}")
                 )
                 self.plots["error"].show(race_plot(table, colours, "error", "Error to the MAP"))
                 self.plots["posterior"].show(posteriors_plot(table, colours, names, known))
-            entries += [(known, GREY + "77", "■")] if lap.target.density is None else []
+            entries += [(known, GREY + "77", "■")] if trial.target.density is None else []
         self.key.html = legend(entries)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from fastslow.core.arrays import Array
 from fastslow.core.wording import counted
-from fastslow.studies.race import ENTRANTS, Lap, Standing
+from fastslow.studies.race import ENTRANTS, Standing, Trial
 from fastslow_dashboard.components.text import muted, table
 from fastslow_dashboard.components.wording import FEWEST_EFFECTIVE, brief
 
@@ -13,8 +13,8 @@ FAR_BEHIND = 2  # times the winner's distance
 FAR_OFF = 0.3  # in total variation: no winner this far from the posterior has found it
 
 
-def exact(lap: Lap) -> bool:
-    return lap.truth_label.startswith("exact")
+def exact(trial: Trial) -> bool:
+    return trial.truth_label.startswith("exact")
 
 
 def cost(budget: int, entrants: int, seeds: int, reference: int) -> str:
@@ -32,7 +32,7 @@ def winners(rows: Sequence[Standing]) -> str:
     """By the median over seeds, at the end of the budget."""
     if len(rows) == 1:
         return f"{rows[0].entrant.title} ran alone. Add a method to make it a race."
-    known = "true posterior" if exact(rows[0].laps[0]) else "reference"
+    known = "true posterior" if exact(rows[0].trials[0]) else "reference"
     nearest = _ranked([(row, row.distance[:, -1]) for row in rows])
     sentences = [_lead(nearest, f"ends nearest the {known}")] if nearest else []
     if nearest and nearest[0][1][1] > FAR_OFF:
@@ -47,7 +47,7 @@ def winners(rows: Sequence[Standing]) -> str:
         )
         sentences.append(f"{_name(best)} gives the most effective samples per call{caveat}.")
     # A sampler does not aim at the MAP, so that prize is given only when an optimiser has run.
-    optimised = any(lap.method and not lap.method.temperature for row in rows for lap in row.laps)
+    optimised = any(trial.method and not trial.method.temperature for row in rows for trial in row.trials)
     if optimised and (closest := _ranked([(row, row.error[:, -1]) for row in rows])):
         sentences.append(_lead(closest, "ends nearest the MAP"))
     return " ".join(sentences) or "No method reached an answer. Raise the budget."
@@ -59,7 +59,7 @@ def _ranked(scores: list[tuple[Standing, Array]]) -> list[tuple[Standing, Array]
 
 def _lead(ranked: list[tuple[Standing, Array]], feat: str) -> str:
     (winner, band), *others = ranked
-    tied = others and len(winner.laps) > 1 and others[0][1][0] <= band[2]
+    tied = others and len(winner.trials) > 1 and others[0][1][0] <= band[2]
     doubt = f", though its seeds overlap those of {_name(others[0][0])}" if tied else ""
     return f"{_name(winner)} {feat} ({brief(band[1])}){doubt}."
 
@@ -86,21 +86,21 @@ def results(rows: Sequence[Standing], entrants: Sequence[str]) -> str:
     ]
     notes = [f"{row.entrant.title}: {row.notes[0]}" for row in rows if row.notes]
     if rows:
-        lap = rows[0].laps[0]
+        trial = rows[0].trials[0]
         basis = (
-            f"The truth is {lap.truth_label}"
-            if exact(lap)
-            else f"No exact truth here. Reference: {lap.truth_label}"
+            f"The truth is {trial.truth_label}"
+            if exact(trial)
+            else f"No exact truth here. Reference: {trial.truth_label}"
         )
-        notes.append(f"Distance is {lap.measure}, from 0 to 1. {basis}. Effective samples do not see bias.")
+        notes.append(f"Distance is {trial.measure}, from 0 to 1. {basis}. Effective samples do not see bias.")
     return f'<div class="figures">{table(header, lines)}{muted(*notes)}</div>'
 
 
 def _cells(row: Standing) -> list[str]:
     low, distance, high = row.distance[:, -1]
-    few = any(lap.ess < FEWEST_EFFECTIVE for lap in row.laps)
+    few = any(trial.ess < FEWEST_EFFECTIVE for trial in row.trials)
     return [
-        str(sum(lap.finished for lap in row.laps)),
+        str(sum(trial.finished for trial in row.trials)),
         f"{row.setup:,}",
         brief(distance) + (f" ({brief(low)} to {brief(high)})" if low < high else ""),
         brief(row.error[1, -1]),

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from fastslow.core.problem import Problem
 from fastslow.problems.truth import approximate_truth, has_truth
-from fastslow.studies.race import Lap, race, standings
+from fastslow.studies.race import Trial, race, standings
 from fastslow_dashboard.pages.recipes import Fits
 from fastslow_dashboard.runtime.jobs import Job
 
@@ -19,7 +19,7 @@ class Plan(NamedTuple):
         """The standings so far are the job's `partial`."""
         problem = self.problem
         reference = None if has_truth(problem) else approximate_truth(problem, Fits().find(problem, job))
-        laps: dict[tuple[str, int], Lap] = {}
-        for lap in race(*self, truth=reference, progress=job.progress):
-            laps[lap.entrant.key, lap.seed] = lap
-            job.partial = standings(laps.values())
+        trials: dict[tuple[str, int], Trial] = {}
+        for trial in race(*self, truth=reference, progress=job.progress, stop=job.stop):
+            trials[trial.entrant.key, trial.seed] = trial
+            job.partial = standings(trials.values())

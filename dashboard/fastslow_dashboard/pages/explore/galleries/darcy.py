@@ -8,7 +8,7 @@ import numpy as np
 from fastslow.core.wording import joined
 from fastslow.problems.darcy import true_theta
 from fastslow.running.run import Run
-from fastslow.studies.race import ENTRANTS, Lap, race
+from fastslow.studies.race import ENTRANTS, Trial, race
 from fastslow.studies.snapshots.darcy import SETTLED, DarcyStudy, study
 from fastslow_dashboard.components import Action, Controls, Text
 from fastslow_dashboard.components.layout import Grid, filling, stack
@@ -43,7 +43,7 @@ class DarcyGallery(Gallery):
         self.marginals = MarginalGrid("The first 16 marginals", "darcy-marginals")
         self.error = Curves("Relative error of the field", "darcy-error")
         self.rivals = session.task()
-        self.laps: dict[str, Lap] = {}
+        self.trials: dict[str, Trial] = {}
         self.status, self.key, self.footnote = Text(), Text(), Text()
         self._study: DarcyStudy | None = None
         self._drawn: Any = None
@@ -74,7 +74,7 @@ class DarcyGallery(Gallery):
         self._rivals_due = reader.value("rivals", links.FLAG, False)
 
     def link(self) -> links.Query:
-        return {"rivals": "1"} if self._rivals_due or self.rivals.running or self.laps else {}
+        return {"rivals": "1"} if self._rivals_due or self.rivals.running or self.trials else {}
 
     def study(self, run: Run) -> DarcyStudy:
         return study(run)
@@ -87,7 +87,7 @@ class DarcyGallery(Gallery):
         if self._rivals_due:
             self._rivals_due = False
             self.run_rivals()
-        self.laps |= self.rivals.partial or {}
+        self.trials |= self.rivals.partial or {}
         self.footnote.visible = not self.session.presenting
         self._grid.arrange(*([PRESENTING] if self.session.presenting else [WIDE, NARROW]))
         if fresh:
@@ -95,7 +95,7 @@ class DarcyGallery(Gallery):
             self._draw_error(study)
             gap = f"{study.gap:.1%} from the reference's"
             self.status.html = banner(
-                *verdict(study.belief, self._settling.judge(study.gap), "field", gap, "marginals")
+                *verdict(study.estimate, self._settling.judge(study.gap), "field", gap, "marginals")
             )
             note = (
                 f"There is no exact posterior here. Reference: {study.reference_label}, drawn as Gaussians."
@@ -119,24 +119,24 @@ class DarcyGallery(Gallery):
         entrants = [RIVALS[title][0] for title in missing]
 
         def work(job: Job) -> None:
-            for lap in race(problem, entrants, RIVAL_BUDGET, [seed], progress=job.progress):
-                job.partial = {**(job.partial or {}), lap.entrant.key: lap}
+            for trial in race(problem, entrants, RIVAL_BUDGET, [seed], progress=job.progress, stop=job.stop):
+                job.partial = {**(job.partial or {}), trial.entrant.key: trial}
 
         self.rivals.start(work)
         self.session.request_draw()
 
     def _drop_rivals(self) -> None:
         self.rivals.drop()
-        self.laps = {}
+        self.trials = {}
 
     def _missing(self) -> list[str]:
         """The three methods, less the run's own and any that has finished."""
-        belief = self._study and self._study.belief
-        own = belief.method if belief and belief.nu == 1 else ""
+        estimate = self._study and self._study.estimate
+        own = estimate.method if estimate and estimate.nu == 1 else ""
         return [
             title
             for title, (key, _) in RIVALS.items()
-            if title != own and not (key in self.laps and self.laps[key].finished)
+            if title != own and not (key in self.trials and self.trials[key].finished)
         ]
 
     def _offer(self) -> str:
@@ -150,7 +150,7 @@ class DarcyGallery(Gallery):
         steps, level = study.steps, np.full(2, 100 * study.reference_error)
         lines = [(steps[[0, -1]], level, style.GREY, "dashed")]
         shown, title = study.position_errors, "Error of the field (dashed: the reference's)"
-        if study.belief.stage == "sampling":
+        if study.estimate.stage == "sampling":
             lines.append((steps, 100 * shown, style.SKY + "99", "solid"))
             shown, title = study.mean_errors, "Error of the mean (pale: each step; dashed: reference)"
         self.error.plot.title.text = title
@@ -159,26 +159,28 @@ class DarcyGallery(Gallery):
     def _draw_marginals(self, study: DarcyStudy) -> None:
         reference = study.reference
         self.marginals.background(reference.axes, reference.marginals, study.problem.names, 4, true_theta())
-        lines = [(lap.picture.marginals, colour) for _, lap, colour in self._rivals() if lap.picture]
+        lines = [
+            (trial.densities.marginals, colour) for _, trial, colour in self._rivals() if trial.densities
+        ]
         if study.marginals is None:
-            self.marginals.draw(lines, (study.belief.mean, style.RUN))
+            self.marginals.draw(lines, (study.estimate.mean, style.RUN))
         else:
             self.marginals.draw([*lines, (study.marginals, style.RUN)])
 
-    def _rivals(self) -> list[tuple[str, Lap, str]]:
+    def _rivals(self) -> list[tuple[str, Trial, str]]:
         return [
-            (title, self.laps[key], colour) for title, (key, colour) in RIVALS.items() if key in self.laps
+            (title, self.trials[key], colour) for title, (key, colour) in RIVALS.items() if key in self.trials
         ]
 
     def _legend(self, study: DarcyStudy) -> str:
         entries = [
-            (f"This run ({study.belief.method})", style.RUN, "●" if study.marginals is None else "solid")
+            (f"This run ({study.estimate.method})", style.RUN, "●" if study.marginals is None else "solid")
         ]
-        for title, lap, colour in self._rivals():
-            effective = f", {lap.ess:,.0f} effective" if lap.ess > 0 else ""
-            entries.append((f"{title}{effective if lap.finished else ', unfinished'}", colour, "solid"))
+        for title, trial, colour in self._rivals():
+            effective = f", {trial.ess:,.0f} effective" if trial.ess > 0 else ""
+            entries.append((f"{title}{effective if trial.finished else ', unfinished'}", colour, "solid"))
         return legend([*entries, ("Reference", style.GREY + "77", "■"), ("True value", "inherit", "×")])
 
     def _rivals_status(self) -> str:
-        notes = [f"{ENTRANTS[key].title}: {lap.note}" for key, lap in self.laps.items() if lap.note]
+        notes = [f"{ENTRANTS[key].title}: {trial.note}" for key, trial in self.trials.items() if trial.note]
         return task_status(self.rivals) or banner("\n".join(notes), "warning")

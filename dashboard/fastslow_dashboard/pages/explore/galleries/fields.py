@@ -58,15 +58,15 @@ class Fields:
         self._show("true", true_field(), _permeability_scale())
 
     def draw(self, study: DarcyStudy) -> None:
-        belief = study.belief
+        estimate = study.estimate
         self._show("estimate", study.field, _permeability_scale())
         self._show("pressure", study.pressure, self._steady("pressure", study.pressure))
         self._show("deviation", study.deviation, self._steady("deviation", study.deviation))
-        estimate = {"sampling": "Mean", "gaussian": "Mean"}.get(belief.stage, "Present")
-        spread = SPREADS.get(belief.spread)
+        kind = {"sampling": "Mean", "gaussian": "Mean"}.get(estimate.stage, "Present")
+        spread = SPREADS.get(estimate.spread)
         titles = [
             "True log-permeability",
-            f"{estimate} estimate: {study.error:.1%} error",
+            f"{kind} estimate: {study.error:.1%} error",
             f"Deviation, from {spread}" if spread else "No samples: no deviation",
             "Pressure of the estimate",
         ]

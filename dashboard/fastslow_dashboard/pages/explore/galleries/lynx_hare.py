@@ -69,7 +69,7 @@ class LynxHareGallery(Gallery):
             population.draw(study)
         gap = f"{study.gap:,.2f} posterior deviations from the reference"
         self.status.html = banner(
-            *verdict(study.belief, self._settling.judge(study.gap), "fit", gap, "bands")
+            *verdict(study.estimate, self._settling.judge(study.gap), "fit", gap, "bands")
         ) + _legend(study)
         self.figures.html = _figures(study)
 
@@ -77,7 +77,7 @@ class LynxHareGallery(Gallery):
 def _legend(study: LynxHareStudy) -> str:
     entries = [("Counts", "inherit", "●"), ("Fitted curve", RUN, "solid")]
     if study.predictive is not None:
-        origin = SPREADS[study.belief.spread]
+        origin = SPREADS[study.estimate.spread]
         entries += [
             (f"{LEVEL:.0%} band of the curve", RUN + "77", "■"),
             (f"{LEVEL:.0%} predictive band of a new count (both from {origin})", RUN + "33", "■"),
@@ -86,18 +86,18 @@ def _legend(study: LynxHareStudy) -> str:
 
 
 def _figures(study: LynxHareStudy) -> str:
-    belief, reference = study.belief, study.reference
-    sampled = belief.stage in ("sampling", "gaussian") and belief.cov is not None
-    spreads = np.sqrt(np.diag(belief.cov)) if sampled and belief.cov is not None else None
+    estimate, reference = study.estimate, study.reference
+    sampled = estimate.stage in ("sampling", "gaussian") and estimate.cov is not None
+    spreads = np.sqrt(np.diag(estimate.cov)) if sampled and estimate.cov is not None else None
     rows = [
         [
             name,
-            f"{belief.mean[i]:.3g}" + ("" if spreads is None else f" ± {spreads[i]:.2g}"),
-            f"{study.aim[i]:.3g}" + (f" ± {reference.sd[i]:.2g}" if belief.nu == 1 else ""),
+            f"{estimate.mean[i]:.3g}" + ("" if spreads is None else f" ± {spreads[i]:.2g}"),
+            f"{study.aim[i]:.3g}" + (f" ± {reference.sd[i]:.2g}" if estimate.nu == 1 else ""),
         ]
         for i, name in enumerate(study.names)
     ]
-    header = ["", "This run", "Reference" if belief.nu == 1 else "MAP"]
+    header = ["", "This run", "Reference" if estimate.nu == 1 else "MAP"]
     notes = [MODEL, f"There is no exact posterior here. Reference: {reference.label}."]
     covered = (
         ""

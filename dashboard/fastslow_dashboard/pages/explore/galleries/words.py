@@ -1,6 +1,6 @@
 """What the galleries say about how far a run has got."""
 
-from fastslow.studies.snapshots.belief import Belief
+from fastslow.studies.snapshots.estimate import Estimate
 from fastslow_dashboard.pages.explore.words import ENOUGH_SAMPLES
 
 LEEWAY = 1.3
@@ -23,25 +23,25 @@ class Settling:
         return self.settled
 
 
-def verdict(belief: Belief, settled: bool, subject: str, gap: str, spread: str) -> tuple[str, str]:
+def verdict(estimate: Estimate, settled: bool, subject: str, gap: str, spread: str) -> tuple[str, str]:
     """A banner's text and kind. `gap` says how far the `subject` is from the reference."""
-    if belief.stage == "burn-in":
+    if estimate.stage == "burn-in":
         return (
-            f"Not converged: burn-in, {belief.steps_to_go:,} steps to go. This is the present position.",
+            f"Not converged: burn-in, {estimate.steps_to_go:,} steps to go. This is the present position.",
             "warning",
         )
     if not settled:
         return f"Not converged: the {subject} is {gap}.", "warning"
     arrived = f"The {subject} has converged: it is {gap}."
-    if belief.stage == "optimising":
+    if estimate.stage == "optimising":
         return f"{arrived} This run seeks the MAP, so it has no samples.", "good"
-    if belief.ess is not None and belief.ess < ENOUGH_SAMPLES:
+    if estimate.ess is not None and estimate.ess < ENOUGH_SAMPLES:
         return (
-            f"{arrived} The {spread} have not: {belief.ess:,.0f} of {ENOUGH_SAMPLES} effective samples.",
+            f"{arrived} The {spread} have not: {estimate.ess:,.0f} of {ENOUGH_SAMPLES} effective samples.",
             "warning",
         )
-    if belief.nu != 1:
-        return f"{arrived} At ν = {belief.nu:g} the {spread} are not the posterior's.", "info"
-    if belief.ess is None:
+    if estimate.nu != 1:
+        return f"{arrived} At ν = {estimate.nu:g} the {spread} are not the posterior's.", "info"
+    if estimate.ess is None:
         return f"{arrived} The {spread} come from a Gaussian fit.", "good"
-    return f"{arrived} The {spread} rest on {belief.ess:,.0f} effective samples.", "good"
+    return f"{arrived} The {spread} rest on {estimate.ess:,.0f} effective samples.", "good"

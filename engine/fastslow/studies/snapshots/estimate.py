@@ -1,4 +1,4 @@
-"""What a run believes as it stands, whatever its method and however young it is."""
+"""A run's estimate as it stands, whatever its method and however young it is."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -19,7 +19,7 @@ Spread = Literal["samples", "gaussian", "cloud", "preconditioner", "none"]
 
 
 @dataclass(frozen=True)
-class Belief:
+class Estimate:
     """In the user's units. Until there are samples, `mean` is the position and `spread` names a stand-in."""
 
     method: str  # its title
@@ -33,24 +33,26 @@ class Belief:
     steps_to_go: int = 0  # of the burn-in
 
 
-def belief(run: Run) -> Belief:
+def current_estimate(run: Run) -> Estimate:
     method, estimates, problem = run.active, run.estimates, run.problem
     title, nu = method.title, method.temperature
     if (fit := method_fit(run)) is not None:
-        return Belief(title, nu, "gaussian", "gaussian", fit.mean, fit.cov, _draws(run, fit))
+        return Estimate(title, nu, "gaussian", "gaussian", fit.mean, fit.cov, _draws(run, fit))
     if nu and estimates.count >= FEWEST_SAMPLES:
         ess = float(estimates.ess[:WATCHED].min())
-        return Belief(title, nu, "sampling", "samples", estimates.mean, estimates.cov, estimates.samples, ess)
+        return Estimate(
+            title, nu, "sampling", "samples", estimates.mean, estimates.cov, estimates.samples, ess
+        )
 
     stage: Stage = "burn-in" if nu else "optimising"
     to_go = max(estimates.first_step + FEWEST_SAMPLES - run.steps, 1) if nu else 0
     if len(run.state.particles) > 1:
         cloud = problem.prior.to_user(run.state.particles)
-        return Belief(title, nu, stage, "cloud", run.position, np.cov(cloud.T), cloud, None, to_go)
+        return Estimate(title, nu, stage, "cloud", run.position, np.cov(cloud.T), cloud, None, to_go)
     if isinstance(given := getattr(method, "preconditioner", None), GaussianFit):
         draws = _draws(run, given, centre=run.position)
-        return Belief(title, nu, stage, "preconditioner", run.position, given.cov, draws, None, to_go)
-    return Belief(title, nu, stage, "none", run.position, steps_to_go=to_go)
+        return Estimate(title, nu, stage, "preconditioner", run.position, given.cov, draws, None, to_go)
+    return Estimate(title, nu, stage, "none", run.position, steps_to_go=to_go)
 
 
 def _draws(run: Run, fit: GaussianFit, centre: Array | None = None) -> Array:

@@ -7,6 +7,7 @@ import numpy as np
 
 from fastslow.core.arrays import Array
 from fastslow.diagnostics.estimates import wrap
+from fastslow.figures.axes import FLOOR
 from fastslow.problems.truth import Truth
 from fastslow.running.run import Run
 
@@ -14,13 +15,12 @@ EVEN = 400  # at most so many evenly spaced points
 TAIL = 60  # the latest steps, all of them
 EARLY = np.unique(np.geomspace(1, 4000, 260).astype(int)) - 1  # the approach, which even spacing would lose
 JOINED = 24  # points further apart than so many steps are not joined by a line
-FLOOR = 1e-16  # an error of zero has no place on a log axis
 
 Pair = tuple[int, int]
 
 
 @dataclass(frozen=True)
-class Sketch:
+class ThinnedPath:
     steps: Array
     calls: Array
     positions: Array  # (n, d), wrapped if the problem is periodic
@@ -50,7 +50,7 @@ class Sketch:
         return np.insert(points, np.flatnonzero(breaks[1:]) + 1, np.nan, axis=0)
 
 
-def sketch(run: Run, truth: Truth | None, setup_calls: int = 0, even: int = EVEN) -> Sketch:
+def thin_path(run: Run, truth: Truth | None, setup_calls: int = 0, even: int = EVEN) -> ThinnedPath:
     """The points chosen stay the same as the run grows, so that the picture does not flicker."""
     history = run.history
     stored = len(history.costs.rows)
@@ -65,14 +65,14 @@ def sketch(run: Run, truth: Truth | None, setup_calls: int = 0, even: int = EVEN
         error = np.linalg.norm(positions - positions[-1], axis=1)
         error[error == 0] = np.nan
     period = run.problem.known.period
-    return Sketch(steps, calls + setup_calls, wrap(positions, period), error, period)
+    return ThinnedPath(steps, calls + setup_calls, wrap(positions, period), error, period)
 
 
-def latest(run: Run) -> Sketch:
+def latest(run: Run) -> ThinnedPath:
     """The end of a path alone, with no error, for a tenth of the cost."""
     stored = len(run.history.costs.rows)
     steps, calls, positions = run.history.select(np.arange(max(stored - TAIL + 1, 0), stored))
-    return Sketch(
+    return ThinnedPath(
         steps, calls, wrap(positions, run.problem.known.period), np.empty(0), run.problem.known.period
     )
 

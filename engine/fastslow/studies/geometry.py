@@ -21,13 +21,13 @@ LINE = 64  # points between the start and the mode, at which ripples are looked 
 
 
 @dataclass(frozen=True)
-class Terrain:
+class Geometry:
     mode: Array  # in the inner coordinates
     root: Array  # R, with R Rᵀ = K
     curvatures: Array  # the eigenvalues of KH at the mode, rising
     axes: Array  # their directions in the inner coordinates, one a row, of length 1 in the units of σ
     noise: Noise
-    lowest: bool = True  # False if the search for lower ground was still finding some when it gave up
+    lowest: bool = True  # False if the search was still finding lower points when it gave up
     dips: int = 0  # local minima of Φ_R on the way from the start to the mode, if it is rippled
     ripple: float = 0.0  # the distance between them
 
@@ -42,8 +42,8 @@ class Terrain:
         return np.unique(np.linspace(0, len(self.axes) - 1, PROBED).astype(int))
 
 
-def survey(evaluator: Evaluator, start: Array, root: Array, progress: Progress) -> Terrain:
-    """Descends from the inner point `start`, and again whenever a look further out finds lower ground."""
+def measure_geometry(evaluator: Evaluator, start: Array, root: Array, progress: Progress) -> Geometry:
+    """Descends from the inner point `start`, and again whenever a look further out finds a lower point."""
     problem, point = evaluator.problem, start
     for _ in range(MOST_HOPS):
         evaluator.problem = copy.copy(problem)
@@ -54,55 +54,55 @@ def survey(evaluator: Evaluator, start: Array, root: Array, progress: Progress) 
             evaluator.problem = problem
         directions, widths, _ = np.linalg.svd(np.linalg.solve(root, spread))
         noise = estimate_noise(evaluator, mode)
-        terrain = Terrain(mode, root, widths**-2.0, (root @ directions).T, noise)
-        if (lower := _lower_ground(evaluator, terrain)) is None:
+        geometry = Geometry(mode, root, widths**-2.0, (root @ directions).T, noise)
+        if (lower := _lower_point(evaluator, geometry)) is None:
             break
         point = lower
-    return _with_ripples(evaluator, replace(terrain, lowest=lower is None), start)
+    return _with_ripples(evaluator, replace(geometry, lowest=lower is None), start)
 
 
-def _with_ripples(evaluator: Evaluator, terrain: Terrain, start: Array) -> Terrain:
+def _with_ripples(evaluator: Evaluator, geometry: Geometry, start: Array) -> Geometry:
     """A dip counts if it is clear of the noise. One or two may be other modes, so it takes three."""
-    values = evaluator.potentials(np.linspace(start, terrain.mode, LINE))
+    values = evaluator.potentials(np.linspace(start, geometry.mode, LINE))
     with np.errstate(invalid="ignore"):
         rises = np.diff(values)
-        blur = 10 * terrain.noise.level * (1 if evaluator.problem.scalar else np.sqrt(2 * values[1:]) + 1)
-        signs = np.sign(rises[np.isfinite(rises) & (np.abs(rises) > DEEPER + blur)])
+        scatter = 10 * geometry.noise.level * (1 if evaluator.problem.scalar else np.sqrt(2 * values[1:]) + 1)
+        signs = np.sign(rises[np.isfinite(rises) & (np.abs(rises) > DEEPER + scatter)])
     if (dips := int(np.count_nonzero(np.diff(signs) > 0))) < 3:
-        return terrain
-    length = np.linalg.norm(np.linalg.solve(terrain.root, start - terrain.mode))
-    return replace(terrain, dips=dips, ripple=float(length / dips))
+        return geometry
+    length = np.linalg.norm(np.linalg.solve(geometry.root, start - geometry.mode))
+    return replace(geometry, dips=dips, ripple=float(length / dips))
 
 
-def _lower_ground(evaluator: Evaluator, terrain: Terrain) -> Array | None:
+def _lower_point(evaluator: Evaluator, geometry: Geometry) -> Array | None:
     """The lowest of some points along the axes, if it is clearly below the mode."""
-    lengths = np.outer(terrain.widths[terrain.probed], np.concatenate([REACHES, -REACHES]))
-    points = (terrain.mode + lengths[:, :, None] * terrain.axes[terrain.probed, None]).reshape(
+    lengths = np.outer(geometry.widths[geometry.probed], np.concatenate([REACHES, -REACHES]))
+    points = (geometry.mode + lengths[:, :, None] * geometry.axes[geometry.probed, None]).reshape(
         lengths.size, -1
     )
-    values = evaluator.potentials(np.vstack([terrain.mode, points]))
-    lower = values[1:].min() < values[0] - DEEPER - 10 * terrain.noise.potential
+    values = evaluator.potentials(np.vstack([geometry.mode, points]))
+    lower = values[1:].min() < values[0] - DEEPER - 10 * geometry.noise.potential
     return points[values[1:].argmin()] if lower else None
 
 
-def straight_reach(evaluator: Evaluator, terrain: Terrain) -> float:
+def straight_reach(evaluator: Evaluator, geometry: Geometry) -> float:
     """The radius at which a slope would be all error, from the bending of the model within one deviation."""
     if evaluator.problem.scalar:  # a difference of Φ_R is bent by the curvature itself
-        return float(terrain.widths[-1])
-    widths = terrain.widths[terrain.probed]
-    moves = widths[:, None] * terrain.axes[terrain.probed]
-    rows = evaluator.residuals(terrain.mode + np.vstack([0 * moves[0], moves, -moves]))
+        return float(geometry.widths[-1])
+    widths = geometry.widths[geometry.probed]
+    moves = widths[:, None] * geometry.axes[geometry.probed]
+    rows = evaluator.residuals(geometry.mode + np.vstack([0 * moves[0], moves, -moves]))
     ahead, behind = np.split(rows[1:] - rows[0], 2)
     with np.errstate(all="ignore"):
         reaches = widths * np.linalg.norm(ahead - behind, axis=1) / np.linalg.norm(ahead + behind, axis=1)
     return float(np.where(np.isnan(reaches), widths, reaches).min())
 
 
-def curvatures_at(evaluator: Evaluator, terrain: Terrain, point: Array, sigma: float) -> Array | None:
+def curvatures_at(evaluator: Evaluator, geometry: Geometry, point: Array, sigma: float) -> Array | None:
     """The eigenvalues of K JᵀJ as explorers of this radius see it. None if the model does not tell."""
     if evaluator.problem.scalar:
         return None
-    rows = evaluator.residuals(np.vstack([point, point + sigma * terrain.axes]))
+    rows = evaluator.residuals(np.vstack([point, point + sigma * geometry.axes]))
     slopes = (rows[1:] - rows[0]) / sigma
     if not math.isfinite(np.sum(slopes**2)):
         return None

@@ -8,7 +8,6 @@ from typing import Any
 from fastslow.core.gaussian_fit import GaussianFit
 from fastslow.core.problem import Problem
 from fastslow.core.settings import same
-from fastslow.evaluation import Evaluator
 from fastslow.methods import METHODS
 from fastslow.running.preconditioning import PAPER_DARCY, SOURCES, precondition
 from fastslow.running.run import Run
@@ -70,15 +69,8 @@ class Fits:
         key = problem, source, 0 if source == "gauss-newton" else seed
         if (fit := self._kept.get(key)) is None:
             job.progress(0.0, "Finding the preconditioner")
-            if source == "gauss-newton":
-                from fastslow.optimise import gauss_newton  # SciPy's optimisers are slow to import
-
-                evaluator = Evaluator(problem)
-                evaluator.stop = job.stop
-                fit = gauss_newton(evaluator, progress=job.progress)
-            else:
-                name, settings = fit_source(source)
-                fit = precondition(problem, name, seed, progress=job.progress, **settings)
+            name, settings = fit_source(source)
+            fit = precondition(problem, name, seed, progress=job.progress, stop=job.stop, **settings)
             self._kept = dict([*self._kept.items(), (key, fit)][-KEPT_FITS:])
         return fit
 

@@ -60,7 +60,7 @@ def test_only_work_that_asked_for_it_goes_on_when_its_page_is_back(pacer, resume
     assert task.result == ("done" if resume else None)
 
 
-@pytest.mark.parametrize("source", ["gauss-newton"])
+@pytest.mark.parametrize("source", ["gauss-newton", "aldi", "uki"])
 def test_cancelling_the_search_for_k_allows_no_further_model_call(pacer, source):
     task, calls = Task(pacer), []
 

@@ -62,6 +62,7 @@ def new_plot(title: str, x_label: str, y_label: str, **options: Any) -> Any:
         y_axis_label=y_label,
         **({"tools": ""} | ON_A_PAGE | ranges | options),
     )
+    plot.toolbar.logo = None
     tidy_axes(plot)
     return plot
 

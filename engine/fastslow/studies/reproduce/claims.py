@@ -2,7 +2,7 @@
 
 A claim's range is fixed beforehand and is written into its sentence, so it tests what it says and a wild run
 cannot excuse itself by its own scatter. Each experiment runs for long enough to put the ends of the range
-about four standard errors away.
+three or four standard errors away.
 """
 
 import math

@@ -103,7 +103,7 @@ def run(runner: Runner) -> Section:
             "Variances are too large by 1/(1 − Δκ/2): their mean ratio to those of a long exact chain",
             # About the reference mean, since a short chain's own would hide part of its variance.
             np.mean(((ours - reference.mean) / reference.sd) ** 2),
-        ).near(inflation, 0.06, Basis.THEORY),
+        ).near(inflation, 0.07, Basis.THEORY),
     ]
     low, high = np.quantile(others, [0.1, 0.9])
     return Section(

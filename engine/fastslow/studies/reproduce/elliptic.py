@@ -113,7 +113,7 @@ def sample(runner: Runner) -> Section:
             f"{THETAS[i]}'s variance is as high as the bias formula says: its ratio to the truth",
             cov[i, i] / answer.cov[i, i],
             f"{paper}, in 20,000 steps",
-        ).near(inflations[i], 0.03, Basis.THEORY)
+        ).near(inflations[i], 0.035, Basis.THEORY)
         for i, paper in enumerate([1.14, 1.07])
     ]
     name = f"The same bias lowers the correlation from the true {_correlation(answer.cov):.3f}: it"

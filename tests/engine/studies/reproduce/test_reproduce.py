@@ -98,7 +98,7 @@ WRONG = {
     "elliptic-mean-1": [-2.686],
     "elliptic-mean-2": [104.411],
     "elliptic-variance-1": [1, 1.05, 1.15],
-    "elliptic-variance-2": [1, 1.015, 1.1],
+    "elliptic-variance-2": [1, 1.01, 1.1],
     "elliptic-correlation": [0.83, 0.8925],
     "bimodal-low-share": [0.45],
     "bimodal-low-crossings": [14_000, 33_492],
@@ -129,7 +129,7 @@ WRONG = {
     "darcy-aldi": [0.45],
     "darcy-pcn-widths": [0.9, 1.2],
     "darcy-aldi-widths": [0.9, 1.2],
-    "darcy-inflation": [1, 1.03, 1.2],
+    "darcy-inflation": [1, 1.02, 1.18],
 } | {
     f"rate-{name}{suffix}": [slope * 2 / 3, slope * 4 / 3]
     for name, slope in (("dt", 0.5), ("delta", 1), ("sigma", 2), ("J", -0.5))

@@ -181,7 +181,10 @@ class StandIns:
 
     @property
     def superseded(self) -> bool:
-        return bool(self.awaited) and all(code.done() for code in self.awaited)
+        """Not before the other kernels are ready too, so that doing the work again is quick."""
+        return bool(self.awaited) and all(
+            code.done() for code in list(compile_in_background().codes.values())
+        )
 
     @staticmethod
     def allowed() -> "StandIns | None":

@@ -38,10 +38,12 @@ class Visitor:
         self.socket = None
         self._leaving = False
 
-    async def arrive(self):
+    async def arrive(self, token=None):
+        """With a `token` of its own it asks for no HTML, as if another process had served that."""
         site = f"127.0.0.1:{self.port}"
-        page = await AsyncHTTPClient().fetch(f"http://{site}/?{self.query}", request_timeout=120)
-        token = re.search(r'"token":\s*"([^"]+)"', page.body.decode()).group(1)
+        if token is None:
+            page = await AsyncHTTPClient().fetch(f"http://{site}/?{self.query}", request_timeout=120)
+            token = re.search(r'"token":\s*"([^"]+)"', page.body.decode()).group(1)
         request = HTTPRequest(f"ws://{site}/ws", headers={"Origin": f"http://{site}"}, request_timeout=120)
         self.socket = await websocket_connect(request, subprotocols=["bokeh", token])
         await self._receive()
@@ -49,6 +51,7 @@ class Visitor:
         while (message := await self._receive())[0] != "PULL-DOC-REPLY":
             pass
         models = [{"id": model["id"], **model.get("attributes", {})} for model in _objects(message[1])]
+        self.styles = {model["url"] for model in models if "url" in model}
         line = next(model for model in models if model.get("class_name") in ("Connection", "Pulse"))
         self._line, self._address = line["id"], line["data"].get("attributes", {}).get("address")
         # The first release has none, and takes Panel's messages.

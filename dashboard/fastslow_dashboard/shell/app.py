@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import panel as pn
+from panel.io.resources import get_dist_path
 from tornado.websocket import WebSocketClosedError
 
 from fastslow.core.errors import FastslowWarning, InputError
@@ -41,6 +42,9 @@ def create_app(paths: Sequence[str | Path] = ()) -> Any:
     served = bool(document and document.session_context and document.session_context.server_context)
     if served:
         warm_up()
+        # Panel sets this when it serves the HTML, but with `--num-procs` the websocket may reach another process,
+        # which builds the page afresh and would take its styles from a CDN.
+        document.template_variables.setdefault("dist_url", get_dist_path(cdn=False))
     session = Session(document if served else None)
     for path in map(Path, paths):
         if path.is_dir():

@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import psutil
 import pytest
+from bokeh.util.token import generate_jwt_token, generate_session_id
 
 from browsing import Server
 from visitors import Visitor
@@ -46,6 +47,19 @@ def test_only_this_machine_is_served_and_a_hidden_tab_gets_no_frames():
             frames_while_hidden, errors = threads.submit(asyncio.run, visit(server)).result()
     assert frames_while_hidden <= 3
     assert errors == []
+
+
+def test_a_process_that_did_not_serve_the_html_still_takes_no_style_from_elsewhere():
+    async def visit(server):
+        visitor = Visitor(server)
+        await visitor.arrive(generate_jwt_token(generate_session_id(), extra_payload={"arguments": {}}))
+        visitor.leave()
+        return visitor.styles
+
+    with Server() as server, ThreadPoolExecutor() as threads:
+        styles = threads.submit(asyncio.run, visit(server)).result()
+    assert styles
+    assert [url for url in styles if "//" in url] == []
 
 
 def test_a_classroom_is_open_to_the_room_and_says_where():

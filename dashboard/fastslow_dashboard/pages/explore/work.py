@@ -244,7 +244,7 @@ class Simulation:
         try:
             yield
         finally:
-            self._reporter = None
+            self._frame, self._reporter = self.frame, None  # the run before must not come back meanwhile
 
     def _picture(self, orders: Orders, more: bool) -> Frame:
         main = self.main

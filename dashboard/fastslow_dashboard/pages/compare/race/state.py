@@ -31,7 +31,7 @@ class RaceState(ProblemState):
     preset = param.Selector(
         objects={"Presets…": "", **{preset.title: key for key, preset in PRESETS.items()}}, label="Preset"
     )
-    entrants = Entrants(
+    entrants: Any = Entrants(
         [], objects={entrant.title: key for key, entrant in ENTRANTS.items()}, label="Methods"
     )
     budget = param.Integer(

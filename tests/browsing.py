@@ -18,7 +18,8 @@ FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "
 PATIENCE = 60_000  # ms: the first run on a machine compiles
 
 _COLUMN = """([name, column]) => {
-    const source = window.Bokeh?.documents[0]?.get_model_by_name(name)
+    // The newest of that name: the browser keeps a replaced plot's models for a while.
+    const source = [...(window.Bokeh?.documents[0]?.all_models ?? [])].findLast((model) => model.name === name)
     const plain = (value) => (ArrayBuffer.isView(value) || Array.isArray(value) ? Array.from(value, plain) : value)
     return source ? plain(source.data[column]) : []
 }"""

@@ -190,10 +190,15 @@ def _finish_bokeh(x: Axis, y: Axis, drawn: Any, _: Plot) -> None:
 
 
 def _finish_matplotlib(legend: str, drawn: Any, _: Plot) -> None:
+    from matplotlib.ticker import MaxNLocator  # a page should not wait for Matplotlib
+
     axes = drawn.handles["axis"]
     axes.minorticks_off()
     axes.tick_params(labelsize=9)
-    axes.set_axisbelow(True)
+    for axis in axes.xaxis, axes.yaxis:
+        axis.set_zorder(-1)  # the grid lies under the first layer too
+        if isinstance(locator := axis.get_major_locator(), MaxNLocator):
+            locator.set_params(nbins=6)
     if drawn.show_grid:
         axes.grid(visible=True, color="0.92")
     above = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": 6} if legend == "above" else {}

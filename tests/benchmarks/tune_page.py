@@ -25,12 +25,13 @@ from browsing import Server, Tab, chromium
 GOAL_SECONDS, GOAL_PAUSE = 3.0, 0.5
 LINK = "page=tune&nu=1&budget=90000&seeds=5&across_from=1e-5&across_to=1e-3&up_from=1e-3&up_to=0.3"
 WATCH_CELLS = """() => {
-    const source = Bokeh.documents[0].get_model_by_name("sweep")
     window.filled = []
-    source.properties.data.change.connect(() => {
+    let last = 144
+    setInterval(() => {  // polled, since a new plot may take the place of the old one
+        const source = [...Bokeh.documents[0].all_models].findLast((model) => model.name === "sweep-cells")
         const cells = source.data.tip.filter((tip) => !tip.endsWith("not run yet")).length
-        window.filled.push([cells, performance.now()])
-    })
+        if (cells !== last) window.filled.push([last = cells, performance.now()])
+    }, 25)
     document.addEventListener("focusout", () => { window.began = performance.now() }, true)
 }"""
 

@@ -64,11 +64,11 @@ def tight_log_axis(label: str, values: Array, most: int = 5) -> Axis:
 
 def tiled_axis(label: str, starts: Sequence[float], ends: Any, most: int = 3, margin: float = 0.01) -> Axis:
     """For small plots drawn as tiles of one: tile i spans a unit from `starts[i]`, and stands for `ends[i]`."""
-    ticks = {
-        round(float(start) + share, 6): text
-        for start, (low, high) in zip(starts, ends, strict=False)
-        for share, text in round_ticks(low, high, most)
-    }
+    ticks = {}
+    for start, (low, high) in zip(starts, ends, strict=False):
+        tile = round_ticks(low, high, most)
+        crowded = len(tile) > 2 and sum(len(text) for _, text in tile) > 5 * most  # characters that fit
+        ticks |= {round(float(start) + share, 6): text for share, text in tile[:: 2 if crowded else 1]}
     return Axis(label, min(starts) - margin, max(starts) + 1 + margin, ticks)
 
 

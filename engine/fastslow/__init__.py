@@ -29,7 +29,7 @@ _HOMES = {
     "ModelError": "core.errors",
     "FastslowWarning": "core.errors",
 }
-_MODULES = ("problems", "studies")
+_MODULES = ("noise", "problems", "studies")
 
 __all__ = [*_HOMES, *_MODULES]
 

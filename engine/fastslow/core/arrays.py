@@ -13,8 +13,8 @@ Array: TypeAlias = NDArray[Any]
 Progress: TypeAlias = Callable[[float, str], None]
 
 
-def finite_array(value: Any, name: str) -> Array:
-    """A private, contiguous float copy of `value`."""
+def finite_array(value: Any, name: str, gaps: bool = False) -> Array:
+    """A private, contiguous float copy of `value`. With `gaps`, it may hold NaN."""
     try:
         if np.iscomplexobj(value):
             raise InputError(f"{name} is complex. Give its real and imaginary parts as separate numbers.")
@@ -27,7 +27,7 @@ def finite_array(value: Any, name: str) -> Array:
         raise InputError(f"{name} must be numbers, in rows of equal length ({error}).") from None
     if value is None or array.size == 0:
         raise InputError(f"{name} is empty. Give at least one number.")
-    bad = np.flatnonzero(~np.isfinite(array))
+    bad = np.flatnonzero(np.isinf(array) if gaps else ~np.isfinite(array))
     if bad.size:
         raise InputError(
             f"{name} must be finite, but entry {bad[0]} is {array.flat[bad[0]]} "

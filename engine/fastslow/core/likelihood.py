@@ -1,99 +1,201 @@
 """From a model's outputs to the data's residuals, and from those to the negative log-likelihood."""
 
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from fastslow.core.arrays import Array
+from fastslow.core.data import Data
+from fastslow.core.levels import LEAST, Level
+from fastslow.core.noise import Noise
 from fastslow.core.whitening import Gaussian
 
-LEAST_LEVEL = 1e-14  # of the largest datum: below it, residuals are rounding
+
+def half_squares(rows: Array) -> Array:
+    return np.einsum("ij,ij->i", rows, rows) / 2
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Observations that share a model of the noise, and its level if that is estimated."""
+
+    noise: Noise
+    places: Array  # in the flat data, with those of the missing observations
+    data: Array
+    sd: Array  # for each place; the level's unit if that is estimated
+    level: Level | None = None
+    correlated: Gaussian | None = None  # of the observed errors, from a covariance matrix
+
+    @cached_property
+    def present(self) -> Array | slice:
+        """Which places were observed."""
+        gaps = np.isnan(self.data)
+        return ~gaps if gaps.any() else slice(None)
+
+    @cached_property
+    def columns(self) -> Array | slice:
+        """Of those, in a row. A slice makes no copy of a long one."""
+        columns = self.places[self.present]
+        return slice(columns[0], columns[-1] + 1) if np.all(np.diff(columns) == 1) else columns
+
+    @cached_property
+    def observed(self) -> Array:
+        return self.data[self.present]
+
+    @property
+    def marginal_sd(self) -> Array:
+        return self.noise.sd if self.correlated else self.sd
+
+    def is_exact(self, errors: Array) -> bool:
+        """Whether they are only rounding. Heavy tails would ignore all but the greater part of them."""
+        return bool((np.mean if self.noise.gaussian else np.median)(errors**2) <= LEAST**2)
+
+    def residuals(self, outputs: Array) -> Array:
+        if self.correlated is not None:
+            return self.correlated.whiten(outputs)
+        scaled = self.noise.errors(outputs, self.observed) * (1 / self.sd[self.present])
+        return scaled if self.level else self.noise.residuals(scaled)
 
 
 class Likelihood:
-    """Gaussian noise of known size, so that Φ is half the squared length of the residuals."""
+    """Where the noise is known, Φ is half the squared length of the residuals. Where a level is estimated, they
+    are the errors in a fixed unit, and Φ has the level integrated out. A missing observation's residual is 0."""
 
-    levels: tuple[str, ...] = ()  # the names of the noise levels that are estimated
-
-    def __init__(self, noise: Gaussian) -> None:
-        self.noise = noise
+    def __init__(self, data: Data, blocks: Sequence[Block]) -> None:
+        self.data, self.blocks = data, blocks
+        self.count = int(data.observed.sum())
+        self.estimated = [(block, block.level) for block in blocks if block.level]
+        self.levels = tuple(level.name for _, level in self.estimated)
 
     @property
+    def plain_sd(self) -> Array | None:
+        """The deviations, if that is all there is to it: known, independent, normal noise, and no gaps."""
+        block, *others = self.blocks
+        simple = block.noise.additive and block.noise.gaussian and self.count == len(self.data.values)
+        return block.sd if simple and not (others or block.level or block.correlated) else None
+
+    @cached_property
     def scale(self) -> Array:
-        """The change in each output that moves its residual by about 1."""
-        return self.noise.root if self.noise.diagonal else np.diag(self.noise.root)
+        """The change in each output that moves its residual by about 1; inf where it is missing."""
+        return self._spread(
+            np.inf, (block.sd[block.present] / block.noise.slopes(block.observed) for block in self.blocks)
+        )
 
     @cached_property
     def baseline(self) -> Array:
-        """The data in those units, from which the rounding error of a residual follows."""
-        return self.noise.mean / self.scale
+        """The size of the data in the units of a residual, from which its rounding error follows."""
+        return self._spread(
+            0, (block.noise.sizes(block.observed) / block.sd[block.present] for block in self.blocks)
+        )
 
-    def posterior_potential(self, rows: Array, scalar: bool) -> Array:
-        """Φ_R from the data's residuals and then the prior's; inf for a failed row."""
-        if scalar:
-            values = rows[:, 0]
-        elif self.levels:
-            data, prior = np.hsplit(rows, [len(self.baseline)])
-            values = self.potential(data) + np.einsum("ij,ij->i", prior, prior) / 2
-        else:
-            values = np.einsum("ij,ij->i", rows, rows) / 2
-        return np.where(np.isnan(values), np.inf, values)
+    @cached_property
+    def log_constant(self) -> float:
+        """The log-likelihood is this, less the potential."""
+        return sum(
+            block.noise.log_constant(block.observed) - float(np.log(block.sd[block.present]).sum())
+            for block in self.blocks
+        )
 
     def residuals(self, outputs: Array) -> Array:
-        return self.noise.whiten(outputs)
+        return self._spread(
+            0, (block.residuals(outputs[:, block.columns]) for block in self.blocks), len(outputs)
+        )
 
-    def potential(self, residuals: Array) -> Array:
-        return np.einsum("ij,ij->i", residuals, residuals) / 2
+    def potential(self, rows: Array) -> Array:
+        """From the data's residuals, and the prior's too if they follow."""
+        if not self.estimated:
+            return half_squares(rows)
+        total = half_squares(rows[:, len(self.data.values) :])
+        for block in self.blocks:
+            total += (block.level.potential if block.level else half_squares)(rows[:, block.columns])
+        return total
+
+    def collapse(self, rows: Array) -> None:
+        """Put one residual in place of the data's, such that Φ is half a squared length again, up to a constant."""
+        if self.estimated:
+            residuals = rows[:, : len(self.data.values)]
+            excess = self.potential(residuals) - self._least_potential
+            residuals[:] = 0 * excess[:, None]
+            residuals[:, 0] = np.sqrt(2 * excess + 2)
 
     def weights(self, residual: Array, fitted: int = 0) -> Array:
-        """w such that ½|w r|² has the potential's gradient here: one over the noise levels that this fit implies.
+        """w such that ½|w r|² has the potential's gradient here: one over the noise that this fit implies.
 
-        For an estimate of the noise, `fitted` is the number of parameters that were fitted.
+        For a covariance, `fitted` is the number of parameters that were fitted.
         """
-        return np.ones_like(residual)
+        weights = np.ones(len(residual))
+        for block, level in self.estimated:
+            error = residual[block.columns]
+            weights[block.columns] = np.sqrt(level.precisions(error))
+            if fitted:
+                weights[block.columns] *= block.noise.efficiency**0.5 / level.widening(
+                    len(error), self._share(block, fitted)
+                )
+        return weights
 
     def level_estimates(self, residual: Array, fitted: int) -> tuple[Array, Array]:
-        """Each level and its standard error, from the residual at the best fit."""
-        return np.empty(0), np.empty(0)
+        """Each level, and the standard error of its logarithm, from the residual at the best fit."""
+        found = [
+            level.estimate(residual[block.columns], self._share(block, fitted))
+            for block, level in self.estimated
+        ]
+        levels, errors = np.reshape(found, (-1, 2)).T
+        return levels * [level.unit for _, level in self.estimated], errors
 
     def draw_levels(self, residuals: Array, normals: Array) -> Array:
         """For each row of residuals, the levels at these standard normal scores of their posterior."""
-        return residuals[:, :0]
+        levels = np.empty((len(residuals), len(self.levels)))
+        for i, (block, level) in enumerate(self.estimated):
+            levels[:, i] = level.unit * level.draw(
+                residuals[:, block.columns], normals[:, i] if normals.size else np.zeros(len(levels))
+            )
+        return levels
+
+    def normal_scores(self, residual: Array, fitted: int) -> Array:
+        """The residuals as values that would be standard normal if the model and the noise were right."""
+
+        def scores(block: Block) -> Array:
+            own = residual[block.columns]
+            if block.level:
+                own = block.noise.residuals(own / block.level.estimate(own, self._share(block, fitted))[0])
+            return block.noise.normal_scores(own)
+
+        return self._spread(0, map(scores, self.blocks))
 
     def is_exact(self, residual: Array) -> bool:
         """Whether the fit leaves nothing from which to estimate a level."""
-        return False
+        return any(
+            block.is_exact(residual[block.columns]) for block, level in self.estimated if not level.law
+        )
 
+    def observe(self, outputs: Array, levels: Array, rng: np.random.Generator) -> Array:
+        """A new observation of every output, for rows of outputs and of levels."""
+        new = np.full(outputs.shape, np.nan)
+        for block in self.blocks:
+            sd = levels[:, [self.levels.index(block.level.name)]] if block.level else block.marginal_sd
+            new[:, block.places] = block.noise.observe(outputs[:, block.places], sd, rng)
+        return new
 
-class UnknownLevel(Likelihood):
-    """The noise's one standard deviation s has the prior 1/s, and is integrated out: ½ RSS becomes (n/2) log RSS."""
+    def observe_elsewhere(self, outputs: Array, levels: Array, rng: np.random.Generator) -> Array:
+        """The same for other outputs than the data's. NaN unless all the data have the same noise."""
+        block, *others = self.blocks
+        if others or np.ptp(block.marginal_sd[block.present]):
+            return np.full(outputs.shape, np.nan)
+        return block.noise.observe(
+            outputs, levels if block.level else block.marginal_sd[block.present][0], rng
+        )
 
-    levels = ("noise sd",)
+    @cached_property
+    def _least_potential(self) -> float:
+        return float(self.potential(np.zeros((1, len(self.data.values))))[0])
 
-    def __init__(self, data: Array) -> None:
-        self.unit = float(np.abs(data).max()) or 1.0
-        super().__init__(Gaussian(data, np.full(len(data), self.unit)))
+    def _share(self, block: Block, fitted: int) -> float:
+        return fitted * len(block.observed) / self.count
 
-    def potential(self, residuals: Array) -> Array:
-        return residuals.shape[1] / 2 * np.log(self._rss(residuals))
-
-    def weights(self, residual: Array, fitted: int = 0) -> Array:
-        return np.full_like(residual, self.unit / self.level_estimates(residual, fitted)[0][0])
-
-    def level_estimates(self, residual: Array, fitted: int) -> tuple[Array, Array]:
-        freedom = max(len(residual) - fitted, 1)
-        level = self.unit * np.sqrt(self._rss(residual[None]) / freedom)
-        return level, level / np.sqrt(2 * freedom)
-
-    def draw_levels(self, residuals: Array, normals: Array) -> Array:
-        """Given θ, RSS/s² is χ² with n degrees of freedom."""
-        from scipy.special import gammaincinv, ndtr
-
-        chi_squared = 2 * gammaincinv(residuals.shape[1] / 2, ndtr(-normals))
-        return self.unit * np.sqrt(self._rss(residuals)[:, None] / chi_squared)
-
-    def is_exact(self, residual: Array) -> bool:
-        return bool(np.mean(residual**2) <= LEAST_LEVEL**2)
-
-    def _rss(self, residuals: Array) -> Array:
-        return np.einsum("ij,ij->i", residuals, residuals) + residuals.shape[1] * LEAST_LEVEL**2
+    def _spread(self, missing: float, parts: Iterator[Array], *rows: int) -> Array:
+        spread = np.full((*rows, len(self.data.values)), float(missing))
+        for block, part in zip(self.blocks, parts, strict=True):
+            spread[..., block.columns] = part
+        return spread

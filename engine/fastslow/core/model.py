@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from fastslow.core.arrays import Array
+from fastslow.core.data import Data, as_data
 from fastslow.core.errors import InputError
 
 
@@ -133,25 +134,28 @@ def calling_convention(
 class Model:
     """A function with its calling convention: all that a worker needs to be sent.
 
-    `shape` is that of the data, where it has several axes.
+    `dim` parameters vary. `names` are all that the function takes, with those that are `fixed`.
     """
 
     def __init__(
         self,
         function: Callable[..., Any],
         dim: int,
-        observations: int,
+        data: Data,
         vectorized: bool,
         names: Sequence[str] | None = None,
-        shape: tuple[int, ...] = (),
+        fixed: Mapping[str, Any] | None = None,
     ) -> None:
         if not callable(function):
             raise InputError(f"forward must be a function, but is a {type(function).__name__}.")
         self.function = function
-        self.observations = observations
+        self.observations = len(data.values)
         self.vectorized = vectorized
         self.names = names
-        self.shape = tuple(length for length in shape if length > 1)
+        self.shape = tuple(length for length in data.shape if length > 1)
+        self.series = {series.name: series.columns for series in data.series if data.named}
+        self.fixed = {i: fixed[name] for i, name in enumerate(names or ()) if fixed and name in fixed}
+        dim += len(self.fixed)
         self.arguments, self._by_position = calling_convention(function, dim, names)
         self.file: Path | None = None  # the problem file that defined it
         self.witness: tuple[Array, Array] | None = None  # a recent call, by which saved files know the model
@@ -192,8 +196,35 @@ class Model:
             )
         return output.reshape(shape)
 
+    def instead(self, function: Callable[..., Any], points: Array) -> Array:
+        """Another function of the same parameters, at each point, with outputs of any one shape."""
+        names = self.names or self.arguments
+        fixed = {names[i]: value for i, value in self.fixed.items()} if names else None
+        other = Model(function, points.shape[1], as_data(0), False, names, fixed)
+        call = other._first_call if other._number_or_array else other._call
+        return np.array([_numbers(call(point)) for point in points])
+
     def _call(self, values: Array) -> Any:
-        return self._call_together(values) if self._together else self._call_apart(values)
+        if self.fixed:
+            before = np.array(list(self.fixed)) - np.arange(len(self.fixed))
+            values = np.insert(values, before, list(self.fixed.values()), axis=-1)
+        output = self._call_together(values) if self._together else self._call_apart(values)
+        return self._by_name(output, values.shape[:-1]) if self.series and hasattr(output, "keys") else output
+
+    def _by_name(self, output: Any, batch: tuple[int, ...]) -> Any:
+        """Outputs under the names of the data's series go to those, in whatever order they come."""
+        keys = {str(key): key for key in output.keys()}  # noqa: SIM118
+        if not set(self.series) <= set(keys):
+            return output
+        outputs = np.empty((*batch, self.observations))
+        for name, columns in self.series.items():
+            part = _numbers(output[keys[name]])
+            if part.size != outputs[..., columns].size:
+                raise WrongOutput(
+                    f"forward returned shape {part.shape} for {name!r}, but data has {len(columns)} values of it."
+                )
+            outputs[..., columns] = part.reshape(*batch, -1)
+        return outputs
 
     def _call_together(self, values: Array) -> Any:
         values = values.copy()  # models may write into their input
@@ -205,6 +236,8 @@ class Model:
 
     def _call_apart(self, values: Array) -> Any:
         columns = list(values.copy().T)
+        if not self.vectorized:  # a fixed whole number stays one, so that it can count or index
+            columns = [self.fixed.get(i, value) for i, value in enumerate(columns)]
         split = self._by_position if self.arguments else len(columns)
         keywords = zip((self.arguments or [])[split:], columns[split:], strict=True)
         return self.function(*columns[:split], **dict(keywords))

@@ -4,6 +4,8 @@ The two are the same for a flat or Gaussian prior. Named priors are standard nor
 always hold.
 """
 
+import math
+import numbers
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,6 +13,7 @@ import numpy as np
 
 from fastslow.core.arrays import Array, finite_vector
 from fastslow.core.errors import InputError
+from fastslow.core.laws import Law
 from fastslow.core.whitening import Gaussian
 
 
@@ -22,103 +25,94 @@ class Prior:
     bounds = np.array([[-np.inf], [np.inf]])  # of the inner coordinates
 
     def __init__(self, gaussian: Gaussian | None = None) -> None:
-        self.gaussian = gaussian
+        self.gaussian = gaussian  # in the inner coordinates, if the prior is proper
         self.width = 0 if gaussian is None else len(gaussian.mean)
+        self.laws: dict[int, Law] = {}  # of the coordinates that are standard normal scores
+        self.fixed: dict[str, Any] = {}
 
     def allows(self, inner: Array) -> Array:
         return ~np.any((inner < self.bounds[0]) | (inner > self.bounds[1]), axis=1)
 
     def residuals(self, inner: Array) -> Array:
         """(n, width): the prior's block of r."""
-        return inner[:, :0] if self.gaussian is None else self.gaussian.whiten(inner)
+        return inner[:, list(self.laws)] if self.gaussian is None else self.gaussian.whiten(inner)
 
     def to_user(self, inner: Array) -> Array:
-        return inner
+        return self._each(Law.value, inner, inner)
 
     def to_inner(self, values: Array) -> Array:
-        return values
+        return self._each(Law.score, values, values)
 
     def stretch(self, inner: Array) -> Array:
         """User units per inner unit, for each coordinate of one point."""
-        return np.ones_like(inner)
+        return self._each(Law.stretch, inner, np.ones_like(inner))
+
+    def marginal(self, index: int, name: str) -> Law | None:
+        """The law of one parameter, or None if it is flat."""
+        if self.gaussian is None or self.transformed:
+            return self.laws.get(index)
+        from scipy.stats import norm
+
+        return Law(norm(self.gaussian.mean[index], np.linalg.norm(self.gaussian.root[index])), name)
+
+    def _each(self, convert: Any, given: Array, otherwise: Array) -> Array:
+        if not self.laws:
+            return otherwise
+        converted = np.array(otherwise, dtype=float)
+        for i, law in self.laws.items():
+            converted[..., i] = convert(law, given[..., i])
+        return converted
 
 
 class NamedPriors(Prior):
-    """Independent SciPy distributions, one a parameter."""
+    """For each parameter a SciPy distribution; None or bounds (low, high) for a flat prior; or a fixed number."""
 
-    transformed = True
-
-    def __init__(self, distributions: Mapping[str, Any]) -> None:
-        if not distributions:
-            raise InputError(
-                "prior is an empty dictionary. Name each parameter, or give None for a flat prior."
+    def __init__(self, entries: Mapping[str, Any]) -> None:
+        super().__init__()
+        self.entries = {str(name): entry for name, entry in entries.items()}
+        self.fixed = {name: _fixed(name, entry) for name, entry in self.entries.items() if _is_number(entry)}
+        self.names = tuple(name for name in self.entries if name not in self.fixed)
+        if not self.names:
+            cause = (
+                "fixes every parameter. Give at least one a distribution."
+                if entries
+                else "is an empty dictionary. Name each parameter, or give None for a flat prior."
             )
-        self.names = tuple(str(name) for name in distributions)
-        self.marginals = [_Marginal(str(name), law) for name, law in distributions.items()]
-        super().__init__(Gaussian(np.zeros(len(self.names)), np.ones(len(self.names))))
-
-    def to_user(self, inner: Array) -> Array:
-        values = np.empty(np.shape(inner))
-        for i, marginal in enumerate(self.marginals):
-            values[..., i] = marginal.to_user(inner[..., i])
-        return values
-
-    def to_inner(self, values: Array) -> Array:
-        return np.stack([marginal.to_inner(values[..., i]) for i, marginal in enumerate(self.marginals)], -1)
-
-    def stretch(self, inner: Array) -> Array:
-        values = self.to_user(inner)
-        log_density = np.array([m.law.logpdf(value) for m, value in zip(self.marginals, values, strict=True)])
-        return np.exp(-(inner**2) / 2 - log_density) / np.sqrt(2 * np.pi)
+            raise InputError(f"prior {cause}")
+        count = len(self.names)
+        self.bounds = np.tile(Prior.bounds, count)
+        for i, name in enumerate(self.names):
+            if isinstance(law := self.entries[name], tuple | list):
+                law, self.bounds[:, i] = _between(name, law)
+            if law is not None:
+                self.laws[i] = Law(law, repr(name))
+        self.width, self.transformed = len(self.laws), bool(self.laws)
+        self.gaussian = Gaussian(np.zeros(count), np.ones(count)) if self.width == count else None
 
 
-class _Marginal:
-    def __init__(self, name: str, law: Any) -> None:
-        self.law = law
-        if not hasattr(law, "logpdf") or not (hasattr(law, "ppf") or hasattr(law, "icdf")):
-            raise InputError(
-                f"The prior of {name!r} must be a continuous SciPy distribution with its settings filled in, "
-                f"such as stats.lognorm(0.5, scale=2), but is {law!r}."
-            )
-        classic = hasattr(law, "ppf")
-        self.quantile, self.upper_quantile = (law.ppf, law.isf) if classic else (law.icdf, law.iccdf)
-        self.survival = law.sf if classic else law.ccdf
-        try:
-            median = np.asarray(self.quantile(0.5))
-        except TypeError:
-            median = np.asarray(np.nan)
-        if median.ndim or not np.isfinite(median):
-            raise InputError(
-                f"The prior of {name!r} has no single median. Check that its settings are filled in, "
-                "that each is one number, and that its scale is positive."
-            )
-        self.median = float(median)
-        self.low, self.high = (float(end) for end in law.support())
-        self.family = getattr(getattr(law, "dist", None), "name", "")
-        # The value one inner unit above the median fixes the closed forms below.
-        self.above = float(self.quantile(0.8413447460685429))
+def _is_number(entry: Any) -> bool:
+    return isinstance(entry, numbers.Real) or (isinstance(entry, np.ndarray) and entry.shape == ())
 
-    def to_user(self, inner: Array) -> Array:
-        from scipy.special import ndtr
 
-        # SciPy's quantile functions cost 100 µs a call, more than many models: closed forms come first.
-        if self.family == "norm":
-            return self.median + (self.above - self.median) * inner
-        if self.family == "lognorm":
-            spread = np.log((self.above - self.low) / (self.median - self.low))
-            return self.low + (self.median - self.low) * np.exp(spread * inner)
-        tail = ndtr(-np.abs(inner))
-        if self.family == "uniform":
-            width = self.high - self.low
-            return np.where(inner < 0, self.low + width * tail, self.high - width * tail)
-        return np.where(inner < 0, self.quantile(tail), self.upper_quantile(tail))
+def _fixed(name: str, value: Any) -> Any:
+    if not math.isfinite(value):
+        raise InputError(f"prior fixes {name} at {value}. Give a finite number, or a distribution.")
+    return value.item() if isinstance(value, np.ndarray | np.generic) else value
 
-    def to_inner(self, values: Array) -> Array:
-        from scipy.special import ndtri
 
-        if self.family == "norm":
-            return (values - self.median) / (self.above - self.median)
-        return np.where(values < self.median, ndtri(self.law.cdf(values)), -ndtri(self.survival(values)))
+def _between(name: str, ends: Any) -> tuple[Any, tuple[float, float]]:
+    """A uniform law, or if an end is open, bounds."""
+    if len(ends) == 2 and all(end is None or _is_number(end) for end in ends):
+        low, high = (-math.inf if ends[0] is None else ends[0]), (math.inf if ends[1] is None else ends[1])
+        if math.isfinite(high - low) and low < high:
+            from scipy.stats import uniform
+
+            return uniform(low, high - low), (-math.inf, math.inf)
+        if low < high:
+            return None, (low, high)
+    raise InputError(
+        f"The bounds of {name!r} must be (low, high), with None for an open end, but are {ends!r}."
+    )
 
 
 def as_prior(prior: Any) -> Prior:

@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from fastslow.core.arrays import Array, finite_array, finite_vector
+from fastslow.core.arrays import Array, finite_vector
+from fastslow.core.data import as_data
 from fastslow.core.errors import InputError
-from fastslow.core.likelihood import Likelihood
+from fastslow.core.likelihood import half_squares
 from fastslow.core.model import CompiledModel, Model
-from fastslow.core.priors import as_prior
+from fastslow.core.priors import NamedPriors, Prior, as_prior
+from fastslow.core.stated_noise import as_likelihood
 from fastslow.core.whitening import Gaussian, Scaling, whiten_rows
 
 
@@ -47,15 +49,18 @@ class Known:
 
 
 class Problem:
-    """data = forward(θ) + Gaussian noise.
+    """data = forward(θ) + noise. The model is not called here.
 
-    Give the noise as `noise_sd` (a number, or one for each observation) or as a matrix `noise_cov`. `prior` is
-    None (flat), `scipy.stats.multivariate_normal(m, S)`, or a dictionary of named SciPy distributions. `start`
-    defaults to the prior's centre. With `vectorized=True`, `forward` maps (n, d) to (n, K). `names` labels the
-    parameters. The model is not called here.
+    `data` are numbers of any shape, a pandas Series or DataFrame, or a dictionary of series; NaN is a gap. Give
+    the noise as one of `fs.noise`'s models, or if it is normal, as `noise_sd` (a number, or one for each
+    observation) or a matrix `noise_cov`. `prior` is None (flat), `scipy.stats.multivariate_normal(m, S)`, or a
+    dictionary with an entry for each parameter: a SciPy distribution, None or bounds (low, high) for a flat
+    prior, or a number that fixes it. `start` defaults to the prior's centre. With `vectorized=True`, `forward`
+    maps (n, d) to (n, K). `names` labels the parameters.
     """
 
-    scalar = False  # True where the model returns Φ_R itself, so that there is no residual
+    scalar = False  # True where the model returns a log density, so that there is no residual
+    gives_likelihood = False  # and that is the log-likelihood, not Φ_R
     known = Known()
     recipe: tuple[str, dict[str, Any]] | None = None  # a built-in problem's name and arguments
 
@@ -70,35 +75,26 @@ class Problem:
         *,
         noise_cov: Any = None,
         names: Sequence[str] | None = None,
-        noise: Likelihood | None = None,
+        noise: Any = None,
     ) -> None:
-        observed = finite_array(data, "data")
-        self.forward = forward
-        self.data = observed.ravel()
-        self.likelihood = noise or Likelihood(_noise(observed, noise_sd, noise_cov))
-        self.noise = self.likelihood.noise
-        self.prior = as_prior(prior)
+        self._given = {"data": data, "noise": noise, "noise_sd": noise_sd, "noise_cov": noise_cov}
+        observed = as_data(data)
+        self.forward, self.data, self.prior = forward, observed.values, as_prior(prior)
+        start, given = _start_and_names(self.prior, start, names)
         gaussian = self.prior.gaussian
-        if start is None:
-            if gaussian is None:
-                raise InputError("start is needed with a flat prior: give a first guess for each parameter.")
-            start = self.prior.to_user(gaussian.mean)
-        if isinstance(start, Mapping) and names is None and self.prior.names is None:
-            names = list(start)
-        elif isinstance(start, Mapping) and self.prior.names and set(start) > set(self.prior.names):
-            without = ", ".join(str(name) for name in start if name not in self.prior.names)
-            raise InputError(
-                f"prior has no entry for {without}. Named priors must cover every parameter: "
-                "give a wide one, such as stats.norm(0, 1000), where you know little."
-            )
         guess = finite_vector(list(start.values()) if isinstance(start, Mapping) else start, "start")
-        self.dim = len(guess if gaussian is None else gaussian.mean)
-        given = self.prior.names or (None if names is None else tuple(str(name) for name in names))
+        self.dim = len(self.prior.names or (guess if gaussian is None else gaussian.mean))
         if given is not None and not len(given) == len(set(given)) == self.dim:
             raise InputError(f"names must be {self.dim} different names, one a parameter, but is {given}.")
-        self.model = Model(forward, self.dim, len(self.data), vectorized, given, observed.shape)
+        self.likelihood = as_likelihood(observed, self.dim, noise, noise_sd, noise_cov)
+        every = list(self.prior.entries) if isinstance(self.prior, NamedPriors) else given
+        self.model = Model(forward, self.dim, observed, vectorized, every, self.prior.fixed)
         numbered = tuple(f"θ{i + 1}" for i in range(self.dim))
         self.names = tuple(given or self.model.arguments or numbered)
+        for name in set(self.names) & set(self.likelihood.levels):
+            raise InputError(
+                f"{name!r} is the name of the estimated noise. Call that parameter something else."
+            )
         self.start = self.point(start, "start")
         self.width = len(self.data) + self.prior.width
         self.scaling = self._diagonal_scaling()
@@ -116,6 +112,69 @@ class Problem:
         problem = cls(negative_log_density, 0.0, 1.0, None, start, vectorized, names=names)
         problem.scalar = True
         return problem
+
+    @classmethod
+    def from_likelihood(
+        cls,
+        log_likelihood: Callable[..., Any],
+        prior: Any,
+        start: Any = None,
+        vectorized: bool = False,
+        *,
+        names: Sequence[str] | None = None,
+    ) -> "Problem":
+        """A posterior given by its log-likelihood, which is −inf where θ is forbidden, and a prior as above."""
+        return cls(log_likelihood, 0.0, 1.0, prior, start, vectorized, names=names)._as_scalar(
+            likelihood=True
+        )
+
+    def replace(
+        self, *, prior: Any = None, start: Any = None, data: Any = None, noise: Any = None
+    ) -> "Problem":
+        """The same model with some of these changed. A dictionary may name only the parameters that change."""
+        given = self._given | ({} if data is None else {"data": data})
+        given |= {} if noise is None else {"noise": noise, "noise_sd": None, "noise_cov": None}
+        if self.scalar and not (data is None and noise is None):
+            raise InputError("This problem is given as a log density, so it has no data or noise to replace.")
+        prior = as_prior(
+            self.prior
+            if prior is None
+            else self._entries() | dict(prior)
+            if isinstance(prior, Mapping)
+            else prior
+        )
+        names = prior.names or self.names
+        if isinstance(prior, NamedPriors) and (
+            unknown := set(prior.entries) - {*self.names, *self.prior.fixed}
+        ):
+            raise InputError(
+                f"The problem has no parameter {min(unknown)!r}. It has {', '.join(self.names)}."
+            )
+        if start is None or isinstance(start, Mapping):
+            start = _carried_over(
+                self.prior.fixed | dict(zip(self.names, self.start, strict=True)), prior, names
+            ) | dict(start or {})
+        changed = Problem(
+            self.forward, prior=prior, start=start, vectorized=self.model.vectorized, names=names, **given
+        )
+        changed.model.file = self.model.file
+        changed.known = Known(period=self.known.period, order=self.known.order if data is None else None)
+        return changed._as_scalar(self.gives_likelihood) if self.scalar else changed
+
+    def _entries(self) -> dict[str, Any]:
+        """The prior, with an entry for each parameter."""
+        if isinstance(self.prior, NamedPriors):
+            return self.prior.entries
+        if self.prior.gaussian is not None and not self.prior.gaussian.diagonal:
+            raise InputError("The prior is correlated, so it can only be replaced whole, by another like it.")
+        laws = (self.prior.marginal(i, name) for i, name in enumerate(self.names))
+        return {name: law and law.law for name, law in zip(self.names, laws, strict=True)}
+
+    def _as_scalar(self, likelihood: bool) -> "Problem":
+        self.scalar, self.gives_likelihood = True, likelihood
+        if likelihood or self.prior.width:
+            self.width, self.scaling = 1, None
+        return self
 
     def evaluate(self, points: Any) -> Array:
         """The model's outputs, (n, d) -> (n, K), in the user's units."""
@@ -136,12 +195,18 @@ class Problem:
 
     def point(self, values: Any, name: str) -> Array:
         """Check one point in the user's units, given as a list or by name."""
+        if self.prior.fixed and isinstance(self.prior, NamedPriors):  # a point may list those too
+            if not isinstance(values, Mapping) and np.size(values) == len(self.prior.entries):
+                values = dict(zip(self.prior.entries, np.ravel(values), strict=True))
+            if isinstance(values, Mapping):
+                values = {key: value for key, value in values.items() if key not in self.prior.fixed}
         if isinstance(values, Mapping):
             if set(values) != set(self.names):
                 raise InputError(f"{name} must name {', '.join(self.names)}, but names {list(values)}.")
             values = [values[parameter] for parameter in self.names]
         point = finite_vector(values, name, self.dim)
-        for i in np.flatnonzero(~np.isfinite(self.prior.to_inner(point))):
+        inner, (low, high) = self.prior.to_inner(point), self.prior.bounds
+        for i in np.flatnonzero(~(np.isfinite(inner) & (low <= inner) & (inner <= high))):
             raise InputError(
                 f"{name} puts {self.names[i]} at {point[i]:g}, where its prior allows no value or has its "
                 "edge. Move it inside the prior, or widen the prior."
@@ -153,54 +218,81 @@ class Problem:
         if self.scaling is not None:
             return whiten_rows(inner, count, self.scaling, rows)
         observations, rows = len(self.data), rows[:count]
-        rows[:, :observations] = self.likelihood.residuals(rows[:, :observations])
-        rows[:, observations:] = self.prior.residuals(inner[:count])
+        if self.scalar:
+            rows[:, 0] = (
+                half_squares(self.prior.residuals(inner[:count]))
+                + (-1 if self.gives_likelihood else 1) * rows[:, 0]
+            )
+        else:
+            rows[:, :observations] = self.likelihood.residuals(rows[:, :observations])
+            rows[:, observations:] = self.prior.residuals(inner[:count])
         failed = ~np.isfinite(rows).all(axis=1)
         rows[failed] = np.nan
         return int(failed.sum())
 
     def potential_of(self, rows: Array) -> Array:
         """Φ_R from whitened rows; inf for a failed one."""
-        return self.likelihood.posterior_potential(rows, self.scalar)
+        values = rows[:, 0] if self.scalar else self.likelihood.potential(rows)
+        return np.where(np.isnan(values), np.inf, values)
 
     def named(self, mask: Array) -> list[str]:
         return [self.names[i] for i in np.flatnonzero(mask)]
 
     @property
+    def rounds_by_batch(self) -> bool:
+        """Whether whitening is a matrix product, whose last bits depend on the number of rows."""
+        correlated = any(block.correlated for block in self.likelihood.blocks)
+        return correlated or not (self.prior.gaussian is None or self.prior.gaussian.diagonal)
+
+    @property
     def compiled(self) -> CompiledModel | None:
         """The model, if a whole chunk of steps can run on it without Python."""
-        plain = self.scaling is not None and not self.prior.transformed
+        plain = self.scaling is not None and not self.prior.transformed and not self.prior.fixed
         return self.forward if plain and isinstance(self.forward, CompiledModel) else None
 
     def _diagonal_scaling(self) -> Scaling | None:
-        prior = self.prior.gaussian or Gaussian(np.empty(0), np.empty(0))
-        if not (self.noise.diagonal and prior.diagonal and len(prior.mean) == self.prior.width):
+        prior, sd = self.prior.gaussian or Gaussian(np.empty(0), np.empty(0)), self.likelihood.plain_sd
+        if sd is None or not prior.diagonal or len(prior.mean) != self.prior.width:
             return None
-        return Scaling(self.data, 1 / self.noise.root, prior.mean, 1 / prior.root)
+        return Scaling(self.data, 1 / sd, prior.mean, 1 / prior.root)
 
     def __repr__(self) -> str:
         title = f"{self.recipe[0]}: " if self.recipe else ""
-        data = "a potential" if self.scalar else f"{len(self.data)} observations"
+        data = (
+            "a likelihood"
+            if self.gives_likelihood
+            else "a potential"
+            if self.scalar
+            else f"{self.likelihood.count} observations"
+        )
         return f"<Problem {title}{self.dim} parameters, {data}>"
 
 
-def _noise(observed: Array, noise_sd: Any, noise_cov: Any) -> Gaussian:
-    if (noise_sd is None) == (noise_cov is None):
+def _start_and_names(
+    prior: Prior, start: Any, names: Sequence[str] | None
+) -> tuple[Any, tuple[str, ...] | None]:
+    """Of the parameters that are not fixed."""
+    if prior.names is None:
+        names = list(start) if names is None and isinstance(start, Mapping) else names
+    elif isinstance(start, Mapping) and set(start) > {*prior.names, *prior.fixed}:
+        without = ", ".join(str(name) for name in start if name not in {*prior.names, *prior.fixed})
         raise InputError(
-            "Give the noise once: as noise_sd (a number or a vector) or as noise_cov (a matrix)."
+            f"prior has no entry for {without}. Named priors must cover every parameter: "
+            "give a wide one, such as stats.norm(0, 1000), or None for a flat one."
         )
-    if noise_cov is not None:
-        return Gaussian.from_covariance(observed.ravel(), noise_cov, "noise_cov")
-    sd = finite_array(noise_sd, "noise_sd")
-    if np.any(sd <= 0):
-        raise InputError(
-            f"noise_sd must be positive, but holds {sd.min():g}. Give the size of a typical error."
-        )
-    try:
-        sd = sd if sd.size == observed.size else np.broadcast_to(sd, observed.shape)
-    except ValueError:
-        raise InputError(
-            f"noise_sd has shape {sd.shape}, but data has shape {observed.shape}. Give one number, one for "
-            "each observation, or a matrix as noise_cov."
-        ) from None
-    return Gaussian(observed.ravel(), sd.flatten())
+    if prior.gaussian is not None and start is None:
+        start = prior.to_user(prior.gaussian.mean)
+    elif prior.names and isinstance(start, Mapping):
+        start = {prior.names[i]: law.median for i, law in prior.laws.items()} | dict(start)
+    if start is None:
+        raise InputError("start is needed with a flat prior: give a first guess for each parameter.")
+    return start, prior.names or (None if names is None else tuple(str(name) for name in names))
+
+
+def _carried_over(start: dict[str, float], prior: Prior, names: Sequence[str]) -> dict[str, float]:
+    """An earlier start, but for the parameters that a new prior would not allow there."""
+    point = np.array([start[name] for name in names], dtype=float)
+    point = np.clip(point, *prior.bounds)
+    for i, law in prior.laws.items():
+        point[i] = point[i] if np.isfinite(law.score(point[i])) else law.median
+    return dict(zip(names, point, strict=True))

@@ -24,6 +24,9 @@ if TYPE_CHECKING:  # workers import this package, and should not wait for Numba
 MOST_WORKERS = 1024
 HOPELESS = 10  # hangs and crashes, each of them slow, before giving up on a model that has never answered
 SLOW_BATCH = 0.5  # seconds
+_IMPOSSIBLE = Fault(
+    "impossible", "Its output could not have given the data: counts and log-normal data need one above zero."
+)
 
 
 class Evaluator:
@@ -54,12 +57,17 @@ class Evaluator:
 
     def residuals(self, points: Array) -> Array:
         """(n, d) -> (n, problem.width). For a problem given as a potential, the one column is Φ_R."""
+        return self.call(points, keep=0)[1]
+
+    def call(self, points: Array, keep: int | None = None) -> tuple[Array, Array]:
+        """The model's outputs, or the first `keep` of each point's, and the residuals."""
         points = np.ascontiguousarray(np.atleast_2d(points), dtype=float)
         rows = np.empty((len(points), self.problem.width))
+        outputs = rows[:, : len(self.problem.data)][:, :keep].copy()
         if len(points):
             with np.errstate(all="ignore"):
-                self.fill(points, len(points), rows)
-        return rows
+                self._fill(points, len(points), rows, outputs)
+        return outputs, rows
 
     def potentials(self, points: Array) -> Array:
         return self.problem.potential_of(self.residuals(points))
@@ -75,7 +83,11 @@ class Evaluator:
         return outputs[0]
 
     def fill(self, points: Array, count: int, rows: Array) -> None:
-        """`residuals` for the first `count` points, into the driver's buffer."""
+        """For a method: rows for the first `count` points, whose squared length is 2 Φ_R whatever the noise."""
+        self._fill(points, count, rows)
+        self.problem.likelihood.collapse(rows[:count])
+
+    def _fill(self, points: Array, count: int, rows: Array, kept: Array | None = None) -> None:
         if self.stop.is_set():
             raise Cancelled
         problem = self.problem
@@ -92,9 +104,18 @@ class Evaluator:
         if self.calls >= self._next_witness:
             self._keep_witness(values, outputs)
         self.calls += calls
+        if kept is not None:
+            kept[:] = outputs[:, : kept.shape[1]]
+        forbidden = (
+            outputs[:, 0] == -np.inf if problem.gives_likelihood else False
+        )  # an answer, not a failure
+        answered = (
+            None if problem.scaling else np.isfinite(outputs[:, problem.likelihood.data.observed]).all(axis=1)
+        )
         if problem.whiten(points, count, rows):
-            for row in np.flatnonzero(np.isnan(rows[:count, 0])).tolist():
-                self._note(values[row], faults.get(row) if faults else None)
+            for row in np.flatnonzero(np.isnan(rows[:count, 0]) & ~np.asarray(forbidden)).tolist():
+                fault = _IMPOSSIBLE if answered is not None and answered[row] else None
+                self._note(values[row], (faults.get(row) if faults else None) or fault)
 
     def close(self) -> None:
         """Release the workers. They start again if they are needed."""
@@ -179,7 +200,7 @@ class Evaluator:
 
     def _keep_witness(self, values: Array, outputs: Array) -> None:
         """Now and then, and never only at the start, where many different models agree."""
-        if np.isfinite(outputs[-1]).all():
+        if np.isfinite(outputs[-1, self.problem.likelihood.data.observed]).all():
             self.problem.model.witness = values[-1].copy(), outputs[-1].copy()
             self._next_witness = 2 * self.calls
 

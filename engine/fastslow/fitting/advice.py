@@ -21,6 +21,7 @@ _WORDING: dict[str, tuple[str | None, str | None]] = {
     "unidentified": _UNDETERMINED,
     "prior-only": _UNDETERMINED,
     "no-mode": ("The search for the best fit did not settle.", "Try a start whose curve is near the data."),
+    "on-bound": (None, "Use its interval from the posterior, not its Laplace deviation."),
     "exact-fit": ("The formula fits the data exactly, so they show no noise.", None),
     "few-observations": ("So few rows say little about the noise.", None),
     "misfit": (

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from fastslow.core.arrays import Array
-from fastslow.core.likelihood import UnknownLevel
+from fastslow.core.noise import Normal
 from fastslow.core.priors import Prior
 from fastslow.core.problem import Known, Problem, Separable
 from fastslow.fitting.observations import Observations
@@ -51,9 +51,9 @@ class FitModel:
 
     def problem(self, start: Array) -> Problem:
         data, linear = self.observations, self._linear
-        sd, noise = (None, UnknownLevel(data.response)) if self.noise_is_unknown else (data.sd, None)
+        noise = Normal(None if self.noise_is_unknown else data.sd)
         problem = Problem(
-            self.predict, data.response, sd, self.prior, start, True, names=self.names, noise=noise
+            self.predict, data.response, None, self.prior, start, True, names=self.names, noise=noise
         )
         separable = Separable(linear, self._solved) if 0 < len(linear) < len(start) else None
         problem.known = Known(separable=separable, symmetric=True, order=self._order)

@@ -73,6 +73,11 @@ class CloudMethod(Method):
         return UNCONFINED if state.counters["unconfined"][0] else self.overshoot, None
 
     def check(self, problem: Problem) -> None:
+        if self.needs_residuals and problem.likelihood.levels:
+            raise InputError(
+                f"{self.title} weighs each output by its noise, but this problem's is to be estimated. Use "
+                "Multiscale, CBS, pCN or fastslow.solve, or give the noise's sd."
+            )
         if self.needs_residuals and problem.scalar:
             raise InputError(
                 f"{self.title} needs the model's outputs and the data, but this problem gives only a potential. "

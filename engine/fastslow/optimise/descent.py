@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fastslow.core.arrays import Array
-from fastslow.core.likelihood import Likelihood
+from fastslow.core.likelihood import half_squares
 from fastslow.optimise.asking import Asking
 from fastslow.optimise.differences import Differences, central, forward, hessian
 from fastslow.optimise.noise import measure_noise
@@ -150,10 +150,9 @@ def _step(
 ) -> Asking[tuple[Descent, bool]]:
     """Shrink the trust region until a step gains more than the noise in Φ_R could."""
 
-    held = Likelihood(objective.likelihood.noise)
-
     def value_of(row: Array) -> float:
-        return float(held.posterior_potential((weights * row)[None], objective.scalar)[0])
+        value = row[0] if objective.scalar else half_squares((weights * row)[None])[0]
+        return np.inf if np.isnan(value) else float(value)
 
     value, radius, inaudible = value_of(state.row), state.radius, AUDIBLE * potential_noise
     best, lowest, shrunk = None, value, False

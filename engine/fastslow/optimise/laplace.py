@@ -105,9 +105,8 @@ def examine(objective: Objective, state: Descent) -> Asking[Mode | Descent]:
         prior_only = _prior_only(objective, state, local) | (boxed & ~unbounded)
     root[:, unseen] *= widths[unseen]
     widths[unseen] = 1
-    misfit = (
-        0.0 if objective.scalar else float(np.sqrt(np.mean((weights * row)[: objective.observations] ** 2)))
-    )
+    scores = objective.likelihood.normal_scores(row[: objective.observations], dim)
+    misfit = 0.0 if objective.scalar else float(np.sqrt(np.sum(scores**2) / objective.likelihood.count))
     shape = root, widths, unbounded, prior_only, walled
     return Mode(point, value, misfit, state.noise, potential_noise, state.reached, *shape, row)
 

@@ -10,6 +10,7 @@ from fastslow.core.likelihood import Likelihood
 from fastslow.core.problem import Known, Problem
 from fastslow.core.whitening import Gaussian
 
+MOST_KEPT = 4000  # outputs: a few hundred draws of more would outweigh everything else in a saved file
 EPSILON = float(np.finfo(float).eps)
 
 
@@ -34,7 +35,8 @@ class Objective:
         return cls(*sizes, problem.scalar, problem.likelihood, prior.gaussian, *region, problem.known)
 
     def potentials(self, rows: Array) -> Array:
-        return self.likelihood.posterior_potential(rows, self.scalar)
+        values = rows[:, 0] if self.scalar else self.likelihood.potential(rows)
+        return np.where(np.isnan(values), np.inf, values)
 
     def potential(self, row: Array) -> float:
         return float(self.potentials(row[None])[0])
@@ -43,11 +45,15 @@ class Objective:
         """Whether the residuals leave nothing from which to estimate the noise."""
         return row is not None and self.likelihood.is_exact(row[: self.observations])
 
-    def for_chains(self, rows: Array, normals: Array) -> Array:
-        """Φ_R, and the noise levels at these normal scores of their posterior: all that a chain keeps of a row."""
-        return np.column_stack(
-            [self.potentials(rows), self.likelihood.draw_levels(rows[:, : self.observations], normals)]
-        )
+    @property
+    def kept_outputs(self) -> int:
+        """How many of the model's outputs go with each draw, so that predictions need no further call."""
+        return 0 if self.scalar or self.observations > MOST_KEPT else self.observations
+
+    def for_chains(self, rows: Array, normals: Array, outputs: Array) -> Array:
+        """All that a chain keeps: Φ_R, the noise levels at these normal scores of their posterior, and outputs."""
+        levels = self.likelihood.draw_levels(rows[:, : self.observations], normals)
+        return np.column_stack([self.potentials(rows), levels, outputs[:, : self.kept_outputs]])
 
     def weights(self, row: Array, fitted: int = 0) -> Array:
         """Factors on a row that put it in standard deviations of the noise. They are 1 where that is known."""

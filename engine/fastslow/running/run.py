@@ -90,6 +90,11 @@ class Run(param.Parameterized):
             raise InputError(
                 f"method must be a method with its settings, such as Multiscale(), not {method!r}."
             )
+        if np.isfinite(problem.prior.bounds).any():
+            raise InputError(
+                f"{method.title} cannot keep to a bound on one side of a flat prior. Give both ends or a "
+                "distribution, or use fastslow.solve."
+            )
         self.problem = problem
         self.method = method
         self.start = problem.start.copy() if start is None else problem.point(start, "start")

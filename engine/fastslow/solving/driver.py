@@ -53,6 +53,13 @@ class Place(NamedTuple):
     executor: Executor | None = None
     timeout: float | None = None
     checkpoint: Path | None = None
+    stop: threading.Event | None = None  # set it from any thread to raise Cancelled
+
+    def moved(self, workers: int | None, executor: Executor | None) -> "Place":
+        """Onto these, if either is given."""
+        if workers is None and executor is None:
+            return self
+        return self._replace(workers=1 if workers is None else workers, executor=executor)
 
 
 class _OutOfBudget(Exception):
@@ -71,6 +78,7 @@ class Driver:
         self.objective = Objective.of(problem)
         self.evaluator = Evaluator(problem, place.workers, place.executor, place.timeout)
         self.evaluator.calls, self.evaluator.failures = record.evaluations, record.failures
+        self.evaluator.stop = place.stop or self.evaluator.stop
         self.remarks: list[Notice] = []  # why the latest checkpoint failed
         self._calls_before = record.evaluations
         self._interrupts = Interrupts()
@@ -157,6 +165,14 @@ class Driver:
                 self._replay.clear()
             pieces.append(self._replay.popleft()[1] if self._replay else self._evaluate(points[done:]))
             done += len(pieces[-1])
+        if record.state.is_sampling:  # answers saved in format 1 lack the outputs
+            width = 1 + len(self.objective.likelihood.levels) + self.objective.kept_outputs
+            pieces = [
+                piece
+                if piece.shape[1] == width
+                else np.column_stack([piece, np.full((len(piece), width - 1), np.nan)])
+                for piece in pieces
+            ]
         return np.concatenate(pieces)
 
     def _evaluate(self, points: Array) -> Array:
@@ -173,13 +189,17 @@ class Driver:
             self._report()
         try:
             with self._stall_warning(len(points)), self._interrupts:
-                rows = evaluator.residuals(inner)
+                outputs, rows = evaluator.call(
+                    inner, self.objective.kept_outputs if state.is_sampling else None
+                )
         finally:
             record.calls[state.stage] = record.calls.get(state.stage, 0) + evaluator.calls - calls
             record.seconds += (evaluator.seconds - seconds) * min(evaluator.workers, len(points))
         if state.is_sampling:
             record.failed_while_sampling += int(np.isnan(rows[:, 0]).sum())
-            rows = self.objective.for_chains(rows, normals)
+            rows = self.objective.for_chains(rows, normals, outputs)
+        elif (values := self.objective.potentials(rows)).min() < record.best_value:
+            record.best_value, record.best_outputs = float(values.min()), outputs[values.argmin()].copy()
         record.answers.append([points, rows])
         return rows
 
@@ -211,7 +231,7 @@ class Driver:
         size = max(PIECE_BYTES // (8 * problem.width), 16)
         if problem.model.vectorized:  # a batch that raises is called again, point by point
             return min(size, max(left // 2, 1))
-        if problem.scaling is None:  # BLAS rounds by the number of rows, which so may not depend on the clock
+        if problem.rounds_by_batch:  # BLAS rounds by the number of rows, which so may not depend on the clock
             return min(size, 128)
         pace = (
             evaluator.seconds / (evaluator.calls - self._calls_before) if evaluator.seconds else PIECE_SECONDS

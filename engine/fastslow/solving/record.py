@@ -18,6 +18,7 @@ from fastslow.solving.sampling.chains import Chains
 from fastslow.solving.search.stage import Search
 
 STAGES = DESCENT, SEARCH, WARM_UP, SAMPLING, DONE = "descent", "search", "warm-up", "sampling", "done"
+PREDICTION = "prediction"  # not a stage, but its calls are counted with theirs
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +42,8 @@ class Record:
     calls: dict[str, int] = field(default_factory=dict)  # by stage
     seconds: float = 0.0  # that the model took over them, on one worker
     failures: Failures = field(default_factory=Failures)
+    best_outputs: Array | None = None  # the model's, where Φ_R was lowest
+    best_value: float = np.inf
     failed_while_sampling: int = 0
     answers: list[list[Array]] = field(default_factory=list)  # points and rows, of the step under way
     exhausted: bool = False  # the budget stopped it

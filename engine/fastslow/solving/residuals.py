@@ -1,5 +1,7 @@
 """What the residuals at the best fit say about the model and the stated noise."""
 
+import numpy as np
+
 from fastslow.core.arrays import Array
 from fastslow.core.notices import Notice
 from fastslow.optimise.laplace import Mode
@@ -10,6 +12,7 @@ UNLIKELY = 1e-3  # the chance of a false alarm from each test
 HARMLESS = 1.1  # a factor on the noise too small to matter, however many data prove it
 STREAK_SCORE = 3.1  # the normal score of UNLIKELY
 HARMLESS_CORRELATION = 0.1  # it widens the errors by a tenth
+MOST_SERIES = 10  # that are each tested, which multiplies the false alarms
 SLIGHT = 0.3  # of the noise: a pattern in residuals this small does no harm
 
 
@@ -33,8 +36,8 @@ def noise_ratio(chi_squared: float, freedom: int) -> float:
 
 
 def _about_size(objective: Objective, mode: Mode) -> list[Notice]:
-    count = objective.observations
-    if objective.likelihood.levels:
+    count, blocks = objective.likelihood.count, objective.likelihood.blocks
+    if all(block.level and not block.level.law for block in blocks):
         if count - objective.dim > 2:  # Student's t has a variance from three degrees of freedom on
             return []
         finding = "So few observations say little about the noise."
@@ -53,10 +56,14 @@ def _about_streaks(objective: Objective, mode: Mode) -> list[Notice]:
     """Independent errors have a lag-one correlation within about 1/√n of zero, in any order."""
     if mode.row is None or mode.misfit < SLIGHT:
         return []
-    order = objective.known.order
-    series: list[Array] = [mode.row[: objective.observations] if order is None else mode.row[order]]
-    correlation = float(sum(each[1:] @ each[:-1] / (each @ each) for each in series))
-    if correlation < max(HARMLESS_CORRELATION, STREAK_SCORE / objective.observations**0.5):
+    data, order = objective.likelihood.data, objective.known.order
+    scores = objective.likelihood.normal_scores(mode.row[: objective.observations], objective.dim)
+    orders = [series.columns[np.argsort(series.axis()[1], kind="stable")] for series in data.series]
+    runs = [scores[each[data.observed[each]]] for each in (orders if order is None else [order])]
+    # Each series is tested alone, where it is long enough for a streak, and all are tested together.
+    groups = [runs, *([run] for run in runs if 1 < len(runs) <= MOST_SERIES)]
+    correlation = max(map(_correlation, groups))
+    if not correlation:
         return []
     finding = f"The residuals follow a pattern: they run in streaks (neighbours have correlation {correlation:.2f})."
     advice = (
@@ -64,3 +71,10 @@ def _about_streaks(objective: Objective, mode: Mode) -> list[Notice]:
         "and may be too small."
     )
     return [Notice("streaks", finding, advice, correlation=correlation)]
+
+
+def _correlation(runs: list[Array]) -> float:
+    """Between neighbours, or 0 if chance or a harmless pattern could explain it."""
+    total, count = sum(run @ run for run in runs), sum(map(len, runs))
+    correlation = float(sum(run[1:] @ run[:-1] for run in runs) / total) if total else 0.0
+    return correlation * (correlation >= max(HARMLESS_CORRELATION, STREAK_SCORE / max(count, 1) ** 0.5))

@@ -5,6 +5,7 @@ import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from dataclasses import asdict, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,13 +15,19 @@ from fastslow.core.arrays import Array, Progress, finite_or_none, whole_number
 from fastslow.core.errors import InputError
 from fastslow.core.notices import Notice
 from fastslow.core.problem import Problem
+from fastslow.core.wording import listed
+from fastslow.evaluation import Evaluator
 from fastslow.optimise.laplace import Mode
 from fastslow.optimise.objective import Objective
-from fastslow.solving import summary
+from fastslow.solving.derived import Derived, derive
 from fastslow.solving.driver import Place
+from fastslow.solving.estimates import Estimates
+from fastslow.solving.gaussian import GaussianAtMode
+from fastslow.solving.prediction import Prediction, check_level, predict
 from fastslow.solving.record import (
     DESCENT,
     DONE,
+    PREDICTION,
     SAMPLING,
     SEARCH,
     WARM_UP,
@@ -29,21 +36,22 @@ from fastslow.solving.record import (
     default_budget,
     to_content,
 )
-from fastslow.solving.sampling import mixing, moves
+from fastslow.solving.sampling import moves
 from fastslow.solving.sampling.chains import ACCEPTED, CALLS, PROPOSED
 from fastslow.solving.verdict import Verdict
 from fastslow.storage.archive import write_archive
 from fastslow.storage.container import File, writable
 
-NORMAL_975 = 1.959963984540054
+PREDICTION_DRAWS = 400  # where the outputs were not kept, and each costs a call
+PLOTS = ("fit", "pairs", "traces")
 
 
-class Result:
+class Result(Estimates):
     """Everything is in the user's units. `samples` is (chains, draws, columns).
 
-    The columns are the parameters and then any noise levels that were estimated, as `names` lists them. Without
-    samples, `mean` is `map` and `cov` is `laplace_cov`, the covariance of the Gaussian at the mode. A parameter
-    that nothing confines has an infinite variance, and what is not known is NaN.
+    The columns are the parameters that are not fixed, and then any noise levels that were estimated, as `names`
+    lists them. Without samples, `mean` is `map` and `cov` is `laplace_cov`, the covariance of the Gaussian at the
+    mode. A parameter that nothing confines has an infinite variance, and what is not known is NaN.
     """
 
     def __init__(
@@ -56,22 +64,84 @@ class Result:
     ) -> None:
         state, objective = record.state, Objective.of(problem)
         self.problem, self._record, self._carry_on, self._place = problem, record, carry_on, place or Place()
-        self.goal, self.seed, self.names = state.goal, state.seed, problem.names + problem.likelihood.levels
+        self.goal, self.seed, names = state.goal, state.seed, problem.names + problem.likelihood.levels
         self.budget, self.evaluations, self.failures = record.budget, record.evaluations, record.failures
+        self._predicted: tuple[Array, Array, Array] | None = None
         with np.errstate(all="ignore"):
-            self.map, self.laplace_cov, self.interval = self._gaussian()
-            self.mean, self.cov = self.map.copy(), self.laplace_cov.copy()
+            gaussian = self._gaussian = GaussianAtMode(problem, state.search.point, self.best_mode)
             draws, exact = self._draws(objective)
-            self.samples = np.ascontiguousarray(self._to_user(draws).transpose(1, 0, 2))
-            if draws.size:
-                flat = self.samples.reshape(-1, len(self.names))
-                self.mean, self.cov = flat.mean(axis=0), np.atleast_2d(np.cov(flat.T))
-                self.interval = np.quantile(flat, [0.025, 0.975], axis=0).T
-            self.sd = np.sqrt(np.diag(self.cov))
-            measured = mixing.measure(draws)
-            verdict = Verdict(objective, self.names, record, measured, exact)
-        self.ess, self.rhat = measured.ess, measured.rhat
+            inner, levels = np.split(draws.transpose(1, 0, 2), [problem.dim], axis=-1)
+            samples = np.ascontiguousarray(np.concatenate([problem.prior.to_user(inner), levels], axis=-1))
+            super().__init__(names, gaussian.map, gaussian.cov, gaussian.interval, samples, draws)
+            verdict = Verdict(objective, names, record, self._mixing, exact, gaussian.on_bound)
         self.converged, self.warnings = not verdict.faults, [*verdict.faults, *verdict.remarks, *remarks]
+
+    def derive(self, **functions: Callable[..., Any]) -> Derived:
+        """Functions of the parameters, with their intervals: `derive(half_life=lambda rate: np.log(2) / rate)`.
+
+        A function's arguments are named after the parameters that it needs. It makes no model call.
+        """
+        with np.errstate(all="ignore"):
+            return derive(self, functions, self.problem.prior.fixed, self._gaussian.draws())
+
+    def predict(
+        self,
+        model: Callable[..., Any] | None = None,
+        level: float = 0.95,
+        *,
+        draws: int = PREDICTION_DRAWS,
+        workers: int | None = None,
+        executor: Executor | None = None,
+    ) -> Prediction:
+        """Bands for the model's outputs, and for a new observation of each.
+
+        They come from outputs that the solve kept, where there are any. Otherwise the model is called at `draws`
+        samples, or 2d + 1 times round a MAP, and those calls are added to `evaluations`. Another `model` of the
+        same parameters, such as a forecast, is called at `draws` samples.
+        """
+        if self.problem.scalar and model is None:
+            raise InputError(
+                "This problem gives only a log density, so it has no outputs. Give predict a model."
+            )
+        if self.best_mode is None and not self.samples.size:
+            raise InputError("The solve stopped before it had anything to predict from. Go on with resume().")
+        check_level(level)
+        draws, before = whole_number(draws, "draws", 2), self.evaluations
+        with np.errstate(all="ignore"):
+            if model is not None:
+                best, outputs, levels = self._called(self._other(model), draws)
+            elif (kept := self.kept_predictions()) is not None:
+                best, outputs, levels = kept
+            else:
+                with self._evaluator(workers, executor) as evaluator:
+                    best, outputs, levels = self._predicted = self._called(
+                        partial(self._outputs, evaluator), draws, linear=not self.samples.size
+                    )
+            return predict(
+                self.problem.likelihood, best, outputs, levels, level, self.evaluations - before, self.seed
+            )
+
+    def plot(self, kind: str = "fit") -> Any:
+        """A HoloViews figure: "fit" over the data, the samples in "pairs", or the chains' "traces"."""
+        if kind not in PLOTS:
+            raise InputError(f"The plots are {', '.join(map(repr, PLOTS))}, but not {kind!r}.")
+        from fastslow.solving import plots  # HoloViews takes two seconds to import
+
+        return (
+            plots.fit(self.problem, self.predict())
+            if kind == "fit"
+            else getattr(plots, kind)(self.problem, self)
+        )
+
+    def kept_predictions(self) -> tuple[Array, Array, Array] | None:
+        """The outputs at the MAP, and rows of outputs and of noise levels, if they can be had with no call."""
+        chains, count = self._record.state.chains, len(self.problem.likelihood.levels)
+        if self._predicted is None and chains is not None and chains.predictions:
+            levels, outputs = np.hsplit(np.concatenate(chains.predictions), [count])
+            best = self._record.best_outputs
+            if np.isfinite(outputs).any(axis=1).mean() > 0.5:  # a solve saved in format 1 had kept none
+                return np.nanmedian(outputs, axis=0) if best is None else best, outputs, levels
+        return self._predicted
 
     @property
     def best_mode(self) -> Mode | None:
@@ -130,8 +200,7 @@ class Result:
             )
         record = replace(old, state=state, budget=budget, calls=dict(old.calls), answers=list(old.answers))
         record.failures = copy.deepcopy(old.failures)
-        if workers is not None or executor is not None:
-            place = place._replace(workers=1 if workers is None else workers, executor=executor)
+        place = place.moved(workers, executor)
         if timeout is not None:
             place = place._replace(timeout=timeout)
         if checkpoint is not None:
@@ -141,12 +210,6 @@ class Result:
     def save(self, path: File) -> None:
         """For `fastslow.load`."""
         write_archive(path, "solve", self.problem, to_content(self._record))
-
-    def to_dataframe(self) -> Any:
-        """A row for each parameter. `low` and `high` bound the central 95% interval."""
-        import pandas as pd
-
-        return pd.DataFrame(self.columns(), index=pd.Index(self.names, name="parameter"))
 
     def to_arviz(self) -> Any:
         """The samples, as the `posterior` group of an ArviZ data tree."""
@@ -162,7 +225,6 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """The summary, without the samples, as strict JSON holds it: None for what is not finite."""
-        columns = self.columns()
         return {
             "goal": self.goal,
             "converged": self.converged,
@@ -170,10 +232,10 @@ class Result:
             "evaluations": self.evaluations,
             "budget": self.budget,
             "seed": self.seed,
-            "parameters": {
-                name: {key: finite_or_none(column[i]) for key, column in columns.items()}
-                for i, name in enumerate(self.names)
-            },
+            "parameters": self.by_name(),
+            "fixed": dict(self.problem.prior.fixed),
+            "observations": 0 if self.problem.scalar else self.problem.likelihood.count,
+            "missing": len(self.problem.data) - self.problem.likelihood.count,
             "cov": [[finite_or_none(value) for value in row] for row in self.cov.tolist()],
             "chains": self.samples.shape[0],
             "draws": self.samples.shape[1],
@@ -187,71 +249,85 @@ class Result:
             "ran": self.ran,
         }
 
-    def __repr__(self) -> str:
-        return summary.as_text(self._summary())
-
-    def _repr_html_(self) -> str:
-        return summary.as_html(self._summary())
-
-    def columns(self) -> dict[str, Array]:
-        """Those of `to_dataframe`, as arrays."""
-        return {
-            "map": self.map,
-            "laplace_sd": np.sqrt(np.diag(self.laplace_cov)),
-            "mean": self.mean,
-            "sd": self.sd,
-            "low": self.interval[:, 0],
-            "high": self.interval[:, 1],
-            "ess": self.ess,
-            "rhat": self.rhat,
-        }
-
-    def _summary(self) -> summary.Summary:
+    def _headline(self) -> str:
         chains, draws, _ = self.samples.shape
         headline = f"{'Posterior' if self.goal == 'posterior' else 'MAP'}: "
         headline += f"{'converged' if self.converged else 'NOT CONVERGED'}, {self.evaluations:,} model calls"
-        headline += f", {chains} chains of {draws:,} draws" if draws else ""
-        keys = ["map", "mean", "sd", "low", "high", "ess", "rhat"] if draws else ["map", "sd", "low", "high"]
-        notes = ["Warning: " + warning for warning in self.warnings]
-        if not draws and not np.isnan(self.sd).all():
-            notes.append("Deviations and intervals are those of the Gaussian at the mode.")
-        if self.problem.prior.transformed:
+        return headline + (f", {chains} chains of {draws:,} draws" if draws else "")
+
+    def _notes(self) -> list[str]:
+        problem, likelihood, notes = self.problem, self.problem.likelihood, []
+        if missing := len(problem.data) - likelihood.count:
+            notes.append(
+                f"{missing:,} of the {len(problem.data):,} observations {'is' if missing == 1 else 'are'} missing."
+            )
+        if fixed := problem.prior.fixed:
+            notes.append(f"Fixed: {listed([f'{name} = {value:g}' for name, value in fixed.items()])}.")
+        if any(level.law is None for _, level in likelihood.estimated):
+            notes.append("The noise's sd was estimated under a prior that is flat in its logarithm.")
+        if problem.prior.transformed:
             notes.append(
                 "The MAP is the mode in the coordinates in which each prior is standard normal (for a log-normal "
                 "prior, the logarithm), shown in your units."
             )
-        notes.append(f"What ran: {'; '.join(self.ran) or 'nothing'}.")
-        columns = self.columns()
-        return summary.Summary(headline, self.names, {key: columns[key] for key in keys}, notes)
+        return [*notes, f"What ran: {'; '.join(self.ran) or 'nothing'}."]
 
-    def _to_user(self, draws: Array) -> Array:
-        inner, levels = np.split(draws, [self.problem.dim], axis=-1)
-        return np.concatenate([self.problem.prior.to_user(inner), levels], axis=-1)
+    def _evaluator(self, workers: int | None, executor: Executor | None) -> Evaluator:
+        place = self._place.moved(workers, executor)
+        evaluator = Evaluator(self.problem, place.workers, place.executor, place.timeout)
+        evaluator.calls, evaluator.failures, evaluator.stop = (
+            self.evaluations,
+            self.failures,
+            place.stop or evaluator.stop,
+        )
+        return evaluator
 
-    def _gaussian(self) -> tuple[Array, Array, Array]:
-        """The mode, the covariance there, and the 95% intervals that follow from it."""
-        problem, search, dim = self.problem, self._record.state.search, self.problem.dim
-        cov, levels = np.full((len(self.names),) * 2, np.nan), np.full(len(self.names) - dim, np.nan)
-        for mode in search.modes[:1]:
-            cov[:] = 0
-            cov[:dim, :dim] = mode.root @ mode.root.T
-            if mode.row is not None:
-                levels, errors = problem.likelihood.level_estimates(mode.row[: len(problem.data)], dim)
-                cov[dim:, dim:] = np.diag((errors / levels) ** 2)  # a level's Gaussian is in its logarithm
-            loose = np.flatnonzero(mode.unbounded)
-            cov[loose] = cov[:, loose] = np.nan
-            cov[loose, loose] = np.inf
-        reach = np.outer([0, -NORMAL_975, NORMAL_975], np.sqrt(np.diag(cov)))
-        reach[0] = 0
-        ends = self._to_user(np.hstack([search.point + reach[:, :dim], levels * np.exp(reach[:, dim:])]))
-        stretch = np.append(problem.prior.stretch(search.point), levels)
-        return ends[0], cov * np.outer(stretch, stretch), ends[1:].T
+    def _outputs(self, evaluator: Evaluator, points: Array) -> Array:
+        try:
+            return evaluator.call(self.problem.prior.to_inner(points))[0]
+        finally:
+            calls = self._record.calls
+            calls[PREDICTION] = calls.get(PREDICTION, 0) + evaluator.calls - self.evaluations
+            self.evaluations = evaluator.calls
+
+    def _other(self, function: Callable[..., Any]) -> Callable[[Array], Array]:
+        def outputs(points: Array) -> Array:
+            self._record.calls[PREDICTION] = self._record.calls.get(PREDICTION, 0) + len(points)
+            self.evaluations += len(points)
+            return self.problem.model.instead(function, points)
+
+        return outputs
+
+    def _called(
+        self, outputs_at: Callable[[Array], Array], draws: int, linear: bool = False
+    ) -> tuple[Array, Array, Array]:
+        """As `kept_predictions`, from calls at some of the samples, or of draws from the Gaussian at the mode."""
+        dim = self.problem.dim
+        points = self.samples.reshape(-1, len(self.names)) if self.samples.size else self._gaussian.draws()
+        if not np.isfinite(points).all():
+            raise InputError("The data do not identify every parameter, so there is nothing to predict from.")
+        if not linear:
+            points = points[np.linspace(0, len(points) - 1, min(draws, len(points))).astype(int)]
+            outputs = outputs_at(np.vstack([self.map, points])[:, :dim])
+            return outputs[0], outputs[1:], points[:, dim:]
+        prior, centre, root = self.problem.prior, self._gaussian.point, self._gaussian.root[:dim, :dim]
+        stencil = np.clip(centre + np.vstack([np.zeros(dim), root.T, -root.T]), *prior.bounds)
+        outputs = outputs_at(prior.to_user(stencil))
+        usable = np.isfinite(outputs[:, self.problem.likelihood.data.observed]).all(axis=1)
+        sizes = np.linalg.norm(root, axis=1)
+        slopes = np.linalg.pinv((stencil - centre)[usable] / sizes) @ (outputs - outputs[0])[usable]
+        points = points[:: 1 + points[:, 0].size * outputs.shape[1] // 4_000_000]
+        return (
+            outputs[0],
+            outputs[0] + (prior.to_inner(points[:, :dim]) - centre) / sizes @ slopes,
+            points[:, dim:],
+        )
 
     def _draws(self, objective: Objective) -> tuple[Array, bool]:
         """(steps, chains, columns) in the inner coordinates, and whether they all come from after the warm-up."""
         chains = self._record.state.chains
         if chains is None:
-            return np.empty((0, 0, len(self.names))), False
+            return np.empty((0, 0, objective.dim + len(objective.likelihood.levels))), False
         draws = chains.stacked()
         exact = chains.warm and 2 * chains.length >= len(chains.earlier)
         draws = draws if exact else np.concatenate([chains.earlier, draws])

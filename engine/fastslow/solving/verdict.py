@@ -25,7 +25,13 @@ class Verdict:
     """
 
     def __init__(
-        self, objective: Objective, names: Sequence[str], record: Record, mixing: Mixing, exact: bool
+        self,
+        objective: Objective,
+        names: Sequence[str],
+        record: Record,
+        mixing: Mixing,
+        exact: bool,
+        on_bound: Array,
     ) -> None:
         self.objective, self.names, self.record, self.mixing = objective, names, record, mixing
         self.faults: list[Notice] = []
@@ -36,7 +42,7 @@ class Verdict:
         on_ridge = chains is not None and chains.coordinates.ridge is not None and state.stage != DONE
         sampled = exact and not on_ridge and mixing.share_of(ENOUGH) >= 1
         if state.search.modes:
-            self._about_the_mode(state.search.modes[0])
+            self._about_the_mode(state.search.modes[0], on_bound[: objective.dim])
             self._about_other_modes()
         if state.stage != DONE:
             self._about_the_stop(sampled, exact)
@@ -77,7 +83,7 @@ class Verdict:
         notice = Notice(code, f"{cause} {when}.", advice, budget=record.budget, when=when)
         self.remarks.append(notice) if sampled else self.faults.insert(0, notice)
 
-    def _about_the_mode(self, mode: Mode) -> None:
+    def _about_the_mode(self, mode: Mode, on_bound: Array) -> None:
         objective, faults, remarks = self.objective, self.faults, self.remarks
         if mode.unbounded.any() and objective.scalar and mode.value < BOTTOMLESS:
             finding = "The potential falls without end in {}, so there is no mode."
@@ -103,13 +109,16 @@ class Verdict:
             advice = "The model may jump or fail near it: try another start."
             (remarks if self.posterior else faults).append(Notice("no-mode", finding, advice))
 
-        spread = np.linalg.norm(mode.root, axis=1)
-        on_bound = mode.walled & (np.abs(objective.bounds - mode.point).min(axis=0) < 1e-3 * spread)
-        if on_bound.any():
-            finding = "The best fit puts {} on a bound."
-            remarks.append(
-                self._naming("on-bound", on_bound, finding, "Use its interval, not its Laplace deviation.")
+        if on_bound.any() and not (self.posterior and objective.prior):  # samples need no such care
+            finding, advice = (
+                "The best fit puts {} on a bound.",
+                "Use its interval, not its Laplace deviation.",
             )
+            if not self.posterior:
+                advice = (
+                    'Its error is one-sided and only rough: solve with goal="posterior" for an exact one.'
+                )
+            remarks.append(self._naming("on-bound", on_bound, finding, advice))
         if (walled := mode.walled & ~on_bound).any():
             finding = (
                 "The MAP lies at the edge of where the model answers, in {}, so the Gaussian at the mode is a "

@@ -10,26 +10,31 @@ from typing import Any
 import numpy as np
 
 from fastslow.core.arrays import Array
+from fastslow.core.likelihood import Block
 from fastslow.core.problem import Problem
 from fastslow.core.whitening import Gaussian
 
 ROUNDING = 1e-10  # relative: data computed on another machine may differ in the last digits
+SCORES = np.array([-3.0, -1, 0, 1, 3])  # at which a law's values stand for it
 MODEL_TOLERANCE = 1e-4  # in standard deviations of the noise, or in units of Φ_R for a potential
 
 
 def fingerprint(problem: Problem) -> dict[str, Any]:
     prior, witness = problem.prior, problem.model.witness
-    if prior.gaussian is None:
+    if prior.transformed or prior.fixed or np.isfinite(prior.bounds).any():
+        values = np.reshape([law.exact_value(SCORES) for law in prior.laws.values()], (-1, len(SCORES)))
+        others = [*prior.fixed.values(), *prior.bounds[np.isfinite(prior.bounds)]]
+        kind, outline = "named", np.append(values.T.ravel(), others)
+    elif prior.gaussian is None:
         kind, outline = "flat", np.empty(0)
-    elif prior.transformed:
-        kind, outline = "named", prior.to_user(np.outer([-3.0, -1, 0, 1, 3], np.ones(problem.dim))).ravel()
     else:
         kind, outline = "Gaussian", np.concatenate([prior.gaussian.mean, _spread(prior.gaussian)])
     return {
         "names": list(problem.names),
         "potential": problem.scalar,
         "data": problem.data,
-        "noise": _spread(problem.noise),
+        "noise": np.concatenate([_noise_outline(block) for block in problem.likelihood.blocks]),
+        "noise_kind": _noise_kind(problem),
         "prior_kind": kind,
         "prior": outline,
         "witness": None if witness is None else {"parameters": witness[0], "outputs": witness[1]},
@@ -57,7 +62,9 @@ def differences(saved: dict[str, Any], problem: Problem) -> list[str]:
         found.append(
             f"the data differ (entry {i} was {saved['data'][i]:.12g}, and is {problem.data[i]:.12g})"
         )
-    if not _same(saved["noise"], given["noise"]):
+    if (kind := saved.get("noise_kind", "Normal")) != given["noise_kind"]:  # format 1 had no other
+        found.append(f"the noise was {kind:.80}, and is {given['noise_kind']}")
+    elif not _same(saved["noise"], given["noise"]):
         found.append("the noise differs")
     if saved["prior_kind"] != given["prior_kind"]:
         found.append(f"the prior was {saved['prior_kind']}, and is {given['prior_kind']}")
@@ -70,13 +77,13 @@ def model_difference(
     point: Array, old: Array, problem: Problem, call: Callable[[Array], Array]
 ) -> str | None:
     """Repeats one call that the saved run made, and a few more only if the answer has changed."""
-    root = problem.noise.root
-    tolerance = MODEL_TOLERANCE * (root if root.ndim == 1 else np.diag(root)) + ROUNDING * np.abs(old)
-    new = call(point)
+    observed = problem.likelihood.data.observed
+    tolerance = MODEL_TOLERANCE * problem.likelihood.scale[observed] + ROUNDING * np.abs(old[observed])
+    old, new = old[observed], call(point)[observed]
     if np.all(np.abs(new - old) <= tolerance):
         return None
     # A model with randomness of its own has changed only if it moved by more than it scatters.
-    repeats = np.array([new, call(point), call(point)])
+    repeats = np.array([new, call(point)[observed], call(point)[observed]])
     repeats = repeats[np.isfinite(repeats).all(axis=1)]
     if not len(repeats):
         return "the forward model now fails where it worked"
@@ -90,6 +97,22 @@ def model_difference(
     return f"the forward model differs (at ({where}) its output {i} was {old[i]:.8g}, and is {new[i]:.8g})"
 
 
+def _noise_kind(problem: Problem) -> str:
+    if problem.gives_likelihood:
+        return "a log-likelihood"
+    return ", ".join(
+        type(block.noise).__name__ + " (estimated)" * bool(block.level) for block in problem.likelihood.blocks
+    )
+
+
+def _noise_outline(block: Block) -> Array:
+    if block.correlated:
+        return _spread(block.correlated)
+    law = block.level and block.level.law
+    dof = [] if block.noise.gaussian else [block.noise.efficiency]
+    return np.concatenate([law.exact_value(SCORES) if law else block.sd[block.present], dof])
+
+
 def _spread(gaussian: Gaussian) -> Array:
     """A full covariance is stood in for by a few numbers a row, which any real change would move."""
     root = gaussian.root
@@ -99,7 +122,7 @@ def _spread(gaussian: Gaussian) -> Array:
 
 
 def _close(old: Array, new: Array) -> Array:
-    return np.isclose(old, new, rtol=ROUNDING, atol=1e-15 * np.max(np.abs(new), initial=0))
+    return np.isclose(old, new, rtol=ROUNDING, atol=1e-15 * np.nanmax(np.abs(new), initial=0), equal_nan=True)
 
 
 def _same(old: Array, new: Array) -> bool:

@@ -11,6 +11,7 @@ import pytest
 from scipy import sparse, stats
 
 import fastslow as fs
+from fastslow.core.data import as_data
 from fastslow.core.model import Model, WrongOutput
 from fastslow.evaluation import Evaluator
 
@@ -146,7 +147,7 @@ def test_a_wrong_output_is_named_at_once(forward, vectorized, message):
 
 def test_a_transposed_table_is_refused():
     with pytest.raises(WrongOutput, match="Transpose"):
-        Model(lambda theta: np.zeros((2, 3)), 2, 6, False, shape=(3, 2)).one(np.zeros(2))
+        Model(lambda theta: np.zeros((2, 3)), 2, as_data(np.zeros((3, 2))), False).one(np.zeros(2))
 
 
 @pytest.mark.parametrize("forward", [lambda x, a, b: x, lambda: 0])

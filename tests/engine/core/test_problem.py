@@ -12,7 +12,7 @@ GOOD = {"forward": lambda theta: theta, "data": [1.0, 2.0], "noise_sd": 0.1, "st
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"data": [1, np.nan]}, "data must be finite, but entry 1"),
+        ({"data": [1, np.inf]}, "data must be finite, but entry 1"),
         ({"data": []}, "data is empty"),
         ({"data": ["a", "b"]}, "data must be numbers"),
         ({"noise_sd": [1, 2, 3]}, "noise_sd has shape"),

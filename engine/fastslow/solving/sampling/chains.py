@@ -1,6 +1,6 @@
 """Several chains on a mixture of moves: tuned in a warm-up of doubling rounds, then sampled."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -23,12 +23,13 @@ LAST_REFIT = 8192  # moves, after which nothing adapts
 ANCHOR_SHARE = 0.1  # of the proposals that come from the modes' own Gaussians, so that none is forgotten
 RUNAWAY = 1e15  # deviations from the mode: further than any proper posterior reaches
 STORED_BYTES = 256 * 2**20
+PREDICTIONS, PREDICTION_BYTES = 4096, 16 * 2**20  # kept, whichever is less
 CALLS, PROPOSED, ACCEPTED, JUMPED = range(4)  # columns of a tally
 
 
 @dataclass(frozen=True, eq=False)
 class Chains:
-    """A draw is a row: z, its potential, and whatever else `Coordinates.tell` gives."""
+    """A draw is a row: z, its potential, and whatever else `Coordinates.tell` gives but the outputs."""
 
     coordinates: Coordinates
     current: Array  # a draw for each chain
@@ -51,6 +52,9 @@ class Chains:
     stride: int = 1  # moves for each stored draw
     share: float = 0.0  # of the sampling that is done
     lost_ridge: bool = False  # it is narrow, and goes on past where it could be followed
+    outputs: Array | None = None  # the model's, at `current`
+    predictions: list[Array] = field(default_factory=list)  # blocks of rows: noise levels, and outputs
+    prediction_stride: int = 1  # blocks for each of those
 
     @property
     def dim(self) -> int:
@@ -98,18 +102,19 @@ def launch(objective: Objective, modes: list[Mode], rng: np.random.Generator) ->
     anchors = Mixture(weights / weights.sum(), means, roots)
 
     home, waiting = np.arange(CHAINS) % len(modes), np.arange(CHAINS)
-    current = (yield from _evaluated(objective, coordinates, means, rng))[home]
-    best = current[0].copy()
-    for spread in (1 + 0.5 / dim**0.5, 1, 0.5, 0.1):
+    width = dim + 1 + dim * coordinates.sheared + len(objective.likelihood.levels)
+    current = np.empty((CHAINS, width + objective.kept_outputs))
+    typical = np.array([mode.value for mode in modes])[home] + 3 * dim + 10
+    for spread in (1 + 0.5 / dim**0.5, 1, 0.5, 0.1, 0):
         z = np.array([means[k] + spread * roots[k] @ rng.standard_normal(dim) for k in home[waiting]])
-        tried = yield from _evaluated(objective, coordinates, z, rng)
-        typical = tried[:, dim] < current[waiting, dim] + 2 * dim + 10
-        current[waiting[typical]], waiting = tried[typical], waiting[~typical]
+        current[waiting] = yield from _evaluated(objective, coordinates, z, rng)
+        waiting = waiting[current[waiting, dim] > typical[waiting]]
         if not len(waiting):
             break
+    best = current[current[:, dim].argmin(), :width].copy()
     return Chains(
         coordinates,
-        current,
+        current[:, :width],
         best,
         anchors,
         fit=anchors,
@@ -117,10 +122,11 @@ def launch(objective: Objective, modes: list[Mode], rng: np.random.Generator) ->
         odds=np.array([1.0, 0, 0]),
         tally=np.zeros((3, 4)),
         draws=[],
-        earlier=np.empty((0, *current.shape)),
+        earlier=np.empty((0, CHAINS, width)),
         sigma=float(np.clip(2 * modes[0].potential_noise ** 0.5, 1e-3, 1)),
         dt=0.5 * min(moves.EXPLORERS / dim, 1),
         lost_ridge=lost,
+        outputs=current[:, width:],
     )
 
 
@@ -135,7 +141,8 @@ def advance(objective: Objective, chains: Chains, rng: np.random.Generator) -> A
     """A block of moves in every chain."""
     dim, proposal, tally, beta, dt = chains.dim, chains.proposal, chains.tally.copy(), chains.beta, chains.dt
     here = Positions(chains.current[:, :dim], chains.current[:, dim])
-    seen = {draw[:dim].tobytes(): draw for draw in chains.current}
+    outputs = np.full((CHAINS, objective.kept_outputs), np.nan) if chains.outputs is None else chains.outputs
+    seen = {draw[:dim].tobytes(): draw for draw in np.hstack([chains.current, outputs])}
 
     def potentials(z: Array) -> Asking[Array]:
         draws = yield from _evaluated(objective, chains.coordinates, z, rng)
@@ -150,7 +157,8 @@ def advance(objective: Objective, chains: Chains, rng: np.random.Generator) -> A
     answers = (yield from potentials(fresh)) if len(fresh) else np.empty(0)
     offers = map(Positions, fresh.reshape(-1, CHAINS, dim), answers.reshape(-1, CHAINS))
 
-    block = np.empty((BLOCK, *chains.current.shape))
+    width = chains.current.shape[1]
+    block = np.empty((BLOCK, CHAINS, width + objective.kept_outputs))
     for step, move in enumerate(schedule):
         before, calls = here, CHAINS
         if move == INDEPENDENT:
@@ -171,6 +179,10 @@ def advance(objective: Objective, chains: Chains, rng: np.random.Generator) -> A
                 dt = float(np.clip(dt * np.exp(2 * gain * (rate - MULTISCALE_RATE)), 1e-12, 10))
         block[step] = [seen[point.tobytes()] for point in here.points]
 
+    chains = _with_predictions(
+        chains, block[:, :, width - len(objective.likelihood.levels) :], objective.kept_outputs
+    )
+    block = block[:, :, :width]
     rows = np.vstack([chains.best, *block])
     kept = block[(chains.length + np.arange(BLOCK)) % chains.stride == 0]
     chains = replace(chains, current=block[-1].copy(), best=rows[rows[:, dim].argmin()].copy(), tally=tally)
@@ -180,6 +192,18 @@ def advance(objective: Objective, chains: Chains, rng: np.random.Generator) -> A
     if chains.length < chains.due:
         return chains
     return _take_stock(objective, chains, rng) if chains.warm else _end_round(chains, rng)
+
+
+def _with_predictions(chains: Chains, block: Array, outputs: int) -> Chains:
+    """Every other move of every so many blocks, evenly over the run."""
+    if not outputs:
+        return chains
+    kept, stride = chains.predictions, chains.prediction_stride
+    if chains.length // BLOCK % stride == 0:
+        kept = [*kept, block[1::2].reshape(-1, block.shape[2])]
+    if len(kept) > 1 and len(kept) * len(kept[0]) > min(PREDICTIONS, PREDICTION_BYTES // kept[0][0].nbytes):
+        kept, stride = kept[::2], 2 * stride
+    return replace(chains, outputs=block[-1, :, -outputs:].copy(), predictions=kept, prediction_stride=stride)
 
 
 def _retuned(chains: Chains, draws: Array, rng: np.random.Generator) -> tuple[Chains, bool]:
@@ -214,6 +238,8 @@ def _end_round(chains: Chains, rng: np.random.Generator) -> Chains:
     )
     due = max(16 * BLOCK, chains.length) if warm else 2 * chains.length
     chains = replace(chains, current=chains.current[source], draws=[], earlier=draws, warm=warm, due=due)
+    outputs = None if chains.outputs is None else chains.outputs[source]
+    chains = replace(chains, outputs=outputs, predictions=[], prediction_stride=1)
     return replace(chains, rounds=chains.rounds + 1, length=0, tuned=0, stride=1, share=0.0)
 
 

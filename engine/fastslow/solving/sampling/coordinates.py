@@ -45,9 +45,9 @@ class Coordinates:
         return _folded(x, objective.bounds, softness)
 
     def tell(self, objective: Objective, z: Array, normals: Array) -> Asking[Array]:
-        """Rows of z's potential and of what is recorded with it: θ if it is costly to find, and the noise levels."""
+        """Rows of z's potential and of what is recorded with it: θ if it is costly to find, noise levels, outputs."""
         points, log_volume = self.place(objective, z)
-        told = np.full((len(z), 1 + normals.shape[1]), np.inf)
+        told = np.full((len(z), 1 + normals.shape[1] + objective.kept_outputs), np.inf)
         inside = np.isfinite(points).all(axis=1)
         if objective.known.period:  # chains keep to one period
             inside &= np.all(np.abs(points) <= objective.known.period / 2, axis=1)
@@ -57,7 +57,7 @@ class Coordinates:
         return np.hstack([told[:, :1], points, told[:, 1:]]) if self.sheared else told
 
     def located(self, objective: Objective, draws: Array) -> Array:
-        """θ and then the noise levels, for draws that hold z and what `tell` gave."""
+        """θ and then the noise levels, for draws that hold z and what `tell` gave, less the outputs."""
         dim = len(self.centre)
         if self.sheared:
             return draws[..., dim + 1 :]
@@ -79,7 +79,9 @@ def choose(
         bent = yield from _departure(objective, plain, z)
         if bent > BENT and (yield from _departure(objective, sheared, z)) < HELPS * bent:
             return sheared, False
-    frame, ridge, lost = yield from confined(straighten(modes), objective.allows, 1)
+    frame, ridge, lost = yield from confined(
+        straighten(modes), objective.allows, 1 + len(objective.likelihood.levels) + objective.kept_outputs
+    )
     return Coordinates(best.point, frame, ridge), lost
 
 

@@ -21,7 +21,7 @@ MOST_SWAPS = 40  # that are tried, the nearest to the start first
 
 def fits_badly(objective: Objective, mode: Mode) -> bool:
     """Residuals of twice the noise, or more where there are so few that chance could do that."""
-    return mode.misfit**2 > 4 + 12 / objective.observations
+    return mode.misfit**2 > 4 + 12 / objective.likelihood.count
 
 
 def might_fit_better(objective: Objective, mode: Mode) -> bool:

@@ -1,0 +1,141 @@
+"""A noise level that is estimated. It is integrated out given θ, so it costs no model call and no dimension.
+
+Errors and levels here are in one unit, in which the data are of size 1.
+"""
+
+import functools
+import math
+
+import numpy as np
+
+from fastslow.core.arrays import Array
+from fastslow.core.laws import Law
+from fastslow.core.noise import Noise
+
+LEAST, GREATEST = 1e-14, 1e6  # the default prior is flat in log s between rounding and far beyond the data
+LOG_RANGE = math.log(GREATEST / LEAST)
+SCORES = 8.0  # of a given prior, beyond which it has no mass that a float can hold
+CELLS = 32  # of a grid; twice as many under a given prior, whose edges make the posterior lopsided
+RESOLVED, ZOOMS = 0.6, 12  # a grid is narrowed until this share of it holds the posterior
+NEGLIGIBLE = 25  # below the peak of the log density
+FINER = 8  # cells for each, when drawing
+BLOCK = 2_000_000  # numbers held at once
+
+
+class Level:
+    """By quadrature, over log s under the default prior, or else over the normal score of s in `law`."""
+
+    def __init__(self, name: str, noise: Noise, unit: float, law: Law | None) -> None:
+        self.name, self.noise, self.unit, self.law = name, noise, unit, law
+        self.nodes = CELLS * (2 if law else 1) + 1
+
+    def potential(self, errors: Array) -> Array:
+        """For each row, minus the logarithm of ∫ p(s) s⁻ⁿ exp(−½ Σ residual²) ds."""
+        nodes, logs = self._posterior(errors)
+        top, densities = logs.max(axis=1), np.exp(logs - logs.max(axis=1, keepdims=True))
+        total = densities.sum(axis=1) - (densities[:, 0] + densities[:, -1]) / 2
+        return -top - np.log(total * (nodes[:, 1] - nodes[:, 0]))
+
+    def precisions(self, error: Array) -> Array:
+        """Twice the derivative of the potential in each squared error."""
+        levels, shares = self._shares(error)
+        return (shares / levels**2) @ self.noise.precisions(error / levels[:, None])
+
+    def estimate(self, error: Array, fitted: float) -> tuple[float, float]:
+        """The level and the standard error of its logarithm, when this many parameters were fitted to the errors."""
+        levels, shares = self._shares(error)
+        centre, widening = shares @ np.log(levels), self.widening(len(error), fitted)
+        return math.exp(centre) * widening, math.sqrt(shares @ (np.log(levels) - centre) ** 2) * widening
+
+    def widening(self, count: int, fitted: float) -> float:
+        """A best fit's errors are smaller than the truth's. Under a given prior, that prior has its own say."""
+        return 1.0 if self.law else math.sqrt(count / max(count - fitted, 1))
+
+    def draw(self, errors: Array, normals: Array) -> Array:
+        """For each row, the level at that normal score of its posterior."""
+        from scipy.special import ndtr
+
+        nodes, logs = self._posterior(errors)
+        logs = np.maximum(logs - logs.max(axis=1, keepdims=True), -4 * NEGLIGIBLE)
+        masses = np.exp(np.einsum("mg,gf->mf", logs, _refiner(self.nodes)))
+        totals = np.cumsum(masses, axis=1)
+        wanted, rows = ndtr(normals) * totals[:, -1], np.arange(len(errors))
+        cell = np.minimum(np.sum(totals < wanted[:, None], axis=1), totals.shape[1] - 1)
+        share = (cell + 1 - (totals[rows, cell] - wanted) / masses[rows, cell]) / totals.shape[1]
+        return self._at(nodes[:, 0] + share * (nodes[:, -1] - nodes[:, 0]))[0]
+
+    def _at(self, nodes: Array) -> tuple[Array, Array | float]:
+        """The levels, and the prior's log density."""
+        if self.law is None:
+            return np.exp(nodes), -math.log(LOG_RANGE)
+        levels = np.maximum(self.law.value(nodes) / self.unit, LEAST)
+        return levels, -(nodes**2) / 2 - math.log(2 * math.pi) / 2
+
+    def _shares(self, error: Array) -> tuple[Array, Array]:
+        (nodes,), (logs,) = self._posterior(error[None])
+        shares = np.exp(logs - logs.max())
+        return self._at(nodes)[0], shares / shares.sum()
+
+    def _posterior(self, errors: Array) -> tuple[Array, Array]:
+        """For each row, an even grid that covers the level's posterior, and the log density on it."""
+        ends = (-SCORES, SCORES) if self.law else (math.log(LEAST), math.log(GREATEST))
+        nodes, logs = (
+            np.tile(np.linspace(*ends, self.nodes), (len(errors), 1)),
+            np.empty((len(errors), self.nodes)),
+        )
+        todo = np.arange(len(errors))
+        for zoom in range(ZOOMS):
+            levels, log_prior = self._at(nodes[todo])
+            logs[todo] = (
+                log_prior - errors.shape[1] * np.log(levels) - self._squares(errors[todo], levels) / 2
+            )
+            weighty = logs[todo] > logs[todo].max(axis=1, keepdims=True) - NEGLIGIBLE
+            first = np.maximum(weighty.argmax(axis=1) - 1, 0)
+            last = np.minimum(self.nodes - weighty[:, ::-1].argmax(axis=1), self.nodes - 1)
+            coarse = (last - first < RESOLVED * self.nodes) & (zoom < ZOOMS - 1)
+            todo, first, last = todo[coarse], first[coarse], last[coarse]
+            if not len(todo):
+                break
+            nodes[todo] = np.linspace(nodes[todo, first], nodes[todo, last], self.nodes, axis=1)
+        return nodes, logs
+
+    def _squares(self, errors: Array, levels: Array) -> Array:
+        """Σ residual², for each row and each of its levels."""
+        if self.noise.gaussian:
+            return np.einsum("mk,mk->m", errors, errors)[:, None] / levels**2
+        size, sums = max(1, BLOCK // (self.nodes * errors.shape[1])), np.empty(levels.shape)
+        for rows in (slice(first, first + size) for first in range(0, len(errors), size)):
+            sums[rows] = self.noise.squares(errors[rows, None] / levels[rows, :, None]).sum(axis=2)
+        return sums
+
+
+class ClosedFormLevel(Level):
+    """Gaussian errors under the default prior, where RSS/s² is χ² with n degrees of freedom."""
+
+    def potential(self, errors: Array) -> Array:
+        half = errors.shape[1] / 2
+        return half * np.log(self._rss(errors) / 2) - math.lgamma(half) + math.log(2 * LOG_RANGE)
+
+    def precisions(self, error: Array) -> Array:
+        return np.full(len(error), len(error) / self._rss(error[None])[0])
+
+    def estimate(self, error: Array, fitted: float) -> tuple[float, float]:
+        freedom = max(len(error) - fitted, 1)
+        return math.sqrt(self._rss(error[None])[0] / freedom), (2 * freedom) ** -0.5
+
+    def draw(self, errors: Array, normals: Array) -> Array:
+        from scipy.special import gammaincinv, ndtr
+
+        return np.sqrt(self._rss(errors) / (2 * gammaincinv(errors.shape[1] / 2, ndtr(-normals))))
+
+    def _rss(self, errors: Array) -> Array:
+        return np.einsum("mk,mk->m", errors, errors) + errors.shape[1] * LEAST**2
+
+
+@functools.cache
+def _refiner(nodes: int) -> Array:
+    """The cubic spline from a grid's nodes to the centres of finer cells, as a matrix."""
+    from scipy.interpolate import CubicSpline
+
+    centres = (np.arange(FINER * (nodes - 1)) + 0.5) / FINER
+    return CubicSpline(np.arange(nodes), np.eye(nodes))(centres).T.copy()

@@ -75,7 +75,7 @@ def as_data(given: Any) -> Data:
         values = _numbers(given, "data")
         places = np.arange(values.size).reshape(values.shape).squeeze()
         if places.ndim == 2:  # series are the longer way
-            places = places.T if places.shape[0] >= places.shape[1] else places
+            places = places.T if len(places) >= len(places.T) else places
             series = [Series(name, row) for name, row in zip(_numbered(len(places)), places, strict=True)]
         else:
             name = getattr(given, "name", None)

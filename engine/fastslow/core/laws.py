@@ -98,9 +98,8 @@ class Law:
         low, high = self.edges
         if np.isinf(low) and np.isinf(high):
             return np.arcsinh((values - self.median) / (self.above - self.median))
-        return (np.log(values - low) if low > -np.inf else 0) - (
-            np.log(high - values) if high < np.inf else 0
-        )
+        above, below = np.log(values - low), np.log(high - values)
+        return above if np.isinf(high) else -below if np.isinf(low) else above - below
 
     def _from_line(self, line: Array) -> Array:
         low, high = self.edges
@@ -142,7 +141,7 @@ class Law:
                 )
                 for quantile in (self.quantile, self.upper_quantile)
             ]
-            nodes = self._nodes(np.linspace(*ends, NODES))
+            nodes = self._nodes(np.linspace(ends[0], ends[1], NODES))
             fresh = (nodes[1:, 1] + nodes[:-1, 1]) / 2
             half = (nodes[1, 1] - nodes[0, 1]) / 2
             for _ in range(REFINEMENTS):

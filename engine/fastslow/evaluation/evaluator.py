@@ -6,7 +6,7 @@ import threading
 import time
 import warnings
 from concurrent.futures import Executor
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -109,7 +109,7 @@ class Evaluator:
         forbidden = (
             outputs[:, 0] == -np.inf if problem.gives_likelihood else False
         )  # an answer, not a failure
-        answered = (
+        answered: Any = (
             None if problem.scaling else np.isfinite(outputs[:, problem.likelihood.data.observed]).all(axis=1)
         )
         if problem.whiten(points, count, rows):

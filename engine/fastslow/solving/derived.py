@@ -92,7 +92,7 @@ def _judge(derived: Derived, values: Array) -> None:
             "Use the intervals.",
         ),
     ]:
-        if names := [name for name, flagged in zip(derived.names, mask, strict=True) if flagged]:
+        if names := [name for name, flagged in zip(derived.names, np.ravel(mask), strict=True) if flagged]:
             derived.warnings.append(Notice(code, finding.format(joined(names)), advice, parameters=names))
     derived.converged &= not (undefined.any() or few.any())
 

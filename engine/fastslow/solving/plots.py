@@ -33,5 +33,5 @@ def pairs(problem: Problem, estimates: Estimates) -> Figure:
         estimates.names[:MOST_PAIRED],
         samples,
         estimates.map[:MOST_PAIRED],
-        priors=[law and law.density for law in laws],
+        priors=[law.density if law else None for law in laws],
     )

@@ -83,7 +83,8 @@ def predict(
             else likelihood.observe_elsewhere(outputs, levels, rng)
         )
         bands[3:] = np.quantile(new, tails[1:], axis=0, method="inverted_cdf")  # so that counts stay whole
-    arrays = (each.reshape(data.shape if own else shape) for each in (best, *bands))
-    return Prediction(
-        *arrays, level=level, draws=int(answered.sum()), evaluations=calls, _data=data if own else None
-    )  # type: ignore[misc]
+    best, median, low, high, new_low, new_high = (
+        each.reshape(data.shape if own else shape) for each in (best, *bands)
+    )
+    counts = int(answered.sum()), calls
+    return Prediction(best, median, low, high, new_low, new_high, level, *counts, data if own else None)

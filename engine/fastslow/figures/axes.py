@@ -64,7 +64,7 @@ def tight_log_axis(label: str, values: Array, most: int = 5) -> Axis:
 
 def tiled_axis(label: str, starts: Sequence[float], ends: Any, most: int = 3, margin: float = 0.01) -> Axis:
     """For small plots drawn as tiles of one: tile i spans a unit from `starts[i]`, and stands for `ends[i]`."""
-    ticks = {}
+    ticks: dict[float, str] = {}
     for start, (low, high) in zip(starts, ends, strict=False):
         tile = round_ticks(low, high, most)
         crowded = len(tile) > 2 and sum(len(text) for _, text in tile) > 5 * most  # characters that fit

@@ -25,6 +25,7 @@ from typing import Any
 import numba
 import numpy as np
 
+from fastslow.core.cache_lock import shared
 from fastslow.core.compiler_process import BackgroundCompiler, Compiler
 from fastslow.core.interpreting import MODULES, interpret
 
@@ -99,6 +100,10 @@ class Kernel:
 
     @functools.cached_property
     def dispatcher(self) -> Any:
+        # From Python 3.12 on, two threads may each make one. They must both go on with the same.
+        return vars(self).setdefault("dispatcher", self._new_dispatcher())
+
+    def _new_dispatcher(self) -> Any:
         function = self._copy("dispatcher", {})
         jit = functools.partial(numba.njit, function, error_model="numpy", **self.options)
         if not self.cached:
@@ -106,11 +111,11 @@ class Kernel:
         # Numba names its cache files after the function, and looks for edits in that function's file alone.
         function.__qualname__ += "_" + hashlib.sha256(b"".join(self._sources())).hexdigest()[:12]
         try:
-            return jit(cache=True)
+            return shared(jit(cache=True))
         except RuntimeError:  # neither the package's folder nor the user's can be written to
             numba.config.CACHE_DIR = os.environ["NUMBA_CACHE_DIR"] = tempfile.mkdtemp(prefix="fastslow-")
             atexit.register(shutil.rmtree, numba.config.CACHE_DIR, ignore_errors=True)
-            return jit(cache=True)
+            return shared(jit(cache=True))
 
     @property
     def cached(self) -> bool:

@@ -1,5 +1,6 @@
 """Compiling in another process, and the disk cache."""
 
+import contextlib
 import importlib
 import os
 import subprocess
@@ -137,3 +138,31 @@ def test_a_stand_in_is_never_used_unasked():
         compiler.finish()
         thread.join()
     np.testing.assert_array_equal(answers[0], problem.evaluate(np.ones(64)))
+
+
+def test_threads_that_first_use_a_kernel_together_go_on_with_one_dispatcher(toy):
+    """Python 3.12 took the lock out of `cached_property`: each of two threads then calls the function."""
+    scale, make = toy(), compiling.Kernel.dispatcher.func
+    assert make(scale) is make(scale) is scale.dispatcher
+
+
+def test_two_signatures_that_are_saved_at_once_each_keep_their_own_code(toy):
+    """The other process compiles and tries to save while this one has read the index and not yet written it."""
+    script = "import toy; print(flush=True); input(); toy.scale(1)"
+    command = [sys.executable, "-c", f"import sys; sys.path[:0] = {sys.path!r}; {script}"]
+    replace = os.replace
+
+    def dawdle(*paths):
+        if other.returncode is None and not other.stdin.closed:
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                other.communicate(b"\n", timeout=2)
+        replace(*paths)
+
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as other:
+        other.stdout.readline()
+        scale = toy()
+        with mock.patch("os.replace", dawdle):
+            scale(1.5)
+    scale = toy()
+    assert (scale(1), scale(1.5)) == (4, 5.0)
+    assert len(scale.dispatcher.stats.cache_hits) == 2

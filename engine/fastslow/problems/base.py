@@ -2,16 +2,26 @@
 
 import functools
 import json
+from dataclasses import dataclass
 from importlib.resources import files
 from typing import Any, ClassVar
 
 import numpy as np
 import param
 
+from fastslow.core.arrays import Array
 from fastslow.core.model import CompiledModel
-from fastslow.core.problem import Known, Problem
+from fastslow.core.problem import Known, Problem, Reference
 from fastslow.core.settings import settings_of
 from fastslow.core.whitening import Gaussian
+
+
+@dataclass(frozen=True)
+class SmoothedReference(Reference):
+    """For a potential too rough to differentiate. `map` and `hessian` are those of its smooth part."""
+
+    cov: Array
+    hessian: Array  # in the inner coordinates
 
 
 class BuiltIn(param.Parameterized):

@@ -15,6 +15,7 @@ from fastslow.diagnostics.estimates import wrap
 from fastslow.evaluation import Evaluator
 from fastslow.optimise.curvature import gradient, hessian, linearise
 from fastslow.problems import quadrature
+from fastslow.problems.base import SmoothedReference
 
 if TYPE_CHECKING:
     from fastslow.core.gaussian_fit import GaussianFit
@@ -136,6 +137,8 @@ def find_maps(problem: Problem) -> Array:
 
 def mode_hessian(problem: Problem) -> Array:
     """The Hessian of Φ_R, in the inner coordinates, at the stiffest MAP of a built-in problem."""
+    if isinstance(problem.known.reference, SmoothedReference):
+        return problem.known.reference.hessian
     # Studies take their step sizes from it, so one that a stand-in may have computed is remembered apart.
     return _mode_hessian(problem, StandIns.allowed() is not None)
 
@@ -169,6 +172,9 @@ def truth(problem: Problem, nu: float = 1.0) -> Truth | None:
         return Truth(
             problem, maps, maps[0], nu**2 * laplace, "Gaussian approximation at the MAP", exact=False
         )
+    if isinstance(known.reference, SmoothedReference):
+        label = f"{known.reference.label}; drawn as a Gaussian"
+        return Truth(problem, maps, known.reference.mean, known.reference.cov, label, exact=False)
     rescale = known.reference.sd / np.sqrt(np.diag(laplace))
     cov = laplace * np.outer(rescale, rescale)
     label = f"{known.reference.label}; drawn as a Gaussian, with the correlations at the MAP"

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from fastslow.cli.options import option
+from fastslow.cli.outputs import check_outputs, write_output
 from fastslow.cli.progress import NOT_CONVERGED, print_json, progress_bar
 from fastslow.core.console import aligned
 from fastslow.core.errors import InputError
@@ -70,7 +71,7 @@ def fit(
     from fastslow.tables.table import ReadOptions, read_file, read_table
 
     parameters = _parameters(start or [], bounds or [], prior or [])
-    _check_outputs(table, [path for path in (report, samples, python) if path])
+    check_outputs([report, samples, python], {"the table": table})
     if samples and goal == "map":
         raise InputError("--goal map draws no samples. Leave out --samples or --goal.")
     if seed < 0:
@@ -137,17 +138,6 @@ def _assignments(flag: str, values: list[str], example: str) -> Iterator[tuple[s
             yield name, text
 
 
-def _check_outputs(table: Path, outputs: list[Path]) -> None:
-    """Before the work, so that none is lost."""
-    for index, path in enumerate(outputs):
-        if path.exists() and table.exists() and path.samefile(table):
-            raise InputError(f"Writing {path} would replace the table. Choose another name.")
-        if path.resolve() in [other.resolve() for other in outputs[:index]]:
-            raise InputError(f"{path} is given for two outputs. Choose a name for each.")
-        if path.is_dir() or not path.parent.is_dir():
-            raise InputError(f"Cannot write {path}. Give a file name in a folder that exists.")
-
-
 @contextmanager
 def _questions_as_options() -> Iterator[None]:
     try:
@@ -190,8 +180,5 @@ def _write_outputs(
         (samples, result.samples_csv),
         (python, result.python),
     ]:
-        try:
-            if path:
-                path.write_text(text(), encoding="utf-8", errors="replace")
-        except OSError as error:
-            raise InputError(f"Cannot write {path}: {error.strerror}.") from None
+        if path:
+            write_output(path, text())

@@ -9,6 +9,7 @@ from fastslow.cli import options as o
 from fastslow.cli import run as run_command
 from fastslow.cli import solve as solve_command
 from fastslow.cli.flags import flag, read_settings, whole
+from fastslow.cli.outputs import check_outputs
 from fastslow.cli.progress import prints_to_stderr, say
 from fastslow.core.errors import InputError
 
@@ -34,6 +35,7 @@ def resume(
     no_save: o.NoSave = False,
     as_json: o.AsJson = False,
     quiet: o.Quiet = False,
+    report: solve_command.Report = None,
     **settings: Any,
 ) -> None:
     """Go on from a saved run or solve, and keep saving to the same file. A run's settings may be changed."""
@@ -49,6 +51,7 @@ def resume(
     job = o.Job(problem, workers, scheduler, timeout, as_json, quiet)
     in_place = not no_save and (out is None or out.resolve() == saved.resolve())
     job.out = saved if in_place else o.choose_output(out, overwrite, no_save, saved.stem)
+    check_outputs([report], {"the problem file": problem, "the saved file": saved, "the new one": job.out})
     with prints_to_stderr(), job.place() as where:
         found = o.find_problem(problem, None) if problem else None
         try:
@@ -65,6 +68,8 @@ def resume(
         else:
             if budget:
                 raise InputError(f"{saved} is a run, which takes --steps but not --budget.")
+            if report:
+                raise InputError(f"{saved} is a run, and only a solve has a report. Leave out --report.")
             work.method.param.update(read_settings(type(work.method), settings))
             if count is None and not (count := max(work.target - work.steps, 0)):
                 say("The run had finished. Give --steps N to take more.")
@@ -72,4 +77,4 @@ def resume(
                 result = run_command.advance(work, count or 0, job)
     if isinstance(work, Run):
         run_command.finish(work, job, result)
-    solve_command.finish(result, job)
+    solve_command.finish(result, job, report)

@@ -11,6 +11,7 @@ import typer
 
 from fastslow.cli import options as o
 from fastslow.cli.flags import whole
+from fastslow.cli.outputs import check_outputs, write_output
 from fastslow.cli.progress import (
     FAILED,
     INTERRUPTED,
@@ -24,6 +25,7 @@ from fastslow.cli.progress import (
 from fastslow.core.errors import ModelError
 
 Budget = Annotated[str | None, o.option("Solving", "CALLS", "The most model calls to spend, in all.")]
+Report = Annotated[Path | None, o.option(o.OUTPUT, "FILE", "Write a self-contained HTML report of a solve.")]
 
 
 def solve(
@@ -44,6 +46,7 @@ def solve(
     no_save: o.NoSave = False,
     as_json: o.AsJson = False,
     quiet: o.Quiet = False,
+    report: Report = None,
 ) -> None:
     """Find a problem's posterior or MAP. Settings are chosen for you, and convergence is checked."""
     from fastslow.solving import solve as solving
@@ -51,13 +54,14 @@ def solve(
     calls, number = None if budget is None else whole(budget, "--budget", 1), whole(seed, "--seed")
     job = o.Job(None if o.is_built_in(problem) else problem, workers, scheduler, timeout, as_json, quiet)
     job.out = o.choose_output(out, overwrite, no_save, f"{Path(problem).stem}-solve")
+    check_outputs([report], {"the problem file": job.problem_file, "the saved solve": job.out})
     with prints_to_stderr(), job.place() as where:
         found = o.find_problem(problem, assignments)
         first = o.read_start(start, found)
         work = functools.partial(solving.solve, found, goal.lower(), calls, number, start=first, **where)
         with _replacing(job.out):
             result = carry_out(work, job)
-    finish(result, job)
+    finish(result, job, report)
 
 
 def carry_out(work: Callable[..., Any], job: o.Job) -> Any:
@@ -93,7 +97,7 @@ def _replacing(path: Path | None) -> Iterator[None]:
             aside.rename(path)
 
 
-def finish(result: Any, job: o.Job) -> None:
+def finish(result: Any, job: o.Job, report: Path | None = None) -> None:
     saved = str(job.out) if job.out and job.out.exists() else None
     if isinstance(result, int):
         if job.as_json:
@@ -116,4 +120,9 @@ def finish(result: Any, job: o.Job) -> None:
         print(result, flush=True)
     if saved and not job.quiet:
         say(f"Saved in {saved}.")
+    if report:
+        from fastslow.solving.report import solve_report
+
+        name = Path(job.problem_file).name if job.problem_file else result.problem.recipe[0]
+        write_output(report, solve_report(result, name))
     raise typer.Exit(SUCCESS if result.converged else NOT_CONVERGED)

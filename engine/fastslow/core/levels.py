@@ -29,6 +29,10 @@ class Level:
         self.name, self.noise, self.unit, self.law = name, noise, unit, law
         self.nodes = CELLS * (2 if law else 1) + 1
 
+    def density(self, levels: Array) -> Array:
+        """Of the prior, in the user's units."""
+        return self.law.density(levels) if self.law else 1 / (LOG_RANGE * levels)
+
     def potential(self, errors: Array) -> Array:
         """For each row, minus the logarithm of ∫ p(s) s⁻ⁿ exp(−½ Σ residual²) ds."""
         nodes, logs = self._posterior(errors)

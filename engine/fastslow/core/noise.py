@@ -63,8 +63,17 @@ class Noise:
         return np.ones_like(data)
 
     def observe(self, outputs: Array, sd: Array, rng: np.random.Generator) -> Array:
-        """New observations of these outputs."""
-        return outputs + sd * rng.standard_normal(outputs.shape)
+        """New observations of rows of outputs, for the quantiles of each column."""
+        return outputs + sd * self._evenly_spread(len(outputs), rng)
+
+    def _evenly_spread(self, count: int, rng: np.random.Generator) -> Array:
+        """One scaled error for each whole row gives a band smooth edges, with little sampling error."""
+        return rng.permutation(self._quantiles((np.arange(count) + 0.5) / count))[:, None]
+
+    def _quantiles(self, shares: Array) -> Array:
+        from scipy.special import ndtri
+
+        return ndtri(shares)
 
 
 class Normal(Noise):
@@ -100,7 +109,7 @@ class LogNormal(Noise):
         return 1 / data
 
     def observe(self, outputs: Array, sd: Array, rng: np.random.Generator) -> Array:
-        return outputs * np.exp(sd * rng.standard_normal(outputs.shape))
+        return outputs * np.exp(sd * self._evenly_spread(len(outputs), rng))
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,8 +151,10 @@ class StudentT(Noise):
         dof = self.dof
         return len(data) * (math.lgamma((dof + 1) / 2) - math.lgamma(dof / 2) - math.log(dof * math.pi) / 2)
 
-    def observe(self, outputs: Array, sd: Array, rng: np.random.Generator) -> Array:
-        return outputs + sd * rng.standard_t(self.dof, outputs.shape)
+    def _quantiles(self, shares: Array) -> Array:
+        from scipy.special import stdtrit
+
+        return stdtrit(self.dof, shares)
 
 
 class Poisson(Noise):

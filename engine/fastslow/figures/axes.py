@@ -67,6 +67,9 @@ def tiled_axis(label: str, starts: Sequence[float], ends: Any, most: int = 3, ma
     ticks: dict[float, str] = {}
     for start, (low, high) in zip(starts, ends, strict=False):
         tile = round_ticks(low, high, most)
+        if len(tile) < 2:  # one tick gives no scale
+            tile = round_ticks(low, high, 5)
+            tile = tile[:3:2] if len(tile) > 2 else tile
         crowded = len(tile) > 2 and sum(len(text) for _, text in tile) > 5 * most  # characters that fit
         ticks |= {round(float(start) + share, 6): text for share, text in tile[:: 2 if crowded else 1]}
     return Axis(label, min(starts) - margin, max(starts) + 1 + margin, ticks)

@@ -3,9 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtri
 
+from fastslow.core.noise import Normal
+from fastslow.figures.thinning import MOST_DOTS, rows_to_draw
 from fastslow.fitting.model import FitModel
+from fastslow.solving.prediction import central
 
 _GRID = 400
 _DRAWS = 4000
@@ -24,14 +26,9 @@ class Curve:
     line_x: np.ndarray  # rising
     line_y: np.ndarray  # NaN where the formula is undefined
 
-    def shown(self, most: int = 5000) -> np.ndarray:
-        """The indices of the observations to draw: a fixed random choice, and the worst misfits."""
-        if len(self.x) <= most:
-            return np.arange(len(self.x))
-        worst = np.argsort(-np.abs(self.residuals))[: most // 100]
-        return np.union1d(
-            worst, np.random.default_rng(0).choice(len(self.x), most - len(worst), replace=False)
-        )
+    def shown(self, most: int = MOST_DOTS) -> np.ndarray:
+        """The indices of the observations to draw."""
+        return rows_to_draw(self.residuals, most)
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,16 +60,8 @@ def band_about(
     curves = _finite(model.predict(samples[chosen], columns))
     order = np.argsort(x)
     sd = np.interp(line_x, x[order], model.observations.sd[order])
-    # Evenly spread normal errors, the same all along the curve, give smooth edges with little sampling error.
-    errors = (
-        np.random.default_rng(0).permutation(ndtri((np.arange(_DRAWS) + 0.5) / _DRAWS)) * noise_sds[chosen]
-    )
-    tails = [(1 - level) / 2, (1 + level) / 2]
-    return Band(
-        line_x,
-        *np.quantile(curves, tails, axis=0),
-        *np.quantile(curves + np.outer(errors, sd), tails, axis=0),
-    )
+    new = Normal().observe(curves, np.outer(noise_sds[chosen], sd), np.random.default_rng(0))
+    return Band(line_x, *central(curves, level), *central(new, level))
 
 
 def _axis(model: FitModel, point: np.ndarray) -> tuple[str, np.ndarray, np.ndarray, dict[str, np.ndarray]]:

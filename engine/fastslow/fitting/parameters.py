@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -69,6 +70,25 @@ class Parameter:
     def smooth_prior(self) -> Prior | None:
         """The prior, unless the bounds already say all of it."""
         return self.prior if self.prior and self.prior.family != "uniform" else None
+
+    @property
+    def density(self) -> Callable[[np.ndarray], np.ndarray] | None:
+        """Of the prior between the bounds. None if it is flat."""
+        if self.prior is None:
+            return None
+        from scipy import stats
+
+        first, last = self.prior.arguments[0], self.prior.arguments[-1]
+        if self.prior.family == "lognormal":
+            law = stats.lognorm(last, scale=first)
+        else:
+            law = (
+                stats.norm(self.prior.centre, last)
+                if self.smooth_prior
+                else stats.uniform(first, last - first)
+            )
+        mass = law.cdf(self.bounds[1]) - law.cdf(self.bounds[0])
+        return lambda values: law.pdf(values) / mass
 
     def check(self, name: str) -> None:
         low, high = self.bounds

@@ -4,9 +4,9 @@ import numpy as np
 
 from fastslow.figures.backends import Figure, Plot
 from fastslow.figures.fit import Fitted, Observed, fit_figure
-from fastslow.figures.pairs import pair_plot
 from fastslow.fitting.curves import Band, Curve
 from fastslow.fitting.result import FitResult
+from fastslow.solving import plots
 
 
 def curve_figure(
@@ -22,10 +22,7 @@ def curve_figure(
     )
 
 
-def posterior_plot(result: FitResult, most: int) -> Plot:
-    """The samples of the first parameters, and of the unknown noise if there is room."""
-    names, samples, best = result.columns
-    bounds = np.column_stack([result.fit.model.prior.bounds, [0, np.inf]])[:, : len(names)]
-    some = f" of the first {most} parameters" if len(result.fit.names) > most else ""
-    title = f"Posterior samples{some}; + is the best fit"
-    return pair_plot(names[:most], samples[:, :most], best[:most], bounds[:, :most], title=title)
+def posterior_plot(result: FitResult, most: int = plots.MOST_PAIRED) -> Plot:
+    solved = result.solved
+    priors = [parameter.density for parameter in result.fit.parameters.values()]
+    return plots.pairs(solved.problem, solved, most=most, priors=priors)

@@ -1,57 +1,37 @@
-"""A fit as one HTML file that needs nothing else."""
+"""What a fit's report holds."""
 
-import fastslow as fs
-from fastslow.figures import html_report as html
 from fastslow.fitting.result import FitResult
-
-_PAIRED = 8  # parameters in the pair plot
+from fastslow.solving.report import BANDS, DIAGNOSTICS, Report
 
 
 def report_html(result: FitResult) -> str:
-    # A fit with no report should not wait for HoloViews.
-    from fastslow.figures.backends import as_image
-    from fastslow.fitting.plots import curve_figure, posterior_plot
+    from fastslow.fitting.plots import curve_figure, posterior_plot  # HoloViews takes two seconds to import
 
     fit = result.fit
-    parts = [html.code(fit.formula.text), html.paragraph(result.summary)]
-    if not result.converged:
-        parts.append(html.warning("This fit has not converged. Do not rely on its numbers."))
-    parts += map(html.warning, result.warnings)
-    parts += [html.heading("Estimates"), html.table(*result.table()), html.paragraph(_explanation(result))]
-
-    caption = "The data, the best fit and the residuals."
-    if result.band:
-        caption += (
-            " With 95% probability the dark band holds the curve, and the light band a new observation."
-        )
+    caption = "The data, the best fit and the residuals." + BANDS * bool(result.band)
     if len(rows := result.curve.shown()) < len(fit.observations):
         caption += f" {len(rows):,} of the rows are drawn, the worst misfits among them."
-    parts += [
-        html.heading("Fit"),
-        html.image(as_image(curve_figure(result.curve, rows, result.band)), caption),
-    ]
+    pictures = [("Fit", curve_figure(result.curve, rows, result.band), caption)]
+    explanation = "The best fit is the posterior's mode. The Laplace deviation comes from the slopes there."
     if len(result.samples):
-        caption = f"{len(result.samples):,} samples of the posterior."
-        parts += [html.heading("Posterior"), html.image(as_image(posterior_plot(result, _PAIRED)), caption)]
-
+        explanation += f" The other columns come from samples of the posterior. {DIAGNOSTICS}"
+        pictures.append(
+            ("Posterior", posterior_plot(result), f"{len(result.samples):,} samples of the posterior.")
+        )
     settings = [
         [name, fit.start[name], "searched for" if name in fit.guessed else "given", str(parameter)]
         for name, parameter in fit.parameters.items()
     ]
-    parts += [
-        html.heading("What went in"),
-        html.bullets([f"{fit.table.name}: {fit.table.description}", *fit.notes]),
-        html.table(["parameter", "start", "start was", "prior"], settings),
-        html.paragraph(f"Made by fastslow {fs.__version__} with seed {result.seed}."),
-    ]
-    return html.page(f"Fit of {fit.formula.response} in {fit.table.name}", parts)
-
-
-def _explanation(result: FitResult) -> str:
-    text = "The best fit is the posterior's mode. The Laplace deviation comes from the slopes there."
-    if len(result.samples):
-        text += (
-            " The other columns come from samples of the posterior. ESS is how many independent samples they "
-            "are worth, and R-hat is near 1 when the chains agree."
-        )
-    return text + " Errors are taken to be independent and normal, and the predictors exact."
+    return Report(
+        f"Fit of {fit.formula.response} in {fit.table.name}",
+        result.summary,
+        result.converged,
+        result.warnings,
+        result.table(),
+        explanation + " Errors are taken to be independent and normal, and the predictors exact.",
+        pictures,
+        [f"{fit.table.name}: {fit.table.description}", *fit.notes],
+        (["parameter", "start", "start was", "prior"], settings),
+        result.seed,
+        fit.formula.text,
+    ).as_html()

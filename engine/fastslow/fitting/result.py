@@ -18,11 +18,10 @@ from fastslow.fitting.curves import Band, Curve, band_about
 from fastslow.fitting.problem import FitProblem
 from fastslow.fitting.script import python_source
 from fastslow.solving import summary
+from fastslow.solving.report import sample_rows, samples_csv
 from fastslow.solving.result import Result
 from fastslow.solving.solve import solve
-from fastslow.tables.spreadsheet import write_csv
 
-MOST_SAMPLES = 50_000  # that are written or drawn
 BUDGET, BUDGET_PER_PARAMETER = 100_000, 10_000
 HEADINGS = summary.HEADINGS | {"map": "best fit", "laplace_sd": "Laplace sd"}
 
@@ -106,9 +105,7 @@ class FitResult:
     @cached_property
     def columns(self) -> tuple[list[str], Array, Array]:
         """The parameters and then unknown noise: their names, their samples as rows, and their best values."""
-        solved = self.solved
-        kept = solved.samples[:, :: 1 + solved.samples[..., 0].size // MOST_SAMPLES]
-        return list(solved.names), kept.reshape(-1, len(solved.names)), solved.map
+        return list(self.solved.names), sample_rows(self.solved), self.solved.map
 
     @property
     def samples(self) -> Array:
@@ -180,7 +177,7 @@ class FitResult:
         return python_source(self.fit, self.best)
 
     def samples_csv(self) -> str:
-        return write_csv(*self.columns[:2])
+        return samples_csv(self.solved)
 
     @cached_property
     def _columns(self) -> dict[str, Array]:

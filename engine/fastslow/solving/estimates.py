@@ -70,7 +70,7 @@ class Estimates:
             if self.samples.size
             else ["map", "sd", "low", "high"]
         )
-        notes = ["Warning: " + warning for warning in self.warnings]
+        notes = [summary.WARNING + warning for warning in self.warnings]
         if not self.samples.size and not np.isnan(self.sd).all():
             notes.append("Deviations and intervals are those of the Gaussian at the mode.")
         columns = self.columns()

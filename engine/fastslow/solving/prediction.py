@@ -63,18 +63,29 @@ def check_level(level: Any) -> None:
         raise InputError(f"level is a probability between 0 and 1, such as 0.95, but is {level!r}.")
 
 
+def central(draws: Array, level: float) -> Array:
+    """The ends of each column's central interval. They are draws themselves, so that counts stay whole."""
+    return np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0, method="inverted_cdf")
+
+
+def only_best(data: Data, best: Array) -> Prediction:
+    """With no bands."""
+    unknown = np.full(data.shape, np.nan)
+    return Prediction(best.reshape(data.shape), unknown, unknown, unknown, unknown, unknown, 0.95, 0, 0, data)
+
+
 def predict(
     likelihood: Likelihood, best: Array, outputs: Array, levels: Array, level: float, calls: int, seed: int
 ) -> Prediction:
     """From rows of outputs, shaped as the data or otherwise, and the noise levels that were drawn with each."""
-    data, tails = likelihood.data, [0.5, (1 - level) / 2, (1 + level) / 2]
+    data = likelihood.data
     shape, outputs = outputs.shape[1:], outputs.reshape(len(outputs), best.size)
     own = outputs.shape[1] == len(data.values) and len(shape) == 1
     answered = np.isfinite(outputs).any(axis=1)
     outputs, levels, rng = outputs[answered], levels[answered], np.random.default_rng(seed)
     bands = np.full((5, best.size), np.nan)
     if len(outputs):
-        bands[:3] = np.quantile(outputs, tails, axis=0)
+        bands[0], bands[1:3] = np.median(outputs, axis=0), central(outputs, level)
         copies = max(1, min(NEW_OBSERVATIONS, MOST_NUMBERS // best.size) // len(outputs))
         outputs, levels = np.tile(outputs, (copies, 1)), np.tile(levels, (copies, 1))
         new = (
@@ -82,7 +93,7 @@ def predict(
             if own
             else likelihood.observe_elsewhere(outputs, levels, rng)
         )
-        bands[3:] = np.quantile(new, tails[1:], axis=0, method="inverted_cdf")  # so that counts stay whole
+        bands[3:] = central(new, level)
     best, median, low, high, new_low, new_high = (
         each.reshape(data.shape if own else shape) for each in (best, *bands)
     )

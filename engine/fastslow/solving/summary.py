@@ -3,7 +3,7 @@
 import html
 import math
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from fastslow.core.arrays import Array
@@ -13,6 +13,21 @@ from fastslow.core.wording import printable
 ROWS = 40
 HEADINGS = {"map": "MAP", "low": "2.5%", "high": "97.5%", "ess": "ESS", "rhat": "R-hat"}
 FORMATS = {"ess": ",.0f", "rhat": ".3f", "sd": ".3g", "laplace_sd": ".4g"}
+WARNING = "Warning: "
+# Tints, and no colour of text, so that it suits a light notebook and a dark one.
+_STYLE = """
+.fastslow-summary { max-width: 56em; overflow-x: auto; }
+.fastslow-summary p { margin: .3em 0 !important; overflow-wrap: anywhere; }
+.fastslow-summary :is(.fs-good, .fs-bad, .fs-warning) { padding: .3em .7em; border-left: 4px solid; }
+.fastslow-summary .fs-good { font-weight: 600; background: #009e731f; border-color: #009e73; }
+.fastslow-summary .fs-bad { font-weight: 600; background: #d55e0026; border-color: #d55e00; }
+.fastslow-summary .fs-warning { background: #e69f0026; border-color: #e69f00; }
+.fastslow-summary .fs-note { font-size: .9em; opacity: .75; }
+.fastslow-summary table { margin: .6em 0 !important; border-collapse: collapse; font-variant-numeric: tabular-nums; }
+.fastslow-summary :is(th, td) { padding: .25em .8em; text-align: right; }
+.fastslow-summary th:first-child { text-align: left; }
+.fastslow-summary thead { border-bottom: 1px solid #8c8c8c; }
+"""
 
 
 class Summary(NamedTuple):
@@ -23,20 +38,38 @@ class Summary(NamedTuple):
 
 
 def as_text(summary: Summary) -> str:
-    table, notes = _parts(summary)
+    rows, notes = _parts(summary)
     notes = [textwrap.fill(note, 100, subsequent_indent="  ") for note in notes]
-    return legible("\n".join([summary.headline, "", *aligned(table), "", *notes]))
+    return legible("\n".join([summary.headline, "", *aligned(rows), "", *notes]))
 
 
 def as_html(summary: Summary) -> str:
-    table, notes = _parts(summary)
-    head, *body = [[html.escape(cell) for cell in row] for row in table]
-    rows = "".join(f"<tr><th>{name}</th><td>{'</td><td>'.join(rest)}</td></tr>" for name, *rest in body)
-    paragraphs = "".join(f"<p>{html.escape(note)}</p>" for note in notes)
+    rows, notes = _parts(summary)
+    head, *body = [[html.escape(cell) for cell in row] for row in rows]
+    lines = "".join(f"<tr><th>{name}</th><td>{'</td><td>'.join(rest)}</td></tr>" for name, *rest in body)
+
+    def paragraphs(kind: str, texts: Iterable[str]) -> str:
+        return "".join(f'<p class="{kind}">{html.escape(text)}</p>' for text in texts)
+
     return (
-        f"<div><p><strong>{html.escape(summary.headline)}</strong></p><table><thead><tr><th>"
-        f"{'</th><th>'.join(head)}</th></tr></thead><tbody>{rows}</tbody></table>{paragraphs}</div>"
+        f'<div class="fastslow-summary"><style>{_STYLE}</style>'
+        + paragraphs("fs-bad" if "NOT CONVERGED" in summary.headline else "fs-good", [summary.headline])
+        + paragraphs("fs-warning", (note for note in notes if note.startswith(WARNING)))
+        + f"<table><thead><tr><th>{'</th><th>'.join(head)}</th></tr></thead><tbody>{lines}</tbody></table>"
+        + paragraphs("fs-note", (note for note in notes if not note.startswith(WARNING)))
+        + "</div>"
     )
+
+
+def table(summary: Summary, most: int | None = None) -> tuple[list[str], list[list[str]]]:
+    """A header, and a row for each of the first names."""
+    header = ["parameter", *(HEADINGS.get(key, key) for key in summary.columns)]
+    return header, cells(summary.names[:most], summary.columns)
+
+
+def remarks(summary: Summary) -> list[str]:
+    """The notes that are not warnings."""
+    return [note for note in summary.notes if not note.startswith(WARNING)]
 
 
 def cells(names: Sequence[str], columns: Mapping[str, Array], digits: int | None = None) -> list[list[str]]:
@@ -49,10 +82,10 @@ def cells(names: Sequence[str], columns: Mapping[str, Array], digits: int | None
 
 
 def _parts(summary: Summary) -> tuple[list[list[str]], list[str]]:
-    header, notes = ["parameter", *(HEADINGS.get(key, key) for key in summary.columns)], summary.notes
+    (header, rows), notes = table(summary, ROWS), summary.notes
     if len(summary.names) > ROWS:
         notes = [f"The other {len(summary.names) - ROWS:,} parameters are in to_dataframe().", *notes]
-    return [header, *cells(summary.names[:ROWS], summary.columns)], notes
+    return [header, *rows], notes
 
 
 def _number(key: str, value: float, sd: float, digits: int | None) -> str:

@@ -1,0 +1,128 @@
+"""A solve that can be watched, stopped and continued. Looking at it never calls the model."""
+
+import threading
+import time
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from fastslow.core.arrays import Progress
+from fastslow.core.errors import Cancelled
+from fastslow.core.problem import Problem
+from fastslow.solving.driver import Place
+from fastslow.solving.prediction import Prediction, only_best
+from fastslow.solving.record import DONE, SAMPLING, Record
+from fastslow.solving.result import Result
+from fastslow.solving.solve import carry_on, solve
+
+TELLING = 0.03  # the progress after which its rate says when sampling will end
+
+
+class Pace(NamedTuple):
+    """`seconds_left` is an estimate if `expected`, and otherwise the time that the whole budget would take."""
+
+    calls: int
+    budget: int
+    seconds_per_call: float | None = None
+    seconds_left: float | None = None
+    expected: bool = False
+
+
+class Leg(NamedTuple):
+    """A stretch with one goal. A solve that is given this budget stops where it did."""
+
+    goal: str
+    budget: int
+
+
+def prediction_at_hand(result: Result) -> Prediction | None:
+    """With bands if the solve kept outputs, or else the best fit alone. None if there is not even that."""
+    if result.problem.scalar:
+        return None
+    if result.kept_predictions() is not None:
+        return result.predict()
+    best = result._record.best_outputs
+    return None if best is None else only_best(result.problem.likelihood.data, best)
+
+
+class LiveSolve:
+    """`options` are those of `solve`. One thread at a time may `advance` it, and any may read `pace`."""
+
+    def __init__(self, problem: Problem, goal: str, budget: int | None, seed: int, **options: Any) -> None:
+        self.problem, self.earlier = problem, list[Leg]()
+        try:  # `solve` checks and sets up everything, and reports its progress before its first call
+            begun = solve(problem, goal, budget, seed, progress=_stop, **options)
+        except Cancelled as stop:
+            begun = vars(stop)["result"]
+        self._record: Record = begun._record
+        self.pace = Pace(self._record.evaluations, self._record.budget)
+
+    @property
+    def goal(self) -> str:
+        return self._record.state.goal
+
+    @property
+    def finished(self) -> bool:
+        return self._record.state.stage == DONE
+
+    @property
+    def exhausted(self) -> bool:
+        return self._record.exhausted
+
+    def result(self) -> Result:
+        """So far. While it advances, ask only from inside the progress callback."""
+        return Result(self.problem, replace(self._record, calls=dict(self._record.calls)), carry_on)
+
+    def advance(
+        self, goal: str, budget: int | None, workers: int, stop: threading.Event, progress: Progress
+    ) -> None:
+        """To the end or the budget, or until `stop` is set. Whatever is raised, what was done is kept."""
+        if goal != self.goal:
+            self.earlier.append(
+                Leg(self.goal, self.pace.budget if self.finished else max(self.pace.calls, 1))
+            )
+        if budget is None and not self._record.evaluations:
+            budget = self._record.budget
+        so_far = Result(self.problem, self._record, self._carry_on, Place(workers, stop=stop))
+        try:
+            with suppress(Cancelled):
+                so_far.resume(
+                    budget and max(budget, self.pace.calls), goal=goal, progress=self._timed(progress)
+                )
+        finally:
+            self.pace = Pace(self._record.evaluations, self._record.budget, self.pace.seconds_per_call)
+
+    def add_bands(self, workers: int, stop: threading.Event) -> Result:
+        """The result, after the calls that `predict` needs where the solve kept no outputs."""
+        result = Result(self.problem, self._record, carry_on, Place(workers, stop=stop))
+        try:
+            result.predict()
+        finally:
+            self.pace = self.pace._replace(calls=self._record.evaluations)
+        return result
+
+    def _carry_on(self, problem: Problem, record: Record, place: Place, progress: Progress | None) -> Result:
+        self._record = record
+        return carry_on(problem, record, place, progress)
+
+    def _timed(self, progress: Progress) -> Progress:
+        began, before, sampling = time.monotonic(), self._record.evaluations, list[tuple[float, float]]()
+
+        def timed(fraction: float, label: str) -> None:
+            record, now = self._record, time.monotonic()
+            calls, left, expected = record.evaluations, None, False
+            each = (now - began) / (calls - before) if calls > before else self.pace.seconds_per_call
+            if record.state.stage == SAMPLING and not sampling:
+                sampling.append((now, fraction))
+            if each is not None:
+                left = each * (record.budget - calls)
+                if sampling and (gained := fraction - sampling[0][1]) > TELLING:
+                    left, expected = min(left, (now - sampling[0][0]) * (1 - fraction) / gained), True
+            self.pace = Pace(calls, record.budget, each, left, expected)
+            progress(fraction, label)
+
+        return timed
+
+
+def _stop(fraction: float, label: str) -> None:
+    raise Cancelled

@@ -147,15 +147,24 @@ def test_threads_that_first_use_a_kernel_together_go_on_with_one_dispatcher(toy)
 
 
 def test_two_signatures_that_are_saved_at_once_each_keep_their_own_code(toy):
-    """The other process compiles and tries to save while this one has read the index and not yet written it."""
-    script = "import toy; print(flush=True); input(); toy.scale(1)"
-    command = [sys.executable, "-c", f"import sys; sys.path[:0] = {sys.path!r}; {script}"]
+    """The other process tries to save while this one has read the index and not yet written it."""
+    script = """
+from numba.core import event
+class Pause(event.Listener):
+    def on_start(self, _): pass
+    def on_end(self, ended):
+        if ended.data["dispatcher"].__name__ == "scale": print(flush=True), input()
+event.register("numba:compile", Pause())
+import toy
+toy.scale(1)
+"""
+    command = [sys.executable, "-c", f"import sys; sys.path[:0] = {sys.path!r}{script}"]
     replace = os.replace
 
     def dawdle(*paths):
         if other.returncode is None and not other.stdin.closed:
             with contextlib.suppress(subprocess.TimeoutExpired):
-                other.communicate(b"\n", timeout=2)
+                other.communicate(b"\n", timeout=1)
         replace(*paths)
 
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as other:

@@ -35,11 +35,11 @@ class Visitor:
         self.frames = []  # when each one came that moved the run on
         self.steps = 0
         self.errors = []
-        self.socket = None
+        self.socket = self.line = None
         self._leaving = False
 
-    async def arrive(self, token=None):
-        """With a `token` of its own it asks for no HTML, as if another process had served that."""
+    async def pull(self, token=None):
+        """The page's models. With a `token` of its own it asks for no HTML, as if another process had served that."""
         site = f"127.0.0.1:{self.port}"
         if token is None:
             page = await AsyncHTTPClient().fetch(f"http://{site}/?{self.query}", request_timeout=120)
@@ -50,13 +50,21 @@ class Visitor:
         self._send("PULL-DOC-REQ", {})
         while (message := await self._receive())[0] != "PULL-DOC-REPLY":
             pass
-        models = [{"id": model["id"], **model.get("attributes", {})} for model in _objects(message[1])]
+        return [{"id": model["id"], **model.get("attributes", {})} for model in _objects(message[1])]
+
+    async def arrive(self, token=None):
+        models = await self.pull(token)
         self.styles = {model["url"] for model in models if "url" in model}
         line = next(model for model in models if model.get("class_name") in ("Connection", "Pulse"))
         self._line, self._address = line["id"], line["data"].get("attributes", {}).get("address")
         # The first release has none, and takes Panel's messages.
         self._inbox = next((model["id"] for model in models if model.get("name") == "fastslow-inbox"), None)
         self._event("document_ready", {})
+        if line["data"].get("attributes", {}).get("line_offered"):
+            self.line = await websocket_connect(
+                f"ws://127.0.0.1:{self.port}/frames/{self._address}",
+                on_message_callback=lambda text: text and self._show(json.loads(text)),
+            )
 
     async def watch(self):
         """Until `leave`."""
@@ -67,9 +75,7 @@ class Visitor:
                 self.errors.append(content.get("text", kind))
             for event in content.get("events", ()):
                 if event["kind"] == "MessageSent" and (update := _update(event["msg_data"])):
-                    if update["frame"] is not None:
-                        self.acknowledge(update["frame"])
-                    self._read("".join(update["texts"].values()))
+                    self._show(update)
                 elif event.get("attr") == "html":
                     self._read(event["new"])
         if not self._leaving:
@@ -77,7 +83,10 @@ class Visitor:
 
     def acknowledge(self, frame, visible=True):
         seen = {"seen": frame, "visible": visible}
-        if self._inbox is None:
+        if self.line is not None:
+            if not self._leaving:
+                self.line.write_message(json.dumps([self._address, seen]))
+        elif self._inbox is None:
             self._event("data_event", {"model": {"id": self._line}, "data": _mapping(seen)})
         else:
             change = {
@@ -89,7 +98,13 @@ class Visitor:
 
     def leave(self):
         self._leaving = True
-        self.socket.close()
+        for socket in filter(None, (self.socket, self.line)):
+            socket.close()
+
+    def _show(self, update):
+        if update["frame"] is not None:
+            self.acknowledge(update["frame"])
+        self._read("".join(update["texts"].values()))
 
     def _read(self, html):
         if (count := re.search(r"<b>([\d,]+)</b><span>steps<", html)) and (

@@ -1,6 +1,6 @@
 """A class of real websocket clients on loopback, each with a run of its own; one more runs Darcy flat out.
 
-Goals on two cores: the slowest of 30 gets 4 frames a second, with no errors, in under 1.5 GB, and memory
+Goals on two cores: the slowest of 30 gets 6 frames a second and of 100 gets 2, with no errors, in under 1.5 GB, and memory
 stops growing as classes come and go (use --classes 4 to see that).
 Given the path of another checkout, such as the last release, it measures that too, and gives the ratios.
 """
@@ -20,7 +20,7 @@ from browsing import ROOT, Server
 from visitors import Visitor
 
 DARCY = "problem=darcy&mesh=20&speed=1e7"
-WARM_SECONDS = 12  # the server finishes its imports after its first visitor
+WARM_SECONDS = 8  # the server finishes its imports after its first visitor
 RATIOS = ("min_fps", "median_fps", "memory_mb", "server_ms_a_frame")
 EXPIRY = 30  # seconds after which the server has dropped a closed tab's session
 
@@ -47,12 +47,15 @@ async def hold_class(server, queries, seconds):
     for visitor in visitors:
         visitor.leave()
     await asyncio.gather(*watching)
+    await asyncio.sleep(0.5)  # for the server to hear of it
     return rates, [error for visitor in visitors for error in visitor.errors], memory, cpu
 
 
 async def measure(server, options):
     queries = [f"seed={seed}" for seed in range(options.visitors)]
-    await hold_class(server, ["", DARCY], WARM_SECONDS)  # compiles, on a machine's first run
+    await hold_class(server, ["", *[DARCY] * options.darcy], WARM_SECONDS)
+    while psutil.Process(server.process.pid).children():  # it compiles, on a machine's first run
+        await asyncio.sleep(0.2)
     results = []
     for number in range(options.classes):
         await asyncio.sleep(EXPIRY if number else 0)
@@ -75,7 +78,8 @@ async def measure(server, options):
 
 
 def measure_checkout(checkout, options):
-    with Server(checkout=checkout) as server:
+    room = ["--max-visitors", options.visitors + 1] if checkout == ROOT else []
+    with Server(*room, checkout=checkout) as server:
         return asyncio.run(measure(server, options))
 
 
@@ -87,7 +91,10 @@ def main():
     parser.add_argument("--classes", type=int, default=1)
     parser.add_argument("--darcy", action=argparse.BooleanOptionalAction, default=True)
     parser.add_argument("--json", action="store_true")
+    parser.add_argument("--short", action="store_true", help="The smallest crowd, for 5 s, with no Darcy")
     options = parser.parse_args()
+    if options.short:
+        options.visitors, options.seconds, options.darcy = 13, 5, False
     figures = measure_checkout(ROOT, options)
     if options.other:
         other = measure_checkout(options.other, options)

@@ -54,19 +54,22 @@ def first_plot(browser, server):
     return seconds
 
 
-def measure(browser, checkout):
+def measure(browser, checkout, short):
     with Server(checkout=checkout) as server:
         tab = Tab(browser, server.url)
         tab.until(lambda: tab.data("kde", "image"))
-        tab.page.wait_for_timeout(12_000)  # the server finishes its imports after its first visitor
+        tab.page.wait_for_timeout(9000)  # the server finishes its imports after its first visitor
         spent, browser_spent = server.processor_seconds, busy_seconds(tab)
         rate = tab.page.evaluate(FRAME_RATE)
         figures = {
-            "frames a second (goal 15)": rate,
+            "frames a second (goal 25)": rate,
             "server's processor, ms a frame": 200 * (server.processor_seconds - spent) / rate,
             "browser's processor, ms a frame": 200 * (busy_seconds(tab) - browser_spent) / rate,
-            "slider to plot, live, ms (goal 150)": latency(tab),
         }
+        if short:
+            tab.close()
+            return figures
+        figures["slider to plot, live, ms (goal 150)"] = latency(tab)
         tab.press("Rerun from the seed")
         tab.page.wait_for_timeout(1000)
         figures["slider to plot, rerunning 4,000 steps, ms (goal 150)"] = latency(tab)
@@ -87,9 +90,11 @@ def busy_seconds(tab):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("other", nargs="?", type=Path)
-    other = parser.parse_args().other
+    parser.add_argument("--short", action="store_true", help="Frames only")
+    options = parser.parse_args()
+    other, short = options.other, options.short
     with chromium() as browser:
-        ours, theirs = measure(browser, ROOT), other and measure(browser, other)
+        ours, theirs = measure(browser, ROOT, short), other and measure(browser, other, short)
     for name, value in ours.items():
         beside = f", against {theirs[name]:.3g}: ratio {value / theirs[name]:.2f}" if theirs else ""
         print(f"{name}: {value:.3g}{beside}")

@@ -14,7 +14,7 @@ Object.defineProperty(HTMLStyleElement.prototype, "textContent", {
 
 // The other end of frames.py.
 const shownTexts = (window.fastslowTexts ??= new Map())
-function unpack(bokeh, {sources, texts}) {
+function unpack(bokeh, {sources, others, texts}) {
   const numbers = ([size, text]) => new (size === 8 ? Float64Array : Float32Array)(fromBase64(text).buffer)
   for (const [address, html] of Object.entries(texts)) {
     shownTexts.set(address, html)
@@ -24,6 +24,9 @@ function unpack(bokeh, {sources, texts}) {
     const data = Object.fromEntries(Object.entries(columns).map(([name, column]) => [name, numbers(column)]))
     bokeh.get_model_by_id(id)?.setv({data}, {sync: false, check_eq: false})
   }
+  const events = Object.entries(others).filter(([id]) => bokeh.get_model_by_id(id))
+    .map(([id, data]) => ({kind: "ModelChanged", model: {id}, attr: "data", new: data}))
+  if (events.length) bokeh.apply_json_patch({events})
 }
 
 function fromBase64(text) {
@@ -88,9 +91,41 @@ export function render({model, el, view}) {
   model.on("presenting", present)
   present()
 
-  const acknowledge = (seen) => connected && post(view, {seen, visible: !document.hidden})
-  model.on("msg:custom", (text) => {
+  // Updates come through Bokeh and on the line of line.py, and are shown in the order in which they were sent.
+  const early = new Map()
+  let line = null, next = 1
+  function receive(text) {
     const update = JSON.parse(text)
+    early.set(update.order, update)
+    showArrived()
+  }
+  function showArrived() {
+    while (early.size) {
+      if (line === null) next = Math.min(...early.keys()) // whatever is missing was lost with the line
+      const update = early.get(next)
+      if (!early.delete(next)) return
+      next++
+      show(update)
+    }
+  }
+  model.on("msg:custom", receive)
+  if (model.line_offered) {
+    line = new WebSocket(new URL(`frames/${model.address}`, location.href.replace("http", "ws")))
+    line.onmessage = (event) => receive(event.data)
+    line.onclose = () => {
+      line = null
+      showArrived()
+      if (bokeh.is_idle) acknowledge(Number.MAX_SAFE_INTEGER)
+    }
+  }
+
+  function acknowledge(seen) {
+    const message = {seen, visible: !document.hidden}
+    if (line?.readyState === WebSocket.OPEN) line.send(JSON.stringify([model.address, message]))
+    else if (connected) post(view, message)
+  }
+
+  function show(update) {
     if (update.frame !== null) {
       latest = update.frame
       requestAnimationFrame(() => acknowledge(update.frame))
@@ -104,7 +139,7 @@ export function render({model, el, view}) {
       else if ("link" in message) showText("A link to what is on screen", address())
       else showText(message.title, message.text)
     }
-  })
+  }
   document.addEventListener("visibilitychange", () => acknowledge(latest))
 
   document.addEventListener("keydown", (event) => {

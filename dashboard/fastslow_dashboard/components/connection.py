@@ -8,9 +8,11 @@ from typing import Any
 
 import panel as pn
 import param
+from bokeh.document.events import ModelChangedEvent
 from bokeh.models import Spacer
 
 from fastslow_dashboard.components.base import ADDRESSES, Component, asset, script
+from fastslow_dashboard.components.line import Line
 from fastslow_dashboard.runtime.frames import Update
 from fastslow_dashboard.runtime.pacing import Pacer
 
@@ -22,17 +24,23 @@ class Connection(Component):
     """
 
     presenting = param.Boolean(False)
+    line_offered = param.Boolean(False)
 
     _esm = script(__file__, "connection.js")
     _stylesheets = [asset(__file__, "connection.css")]
 
     def __init__(self, document: Any, draw: Callable[[], None]) -> None:
-        super().__init__(width=0, height=0)
+        super().__init__(width=0, height=0, line_offered=Line.offered)
+        self.line: Line | None = None
+        self._updates = 0
+        self._page_changed = True  # since the last frame
         self.pacer = Pacer(document, draw, self._send_frame)
         self.on_key: Callable[[str], None] = lambda command: None
         self.outbox: deque[dict[str, Any]] = deque()
         self.inbox = pn.pane.Bokeh(Spacer(name="fastslow-inbox", width=0, height=0), margin=0, visible=False)
-        self.inbox.object.on_change("tags", self._deliver)
+        self.inbox.object.on_change("tags", lambda attr, old, new: self.deliver(new[0] if new else ""))
+        if document is not None:
+            document.on_change(self._note_change)
 
     def tell(self, **message: Any) -> None:
         """With the next frame. Safe from any thread."""
@@ -44,11 +52,26 @@ class Connection(Component):
 
     def _send_frame(self, update: Update) -> None:
         messages = [self.outbox.popleft() for _ in range(len(self.outbox))]
-        self._send_msg(update.encode(messages=messages))
+        self._updates += 1
+        text = update.encode(messages=messages, order=self._updates)
+        if self.line is None or self._page_changed:
+            self._send_msg(text)
+        else:
+            self.line.send(text)
+        self._page_changed = False
 
-    def _deliver(self, attr: str, old: Any, new: Any) -> None:
+    def _note_change(self, event: Any) -> None:
+        """A frame must not overtake the models that it fills."""
+        self._page_changed |= isinstance(event, ModelChangedEvent) and not isinstance(event.new, str | float)
+
+    def lose_line(self) -> None:
+        """Nearly always the tab has closed. If not, its next acknowledgement says so."""
+        self.line, self.pacer.departed = None, True
+
+    def deliver(self, text: str | bytes) -> None:
+        """What a component has posted."""
         try:
-            address, message = json.loads(new[0])
+            address, message = json.loads(text)
             component, seen = ADDRESSES[address], message.get("seen")
         except (ValueError, TypeError, LookupError, AttributeError):  # such as for a component that has gone
             return

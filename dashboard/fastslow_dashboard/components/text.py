@@ -1,7 +1,6 @@
 """HTML that can change on every frame."""
 
 from collections.abc import Iterable, Sequence
-from contextlib import nullcontext
 from html import escape
 from typing import Any
 
@@ -25,11 +24,13 @@ class Text(Component):
 
     def __init__(self, html: str = "", **options: Any) -> None:
         super().__init__(html=html, **{"sizing_mode": "stretch_width", **options})
+        self._ticked = html  # the browser remembers it, even while the text is off the page
 
     def tick(self, html: str) -> None:
         """For text that changes on most frames: it travels in the frame. Do not also set `html`."""
-        if html != self.html:
-            with param.discard_events(self) if replace_text(self.address, html) else nullcontext():
+        if html != self._ticked:
+            self._ticked = html
+            if not replace_text(self.address, html):
                 self.html = html
 
 

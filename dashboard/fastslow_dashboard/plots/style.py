@@ -98,7 +98,7 @@ def source(*columns: str, name: str | None = None) -> ColumnDataSource:
 
 def feed(target: ColumnDataSource, **columns: Any) -> None:
     """Replace a source's data. An empty one that stays empty costs nothing."""
-    if any(len(column) for column in (*columns.values(), *target.data.values())):
+    if any(map(len, columns.values())) or any(map(len, target.data.values())):
         replace_data(target, columns)
 
 

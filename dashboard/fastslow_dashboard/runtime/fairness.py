@@ -13,8 +13,10 @@ from dataclasses import dataclass
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 MEMORY_SECONDS = 1.0  # over which use is averaged
 BURST_SECONDS = 0.25  # of share that a visitor may save up, so that a slider is answered at once
-FRAMES_IN_ALL = 150  # a second, over all visitors: what one server thread can send with time to spare
-FASTEST, SLOWEST = 25, 5.0  # frames a second for one visitor
+# A second, over all visitors: what one server thread can send with time to spare. A crowd's frames are cheaper.
+FRAMES_IN_ALL, FRAMES_IN_A_CROWD = 180, 230
+FASTEST, SLOWEST = 30, 2.0  # frames a second for one visitor
+MOST_VISITORS = 100  # who can each have the slowest rate
 
 
 @dataclass
@@ -32,6 +34,7 @@ class Shares:
 
     def __init__(self) -> None:
         self.classroom = False  # caps even a lone visitor, so that the next to arrive finds room
+        self.most_visitors = MOST_VISITORS
         self._accounts: dict[object, _Account] = {}
         self._lock = threading.Lock()
 
@@ -51,7 +54,8 @@ class Shares:
 
     @property
     def frame_seconds(self) -> float:
-        return 1 / min(max(FRAMES_IN_ALL / max(self.active, 1), SLOWEST), FASTEST)
+        frames = FRAMES_IN_A_CROWD if self.crowded else FRAMES_IN_ALL
+        return 1 / min(max(frames / max(self.active, 1), SLOWEST), FASTEST)
 
     def charge(self, visitor: object, seconds: float, now: float | None = None) -> float:
         """Record work done, and return how long this visitor must now rest."""

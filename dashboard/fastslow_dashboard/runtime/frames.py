@@ -10,6 +10,7 @@ from contextvars import ContextVar
 from typing import Any, Self
 
 import numpy as np
+from bokeh.core.serialization import Serializer
 
 _open: ContextVar["Update | None"] = ContextVar("update", default=None)
 
@@ -32,11 +33,15 @@ class Update:
 
     def encode(self, **more: Any) -> str:
         """As connection.js reads it."""
-        sources = {
-            source: {name: _packed(column) for name, column in data.items()}
-            for source, data in self.sources.items()
-        }
-        return json.dumps({"frame": self.number, "texts": self.texts, "sources": sources, **more})
+        sources, others = {}, {}
+        for source, data in self.sources.items():
+            if all(map(_is_plain, data.values())):
+                sources[source] = {name: _packed(column) for name, column in data.items()}
+            else:
+                others[source] = Serializer(deferred=False).encode(data)
+        return json.dumps(
+            {"frame": self.number, "texts": self.texts, "sources": sources, "others": others, **more}
+        )
 
 
 def replace_text(address: str, html: str) -> bool:
@@ -47,16 +52,14 @@ def replace_text(address: str, html: str) -> bool:
 
 
 def replace_data(source: Any, columns: dict[str, Any]) -> None:
-    """In the frame if there is one and they suit it, and otherwise in Bokeh's own way."""
+    """In the frame if there is one, and otherwise in Bokeh's own way."""
     if (update := _open.get()) is not None and source.document is update.document:
-        if all(map(_is_plain, columns.values())):
-            # As a plain dict, so that the server's copy is current but is not sent a second time.
-            dict.clear(source.data)
-            dict.update(source.data, columns)
-            update.sources[source.id] = columns
-            return
-        update.sources.pop(source.id, None)
-    source.data = columns
+        # As a plain dict, so that the server's copy is current but is not sent a second time.
+        dict.clear(data := source.data)
+        dict.update(data, columns)
+        update.sources[source.id] = columns
+    else:
+        source.data = columns
 
 
 def _is_plain(column: Any) -> bool:

@@ -39,6 +39,11 @@ def in_turn(callback: Callable[[Any], None]) -> Callable[[Any], None]:
     return handler
 
 
+def visitors() -> int:
+    """How many pages are open, or on their way."""
+    return sum(not pacer.departed for pacer in list(_pacers.values()))
+
+
 def request_frame() -> None:
     """For the visitor whose turn it is."""
     if pacer := _pacers.get(pn.state.curdoc):
@@ -55,13 +60,14 @@ class Pacer:
         self.document, self._draw, self._send = document, draw, send
         self.changed = threading.Condition()  # workers wait on this
         self.closed = False
+        self.departed = False  # known well before Bokeh closes the session
         self.visible = document is None  # until the browser says that it is ready
         self._loop: IOLoop | None = None
         self._errands: deque[Callable[[], None]] = deque()
         self._beginnings: deque[Callable[[], None]] = deque()
         self._sent = self._seen = self._unnumbered = 0
         self._sent_at = 0.0
-        self._loaded = self._wanted = self._urgent = self._scheduled = False
+        self._loaded = self._wanted = self._urgent = self._scheduled = self._holding_up = False
         if document is not None:
             _pacers[document] = self
             document.add_next_tick_callback(self._find_loop)
@@ -70,12 +76,12 @@ class Pacer:
     @property
     def has_room(self) -> bool:
         """Whether a new frame would be sent without waiting for the browser."""
-        return self.visible and not self._wanted and self._sent - self._seen < IN_FLIGHT
+        return self._permits(self.visible and not self._wanted and self._sent - self._seen < IN_FLIGHT)
 
     @property
     def watched(self) -> bool:
         stalled = self._sent > self._seen and time.monotonic() - self._sent_at > GONE_SECONDS
-        return self.visible and not stalled
+        return self._permits(self.visible and not stalled)
 
     def request(self, urgent: bool = False) -> None:
         """Ask for a frame, from any thread. An `urgent` one answers the visitor, and may be a third in flight."""
@@ -107,8 +113,9 @@ class Pacer:
     def acknowledge(self, frame: int, visible: bool) -> None:
         with self.changed:
             self._seen, self.visible = min(max(self._seen, frame), self._sent), visible
+            self.departed = False
             self._schedule()
-            self.changed.notify_all()
+            self._wake()
 
     def close(self) -> None:
         _pacers.pop(self.document, None)
@@ -147,22 +154,38 @@ class Pacer:
         pn.state.curdoc = document  # for this task alone
         # Bokeh's hold, since Panel's sends through a queue that can strand its last message.
         document.hold("combine")
+        update = None
         try:
             if self._loaded:
                 self.run_errands()
-                self._frame()
+                update = self._frame()
         finally:
             document.unhold()
+            if update is not None:  # now that the changes which it follows are known
+                document.hold("combine")
+                self._send(update)
+                document.unhold()
             self.begin_jobs()
             with self.changed:
                 self._scheduled = False
                 self._schedule()
-                self.changed.notify_all()
+                self._wake()
 
-    def _frame(self) -> None:
+    def _wake(self) -> None:
+        """Only a worker that is held up: waking one that is resting costs a tenth of a small frame."""
+        if self._holding_up:
+            self._holding_up = False
+            self.changed.notify_all()
+
+    def _permits(self, allowed: bool) -> bool:
+        if not allowed:
+            self._holding_up = True
+        return allowed
+
+    def _frame(self) -> Update | None:
         with self.changed:
             if not self._frame_due:
-                return
+                return None
             self._wanted = self._urgent = False
         with Update(self.document) as update:
             self._draw()
@@ -171,4 +194,4 @@ class Pacer:
             with self.changed:
                 self._sent, self._sent_at, self._unnumbered = self._sent + 1, time.monotonic(), 0
             update.number = self._sent
-        self._send(update)
+        return update

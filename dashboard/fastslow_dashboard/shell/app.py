@@ -14,8 +14,14 @@ from tornado.websocket import WebSocketClosedError
 from fastslow.core.errors import FastslowWarning, InputError
 from fastslow_dashboard.pages.catalogue import from_file
 from fastslow_dashboard.pages.session import Session
+from fastslow_dashboard.runtime.fairness import SHARES
+from fastslow_dashboard.runtime.pacing import visitors
 from fastslow_dashboard.shell.shell import Shell
 from fastslow_dashboard.shell.warming import settle_garbage, warm_up
+
+FULL = """<div role="alert" style="font: 17px/1.5 sans-serif"><h1>This fastslow server is full</h1>
+<p>It has reached its limit of open pages, which is {}. Reload when someone has left, or share a neighbour's screen.</p>
+<p>Whoever runs it can raise the limit with <code>--max-visitors</code>, or start a second server.</p></div>"""
 
 # Pages show these where the visitor can see them.
 warnings.filterwarnings("ignore", category=FastslowWarning)
@@ -45,6 +51,8 @@ def create_app(paths: Sequence[str | Path] = ()) -> Any:
         # Panel sets this when it serves the HTML, but with `--num-procs` the websocket may reach another process,
         # which builds the page afresh and would take its styles from a CDN.
         document.template_variables.setdefault("dist_url", get_dist_path(cdn=False))
+        if visitors() >= SHARES.most_visitors:
+            return pn.pane.HTML(FULL.format(SHARES.most_visitors), margin=40, max_width=560)
     session = Session(document if served else None)
     for path in map(Path, paths):
         if path.is_dir():

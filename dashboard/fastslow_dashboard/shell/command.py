@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from fastslow.core.console import spell_out_streams
+from fastslow_dashboard.runtime.fairness import MOST_VISITORS, SHARES
 
 USUAL_PORT = 5006
 LOOPBACK = "127.0.0.1"
@@ -29,11 +30,13 @@ def serve(
         list[Path] | None, typer.Option(exists=True, file_okay=False, help="A folder of your own lessons.")
     ] = None,
     show: Annotated[bool, typer.Option(help="Open a browser.")] = True,
+    max_visitors: Annotated[
+        int, typer.Option(min=1, help="Past so many open pages, a newcomer is told that the server is full.")
+    ] = MOST_VISITORS,
 ) -> None:
     """Serve the fastslow dashboard."""
     from fastslow.core.errors import InputError
     from fastslow_dashboard.pages.catalogue import from_file
-    from fastslow_dashboard.runtime.fairness import SHARES
 
     try:
         for file in problem_files or []:
@@ -42,7 +45,7 @@ def serve(
     except InputError as error:
         typer.echo(str(error), err=True)
         raise typer.Exit(2) from None
-    SHARES.classroom = classroom
+    SHARES.classroom, SHARES.most_visitors = classroom, max_visitors
     address = f"http://localhost:{server.port}/"
     lines = [f"fastslow is at {address}  (Ctrl-C stops it)"]
     if classroom:
@@ -75,6 +78,7 @@ def _start(paths: list[Path], port: int | None, classroom: bool) -> Any:
     from panel.io.server import get_server
 
     from fastslow.core.errors import InputError
+    from fastslow_dashboard.components.line import Line
     from fastslow_dashboard.shell.app import create_app
 
     def dashboard() -> Any:
@@ -94,6 +98,7 @@ def _start(paths: list[Path], port: int | None, classroom: bool) -> Any:
         title="fastslow",
         start=False,
         location=False,
+        extra_patterns=[Line.route()],
         websocket_origin=[f"{name}:{chosen}" for name in names],
         check_unused_sessions_milliseconds=3000,
         unused_session_lifetime_milliseconds=20_000,

@@ -25,41 +25,90 @@ def refusal(*arguments):
     return done.stderr
 
 
-def test_only_this_machine_is_served_and_a_hidden_tab_gets_no_frames():
-    async def visit(server):
-        visitor = Visitor(server)
-        await visitor.arrive()
-        watching = asyncio.ensure_future(visitor.watch())
-        async with asyncio.timeout(120):
-            while len(visitor.frames) < 5:
-                await asyncio.sleep(0.05)
+@pytest.fixture(scope="module")
+def server():
+    with Server("--max-visitors", 2) as started:
+        yield started
+
+
+def on_a_thread(visit):
+    """Playwright may have left an event loop running on this one."""
+    with ThreadPoolExecutor() as threads:
+        return threads.submit(asyncio.run, asyncio.wait_for(visit, 120)).result()
+
+
+async def frames_come(visitor, count=5):
+    wanted = len(visitor.frames) + count
+    while len(visitor.frames) < wanted:
+        await asyncio.sleep(0.05)
+
+
+async def watching(server):
+    visitor = Visitor(server)
+    await visitor.arrive()
+    visitor.watching = asyncio.ensure_future(visitor.watch())
+    await frames_come(visitor)
+    return visitor
+
+
+async def leave(*visitors):
+    for visitor in visitors:
+        visitor.leave()
+        await visitor.watching
+        assert visitor.errors == []
+    await asyncio.sleep(0.2)  # for the server to hear of it
+
+
+def test_only_this_machine_is_served_and_a_hidden_tab_gets_no_frames(server):
+    async def visit():
+        visitor = await watching(server)
         acknowledge, before = visitor.acknowledge, len(visitor.frames)
         visitor.acknowledge = lambda frame: acknowledge(frame, visible=False)
-        await asyncio.sleep(2)
-        visitor.leave()
-        await watching
-        return len(visitor.frames) - before, visitor.errors
+        await asyncio.sleep(1)
+        await leave(visitor)
+        return len(visitor.frames) - before
 
-    with Server() as server:
-        assert listening_on(server) == {"127.0.0.1"}
-        # On a thread, since Playwright may have left an event loop running on this one.
-        with ThreadPoolExecutor() as threads:
-            frames_while_hidden, errors = threads.submit(asyncio.run, visit(server)).result()
-    assert frames_while_hidden <= 3
-    assert errors == []
+    assert listening_on(server) == {"127.0.0.1"}
+    assert on_a_thread(visit()) <= 3
 
 
-def test_a_process_that_did_not_serve_the_html_still_takes_no_style_from_elsewhere():
-    async def visit(server):
+def test_a_full_server_says_so_serves_those_it_has_and_gives_a_freed_place_away(server):
+    async def visit():
+        first, second = await watching(server), await watching(server)
+        newcomer = Visitor(server)
+        shown = str(await newcomer.pull())
+        newcomer.leave()
+        assert "server is full" in shown and "which is 2" in shown
+        await frames_come(first), await frames_come(second)
+        await leave(second)
+        await leave(first, await watching(server))
+
+    on_a_thread(visit())
+
+
+def test_a_process_that_did_not_serve_the_html_still_takes_no_style_from_elsewhere(server):
+    async def visit():
         visitor = Visitor(server)
         await visitor.arrive(generate_jwt_token(generate_session_id(), extra_payload={"arguments": {}}))
         visitor.leave()
         return visitor.styles
 
-    with Server() as server, ThreadPoolExecutor() as threads:
-        styles = threads.submit(asyncio.run, visit(server)).result()
+    styles = on_a_thread(visit())
     assert styles
     assert [url for url in styles if "//" in url] == []
+
+
+def test_frames_go_through_bokeh_once_their_own_line_is_lost(server):
+    async def visit():
+        visitor = await watching(server)
+        line, visitor.line = visitor.line, None
+        line.close()
+        await asyncio.sleep(0.2)
+        visitor.acknowledge(2**53 - 1)
+        await frames_come(visitor)
+        await leave(visitor)
+
+    on_a_thread(visit())
 
 
 def test_a_classroom_is_open_to_the_room_and_says_where():

@@ -25,7 +25,7 @@ from fastslow_dashboard.runtime.jobs import Job
 PAID_GRID = 31
 MOST_DRAWN = 300  # particles of a cloud
 DETAIL_FRAMES = 6  # between updates of the densities and the figures, not counting glances
-FULL_FRAMES = 4  # in a crowd, the frames between these are glances, which move only the particle
+FULL_FRAMES = 6  # in a crowd, the frames between these are glances, which move only the particle
 
 
 class SceneBuilder:

@@ -44,7 +44,10 @@ class ThinnedPath:
     def line(self, pair: Pair, last: int | None = None) -> Array:
         """`plane`, or its `last` rows, with NaN at the breaks."""
         first = 0 if last is None else max(len(self.steps) - last, 0)
-        points, breaks = self.plane(pair)[first:], self.breaks(pair)[first:]
+        points = self.plane(pair)[first:]
+        if not self.period and 0 < len(points) - 1 == self.steps[-1] - self.steps[first]:
+            return points  # every step is there, as in a tail
+        breaks = self.breaks(pair)[first:]
         alone = np.append(breaks, True) & np.append(True, breaks)
         points, breaks = points[~alone], np.append(True, breaks)[~alone]
         return np.insert(points, np.flatnonzero(breaks[1:]) + 1, np.nan, axis=0)

@@ -44,7 +44,7 @@ def main(arguments: list) -> int:
         sys.exit(f"fastslow needs Python 3.11 or later, and this is {sys.version.split()[0]}.")
     if arguments[:1] == ["test"]:
         install("dev")
-        options = arguments[1:] or ["--numprocesses=auto", "--maxprocesses=4", "--dist=loadfile"]
+        options = arguments[1:] or ["--numprocesses=auto", "--maxprocesses=4", "--dist=worksteal"]
         return subprocess.call([str(PYTHON), "-m", "pytest", *options], cwd=ROOT)
     if arguments == ["install"]:
         install("dev")

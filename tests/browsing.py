@@ -23,6 +23,14 @@ _COLUMN = """([name, column]) => {
     const plain = (value) => (ArrayBuffer.isView(value) || Array.isArray(value) ? Array.from(value, plain) : value)
     return source ? plain(source.data[column]) : []
 }"""
+# Painting a run as fast as it can be painted is most of what a browser test costs.
+_CALM = """{
+    const send = WebSocket.prototype.send
+    WebSocket.prototype.send = function (text) {
+        if (this.url.includes("/frames/")) setTimeout(() => this.readyState === 1 && send.call(this, text), 300)
+        else send.call(this, text)
+    }
+}"""
 
 
 def find_chromium():
@@ -94,11 +102,16 @@ def chromium():
 
 
 class Tab:
-    """One visitor. `faults` collects script errors, and any request for something off this machine."""
+    """One visitor. `faults` collects script errors, and any request for something off this machine.
 
-    def __init__(self, browser, url, size=(1366, 768)):
+    A `calm` one is slow to acknowledge frames, and so gets about six a second.
+    """
+
+    def __init__(self, browser, url, size=(1366, 768), calm=False):
         self.context = browser.new_context(viewport={"width": size[0], "height": size[1]})
         self.context.set_default_timeout(PATIENCE)
+        if calm:
+            self.context.add_init_script(_CALM)
         self.page = self.context.new_page()
         self.faults = []
         self.page.on("pageerror", lambda error: self.faults.append(str(error)))

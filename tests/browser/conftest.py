@@ -26,7 +26,7 @@ def visit(browser, server):
     tabs = []
 
     def open_tab(query="", size=(1366, 768), on=server):
-        tabs.append((Tab(browser, f"{on.url}?{query}", size), on, len(on.log)))
+        tabs.append((Tab(browser, f"{on.url}?{query}", size, calm=True), on, len(on.log)))
         return tabs[-1][0]
 
     yield open_tab

@@ -132,31 +132,36 @@ def test_downloads_reopening_and_the_replay(visit, browser, tmp_path):
     tab.until(lambda: steps_shown(tab) == 3000 and tab.data("path")[0] == 1)
 
 
-@pytest.mark.parametrize("ending", ["pause", "close"])
-def test_a_slow_model_runs_only_when_asked_and_stops(visit, tmp_path, ending):
-    (tmp_path / "slow.py").write_text(SLOW_MODEL)
-    log = tmp_path / "slow.calls"
-    with Server(tmp_path / "slow.py") as server:
-        tab = visit("preconditioner=none&dt=0.001", on=server)
-        tab.sees("No model call is made until you do")
-        assert not log.exists()
-        tab.press("Play")
-        tab.until(lambda: steps_shown(tab) >= 2)
-        tab.sees("mean <b>a</b>")
-        tab.press("Pause") if ending == "pause" else tab.page.close()
-        for _ in range(20):
-            calls = log.read_text()
-            time.sleep(1.5)
-            if log.read_text() == calls:
-                break
-        assert log.read_text() == calls
-        tab.close()
+@pytest.fixture(scope="module")
+def slow(browser, tmp_path_factory):
+    """A new server with a slow model, and the file that counts the model's calls."""
+    file = tmp_path_factory.mktemp("slow") / "slow.py"
+    file.write_text(SLOW_MODEL)
+    with Server(file) as server:
+        yield server, file.with_suffix(".calls")
 
 
-def test_a_paused_link_shows_its_figures_to_a_servers_first_visitor(visit):
+def test_a_paused_link_shows_its_figures_to_a_servers_first_visitor(visit, slow):
     """Its only frame is drawn while the page is still loading."""
-    with Server() as server:
-        tab = visit("at=0", on=server)
-        tab.sees("stability limit")
-        tab.sees("steps a second")
-        tab.close()
+    tab = visit("problem=elliptic&at=0", on=slow[0])
+    tab.sees("stability limit")
+    tab.sees("steps a second")
+
+
+@pytest.mark.parametrize("ending", ["pause", "close"])
+def test_a_slow_model_runs_only_when_asked_and_stops(visit, slow, ending):
+    server, log = slow
+    log.unlink(missing_ok=True)
+    tab = visit("preconditioner=none&dt=0.001", on=server)
+    tab.sees("No model call is made until you do")
+    assert not log.exists()
+    tab.press("Play")
+    tab.until(lambda: steps_shown(tab) >= 2)
+    tab.sees("mean <b>a</b>")
+    tab.press("Pause") if ending == "pause" else tab.page.close()
+    for _ in range(20):
+        calls = log.read_text()
+        time.sleep(1.5)
+        if log.read_text() == calls:
+            break
+    assert log.read_text() == calls

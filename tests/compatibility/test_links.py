@@ -32,7 +32,7 @@ def test_a_link_typed_by_hand_is_understood(link):
         assert query[key] == THEN[link][key], key
 
 
-@pytest.mark.parametrize(("panel_serve", "route"), [(False, "/"), (True, "/dashboard")])
+@pytest.mark.parametrize(("panel_serve", "route"), [(None, "/"), ([], "/dashboard")])
 def test_each_way_to_serve_keeps_its_route(panel_serve, route):
     with Server(panel_serve=panel_serve) as server:
         page = requests.get(f"http://localhost:{server.port}{route}?page=lessons", timeout=120)

@@ -14,7 +14,7 @@ def test_every_problem_moves_over_its_contours(problem):
         frame = settle(open_explore(f"problem={problem}"), most=2)
     assert frame.error == ""
     assert frame.steps > 0
-    assert len(frame.scene.contours)
+    assert len(frame.scene.backdrop.contours)
 
 
 def test_a_preview_of_darcy_is_not_saved_and_gives_way_to_the_path_of_its_seed():

@@ -118,7 +118,7 @@ def test_no_setting_gives_anything_worse_than_a_message(**link):
     frame = settle(page)
     assert "unexpected" not in frame.error
     assert frame.steps == 60 or frame.error
-    assert np.isfinite(frame.scene.window).all()
+    assert np.isfinite(frame.scene.backdrop.window).all()
 
 
 def test_a_divergence_offers_a_step_that_works():

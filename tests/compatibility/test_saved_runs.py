@@ -11,7 +11,10 @@ pytestmark = pytest.mark.filterwarnings("ignore::fastslow.FastslowWarning")
 
 @pytest.mark.parametrize("name", THEN)
 def test_the_same_program_takes_the_same_path(name):
-    assert_same(runs.report(runs.CASES[name]()), THEN[name]["opened"])
+    now, then = runs.report(runs.CASES[name]()), dict(THEN[name]["opened"])
+    if then["status"] == "diverged":  # the count includes a search for the cause, which may get cheaper
+        assert then["path_evaluations"][-1] < now["evaluations"] <= then.pop("evaluations")
+    assert_same(now, then)
 
 
 @pytest.mark.parametrize("name", THEN)

@@ -1,12 +1,13 @@
 """A class of real websocket clients on loopback, each with a run of its own; one more runs Darcy flat out.
 
-Goals on two cores: the slowest of 30 gets 6 frames a second and of 100 gets 2, with no errors, in under 1.5 GB, and memory
-stops growing as classes come and go (use --classes 4 to see that).
+Goals on two cores: the slowest of 30 gets 6 frames a second and of 100 gets 2, with no errors, in under 1.5 GB,
+and memory stops growing as classes come and go (use --classes 4 to see that).
 Given the path of another checkout, such as the last release, it measures that too, and gives the ratios.
 """
 
 import argparse
 import asyncio
+import contextlib
 import json
 import statistics
 import sys
@@ -37,8 +38,9 @@ async def gather_class(server, queries):
     return visitors, watching
 
 
-async def hold_class(server, queries, seconds):
+async def hold_class(server, queries, seconds, ready):
     visitors, watching = await gather_class(server, queries)
+    await ready.wait()
     process = psutil.Process(server.process.pid)
     began, _ = time.monotonic(), process.cpu_percent()
     await asyncio.sleep(seconds)
@@ -51,15 +53,15 @@ async def hold_class(server, queries, seconds):
     return rates, [error for visitor in visitors for error in visitor.errors], memory, cpu
 
 
-async def measure(server, options):
+async def measure(server, options, ready):
     queries = [f"seed={seed}" for seed in range(options.visitors)]
-    await hold_class(server, ["", *[DARCY] * options.darcy], WARM_SECONDS)
+    await hold_class(server, ["", *[DARCY] * options.darcy], WARM_SECONDS, ready)
     while psutil.Process(server.process.pid).children():  # it compiles, on a machine's first run
         await asyncio.sleep(0.2)
     results = []
     for number in range(options.classes):
         await asyncio.sleep(EXPIRY if number else 0)
-        results.append(await hold_class(server, queries + [DARCY] * options.darcy, options.seconds))
+        results.append(await hold_class(server, queries + [DARCY] * options.darcy, options.seconds, ready))
     rates = [rate for result in results for rate in result[0][: options.visitors]]
     errors = [error for result in results for error in result[1]]
     return {
@@ -77,10 +79,15 @@ async def measure(server, options):
     }
 
 
-def measure_checkout(checkout, options):
-    room = ["--max-visitors", options.visitors + 1] if checkout == ROOT else []
-    with Server(*room, checkout=checkout) as server:
-        return asyncio.run(measure(server, options))
+def measure_together(checkouts, options):
+    async def measure_all(servers):
+        ready = asyncio.Barrier(len(servers))
+        return await asyncio.gather(*(measure(server, options, ready) for server in servers))
+
+    with contextlib.ExitStack() as stack:
+        flags = {ROOT: ["--max-visitors", options.visitors + 1]}
+        servers = [stack.enter_context(Server(*flags.get(path, ()), checkout=path)) for path in checkouts]
+        return asyncio.run(measure_all(servers))
 
 
 def main():
@@ -91,13 +98,19 @@ def main():
     parser.add_argument("--classes", type=int, default=1)
     parser.add_argument("--darcy", action=argparse.BooleanOptionalAction, default=True)
     parser.add_argument("--json", action="store_true")
-    parser.add_argument("--short", action="store_true", help="The smallest crowd, for 5 s, with no Darcy")
+    parser.add_argument(
+        "--together", action="store_true", help="Both at once: for processor time on a busy machine"
+    )
+    parser.add_argument(
+        "--short", action="store_true", help="The smallest crowd, together, for 5 s, with no Darcy"
+    )
     options = parser.parse_args()
     if options.short:
         options.visitors, options.seconds, options.darcy = 13, 5, False
-    figures = measure_checkout(ROOT, options)
-    if options.other:
-        other = measure_checkout(options.other, options)
+    checkouts = [ROOT, *filter(None, [options.other])]
+    rounds = [checkouts] if options.together or options.short else [[path] for path in checkouts]
+    figures, *others = (result for paths in rounds for result in measure_together(paths, options))
+    for other in others:
         figures |= {
             "other": other,
             "ratios": {key: round(figures[key] / other[key], 2) for key in RATIOS if other[key]},

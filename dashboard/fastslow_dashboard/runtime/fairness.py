@@ -12,6 +12,8 @@ from dataclasses import dataclass
 
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 MEMORY_SECONDS = 1.0  # over which use is averaged
+IDLE_SECONDS = 2  # after which a visitor no longer counts
+DIVIDE_SECONDS = 0.2  # between divisions of the processor, each of which looks at every visitor
 BURST_SECONDS = 0.25  # of share that a visitor may save up, so that a slider is answered at once
 # A second, over all visitors: what one server thread can send with time to spare. A crowd's frames are cheaper.
 FRAMES_IN_ALL, FRAMES_IN_A_CROWD = 180, 230
@@ -37,6 +39,7 @@ class Shares:
         self.most_visitors = MOST_VISITORS
         self._accounts: dict[object, _Account] = {}
         self._lock = threading.Lock()
+        self._share, self._sharers, self._divided_at = 1.0, 0, 0.0
 
     @property
     def active(self) -> int:
@@ -61,17 +64,21 @@ class Shares:
         """Record work done, and return how long this visitor must now rest."""
         now = time.monotonic() if now is None else now
         with self._lock:
-            for idle in [
-                key for key, other in self._accounts.items() if now > max(other.at, other.free_at) + 2
-            ]:
-                del self._accounts[idle]
             account = self._accounts.setdefault(visitor, _Account(at=now))
             account.used, account.at = account.rate(now) + seconds / MEMORY_SECONDS, now
+            if self.active != self._sharers or now > self._divided_at + DIVIDE_SECONDS:
+                self._divide(now)
             if self.active == 1 and not self.classroom:
                 return 0.0
-            others = sorted(other.rate(now) for other in self._accounts.values() if other is not account)
-            account.free_at = max(account.free_at, now - BURST_SECONDS) + seconds / _share(others)
+            account.free_at = max(account.free_at, now - BURST_SECONDS) + seconds / self._share
             return max(account.free_at - now, 0.0)
+
+    def _divide(self, now: float) -> None:
+        """The heaviest user's share serves for all, since the lighter ones stay within it."""
+        accounts = self._accounts.items()
+        self._accounts = {key: it for key, it in accounts if now <= max(it.at, it.free_at) + IDLE_SECONDS}
+        self._share = _share(sorted(account.rate(now) for account in self._accounts.values())[:-1])
+        self._sharers, self._divided_at = self.active, now
 
     def leave(self, visitor: object) -> None:
         with self._lock:

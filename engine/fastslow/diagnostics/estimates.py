@@ -9,6 +9,8 @@ from fastslow.diagnostics.crossings import Crossings
 from fastslow.diagnostics.kde import StreamingKDE
 from fastslow.diagnostics.moments import BatchMeans, RunningMoments
 
+BINNED_TOGETHER = 2048  # samples: binning a few costs almost as much
+
 
 def wrap(points: Array, period: float | None) -> Array:
     """Into [−period/2, period/2]."""
@@ -29,6 +31,7 @@ class Estimates:
         modes = known.modes() if known.modes else np.empty(0)
         self.crossings = Crossings(modes, known.period) if len(modes) > 1 else None
         self._kde: tuple[tuple[int, int], StreamingKDE] | None = None
+        self._unbinned: list[Array] = []
 
     def add(self, particles: Array, step: int) -> None:
         """`particles` has shape (steps, L, d), and starts at `step`."""
@@ -44,8 +47,9 @@ class Estimates:
         if self.crossings is not None:
             self.crossings.add(particles)
         if self._kde is not None:
-            pair, kde = self._kde
-            kde.add(samples if samples.shape[1] == 2 and pair == (0, 1) else samples[:, pair])
+            self._unbinned.append(samples[:, self._kde[0]])
+            if sum(map(len, self._unbinned)) >= BINNED_TOGETHER:
+                self.kde(self._kde[0])
 
     @property
     def count(self) -> int:
@@ -78,9 +82,12 @@ class Estimates:
         return np.empty((0, dim)) if self.stored is None else self.stored.rows.reshape(-1, dim).copy()
 
     def kde(self, pair: tuple[int, int] = (0, 1)) -> StreamingKDE:
-        """Starts from the stored samples, and sees every later one until another pair is asked for."""
+        """Up to date. It starts from the stored samples, and sees every later one until another pair is asked for."""
         if self._kde is None or self._kde[0] != pair:
             kde = StreamingKDE(self.period)
             kde.add(self.samples[:, pair])
             self._kde = pair, kde
+        elif self._unbinned:
+            self._kde[1].add(np.concatenate(self._unbinned))
+        self._unbinned = []
         return self._kde[1]

@@ -17,6 +17,7 @@ from fastslow_dashboard.pages import links
 from fastslow_dashboard.pages.state import State
 
 CAUTIOUS_DT = 1e-5  # without K nothing is known of the stiffness
+IMPLICIT_DT = 1.0  # the time in which a standard normal prior relaxes; data only make that quicker
 
 
 @dataclass(frozen=True)
@@ -104,10 +105,14 @@ class ProblemChoice(State):
             reader.fill(self, ["problem"])
             reader.fill(self.built_in, self.settings)
 
-    def first_dt(self, preconditioned: bool, J: int) -> float:
+    def first_dt(self, preconditioned: bool, J: int, scheme: str = "explicit") -> float:
         """A time step to begin with. A preconditioner changes the unit of time."""
-        if self.built_in and preconditioned == (self.built_in.preconditioner is not None):
-            return self.built_in.multiscale["dt"]
+        usual = self.built_in.multiscale if self.built_in else {}
+        same = usual.get("scheme", "explicit") == scheme
+        if self.built_in and same and preconditioned == (self.built_in.preconditioner is not None):
+            return usual["dt"]
+        if scheme == "implicit":
+            return IMPLICIT_DT
         return first_preconditioned_dt(self.current, J) if preconditioned else CAUTIOUS_DT
 
     def _offer(self) -> None:

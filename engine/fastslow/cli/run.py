@@ -125,6 +125,7 @@ def _tune(
     """The method, with what was not typed filled in, and its preconditioner if it has one."""
     import numpy as np
 
+    from fastslow.methods.multiscale import Multiscale
     from fastslow.methods.slow_particle import SlowParticle
     from fastslow.problems import PROBLEMS
     from fastslow.running.preconditioning import precondition
@@ -142,5 +143,6 @@ def _tune(
         fit = precondition(problem, source, seed, progress=progress, **where)
     method.param.update(preconditioner=fit)
     if isinstance(method, SlowParticle) and not assumed and "dt" not in chosen:
-        method.param.update(dt=float(f"{SAFE_SHARE * method.stability_limit(np.ones(problem.dim)):.2g}"))
+        explicit = Multiscale(J=method.J) if isinstance(method, Multiscale) else method
+        method.param.update(dt=float(f"{SAFE_SHARE * explicit.stability_limit(np.ones(problem.dim)):.2g}"))
     return method, fit

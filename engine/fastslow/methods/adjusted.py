@@ -13,11 +13,12 @@ from fastslow.core.compiling import inlined, kernel
 from fastslow.methods.base import AGAIN, MOVED, STUCK
 from fastslow.methods.explorers import (
     State,
-    apply_root,
     check_centre,
     finish_step,
-    orthonormalise,
+    keep_centre,
+    orthonormal_explorers,
     potential,
+    restore_centre,
     surround,
     take_slopes,
 )
@@ -35,11 +36,7 @@ def ask(state: State, noise: Array, points: Array) -> int:
     J, d = state.xi.shape
     n, stage = min(J, d), state.counters[0]["stage"]
     if stage == HERE:
-        for j in range(n):
-            for i in range(d):
-                state.explorers[j, i] = state.xi[j, i]
-        orthonormalise(state.explorers, n)
-        apply_root(state.root, state.explorers, n)
+        orthonormal_explorers(state, n)
         surround(state, state.particles[0], n, points, 0)
         return n
     centre = state.particles[0] if stage == CENTRE else state.work[PROPOSAL]
@@ -59,18 +56,10 @@ def tell(state: State, noise: Array, rows: Array) -> int:
     s, z, normals = state.slopes, state.work[JUMP], noise[J * d :]
 
     if counters["stage"] == CENTRE:
-        verdict = check_centre(state, potential(state, rows))
-        if verdict != MOVED:
-            return verdict
-        _keep_centre(state, rows)
-        counters["stage"] = HERE
-        return AGAIN
+        return begin_at_centre(state, rows)
 
     if counters["stage"] == HERE:
-        for k in range(rows.shape[1]):  # put r(θ) back in front of its explorers
-            for j in range(n, 0, -1):
-                rows[j, k] = rows[j - 1, k]
-            rows[0, k] = state.centre[0, k]
+        restore_centre(state, rows, n)
         answered = take_slopes(state, rows, n)
         if answered < n:
             return _conclude(state, noise, answered > 0)
@@ -93,17 +82,26 @@ def tell(state: State, noise: Array, rows: Array) -> int:
     gain = potential(state, state.centre) - potential(state, rows)
     log_ratio = (gain - (back - outward) / (4 * h)) / np.square(state.nu)
     if accepts(log_ratio, noise[-1]):
-        for i in range(d):
-            state.particles[0, i] = state.previous[i] = state.work[PROPOSAL, i]
-        _keep_centre(state, rows)
-        counters["accepted"] += 1
+        take_proposal(state, rows)
     return _conclude(state, noise, True)
 
 
 @inlined
-def _keep_centre(state: State, rows: Array) -> None:
-    for k in range(rows.shape[1]):
-        state.centre[0, k] = rows[0, k]
+def begin_at_centre(state: State, rows: Array) -> int:
+    verdict = check_centre(state, potential(state, rows))
+    if verdict != MOVED:
+        return verdict
+    keep_centre(state, rows)
+    state.counters[0]["stage"] = HERE
+    return AGAIN
+
+
+@inlined
+def take_proposal(state: State, rows: Array) -> None:
+    for i in range(len(state.previous)):
+        state.particles[0, i] = state.previous[i] = state.work[PROPOSAL, i]
+    keep_centre(state, rows)
+    state.counters[0]["accepted"] += 1
 
 
 @inlined

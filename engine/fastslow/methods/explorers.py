@@ -24,9 +24,17 @@ COUNTERS = np.dtype(
         ("diverged", "i8"),
         ("slopes", "i8"),  # slopes taken under these settings,
         ("flat", "i8"),  # and those of them for which the model's output did not change at all
-        ("stage", "i8"),  # the rest serve the adjusted form
-        ("proposed", "i8"),
+        ("stage", "i8"),  # of a step that takes several batches
+        ("proposed", "i8"),  # these two serve the adjusted forms,
         ("accepted", "i8"),
+        ("h", "f8"),  # and the rest the implicit scheme: the latest step's duration,
+        ("length", "f8"),  # its |z| until it is known to stand,
+        ("promised", "f8"),  # the change in Φ_R that its linear model gave,
+        ("outward", "f8"),  # and −2 log of its density as a proposal
+        ("shortened", "i8"),  # steps that overshot
+        ("judged", "i8"),  # steps compared with their promise,
+        ("within", "i8"),  # those of them shorter than σ,
+        ("nonlinearity", "f8"),  # and their mean gap from it
     ]
 )
 
@@ -39,8 +47,12 @@ class State(NamedTuple):
     explorers: Array  # (J, d): e_j = R ξ_j, as of the latest batch
     slopes: Array  # (J,): s_j
     root: Array  # R, or empty for the identity
-    centre: Array  # r(θ), kept between steps by the adjusted form
+    centre: Array  # r(θ), kept for explorers that are asked about apart from it
     work: Array  # (2, d) of scratch space
+    factor: Array  # (n, 2n): [V L | V], as in eigen.py. These four are empty unless the scheme is implicit
+    axes: Array  # (n, d): the directions of θ in which M is diagonal
+    spectrum: Array  # (4, n): the step along them
+    held: Array  # (n, n + 2): V, M's eigenvalues and s at θ, for the adjusted form
     counters: Array  # one record of COUNTERS
     sigma: float
     sigma_excess: float  # σ at step 0, less `sigma`
@@ -130,6 +142,31 @@ def orthonormalise(vectors: Array, count: int) -> None:
             squared += np.square(vectors[j, i])
         for i in range(size):
             vectors[j, i] /= math.sqrt(squared)
+
+
+@inlined
+def orthonormal_explorers(state: State, count: int) -> None:
+    """e_j = R q_j, where the q_j are the first ξ_j made orthonormal."""
+    for j in range(count):
+        for i in range(state.xi.shape[1]):
+            state.explorers[j, i] = state.xi[j, i]
+    orthonormalise(state.explorers, count)
+    apply_root(state.root, state.explorers, count)
+
+
+@inlined
+def keep_centre(state: State, rows: Array) -> None:
+    for k in range(rows.shape[1]):
+        state.centre[0, k] = rows[0, k]
+
+
+@inlined
+def restore_centre(state: State, rows: Array, count: int) -> None:
+    """Put r(θ) back in front of its explorers."""
+    for k in range(rows.shape[1]):
+        for j in range(count, 0, -1):
+            rows[j, k] = rows[j - 1, k]
+        rows[0, k] = state.centre[0, k]
 
 
 @inlined

@@ -14,8 +14,9 @@ import param
 from fastslow.core.arrays import Array
 from fastslow.core.compiling import kernel
 from fastslow.core.errors import InputError
+from fastslow.core.problem import Problem
 from fastslow.core.settings import Scale
-from fastslow.methods import adjusted
+from fastslow.methods import adjusted, implicit, implicit_adjusted
 from fastslow.methods.base import MOVED, PATIENCE, STUCK, Sizes
 from fastslow.methods.explorers import (
     State,
@@ -27,8 +28,16 @@ from fastslow.methods.explorers import (
     surround,
     take_slopes,
 )
-from fastslow.methods.metropolis import acceptance, hardly_moves
+from fastslow.methods.metropolis import FAIR_TRIAL, acceptance, hardly_moves
 from fastslow.methods.slow_particle import SlowParticle
+
+# The implicit step's mean gap from its linear model, in units of ν². On the built-in problems a marginal's
+# distribution function is off by at most two thirds of it, so below this by about 0.03 or less.
+NONLINEAR = 0.05
+NEEDS = {
+    "additive": "adds noise outside the explorers' span, where the step knows no curvature and cannot damp it",
+    "potential": "uses Φ_R alone, and the curvature comes from the model's outputs",
+}
 
 
 @kernel
@@ -70,6 +79,21 @@ def tell(state: State, noise: Array, rows: Array) -> int:
     return finish_step(state, noise)
 
 
+def implicit_obstacle(problem: Problem) -> str | None:
+    """Why the implicit scheme cannot work on this problem, if it cannot."""
+    if problem.scalar:
+        return (
+            "The implicit scheme takes its curvature from the model's outputs, but this problem gives only a log "
+            "density. Use the explicit scheme, or build the problem from a forward model and data."
+        )
+    if problem.likelihood.levels:
+        return (
+            "The implicit scheme weighs each output by its noise to find the curvature, but this problem's noise "
+            "is to be estimated. Use the explicit scheme, or give the noise's sd."
+        )
+    return None
+
+
 class Multiscale(SlowParticle):
     """Follows the gradient of Φ_R without derivatives, from slopes along J random directions."""
 
@@ -82,6 +106,13 @@ class Multiscale(SlowParticle):
         label="σ",
         precedence=1,
         doc="Explorer radius: large smooths, small is exact",
+    )
+    scheme = param.Selector(
+        default="explicit",
+        objects=["explicit", "implicit"],
+        label="Scheme",
+        precedence=3.5,
+        doc="implicit: stable at any Δ, with no K",
     )
     adjusted = param.Boolean(
         False,
@@ -109,23 +140,63 @@ class Multiscale(SlowParticle):
         super().__init__(**settings)
         if self.adjusted and self.nu == 0:
             raise InputError("adjusted=True samples, so it needs ν > 0. Raise nu, or set adjusted=False.")
+        if self.implicit and self.variant != "standard":
+            raise InputError(
+                f'scheme="implicit" cannot take variant="{self.variant}", which {NEEDS[self.variant]}. '
+                'Use variant="standard", or scheme="explicit".'
+            )
+
+    @property
+    def implicit(self) -> bool:
+        return self.scheme == "implicit"
+
+    def begin(self, problem: Problem, start: Array, rng: np.random.Generator) -> State:
+        self._check(problem)
+        return super().begin(problem, start, rng)
+
+    def retune(self, state: State, problem: Problem, start: Array, rng: np.random.Generator) -> State:
+        """An implicit step that has yet to be checked for overshoot is still checked, or else withdrawn."""
+        self._check(problem)
+        new, old = super().retune(state, problem, start, rng), state.counters[0]
+        if old["length"] and not old["diverged"]:
+            if self.implicit and not self.adjusted:
+                new.counters["length"], new.counters["promised"] = old["length"], old["promised"]
+            elif old["shortened"]:
+                new.particles[0] = new.previous
+        return new
 
     def functions(self) -> tuple[Callable[..., int], Callable[..., int]]:
+        if self.implicit:
+            form = implicit_adjusted if self.adjusted else implicit
+            return form.ask, form.tell
         return (adjusted.ask, adjusted.tell) if self.adjusted else (ask, tell)
 
     def sizes(self, state: State) -> Sizes:
-        return Sizes(points=self.J + 1, noise=self.thermal_end(state) + self.adjusted)
+        """An adjusted step has a normal for its verdict, and if implicit, one before that for its h."""
+        return Sizes(points=self.J + 1, noise=self.thermal_end(state) + self.adjusted * (1 + self.implicit))
+
+    def calls_per_step(self, dim: int) -> float:
+        """On average, and without those that a failure or an overshoot adds."""
+        n = min(self.J, dim)
+        if not self.adjusted:
+            return (n if self.implicit else self.J) + 1
+        kept = self.implicit and n == dim and not self._radius()[1]
+        return n + 1 + (n / implicit_adjusted.LIFETIME if kept else n)
 
     def radius_at(self, step: int) -> float:
         sigma, excess, halving = self._radius()
         return sigma + excess * 0.5 ** (step / halving)
 
     def cloud(self, state: State) -> Array:
-        count = min(state.xi.shape) if self.adjusted else self.J
+        count = min(state.xi.shape) if self.adjusted or self.implicit else self.J
         return state.particles + self.radius_at(state.counters["steps"][0]) * state.explorers[:count]
 
     def statistics(self, state: State) -> dict[str, float]:
-        return acceptance(state.counters)
+        counters = state.counters[0]
+        if self.adjusted or not self.implicit:
+            return acceptance(state.counters)
+        judged = {"nonlinearity": float(counters["nonlinearity"])} if counters["judged"] else {}
+        return judged | {"shortened": float(counters["shortened"])}
 
     def doubt(self, state: State) -> str | None:
         counters = state.counters[0]
@@ -137,11 +208,47 @@ class Multiscale(SlowParticle):
             )
         if hardly_moves(state.counters):
             return f"Almost every step is rejected, so the chain hardly moves. Lower Δ from {self.dt:g}."
+        if self.implicit:
+            return self._bias(state)
         return f"{super().doubt(state)} Too large a σ can do this too." if self.lost(state) else None
 
     def stability_limit(self, curvatures: Array) -> float:
+        if self.implicit:
+            return math.inf
         stiffness = (1 + 1 / self.J) * np.max(curvatures) + np.sum(curvatures) / self.J
         return float(2 / stiffness) if stiffness > 0 else math.inf
+
+    def explain_divergence(self, state: State, evaluator: object, start: Array) -> tuple[str, None]:
+        """For the implicit scheme. The explicit one needs the curvature measured: see running/divergence.py."""
+        return (
+            f"The implicit step is stable at any Δ, but trusts its explorers as far as they reach, and σ = "
+            f"{self.sigma:g} is too far for this model. Lower σ."
+        ), None
+
+    def _bias(self, state: State) -> str | None:
+        counters = state.counters[0]
+        if counters["judged"] < FAIR_TRIAL or counters["nonlinearity"] < NONLINEAR:
+            return (
+                f"The run has stayed far uphill of its best point. σ = {self.sigma:g} may be too large."
+                if self.lost(state)
+                else None
+            )
+        if counters["within"] > counters["judged"] / 2:
+            return (
+                f"The model is rough or bent within σ = {self.sigma:g}, so these samples are biased. A rough model "
+                "needs σ wide enough to feel its trend, a smooth one a smaller σ. The adjusted form is exact."
+            )
+        return (
+            f"The model is far from linear over one step of Δ = {self.dt:g}, so these samples are biased. "
+            "Lower Δ, or use the adjusted form, which is exact."
+        )
+
+    def _check(self, problem: Problem) -> None:
+        if self.implicit and (reason := implicit_obstacle(problem)):
+            raise InputError(reason)
+
+    def _implicit_rank(self, problem: Problem) -> int:
+        return min(self.J, problem.dim) if self.implicit else 0
 
     def _radius(self) -> tuple[float, float, float]:
         excess = 0.0 if self.sigma_start is None else self.sigma_start - self.sigma

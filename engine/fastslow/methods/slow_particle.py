@@ -23,7 +23,11 @@ class SlowParticle(Method):
         doc="Explorer memory: directions last δ²/Δ steps",
     )
     dt = Scale(
-        1e-3, softbounds=(1e-7, 10), label="Δ", precedence=3, doc="Time step: faster, until it is unstable"
+        1e-3,
+        softbounds=(1e-7, 10),
+        label="Δ",
+        precedence=3,
+        doc="Time step: faster, until it is unstable",
     )
     J = param.Integer(
         8,
@@ -97,6 +101,10 @@ class SlowParticle(Method):
         """σ, its excess at step 0, and the steps in which the excess halves."""
         return 0.0, 0.0, 1.0
 
+    def _implicit_rank(self, problem: Problem) -> int:
+        """The number of directions in which a step is implicit."""
+        return 0
+
     def _state(
         self,
         problem: Problem,
@@ -109,6 +117,7 @@ class SlowParticle(Method):
     ) -> State:
         root = inner_root(self.preconditioner, problem, start)
         sigma, excess, halving = self._radius()
+        n = self._implicit_rank(problem)
         return State(
             particles=theta[None].copy(),
             previous=previous.copy(),
@@ -119,6 +128,10 @@ class SlowParticle(Method):
             root=np.empty((0, 0)) if root is None else np.ascontiguousarray(root),
             centre=np.zeros((1, problem.width)),
             work=np.zeros((2, problem.dim)),
+            factor=np.zeros((n, 2 * n)),
+            axes=np.zeros((n, problem.dim if n else 0)),
+            spectrum=np.zeros((4 if n else 0, n)),
+            held=np.zeros((n, n + 2 if n else 0)),
             counters=counters,
             sigma=sigma,
             sigma_excess=excess,

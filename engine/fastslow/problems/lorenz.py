@@ -73,7 +73,7 @@ class Lorenz(BuiltIn):
     key = "lorenz"
     title = "Lorenz"
     summary = "Two parameters of a chaotic system, from time averages. Derivatives are useless; a large σ is the cure."
-    multiscale = {"sigma": 0.3, "delta": 1e-4, "dt": 1e-4}
+    multiscale = {"sigma": 0.3, "delta": 1e-4, "dt": 0.01, "scheme": "implicit"}
 
     def build(self) -> Problem:
         from scipy.stats import lognorm, norm

@@ -26,7 +26,7 @@ def explain_divergence(
     method: Method, state: Any, evaluator: Evaluator, start: Array
 ) -> tuple[str, float | None]:
     """The cause and the fix, and a time step that would be stable if the method has one."""
-    if isinstance(method, SlowParticle):
+    if isinstance(method, SlowParticle) and not (isinstance(method, Multiscale) and method.implicit):
         return _from_curvature(method, evaluator, start, state.best)
     return method.explain_divergence(state, evaluator, start)
 

@@ -12,10 +12,15 @@ Content = dict[str, Any]
 
 
 def _run_from_1(run: Content) -> None:
-    """A field that a method's state has gained since is given its value for old runs here, with `setdefault`."""
+    """A field that a method's state has gained since is given its value for old runs here."""
     renamed = {"blind": "unanswered", "thrown": "uphill", "undone": "failed"}
     counters = run["state"].pop("ledger")
     run["state"]["counters"] = {renamed.get(name, name): value for name, value in counters.items()}
+    if run["method"] in ("multiscale", "exact-gradient"):  # what the implicit scheme keeps
+        run["state"] |= {name: np.zeros((0, 0)) for name in ("factor", "axes", "spectrum", "held")}
+        run["state"]["counters"] |= {name: [0] for name in ("shortened", "judged", "within")}
+        for name in ("h", "length", "promised", "outward", "nonlinearity"):
+            run["state"]["counters"][name] = [0.0]
 
 
 def _solve_from_1(solve: Content) -> None:

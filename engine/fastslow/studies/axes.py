@@ -33,7 +33,7 @@ def usual_range(name: str, method: Multiscale) -> tuple[float, float]:
     ranges: dict[str, Any] = {
         "sigma": (min(method.sigma, 1e-3), max(method.sigma, 3.0)),
         "delta": (math.sqrt(method.dt) / 10, math.sqrt(method.dt) * 10),  # memory of 0.01 to 100 steps
-        "dt": (method.dt / 30, method.dt * 30),
+        "dt": (method.dt / 1000, method.dt * 100) if method.implicit else (method.dt / 30, method.dt * 30),
         "J": (1, max(method.J, 64)),
         "nu": (0.0, max(method.nu, 1.0)),
     }

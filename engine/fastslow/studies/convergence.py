@@ -92,6 +92,10 @@ def coupled_paths(method: Multiscale | None = None, seed: int = 0, duration: flo
         raise InputError(
             "Coupled paths need a Multiscale method that is not adjusted: a rejection parts them."
         )
+    if method.implicit:
+        raise InputError(
+            "Coupled paths need the explicit scheme, whose noise the exact-gradient limit shares."
+        )
     if not 0 < duration / method.dt * (method.J + 2) <= MOST_NUMBERS:
         raise InputError(
             f"duration must be positive, and duration/Δ × (J + 2) at most {MOST_NUMBERS:,}, but duration is "

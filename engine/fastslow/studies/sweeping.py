@@ -15,14 +15,15 @@ from fastslow.core.errors import InputError
 from fastslow.core.gaussian_fit import GaussianFit, inner_root
 from fastslow.core.problem import Problem
 from fastslow.evaluation import Evaluator
-from fastslow.methods.multiscale import Multiscale
+from fastslow.methods.multiscale import Multiscale, implicit_obstacle
 from fastslow.optimise.curvature import curvatures, hessian
+from fastslow.problems.base import SmoothedReference
 from fastslow.problems.truth import Truth, approximate_truth, has_truth, mode_hessian, truth
 from fastslow.running.preconditioning import expected_cost
 from fastslow.studies.axes import AXES, checked_axes
 from fastslow.studies.measures import MEASURES, score
 from fastslow.studies.threads import thread_count, with_evaluators
-from fastslow.studies.tracing import Tracer, calls_per_step, varied
+from fastslow.studies.tracing import Tracer, calls_per_step, steps_within, varied
 from fastslow.tables.spreadsheet import write_csv
 
 Index = tuple[int, ...]
@@ -88,6 +89,8 @@ class Sweep:
             raise InputError(f"tolerance must be a positive distance from the MAP, but is {tolerance!r}.")
         self.problem = problem
         self.method: Multiscale = Multiscale() if method is None else varied(method)
+        if self.method.implicit and (reason := implicit_obstacle(problem)):
+            raise InputError(reason)
         self.axes = checked_axes(axes, self.method)
         self.shape = tuple(len(values) for values in self.axes.values())
         self.budget = whole_number(budget, "budget", 1)
@@ -204,6 +207,8 @@ class Sweep:
 
     def stability_limit(self, J: int) -> float:
         """The largest Δ that is sure to be stable if δ² ≪ Δ. NaN until `run` has found the curvature."""
+        if self.method.implicit:
+            return math.inf
         return min(
             (Multiscale(J=J).stability_limit(spectrum) for spectrum in self._spectra), default=math.nan
         )
@@ -211,9 +216,14 @@ class Sweep:
     def stability_boundary(self) -> dict[str, Array] | None:
         """The predicted limit as points in the swept coordinates: a line on two axes, and one point on one.
 
-        None if neither Δ nor J is swept, no J would do, or the method is adjusted, which cannot diverge.
+        None if neither Δ nor J is swept, no J would do, or the method is adjusted or implicit, and has no limit.
         """
-        if not self._spectra or self.method.adjusted or not {"dt", "J"} & set(self.axes):
+        if (
+            not self._spectra
+            or self.method.adjusted
+            or self.method.implicit
+            or not {"dt", "J"} & set(self.axes)
+        ):
             return None
         crossed = "dt" if "dt" in self.axes else "J"
         line = {name: values.astype(float) for name, values in self.axes.items() if name != crossed}
@@ -262,7 +272,9 @@ class Sweep:
         self.tolerance = self.tolerance or TOLERANCE * math.sqrt(np.trace(self._answers[1.0].cov))
         if self._spectra:
             return
-        if self._fit is None:
+        if isinstance(problem.known.reference, SmoothedReference):  # differences at the start would be noise
+            hessians = [mode_hessian(problem)]
+        elif self._fit is None:
             hessians = [
                 mode_hessian(problem),
                 hessian(Evaluator(problem), problem.prior.to_inner(self.start)),
@@ -274,8 +286,7 @@ class Sweep:
 
     def _cell(self, index: Index, evaluator: Evaluator) -> Cell:
         method = self.method_at(index)
-        # The adjusted form spends one more call, on its start.
-        steps = (self.budget - method.adjusted) // calls_per_step(method, self.problem.dim)
+        steps = steps_within(self.budget, method, self.problem.dim)
         assert self.tolerance is not None
         statuses, spent, scores, doubt = [], [], [], ""
         tracer = Tracer(evaluator, method, self.start)

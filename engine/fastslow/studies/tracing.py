@@ -37,7 +37,14 @@ def varied(method: Any, **changes: Any) -> Any:
 
 
 def calls_per_step(method: Multiscale, dim: int) -> int:
-    return 2 * min(method.J, dim) + 1 if method.adjusted else method.J + 1
+    """Of the dearest step, unless one fails or overshoots."""
+    return 2 * min(method.J, dim) + 1 if method.adjusted else int(method.calls_per_step(dim))
+
+
+def steps_within(budget: int, method: Multiscale, dim: int) -> int:
+    """An adjusted chain also evaluates its start, and may pay for its first explorers in advance."""
+    usual = method.calls_per_step(dim)
+    return int((budget - method.adjusted - (calls_per_step(method, dim) - usual)) // usual)
 
 
 class Tracer:

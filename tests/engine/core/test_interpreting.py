@@ -30,6 +30,8 @@ VARIANTS = [
     ("multiscale", {"variant": "potential", "J": 1, "preconditioner": 0.3}),
     ("multiscale", {"dt": 50.0}),
     ("multiscale", {"adjusted": True, "nu": 1e-200, "sigma": 1e-320}),
+    ("multiscale", {"scheme": "implicit", "dt": 1e3, "nu": 0.3, "sigma": 1e-3}),
+    ("multiscale", {"scheme": "implicit", "dt": 1.0, "adjusted": True, "preconditioner": 0.3}),
     ("exact-gradient", {"preconditioner": 0.3}),
 ]
 
@@ -37,6 +39,8 @@ VARIANTS = [
 def begin(entry, key, changes):
     problem, kind = entry(**entry.live).problem(), METHODS[key]
     chosen = {name: value for name, value in entry.multiscale.items() if name in kind.param}
+    if chosen.pop("scheme", None):
+        chosen["dt"] = 1e-5
     if entry.preconditioner and "dt" in chosen:
         chosen["dt"] = 1e-5
     if "particles" in kind.param:
@@ -62,7 +66,7 @@ def outcome(run, steps):
 def test_every_method_takes_the_same_path_before_during_and_after_the_handover(entry):
     quick = entry(**entry.live).problem().compiled
     for key, changes in VARIANTS:
-        if not quick and changes.get("dt"):
+        if not quick and changes.get("dt") and "scheme" not in changes:
             continue  # explaining a divergence takes hundreds of calls
         steps = INTERPRETED_STEPS if quick else 1  # one block, since the rounding of a mean depends on them
         compiled = begin(entry, key, changes)

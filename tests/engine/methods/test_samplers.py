@@ -14,10 +14,18 @@ PROBLEM, MEAN, COV = correlated_linear()
 # Wrong on purpose, so that a method that merely returned its preconditioner would fail.
 ROUGH = fs.GaussianFit(MEAN + 0.5 * np.sqrt(np.diag(COV)), 1.5 * COV + 0.2 * np.diag(np.diag(COV)))
 RIVALS = ["aldi", "eks", "eki", "uki", "uks", "cbs", "pcn"]
+FORMS = {
+    "adjusted": {"adjusted": True},
+    "implicit": {"scheme": "implicit", "dt": 10},
+    "implicit adjusted": {"scheme": "implicit", "dt": 10, "adjusted": True},
+}
 
 SAMPLERS = {  # method, steps, tolerated factor in any variance
     "multiscale": (fs.Multiscale(dt=0.06, preconditioner=ROUGH), 20_000, 1.25),
     "adjusted": (fs.Multiscale(dt=0.4, sigma=1, adjusted=True, preconditioner=ROUGH), 8000, 1.15),
+    "implicit": (fs.Multiscale(scheme="implicit", dt=1), 20_000, 1.06),
+    "implicit with one explorer": (fs.Multiscale(scheme="implicit", dt=100, J=1), 20_000, 1.25),
+    "implicit adjusted": (fs.Multiscale(scheme="implicit", dt=10, sigma=3, adjusted=True), 8000, 1.1),
     "aldi": (fs.ALDI(particles=200), 1500, 1.1),
     "aldi with few particles": (fs.ALDI(particles=10), 5000, 1.2),
     "eks": (fs.EKS(particles=200), 1000, 1.12),
@@ -65,7 +73,8 @@ def walled(x):
     return np.where(x[:, :1] < 1.0, x, np.nan)
 
 
-@pytest.mark.parametrize("key", [*METHODS, "adjusted"])
+@pytest.mark.filterwarnings("ignore:The model is far from linear")
+@pytest.mark.parametrize("key", [*METHODS, *FORMS])
 @pytest.mark.parametrize("failing", [False, True])
 def test_chunks_and_saving_do_not_change_the_path(key, failing):
     problem = (
@@ -73,7 +82,7 @@ def test_chunks_and_saving_do_not_change_the_path(key, failing):
     )
 
     def run():
-        method = fs.Multiscale(adjusted=True) if key == "adjusted" else METHODS[key]()
+        method = fs.Multiscale(**FORMS[key]) if key in FORMS else METHODS[key]()
         return fs.Run(problem, method, seed=3)
 
     whole, pieces, file = run().advance(120), run(), io.BytesIO()

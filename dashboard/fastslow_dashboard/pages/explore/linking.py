@@ -13,6 +13,7 @@ from fastslow_dashboard.pages import links
 from fastslow_dashboard.pages.catalogue import Catalogue
 from fastslow_dashboard.pages.explore.messages import Pin
 from fastslow_dashboard.pages.explore.state import MOST_PINS, VIEW, ExploreState
+from fastslow_dashboard.pages.methods import reconcile
 from fastslow_dashboard.pages.recipes import PRECONDITIONERS, Changes, Recipe
 
 MOST_CHANGES = 400  # a longer history would outgrow what a server accepts in an address
@@ -127,9 +128,7 @@ def _read_recipe(state: ExploreState, reader: links.Reader) -> None:
         reader.fill(state, ["preconditioner", "from_fit"])
         state.take_step_defaults()
     reader.fill(state.tuning, visible_settings(state.tuning))
-    if getattr(state.tuning, "adjusted", False) and state.tuning.nu == 0:
-        state.tuning.adjusted = False
-        reader.refused.append("adjusted: it needs ν > 0.")
+    reader.refused += reconcile(state.tuning, state.choice.current)
     reader.fill(state, ["seed"])
     problem = state.choice.current
     state.start = reader.take(

@@ -61,6 +61,14 @@ PRESETS = {
         },
         "With K learnt by gfALDI, 20 steps get closer than 2,000 did without it.",
     ),
+    "Linear: blow it up, then go implicit": Preset(
+        {"problem": "linear", **_OPTIMISE, **_TINY, "dt": 0.0016, "speed": 20, "up": 3},
+        "Push Δ up until the run blows up. Then set the scheme to implicit, push on, and watch it settle.",
+    ),
+    "Elliptic: implicit, adjusted": Preset(
+        {"problem": "elliptic", "scheme": "implicit", "adjusted": 1, "dt": 1, "burn_in": 100, "speed": 500},
+        "No K, and a step a thousand times the paper's. Untick Adjusted, under More settings, to see the bias.",
+    ),
     "Darcy: the paper's MAP": Preset(
         _DARCY | {"nu": 0, "burn_in": 0, "stop_at": 300, "speed": 100},
         "The paper's full settings. Its preconditioner takes 102,400 solves; Gauss-Newton's takes about 500.",
@@ -81,6 +89,10 @@ PRESETS = {
         {"problem": "rugged", **_OPTIMISE, "sigma": 0.1, "dt": 2e-4, "stop_at": 5000, "speed": 800}
         | {"pin1": "sigma=0.01", "pin2": "sigma=1"},
         "Explorers inside one ripple are trapped by it. Explorers that span several feel the bowl.",
+    ),
+    "Lorenz: chaos": Preset(
+        {"problem": "lorenz", "speed": 60},
+        "Wide explorers feel a smooth bowl under the roughness. Lower σ to 0.001 and reset: the run is stuck.",
     ),
     "Torus: the exact-gradient limit": Preset(
         {

@@ -16,10 +16,11 @@ from fastslow_dashboard.pages.explore import galleries
 from fastslow_dashboard.pages.explore.messages import Frame, Orders, Pin
 from fastslow_dashboard.pages.explore.scenes import PAID_GRID
 from fastslow_dashboard.pages.links import MOST_STEPS
+from fastslow_dashboard.pages.methods import control, is_implicit, reconcile
 from fastslow_dashboard.pages.recipes import PRECONDITIONERS, Recipe, Settings
 
 MOST_PINS = 6
-MAIN_SETTINGS = 5  # of a method; the rest are folded away
+MAIN_SETTINGS = 5  # of a method, besides its scheme; the rest are folded away
 RECOMPUTED_STEPS = 4000  # unless the visitor has chosen a length
 VIEW = ("show", "across", "up", "against", "zoom", "exact")
 VIEWS = {
@@ -74,7 +75,7 @@ class ExploreState(ProblemState):
 
     @property
     def form(self) -> Any:
-        return self.tuning
+        return self.tuning, is_implicit(self.tuning)
 
     @property
     def settings(self) -> Settings:
@@ -86,7 +87,8 @@ class ExploreState(ProblemState):
 
     def fields(self) -> list[Field]:
         problem, method = self.choice.current, self.tuning
-        settings = [Setting(method, name) for name in visible_settings(method)]
+        settings = [control(method, name, problem) for name in visible_settings(method)]
+        main = MAIN_SETTINGS + ("scheme" in method.param)
         pair = Row(Setting(self, "across"), Setting(self, "up"), hidden=lambda: self.show == galleries.KEY)
         contours = Action(f"Contours, for {PAID_GRID**2} model calls", self.request_contours)
         return [
@@ -95,14 +97,14 @@ class ExploreState(ProblemState):
             *([Setting(self, "preconditioner")] if self.takes_preconditioner else []),
             *([pair] if problem.dim > 2 else []),
             Heading("Settings"),
-            *settings[:MAIN_SETTINGS],
+            *settings[:main],
             Setting(self, "mode", kind="tabs"),
             Heading("Run"),
             Setting(self, "speed"),
             Row(Setting(self, "seed"), Setting(self, "burn_in")),
             Fold(
                 "More settings",
-                *settings[MAIN_SETTINGS:],
+                *settings[main:],
                 Setting(self, "stop_at", hint="Empty runs on; a rerun then takes 4,000 steps"),
                 *([Setting(self, "from_fit")] if self.takes_preconditioner else []),
             ),
@@ -222,7 +224,9 @@ class ExploreState(ProblemState):
             (1000, 1000) if plain else (1500 if self.choice.current.dim > 10 else 500, 300)
         )
         if isinstance(self.tuning, SlowParticle):
-            self.tuning.dt = self.choice.first_dt(not plain, self.tuning.J)
+            self.tuning.dt = self.choice.first_dt(
+                not plain, self.tuning.J, getattr(self.tuning, "scheme", "explicit")
+            )
 
     def problem_changed(self) -> None:
         super().problem_changed()
@@ -248,8 +252,7 @@ class ExploreState(ProblemState):
         self.restart()
 
     def _tuning_changed(self) -> None:
-        if getattr(self.tuning, "adjusted", False) and self.tuning.nu == 0:
-            self.tuning.adjusted = False  # there is nothing to adjust toward
+        reconcile(self.tuning, self.choice.current)
         frame = self.latest()
         unstarted = (frame.recipe is not self.recipe or not frame.steps) and self.recipe.saved is None
         if self.mode == "recompute" or unstarted:

@@ -16,12 +16,13 @@ from fastslow_dashboard.components import Field, Fold, Heading, Row, Setting
 from fastslow_dashboard.components.values import limits
 from fastslow_dashboard.pages import links
 from fastslow_dashboard.pages.catalogue import Catalogue, ProblemState
+from fastslow_dashboard.pages.methods import control, reconcile
 
 MOST_CALLS = 2_000_000
 MOST_VALUES = 24
 SIDES = ("across", "up")
 RANGES = [f"{side}_{part}" for side in SIDES for part in ("from", "to", "count")]
-FIXED = [*AXES, "variant", "adjusted"]
+FIXED = [*AXES, "scheme", "variant", "adjusted"]
 RUNS = ["budget", "seeds", "seed", "tolerance"]
 SETUP = ["preconditioner", "from_fit"]
 TITLES = {
@@ -67,12 +68,17 @@ class SweepState(ProblemState):
         self.when(self, ["preconditioner"], self.take_step)
         self.when(self, ["measure"], self._measure_changed)
         self.when(self, [*RANGES, *RUNS, "from_fit"])
-        self.when(self.fixed, FIXED, self._reconcile)
+        self.when(self.fixed, [name for name in FIXED if name != "scheme"], self._reconcile)
+        self.when(self.fixed, ["scheme"], self._scheme_changed)
 
     @property
     def plan(self) -> Any:
         """All four measures are taken of every run, so choosing another starts nothing."""
         return self.choice.current, self.link() | {"measure": ""}
+
+    @property
+    def form(self) -> Any:
+        return self.choice.form, self.fixed.scheme
 
     @property
     def samples(self) -> bool:
@@ -118,7 +124,7 @@ class SweepState(ProblemState):
 
     def take_step(self) -> None:
         """The step that Explore begins with."""
-        self.fixed.dt = self.choice.first_dt(self.preconditioner != "none", self.fixed.J)
+        self.fixed.dt = self.choice.first_dt(self.preconditioner != "none", self.fixed.J, self.fixed.scheme)
         self.centre(*SIDES)
 
     def take_goal(self, goal: str) -> None:
@@ -151,6 +157,8 @@ class SweepState(ProblemState):
         self.take_defaults()
         self.seed = 0
         reader.fill(self, SETUP)
+        reader.fill(self.fixed, ["scheme"])
+        reader.refused += reconcile(self.fixed, self.choice.current)
         self.take_step()
         measured, heated = "measure" in reader, "nu" in reader
         reader.fill(self, ["measure"])
@@ -175,11 +183,12 @@ class SweepState(ProblemState):
             except InputError as error:
                 reader.refused.append(f"{side}_from and {side}_to: {error}")
                 self.centre(side)
+        reader.refused += reconcile(self.fixed, self.choice.current)
         self._reconcile()
 
     def use(self, suggested: dict[str, Any]) -> None:
         with self.quietly():
-            self.fixed.param.update(suggested | {"variant": "standard", "adjusted": False})
+            self.fixed.param.update({"variant": "standard", "adjusted": False} | suggested)
             self.centre(*SIDES)
             self._reconcile()
 
@@ -188,8 +197,12 @@ class SweepState(ProblemState):
         self.step_through("measure", usable, by)
 
     def _reconcile(self) -> None:
-        self.fixed.adjusted = self.fixed.adjusted and self.fixed.nu > 0
+        reconcile(self.fixed, self.choice.current)
         self.goal = "posterior" if self.fixed.nu else "map"
+
+    def _scheme_changed(self) -> None:
+        self._reconcile()
+        self.take_step()
 
     def _axes_changed(self) -> None:
         """Choosing the setting that the other side has makes the two change places."""
@@ -209,6 +222,8 @@ class SweepState(ProblemState):
             self._notify("That measure needs samples, so the goal is now the posterior, with ν = 1.")
 
     def fields(self) -> list[Field]:
+        problem = self.choice.current
+
         def swept(name: str) -> Any:
             return lambda: name in self.swept.values()
 
@@ -222,11 +237,12 @@ class SweepState(ProblemState):
         return [
             *self.choice.fields()[:-1],  # there is no room for its summary
             Setting(self, "goal", kind="tabs"),
+            control(self.fixed, "scheme", problem),
             Heading("Sweep"),
             *span("across"),
             *span("up"),
             Heading("Held fixed"),
-            *(Setting(self.fixed, name, hidden=swept(name)) for name in AXES),
+            *(control(self.fixed, name, problem, hidden=swept(name)) for name in AXES),
             Heading("Each cell"),
             Setting(self, "budget", hint="Model calls for each seed, the same in every cell"),
             Row(Setting(self, "seeds", kind="text"), Setting(self, "seed")),
@@ -235,7 +251,7 @@ class SweepState(ProblemState):
                 Setting(self, "tolerance"),
                 Setting(self, "preconditioner"),
                 Setting(self, "from_fit", hidden=lambda: self.preconditioner == "none"),
-                Setting(self.fixed, "variant"),
+                control(self.fixed, "variant", problem),
                 Setting(self.fixed, "adjusted", disabled=lambda: not self.fixed.nu),
             ),
         ]

@@ -15,7 +15,7 @@ from fastslow.running.preconditioning import expected_cost
 from fastslow.studies.measures import BURN_IN
 from fastslow.studies.suggesting import Suggestion, suggest, suggestion_cost
 from fastslow.studies.sweeping import Index, Sweep
-from fastslow.studies.tracing import calls_per_step
+from fastslow.studies.tracing import steps_within
 from fastslow_dashboard.pages import links
 from fastslow_dashboard.pages.recipes import Fits
 from fastslow_dashboard.pages.tune.sweep.state import FIXED, RUNS, SweepState
@@ -84,7 +84,7 @@ class Setup:
             chosen = cell.statuses.index(cell.status)
         elif cell is not None:
             chosen = int(np.argsort(cell.scores[measure], kind="stable")[len(sweep.seeds) // 2])
-        steps = (sweep.budget - method.adjusted) // calls_per_step(method, sweep.problem.dim)
+        steps = steps_within(sweep.budget, method, sweep.problem.dim)
         return self.explore(sweep.settings(index)) | {
             "variant": method.variant,
             "adjusted": method.adjusted,

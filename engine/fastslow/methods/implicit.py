@@ -161,14 +161,19 @@ def place(state: State, theta: Array) -> None:
 
 
 @inlined
+def chance(state: State) -> float:
+    """Noise alone moves Φ_R by ν² χ²_n / 2 at most, which passes this about once in a million steps."""
+    return np.square(state.nu) * (10 + 2 * len(state.axes))
+
+
+@inlined
 def _overshot(state: State, phi: float) -> bool:
     """A step within σ always stands: the explorers have been that far, and on a rough model Φ_R is luck."""
     counters = state.counters[0]
     if not counters["length"] > radius(state):
         return False
-    # Noise alone lifts Φ_R by ν² χ²_n / 2 at most, which passes this once in a million steps or less.
-    chance = np.square(state.nu) * (10 + 2 * len(state.axes)) + ROUNDING * counters["latest"]
-    return not phi - counters["latest"] <= LEAST_GAIN * min(counters["promised"], 0.0) + chance
+    allowed = chance(state) + ROUNDING * counters["latest"]
+    return not phi - counters["latest"] <= LEAST_GAIN * min(counters["promised"], 0.0) + allowed
 
 
 @inlined

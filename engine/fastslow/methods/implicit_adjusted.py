@@ -28,6 +28,7 @@ from fastslow.methods.implicit import (
     MOVE,
     SLOPE,
     aim,
+    chance,
     duration,
     linearise,
     place,
@@ -40,6 +41,10 @@ from fastslow.methods.metropolis import accepts
 # or one that points into a wall would stop the chain for good.
 LIFETIME = 8
 LONGEST_FAILURE = 40  # sets of explorers in a row. A lone one beside a wall fails half the time
+RELAXED = 5.0  # hλ beyond which a longer step is the same step, to within 1%
+# Far from the data the way back is so unlikely that a long fall is refused. So for this many steps, one that is
+# beyond chance is simply taken. A chain that has arrived does not make such falls.
+WAY_IN = 1000
 
 
 @kernel
@@ -77,7 +82,7 @@ def tell(state: State, noise: Array, rows: Array) -> int:
             _hold(state)
             counters["stage"] = THERE
             return AGAIN
-    elif not failed and accepts(_log_ratio(state, rows), noise[-1]):
+    elif not failed and accepts(_log_ratio(state, noise, rows), noise[-1]):
         take_proposal(state, rows)
         _hold(state)
     counters["proposed"] += 1
@@ -104,17 +109,25 @@ def _hold(state: State) -> None:
 
 
 @inlined
+def _jittered(state: State, noise: Array) -> float:
+    """h at the point last linearised: mostly near the full step, and now and then smaller by many decades, so that
+    the chain gets away from places where the full step is always refused."""
+    h, jitter, softest = duration(state), abs(noise[-2]), np.inf
+    for j in range(len(state.axes)):
+        softest = min(softest, state.spectrum[CURVATURE, j])
+    return (RELAXED / softest if h * softest > RELAXED else h) * math.exp(-jitter * jitter * jitter)
+
+
+@inlined
 def _propose(state: State, noise: Array) -> None:
-    """h is drawn afresh: mostly near Δ d/n, and now and then smaller by many decades, so that the chain gets away
-    from places where the full step is always refused."""
-    n, counters, jitter = len(state.axes), state.counters[0], abs(noise[-2])
+    n, counters = len(state.axes), state.counters[0]
     for j in each(n):
         state.spectrum[CURVATURE, j], state.spectrum[SLOPE, j] = state.held[j, n], state.held[j, n + 1]
         state.slopes[j] = 0.0  # no explorer failed at θ
         for k in range(n):
             state.factor[j, n + k] = state.held[j, k]
     aim(state, noise)
-    set_move(state, duration(state) * math.exp(-jitter * jitter * jitter))
+    set_move(state, _jittered(state, noise))
     place(state, state.work[PROPOSAL])
     counters["outward"] = counters["length"] = 0.0  # a proposal needs no guard against overshoot
     for j in range(n):
@@ -126,17 +139,19 @@ def _propose(state: State, noise: Array) -> None:
 
 
 @inlined
-def _log_ratio(state: State, rows: Array) -> float:
+def _log_ratio(state: State, noise: Array, rows: Array) -> float:
     """Once the model has been linearised at θ'. Both densities have their determinants."""
     n, counters = len(state.axes), state.counters[0]
-    back = log_determinant = 0.0
+    gain = potential(state, state.centre) - potential(state, rows)
+    if counters["proposed"] < WAY_IN and gain > chance(state):
+        return 0.0
+    h, back, log_determinant = _jittered(state, noise), 0.0, 0.0
     for j in range(n):
         curvature = state.spectrum[CURVATURE, j]
-        gap = relaxed(curvature, counters["h"]) * state.spectrum[SLOPE, j]
+        gap = relaxed(curvature, h) * state.spectrum[SLOPE, j]
         for k in range(n):
             gap -= state.factor[j, n + k] * state.work[JUMP, k]
-        variance = relaxed(curvature, 2 * counters["h"])
+        variance = relaxed(curvature, 2 * h)
         back += gap * gap / variance
         log_determinant += math.log(variance)
-    gain = potential(state, state.centre) - potential(state, rows)
     return (gain - back / 2) / np.square(state.nu) + (counters["outward"] - log_determinant) / 2

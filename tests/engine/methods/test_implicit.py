@@ -59,8 +59,8 @@ def test_a_short_step_is_the_explicit_one_on_the_same_directions(J):
             moves.append(run.advance(1).position)
         return np.linalg.norm(moves[0] - moves[1]) / np.linalg.norm(moves[0])
 
-    assert gap(1e-8) < 1e-5
-    assert gap(1e-6) / gap(1e-8) == pytest.approx(100, rel=0.7)
+    for dt in (1e-5, 1e-8):  # the first term that differs is hM/2, and no curvature is above 625
+        assert gap(dt) < dt * 3 / J * 625 / 2
 
 
 @settings(max_examples=20, derandomize=True, deadline=None)
@@ -175,6 +175,14 @@ def test_the_adjusted_form_is_exact_at_any_sigma_and_step(name, settings):
     assert worst_ratio(run.estimates.cov, exact.cov) < 1.06
     assert deviations(run.estimates.mean, exact.mean, exact.cov) < 0.03
     assert run.evaluations == 1 + 400_000 * run.active.calls_per_step(2)
+
+
+@pytest.mark.parametrize("dt", [1, 1e9])
+def test_the_adjusted_form_finds_its_way_in_from_far_away(dt):
+    problem = fs.problems.elliptic()
+    for seed in range(10):
+        run = fs.Run(problem, implicit(dt=dt, adjusted=True), seed=seed).advance(600)
+        assert truth(problem).error(run.position)[0] < 1.5
 
 
 def test_the_warning_of_bias_comes_where_the_bias_is():

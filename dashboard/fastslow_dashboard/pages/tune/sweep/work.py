@@ -86,6 +86,7 @@ class Setup:
             chosen = int(np.argsort(cell.scores[measure], kind="stable")[len(sweep.seeds) // 2])
         steps = steps_within(sweep.budget, method, sweep.problem.dim)
         return self.explore(sweep.settings(index)) | {
+            "scheme": method.scheme,
             "variant": method.variant,
             "adjusted": method.adjusted,
             "seed": sweep.seeds[chosen],

@@ -1,5 +1,8 @@
 """The built-in problems. A new one is one file and one line in `PROBLEMS`."""
 
+from typing import Any
+
+from fastslow.core.problem import Problem
 from fastslow.problems.banana import Banana, banana
 from fastslow.problems.base import BuiltIn
 from fastslow.problems.bimodal import Bimodal, bimodal
@@ -16,3 +19,14 @@ __all__ = ["banana", "bimodal", "darcy", "elliptic", "linear", "lorenz", "lynx_h
 PROBLEMS: dict[str, type[BuiltIn]] = {
     entry.key: entry for entry in (Elliptic, Bimodal, Linear, Banana, Rugged, Torus, Darcy, LynxHare, Lorenz)
 }
+
+
+def usual_settings(problem: Problem) -> dict[str, Any]:
+    """Those of `Multiscale` that work on a built-in problem. Nothing is known of any other."""
+    return dict(PROBLEMS[problem.recipe[0]].multiscale) if problem.recipe else {}
+
+
+def fit_settings(problem: Problem, source: str) -> dict[str, Any]:
+    """For `precondition`. Explorers find K at the radius that suits the problem, if that needs no K itself."""
+    suited = source == "implicit" and problem.recipe and not PROBLEMS[problem.recipe[0]].preconditioner
+    return {"sigma": usual_settings(problem)["sigma"]} if suited else {}

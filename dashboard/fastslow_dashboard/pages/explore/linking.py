@@ -7,6 +7,7 @@ from typing import Any
 from fastslow.core.errors import InputError
 from fastslow.core.settings import settings_of
 from fastslow.methods import METHODS
+from fastslow.problems import usual_settings
 from fastslow.running.run import Run
 from fastslow_dashboard.components.values import as_text, quoted, read_number, visible_settings
 from fastslow_dashboard.pages import links
@@ -114,6 +115,8 @@ def _write_recipe(recipe: Recipe) -> links.Query:
         if recipe.source != "none":
             query["from_fit"] = as_text(recipe.from_fit)
     query |= {name: as_text(value) for name, value in recipe.settings.items() if value is not None}
+    if query.get("scheme") == usual_settings(recipe.problem).get("scheme", "explicit"):
+        del query["scheme"]
     query["seed"] = str(recipe.seed)
     if recipe.start is not None:
         query["start"] = as_text(recipe.start)

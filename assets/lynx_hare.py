@@ -7,6 +7,7 @@ Nobody knows how well pelts measure a population, so each species has its own lo
 along with the six parameters of a predator-prey model.
 """
 
+import math
 from pathlib import Path
 
 import numpy as np
@@ -22,7 +23,7 @@ YEARS = PELTS.index.to_numpy(float)
 
 def growth(logs, year, birth, predation, death, conversion):
     """In logarithms, so that the populations stay above zero."""
-    hare, lynx = np.exp(logs)
+    hare, lynx = map(math.exp, logs)
     return birth - predation * lynx, conversion * hare - death
 
 

@@ -6,6 +6,7 @@ PAGES = {
     "Anatomy": "anatomy",
     "Compare": "compare",
     "Tune": "tune",
+    "Solve": "solve",
     "Fit": "fit",
     "Lessons": "lessons",
 }

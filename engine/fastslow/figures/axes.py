@@ -62,12 +62,14 @@ def tight_log_axis(label: str, values: Array, most: int = 5) -> Axis:
     return Axis(label, 10**low, 10**high, ticks, log=True)
 
 
-def tiled_axis(label: str, starts: Sequence[float], ends: Any, most: int = 3, margin: float = 0.01) -> Axis:
+def tiled_axis(
+    label: str, starts: Sequence[float], ends: Any, most: int = 3, margin: float = 0.01, roomy: bool = False
+) -> Axis:
     """For small plots drawn as tiles of one: tile i spans a unit from `starts[i]`, and stands for `ends[i]`."""
     ticks: dict[float, str] = {}
     for start, (low, high) in zip(starts, ends, strict=False):
         tile = round_ticks(low, high, most)
-        if len(tile) < 2:  # one tick gives no scale
+        if len(tile) < 2 and roomy:  # one tick gives no scale
             tile = round_ticks(low, high, 5)
             tile = tile[:3:2] if len(tile) > 2 else tile
         crowded = len(tile) > 2 and sum(len(text) for _, text in tile) > 5 * most  # characters that fit

@@ -121,7 +121,9 @@ def score_plot(series: Mapping[str, tuple[Array, Array]], across: Axis, size: Si
         label = shortened(name, 16) * (len(series) > 1)
         layers.append(points("Data", x, scores, colour, dot, marker, alpha, label))
     extent = np.abs(np.concatenate([[2.6], *(scores for _, scores in series.values())]))
-    return plot(layers, across, linear_axis("residual / noise", -extent, extent), size=size, legend="above")
+    up = linear_axis("z-score", -extent, extent)
+    up = up._replace(ticks={-2: "−2", 0: "0", 2: "2"}) if up.high < 6 else up
+    return plot(layers, across, up, size=size, legend="above")
 
 
 def looks(names: Sequence[str]) -> list[tuple[str, str]]:

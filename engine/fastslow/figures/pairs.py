@@ -69,9 +69,11 @@ def pair_plot(
         texts("Names", lefts, bottoms + 1.01, shown, edge="bottom"),
     ]
     ticks = 3 if count <= 3 else 2
-    across = tiled_axis("", lefts.tolist(), ends, ticks)
+    across = tiled_axis("", lefts.tolist(), ends, ticks, roomy=count <= 5)
     # The top row holds only a histogram, whose height needs no scale.
-    up = tiled_axis("", lefts.tolist(), ends[:0:-1], ticks)._replace(high=across.high + 0.08 * count)
+    up = tiled_axis("", lefts.tolist(), ends[:0:-1], ticks, roomy=True)._replace(
+        high=across.high + 0.08 * count
+    )
     side = min(FULL_WIDTH, 200 + 160 * count)
     return plot(layers, across, up, title, (side, side), grid=False)
 

@@ -29,5 +29,7 @@ def trace_plot(names: Sequence[str], samples: Array, title: str = "") -> Plot:
         rows = heights[first :: len(SERIES)].reshape(-1, len(steps))
         layers.append(line("Chains", joined([steps] * len(rows)), joined(rows), colour, 0.8, alpha=0.55))
     layers.append(texts("Names", np.zeros(count), bottoms + 1.01, names, edge="bottom"))
-    up = tiled_axis("", bottoms.tolist(), ends, 3 if count <= 4 else 2)._replace(high=PITCH * count)
+    up = tiled_axis("", bottoms.tolist(), ends, 3 if count <= 4 else 2, roomy=True)._replace(
+        high=PITCH * count
+    )
     return plot(layers, Axis("draw", 0, last), up, title, (FULL_WIDTH, 80 + 100 * count), grid=False)

@@ -6,16 +6,19 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from fastslow.core.arrays import Progress
 from fastslow.core.errors import Cancelled
 from fastslow.core.problem import Problem
 from fastslow.solving.driver import Place
 from fastslow.solving.prediction import Prediction, only_best
 from fastslow.solving.record import DONE, SAMPLING, Record
-from fastslow.solving.result import Result
+from fastslow.solving.result import PREDICTION_DRAWS, Result
 from fastslow.solving.solve import carry_on, solve
 
 TELLING = 0.03  # the progress after which its rate says when sampling will end
+GRACE = 0.5  # seconds
 
 
 class Pace(NamedTuple):
@@ -45,11 +48,19 @@ def prediction_at_hand(result: Result) -> Prediction | None:
     return None if best is None else only_best(result.problem.likelihood.data, best)
 
 
+def band_cost(result: Result) -> int:
+    """The calls that `predict` would make. 0 too if it has nothing to predict from."""
+    if result.problem.scalar or result.kept_predictions() is not None or not np.isfinite(result.sd).all():
+        return 0
+    draws = result.samples[..., 0].size
+    return 1 + (min(draws, PREDICTION_DRAWS) if draws else 2 * result.problem.dim)
+
+
 class LiveSolve:
     """`options` are those of `solve`. One thread at a time may `advance` it, and any may read `pace`."""
 
     def __init__(self, problem: Problem, goal: str, budget: int | None, seed: int, **options: Any) -> None:
-        self.problem, self.earlier = problem, list[Leg]()
+        self.problem, self._earlier = problem, list[Leg]()
         try:  # `solve` checks and sets up everything, and reports its progress before its first call
             begun = solve(problem, goal, budget, seed, progress=_stop, **options)
         except Cancelled as stop:
@@ -69,6 +80,12 @@ class LiveSolve:
     def exhausted(self) -> bool:
         return self._record.exhausted
 
+    @property
+    def legs(self) -> list[Leg]:
+        record = self._record
+        whole = self.finished or self.exhausted
+        return [*self._earlier, Leg(self.goal, record.budget if whole else max(record.evaluations, 1))]
+
     def result(self) -> Result:
         """So far. While it advances, ask only from inside the progress callback."""
         return Result(self.problem, replace(self._record, calls=dict(self._record.calls)), carry_on)
@@ -78,16 +95,14 @@ class LiveSolve:
     ) -> None:
         """To the end or the budget, or until `stop` is set. Whatever is raised, what was done is kept."""
         if goal != self.goal:
-            self.earlier.append(
-                Leg(self.goal, self.pace.budget if self.finished else max(self.pace.calls, 1))
-            )
+            self._earlier = self.legs
         if budget is None and not self._record.evaluations:
             budget = self._record.budget
-        so_far = Result(self.problem, self._record, self._carry_on, Place(workers, stop=stop))
+        so_far = Result(self.problem, self._record, self._carry_on, Place(workers, stop=_Lenient(stop)))
         try:
             with suppress(Cancelled):
                 so_far.resume(
-                    budget and max(budget, self.pace.calls), goal=goal, progress=self._timed(progress)
+                    budget and max(budget, self.pace.calls), goal=goal, progress=self._timed(progress, stop)
                 )
         finally:
             self.pace = Pace(self._record.evaluations, self._record.budget, self.pace.seconds_per_call)
@@ -105,7 +120,7 @@ class LiveSolve:
         self._record = record
         return carry_on(problem, record, place, progress)
 
-    def _timed(self, progress: Progress) -> Progress:
+    def _timed(self, progress: Progress, stop: threading.Event) -> Progress:
         began, before, sampling = time.monotonic(), self._record.evaluations, list[tuple[float, float]]()
 
         def timed(fraction: float, label: str) -> None:
@@ -119,9 +134,24 @@ class LiveSolve:
                 if sampling and (gained := fraction - sampling[0][1]) > TELLING:
                     left, expected = min(left, (now - sampling[0][0]) * (1 - fraction) / gained), True
             self.pace = Pace(calls, record.budget, each, left, expected)
+            if stop.is_set():
+                raise Cancelled
             progress(fraction, label)
 
         return timed
+
+
+class _Lenient(threading.Event):
+    """Follows `stop` a moment late. The driver keeps only whole batches, and a quick model can finish its own."""
+
+    def __init__(self, stop: threading.Event) -> None:
+        super().__init__()
+        self._stop, self._deadline = stop, time.monotonic() + GRACE
+
+    def is_set(self) -> bool:
+        if not self._stop.is_set():
+            self._deadline = time.monotonic() + GRACE
+        return time.monotonic() > self._deadline
 
 
 def _stop(fraction: float, label: str) -> None:

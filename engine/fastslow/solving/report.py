@@ -63,7 +63,9 @@ def solve_report(result: Result, name: str) -> str:
 
     problem, told, pictures = result.problem, result.summary(), []
     if prediction := prediction_at_hand(result):
-        caption = "The data, the best fit and the residuals." + BANDS * bool(prediction.draws)
+        caption = "The data, the best fit, and the residuals in units of the noise." + BANDS * bool(
+            prediction.draws
+        )
         pictures.append(("Fit", plots.fit(problem, prediction, result.converged), caption))
     explanation = "The MAP is the posterior's mode."
     if result.samples.size:

@@ -8,7 +8,7 @@ from fastslow.core.arrays import Array
 from fastslow.core.data import Series
 from fastslow.core.noise import LogNormal, Poisson
 from fastslow.core.problem import Problem
-from fastslow.solving.prediction import Prediction
+from fastslow.solving.prediction import Prediction, only_best
 
 MOST_NAMED, MOST_UNNAMED = 24, 12  # series with a plot each. More are an image or a field, drawn end to end
 SEPARATE = 8  # unlabelled observations that are too few to be a curve
@@ -30,15 +30,28 @@ class SeriesFit(NamedTuple):
     labels: list[str] | None  # of observations that lie on no scale, so that no line should join them
 
 
-def series_fits(problem: Problem, prediction: Prediction) -> list[SeriesFit]:
-    likelihood, data, best = problem.likelihood, problem.likelihood.data, prediction.best.ravel()
+def drawn_series(problem: Problem) -> list[Series]:
+    data = problem.likelihood.data
+    if len(data.series) > (MOST_NAMED if data.named else MOST_UNNAMED):
+        columns = np.concatenate([series.columns for series in data.series])
+        return [Series(f"{len(data.series):,} series, end to end", columns)]
+    return [series for series in data.series if len(series.columns)]
+
+
+def series_fits(problem: Problem, prediction: Prediction | None) -> list[SeriesFit]:
+    """With no prediction, only the data are known."""
+    likelihood, data = problem.likelihood, problem.likelihood.data
+    prediction = prediction or only_best(data, np.full(data.shape, np.nan))
+    best = prediction.best.ravel()
     sd, log = np.full(len(best), np.nan), np.zeros(len(best), bool)
     for block in likelihood.blocks:
         log[block.places] = isinstance(block.noise, LogNormal)
         if block.level is None:
             sd[block.places] = np.sqrt(block.data) if isinstance(block.noise, Poisson) else block.marginal_sd
     with np.errstate(all="ignore"):
-        scores = -likelihood.normal_scores(likelihood.residuals(best[None])[0], problem.dim)
+        residual = likelihood.residuals(best[None])[0]
+        fitted = np.isfinite(residual).all()
+        scores = -likelihood.normal_scores(residual, problem.dim) if fitted else np.full(len(best), np.nan)
     scores[~data.observed] = np.nan
     bands = np.reshape([prediction.low, prediction.high, prediction.new_low, prediction.new_high], (4, -1))
 
@@ -59,10 +72,7 @@ def series_fits(problem: Problem, prediction: Prediction) -> list[SeriesFit]:
             _labels(series) if label == "observation" else None,
         )
 
-    if len(data.series) > (MOST_NAMED if data.named else MOST_UNNAMED):
-        columns = np.concatenate([series.columns for series in data.series])
-        return [fit(Series(f"{len(data.series):,} series, end to end", columns))]
-    return [fit(series) for series in data.series if len(series.columns)]
+    return [fit(series) for series in drawn_series(problem)]
 
 
 def _labels(series: Series) -> list[str] | None:

@@ -40,7 +40,7 @@ def solve(page):
 
 
 def plotted(page, name):
-    cell = {"fit": page.board.fit, "residuals": page.board.residuals, "pairs": page.pair_plot}[
+    cell = {"fit": page.board.fits[0], "residuals": page.board.residuals, "pairs": page.board.pairs}[
         name.split("-")[0]
     ]
     source = cell.view.object.select_one({"name": name})
@@ -80,8 +80,8 @@ def test_a_new_table_gets_a_line_and_none_of_the_examples_starts_but_a_typed_for
 
 
 def test_solving_shows_least_squares_with_students_predictive_band(solved):
-    assert f"{LEAST_SQUARES.slope:.5g}" in solved.estimates.html
-    assert f"{LEAST_SQUARES.stderr:.4g}" in solved.estimates.html
+    assert f"{LEAST_SQUARES.slope:.5g}" in solved.board.estimates.html
+    assert f"{LEAST_SQUARES.stderr:.4g}" in solved.board.estimates.html
     residuals = Y - LEAST_SQUARES.intercept - LEAST_SQUARES.slope * X
     assert plotted(solved, "residuals-data")["y"] == pytest.approx(residuals, abs=1e-6)
     outline = plotted(solved, "fit-predictive")
@@ -116,12 +116,12 @@ def test_the_downloads_and_the_catalogue_hold_the_same_fit(solved, tmp_path):
 def test_a_change_clears_the_results_and_undoing_it_brings_them_back(solved):
     solved.state.boxes("slope").upper = "0.45"
     solved.draw()
-    assert "Estimates" not in solved.estimates.html
+    assert "Estimates" not in solved.board.estimates.html
     assert len(plotted(solved, "fit-predictive")["x"]) == len(plotted(solved, "pairs-samples")["x"]) == 0
     assert solved.onward.states["Action-Report"]["disabled"]
     assert "results were cleared" in finish(solved).status.html
     solved.state.boxes("slope").upper = ""
-    assert "Estimates" in finish(solved).estimates.html
+    assert "Estimates" in finish(solved).board.estimates.html
 
 
 @pytest.mark.parametrize("noise", [{"noise_sd": "0.4"}, {"noise_column": "sd"}])
@@ -209,8 +209,8 @@ def test_stop_cancels_and_solve_starts_again():
 def test_names_stay_text():
     hostile = "<img src=x onerror=alert(1)>"
     page = solve(opened(f"{hostile},$$y$$\n1,2\n2,3\n3,5\n4,NA\n", f"{hostile}.csv", goal="map"))
-    shown = page.status.html + page.preview.html + page.estimates.html
-    assert page.board.fit_view.object.left[0].axis_label == "$\u200b$y$\u200b$"
+    shown = page.status.html + page.preview.html + page.board.estimates.html
+    assert page.board.fits[0].view.object.left[0].axis_label == "$\u200b$y$\u200b$"
     page.state.formula = f"{hostile} = <b>"
     shown += finish(page).status.html
     assert "&lt;img" in shown
@@ -241,7 +241,7 @@ def test_a_link_to_the_solved_example_solves_it_and_bad_values_are_named():
         "start.zeta",
     ]
     assert page.state.parameters == ["a", "b"]
-    assert "120.95" in finish(page).estimates.html
+    assert "120.95" in finish(page).board.estimates.html
     assert page.link()["solve"] == "1"
 
 

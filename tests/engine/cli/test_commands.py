@@ -210,3 +210,12 @@ def test_a_solve_that_runs_out_names_the_command_that_goes_on(command):
     code, result, _ = command("solve line.py --budget 100 --json")
     assert code == 3
     assert result["warnings"][0].endswith("fastslow resume line-solve.npz line.py --budget CALLS")
+
+
+def test_a_solve_writes_a_report_and_never_over_its_inputs(command):
+    command("solve line.py --goal map --out a.npz --report line.py")
+    assert "def forward" in Path("line.py").read_text() and not Path("a.npz").exists()
+    command("solve line.py --goal map --out a.npz")
+    command("resume a.npz line.py --report a.html")
+    page = Path("a.html").read_text(encoding="utf-8")
+    assert "Solution of line.py" in page and page.count("data:image/png") == 1

@@ -1,9 +1,7 @@
 """The Fit page's layout, and the wiring between its inputs, its work and what it shows."""
 
-import re
 from collections.abc import Callable
 from functools import partial
-from pathlib import PurePath
 from typing import Any
 
 from fastslow.core.errors import InputError
@@ -11,29 +9,29 @@ from fastslow.core.wording import FormulaError, Question
 from fastslow.figures.axes import shortened
 from fastslow.fitting.report import report_html
 from fastslow.fitting.result import FitResult
-from fastslow_dashboard.components import Action, Controls, Field, Note, Setting, Text
+from fastslow_dashboard.components import Action, Controls, Field, Note, Setting
 from fastslow_dashboard.components.layout import Grid, filling
 from fastslow_dashboard.pages import links
 from fastslow_dashboard.pages.fit import words
-from fastslow_dashboard.pages.fit.board import FitBoard, key
+from fastslow_dashboard.pages.fit.board import key, plots
 from fastslow_dashboard.pages.fit.layout import templates
 from fastslow_dashboard.pages.fit.pipeline import Pipeline
 from fastslow_dashboard.pages.fit.sidebar import Sidebar
 from fastslow_dashboard.pages.fit.state import EXAMPLE, FitState
 from fastslow_dashboard.pages.fit.work import Solution
 from fastslow_dashboard.pages.page import Page
+from fastslow_dashboard.pages.results.board import WIDE_GAPS, ResultBoard, scrolling, status_line
+from fastslow_dashboard.pages.results.downloads import download
 from fastslow_dashboard.pages.session import Session
-from fastslow_dashboard.plots.finished import FigureCell
 
 KEY = "fit"  # of the problem, in the catalogue
 MOST_CHOICES = 12  # further sheets are in the sidebar's menu
-WRITERS: dict[str, tuple[str, Callable[[FitResult], str]]] = {
-    "Report": ("report.html", report_html),
-    "Samples": ("samples.csv", FitResult.samples_csv),
-    "Python file": ("problem.py", FitResult.python),
+WRITERS: dict[str, Callable[[FitResult], str]] = {
+    "Report": report_html,
+    "Samples": FitResult.samples_csv,
+    "Python file": FitResult.python,
 }
 
-WIDE_GAPS = ":host { column-gap: 20px; }"
 WIDE_FORMULA = """
 .field.text { flex: 1 1 26em; }
 .field.text input { font-family: ui-monospace, monospace; font-size: 1.08em; min-height: 2.05em; }
@@ -46,24 +44,13 @@ class FitPage(Page):
         super().__init__(session, state)
         self.pipeline = Pipeline(session, state)
         self.controls = Sidebar(state, self.pipeline, self._load_example)
-        self.board, self.pair_plot = FitBoard(), FigureCell("pairs", outline_line_width=0)
-        self._drawn: dict[str, Any] = {}
+        self.board, self._showing_start = ResultBoard(), False
 
         self.toolbar = Controls(*self._formula_fields(), layout="bar", stylesheets=[WIDE_FORMULA])
         self.answers = Controls(layout="bar", visible=False)
         self.onward = Controls(*self._onward_fields(), layout="bar")
-        self.status, self._key = Text(stylesheets=[words.CSS], styles={"max-height": "30vh"}), Text()
-        self.preview, self.estimates = (
-            Text(stylesheets=[words.CSS], styles={"max-height": "100%", "overflow": "auto"}) for _ in range(2)
-        )
-        cells = {
-            "key": self._key,
-            "fit": self.board.fit_view,
-            "residuals": self.board.residual_view,
-            "estimates": self.estimates,
-            "pairs": self.pair_plot.view,
-            "table": self.preview,
-        }
+        self.status, self.preview = status_line(), scrolling()
+        cells = self.board.cells | {"table": self.preview}
         self._grid = Grid(cells, *templates(len(state.parameters), False, False), css=WIDE_GAPS)
         self.sidebar = self.controls.view
         self.main = filling(self.toolbar, self.status, self.answers, self._grid, self.onward)
@@ -87,22 +74,22 @@ class FitPage(Page):
         pipeline.advance()
         solution, draft = pipeline.solution, pipeline.draft
         table = pipeline.reading.table if pipeline.reading else None
-        if solution and self._is_new("offered", solution):
+        if solution and self.board.is_new("offered", solution):
             self.session.catalogue.add(KEY, words.offer(solution))
         self._arrange()
-        if self._is_new("table", table):
+        if self.board.is_new("table", table):
             self.preview.html = words.reading(table)
-        if self._is_new("obstacle", pipeline.obstacle):
+        if self.board.is_new("obstacle", pipeline.obstacle):
             answers = self._answers(pipeline.obstacle)
             self.answers.show(answers)
             self.answers.visible = bool(answers)
         # A starting curve stays up for the moment that the next takes, but results go at once.
-        waiting = table and pipeline.busy and draft is None and self._drawn.get("solved") == (False,)
-        if (solution or not waiting) and self._is_new("fit", solution or draft, presenting):
-            self._drawn["solved"] = (solution is not None,)
+        waiting = table and pipeline.busy and draft is None and self._showing_start
+        if (solution or not waiting) and self.board.is_new("fit", solution or draft, presenting):
+            self._showing_start = solution is None
             self._draw_fit(solution)
-        if self._is_new("pairs", solution, note := words.no_samples(pipeline)):
-            self.pair_plot.show(solution.pairs if solution else None, note)
+        if self.board.is_new("pairs", solution, note := words.no_samples(pipeline)):
+            self.board.pairs.show(solution.pairs if solution else None, note)
         self.status.html = words.status(pipeline)
         for controls in (self.controls, self.toolbar, self.onward):
             controls.refresh()
@@ -113,16 +100,12 @@ class FitPage(Page):
         self._grid.arrange(*templates(len(self.state.parameters), presenting, stuck))
         self.onward.visible = not presenting
 
-    def _is_new(self, part: str, *shown: Any) -> bool:
-        before, self._drawn[part] = self._drawn.get(part), shown
-        return before != shown
-
     def _draw_fit(self, solution: Solution | None) -> None:
         draft = self.pipeline.draft
         picture = solution.picture if solution else draft.picture if draft else None
-        self.board.draw(picture, solution is not None, self.session.presenting)
-        self._key.html = key(picture, solution is not None)
-        self.estimates.html = (
+        self.board.show_fit(plots(picture, solution is not None), self.session.presenting)
+        self.board.key.html = key(picture, solution is not None)
+        self.board.estimates.html = (
             words.estimates(solution) if solution else words.starts(draft.fit if draft else None)
         )
 
@@ -150,22 +133,11 @@ class FitPage(Page):
         return [*map(self._download, WRITERS), *pages]
 
     def _download(self, label: str) -> Action:
-        """The file is written by a task of its own, and sent when it is ready."""
-        (ending, write), task, pipeline = WRITERS[label], self.session.task(), self.pipeline
+        def result() -> FitResult | None:
+            solution = self.pipeline.solution
+            return solution.result if solution and (solution.pairs or label != "Samples") else None
 
-        def start() -> None:
-            assert pipeline.solution is not None
-            result = pipeline.solution.result
-            stem = re.sub(r"\W+", "_", PurePath(result.fit.table.name).stem).strip("_") or "fit"
-            send = self.session.refusing()(lambda _: self.session.download(f"{stem}_{ending}", write(result)))
-            task.start(send)
-
-        def unavailable() -> bool:
-            return (
-                task.running or not pipeline.solution or (label == "Samples" and not pipeline.solution.pairs)
-            )
-
-        return Action(lambda: "Writing…" if task.running else label, start, "download", disabled=unavailable)
+        return download(self.session, label, result, WRITERS[label], lambda found: found.fit.table.name)
 
     def _answers(self, obstacle: InputError | None) -> list[Field]:
         def setting(label: str, name: str, value: Any) -> Action:

@@ -3,12 +3,11 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from fastslow.figures.axes import shortened
-from fastslow.fitting.parameters import PRIOR_FORMS
 from fastslow_dashboard.components import Action, Controls, Field, Fold, Heading, Note, Row, Setting, Upload
 from fastslow_dashboard.components.layout import stack
 from fastslow_dashboard.pages.fit.pipeline import Pipeline
 from fastslow_dashboard.pages.fit.state import READING, FitState
+from fastslow_dashboard.pages.results.parameters import ALIGNED
 
 FILES = ".csv,.tsv,.txt,.dat,.prn,.xlsx,text/*"
 FORMULA_HELP = (
@@ -17,7 +16,6 @@ FORMULA_HELP = (
     "There may be several predictors, and arithmetic on columns on the left, as in log(count/volume).",
     "A column such as Flow rate (l/s) may be written in full, in quotes, or without its unit.",
 )
-ALIGNED = ".column > .text b, details > .text b { min-width: 6.9em; }"
 
 
 class Menu(Setting):
@@ -95,31 +93,13 @@ class Sidebar:
         ]
 
     def _parameter_fields(self, names: list[str]) -> list[Field]:
-        starts: list[Field] = []
-        beliefs: list[Field] = []
-        for name in names:
-            boxes, shown = self.state.boxes(name), shortened(name, 12)
-            starts.append(Setting(boxes, "start", f"Start of {shown}"))
-            beliefs += [
-                Row(Setting(boxes, "lower", f"{shown} ≥"), Setting(boxes, "upper", f"{shown} ≤")),
-                Setting(boxes, "prior", f"Prior of {shown}"),
-            ]
-
-        def title() -> str:
-            given = sum(bool(text) for name in names for text in self.state.boxes(name).texts[1:])
-            return "Bounds and priors" + (f" ({given} set)" if given else "")
-
         if not names:
             return [Heading("Parameters"), Note("They appear once the formula can be read.")]
         return [
             Heading("Parameters"),
-            *starts,
+            *self.state.boxes.starts(names),
             Note("A start that is left empty is searched for."),
-            Fold(
-                title,
-                *beliefs,
-                Note(f"An empty prior is flat. Or: {', '.join(PRIOR_FORMS)}."),
-            ),
+            self.state.boxes.beliefs(names, "An empty prior is flat."),
         ]
 
     def _solving_fields(self) -> list[Field]:

@@ -2,7 +2,6 @@
 
 import re
 import unicodedata
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,31 +15,14 @@ from fastslow.tables.grid import tidy
 from fastslow.tables.table import ReadOptions
 from fastslow_dashboard.components.values import as_text, visible_settings
 from fastslow_dashboard.pages import links
+from fastslow_dashboard.pages.results.parameters import GOALS, MOST_BUDGET, Entry, ParameterBoxes, Typed
 from fastslow_dashboard.pages.state import State
 
-BOXES = ("start", "lower", "upper", "prior")
 READING = ("separator", "decimal", "header", "names", "missing", "encoding", "sheet", "skip_unreadable")
 SOLVING = ("goal", "budget")
 SEPARATORS = ("comma", "semicolon", "tab", "bar", "space", "none")
-MOST_BUDGET = 2_000_000
-LONGEST_ENTRY = 300
 LONGEST_KEPT_PASTE = 20_000  # a longer one would go back to the browser with every change to the sidebar
 PASTED = "the pasted table"
-
-
-class Entry(param.String):
-    """Text that is short enough for a link."""
-
-    __slots__ = ("longest",)
-
-    def __init__(self, default: str = "", longest: int = LONGEST_ENTRY, **options: Any) -> None:
-        self.longest = longest
-        super().__init__(default, **options)
-
-    def _validate(self, val: Any) -> None:
-        super()._validate(val)
-        if len(val) > self.longest:
-            raise InputError(f"This is longer than the limit of {self.longest:,} characters.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,20 +36,12 @@ EXAMPLE = Source(example.EXAMPLE_NAME, example.example_text())
 
 @dataclass(frozen=True)
 class Model:
-    """As typed. `boxes` pairs a parameter's name with the texts of BOXES."""
+    """As typed."""
 
     formula: str
-    boxes: tuple[tuple[str, tuple[str, ...]], ...]
+    boxes: Typed
     noise: str
     noise_text: str
-
-
-class Boxes(param.Parameterized):
-    start, lower, upper, prior = Entry(), Entry(), Entry(), Entry()
-
-    @property
-    def texts(self) -> tuple[str, ...]:
-        return tuple(getattr(self, box).strip() for box in BOXES)
 
 
 class FitState(State):
@@ -95,7 +69,7 @@ class FitState(State):
     noise_sd = Entry(label="Standard deviation")
     noise_column = Entry(label="Standard deviations")
 
-    goal = param.Selector(objects={"The posterior": "posterior", "Only the best fit": "map"}, label="Find")
+    goal = param.Selector(objects=GOALS, label="Find")
     budget = param.Integer(
         None,
         allow_None=True,
@@ -108,7 +82,7 @@ class FitState(State):
     def __init__(self) -> None:
         super().__init__()
         self.parameters: list[str] = []  # of the last formula that could be parsed
-        self._boxes: dict[str, Boxes] = {}
+        self.boxes = ParameterBoxes(self)
         self._offered: str | None = None  # the formula, if the page wrote it
         self.when(self, visible_settings(self))
         self.load_example()
@@ -120,15 +94,8 @@ class FitState(State):
 
     @property
     def model(self) -> Model:
-        boxes = tuple((name, boxes.texts) for name, boxes in sorted(self._boxes.items()) if any(boxes.texts))
         text = {"number": self.noise_sd.strip(), "column": self.noise_column}.get(self.noise, "")
-        return Model(self.formula, boxes, self.noise, text)
-
-    def boxes(self, name: str) -> Boxes:
-        if name not in self._boxes:
-            self._boxes[name] = Boxes()
-            self.when(self._boxes[name], BOXES)
-        return self._boxes[name]
+        return Model(self.formula, self.boxes.typed, self.noise, text)
 
     def load(self, name: str, content: bytes | str) -> None:
         if self.source is EXAMPLE:  # its starting values would mislead the fit of another table
@@ -146,7 +113,7 @@ class FitState(State):
 
     def load_example(self) -> None:
         self.restore(visible_settings(self))
-        self._clear_boxes()
+        self.boxes.clear()
         self._offered, self.parameters = self.formula, list(example.EXAMPLE_START)
         for name, start in example.EXAMPLE_START.items():
             self.boxes(name).param.update(start=as_text(start))
@@ -158,9 +125,7 @@ class FitState(State):
 
     def link(self) -> links.Query:
         query = {"formula": self.formula} | ({} if self.source is EXAMPLE else {"table": self.source.name})
-        for name in self.parameters:
-            texts = zip(BOXES, self.boxes(name).texts, strict=True)
-            query |= {f"{box}.{name}": text for box, text in texts if text}
+        query |= self.boxes.link(self.parameters)
         noise = {"number": ["noise_sd"], "column": ["noise_column"]}.get(self.noise, [])
         changed = [name for name in READING + SOLVING if getattr(self, name) != self.param[name].default]
         return query | links.write(self, ["noise", *noise, *changed, "seed"])
@@ -168,7 +133,7 @@ class FitState(State):
     def apply(self, reader: links.Reader) -> None:
         self.load_example()
         if "formula" in reader:
-            self._clear_boxes()
+            self.boxes.clear()
             self._offered, self.parameters = None, []
         if "table" in reader:
             self.source = Source(reader.take("table", lambda name: tidy(name[:100]), ""), None)
@@ -176,22 +141,11 @@ class FitState(State):
             "column" if "noise_column" in reader else "number" if "noise_sd" in reader else self.noise
         )
         reader.fill(self, ["formula", "noise", "noise_sd", "noise_column", "seed", *READING, *SOLVING])
-        for key in list(reader.unread):
-            box, _, name = key.partition(".")
-            if box in BOXES and name:
-                reader.take(key, self._setter(name, box), None)
+        self.boxes.apply(reader, self._admit)
 
-    def _setter(self, name: str, box: str) -> Callable[[str], None]:
-        def write(text: str) -> None:
-            if name not in self.parameters:
-                words = re.findall(r"\w+", unicodedata.normalize("NFC", self.formula))
-                if name not in words or len(self.parameters) >= MAX_PARAMETERS:
-                    raise InputError("the formula has no such parameter.")
-                self.parameters.append(name)
-            setattr(self.boxes(name), box, text)
-
-        return write
-
-    def _clear_boxes(self) -> None:
-        for boxes in self._boxes.values():
-            boxes.param.update(**dict.fromkeys(BOXES, ""))
+    def _admit(self, name: str) -> None:
+        if name not in self.parameters:
+            words = re.findall(r"\w+", unicodedata.normalize("NFC", self.formula))
+            if name not in words or len(self.parameters) >= MAX_PARAMETERS:
+                raise InputError("the formula has no such parameter.")
+            self.parameters.append(name)

@@ -12,21 +12,10 @@ from fastslow_dashboard.components.values import as_text
 from fastslow_dashboard.pages.catalogue import OwnProblem
 from fastslow_dashboard.pages.fit.pipeline import Pipeline
 from fastslow_dashboard.pages.fit.work import Solution
+from fastslow_dashboard.pages.results import words as shared
 
 PREVIEW_ROWS, PREVIEW_COLUMNS, LONGEST_CELL = 20, 30, 40
 CONTEXT = 60  # characters of a formula on each side of a mistake
-
-CSS = """
-.text { max-height: inherit; overflow: auto; }
-h3 { margin: 0; overflow-wrap: anywhere; }
-p { margin: 0 0 .25em; overflow-wrap: anywhere; }
-table { margin-bottom: .35em; font-size: .95em; }
-th, td, th:first-child, td:first-child { white-space: nowrap; overflow-wrap: normal; }
-.banner .progress { padding: 0; }
-@container main (max-width: 560px) { table { font-size: .85em; } }
-code { display: block; font-family: ui-monospace, monospace; }
-mark { background: #d55e0055; color: inherit; border-bottom: 2px solid #d55e00; }
-"""
 
 
 def status(pipeline: Pipeline) -> str:
@@ -60,11 +49,7 @@ def obstacle(error: InputError) -> str:
 
 def verdict(solution: Solution) -> str:
     result = solution.result
-    if result.converged:
-        head = banner(f"Solved. {result.summary}", "info" if result.warnings else "good")
-    else:
-        head = banner(f"This fit has not converged. Do not rely on its numbers. {result.summary}", "error")
-    return head + banner("\n".join(result.warnings), "warning") + _remarks(result.fit)
+    return shared.verdict("fit", result.converged, result.summary, result.warnings) + _remarks(result.fit)
 
 
 def _remarks(fit: FitProblem | None) -> str:
@@ -97,7 +82,7 @@ def starts(fit: FitProblem | None) -> str:
         [name, as_text(fit.start[name]), "searched for" if name in fit.guessed else "given", str(parameter)]
         for name, parameter in fit.parameters.items()
     ]
-    return "<h3>Starting values</h3>" + table(["parameter", "start", "start was", "prior"], rows)
+    return shared.estimates("Starting values", ["parameter", "start", "start was", "prior"], rows)
 
 
 def estimates(solution: Solution) -> str:
@@ -110,17 +95,13 @@ def estimates(solution: Solution) -> str:
         )
     priors = [f"{name} {p}" for name, p in fit.parameters.items() if str(p) != "flat"]
     said += f" Priors: {'; '.join(priors)}." if priors else " The priors are flat."
-    return "<h3>Estimates</h3>" + table(*solution.estimates) + muted(said)
+    return shared.estimates("Estimates", *solution.estimates, said)
 
 
 def no_samples(pipeline: Pipeline) -> str:
     if pipeline.solution is None:
-        return (
-            ""
-            if pipeline.obstacle or pipeline.reading is None
-            else "Solve to see the posterior's samples here"
-        )
-    return "Only the best fit was asked for" if pipeline.state.goal == "map" else "Nothing was sampled"
+        return "" if pipeline.obstacle or pipeline.reading is None else shared.NO_SAMPLES_YET
+    return shared.nothing_sampled(pipeline.state.goal)
 
 
 def offer(solution: Solution) -> OwnProblem:

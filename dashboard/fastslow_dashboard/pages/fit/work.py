@@ -18,9 +18,8 @@ from fastslow.formula.formula import parse_formula
 from fastslow.tables.reader_process import read_apart
 from fastslow.tables.table import ReadOptions, Table
 from fastslow_dashboard.pages.fit.state import Model
+from fastslow_dashboard.pages.results.board import MOST_DOTS, MOST_PAIRED
 
-MOST_DOTS = 3000
-MOST_PAIRED = 6
 MOST_SLOPES = 5_000_000  # rows times parameters: solving holds several arrays of this size
 
 

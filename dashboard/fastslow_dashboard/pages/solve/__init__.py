@@ -1,0 +1,1 @@
+"""The Solve page: any problem, solved while you watch."""

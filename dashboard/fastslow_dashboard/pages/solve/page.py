@@ -1,0 +1,104 @@
+"""The Solve page's layout, and the wiring between its controls, its work and what it shows."""
+
+from fastslow.solving.live import band_cost
+from fastslow_dashboard.components import Action, Controls, Field, Play, Setting
+from fastslow_dashboard.components.layout import Grid, filling
+from fastslow_dashboard.pages import links
+from fastslow_dashboard.pages.page import Page
+from fastslow_dashboard.pages.results.board import WIDE_GAPS, ResultBoard, scrolling, status_line
+from fastslow_dashboard.pages.results.parameters import ALIGNED
+from fastslow_dashboard.pages.session import Session
+from fastslow_dashboard.pages.solve import downloads, words
+from fastslow_dashboard.pages.solve.board import key, templates
+from fastslow_dashboard.pages.solve.solver import Solver
+from fastslow_dashboard.pages.solve.state import SERIES_AT_ONCE, SolveState
+from fastslow_dashboard.pages.solve.work import View
+from fastslow_dashboard.plots.finished import Throttle
+
+
+class SolvePage(Page):
+    def __init__(self, session: Session) -> None:
+        state = SolveState(session.catalogue)
+        super().__init__(session, state)
+        self.solver, self.board = Solver(session, state), ResultBoard(SERIES_AT_ONCE)
+        self.sidebar, self.status, self.notes = Controls(stylesheets=[ALIGNED]), status_line(), scrolling()
+        self.toolbar.show(self._toolbar_fields())
+        self.onward = Controls(*downloads.fields(session, self.solver), layout="bar")
+        cells = self.board.cells | {"notes": self.notes}
+        self._grid = Grid(cells, *templates(["fit"], 0, False), css=WIDE_GAPS)
+        self._throttle = Throttle()
+        self.main = filling(self.toolbar, self.status, self._grid, self.onward)
+        self.keys = {"play": self.solver.start_or_stop}
+
+    def apply(self, reader: links.Reader) -> None:
+        super().apply(reader)
+        self.solver.forget()
+        # A link never spends the calls of a visitor's own model.
+        if reader.value("solve", links.FLAG) and self.state.choice.own is None:
+            self.solver.start_or_stop()
+
+    def link(self) -> links.Query:
+        solved = self.state.choice.own is None and (self.solver.attempt or self.solver.running)
+        return self.state.link() | ({"solve": "1"} if solved else {})
+
+    def draw(self) -> None:
+        solver, state, board = self.solver, self.state, self.board
+        solver.advance()
+        running = solver.running
+        self.status.html = words.status(solver)  # first: the last view comes before the end
+        view, note = solver.view, words.no_samples(solver)
+        chosen = board.is_new("choices", state.show, state.series, state.first, self.session.presenting)
+        waiting = view is None and solver.drafter.running  # the old views stay up for that moment
+        if not waiting and (chosen or not running or self._throttle.ready):
+            self._draw_views(view, note, running)
+        self.onward.visible = not self.session.presenting
+        for controls in (self.toolbar, self.onward, self.sidebar):
+            controls.refresh()
+
+    def _draw_views(self, view: View | None, note: str, running: bool) -> None:
+        state, board, presenting = self.state, self.board, self.session.presenting
+        if not board.is_new("all", view, note, running, state.show, state.series, state.first, presenting):
+            return
+        with self._throttle:
+            fits = view.series(state.series) if view else []
+            self._grid.arrange(*templates(board.areas[: len(fits)], len(state.parameters) + 2, presenting))
+            if board.is_new("fit", view, state.series, presenting):
+                board.show_fit(view.fit_plots(state.series) if view else [], presenting)
+                board.key.html = key(fits)
+            if board.is_new("samples", view if view and view.sampled else note, state.show, state.first):
+                board.pairs.show(view.sample_plot(state.show, state.first) if view else None, note)
+            self.notes.html = words.notes(view)
+            board.estimates.html = words.estimates(view, running) + ("" if fits else self.notes.html)
+
+    def _toolbar_fields(self) -> list[Field]:
+        solver, state = self.solver, self.state
+
+        def starting() -> str:
+            if budget := solver.raised_budget:
+                return f"Continue to {budget:,} calls"
+            return "Continue" if solver.continues else "Solve"
+
+        def menu(name: str) -> Field:
+            return Setting(state, name, kind="menu", hidden=lambda: len(state.param[name].objects) < 2)
+
+        return [
+            Play(
+                solver.start_or_stop,
+                lambda: solver.running,
+                (starting, "Stop"),
+                disabled=lambda: solver.finished and not solver.running,
+            ),
+            *map(menu, ("show", "first", "series")),
+            Action(
+                lambda: f"Add bands ({self._band_cost():,} more calls)",
+                solver.add_bands,
+                hidden=lambda: not self._band_cost(),
+            ),
+        ]
+
+    def _band_cost(self) -> int:
+        """0 unless the solve is over, and kept no outputs from which to make them."""
+        solver, view = self.solver, self.solver.view
+        if solver.running or not (solver.finished and view and view.result):
+            return 0
+        return band_cost(view.result)

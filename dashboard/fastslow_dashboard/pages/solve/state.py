@@ -1,0 +1,139 @@
+"""What the Solve page's controls set, and its link."""
+
+from typing import NamedTuple
+
+import param
+
+from fastslow.core.errors import InputError
+from fastslow.core.problem import Problem
+from fastslow.solving.series import drawn_series
+from fastslow.solving.stated import every_parameter
+from fastslow_dashboard.components import Action, Field, Fold, Heading, Note, Setting
+from fastslow_dashboard.pages import links
+from fastslow_dashboard.pages.catalogue import Catalogue, ProblemState
+from fastslow_dashboard.pages.results.board import MOST_PAIRED
+from fastslow_dashboard.pages.results.parameters import GOALS, MOST_BUDGET, ParameterBoxes, Typed
+from fastslow_dashboard.runtime.fairness import CORES, SHARES
+
+FIRST_PROBLEM = "lynx_hare"
+MOST_WORKERS = max(CORES, 4)  # a model that waits for a program or a server needs no core of its own
+MOST_BOXED = 24  # parameters that get boxes; a link may name any
+SERIES_AT_ONCE = 3
+SOLVING = ["goal", "budget", "workers", "seed"]
+SHOWN = ["show", "series", "first"]
+
+
+class Plan(NamedTuple):
+    """What fixes a solve's path. The goal, the budget and the workers may change on the way."""
+
+    problem: Problem
+    boxes: Typed
+    seed: int
+
+
+class SolveState(ProblemState):
+    goal = param.Selector(objects=GOALS, label="Find")
+    budget = param.Integer(
+        None,
+        allow_None=True,
+        bounds=(1, MOST_BUDGET),
+        label="Budget",
+        doc="The most model calls in all. Empty leaves it to the solver, which stops once it has converged",
+    )
+    workers = param.Integer(
+        1,
+        bounds=(1, MOST_WORKERS),
+        label="Workers",
+        doc="Calls at once, for a slow model. The answer is the same",
+    )
+    seed = param.Integer(0, bounds=(0, 2**32), label="Seed")
+    show = param.Selector(objects={"Pairs": "pairs", "Traces": "traces"}, label="Show")
+    series = param.Selector(objects={"Series": 1}, label="Series")
+    first = param.Selector(objects={"Parameters": 1}, label="Parameters")
+
+    def __init__(self, catalogue: Catalogue) -> None:
+        super().__init__(catalogue, FIRST_PROBLEM)
+        self.boxes = ParameterBoxes(self)
+        self.when(self, [*SOLVING, *SHOWN])
+
+    @property
+    def plan(self) -> Plan:
+        return Plan(self.choice.current, self.boxes.typed, self.seed)
+
+    @property
+    def form(self) -> object:
+        return self.choice.form, self.parameters
+
+    @property
+    def parameters(self) -> list[str]:
+        return every_parameter(self.choice.current)
+
+    def fields(self) -> list[Field]:
+        names = self.parameters[:MOST_BOXED]
+        some = [Note(f"The first {MOST_BOXED} have boxes.")] if len(self.parameters) > MOST_BOXED else []
+        return [
+            *self.choice.fields(),
+            Heading("Solving"),
+            Setting(self, "goal"),
+            Setting(self, "budget"),
+            Setting(self, "workers", kind="text", hidden=lambda: SHARES.classroom),
+            Setting(self, "seed"),
+            Heading("Parameters"),
+            *some,
+            self.boxes.beliefs(
+                names, "A number fixes the parameter. An empty prior is the problem's own, and flat is none."
+            ),
+            Fold("Starting values", Note("An empty one is the problem's own."), *self.boxes.starts(names)),
+            Action("Use the problem's own", self._clear, "reset", hidden=lambda: not self.boxes.typed),
+        ]
+
+    def link(self) -> links.Query:
+        changed = [name for name in ("workers", *SHOWN) if getattr(self, name) != self.param[name].default]
+        settings = links.write(self, ["goal", "budget", "seed", *changed])
+        return self.choice.link() | settings | self.boxes.link(self.parameters)
+
+    def apply(self, reader: links.Reader) -> None:
+        self.choice.apply(reader)
+        self.take_defaults()
+        self.restore([*SOLVING, "show"])
+        reader.fill(self, [*SOLVING, *SHOWN])
+        self.boxes.apply(reader, self._admit)
+
+    def take_defaults(self) -> None:
+        super().take_defaults()
+        self.boxes.clear()
+        self.offer_pages()
+
+    def problem_changed(self) -> None:
+        super().problem_changed()
+        if not set(dict(self.boxes.typed)) <= set(self.parameters):
+            self.boxes.clear()
+        self.offer_pages()
+
+    def offer_pages(self) -> None:
+        """The series and the parameters that do not fit on the page are a menu away."""
+        problem = self.choice.current
+        columns = len(self.parameters) + len(problem.likelihood.levels)
+        self.param.series.objects = _pages(
+            "Series", 0 if problem.scalar else len(drawn_series(problem)), SERIES_AT_ONCE
+        )
+        self.param.first.objects = _pages("Parameters", columns, paired(columns))
+        self.series = self.first = 1
+
+    def _clear(self) -> None:
+        with self.quietly():
+            self.boxes.clear()
+
+    def _admit(self, name: str) -> None:
+        if name not in self.parameters:
+            raise InputError("the problem has no such parameter.")
+
+
+def paired(columns: int) -> int:
+    """How many parameters are drawn at once: all, if they are not many more than suit the page."""
+    return columns if columns <= MOST_PAIRED + 2 else MOST_PAIRED
+
+
+def _pages(noun: str, count: int, size: int) -> dict[str, int]:
+    spans = [(first, min(first + size - 1, count)) for first in range(1, max(count, 1) + 1, size)]
+    return {f"{noun} {first}" + f"–{last}" * (last > first): first for first, last in spans}

@@ -1,0 +1,122 @@
+"""What the Solve page says."""
+
+from fastslow.core.wording import counted
+from fastslow.solving import summary
+from fastslow.solving.live import Pace
+from fastslow.solving.report import DIAGNOSTICS
+from fastslow.solving.result import Result
+from fastslow.solving.stated import noise_in_words, priors_in_words
+from fastslow_dashboard.components.text import banner, muted, progress_bar
+from fastslow_dashboard.pages.results import words as shared
+from fastslow_dashboard.pages.solve.solver import Solver
+from fastslow_dashboard.pages.solve.work import View
+
+MOST_ROWS = 200
+UNITS = (("days", 86400), ("h", 3600), ("min", 60), ("s", 1))
+SLOW = 0.05  # seconds a call, from which the pace is worth telling
+_POSTERIOR = "Choose the posterior, and press Continue."
+# The solver advises someone who writes Python.
+ADVICE = {
+    "stopped": "Press Continue to go on.",
+    "budget": "Press Continue to raise it and go on.",
+    "not-gaussian": _POSTERIOR,
+}
+
+
+def duration(seconds: float) -> str:
+    unit, size = next((each for each in UNITS if seconds >= 2 * each[1]), UNITS[-1])
+    return f"{max(seconds / size, 1):,.0f} {unit}"
+
+
+def status(solver: Solver) -> str:
+    attempt, job = solver.attempt, solver.task.job
+    if solver.draft.obstacle:
+        return banner(solver.draft.obstacle, "error")
+    if solver.running:
+        label, fraction = (job.label, job.fraction) if job and job.running else ("Starting", 0.0)
+        pace = _pace(attempt.live.pace) if attempt and attempt.live and not attempt.live.finished else ""
+        return f'<div class="banner info">{progress_bar(f"{label}. {pace}", fraction)}</div>'
+    if attempt is None:
+        return banner(_invitation(solver))
+    if solver.stopping:
+        return banner(
+            "Stopped. No further call will be made; the model has yet to return from the one under way."
+        )
+    error, result = banner(solver.task.error, "error"), attempt.view.result
+    return error + (_verdict(result) if result else "" if error else banner("Stopped before the first call."))
+
+
+def _pace(pace: Pace) -> str:
+    text = f"The budget is {pace.budget:,}."
+    if pace.seconds_per_call is not None and pace.seconds_per_call > SLOW:
+        each = pace.seconds_per_call
+        text += f" One call every {duration(each) if each >= 10 else f'{each:.2g} s'}."
+    if pace.seconds_left is None:
+        return text
+    left = duration(pace.seconds_left)
+    return text + (
+        f" About {left} left." if pace.expected else f" At most {left} left, if it needs them all."
+    )
+
+
+def _invitation(solver: Solver) -> str:
+    if solver.outdated:
+        return (
+            "The settings have changed. Press Solve to start afresh, or put them back to see the last solve."
+        )
+    if solver.state.choice.own:
+        return "Press Solve. Your model is not called until you do, and Stop keeps whatever has been done."
+    return "Press Solve. The solver chooses its own settings, and says whether it has converged."
+
+
+def _verdict(result: Result) -> str:
+    warnings = [
+        each.advising(ADVICE[each.code])
+        if getattr(each, "code", "") in ADVICE
+        else each.replace('solve with goal="posterior"', "choose the posterior and press Continue")
+        for each in result.warnings
+    ]
+    said = f"{counted(result.evaluations, 'model call')} made."
+    if result.converged:
+        found = "The chains agree on the posterior" if result.samples.size else "The best fit was found"
+        said = f"{found}, after {counted(result.evaluations, 'model call')}."
+    return shared.verdict("solve", result.converged, said, warnings)
+
+
+def estimates(view: View | None, running: bool) -> str:
+    """Before a solve, what it will start from."""
+    if view is None:
+        return ""
+    if view.result is not None:
+        title = "Estimates" if view.result.converged and not running else "Estimates so far"
+        return shared.estimates(title, *summary.table(view.result.summary(), MOST_ROWS))
+    problem = view.edited.problem
+    starts = view.edited.start or dict(zip(problem.names, problem.start, strict=True))
+    rows = [
+        [name, f"{starts[name]:.6g}" if name in starts else "", prior]
+        for name, prior in priors_in_words(problem).items()
+    ]
+    return shared.estimates("Parameters", ["parameter", "start", "prior"], rows[:MOST_ROWS])
+
+
+def notes(view: View | None) -> str:
+    if view is None:
+        return ""
+    said = [" ".join(noise_in_words(view.edited.problem))]
+    if view.result is not None:
+        said += summary.remarks(view.result.summary())
+        said += [f"All but the MAP come from the samples. {DIAGNOSTICS}"] * view.sampled
+        priors = priors_in_words(view.edited.problem)
+        said.append(f"Priors: {'; '.join(f'{name} {priors[name]}' for name in list(priors)[:MOST_ROWS])}.")
+    return "<h3>Notes</h3>" + muted(*said)
+
+
+def no_samples(solver: Solver) -> str:
+    result = solver.view and solver.view.result
+    if solver.state.goal == "map":
+        return shared.nothing_sampled("map")
+    if solver.running:
+        return "The samples will appear once the best fit is found"
+    if result is None:
+        return shared.NO_SAMPLES_YET if solver.view else ""
+    return "Continue to see the posterior's samples here" if solver.continues else shared.nothing_sampled("")

@@ -23,9 +23,9 @@ class Series:
     def axis(self) -> tuple[str, Array]:
         """A name and a number for each observation, to draw it against."""
         index, kind = self.index, getattr(getattr(self.index, "dtype", None), "kind", "")
-        if kind in ("i", "u", "f"):
+        if kind in ("i", "u", "f") and not index.hasnans:
             return "index" if index.name is None else str(index.name), np.asarray(index, dtype=float)
-        if kind == "M":
+        if kind == "M" and not index.hasnans:
             return f"days since {index.min():%Y-%m-%d}", np.asarray(
                 (index - index.min()).total_seconds()
             ) / 86400
@@ -44,6 +44,11 @@ class Data:
     @property
     def observed(self) -> Array:
         return ~np.isnan(self.values)
+
+    @property
+    def index(self) -> Any:
+        """pandas' labels of the rows, if the data are one Series or one DataFrame."""
+        return self.series[0].index if len(self.series) == 1 or len(self.shape) == 2 else None
 
     def position(self, column: int) -> str:
         """Of an entry of the flat vector, for a message."""
@@ -86,6 +91,15 @@ def as_data(given: Any) -> Data:
     if not data.observed.any():
         raise InputError("Every entry of data is missing. Give at least one number.")
     return data
+
+
+def in_order_of(index: Any, given: Any) -> Any:
+    """pandas rows that have the data's labels in another order, put in the data's. Plain row numbers are no labels."""
+    own = getattr(given, "index", None) if hasattr(given, "iloc") else None
+    if own is None or index is None or type(own).__name__ == "RangeIndex" or own.equals(index):
+        return given
+    same = len(own) == len(index) and own.is_unique and index.is_unique and own.isin(index).all()
+    return given.loc[index] if same else given
 
 
 def _joined(given: Mapping[Any, Any], named: bool) -> Data:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from fastslow.core.arrays import Array
-from fastslow.core.data import Data, as_data
+from fastslow.core.data import Data, as_data, in_order_of
 from fastslow.core.errors import InputError
 
 
@@ -131,6 +131,18 @@ def calling_convention(
     return needed, by_position
 
 
+def _some_of(function: Callable[..., Any], names: Sequence[str]) -> list[str]:
+    """The parameters that it takes, if it names fewer than all and needs nothing else."""
+    try:
+        signature = inspect.signature(function)
+        wanted = [name for name in signature.parameters if name in names]
+        signature.bind(**dict.fromkeys(wanted))
+    except (TypeError, ValueError):
+        return []
+    takes_any = any(each.kind == each.VAR_KEYWORD for each in signature.parameters.values())
+    return [] if takes_any or len(wanted) == len(names) else wanted
+
+
 class Model:
     """A function with its calling convention: all that a worker needs to be sent.
 
@@ -154,6 +166,7 @@ class Model:
         self.names = names
         self.shape = tuple(length for length in data.shape if length > 1)
         self.series = {series.name: series.columns for series in data.series if data.named}
+        self._index, self._indexes = data.index, {each.name: each.index for each in data.series if data.named}
         self.fixed = {i: fixed[name] for i, name in enumerate(names or ()) if fixed and name in fixed}
         dim += len(self.fixed)
         self.arguments, self._by_position = calling_convention(function, dim, names)
@@ -197,8 +210,18 @@ class Model:
         return output.reshape(shape)
 
     def instead(self, function: Callable[..., Any], points: Array) -> Array:
-        """Another function of the same parameters, at each point, with outputs of any one shape."""
+        """Another function of all or, by name, some of the parameters, with outputs of any one shape."""
+        if not callable(function):
+            raise InputError(
+                f"The model to predict with must be a function of the parameters, not a {type(function).__name__}. "
+                "For other times or places, write one that uses them. For another band, give level=0.9."
+            )
         names = self.names or self.arguments
+        if names and (wanted := _some_of(function, names)):
+            free = [name for i, name in enumerate(names) if i not in self.fixed]
+            held = {names[i]: value for i, value in self.fixed.items()}
+            rows = (held | dict(zip(free, point, strict=True)) for point in points)
+            return np.array([_numbers(function(**{name: row[name] for name in wanted})) for row in rows])
         fixed = {names[i]: value for i, value in self.fixed.items()} if names else None
         other = Model(function, points.shape[1], as_data(0), False, names, fixed)
         call = other._first_call if other._number_or_array else other._call
@@ -209,16 +232,25 @@ class Model:
             before = np.array(list(self.fixed)) - np.arange(len(self.fixed))
             values = np.insert(values, before, list(self.fixed.values()), axis=-1)
         output = self._call_together(values) if self._together else self._call_apart(values)
+        if self._index is not None and values.ndim == 1:
+            output = in_order_of(self._index, output)
         return self._by_name(output, values.shape[:-1]) if self.series and hasattr(output, "keys") else output
 
     def _by_name(self, output: Any, batch: tuple[int, ...]) -> Any:
         """Outputs under the names of the data's series go to those, in whatever order they come."""
         keys = {str(key): key for key in output.keys()}  # noqa: SIM118
         if not set(self.series) <= set(keys):
+            # Other names are only labels, and go by order. That must not hand one series another's outputs.
+            if any(key in self.series and key != name for key, name in zip(keys, self.series, strict=False)):
+                raise WrongOutput(
+                    f"forward returned {', '.join(keys)}, but the series in data are {', '.join(self.series)}. "
+                    "Spell the names as data does."
+                )
             return output
         outputs = np.empty((*batch, self.observations))
         for name, columns in self.series.items():
-            part = _numbers(output[keys[name]])
+            part = output[keys[name]]
+            part = _numbers(part if batch else in_order_of(self._indexes[name], part))
             if part.size != outputs[..., columns].size:
                 raise WrongOutput(
                     f"forward returned shape {part.shape} for {name!r}, but data has {len(columns)} values of it."

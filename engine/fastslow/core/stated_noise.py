@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fastslow.core.arrays import Array, covariance_root, finite_array
-from fastslow.core.data import Data
+from fastslow.core.data import Data, in_order_of
 from fastslow.core.errors import InputError
 from fastslow.core.laws import Law
 from fastslow.core.levels import ClosedFormLevel, Level
@@ -41,7 +41,7 @@ def as_likelihood(data: Data, dim: int, noise: Any, noise_sd: Any, noise_cov: An
     called = "noise_sd" if noise is None else "The noise's sd"
     if noise is None:
         noise = noise_sd if isinstance(noise_sd, Noise) else Normal(noise_sd)
-    blocks = []
+    blocks, indexes = [], {each.name: each.index for each in data.series}
     for series, places, family in _by_series(data, noise, "noise"):
         if not isinstance(family, Noise):
             hint = f"Call it: {family.__name__}(). " if isinstance(family, type) else ""
@@ -49,7 +49,11 @@ def as_likelihood(data: Data, dim: int, noise: Any, noise_sd: Any, noise_cov: An
                 f"noise must be one of fs.noise's models, but is {family!r:.60}. {hint}{CHOICES}"
             )
         _check_data(data, places, family)
-        parts = [(series, places, family.sd)] if series else _by_series(data, family.sd, called)
+        parts = (
+            [(series, places, in_order_of(indexes.get(series), family.sd))]
+            if series
+            else _by_series(data, family.sd, called)
+        )
         blocks += [_block(data, dim, family, part, called) for part in parts if data.observed[part[1]].any()]
     return Likelihood(data, blocks)
 
@@ -57,7 +61,8 @@ def as_likelihood(data: Data, dim: int, noise: Any, noise_sd: Any, noise_cov: An
 def _by_series(data: Data, said: Any, called: str) -> Iterator[Part]:
     """One part for all the data, unless `said` has an entry for each series."""
     names = [series.name for series in data.series]
-    everything = np.arange(len(data.values))
+    everything, said = np.arange(len(data.values)), in_order_of(data.index, said)
+    said = said[()] if isinstance(said, np.ndarray) and not said.ndim else said
     if hasattr(said, "columns") and data.named and set(map(str, said.columns)) == set(names):
         said = {name: said[name] for name in said.columns}
     elif hasattr(said, "iloc") and said.ndim == 1 and data.named and set(map(str, said.index)) == set(names):
@@ -68,7 +73,10 @@ def _by_series(data: Data, said: Any, called: str) -> Iterator[Part]:
             raise InputError(
                 f"{called} names {listed(list(said))}, but the series in data are {listed(names)}."
             )
-        yield from ((series.name, series.columns, said[series.name]) for series in data.series)
+        yield from (
+            (series.name, series.columns, in_order_of(series.index, said[series.name]))
+            for series in data.series
+        )
     elif not isinstance(said, list | tuple | np.ndarray) or np.ndim(said[:1]) == 0 or _fits(data, said):
         yield "", everything, said
     elif len(said) == len(names):

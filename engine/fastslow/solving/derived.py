@@ -15,7 +15,15 @@ from fastslow.core.wording import joined, listed
 from fastslow.solving.estimates import TAILS, Estimates
 from fastslow.solving.sampling.mixing import ENOUGH
 
-TOGETHER = ("theta", "params", "parameters", "point")  # any other long name may be a misspelt parameter
+TOGETHER = (
+    "theta",
+    "params",
+    "parameters",
+    "point",
+    "p",
+    "x",
+    "θ",
+)  # any other name may be a misspelt parameter
 CHECKED = 3  # draws at which a function's answer for arrays is compared with its answers for numbers
 
 
@@ -131,32 +139,40 @@ def _apply(
         point.names = (*names, *fixed)
         return function(point)
 
+    def misspelt() -> InputError:
+        return InputError(f"{label} takes {unknown[0]}, but the parameters are {listed([*names, *fixed])}.")
+
     if unknown and (wanted or len(unknown) > 1):
-        raise InputError(f"{label} takes {unknown[0]}, but the parameters are {listed([*names, *fixed])}.")
-    call = together if unknown else by_name
-    values = _each(call, points[:CHECKED])
-    if (
-        unknown
-        and np.size(values[0]) == len(names) + len(fixed) > 1
-        and len(unknown[0]) > 1
-        and unknown[0] not in TOGETHER
-    ):
-        raise InputError(f"{label} takes {unknown[0]}, but the parameters are {listed([*names, *fixed])}.")
+        raise misspelt()
+    call, suspect = together if unknown else by_name, bool(unknown) and unknown[0] not in TOGETHER
+    try:
+        values = _each(label, call, points[:CHECKED])
+    except TypeError as error:
+        if suspect:
+            raise misspelt() from error
+        raise
+    if suspect and np.size(values[0]) == len(names) + len(fixed) > 1:
+        raise misspelt()
     try:
         at_once = np.asarray(by_name(points.copy()), dtype=float).reshape(-1, len(points)).T
         if np.allclose(at_once[:CHECKED], values, rtol=1e-12, atol=0, equal_nan=True):
             return at_once
     except Exception:  # written for numbers: `math.log`, or an `if`
         pass
-    return _each(call, points)
+    return _each(label, call, points)
 
 
-def _each(call: Callable[[Array], Any], points: Array) -> Array:
+def _each(label: str, call: Callable[[Array], Any], points: Array) -> Array:
     rows = []
     for point in points:
         try:
-            rows.append(np.ravel(np.asarray(call(point), dtype=float)))
+            answer = np.ravel(call(point))
         except (ArithmeticError, ValueError):  # outside its domain
-            rows.append(np.array([np.nan]))
+            answer = np.array([np.nan])
+        if answer.dtype.kind not in "biufc":
+            raise InputError(
+                f"{label} must return a number or an array of them, not {answer.tolist()[0]!r:.60}."
+            )
+        rows.append(np.where(answer.imag == 0, answer.real, np.nan))
     width = max(map(len, rows))
     return np.array([np.broadcast_to(row, width) for row in rows])

@@ -49,7 +49,7 @@ class SolvePage(Page):
         view, note = solver.view, words.no_samples(solver)
         chosen = board.is_new("choices", state.show, state.series, state.first, self.session.presenting)
         waiting = view is None and solver.drafter.running  # the old views stay up for that moment
-        if not waiting and (chosen or not running or self._throttle.ready):
+        if not waiting and (chosen or not solver.quick or self._throttle.ready):
             self._draw_views(view, note, running)
         self.onward.visible = not self.session.presenting
         for controls in (self.toolbar, self.onward, self.sidebar):

@@ -7,6 +7,8 @@ from fastslow_dashboard.pages.session import Session
 from fastslow_dashboard.pages.solve import work
 from fastslow_dashboard.pages.solve.state import SolveState
 
+QUICK_CALL = 0.5  # seconds
+
 
 class Solver:
     """Its tasks go on while another page is open. The latest solve is kept until the next begins."""
@@ -37,6 +39,12 @@ class Solver:
     @property
     def running(self) -> bool:
         return self._asked or self.task.running
+
+    @property
+    def quick(self) -> bool:
+        """Whether more news is sure to come soon, so that a picture can wait for it."""
+        live = self.attempt and self.attempt.live
+        return bool(self.running and live and 0 < (live.pace.seconds_per_call or 0) < QUICK_CALL)
 
     @property
     def stopping(self) -> bool:

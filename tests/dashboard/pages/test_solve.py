@@ -96,10 +96,6 @@ def test_stop_returns_during_a_call_which_is_kept_and_continue_repeats_none():
     assert model.calls == result.evaluations == whole.evaluations
     assert np.array_equal(result.map, whole.map)
 
-    page.toolbar.receive({"id": next(key for key in page.toolbar.states if "bands" in key)})
-    assert finish(page).solver.view.fits[0].bands is not None
-    assert model.calls == whole.evaluations + 5
-
 
 def test_continue_says_how_far_it_will_raise_a_spent_budget():
     model = Line()

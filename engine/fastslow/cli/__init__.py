@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from fastslow.cli import fit, reproduce, resume, run, solve
+from fastslow.cli import compare, fit, reproduce, resume, run, solve
 from fastslow.cli.flags import with_method_flags
 from fastslow.cli.progress import BAD_INPUT, FAILED, say
 from fastslow.core.console import spell_out_streams
@@ -44,6 +44,7 @@ def build(method_flags: bool = True) -> typer.Typer:
     app.command()(fit.fit)
     app.command()(with_method_flags(run.run, method_flags))
     app.command()(with_method_flags(resume.resume, method_flags))
+    app.command()(compare.compare)
     app.command()(reproduce.reproduce)
     return app
 

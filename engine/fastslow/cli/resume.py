@@ -24,6 +24,7 @@ def resume(
         o.option("Method", "N", "More steps of a run. If left out, those that it had still to take."),
     ] = None,
     budget: solve_command.Budget = None,
+    ess: solve_command.Ess = None,
     no_check_model: Annotated[
         bool, o.option("Problem", None, "Accept a model whose output has changed.", "--no-check-model")
     ] = False,
@@ -64,8 +65,12 @@ def resume(
         if not isinstance(work, Run):
             for name in [*settings, *(["steps"] if steps else [])]:
                 raise InputError(f"{saved} is a solve, which takes --budget but not {flag(name)}.")
-            result = solve_command.carry_out(lambda **more: work.resume(calls, **where, **more), job)
+            result = solve_command.carry_out(
+                lambda **more: work.resume(calls, **solve_command.wanted(ess), **where, **more), job
+            )
         else:
+            if ess:
+                raise InputError(f"{saved} is a run, which takes --steps but not --ess.")
             if budget:
                 raise InputError(f"{saved} is a run, which takes --steps but not --budget.")
             if report:

@@ -25,6 +25,7 @@ from fastslow.cli.progress import (
 from fastslow.core.errors import ModelError
 
 Budget = Annotated[str | None, o.option("Solving", "CALLS", "The most model calls to spend, in all.")]
+Ess = Annotated[str | None, o.option("Solving", "N", "The effective samples wanted; 2000 if left out.")]
 Report = Annotated[Path | None, o.option(o.OUTPUT, "FILE", "Write a self-contained HTML report of a solve.")]
 
 
@@ -47,6 +48,10 @@ def solve(
     as_json: o.AsJson = False,
     quiet: o.Quiet = False,
     report: Report = None,
+    search: Annotated[
+        str, o.option("Solving", "auto|local|global", "How widely to look for other modes.")
+    ] = "auto",
+    ess: Ess = None,
 ) -> None:
     """Find a problem's posterior or MAP. Settings are chosen for you, and convergence is checked."""
     from fastslow.solving import solve as solving
@@ -59,9 +64,14 @@ def solve(
         found = o.find_problem(problem, assignments)
         first = o.read_start(start, found)
         work = functools.partial(solving.solve, found, goal.lower(), calls, number, start=first, **where)
+        work = functools.partial(work, search=search.lower(), **wanted(ess))
         with _replacing(job.out):
             result = carry_out(work, job)
     finish(result, job, report)
+
+
+def wanted(ess: str | None) -> dict[str, Any]:
+    return {} if ess is None else {"ess": whole(ess, "--ess", 1)}
 
 
 def carry_out(work: Callable[..., Any], job: o.Job) -> Any:

@@ -51,7 +51,9 @@ class FitModel:
 
     def problem(self, start: Array) -> Problem:
         data, linear = self.observations, self._linear
-        noise = Normal(None if self.noise_is_unknown else data.sd)
+        noise = Normal(
+            None if self.noise_is_unknown and len(data) > len(start) else data.sd
+        )  # too few are refused later
         problem = Problem(
             self.predict, data.response, None, self.prior, start, True, names=self.names, noise=noise
         )

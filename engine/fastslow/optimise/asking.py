@@ -59,3 +59,15 @@ def confined(work: Asking[T], allows: Callable[[Array], Array], width: int) -> A
             points = work.send(rows)
     except StopIteration as end:
         return end.value
+
+
+def counting(work: Asking[T]) -> Asking[tuple[T, int]]:
+    """Also gives the number of points that were asked for."""
+    count = 0
+    try:
+        points = next(work)
+        while True:
+            count += len(points)
+            points = work.send((yield points))
+    except StopIteration as end:
+        return end.value, count

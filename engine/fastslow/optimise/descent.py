@@ -17,6 +17,7 @@ from fastslow.optimise.objective import Objective
 from fastslow.optimise.quadratic import Quadratic
 
 FEW = 10  # parameters for which central differences, or a potential's whole Hessian, are cheap every time
+FEWEST = 4  # likewise for the Hessian, in a descent that need only find which mode it leads to
 ROUGH = 1e-3  # a tolerance for which forward differences are enough
 RELATIVE_STEP = 1e-5  # about the cube root of the rounding error, which suits central differences
 LONGEST_STEP = 0.3  # of a parameter's size: a longer difference is no derivative
@@ -103,7 +104,7 @@ def iterate(objective: Objective, state: Descent, tolerance: float) -> Asking[De
     row, slopes = weights * state.row, weights * local.slopes
     gradient = slopes[:, 0] if scalar else slopes @ row
     curvature = None
-    if scalar and dim <= FEW:
+    if scalar and dim <= (FEW if tolerance <= ROUGH else FEWEST):
         curvature = yield from hessian(state.point, row, local, objective.pull(row))
     elif scalar:
         curvature = _bfgs(state, gradient, local)

@@ -15,6 +15,8 @@ PROBED = 20  # parameters up to which every axis of the Gaussian is checked agai
 WHOLE_HESSIAN = 150  # parameters up to which a potential's Hessian is worth its d² calls
 MOST_ITERATIONS = 2000  # past which a lower point is not followed: the valley has no bottom
 RISE = (0.4, 10)  # of Φ_R two deviations out, where a Gaussian's is 2: within these, the width is kept
+ROUGH = 0.3  # noise in Φ_R from which its slopes mislead within a deviation of the mode
+FAR_SCORES = np.array([-2.5, -1.5, -0.8, -0.3, 0.3, 0.8, 1.5, 2.5])  # at which an idle parameter is tried
 INVOLVED = 0.03  # share of a flat direction that a parameter must have to be named for it
 
 
@@ -34,6 +36,7 @@ class Mode:
     prior_only: Array  # these the data do not identify, but the prior confines; for a potential, flat ones
     walled: Array  # a bound, or a failure of the model, is just beside the mode
     row: Array | None = None  # r(point); files in format 1 lack it
+    stepped: Array | None = None  # these have no slope, but matter all the same: Φ_R is a staircase in them
 
     @property
     def frame(self) -> Array:
@@ -45,11 +48,17 @@ class Mode:
         return self.reached and not (self.unbounded.any() or self.prior_only.any())
 
     @property
+    def smooth(self) -> bool:
+        """Whether its Gaussian says anything of the posterior round it."""
+        stepped = self.stepped is not None and self.stepped.any()
+        return self.reached and not stepped and not (self.noise and self.potential_noise > ROUGH)
+
+    @property
     def log_mass(self) -> float:
         return float(np.linalg.slogdet(self.frame)[1] - self.value)
 
 
-def examine(objective: Objective, state: Descent) -> Asking[Mode | Descent]:
+def examine(objective: Objective, state: Descent, may_go_on: bool = True) -> Asking[Mode | Descent]:
     """The mode, or if the descent had stopped on a saddle, a descent that goes on from lower down."""
     point, row, dim, value = state.point, state.row, objective.dim, objective.potential(state.row)
     local = yield from differentiate(objective, state)
@@ -89,7 +98,7 @@ def examine(objective: Objective, state: Descent) -> Asking[Mode | Descent]:
     walled = local.walls.any(axis=1) & ~local.blind
     if lower is None and walled.sum() > 1:
         lower = yield from _random_probe(objective, point, value - 100 * margin, root * widths)
-    if lower is not None and state.iterations < MOST_ITERATIONS:
+    if lower is not None and may_go_on and state.iterations < MOST_ITERATIONS:
         return replace(
             state, point=lower[0], row=lower[1], stopped=False, reached=False, radius=1.0, secant=None
         )
@@ -103,12 +112,31 @@ def examine(objective: Objective, state: Descent) -> Asking[Mode | Descent]:
         unbounded = _involved(ridges)
         unbounded[level] = loose[len(model.values) :][: level.sum()]
         prior_only = _prior_only(objective, state, local) | (boxed & ~unbounded)
+    stepped = local.blind & ~local.walls.any(axis=1) & ~unbounded & (not objective.scalar)
+    if objective.prior is not None and stepped.any():
+        stepped[stepped] = yield from _responds(objective, state, np.flatnonzero(stepped))
+    elif stepped.any():  # a prior of its own may be all that confines it
+        stepped &= level & np.isinf(objective.bounds).all(axis=0)
+    prior_only &= ~stepped
+    unseen |= (np.abs(root[stepped]) > 0.9 * np.linalg.norm(root[stepped], axis=1)[:, None]).any(axis=0)
     root[:, unseen] *= widths[unseen]
     widths[unseen] = 1
     scores = objective.likelihood.normal_scores(row[: objective.observations], dim)
     misfit = 0.0 if objective.scalar else float(np.sqrt(np.sum(scores**2) / objective.likelihood.count))
     shape = root, widths, unbounded, prior_only, walled
-    return Mode(point, value, misfit, state.noise, potential_noise, state.reached, *shape, row)
+    return Mode(point, value, misfit, state.noise, potential_noise, state.reached, *shape, row, stepped)
+
+
+def _responds(objective: Objective, state: Descent, indices: Array) -> Asking[Array]:
+    """Whether the model's output changes anywhere along each of these parameters."""
+    assert objective.prior is not None
+    points = np.tile(state.point, (len(indices), len(FAR_SCORES), 1))
+    points[np.arange(len(indices)), :, indices] = (
+        objective.prior.mean[indices, None] + state.sizes[indices, None] * FAR_SCORES
+    )
+    changes = ((yield points.reshape(-1, objective.dim)) - state.row)[:, : objective.observations]
+    level = max(state.noise, objective.rounding(state.row))
+    return (np.linalg.norm(changes, axis=1) > 100 * level).reshape(len(indices), -1).any(axis=1)
 
 
 def _random_probe(

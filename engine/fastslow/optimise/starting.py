@@ -14,6 +14,7 @@ from fastslow.optimise.noise import measure_noise
 from fastslow.optimise.objective import Objective
 
 RINGS = (1e-3, 0.1, 1)  # of the parameters' sizes: off a singular point, off a wall, and somewhere else
+PRIOR_DRAWS = (32, 256, 4096)
 
 
 class NoStart(ModelError):
@@ -25,6 +26,11 @@ def set_out(objective: Objective, start: Array) -> Asking[Descent]:
     sizes = begin(objective, start, np.empty(0), 0).sizes
     moves = np.random.default_rng(0).standard_normal((3, 3, len(start))) * np.where(sizes > 0, sizes, 1)
     rings = [start + reach * np.vstack([move, -move]) for reach, move in zip(RINGS, moves, strict=True)]
+    if objective.scalar and objective.prior is not None:  # a likelihood may forbid most of its prior
+        rings += [
+            objective.prior.colour(np.random.default_rng(size).standard_normal((size, len(start))))
+            for size in PRIOR_DRAWS
+        ]
     for points in [start[None], *rings]:
         rows = yield points
         values = objective.potentials(rows)
@@ -40,7 +46,9 @@ def failures_explained(failures: Failures) -> Iterator[None]:
     try:
         yield
     except NoStart:
-        cause = failures.report() if failures else "Its output is so far from the data that Φ_R overflows."
+        cause = (
+            failures.report() if failures else "Its likelihood is zero there, or so small that Φ_R overflows."
+        )
         raise ModelError(
             "The model gave no usable answer at the start, nor at any point tried round it. Fix the model, "
             f"or start where it works. {cause}"

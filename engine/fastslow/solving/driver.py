@@ -26,10 +26,20 @@ from fastslow.evaluation import Evaluator
 from fastslow.optimise.asking import Asking, answer
 from fastslow.optimise.objective import Objective
 from fastslow.optimise.starting import failures_explained
-from fastslow.solving.record import DESCENT, DONE, SAMPLING, SEARCH, WARM_UP, Record, State, to_content
+from fastslow.solving.record import (
+    DESCENT,
+    DONE,
+    SAMPLING,
+    SEARCH,
+    TEMPERING,
+    WARM_UP,
+    Record,
+    State,
+    to_content,
+)
 from fastslow.storage.archive import write_archive
 
-Step = Callable[[Objective, State], Asking[State]]
+Step = Callable[[Objective, State, int], Asking[State]]  # the number is the budget
 
 WORTH_A_FILE = 10.0  # seconds of work which, if interrupted without a checkpoint, are saved all the same
 CHECKPOINT_SECONDS = 30.0
@@ -40,6 +50,7 @@ PIECE_BYTES = 32 * 2**20
 ACTIVITIES = {
     DESCENT: "Finding the mode",
     SEARCH: "Looking for other modes",
+    TEMPERING: "Tempering a population from the prior",
     WARM_UP: "Warming up the chains",
     SAMPLING: "Sampling",
     DONE: "Done",
@@ -90,18 +101,18 @@ class Driver:
     def run(self, step: Step) -> None:
         """To the end or to the budget. However it ends, the record is whole and the checkpoint holds it."""
         record = self.record
-        record.exhausted = False
+        record.exhausted, record.outcome = False, {}
         with self._rescued(), self.evaluator, self._interrupts.held():
             try:
                 while record.state.stage != DONE:
-                    self._take(step(self.objective, record.state))
+                    self._take(step(self.objective, record.state, record.budget))
             except _OutOfBudget:
                 record.exhausted = True
                 if record.failures and not (record.state.steps or self._answered()):
                     raise ModelError(f"The model has not answered once. {record.failures.report()}") from None
             finally:
                 if record.state.steps or self._answered():
-                    self._save()
+                    self.save()
         if self.progress is not None:
             self.progress(1.0, f"Done: {record.evaluations:,} model calls")
 
@@ -114,7 +125,7 @@ class Driver:
         except KeyboardInterrupt as stop:
             if self.checkpoint is None and time.monotonic() - began > WORTH_A_FILE:
                 self.checkpoint = Path(tempfile.mkdtemp(prefix="fastslow-")) / "solve.npz"
-                self._save()
+                self.save()
             stop.add_note(
                 "The solve so far is this exception's `result`: go on with its resume()."
                 if self.checkpoint is None
@@ -142,7 +153,9 @@ class Driver:
     def _watched_rows(self, points: Array) -> Array:
         rows = self._rows(points)
         self._silence = 0 if np.isfinite(rows[:, 0]).any() else self._silence + len(rows)
-        if self._silence >= SILENCE:
+        if (
+            self._silence >= SILENCE and self.record.state.steps
+        ):  # before that, it is not known to work anywhere
             self._check_alive()
         return rows
 
@@ -182,7 +195,7 @@ class Driver:
         if len(points) > left:
             raise _OutOfBudget
         if time.monotonic() > self._save_at:
-            self._save()
+            self.save()
         points, calls, seconds = points[: self._piece(left)].copy(), evaluator.calls, evaluator.seconds
         inner, normals = np.hsplit(points, [self.problem.dim])  # chains add a score for each noise level
         with self._interrupts:
@@ -252,7 +265,7 @@ class Driver:
         self._fraction = max(self._fraction, fraction, calls / record.budget)
         self.progress(self._fraction, f"{ACTIVITIES[state.stage]}: {calls:,} model calls")
 
-    def _save(self) -> None:
+    def save(self) -> None:
         began = time.monotonic()
         if self.checkpoint is not None:
             try:

@@ -15,9 +15,19 @@ from fastslow.core.arrays import Array
 from fastslow.core.errors import InputError
 from fastslow.evaluation import Failures
 from fastslow.solving.sampling.chains import Chains
+from fastslow.solving.sampling.mixing import ESS
+from fastslow.solving.sampling.population import Population
 from fastslow.solving.search.stage import Search
 
-STAGES = DESCENT, SEARCH, WARM_UP, SAMPLING, DONE = "descent", "search", "warm-up", "sampling", "done"
+DESCENT, SEARCH, TEMPERING, WARM_UP, SAMPLING, DONE = (
+    "descent",
+    "search",
+    "tempering",
+    "warm-up",
+    "sampling",
+    "done",
+)
+STAGES = DESCENT, SEARCH, TEMPERING, WARM_UP, SAMPLING, DONE
 PREDICTION = "prediction"  # not a stage, but its calls are counted with theirs
 
 
@@ -28,11 +38,14 @@ class State:
     search: Search
     stage: str = DESCENT
     steps: int = 0
+    population: Population | None = None
     chains: Chains | None = None
+    ess: int = ESS  # that is wanted
+    searched: int = 0  # points that the search has asked for
 
     @property
     def is_sampling(self) -> bool:
-        return self.stage in (WARM_UP, SAMPLING)
+        return self.stage in (TEMPERING, WARM_UP, SAMPLING)
 
 
 @dataclass
@@ -46,6 +59,9 @@ class Record:
     best_value: float = np.inf
     failed_while_sampling: int = 0
     answers: list[list[Array]] = field(default_factory=list)  # points and rows, of the step under way
+    outcome: dict[str, Any] = field(
+        default_factory=dict
+    )  # the evidence and verdict, for those without the model
     exhausted: bool = False  # the budget stopped it
 
     @property
@@ -64,8 +80,9 @@ def default_budget(dim: int, goal: str) -> int:
 
 def to_content(record: Record) -> dict[str, Any]:
     state = record.state
-    if state.chains is not None:
-        state = replace(state, chains=replace(state.chains, draws=[state.chains.stacked()]))
+    if (chains := state.chains) is not None:  # each array is a member of the file
+        weights = [np.concatenate(chains.log_weights)] if chains.log_weights else []
+        state = replace(state, chains=replace(chains, draws=[chains.stacked()], log_weights=weights))
     return _plain(replace(record, state=state))
 
 

@@ -22,14 +22,16 @@ from fastslow.optimise.objective import Objective
 from fastslow.solving.derived import Derived, derive
 from fastslow.solving.driver import Place
 from fastslow.solving.estimates import Estimates
+from fastslow.solving.evidence import evidence
 from fastslow.solving.gaussian import GaussianAtMode
-from fastslow.solving.prediction import Prediction, check_level, predict
+from fastslow.solving.prediction import Prediction, check_level, only_best, predict
 from fastslow.solving.record import (
     DESCENT,
     DONE,
     PREDICTION,
     SAMPLING,
     SEARCH,
+    TEMPERING,
     WARM_UP,
     Record,
     check_goal,
@@ -38,6 +40,7 @@ from fastslow.solving.record import (
 )
 from fastslow.solving.sampling import moves
 from fastslow.solving.sampling.chains import ACCEPTED, CALLS, PROPOSED
+from fastslow.solving.search.report import found_modes, how_widely
 from fastslow.solving.verdict import Verdict
 from fastslow.storage.archive import write_archive
 from fastslow.storage.container import File, writable
@@ -73,8 +76,14 @@ class Result(Estimates):
             inner, levels = np.split(draws.transpose(1, 0, 2), [problem.dim], axis=-1)
             samples = np.ascontiguousarray(np.concatenate([problem.prior.to_user(inner), levels], axis=-1))
             super().__init__(names, gaussian.map, gaussian.cov, gaussian.interval, samples, draws)
+            self._evidence, search = evidence(objective, state.chains), state.search
+            self.log_evidence, self.log_evidence_error = self._evidence.log, self._evidence.error
+            self.modes = found_modes(problem.prior, search.modes, inner.reshape(-1, problem.dim))
+            self.searched = how_widely(search, objective.prior is not None, state.population is not None)
             verdict = Verdict(objective, names, record, self._mixing, exact, gaussian.on_bound)
         self.converged, self.warnings = not verdict.faults, [*verdict.faults, *verdict.remarks, *remarks]
+        record.outcome = {"log_evidence": self.log_evidence, "error": self.log_evidence_error}
+        record.outcome |= {"reason": self._evidence.reason, "converged": self.converged}
 
     def derive(self, **functions: Callable[..., Any]) -> Derived:
         """Functions of the parameters, with their intervals: `derive(half_life=lambda rate: np.log(2) / rate)`.
@@ -121,17 +130,28 @@ class Result(Estimates):
                 self.problem.likelihood, best, outputs, levels, level, self.evaluations - before, self.seed
             )
 
-    def plot(self, kind: str = "fit") -> Any:
-        """A HoloViews figure: "fit" over the data, the samples in "pairs", or the chains' "traces"."""
+    def plot(self, kind: str = "fit", parameters: Sequence[str] | None = None) -> Any:
+        """A HoloViews figure: the "fit" over the data, or of `parameters` the samples in "pairs" or "traces"."""
         if kind not in PLOTS:
             raise InputError(f"The plots are {', '.join(map(repr, PLOTS))}, but not {kind!r}.")
+        if kind == "fit" and self.problem.scalar:
+            raise InputError(
+                'This problem gives only a log density, so it has no data to draw. Plot "pairs".'
+            )
         from fastslow.solving import plots  # HoloViews takes two seconds to import
 
-        return (
-            plots.fit(self.problem, self.predict())
-            if kind == "fit"
-            else getattr(plots, kind)(self.problem, self)
-        )
+        if kind != "fit":
+            return getattr(plots, kind)(self.problem, self, parameters)
+        return plots.fit(self.problem, self.prediction_at_hand() or self.predict(), self.converged)
+
+    def prediction_at_hand(self) -> Prediction | None:
+        """With bands if the solve kept outputs, or else the best fit alone. None if there is not even that."""
+        if self.problem.scalar:
+            return None
+        if self.kept_predictions() is not None:
+            return self.predict()
+        best = self._record.best_outputs
+        return None if best is None else only_best(self.problem.likelihood.data, best)
 
     def kept_predictions(self) -> tuple[Array, Array, Array] | None:
         """The outputs at the MAP, and rows of outputs and of noise levels, if they can be had with no call."""
@@ -157,7 +177,14 @@ class Result(Estimates):
         """What the model calls were spent on."""
         record, chains = self._record, self._record.state.chains
         descent = "Newton descent" if self.problem.scalar else "Gauss-Newton descent"
-        titles = {DESCENT: descent, SEARCH: "search for other modes", WARM_UP: WARM_UP, SAMPLING: SAMPLING}
+        titles = {
+            DESCENT: descent,
+            SEARCH: "search for other modes",
+            TEMPERING: "tempering a population",
+            WARM_UP: WARM_UP,
+            SAMPLING: SAMPLING,
+            PREDICTION: PREDICTION,
+        }
         parts = {stage: f"{titles[stage]}, {calls:,} calls" for stage, calls in record.calls.items()}
         if chains is not None and chains.warm and chains.tally.any():
             parts[SAMPLING] += ": " + ", ".join(
@@ -174,6 +201,7 @@ class Result(Estimates):
         workers: int | None = None,
         *,
         goal: str | None = None,
+        ess: int | None = None,
         executor: Executor | None = None,
         timeout: float | None = None,
         checkpoint: str | os.PathLike[str] | None = None,
@@ -182,8 +210,8 @@ class Result(Estimates):
         """A new result that goes on from this one, as if it had never stopped.
 
         `budget` counts the calls already made. Left out, it stays as it was, or if it had run out, grows by
-        the default budget. `goal="posterior"` goes on from a MAP. The other arguments default to those that
-        `load` was given.
+        the default budget. `goal="posterior"` goes on from a MAP, and a larger `ess` draws more samples.
+        The other arguments default to those that `load` was given.
         """
         old, place, state = self._record, self._place, self._record.state
         if goal not in (None, self.goal):
@@ -191,6 +219,16 @@ class Result(Estimates):
             if goal == "map":
                 raise InputError("This result has its MAP already, as `map`. Leave out goal.")
             state = replace(state, goal=goal, stage=DESCENT if state.stage == DONE else state.stage)
+        if ess is not None:
+            state = replace(state, ess=whole_number(ess, "ess", 1))
+            if (
+                state.stage == DONE
+                and state.chains is not None
+                and state.chains.finished
+                and state.ess > old.state.ess
+            ):
+                chains = replace(state.chains, share=0.0, due=state.chains.length)
+                state = replace(state, chains=chains, stage=SAMPLING)
         if budget is None:
             more = old.exhausted or state is not old.state
             budget = old.budget + more * default_budget(self.problem.dim, state.goal)
@@ -247,6 +285,17 @@ class Result(Estimates):
                 ],
             },
             "ran": self.ran,
+            "log_evidence": finite_or_none(self.log_evidence),
+            "log_evidence_error": finite_or_none(self.log_evidence_error),
+            "modes": [
+                {
+                    "point": [finite_or_none(value) for value in mode.point],
+                    "share": mode.share,
+                    "rise": finite_or_none(mode.rise),
+                }
+                for mode in self.modes
+            ],
+            "searched": self.searched,
         }
 
     def _headline(self) -> str:
@@ -270,7 +319,18 @@ class Result(Estimates):
                 "The MAP is the mode in the coordinates in which each prior is standard normal (for a log-normal "
                 "prior, the logarithm), shown in your units."
             )
-        return [*notes, f"What ran: {'; '.join(self.ran) or 'nothing'}."]
+        if len(self.modes) > 1:
+            shown = [
+                f"{mode.share:.0%} at ({listed([f'{value:.4g}' for value in mode.point], 4)})"
+                for mode in self.modes
+            ]
+            notes.append(f"Modes: {listed(shown, 5)}.")
+        if self.goal == "posterior":
+            found, value = self._evidence, f"{self.log_evidence:.3f} ± {self.log_evidence_error:.2g}"
+            notes.append(
+                f"There is no log evidence: {found.reason}." if found.reason else f"Log evidence: {value}."
+            )
+        return [*notes, self.searched, f"What ran: {'; '.join(self.ran) or 'nothing'}."]
 
     def _evaluator(self, workers: int | None, executor: Executor | None) -> Evaluator:
         place = self._place.moved(workers, executor)

@@ -1,4 +1,4 @@
-"""A solve from top to bottom: search for the modes, warm up and sample the chains, and judge the result.
+"""A solve from top to bottom: search for the modes, temper a population if they will not do, sample, and judge.
 
 Each stage asks for points and is told their residuals. Only the driver holds the model, the budget and the
 checkpoint.
@@ -15,7 +15,7 @@ import numpy as np
 from fastslow.core.arrays import Array, Progress, whole_number
 from fastslow.core.errors import InputError
 from fastslow.core.problem import Problem
-from fastslow.optimise.asking import Asking, confined
+from fastslow.optimise.asking import Asking, confined, counting
 from fastslow.optimise.objective import Objective
 from fastslow.solving.driver import Driver, Place
 from fastslow.solving.record import (
@@ -23,6 +23,7 @@ from fastslow.solving.record import (
     DONE,
     SAMPLING,
     SEARCH,
+    TEMPERING,
     WARM_UP,
     Record,
     State,
@@ -32,6 +33,8 @@ from fastslow.solving.record import (
 )
 from fastslow.solving.result import Result
 from fastslow.solving.sampling import chains as sampling
+from fastslow.solving.sampling import population as tempering
+from fastslow.solving.sampling.mixing import ESS
 from fastslow.solving.search import stage as searching
 from fastslow.solving.search.modes import EQUAL, better
 from fastslow.storage.container import unused
@@ -49,6 +52,8 @@ def solve(
     timeout: float | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
     progress: Progress | None = None,
+    search: str = "auto",
+    ess: int = ESS,
 ) -> Result:
     """Exact samples of the posterior, or with `goal="map"` only its mode. Check the result's `converged`.
 
@@ -56,13 +61,19 @@ def solve(
     guess, or several as rows. The model runs on `workers` local processes or on an `executor`, for at most
     `timeout` seconds a call, and the answer is the same wherever it runs. With `checkpoint`, the solve saves
     itself there as it goes.
+
+    `search="local"` goes only downhill from the start, and `"global"` searches the whole prior. `"auto"` takes
+    one look at the whole prior, and goes global at any sign of another mode. Sampling stops at `ess` effective
+    samples.
     """
     if not isinstance(problem, Problem):
         raise InputError(f"problem must be a fastslow.Problem, such as problems.elliptic(), not {problem!r}.")
     check_goal(goal)
     budget = default_budget(problem.dim, goal) if budget is None else whole_number(budget, "budget", 1)
     first, *others = _starts(problem, start)
-    record = Record(State(goal, whole_number(seed, "seed"), searching.Search(first, others)), budget)
+    searching.check_extent(search, proper=problem.prior.gaussian is not None)
+    state = State(goal, whole_number(seed, "seed"), searching.Search(first, others, search))
+    record = Record(replace(state, ess=whole_number(ess, "ess", 1)), budget)
     path = None if checkpoint is None else unused(checkpoint, ").resume(checkpoint=path)")
     return carry_on(problem, record, Place(workers, executor, timeout, path), progress)
 
@@ -80,44 +91,61 @@ def carry_on(problem: Problem, record: Record, place: Place, progress: Progress 
     except (Exception, KeyboardInterrupt) as stop:
         vars(stop)["result"] = Result(problem, record, carry_on)
         raise
-    return Result(problem, record, carry_on, remarks=driver.remarks)
+    result = Result(problem, record, carry_on, remarks=driver.remarks)
+    if place.checkpoint is not None and not driver.remarks and record.state.steps:
+        driver.save()  # now with its outcome
+    return result
 
 
-def step(objective: Objective, state: State) -> Asking[State]:
+def step(objective: Objective, state: State, budget: int) -> Asking[State]:
     """The next piece of work. It never changes `state`, so it can be taken again."""
     rng = np.random.default_rng([state.seed, state.steps])
     state = replace(state, steps=state.steps + 1)
-    return _sample(objective, state, rng) if state.is_sampling else _search(objective, state, rng)
+    if state.stage == TEMPERING:
+        return _temper(objective, state, rng)
+    return _sample(objective, state, rng) if state.is_sampling else _search(objective, state, budget, rng)
 
 
-def _search(objective: Objective, state: State, rng: np.random.Generator) -> Asking[State]:
+def _search(objective: Objective, state: State, budget: int, rng: np.random.Generator) -> Asking[State]:
     search, posterior = state.search, state.goal == "posterior"
+    allowance = searching.allowance(objective.dim, budget, posterior) - state.searched
     if search.finished:  # for the MAP, and now the goal is the posterior
-        search = searching.plan(objective, search, posterior)
+        search, calls = searching.plan(objective, search, posterior, allowance), 0
     else:
-        work = searching.advance(objective, search, posterior, rng)
-        search = yield from confined(work, objective.allows, objective.width)
+        work = searching.advance(objective, search, posterior, allowance, rng)
+        search, calls = yield from counting(confined(work, objective.allows, objective.width))
+    state = replace(state, search=search, searched=state.searched + calls)
     if not search.finished:
-        return replace(state, search=search, stage=DESCENT if state.chains or not search.is_wide else SEARCH)
+        return replace(state, stage=DESCENT if state.chains or not search.is_wide else SEARCH)
     best = search.modes[0]
-    nothing_to_sample = best.unbounded.any() or objective.fits_exactly(best.row)
-    return replace(
-        state, search=search, stage=DONE if not posterior or state.chains or nothing_to_sample else WARM_UP
-    )
+    if not posterior or state.chains or objective.fits_exactly(best.row):
+        return replace(state, stage=DONE)
+    in_doubt = objective.prior is not None and (search.unsettled or search.extent == "global")
+    if in_doubt or searching.needs_population(objective, search):
+        return replace(state, stage=TEMPERING)
+    return replace(state, stage=DONE if best.unbounded.any() else WARM_UP)
+
+
+def _temper(objective: Objective, state: State, rng: np.random.Generator) -> Asking[State]:
+    if state.population is None:
+        population = yield from tempering.launch(objective, state.search.start, rng)
+        return replace(state, population=population, stage=TEMPERING if population else WARM_UP)
+    population = yield from tempering.advance(objective, state.population, rng)
+    chains = sampling.launch_from(population, state.search.modes) if population.finished else None
+    return replace(state, population=population, chains=chains, stage=WARM_UP if chains else TEMPERING)
 
 
 def _sample(objective: Objective, state: State, rng: np.random.Generator) -> Asking[State]:
+    best = state.search.modes[0]
     if state.chains is None:
         return replace(state, chains=(yield from sampling.launch(objective, state.search.modes, rng)))
-    chains = yield from sampling.advance(objective, state.chains, rng)
+    chains = yield from sampling.advance(objective, state.chains, state.ess, rng)
     state = replace(state, chains=chains, stage=SAMPLING if chains.warm else WARM_UP)
-    if not (chains.finished or chains.runaway.any()):
-        return state
+    if not chains.finished:
+        return replace(state, stage=DONE) if chains.runaway.any() else state
     point, value = chains.best_point(objective)
-    if chains.finished and better(value + EQUAL, state.search.modes[0]):  # the MAP is downhill from there
-        return replace(
-            state, search=replace(state.search, other_starts=[point], finished=False), stage=DESCENT
-        )
+    if better(value + EQUAL, best):  # the MAP is downhill from there
+        return replace(state, search=state.search.reopened(point), stage=DESCENT, searched=0)
     return replace(state, stage=DONE)
 
 

@@ -10,11 +10,16 @@ from fastslow.core.wording import joined
 from fastslow.optimise.laplace import Mode
 from fastslow.optimise.objective import Objective
 from fastslow.solving import residuals
+from fastslow.solving.evidence import log_mass
 from fastslow.solving.record import DONE, Record
 from fastslow.solving.sampling.chains import Chains
 from fastslow.solving.sampling.mixing import ENOUGH, Mixing
+from fastslow.solving.search.modes import BOTTOMLESS
+from fastslow.solving.search.screening import FOUND_AGAIN, SAME, times_reached
 
-BOTTOMLESS = -1e15  # no real log density is this large
+DISCORD = (
+    2.0  # between the logarithms of the population's mass and the chains', which is far more than chance
+)
 FAR_FROM_GAUSSIAN = 4  # the factor by which Φ_R's width differs from what its curvature says
 
 
@@ -85,6 +90,19 @@ class Verdict:
 
     def _about_the_mode(self, mode: Mode, on_bound: Array) -> None:
         objective, faults, remarks = self.objective, self.faults, self.remarks
+        if self.record.state.population is not None and not mode.reached:  # the samples do not rest on it
+            finding = (
+                "No mode was found, so the MAP is only the best point seen. A funnel or a staircase has none."
+            )
+            remarks += [
+                Notice("no-mode", finding, "Use the mean and the intervals."),
+                *residuals.remarks(objective, mode),
+            ]
+            return
+        if mode.stepped is not None and mode.stepped.any():
+            finding = "The likelihood is a staircase in {}, so the Gaussian at the mode is a poor guide to the errors."
+            advice = "" if self.posterior else 'Solve with goal="posterior" for those.'
+            remarks.append(self._naming("staircase", mode.stepped, finding, advice))
         if mode.unbounded.any() and objective.scalar and mode.value < BOTTOMLESS:
             finding = "The potential falls without end in {}, so there is no mode."
             advice = "Check its sign: it must be the negative log density."
@@ -141,9 +159,12 @@ class Verdict:
 
     def _about_other_modes(self) -> None:
         search = self.record.state.search
-        if (count := len(search.modes)) == 1 or not self.posterior or search.modes[0].prior_only.any():
+        count, best = len(search.modes), search.modes[0]
+        if search.unsettled and self.objective.prior is not None:
+            self._about_the_search()
+        if count == 1 or not self.posterior or best.prior_only.any():
             return
-        if search.still_finding:
+        if search.unsettled and self.objective.prior is None:
             finding = (
                 f"The search found {count} modes and was still finding more, so the samples may miss part of "
                 "the posterior."
@@ -157,6 +178,29 @@ class Verdict:
             )
             advice = "look at the samples, or give a prior that chooses one."
             self.remarks.append(Notice("several-modes", finding, advice, modes=count))
+
+    def _about_the_search(self) -> None:
+        """It ended early. Finding the best twice, or two methods' agreeing on the mass, is the second opinion."""
+        state = self.record.state
+        search, population, chains = state.search, state.population, state.chains
+        finding = (
+            f"The search met many local modes in {search.started} descents, and may have missed the best."
+        )
+        if not self.posterior:
+            confirmed = sum(abs(end[0] - search.modes[0].value) < SAME for end in search.ends) >= 2
+            if all(abs(end[0] - search.modes[0].value) < SAME for end in search.ends):
+                finding = "The search used its share of the budget early, and may have missed a better mode."
+        elif population is None or chains is None:
+            confirmed = state.stage != DONE and chains is None
+        else:
+            surplus = log_mass(chains).log - population.log_mass
+            found_again = times_reached(search.modes[0], search.ends) >= FOUND_AGAIN - 1
+            confirmed = not (surplus < -DISCORD or (surplus > DISCORD and not found_again))
+        advice = "Solve again with a larger budget or another seed, or narrow the prior."
+        if not (confirmed and self.posterior):
+            (self.remarks if confirmed else self.faults).append(
+                Notice("search-unsettled", finding, advice, descents=search.started)
+            )
 
     def _about_the_chains(self, chains: Chains, sampled: bool) -> None:
         mixing, faults = self.mixing, self.faults

@@ -31,12 +31,15 @@ def _solve_from_1(solve: Content) -> None:
     names |= {"waves": "rounds", "news": "found_new"}
     search = state["search"] = {new: state.pop(old) for old, new in names.items()}
     search["finished"] = state["stage"] not in ("descent", "search")
+    search["unsettled"] = len(search["modes"]) >= 16 or (search["found_new"] and search["rounds"] >= 5)
     for descent in filter(None, [search["descent"], *search["descents"]]):
         descent["restarts"] = descent.pop("doubts")
     for mode in search["modes"]:
         mode["potential_noise"] = mode.pop("blur")
     if chains is None:
         return
+    del chains["best"]
+    chains["anchors"] = chains["anchors"] if len(chains["anchors"]["weights"]) > 1 else None
     chains["coordinates"] = {name: chains.pop(name) for name in ("centre", "frame", "ridge")}
     chains["current"] = np.column_stack([chains.pop("points"), chains.pop("values")])
     if state["stage"] == "descent" and search["descent"] is None:  # the chains had found lower ground

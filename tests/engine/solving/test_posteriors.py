@@ -137,7 +137,7 @@ def test_each_move_alone_is_exact_with_a_wrong_fit(move):
     rng, objective = np.random.default_rng(1), Objective.of(problem)
     for _ in range(150):
         state = answer(
-            chains.advance(objective, state, rng), lambda points: problem.potential(points)[:, None]
+            chains.advance(objective, state, 2000, rng), lambda points: problem.potential(points)[:, None]
         )
     draws = state.coordinates.located(objective, state.stacked()).reshape(-1, 2)
     np.testing.assert_allclose(draws.mean(axis=0), 0, atol=0.06)

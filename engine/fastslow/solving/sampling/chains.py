@@ -9,9 +9,12 @@ from fastslow.optimise.asking import Asking
 from fastslow.optimise.laplace import Mode
 from fastslow.optimise.objective import Objective
 from fastslow.solving.sampling import mixing, moves
+from fastslow.solving.sampling.adapting import adapt
 from fastslow.solving.sampling.coordinates import Coordinates, choose
-from fastslow.solving.sampling.mixture import Mixture, refit
+from fastslow.solving.sampling.mixture import Mixture
 from fastslow.solving.sampling.moves import INDEPENDENT, MULTISCALE, PCN, Positions
+from fastslow.solving.sampling.population import Population
+from fastslow.solving.search.modes import LEAST_LOG_SHARE, masses
 
 CHAINS = 16
 BLOCK = 8  # moves in one step of the solve
@@ -24,6 +27,8 @@ ANCHOR_SHARE = 0.1  # of the proposals that come from the modes' own Gaussians, 
 RUNAWAY = 1e15  # deviations from the mode: further than any proper posterior reaches
 STORED_BYTES = 256 * 2**20
 PREDICTIONS, PREDICTION_BYTES = 4096, 16 * 2**20  # kept, whichever is less
+MOST_WEIGHED = 2**16  # moves whose offers are kept for the evidence
+PERFECT_FIT = 0.8  # independent draws accepted so often that a map could add little
 CALLS, PROPOSED, ACCEPTED, JUMPED = range(4)  # columns of a tally
 
 
@@ -33,8 +38,7 @@ class Chains:
 
     coordinates: Coordinates
     current: Array  # a draw for each chain
-    best: Array  # the draw with the lowest potential so far
-    anchors: Mixture  # the modes' Gaussians
+    anchors: Mixture | None  # the Gaussians in z of modes that the fit might forget
     fit: Mixture
     proposal: Mixture
     odds: Array  # of each move
@@ -55,6 +59,8 @@ class Chains:
     outputs: Array | None = None  # the model's, at `current`
     predictions: list[Array] = field(default_factory=list)  # blocks of rows: noise levels, and outputs
     prediction_stride: int = 1  # blocks for each of those
+    log_weights: list[Array] = field(default_factory=list)  # of the independent draws from this proposal
+    weighed: int = 0  # moves over which those were offered
 
     @property
     def dim(self) -> int:
@@ -67,85 +73,112 @@ class Chains:
     @property
     def runaway(self) -> Array:
         """The parameters in which a chain has gone further than any posterior reaches."""
-        frame = self.coordinates.frame
-        return np.abs(self.current[:, : self.dim] @ frame.T).max(axis=0) > RUNAWAY * np.linalg.norm(
-            frame, axis=1
-        )
+        frame, z = self.coordinates.frame, self.coordinates.unmapped(self.current[:, : self.dim])[0]
+        return np.abs(z @ frame.T).max(axis=0) > RUNAWAY * np.linalg.norm(frame, axis=1)
 
     def best_point(self, objective: Objective) -> tuple[Array, float]:
-        return self.coordinates.located(objective, self.best)[: self.dim], self.best[self.dim]
+        """The draw with the lowest Φ_R, and that value or, beside a bound, a little more."""
+        draws = self.stacked().reshape(-1, self.current.shape[1])
+        values = draws[:, self.dim] + self.coordinates.unmapped(draws[:, : self.dim])[1]
+        return self.coordinates.located(objective, draws[values.argmin()])[: self.dim], values.min()
 
     def stacked(self) -> Array:
         return np.concatenate([self.earlier[:0], *self.draws])
-
-
-def _evaluated(
-    objective: Objective, coordinates: Coordinates, z: Array, rng: np.random.Generator
-) -> Asking[Array]:
-    """The draws at z. Each comes with noise levels drawn given its θ, which makes their joint law exact."""
-    normals = rng.standard_normal((len(z), len(objective.likelihood.levels)))
-    return np.hstack([z, (yield from coordinates.tell(objective, z, normals))])
 
 
 def launch(objective: Objective, modes: list[Mode], rng: np.random.Generator) -> Asking[Chains]:
     """Start the chains apart, and in every mode, so that their agreement will mean something."""
     dim = objective.dim
     coordinates, lost = yield from choose(objective, modes, rng)
-    sizes = np.linalg.norm(coordinates.frame, axis=1)[:, None]
-    means, roots = np.zeros((len(modes), dim)), np.tile(np.eye(dim), (len(modes), 1, 1))
-    for k, mode in enumerate(modes[1:], 1):
-        gaussian = np.column_stack([mode.point - coordinates.centre, mode.frame])
-        mapped = np.linalg.solve(coordinates.frame / sizes, gaussian / sizes)
-        upper = np.linalg.qr(mapped[:, 1:].T).R
-        means[k], roots[k] = mapped[:, 0], upper.T * np.sign(np.diag(upper))
-    weights = (1 - ANCHOR_SHARE) * masses(modes) + ANCHOR_SHARE / len(modes)
-    anchors = Mixture(weights / weights.sum(), means, roots)
-
+    anchors = _anchors(coordinates, modes) if len(modes) > 1 else None
+    fit = anchors or Mixture.standard(dim)
     home, waiting = np.arange(CHAINS) % len(modes), np.arange(CHAINS)
     width = dim + 1 + dim * coordinates.sheared + len(objective.likelihood.levels)
     current = np.empty((CHAINS, width + objective.kept_outputs))
     typical = np.array([mode.value for mode in modes])[home] + 3 * dim + 10
     for spread in (1 + 0.5 / dim**0.5, 1, 0.5, 0.1, 0):
-        z = np.array([means[k] + spread * roots[k] @ rng.standard_normal(dim) for k in home[waiting]])
-        current[waiting] = yield from _evaluated(objective, coordinates, z, rng)
+        z = np.array([fit.means[k] + spread * fit.roots[k] @ rng.standard_normal(dim) for k in home[waiting]])
+        current[waiting] = yield from coordinates.draws(objective, z, rng)
         waiting = waiting[current[waiting, dim] > typical[waiting]]
         if not len(waiting):
             break
-    best = current[current[:, dim].argmin(), :width].copy()
-    return Chains(
-        coordinates,
-        current[:, :width],
-        best,
-        anchors,
-        fit=anchors,
-        proposal=anchors,
-        odds=np.array([1.0, 0, 0]),
-        tally=np.zeros((3, 4)),
-        draws=[],
-        earlier=np.empty((0, CHAINS, width)),
-        sigma=float(np.clip(2 * modes[0].potential_noise ** 0.5, 1e-3, 1)),
-        dt=0.5 * min(moves.EXPLORERS / dim, 1),
-        lost_ridge=lost,
-        outputs=current[:, width:],
+    chains = _begun(coordinates, current[:, :width], anchors, fit, fit, modes[0])
+    return replace(chains, lost_ridge=lost, outputs=current[:, width:])
+
+
+def launch_from(population: Population, modes: list[Mode]) -> Chains:
+    """At some of its particles. A smooth mode that holds any weight is anchored, since they may have missed it."""
+    weighty = [
+        mode for mode in modes if mode.smooth and mode.log_mass > population.log_mass + LEAST_LOG_SHARE
+    ]
+    anchors = _anchors(population.coordinates, weighty) if weighty else None
+    proposal = _with_anchors(population.coordinates, population.fit, anchors)
+    return _begun(
+        population.coordinates, population.draws[:CHAINS], anchors, population.fit, proposal, modes[0]
     )
 
 
-def masses(modes: list[Mode]) -> Array:
-    """The modes' shares of the posterior, as their Gaussians have it."""
-    logs = np.array([mode.log_mass for mode in modes])
-    shares = np.nan_to_num(np.exp(logs - logs.max()), nan=1)
-    return shares / shares.sum()
+def _begun(
+    coordinates: Coordinates,
+    current: Array,
+    anchors: Mixture | None,
+    fit: Mixture,
+    proposal: Mixture,
+    best: Mode,
+) -> Chains:
+    return Chains(
+        coordinates,
+        current,
+        anchors,
+        fit,
+        proposal,
+        odds=np.array([1.0, 0, 0]),
+        tally=np.zeros((3, 4)),
+        draws=[],
+        earlier=np.empty((0, *current.shape)),
+        sigma=float(np.clip(2 * best.potential_noise**0.5, 1e-3, 1)),
+        dt=0.5 * min(moves.EXPLORERS / len(best.point), 1),
+    )
 
 
-def advance(objective: Objective, chains: Chains, rng: np.random.Generator) -> Asking[Chains]:
-    """A block of moves in every chain."""
+def _anchors(coordinates: Coordinates, modes: list[Mode]) -> Mixture:
+    sizes = np.linalg.norm(coordinates.frame, axis=1)[:, None]
+    gaussians = np.array([np.column_stack([mode.point - coordinates.centre, mode.frame]) for mode in modes])
+    mapped = np.linalg.solve(coordinates.frame / sizes, gaussians / sizes)
+    weights = (1 - ANCHOR_SHARE) * masses(modes) + ANCHOR_SHARE / len(modes)
+    return Mixture(weights / weights.sum(), mapped[:, :, 0], _triangular(mapped[:, :, 1:]))
+
+
+def _with_anchors(coordinates: Coordinates, fit: Mixture, anchors: Mixture | None) -> Mixture:
+    if anchors is None:
+        return fit
+    if coordinates.transport is not None:  # through its slopes at each mode
+        means = coordinates.mapped(anchors.means)[0]
+        ends = [
+            coordinates.mapped(mean + 1e-3 * root.T)[0]
+            for mean, root in zip(anchors.means, anchors.roots, strict=True)
+        ]
+        anchors = Mixture(anchors.weights, means, _triangular(1e3 * (np.array(ends) - means[:, None]).mT))
+        if not (np.isfinite(anchors.roots).all() and np.all(np.linalg.cond(anchors.roots) < 1e12)):
+            return fit
+    return fit.joined(anchors, ANCHOR_SHARE)
+
+
+def _triangular(roots: Array) -> Array:
+    """Lower triangular roots of the same covariances."""
+    upper = np.linalg.qr(roots.mT).R
+    return upper.mT * np.sign(np.diagonal(upper, axis1=1, axis2=2))[:, None]
+
+
+def advance(objective: Objective, chains: Chains, ess: int, rng: np.random.Generator) -> Asking[Chains]:
+    """A block of moves in every chain, on the way to `ess` effective samples."""
     dim, proposal, tally, beta, dt = chains.dim, chains.proposal, chains.tally.copy(), chains.beta, chains.dt
     here = Positions(chains.current[:, :dim], chains.current[:, dim])
     outputs = np.full((CHAINS, objective.kept_outputs), np.nan) if chains.outputs is None else chains.outputs
     seen = {draw[:dim].tobytes(): draw for draw in np.hstack([chains.current, outputs])}
 
     def potentials(z: Array) -> Asking[Array]:
-        draws = yield from _evaluated(objective, chains.coordinates, z, rng)
+        draws = yield from chains.coordinates.draws(objective, z, rng)
         seen.update((draw[:dim].tobytes(), draw) for draw in draws)
         return draws[:, dim]
 
@@ -155,6 +188,11 @@ def advance(objective: Objective, chains: Chains, rng: np.random.Generator) -> A
     # Independent draws do not wait for the chains, so the whole block's go out at once.
     fresh = proposal.draw(rng, CHAINS * int(np.sum(schedule == INDEPENDENT)))
     answers = (yield from potentials(fresh)) if len(fresh) else np.empty(0)
+    if chains.warm and chains.weighed < MOST_WEIGHED:
+        log_weights = [-answers - proposal.log_density(fresh)] if len(fresh) else []
+        chains = replace(
+            chains, log_weights=[*chains.log_weights, *log_weights], weighed=chains.weighed + BLOCK
+        )
     offers = map(Positions, fresh.reshape(-1, CHAINS, dim), answers.reshape(-1, CHAINS))
 
     width = chains.current.shape[1]
@@ -183,15 +221,18 @@ def advance(objective: Objective, chains: Chains, rng: np.random.Generator) -> A
         chains, block[:, :, width - len(objective.likelihood.levels) :], objective.kept_outputs
     )
     block = block[:, :, :width]
-    rows = np.vstack([chains.best, *block])
     kept = block[(chains.length + np.arange(BLOCK)) % chains.stride == 0]
-    chains = replace(chains, current=block[-1].copy(), best=rows[rows[:, dim].argmin()].copy(), tally=tally)
+    chains = replace(chains, current=block[-1].copy(), tally=tally)
     chains = replace(chains, draws=[*chains.draws, kept], beta=beta, dt=dt, length=chains.length + BLOCK)
     if chains.length // chains.stride * block[0].nbytes > STORED_BYTES:
         chains = replace(chains, draws=[chains.stacked()[::2].copy()], stride=2 * chains.stride)
     if chains.length < chains.due:
         return chains
-    return _take_stock(objective, chains, rng) if chains.warm else _end_round(chains, rng)
+    return (
+        yield from _take_stock(objective, chains, ess, rng)
+        if chains.warm
+        else _end_round(objective, chains, rng)
+    )
 
 
 def _with_predictions(chains: Chains, block: Array, outputs: int) -> Chains:
@@ -206,36 +247,51 @@ def _with_predictions(chains: Chains, block: Array, outputs: int) -> Chains:
     return replace(chains, outputs=block[-1, :, -outputs:].copy(), predictions=kept, prediction_stride=stride)
 
 
-def _retuned(chains: Chains, draws: Array, rng: np.random.Generator) -> tuple[Chains, bool]:
+def _retuned(
+    objective: Objective, chains: Chains, draws: Array, rng: np.random.Generator
+) -> Asking[tuple[Chains, bool]]:
     """Refit the proposal, and share the calls among the moves by their yield. Is that enough of a warm-up?"""
     tally, draws = chains.tally, draws[:, :, : chains.dim + 1]
     effective = float(np.quantile(mixing.rough_ess(draws), 0.1))
-    fit = refit(chains.fit, draws, effective, rng)
-    good = tally[INDEPENDENT, ACCEPTED] >= GOOD_FIT * tally[INDEPENDENT, PROPOSED]
+    accepted = tally[INDEPENDENT, ACCEPTED] / max(tally[INDEPENDENT, PROPOSED], 1)
+    old, good = chains.coordinates, accepted >= GOOD_FIT
+
+    def potentials(coordinates: Coordinates, u: Array) -> Asking[Array]:
+        return (yield from coordinates.draws(objective, u, rng))[:, chains.dim]
+
+    new, fit = yield from adapt(
+        old, chains.fit, draws, effective, potentials if accepted < PERFECT_FIT else None, rng
+    )
+    if remapped := new is not old:
+        current, earlier, *stored = (
+            old.moved(new, each) for each in (chains.current, chains.earlier, *chains.draws)
+        )
+        chains = replace(chains, coordinates=new, current=current, earlier=earlier, draws=stored)
     piloted = tally[:, CALLS].all()
     if good:
         odds = np.array([0.9, 0.1, 0])
-    elif piloted:
+    elif piloted and not remapped:
         yields = (tally[:, JUMPED] / tally[:, CALLS]) ** 2 + 1e-300
         odds = (yields / yields.sum() + np.array([0.1, 0.1, 0.05])) * tally[:, PROPOSED] / tally[:, CALLS]
     else:
         odds = np.array([0.45, 0.425, 0.125])
-    proposal = fit.joined(chains.anchors, ANCHOR_SHARE) if len(chains.anchors.weights) > 1 else fit
-    retuned = replace(chains, fit=fit, proposal=proposal, odds=odds / odds.sum(), tally=np.zeros((3, 4)))
-    return retuned, bool(good or (piloted and effective > WARM_ESS))
+    chains = replace(
+        chains, fit=fit, proposal=_with_anchors(new, fit, chains.anchors), odds=odds / odds.sum()
+    )
+    ready = good or (piloted and effective > WARM_ESS and not remapped)
+    return replace(chains, tally=np.zeros((3, 4)), log_weights=[], weighed=0), bool(ready)
 
 
-def _end_round(chains: Chains, rng: np.random.Generator) -> Chains:
+def _end_round(objective: Objective, chains: Chains, rng: np.random.Generator) -> Asking[Chains]:
+    draws = chains.stacked()
+    chains, ready = yield from _retuned(objective, chains, draws[len(draws) // 4 :], rng)
     draws = chains.stacked()
     settled = draws[len(draws) // 4 :]
-    chains, ready = _retuned(chains, settled, rng)
     warm = (ready and chains.rounds > 0) or chains.length >= LONGEST_ROUND
     # A chain stranded where the density is negligible would hold up the rest.
     values = settled[:, :, chains.dim]
     stranded = values.min(axis=0) > np.median(values) + 15 + 3 * chains.dim**0.5
-    source = np.where(
-        stranded & (len(chains.anchors.weights) == 1), values.min(axis=0).argmin(), range(CHAINS)
-    )
+    source = np.where(stranded & (chains.anchors is None), values.min(axis=0).argmin(), range(CHAINS))
     due = max(16 * BLOCK, chains.length) if warm else 2 * chains.length
     chains = replace(chains, current=chains.current[source], draws=[], earlier=draws, warm=warm, due=due)
     outputs = None if chains.outputs is None else chains.outputs[source]
@@ -243,13 +299,14 @@ def _end_round(chains: Chains, rng: np.random.Generator) -> Chains:
     return replace(chains, rounds=chains.rounds + 1, length=0, tuned=0, stride=1, share=0.0)
 
 
-def _take_stock(objective: Objective, chains: Chains, rng: np.random.Generator) -> Chains:
+def _take_stock(objective: Objective, chains: Chains, ess: int, rng: np.random.Generator) -> Asking[Chains]:
     draws = chains.stacked()
     measured = mixing.measure_worst(chains.coordinates.located(objective, draws))
-    share = measured.share_of(mixing.TARGET)
+    share = measured.share_of(mixing.target(ess))
     if share < 0.5 and 2 * max(chains.tuned, len(chains.earlier)) <= chains.length <= LAST_REFIT:
         if measured.rhat.max() > mixing.ENOUGH.rhat and chains.length <= 2 * LONGEST_ROUND:
-            return _end_round(chains, rng)  # the warm-up ended too soon: these draws become its next round
+            # The warm-up ended too soon: these draws become its next round.
+            return (yield from _end_round(objective, chains, rng))
         # Every stretch keeps the posterior invariant, and the refits are few and end, so the limit is exact.
-        chains = replace(_retuned(chains, draws, rng)[0], tuned=chains.length)
-    return replace(chains, share=share, due=int(chains.length * np.clip(1.03 / max(share, 0.1), 1.1, 2)))
+        chains = replace((yield from _retuned(objective, chains, draws, rng))[0], tuned=chains.length)
+    return replace(chains, share=share, due=int(chains.length * np.clip(1.02 / max(share, 0.1), 1.05, 1.5)))

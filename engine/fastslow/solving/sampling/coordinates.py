@@ -1,4 +1,4 @@
-"""Coordinates z in which the posterior is unbounded and as nearly standard normal as we can make it."""
+"""Coordinates u in which the posterior is unbounded and as nearly standard normal as we can make it."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,6 +10,7 @@ from fastslow.optimise.asking import Asking, confined
 from fastslow.optimise.laplace import Mode
 from fastslow.optimise.objective import Objective
 from fastslow.solving.sampling.ridge import Ridge, straighten
+from fastslow.solving.sampling.transport import Transport
 
 TRIALS = 40  # points at which two sets of coordinates are compared
 BENT = 0.5  # departure of Φ_R from a standard normal's, past which a shear is worth trying
@@ -18,7 +19,9 @@ HELPS = 0.7  # the share of that departure that a shear must get below, since it
 
 @dataclass(frozen=True, eq=False)
 class Coordinates:
-    """θ = fold(centre + frame bend(z)). The fold never crosses a bound, and is the identity far from one.
+    """θ = fold(centre + frame bend(z)), and z = transport⁻¹(u) once a map has been learnt.
+
+    The fold never crosses a bound, and is the identity far from one.
 
     With `sheared`, the parameters in which the model is linear are measured from their best values given the
     others, in place of the centre. That straightens a curved valley and, like the bend, keeps volumes.
@@ -28,9 +31,36 @@ class Coordinates:
     frame: Array
     ridge: Ridge | None = None
     sheared: bool = False
+    transport: Transport | None = None
 
-    def place(self, objective: Objective, z: Array) -> tuple[Array, Array | float]:
-        """θ for rows of z, and the logarithm of the volume that the fold gives it."""
+    def unmapped(self, u: Array) -> tuple[Array, Array]:
+        """z, and the logarithm of the volume that the map gives it."""
+        if self.transport is None:
+            return u, np.zeros(u.shape[:-1])
+        z, log_volumes = self.transport.inverse(u.reshape(-1, u.shape[-1]))
+        return z.reshape(u.shape), log_volumes.reshape(u.shape[:-1])
+
+    def mapped(self, z: Array) -> tuple[Array, Array]:
+        return (z, np.zeros(len(z))) if self.transport is None else self.transport.forward(z)
+
+    def moved(self, other: "Coordinates", draws: Array) -> Array:
+        """The same draws under another map."""
+        if other.transport is self.transport:
+            return draws
+        dim, rows = len(self.centre), draws.reshape(-1, draws.shape[-1]).copy()
+        z, before = self.unmapped(rows[:, :dim])
+        rows[:, :dim], after = other.mapped(z)
+        rows[:, dim] += before - after
+        return rows.reshape(draws.shape)
+
+    def draws(self, objective: Objective, u: Array, rng: np.random.Generator) -> Asking[Array]:
+        """Rows of u and of what `tell` gives. Noise levels are drawn given θ, which makes their joint law exact."""
+        normals = rng.standard_normal((len(u), len(objective.likelihood.levels)))
+        return np.hstack([u, (yield from self.tell(objective, u, normals))])
+
+    def place(self, objective: Objective, u: Array) -> tuple[Array, Array]:
+        """θ for rows of u, and the logarithm of the volume that the map and the fold give it."""
+        z, log_volumes = self.unmapped(u)
         x = self.centre + (z if self.ridge is None else self.ridge.bend(z)) @ self.frame.T
         softness = self._sizes.copy()  # how far from a bound the fold reaches
         if self.sheared and (separable := objective.known.separable):
@@ -42,7 +72,8 @@ class Coordinates:
             points[:, linear] = self.centre[linear]
             x[:, linear] = separable.solved(points, softness[linear])[:, linear] + z @ own.T
             softness[linear] = np.linalg.norm(own, axis=1)  # or the fold would bend the valley again
-        return _folded(x, objective.bounds, softness)
+        points, log_slopes = _folded(x, objective.bounds, softness)
+        return points, log_volumes + log_slopes
 
     def tell(self, objective: Objective, z: Array, normals: Array) -> Asking[Array]:
         """Rows of z's potential and of what is recorded with it: θ if it is costly to find, noise levels, outputs."""

@@ -15,9 +15,17 @@ class Standard(NamedTuple):
     sd_error: float  # relative Monte Carlo error of a standard deviation
 
 
-TARGET = Standard(2000, 1.01, 0.015)  # sampling stops here
-ENOUGH = Standard(400, 1.05, 0.05)  # and if the budget ends first, has converged from here on
-PLENTY = 20_000  # effective samples past which an unsteady deviation is put down to heavy tails
+ESS = 2000  # at which sampling stops, unless more is asked for
+ENOUGH = Standard(400, 1.05, 0.05)  # if the budget ends first, it has converged from here on
+PLENTY = 2.5  # times as many, past which an unsteady deviation is put down to heavy tails
+
+
+def target(ess: int) -> Standard:
+    """A Gaussian's deviation is then known to 1/√(2 ess), and longer tails must come near that."""
+    ess = max(ess, int(ENOUGH.ess))
+    return Standard(
+        ess, 1 + float(np.clip(20 / ess, 0.01, 0.03)), min(1.2 / (2 * ess) ** 0.5, ENOUGH.sd_error)
+    )
 
 
 class Mixing(NamedTuple):
@@ -30,7 +38,7 @@ class Mixing(NamedTuple):
     def share_of(self, standard: Standard) -> float:
         """About what part of the draws that `standard` needs is there: 1 or more if it is met."""
         ess = self.ess.min()
-        steady = max((standard.sd_error / self.sd_error.max()) ** 2, ess / PLENTY)
+        steady = max((standard.sd_error / self.sd_error.max()) ** 2, ess / (PLENTY * max(standard.ess, ESS)))
         agreed = (standard.rhat - 1) / max(self.rhat.max() - 1, 1e-9)
         return float(np.nan_to_num(np.min([ess / standard.ess, steady, agreed])))
 

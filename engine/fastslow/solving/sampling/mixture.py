@@ -41,6 +41,10 @@ class Mixture:
     means: Array  # (k, d)
     roots: Array  # (k, d, d), lower triangular
 
+    @classmethod
+    def standard(cls, dim: int) -> "Mixture":
+        return cls(np.ones(1), np.zeros((1, dim)), np.eye(dim)[None])
+
     @cached_property
     def _layers(self) -> tuple[Array, Array, Array]:
         """Share, degrees of freedom, scale. In many dimensions a heavy core misses the typical radius."""
@@ -74,7 +78,7 @@ class Mixture:
         return np.einsum("knd,knd->kn", whitened, whitened)
 
     def log_density(self, points: Array) -> Array:
-        """Up to a constant that depends only on d."""
+        """Less the constant −(d/2) log π."""
         terms = self._log_terms(self.squared_distances(points))
         top = terms.max(axis=0)
         return top + np.log(np.exp(terms - top).sum(axis=0))
@@ -129,8 +133,10 @@ class _Recipe(NamedTuple):
     iterations: int
 
 
-def refit(current: Mixture, draws: Array, effective: float, rng: np.random.Generator) -> Mixture:
-    """Whichever fit to half of the chains best predicts the other half, fitted again to all.
+def refit(
+    current: Mixture, draws: Array, effective: float, rng: np.random.Generator
+) -> tuple[Mixture, Mixture]:
+    """Whichever fit to half of the chains best predicts the other half: fitted again to all, and as it was.
 
     `draws` is (steps, chains, d + 1), ends with Φ_R, and is worth `effective` independent draws.
     """
@@ -152,7 +158,7 @@ def refit(current: Mixture, draws: Array, effective: float, rng: np.random.Gener
     recipe = recipes[best]
     if recipe.iterations > 1:
         recipe = recipe._replace(start=fits[best], iterations=LATER_ITERATIONS)
-    return _improve(np.vstack([taught, held]), *recipe)
+    return _improve(np.vstack([taught, held]), *recipe), fits[best]
 
 
 def _resampled(draws: Array, tempering: float) -> Array:

@@ -13,6 +13,7 @@ from fastslow.optimise.objective import Objective
 
 NEGLIGIBLE = 20.0  # Φ_R this far above the best mode's holds no mass worth sampling, however wide it is
 LEAST_LOG_SHARE = -10.0  # a mode with less of the mass would get no draw in a long run
+BOTTOMLESS = -1e15  # no real log density is this large
 EQUAL = 1e-3  # values of Φ_R as close as this are a tie, which a descent's tolerance cannot settle
 PERFECT = 1e-3  # of the data's spread: a wrong mode seldom leaves residuals this small
 SWAPPABLE = range(4, 9)  # parameters: two terms need four, and past eight there are thousands of swaps
@@ -36,19 +37,23 @@ def better(value: float, mode: Mode) -> bool:
     return value < mode.value - 10 * mode.potential_noise - EQUAL / 100 * min(abs(mode.value), 100)
 
 
-def is_known(objective: Objective, point: Array, value: float, modes: list[Mode]) -> bool:
-    """Whether a descent from a point would find nothing new: it is within a deviation of one of the modes."""
+def is_known(objective: Objective, point: Array, value: float, modes: list[Mode]) -> Mode | None:
+    """The mode that a descent from a point would only find again, since it is within a deviation of it."""
     for mode in modes:
         if better(value, mode):
             continue
         if objective.known.symmetric and abs(value - mode.value) < EQUAL:
-            return True
+            return mode
         sizes = np.linalg.norm(mode.frame, axis=1)
+        if _has_terms(objective) and abs(value - mode.value) < EQUAL:  # the same fit with its terms swapped
+            order = np.argsort(mode.point)
+            if np.all(np.abs(np.sort(point) - mode.point[order]) <= sizes[order] / 4):
+                return mode
         if np.all(np.abs(point - mode.point) <= sizes):
             offset = np.linalg.lstsq(mode.frame / sizes[:, None], (point - mode.point) / sizes)[0]
             if offset @ offset < 1:
-                return True
-    return False
+                return mode
+    return None
 
 
 def ranked(objective: Objective, modes: list[Mode], found: Mode) -> list[Mode]:
@@ -67,6 +72,13 @@ def ranked(objective: Objective, modes: list[Mode], found: Mode) -> list[Mode]:
     return kept
 
 
+def masses(modes: list[Mode]) -> Array:
+    """The modes' shares of the posterior, as their Gaussians have it."""
+    logs = np.array([mode.log_mass for mode in modes])
+    shares = np.nan_to_num(np.exp(logs - logs.max()), nan=1)
+    return shares / shares.sum()
+
+
 def distances(points: Array, start: Array) -> Array:
     """In units of the start's own sizes."""
     return np.linalg.norm((points - start) / np.where(start == 0, 1, np.abs(start)), axis=-1)
@@ -74,7 +86,7 @@ def distances(points: Array, start: Array) -> Array:
 
 def nearer_twin(objective: Objective, mode: Mode, start: Array) -> Asking[Descent | None]:
     """A sum of like terms fits as well with the terms swapped. The start says which labels are meant."""
-    if objective.prior is not None or objective.scalar or objective.dim not in SWAPPABLE or not mode.sound:
+    if not (_has_terms(objective) and objective.dim in SWAPPABLE and mode.sound):
         return None
     points = mode.point[np.array(list(_swaps(list(range(objective.dim)))))]
     gaps = distances(points, start)
@@ -85,6 +97,11 @@ def nearer_twin(objective: Objective, mode: Mode, start: Array) -> Asking[Descen
         for i in np.flatnonzero(objective.potentials(rows) <= tie):
             return begin(objective, points[nearer[i]], rows[i].copy(), mode.noise)
     return None
+
+
+def _has_terms(objective: Objective) -> bool:
+    """Whether the model may be a sum of like terms, with no prior to tell them apart."""
+    return objective.prior is None and not objective.scalar and objective.dim >= SWAPPABLE[0]
 
 
 def _swaps(order: list[int], first: int = 0) -> Iterator[list[int]]:

@@ -26,7 +26,8 @@ DECADES = (
 )  # factors tried on a parameter that had no effect; too large is the usual cause
 CAUTIOUS_RADII = (0.01, 0.1, 0.5)  # first steps from the start, in case a long one threw a parameter away
 # Iterations allowed. They are cheap beside a wrong answer while there is no good fit, and Newton needs more.
-PATIENCE, PATIENCE_FOR_POTENTIAL, PATIENCE_WITHOUT_FIT = 25, 60, 100
+PATIENCE, PATIENCE_FOR_POTENTIAL, PATIENCE_WITHOUT_FIT = 25, 40, 100
+PATIENCE_ON_STAIRS = 8  # where slopes mean little, and scans or a population do the work
 
 
 def wrapped(objective: Objective, descent: Descent) -> Descent:
@@ -71,7 +72,13 @@ def scatter(
 
 def _scattered(objective: Objective, start: Array, modes: list[Mode], rng: np.random.Generator) -> Array:
     dim, best, prior = objective.dim, modes[0], objective.prior
-    pairs = 4 if dim <= (SMALL if best.sound else MEDIUM) else 2 if dim <= MEDIUM else int(dim <= LARGE)
+    pairs = (
+        4
+        if dim <= (SMALL if best.sound and prior is None else MEDIUM)
+        else 2
+        if dim <= MEDIUM
+        else int(dim <= LARGE)
+    )
     normals = np.repeat(rng.standard_normal((pairs, dim)), 2, axis=0) * np.resize([1, -1], 2 * pairs)[:, None]
     moves = np.repeat(REACHES, 2)[: 2 * pairs, None] * normals
     if prior is not None:
@@ -92,21 +99,32 @@ def _scattered(objective: Objective, start: Array, modes: list[Mode], rng: np.ra
 
 def advance(
     objective: Objective, start: Array, descents: list[Descent], modes: list[Mode]
-) -> Asking[list[Descent]]:
-    """An iteration of each that is under way. Those that stray, or meet a known mode, are dropped."""
-    limits = _limits(objective, start, modes)
+) -> Asking[tuple[list[Descent], list[Array]]]:
+    """An iteration of each that is under way. Those that stray, or meet a known mode, are dropped.
+
+    Also gives Φ_R and the point of each minimum that one of them has come to.
+    """
+    limits, best = _limits(objective, start, modes), modes[0]
     patience = PATIENCE_FOR_POTENTIAL if objective.scalar else PATIENCE
-    patience = patience if modes[0].sound else PATIENCE_WITHOUT_FIT
-    ends = yield from together(
-        [_within(limits, iterate(objective, each, TOLERANCE)) for each in descents if not each.stopped]
+    if objective.prior is not None and not best.smooth:
+        patience = PATIENCE_ON_STAIRS
+    elif not best.sound:
+        patience = PATIENCE_WITHOUT_FIT
+    works = [_within(limits, iterate(objective, each, TOLERANCE)) for each in descents if not each.stopped]
+    kept, ends, settled = (
+        [each for each in descents if each.stopped],
+        [],
+        [mode for mode in modes if mode.reached],
     )
-    moved = [wrapped(objective, each) for each in ends if each is not None]
-    moved = [replace(each, stopped=each.stopped or each.iterations >= patience) for each in moved]
-    settled = [mode for mode in modes if mode.reached]
-    moved = [
-        each for each in moved if not is_known(objective, each.point, objective.potential(each.row), settled)
-    ]
-    return [each for each in descents if each.stopped] + moved
+    for each in filter(None, (yield from together(works))):
+        each, value = wrapped(objective, each), objective.potential(each.row)
+        if mode := is_known(objective, each.point, value, settled):
+            ends.append(np.append(mode.value, mode.point))
+            continue
+        kept.append(replace(each, stopped=each.stopped or each.iterations >= patience))
+        if each.reached or (each.stopped and not objective.scalar):  # BFGS also stops where it is merely lost
+            ends.append(np.append(value, each.point))
+    return kept, ends
 
 
 def by_promise(objective: Objective, descents: list[Descent], start: Array) -> list[Descent]:

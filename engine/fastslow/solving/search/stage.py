@@ -5,13 +5,15 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from fastslow.core.arrays import Array
+from fastslow.core.errors import InputError
 from fastslow.optimise.asking import Asking
-from fastslow.optimise.descent import FEW, Descent, iterate
+from fastslow.optimise.descent import FEW, ROUGH, Descent, iterate
 from fastslow.optimise.laplace import Mode, examine
 from fastslow.optimise.objective import Objective
 from fastslow.optimise.starting import set_out
-from fastslow.solving.search import multistart
+from fastslow.solving.search import multistart, screening
 from fastslow.solving.search.modes import (
+    BOTTOMLESS,
     EQUAL,
     NEGLIGIBLE,
     better,
@@ -22,12 +24,18 @@ from fastslow.solving.search.modes import (
     ranked,
 )
 
+EXTENTS = ("auto", "local", "global")
 ITERATIONS = 1000  # of a careful descent: the hardest of NIST's regressions take a few hundred
+# Under a prior, or for a potential's samples, other starts or a population do more than a long crawl would.
+FEWER_ITERATIONS = 80
 # Standard deviations from the mode, for the MAP and for a posterior, whose samples hardly depend on it.
 TOLERANCES, TOLERANCES_IN_MANY = (1e-8, 1e-5), (1e-6, 1e-3)
-MOST_ROUNDS = 5  # of multi-start, while each finds a new mode
+MOST_ROUNDS = 5  # of multi-start under a flat prior, while each finds a new mode
 ROUNDS_WHEN_LOST = 3  # that find nothing, while there is no proper mode at all
-MOST_MODES = 16  # one for each chain
+MOST_GLOBAL_ROUNDS = (10, 7)  # for the MAP, and for a posterior, which has the population to fall back on
+SHARES = (0.9, 1 / 3)  # of the budget, for the MAP and for a posterior
+LEAST_ALLOWANCE, LEAST_PER_PARAMETER = 1000, 100
+MOST_MODES, MOST_GLOBAL_MODES = 16, 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,13 +44,22 @@ class Search:
 
     start: Array
     other_starts: list[Array] = field(default_factory=list)  # given, and not yet tried
+    extent: str = "auto"
+    sizes: Array | None = None  # the largest of each parameter among those that have been tried
     descent: Descent | None = None  # the careful one under way
     modes: list[Mode] = field(default_factory=list)  # the best first
     descents: list[Descent] = field(default_factory=list)  # of the multi-start
     passed_over: list[Descent] = field(default_factory=list)  # ends that only a posterior would care for
+    ends: list[Array] = field(default_factory=list)  # of all of them that found a minimum: Φ_R, and the point
+    started: int = 0  # how many there have been
     rounds: int = 0
     found_new: bool = True  # a mode, since the latest round began
     finished: bool = False
+    unsettled: bool = False  # it ended while there was still reason to look on
+    last_descent: bool = False  # from a point that the chains found, after which nothing more is tried
+
+    def reopened(self, point: Array) -> "Search":
+        return replace(self, other_starts=[point], passed_over=[], finished=False, last_descent=True)
 
     @property
     def point(self) -> Array:
@@ -54,68 +71,161 @@ class Search:
         """Whether it has gone beyond the first descent."""
         return self.rounds > 0 or (bool(self.modes) and self.descent is None)
 
-    @property
-    def still_finding(self) -> bool:
-        return len(self.modes) >= MOST_MODES or (self.found_new and self.rounds >= MOST_ROUNDS)
+
+def check_extent(extent: str, proper: bool) -> None:
+    if extent not in EXTENTS:
+        raise InputError(f'search must be "auto", "local" or "global", but is {extent!r}.')
+    if extent == "global" and not proper:
+        raise InputError(
+            'search="global" draws from the prior, so give every parameter a distribution or two bounds.'
+        )
+
+
+def allowance(dim: int, budget: int, posterior: bool) -> int:
+    """The calls after which the search starts nothing new. A budget too small to search in is only a pause."""
+    return max(int(SHARES[posterior] * budget), LEAST_ALLOWANCE + LEAST_PER_PARAMETER * dim)
 
 
 def advance(
-    objective: Objective, search: Search, posterior: bool, rng: np.random.Generator
+    objective: Objective, search: Search, posterior: bool, allowance: int, rng: np.random.Generator
 ) -> Asking[Search]:
+    """`allowance` is the calls that the search has left."""
     if search.descent is not None:
-        return (yield from _descend(objective, search, search.descent, posterior))
+        return (yield from _descend(objective, search, search.descent, posterior, allowance))
     if not search.modes:
         return replace(search, descent=(yield from set_out(objective, search.start)))
+    if allowance <= 0:
+        return plan(objective, search, posterior, allowance)
     if search.descents:
-        descents = yield from multistart.advance(objective, search.start, search.descents, search.modes)
-    elif search.other_starts:
+        descents, ends = yield from multistart.advance(
+            objective, search.start if search.sizes is None else search.sizes, search.descents, search.modes
+        )
+        return plan(
+            objective, replace(search, descents=descents, ends=search.ends + ends), posterior, allowance
+        )
+    if search.other_starts:
         descents = yield from multistart.from_points(
             objective, np.array(search.other_starts), search.modes, np.inf
         )
-        search = replace(search, other_starts=[])
+        search = replace(
+            search, other_starts=[], sizes=np.abs([search.start, *search.other_starts]).max(axis=0)
+        )
     else:
-        descents = yield from multistart.scatter(objective, search.start, search.modes, rng)
+        if objective.prior is not None and search.rounds:
+            descents = yield from screening.starts(
+                objective, search.modes, search.ends, search.rounds - 1, allowance, rng
+            )
+        else:
+            descents = yield from multistart.scatter(objective, search.start, search.modes, rng)
         search = replace(search, rounds=search.rounds + 1, found_new=False)
-    return plan(objective, replace(search, descents=descents), posterior)
+    return plan(
+        objective,
+        replace(search, descents=descents, started=search.started + len(descents)),
+        posterior,
+        allowance,
+    )
 
 
-def _descend(objective: Objective, search: Search, descent: Descent, posterior: bool) -> Asking[Search]:
-    if not descent.stopped and descent.iterations < ITERATIONS:
-        tolerance = (TOLERANCES if objective.dim <= FEW else TOLERANCES_IN_MANY)[posterior]
+def _descend(
+    objective: Objective, search: Search, descent: Descent, posterior: bool, allowance: int
+) -> Asking[Search]:
+    tolerance, limit = (TOLERANCES if objective.dim <= FEW else TOLERANCES_IN_MANY)[posterior], ITERATIONS
+    if objective.prior is not None or (posterior and objective.scalar):
+        limit = min(
+            FEWER_ITERATIONS * (1 if objective.dim <= FEW else objective.dim) * (1 if posterior else 4), limit
+        )
+    if search.modes and not better(objective.potential(descent.row), search.modes[0]):
+        tolerance = max(tolerance, ROUGH)  # a rival is needed only for its Gaussian
+    patient = allowance > 0 and descent.iterations < limit
+    if patient and not descent.stopped:
         return replace(search, descent=(yield from iterate(objective, descent, tolerance)))
-    found = yield from examine(objective, multistart.wrapped(objective, descent))
+    # Large residuals make the last digits come slowly.
+    descent = replace(
+        descent, reached=descent.reached or (not descent.stopped and descent.distance < multistart.TOLERANCE)
+    )
+    found = yield from examine(objective, multistart.wrapped(objective, descent), may_go_on=patient)
     if isinstance(found, Descent):
         return replace(search, descent=found)
     modes = ranked(objective, search.modes, found)
     if modes[0] is found and (twin := (yield from nearer_twin(objective, found, search.start))):
         return replace(search, descent=twin)
     found_new = search.found_new or (found in modes and not found.unbounded.any())
-    return plan(objective, replace(search, descent=None, modes=modes, found_new=found_new), posterior)
+    return plan(
+        objective, replace(search, descent=None, modes=modes, found_new=found_new), posterior, allowance
+    )
 
 
-def plan(objective: Objective, search: Search, posterior: bool) -> Search:
+def plan(objective: Objective, search: Search, posterior: bool, allowance: int) -> Search:
     """What comes next: more of the multi-start, a close look at what it found, a new round, or the end."""
-    if not all(descent.stopped for descent in search.descents):
+    if allowance > 0 and not all(descent.stopped for descent in search.descents):
         return search
     best = search.modes[0]
     passed_over: list[Descent] = []
     ends = multistart.by_promise(objective, search.descents + search.passed_over, search.start)
-    room = len(search.modes) < MOST_MODES and not best.unbounded.any()
+    room = len(search.modes) < (MOST_MODES if objective.prior is None else MOST_GLOBAL_MODES)
+    # On a rugged landscape the best so far is soon beaten, and with it all of its rivals.
+    early = search.rounds < MOST_GLOBAL_ROUNDS[posterior] and screening.is_rugged(
+        objective, best, search.ends
+    )
+    early = (
+        early
+        and allowance > LEAST_ALLOWANCE
+        and screening.times_reached(best, search.ends) < screening.FOUND_AGAIN
+    )
     while ends:
         end = ends.pop(0)
         value = objective.potential(end.row)
-        rival = room and end.reached and value < best.value + NEGLIGIBLE
-        rival = rival and not is_known(objective, end.point, value, search.modes)
-        if better(value, best) or (
-            rival and (posterior or (not best.reached and value < best.value + EQUAL))
-        ):
-            return replace(
-                search, descents=ends, passed_over=passed_over, descent=end.resumed(), finished=False
+        rival = room and not best.unbounded.any() and end.reached and value < best.value + NEGLIGIBLE
+        rival = (
+            rival and best.smooth >= best.reached and not is_known(objective, end.point, value, search.modes)
+        )
+        wanted = (
+            rival
+            and allowance > 0
+            and not (early and search.extent != "local")
+            and (posterior or (not best.reached and value < best.value + EQUAL))
+        )
+        if wanted or (better(value, best) and (allowance > 0 or not search.unsettled)):
+            search = replace(
+                search, descents=ends, passed_over=passed_over, unsettled=search.unsettled or allowance <= 0
             )
+            return replace(search, descent=end if allowance <= 0 else end.resumed(), finished=False)
         passed_over += [end] * rival
+    search = replace(search, descents=[], passed_over=passed_over)
+    if search.last_descent:
+        return replace(search, finished=True)
+    wanted, most = _wants_more(objective, search, posterior)
+    again = allowance > 0 and (bool(search.other_starts) or (wanted and search.rounds < most))
+    # Rounds that looked in vain for a first proper mode leave no doubt about others.
+    unsettled = (wanted and (objective.prior is not None or search.found_new)) or not room
+    return replace(search, finished=not again, unsettled=bool(unsettled and not again))
+
+
+def _wants_more(objective: Objective, search: Search, posterior: bool) -> tuple[bool, int]:
+    """Whether another round could be of use, and how many there may be."""
+    best = search.modes[0]
+    if search.extent == "local" or (
+        posterior
+        and needs_population(objective, search)
+        and (objective.scalar or (search.rounds and not fits_badly(objective, best)))
+    ):
+        return False, 0
+    if objective.prior is not None:
+        hints = search.extent == "global" or screening.hints_at_others(objective, search.modes, search.ends)
+        settled = not search.found_new and screening.is_settled(
+            objective, search.modes, search.ends, posterior
+        )
+        return not search.rounds or (hints and not settled), MOST_GLOBAL_ROUNDS[posterior]
     doubtful = not best.sound or fits_badly(objective, best) or might_fit_better(objective, best)
     lost = not best.reached or best.unbounded.sum() == 1  # rather than a ridge, which no start would cure
-    again = (posterior or doubtful) and search.rounds < (
-        MOST_ROUNDS if search.found_new else ROUNDS_WHEN_LOST * lost
-    )
-    return replace(search, descents=[], passed_over=passed_over, finished=not (again or search.other_starts))
+    return (posterior or doubtful) and (
+        search.found_new or lost
+    ), MOST_ROUNDS if search.found_new else ROUNDS_WHEN_LOST
+
+
+def needs_population(objective: Objective, search: Search) -> bool:
+    """Whether the posterior has no Gaussian that chains could start from."""
+    best = search.modes[0]
+    if objective.prior is None:
+        return objective.scalar and not best.reached and best.value > BOTTOMLESS
+    return not best.smooth and search.extent != "local"

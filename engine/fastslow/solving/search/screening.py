@@ -1,0 +1,156 @@
+"""Where to start descents under a proper prior, and when enough of them have been made."""
+
+import numpy as np
+from scipy.special import ndtri
+
+from fastslow.core.arrays import Array
+from fastslow.optimise.asking import Asking
+from fastslow.optimise.descent import Descent, begin
+from fastslow.optimise.laplace import Mode
+from fastslow.optimise.objective import Objective
+from fastslow.solving.search.modes import fits_badly, masses
+
+SCREENED = (
+    256,
+    512,
+    1024,
+    2048,
+    4096,
+    8192,
+)  # draws of the prior in each round after the first, while the landscape is rugged
+DESCENTS = (12, 24)  # likewise; half from the best of those draws, and half from any
+SAME = 0.05  # ends whose Φ_R differ by less are taken for one minimum
+RIVAL = 30.0  # a minimum within this of the best shows that the landscape has others worth finding
+FEWEST, FEWEST_WITH_RIVALS = 16, 60  # descents: the second miss a basin of 5% of the prior once in 20 times
+FOUND_AGAIN = 4  # times that the best must be reached: one as narrow is then missed once in 50 times
+UNSEEN = (
+    0.03  # chance that one more descent ends somewhere new (Good and Turing), at which the search is done
+)
+WEIGHTY = 0.02  # share of the posterior from which a mode must be reached twice
+RUGGED = 0.25  # that chance, above which minima are scanned for along each parameter
+SCANNED = 30  # parameters, at most
+DIPS = 4  # followed from each scan
+
+
+def starts(
+    objective: Objective,
+    modes: list[Mode],
+    ends: list[Array],
+    level: int,
+    allowance: int,
+    rng: np.random.Generator,
+) -> Asking[list[Descent]]:
+    """A round of the global search. It spends at most half of `allowance` on screening."""
+    assert objective.prior is not None
+    rugged = is_rugged(objective, modes[0], ends) or not modes[0].smooth
+    size = max(min(SCREENED[min(level * rugged, len(SCREENED) - 1)], allowance // 6), DESCENTS[-1])
+    count = DESCENTS[min(level, len(DESCENTS) - 1)]
+    points = objective.prior.colour(
+        np.column_stack([rng.permutation(_strata(size, rng)) for _ in range(objective.dim)])
+    )
+    values = yield from _values(objective, points)
+    best = np.argsort(values, kind="stable")[: count // 2]
+    chosen = [points[i] for i in [*best, *np.setdiff1d(np.flatnonzero(values < np.inf), best)[: count // 2]]]
+    if objective.dim <= SCANNED and rugged:
+        # A scan from another minimum can find the best again, which one from the best cannot.
+        others = sorted((end for end in ends if end[0] > modes[0].value + SAME), key=lambda end: end[0])[
+            : DIPS * 2
+        ]
+        centres = [others[i][1:] for i in rng.permutation(len(others))[:2]]
+        for centre in [modes[0].point] * int(times_reached(modes[0], ends) < 2) + centres:
+            chosen += yield from _scan(objective, modes[0], centre, size, rng)
+    rows = yield np.array(chosen)
+    values = objective.potentials(rows)
+    return [
+        begin(objective, chosen[i], rows[i].copy(), modes[0].noise) for i in np.flatnonzero(values < np.inf)
+    ]
+
+
+def _scan(
+    objective: Objective, mode: Mode, centre: Array, calls: int, rng: np.random.Generator
+) -> Asking[list[Array]]:
+    """The deepest other dips along each parameter through `centre`, such as the peaks of a periodogram."""
+    assert objective.prior is not None
+    spread = (
+        np.abs(objective.prior.root)
+        if objective.prior.diagonal
+        else np.linalg.norm(objective.prior.root, axis=1)
+    )
+    sharpness = np.linalg.norm(
+        np.linalg.pinv(mode.frame / spread[:, None]), axis=0
+    )  # prior over conditional width
+    wanted = np.where(
+        mode.stepped if mode.stepped is not None else False, calls, np.minimum(sharpness, calls)
+    )
+    dips = []
+    for i, count in enumerate((wanted * min(1, calls / wanted.sum())).astype(int)):
+        if count < 16:
+            continue
+        points = np.tile(centre, (count, 1))
+        points[:, i] = objective.prior.mean[i] + spread[i] * _strata(count, rng)
+        values = yield from _values(objective, points)
+        lowest = np.flatnonzero(
+            (values < np.append(np.inf, values[:-1])) & (values <= np.append(values[1:], np.inf))
+        )
+        lowest = lowest[
+            (np.abs(lowest - np.searchsorted(points[:, i], centre[i]) + 0.5) > 1)
+            | (values[lowest] < mode.value)
+        ]
+        dips += [(values[j], points[j]) for j in lowest[np.argsort(values[lowest])[:DIPS]]]
+    return [point for _, point in sorted(dips, key=lambda dip: dip[0])[: 2 * DIPS]]
+
+
+def _values(objective: Objective, points: Array) -> Asking[Array]:
+    return objective.potentials((yield points))
+
+
+def _strata(count: int, rng: np.random.Generator) -> Array:
+    """Normal scores, one from each of `count` slices of equal probability, rising."""
+    return ndtri((np.arange(count) + rng.uniform(1e-6, 1 - 1e-6, count)) / count)
+
+
+def unseen_share(ends: list[Array]) -> float:
+    """The share of the ends that no other descent came to. An end is Φ_R and then the point."""
+    if not ends:
+        return 0.0
+    table = np.array(ends)
+    same = np.abs(table[:, None, 0] - table[:, 0]) < SAME
+    return float(np.mean(same.sum(axis=1) == 1))
+
+
+def is_rugged(objective: Objective, best: Mode, ends: list[Array]) -> bool:
+    others = sum(abs(end[0] - best.value) > SAME for end in ends)
+    return objective.prior is not None and others > 2 and unseen_share(ends) > RUGGED
+
+
+def times_reached(mode: Mode, ends: list[Array]) -> int:
+    sizes = np.linalg.norm(mode.root, axis=1) + np.linalg.norm(mode.frame, axis=1)
+    return sum(
+        abs(end[0] - mode.value) < SAME and bool(np.all(np.abs(end[1:] - mode.point) < sizes)) for end in ends
+    )
+
+
+def hints_at_others(objective: Objective, modes: list[Mode], ends: list[Array]) -> bool:
+    best = modes[0]
+    return (
+        len(modes) > 1
+        or fits_badly(objective, best)
+        or not best.smooth
+        or any(abs(end[0] - best.value) > SAME for end in ends)
+    )
+
+
+def is_settled(objective: Objective, modes: list[Mode], ends: list[Array], posterior: bool) -> bool:
+    best = modes[0]
+    # Only residuals of a known noise can show that a fit leaves little room for a better one.
+    vouched = posterior and not (
+        objective.scalar or objective.likelihood.levels or fits_badly(objective, best)
+    )
+    rivals = len(modes) > 1 or any(SAME < end[0] - best.value < RIVAL for end in ends)
+    if len(ends) < (FEWEST if vouched and not rivals else FEWEST_WITH_RIVALS):
+        return False
+    weighty = [mode for mode, share in zip(modes, masses(modes), strict=True) if share > WEIGHTY]
+    counts = [times_reached(mode, ends) for mode in weighty]
+    if sum(abs(end[0] - best.value) < SAME for end in ends) >= FOUND_AGAIN and min(counts, default=2) >= 2:
+        return True
+    return unseen_share(ends) <= UNSEEN and counts.count(1) <= UNSEEN * len(ends)

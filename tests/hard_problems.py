@@ -1,0 +1,200 @@
+"""Posteriors that have defeated samplers, each with its true marginals and, where it is known, its log evidence."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special, stats
+
+import fastslow as fs
+
+
+class Case(NamedTuple):
+    problem: fs.Problem
+    marginals: dict  # column -> distribution function
+    log_evidence: float = np.nan
+
+    def gap(self, samples):
+        """The largest between any marginal's distribution function and the true one."""
+        flat = samples.reshape(-1, samples.shape[-1])
+        return max(stats.kstest(flat[:, i], cdf).statistic for i, cdf in self.marginals.items())
+
+
+def tabulated(grid, masses):
+    shares = (np.cumsum(masses) - masses / 2) / masses.sum()
+    return lambda values: np.interp(values, grid, shares)
+
+
+def midpoints(low, high, count):
+    return low + (high - low) * (np.arange(count) + 0.5) / count
+
+
+def named(law, dim):
+    return {f"x{i}": law for i in range(dim)}
+
+
+def two_hills(dim, narrow_at=0.0):
+    def log_likelihood(x):
+        x = np.asarray(x)
+        narrow = np.log(0.2) - np.sum((x - narrow_at) ** 2, axis=1) / 0.4 - dim / 2 * np.log(0.2)
+        return np.logaddexp(narrow, -np.sum((x - 6) ** 2, axis=1) / 2) - dim / 2 * np.log(2 * np.pi)
+
+    def cdf(x):
+        return (0.2 * stats.norm.cdf(x, narrow_at, 0.2**0.5) + stats.norm.cdf(x, 6)) / 1.2
+
+    problem = fs.Problem.from_likelihood(log_likelihood, named(stats.uniform(-10, 20), dim), vectorized=True)
+    return Case(problem, dict.fromkeys(range(dim), cdf), np.log(1.2) - dim * np.log(20))
+
+
+def frequency(amplitude, seed=0):
+    rng = np.random.default_rng(seed)
+    t = np.sort(rng.uniform(0, 1000, 80))
+    y = amplitude * np.sin(2 * np.pi * 0.0813 * t + 1) + rng.standard_normal(80)
+
+    def model(f, a, b):
+        return a[:, None] * np.sin(2 * np.pi * f[:, None] * t) + b[:, None] * np.cos(
+            2 * np.pi * f[:, None] * t
+        )
+
+    # Given f, the amplitudes are Gaussian.
+    grid = midpoints(0, 0.5, 50_000)
+    sines, cosines = np.sin(2 * np.pi * np.outer(grid, t)), np.cos(2 * np.pi * np.outer(grid, t))
+    ss, cc, sc = np.sum(sines**2, 1) + 1 / 9, np.sum(cosines**2, 1) + 1 / 9, np.sum(sines * cosines, 1)
+    p, q, determinant = sines @ y, cosines @ y, ss * cc - sc**2
+    logs = (cc * p**2 - 2 * sc * p * q + ss * q**2) / determinant / 2 - np.log(81 * determinant) / 2
+    evidence = special.logsumexp(logs) - np.log(len(grid)) + stats.norm.logpdf(y).sum()
+    prior = {"f": stats.uniform(0, 0.5), "a": stats.norm(0, 3), "b": stats.norm(0, 3)}
+    return Case(
+        fs.Problem(model, y, 1, prior, vectorized=True),
+        {0: tabulated(grid, np.exp(logs - logs.max()))},
+        evidence,
+    )
+
+
+def funnel(dim=10, proper=True):
+    """Neal's. With `proper`, the x have a wide prior, which the likelihood takes out again."""
+
+    def log_density(p):
+        v, x = np.asarray(p)[:, 0], np.asarray(p)[:, 1:]
+        return -np.sum(x**2, axis=1) * np.exp(-v) / 2 - (dim - 1) * v / 2
+
+    scales = np.exp(1.5 * stats.norm.ppf(midpoints(0, 1, 200)))
+    marginals = {0: stats.norm(0, 3).cdf, 1: lambda x: special.ndtr(x[:, None] / scales).mean(axis=1)}
+    if not proper:
+        start = np.full(dim, 0.5)
+        return Case(
+            fs.Problem.from_potential(lambda p: p[:, 0] ** 2 / 18 - log_density(p), start, True), marginals
+        )
+
+    def log_likelihood(p):
+        return log_density(p) + np.sum(np.asarray(p)[:, 1:] ** 2, axis=1) / 2e6 + (dim - 1) * np.log(1000)
+
+    prior = {"v": stats.norm(0, 3)} | named(stats.norm(0, 1000), dim - 1)
+    return Case(fs.Problem.from_likelihood(log_likelihood, prior, vectorized=True), marginals, 0.0)
+
+
+def eight_schools():
+    """Rubin's coaching experiments, in the centred form, whose density has no bound as τ → 0."""
+    y, sd = np.array([28, 8, -3, 7, -1, 1, 18, 12.0]), np.array([15, 10, 16, 11, 9, 11, 10, 18.0])
+    mu, tau = np.meshgrid(midpoints(-25, 30, 220), midpoints(0, 60, 1200))
+
+    def log_likelihood(p):
+        p = np.asarray(p)
+        effects = p[:, 2:]
+        terms = (
+            -(((effects - y) / sd) ** 2) / 2 - ((effects - p[:, :1]) / p[:, 1:2]) ** 2 / 2 - np.log(p[:, 1:2])
+        )
+        return np.sum(terms + (effects / 50) ** 2 / 2 + np.log(50 / sd) - np.log(2 * np.pi) / 2, axis=1)
+
+    prior = {"mu": stats.norm(0, 5), "tau": stats.halfnorm(scale=10)} | named(stats.norm(0, 50), 8)
+    logs = stats.norm.logpdf(y, mu[..., None], np.hypot(sd, tau[..., None])).sum(axis=2)
+    masses = np.exp(logs + prior["mu"].logpdf(mu) + prior["tau"].logpdf(tau)) * 0.25 * 0.05
+    marginals = {0: tabulated(mu[0], masses.sum(axis=0)), 1: tabulated(tau[:, 0], masses.sum(axis=1))}
+    return Case(
+        fs.Problem.from_likelihood(log_likelihood, prior, vectorized=True), marginals, np.log(masses.sum())
+    )
+
+
+def rosenbrock_pairs(pairs=5):
+    def log_likelihood(p):
+        x, y = np.asarray(p)[:, ::2], np.asarray(p)[:, 1::2]
+        return -np.sum(10 * (x**2 - y) ** 2 + (x - 1) ** 2, axis=1)
+
+    x, y = np.meshgrid(midpoints(-3, 4, 350), midpoints(-2, 14, 800))
+    masses = np.exp(-10 * (x**2 - y) ** 2 - (x - 1) ** 2) * stats.norm.pdf(x, 0, 3) * stats.norm.pdf(y, 0, 3)
+    both = tabulated(x[0], masses.sum(axis=0)), tabulated(y[:, 0], masses.sum(axis=1))
+    problem = fs.Problem.from_likelihood(log_likelihood, named(stats.norm(0, 3), 2 * pairs), vectorized=True)
+    return Case(problem, {i: both[i % 2] for i in range(2 * pairs)}, pairs * np.log(masses.sum() * 0.02**2))
+
+
+def rosenbrock_chain(dim):
+    """The usual function as Φ, in a box. It is a Markov chain, so its marginals are products of matrices."""
+    grid = midpoints(-5, 5, 1000)
+    link = np.exp(-100 * (grid - grid[:, None] ** 2) ** 2 - (1 - grid[:, None]) ** 2)
+    ahead, behind = [np.ones(1000)], [np.ones(1000)]
+    for _ in range(dim - 1):
+        ahead.append(ahead[-1] @ link)
+        behind.insert(0, link @ behind[0])
+
+    def model(p):
+        p = np.asarray(p)
+        return np.hstack([10 * (p[:, 1:] - p[:, :-1] ** 2), p[:, :-1] - 1])
+
+    problem = fs.Problem(
+        model, np.zeros(2 * dim - 2), 0.5**0.5, named(stats.uniform(-5, 10), dim), vectorized=True
+    )
+    evidence = np.log(ahead[-1].sum()) - dim * np.log(1000) - (dim - 1) * np.log(np.pi)
+    return Case(problem, {i: tabulated(grid, ahead[i] * behind[i]) for i in range(dim)}, evidence)
+
+
+def egg_box():
+    def log_likelihood(x, y):
+        return (2 + np.cos(x / 2) * np.cos(y / 2)) ** 5
+
+    grid = midpoints(0, 10 * np.pi, 1500)
+    masses = np.exp(log_likelihood(grid, grid[:, None]) - 243)
+    prior = dict.fromkeys("xy", stats.uniform(0, 10 * np.pi))
+    problem = fs.Problem.from_likelihood(log_likelihood, prior, vectorized=True)
+    return Case(
+        problem, dict.fromkeys((0, 1), tabulated(grid, masses.sum(axis=0))), 243 + np.log(masses.mean())
+    )
+
+
+def _stepped(shape, low, high, seed):
+    """data = a + b × shape(c), where shape jumps with c. Given c, a and b are Gaussian."""
+    y = 1 + 1.5 * shape(np.array([0.4 * low + 0.6 * high]))[0]
+    y = y + np.random.default_rng(seed).standard_normal(len(y))
+    grid = midpoints(low, high, 2000)
+    design = np.stack([np.ones((len(grid), len(y))), shape(grid)], axis=2)
+    precision, pull = design.mT @ design + np.eye(2) / 25, y @ design
+    logs = np.sum(pull * np.linalg.solve(precision, pull[..., None])[..., 0], axis=1) / 2
+    logs -= np.linalg.slogdet(25 * precision)[1] / 2
+    prior = {"c": stats.uniform(low, high - low), "a": stats.norm(0, 5), "b": stats.norm(0, 5)}
+    problem = fs.Problem(lambda c, a, b: a[:, None] + b[:, None] * shape(c), y, 1, prior, vectorized=True)
+    evidence = special.logsumexp(logs) - np.log(len(grid)) + stats.norm.logpdf(y).sum()
+    return Case(problem, {0: tabulated(grid, np.exp(logs - logs.max()))}, evidence)
+
+
+def change_point(seed=0):
+    return _stepped(lambda c: 1.0 * (np.arange(100) >= c[:, None]), 0, 100, seed)
+
+
+def rounded_lag(seed=0):
+    signal = np.convolve(np.random.default_rng(5).standard_normal(130), np.ones(5) / 3, "valid")
+    return _stepped(lambda lag: signal[np.arange(40, 120) - np.round(lag).astype(int)[:, None]], 0, 40, seed)
+
+
+CASES = {
+    "two hills, 2": lambda: two_hills(2),
+    "two hills, 10": lambda: two_hills(10),
+    "frequency, 1": lambda: frequency(1),
+    "frequency, 3": lambda: frequency(3),
+    "funnel": funnel,
+    "funnel, flat": lambda: funnel(proper=False),
+    "eight schools": eight_schools,
+    "Rosenbrock pairs": rosenbrock_pairs,
+    "Rosenbrock, 5": lambda: rosenbrock_chain(5),
+    "Rosenbrock, 10": lambda: rosenbrock_chain(10),
+    "egg-box": egg_box,
+    "change point": change_point,
+    "rounded lag": rounded_lag,
+}

@@ -46,5 +46,5 @@ def test_predict_and_derive_take_some_parameters_by_name_and_explain_a_slip():
     ]:
         with pytest.raises(fs.InputError, match=said):
             result.derive(z=slip)
-    with pytest.raises(fs.InputError, match="level=0.9"):
+    with pytest.raises(fs.InputError, match="give level="):
         result.predict(0.9)

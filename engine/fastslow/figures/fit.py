@@ -84,7 +84,7 @@ def curve_plot(
     # A curve that is far out must not shrink the data to a line.
     in_view = [near(each, 1) for each in (curve.y, *(curve.predictive or ()))]
     up = linear_axis(shortened(label, LONGEST_LABEL), *ends, *in_view)
-    floor = unscaled(up.low + 0.025 * (up.high - up.low))
+    floor = unscaled(np.array(up.low + 0.025 * (up.high - up.low)))
     if log:
         up = tight_log_axis(up.label, _exp(np.array([up.low, up.high])), 6)
 

@@ -12,7 +12,6 @@ from fastslow.core.arrays import Progress
 from fastslow.core.errors import Cancelled
 from fastslow.core.problem import Problem
 from fastslow.solving.driver import Place
-from fastslow.solving.prediction import Prediction, only_best
 from fastslow.solving.record import DONE, SAMPLING, Record
 from fastslow.solving.result import PREDICTION_DRAWS, Result
 from fastslow.solving.solve import carry_on, solve
@@ -36,16 +35,6 @@ class Leg(NamedTuple):
 
     goal: str
     budget: int
-
-
-def prediction_at_hand(result: Result) -> Prediction | None:
-    """With bands if the solve kept outputs, or else the best fit alone. None if there is not even that."""
-    if result.problem.scalar:
-        return None
-    if result.kept_predictions() is not None:
-        return result.predict()
-    best = result._record.best_outputs
-    return None if best is None else only_best(result.problem.likelihood.data, best)
 
 
 def band_cost(result: Result) -> int:

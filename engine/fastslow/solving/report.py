@@ -8,7 +8,6 @@ import fastslow as fs
 from fastslow.core.arrays import Array
 from fastslow.figures import html_report as html
 from fastslow.solving import summary
-from fastslow.solving.live import prediction_at_hand
 from fastslow.solving.result import Result
 from fastslow.solving.stated import noise_in_words, priors_in_words
 from fastslow.tables.spreadsheet import write_csv
@@ -62,7 +61,7 @@ def solve_report(result: Result, name: str) -> str:
     from fastslow.solving import plots
 
     problem, told, pictures = result.problem, result.summary(), []
-    if prediction := prediction_at_hand(result):
+    if prediction := result.prediction_at_hand():
         caption = "The data, the best fit, and the residuals in units of the noise." + BANDS * bool(
             prediction.draws
         )

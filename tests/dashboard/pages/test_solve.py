@@ -96,6 +96,10 @@ def test_stop_returns_during_a_call_which_is_kept_and_continue_repeats_none():
     assert model.calls == result.evaluations == whole.evaluations
     assert np.array_equal(result.map, whole.map)
 
+    page.toolbar.receive({"id": next(key for key in page.toolbar.states if "bands" in key)})
+    assert finish(page).solver.view.fits[0].bands is not None
+    assert model.calls == whole.evaluations + 5
+
 
 def test_continue_says_how_far_it_will_raise_a_spent_budget():
     model = Line()
@@ -107,11 +111,12 @@ def test_continue_says_how_far_it_will_raise_a_spent_budget():
 
 
 def test_a_link_fixes_a_parameter_and_its_python_gives_the_same_answer():
-    page = opened("problem=elliptic&goal=map&prior.θ2=104&lower.θ1=-5&start.θ1=-2&solve=1")
+    page = opened("problem=elliptic&goal=map&prior.θ2=104&lower.θ1=-5&start.θ1=-2&search=global&solve=1")
     result = page.solver.view.result
     assert page.complaints == [] and result.names == ("θ1",)
     assert "Fixed: θ2 = 104" in page.notes.html
-    assert rerun(page).map == result.map
+    assert b"search='global'" in downloaded(page, "Python file")
+    assert (rerun(page).map, rerun(page).evaluations) == (result.map, result.evaluations)
     again = open_page(SolvePage, page.link())
     assert (again.complaints, again.state.plan) == ([], page.state.plan)
 

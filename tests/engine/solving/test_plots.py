@@ -6,7 +6,6 @@ from scipy import stats
 import fastslow as fs
 from fastslow.figures.backends import for_page
 from fastslow.solving import plots
-from fastslow.solving.live import prediction_at_hand
 from fastslow.solving.series import series_fits
 from support import ROOT
 
@@ -71,7 +70,7 @@ def test_a_best_fit_to_many_points_is_thinned_with_its_outlier_and_costs_no_call
     y[12_345] = 9
     best = fs.solve(fs.Problem(lambda a: a * x, y, 0.1, start=[1]), "map")
     before = best.evaluations
-    data = layer(next(iter(plots.fit(best.problem, prediction_at_hand(best)))), "Data")
+    data = layer(next(iter(plots.fit(best.problem, best.prediction_at_hand()))), "Data")
     assert len(data) <= 5000 and data[:, 1].max() == 9 and best.evaluations == before
     with pytest.raises(fs.InputError, match="no samples"):
         best.plot("traces")
@@ -83,6 +82,6 @@ def test_the_lynx_and_hare_have_the_least_squares_noise_of_each_species():
     assert best.converged and best.names[6:] == ("noise sd (hare)", "noise sd (lynx)")
     reference = fs.problems.lynx_hare().known.reference
     assert (np.abs(best.map[:6] - reference.map) < 0.5 * reference.sd).all()
-    for fit, level in zip(series_fits(problem, prediction_at_hand(best)), best.map[6:], strict=True):
+    for fit, level in zip(series_fits(problem, best.prediction_at_hand()), best.map[6:], strict=True):
         assert fit.log and fit.x[0] == 1900
         assert level == pytest.approx(np.sqrt(np.sum(np.log(fit.y / fit.best) ** 2) / (21 - 3)), rel=1e-3)

@@ -54,9 +54,10 @@ def script(solver: Solver) -> str:
     if edited.sources:
         entries = (f"    {name!r}: {source}," for name, source in edited.sources.items())
         lines += ["problem = problem.replace(prior={", *entries, "})"]
-    start = f", start={edited.start!r}" if edited.start else ""
+    options = f", start={edited.start!r}" if edited.start else ""
+    options += f", search={attempt.plan.search!r}" * (attempt.plan.search != "auto")
     calls = [
-        f"fs.solve(problem, goal={first.goal!r}, budget={first.budget}, seed={attempt.plan.seed}{start})"
+        f"fs.solve(problem, goal={first.goal!r}, budget={first.budget}, seed={attempt.plan.seed}{options})"
     ]
     calls += [f"result.resume(goal={leg.goal!r}, budget={leg.budget})" for leg in later]
     lines += [

@@ -1,6 +1,7 @@
 """The Solve page's layout, and the wiring between its controls, its work and what it shows."""
 
-from fastslow_dashboard.components import Controls, Field, Play, Setting
+from fastslow.solving.live import band_cost
+from fastslow_dashboard.components import Action, Controls, Field, Play, Setting
 from fastslow_dashboard.components.layout import Grid, filling
 from fastslow_dashboard.pages import links
 from fastslow_dashboard.pages.page import Page
@@ -88,4 +89,16 @@ class SolvePage(Page):
                 disabled=lambda: solver.finished and not solver.running,
             ),
             *map(menu, ("show", "first", "series")),
+            Action(
+                lambda: f"Add bands ({self._band_cost():,} more calls)",
+                solver.add_bands,
+                hidden=lambda: not self._band_cost(),
+            ),
         ]
+
+    def _band_cost(self) -> int:
+        """0 unless the solve is over, and kept no outputs from which to make them."""
+        solver, view = self.solver, self.solver.view
+        if solver.running or not (solver.finished and view and view.result):
+            return 0
+        return band_cost(view.result)

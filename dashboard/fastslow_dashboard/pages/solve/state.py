@@ -19,7 +19,7 @@ FIRST_PROBLEM = "lynx_hare"
 MOST_WORKERS = max(CORES, 4)  # a model that waits for a program or a server needs no core of its own
 MOST_BOXED = 24  # parameters that get boxes; a link may name any
 SERIES_AT_ONCE = 3
-SOLVING = ["goal", "budget", "workers", "seed"]
+SOLVING = ["goal", "budget", "workers", "search", "seed"]
 SHOWN = ["show", "series", "first"]
 
 
@@ -29,6 +29,7 @@ class Plan(NamedTuple):
     problem: Problem
     boxes: Typed
     seed: int
+    search: str
 
 
 class SolveState(ProblemState):
@@ -46,6 +47,11 @@ class SolveState(ProblemState):
         label="Workers",
         doc="Calls at once, for a slow model. The answer is the same",
     )
+    search = param.Selector(
+        objects={"As needed": "auto", "Near the start": "local", "The whole prior": "global"},
+        label="Search",
+        doc="Where to look for modes. The whole prior takes many more calls",
+    )
     seed = param.Integer(0, bounds=(0, 2**32), label="Seed")
     show = param.Selector(objects={"Pairs": "pairs", "Traces": "traces"}, label="Show")
     series = param.Selector(objects={"Series": 1}, label="Series")
@@ -58,7 +64,7 @@ class SolveState(ProblemState):
 
     @property
     def plan(self) -> Plan:
-        return Plan(self.choice.current, self.boxes.typed, self.seed)
+        return Plan(self.choice.current, self.boxes.typed, self.seed, self.search)
 
     @property
     def form(self) -> object:
@@ -77,6 +83,7 @@ class SolveState(ProblemState):
             Setting(self, "goal"),
             Setting(self, "budget"),
             Setting(self, "workers", kind="text", hidden=lambda: SHARES.classroom),
+            Setting(self, "search"),
             Setting(self, "seed"),
             Heading("Parameters"),
             *some,
@@ -88,7 +95,9 @@ class SolveState(ProblemState):
         ]
 
     def link(self) -> links.Query:
-        changed = [name for name in ("workers", *SHOWN) if getattr(self, name) != self.param[name].default]
+        changed = [
+            name for name in ("workers", "search", *SHOWN) if getattr(self, name) != self.param[name].default
+        ]
         settings = links.write(self, ["goal", "budget", "seed", *changed])
         return self.choice.link() | settings | self.boxes.link(self.parameters)
 

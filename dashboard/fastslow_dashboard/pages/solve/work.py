@@ -8,7 +8,7 @@ from fastslow.core.errors import InputError
 from fastslow.figures.backends import Plot, for_page
 from fastslow.fitting.editing import Edited, edit
 from fastslow.solving import plots
-from fastslow.solving.live import LiveSolve, prediction_at_hand
+from fastslow.solving.live import LiveSolve
 from fastslow.solving.result import Result
 from fastslow.solving.series import SeriesFit, series_fits
 from fastslow_dashboard.pages.results.board import MOST_DOTS
@@ -39,7 +39,7 @@ class View:
     @classmethod
     def of(cls, edited: Edited, result: Result | None = None) -> "View":
         problem = edited.problem
-        prediction = prediction_at_hand(result) if result else None
+        prediction = result.prediction_at_hand() if result else None
         return cls(edited, [] if problem.scalar else series_fits(problem, prediction), result)
 
     @property
@@ -89,7 +89,12 @@ class Attempt:
         edited = self.view.edited
         if self.live is None:
             self.live = LiveSolve(
-                edited.problem, order.goal, order.budget, self.plan.seed, start=edited.start
+                edited.problem,
+                order.goal,
+                order.budget,
+                self.plan.seed,
+                start=edited.start,
+                search=self.plan.search,
             )
         live = self.live
 

@@ -9,6 +9,7 @@ from fastslow.core.gaussian_fit import GaussianFit
 from fastslow.core.problem import Problem
 from fastslow.core.settings import same
 from fastslow.methods import METHODS
+from fastslow.problems import fit_settings
 from fastslow.running.preconditioning import PAPER_DARCY, SOURCES, precondition
 from fastslow.running.run import Run
 from fastslow_dashboard.runtime.jobs import Job
@@ -70,6 +71,7 @@ class Fits:
         if (fit := self._kept.get(key)) is None:
             job.progress(0.0, "Finding the preconditioner")
             name, settings = fit_source(source)
+            settings = settings | fit_settings(problem, name)
             fit = precondition(problem, name, seed, progress=job.progress, stop=job.stop, **settings)
             self._kept = dict([*self._kept.items(), (key, fit)][-KEPT_FITS:])
         return fit

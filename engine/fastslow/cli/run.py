@@ -38,7 +38,9 @@ def run(
     precondition: Annotated[
         str | None,
         o.option(
-            "Method", "SOURCE", "Find K and a start first: gauss-newton, aldi, eks, uki, uks, cbs or none."
+            "Method",
+            "SOURCE",
+            "Find K and a start first: gauss-newton, aldi, eks, uki, uks, cbs, implicit or none.",
         ),
     ] = None,
     assignments: o.Set = None,
@@ -127,7 +129,7 @@ def _tune(
 
     from fastslow.methods.multiscale import Multiscale
     from fastslow.methods.slow_particle import SlowParticle
-    from fastslow.problems import PROBLEMS
+    from fastslow.problems import PROBLEMS, fit_settings
     from fastslow.running.preconditioning import precondition
 
     entry = PROBLEMS[problem.recipe[0]] if problem.recipe and issubclass(kind, SlowParticle) else None
@@ -140,7 +142,7 @@ def _tune(
     if "preconditioner" not in kind.param:
         raise InputError(f"{kind.title} takes no preconditioner. Leave out --precondition.")
     with progress_bar("Preconditioning", quiet) as progress:
-        fit = precondition(problem, source, seed, progress=progress, **where)
+        fit = precondition(problem, source, seed, progress=progress, **where, **fit_settings(problem, source))
     method.param.update(preconditioner=fit)
     if isinstance(method, SlowParticle) and not assumed and "dt" not in chosen:
         explicit = Multiscale(J=method.J) if isinstance(method, Multiscale) else method

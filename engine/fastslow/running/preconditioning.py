@@ -18,11 +18,14 @@ from fastslow.methods.aldi import ALDI
 from fastslow.methods.cbs import CBS
 from fastslow.methods.clouds import UNCONFINED
 from fastslow.methods.ensemble import COLLAPSED, Ensemble
+from fastslow.methods.multiscale import Multiscale
+from fastslow.running import explorer_curvature
 from fastslow.running.run import Run
 
 SOURCES = {
     "gauss-newton": "Gauss-Newton",
     **{key: METHODS[key].title for key in ("aldi", "eks", "uki", "uks", "cbs")},
+    "implicit": "The implicit step",
 }
 PAPER_DARCY: dict[str, Any] = {"particles": 512, "warmup": 100, "steps": 100, "spread": 1.0}  # for "aldi"
 
@@ -51,7 +54,8 @@ def precondition(
     """The mean and covariance that `source` finds, and the model calls it took.
 
     `settings` are those of the source's method. An ensemble also takes `warmup`, the steps that it discards,
-    and `steps`, those that it pools; UKI and UKS take `steps`. Left out, a phase lasts as long as needed.
+    and `steps`, those that it pools; UKI and UKS take `steps`, and "implicit" takes `sigma` and the `steps` that
+    it averages. Left out, a phase lasts as long as needed.
     Setting `stop` from another thread cancels it between model calls.
     """
     check_progress(progress)
@@ -70,6 +74,10 @@ def precondition(
         if isinstance(method, Ensemble):
             learner.settle(warmup)
             mean, cov = learner.pool(steps, fixed_step=settings.get("dt"))
+        elif isinstance(method, Multiscale):
+            mean, cov, doubt = explorer_curvature.measure(run, learner.step, steps)
+            if doubt:
+                warnings.warn(doubt, FastslowWarning, stacklevel=2)
         else:
             mean, cov = learner.converge(steps)
     _check(problem, mean, cov, method.title)
@@ -93,6 +101,8 @@ def expected_cost(problem: Problem, source: str, **settings: Any) -> int:
     dim = problem.dim
     if method is None:
         return 12 * (dim + 1) + (2 * dim * dim if problem.scalar else 0)
+    if isinstance(method, Multiscale):
+        return (explorer_curvature.USUAL_STEPS + (steps or 1) - 1) * (dim + 1)
     if not isinstance(method, Ensemble):
         return (steps or (20 if source == "uki" else 35)) * (2 * dim + 1)
     usual_steps = CBS_STEPS if source == "cbs" else round(POOLED_TIME * (1 / method.h_max + math.sqrt(dim)))
@@ -110,13 +120,15 @@ def _plan(problem: Problem, source: str, settings: dict[str, Any]) -> tuple[Any,
         raise InputError(f"{reason}source must be one of {', '.join(map(repr, SOURCES))}, but is {source!r}.")
     kind = METHODS.get(source)
     allowed = set() if kind is None else {*kind.param, "steps"} - {"name"}
+    if source == "implicit":
+        allowed = {"sigma", "steps"}
     if kind is not None and issubclass(kind, Ensemble):
         allowed.add("warmup")
     if unknown := sorted(set(settings) - allowed):
         raise InputError(
             f"{source!r} has no setting {unknown[0]!r}. It takes {', '.join(sorted(allowed)) or 'none'}."
         )
-    if kind is None:
+    if source == "gauss-newton":
         return None, None, None
     own = dict(settings)
     warmup, steps = own.pop("warmup", own.get("adaptive_steps")), own.pop("steps", None)
@@ -127,7 +139,7 @@ def _plan(problem: Problem, source: str, settings: dict[str, Any]) -> tuple[Any,
         usual_beta = math.sqrt(-2 * math.log(CBS(**own).share) / problem.dim)
         own.setdefault("least_inflation", min(usual_beta / 2, 1))
     return (
-        kind(**own),
+        explorer_curvature.descending(problem.dim, **own) if kind is None else kind(**own),
         None if warmup is None else whole_number(warmup, "warmup"),
         None if steps is None else whole_number(steps, "steps", 1),
     )
@@ -147,7 +159,7 @@ class _Learner:
         """Iterate UKI or UKS to its fixed point."""
         fit = None
         for _ in range(steps or UNSCENTED_STEPS):
-            self._step("refining the Gaussian")
+            self.step("refining the Gaussian")
             before, fit = fit, self.run.active.gaussian(self.run.state)
             if steps is None and _agree(before, fit, shift=2e-4, ratio=1.001):
                 break
@@ -160,7 +172,7 @@ class _Learner:
         """Carry an ensemble to the posterior: until two windows differ by no more than chance."""
         if steps is not None:
             for _ in range(steps):
-                self._step("finding the posterior")
+                self.step("finding the posterior")
             return
         fit = None
         for _ in range(LONGEST // WINDOW):
@@ -185,7 +197,7 @@ class _Learner:
         """Of the particles at which the model answered, pooled over the next steps."""
         means, scatter = [], np.zeros((self.run.problem.dim,) * 2)
         for _ in range(steps):
-            self._step(activity)
+            self.step(activity)
             particles = self.run.state.previous
             means.append(particles.mean(axis=0))
             deviations = particles - means[-1]
@@ -194,7 +206,7 @@ class _Learner:
         drift = np.array(means) - mean
         return mean, (scatter + drift.T @ drift) / steps
 
-    def _step(self, activity: str) -> None:
+    def step(self, activity: str) -> None:
         run = self.run
         if self.progress is not None:
             self.done = max(

@@ -10,8 +10,9 @@ from fastslow.core.problem import Problem
 from fastslow.methods import METHODS
 from fastslow.methods.base import Method
 from fastslow.methods.multiscale import Multiscale
-from fastslow.problems import PROBLEMS
+from fastslow.problems import PROBLEMS, fit_settings, usual_settings
 from fastslow.problems.truth import has_truth
+from fastslow.running.preconditioning import SOURCES
 from fastslow.studies.stability import mode_curvatures
 
 
@@ -33,6 +34,17 @@ ENTRANTS = {
         Entrant("multiscale", "Multiscale", "multiscale"),
         Entrant("preconditioned", "Multiscale, preconditioned", "multiscale", fitted=True),
         Entrant("adjusted", "Multiscale, adjusted", "multiscale", {"adjusted": True}, fitted=True),
+        Entrant("implicit", "Implicit", "multiscale", {"scheme": "implicit"}),
+        Entrant(
+            "implicit-adjusted", "Implicit, adjusted", "multiscale", {"scheme": "implicit", "adjusted": True}
+        ),
+        Entrant("implicit-descent", "Implicit, ν = 0", "multiscale", {"scheme": "implicit", "nu": 0}),
+        *(
+            Entrant(
+                f"k-{key}", f"K from {title.replace('The ', 'the ')}", "multiscale", fitted=True, source=key
+            )
+            for key, title in SOURCES.items()
+        ),
         Entrant("descent", "Multiscale, ν = 0", "multiscale", {"nu": 0}),
         Entrant("aldi", "gfALDI", "aldi"),
         Entrant("aldi-1000", "gfALDI, 1,000 particles", "aldi", {"particles": 1000}),
@@ -43,10 +55,25 @@ ENTRANTS = {
 }
 
 # Where a Gaussian fit describes the posterior badly, the rules in `method_for` need correcting.
-_SOURCES = {"rugged": "uki", "bimodal": "uki"}  # Gauss-Newton would describe one ripple, or one mode
+# Gauss-Newton would describe one ripple, one mode, or the roughness.
+_SOURCES = {"rugged": "uki", "bimodal": "uki", "lorenz": "implicit"}
+LONG_STEP = 1e6  # for the implicit scheme: a full step wherever a deviation is under 1,000
+CLOSE = 1e-4  # its σ where nothing is known, or the usual one assumes a K
 _TUNED: dict[str, dict[str, dict[str, Any]]] = {
-    "banana": {"preconditioned": {"dt": 0.01}, "adjusted": {"dt": 0.1}, "pcn": {"alpha": 16, "beta": 0.4}},
+    "banana": {
+        "implicit": {"dt": 0.02},
+        "implicit-adjusted": {"dt": 1.0},
+        "preconditioned": {"dt": 0.01},
+        "adjusted": {"dt": 0.1},
+        "pcn": {"alpha": 16, "beta": 0.4},
+    },
+    "elliptic": {"implicit": {"dt": 0.005}},
+    "lorenz": {
+        **{key: {"sigma": 0.3, "delta": 0, "dt": 2e-4} for key in ("multiscale", "descent")},
+        **{key: {"sigma": 7.0} for key in ("preconditioned", "adjusted")},
+    },
     "bimodal": {
+        "implicit": {"dt": 0.03},
         "preconditioned": {"dt": 0.01},
         "adjusted": {"dt": 0.3},
         "pcn": {"alpha": 4, "beta": 0.9},
@@ -54,6 +81,7 @@ _TUNED: dict[str, dict[str, dict[str, Any]]] = {
     },
     "rugged": {"preconditioned": {"dt": 0.02}, "adjusted": {"dt": 0.3, "sigma": 2.0}},
     "torus": {
+        **{key: {"dt": 0.3} for key in ("implicit", "implicit-adjusted")},
         "preconditioned": {"dt": 0.03},
         "adjusted": {"dt": 0.5},
         "pcn": {"alpha": 1e8, "beta": 2e-4},  # a random walk, since no Gaussian confines an angle
@@ -78,6 +106,7 @@ class Preset:
 
 
 _BIAS = ("multiscale", "adjusted", "aldi", "aldi-1000")
+_CURES = ("multiscale", *(f"k-{source}" for source in SOURCES), "implicit")
 PRESETS = {
     "banana": Preset(
         "Banana: more particles, the same bias",
@@ -107,12 +136,33 @@ PRESETS = {
         40_000,
         2,
     ),
+    "stiff": Preset(
+        "Linear: every K, or none",
+        "The explicit step without K, with K from each source, and the implicit step, on equal model calls. "
+        "Each K is charged for. The implicit step needs none, and on a linear model each step is a fresh sample.",
+        "linear",
+        {"k": 5.0},
+        _CURES,
+        60_000,
+        2,
+    ),
+    "stiff-curved": Preset(
+        "Elliptic: every K, or none",
+        "The same on a nonlinear model. Here the implicit step must be short to keep its bias small, unless it "
+        "is adjusted.",
+        "elliptic",
+        {},
+        (*_CURES, "implicit-adjusted"),
+        60_000,
+        2,
+    ),
 }
 
 
 def source_for(problem: Problem, entrant: Entrant) -> str | None:
-    """The fit that an entrant pays for. On a new problem even plain multiscale needs one, for its Δ."""
-    if entrant.fitted or (entrant.method == "multiscale" and not has_truth(problem)):
+    """The fit that an entrant pays for. On a new problem even the explicit step needs one, for its Δ."""
+    explicit = entrant.method == "multiscale" and not _implicit(entrant)
+    if entrant.fitted or (explicit and not has_truth(problem)):
         return entrant.source or _SOURCES.get(_name(problem), "gauss-newton")
     return None
 
@@ -123,6 +173,9 @@ def method_for(problem: Problem, entrant: Entrant, fit: GaussianFit | None) -> M
     d, J = problem.dim, entrant.settings.get("J", Multiscale.J)
     if entrant.method == "pcn":
         settings |= {"alpha": 1 + 1 / d, "beta": 0.9 if d <= 16 else 0.7}
+    elif _implicit(entrant):
+        sigma = fit_settings(problem, "implicit").get("sigma", CLOSE)
+        settings |= {"sigma": sigma, "delta": 0, "dt": LONG_STEP}
     elif entrant.method == "multiscale" and not entrant.fitted:
         settings |= _plain_multiscale(problem, fit, J)
     elif entrant.settings.get("adjusted"):
@@ -130,17 +183,23 @@ def method_for(problem: Problem, entrant: Entrant, fit: GaussianFit | None) -> M
         settings |= {"dt": n ** (-1 / 3) * n / d}  # accepts about 0.7 on a Gaussian
     elif entrant.method == "multiscale":
         settings |= {"dt": 0.18 / (1 + (d + 1) / J)}  # variances 10% too large on a Gaussian
-    tuned = _TUNED.get(_name(problem), {}).get(entrant.key, {})
+    tuned = _TUNED.get(_name(problem), {}).get(
+        "preconditioned" if entrant.key.startswith("k-") else entrant.key, {}
+    )
     return METHODS[entrant.method](**(settings | tuned | entrant.settings))
 
 
 def _plain_multiscale(problem: Problem, fit: GaussianFit | None, J: int) -> dict[str, Any]:
     if problem.recipe and problem.known.box:
-        return dict(PROBLEMS[_name(problem)].multiscale)
+        return usual_settings(problem)
     curvatures = mode_curvatures(problem, fit, None, problem.start)
     assert curvatures is not None
     limit = Multiscale(J=J).stability_limit(curvatures)
     return {"sigma": 0.01 / np.sqrt(curvatures.max()), "delta": 0, "dt": limit / 8}
+
+
+def _implicit(entrant: Entrant) -> bool:
+    return entrant.settings.get("scheme") == "implicit"
 
 
 def _name(problem: Problem) -> str:

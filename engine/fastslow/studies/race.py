@@ -22,6 +22,7 @@ from fastslow.core.problem import Problem
 from fastslow.diagnostics.estimates import Estimates, wrap
 from fastslow.methods.base import Method
 from fastslow.methods.multiscale import Multiscale
+from fastslow.problems import fit_settings
 from fastslow.problems.truth import Truth
 from fastslow.problems.truth import truth as known_truth
 from fastslow.running.preconditioning import expected_cost, precondition
@@ -223,6 +224,7 @@ class _Race:
             trial.seed,
             progress=lambda *_: self._report(number, trial.entrant, trial.seed, 0),
             **self.where,
+            **fit_settings(self.problem, source),
         )
 
     def _score(self, trial: Trial, run: Run, checkpoint: int) -> Trial:

@@ -13,7 +13,8 @@ from fastslow.core.errors import InputError
 from fastslow.core.gaussian_fit import inner_root
 from fastslow.core.problem import Problem
 from fastslow.evaluation import Evaluator
-from fastslow.methods.multiscale import Multiscale
+from fastslow.methods.implicit_adjusted import RELAXED
+from fastslow.methods.multiscale import Multiscale, implicit_obstacle
 from fastslow.running.preconditioning import expected_cost
 from fastslow.studies import theory
 from fastslow.studies.geometry import (
@@ -37,12 +38,16 @@ MARGIN = 0.8  # of the stability limit
 BENT = 0.02  # the share of a slope that may be the model's bending
 CLEAR_OF_NOISE = 30.0  # times that an explorer's change of output must exceed the numerical noise
 ILL_CONDITIONED = 30.0
+MOST_IMPLICIT = 64  # explorers: their eigenvectors then take some milliseconds a step
 TRIAL_CALLS, COMPILED_TRIAL_CALLS = 1_000, 300_000
 
 
 @dataclass(frozen=True)
 class Suggestion:
-    """`settings` and `reasons` have the keys "sigma", "delta", "dt", "J" and "nu"."""
+    """`settings` and `reasons` have the keys "sigma", "delta", "dt", "J" and "nu".
+
+    For the implicit scheme they also have "scheme" and "adjusted".
+    """
 
     settings: dict[str, Any]
     reasons: dict[str, str]
@@ -51,7 +56,11 @@ class Suggestion:
     evaluations: int
 
     def __str__(self) -> str:
-        lines = [f"{Multiscale.param[k].label} = {v:g}: {self.reasons[k]}" for k, v in self.settings.items()]
+        lines = [
+            f"{Multiscale.param[name].label} = {value if isinstance(value, str | bool) else f'{value:g}'}: "
+            + self.reasons[name]
+            for name, value in self.settings.items()
+        ]
         return legible("\n".join(lines + self.notes))
 
 
@@ -65,6 +74,7 @@ def suggest(
     problem: Problem,
     goal: str = "posterior",
     *,
+    scheme: str = "explicit",
     preconditioner: Any = None,
     start: Any = None,
     trial_calls: int | None = None,
@@ -73,7 +83,7 @@ def suggest(
     timeout: float | None = None,
     progress: Progress | None = None,
 ) -> Suggestion:
-    """σ, δ, Δ, J and ν for `goal`, "map" or "posterior", from this start and with this preconditioner.
+    """σ, δ, Δ, J and ν for `goal`, "map" or "posterior", for this scheme, start and preconditioner.
 
     The formulas use nothing but the model's answers. Δ is then tried, for `trial_calls` calls a trial: it is
     halved while that diverges, and raised while a long trial shows little bias. 0 skips the trials.
@@ -85,7 +95,10 @@ def suggest(
     check_progress(progress)
     start = problem.start if start is None else problem.point(start, "start")
     inner, cost = problem.prior.to_inner(start), suggestion_cost(problem, trial_calls)
-    method = Multiscale(preconditioner=preconditioner)
+    method = Multiscale(scheme=scheme, preconditioner=preconditioner)
+    obstacle = implicit_obstacle(problem)
+    if method.implicit and obstacle:
+        raise InputError(obstacle)
     root = inner_root(method.preconditioner, problem, inner)
     with Evaluator(problem, workers, executor, timeout) as evaluator:
         activity = "Finding the mode and its curvature"
@@ -106,17 +119,24 @@ def suggest(
             geometry = replace(
                 geometry, curvatures=np.maximum(seen, seen[-1] * 1e-12)
             )  # as wide explorers feel it
-        J, why_j = _explorers(geometry, goal, workers)
-        dt, why_dt = _time_step(evaluator, geometry, goal, inner, span, J)
-        method = varied(method, sigma=sigma, delta=0.0, dt=dt, J=J, nu=float(goal == "posterior"))
-        notes = _notes(geometry, preconditioner is not None)
+        if method.implicit:
+            J, why_j = _implicit_explorers(problem.dim)
+            dt, why_dt = _implicit_time_step(geometry, J)
+        else:
+            J, why_j = _explorers(geometry, goal, workers)
+            dt, why_dt = _time_step(evaluator, geometry, goal, inner, span, J)
+        nu = float(goal == "posterior")
+        method = varied(
+            method, sigma=sigma, delta=0.0, dt=dt, J=J, nu=nu, adjusted=method.implicit and nu > 0
+        )
+        notes = _notes(geometry, method, could_be_implicit=not obstacle)
         if calls := _trial_calls(problem, trial_calls):
             trials = Trials(evaluator, calls, lambda _: report("Trying the settings"))
             method.dt, trouble = trials.stable_step(method, start)
             notes += [trouble] if trouble else []
             if method.dt < dt:
                 why_dt = f"{why_dt[:-1]}; that gave {dt:g}, which was lowered because a trial diverged."
-            elif method.nu and not trouble:
+            elif method.nu and not trouble and not method.implicit:
                 ceiling = MARGIN * method.stability_limit(geometry.curvatures)
                 method.dt = trials.unbiased_step(method, start, BIAS, ceiling)
                 if method.dt > dt:
@@ -136,6 +156,13 @@ def suggest(
         if method.nu
         else "Without noise the path settles at the MAP.",
     }
+    if method.implicit:
+        reasons["scheme"] = "The explorers' own curvature keeps every step stable, with no K."
+        reasons["adjusted"] = (
+            "So long a step is biased on any nonlinear model, and accepting or rejecting it removes that."
+            if method.adjusted
+            else "A descent needs no adjusting: a step that overshoots is taken again, shorter."
+        )
     settings = {name: getattr(method, name) for name in reasons}
     reasons = {name: Sentence(reason) for name, reason in reasons.items()}
     return Suggestion(settings, reasons, [*map(Sentence, notes)], method, evaluator.calls)
@@ -226,13 +253,32 @@ def _time_step(
     return _rounded(dt), reason
 
 
-def _notes(geometry: Geometry, preconditioned: bool) -> list[str]:
+def _implicit_explorers(dim: int) -> tuple[int, str]:
+    if dim <= MOST_IMPLICIT:
+        return (
+            dim,
+            "One for each parameter gives every step the whole curvature, and any more would go unused.",
+        )
+    return MOST_IMPLICIT, "More explorers reach the mode in fewer calls, but a step's own work grows as J³."
+
+
+def _implicit_time_step(geometry: Geometry, J: int) -> tuple[float, str]:
+    softest = float(geometry.curvatures[0])
+    return _rounded(RELAXED / softest * J / len(geometry.curvatures)), (
+        f"There is no stability limit. At this step even the softest direction, of curvature {softest:.2g}, "
+        "relaxes fully, so a longer one would gain nothing."
+    )
+
+
+def _notes(geometry: Geometry, method: Multiscale, could_be_implicit: bool) -> list[str]:
     notes = [] if geometry.lowest else ["No lowest mode was found, so these settings suit a local one."]
-    if (condition := geometry.curvatures[-1] / geometry.curvatures[0]) > ILL_CONDITIONED:
-        cure = "A better preconditioner" if preconditioned else "A preconditioner"
+    whole = method.implicit and len(geometry.curvatures) <= method.J
+    if (condition := geometry.curvatures[-1] / geometry.curvatures[0]) > ILL_CONDITIONED and not whole:
+        cure = "A preconditioner" if method.preconditioner is None else "A better preconditioner"
+        also = " So would the implicit scheme." if could_be_implicit and not method.implicit else ""
         notes.append(
             f"The stiffest direction is {condition:.3g} times as curved as the softest, which therefore "
-            f"moves slowly. {cure} would gain more than any of these settings."
+            f"moves slowly. {cure} would gain more than any of these settings.{also}"
         )
     if geometry.dips:
         notes.append(

@@ -87,7 +87,9 @@ def test_a_collapsed_ensemble_is_named(source):
         fs.precondition(fs.problems.elliptic(), source, spread=1e-20)
 
 
-@pytest.mark.parametrize("source", [source for source in SOURCES if source != "gauss-newton"])
+@pytest.mark.parametrize(
+    "source", [source for source in SOURCES if source not in ("gauss-newton", "implicit")]
+)
 @pytest.mark.parametrize("mixing", [[1, 1], [1, 0]])
 def test_a_singular_k_is_named(source, mixing):
     problem = fs.Problem(lambda x: x @ mixing, [1], 1, start=[1, 1], vectorized=True)
@@ -122,3 +124,26 @@ def test_a_stop_takes_effect_before_the_next_model_call(source):
     with pytest.raises(Cancelled):
         fs.precondition(fs.Problem(forward, [1, 2], 0.1, start=[0, 0]), source, stop=stop)
     assert len(calls) == 2
+
+
+def test_the_implicit_step_gives_darcys_k_for_less_than_gauss_newton():
+    problem = fs.problems.darcy(10)
+    ours, theirs = (fs.precondition(problem, source) for source in ("implicit", "gauss-newton"))
+    assert ours.evaluations < theirs.evaluations
+    assert worst_ratio(ours.cov, theirs.cov) < 1.05
+    assert deviations(ours.mean, theirs.mean, theirs.cov) < 0.1
+
+
+def test_wide_explorers_give_a_k_for_a_chaotic_model_and_close_ones_say_that_they_cannot():
+    problem = fs.problems.lorenz()
+    fit, known = fs.precondition(problem, "implicit", sigma=0.3), problem.known.reference
+    assert worst_ratio(fit.cov, known.cov) < 3
+    assert deviations(fit.mean, known.mean, known.cov) < 1
+    with pytest.warns(fs.FastslowWarning, match="raise sigma"):
+        fs.precondition(problem, "implicit")
+
+
+def test_the_implicit_step_names_what_the_data_leave_free():
+    problem = fs.Problem(lambda a, b, c: [a, b + c], [1, 2], 1, start=[0, 0, 0])
+    with pytest.raises(fs.InputError, match="no curvature along b, c"):
+        fs.precondition(problem, "implicit")

@@ -99,3 +99,16 @@ def test_a_shrinking_radius_beats_each_fixed_one_on_the_rugged_problem():
     shrinking = fs.Multiscale(dt=1e-3, nu=0, sigma_start=1, sigma_halving=100)
     scheduled = Sweep(problem, {"sigma": [1e-6]}, shrinking, **options).run()
     assert 10 * scheduled.band("error").median[0] < fixed.band("error").median.min()
+
+
+def test_advice_for_the_implicit_scheme_is_a_long_step_that_is_adjusted_for_sampling():
+    problem = fs.problems.linear(20)
+    found = {
+        goal: fs.studies.suggest(problem, goal, scheme="implicit", trial_calls=500)
+        for goal in ("map", "posterior")
+    }
+    assert found["map"].settings["J"] == 3 and found["map"].notes == []
+    assert np.abs(fs.Run(problem, found["map"].method).advance(4).position - 1).max() < 1e-6
+    assert "Adjusted = True" in str(found["posterior"])
+    run = fs.Run(problem, found["posterior"].method, burn_in=10).advance(3000)
+    np.testing.assert_allclose(run.estimates.sd, [1, 1 / 20, 1 / 400], rtol=0.06)

@@ -12,7 +12,7 @@ from fastslow_dashboard.components.text import legend
 from fastslow_dashboard.pages.compare.race import words
 from fastslow_dashboard.plots.finished import FigureCell, Throttle
 
-COLOURS = SERIES[:6]
+COLOURS = (*SERIES[:6], "#a6761d", "#7b52ab", "#9aa800", "#e7298a")  # without the grey of the truth
 # Each arrangement, wide and then narrow. "posterior" is the joint densities, or the marginals.
 LAYOUTS = {
     "all": (

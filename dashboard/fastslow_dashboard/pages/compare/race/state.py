@@ -81,6 +81,11 @@ class RaceState(ProblemState):
             given = {"problem": PRESETS[preset].problem, **PRESETS[preset].settings}
             if reader.unread.get("problem", given["problem"]) == given["problem"]:
                 reader.unread = links.Reader(given).unread | reader.unread
+            if (
+                preset != given["problem"]
+            ):  # it is not that problem's default, and its entrants suit any problem
+                rules = {name: getattr(PRESETS[preset], name) for name in ("entrants", "budget", "seeds")}
+                reader.unread = links.Reader(rules).unread | reader.unread
         self.choice.apply(reader)
         self.take_defaults()
         self.restore(["seed", "show"])
@@ -88,12 +93,14 @@ class RaceState(ProblemState):
         self._reconcile()
 
     def take_defaults(self) -> None:
-        """Those of the problem's preset, if it has one."""
+        """Those of the preset that is named after the problem, if there is one."""
         super().take_defaults()
         self.restore(["budget", "seeds"])
         self.entrants = list(USUAL_ENTRANTS)
-        if preset := next((each for each in PRESETS.values() if each.problem == self.choice.problem), None):
+        if self.choice.built_in and (preset := PRESETS.get(self.choice.problem)):
             self.param.update(entrants=list(preset.entrants), budget=preset.budget, seeds=preset.seeds)
+        elif self.choice.problem == "lorenz":
+            self.param.update(entrants=["implicit", "implicit-adjusted", "multiscale", "aldi"], budget=10_000)
         elif self.choice.own:
             self.param.update(budget=min(10_000, self._most_calls), seeds=2)
         elif self.choice.current.compiled is None:

@@ -71,7 +71,9 @@ class SweepView(Page):
     def restart(self) -> None:
         state, problem = self.state, self.state.choice.current
         self.work.drop()
-        self.setup = Setup(problem, state.choice.link(), self._fits, state.preconditioner, state.from_fit)
+        self.setup = Setup(
+            problem, state.choice.link(), self._fits, state.preconditioner, state.from_fit, state.fixed.scheme
+        )
         self.suggestion.concern(self.setup, state.goal)
         self.suggestion.work.lock = self.work.lock if self.own else threading.Lock()
         try:

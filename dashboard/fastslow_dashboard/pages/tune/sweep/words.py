@@ -2,6 +2,7 @@
 
 import math
 from html import escape
+from typing import Any
 
 import numpy as np
 
@@ -89,7 +90,10 @@ def verdict(sweep: Sweep, measure: str, setup: Setup) -> str:
         if MEASURES[measure].needs_samples and np.isnan(band.median).all():
             return banner("This measure needs samples, and at ν = 0 there are none. Raise ν.", "warning")
         if "done" not in statuses:
-            return banner(failure or "Every cell diverged. Lower Δ, or press Suggest settings.", "error")
+            lower = "σ" if sweep.method.implicit else "Δ"
+            return banner(
+                failure or f"Every cell diverged. Lower {lower}, or press Suggest settings.", "error"
+            )
         if measure == "calls":
             return banner("No cell reached the tolerance. Raise the budget or the tolerance.", "warning")
         return banner("No cell has enough samples to be scored. Raise the budget.", "warning")
@@ -157,7 +161,11 @@ def _doubts(sweep: Sweep, measure: str, best: Index, score: float, setup: Setup)
     return [doubt for doubt in doubts if doubt]
 
 
-def _setting(name: str, value: float) -> str:
+def _setting(name: str, value: Any) -> str:
+    if name == "adjusted":
+        return "Adjusted" if value else "Not adjusted"
+    if name == "scheme":
+        return str(value).capitalize()
     return f"{AXES[name]} = {value:g}" if name == "J" else f"{AXES[name]} = {brief(value, 3)}"
 
 

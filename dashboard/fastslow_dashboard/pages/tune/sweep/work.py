@@ -33,6 +33,7 @@ class Setup:
     fits: Fits
     preconditioner: str
     from_fit: bool
+    scheme: str
 
     @property
     def preconditioned(self) -> bool:
@@ -68,11 +69,22 @@ class Setup:
     def suggest(self, goal: str, job: Job) -> Suggestion:
         self.pay_for_fit(False, job)
         preconditioner, start = self._from_fit()
-        return suggest(self.problem, goal, preconditioner=preconditioner, start=start, progress=job.progress)
+        return suggest(
+            self.problem,
+            goal,
+            scheme=self.scheme,
+            preconditioner=preconditioner,
+            start=start,
+            progress=job.progress,
+        )
 
     def explore(self, settings: dict[str, Any]) -> dict[str, Any]:
         """The link to a run with these settings."""
-        query = self.link | {"preconditioner": self.preconditioner, "from_fit": self.at_mode}
+        query = self.link | {
+            "preconditioner": self.preconditioner,
+            "from_fit": self.at_mode,
+            "scheme": self.scheme,
+        }
         # The large problems have a view of their own, which suits descent too.
         descent = not settings["nu"] and self.problem.compiled is not None
         return query | settings | ({"show": "path-error"} if descent else {})
@@ -86,7 +98,6 @@ class Setup:
             chosen = int(np.argsort(cell.scores[measure], kind="stable")[len(sweep.seeds) // 2])
         steps = steps_within(sweep.budget, method, sweep.problem.dim)
         return self.explore(sweep.settings(index)) | {
-            "scheme": method.scheme,
             "variant": method.variant,
             "adjusted": method.adjusted,
             "seed": sweep.seeds[chosen],

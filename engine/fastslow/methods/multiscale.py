@@ -229,7 +229,8 @@ class Multiscale(SlowParticle):
         counters = state.counters[0]
         if counters["judged"] < FAIR_TRIAL or counters["nonlinearity"] < NONLINEAR:
             return (
-                f"The run has stayed far uphill of its best point. σ = {self.sigma:g} may be too large."
+                f"The run has stayed far uphill of its best point. σ = {self.sigma:g} may be too large for the "
+                "model's bends, or too small for its roughness."
                 if self.lost(state)
                 else None
             )

@@ -34,7 +34,7 @@ def descending(dim: int, sigma: float = SIGMA) -> Multiscale:
     return Multiscale(scheme="implicit", J=dim, dt=LONG_STEP, nu=0, delta=0, sigma=sigma)
 
 
-def measure(run: Run, step: Callable[[str], None], steps: int | None) -> Curvature:
+def measure(run: Run, step: Callable[[str], object], steps: int | None) -> Curvature:
     """`step(activity)` advances the run by one. `steps` are averaged; left out, as many as the model needs."""
     counters, sigma = run.state.counters[0], run.state.sigma
     at_rest = arrived = False

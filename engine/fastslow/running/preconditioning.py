@@ -20,7 +20,7 @@ from fastslow.methods.clouds import UNCONFINED
 from fastslow.methods.ensemble import COLLAPSED, Ensemble
 from fastslow.methods.multiscale import Multiscale
 from fastslow.running import explorer_curvature
-from fastslow.running.run import Run
+from fastslow.running.run import Run, refuse_bounds
 
 SOURCES = {
     "gauss-newton": "Gauss-Newton",
@@ -60,6 +60,7 @@ def precondition(
     """
     check_progress(progress)
     method, warmup, steps = _plan(problem, source, settings)
+    refuse_bounds(problem, "A preconditioner")
     if method is None:
         from fastslow.optimise import gauss_newton
 

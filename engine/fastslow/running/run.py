@@ -42,6 +42,14 @@ class Change(NamedTuple):
     new: Any
 
 
+def refuse_bounds(problem: Problem, who: str) -> None:
+    if np.isfinite(problem.prior.bounds).any():
+        raise InputError(
+            f"{who} cannot keep to a bound on one side of a flat prior. Give both ends or a distribution, or use "
+            "fastslow.solve."
+        )
+
+
 class _Message(param.String):
     def __set__(self, owner: Any, value: str) -> None:
         super().__set__(owner, Sentence(value))
@@ -90,11 +98,7 @@ class Run(param.Parameterized):
             raise InputError(
                 f"method must be a method with its settings, such as Multiscale(), not {method!r}."
             )
-        if np.isfinite(problem.prior.bounds).any():
-            raise InputError(
-                f"{method.title} cannot keep to a bound on one side of a flat prior. Give both ends or a "
-                "distribution, or use fastslow.solve."
-            )
+        refuse_bounds(problem, method.title)
         self.problem = problem
         self.method = method
         self.start = problem.start.copy() if start is None else problem.point(start, "start")

@@ -10,8 +10,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fastslow.core.arrays import Array, Progress
+from fastslow.core.errors import InputError
 from fastslow.evaluation import Evaluator
 from fastslow.optimise import Noise, estimate_noise, gauss_newton
+from fastslow.running import explorer_curvature
+from fastslow.running.run import Run
 
 PROBED = 3  # principal directions that are looked along
 REACHES = 2.0 ** np.arange(-2, 6)  # in posterior deviations
@@ -61,6 +64,20 @@ def measure_geometry(evaluator: Evaluator, start: Array, root: Array, progress: 
     return _with_ripples(evaluator, replace(geometry, lowest=lower is None), start)
 
 
+def smooth_part(evaluator: Evaluator, geometry: Geometry, sigma: float) -> Geometry:
+    """The mode and curvature that explorers at this radius feel in a rough model, if they feel any."""
+    problem, root = evaluator.problem, geometry.root
+    method = explorer_curvature.descending(problem.dim, sigma * float(np.linalg.norm(root, axis=1).mean()))
+    run = Run(problem, method, problem.prior.to_user(geometry.mode))
+    run.evaluator = evaluator
+    try:
+        mode, cov, _ = explorer_curvature.measure(run, lambda _: run.advance(1), None)
+    except InputError:
+        return geometry
+    directions, widths, _ = np.linalg.svd(np.linalg.solve(root, np.linalg.cholesky(cov)))
+    return Geometry(mode, root, widths**-2.0, (root @ directions).T, geometry.noise)
+
+
 def _with_ripples(evaluator: Evaluator, geometry: Geometry, start: Array) -> Geometry:
     """A dip counts if it is clear of the noise. One or two may be other modes, so it takes three."""
     values = evaluator.potentials(np.linspace(start, geometry.mode, LINE))
@@ -87,7 +104,7 @@ def _lower_point(evaluator: Evaluator, geometry: Geometry) -> Array | None:
 
 def straight_reach(evaluator: Evaluator, geometry: Geometry) -> float:
     """The radius at which a slope would be all error, from the bending of the model within one deviation."""
-    if evaluator.problem.scalar:  # a difference of Φ_R is bent by the curvature itself
+    if _sees_only_potential(evaluator):  # a difference of Φ_R is bent by the curvature itself
         return float(geometry.widths[-1])
     widths = geometry.widths[geometry.probed]
     moves = widths[:, None] * geometry.axes[geometry.probed]
@@ -100,10 +117,15 @@ def straight_reach(evaluator: Evaluator, geometry: Geometry) -> float:
 
 def curvatures_at(evaluator: Evaluator, geometry: Geometry, point: Array, sigma: float) -> Array | None:
     """The eigenvalues of K JᵀJ as explorers of this radius see it. None if the model does not tell."""
-    if evaluator.problem.scalar:
+    if _sees_only_potential(evaluator):
         return None
     rows = evaluator.residuals(np.vstack([point, point + sigma * geometry.axes]))
     slopes = (rows[1:] - rows[0]) / sigma
     if not math.isfinite(np.sum(slopes**2)):
         return None
     return np.maximum(np.linalg.eigvalsh(slopes @ slopes.T), 0)
+
+
+def _sees_only_potential(evaluator: Evaluator) -> bool:
+    """Where a noise level is estimated, the residuals are not in its units, and a method is told only Φ_R."""
+    return evaluator.problem.scalar or bool(evaluator.problem.likelihood.levels)

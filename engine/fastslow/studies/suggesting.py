@@ -16,6 +16,7 @@ from fastslow.evaluation import Evaluator
 from fastslow.methods.implicit_adjusted import RELAXED
 from fastslow.methods.multiscale import Multiscale, implicit_obstacle
 from fastslow.running.preconditioning import expected_cost
+from fastslow.running.run import refuse_bounds
 from fastslow.studies import theory
 from fastslow.studies.geometry import (
     LINE,
@@ -24,6 +25,7 @@ from fastslow.studies.geometry import (
     Geometry,
     curvatures_at,
     measure_geometry,
+    smooth_part,
     straight_reach,
 )
 from fastslow.studies.threads import WatchedStop
@@ -38,6 +40,7 @@ MARGIN = 0.8  # of the stability limit
 BENT = 0.02  # the share of a slope that may be the model's bending
 CLEAR_OF_NOISE = 30.0  # times that an explorer's change of output must exceed the numerical noise
 ILL_CONDITIONED = 30.0
+ROUGH = 0.3  # numerical noise, as a share of the data's, at which Gauss-Newton finds no curvature
 MOST_IMPLICIT = 64  # explorers: their eigenvectors then take some milliseconds a step
 TRIAL_CALLS, COMPILED_TRIAL_CALLS = 1_000, 300_000
 
@@ -93,6 +96,7 @@ def suggest(
     if goal not in GOALS:
         raise InputError(f'goal must be "map" or "posterior", but is {goal!r}.')
     check_progress(progress)
+    refuse_bounds(problem, Multiscale.title)
     start = problem.start if start is None else problem.point(start, "start")
     inner, cost = problem.prior.to_inner(start), suggestion_cost(problem, trial_calls)
     method = Multiscale(scheme=scheme, preconditioner=preconditioner)
@@ -114,6 +118,12 @@ def suggest(
         geometry = measure_geometry(evaluator, inner, root, lambda *_: report())
         report("Measuring how the model bends")
         sigma, why_sigma = _radius(evaluator, geometry, goal)
+        if geometry.noise.level > ROUGH and not obstacle:
+            for _ in range(
+                2
+            ):  # the radius comes from the widths, and the widths from explorers at that radius
+                geometry = smooth_part(evaluator, geometry, sigma)
+                sigma, why_sigma = _radius(evaluator, geometry, goal)
         span = SPANNED * sigma if geometry.dips else sigma
         if geometry.dips and (seen := curvatures_at(evaluator, geometry, geometry.mode, span)) is not None:
             geometry = replace(

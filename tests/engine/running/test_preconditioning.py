@@ -147,3 +147,10 @@ def test_the_implicit_step_names_what_the_data_leave_free():
     problem = fs.Problem(lambda a, b, c: [a, b + c], [1, 2], 1, start=[0, 0, 0])
     with pytest.raises(fs.InputError, match="no curvature along b, c"):
         fs.precondition(problem, "implicit")
+
+
+@pytest.mark.parametrize("study", [fs.precondition, fs.studies.suggest])
+def test_a_bound_on_one_side_is_refused_before_any_call(study):
+    problem = fs.Problem(lambda c: 1 / 0, [-1], 1, prior={"c": (0, None)}, start=[1])
+    with pytest.raises(fs.InputError, match="bound on one side"):
+        study(problem)

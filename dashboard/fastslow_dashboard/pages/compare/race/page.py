@@ -66,4 +66,7 @@ class RaceView(Page):
             return banner(
                 "Stopped before the end, so the budgets are not equal and there is no winner.", "warning"
             )
-        return task_status(work) or banner(words.winners(work.partial), "good")
+        if failure := task_status(work):
+            return failure
+        said = words.winners(work.partial)
+        return banner(said, "warning" if said == words.NO_ANSWER else "good")

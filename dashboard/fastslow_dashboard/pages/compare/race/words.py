@@ -11,6 +11,7 @@ from fastslow_dashboard.components.wording import FEWEST_EFFECTIVE, brief
 
 FAR_BEHIND = 2  # times the winner's distance
 FAR_OFF = 0.3  # in total variation: no winner this far from the posterior has found it
+NO_ANSWER = "No method reached an answer. The reasons are under the table."
 
 
 def exact(trial: Trial) -> bool:
@@ -50,7 +51,7 @@ def winners(rows: Sequence[Standing]) -> str:
     optimised = any(trial.method and not trial.method.temperature for row in rows for trial in row.trials)
     if optimised and (closest := _ranked([(row, row.error[:, -1]) for row in rows])):
         sentences.append(_lead(closest, "ends nearest the MAP"))
-    return " ".join(sentences) or "No method reached an answer. Raise the budget."
+    return " ".join(sentences) or NO_ANSWER
 
 
 def _ranked(scores: list[tuple[Standing, Array]]) -> list[tuple[Standing, Array]]:

@@ -16,9 +16,8 @@ from fastslow.methods.multiscale import Multiscale
 from fastslow.running.run import Run
 
 SIGMA = 1e-5  # unless one is given: fine enough for most units, and clear of rounding
-LONG_STEP = (
-    1e12  # a full step for any deviation up to 1e5; longer, and rounding would push θ along a flat direction
-)
+# A full step for any deviation up to 1e5. Longer, and rounding would push θ along a flat direction.
+LONG_STEP = 1e12
 USUAL_STEPS, LONGEST_DESCENT, AVERAGED = 6, 200, 40
 ARRIVED = 0.005  # the fall in Φ_R still to come, a tenth of a deviation from the mode
 ERRATIC = 3.0  # the factor by which a typical step's curvature may differ from the average

@@ -119,9 +119,8 @@ def suggest(
         report("Measuring how the model bends")
         sigma, why_sigma = _radius(evaluator, geometry, goal)
         if geometry.noise.level > ROUGH and not obstacle:
-            for _ in range(
-                2
-            ):  # the radius comes from the widths, and the widths from explorers at that radius
+            # The radius comes from the widths, and the widths from explorers at that radius.
+            for _ in range(2):
                 geometry = smooth_part(evaluator, geometry, sigma)
                 sigma, why_sigma = _radius(evaluator, geometry, goal)
         span = SPANNED * sigma if geometry.dips else sigma

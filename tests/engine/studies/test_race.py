@@ -47,7 +47,7 @@ def test_every_entrant_keeps_to_the_budget_with_its_set_up_included():
         assert trial.finished
         assert sum(calls) == trial.spent <= 3000
         needs_a_fit = trial.entrant.method in ("multiscale", "pcn") and not key.startswith("implicit")
-            assert (trial.setup > 0) == needs_a_fit
+        assert (trial.setup > 0) == needs_a_fit
         assert np.isfinite(trial.error[-1])
         assert ("before it had any samples" in trial.note) == key.startswith("aldi")
 

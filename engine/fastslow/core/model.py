@@ -143,6 +143,14 @@ def _some_of(function: Callable[..., Any], names: Sequence[str]) -> list[str]:
     return [] if takes_any or len(wanted) == len(names) else wanted
 
 
+def run_elsewhere(point: Array) -> Array:
+    """Stands for a model that Python cannot call."""
+    raise WrongOutput(
+        "This problem has no forward model, so it can only be solved from a table of runs. Get the points to try "
+        "from `fastslow next` or AskTell, and give the table as runs (--runs)."
+    )
+
+
 class Model:
     """A function with its calling convention: all that a worker needs to be sent.
 

@@ -10,7 +10,7 @@ from fastslow.core.arrays import Array, finite_vector
 from fastslow.core.data import as_data
 from fastslow.core.errors import InputError
 from fastslow.core.likelihood import half_squares
-from fastslow.core.model import CompiledModel, Model
+from fastslow.core.model import CompiledModel, Model, run_elsewhere
 from fastslow.core.priors import NamedPriors, Prior, as_prior
 from fastslow.core.stated_noise import as_likelihood
 from fastslow.core.whitening import Gaussian, Scaling, whiten_rows
@@ -56,7 +56,8 @@ class Problem:
     observation) or a matrix `noise_cov`. `prior` is None (flat), `scipy.stats.multivariate_normal(m, S)`, or a
     dictionary with an entry for each parameter: a SciPy distribution, None or bounds (low, high) for a flat
     prior, or a number that fixes it. `start` defaults to the prior's centre. With `vectorized=True`, `forward`
-    maps (n, d) to (n, K). `names` labels the parameters.
+    maps (n, d) to (n, K). `names` labels the parameters. `forward` is None for a model that Python cannot call,
+    whose runs come from a table.
     """
 
     scalar = False  # True where the model returns a log density, so that there is no residual
@@ -66,7 +67,7 @@ class Problem:
 
     def __init__(
         self,
-        forward: Callable[..., Any],
+        forward: Callable[..., Any] | None,
         data: Any,
         noise_sd: Any = None,
         prior: Any = None,
@@ -88,7 +89,14 @@ class Problem:
             raise InputError(f"names must be {self.dim} different names, one a parameter, but is {given}.")
         self.likelihood = as_likelihood(observed, self.dim, noise, noise_sd, noise_cov)
         every = list(self.prior.entries) if isinstance(self.prior, NamedPriors) else given
-        self.model = Model(forward, self.dim, observed, vectorized, every, self.prior.fixed)
+        self.model = Model(
+            run_elsewhere if forward is None else forward,
+            self.dim,
+            observed,
+            vectorized,
+            every,
+            self.prior.fixed,
+        )
         numbered = tuple(f"θ{i + 1}" for i in range(self.dim))
         self.names = tuple(given or self.model.arguments or numbered)
         for name in set(self.names) & set(self.likelihood.levels):

@@ -14,6 +14,7 @@ from fastslow.core.arrays import Array, whole_number
 from fastslow.core.errors import Cancelled, FastslowWarning, InputError, ModelError
 from fastslow.core.model import WrongOutput
 from fastslow.evaluation.failures import Failure, Failures
+from fastslow.evaluation.journal import Journal
 from fastslow.evaluation.serial import KILLED, NOT_FINITE, TIMED_OUT, WRONG_OUTPUT, Fault, Outcome, attempt
 
 if TYPE_CHECKING:  # workers import this package, and should not wait for Numba
@@ -52,6 +53,7 @@ class Evaluator:
         self.seconds = 0.0
         self.failures = Failures()
         self.stop = threading.Event()  # set from any thread to raise Cancelled; clear it to go on
+        self.journal: Journal | None = None  # told each run as it returns, and asked before the model is
         self._next_witness = 0
         self._told_of_batches = False
 
@@ -96,7 +98,7 @@ class Evaluator:
         outputs = rows[:count, : model.observations]
         calls, faults = count, None
         began = time.perf_counter()
-        if not (model.vectorized and count > 1):
+        if not (model.vectorized and count > 1) or (self.journal and self.journal.has(values).any()):
             faults = self._one_by_one(values, outputs)
         elif not self._together(values, outputs):  # one bad point must not fail the rest: find it
             calls, faults = 2 * count, self._one_by_one(values, outputs)
@@ -133,6 +135,9 @@ class Evaluator:
         outcome = attempt(self.problem.model, values) if pool is None else self._together_on(pool, values)
         if not isinstance(outcome, Fault):
             outputs[:] = outcome
+            if self.journal:
+                for point, answer in zip(values, outcome, strict=True):
+                    self.journal.add(point, answer)
             return True
         if outcome.kind == WRONG_OUTPUT:
             raise WrongOutput(outcome.detail)
@@ -157,7 +162,7 @@ class Evaluator:
 
     def _one_by_one(self, values: Array, outputs: Array) -> dict[int, Fault]:
         faults: dict[int, Fault] = {}
-        model, stop = self.problem.model, self.stop
+        model, stop, journal = self.problem.model, self.stop, self.journal
 
         def settle(row: int, outcome: Outcome) -> None:
             if isinstance(outcome, Fault):
@@ -166,13 +171,24 @@ class Evaluator:
             else:
                 outputs[row] = outcome
 
-        if self._pool is not None:
-            self._pool.run(list(values), settle, stop)
+        def land(row: int, outcome: Outcome) -> None:
+            if journal:
+                journal.add(values[row], outcome)
+            settle(row, outcome)
+
+        rows = list(range(len(values)))
+        if journal:
+            recalled = {row: outcome for row in rows if (outcome := journal.recall(values[row])) is not None}
+            rows = [row for row in rows if row not in recalled]
+            for row, outcome in recalled.items():
+                settle(row, outcome)
+        if self._pool is not None and rows:
+            self._pool.run(list(values[rows]), lambda task, outcome: land(rows[task], outcome), stop)
             return faults
-        for row, point in enumerate(values):
+        for row in rows:
             if stop.is_set():
                 raise Cancelled
-            settle(row, attempt(model, point))
+            land(row, attempt(model, values[row]))
         return faults
 
     def _give_up_if_hopeless(self, values: Array, faults: dict[int, Fault]) -> None:

@@ -60,7 +60,7 @@ def write(file: File, content: Mapping[str, Any]) -> None:
     arrays: dict[str, Array] = {}
     manifest = {"format": FORMAT, "version": VERSION, **_pack(content, arrays)}
     arrays["manifest"] = np.frombuffer(json.dumps(manifest, allow_nan=False).encode(), np.uint8)
-    with _atomic(file) as stream, zipfile.ZipFile(stream, "w") as archive:
+    with atomic(file) as stream, zipfile.ZipFile(stream, "w") as archive:
         for name, array in arrays.items():
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                 npy.write_array(member, array, allow_pickle=False)
@@ -92,7 +92,7 @@ def damage_named(name: str) -> Iterator[None]:
 
 
 @contextmanager
-def _atomic(file: File) -> Iterator[IO[bytes]]:
+def atomic(file: File) -> Iterator[IO[bytes]]:
     """The old file stays whole until the new one is on the disk."""
     if hasattr(file, "write"):
         yield file  # type: ignore[misc]

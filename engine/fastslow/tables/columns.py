@@ -21,6 +21,7 @@ class Column:
     name: str
     values: np.ndarray
     head: tuple[str, ...]  # the first cells, as written
+    blank: np.ndarray  # which cells are empty, and not marked as missing in some other way
     is_text: bool = False
     decimal: str | None = None  # None if no number in it depends on the mark
     obstacle: InputError | None = None
@@ -78,7 +79,8 @@ def _column(
     style: NumberStyle,
 ) -> Column:
     head = tuple(cell[:100] if isinstance(cell, str) else f"{cell:.15g}" for cell in cells[:100])
-    column = Column(name, np.full(len(cells), np.nan), head, decimal=style.decimal or proven)
+    blank = np.array([cell == "" for cell in cells], bool)
+    column = Column(name, np.full(len(cells), np.nan), head, blank, decimal=style.decimal or proven)
 
     def place(index: int) -> str:
         return f"Line {lines[index]} has {quoted(cells[index])} in column {quoted(name)}"

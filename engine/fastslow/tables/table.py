@@ -133,7 +133,7 @@ def _named_cells(
         progress(index / width, "Sorting the columns")
         cells = [row[index] if index < len(row) else "" for _, row in layout.rows]
         if missing:
-            cells = ["" if cell in missing else cell for cell in cells]
+            cells = ["NA" if cell in missing else cell for cell in cells]
         name = layout.names[index] if index < len(layout.names) else ""
         if name or cells.count("") < len(cells):
             names.append(name or f"col{len(names) + 1}")

@@ -22,6 +22,7 @@ _HOMES = {
     "GaussianFit": "core.gaussian_fit",
     "precondition": "running.preconditioning",
     "solve": "solving.solve",
+    "AskTell": "solving.ask_tell",
     "load": "loading",
     "load_problem": "core.problem_file",
     "UMBridgeModel": "evaluation.umbridge",

@@ -51,8 +51,9 @@ def load(
         from fastslow.solving import solve as solving  # slow to import, and a run does not need it
         from fastslow.solving.driver import Place
 
+        source = Path(path).expanduser().resolve() if isinstance(path, str | os.PathLike) else None
         with damage_named(name_of(path)):
-            return solving.restore(problem, content, Place(workers, executor, timeout, target))
+            return solving.restore(problem, content, Place(workers, executor, timeout, target), source)
     if kind != "run":
         raise InputError(
             f"{name_of(path)} holds a {kind!r:.40}, which this version cannot open. Upgrade fastslow."

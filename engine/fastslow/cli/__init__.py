@@ -12,6 +12,7 @@ import typer
 
 from fastslow.cli import compare, fit, reproduce, resume, run, solve
 from fastslow.cli.flags import with_method_flags
+from fastslow.cli.next import next_points
 from fastslow.cli.progress import BAD_INPUT, FAILED, say
 from fastslow.core.console import spell_out_streams
 from fastslow.core.errors import FastslowWarning, InputError, ModelError
@@ -41,6 +42,7 @@ def build(method_flags: bool = True) -> typer.Typer:
     app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
     app.callback()(_about)
     app.command()(solve.solve)
+    app.command("next")(next_points)
     app.command()(fit.fit)
     app.command()(with_method_flags(run.run, method_flags))
     app.command()(with_method_flags(resume.resume, method_flags))

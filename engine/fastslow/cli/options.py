@@ -45,6 +45,10 @@ Overwrite = Annotated[bool, option(OUTPUT, None, "Let --out replace an existing 
 NoSave = Annotated[bool, option(OUTPUT, None, "Save nothing, not even on Ctrl-C.", "--no-save")]
 AsJson = Annotated[bool, option(OUTPUT, None, "Print the result as JSON.", "--json")]
 Quiet = Annotated[bool, option(OUTPUT, None, "Show no progress.", "--quiet")]
+RunsDecimal = Annotated[
+    str | None,
+    option("Solving", "point|comma", "The decimal mark in the table of runs, if that is in doubt."),
+]
 
 
 @dataclass
@@ -129,6 +133,19 @@ def read_start(text: str | None, problem: "Problem") -> Any:
     except ValueError:
         raise InputError(f"--start must be numbers, as in 1,2.5 or a=1,b=2.5, but is {text!r}.") from None
     return problem.point(dict(zip(problem.names, problem.start, strict=True)) | given, "--start")
+
+
+def read_runs(path: Path, decimal: str | None) -> Any:
+    """A table, with what its reader noticed said aloud. A saved solve stays a path."""
+    from fastslow.solving.run_table import read_options
+    from fastslow.tables.table import read_file
+
+    if path.suffix.lower() == ".npz":
+        return path
+    table = read_file(path.expanduser(), read_options(decimal))
+    for note in table.notes:
+        say(f"{path}: {note}")
+    return table
 
 
 def choose_output(out: Path | None, overwrite: bool, no_save: bool, stem: str) -> Path | None:

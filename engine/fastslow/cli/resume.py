@@ -37,6 +37,7 @@ def resume(
     as_json: o.AsJson = False,
     quiet: o.Quiet = False,
     report: solve_command.Report = None,
+    save_runs: solve_command.SaveRuns = None,
     **settings: Any,
 ) -> None:
     """Go on from a saved run or solve, and keep saving to the same file. A run's settings may be changed."""
@@ -52,7 +53,9 @@ def resume(
     job = o.Job(problem, workers, scheduler, timeout, as_json, quiet)
     in_place = not no_save and (out is None or out.resolve() == saved.resolve())
     job.out = saved if in_place else o.choose_output(out, overwrite, no_save, saved.stem)
-    check_outputs([report], {"the problem file": problem, "the saved file": saved, "the new one": job.out})
+    check_outputs(
+        [report, save_runs], {"the problem file": problem, "the saved file": saved, "the new one": job.out}
+    )
     with prints_to_stderr(), job.place() as where:
         found = o.find_problem(problem, None) if problem else None
         try:
@@ -75,6 +78,8 @@ def resume(
                 raise InputError(f"{saved} is a run, which takes --steps but not --budget.")
             if report:
                 raise InputError(f"{saved} is a run, and only a solve has a report. Leave out --report.")
+            if save_runs:
+                raise InputError(f"{saved} is a run, and only a solve keeps outputs. Leave out --save-runs.")
             work.method.param.update(read_settings(type(work.method), settings))
             if count is None and not (count := max(work.target - work.steps, 0)):
                 say("The run had finished. Give --steps N to take more.")
@@ -82,4 +87,4 @@ def resume(
                 result = run_command.advance(work, count or 0, job)
     if isinstance(work, Run):
         run_command.finish(work, job, result)
-    solve_command.finish(result, job, report)
+    solve_command.finish(result, job, report, save_runs)

@@ -27,6 +27,7 @@ from fastslow.core.errors import ModelError
 Budget = Annotated[str | None, o.option("Solving", "CALLS", "The most model calls to spend, in all.")]
 Ess = Annotated[str | None, o.option("Solving", "N", "The effective samples wanted; 2000 if left out.")]
 Report = Annotated[Path | None, o.option(o.OUTPUT, "FILE", "Write a self-contained HTML report of a solve.")]
+SaveRuns = Annotated[Path | None, o.option(o.OUTPUT, "FILE", "Write a solve's model runs as a CSV table.")]
 
 
 def solve(
@@ -36,6 +37,15 @@ def solve(
         o.option("Solving", "posterior|map", "Samples of the posterior, or only its most probable point."),
     ] = "posterior",
     budget: Budget = None,
+    emulate: Annotated[
+        bool,
+        o.option("Solving", None, "For a slow model: a posterior from about a hundred runs.", "--emulate"),
+    ] = False,
+    runs: Annotated[
+        list[Path] | None,
+        o.option("Solving", "FILE", "Earlier runs, as a table or a saved solve. Implies --emulate."),
+    ] = None,
+    decimal: o.RunsDecimal = None,
     assignments: o.Set = None,
     start: o.Start = None,
     seed: o.Seed = "0",
@@ -52,22 +62,33 @@ def solve(
         str, o.option("Solving", "auto|local|global", "How widely to look for other modes.")
     ] = "auto",
     ess: Ess = None,
+    save_runs: SaveRuns = None,
 ) -> None:
     """Find a problem's posterior or MAP. Settings are chosen for you, and convergence is checked."""
     from fastslow.solving import solve as solving
 
-    calls, number = None if budget is None else whole(budget, "--budget", 1), whole(seed, "--seed")
+    calls, number = (
+        None if budget is None else whole(budget, "--budget", 0 if runs else 1),
+        whole(seed, "--seed"),
+    )
     job = o.Job(None if o.is_built_in(problem) else problem, workers, scheduler, timeout, as_json, quiet)
     job.out = o.choose_output(out, overwrite, no_save, f"{Path(problem).stem}-solve")
-    check_outputs([report], {"the problem file": job.problem_file, "the saved solve": job.out})
+    kept: dict[str, Any] = {f"the runs in {path}": path for path in runs or ()}
+    check_outputs([job.out], kept)
+    check_outputs(
+        [report, save_runs], {"the problem file": job.problem_file, "the saved solve": job.out, **kept}
+    )
     with prints_to_stderr(), job.place() as where:
         found = o.find_problem(problem, assignments)
         first = o.read_start(start, found)
         work = functools.partial(solving.solve, found, goal.lower(), calls, number, start=first, **where)
         work = functools.partial(work, search=search.lower(), **wanted(ess))
+        if emulate or runs:
+            earlier = [o.read_runs(path, decimal) for path in runs] if runs else None
+            work = functools.partial(work, emulate=True, runs=earlier)
         with _replacing(job.out):
             result = carry_out(work, job)
-    finish(result, job, report)
+    finish(result, job, report, save_runs)
 
 
 def wanted(ess: str | None) -> dict[str, Any]:
@@ -107,7 +128,7 @@ def _replacing(path: Path | None) -> Iterator[None]:
             aside.rename(path)
 
 
-def finish(result: Any, job: o.Job, report: Path | None = None) -> None:
+def finish(result: Any, job: o.Job, report: Path | None = None, save_runs: Path | None = None) -> None:
     saved = str(job.out) if job.out and job.out.exists() else None
     if isinstance(result, int):
         if job.as_json:
@@ -121,6 +142,8 @@ def finish(result: Any, job: o.Job, report: Path | None = None) -> None:
         raise typer.Exit(result)
     # The solver advises someone who writes Python.
     advice = f"Go on with: {job.resume_line('--budget', 'CALLS')}" if saved else "Raise --budget."
+    if result.problem.forward is None:
+        advice = "Ask for more with: fastslow next"
     result.warnings = [
         each.advising(advice) if each.code in ("budget", "stopped") else each for each in result.warnings
     ]
@@ -130,6 +153,8 @@ def finish(result: Any, job: o.Job, report: Path | None = None) -> None:
         print(result, flush=True)
     if saved and not job.quiet:
         say(f"Saved in {saved}.")
+    if save_runs:
+        result.save_runs(save_runs)
     if report:
         from fastslow.solving.report import solve_report
 

@@ -1,6 +1,7 @@
 """Samples in pairs, with each marginal on the diagonal. Tiles of one plot appear far sooner than many plots."""
 
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,17 @@ DOTS_IN_ALL, DOTS_IN_A_TILE = 9000, 1500
 TAIL = 0.001  # the share of the samples that may lie beyond each end of an axis
 
 
+class Marks(NamedTuple):
+    """Points to draw over the samples, such as a model's runs. Those beyond an axis are drawn at its end."""
+
+    role: str
+    values: Array
+    colour: str
+    marker: str
+    size: float
+    in_view: bool = False  # the axes reach out to them
+
+
 def pair_plot(
     names: Sequence[str],
     samples: Array,
@@ -24,12 +36,13 @@ def pair_plot(
     bounds: Array | None = None,
     priors: Sequence[Callable[[Array], Array] | None] = (),
     title: str = "",
+    marks: Sequence[Marks] = (),
 ) -> Plot:
     """`samples` has a column for each name, and `bounds` the rows low and high.
 
     `priors` are densities, for as many of the columns as have one. Each is shaded on its histogram's scale.
     """
-    count, ends = len(names), _ends(samples, bounds)
+    count, ends = len(names), _ends(samples, bounds, [each.values for each in marks if each.in_view])
     lefts = PITCH * np.arange(count)
     bottoms = lefts[::-1]
     rows, columns = np.tril_indices(count)
@@ -58,13 +71,19 @@ def pair_plot(
 
     below = rows > columns
     most = min(DOTS_IN_A_TILE, DOTS_IN_ALL // max(below.sum(), 1))
-    dots, mark = places[:: 1 + (len(places) - 1) // most], _places(best, ends)
+    dots, mark = places[:: 1 + max(len(places) - 1, 0) // most], _places(best, ends)
     x, y = (dots + lefts)[:, columns[below]], (dots + bottoms)[:, rows[below]]
     heights = bottoms[rows] + np.where(below, mark[rows], 0.06)
     # A name stands over its histogram, and has the empty corner to run into.
     shown = [shortened(name, max(56 * (count - i) // count, 8)) for i, name in enumerate(names)]
+    layers.append(points("Samples", x, y, size=2.5, alpha=0.35))
+    for each in marks:
+        spots = np.clip((each.values - ends[:, 0]) / (ends[:, 1] - ends[:, 0]), 0, 1)
+        x, y = (spots + lefts)[:, columns], bottoms[rows] + np.where(below, spots[:, rows], 0.02)
+        layers.append(
+            points(each.role, x, y, each.colour, each.size * min(1, (3 / count) ** 0.5), each.marker, 0.9)
+        )
     layers += [
-        points("Samples", x, y, size=2.5, alpha=0.35),
         points("Best", (lefts + mark)[columns], heights, VERMILION, 12, "cross"),
         texts("Names", lefts, bottoms + 1.01, shown, edge="bottom"),
     ]
@@ -78,9 +97,10 @@ def pair_plot(
     return plot(layers, across, up, title, (side, side), grid=False)
 
 
-def _ends(samples: Array, bounds: Array | None) -> Array:
+def _ends(samples: Array, bounds: Array | None, others: Sequence[Array] = ()) -> Array:
     """(columns, 2): of each axis."""
-    low, high = np.quantile(samples, [TAIL, 1 - TAIL], axis=0)
+    reach = np.vstack([np.quantile(samples, [TAIL, 1 - TAIL], axis=0) if len(samples) else samples, *others])
+    low, high = reach.min(axis=0), reach.max(axis=0)
     margin = np.where(high > low, np.maximum(0.05 * (high - low), 1e-14 * np.abs(low)), np.abs(low) + 1)
     ends = np.array([low - margin, high + margin])
     # A bin that straddled a bound would look half empty.

@@ -12,40 +12,47 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from fastslow.core.arrays import Array, Progress, check_progress
-from fastslow.core.errors import FastslowWarning, InputError, ModelError
+from fastslow.core.errors import FastslowWarning, ModelError
 from fastslow.core.interrupts import Interrupts
-from fastslow.core.notices import Notice
 from fastslow.core.problem import Problem
 from fastslow.evaluation import Evaluator
+from fastslow.evaluation.journal import Journal, Landed
+from fastslow.evaluation.runs import Runs
 from fastslow.optimise.asking import Asking, answer
 from fastslow.optimise.objective import Objective
 from fastslow.optimise.starting import failures_explained
+from fastslow.solving.checkpoints import Checkpoints
+from fastslow.solving.emulation.from_record import concluded
+from fastslow.solving.emulation.limits import USUAL_CALLS, hours_saved
 from fastslow.solving.record import (
     DESCENT,
     DONE,
+    EMULATING,
     SAMPLING,
     SEARCH,
     TEMPERING,
     WARM_UP,
     Record,
     State,
-    to_content,
 )
-from fastslow.storage.archive import write_archive
 
 Step = Callable[[Objective, State, int], Asking[State]]  # the number is the budget
 
 WORTH_A_FILE = 10.0  # seconds of work which, if interrupted without a checkpoint, are saved all the same
-CHECKPOINT_SECONDS = 30.0
 SILENCE = 30  # failed calls in a row after which the model may be broken for good
 STALL_SECONDS = 10.0  # the least wait that is worth a warning
 PIECE_SECONDS = 0.05
+WORTH_A_LINE = 2e-4  # seconds a call, for each hundred outputs, from which a journal costs only a small part
+FIRST_RUNS, FIRST_NUMBERS = 500, 500_000  # that a solve keeps, for an emulator to start from
+FEWEST_ROUNDS = 5  # that an emulator's budget must last, however many workers there are
+STARTING_SECONDS = 30.0  # a first call may take this long only to compile, or to start its worker
 PIECE_BYTES = 32 * 2**20
 ACTIVITIES = {
     DESCENT: "Finding the mode",
@@ -53,6 +60,7 @@ ACTIVITIES = {
     TEMPERING: "Tempering a population from the prior",
     WARM_UP: "Warming up the chains",
     SAMPLING: "Sampling",
+    EMULATING: "Emulating",
     DONE: "Done",
 }
 
@@ -80,21 +88,18 @@ class _OutOfBudget(Exception):
 class Driver:
     def __init__(self, problem: Problem, record: Record, place: Place, progress: Progress | None) -> None:
         check_progress(progress)
-        self.problem, self.record, self.checkpoint, self.progress = (
-            problem,
-            record,
-            place.checkpoint,
-            progress,
-        )
+        self.problem, self.record, self.progress = problem, record, progress
+        self.checkpoints = Checkpoints(problem, record, place.checkpoint)
         self.objective = Objective.of(problem)
         self.evaluator = Evaluator(problem, place.workers, place.executor, place.timeout)
         self.evaluator.calls, self.evaluator.failures = record.evaluations, record.failures
         self.evaluator.stop = place.stop or self.evaluator.stop
-        self.remarks: list[Notice] = []  # why the latest checkpoint failed
+        self._journal = Journal(record.landed, len(problem.data), self._landed)
+        self._paces: list[float] = []  # seconds a call, in the first pieces
+        self._kept = sum(map(len, record.first_runs))
         self._calls_before = record.evaluations
         self._interrupts = Interrupts()
         self._replay: deque[list[Array]] = deque()
-        self._save_at = time.monotonic() + CHECKPOINT_SECONDS / 10
         self._fraction = 0.0
         self._silence = 0
 
@@ -102,19 +107,37 @@ class Driver:
         """To the end or to the budget. However it ends, the record is whole and the checkpoint holds it."""
         record = self.record
         record.exhausted, record.outcome = False, {}
+        if (emulation := record.state.emulation) is not None and emulation.fills:
+            most = max(record.budget, 100) // FEWEST_ROUNDS
+            batch = max(emulation.batch, min(self.evaluator.workers, most))
+            record.state = replace(record.state, emulation=replace(emulation, batch=batch))
         with self._rescued(), self.evaluator, self._interrupts.held():
             try:
-                while record.state.stage != DONE:
-                    self._take(step(self.objective, record.state, record.budget))
-            except _OutOfBudget:
-                record.exhausted = True
-                if record.failures and not (record.state.steps or self._answered()):
-                    raise ModelError(f"The model has not answered once. {record.failures.report()}") from None
+                self._go(step)
+                if record.state.emulation is not None:
+                    concluded(self.problem, record)
             finally:
-                if record.state.steps or self._answered():
-                    self.save()
+                if self._has_begun():
+                    self.checkpoints.save()
         if self.progress is not None:
             self.progress(1.0, f"Done: {record.evaluations:,} model calls")
+
+    def _go(self, step: Step) -> None:
+        record = self.record
+        try:
+            while record.state.stage != DONE:
+                self._take(step(self.objective, record.state, record.budget))
+                self._check_emulated_model()
+        except _OutOfBudget:
+            record.exhausted = True
+            if record.failures and not self._has_begun():
+                raise ModelError(f"The model has not answered once. {record.failures.report()}") from None
+
+    def _has_begun(self) -> bool:
+        record = self.record
+        if record.state.emulation is not None:
+            return bool(np.isfinite(record.all_runs(self.problem.dim, len(self.problem.data)).outputs).any())
+        return bool(record.state.steps or self._answered() or any(not run.fault for run in record.landed))
 
     @contextmanager
     def _rescued(self) -> Iterator[None]:
@@ -123,13 +146,13 @@ class Driver:
         try:
             yield
         except KeyboardInterrupt as stop:
-            if self.checkpoint is None and time.monotonic() - began > WORTH_A_FILE:
-                self.checkpoint = Path(tempfile.mkdtemp(prefix="fastslow-")) / "solve.npz"
-                self.save()
+            if self.checkpoints.path is None and time.monotonic() - began > WORTH_A_FILE:
+                self.checkpoints.path = Path(tempfile.mkdtemp(prefix="fastslow-")) / "solve.npz"
+                self.checkpoints.save()
             stop.add_note(
                 "The solve so far is this exception's `result`: go on with its resume()."
-                if self.checkpoint is None
-                else f"It is saved: go on with fastslow.load({str(self.checkpoint)!r}, problem).resume()."
+                if self.checkpoints.path is None
+                else f"It is saved: go on with fastslow.load({str(self.checkpoints.path)!r}, problem).resume()."
             )
             raise
 
@@ -139,10 +162,12 @@ class Driver:
         try:
             with failures_explained(record.failures):
                 state = answer(work, self._watched_rows)
-            if record.answers and not self._answered():
+            if record.answers and not self._answered() and state.emulation is None:
                 self._check_alive()
         except ModelError:
             record.answers = []  # so that the step is tried afresh once the model is mended
+            record.calls[record.state.stage] = record.calls.get(record.state.stage, 0) + len(record.landed)
+            record.landed.clear()
             raise
         record.state, record.answers = state, []
 
@@ -152,6 +177,8 @@ class Driver:
 
     def _watched_rows(self, points: Array) -> Array:
         rows = self._rows(points)
+        if self.record.state.emulation is not None:
+            return rows
         self._silence = 0 if np.isfinite(rows[:, 0]).any() else self._silence + len(rows)
         if (
             self._silence >= SILENCE and self.record.state.steps
@@ -167,6 +194,25 @@ class Driver:
                 return
         report = self.record.failures.report()
         raise ModelError(f"The model has stopped answering, even where it worked. {report}")
+
+    def _check_emulated_model(self) -> None:
+        """As `_check_alive`, for one call. An emulator would take a broken model's failures for a wall."""
+        record, emulation = self.record, self.record.state.emulation
+        if emulation is None or emulation.failed_in_a_row < max(self.problem.dim + 10, emulation.batch + 1):
+            return
+        worked = emulation.runs.points[np.isfinite(emulation.runs.outputs).any(axis=1)]
+        if len(worked):
+            if record.spent >= record.budget:
+                return
+            self.evaluator.journal = None
+            with self._interrupts:
+                outputs = self.evaluator.outputs(worked[-1])
+            record.calls[EMULATING] += 1
+            if np.isfinite(outputs).any():
+                return
+        record.state = replace(record.state, emulation=emulation.before_the_failures(), stage=EMULATING)
+        cause = "has stopped answering, even where it worked" if len(worked) else "has not answered once"
+        raise ModelError(f"The model {cause}. {record.failures.report()}")
 
     def _rows(self, points: Array) -> Array:
         record, pieces, done = self.record, [], 0
@@ -191,13 +237,19 @@ class Driver:
     def _evaluate(self, points: Array) -> Array:
         """The rows of as many of the first points as make one piece."""
         record, evaluator, state = self.record, self.evaluator, self.record.state
-        left = record.budget - record.evaluations
+        left, dim = record.budget - record.spent, self.problem.dim
+        if record.landed:  # these are paid for
+            fresh = ~self._journal.has(self.problem.prior.to_user(points[:, :dim]))
+            left += int(np.sum(~fresh & (np.cumsum(fresh) <= left)))
+        if state.emulation is not None and left > 0:  # it can use part of a batch
+            points = points[:left]
         if len(points) > left:
             raise _OutOfBudget
-        if time.monotonic() > self._save_at:
-            self.save()
+        self.checkpoints.save_if_due()
         points, calls, seconds = points[: self._piece(left)].copy(), evaluator.calls, evaluator.seconds
-        inner, normals = np.hsplit(points, [self.problem.dim])  # chains add a score for each noise level
+        inner, normals = np.hsplit(points, [dim])  # chains add a score for each noise level
+        slow = self._pace() > WORTH_A_LINE * (1 + len(self.problem.data) / 100) and not self.problem.recipe
+        evaluator.journal = self._journal if slow or record.landed or state.emulation is not None else None
         with self._interrupts:
             self._report()
         try:
@@ -208,13 +260,57 @@ class Driver:
         finally:
             record.calls[state.stage] = record.calls.get(state.stage, 0) + evaluator.calls - calls
             record.seconds += (evaluator.seconds - seconds) * min(evaluator.workers, len(points))
+        self._note_pace((evaluator.seconds - seconds) / -(-len(points) // evaluator.workers))
+        if state.emulation is not None:
+            outputs[~np.isfinite(outputs[:, self.problem.likelihood.data.observed]).all(axis=1)] = np.nan
+        else:
+            self._keep_first(inner, outputs)
         if state.is_sampling:
             record.failed_while_sampling += int(np.isnan(rows[:, 0]).sum())
             rows = self.objective.for_chains(rows, normals, outputs)
         elif (values := self.objective.potentials(rows)).min() < record.best_value:
             record.best_value, record.best_outputs = float(values.min()), outputs[values.argmin()].copy()
+        if state.emulation is not None:
+            rows = np.hstack([outputs, self.problem.prior.to_user(inner)])
         record.answers.append([points, rows])
+        self._journal.taken_in()
         return rows
+
+    def _landed(self, run: Landed) -> None:
+        self.checkpoints.note(run)
+        if self.record.state.emulation is not None:
+            self._report()
+
+    def _keep_first(self, inner: Array, outputs: Array) -> None:
+        room = min(FIRST_RUNS, FIRST_NUMBERS // len(self.problem.data)) - self._kept
+        if room > 0 and outputs.shape[1] == len(self.problem.data) and not self.problem.scalar:
+            self.record.first_runs.append(
+                Runs.of(self.problem.prior.to_user(inner[:room]).copy(), outputs[:room].copy())
+            )
+            self._kept += len(inner[:room])
+
+    def _note_pace(self, seconds: float) -> None:
+        """Suggests an emulator as soon as the first calls show that a posterior would take hours without one."""
+        record, problem = self.record, self.problem
+        if len(self._paces) >= 2 or record.state.emulation is not None or record.state.goal != "posterior":
+            return
+        self._paces += [seconds] * (2 if seconds > STARTING_SECONDS else 1)
+        pace = min(self._paces)
+        if len(self._paces) >= 2 and (hours := hours_saved(problem, pace / self.evaluator.workers)):
+            warnings.warn(
+                f"A model call takes {pace:.3g} s, and a posterior needs {USUAL_CALLS:,} calls or more: at least "
+                f"{hours:,.1f} hours. emulate=True (--emulate) needs about a hundred. To switch, stop this solve, and "
+                "give its result or its saved file as runs (--runs).",
+                FastslowWarning,
+                stacklevel=2,
+            )
+
+    def _pace(self) -> float:
+        """Seconds a call, as the clock on the wall has it."""
+        evaluator = self.evaluator
+        return (
+            evaluator.seconds / (evaluator.calls - self._calls_before) if evaluator.seconds else PIECE_SECONDS
+        )
 
     @contextmanager
     def _stall_warning(self, count: int) -> Iterator[None]:
@@ -246,33 +342,20 @@ class Driver:
             return min(size, max(left // 2, 1))
         if problem.rounds_by_batch:  # BLAS rounds by the number of rows, which so may not depend on the clock
             return min(size, 128)
-        pace = (
-            evaluator.seconds / (evaluator.calls - self._calls_before) if evaluator.seconds else PIECE_SECONDS
-        )
         least = 1 if evaluator.workers == 1 else 16 * evaluator.workers
-        return max(min(size, int(PIECE_SECONDS / pace)), least)
+        return max(min(size, int(PIECE_SECONDS / self._pace())), least)
 
     def _report(self) -> None:
         if self.progress is None:
             return
         record, state = self.record, self.record.state
-        calls = record.evaluations
+        calls = record.spent
         fraction = calls / (calls + 50 * (self.problem.dim + 1))
         if state.goal == "posterior":
             fraction *= 0.1
         if chains := state.chains:
             fraction = 0.3 + 0.69 * min(chains.share, 1) if chains.warm else 0.3 - 0.2 / (1 + chains.rounds)
-        self._fraction = max(self._fraction, fraction, calls / record.budget)
+        if state.emulation is not None:
+            fraction = 0
+        self._fraction = max(self._fraction, fraction, calls / max(record.budget, 1))
         self.progress(self._fraction, f"{ACTIVITIES[state.stage]}: {calls:,} model calls")
-
-    def save(self) -> None:
-        began = time.monotonic()
-        if self.checkpoint is not None:
-            try:
-                write_archive(self.checkpoint, "solve", self.problem, to_content(self.record))
-                self.remarks = []
-            except (OSError, InputError) as error:  # a full disk must not cost the work that is in memory
-                finding = f"The checkpoint could not be written ({error})."
-                self.remarks = [Notice("checkpoint", finding, "Save the result elsewhere.")]
-                warnings.warn(str(self.remarks[0]), FastslowWarning, stacklevel=2)
-        self._save_at = began + max(CHECKPOINT_SECONDS, 20 * (time.monotonic() - began))

@@ -27,10 +27,16 @@ def evidence(objective: Objective, chains: Chains | None) -> Evidence:
     mass = log_mass(chains)
     if mass.reason:
         return mass
+    return Evidence(log_evidence(objective, mass.log), mass.error)
+
+
+def log_evidence(objective: Objective, log_mass: float) -> float:
+    """From the mass of exp(−Φ_R), in units of (2π)^(d/2)."""
+    assert objective.prior is not None
     root = objective.prior.root
     log_width = np.log(root if root.ndim == 1 else np.diag(root)).sum()
     constant = 0.0 if objective.scalar else objective.likelihood.log_constant
-    return Evidence(float(mass.log - log_width + constant), mass.error)
+    return float(log_mass - log_width + constant)
 
 
 def log_mass(chains: Chains) -> Evidence:

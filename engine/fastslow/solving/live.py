@@ -2,6 +2,7 @@
 
 import threading
 import time
+from concurrent.futures import Executor
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -12,6 +13,7 @@ from fastslow.core.arrays import Progress
 from fastslow.core.errors import Cancelled
 from fastslow.core.problem import Problem
 from fastslow.solving.driver import Place
+from fastslow.solving.emulation.limits import hours_saved
 from fastslow.solving.record import DONE, SAMPLING, Record
 from fastslow.solving.result import PREDICTION_DRAWS, Result
 from fastslow.solving.solve import carry_on, solve
@@ -55,7 +57,7 @@ class LiveSolve:
         except Cancelled as stop:
             begun = vars(stop)["result"]
         self._record: Record = begun._record
-        self.pace = Pace(self._record.evaluations, self._record.budget)
+        self.pace = Pace(self._record.spent, self._record.budget)
 
     @property
     def goal(self) -> str:
@@ -73,28 +75,53 @@ class LiveSolve:
     def legs(self) -> list[Leg]:
         record = self._record
         whole = self.finished or self.exhausted
-        return [*self._earlier, Leg(self.goal, record.budget if whole else max(record.evaluations, 1))]
+        return [*self._earlier, Leg(self.goal, record.budget if whole else max(record.spent, 1))]
+
+    @property
+    def batch(self) -> int:
+        """Of an emulated solve."""
+        emulation = self._record.state.emulation
+        return 1 if emulation is None else emulation.batch
+
+    @property
+    def could_use_an_emulator(self) -> bool:
+        plain = self._record.state.emulation is None and self.goal == "posterior" and self.pace.calls > 1
+        return plain and hours_saved(self.problem, self.pace.seconds_per_call or 0.0) > 0
 
     def result(self) -> Result:
         """So far. While it advances, ask only from inside the progress callback."""
-        return Result(self.problem, replace(self._record, calls=dict(self._record.calls)), carry_on)
+        record = self._record
+        copy = replace(
+            record, calls=dict(record.calls), answers=list(record.answers), landed=list(record.landed)
+        )
+        result = Result(self.problem, replace(copy, first_runs=list(record.first_runs)), carry_on)
+        record.conclusion = result._record.conclusion  # so that the next look need not sample again
+        return result
 
     def advance(
-        self, goal: str, budget: int | None, workers: int, stop: threading.Event, progress: Progress
+        self,
+        goal: str,
+        budget: int | None,
+        workers: int,
+        stop: threading.Event,
+        progress: Progress,
+        executor: Executor | None = None,
     ) -> None:
         """To the end or the budget, or until `stop` is set. Whatever is raised, what was done is kept."""
         if goal != self.goal:
             self._earlier = self.legs
-        if budget is None and not self._record.evaluations:
+        if budget is None and not self._record.spent:
             budget = self._record.budget
-        so_far = Result(self.problem, self._record, self._carry_on, Place(workers, stop=_Lenient(stop)))
+        so_far = Result(
+            self.problem, self._record, self._carry_on, Place(workers, executor, stop=_Lenient(stop))
+        )
         try:
             with suppress(Cancelled):
                 so_far.resume(
                     budget and max(budget, self.pace.calls), goal=goal, progress=self._timed(progress, stop)
                 )
         finally:
-            self.pace = Pace(self._record.evaluations, self._record.budget, self.pace.seconds_per_call)
+            self.pace = Pace(self._record.spent, self._record.budget, self.pace.seconds_per_call)
 
     def add_bands(self, workers: int, stop: threading.Event) -> Result:
         """The result, after the calls that `predict` needs where the solve kept no outputs."""
@@ -102,7 +129,7 @@ class LiveSolve:
         try:
             result.predict()
         finally:
-            self.pace = self.pace._replace(calls=self._record.evaluations)
+            self.pace = self.pace._replace(calls=self._record.spent)
         return result
 
     def _carry_on(self, problem: Problem, record: Record, place: Place, progress: Progress | None) -> Result:
@@ -110,11 +137,11 @@ class LiveSolve:
         return carry_on(problem, record, place, progress)
 
     def _timed(self, progress: Progress, stop: threading.Event) -> Progress:
-        began, before, sampling = time.monotonic(), self._record.evaluations, list[tuple[float, float]]()
+        began, before, sampling = time.monotonic(), self._record.spent, list[tuple[float, float]]()
 
         def timed(fraction: float, label: str) -> None:
             record, now = self._record, time.monotonic()
-            calls, left, expected = record.evaluations, None, False
+            calls, left, expected = record.spent, None, False
             each = (now - began) / (calls - before) if calls > before else self.pace.seconds_per_call
             if record.state.stage == SAMPLING and not sampling:
                 sampling.append((now, fraction))

@@ -9,11 +9,13 @@ from fastslow.core.arrays import Array
 from fastslow.core.errors import InputError
 from fastslow.core.problem import Problem
 from fastslow.core.wording import listed, quoted
+from fastslow.evaluation.runs import Runs
 from fastslow.figures.axes import Axis, linear_axis, round_ticks, shortened
 from fastslow.figures.backends import Figure, Plot
 from fastslow.figures.fit import LONGEST_LABEL, Fitted, Observed, curve_plot, score_plot
 from fastslow.figures.layers import FULL_WIDTH, joined, layout
-from fastslow.figures.pairs import pair_plot
+from fastslow.figures.pairs import Marks, pair_plot
+from fastslow.figures.palette import GREEN, ORANGE, PURPLE
 from fastslow.figures.thinning import MOST_DOTS, rows_to_draw
 from fastslow.figures.traces import trace_plot
 from fastslow.solving.estimates import Estimates
@@ -22,6 +24,7 @@ from fastslow.solving.series import SeriesFit, series_fits
 
 MOST_PAIRED, MOST_TRACED = 8, 10  # unless the parameters are named
 MOST_NAMED = 20
+RUNS_IN_VIEW = 1.0  # widths of the posterior from its middle; runs further out are drawn small, at the edge
 MOST_ALONG = 2000  # points of a curve
 STACKED = 3  # series that each have the whole width
 HALF_WIDTH = 0.3  # of the level that stands for the model at an observation that lies on no scale
@@ -98,6 +101,39 @@ def pairs(
     names = [re.sub(r"^noise sd \((.*)\)$", r"sd \1", estimates.names[i]) for i in chosen]
     with np.errstate(all="ignore"):
         return pair_plot(names, samples, estimates.map[chosen], bounds[:, chosen], densities, title)
+
+
+def runs(
+    problem: Problem,
+    estimates: Estimates,
+    parameters: Sequence[str] | None,
+    made: Runs,
+    planned: Array,
+) -> Plot:
+    """An emulator's runs over its posterior, or alone before there is one. `planned` are the next batch's points."""
+    if parameters is None or not estimates.samples.size:
+        parameters = parameters or problem.names[:MOST_PAIRED]
+        chosen = [i for i, name in enumerate(problem.names) if name in parameters] or [0]
+    else:
+        chosen = [i for i in _chosen(problem, estimates, parameters, MOST_PAIRED)[0] if i < problem.dim] or [
+            0
+        ]
+    samples = estimates.samples[..., chosen].reshape(-1, len(chosen))
+    answered, alone = np.isfinite(made.outputs).any(axis=1), not len(samples)
+    near = np.ones(len(made), bool)
+    if not alone:  # the axes stay about the posterior, so that it can be seen to tighten within its runs
+        low, high = np.quantile(samples, [0.005, 0.995], axis=0)
+        near = np.all(np.abs(made.points[:, chosen] - (low + high) / 2) < RUNS_IN_VIEW * (high - low), axis=1)
+    marks = [
+        Marks("Runs", made.points[answered & near][:, chosen], GREEN, "circle", 7, in_view=True),
+        Marks("Far runs", made.points[answered & ~near][:, chosen], GREEN, "circle", 3.5),
+        Marks("Failed runs", made.points[~answered & ~made.pending][:, chosen], PURPLE, "x", 9, alone),
+        Marks("Next runs", planned[:, chosen], ORANGE, "diamond", 14, alone),
+    ]
+    title = "Runs (green)" + " and the emulated posterior" * (not alone)
+    title += "; next, orange" * bool(len(planned)) + "; × failed" * bool(len(marks[2].values))
+    names = [problem.names[i] for i in chosen]
+    return pair_plot(names, samples, estimates.map[chosen], None, (), title, marks)
 
 
 def traces(

@@ -14,6 +14,11 @@ import numpy as np
 from fastslow.core.arrays import Array
 from fastslow.core.errors import InputError
 from fastslow.evaluation import Failures
+from fastslow.evaluation.journal import Landed
+from fastslow.evaluation.runs import Runs
+from fastslow.solving.emulation.conclusion import Conclusion
+from fastslow.solving.emulation.limits import usual_runs
+from fastslow.solving.emulation.stage import Emulation
 from fastslow.solving.sampling.chains import Chains
 from fastslow.solving.sampling.mixing import ESS
 from fastslow.solving.sampling.population import Population
@@ -27,7 +32,8 @@ DESCENT, SEARCH, TEMPERING, WARM_UP, SAMPLING, DONE = (
     "sampling",
     "done",
 )
-STAGES = DESCENT, SEARCH, TEMPERING, WARM_UP, SAMPLING, DONE
+EMULATING = "emulating"  # in place of all the others
+STAGES = DESCENT, SEARCH, TEMPERING, WARM_UP, SAMPLING, EMULATING, DONE
 PREDICTION = "prediction"  # not a stage, but its calls are counted with theirs
 
 
@@ -42,6 +48,7 @@ class State:
     chains: Chains | None = None
     ess: int = ESS  # that is wanted
     searched: int = 0  # points that the search has asked for
+    emulation: Emulation | None = None
 
     @property
     def is_sampling(self) -> bool:
@@ -63,10 +70,28 @@ class Record:
         default_factory=dict
     )  # the evidence and verdict, for those without the model
     exhausted: bool = False  # the budget stopped it
+    landed: list[Landed] = field(
+        default_factory=list
+    )  # runs that have returned, and are not yet in `answers`
+    first_runs: list[Runs] = field(default_factory=list)  # of a solve that is not emulated, for one that is
+    fixed: dict[str, float] = field(default_factory=dict)  # the parameters that all the runs share
+    conclusion: Conclusion | None = None
 
     @property
     def evaluations(self) -> int:
         return sum(self.calls.values())
+
+    @property
+    def spent(self) -> int:
+        """The runs that have landed are counted as `evaluations` only once they are taken in."""
+        return self.evaluations + len(self.landed)
+
+    def all_runs(self, dim: int, observations: int) -> Runs:
+        parts = [Runs.none(dim, observations), *self.first_runs]
+        if self.state.emulation is not None:
+            parts.append(self.state.emulation.runs)
+            parts += [Runs.of(rows[:, -dim:], rows[:, :-dim]) for _, rows in self.answers]
+        return Runs.joined(parts + [Runs.of(run.point[None], run.outputs[None]) for run in self.landed])
 
 
 def check_goal(goal: str) -> None:
@@ -74,7 +99,9 @@ def check_goal(goal: str) -> None:
         raise InputError(f'goal must be "posterior" or "map", but is {goal!r}.')
 
 
-def default_budget(dim: int, goal: str) -> int:
+def default_budget(dim: int, goal: str, emulated: bool = False) -> int:
+    if emulated:
+        return max(100, 2 * usual_runs(dim))
     return (50_000 if goal == "map" else 300_000) + 2000 * dim
 
 
@@ -83,7 +110,8 @@ def to_content(record: Record) -> dict[str, Any]:
     if (chains := state.chains) is not None:  # each array is a member of the file
         weights = [np.concatenate(chains.log_weights)] if chains.log_weights else []
         state = replace(state, chains=replace(chains, draws=[chains.stacked()], log_weights=weights))
-    return _plain(replace(record, state=state))
+    first_runs = [Runs.joined(record.first_runs)] if record.first_runs else []
+    return _plain(replace(record, state=state, first_runs=first_runs))
 
 
 def from_content(dim: int, content: dict[str, Any]) -> Record:

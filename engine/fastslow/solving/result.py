@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from dataclasses import asdict, replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,12 +16,17 @@ from fastslow.core.arrays import Array, Progress, finite_or_none, whole_number
 from fastslow.core.errors import InputError
 from fastslow.core.notices import Notice
 from fastslow.core.problem import Problem
-from fastslow.core.wording import listed
+from fastslow.core.wording import counted, listed
 from fastslow.evaluation import Evaluator
+from fastslow.evaluation.runs import Runs
 from fastslow.optimise.laplace import Mode
 from fastslow.optimise.objective import Objective
+from fastslow.solving import run_table
 from fastslow.solving.derived import Derived, derive
 from fastslow.solving.driver import Place
+from fastslow.solving.emulation.from_record import concluded, so_far, what_ran
+from fastslow.solving.emulation.target import Target
+from fastslow.solving.emulation.verdict import EmulatedVerdict
 from fastslow.solving.estimates import Estimates
 from fastslow.solving.evidence import evidence
 from fastslow.solving.gaussian import GaussianAtMode
@@ -46,7 +52,7 @@ from fastslow.storage.archive import write_archive
 from fastslow.storage.container import File, writable
 
 PREDICTION_DRAWS = 400  # where the outputs were not kept, and each costs a call
-PLOTS = ("fit", "pairs", "traces")
+PLOTS = ("fit", "pairs", "traces", "runs")
 
 
 class Result(Estimates):
@@ -68,19 +74,32 @@ class Result(Estimates):
         state, objective = record.state, Objective.of(problem)
         self.problem, self._record, self._carry_on, self._place = problem, record, carry_on, place or Place()
         self.goal, self.seed, names = state.goal, state.seed, problem.names + problem.likelihood.levels
-        self.budget, self.evaluations, self.failures = record.budget, record.evaluations, record.failures
+        self.budget, self.evaluations, self.failures = record.budget, record.spent, record.failures
         self._predicted: tuple[Array, Array, Array] | None = None
+        self.emulated = state.emulation is not None
+        found = self._conclusion = concluded(problem, record) if self.emulated else None
+        self._modes = state.search.modes if found is None else found.modes
+        point = state.search.point if found is None or found.point is None else found.point
         with np.errstate(all="ignore"):
-            gaussian = self._gaussian = GaussianAtMode(problem, state.search.point, self.best_mode)
+            gaussian = self._gaussian = GaussianAtMode(problem, point, self.best_mode)
             draws, exact = self._draws(objective)
             inner, levels = np.split(draws.transpose(1, 0, 2), [problem.dim], axis=-1)
             samples = np.ascontiguousarray(np.concatenate([problem.prior.to_user(inner), levels], axis=-1))
             super().__init__(names, gaussian.map, gaussian.cov, gaussian.interval, samples, draws)
-            self._evidence, search = evidence(objective, state.chains), state.search
+            verdict: Verdict | EmulatedVerdict
+            if found is None:
+                verdict = Verdict(objective, names, record, self._mixing, exact, gaussian.on_bound)
+                self._evidence = evidence(objective, state.chains)
+                self.searched = how_widely(
+                    state.search, objective.prior is not None, state.population is not None
+                )
+            else:
+                verdict = EmulatedVerdict(
+                    Target.of(problem, state.search.start), names, record, found, self._mixing
+                )
+                self._evidence, self.searched = verdict.evidence(), verdict.searched()
             self.log_evidence, self.log_evidence_error = self._evidence.log, self._evidence.error
-            self.modes = found_modes(problem.prior, search.modes, inner.reshape(-1, problem.dim))
-            self.searched = how_widely(search, objective.prior is not None, state.population is not None)
-            verdict = Verdict(objective, names, record, self._mixing, exact, gaussian.on_bound)
+            self.modes = found_modes(problem.prior, self._modes, inner.reshape(-1, problem.dim))
         self.converged, self.warnings = not verdict.faults, [*verdict.faults, *verdict.remarks, *remarks]
         record.outcome = {"log_evidence": self.log_evidence, "error": self.log_evidence_error}
         record.outcome |= {"reason": self._evidence.reason, "converged": self.converged}
@@ -131,7 +150,10 @@ class Result(Estimates):
             )
 
     def plot(self, kind: str = "fit", parameters: Sequence[str] | None = None) -> Any:
-        """A HoloViews figure: the "fit" over the data, or of `parameters` the samples in "pairs" or "traces"."""
+        """A HoloViews figure: the "fit" over the data, or of `parameters` the samples in "pairs" or "traces".
+
+        For an emulated result, "runs" has the model's runs over the samples, and where the next would go.
+        """
         if kind not in PLOTS:
             raise InputError(f"The plots are {', '.join(map(repr, PLOTS))}, but not {kind!r}.")
         if kind == "fit" and self.problem.scalar:
@@ -140,6 +162,13 @@ class Result(Estimates):
             )
         from fastslow.solving import plots  # HoloViews takes two seconds to import
 
+        if kind == "runs":
+            if not self.emulated:
+                raise InputError('Only an emulated result has a plot of its runs. Plot "pairs".')
+            emulation = so_far(self.problem, self._record)
+            return plots.runs(
+                self.problem, self, parameters, emulation.runs, self.problem.prior.to_user(emulation.planned)
+            )
         if kind != "fit":
             return getattr(plots, kind)(self.problem, self, parameters)
         return plots.fit(self.problem, self.prediction_at_hand() or self.predict(), self.converged)
@@ -156,6 +185,8 @@ class Result(Estimates):
     def kept_predictions(self) -> tuple[Array, Array, Array] | None:
         """The outputs at the MAP, and rows of outputs and of noise levels, if they can be had with no call."""
         chains, count = self._record.state.chains, len(self.problem.likelihood.levels)
+        if (found := self._conclusion) and found.predictions is not None and found.best_outputs is not None:
+            return found.best_outputs, found.predictions[:, count:], found.predictions[:, :count]
         if self._predicted is None and chains is not None and chains.predictions:
             levels, outputs = np.hsplit(np.concatenate(chains.predictions), [count])
             best = self._record.best_outputs
@@ -166,7 +197,7 @@ class Result(Estimates):
     @property
     def best_mode(self) -> Mode | None:
         """In the inner coordinates. It is not part of the public interface."""
-        return next(iter(self._record.state.search.modes), None)
+        return next(iter(self._modes), None)
 
     def says(self, code: str) -> bool:
         """Whether one of the warnings has this code."""
@@ -185,7 +216,13 @@ class Result(Estimates):
             SAMPLING: SAMPLING,
             PREDICTION: PREDICTION,
         }
-        parts = {stage: f"{titles[stage]}, {calls:,} calls" for stage, calls in record.calls.items()}
+        parts = {
+            stage: f"{titles[stage]}, {calls:,} calls"
+            for stage, calls in record.calls.items()
+            if stage in titles
+        }
+        if self.emulated:
+            return [what_ran(so_far(self.problem, record)), *parts.values()]
         if chains is not None and chains.warm and chains.tally.any():
             parts[SAMPLING] += ": " + ", ".join(
                 f"{row[CALLS] / chains.tally[:, CALLS].sum():.0%} {name} "
@@ -231,13 +268,14 @@ class Result(Estimates):
                 state = replace(state, chains=chains, stage=SAMPLING)
         if budget is None:
             more = old.exhausted or state is not old.state
-            budget = old.budget + more * default_budget(self.problem.dim, state.goal)
+            budget = old.budget + more * default_budget(self.problem.dim, state.goal, self.emulated)
         elif (budget := whole_number(budget, "budget", 1)) < self.evaluations:
             raise InputError(
                 f"budget is {budget:,}, but it counts the {self.evaluations:,} calls already made. Raise it."
             )
         record = replace(old, state=state, budget=budget, calls=dict(old.calls), answers=list(old.answers))
         record.failures = copy.deepcopy(old.failures)
+        record.landed, record.first_runs = list(old.landed), list(old.first_runs)
         place = place.moved(workers, executor)
         if timeout is not None:
             place = place._replace(timeout=timeout)
@@ -248,6 +286,23 @@ class Result(Estimates):
     def save(self, path: File) -> None:
         """For `fastslow.load`."""
         write_archive(path, "solve", self.problem, to_content(self._record))
+
+    @property
+    def runs(self) -> Any:
+        """The model's runs as a DataFrame: the parameters, and then the outputs, which are NaN where it failed.
+
+        An emulated solve has them all, and any other its first few hundred.
+        """
+        runs = self.kept_runs()
+        return run_table.as_dataframe(self.problem, runs[~runs.pending])
+
+    def save_runs(self, path: str | os.PathLike[str]) -> None:
+        """`runs` as CSV, for a spreadsheet or for `solve(runs=path)`."""
+        run_table.write(Path(path), self.problem, self.kept_runs())
+
+    def kept_runs(self) -> Runs:
+        """It is not part of the public interface."""
+        return self._record.all_runs(self.problem.dim, len(self.problem.data))
 
     def to_arviz(self) -> Any:
         """The samples, as the `posterior` group of an ArviZ data tree."""
@@ -266,6 +321,7 @@ class Result(Estimates):
         return {
             "goal": self.goal,
             "converged": self.converged,
+            "emulated": self.emulated,
             **notices.as_json(self.warnings),
             "evaluations": self.evaluations,
             "budget": self.budget,
@@ -300,12 +356,28 @@ class Result(Estimates):
 
     def _headline(self) -> str:
         chains, draws, _ = self.samples.shape
-        headline = f"{'Posterior' if self.goal == 'posterior' else 'MAP'}: "
+        headline = (
+            "Emulated posterior: "
+            if self.emulated
+            else "Posterior: "
+            if self.goal == "posterior"
+            else "MAP: "
+        )
         headline += f"{'converged' if self.converged else 'NOT CONVERGED'}, {self.evaluations:,} model calls"
+        if (
+            self._conclusion
+            and (given := self._conclusion.runs - self._record.spent + self._record.calls.get(PREDICTION, 0))
+            > 0
+        ):
+            headline += f" and {counted(given, 'earlier run')}"
         return headline + (f", {chains} chains of {draws:,} draws" if draws else "")
 
     def _notes(self) -> list[str]:
         problem, likelihood, notes = self.problem, self.problem.likelihood, []
+        if self.emulated and self.samples.size:
+            notes.append(
+                "The samples and predictions come from an emulator of the model. ESS and R-hat judge only the sampling."
+            )
         if missing := len(problem.data) - likelihood.count:
             notes.append(
                 f"{missing:,} of the {len(problem.data):,} observations {'is' if missing == 1 else 'are'} missing."
@@ -386,6 +458,8 @@ class Result(Estimates):
     def _draws(self, objective: Objective) -> tuple[Array, bool]:
         """(steps, chains, columns) in the inner coordinates, and whether they all come from after the warm-up."""
         chains = self._record.state.chains
+        if self._conclusion and self._conclusion.draws is not None:
+            return self._conclusion.draws, True
         if chains is None:
             return np.empty((0, 0, objective.dim + len(objective.likelihood.levels))), False
         draws = chains.stacked()

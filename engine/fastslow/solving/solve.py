@@ -8,19 +8,28 @@ import os
 from collections.abc import Sized
 from concurrent.futures import Executor
 from dataclasses import replace
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from fastslow.core.arrays import Array, Progress, whole_number
 from fastslow.core.errors import InputError
+from fastslow.core.priors import Prior
 from fastslow.core.problem import Problem
+from fastslow.evaluation import journal
 from fastslow.optimise.asking import Asking, confined, counting
 from fastslow.optimise.objective import Objective
 from fastslow.solving.driver import Driver, Place
+from fastslow.solving.earlier_runs import given_runs
+from fastslow.solving.emulation import stage as emulating
+from fastslow.solving.emulation.limits import check_fit_for_emulation
+from fastslow.solving.emulation.target import Target
 from fastslow.solving.record import (
     DESCENT,
     DONE,
+    EMULATING,
     SAMPLING,
     SEARCH,
     TEMPERING,
@@ -54,6 +63,9 @@ def solve(
     progress: Progress | None = None,
     search: str = "auto",
     ess: int = ESS,
+    emulate: bool = False,
+    runs: Any = None,
+    batch: int | None = None,
 ) -> Result:
     """Exact samples of the posterior, or with `goal="map"` only its mode. Check the result's `converged`.
 
@@ -65,35 +77,50 @@ def solve(
     `search="local"` goes only downhill from the start, and `"global"` searches the whole prior. `"auto"` takes
     one look at the whole prior, and goes global at any sign of another mode. Sampling stops at `ess` effective
     samples.
+
+    `emulate=True` is for a slow model: it samples a fit to about a hundred runs, and stops early once that has
+    proved itself. `runs` are earlier runs of the same model, as a result, a path or a DataFrame, and imply it. It
+    asks for `batch` runs at a time. That is by default as many as there are workers, which then shape its path.
     """
     if not isinstance(problem, Problem):
         raise InputError(f"problem must be a fastslow.Problem, such as problems.elliptic(), not {problem!r}.")
     check_goal(goal)
-    budget = default_budget(problem.dim, goal) if budget is None else whole_number(budget, "budget", 1)
+    emulate = emulate or runs is not None
+    if budget is None:
+        budget = default_budget(problem.dim, goal, emulate)
+    budget = whole_number(budget, "budget", int(runs is None))
+    if problem.forward is None and runs is not None:
+        budget = 0
     first, *others = _starts(problem, start)
     searching.check_extent(search, proper=problem.prior.gaussian is not None)
     state = State(goal, whole_number(seed, "seed"), searching.Search(first, others, search))
-    record = Record(replace(state, ess=whole_number(ess, "ess", 1)), budget)
+    if emulate:
+        state = replace(state, goal="posterior", stage=EMULATING, emulation=_emulation(problem, runs, batch))
+    elif batch is not None:
+        raise InputError("batch is for an emulated solve. Give emulate=True, or leave it out.")
+    record = Record(replace(state, ess=whole_number(ess, "ess", 1)), budget, fixed=dict(problem.prior.fixed))
     path = None if checkpoint is None else unused(checkpoint, ").resume(checkpoint=path)")
     return carry_on(problem, record, Place(workers, executor, timeout, path), progress)
 
 
-def restore(problem: Problem, content: dict[str, Any], place: Place) -> Result:
-    """The result that a saved solve holds."""
-    return Result(problem, from_content(problem.dim, content), carry_on, place)
+def restore(problem: Problem, content: dict[str, Any], place: Place, path: Path | None = None) -> Result:
+    """The result that a saved solve holds, with the runs in the journal beside its `path`."""
+    record = from_content(problem.dim, content)
+    record.landed += journal.read(path, problem.dim, len(problem.data)) if path else []
+    return Result(problem, record, carry_on, place)
 
 
 def carry_on(problem: Problem, record: Record, place: Place, progress: Progress | None) -> Result:
     """Whatever exception stops the solve carries what was done, as its attribute `result`."""
     driver = Driver(problem, record, place, progress)
     try:
-        driver.run(step)
+        driver.run(step if record.state.emulation is None else partial(_emulate, problem.prior))
     except (Exception, KeyboardInterrupt) as stop:
         vars(stop)["result"] = Result(problem, record, carry_on)
         raise
-    result = Result(problem, record, carry_on, remarks=driver.remarks)
-    if place.checkpoint is not None and not driver.remarks and record.state.steps:
-        driver.save()  # now with its outcome
+    result = Result(problem, record, carry_on, remarks=driver.checkpoints.remarks)
+    if place.checkpoint is not None and not driver.checkpoints.remarks and record.state.steps:
+        driver.checkpoints.save()  # now with its outcome
     return result
 
 
@@ -104,6 +131,18 @@ def step(objective: Objective, state: State, budget: int) -> Asking[State]:
     if state.stage == TEMPERING:
         return _temper(objective, state, rng)
     return _sample(objective, state, rng) if state.is_sampling else _search(objective, state, budget, rng)
+
+
+def _emulate(prior: Prior, objective: Objective, state: State, budget: int) -> Asking[State]:
+    """In place of `step`: one batch of runs, and the plan for the next."""
+    assert state.emulation is not None
+    rng = np.random.default_rng([state.seed, state.steps])
+    emulation = yield from emulating.advance(
+        Target(objective, prior, state.search.start), state.emulation, rng
+    )
+    return replace(
+        state, steps=state.steps + 1, emulation=emulation, stage=DONE if emulation.finished else EMULATING
+    )
 
 
 def _search(objective: Objective, state: State, budget: int, rng: np.random.Generator) -> Asking[State]:
@@ -147,6 +186,13 @@ def _sample(objective: Objective, state: State, rng: np.random.Generator) -> Ask
     if better(value + EQUAL, best):  # the MAP is downhill from there
         return replace(state, search=state.search.reopened(point), stage=DESCENT, searched=0)
     return replace(state, stage=DONE)
+
+
+def _emulation(problem: Problem, runs: Any, batch: int | None) -> emulating.Emulation:
+    check_fit_for_emulation(problem)
+    given, remarks = given_runs(problem, runs)
+    emulation = emulating.Emulation.of(given, 1 if batch is None else whole_number(batch, "batch", 1))
+    return replace(emulation, fills=batch is None, left_out=[remark[:] for remark in remarks])
 
 
 def _starts(problem: Problem, start: Any) -> list[Array]:

@@ -9,7 +9,7 @@ from fastslow.core.notices import Notice
 from fastslow.core.wording import joined
 from fastslow.optimise.laplace import Mode
 from fastslow.optimise.objective import Objective
-from fastslow.solving import residuals
+from fastslow.solving import noisy_model, residuals
 from fastslow.solving.evidence import log_mass
 from fastslow.solving.record import DONE, Record
 from fastslow.solving.sampling.chains import Chains
@@ -90,6 +90,10 @@ class Verdict:
 
     def _about_the_mode(self, mode: Mode, on_bound: Array) -> None:
         objective, faults, remarks = self.objective, self.faults, self.remarks
+        if noisy := noisy_model.notice(objective, mode, sampled=self.record.state.chains is not None):
+            # Its slopes are mostly scatter, and say nothing of what the data identify.
+            (faults if self.record.state.chains is None else remarks).append(noisy)
+            return
         if self.record.state.population is not None and not mode.reached:  # the samples do not rest on it
             finding = (
                 "No mode was found, so the MAP is only the best point seen. A funnel or a staircase has none."

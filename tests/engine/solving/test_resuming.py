@@ -14,7 +14,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fastslow as fs
-from fastslow.solving import driver
+from fastslow.solving import checkpoints, driver
 from support import ROOT
 
 T = np.linspace(0, 4, 12)
@@ -122,7 +122,7 @@ def test_long_work_is_saved_on_ctrl_c_even_without_a_checkpoint(whole, tmp_path,
 
 
 def test_checkpoints_are_written_on_the_way_and_never_over_another(tmp_path, monkeypatch):
-    monkeypatch.setattr(driver, "CHECKPOINT_SECONDS", 0)
+    monkeypatch.setattr(checkpoints, "CHECKPOINT_SECONDS", 0)
     path, seen = tmp_path / "solve.npz", []
     fs.solve(decay(), "map", checkpoint=path, progress=lambda done, _: seen.append((done, path.exists())))
     assert seen[-2][1]

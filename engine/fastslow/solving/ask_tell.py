@@ -1,0 +1,94 @@
+"""An emulated solve for a model that Python cannot call: a batch queue, a licensed program, an experiment."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fastslow.core.arrays import Array, whole_number
+from fastslow.core.errors import InputError
+from fastslow.core.problem import Problem
+from fastslow.evaluation.runs import Runs
+from fastslow.solving import run_table
+from fastslow.solving.earlier_runs import given_runs
+from fastslow.solving.emulation.limits import MOST_RUNS, check_fit_for_emulation
+from fastslow.solving.emulation.stage import Emulation, plan
+from fastslow.solving.emulation.target import Target
+from fastslow.solving.result import Result
+from fastslow.solving.solve import solve
+
+SAME_POINT = 1e-3  # of the target's scales: a point that is told may have been rounded since it was asked
+
+
+class AskTell:
+    """`ask` for points, run the model there by any means, `tell` the outputs, and repeat until `sure`.
+
+    Its whole state is its table of runs, so it can be taken up again with `AskTell(problem, runs=path)`. `runs`
+    is as for `solve`. The problem's `forward` is never called, and may be None.
+    """
+
+    def __init__(self, problem: Problem, runs: Any = None, seed: int = 0) -> None:
+        check_fit_for_emulation(problem)
+        self.problem, self.seed = problem, whole_number(seed, "seed")
+        self._runs, self.warnings = given_runs(problem, runs)
+        self._target = Target.of(problem, problem.prior.to_inner(problem.start))
+
+    def ask(self, count: int = 1) -> Array:
+        """The next points, as rows in the order of `problem.names`. They count as pending until they are told."""
+        if (count := whole_number(count, "count", 1)) > MOST_RUNS:
+            raise InputError(f"An emulator gains nothing from more than {MOST_RUNS:,} runs. Ask for fewer.")
+        points = self.problem.prior.to_user(self._plan(count).planned)
+        blank = np.full((len(points), len(self.problem.data)), np.nan)
+        self._runs += Runs(points, blank, np.ones(len(points), bool))
+        return points.copy()
+
+    def tell(self, points: Any, outputs: Any) -> None:
+        """A row of outputs for each point, asked for or not, in any order. NaN or None is a run that failed."""
+        problem, width = self.problem, len(self.problem.data)
+        try:
+            single = np.size(points) == problem.dim and np.ndim(points) < 2
+            points = np.array(points, float).reshape(-1, problem.dim)
+            outputs = outputs.to_numpy() if hasattr(outputs, "to_numpy") else outputs
+            rows = [np.array(row, float).ravel() for row in ([outputs] if single else outputs)]
+            rows = [np.full(width, np.nan) if row.size == 1 and np.isnan(row[0]) else row for row in rows]
+            told = Runs.of(points, np.array(rows).reshape(len(points), width))
+        except (TypeError, ValueError):
+            raise InputError(
+                f"tell takes points of {problem.dim} parameters, and for each of them {width} outputs, as rows."
+            ) from None
+        if not np.isfinite(points).all():
+            raise InputError("Every point that is told must be finite.")
+        kept = np.ones(len(self._runs), bool)
+        for point in points:
+            inner = problem.prior.to_inner(point)
+            sizes = np.maximum(self._target.scales(inner) * problem.prior.stretch(inner), np.abs(point))
+            gaps = np.where(
+                self._runs.pending & kept, np.abs((self._runs.points - point) / sizes).max(axis=1), np.inf
+            )
+            if gaps.min(initial=np.inf) < SAME_POINT:
+                kept[gaps.argmin()] = False
+        self._runs = self._runs[kept] + told
+
+    @property
+    def sure(self) -> bool:
+        """Whether `solve` would stop here. A result may be `converged` somewhat earlier."""
+        return self._plan(1).finished
+
+    def result(self) -> Result:
+        """The posterior from the runs so far."""
+        return solve(self.problem, budget=0, seed=self.seed, runs=self._runs)
+
+    @property
+    def runs(self) -> Any:
+        """A DataFrame of the runs that have been told."""
+        return run_table.as_dataframe(self.problem, self._runs[~self._runs.pending])
+
+    def save_runs(self, path: str | os.PathLike[str]) -> None:
+        """As CSV, with blank outputs for the runs that are pending."""
+        run_table.write(Path(path), self.problem, self._runs)
+
+    def _plan(self, count: int) -> Emulation:
+        rng = np.random.default_rng([self.seed, len(self._runs)])
+        with np.errstate(all="ignore"):
+            return plan(self._target, Emulation.of(self._runs, count), rng, exactly=True)

@@ -1,0 +1,97 @@
+"""How far the emulated posterior can be trusted. Each figure has a limit for `converged`, and a tighter one to stop."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fastslow.core.arrays import Array
+from fastslow.solving.emulation.importance_sampling import Draws, largest_gap, normalised
+from fastslow.solving.emulation.spline import squared_distances
+from fastslow.solving.emulation.surrogate import REACH, Emulator, relevance
+from fastslow.solving.emulation.training_set import TrainingSet
+
+# The limits were set against tests/benchmarks/emulator.py, so that no gap above 0.1 passes.
+LIMITS = {"error": 0.25, "moved": 0.05, "beyond": 0.01, "wall": 0.04, "blur": 0.14, "unexplained": 3.0}
+SURE = 0.4  # of each limit
+WILD = 3.0  # an error in Φ_R beyond which a run is simply not predicted
+HELD_OUT = 0.2  # share of the runs in the posterior
+
+
+@dataclass(frozen=True)
+class Checks:
+    support: float  # runs in and round the posterior
+    error: (
+        float  # root mean square, in Φ_R, at runs that the emulator had not seen, weighted by the posterior
+    )
+    moved: float  # the largest change in a marginal distribution function when runs are held out
+    beyond: float  # the posterior's share that is far from every run
+    wall: float  # how far the doubt over where the model fails could move a marginal
+    blur: float = 0.0  # the error that a noisy model leaves in the emulator, in deviations of the posterior
+    unexplained: float = 0.0  # variance of a noisy model's runs about the emulator, over that between repeats
+
+    def failing(self, dim: int, strictness: float = 1.0) -> list[str]:
+        few = ["support"] if self.support < least_support(dim) / strictness**0.5 else []
+        scaled = {
+            name: limit * (1 if name == "unexplained" else strictness) for name, limit in LIMITS.items()
+        }
+        return few + [name for name, limit in scaled.items() if not getattr(self, name) <= limit]
+
+
+def least_support(dim: int) -> int:
+    """Twice what a plane needs, so that as many runs again can contradict it."""
+    return 2 * dim + 6
+
+
+def check(emulator: Emulator, draws: Draws, runs: TrainingSet, forecasts: Array) -> Checks:
+    """`forecasts` are Φ_R at each run as it was predicted before the run was made, or NaN."""
+    surrogate, dim = emulator.surrogate, emulator.target.dim
+    fitted, least = surrogate.fitted, float(draws.potentials.min())
+    actual = surrogate.potential(runs.points) if runs.noisy else surrogate.misfit.potentials
+    least = min(least, float(actual.min()))
+    weights = relevance(actual / (3 if runs.noisy else 1) - least / (3 if runs.noisy else 1), dim)
+    inside = np.flatnonzero(weights > 0.02)
+    held = max(2, round(HELD_OUT * len(inside)))
+
+    def error(numbers: Array, predicted: Array) -> float:
+        """A run counts where either it or its prediction is in the posterior."""
+        counts = relevance(np.minimum(actual[numbers], predicted) - least, dim)
+        misses = np.minimum(np.abs(predicted - actual[numbers]), WILD)
+        return float(np.sqrt(counts @ misses**2 / max(counts.sum(), 1e-300)))
+
+    errors = [0.0]
+    if not runs.noisy:
+        errors.append(error(fitted, surrogate.left_out()))
+        latest = np.flatnonzero(np.isfinite(forecasts))[-max(held, 5) :]
+        errors.append(error(latest, forecasts[latest]))
+
+    sample = np.flatnonzero(draws.weights > 0)[:4000]
+    points, now = draws.points[sample], draws.weights[sample] / draws.weights[sample].sum()
+    moves = [1.0]
+    if len(fitted) - held > dim + 1:
+        every = inside[:: max(1, len(inside) // held)][:held]
+        moves = [
+            largest_gap(
+                points,
+                now,
+                normalised(-surrogate.without(out).potential(points) - draws.log_proposal[sample]),
+            )
+            for out in (inside[-held:], every)
+        ]
+    beyond = float(now @ (emulator.isolation(points) > 0.6 * REACH))
+    wall = _wall(emulator, runs, points, now)
+    return Checks(len(inside), max(errors), float(np.nan_to_num(max(moves), nan=1)), beyond, wall)
+
+
+def _wall(emulator: Emulator, runs: TrainingSet, points: Array, weights: Array) -> float:
+    """The change if the model fails wherever that is in doubt, or where the two nearest runs gave no answer."""
+    if len(runs.unanswered) < 2:
+        return 0.0
+    doubtful = emulator.answers(points) < 0.5
+    squares = squared_distances(
+        emulator.frame(points), emulator.frame(np.vstack([runs.points, runs.unanswered]))
+    )
+    second = np.partition(squares[:, len(runs.points) :], 1, axis=1)[:, 1]
+    doubtful |= second < squares[:, : len(runs.points)].min(axis=1) / 2
+    if doubtful.all():
+        return 1.0
+    return largest_gap(points, weights, weights * ~doubtful / (weights @ ~doubtful))

@@ -1,0 +1,51 @@
+"""An emulated solve's record, as a result reads it."""
+
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+
+from fastslow.core.problem import Problem
+from fastslow.core.wording import counted
+from fastslow.solving.emulation.conclusion import Conclusion, conclude
+from fastslow.solving.emulation.stage import DESCENT, EXPLORATION, GIVEN, POSTERIOR, REPEAT, Emulation
+from fastslow.solving.emulation.target import Target
+from fastslow.solving.record import Record
+
+TITLES = {
+    GIVEN: "given",
+    DESCENT: "on the way to the mode",
+    REPEAT: "to look for scatter",
+    POSTERIOR: "in the posterior",
+    EXPLORATION: "in search of other modes",
+}
+
+
+def so_far(problem: Problem, record: Record) -> Emulation:
+    """With the runs that have returned of the batch under way, and only the rest of that batch as its plan."""
+    emulation = record.state.emulation
+    assert emulation is not None
+    extra = record.all_runs(problem.dim, len(problem.data))[len(emulation.runs) :]
+    rows = {point.tobytes(): row for row, point in enumerate(extra.points)}
+    found = np.array(
+        [rows.get(point.tobytes(), -1) for point in problem.prior.to_user(emulation.planned)], int
+    )
+    return emulation.told(extra[found[found >= 0]], np.flatnonzero(found >= 0), emulation.planned[found < 0])
+
+
+def concluded(problem: Problem, record: Record) -> Conclusion:
+    """It is kept in the record until there is another run, so that a saved result opens as it was."""
+    emulation, state = so_far(problem, record), record.state
+    kept = record.conclusion
+    if kept is None or (kept.runs, kept.steps) != (len(emulation.runs), state.steps):
+        rng = np.random.default_rng([state.seed, len(emulation.runs), 1])
+        with np.errstate(all="ignore"):
+            kept = conclude(Target.of(problem, state.search.start), emulation, rng)
+        kept = record.conclusion = replace(kept, steps=state.steps)
+    return kept
+
+
+def what_ran(emulation: Emulation) -> str:
+    counts = Counter(emulation.purposes[: len(emulation.runs)])
+    parts = ", ".join(f"{counts[purpose]} {title}" for purpose, title in TITLES.items() if counts[purpose])
+    return f"an emulator of {counted(len(emulation.runs), 'run')}" + f" ({parts})" * bool(parts)

@@ -1,0 +1,152 @@
+"""A problem as the emulator sees it: where its parameters may lie, and how well some outputs fit. No model."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from fastslow.core.arrays import Array
+from fastslow.core.likelihood import Block, half_squares
+from fastslow.core.priors import Prior
+from fastslow.core.problem import Problem
+from fastslow.optimise.objective import Objective
+
+HUGE = 1e100  # an error whose square a float still holds
+LEVEL_IS_KNOWN = 200  # observations from which an estimated level hardly moves within the posterior
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    objective: Objective
+    prior: Prior
+    start: Array  # inner, as all points here are
+
+    @classmethod
+    def of(cls, problem: Problem, start: Array) -> "Target":
+        return cls(Objective.of(problem), problem.prior, start)
+
+    @property
+    def dim(self) -> int:
+        return self.objective.dim
+
+    @cached_property
+    def flat(self) -> Array:
+        """Which parameters have no proper prior."""
+        return np.array([self.prior.gaussian is None and i not in self.prior.laws for i in range(self.dim)])
+
+    def scales(self, point: Array) -> Array:
+        """A large change in each parameter: its prior's deviation, or else its own size."""
+        if (gaussian := self.prior.gaussian) is not None:
+            return gaussian.root if gaussian.diagonal else np.linalg.norm(gaussian.root, axis=1)
+        sizes = np.maximum(np.abs(point), np.where(self.start == 0, 1, np.abs(self.start) / 10))
+        return np.where(self.flat, sizes, 1.0)
+
+    def inside(self, points: Array) -> Array:
+        return np.clip(points, *self.objective.bounds)
+
+    def errors(self, outputs: Array) -> Array:
+        """What is emulated: outputs less data, in the noise's own terms and units. NaN rows for failed runs.
+
+        Unlike a residual under heavy-tailed noise, it is as smooth as the model.
+        """
+        errors = np.hstack(
+            [
+                block.residuals(outputs[:, block.columns])
+                if block.noise.gaussian
+                else block.noise.errors(outputs[:, block.columns], block.observed) / block.sd[block.present]
+                for block in self.objective.likelihood.blocks
+            ]
+        )
+        errors[~np.isfinite(errors).all(axis=1)] = np.nan
+        return np.clip(errors, -HUGE, HUGE)
+
+    def parts(self) -> Iterator[tuple[Block, slice]]:
+        """Each block of observations, and its columns among the errors."""
+        first = 0
+        for block in self.objective.likelihood.blocks:
+            yield block, slice(first, first := first + len(block.observed))
+
+    def residuals(self, errors: Array) -> Array:
+        """The data's part of the rows that the rest of a solve works with."""
+        rows = np.zeros((len(errors), self.objective.observations))
+        for block, columns in self.parts():
+            own = errors[:, columns]
+            rows[:, block.columns] = own if block.level else block.noise.residuals(own)
+        return rows
+
+    def levels(self, error: Array) -> Array:
+        """For each error, the noise level that this fit implies: 1 where it is known."""
+        levels = np.ones(len(error))
+        for block, columns in self.parts():
+            if block.level:
+                levels[columns] = block.level.estimate(error[columns], 0)[0]
+        return levels
+
+
+class Misfit:
+    """Φ_R and its least-squares form, from errors in as few columns as the runs need.
+
+    Normal noise sees only the length of a block's errors, and whatever is emulated lies in the span of the runs'.
+    So thousands of outputs cost no more than there are runs. `values` are the runs' errors in those columns.
+    """
+
+    def __init__(self, target: Target, points: Array, errors: Array) -> None:
+        self.target, self.parts, pieces, first = target, [], [], 0
+        for block, columns in target.parts():
+            own = errors[:, columns]
+            if block.noise.gaussian and own.shape[1] > len(own):
+                own = np.linalg.qr(own.T, mode="r").T
+            pieces.append(own)
+            self.parts.append((block, slice(first, first := first + own.shape[1])))
+        self.values = np.hstack(pieces)
+        self._best: Array | None = None
+        self.potentials = self.potential(points, self.values)
+        self.best = int(self.potentials.argmin())
+        self._best, levels = self.values[self.best], target.levels(errors[self.best])
+        self._levels = [levels[columns][0] for _, columns in target.parts()]
+        self.weights = np.concatenate(
+            [
+                np.sqrt(block.noise.precisions(self._best[columns] / level)) / level
+                for (block, columns), level in zip(self.parts, self._levels, strict=True)
+            ]
+        )
+
+    def potential(self, points: Array, values: Array) -> Array:
+        total = half_squares(self.target.prior.residuals(points))
+        for i, (block, columns) in enumerate(self.parts):
+            own, count = values[:, columns], len(block.observed)
+            if not block.level:
+                total += block.noise.squares(own).sum(axis=1) / 2
+            elif block.noise.gaussian:
+                typical = np.sqrt(2 * half_squares(own) / count)
+                total += block.level.potential(np.broadcast_to(typical[:, None], (len(own), count)))
+            elif count < LEVEL_IS_KNOWN or self._best is None:
+                total += block.level.potential(own)
+            else:  # the quadrature over the level would cost a hundred times as much
+                best = self._best[None, columns]
+                squares = block.noise.squares(np.vstack([best, own]) / self._levels[i]).sum(axis=1) / 2
+                total += block.level.potential(best)[0] + squares[1:] - squares[0]
+        return np.where(np.isnan(total), np.inf, total)
+
+    def draw_levels(self, values: Array, rng: np.random.Generator) -> Array:
+        """For each row of errors, a draw of every noise level that is estimated."""
+        levels = []
+        for block, columns in self.parts:
+            if not (level := block.level):
+                continue
+            own, count, normals = values[:, columns], len(block.observed), rng.standard_normal(len(values))
+            if block.noise.gaussian:
+                typical = np.sqrt(2 * half_squares(own) / count)
+                drawn = level.draw(np.broadcast_to(typical[:, None], (len(own), count)), normals)
+            elif count < LEVEL_IS_KNOWN:
+                drawn = level.draw(own, normals)
+            else:
+                scores = np.linspace(-5, 5, 41)
+                drawn = np.interp(normals, scores, level.draw(np.tile(own[0], (len(scores), 1)), scores))
+            levels.append(level.unit * drawn)
+        return np.reshape(levels, (-1, len(values))).T
+
+    def rows(self, points: Array, values: Array) -> Array:
+        """Residuals in standard deviations, whose half square has Φ_R's gradient at the best run."""
+        return np.hstack([values * self.weights, self.target.prior.residuals(points)])

@@ -15,10 +15,15 @@ from fastslow.problems.truth import has_truth
 from fastslow.running.preconditioning import SOURCES
 from fastslow.studies.stability import mode_curvatures
 
+SOLVE = "solve"
+
 
 @dataclass(frozen=True)
 class Entrant:
-    """`settings` override the usual ones. A `fitted` entrant pays for a fit, and starts at its mean."""
+    """`settings` override the usual ones. A `fitted` entrant pays for a fit, and starts at its mean.
+
+    With the `method` "solve", it is a whole solve, and `settings` are arguments of `solve`.
+    """
 
     key: str
     title: str
@@ -51,6 +56,9 @@ ENTRANTS = {
         *(Entrant(key, METHODS[key].title, key) for key in ("eks", "eki", "uki", "uks", "cbs")),
         Entrant("pcn", "pCN", "pcn", fitted=True),
         Entrant("pcn-paper", "pCN, the paper's α and β", "pcn", {"alpha": 4, "beta": 0.1}, fitted=True),
+        Entrant("solve", "Solve", SOLVE),
+        Entrant("solve-global", "Solve, global search", SOLVE, {"search": "global"}),
+        Entrant("emulator", "Emulator", SOLVE, {"emulate": True}),
     )
 }
 
@@ -154,6 +162,16 @@ PRESETS = {
         {},
         (*_CURES, "implicit-adjusted"),
         60_000,
+        2,
+    ),
+    "slow-model": Preset(
+        "Lynx and hare: 300 calls",
+        "The emulator has the posterior within a hundred calls. The samplers spend about as many on their set-up, "
+        "and then have a handful of samples.",
+        "lynx_hare",
+        {},
+        ("emulator", "pcn", "adjusted", "uki"),
+        300,
         2,
     ),
 }

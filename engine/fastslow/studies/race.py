@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from fastslow.core.arrays import Array, Progress, whole_number
-from fastslow.core.errors import FastslowWarning, InputError, ModelError
+from fastslow.core.errors import Cancelled, FastslowWarning, InputError, ModelError
 from fastslow.core.gaussian_fit import GaussianFit
 from fastslow.core.problem import Problem
 from fastslow.diagnostics.estimates import Estimates, wrap
@@ -27,7 +27,9 @@ from fastslow.problems.truth import Truth
 from fastslow.problems.truth import truth as known_truth
 from fastslow.running.preconditioning import expected_cost, precondition
 from fastslow.running.run import Run
-from fastslow.studies.entrants import ENTRANTS, PRESETS, Entrant, method_for, source_for
+from fastslow.solving.live import LiveSolve
+from fastslow.solving.result import Result
+from fastslow.studies.entrants import ENTRANTS, PRESETS, SOLVE, Entrant, method_for, source_for
 from fastslow.studies.measures import BURN_IN
 from fastslow.studies.scoring import Densities, Scorer
 from fastslow.studies.tracing import calls_per_step
@@ -35,6 +37,7 @@ from fastslow.studies.tracing import calls_per_step
 __all__ = ["ENTRANTS", "PRESETS", "Entrant", "Standing", "Trial", "race", "standings"]
 
 CHECKPOINTS = 14
+EARLY = 0.85  # of a checkpoint, where a solve is asked to pause so that its batch does not carry it past
 REST_STEPS, AT_REST = 100, 1e-12  # a method rests if so many steps move it by this share of its way so far
 
 # What a run warns of goes into its trial's `note`.
@@ -186,6 +189,9 @@ class _Race:
         calls, scorer = self.checkpoints, self.scorer
         blank = np.full(len(calls), np.nan)
         trial = Trial(entrant, seed, calls, blank, blank, scorer.target, scorer.measure, scorer.truth.label)
+        if entrant.method == SOLVE:
+            yield from self._solve(number, trial)
+            return
         try:
             fit = self._fit(number, trial)
             setup = fit.evaluations if fit else 0
@@ -213,6 +219,44 @@ class _Race:
         self._report(number, entrant, seed, self.budget)
         yield replace(trial, finished=True)
 
+    def _solve(self, number: int, trial: Trial) -> Iterator[Trial]:
+        """One solve with the whole budget, which is stopped at each checkpoint, looked at, and resumed."""
+        entrant, seed = trial.entrant, trial.seed
+        try:
+            live = LiveSolve(self.problem, "posterior", self.budget, seed, **entrant.settings)
+            result = live.result()
+            for checkpoint, limit in enumerate(self.checkpoints):
+                # An emulator can stop after any call, and chains only after a batch.
+                pause = np.inf if limit == self.budget else limit * (1 if result.emulated else EARLY)
+
+                def report(*_: object, pause: float = pause) -> None:
+                    self._report(number, entrant, seed, live.pace.calls)
+                    if live.pace.calls >= pause:
+                        raise Cancelled
+
+                if not (live.finished or live.exhausted or live.pace.calls >= pause):
+                    where = self.where
+                    live.advance(
+                        "posterior", self.budget, where["workers"], self.stop, report, where["executor"]
+                    )
+                    result = live.result()
+                if self.stop.is_set():
+                    raise Cancelled
+                trial = replace(trial, spent=result.evaluations)
+                if result.samples.size and result.evaluations <= limit:
+                    samples = wrap(result.samples[..., : self.problem.dim], self.problem.known.period)
+                    samples = samples.reshape(-1, self.problem.dim)
+                    densities = self.scorer.of_samples(samples)
+                    trial = self._scored(
+                        trial, checkpoint, densities, samples.mean(axis=0), np.cov(samples.T)
+                    )
+                    yield trial
+            trial = _concluded_solve(trial, result)
+        except (InputError, ModelError) as error:
+            trial = replace(trial, note=str(error).split("\n")[0])
+        self._report(number, entrant, seed, self.budget)
+        yield replace(trial, finished=True)
+
     def _fit(self, number: int, trial: Trial) -> GaussianFit | None:
         if (source := source_for(self.problem, trial.entrant)) is None:
             return None
@@ -235,6 +279,11 @@ class _Race:
             densities = self.scorer.of_gaussian(mean, cov)
         elif run.active.temperature and len(samples := _kept(run).reshape(-1, self.problem.dim)) > 2:
             densities, mean = self.scorer.of_samples(samples), samples.mean(axis=0)
+        return self._scored(trial, checkpoint, densities, mean, cov)
+
+    def _scored(
+        self, trial: Trial, checkpoint: int, densities: Densities | None, mean: Array, cov: Array | None
+    ) -> Trial:
         error, distance = trial.error.copy(), trial.distance.copy()
         error[checkpoint] = self.scorer.truth.error(mean)[0]
         distance[checkpoint] = np.nan if densities is None else self.scorer.distance(densities)
@@ -256,6 +305,18 @@ class _Race:
         if self.progress is not None:
             done = (number + min(spent / self.budget, 1)) / self.trials
             self.progress(done, f"{entrant.title}, seed {seed}")
+
+
+def _concluded_solve(trial: Trial, result: Result) -> Trial:
+    """An emulator's draws cost no call, so they have no effective number per call."""
+    if not result.samples.size:
+        return replace(trial, note="The budget ran out before it had any samples.")
+    note = "By its own verdict it has not converged."
+    if result.converged:
+        note = f"It stopped by itself after {result.evaluations:,} calls." * (
+            result.evaluations < result.budget
+        )
+    return replace(trial, ess=math.nan if result.emulated else float(np.median(result.ess)), note=note)
 
 
 def _advance(run: Run, calls: int, progress: Progress) -> bool:

@@ -41,7 +41,7 @@ def test_every_entrant_keeps_to_the_budget_with_its_set_up_included():
 
     problem = fs.Problem(forward, [1, 3, 9], 1, start=[0, 0, 0], vectorized=True)
     known = approximate_truth(problem, fs.GaussianFit(np.ones(3), np.diag([1, 1 / 9, 1 / 81])))
-    for key in ENTRANTS:
+    for key in ENTRANTS.keys() - {"solve-global"}:  # which needs a proper prior
         calls.clear()
         (trial,) = table(problem, [key], 3000, 1, truth=known)[key].trials
         assert trial.finished
@@ -108,3 +108,11 @@ def test_distance_is_the_total_variation_between_shifted_gaussians():
     )
     for picture in (scorer.of_gaussian(exact.mean + exact.sd, exact.cov), scorer.of_samples(samples)):
         assert scorer.distance(picture) == pytest.approx(2 * stats.norm.cdf(0.5) - 1, abs=0.01)
+
+
+def test_the_emulator_races_at_equal_calls():
+    rows = table(fs.problems.banana(), ["emulator", "pcn"], 100, 1)
+    (trial,) = rows["emulator"].trials
+    assert trial.spent < 100
+    assert np.isnan(trial.distance[0])
+    assert trial.distance[-1] < min(0.1, rows["pcn"].distance[1, -1] / 3)

@@ -3,6 +3,7 @@
 import io
 from collections.abc import Callable
 
+from fastslow.solving import run_table
 from fastslow.solving.report import samples_csv, solve_report
 from fastslow.solving.result import Result
 from fastslow_dashboard.components import Action, Field
@@ -37,6 +38,7 @@ def fields(session: Session, solver: Solver) -> list[Field]:
             "Report", result, lambda found: solve_report(found, choice.title), "One self-contained HTML file"
         ),
         button("Samples", sampled, samples_csv, "As CSV"),
+        button("Runs", result, _runs, "The model's runs as CSV, from which an emulator can start"),
         button("Python file", python, str, "A problem file with your edits, which solves it when it is run"),
         button("Result", result, _saved, "For fastslow.load, or fastslow resume with the Python file"),
         Action("Copy as Python", copy, disabled=lambda: result() is None),
@@ -56,6 +58,7 @@ def script(solver: Solver) -> str:
         lines += ["problem = problem.replace(prior={", *entries, "})"]
     options = f", start={edited.start!r}" if edited.start else ""
     options += f", search={attempt.plan.search!r}" * (attempt.plan.search != "auto")
+    options += f", emulate=True, batch={attempt.live.batch}" * attempt.plan.emulate
     calls = [
         f"fs.solve(problem, goal={first.goal!r}, budget={first.budget}, seed={attempt.plan.seed}{options})"
     ]
@@ -77,6 +80,10 @@ def _problem_line(choice: ProblemChoice) -> str:
     if choice.own and choice.own.file:  # the name alone: a visitor need not see this machine's folders
         return f"problem = fs.load_problem({choice.own.file.name!r})"
     return "# Define `problem` here, exactly as it was for the solve."
+
+
+def _runs(result: Result) -> str:
+    return run_table.as_csv(result.problem, result.kept_runs())
 
 
 def _saved(result: Result) -> bytes:

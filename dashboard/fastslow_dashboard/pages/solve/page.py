@@ -65,7 +65,12 @@ class SolvePage(Page):
             if board.is_new("fit", view, state.series, presenting):
                 board.show_fit(view.fit_plots(state.series) if view else [], presenting)
                 board.key.html = key(fits)
-            if board.is_new("samples", view if view and view.sampled else note, state.show, state.first):
+            if board.is_new(
+                "samples",
+                view if view and (view.sampled or view.shows_runs) else note,
+                state.show,
+                state.first,
+            ):
                 board.pairs.show(view.sample_plot(state.show, state.first) if view else None, note)
             self.notes.html = words.notes(view)
             board.estimates.html = words.estimates(view, running) + ("" if fits else self.notes.html)

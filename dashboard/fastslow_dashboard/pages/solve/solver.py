@@ -55,18 +55,18 @@ class Solver:
     def continues(self) -> bool:
         """Whether the main button goes on with the present solve. A posterior cannot go back to its MAP."""
         live = self.attempt and self.attempt.live
-        return bool(live and (live.goal, self.state.goal) != ("posterior", "map") and not self.finished)
+        return bool(live and (live.goal, self.state.wanted) != ("posterior", "map") and not self.finished)
 
     @property
     def finished(self) -> bool:
         live = self.attempt and self.attempt.live
-        return bool(live and live.finished and self.state.goal in (live.goal, "map"))
+        return bool(live and live.finished and self.state.wanted in (live.goal, "map"))
 
     @property
     def raised_budget(self) -> int | None:
         """What Continue must raise the budget to, if it has run out."""
         live, budget = self.attempt and self.attempt.live, self.state.budget
-        if not live or not self.continues or (budget is None and live.goal != self.state.goal):
+        if not live or not self.continues or (budget is None and live.goal != self.state.wanted):
             return None
         spent = live.exhausted and (budget or 0) <= live.pace.budget
         if spent or (budget is not None and budget <= live.pace.calls):
@@ -101,7 +101,7 @@ class Solver:
     @property
     def _order(self) -> work.Order:
         state = self.state
-        return work.Order(state.goal, state.budget, state.workers, state.choice.own is not None)
+        return work.Order(state.wanted, state.budget, state.workers, state.choice.own is not None)
 
     def _start(self, draft: work.View) -> None:
         self.state.budget = self.raised_budget or self.state.budget

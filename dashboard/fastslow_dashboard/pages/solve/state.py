@@ -6,6 +6,7 @@ import param
 
 from fastslow.core.errors import InputError
 from fastslow.core.problem import Problem
+from fastslow.solving.emulation.limits import obstacle_to_emulation
 from fastslow.solving.series import drawn_series
 from fastslow.solving.stated import every_parameter
 from fastslow_dashboard.components import Action, Field, Fold, Heading, Note, Setting
@@ -19,7 +20,7 @@ FIRST_PROBLEM = "lynx_hare"
 MOST_WORKERS = max(CORES, 4)  # a model that waits for a program or a server needs no core of its own
 MOST_BOXED = 24  # parameters that get boxes; a link may name any
 SERIES_AT_ONCE = 3
-SOLVING = ["goal", "budget", "workers", "search", "seed"]
+SOLVING = ["goal", "emulate", "budget", "workers", "search", "seed"]
 SHOWN = ["show", "series", "first"]
 
 
@@ -30,10 +31,16 @@ class Plan(NamedTuple):
     boxes: Typed
     seed: int
     search: str
+    emulate: bool = False
 
 
 class SolveState(ProblemState):
     goal = param.Selector(objects=GOALS, label="Find")
+    emulate = param.Boolean(
+        False,
+        label="Slow or noisy model: emulate it",
+        doc="A posterior from about a hundred calls, by sampling a fit to the model's outputs",
+    )
     budget = param.Integer(
         None,
         allow_None=True,
@@ -45,7 +52,7 @@ class SolveState(ProblemState):
         1,
         bounds=(1, MOST_WORKERS),
         label="Workers",
-        doc="Calls at once, for a slow model. The answer is the same",
+        doc="Calls at once, for a slow model. The answer is the same, unless it is emulated",
     )
     search = param.Selector(
         objects={"As needed": "auto", "Near the start": "local", "The whole prior": "global"},
@@ -64,7 +71,20 @@ class SolveState(ProblemState):
 
     @property
     def plan(self) -> Plan:
-        return Plan(self.choice.current, self.boxes.typed, self.seed, self.search)
+        return Plan(self.choice.current, self.boxes.typed, self.seed, self.search, self.emulating)
+
+    @property
+    def can_emulate(self) -> bool:
+        return not obstacle_to_emulation(self.choice.current)
+
+    @property
+    def emulating(self) -> bool:
+        return self.emulate and self.can_emulate
+
+    @property
+    def wanted(self) -> str:
+        """The goal. An emulator always finds the posterior."""
+        return "posterior" if self.emulating else self.goal
 
     @property
     def form(self) -> object:
@@ -80,7 +100,8 @@ class SolveState(ProblemState):
         return [
             *self.choice.fields(),
             Heading("Solving"),
-            Setting(self, "goal"),
+            Setting(self, "emulate", hidden=lambda: not self.can_emulate),
+            Setting(self, "goal", hidden=lambda: self.emulating),
             Setting(self, "budget"),
             Setting(self, "workers", kind="text", hidden=lambda: SHARES.classroom),
             Setting(self, "search"),
@@ -96,7 +117,9 @@ class SolveState(ProblemState):
 
     def link(self) -> links.Query:
         changed = [
-            name for name in ("workers", "search", *SHOWN) if getattr(self, name) != self.param[name].default
+            name
+            for name in ("emulate", "workers", "search", *SHOWN)
+            if getattr(self, name) != self.param[name].default
         ]
         settings = links.write(self, ["goal", "budget", "seed", *changed])
         return self.choice.link() | settings | self.boxes.link(self.parameters)

@@ -35,6 +35,8 @@ def status(solver: Solver) -> str:
     if solver.running:
         label, fraction = (job.label, job.fraction) if job and job.running else ("Starting", 0.0)
         pace = _pace(attempt.live.pace) if attempt and attempt.live and not attempt.live.finished else ""
+        if attempt and attempt.live and attempt.live.could_use_an_emulator:
+            pace += " This will take hours: switch on “emulate” for a posterior from about a hundred calls."
         return f'<div class="banner info">{progress_bar(f"{label}. {pace}", fraction)}</div>'
     if attempt is None:
         return banner(_invitation(solver))
@@ -73,12 +75,15 @@ def _verdict(result: Result) -> str:
     warnings = [
         each.advising(ADVICE[each.code])
         if getattr(each, "code", "") in ADVICE
-        else each.replace('solve with goal="posterior"', "choose the posterior and press Continue")
+        else each.replace('solve with goal="posterior"', "choose the posterior and press Continue").replace(
+            "Emulate it (emulate=True, or --emulate)", "Switch on “emulate”"
+        )
         for each in result.warnings
     ]
     said = f"{counted(result.evaluations, 'model call')} made."
     if result.converged:
         found = "The chains agree on the posterior" if result.samples.size else "The best fit was found"
+        found = "The emulator has passed its checks" if result.emulated else found
         said = f"{found}, after {counted(result.evaluations, 'model call')}."
     return shared.verdict("solve", result.converged, said, warnings)
 
@@ -113,8 +118,10 @@ def notes(view: View | None) -> str:
 
 def no_samples(solver: Solver) -> str:
     result = solver.view and solver.view.result
-    if solver.state.goal == "map":
+    if solver.state.wanted == "map":
         return shared.nothing_sampled("map")
+    if solver.state.emulating and result is None:
+        return "The model's runs will appear here, and the posterior that is emulated from them"
     if solver.running:
         return "The samples will appear once the best fit is found"
     if result is None:

@@ -19,6 +19,8 @@ from fastslow_dashboard.runtime.pacing import Pacer
 
 LEAST_REST = 0.5  # seconds between two looks at a running solve
 REST = 10  # times as long as the last look took
+EMULATED_REST = 2  # an emulated solve is over in a few looks otherwise
+SLOW_CALL = 1.0  # seconds, beside which a look costs little
 
 
 class Order(NamedTuple):
@@ -46,6 +48,10 @@ class View:
     def sampled(self) -> bool:
         return self.result is not None and self.result.samples.size > 0
 
+    @property
+    def shows_runs(self) -> bool:
+        return self.result is not None and self.result.emulated and self.result.evaluations > 0
+
     def series(self, first: int) -> list[SeriesFit]:
         return self.fits[first - 1 :][:SERIES_AT_ONCE]
 
@@ -55,11 +61,13 @@ class View:
 
     @for_page()
     def sample_plot(self, kind: str, first: int) -> Plot | None:
-        if self.result is None or not self.sampled:
+        if self.result is None or not (self.sampled or (self.shows_runs and kind == "pairs")):
             return None
         names = self.result.names
         size = paired(len(names) + len(self.edited.problem.prior.fixed))
         chosen = names if len(names) <= size else names[first - 1 :][:size] or names[-size:]
+        if self.shows_runs and kind == "pairs":
+            return self.result.plot("runs", chosen)
         return (plots.pairs if kind == "pairs" else plots.traces)(self.result.problem, self.result, chosen)
 
 
@@ -95,6 +103,7 @@ class Attempt:
                 self.plan.seed,
                 start=edited.start,
                 search=self.plan.search,
+                emulate=self.plan.emulate,
             )
         live = self.live
 
@@ -117,10 +126,13 @@ class Attempt:
         self.view = View.of(self.view.edited, self.live.add_bands(_workers(order, job), job.stop))
 
     def _look(self, live: LiveSolve) -> None:
-        if time.monotonic() >= self._look_at and live.pace.calls:
+        # A slow model's next word may be an hour away, so each of its runs, and each plan, is shown at once.
+        slow = self.plan.emulate and (live.pace.seconds_per_call or 0) > SLOW_CALL
+        if (slow or time.monotonic() >= self._look_at) and live.pace.calls:
             began = time.thread_time()
             self.view = View.of(self.view.edited, live.result())
-            self._look_at = time.monotonic() + max(LEAST_REST, REST * (time.thread_time() - began))
+            rest = EMULATED_REST if self.plan.emulate else REST
+            self._look_at = time.monotonic() + max(LEAST_REST, rest * (time.thread_time() - began))
 
 
 def _workers(order: Order, job: Job) -> int:

@@ -29,7 +29,7 @@ from fastslow.optimise.asking import Asking, answer
 from fastslow.optimise.objective import Objective
 from fastslow.optimise.starting import failures_explained
 from fastslow.solving.checkpoints import Checkpoints
-from fastslow.solving.emulation.from_record import concluded
+from fastslow.solving.emulated_record import concluded
 from fastslow.solving.emulation.limits import USUAL_CALLS, hours_saved
 from fastslow.solving.record import (
     DESCENT,

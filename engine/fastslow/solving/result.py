@@ -24,9 +24,9 @@ from fastslow.optimise.objective import Objective
 from fastslow.solving import run_table
 from fastslow.solving.derived import Derived, derive
 from fastslow.solving.driver import Place
-from fastslow.solving.emulation.from_record import concluded, so_far, what_ran
+from fastslow.solving.emulated_record import concluded, so_far, what_ran
+from fastslow.solving.emulated_verdict import EmulatedVerdict
 from fastslow.solving.emulation.target import Target
-from fastslow.solving.emulation.verdict import EmulatedVerdict
 from fastslow.solving.estimates import Estimates
 from fastslow.solving.evidence import evidence
 from fastslow.solving.gaussian import GaussianAtMode

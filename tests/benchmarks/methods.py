@@ -18,6 +18,8 @@ SAMPLERS = [
     "multiscale",
     "preconditioned",
     "adjusted",
+    "implicit",
+    "implicit-adjusted",
     "pcn",
     "aldi",
     "eks",
@@ -49,7 +51,7 @@ def calls_to_the_map(problem, budget=20_000):
     known, fit = truth(problem), fs.precondition(problem, "gauss-newton")
     goal = 0.01 * np.linalg.norm(known.sd)
     cells = {"Gauss-Newton": f"{fit.evaluations:,}" if known.error(fit.mean)[0] < goal else "no"}
-    for entrant in (ENTRANTS[key] for key in ("uki", "eki", "descent")):
+    for entrant in (ENTRANTS[key] for key in ("uki", "eki", "descent", "implicit-descent")):
         run = fs.Run(problem, method_for(problem, entrant, None)).advance(1)
         run.advance(min(budget // run.evaluations - 1, 200 if entrant.key == "uki" else budget))
         first = np.flatnonzero(known.error(run.path) >= goal)[-1] + 1
@@ -73,7 +75,7 @@ def small():
 
 
 def large():
-    entrants = ["preconditioned", "adjusted", "pcn", "aldi", "uki"]
+    entrants = ["preconditioned", "adjusted", "implicit-adjusted", "pcn", "aldi", "uki"]
     columns = {"lynx-hare": posterior(fs.problems.lynx_hare(), entrants, 40_000, 1)[0]}
     columns["Darcy"], rows = posterior(fs.problems.darcy(10), entrants, 40_000, 1)
     show("Distance (effective samples per 1,000 calls): 40,000 calls, one seed", columns)
@@ -93,7 +95,7 @@ def fits():
     }
     darcy = fs.problems.darcy(10)
     columns["Darcy"] = {
-        SOURCES[source]: cell(darcy, source) for source in ("gauss-newton", "aldi", "uki", "uks")
+        SOURCES[source]: cell(darcy, source) for source in ("gauss-newton", "aldi", "uki", "uks", "implicit")
     }
     columns["Darcy"]["gfALDI as in the paper"] = cell(darcy, "aldi", **PAPER_DARCY)
     show("Calls for K (the largest factor by which it is wrong in any direction)", columns)

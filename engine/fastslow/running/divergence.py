@@ -9,7 +9,7 @@ from fastslow.core.arrays import Array, round_down
 from fastslow.core.gaussian_fit import inner_root
 from fastslow.evaluation import Evaluator
 from fastslow.methods.base import Method
-from fastslow.methods.multiscale import Multiscale
+from fastslow.methods.multiscale import Multiscale, implicit_obstacle
 from fastslow.methods.slow_particle import SlowParticle
 from fastslow.optimise import curvature
 from fastslow.optimise.asking import Asking, answer
@@ -60,8 +60,10 @@ def _from_curvature(
         # Half the limit descends fastest; a third leaves room for curvature that varies.
         stable = round_down(limit / 3)
         relation = "above" if dt > limit else "too close to"
+        switchable = isinstance(method, Multiscale) and not implicit_obstacle(problem)
+        also = " So would the implicit scheme, at any Δ." if switchable else ""
         return (
-            f"Δ = {dt:g} is {relation} the stability limit of {limit:.3g}. Δ = {stable:g} would be stable.",
+            f"Δ = {dt:g} is {relation} the stability limit of {limit:.3g}. Δ = {stable:g} would be stable.{also}",
             stable,
         )
     guess = round_down(dt / 10)

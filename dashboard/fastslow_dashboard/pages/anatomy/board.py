@@ -8,7 +8,7 @@ from fastslow_dashboard.components.base import asset
 from fastslow_dashboard.components.layout import Grid
 from fastslow_dashboard.pages.anatomy import drawing, words
 from fastslow_dashboard.pages.anatomy.diagram import Diagram
-from fastslow_dashboard.pages.anatomy.state import ORDER
+from fastslow_dashboard.pages.anatomy.state import ASIDE, rank
 from fastslow_dashboard.pages.anatomy.work import PreparedStep
 from fastslow_dashboard.plots.trajectory import Trajectory
 
@@ -49,7 +49,9 @@ class AnatomyBoard:
             drawing.backdrop(prepared, moved=phase == "drift") if view_changes else None,
             marks=drawing.Drawing(prepared, phase).marks,
             notes=drawing.magnifications(prepared.zoom, phase),
-            key=[] if phase in ("explorers", "drift") else [drawing.DOWNHILL, drawing.LEVEL, drawing.UPHILL],
+            key=[]
+            if phase in ("explorers", "drift", ASIDE)
+            else [drawing.DOWNHILL, drawing.LEVEL, drawing.UPHILL],
             description=f"Step {step.number}: {words.TITLES[phase]}",
             move=SLIDER_SECONDS if retaken else move,
             rest=rest,
@@ -58,6 +60,6 @@ class AnatomyBoard:
         )
         self.words.html = words.equations(phase) + words.commentary(step, phase)
         path = prepared.path
-        if ORDER.index(phase) < ORDER.index("move"):
+        if rank(phase) < rank("move"):
             path = dataclasses.replace(path, steps=path.steps[:-1], positions=path.positions[:-1])
         self.map.draw(prepared.backdrop, ("θ1", "θ2"), path)

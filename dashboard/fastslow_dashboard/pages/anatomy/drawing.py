@@ -11,12 +11,13 @@ from typing import Any
 import numpy as np
 
 from fastslow.core.arrays import Array
-from fastslow_dashboard.pages.anatomy.state import ORDER
+from fastslow_dashboard.pages.anatomy.state import ASIDE, rank
 from fastslow_dashboard.pages.anatomy.words import number, times
 from fastslow_dashboard.pages.anatomy.work import PreparedStep, Zoom
-from fastslow_dashboard.plots.style import BLUE, GREEN, GREY, PURPLE, VERMILION
+from fastslow_dashboard.plots.style import BLUE, GREEN, GREY, ORANGE, PURPLE, VERMILION
 
 UPHILL, DOWNHILL, LEVEL, EXACT, NOISE, INK = VERMILION, BLUE, "#c9c9c9", GREEN, PURPLE, "currentColor"
+IMPLICIT = ORANGE
 MOST_LABELLED = 12
 PAN = 0.3  # of the drift phase, in which the view first catches up with θ
 COMPASS = np.array([[math.cos(turn), math.sin(turn)] for turn in np.arange(12) * math.pi / 6])
@@ -41,12 +42,14 @@ class Drawing:
             self._pulls()
         if self._reached("sum") and phase != "drift":
             self._sum()
+        if phase == ASIDE:
+            self._implicit()
         if phase in ("noise", "move") and step.method.nu:
             self._noise()
         self._theta()
 
     def _reached(self, phase: str) -> bool:
-        return ORDER.index(self.phase) >= ORDER.index(phase)
+        return rank(self.phase) >= rank(phase)
 
     def _turn(self, j: int, begin: float = 0.0, end: float = 1.0) -> list[float]:
         """Explorers take overlapping turns."""
@@ -67,7 +70,7 @@ class Drawing:
 
     def _explorers(self) -> None:
         step, phase, theta = self.step, self.phase, self.theta
-        opacity = 0.3 if phase in ("sum", "noise", "move") else 1
+        opacity = 0.3 if phase in ("sum", ASIDE, "noise", "move") else 1
         places = theta + self.ring * (step.next_directions if phase == "drift" else step.directions)
         size = (9 if self.J <= 16 else 6.5) * (0.65 if phase == "pulls" else 1)
         self._add("ring", "ring", [theta, [self.ring]], GREY, 0, opacity=opacity)
@@ -150,6 +153,18 @@ class Drawing:
             self._label("sum", "sum of the pulls", tip, side, INK, **late)
             self._label("exact", "true −Δ∇Φ", exact, -side, EXACT, **last)
 
+    def _implicit(self) -> None:
+        implicit = self.step.implicit
+        explicit, tip, route = (
+            self.scale * part for part in (self.step.drift, implicit.drift, implicit.route)
+        )
+        side = np.array([-tip[1], tip[0]]) * (-1 if tip[0] * explicit[1] > tip[1] * explicit[0] else 1)
+        self._add("route", "line", route, IMPLICIT, 1, width=1.5, opacity=0.8)
+        self._add("goal", "dot", route[-1], IMPLICIT, 1, width=4)
+        self._add("implicit", "arrow", [ORIGIN, tip], IMPLICIT, 4, width=4.5, start=[ORIGIN, ORIGIN])
+        self._label("implicit", "implicit", tip, side, IMPLICIT)
+        self._label("sum", "explicit", explicit, -side, INK)
+
     def _noise(self) -> None:
         step, now = self.step, self.phase == "noise"
         tip = self.scale * step.drift
@@ -211,7 +226,7 @@ def magnifications(zoom: Zoom, phase: str) -> list[str]:
         notes.append(f"Explorers drawn {times(zoom.explorers)} further from θ")
     if phase == "pulls" and zoom.pulls > 1:
         notes.append(f"Pulls drawn {times(zoom.pulls)} longer")
-    if ORDER.index(phase) >= ORDER.index("sum") and zoom.arrows > 1:
+    if rank(phase) >= rank("sum") and zoom.arrows > 1:
         notes.append(f"The step drawn {times(zoom.arrows)} longer")
     return notes or ["All to scale"]
 

@@ -26,6 +26,7 @@ PHASES = {
     "Drift": "drift",
 }
 ORDER = list(PHASES.values())
+ASIDE = "implicit"  # another way to take the sum. It is shown when picked, and playing passes it by
 SETTINGS = ("sigma", "delta", "dt", "J", "nu")
 OWN = ("seed", "step", "phase", "playing", "speed", "magnify")
 MOST_STEPS, MOST_CHANGES = 5000, 30  # beyond either, the run starts again from the present θ
@@ -41,6 +42,10 @@ OPENINGS: dict[str, tuple[tuple[float, float], dict[str, Any]]] = {
 }
 
 Schedule = tuple[tuple[int, dict[str, Any]], ...]  # settings, each after the steps taken before they apply
+
+
+def rank(phase: str) -> int:
+    return ORDER.index("sum" if phase == ASIDE else phase)
 
 
 class StepRecipe(NamedTuple):
@@ -65,7 +70,7 @@ class AnatomyState(ProblemState):
     schedule: Schedule
 
     step = param.Integer(1, bounds=(1, MOST_STEPS))
-    phase = param.Selector(objects=PHASES, label="Phase")
+    phase = param.Selector(objects=PHASES | {"Implicit": ASIDE}, label="Phase")
     playing = param.Boolean(True)
     seed = param.Integer(0, bounds=(0, 2**32), label="Seed")
     speed = Scale(1, bounds=(0.05, 20), softbounds=(0.25, 8), label="Speed", doc="Of the slow motion")
@@ -99,7 +104,8 @@ class AnatomyState(ProblemState):
 
     def turn(self, by: int) -> None:
         """To the next phase or the one before, across steps."""
-        steps, phase = divmod(max((self.step - 1) * len(ORDER) + ORDER.index(self.phase) + by, 0), len(ORDER))
+        by += self.phase == ASIDE and by < 0
+        steps, phase = divmod(max((self.step - 1) * len(ORDER) + rank(self.phase) + by, 0), len(ORDER))
         with self.quietly():
             if steps >= MOST_STEPS:
                 self.place(self.position())

@@ -4,7 +4,7 @@ import math
 
 from fastslow.studies.snapshots.anatomy import Step
 from fastslow_dashboard.components.values import as_text
-from fastslow_dashboard.pages.anatomy.state import ORDER
+from fastslow_dashboard.pages.anatomy.state import ASIDE, ORDER
 
 TITLES = {
     "explorers": "Send out the explorers",
@@ -14,6 +14,7 @@ TITLES = {
     "noise": "Add the noise",
     "move": "Move θ",
     "drift": "Let the explorers drift",
+    ASIDE: "Or take the implicit step",
 }
 XI, S, Z = (f"<i>{letter}<sub>j</sub></i>" for letter in "ξsz")
 SIGMA = '<span class="sum">Σ<sub><i>j</i></sub></span>'
@@ -25,6 +26,10 @@ ROOT_SIGN = (
 )
 SYMBOLS = (
     '<p class="muted">r is the misfit to data and prior, Φ&nbsp;= ½|r|², and a&nbsp;=&nbsp;exp(−Δ/δ²).</p>'
+)
+IMPLICIT_SYMBOLS = (
+    '<p class="muted">The q are the first n&nbsp;=&nbsp;min(J,&nbsp;2) directions made orthonormal, and '
+    "h&nbsp;=&nbsp;2Δ/n. This step is not in the paper.</p>"
 )
 
 
@@ -41,6 +46,17 @@ def equations(phase: str) -> str:
     def term(html: str, *phases: str) -> str:
         return f'<span class="term{" lit" if phase in phases else ""}">{html}</span>'
 
+    if phase == ASIDE:
+        q, M = "<i>q<sub>j</sub></i>", "<i>M</i>"
+        secant = _over(f"<i>r</i>(<i>θ</i> + <i>σ</i>{q}) − <i>r</i>(<i>θ</i>)", "<i>σ</i>")
+        relaxed = term(f"{M}<sup>−1</sup>(<i>I</i> − e<sup>−<i>hM</i></sup>)", ASIDE)
+        rows = [
+            ("<i>D<sub>j</sub></i>", secant),
+            (M, "<i>DD</i><sup>T</sup>"),
+            ("<i>z</i>", f"− {relaxed} <i>D r</i>(<i>θ</i>) + noise"),
+            (f"<i>θ</i>{PLUS}", f"<i>θ</i> + {SIGMA}{Z} {q}"),
+        ]
+        return _rule(rows) + IMPLICIT_SYMBOLS
     explorer = term(f"<i>θ</i> + <i>σ</i>{XI}", "explorers")
     slope = _over(f"⟨<i>r</i>({explorer}) − <i>r</i>(<i>θ</i>), <i>r</i>(<i>θ</i>)⟩", "<i>σ</i>")
     pulls = f"− {_over('Δ', '<i>J</i>')}{SIGMA}{term(f'{S} {XI}', 'pulls')}"
@@ -54,12 +70,17 @@ def equations(phase: str) -> str:
         ),
         (term(f"{XI}{PLUS}", "drift"), term(drift, "drift")),
     ]
+    return _rule(rows) + SYMBOLS
+
+
+def _rule(rows: list[tuple[str, str]]) -> str:
     cells = "".join(f"<div>{left} =</div><div>{right}</div>" for left, right in rows)
-    return f'<div class="rule" role="group" aria-label="The update rule">{cells}</div>{SYMBOLS}'
+    return f'<div class="rule" role="group" aria-label="The update rule">{cells}</div>'
 
 
 def commentary(step: Step, phase: str) -> str:
-    heading = f"{ORDER.index(phase) + 1}. {TITLES[phase]} <small>step {step.number:,}</small>"
+    count = "" if phase == ASIDE else f"{ORDER.index(phase) + 1}. "
+    heading = f"{count}{TITLES[phase]} <small>step {step.number:,}</small>"
     return f'<div class="said"><h2>{heading}</h2><p>{_sentence(step, phase)}</p></div>'
 
 
@@ -84,6 +105,15 @@ def _sentence(step: Step, phase: str) -> str:
         )
     if phase == "sum":
         return _verdict(step)
+    if phase == ASIDE:
+        here, explicit, implicit = (
+            number(phi) if math.isfinite(phi) else "∞" for phi in step.implicit.potentials
+        )
+        return (
+            f"The explorers also give the curvature <i>M</i>. From Φ = {here}, the explicit step goes to "
+            f"<b>{explicit}</b> and the implicit one to <b>{implicit}</b>. <b>Raise Δ</b>: one grows without "
+            "end, and the other follows the thin line to the bottom of its linear model."
+        )
     if phase == "noise":
         if not nu:
             return "At ν = 0 there is <b>no noise</b>, so θ only seeks a minimum of Φ. Raise ν to sample."

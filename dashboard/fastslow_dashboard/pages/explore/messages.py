@@ -52,7 +52,8 @@ class Details:
     sampling: bool
     burn_in_left: int
     since: int  # the step from which the estimates run
-    stability_limit: float | None
+    stability_limit: float | None  # for the implicit scheme, that which the explicit one would have
+    implicit: bool
     statistics: dict[str, float]
     failures: str
     study: Any

@@ -91,8 +91,8 @@ PRESETS = {
         "Explorers inside one ripple are trapped by it. Explorers that span several feel the bowl.",
     ),
     "Lorenz: chaos": Preset(
-        {"problem": "lorenz", "speed": 60},
-        "Wide explorers feel a smooth bowl under the roughness. Lower σ to 0.001 and reset: the run is stuck.",
+        {"problem": "lorenz", "burn_in": 100, "speed": 60},
+        "Wide explorers feel a smooth bowl under the roughness. Lower σ to 1e-5 and reset: the run is stuck.",
     ),
     "Torus: the exact-gradient limit": Preset(
         {

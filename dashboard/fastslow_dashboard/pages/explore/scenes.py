@@ -153,13 +153,15 @@ class SceneBuilder:
         method = run.active
         target = self._truth(method.temperature or 1.0)
         limited = isinstance(method, SlowParticle) and self._curvatures is not None
+        explicit = Multiscale(J=method.J) if isinstance(method, Multiscale) and method.implicit else method
         return Details(
             posterior=summarise(run, target, orders.pair),
             truth=target,
             sampling=method.temperature > 0,
             burn_in_left=max(run.estimates.first_step - run.steps, 0),
             since=run.estimates.first_step,
-            stability_limit=method.stability_limit(self._curvatures) if limited else None,  # type: ignore[attr-defined]
+            stability_limit=explicit.stability_limit(self._curvatures) if limited else None,  # type: ignore[attr-defined]
+            implicit=explicit is not method,
             statistics=method.statistics(run.state),
             failures=run.failures.summary() if run.failures and run.problem.recipe is None else "",
             study=orders.study(run) if orders.study else None,

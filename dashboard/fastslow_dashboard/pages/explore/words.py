@@ -5,6 +5,7 @@ from html import escape
 from typing import Any
 
 from fastslow.methods import METHODS
+from fastslow.methods.multiscale import NONLINEAR
 from fastslow.running.preconditioning import expected_cost
 from fastslow.studies.snapshots.posterior import Moments, Posterior
 from fastslow_dashboard.components.text import banner, table
@@ -83,14 +84,21 @@ def figures(frame: Frame, details: Details, names: tuple[str, ...], dt: float | 
         facts.append(f"<b>{posterior.crossings:,}</b> mode crossings; time {shares}")
     if "acceptance" in details.statistics:
         facts.append(f"<b>{details.statistics['acceptance']:.0%}</b> of proposals accepted")
+    if shortened := details.statistics.get("shortened"):
+        facts.append(f"<b>{shortened:,.0f}</b> overshooting steps were shortened")
     if frame.setup_calls:
         facts.append(f"K cost <b>{frame.setup_calls:,}</b> of the model calls")
     parts.append(f"<p>{'<br>'.join(facts)}</p>")
     # The limit holds near the MAP, and would falsely reassure a run that has diverged below it.
     limit = details.stability_limit
-    if limit is not None and dt is not None and (frame.stable_dt is None or dt >= limit):
+    if details.implicit:
+        parts.append(_implicit_gauge(dt, limit, details.statistics.get("nonlinearity")))
+    elif limit is not None and dt is not None and (frame.stable_dt is None or dt >= limit):
         parts.append(_gauge(dt, limit))
-    parts.append(banner(*_verdict(posterior, truth is not None and truth.exact)))
+    said, kind = _verdict(posterior, truth is not None and truth.exact)
+    if kind == "good" and frame.doubt:
+        said, kind = "Well mixed, but in doubt: see the warning.", "warning"
+    parts.append(banner(said, kind))
     return f'<div class="figures">{"".join(parts)}</div>'
 
 
@@ -119,11 +127,33 @@ def _variance_error(posterior: Posterior) -> float:
 
 def _gauge(dt: float, limit: float) -> str:
     share = dt / limit if limit else math.inf
-    colour = GREEN if share < 0.5 else ORANGE if share < 1 else VERMILION
-    amount = f"<b>{share:.0%}</b> of" if 0.01 <= share < 2 else f"<b>{share:.2g}</b> times"
     return (
         '<p title="The limit of mean-square stability, from the curvature at the MAP">'
-        f"Δ is {amount} its stability limit, {limit:.2g}</p>"
+        f"Δ is {_amount(share)} its stability limit, {limit:.2g}</p>{_bar(share)}"
+    )
+
+
+def _implicit_gauge(dt: float | None, limit: float | None, nonlinearity: float | None) -> str:
+    """What limits Δ here is bias, and only when sampling without the adjustment."""
+    beyond = f" Δ is {_amount(dt / limit)} the explicit limit." if dt and limit and limit < math.inf else ""
+    if nonlinearity is None:
+        return f"<p>Stable at any Δ.{beyond}</p>"
+    share = nonlinearity / NONLINEAR
+    return (
+        f'<p title="The mean gap between Φ after a step and what the linear model promised; the limit is {NONLINEAR}">'
+        f"Stable at any Δ. Nonlinearity is {_amount(round(share, 2))} its limit for unbiased samples</p>{_bar(share)}"
+    )
+
+
+def _amount(share: float) -> str:
+    if share == 0 or 0.01 <= share < 2:
+        return f"<b>{share:.0%}</b> of"
+    return f"<b>{_rounded(share) if 10 <= share < 1e7 else f'{share:.2g}'}</b> times"
+
+
+def _bar(share: float) -> str:
+    colour = GREEN if share < 0.5 else ORANGE if share < 1 else VERMILION
+    return (
         f'<div class="gauge"><div style="width:{100 * min(share, 1):.0f}%;background:{colour}"></div></div>'
     )
 

@@ -20,6 +20,12 @@ def _variance(frame: Any, whose: str = "moments") -> float:
     return getattr(frame.scene.details.posterior, whose).cov[0, 0]
 
 
+def _mean_error(frame: Any) -> float:
+    posterior = frame.scene.details.posterior
+    true = posterior.true_moments
+    return (np.abs(posterior.moments.mean - true.mean) / np.sqrt(true.cov.diagonal())).max()
+
+
 def _field_error(frame: Any) -> Any:
     from fastslow.problems.darcy import relative_error
 
@@ -33,6 +39,7 @@ MEASURES: dict[str, dict[str, tuple[str, Callable[[Any], Any]]]] = {
         "diverged": ("diverged", lambda frame: "diverged" in frame.error),
         "tv": ("TV distance to the truth", lambda frame: frame.scene.details.posterior.distance),
         "correlation": ("correlation", _correlation),
+        "mean_error": ("error of the mean, in posterior deviations", _mean_error),
         "variance": ("variance", _variance),
         "variance_ratio": (
             "variance over the true one",

@@ -19,6 +19,7 @@ from fastslow.core.normals import draw_normals
 from fastslow.core.problem import Problem
 from fastslow.core.settings import settings_of
 from fastslow.evaluation import Evaluator
+from fastslow.methods.implicit import CURVATURE, SLOPE, relaxed
 from fastslow.methods.multiscale import Multiscale
 from fastslow.optimise.curvature import gradient
 from fastslow.running.run import Run
@@ -26,6 +27,16 @@ from fastslow.studies.snapshots.landscape import slice_through
 from fastslow.studies.snapshots.paths import ellipse
 
 OTHER_DRAWS = 100
+ROUTE = 60  # points along the implicit step's route
+
+
+@dataclass(frozen=True, eq=False)
+class ImplicitStep:
+    """What the implicit scheme would do, without its noise, from the same θ and the first d of the explorers."""
+
+    drift: Array
+    route: Array  # where `drift` would end, as Δ goes from 0 to ∞
+    potentials: tuple[float, float, float]  # Φ_R at θ, after the sum of the pulls, and after `drift`
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +55,7 @@ class Step:
     memory: float  # a
     exact: Array  # −Δ ∇Φ_R, which the method never sees
     others: Array  # the sums that other draws of J explorers give at the same θ
+    implicit: ImplicitStep
 
     @property
     def drift(self) -> Array:
@@ -94,9 +106,15 @@ def replay(
 def dissect(run: Run) -> Step | None:
     """Advance the run by one step and return its pieces, or None if the run has diverged."""
     method = run.advance(0).active  # settings changed since the last step now take effect
-    plain = isinstance(method, Multiscale) and not method.adjusted and method.preconditioner is None
+    plain = (
+        isinstance(method, Multiscale)
+        and not (method.adjusted or method.implicit)
+        and method.preconditioner is None
+    )
     if not (plain and isinstance(method, Multiscale) and method.variant != "additive"):
-        raise InputError("Only the plain multiscale step, with no preconditioner, can be taken apart.")
+        raise InputError(
+            "Only the plain multiscale step, explicit and with no preconditioner, can be taken apart."
+        )
     normals = draw_normals(copy.deepcopy(run.rng), (method.sizes(run.state).noise,))
     if run.advance(1).status == "diverged":
         return None
@@ -116,6 +134,7 @@ def dissect(run: Run) -> Step | None:
         memory=state.memory,
         exact=-method.dt * gradient(Evaluator(run.problem), state.previous),
         others=_other_sums(run),
+        implicit=_implicit_step(run),
     )
 
 
@@ -145,6 +164,23 @@ def _other_sums(run: Run) -> Array:
     start = run.problem.prior.to_user(state.previous)
     crowd = Run(run.problem, Multiscale(**settings), start, run.seed + run.steps).advance(1)
     return _pulls(crowd, J).reshape(OTHER_DRAWS, J, -1).sum(axis=1)
+
+
+def _implicit_step(run: Run) -> ImplicitStep:
+    before, problem = run.state.previous, run.problem
+    settings = settings_of(run.active) | {"scheme": "implicit", "variant": "standard", "nu": 0}
+    twin = Run(problem, Multiscale(**settings), problem.prior.to_user(before))
+    twin.state.xi[:] = run.state.explorers
+    state = twin.advance(1).state
+    drift, curvatures = state.particles[0] - before, state.spectrum[CURVATURE]
+    felt = curvatures[curvatures > 0] if (curvatures > 0).any() else np.ones(1)
+    with np.errstate(all="ignore"):
+        times = [0, *np.geomspace(0.02 / felt.max(), 8 / felt.min(), ROUTE - 1)]
+        shares = np.array([[relaxed.interpreted(curvature, h) for curvature in curvatures] for h in times])
+        ends = before + np.array([0 * drift, _pulls(run, len(run.state.xi)).sum(axis=0), drift])
+        here, explicit, implicit = Evaluator(problem).potentials(ends).tolist()
+        route = np.nan_to_num(-(shares * state.spectrum[SLOPE]) @ state.axes)
+    return ImplicitStep(drift, route, (here, explicit, implicit))
 
 
 def _angles(vectors: Array, reference: Array) -> Array:

@@ -31,6 +31,7 @@ class Estimate:
     draws: Array | None = None
     ess: float | None = None  # the least of the watched coordinates
     steps_to_go: int = 0  # of the burn-in
+    doubted: bool = False  # the method itself warns against its samples
 
 
 def current_estimate(run: Run) -> Estimate:
@@ -40,9 +41,8 @@ def current_estimate(run: Run) -> Estimate:
         return Estimate(title, nu, "gaussian", "gaussian", fit.mean, fit.cov, _draws(run, fit))
     if nu and estimates.count >= FEWEST_SAMPLES:
         ess = float(estimates.ess[:WATCHED].min())
-        return Estimate(
-            title, nu, "sampling", "samples", estimates.mean, estimates.cov, estimates.samples, ess
-        )
+        moments = estimates.mean, estimates.cov, estimates.samples
+        return Estimate(title, nu, "sampling", "samples", *moments, ess, doubted=bool(run.message))
 
     stage: Stage = "burn-in" if nu else "optimising"
     to_go = max(estimates.first_step + FEWEST_SAMPLES - run.steps, 1) if nu else 0

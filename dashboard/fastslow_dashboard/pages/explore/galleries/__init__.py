@@ -11,6 +11,7 @@ from fastslow_dashboard.pages.session import Session
 GALLERIES: dict[str, tuple[str, str]] = {
     "darcy": ("Fields and marginals", "darcy:DarcyGallery"),
     "lynx_hare": ("Data and fit", "lynx_hare:LynxHareGallery"),
+    "lorenz": ("Attractor and potential", "lorenz:LorenzGallery"),
 }
 KEY = "model"  # in the Show menu and in links
 

@@ -1,6 +1,5 @@
 """The pelt counts, with the fitted curves and their bands."""
 
-import numpy as np
 from bokeh.models import Line, Scatter
 
 from fastslow.problems.lynx_hare import FINE_YEARS, YEARS, pelts
@@ -10,7 +9,7 @@ from fastslow_dashboard.components import Text
 from fastslow_dashboard.components.layout import Grid, filling
 from fastslow_dashboard.components.text import banner, legend, muted, table
 from fastslow_dashboard.pages.explore.galleries import Gallery
-from fastslow_dashboard.pages.explore.galleries.words import SPREADS, Settling, verdict
+from fastslow_dashboard.pages.explore.galleries.words import SPREADS, Settling, comparison, verdict
 from fastslow_dashboard.pages.session import Session
 from fastslow_dashboard.plots.style import INK, RUN, add_band, cell, clear, feed, frame, new_plot, source
 
@@ -86,18 +85,8 @@ def _legend(study: LynxHareStudy) -> str:
 
 
 def _figures(study: LynxHareStudy) -> str:
-    estimate, reference = study.estimate, study.reference
-    sampled = estimate.stage in ("sampling", "gaussian") and estimate.cov is not None
-    spreads = np.sqrt(np.diag(estimate.cov)) if sampled and estimate.cov is not None else None
-    rows = [
-        [
-            name,
-            f"{estimate.mean[i]:.3g}" + ("" if spreads is None else f" ± {spreads[i]:.2g}"),
-            f"{study.aim[i]:.3g}" + (f" ± {reference.sd[i]:.2g}" if estimate.nu == 1 else ""),
-        ]
-        for i, name in enumerate(study.names)
-    ]
-    header = ["", "This run", "Reference" if estimate.nu == 1 else "MAP"]
+    reference = study.reference
+    header, rows = comparison(study.names, study.estimate, study.aim, reference.sd)
     notes = [MODEL, f"There is no exact posterior here. Reference: {reference.label}."]
     covered = (
         ""

@@ -1,5 +1,8 @@
 """What the galleries say about how far a run has got."""
 
+from collections.abc import Sequence
+
+from fastslow.core.arrays import Array
 from fastslow.studies.snapshots.estimate import Estimate
 from fastslow_dashboard.pages.explore.words import ENOUGH_SAMPLES
 
@@ -23,6 +26,22 @@ class Settling:
         return self.settled
 
 
+def comparison(
+    names: Sequence[str], estimate: Estimate, aim: Array, sd: Array, digits: int = 3
+) -> tuple[list[str], list[list[str]]]:
+    """The header and rows of a table of the run's parameters beside the reference's."""
+    cov = estimate.cov if estimate.stage in ("sampling", "gaussian") else None
+    rows = [
+        [
+            name,
+            f"{estimate.mean[i]:.{digits}g}" + ("" if cov is None else f" ± {cov[i, i] ** 0.5:.2g}"),
+            f"{aim[i]:.{digits}g}" + (f" ± {sd[i]:.2g}" if estimate.nu == 1 else ""),
+        ]
+        for i, name in enumerate(names)
+    ]
+    return ["", "This run", "Reference" if estimate.nu == 1 else "MAP"], rows
+
+
 def verdict(estimate: Estimate, settled: bool, subject: str, gap: str, spread: str) -> tuple[str, str]:
     """A banner's text and kind. `gap` says how far the `subject` is from the reference."""
     if estimate.stage == "burn-in":
@@ -35,6 +54,8 @@ def verdict(estimate: Estimate, settled: bool, subject: str, gap: str, spread: s
     arrived = f"The {subject} has converged: it is {gap}."
     if estimate.stage == "optimising":
         return f"{arrived} This run seeks the MAP, so it has no samples.", "good"
+    if estimate.doubted:
+        return f"{arrived} The {spread} are in doubt: see the warning.", "warning"
     if estimate.ess is not None and estimate.ess < ENOUGH_SAMPLES:
         return (
             f"{arrived} The {spread} have not: {estimate.ess:,.0f} of {ENOUGH_SAMPLES} effective samples.",

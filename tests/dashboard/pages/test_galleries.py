@@ -18,7 +18,10 @@ pytestmark = pytest.mark.filterwarnings("ignore::fastslow.core.errors.FastslowWa
 @pytest.fixture(scope="module")
 def fits():
     problems = {"darcy": fs.problems.darcy(6), "lynx_hare": fs.problems.lynx_hare()}
-    return {key: (problem, fs.precondition(problem)) for key, problem in problems.items()}
+    lorenz = fs.problems.lorenz()
+    return {key: (problem, fs.precondition(problem)) for key, problem in problems.items()} | {
+        "lorenz": (lorenz, fs.precondition(lorenz, "implicit", sigma=0.3))
+    }
 
 
 def start(fits, key, burn_in=0, **settings):

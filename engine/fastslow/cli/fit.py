@@ -18,23 +18,50 @@ from fastslow.core.errors import InputError
 from fastslow.core.wording import FormulaError, Question, printable, quoted
 
 if TYPE_CHECKING:
+    from fastslow.core.notices import Notice
+    from fastslow.fitting.comparison import Comparison
     from fastslow.fitting.parameters import Parameter
     from fastslow.fitting.result import FitResult
+
+FIGURE_SUFFIXES = (".svg", ".png", ".pdf")
 
 
 def fit(
     table: Annotated[Path, typer.Argument(help="CSV, TSV, text columns or .xlsx; - for standard input.")],
     formula: Annotated[str, typer.Argument(help='Such as "y = a*(1 - exp(-b*x))".')],
+    more: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[FORMULA]...", help="More formulas, to rank beside the first.", show_default=False
+        ),
+    ] = None,
     start: Annotated[
         list[str] | None, option("Model", "a=500,b=1e-4", "Starting values. Any left out are searched for.")
     ] = None,
+    fix: Annotated[list[str] | None, option("Model", "bottom=0", "Hold parameters at these values.")] = None,
     noise: Annotated[
-        str | None, option("Model", "SD|COLUMN", "The errors' standard deviation. Estimated if left out.")
+        str | None,
+        option(
+            "Model",
+            "SD|COLUMN",
+            "The errors' standard deviation; or 5%, poisson, robust or lognormal. Estimated if left out.",
+        ),
+    ] = None,
+    x_noise: Annotated[
+        str | None, option("Model", "SD|COLUMN", "The same for errors in the predictor.")
     ] = None,
     bounds: Annotated[list[str] | None, option("Model", "a=0:10,b=0:", "Lower and upper bounds.")] = None,
     prior: Annotated[
         list[str] | None,
         option("Model", "'a=normal(5,1)'", "normal, lognormal, halfnormal or uniform. Flat if left out."),
+    ] = None,
+    derive: Annotated[
+        list[str] | None,
+        option("Model", "'half=log(2)/k'", "A function of the parameters, with its interval."),
+    ] = None,
+    where: Annotated[list[str] | None, option("Rows", "'t > 2'", "Fit only the rows that meet this.")] = None,
+    leave_out: Annotated[
+        list[str] | None, option("Rows", "10,14-17", "Leave out these lines of the file.")
     ] = None,
     goal: Annotated[
         str, option("Solving", "posterior|map", "map finds only the best fit and its Laplace deviations.")
@@ -49,6 +76,10 @@ def fit(
     python: Annotated[
         Path | None, option("Output", "FILE", "Write an equivalent Python problem file.")
     ] = None,
+    figure: Annotated[
+        Path | None, option("Output", "FILE", "Write the figure, as .svg, .png or .pdf.")
+    ] = None,
+    log: Annotated[str, option("Output", "x|y|xy", "Logarithmic axes, in the figure and the report.")] = "",
     separator: Annotated[
         str | None, option("Table", "NAME", "comma, semicolon, tab, bar, space or none.")
     ] = None,
@@ -65,13 +96,27 @@ def fit(
     ] = False,
 ) -> None:
     """Fit a formula to a table. Names that are columns are data, and the rest are parameters."""
-    from fastslow.fitting.problem import FitProblem
+    from fastslow.fitting.comparison import compare, rival_problems
     from fastslow.fitting.result import solve_fit
+    from fastslow.fitting.rows import parse_lines
     from fastslow.tables import limits
     from fastslow.tables.table import ReadOptions, read_file, read_table
 
-    parameters = _parameters(start or [], bounds or [], prior or [])
-    check_outputs([report, samples, python], {"the table": table})
+    parameters = _parameters(start or [], bounds or [], prior or [], fix or [])
+    check_outputs([report, samples, python, figure], {"the table": table})
+    if figure and figure.suffix.lower() not in FIGURE_SUFFIXES:
+        raise InputError(
+            f"--figure writes {', '.join(FIGURE_SUFFIXES)} files. End its name with one of them."
+        )
+    if log not in ("", "x", "y", "xy", "yx", "x,y"):
+        raise InputError(f"--log takes x, y or xy, not {quoted(log)}.")
+    conditions = [_as_typed(each) for each in where or []]
+    choices = {
+        "x_noise": x_noise and _as_typed(x_noise),
+        "where": conditions[0] if len(conditions) == 1 else " and ".join(f"({each})" for each in conditions),
+        "leave_out": parse_lines(",".join(leave_out or [])),
+        "derive": ", ".join(map(_as_typed, derive or [])),
+    }
     if samples and goal == "map":
         raise InputError("--goal map draws no samples. Leave out --samples or --goal.")
     if seed < 0:
@@ -85,18 +130,22 @@ def fit(
         else:
             data = read_file(table, options, progress)
         try:
-            problem = FitProblem(data, _as_typed(formula), parameters, noise and _as_typed(noise), progress)
+            formulas = [_as_typed(each) for each in (formula, *(more or []))]
+            problems = rival_problems(
+                data, formulas, parameters, noise and _as_typed(noise), progress, **choices
+            )
         except FormulaError as error:
             # A column that cannot be found may lie under a header or an encoding that was misjudged.
             reading = [f"{data.name}: {data.description}", *data.notes]
             raise InputError("\n".join([str(error), *reading])) from None
-        result = solve_fit(problem, goal, budget, seed, progress)
+        comparison = compare(problems, goal, budget, seed, progress) if more else None
+        result = comparison.best if comparison else solve_fit(problems[0], goal, budget, seed, progress)
     if as_json:
-        print_json(result.to_json())
+        print_json((comparison or result).to_json())
     else:
-        _print_result(result)
-    _write_outputs(result, report, samples, python)
-    if not result.converged:
+        _print(result, comparison)
+    _write_outputs(result, comparison, log, report, samples, python, figure)
+    if not (comparison or result).converged:
         raise typer.Exit(NOT_CONVERGED)
 
 
@@ -105,7 +154,9 @@ def _as_typed(argument: str) -> str:
     return argument.encode("utf-8", "surrogateescape").decode("utf-8", "replace")
 
 
-def _parameters(starts: list[str], bounds: list[str], priors: list[str]) -> dict[str, "Parameter"]:
+def _parameters(
+    starts: list[str], bounds: list[str], priors: list[str], fixed: list[str]
+) -> dict[str, "Parameter"]:
     from fastslow.fitting.parameters import parse_parameter
 
     texts: dict[str, dict[str, str]] = {}
@@ -119,6 +170,8 @@ def _parameters(starts: list[str], bounds: list[str], priors: list[str]) -> dict
         texts.setdefault(name, {}).update(zip(("lower", "upper"), value.split(":"), strict=True))
     for name, value in _assignments("--prior", priors, "'a=normal(5,1)'"):
         texts.setdefault(name, {})["prior"] = value
+    for name, value in _assignments("--fix", fixed, "bottom=0"):
+        texts.setdefault(name, {})["fixed"] = value
     return {name: parse_parameter(name, **fields) for name, fields in texts.items()}
 
 
@@ -126,8 +179,8 @@ def _assignments(flag: str, values: list[str], example: str) -> Iterator[tuple[s
     """Split only before the next name, so that a comma inside a value stays with it."""
     seen = set()
     for value in values:
-        for item in re.split(r"[,;\s]+(?=[^\W\d]\w*\s*=)", _as_typed(value).strip(" ,;")):
-            name, _, text = (part.strip() for part in item.partition("="))
+        for item in re.split(r"[,;\s]+(?=[^\W\d]\w*(?:\[[^][]*\])?\s*=)", _as_typed(value).strip(" ,;")):
+            name, _, text = (part.strip() for part in item.rpartition("="))
             if not (name and text):
                 raise InputError(
                     f"{flag} takes names and values, as in {flag} {example}, not {quoted(item)}."
@@ -151,34 +204,59 @@ def _questions_as_options() -> Iterator[None]:
         raise InputError("\n".join([f"{question} Run again with:", *map(printable, answers)])) from None
 
 
-def _print_result(result: "FitResult") -> None:
-    fit = result.fit
+def _print(result: "FitResult", comparison: "Comparison | None") -> None:
+    fit, results = result.fit, [entry.result for entry in comparison.entries] if comparison else [result]
     lines = [
         f"{fit.table.name}: {fit.table.description}",
         f"Columns: {', '.join(fit.table.names[:20])}",
-        *fit.notes,
+        *dict.fromkeys(note for each in results for note in each.fit.notes),
     ]
-    if fit.guessed:
-        lines.append(
-            "Starting values found: " + ",".join(f"{name}={fit.start[name]:g}" for name in fit.guessed)
-        )
-    header, rows = result.table()
-    lines += ["", fit.formula.text, "", *aligned([header, *rows])]
-    lines += ["", result.summary, *(f"Warning: {warning}" for warning in result.warnings)]
-    if not result.converged:
-        lines.append("This fit has not converged. Do not rely on its numbers.")
+    for each in results:
+        lines += [""] * bool(comparison) + _result_lines(each)
+    if comparison:
+        header, rows = comparison.table()
+        lines += ["", *aligned([header, *rows]), "", comparison.verdict, *comparison.cautions]
     print("\n".join(map(printable, lines)))
 
 
+def _result_lines(result: "FitResult") -> list[str]:
+    fit, (header, rows) = result.fit, result.table()
+    found = ",".join(f"{name}={fit.start[name]:.15g}" for name in fit.guessed)
+    lines = [f"Starting values found: {found}"] * bool(found)
+    lines += ["", fit.formula.text, "", *aligned([header, *rows]), "", result.summary]
+    lines += [f"Warning: {_with_flags(warning, result)}" for warning in result.warnings]
+    return lines + ["This fit has not converged. Do not rely on its numbers."] * (not result.converged)
+
+
+def _with_flags(warning: "Notice", result: "FitResult") -> str:
+    from fastslow.fitting.rows import lines_as_text
+
+    if warning.code != "outliers" or result.fit.observations.noise.kind == "robust":
+        return warning
+    lines = lines_as_text([*result.fit.leave_out, *warning.figures["lines"]])
+    return warning.advising(
+        f"If that is a mistake, give --leave-out {lines}. If wild values belong to the noise, give --noise robust."
+    )
+
+
 def _write_outputs(
-    result: "FitResult", report: Path | None, samples: Path | None, python: Path | None
+    result: "FitResult", comparison: "Comparison | None", log: str, *paths: Path | None
 ) -> None:
+    """Of several formulas, the samples and the Python are the best one's."""
     from fastslow.fitting.report import report_html
 
-    for path, text in [
-        (report, lambda: report_html(result)),
-        (samples, result.samples_csv),
-        (python, result.python),
-    ]:
+    *texts, figure = paths
+    writers = [lambda: report_html(result, log, comparison), result.samples_csv, result.python]
+    for path, text in zip(texts, writers, strict=True):
         if path:
             write_output(path, text())
+    if figure:
+        from fastslow.figures.backends import as_image
+        from fastslow.fitting.plots import curve_figure
+
+        drawn = (
+            comparison.figure(log)
+            if comparison
+            else curve_figure(result.curve, result.curve.shown(), result.band, log=log)
+        )
+        write_output(figure, as_image(drawn, figure.suffix[1:].lower()))

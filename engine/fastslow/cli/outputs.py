@@ -1,4 +1,4 @@
-"""The text files that a command writes beside its answer."""
+"""The files that a command writes beside its answer."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -19,9 +19,12 @@ def check_outputs(outputs: Sequence[Path | None], inputs: dict[str, Path | str |
             raise InputError(f"Cannot write {path}. Give a file name in a folder that exists.")
 
 
-def write_output(path: Path, text: str) -> None:
+def write_output(path: Path, content: str | bytes) -> None:
     try:
-        path.write_text(text, encoding="utf-8", errors="replace")
+        if isinstance(content, bytes):
+            path.write_bytes(content)
+        else:
+            path.write_text(content, encoding="utf-8", errors="replace")
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror}.") from None
 

@@ -1,14 +1,16 @@
 """The solver's warnings, worded for someone who has a table and a formula."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
 from fastslow.core.notices import Notice
-from fastslow.core.wording import listed
+from fastslow.core.wording import listed, on_lines
+from fastslow.fitting.noise import StatedNoise
 from fastslow.solving.residuals import noise_ratio
 from fastslow.solving.result import Result
 
+STRAY_SHARE = 0.01  # of the calls: so few failures cannot have cut into the posterior
 FAR_TAILS = 100  # Laplace deviations: a 95% interval this wide is held in by nothing near the best fit
 
 _UNDETERMINED = (
@@ -36,6 +38,8 @@ _WORDING: dict[str, tuple[str | None, str | None]] = {
         "The posterior is far from Gaussian, so the Laplace deviations are a poor guide.",
         "Sample it for error bars.",
     ),
+    "few-samples": (None, "Raise the budget, or give the parameters bounds or priors."),
+    "undefined": (None, "Give bounds or priors that rule those values out."),
     "failed-calls": (
         "The formula is undefined for some of the values that were tried.",
         "They count as impossible.",
@@ -43,14 +47,29 @@ _WORDING: dict[str, tuple[str | None, str | None]] = {
 }
 
 
-def for_a_fit(notices: Iterable[Notice]) -> Iterator[Notice]:
+def for_a_fit(notices: Iterable[Notice], calls: int) -> Iterator[Notice]:
     for notice in notices:
-        if notice.code == "failed-calls" and not notice.figures["while_sampling"]:
-            continue  # the search tries values that nobody would mean
+        if notice.code == "failed-calls" and notice.figures["while_sampling"] <= STRAY_SHARE * calls:
+            continue  # the search, and the tails of the chains' proposal, try values that nobody would mean
         finding, advice = _WORDING.get(notice.code, (None, None))
         figures = notice.figures | {"parameters": listed(notice.figures.get("parameters", []))}
         finding = notice.finding if finding is None else finding.format(**figures)
         yield Notice(notice.code, finding, notice.advice if advice is None else advice, **notice.figures)
+
+
+def about_outliers(far: Mapping[int, float], noise: StatedNoise) -> Iterator[Notice]:
+    if not far:
+        return
+    lines, one = list(far), len(far) == 1
+    by = f"{min(far.values()):,.0f}" + ("" if one else " or more")
+    rows, was = (
+        (f"row on {on_lines(lines)} lies", "was") if one else (f"rows on {on_lines(lines)} lie", "were")
+    )
+    finding = f"The {rows} far off the others' fit, by {by} times their noise, and {was} fitted all the same."
+    advice = "Look for a mistake there, and if there is one leave it out, or choose robust noise."
+    if noise.kind == "robust":
+        advice = "Robust noise gives such a row little weight."
+    yield Notice("outliers", finding, advice, lines=lines)
 
 
 def about_overstated_noise(chi_squared: float, freedom: int) -> Iterator[Notice]:

@@ -35,12 +35,24 @@ def least_squares_problem(model: FitModel, result: Result, box: Array | None) ->
 
         flat = {name: uniform(low, high - low) for name, low, high in zip(model.names, *box, strict=True)}
 
+    level = result.map[-1] if model.noise_is_unknown else 1
+
     def forward(points: Array) -> Array:
-        outputs = np.hstack([model.predict(points), prior.residuals(np.asarray(points))])
+        with np.errstate(all="ignore"):
+            own = (
+                model.outputs(points)
+                if data.noise.is_normal
+                else model.noise.residuals(model.errors(points) / level)
+            )
+        outputs = np.hstack([own, prior.residuals(np.asarray(points))])
         return np.where(prior.allows(points)[:, None], outputs, np.nan)
 
-    sd = data.sd * (result.map[-1] if model.noise_is_unknown else 1)
-    observed, sd = np.append(data.response, np.zeros(prior.width)), np.append(sd, np.ones(prior.width))
+    observed, sd = (
+        (data.response, data.sd * level)
+        if data.noise.is_normal
+        else (np.zeros(len(data)), np.ones(len(data)))
+    )
+    observed, sd = np.append(observed, np.zeros(prior.width)), np.append(sd, np.ones(prior.width))
     return Problem(forward, observed, sd, flat, _nearby_start(result, box), True, names=model.names)
 
 

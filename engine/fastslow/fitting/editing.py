@@ -44,7 +44,7 @@ def edit(problem: Problem, boxes: Mapping[str, Sequence[str]]) -> Edited:
             raise InputError(f"{name} is fixed. To free it, type a prior for it, or flat.")
         parameter = parse_parameter(name, start, lower, upper, prior)
         if prior or lower or upper:
-            entries[name] = _entry(parameter if prior else _within_its_own(problem, name, parameter))
+            entries[name] = prior_entry(parameter if prior else _within_its_own(problem, name, parameter))
         if parameter.start is not None:
             starts[name] = parameter.start
     if entries:
@@ -76,7 +76,7 @@ def _within_its_own(problem: Problem, name: str, bounded: Parameter) -> Paramete
     return parameter
 
 
-def _entry(parameter: Parameter) -> Entry:
+def prior_entry(parameter: Parameter) -> Entry:
     from scipy import stats
 
     prior, (low, high) = parameter.smooth_prior, parameter.bounds

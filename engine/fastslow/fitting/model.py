@@ -7,10 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from fastslow.core.arrays import Array
-from fastslow.core.noise import Normal
+from fastslow.core.noise import Noise
 from fastslow.core.priors import Prior
 from fastslow.core.problem import Known, Problem, Separable
 from fastslow.fitting.observations import Observations
+from fastslow.fitting.orthogonal import orthogonal_misfits
 from fastslow.fitting.parameters import Parameter
 from fastslow.formula.expression import Expression
 
@@ -43,29 +44,67 @@ class FitModel:
 
     @property
     def noise_is_unknown(self) -> bool:
-        return self.observations.noise is None
+        return self.observations.noise.is_estimated
 
     @cached_property
     def prior(self) -> ParameterPriors:
         return ParameterPriors(list(self.parameters.values()))
 
+    @property
+    def is_least_squares(self) -> bool:
+        """Whether `misfits` are all that the likelihood depends on."""
+        return self.observations.noise.is_normal and self.observations.uncertain is None
+
+    @cached_property
+    def noise(self) -> Noise:
+        data = self.observations
+        estimable = self.noise_is_unknown and len(data) > len(self.parameters)  # too few are refused later
+        return data.noise.model(None if estimable else data.sd)
+
     def problem(self, start: Array) -> Problem:
-        data, linear = self.observations, self._linear
-        noise = Normal(
-            None if self.noise_is_unknown and len(data) > len(start) else data.sd
-        )  # too few are refused later
+        linear = self._linear if self.is_least_squares else ()
         problem = Problem(
-            self.predict, data.response, None, self.prior, start, True, names=self.names, noise=noise
+            self.outputs,
+            self.observations.response,
+            None,
+            self.prior,
+            start,
+            True,
+            names=self.names,
+            noise=self.noise,
         )
         separable = Separable(linear, self._solved) if 0 < len(linear) < len(start) else None
-        problem.known = Known(separable=separable, symmetric=True, order=self._order)
+        problem.known = Known(separable=separable, symmetric=True, order=self.order)
         return problem
+
+    def outputs(self, points: Array) -> Array:
+        """What the likelihood compares with the response. With noise in x, each is as many deviations from the
+        response as the curve's nearest point is."""
+        data = self.observations
+        if data.uncertain is None:
+            return self.predict(points)
+        name = data.uncertain.name
+
+        def curve(x: Array) -> Array:
+            return self.predict(points, data.columns | {name: x})
+
+        return data.response + data.sd * orthogonal_misfits(
+            curve, data.columns[name], data.x_sd, data.response, data.sd
+        )
+
+    def errors(self, points: Array) -> Array:
+        """As the noise model measures them: in deviations, up to a factor if the noise is estimated."""
+        data = self.observations
+        with np.errstate(all="ignore"):
+            return self.noise.errors(self.outputs(points), data.response) / (
+                data.sd if data.noise.is_normal else 1
+            )
 
     def predict(self, points: Array, columns: Mapping[str, Array] | None = None) -> Array:
         """The right side, (m, d) -> (m, n), at the observations or at other values of the columns."""
         columns = self.observations.columns if columns is None else columns
         values = dict(zip(self.parameters, np.asarray(points).T[:, :, None], strict=True))
-        rows = len(next(iter(columns.values())))
+        rows = np.shape(next(iter(columns.values())))[-1]
         return np.broadcast_to(self.expression.evaluate(columns, values), (len(points), rows))
 
     def misfits(self, points: Array) -> Array:
@@ -77,13 +116,13 @@ class FitModel:
         return tuple(self.names.index(name) for name in self.expression.linear_parameters())
 
     @cached_property
-    def _order(self) -> Array:
-        """Along the predictor. Ties are shuffled, or a table sorted by its response would show a pattern."""
+    def order(self) -> Array:
+        """Along the predictor, a group at a time. Ties are shuffled, or a table sorted by its response would show
+        a pattern."""
         data, predictors = self.observations, self.expression.names("column")
         ties = np.random.default_rng(0).random(len(data))
-        return np.lexsort(
-            [ties, *(data.columns[name] for name in predictors)] if predictors else [data.lines]
-        )
+        along = [ties, *(data.columns[name] for name in predictors)] if predictors else [data.lines]
+        return np.lexsort([*along, *(data.columns[name] for name in self.expression.names("choice"))])
 
     def _solved(self, points: Array, units: Array) -> Array:
         """By linear least squares."""

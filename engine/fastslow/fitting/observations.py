@@ -1,88 +1,155 @@
 """The rows of a table that a formula can use."""
 
-import math
-from dataclasses import dataclass, replace
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from fastslow.core.arrays import Array
 from fastslow.core.errors import InputError
 from fastslow.core.wording import counted, listed, on_lines, quoted
-from fastslow.fitting.parameters import parse_number
+from fastslow.fitting import rows as choosing
+from fastslow.fitting.noise import StatedNoise, parse_noise
+from fastslow.formula import limits
+from fastslow.formula.expression import group_numbers
 from fastslow.formula.formula import ColumnNames, Formula
-from fastslow.tables.numerals import is_number
 from fastslow.tables.table import Table
 
 _LARGEST = 1e140  # past it, a sum of squares may overflow
 
 
 @dataclass(frozen=True, eq=False)
+class UncertainPredictor:
+    name: str
+    noise: StatedNoise
+
+
+@dataclass(frozen=True, eq=False)
 class Observations:
-    columns: dict[str, np.ndarray]
-    response: np.ndarray  # the value of the formula's left side
-    sd: np.ndarray  # of each response; all ones where the noise is unknown
-    noise: float | str | None  # a standard deviation, the name of a column of them, or None for unknown
-    lines: np.ndarray
-    left_out: np.ndarray  # the lines with a missing value
+    columns: dict[str, Array]  # with the number of each row's group, for each column of `labels`
+    response: Array  # the value of the formula's left side
+    sd: Array  # of each response, as `StatedNoise.sd` has it
+    noise: StatedNoise
+    lines: Array
+    left_out: Array  # the lines that are not used, for any reason
     notes: tuple[str, ...]
+    labels: dict[str, list[str]] = field(default_factory=dict)
+    uncertain: UncertainPredictor | None = None
+    struck: "Observations | None" = None  # the rows that were left out by line, which are still drawn
 
     def __len__(self) -> int:
         return len(self.response)
 
-    def subset(self, rows: np.ndarray) -> "Observations":
+    def subset(self, rows: Array) -> "Observations":
         columns = {name: values[rows] for name, values in self.columns.items()}
         return replace(
             self, columns=columns, response=self.response[rows], sd=self.sd[rows], lines=self.lines[rows]
         )
 
+    @property
+    def x_sd(self) -> Array | None:
+        return self.uncertain and self.uncertain.noise.sd(self.columns[self.uncertain.name], self.columns)
 
-def select(table: Table, formula: Formula, noise: float | str | None) -> Observations:
-    noise = _understood_noise(table, noise)
-    names = list(dict.fromkeys(formula.columns + ([noise] if isinstance(noise, str) else [])))
+
+def select(
+    table: Table,
+    formula: Formula,
+    noise: float | str | None,
+    x_noise: float | str | None = None,
+    where: str = "",
+    leave_out: Collection[int] = (),
+) -> Observations:
+    stated = parse_noise(noise, ColumnNames(table.names))
+    uncertain = _uncertain_predictor(table, formula, stated, x_noise)
+    of_noise = [stated.column, uncertain.noise.column if uncertain else ""]
+    names = list(dict.fromkeys([*formula.columns, *filter(None, of_noise)]))
     columns = {name: table[name].numbers() for name in names}
-    notes = [note for name in names for note in table[name].notes]
-    missing = np.any([np.isnan(values) for values in columns.values()], axis=0)
-    if missing.any():
-        gaps = listed([quoted(name) for name, values in columns.items() if np.isnan(values).any()])
-        if missing.all():
-            raise InputError(f"No row is complete: every one has a missing value in {gaps}.")
-        notes.append(
-            f"Left out {counted(int(missing.sum()), 'row')} of {len(table):,} with a missing value in {gaps} "
-            f"({on_lines(table.lines[missing].tolist())})."
-        )
-    columns = {name: values[~missing] for name, values in columns.items()}
-    lines = table.lines[~missing]
+    cells = {name: choosing.TableRows(table).labels(name) for name in formula.groups}
+    (wanted, about_where), (struck, about_lines) = (
+        choosing.meeting(table, where),
+        choosing.struck_out(table, leave_out),
+    )
+    if not (wanted & ~struck).any():
+        raise InputError("Every row is left out. Keep some.")
+    gaps = {name: np.isnan(values) for name, values in columns.items()}
+    gaps |= {name: labels == "" for name, labels in cells.items()}
+    complete, about_gaps = _complete(table, gaps, wanted & ~struck)
+    used = wanted & complete & ~struck
 
+    labels = {name: _labels_in_use(name, each[used]) for name, each in cells.items()}
+    for name, each in cells.items():
+        numbers = {label: number for number, label in enumerate(labels[name])}
+        columns[group_numbers(name)] = np.array([numbers.get(label, -1) for label in each])
     response = formula.left.evaluate(columns, {})
-    if (undefined := ~(np.abs(response) < _LARGEST)).any():
+    notes = [note for name in names for note in table[name].notes]
+    notes += [*about_where, *about_lines, *about_gaps, *stated.notes]
+    if stated.kind != "unknown" and len(formula.left.steps) > 1:
+        notes.append(f"The noise is taken as that of the whole left side, {quoted(formula.response)}.")
+    sd, left_out = stated.sd(response, columns), table.lines[~used]
+    every = Observations(
+        columns, response, sd, stated, table.lines, left_out, tuple(notes), labels, uncertain
+    )
+    _check(data := every.subset(used), formula)
+    return replace(data, struck=every.subset(wanted & complete & struck))
+
+
+def _complete(table: Table, gaps: dict[str, Array], wanted: Array) -> tuple[Array, list[str]]:
+    complete = ~np.any(list(gaps.values()), axis=0)
+    if not (missing := wanted & ~complete).any():
+        return complete, []
+    names = listed([quoted(name) for name, each in gaps.items() if each[wanted].any()])
+    if not complete[wanted].any():
+        raise InputError(f"No row is complete: every one has a missing value in {names}.")
+    return complete, [
+        f"Left out {counted(int(missing.sum()), 'row')} of {len(table):,} with a missing value in {names} "
+        f"({on_lines(table.lines[missing].tolist())})."
+    ]
+
+
+def _labels_in_use(column: str, cells: Array) -> list[str]:
+    labels = list(dict.fromkeys(cells.tolist()))
+    if len(labels) > limits.MAX_PARAMETERS:
+        raise InputError(
+            f"The column {quoted(column)} has {len(labels):,} different values, and a parameter for each would "
+            f"pass the limit of {limits.MAX_PARAMETERS}. To multiply by it, write *."
+        )
+    return labels
+
+
+def _check(data: Observations, formula: Formula) -> None:
+    if (undefined := ~(np.abs(data.response) < _LARGEST)).any():
         raise InputError(
             f"The left side, {quoted(formula.response)}, is undefined or too large on "
-            f"{on_lines(lines[undefined].tolist())}. Correct or remove those rows, or change the left side."
+            f"{on_lines(data.lines[undefined].tolist())}. Correct or remove those rows, or change the left side."
         )
-    sd = columns[noise] if isinstance(noise, str) else np.full(len(lines), noise or 1.0)
-    if (sd <= 0).any():
+    data.noise.check(data.response, data.sd, data.lines)
+    if (x_sd := data.x_sd) is not None and (x_sd < 0).any():
         raise InputError(
-            f"The noise column {quoted(noise)} must be positive, but is not on "
-            f"{on_lines(lines[sd <= 0].tolist())}."
+            f"The noise in x cannot be negative, but is on {on_lines(data.lines[x_sd < 0].tolist())}."
         )
-    if noise is not None and len(formula.left.steps) > 1:
-        notes.append(f"The noise is taken as that of the whole left side, {quoted(formula.response)}.")
-    return Observations(columns, response, sd, noise, lines, table.lines[missing], tuple(notes))
 
 
-def _understood_noise(table: Table, noise: float | str | None) -> float | str | None:
-    if isinstance(noise, str):
-        text, names = noise.strip(), ColumnNames(table.names)
-        if is_number(text):
-            noise = parse_number(text, "The noise")
-        elif len(matches := names.loosely(text) or names.loosely(text.strip("`"))) == 1:
-            return matches[0]
-        elif text.lower() in ("", "unknown"):
-            return None
-        else:
-            raise InputError(
-                f"The noise must be a number, a column or 'unknown', but is {quoted(text)}. "
-                f"The columns are {names}."
-            )
-    if noise is not None and not 0 < noise < math.inf:
-        raise InputError(f"The noise is a standard deviation, and must be positive, but is {noise:g}.")
-    return noise
+def _uncertain_predictor(
+    table: Table, formula: Formula, noise: StatedNoise, given: float | str | None
+) -> UncertainPredictor | None:
+    """`given` is a noise, after `name=` if the formula has several predictors."""
+    if given is None or not str(given).strip():
+        return None
+    names, predictors = ColumnNames(table.names), formula.predictors
+    if isinstance(given, str) and "=" in given and not names.loosely(given.strip(" `")):
+        name, _, given = given.partition("=")
+        predictors = [each for each in names.loosely(name.strip(" `")) if each in predictors]
+    if len(predictors) != 1:
+        raise InputError(
+            "Say which of the formula's predictors has the noise, as in x=sx. They are "
+            f"{listed([quoted(name) for name in formula.predictors]) or 'none'}."
+        )
+    stated = parse_noise(given, names, "The noise in x")
+    if stated.is_estimated or not stated.is_normal:
+        raise InputError("The noise in x must be a number, a column or a share such as 5%.")
+    if noise.is_estimated or not noise.is_normal:
+        raise InputError(
+            f"With noise in {quoted(predictors[0])}, give that of {quoted(formula.response)} too, as a number, a "
+            "column or a share such as 5%. The data alone cannot tell the two apart."
+        )
+    return UncertainPredictor(predictors[0], stated)

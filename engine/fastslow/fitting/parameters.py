@@ -60,6 +60,12 @@ class Parameter:
     lower: float = -math.inf
     upper: float = math.inf
     prior: Prior | None = None
+    fixed: float | None = None  # a value at which it is held, whatever else is said
+
+    @property
+    def is_proper(self) -> bool:
+        """Whether its prior has a finite mass."""
+        return self.prior is not None or math.isfinite(self.upper - self.lower)
 
     @property
     def bounds(self) -> tuple[float, float]:
@@ -92,6 +98,14 @@ class Parameter:
 
     def check(self, name: str) -> None:
         low, high = self.bounds
+        if self.fixed is not None:
+            if not math.isfinite(self.fixed):
+                raise InputError(f"{name} is fixed at {self.fixed:g}. Give a finite number.")
+            if not low <= self.fixed <= high:
+                raise InputError(
+                    f"{name} is fixed at {self.fixed:g}, outside its bounds of {low:g} and {high:g}."
+                )
+            return
         if not low < high:
             raise InputError(f"The bounds and prior of {name} leave it no room: from {low:g} to {high:g}.")
         if self.start is None:
@@ -104,6 +118,8 @@ class Parameter:
             )
 
     def __str__(self) -> str:
+        if self.fixed is not None:
+            return f"fixed at {self.fixed:.12g}"
         limits = [f"{word} {end:.12g}" for word, end in [("from", self.lower), ("up to", self.upper)]]
         bounds = " ".join(text for text in limits if not text.endswith("inf"))
         return ", ".join(filter(None, [str(self.prior or "flat"), bounds]))
@@ -141,7 +157,7 @@ def parse_prior(text: str, name: str) -> Prior | None:
 
 
 def parse_parameter(
-    name: str, start: str = "", lower: str = "", upper: str = "", prior: str = ""
+    name: str, start: str = "", lower: str = "", upper: str = "", prior: str = "", fixed: str = ""
 ) -> Parameter:
     """A parameter from the text of its boxes, any of which may be empty."""
     parameter = Parameter(
@@ -149,6 +165,7 @@ def parse_parameter(
         parse_number(lower, f"The lower bound of {name}") if lower.strip() else -math.inf,
         parse_number(upper, f"The upper bound of {name}") if upper.strip() else math.inf,
         parse_prior(prior, name),
+        parse_number(fixed, f"The value of {name}") if fixed.strip() else None,
     )
     parameter.check(name)
     return parameter

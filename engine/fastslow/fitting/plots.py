@@ -1,25 +1,51 @@
 """A fit's figures."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
+from fastslow.core.arrays import Array
 from fastslow.figures.backends import Figure, Plot
-from fastslow.figures.fit import Fitted, Observed, fit_figure
+from fastslow.figures.fit import Fitted, Observed, Trace, fit_figure
 from fastslow.fitting.curves import Band, Curve
 from fastslow.fitting.result import FitResult
 from fastslow.solving import plots
 
 
 def curve_figure(
-    curve: Curve, rows: np.ndarray, band: Band | None, title: str = "", solved: bool = True
+    curve: Curve, rows: Array, band: Band | None, title: str = "", solved: bool = True, log: str = ""
 ) -> Figure:
-    """`rows` are the observations to draw."""
-    data = Observed(
-        curve.x[rows], curve.y[rows], curve.residuals[rows], None if curve.sd is None else curve.sd[rows]
-    )
-    bands = ((band.curve_low, band.curve_high), (band.low, band.high)) if band else (None, None)
+    """`rows` are the observations to draw, and `log` names the logarithmic axes, as "x" or "xy"."""
+    traces = [_trace(name, curve, rows, band, number) for number, name in enumerate(curve.groups)]
     return fit_figure(
-        data, Fitted(curve.line_x, curve.line_y, *bands), (curve.x_label, curve.y_label), title, solved
+        traces, (curve.x_label, curve.y_label), title, solved, log=log, left_out=curve.struck[:2]
     )
+
+
+def rivals_figure(curves: Mapping[str, Curve], rows: Array, title: str = "", log: str = "") -> Figure:
+    """Several formulas' curves over the same rows. Those with other predictors than the first's are not drawn."""
+    first = next(iter(curves.values()))
+    traces = [_trace(name, curve, rows) for name, curve in curves.items() if np.array_equal(curve.x, first.x)]
+    return fit_figure(
+        traces, (first.x_label, first.y_label), title, log=log, shared=True, left_out=first.struck[:2]
+    )
+
+
+def _trace(name: str, curve: Curve, rows: Array, band: Band | None = None, group: int | None = None) -> Trace:
+    """Of one group, or of all with a break in the line between them."""
+    rows = rows if group is None else rows[curve.group[rows] == group]
+    sd, x_sd = (None if each is None else each[rows] for each in (curve.sd, curve.x_sd))
+    data = Observed(curve.x[rows], curve.y[rows], curve.residuals[rows], sd, x_sd=x_sd)
+    if group is None:
+        breaks = np.flatnonzero(np.diff(curve.line_group)) + 1
+        return Trace(
+            name, data, Fitted(*(np.insert(each, breaks, np.nan) for each in (curve.line_x, curve.line_y)))
+        )
+    on = curve.line_group == group
+    bands = (
+        ((band.curve_low[on], band.curve_high[on]), (band.low[on], band.high[on])) if band else (None, None)
+    )
+    return Trace(name, data, Fitted(curve.line_x[on], curve.line_y[on], *bands))
 
 
 def posterior_plot(result: FitResult, most: int = plots.MOST_PAIRED) -> Plot:

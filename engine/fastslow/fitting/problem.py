@@ -1,6 +1,7 @@
 """A table, a formula, the noise and the parameters' settings: everything that defines a fit."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from dataclasses import replace
 from difflib import get_close_matches
 
 import numpy as np
@@ -13,12 +14,19 @@ from fastslow.fitting.model import FitModel
 from fastslow.fitting.observations import select
 from fastslow.fitting.parameters import Parameter
 from fastslow.fitting.starts import guess_starts
+from fastslow.formula import limits
 from fastslow.formula.formula import parse_formula
+from fastslow.formula.quantities import parse_quantities
 from fastslow.tables.table import Table
 
 
 class FitProblem:
-    """`noise` is a standard deviation, a column of them, or None for unknown; or any of these as typed."""
+    """`noise` is a standard deviation, a column of them, or None for unknown; any of these as typed; or a share
+    such as 5%, or poisson, robust or lognormal. `x_noise` is that of the predictor.
+
+    `where` is a condition on the rows, `leave_out` has lines of the file, and `derive` defines quantities. What
+    `parameters` says of `a` holds for every `a[sample]`. `lenient` passes over parameters that the formula lacks.
+    """
 
     def __init__(
         self,
@@ -27,22 +35,37 @@ class FitProblem:
         parameters: Mapping[str, Parameter] | None = None,
         noise: float | str | None = None,
         progress: Progress | None = None,
+        *,
+        x_noise: float | str | None = None,
+        where: str = "",
+        leave_out: Collection[int] = (),
+        derive: str = "",
+        lenient: bool = False,
     ) -> None:
         given = dict(parameters or {})
-        self.table = table
+        self.table, self.leave_out = table, sorted(leave_out)
         self.formula = parse_formula(formula, table.names, given, table.has_header)
-        self.names = self.formula.parameters
+        self.observations = data = select(table, self.formula, noise, x_noise, where, leave_out)
+        self.expression = self.formula.right.by_group(data.labels)  # with its fixed parameters still named
+        groups = {name: (column, data.labels[column]) for name, column in self.formula.right.grouped.items()}
+        every = self.expression.names("parameter")
+        self.known_names = list(dict.fromkeys([*every, *groups]))
         for name, parameter in given.items():
-            self._check_is_parameter(name)
+            if not lenient:
+                check_is_parameter(name, self.known_names, table)
             parameter.check(name)
-        self.parameters = {name: given.get(name, Parameter()) for name in self.names}
-        self.observations = select(table, self.formula, noise)
-        self.model = FitModel(self.formula.right, self.observations, self.parameters)
+        settings = {name: _settings(name, given) for name in every}
+        self.fixed = {name: each.fixed for name, each in settings.items() if each.fixed is not None}
+        self.parameters = {name: each for name, each in settings.items() if each.fixed is None}
+        self.names = list(self.parameters)
+        _check_count(len(self.names))
+        self.quantities = parse_quantities(derive, every, groups, lenient)
+        self.model = FitModel(self.expression.with_values(self.fixed), data, self.parameters)
         self.starts = guess_starts(self.model, progress or silent)  # as rows, the best first
         self.start = dict(zip(self.names, self.starts[0].tolist(), strict=True))
         self.problem = self.model.problem(self.starts[0])
         self.guessed = [name for name in self.names if self.parameters[name].start is None]
-        self.notes = [*table.notes, *self.formula.notes, *self.observations.notes]
+        self.notes = [*table.notes, *self.formula.notes, *data.notes]
 
     def curve(self, values: Mapping[str, float] | None = None) -> Curve:
         """The data and the formula's curve, at the start except where `values` says otherwise."""
@@ -58,23 +81,44 @@ class FitProblem:
                 "Give the noise, add rows, or use fewer parameters."
             )
         misfits = self.model.misfits(np.array([list(self.start.values())]))[0]
+        start = listed([f"{name} = {value:g}" for name, value in self.start.items()])
         if (undefined := ~(np.abs(misfits) < 1e140)).any():
-            start = listed([f"{name} = {value:g}" for name, value in self.start.items()])
             raise InputError(
                 f"At the start ({start}) the formula is undefined or too large on "
                 f"{on_lines(self.observations.lines[undefined].tolist())}. Choose other starting values, and "
                 "look for a division by zero, or the logarithm or root of a negative number."
             )
-
-    def _check_is_parameter(self, name: str) -> None:
-        if name in self.names:
-            return
-        if name in self.table.names:
+        if (negative := ~np.isfinite(self.model.errors(self.starts[:1])[0])).any():
             raise InputError(
-                f"{quoted(name)} is a column, so it cannot be a parameter too. Rename one of them."
+                f"With {self.observations.noise} noise the formula must be above zero, but at the start ({start}) it "
+                f"is not on {on_lines(self.observations.lines[negative].tolist())}. Choose other starting values."
             )
-        near = get_close_matches(name.lower(), self.names, 1)
+
+
+def check_is_parameter(name: str, known: list[str], table: Table) -> None:
+    if name in known:
+        return
+    if name in table.names:
+        raise InputError(f"{quoted(name)} is a column, so it cannot be a parameter too. Rename one of them.")
+    near = get_close_matches(name.lower(), known, 1)
+    raise InputError(
+        f"The formula has no parameter {quoted(name)}. Its parameters are {listed(known)}."
+        + (f" Did you mean {near[0]}?" if near else "")
+    )
+
+
+def _settings(name: str, given: Mapping[str, Parameter]) -> Parameter:
+    """What is said of a[first] goes before what is said of a."""
+    shared, own = given.get(name.partition("[")[0], Parameter()), given.get(name, Parameter())
+    said = {key: value for key, value in vars(own).items() if value != getattr(Parameter(), key)}
+    (merged := replace(shared, **said)).check(name)
+    return merged
+
+
+def _check_count(count: int) -> None:
+    if not count:
+        raise InputError("Every parameter is fixed, so there is nothing to fit. Free at least one.")
+    if count > limits.MAX_PARAMETERS:
         raise InputError(
-            f"The formula has no parameter {quoted(name)}. Its parameters are {listed(self.names)}."
-            + (f" Did you mean {near[0]}?" if near else "")
+            f"With one for each group the formula has {count:,} parameters, past the limit of {limits.MAX_PARAMETERS}."
         )

@@ -1,17 +1,25 @@
 """What a fit's report holds."""
 
+from fastslow.fitting.comparison import Comparison
+from fastslow.fitting.observations import Observations
 from fastslow.fitting.result import FitResult
 from fastslow.solving.report import BANDS, DIAGNOSTICS, Report
 
 
-def report_html(result: FitResult) -> str:
+def report_html(result: FitResult, log: str = "", comparison: Comparison | None = None) -> str:
+    """`comparison` is one that `result` is part of."""
     from fastslow.fitting.plots import curve_figure, posterior_plot  # HoloViews takes two seconds to import
 
     fit = result.fit
     caption = "The data, the best fit and the residuals." + BANDS * bool(result.band)
     if len(rows := result.curve.shown()) < len(fit.observations):
         caption += f" {len(rows):,} of the rows are drawn, the worst misfits among them."
-    pictures = [("Fit", curve_figure(result.curve, rows, result.band), caption)]
+    pictures = [("Fit", curve_figure(result.curve, rows, result.band, log=log), caption)]
+    if comparison:
+        header, ranked = comparison.table()
+        lines = (", ".join(f"{key} {cell}" for key, cell in zip(header, row, strict=True)) for row in ranked)
+        words = [f"Ranked: {'; '.join(lines)}.", comparison.verdict, *comparison.cautions]
+        pictures.insert(0, ("The formulas compared", comparison.figure(log), " ".join(words)))
     explanation = "The best fit is the posterior's mode. The Laplace deviation comes from the slopes there."
     if len(result.samples):
         explanation += f" The other columns come from samples of the posterior. {DIAGNOSTICS}"
@@ -28,10 +36,18 @@ def report_html(result: FitResult) -> str:
         result.converged,
         result.warnings,
         result.table(),
-        explanation + " Errors are taken to be independent and normal, and the predictors exact.",
+        f"{explanation} {_assumptions(fit.observations)}",
         pictures,
         [f"{fit.table.name}: {fit.table.description}", *fit.notes],
         (["parameter", "start", "start was", "prior"], settings),
         result.seed,
         fit.formula.text,
     ).as_html()
+
+
+def _assumptions(data: Observations) -> str:
+    normal, exact = (
+        " and normal" * data.noise.is_normal,
+        ", and the predictors exact" * (data.uncertain is None),
+    )
+    return f"Errors are taken to be independent{normal}{exact}."

@@ -1,6 +1,7 @@
 """Solving a fit, and showing the solver's result beside the table and the formula."""
 
 import math
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any
@@ -12,12 +13,14 @@ from fastslow.core.arrays import Array, Progress, finite_or_none, whole_number
 from fastslow.core.errors import InputError
 from fastslow.core.notices import Notice
 from fastslow.core.problem import Problem
-from fastslow.core.wording import counted, quoted, silent, stage
-from fastslow.fitting import advice, boxed
+from fastslow.core.wording import counted, listed, quoted, silent, stage
+from fastslow.fitting import advice, boxed, outliers
 from fastslow.fitting.curves import Band, Curve, band_about
 from fastslow.fitting.problem import FitProblem
 from fastslow.fitting.script import python_source
+from fastslow.formula.expression import Expression
 from fastslow.solving import summary
+from fastslow.solving.derived import Derived
 from fastslow.solving.report import sample_rows, samples_csv
 from fastslow.solving.result import Result
 from fastslow.solving.solve import solve
@@ -68,7 +71,7 @@ class FitResult:
 
     @property
     def converged(self) -> bool:
-        return self.solved.converged
+        return self.solved.converged and (self.derived is None or self.derived.converged)
 
     @property
     def seed(self) -> int:
@@ -76,10 +79,30 @@ class FitResult:
 
     @cached_property
     def warnings(self) -> list[Notice]:
-        found = [*advice.for_a_fit(self.solved.warnings), *advice.about_tails(self.solved)]
-        if self.noise is None:
+        found = [
+            *advice.for_a_fit(self.solved.warnings, self.solved.evaluations),
+            *advice.about_tails(self.solved),
+        ]
+        if self.fit.observations.noise.kind in ("number", "column", "relative"):
             found += advice.about_overstated_noise(self.rss, self.degrees_of_freedom)
-        return found
+        if self.derived is not None:
+            found += advice.for_a_fit(
+                (each for each in self.derived.warnings if each.code != "not-converged"), 0
+            )
+        return [*advice.about_outliers(self.outliers, self.fit.observations.noise), *found]
+
+    @cached_property
+    def outliers(self) -> dict[int, float]:
+        """The lines of rows that lie far off an otherwise good fit, and by how many deviations."""
+        return outliers.far_rows(self.fit.model, self.solved.map[: len(self.fit.names)])
+
+    @cached_property
+    def derived(self) -> Derived | None:
+        def function(expression: Expression) -> Callable[..., Array]:
+            return lambda **values: expression.evaluate({}, values | self.fit.fixed)
+
+        functions = {name: function(expression) for name, expression in self.fit.quantities.items()}
+        return self.solved.derive(**functions) if functions else None
 
     @cached_property
     def estimates(self) -> dict[str, Estimate]:
@@ -96,7 +119,8 @@ class FitResult:
 
     @cached_property
     def rss(self) -> float:
-        return float(np.sum((self.curve.residuals / self.fit.observations.sd) ** 2))
+        """χ² where the noise is given, and the deviance for counts."""
+        return float(np.sum(self.fit.model.errors(np.array([list(self.best.values())])) ** 2))
 
     @property
     def degrees_of_freedom(self) -> int:
@@ -135,18 +159,28 @@ class FitResult:
 
     @property
     def summary(self) -> str:
-        noise, rows = self.fit.observations.noise, counted(len(self.fit.observations), "row")
-        total = f"{self.rss:.6g} on {counted(self.degrees_of_freedom, 'degree')} of freedom"
-        if self.noise:
-            return f"{rows} used. Noise estimated as {self.noise.map:.4g}; RSS = {total}."
-        source = f"from the column {quoted(noise)}" if isinstance(noise, str) else f"given as {noise:g}"
-        return f"{rows} used. Noise {source}; χ² = {total}."
+        data, freedom = self.fit.observations, counted(self.degrees_of_freedom, "degree")
+        level, total = self.noise.map if self.noise else 1.0, f"{self.rss:.6g} on {freedom} of freedom"
+        across = f", and in {quoted(data.uncertain.name)} {data.uncertain.noise}" if data.uncertain else ""
+        about_noise = {
+            "unknown": f"Noise estimated as {level:.4g}; RSS = {total}.",
+            "lognormal": f"Log-normal noise, estimated as {level:.4g}; RSS of the logarithms = {total}.",
+            "robust": f"Robust noise (Student's t with 4 degrees of freedom), its scale estimated as {level:.4g}.",
+            "poisson": f"Poisson noise; deviance = {total}.",
+        }.get(data.noise.kind, f"Noise {data.noise}{across}; χ² = {total}.")
+        fixed = listed([f"{name} = {value:.12g}" for name, value in self.fit.fixed.items()])
+        return f"{counted(len(data), 'row')} used. {about_noise}" + f" Fixed: {fixed}." * bool(fixed)
 
     def table(self) -> tuple[list[str], list[list[str]]]:
-        """A header and a row for each parameter and the unknown noise, to the digits that mean something."""
+        """A header and a row for each parameter, the unknown noise and each derived quantity, to the digits that
+        mean something."""
         columns = {key: column for key, column in self._columns.items() if key != "median"}
-        header = ["parameter", *(HEADINGS.get(key, key) for key in columns)]
-        return header, summary.cells(self.solved.names, columns, digits=5)
+        rows = summary.cells(self.solved.names, columns, digits=5)
+        if self.derived is not None:
+            rows += summary.cells(
+                self.derived.names, {key: self.derived.columns()[key] for key in columns}, digits=5
+            )
+        return ["parameter", *(HEADINGS.get(key, key) for key in columns)], rows
 
     def to_json(self) -> dict[str, Any]:
         """Plain data for `json.dumps`, with null for what is not finite or was not computed."""
@@ -157,7 +191,12 @@ class FitResult:
 
         return {
             "parameters": {name: numbers(estimate) for name, estimate in self.estimates.items()},
-            "noise": numbers(self.noise) if self.noise else {"given": data.noise},
+            "noise": numbers(self.noise) if self.noise else {"given": data.noise.as_given},
+            "noise_model": data.noise.kind,
+            "x_noise": {data.uncertain.name: data.uncertain.noise.as_given} if data.uncertain else {},
+            "fixed": self.fit.fixed,
+            "derived": self.derived.to_dict() if self.derived else {},
+            "outliers": list(self.outliers),
             "converged": self.converged,
             **notices.as_json(self.warnings),
             "notes": self.fit.notes,

@@ -1,56 +1,139 @@
 """A fit as a Python problem file. Users' text enters it only through `repr`, or as checked identifiers."""
 
+import inspect
 import keyword
 import math
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 
+from fastslow.fitting.noise import StatedNoise
+from fastslow.fitting.orthogonal import orthogonal_misfits
 from fastslow.fitting.problem import FitProblem
+from fastslow.formula.expression import group_numbers
 from fastslow.formula.formula import short_name
 
 _OWN_NAMES = {"np", "fs", "special", "model", "theta", "observed", "noise_sd", "potential", "problem"}
-_OWN_NAMES |= {"start", "misfit", "total", "len", "list", "FORMULA"}
+_OWN_NAMES |= {
+    "start",
+    "misfit",
+    "total",
+    "len",
+    "list",
+    "FORMULA",
+    "noise",
+    "flat",
+    "derived",
+    "result",
+    "print",
+}
+_OWN_NAMES |= {"curve", "x_sd", "orthogonal_misfits", "Callable", "range"}
+_MODELS = {
+    "poisson": "Poisson()",
+    "robust": "StudentT(None)",
+    "lognormal": "LogNormal(None)",
+    "unknown": "Normal(None)",
+}
 _FAR = 8  # a rise in Φ: four deviations
 
 
 def python_source(fit: FitProblem, start: Mapping[str, float] | None = None) -> str:
     """A file for `fastslow solve` with the same posterior, and the data in it."""
-    data = fit.observations
-    taken = set(_OWN_NAMES)
-    parameters = _identifiers(fit.names, taken)
-    columns = _identifiers(data.columns, taken)
-    unpack = f"    {', '.join(parameters.values())}{',' * (len(parameters) == 1)} = theta"
-    left, right = (side.python(columns, parameters) for side in (fit.formula.left, fit.formula.right))
-    if not fit.formula.predictors:
-        right = f"np.full(len(observed), {right})"
-
-    lines = [
-        '"""A problem for fastslow. Solve it with: fastslow solve this_file.py"""',
-        "",
-        "import numpy as np",
-    ]
-    lines += ["from scipy import special"] * ("special." in left + right)
-    lines += ["", "import fastslow as fs", "", f"FORMULA = {fit.formula.text!r}", ""]
-    for name, values in data.columns.items():
-        lines += [f"# The column {name!r}", f"{columns[name]} = np.array([", *_rows_of(values), "])"]
-    lines += ["", f"observed = {left}"]
-    if data.noise is not None:
-        lines.append(
-            f"noise_sd = {columns[data.noise] if isinstance(data.noise, str) else float(data.noise)}"
-        )
+    data, taken = fit.observations, set(_OWN_NAMES)
+    parameters = _identifiers([*fit.names, *fit.fixed], taken, str)
+    columns = _identifiers(
+        data.columns, taken, lambda name: short_name(name) + "_group" * (name not in fit.table.names)
+    )
+    unpack = f"    {', '.join(parameters[name] for name in fit.names)}{',' * (len(fit.names) == 1)} = theta"
     first = {name: float((start or fit.start)[name]) for name in fit.names}
     signs = _free_signs(fit, first)
-    lines.append(f"start = {first!r}")
-    lines += ["", "", "def model(theta):", unpack, f"    return {right}", "", ""]
-    if data.noise is not None and not _is_restricted(fit, signs):
-        lines.append("problem = fs.Problem(model, observed, noise_sd=noise_sd, start=start)")
-    else:
+
+    lines = [f"FORMULA = {fit.formula.text!r}", "", *_data(fit, columns)]
+    lines += [
+        f"{parameters[name]} = np.float64({float(value)!r})  # fixed" for name, value in fit.fixed.items()
+    ]
+    lines += [f"start = {first!r}", "", "", *_model(fit, columns, parameters, unpack), "", ""]
+    noise = (
+        f"noise=fs.noise.{_MODELS[data.noise.kind]}" if data.noise.kind in _MODELS else "noise_sd=noise_sd"
+    )
+    # As a potential, unknown noise is integrated out and adds no column to the answer, as it never has.
+    if _has_priors(fit) or data.noise.kind == "unknown":
+        lines += [f"flat = fs.Problem(model, observed, {noise}, start=start)  # with no priors", "", ""]
         lines += [*_potential(fit, parameters, unpack, signs), "", ""]
         lines.append("problem = fs.Problem.from_potential(potential, start=start)")
-    return "\n".join(lines) + "\n"
+    elif signs:
+        sides = {name: {">": (0, None), "<": (None, 0)}.get(signs.get(name, "")) for name in fit.names}
+        lines.append("# A parameter that fits equally with either sign is kept to one.")
+        lines.append(f"problem = fs.Problem(model, observed, {noise}, prior={sides!r}, start=start)")
+    else:
+        lines.append(f"problem = fs.Problem(model, observed, {noise}, start=start)")
+    body = "\n".join([*lines, *_derived(fit, parameters), ""])
+
+    head = ['"""A problem for fastslow. Solve it with: fastslow solve this_file.py"""', ""]
+    head += ["from collections.abc import Callable", ""] * (data.uncertain is not None)
+    head += ["import numpy as np", *["from scipy import special"] * ("special." in body)]
+    return "\n".join([*head, "", "import fastslow as fs", "", body])
+
+
+def _data(fit: FitProblem, columns: dict[str, str]) -> list[str]:
+    data = fit.observations
+    about = {
+        group_numbers(name): f"Each row's {name!r}, as its place in {labels!r}"
+        for name, labels in data.labels.items()
+    }
+    lines = [f"# {note!r}" for note in data.notes]
+    for name, values in data.columns.items():
+        lines += [
+            f"# {about.get(name, f'The column {name!r}')}",
+            f"{columns[name]} = np.array([",
+            *_rows_of(values),
+            "])",
+        ]
+    lines += ["", f"observed = {fit.formula.left.python(columns, {})}"]
+
+    def deviation(noise: StatedNoise, values: str) -> str:
+        return (
+            columns[noise.column]
+            if noise.column
+            else repr(float(noise.size)) + f" * np.abs({values})" * (noise.kind == "relative")
+        )
+
+    if data.noise.kind not in _MODELS:
+        lines.append(f"noise_sd = {deviation(data.noise, 'observed')}")
+    if data.uncertain:
+        lines.append(f"x_sd = {deviation(data.uncertain.noise, columns[data.uncertain.name])}")
+    return lines
+
+
+def _model(fit: FitProblem, columns: dict[str, str], parameters: dict[str, str], unpack: str) -> list[str]:
+    right = fit.expression.python(columns, parameters)
+    if not (fit.formula.predictors or fit.formula.groups):
+        right = f"np.full(len(observed), {right})"
+    if fit.observations.uncertain is None:
+        return ["def model(theta):", unpack, f"    return {right}"]
+    x = columns[fit.observations.uncertain.name]
+    return [
+        inspect.getsource(orthogonal_misfits),
+        "",
+        "def model(theta):",
+        '    """Each output is as many deviations from its observation as the nearest point of the curve is."""',
+        unpack,
+        f"    curve = lambda {x}: {right}",
+        f"    return observed + noise_sd * orthogonal_misfits(curve, {x}, x_sd, observed, noise_sd)",
+    ]
+
+
+def _derived(fit: FitProblem, identifiers: dict[str, str]) -> list[str]:
+    if not fit.quantities:
+        return []
+    values = identifiers | {name: f"theta[{name!r}]" for name in fit.names}
+    entries = [
+        f"    {name!r}: lambda **theta: {each.python({}, values)}," for name, each in fit.quantities.items()
+    ]
+    run = ["    result = fs.solve(problem)", "    print(result)", "    print(result.derive(**derived))"]
+    return ["", "derived = {", *entries, "}", "", 'if __name__ == "__main__":', *run]
 
 
 def _free_signs(fit: FitProblem, start: dict[str, float]) -> dict[str, str]:
@@ -66,17 +149,16 @@ def _free_signs(fit: FitProblem, start: dict[str, float]) -> dict[str, str]:
     return signs
 
 
-def _is_restricted(fit: FitProblem, signs: dict[str, str]) -> bool:
-    return bool(signs or fit.model.prior.densities or np.isfinite(fit.model.prior.bounds).any())
+def _has_priors(fit: FitProblem) -> bool:
+    return bool(fit.model.prior.densities or np.isfinite(fit.model.prior.bounds).any())
 
 
 def _potential(fit: FitProblem, identifiers: dict[str, str], unpack: str, signs: dict[str, str]) -> list[str]:
     lines = [
         "def potential(theta):",
         '    """Minus the logarithm of the posterior density, up to a constant."""',
+        unpack,
     ]
-    if _is_restricted(fit, signs):
-        lines.append(unpack)
     for name, sign in signs.items():
         lines += [
             f"    if not {identifiers[name]} {sign} 0:  # either sign fits equally",
@@ -89,14 +171,7 @@ def _potential(fit: FitProblem, identifiers: dict[str, str], unpack: str, signs:
                 f"{low} <= " * math.isfinite(low) + identifiers[name] + f" <= {high}" * math.isfinite(high)
             )
             lines += [f"    if not {condition}:", "        return np.inf"]
-    if fit.model.noise_is_unknown:
-        lines += [
-            "    misfit = model(theta) - observed",
-            "    # The noise is unknown. Its standard deviation s has the prior 1/s, and is integrated out.",
-            "    total = len(observed) / 2 * np.log(misfit @ misfit)",
-        ]
-    else:
-        lines += ["    misfit = (model(theta) - observed) / noise_sd", "    total = misfit @ misfit / 2"]
+    lines.append("    total = flat.potential(theta)[0]")
     for index, prior in fit.model.prior.densities.items():
         name, sd = identifiers[fit.names[index]], prior.arguments[-1]
         if prior.family == "lognormal":
@@ -107,11 +182,11 @@ def _potential(fit: FitProblem, identifiers: dict[str, str], unpack: str, signs:
     return [*lines, "    return total"]
 
 
-def _identifiers(names: Iterable[str], taken: set[str]) -> dict[str, str]:
+def _identifiers(names: Iterable[str], taken: set[str], spelt: Callable[[str], str]) -> dict[str, str]:
     chosen = {}
     for name in names:
         # Python compares identifiers in this normal form.
-        word = re.sub(r"\W+", "_", unicodedata.normalize("NFKC", short_name(name))).strip("_")
+        word = re.sub(r"\W+", "_", unicodedata.normalize("NFKC", spelt(name))).strip("_")
         word = next(option for option in (word, f"column_{word}", "value") if option.isidentifier())
         while word in taken or keyword.iskeyword(word):
             word += "_"

@@ -1,6 +1,6 @@
 """Arithmetic as steps on a stack. Only the operations listed here exist, and no text is ever run."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -63,12 +63,30 @@ _OPERATIONS = OPERATORS | FUNCTIONS
 
 @dataclass(frozen=True)
 class Step:
-    """Push a number or a name's value, or apply an operation. It came from `formula[start:end]`."""
+    """Push a number or a name's value, or apply an operation. It came from `formula[start:end]`.
 
-    kind: Literal["number", "name", "column", "parameter", "operation"]
+    A choice pushes, for each row, the one of its `options` that the column `text` numbers.
+    """
+
+    kind: Literal["number", "name", "column", "parameter", "operation", "choice"]
     text: str
     start: int
     end: int
+    index: str = ""  # the column in a[sample]
+    options: tuple["Step", ...] = ()
+
+    @property
+    def leaves(self) -> tuple["Step", ...]:
+        return self.options or (self,)
+
+
+def member_name(parameter: str, label: str) -> str:
+    return f"{parameter}[{label}]"
+
+
+def group_numbers(column: str) -> str:
+    """The name under which a choice looks up the number of each row's group."""
+    return f"{column} (group number)"
 
 
 @dataclass(frozen=True)
@@ -76,8 +94,24 @@ class Expression:
     steps: tuple[Step, ...]  # in postfix order
 
     def names(self, kind: str) -> list[str]:
-        """The columns or the parameters, in order of first appearance."""
-        return list(dict.fromkeys(step.text for step in self.steps if step.kind == kind))
+        """The columns, the parameters or the choices, in order of first appearance."""
+        steps = (each for step in self.steps for each in (step, *step.options))
+        return list(dict.fromkeys(step.text for step in steps if step.kind == kind))
+
+    @property
+    def grouped(self) -> dict[str, str]:
+        """The column of each parameter that is written as a[sample]."""
+        return {step.text: step.index for step in self.steps if step.kind == "parameter" and step.index}
+
+    def by_group(self, labels: Mapping[str, Sequence[str]]) -> "Expression":
+        """With a parameter for each of its column's labels in place of a[sample]."""
+
+        def chosen(step: Step) -> Step:
+            members = (member_name(step.text, label) for label in labels[step.index])
+            options = tuple(Step("parameter", name, step.start, step.end) for name in members)
+            return Step("choice", group_numbers(step.index), step.start, step.end, options=options)
+
+        return Expression(tuple(chosen(step) if step.index else step for step in self.steps))
 
     def linear_parameters(self) -> list[str]:
         """Parameters in which, all taken together, the expression is linear."""
@@ -91,7 +125,9 @@ class Expression:
         stack: list[float] = []
         for step in self.steps:
             if step.kind != "operation":
-                stack.append(step.kind == "parameter" and step.text in parameters)
+                stack.append(
+                    any(leaf.kind == "parameter" and leaf.text in parameters for leaf in step.leaves)
+                )
                 continue
             degrees = [stack.pop() for _ in range(_OPERATIONS[step.text].arity)]
             if step.text == "*" or (step.text == "/" and not degrees[0]):
@@ -104,14 +140,13 @@ class Expression:
 
     def with_values(self, parameters: Mapping[str, float]) -> "Expression":
         """The expression with these parameters turned into numbers."""
-        return Expression(
-            tuple(
-                replace(step, kind="number", text=repr(parameters[step.text]))
-                if step.kind == "parameter" and step.text in parameters
-                else step
-                for step in self.steps
-            )
-        )
+
+        def filled(step: Step) -> Step:
+            if step.kind == "parameter" and step.text in parameters:
+                return replace(step, kind="number", text=repr(float(parameters[step.text])))
+            return replace(step, options=tuple(map(filled, step.options)))
+
+        return Expression(tuple(map(filled, self.steps)))
 
     def evaluate(self, columns: Mapping[str, Any], parameters: Mapping[str, Any]) -> np.ndarray:
         """The value, broadcast over the inputs. It is NaN or infinite where the arithmetic is undefined."""
@@ -121,10 +156,8 @@ class Expression:
                 if step.kind == "operation":
                     operation = _OPERATIONS[step.text]
                     stack[-operation.arity :] = [operation.apply(*stack[-operation.arity :])]
-                elif step.kind == "number":
-                    stack.append(float(step.text))
                 else:
-                    stack.append((columns if step.kind == "column" else parameters)[step.text])
+                    stack.append(value_of(step, columns, parameters))
         return np.asarray(stack[0], dtype=float)
 
     def python(self, columns: Mapping[str, str], parameters: Mapping[str, str]) -> str:
@@ -133,6 +166,9 @@ class Expression:
         for step in self.steps:
             if step.kind == "number":
                 stack.append(("np.pi" if float(step.text) == np.pi else repr(float(step.text)), 5))
+            elif step.kind == "choice":
+                options = ", ".join(parameters[option.text] for option in step.options)
+                stack.append((f"np.array([{options}])[{columns[step.text]}]", 5))
             elif step.kind != "operation":
                 stack.append(((columns if step.kind == "column" else parameters)[step.text], 5))
             else:
@@ -140,6 +176,18 @@ class Expression:
                 arguments = _bracketed(operation, stack[-operation.arity :])
                 stack[-operation.arity :] = [(operation.python.format(*arguments), operation.precedence)]
         return stack[0][0]
+
+
+def value_of(step: Step, columns: Mapping[str, Any], parameters: Mapping[str, Any]) -> Any:
+    """What a step that is no operation pushes. A parameter is a number, or a column of them."""
+    if step.kind == "choice":
+        options = np.broadcast_arrays(
+            *(np.atleast_1d(value_of(each, {}, parameters)) for each in step.options)
+        )
+        return np.concatenate(options, axis=-1)[..., columns[step.text]]
+    if step.kind == "number":
+        return float(step.text)
+    return (columns if step.kind == "column" else parameters)[step.text]
 
 
 def _bracketed(operation: Operation, arguments: list[tuple[str, int]]) -> list[str]:

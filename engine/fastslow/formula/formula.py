@@ -13,7 +13,7 @@ from fastslow.core.wording import Choice, FormulaError, Question, listed, quoted
 from fastslow.formula import limits
 from fastslow.formula.expression import Expression, Step
 from fastslow.formula.grammar import PI, parse_sides
-from fastslow.formula.tokens import as_typed
+from fastslow.formula.tokens import as_typed, is_plain_name
 
 _UNIT_SUFFIX = re.compile(r"\s*(?:\([^()]*\)|（[^（）]*）|\[[^\[\]]*\])$|(?:,| /| in) \S+$|/[^\s/]+$")
 
@@ -35,6 +35,11 @@ class Formula:
         return self.right.names("column")
 
     @property
+    def groups(self) -> list[str]:
+        """The columns whose values each have parameters of their own."""
+        return list(dict.fromkeys(self.right.grouped.values()))
+
+    @property
     def columns(self) -> list[str]:
         return list(dict.fromkeys(self.left.names("column") + self.predictors))
 
@@ -43,9 +48,7 @@ def parse_formula(
     text: str, columns: Sequence[str], parameters: Collection[str] = (), has_header: bool = True
 ) -> Formula:
     """Parse `text`. Names in `parameters` are never taken for a column that they merely resemble."""
-    if len(text) > limits.MAX_FORMULA_LENGTH:
-        reason = f"The formula is longer than the limit of {limits.MAX_FORMULA_LENGTH:,} characters."
-        raise FormulaError(reason, text, limits.MAX_FORMULA_LENGTH, len(text))
+    check_length(text)
     if not text.strip():
         raise FormulaError("Write a formula, such as y = a*x + b.", text, 0, 0)
     text = unicodedata.normalize("NFC", text)
@@ -56,7 +59,7 @@ def parse_formula(
         raise Question(
             "The table has no header. Which of its two columns is x, and which is y?", "names", choices
         )
-    binder = _Binder(text, names, parameters, left + right)
+    binder = Binder(text, names, parameters, left + right)
     left, right = binder.bind_left(left), binder.bind_right(right)
     response = left[0].text if len(left) == 1 else re.split("[=~]", text)[0].strip()
     if len(left) == 1 and any(step.kind == "column" and step.text == response for step in right):
@@ -65,6 +68,12 @@ def parse_formula(
             "and make its errors too small."
         )
     return Formula(text, Expression(tuple(left)), Expression(tuple(right)), response, tuple(binder.notes))
+
+
+def check_length(text: str) -> None:
+    if len(text) > limits.MAX_FORMULA_LENGTH:
+        reason = f"The formula is longer than the limit of {limits.MAX_FORMULA_LENGTH:,} characters."
+        raise FormulaError(reason, text, limits.MAX_FORMULA_LENGTH, len(text))
 
 
 def short_name(column: str) -> str:
@@ -106,7 +115,7 @@ class ColumnNames:
         return listed([quoted(column) for column in self.columns], 12)
 
 
-class _Binder:
+class Binder:
     def __init__(self, text: str, names: ColumnNames, declared: Collection[str], steps: list[Step]) -> None:
         self.text, self.names, self.declared, self.steps = text, names, declared, steps
         self.notes: list[str] = []
@@ -154,7 +163,7 @@ class _Binder:
             if self.is_pi(step):
                 step = replace(step, kind="number", text=repr(math.pi))
             elif step.kind in ("name", "column"):
-                if step.text in self.declared and not self.names.strictly(step.text):
+                if step.index or (step.text in self.declared and not self.names.strictly(step.text)):
                     raise self.mistake(
                         "Parameters belong on the right side; the left holds only columns.", step
                     )
@@ -168,9 +177,16 @@ class _Binder:
     def bind_right(self, steps: list[Step]) -> list[Step]:
         has_predictor = any(s.kind in ("name", "column") and self.names.strictly(s.text) for s in steps)
         meanings: dict[tuple[str, str], Step] = {}
+        grouped = {step.text: self.by_group(step) for step in steps if step.index}
         bound = []
         for step in steps:
-            if step.kind in ("name", "column"):
+            if step.kind == "name" and step.text in grouped:
+                if not step.index or self.by_group(step).index != grouped[step.text].index:
+                    whole = self.text[grouped[step.text].start : grouped[step.text].end]
+                    reason = f"{step.text} is also written as {whole}. Write it one way, or use two names."
+                    raise FormulaError(reason, self.text, step.start, step.end, whole)
+                step = meanings[step.kind, step.text] = self.by_group(step)
+            elif step.kind in ("name", "column"):
                 if (step.kind, step.text) not in meanings:
                     meanings[step.kind, step.text] = self.meaning(step, steps, has_predictor)
                 step = replace(meanings[step.kind, step.text], start=step.start, end=step.end)
@@ -182,8 +198,20 @@ class _Binder:
         if len(parameters) > limits.MAX_PARAMETERS:
             reason = f"The formula has more than the limit of {limits.MAX_PARAMETERS} parameters."
             raise self.mistake(reason, parameters[limits.MAX_PARAMETERS])
-        self.check_for_misspelt_columns(parameters, any(step.kind == "column" for step in bound))
+        self.check_for_misspelt_columns(
+            parameters, any(step.kind == "column" or step.index for step in bound)
+        )
         return bound
+
+    def by_group(self, step: Step) -> Step:
+        """a[sample] is a parameter for each value of a column. Anything else in those brackets lacks a sign."""
+        matches, after = self.names.loosely(step.index), step.start + len(step.text)
+        if self.names.strictly(step.text) or not (matches or is_plain_name(step.index)):
+            raise FormulaError(
+                "An operator is missing here. To multiply, write *.", self.text, after, after, "*"
+            )
+        column = self.as_column(Step("column", step.index, after + 1, step.end - 1), matches)
+        return replace(step, kind="parameter", index=column.text)
 
     def is_pi(self, step: Step) -> bool:
         is_free = step.text not in self.declared and not self.names.strictly(step.text)

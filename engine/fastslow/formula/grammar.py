@@ -4,7 +4,7 @@ formula = sum "=" sum
 sum     = product {("+" | "-") product}
 product = signed {("*" | "/") signed}
 signed  = ("+" | "-") signed | atom ["^" signed]
-atom    = number | name | function "(" sum {"," sum} ")" | "(" sum ")"
+atom    = number | name | name "[" label "]" | function "(" sum {"," sum} ")" | "(" sum ")"
 """
 
 from collections.abc import Sequence
@@ -22,7 +22,7 @@ _ALSO_PARAMETERS = {"gamma", "min", "max", "step", "sign", "floor", "ceil", "pow
 
 def parse_sides(formula: str, columns: Sequence[str]) -> tuple[list[Step], list[Step]]:
     """The steps of each side. Bare names are left for the caller to sort into columns and parameters."""
-    parser = _Parser(formula, columns)
+    parser = Parser(formula, columns)
     left = parser.side()
     if parser.next.kind == "end":
         unused = [name for name in columns if name not in {step.text for step in left}]
@@ -37,10 +37,10 @@ def parse_sides(formula: str, columns: Sequence[str]) -> tuple[list[Step], list[
     return left, right
 
 
-class _Parser:
-    def __init__(self, formula: str, columns: Sequence[str]) -> None:
+class Parser:
+    def __init__(self, formula: str, columns: Sequence[str], comparing: bool = False) -> None:
         self.formula, self.columns = formula, columns
-        self.tokens = tokenize(formula, columns)
+        self.tokens = tokenize(formula, columns, comparing)
         self.position = self.depth = 0
         self.steps: list[Step] = []
 
@@ -109,13 +109,15 @@ class _Parser:
             self.sum()
             self.close(opening)
             return
-        if self.next.kind in ("sign", "end"):
+        if self.next.kind in ("sign", "moment", "end"):
             raise self.mistake("A number, a name or a bracket is missing here.", self.next)
         token = self.take()
         if token.text in PI and self.at("(") and self.tokens[self.position + 1].text == ")":
             self.position += 2  # as spreadsheets write it
         if token.kind == "number":
             self.steps.append(Step("number", token.text, token.start, token.end))
+        elif token.index:
+            self.steps.append(Step("name", token.text, token.start, token.end, token.index))
         elif token.kind == "name" and self.at("([{"):
             self.call(token)
         elif token.kind == "name" and token.text in FUNCTIONS.keys() - _ALSO_PARAMETERS - set(self.columns):

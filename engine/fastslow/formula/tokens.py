@@ -16,14 +16,28 @@ _SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻"
 _NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+−]?[0-9]+)?")
 _NAME = re.compile(rf"[^\W\d{_SUPERSCRIPTS}](?:[^\W{_SUPERSCRIPTS}]|[\u0300-\u036f])*")
 _MODULE = re.compile(r"(?:np|numpy|math|Math)\.")
+_INDEX = re.compile(r"\[\s*([^\[\]]+?)\s*\]")
+_COMPARISONS = {sign: sign for sign in "<>&|!"} | {
+    "<=": "≤",
+    ">=": "≥",
+    "!=": "≠",
+    "<>": "≠",
+    "&&": "&",
+    "||": "|",
+}
+_COMPARISONS |= {sign: sign for sign in "≤≥≠"}
+_MOMENT = re.compile(
+    r"\d{4}-\d\d?-\d\d?(?:[T ]\d\d?:\d\d(?::\d\d(?:\.\d+)?)?)?|\d+:\d\d(?::\d\d(?:\.\d+)?)?|\d+([/.])\d\d?\1\d{2,4}"
+)
 _EXPONENT = re.compile(f"⁻?[{_SUPERSCRIPTS[:-1]}]+")
 
 
 class Token(NamedTuple):
-    kind: Literal["number", "name", "quoted", "sign", "end"]
+    kind: Literal["number", "name", "quoted", "sign", "moment", "end"]
     text: str
     start: int
     end: int
+    index: str = ""  # what stands in the brackets of a[sample]
 
 
 def is_plain_name(name: str) -> bool:
@@ -38,8 +52,11 @@ def as_typed(name: str) -> str:
     return opening + name + _QUOTES[opening]
 
 
-def tokenize(formula: str, columns: Sequence[str]) -> list[Token]:
-    """`columns` are the names that may stand without quotes although they hold spaces or signs."""
+def tokenize(formula: str, columns: Sequence[str], comparing: bool = False) -> list[Token]:
+    """`columns` are the names that may stand without quotes although they hold spaces or signs.
+
+    `comparing` allows what only a condition holds: its signs, dates and times.
+    """
     phrases = sorted((name for name in columns if _needs_no_quotes(name, columns)), key=len, reverse=True)
     tokens, at = [], 0
     while at < len(formula):
@@ -52,7 +69,8 @@ def tokenize(formula: str, columns: Sequence[str]) -> list[Token]:
                 tokens.append(Token("sign", "-", at, at))
             tokens.append(Token("number", value.lstrip("-"), at, at := exponent.end()))
         else:
-            tokens.append(_phrase_at(formula, at, phrases) or _token_at(formula, at))
+            token = _phrase_at(formula, at, phrases) or (_comparison_at(formula, at) if comparing else None)
+            tokens.append(token or _token_at(formula, at))
             at = tokens[-1].end
     return [*tokens, Token("end", "", len(formula.rstrip()), len(formula.rstrip()))]
 
@@ -74,6 +92,15 @@ def _phrase_at(formula: str, at: int, phrases: list[str]) -> Token | None:
     return None
 
 
+def _comparison_at(formula: str, at: int) -> Token | None:
+    if moment := _MOMENT.match(formula, at):
+        return Token("moment", moment[0], at, moment.end())
+    for sign in (formula[at : at + 2], formula[at]):
+        if sign in _COMPARISONS:
+            return Token("sign", _COMPARISONS[sign], at, at + len(sign))
+    return None
+
+
 def _token_at(formula: str, at: int) -> Token:
     character = formula[at]
     if number := _NUMBER.match(formula, at):
@@ -84,6 +111,8 @@ def _token_at(formula: str, at: int) -> Token:
     if module := _MODULE.match(formula, at):
         raise FormulaError("Functions need no prefix.", formula, at, module.end(), "")
     if name := _NAME.match(formula, at):
+        if name[0].lower() not in FUNCTIONS and (index := _INDEX.match(formula, name.end())):
+            return Token("name", name[0], at, index.end(), index[1].strip("`\"'“”‘’"))
         return Token("name", name[0], at, name.end())
     if character in _QUOTES:
         close = formula.find(_QUOTES[character], at + 1)

@@ -85,6 +85,10 @@ class ProblemChoice(State):
         return (self.built_in or self.catalogue.own[self.problem]).summary
 
     @property
+    def fit_source(self) -> str:
+        return (self.built_in or BuiltIn).fit_source
+
+    @property
     def form(self) -> Any:
         return self.built_in or self.own
 

@@ -32,9 +32,8 @@ class BuiltIn(param.Parameterized):
     summary: ClassVar[str]
     multiscale: ClassVar[dict[str, Any]]  # settings of `Multiscale` that work on it
     preconditioner: ClassVar[str | None] = None  # the source of K that those settings assume
-    live: ClassVar[
-        dict[str, Any]
-    ] = {}  # its own settings for interactive use, where they are not the defaults
+    fit_source: ClassVar[str] = "gauss-newton"  # where a Gaussian fit comes from, if one is needed
+    live: ClassVar[dict[str, Any]] = {}  # its own settings for interactive use, if not the defaults
 
     def build(self) -> Problem:
         raise NotImplementedError

@@ -74,6 +74,7 @@ class Lorenz(BuiltIn):
     title = "Lorenz"
     summary = "Two parameters of a chaotic system, from time averages. Derivatives are useless; a large σ is the cure."
     multiscale = {"sigma": 0.3, "delta": 1e-4, "dt": 0.01, "scheme": "implicit"}
+    fit_source = "implicit"  # Gauss-Newton would measure the roughness
 
     def build(self) -> Problem:
         from scipy.stats import lognorm, norm

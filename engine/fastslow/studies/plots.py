@@ -1,5 +1,6 @@
 """The figures of sweeps, rates and races."""
 
+import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
@@ -21,6 +22,7 @@ from fastslow.studies.sweeping import Sweep
 
 SCALES: dict[str, Literal["linear", "count"]] = {"nu": "linear", "J": "count"}
 SMALLEST_ERROR = 0.01  # of a slope, as it is shown
+ROW_CHARACTERS = 140  # that fit across a row of densities
 
 
 def plot(study: Sweep | Rates, measure: str = "error") -> Figure:
@@ -88,7 +90,11 @@ def posteriors_plot(
         {row.entrant.key: row.densities for row in table if row.densities},
     )
     if target.density is not None:
-        images = {ENTRANTS[key].title: found[key].density if key in found else None for key in colours}
+        room = ROW_CHARACTERS // (len(colours) + 1)
+        images = {
+            _wrapped(ENTRANTS[key].title, room): found[key].density if key in found else None
+            for key in colours
+        }
         return image_row(
             target.axes, {known: target.density} | images, names, "Densities, of the middle seed"
         )
@@ -96,3 +102,8 @@ def posteriors_plot(
     return marginal_grid(
         names, target.axes, (known, target.marginals), curves, 8, "Marginals, of the middle seed"
     )
+
+
+def _wrapped(title: str, room: int) -> str:
+    """`image_row` itself breaks the line at a comma."""
+    return ", ".join(textwrap.fill(part, room) for part in title.split(", "))

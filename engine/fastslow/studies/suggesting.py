@@ -274,7 +274,7 @@ def _implicit_explorers(dim: int) -> tuple[int, str]:
 def _implicit_time_step(geometry: Geometry, J: int) -> tuple[float, str]:
     softest = float(geometry.curvatures[0])
     return _rounded(RELAXED / softest * J / len(geometry.curvatures)), (
-        f"There is no stability limit. At this step even the softest direction, of curvature {softest:.2g}, "
+        f"There is no stability limit. At this step even the softest direction, of curvature {softest:.3g}, "
         "relaxes fully, so a longer one would gain nothing."
     )
 

@@ -148,3 +148,15 @@ def test_extreme_settings_give_a_picture_or_a_reason(page, **link):
         page.state.phase = phase
         json.dumps([finish(page).board.diagram.drawing, page.board.diagram.backdrop], allow_nan=False)
         assert not re.search(r"\b(nan|inf)\b", page.board.words.html)
+
+
+def test_the_implicit_step_stays_short_where_the_explicit_one_overshoots(page):
+    show(page, phase="implicit", playing="0", dt="1")
+    explicit, implicit = (np.hypot(*points(page, key)[1]) for key in ("sum", "implicit"))
+    here, overshot, settled = page.prepared.step.implicit.potentials
+    assert explicit > 10 * implicit > 0 and settled < here < overshot
+    assert "not in the paper" in page.board.words.html and page.link()["phase"] == "implicit"
+    for by, phase in ((1, "noise"), (-1, "sum")):
+        page.state.phase = "implicit"
+        page.state.turn(by)
+        assert (page.state.step, page.state.phase) == (1, phase)

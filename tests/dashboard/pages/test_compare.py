@@ -198,3 +198,13 @@ def test_k_pays_where_the_run_without_it_stalls():
     page.command("play")
     page.current.state.at = 1.0
     assert "ten times nearer. K pays for itself" in said(finish(page))
+
+
+def test_every_k_is_charged_for_and_the_implicit_step_needs_none():
+    page, complaints = open_page(view="race", preset="stiff", budget=30_000, seeds=1)
+    view = finish(page)
+    trials = {row.entrant.key: row.trials[0] for row in view.work.partial}
+    assert complaints == [] and len(trials) == 9
+    assert all((trial.setup > 0) == key.startswith("k-") for key, trial in trials.items())
+    assert all(29_900 < trial.spent <= 30_000 for trial in trials.values())
+    assert "Implicit ends nearest the true posterior" in said(view)

@@ -10,6 +10,7 @@ import fastslow as fs
 from exploring import advance, finish, open_explore, settle
 from fastslow.methods import METHODS
 from fastslow.problems import PROBLEMS
+from fastslow_dashboard.pages.explore import words
 from fastslow_dashboard.pages.explore.presets import PRESETS
 from fastslow_dashboard.pages.links import Reader
 
@@ -196,3 +197,39 @@ def test_the_python_on_offer_reproduces_the_screen():
     namespace = {}
     exec(messages_of(page.session)[-1]["text"], namespace)
     np.testing.assert_array_equal(namespace["run"].path, path_of(page))
+
+
+def test_a_run_that_blew_up_settles_when_the_scheme_is_switched_and_its_link_repeats_that():
+    page = open_explore(PRESETS["Linear: blow it up, then go implicit"].link)
+    advance(page, 10)
+    page.state.tuning.dt = 1
+    assert "implicit scheme" in advance(page, 50).error
+    page.state.tuning.scheme = "implicit"
+    frame = advance(page, 30)
+    assert not frame.error and frame.scene.path.error[-1] < 1e-6
+    page.fields()
+    assert page.state.tuning.param.dt.softbounds[1] == 1000 > fs.Multiscale.param.dt.softbounds[1]
+    again = open_explore(page.link())
+    settle(again)
+    assert again.complaints == [] and np.array_equal(path_of(again), path_of(page))
+
+
+@pytest.mark.parametrize(
+    ("query", "gauge", "verdict"),
+    [
+        ("problem=elliptic", "times its limit for unbiased samples", "in doubt"),
+        ("problem=linear", "<b>0%</b> of its limit for unbiased samples", "near the truth"),
+        ("problem=elliptic&adjusted=1", "times the explicit limit", "near the truth"),
+    ],
+)
+def test_the_implicit_gauge_shows_bias_and_not_stability(query, gauge, verdict):
+    frame = settle(open_explore(f"{query}&scheme=implicit&dt=10&at=12000"))
+    figures = words.figures(frame, frame.scene.details, ("θ1", "θ2"), 10)
+    assert gauge in figures and verdict in figures and "stability limit" not in figures
+    assert ("biased" in frame.doubt) == (verdict == "in doubt")
+
+
+def test_a_link_that_cannot_be_implicit_says_why():
+    own = fs.Problem.from_potential(lambda theta: theta @ theta, start=[1, 1])
+    page = open_explore("scheme=implicit", own)
+    assert page.state.tuning.scheme == "explicit" and "only a log density" in page.complaints[0]

@@ -5,9 +5,11 @@ import pytest
 
 import fastslow as fs
 from exploring import finish, open_explore, settle
+from fastslow.evaluation import Evaluator
 from fastslow.methods import METHODS
 from fastslow.problems.darcy import AMPLITUDES, MODES, true_theta
 from fastslow.problems.lynx_hare import pelts
+from fastslow.studies.snapshots import lorenz
 from fastslow_dashboard.pages.explore import galleries
 from fastslow_dashboard.pages.explore.galleries import darcy
 from fastslow_dashboard.pages.session import Session
@@ -18,9 +20,9 @@ pytestmark = pytest.mark.filterwarnings("ignore::fastslow.core.errors.FastslowWa
 @pytest.fixture(scope="module")
 def fits():
     problems = {"darcy": fs.problems.darcy(6), "lynx_hare": fs.problems.lynx_hare()}
-    lorenz = fs.problems.lorenz()
+    chaotic = fs.problems.lorenz()
     return {key: (problem, fs.precondition(problem)) for key, problem in problems.items()} | {
-        "lorenz": (lorenz, fs.precondition(lorenz, "implicit", sigma=0.3))
+        "lorenz": (chaotic, fs.precondition(chaotic, "implicit", sigma=0.3))
     }
 
 
@@ -133,3 +135,35 @@ def test_without_samples_or_k_there_is_no_band(fits):
     show(gallery, run.advance(2))
     assert not len(data(gallery.populations[0].plot, "hare-predictive")["x"])
     assert "band" not in gallery.status.html
+
+
+def test_lorenz_shows_the_orbit_of_the_position_and_a_potential_that_follows_sigma():
+    page = open_explore("problem=lorenz&burn_in=50&at=300")
+    settle(page)
+    gallery, run = page.gallery, page.simulation.main.run
+    study, said = show(gallery, run)
+    outputs = run.problem.evaluate(run.position[None])[0]
+    assert study.averages == pytest.approx(outputs)
+    assert np.mean(data(gallery.attractor, "lorenz-orbit")["y"]) == pytest.approx(outputs[0], rel=1e-5)
+    assert "in doubt" in said and study.trend > 3 * study.roughness
+
+    def dips(surface):
+        return int((np.diff(np.sign(np.diff(surface.section[:, 1]))) > 0).sum())
+
+    assert dips(study.smoothed) == 1 and dips(study.rough) > 50
+    run.method.sigma = 1e-4
+    close = gallery.study(run.advance(1))
+    assert close.smoothed is close.rough and close.trend < close.roughness / 100
+
+
+@pytest.mark.parametrize("sharp", [True, False])
+def test_the_smoothed_potential_is_that_of_the_mean_residual(sharp):
+    problem, rng = fs.problems.lorenz(), np.random.default_rng(0)
+    surface = lorenz.smoothed_potential((0.09, 0, 0, 0.09), sharp)
+    offsets = rng.standard_normal((400, 2))
+    if sharp:  # even over a disc
+        offsets *= np.sqrt(rng.random((400, 1))) / np.linalg.norm(offsets, axis=1, keepdims=True)
+    rho, drawn = surface.section[50]
+    centre = problem.prior.to_inner(np.array([rho, problem.known.reference.map[1]]))
+    mean = Evaluator(problem).residuals(centre + 0.3 * np.vstack([offsets, -offsets])).mean(axis=0)
+    assert drawn == pytest.approx(mean @ mean / 2, rel=0.1)

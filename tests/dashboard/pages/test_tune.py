@@ -302,3 +302,12 @@ def test_shrinking_merges_the_paths_and_the_rates_are_the_engines(monkeypatch):
     assert plot.title.text.startswith(f"Slope −{-rate.slope:.2f} ± ") and plot.title.text.endswith("−½")
     slopes = np.diff(np.log(plotted(plot, "rate-J-predicted", "y"))) / np.diff(np.log(rate.values))
     assert slopes == pytest.approx(-0.5)
+
+
+def test_an_implicit_sweep_goes_far_past_the_explicit_limit_and_the_advice_follows():
+    page, complaints = open_page(problem="linear", scheme="implicit", suggest=1, **SMALL)
+    view = finish(page)
+    sweep = view.sweep
+    assert complaints == [] and sweep.axes["dt"][-1] > 10 and sweep.stability_boundary() is None
+    assert (sweep.statuses == "done").all()
+    assert view.suggestion.work.result.settings["scheme"] == "implicit"

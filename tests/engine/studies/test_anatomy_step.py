@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.linalg import expm
 
 import fastslow as fs
 from fastslow.core.errors import FastslowWarning, InputError
@@ -79,7 +80,12 @@ def test_a_change_retakes_the_step_from_the_same_place_with_the_same_explorers()
 def test_a_diverged_run_has_no_step_and_other_forms_are_refused():
     with pytest.warns(FastslowWarning, match="diverged"):
         assert dissect(replay(BANANA, [(0, {"dt": 5})], START, 0, 50)) is None
-    for tuning in ({"adjusted": True}, {"variant": "additive"}, {"preconditioner": np.eye(2)}):
+    for tuning in (
+        {"adjusted": True},
+        {"scheme": "implicit"},
+        {"variant": "additive"},
+        {"preconditioner": np.eye(2)},
+    ):
         with pytest.raises(InputError, match="plain multiscale"):
             first_step(**tuning)
 
@@ -89,3 +95,16 @@ def test_level_lines_are_level():
     assert len(lines) > 10
     for line in lines:
         assert np.ptp(BANANA.potential(START + 0.5 * line)) < 0.01
+
+
+@pytest.mark.parametrize("J", [1, 8])
+def test_the_implicit_step_beside_it_uses_the_same_explorers(J):
+    step = first_step(J=J, sigma=0.2, dt=0.05)
+    basis, triangle = np.linalg.qr(step.directions[:2].T)
+    q, r = (basis * np.sign(triangle.diagonal())).T, banana_residual(step.before)
+    D = np.array([(banana_residual(step.before + 0.2 * each) - r) / 0.2 for each in q])
+    full = -np.linalg.solve(D @ D.T, D @ r)
+    assert step.implicit.drift == pytest.approx((full - expm(-0.1 / len(q) * D @ D.T) @ full) @ q)
+    assert step.implicit.route[[0, -1]] == pytest.approx(np.array([[0, 0], full @ q]), abs=2e-3)
+    ends = step.before + np.array([[0, 0], step.drift, step.implicit.drift])
+    assert step.implicit.potentials == pytest.approx([np.sum(banana_residual(end) ** 2) / 2 for end in ends])

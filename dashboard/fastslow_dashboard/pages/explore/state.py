@@ -207,7 +207,7 @@ class ExploreState(ProblemState):
 
     def take_method_defaults(self) -> None:
         built_in, kind = self.choice.built_in, METHODS[self.method]
-        usual = "gauss-newton" if built_in is None or kind is PCN else built_in.preconditioner
+        usual = self.choice.fit_source if built_in is None or kind is PCN else built_in.preconditioner
         self.param.preconditioner.objects = PRECONDITIONERS
         self.preconditioner = usual or "none"
         settings = built_in.multiscale if built_in and issubclass(kind, SlowParticle) else {}

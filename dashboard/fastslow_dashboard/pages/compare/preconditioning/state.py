@@ -49,6 +49,7 @@ class PreconditioningState(ProblemState):
             Row(Setting(self, "steps_without"), Setting(self, "steps_with")),
             Heading("Both runs"),
             *(Setting(self, name) for name in ("nu", "J", "seed")),
+            Note("The implicit scheme needs no K. Race has presets that set it against every source of K."),
             Fold(
                 "Time steps and radius",
                 Note("Left empty, each is chosen from the curvature at the MAP."),
@@ -73,7 +74,7 @@ class PreconditioningState(ProblemState):
         self.restore(name for name in PLANNED if name != "seed")
         self.at, self.playing = 0.0, True
         paper = self.choice.problem == "linear"
-        self.source = "aldi" if paper else "gauss-newton"
+        self.source = "aldi" if paper else self.choice.fit_source
         if not paper:
             self.steps_without, self.steps_with = (200, 50) if self.choice.own else (2000, 300)
         self.offer_coordinates(up=self.choice.current.dim)

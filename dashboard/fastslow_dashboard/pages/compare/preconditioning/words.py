@@ -2,7 +2,7 @@
 
 from fastslow.core.errors import InputError
 from fastslow.core.wording import counted
-from fastslow.running.preconditioning import expected_cost
+from fastslow.running.preconditioning import SOURCES, expected_cost
 from fastslow.studies.conditioning import arrival, calls_to_outdo
 from fastslow_dashboard.components.text import banner, muted, table
 from fastslow_dashboard.components.wording import FEWEST_EFFECTIVE, brief
@@ -116,8 +116,8 @@ def figures(snapshot: Snapshot) -> str:
         for label, side in zip(("Without K", "With K"), sides, strict=True)
         if side.halvings
     ]
-    if snapshot.plan.source == "gauss-newton":
-        notes.append("Gauss-Newton finds a mode by itself. Both runs ignore that, and use only its K.")
+    if (source := snapshot.plan.source) in ("gauss-newton", "implicit"):
+        notes.append(f"{SOURCES[source]} finds a mode by itself. Both runs ignore that, and use only its K.")
     if not found.truth.exact:
         notes.append(f"No exact truth here. Reference: {found.truth.label}.")
     return (

@@ -8,7 +8,7 @@ import pytest
 import exploring
 import fastslow as fs
 from exploring import finish, turn
-from fastslow.studies.race import PRESETS, race, standings
+from fastslow.studies.race import ENTRANTS, PRESETS, race, standings
 from fastslow_dashboard.pages.compare.page import ComparePage
 from fastslow_dashboard.pages.compare.race import words
 
@@ -92,9 +92,9 @@ def test_bad_link_values_are_named_and_the_rest_applies():
     assert sorted(text.split(":")[0] for text in complaints) == ["at", "source", "steps_with", "view"]
     assert page.link()["k"] == "7"
     page, complaints = open_page(
-        view="race", entrants="aldi,eks,eki,uki,uks,cbs,pcn", problem="darcy", budget=2e6
+        view="race", entrants=",".join(list(ENTRANTS)[:11]), problem="darcy", budget=2e6
     )
-    assert "At most 6" in complaints[0]
+    assert "At most 10" in complaints[0]
     assert page.link()["budget"] == "125000"
 
 
@@ -180,7 +180,8 @@ def test_presets_load_and_a_stopped_race_has_no_winner():
     view = page.current
     assert (page.link()["mesh"], view.state.preset) == ("10", "darcy")
     page.command("next")
-    assert page.link()["entrants"] == ",".join(PRESETS["banana"].entrants)
+    following = list(PRESETS)[list(PRESETS).index("darcy") + 1]
+    assert page.link()["entrants"] == ",".join(PRESETS[following].entrants)
     turn(page)
     page.command("play")
     assert "no winner" in said(finish(page))

@@ -46,6 +46,9 @@ def test_every_entrant_keeps_to_the_budget_with_its_set_up_included():
         (trial,) = table(problem, [key], 3000, 1, truth=known)[key].trials
         assert trial.finished
         assert sum(calls) == trial.spent <= 3000
+        if key in ("k-aldi", "k-eks", "k-cbs"):
+            assert not calls and "would use up the budget" in trial.note
+            continue
         needs_a_fit = trial.entrant.method in ("multiscale", "pcn") and not key.startswith("implicit")
         assert (trial.setup > 0) == needs_a_fit
         assert np.isfinite(trial.error[-1])

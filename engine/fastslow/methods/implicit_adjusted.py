@@ -42,6 +42,7 @@ from fastslow.methods.metropolis import accepts
 LIFETIME = 8
 LONGEST_FAILURE = 40  # sets of explorers in a row. A lone one beside a wall fails half the time
 RELAXED = 5.0  # hλ beyond which a longer step is the same step, to within 1%
+TIMID = 0.01  # hλ at which even the stiffest direction moves only 1% of its way
 # Far from the data the way back is so unlikely that a long fall is refused. So for this many steps, one that is
 # beyond chance is simply taken. A chain that has arrived does not make such falls.
 WAY_IN = 1000
@@ -111,11 +112,20 @@ def _hold(state: State) -> None:
 @inlined
 def _jittered(state: State, noise: Array) -> float:
     """h at the point last linearised: mostly near the full step, and now and then smaller by many decades, so that
-    the chain gets away from places where the full step is always refused."""
-    h, jitter, softest = duration(state), abs(noise[-2]), np.inf
+    the chain gets away from places where the full step is always refused.
+
+    Far from the data a full step often overshoots, so there h is spread over all the time scales of M.
+    """
+    h, jitter, softest, stiffest, fall = duration(state), abs(noise[-2]), np.inf, 0.0, 0.0
     for j in range(len(state.axes)):
-        softest = min(softest, state.spectrum[CURVATURE, j])
-    return (RELAXED / softest if h * softest > RELAXED else h) * math.exp(-jitter * jitter * jitter)
+        curvature = state.spectrum[CURVATURE, j]
+        softest, stiffest = min(softest, curvature), max(stiffest, curvature)
+        fall += np.square(state.spectrum[SLOPE, j]) * relaxed(curvature, 2 * h) / 2
+    full = RELAXED / softest if h * softest > RELAXED else h
+    if fall > chance(state) and full * stiffest > TIMID:
+        share = min(jitter / 2, 1.0)
+        return math.exp((1 - share) * math.log(full) + share * math.log(TIMID / stiffest))
+    return full * math.exp(-jitter * jitter * jitter)
 
 
 @inlined

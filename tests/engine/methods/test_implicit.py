@@ -179,10 +179,10 @@ def test_the_adjusted_form_is_exact_at_any_sigma_and_step(name, settings):
 
 @pytest.mark.parametrize("dt", [1, 1e9])
 def test_the_adjusted_form_finds_its_way_in_from_far_away(dt):
-    problem = fs.problems.elliptic()
-    for seed in range(10):
-        run = fs.Run(problem, implicit(dt=dt, adjusted=True), seed=seed).advance(600)
-        assert truth(problem).error(run.position)[0] < 1.5
+    """About one chain in 400 takes longer."""
+    problem, method = fs.problems.elliptic(), implicit(dt=dt, adjusted=True)
+    ends = np.array([fs.Run(problem, method, seed=seed).advance(600).position for seed in range(30)])
+    assert (truth(problem).error(ends) > 1.5).sum() <= 1
 
 
 def test_the_warning_of_bias_comes_where_the_bias_is():
@@ -241,3 +241,11 @@ def test_counts_are_sampled_exactly_through_their_signed_roots():
     problem = fs.Problem(lambda rate: [rate] * 3, [0, 4, 3], prior=prior, noise=fs.noise.Poisson())
     samples = fs.Run(problem, implicit(dt=5, adjusted=True)).advance(2000).estimates.samples
     assert stats.kstest(samples[:, 0], stats.gamma(2 + 7, scale=1 / 4).cdf).statistic < 0.04
+
+
+def test_the_adjusted_form_finds_its_way_in_where_every_full_step_overshoots():
+    times = np.linspace(0, 10, 20)
+    problem = fs.Problem(lambda a, k: a * np.exp(-k * times), 2e4 * np.exp(-0.3 * times), 300, start=[1e4, 1])
+    method = fs.Multiscale(scheme="implicit", adjusted=True, dt=1e9, sigma=1e-4)
+    for seed in range(3):
+        assert fs.Run(problem, method, seed=seed).advance(400).position == pytest.approx([2e4, 0.3], rel=0.07)

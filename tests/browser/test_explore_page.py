@@ -165,3 +165,13 @@ def test_a_slow_model_runs_only_when_asked_and_stops(visit, slow, ending):
         if log.read_text() == calls:
             break
     assert log.read_text() == calls
+
+
+def test_a_lecturer_blows_a_run_up_and_the_implicit_switch_settles_it(visit):
+    tab = visit("problem=linear&nu=0&speed=100&show=path-error")
+    tab.until(lambda: steps_shown(tab))
+    tab.type("dt", "1")
+    tab.sees("So would the implicit scheme")
+    tab.control("scheme", "text=/^implicit$/").click()
+    tab.sees("always stable")
+    tab.until(lambda: tab.data("error", "y")[-1] < 1e-6)

@@ -8,6 +8,7 @@ from typing import Any
 import param
 
 from fastslow.core.problem import Problem
+from fastslow.methods.multiscale import IMPLICIT_DT
 from fastslow.problems import PROBLEMS
 from fastslow.problems.base import BuiltIn
 from fastslow.studies.stability import first_preconditioned_dt
@@ -17,7 +18,6 @@ from fastslow_dashboard.pages import links
 from fastslow_dashboard.pages.state import State
 
 CAUTIOUS_DT = 1e-5  # without K nothing is known of the stiffness
-IMPLICIT_DT = 1.0  # the time in which a standard normal prior relaxes; data only make that quicker
 
 
 @dataclass(frozen=True)

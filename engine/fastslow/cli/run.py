@@ -127,7 +127,7 @@ def _tune(
     """The method, with what was not typed filled in, and its preconditioner if it has one."""
     import numpy as np
 
-    from fastslow.methods.multiscale import Multiscale
+    from fastslow.methods.multiscale import IMPLICIT_DT, Multiscale
     from fastslow.methods.slow_particle import SlowParticle
     from fastslow.problems import PROBLEMS, fit_settings
     from fastslow.running.preconditioning import precondition
@@ -135,6 +135,11 @@ def _tune(
     entry = PROBLEMS[problem.recipe[0]] if problem.recipe and issubclass(kind, SlowParticle) else None
     usual = {name: value for name, value in entry.multiscale.items() if name in kind.param} if entry else {}
     assumed = entry and entry.preconditioner
+    if assumed and source is None and chosen.get("scheme") == "implicit":
+        assumed, usual["dt"] = (
+            None,
+            IMPLICIT_DT,
+        )  # that K, and the Δ meant for it, are for the explicit scheme
     method = kind(**usual | chosen)
     source = (source or assumed or "none").lower()
     if source == "none":

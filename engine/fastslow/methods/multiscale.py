@@ -34,6 +34,7 @@ from fastslow.methods.slow_particle import SlowParticle
 # The implicit step's mean gap from its linear model, in units of ν². On the built-in problems a marginal's
 # distribution function is off by at most two thirds of it, so below this by about 0.03 or less.
 NONLINEAR = 0.05
+IMPLICIT_DT = 1.0  # the time in which a standard normal prior relaxes; data only make that quicker
 NEEDS = {
     "additive": "adds noise outside the explorers' span, where the step knows no curvature and cannot damp it",
     "potential": "uses Φ_R alone, and the curvature comes from the model's outputs",

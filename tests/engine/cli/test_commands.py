@@ -219,3 +219,9 @@ def test_a_solve_writes_a_report_and_never_over_its_inputs(command):
     command("resume a.npz line.py --report a.html")
     page = Path("a.html").read_text(encoding="utf-8")
     assert "Solution of line.py" in page and page.count("data:image/png") == 1
+
+
+def test_the_implicit_scheme_pays_for_no_k_unless_asked(command):
+    code, result, _ = command("run lynx_hare --scheme implicit --nu 0 --steps 15 --json")
+    assert (code, result["preconditioner"]) == (0, None) and result["evaluations"] < 150
+    assert result["position"] == pytest.approx(fs.problems.lynx_hare().known.reference.map, rel=1e-3)

@@ -57,3 +57,11 @@ def test_a_problem_of_ones_own():
     run = fs.Run(fs.Problem(lambda x: x, [0], 1, start=[1])).advance(5)
     assert_reproduced(run, problem=run.problem)
     assert "load_problem('mine.py')" in reproducing_script(run, "mine.py")
+
+
+def test_a_change_of_scheme():
+    run = fs.Run(fs.problems.banana(), fs.Multiscale()).advance(10)
+    for settings in ({"scheme": "implicit", "dt": 0.01}, {"adjusted": True}, {"scheme": "explicit"}):
+        run.method.param.update(**settings)
+        run.advance(10)
+    assert_reproduced(run)

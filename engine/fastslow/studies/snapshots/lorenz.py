@@ -6,7 +6,7 @@ potential that they follow is ½ |r̄|².
 
 import functools
 import threading
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -25,7 +25,7 @@ from fastslow.studies.snapshots.paths import latest
 CORNER, CELL, SIDE = np.array([-2.2, -0.7]), 0.03, 90
 FINE = 500  # points of the section
 SETTLED = 0.5  # posterior deviations from the reference, in the worse parameter
-_SURVEYING = threading.Lock()  # a class that arrives together waits for one grid
+_EVALUATING = threading.Lock()  # a class that arrives together waits for one grid
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +64,7 @@ def study(run: Run) -> LorenzStudy:
         root = run.state.root if len(run.state.root) else np.eye(2)
         # Rounded, so that a radius that decays does not need a new picture for every frame.
         reach = float(f"{sigma:.2g}") ** 2 * (root @ root.T)
-    with _SURVEYING:
+    with _EVALUATING:
         rough, smoothed = rough_potential(), smoothed_potential(tuple(reach.ravel()), sharp)
     path = orbit(*run.position)
     x, y, z = path.T
@@ -89,12 +89,8 @@ def study(run: Run) -> LorenzStudy:
 
 @functools.cache
 def rough_potential() -> Surface:
-    u, v = _axes()
-    line = np.column_stack([np.linspace(u[0], u[-1], FINE), np.full(FINE, v[_row_of_the_mode()])])
-    problem = lorenz()
-    section = np.column_stack([problem.prior.to_user(line)[:, 0], Evaluator(problem).potentials(line)])
-    whole = _surface(_residuals())
-    return Surface(whole.window, whole.values, section)
+    grid, section = _evaluated()
+    return replace(_surface(grid), section=section)
 
 
 @functools.lru_cache(maxsize=32)
@@ -112,7 +108,7 @@ def smoothed_potential(reach: tuple[float, ...], sharp: bool) -> Surface:
     squared = np.einsum("...i,ij,...j", offsets, np.linalg.pinv(cov), offsets)
     weights = 1.0 * (squared <= 1) if sharp else np.exp(-squared / 2)
     # An odd reflection carries the trend on past the edge.
-    padded = np.pad(_residuals(), ((half, half), (half, half), (0, 0)), "reflect", reflect_type="odd")
+    padded = np.pad(_evaluated()[0], ((half, half), (half, half), (0, 0)), "reflect", reflect_type="odd")
     return _surface(fftconvolve(padded, weights[..., None] / weights.sum(), "valid", axes=(0, 1)))
 
 
@@ -121,10 +117,15 @@ def _axes() -> Array:
 
 
 @functools.cache
-def _residuals() -> Array:
-    """(β, ρ, component)"""
-    points = np.stack(np.meshgrid(*_axes()), axis=-1).reshape(-1, 2)
-    return Evaluator(lorenz()).residuals(points).reshape(SIDE, SIDE, -1)
+def _evaluated() -> tuple[Array, Array]:
+    """r on the grid, as (β, ρ, component), and Φ_R along the section. Uncompiled, one batch is quicker than two."""
+    problem, (u, v) = lorenz(), _axes()
+    line = np.column_stack([np.linspace(u[0], u[-1], FINE), np.full(FINE, v[_row_of_the_mode()])])
+    rows = Evaluator(problem).residuals(
+        np.vstack([line, np.stack(np.meshgrid(u, v), axis=-1).reshape(-1, 2)])
+    )
+    section = np.column_stack([problem.prior.to_user(line)[:, 0], problem.potential_of(rows[:FINE])])
+    return rows[FINE:].reshape(SIDE, SIDE, -1), section
 
 
 @functools.cache
@@ -137,7 +138,7 @@ def _row_of_the_mode() -> int:
 @functools.cache
 def _roughness() -> float:
     """A second difference removes the trend, and has three times the variance of a first."""
-    second = np.diff(_residuals()[_row_of_the_mode()], 2, axis=0)
+    second = np.diff(_evaluated()[0][_row_of_the_mode()], 2, axis=0)
     return float(np.sqrt(np.mean(np.sum(second**2, axis=1)) / 3))
 
 

@@ -108,7 +108,7 @@ class LorenzGallery(Gallery):
         self.section.draw(study)
         gap = f"{study.gap:,.2f} posterior deviations from the reference"
         said = verdict(study.estimate, self._settling.judge(study.gap), "estimate", gap, "error bars")
-        self.status.html = banner(*said) + _legend(study)
+        self.status.tick(banner(*said) + _legend(study))
         self.figures.tick(_figures(study))
 
 

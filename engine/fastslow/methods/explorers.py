@@ -33,7 +33,7 @@ COUNTERS = np.dtype(
         ("outward", "f8"),  # and −2 log of its density as a proposal
         ("shortened", "i8"),  # steps that overshot
         ("judged", "i8"),  # steps compared with their promise,
-        ("within", "i8"),  # those of them shorter than σ,
+        ("within", "i8"),  # those of them that ended up shorter than σ,
         ("nonlinearity", "f8"),  # and their mean gap from it
     ]
 )

@@ -68,6 +68,8 @@ def tell(state: State, noise: Array, rows: Array) -> int:
         verdict = check_centre(state, phi)
         if verdict != MOVED:
             return verdict
+        if counters["stage"] == CENTRE and state.nu > 0:  # cut back to within σ, so Δ was not at fault
+            counters["within"] += 0 < counters["length"] < radius(state)
         counters["length"] = 0.0
         if counters["stage"] == CENTRE:
             keep_centre(state, rows)

@@ -34,6 +34,9 @@ from fastslow.methods.slow_particle import SlowParticle
 # The implicit step's mean gap from its linear model, in units of ν². On the built-in problems a marginal's
 # distribution function is off by at most two thirds of it, so below this by about 0.03 or less.
 NONLINEAR = 0.05
+ROUGH_SHARE = (
+    0.05  # of steps that end within σ. Smooth problems have almost none, and Lorenz a seventh or more
+)
 IMPLICIT_DT = 1.0  # the time in which a standard normal prior relaxes; data only make that quicker
 NEEDS = {
     "additive": "adds noise outside the explorers' span, where the step knows no curvature and cannot damp it",
@@ -240,9 +243,11 @@ class Multiscale(SlowParticle):
                 f"The model is rough or bent within σ = {self.sigma:g}, so these samples are biased. A rough model "
                 "needs σ wide enough to feel its trend, a smooth one a smaller σ. The adjusted form is exact."
             )
+        may_be_rough = counters["within"] > ROUGH_SHARE * counters["judged"]
         return (
             f"The model is far from linear over one step of Δ = {self.dt:g}, so these samples are biased. "
             "Lower Δ, or use the adjusted form, which is exact."
+            + (f" If the model is rough or noisy, raise σ from {self.sigma:g} first." if may_be_rough else "")
         )
 
     def _check(self, problem: Problem) -> None:

@@ -249,3 +249,9 @@ def test_the_adjusted_form_finds_its_way_in_where_every_full_step_overshoots():
     method = fs.Multiscale(scheme="implicit", adjusted=True, dt=1e9, sigma=1e-4)
     for seed in range(3):
         assert fs.Run(problem, method, seed=seed).advance(400).position == pytest.approx([2e4, 0.3], rel=0.07)
+
+
+@pytest.mark.parametrize("sigma", [1e-5, 1e-3])
+def test_explorers_lost_in_roughness_are_told_to_widen(sigma):
+    with pytest.warns(fs.FastslowWarning, match="needs σ wide enough|raise σ"):
+        fs.Run(fs.problems.lorenz(), implicit(sigma=sigma, dt=0.01)).advance(300)

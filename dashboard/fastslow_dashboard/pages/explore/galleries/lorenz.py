@@ -9,6 +9,7 @@ from fastslow.studies.snapshots.lorenz import SETTLED, LorenzStudy, Surface, stu
 from fastslow_dashboard.components import Text
 from fastslow_dashboard.components.layout import Grid, filling
 from fastslow_dashboard.components.text import banner, legend, muted, table
+from fastslow_dashboard.components.wording import brief
 from fastslow_dashboard.pages.explore.galleries import Gallery
 from fastslow_dashboard.pages.explore.galleries.words import Settling, comparison, verdict
 from fastslow_dashboard.pages.session import Session
@@ -99,11 +100,13 @@ class LorenzGallery(Gallery):
         if study is self._study:
             return
         self._study = study
-        self.attractor.title.text = "Attractor at ρ = {:.4g}, β = {:.3g}".format(*study.position)
+        self.attractor.title.text = "Attractor: ρ {:.3g}, β {:.3g}".format(*study.position)
         x, _, z = study.orbit.T.astype(np.float32, order="C")
         feed(self._orbit, x=x, y=z)
         self.rough.draw("The rough potential Φ", study.rough, study)
-        felt = "No explorers, so no smoothing" if study.sigma is None else f"As felt at σ = {study.sigma:.2g}"
+        felt = (
+            "No explorers, so no smoothing" if study.sigma is None else f"As felt at σ = {brief(study.sigma)}"
+        )
         self.smoothed.draw(felt, study.smoothed, study)
         self.section.draw(study)
         gap = f"{study.gap:,.2f} posterior deviations from the reference"

@@ -8,7 +8,8 @@ import numpy as np
 from fastslow.core.errors import InputError
 from fastslow.core.wording import silent
 from fastslow.tables.decoding import decode
-from fastslow.tables.delimited import SEPARATORS, split_text
+from fastslow.tables.delimited import split_text
+from fastslow.tables.grid import SEPARATORS
 from fastslow.tables.table import ReadOptions, read_table
 
 _WIDE = {

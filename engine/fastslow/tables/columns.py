@@ -9,14 +9,15 @@ import numpy as np
 from fastslow.core.arrays import Progress
 from fastslow.core.errors import InputError
 from fastslow.core.wording import Choice, Question, on_lines, quoted
-from fastslow.tables.numerals import Cell, Reading, is_number, is_text, parse, read_cells
+from fastslow.tables.numerals import Cell, Reading, is_missing, is_number, is_text, parse, read_cells
+from fastslow.tables.times import Times, TimeStyle, read_times
 
 _OTHER_MARK = {".": ",", ",": "."}
 
 
 @dataclass(eq=False)
 class Column:
-    """`values` has NaN where a cell is missing. `obstacle` is raised, and `notes` told, if a fit uses it."""
+    """`values` has NaN where a cell is missing. If a fit uses it, `obstacle` is raised and the rest told."""
 
     name: str
     values: np.ndarray
@@ -26,6 +27,24 @@ class Column:
     decimal: str | None = None  # None if no number in it depends on the mark
     obstacle: InputError | None = None
     notes: list[str] = field(default_factory=list)
+    doubts: list[Question] = field(default_factory=list)  # what was decided, and how to decide otherwise
+    times: Times | None = None  # if it holds dates or times
+    cells: Sequence[Cell] = ()  # kept only where `values` does not say what was written
+
+    @property
+    def unit(self) -> str:
+        """Such as 'days since 2024-01-20'. Only dates and times have one."""
+        return self.times.unit if self.times else ""
+
+    def labels(self) -> list[str]:
+        """Every cell as text, and empty where it is missing."""
+        if self.cells:
+            return ["" if is_missing(cell) else _written(cell) for cell in self.cells]
+        return ["" if np.isnan(value) else _written(value) for value in self.values.tolist()]
+
+    def value_of(self, text: str) -> float | None:
+        """A date or a time that the user typed, counted as this column counts them."""
+        return self.times.value_of(text.strip()) if self.times else None
 
     def numbers(self) -> np.ndarray:
         if self.obstacle:
@@ -38,19 +57,67 @@ class NumberStyle:
     separator: str | None
     decimal: str | None  # as the user set it
     skip_unreadable: bool
+    times: TimeStyle
 
 
 def read_columns(
     cells: dict[str, Sequence[Cell]], lines: np.ndarray, style: NumberStyle, progress: Progress
 ) -> list[Column]:
+    times = read_times(cells, lines, style.times, partial(progress, 0, "Reading the dates"))
     readings = {}
     for index, (name, column) in enumerate(cells.items()):
+        if name in times:
+            continue
         tick = partial(progress, index / len(cells), "Reading the numbers")
         lenient = style.skip_unreadable and not _mostly_text(column)
         readings[name] = {mark: read_cells(column, mark, lenient, tick) for mark in style.decimal or ".,"}
-    proven = {name: _proven_mark(cells[name], readings[name]) for name in cells}
+    proven = {name: _proven_mark(cells[name], readings[name]) for name in readings}
     marks = {mark for mark in proven.values() if mark}
-    return [_column(name, cells[name], lines, readings[name], proven[name], marks, style) for name in cells]
+    columns = [
+        _column_of_times(name, cells[name], lines, times[name], style.skip_unreadable)
+        if name in times
+        else _column(name, cells[name], lines, readings[name], proven[name], marks, style)
+        for name in cells
+    ]
+    for column in columns:
+        if column.obstacle or column.times or (style.skip_unreadable and column.notes):
+            column.cells = cells[column.name]
+    return columns
+
+
+def _written(cell: Cell) -> str:
+    return cell if isinstance(cell, str) else f"{cell:.15g}"
+
+
+def _unread(name: str, cells: Sequence[Cell]) -> Column:
+    head = tuple(_written(cell)[:100] for cell in cells[:100])
+    return Column(name, np.full(len(cells), np.nan), head, np.array([cell == "" for cell in cells], bool))
+
+
+def _unreadable(place: str, why: str) -> Question:
+    choice = Choice("Leave out rows with unreadable cells", True)
+    return Question(f"{place}, {why}. Correct it, or leave such rows out.", "skip_unreadable", [choice])
+
+
+def _column_of_times(
+    name: str, cells: Sequence[Cell], lines: np.ndarray, times: Times, lenient: bool
+) -> Column:
+    column, kind = _unread(name, cells), "date" if times.are_dates else "time"
+    if times.question:
+        column.obstacle = times.question
+    elif times.unreadable and not lenient:
+        first = times.unreadable[0]
+        place = f"Line {lines[first]} has {quoted(_written(cells[first]))} in column {quoted(name)}"
+        column.obstacle = _unreadable(place, f"which is not a {kind} like the others")
+    else:
+        column.values, column.times, column.doubts = times.values, times, times.doubts
+        column.notes.append(times.note(name))
+        if times.unreadable:
+            where = on_lines(lines[times.unreadable].tolist())
+            column.notes.append(
+                f"Cells of {quoted(name)} that are not {kind}s were taken as missing ({where})."
+            )
+    return column
 
 
 def _mostly_text(cells: Sequence[Cell]) -> bool:
@@ -78,9 +145,8 @@ def _column(
     marks_elsewhere: set[str],
     style: NumberStyle,
 ) -> Column:
-    head = tuple(cell[:100] if isinstance(cell, str) else f"{cell:.15g}" for cell in cells[:100])
-    blank = np.array([cell == "" for cell in cells], bool)
-    column = Column(name, np.full(len(cells), np.nan), head, blank, decimal=style.decimal or proven)
+    column = _unread(name, cells)
+    column.decimal = style.decimal or proven
 
     def place(index: int) -> str:
         return f"Line {lines[index]} has {quoted(cells[index])} in column {quoted(name)}"
@@ -90,7 +156,7 @@ def _column(
         column.is_text, column.decimal = True, None
         column.obstacle = InputError(
             f"{place(reading.unreadable[0])}, and most of that column is not numbers. "
-            "Put units in the header, and write dates and times as elapsed time."
+            "Put units in the header, and write dates as 2024-01-20 and times as 14:30:00."
         )
         return column
     if reading.unreadable and not style.skip_unreadable:
@@ -101,11 +167,7 @@ def _column(
             if not style.decimal:
                 other = readings[_OTHER_MARK[column.decimal]].unreadable[0]
                 why = f"but line {lines[other]} has {quoted(cells[other])}, with another decimal mark"
-        column.obstacle = Question(
-            f"{place(first)}, {why}. Correct it, or leave such rows out.",
-            "skip_unreadable",
-            [Choice("Leave out rows with unreadable cells", True)],
-        )
+        column.obstacle = _unreadable(place(first), why)
         return column
     if reading.unreadable:
         where = on_lines(lines[reading.unreadable].tolist())

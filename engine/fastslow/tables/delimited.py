@@ -9,15 +9,16 @@ from fastslow.core.arrays import Progress
 from fastslow.core.errors import InputError
 from fastslow.core.wording import Choice, Question, quoted
 from fastslow.tables import limits
-from fastslow.tables.grid import Grid, Row, trimmed, visible
+from fastslow.tables.grid import SEPARATORS, Grid, Row, trimmed, visible
 from fastslow.tables.numerals import is_number
-
-SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " ", "none": "\0"}
+from fastslow.tables.timestamps import is_value
 
 # Not comments: a spreadsheet's #N/A or #DIV/0!, and a sample called #12.
 _COMMENT = re.compile(r"\s*(?:#+(?![#\d]|N/A|NV\b|[A-Z/0]+[!?])|%+|//)")
 _DECORATION = re.compile(r"\s*```.*|(?=.*(?:---|===))[-=+|: \t]+")
 _SPACED_CELL = re.compile(r'"([^"]*)"|([^ \t\u3000]+)')
+_SETTING = re.compile(r"[^\W\d][^,;|\t=:]{0,80}(?:=|: )[^,;|\t]*$")
+_LONGEST_PREAMBLE = 5_000
 _SAMPLE_LINES, _SAMPLE_CHARACTERS = 300, 100_000
 
 
@@ -116,7 +117,11 @@ def _swallows_rows(lines: list[str], separator: str) -> bool:
 
 def _detect(lines: list[str], has_comments: bool, notes: list[str]) -> str:
     sample, size = [], 0
-    for line in filter(None, lines):
+    # The top holds the header, but a long preamble may fill it.
+    filled, half = list(filter(None, lines)), _SAMPLE_LINES // 2
+    if len(rest := [line for line in filled[:_LONGEST_PREAMBLE] if not _SETTING.match(line)]) > 2:
+        filled[:_LONGEST_PREAMBLE] = rest
+    for line in filled[:half] + filled[half :: max(1, len(filled) // half - 1)]:
         sample.append(line)
         size += len(line)
         if len(sample) >= _SAMPLE_LINES or size > _SAMPLE_CHARACTERS:
@@ -143,13 +148,20 @@ def _score(sample: list[str], separator: str) -> float:
     if separator != "space" and not any(SEPARATORS[separator] in line for line in sample):
         return 0
     rows = [split_line(line, separator) for line in sample]
-    numbers = [[cell for cell in cells if is_number(cell)] if len(cells) > 1 else [] for cells in rows]
+    numbers = [[cell for cell in cells if is_value(cell)] if len(cells) > 1 else [] for cells in rows]
     widths = [len(cells) for cells, found in zip(rows, numbers, strict=True) if found]
     if not widths:
         return 0
     width, agreeing = Counter(widths).most_common(1)[0]
     kept = _digits("".join(cell for found in numbers for cell in found)) / max(1, _digits("".join(sample)))
     headed = any(len(cells) == width and not found for cells, found in zip(rows, numbers, strict=True))
+    # Lines such as 'Gain 2' may outnumber the rows, but do not speak for a separator as rows of numbers do.
+    if any(len(found) > 1 for found in numbers):
+        agreeing = Counter(
+            len(cells) for cells, found in zip(rows, numbers, strict=True) if len(found) > 1
+        ).most_common(1)[0][1]
+    elif separator == "space" and not headed:
+        agreeing, kept = 0, kept / 2
     # Spaces also occur in titles and remarks, so they must do better than the rest to win.
     return 2 * kept + agreeing / len(sample) + 0.5 * headed - 0.1 * kept * (separator == "space")
 

@@ -4,7 +4,8 @@ import re
 
 from fastslow.core.wording import listed, on_lines, quoted
 from fastslow.tables.grid import Row
-from fastslow.tables.numerals import Cell, is_text
+from fastslow.tables.numerals import Cell
+from fastslow.tables.shape import is_word
 
 _SUMMARY = re.compile(
     r"(?:grand |sub-?)?totals?|sum|summe|gesamt|mean|average|avg|median|mittelwert|moyenne|promedio"
@@ -16,7 +17,7 @@ _MOST_ROWS = 100
 
 
 def split_footer(rows: list[Row], numeric: list[int]) -> tuple[list[Row], list[str]]:
-    """The rows of data, and notes on what was left out or is in doubt."""
+    """The rows of data, and notes on any that are in doubt."""
     column = _label_column(rows, numeric)
     usual = {_word(row.at(column)) for row in rows[: max(1, len(rows) // 3)][:_MOST_ROWS]}
     numbered = usual == {""}  # so that any word there stands out
@@ -25,8 +26,8 @@ def split_footer(rows: list[Row], numeric: list[int]) -> tuple[list[Row], list[s
         return "" if (word := _word(row.at(column))) in usual else word
 
     def is_remark(row: Row) -> bool:
-        is_data = row.has_number(numeric) or row.is_gap(numeric)
-        return not is_data and bool(label(row) or is_text(row.cells[0]))
+        is_data = row.has_values(numeric) or row.is_gap(numeric)
+        return not is_data and bool(label(row) or is_word(row.cells[0]))
 
     end = len(rows)
     for index in range(len(rows) - 1, max(len(rows) - _MOST_ROWS, 1) - 1, -1):
@@ -38,9 +39,6 @@ def split_footer(rows: list[Row], numeric: list[int]) -> tuple[list[Row], list[s
         elif not (_DOUBTFUL.fullmatch(word) or (numbered and word)):
             break
     notes = []
-    if end < len(rows):
-        skipped = on_lines([row.line for row in rows[end:]])
-        notes.append(f"Skipped remarks or totals below the table ({skipped}).")
     near_end = rows[max(end - _MOST_ROWS, 0) : end]
     odd = [row for row in near_end if _SUMMARY.fullmatch(label(row)) or (numbered and label(row))]
     if odd:
@@ -53,7 +51,7 @@ def split_footer(rows: list[Row], numeric: list[int]) -> tuple[list[Row], list[s
 
 
 def _word(cell: Cell) -> str:
-    return re.sub(r"\(.*\)|[.:]", "", str(cell)[:100]).strip().casefold() if is_text(cell) else ""
+    return re.sub(r"\(.*\)|[.:]", "", str(cell)[:100]).strip().casefold() if is_word(cell) else ""
 
 
 def _label_column(rows: list[Row], numeric: list[int]) -> int:

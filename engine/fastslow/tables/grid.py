@@ -2,10 +2,15 @@
 
 import re
 import unicodedata
+from bisect import bisect_left, bisect_right
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
-from fastslow.tables.numerals import Cell, is_missing, is_number, is_text
+from fastslow.tables.numerals import Cell, is_missing
+from fastslow.tables.timestamps import is_value
+
+SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " ", "none": "\0"}
 
 _INVISIBLE = re.compile(r"\x1b\[[0-9;]{0,20}m|[\x00-\x08\x0e-\x1f\x7f\ufeff\u200b\u200e\u200f\u202a-\u202e]")
 
@@ -17,11 +22,8 @@ class Row(NamedTuple):
     def at(self, column: int) -> Cell:
         return self.cells[column] if column < len(self.cells) else ""
 
-    def has_number(self, columns: list[int]) -> bool:
-        return any(is_number(self.at(column)) for column in columns)
-
-    def has_text(self, columns: list[int]) -> bool:
-        return any(is_text(self.at(column)) for column in columns)
+    def has_values(self, columns: list[int]) -> bool:
+        return any(is_value(self.at(column)) for column in columns)
 
     def is_gap(self, columns: list[int]) -> bool:
         return len(self.cells) > 1 and all(is_missing(self.at(column)) for column in columns)
@@ -36,6 +38,29 @@ class Grid:
     sheet: str | None = None
     sheets: tuple[str, ...] = ()
     notes: list[str] = field(default_factory=list)
+
+    def index_after(self, line: int) -> int:
+        """Of the first row below the line."""
+        return bisect_right(self.rows, line, key=lambda row: row.line)
+
+    def row_on(self, line: int) -> Row | None:
+        index = self.index_after(line) - 1
+        return self.rows[index] if index >= 0 and self.rows[index].line == line else None
+
+    def comments_between(self, above: int, below: int) -> list[int]:
+        lines = self._comment_lines
+        return lines[bisect_right(lines, above) : bisect_left(lines, below)]
+
+    def fields(self, row: Row) -> int:
+        """How many cells the row was written with, the empty ones at its end included. 0 in a workbook."""
+        if self.separator in (None, "space"):
+            return len(row.cells) if self.separator else 0
+        mark, line = SEPARATORS[self.separator], self.lines[row.line - 1].rstrip(" ")
+        return len(row.cells) + line[len(line.rstrip(mark + " ")) :].count(mark)
+
+    @cached_property
+    def _comment_lines(self) -> list[int]:
+        return sorted(self.comments)
 
 
 def trimmed(cells: list[Cell]) -> tuple[Cell, ...]:

@@ -9,14 +9,17 @@ import numpy as np
 
 from fastslow.core.arrays import Progress
 from fastslow.core.errors import InputError
-from fastslow.core.wording import counted, listed, quoted, silent, stage
+from fastslow.core.wording import Question, counted, listed, quoted, silent, stage
 from fastslow.tables import limits
+from fastslow.tables.choosing import span
 from fastslow.tables.columns import Column, NumberStyle, read_columns
 from fastslow.tables.decoding import decode
 from fastslow.tables.delimited import split_text
 from fastslow.tables.grid import tidy
-from fastslow.tables.layout import Layout, find_layout
+from fastslow.tables.layout import Layout, Wanted, find_layout
 from fastslow.tables.numerals import Cell, parse
+from fastslow.tables.sentinels import sentinel_doubts
+from fastslow.tables.times import TimeStyle
 from fastslow.tables.workbook import read_workbook
 
 _DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
@@ -34,6 +37,11 @@ class ReadOptions:
     names: str | None = None  # column names, separated by commas, in place of the header's
     missing: str | None = None  # more marks for a missing value, separated by spaces: "-999 n.d."
     skip_unreadable: bool = False
+    block: str | None = None  # its number, or "all" for those with the same columns
+    dates: str | None = None  # dmy, mdy or ymd; or number, for eight digits that are no date
+    clock: str | None = None  # h:mm or m:ss
+    origin: str | None = None  # the date or time that others are counted from
+    formula: str | None = None  # the block and the row of names that hold its columns are preferred
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +53,7 @@ class Table:
     description: str
     notes: tuple[str, ...]
     sheets: tuple[str, ...]  # all of a workbook's sheets
+    doubts: tuple[Question, ...] = ()  # what was decided, and how to decide otherwise
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -63,7 +72,10 @@ class Table:
         """The first rows (up to 100): numbers as they were understood, anything else as written."""
 
         def shown(column: Column, row: int) -> str:
-            return f"{column.values[row]:.12g}" if np.isfinite(column.values[row]) else column.head[row]
+            value, written = column.values[row], column.head[row]
+            if not np.isfinite(value):
+                return written
+            return f"{written} = {value:.6g}" if column.times else f"{value:.12g}"
 
         return [
             [shown(column, row) for column in self.columns[:columns]]
@@ -93,32 +105,42 @@ def read_table(
         raise InputError(f"The decimal mark is point or comma, not {quoted(options.decimal)}.")
     if options.header is not None and options.header < 0:
         raise InputError("The header's line is counted from 1. Give 0 if the table has no header.")
+    times = TimeStyle(options.dates, options.clock, options.origin)
     notes: list[str] = []
     if isinstance(content, bytes) and content.startswith(b"PK\x03\x04"):
-        grid = read_workbook(content, options.sheet, stage(progress, 0, 0.7))
+        grid = read_workbook(content, options.sheet, stage(progress, 0, 0.6))
         form = f"workbook sheet {quoted(grid.sheet)}"
     else:
         form = "text"
         if isinstance(content, bytes):
             content, encoding, notes = decode(content, options.encoding)
             form = f"{encoding} text"
-        grid = split_text(content, options.separator, stage(progress, 0, 0.7))
+        grid = split_text(content, options.separator, stage(progress, 0, 0.6))
         form += " in one column" if grid.separator == "none" else f" separated by {grid.separator}s"
 
-    layout = find_layout(grid, options.header)
+    wanted = Wanted(options.header, options.block, options.formula, bool(options.names))
+    layout = find_layout(grid, wanted, stage(progress, 0.6, 0.7))
     notes += grid.notes + layout.notes
     cells = _named_cells(layout, options, notes, stage(progress, 0.7, 0.8))
     lines = np.array([row.line for row in layout.rows])
-    style = NumberStyle(grid.separator, _DECIMAL_MARKS.get(options.decimal or ""), options.skip_unreadable)
+    decimal = _DECIMAL_MARKS.get(options.decimal or "")
+    style = NumberStyle(grid.separator, decimal, options.skip_unreadable, times)
     columns = read_columns(cells, lines, style, stage(progress, 0.8, 1))
     _blank_missing_codes(columns, options.missing)
+    for column in columns:
+        if not column.times:
+            column.doubts += sentinel_doubts(column.name, column.values, lines, options.missing)
+    if options.origin and not any(column.times and column.times.is_from_given for column in columns):
+        notes.append(f"The origin {quoted(options.origin)} was not used: no column holds its like.")
 
     marks = {column.decimal for column in columns}
     facts = [form, *(f"decimal {word}s" for word in ("point", "comma") if _DECIMAL_MARKS[word] in marks)]
     facts.append(f"header on line {layout.header_line}" if layout.header_line else "no header")
+    facts.append(f"data on {span(lines[0], lines[-1])}")
     description = f"{counted(len(lines), 'row')} and {counted(len(columns), 'column')}: {', '.join(facts)}."
     named = bool(layout.header_line or options.names)
-    return Table(tidy(name), tuple(columns), lines, named, description, tuple(notes), grid.sheets)
+    doubts = tuple(layout.doubts)
+    return Table(tidy(name), tuple(columns), lines, named, description, tuple(notes), grid.sheets, doubts)
 
 
 def _named_cells(
@@ -126,7 +148,7 @@ def _named_cells(
 ) -> dict[str, Sequence[Cell]]:
     width = max(len(layout.names), *{len(row.cells) for row in layout.rows})
     limits.check_shape(columns=width, cells=width * len(layout.rows))
-    missing = set((options.missing or "").split())
+    missing: set[Cell] = {*(options.missing or "").split(), *_missing_codes(options.missing)}
     names: list[str] = []
     columns = []
     for index in range(width):
@@ -166,6 +188,10 @@ def _distinct(names: list[str], notes: list[str]) -> list[str]:
 
 def _blank_missing_codes(columns: list[Column], missing: str | None) -> None:
     """A code such as -999 also marks a cell written -999.0, or stored as a number."""
-    codes = [value for mark in (missing or "").split() if (value := parse(mark, ".")) is not None]
     for column in columns:
-        column.values[np.isin(column.values, codes)] = np.nan
+        if not column.times:
+            column.values[np.isin(column.values, _missing_codes(missing))] = np.nan
+
+
+def _missing_codes(missing: str | None) -> list[float]:
+    return [value for mark in (missing or "").split() if (value := parse(mark, ".")) is not None]

@@ -7,6 +7,7 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import datetime
 from itertools import islice
 from typing import Any
 
@@ -19,6 +20,8 @@ from fastslow.tables.numerals import Cell, is_number
 
 _LAST_ROW = 1_048_576  # of any worksheet
 _MAX_PARTS = 2_000
+# A time of 24 hours or more, in a cell formatted as h:mm:ss, comes back as a date in the first weeks of 1900.
+_DAY_ZERO, _FIRST_REAL_DAY = datetime(1899, 12, 31), datetime(1900, 3, 1)
 # These are parsed in one call, during which no other thread runs.
 _PARSED_WHOLE = re.compile(r"(styles|workbook|\[Content_Types\])\.xml$|\.rels$|^docProps/.*xml$")
 
@@ -136,4 +139,6 @@ def _cell(value: object) -> Cell:
         return ""
     if isinstance(value, int | float) and not isinstance(value, bool) and math.isfinite(value):
         return float(value)
+    if isinstance(value, datetime) and _DAY_ZERO <= value < _FIRST_REAL_DAY:
+        value = value - _DAY_ZERO
     return visible(str(value)[: limits.MAX_LINE_LENGTH]).strip()

@@ -72,7 +72,8 @@ def test_a_code_page_is_found_and_named(name, encoding):
 def test_the_description_says_how_it_was_read():
     table = read_table(("Pump test\n" + GERMAN).encode("utf-16"))
     assert table.description == (
-        "3 rows and 2 columns: UTF-16 text separated by semicolons, decimal commas, header on line 2."
+        "3 rows and 2 columns: UTF-16 text separated by semicolons, decimal commas, header on line 2, "
+        "data on lines 3-5."
     )
     assert table.notes == ("Skipped 1 line above the table (line 1).",)
     assert table.preview(1) == [["0.5", "1210.25"]]

@@ -44,10 +44,15 @@ def test_two_sheets_with_numbers_get_a_question():
         read_table(content, options=ReadOptions(sheet="Third"))
 
 
-def test_dates_are_not_taken_for_numbers():
+def test_dates_are_days():
     table = read_table(workbook(Data=[["day", "y"], *([datetime.date(2024, 1, day), day] for day in (1, 2))]))
-    with pytest.raises(InputError, match="elapsed time"):
-        table["day"].numbers()
+    assert (table["day"].numbers().tolist(), table["day"].unit) == ([0, 1], "days since 2024-01-01")
+
+
+def test_times_are_seconds_even_past_a_day():
+    times = [datetime.time(0, 4), datetime.timedelta(hours=12.5), datetime.datetime(1900, 1, 1, 2)]
+    table = read_table(workbook(Data=[["t", "y"], *([time, 1] for time in times)]))
+    assert table["t"].numbers().tolist() == [240, 45_000, 93_600]
 
 
 def test_a_workbook_that_unpacks_past_the_limit_is_refused(monkeypatch):

@@ -1,0 +1,205 @@
+"""Dividing a file into blocks: its settings, its data, and any results or calibration beside them."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+from fastslow.core.arrays import Progress
+from fastslow.tables.grid import Grid, Row, tidy
+from fastslow.tables.header import Header, find_header, header_on, mentions
+from fastslow.tables.numerals import Cell, is_missing, parse
+from fastslow.tables.shape import Shape, find_shape, is_word
+from fastslow.tables.timestamps import is_value, parse_clock, parse_stamp
+
+_ASIDE = re.compile(
+    r"\b(?:[ck]alib\w*|[ée]talonnage|results?|ergebnis\w*|résultats?|summary|statistics|standards?|blanks?"
+    r"|background|reference|peaks?|fit|analysis)\b",
+    re.IGNORECASE,
+)
+_PLAIN_NUMBER = re.compile(r"-?\d+[.,]?\d*(?:[eE][-+]?\d+)?")
+_NAME = re.compile(r"[^\W\d]|[(\[%°]|\d+[^\W\d]|$")
+_SAMPLE_ROWS = 20
+_MOST_TITLE_ROWS = 3
+_MOST_RUNS = 2_000  # past this, blank lines and remarks are the file's habit, and divide nothing
+
+
+@dataclass
+class Block:
+    start: int  # its rows of data are `grid.rows[start:end]`
+    end: int
+    shape: Shape
+    header: Header
+    title: str = ""
+    follows_on: bool = False  # it has the columns of the block before, and nothing says that it is other data
+
+    def __len__(self) -> int:
+        return self.end - self.start
+
+    @property
+    def is_aside(self) -> bool:
+        """Whether its title calls it results, a calibration or the like."""
+        return bool(_ASIDE.search(self.title))
+
+    @property
+    def is_table(self) -> bool:
+        """As against a line or two of numbers, or a list of settings and their values."""
+        if self.shape.is_labelled:
+            return bool(self.header.line) and len(self) > 1 and len(self.shape.numeric) > 1
+        return len(self) > 1
+
+
+def find_blocks(grid: Grid, header_line: int | None, formula: str | None, progress: Progress) -> list[Block]:
+    """With the line of a header, only what lies below it is looked at."""
+    blocks: list[Block] = []
+    top = grid.index_after(header_line or 0)
+    for count, (start, end) in enumerate(_runs(grid, top, progress)):
+        if count >= _MOST_RUNS and blocks:
+            blocks[-1].end = end
+        elif shape := find_shape(grid.rows, start, end):
+            _add_run(grid, blocks, shape, end, top, formula)
+    if header_line and blocks:
+        first = next((index for index, block in enumerate(blocks) if block.is_table), 0)
+        if len(blocks[0]) > 2:
+            first = 0
+        blocks = blocks[first:]
+        given, found = blocks[0], blocks[0].header
+        given.start = given.shape.first
+        given.header = header_on(grid, header_line, grid.rows[top : given.start], given.shape)
+        for block in blocks:
+            if block.header is found:
+                block.header = given.header
+    return blocks
+
+
+def _runs(grid: Grid, top: int, progress: Progress) -> Iterator[tuple[int, int]]:
+    """Stretches of rows that hold values, with no blank line, comment or line of words among them."""
+    rows, start = grid.rows, None
+    steps = [below.line - above.line for above, below in pairwise(rows[top : top + 200])]
+    usual = 2 if len(steps) > 2 and 1 not in steps else 1  # some programs leave every other line blank
+    for index in range(top, len(rows)):
+        if index % 20_000 == 0:
+            progress(index / len(rows), "Looking for the table")
+        holds_values = _holds_values(rows[index].cells)
+        if start is not None and (not holds_values or rows[index].line - rows[index - 1].line > usual):
+            yield start, index
+            start = None
+        if start is None and holds_values:
+            start = index
+    if start is not None:
+        yield start, len(rows)
+
+
+def _holds_values(cells: tuple[Cell, ...]) -> bool:
+    if any(not isinstance(cell, str) or _PLAIN_NUMBER.fullmatch(cell) for cell in reversed(cells)):
+        return True
+    return any(map(is_value, cells)) or (len(cells) > 1 and all(map(is_missing, cells[1:])))
+
+
+def _add_run(grid: Grid, blocks: list[Block], shape: Shape, end: int, top: int, formula: str | None) -> None:
+    rows = grid.rows
+    tables = (block for block in reversed(blocks[-_MOST_TITLE_ROWS:]) if block.is_table or block.header.line)
+    last = next(tables, blocks[-1] if blocks else None)
+    floor = last.end if last and last.is_table else top
+    header, start = find_header(grid, floor, shape, end, formula)
+    if last is None:
+        blocks.append(_block(grid, start, end, shape, header, top))
+        return
+    opening_row = rows[shape.first]
+    if start > shape.first and shape.has_words(opening_row) and _fits(grid, last, opening_row):  # mistyped
+        header, start = Header(), shape.first
+    sample = rows[start : min(end, start + _SAMPLE_ROWS)]
+    fits = 2 * sum(_fits(grid, last, row) for row in sample) > len(sample)
+    if fits and len(sample) > 1 and shape.width < last.shape.width and grid.separator == "space":
+        fits = False
+    is_repeat = bool(header.line) and header.names == last.header.names
+    since = _own_end(grid, last) if header.line or not fits else last.end
+    block = _block(grid, start, end, shape, header, since)
+    is_adjacent = rows[start].line - rows[last.end - 1].line == start - last.end + 1
+    runs_on = fits and _runs_on(grid, last, start, end)
+    if fits and header.line and not is_repeat:
+        is_named = mentions(formula, header.names)[0] or block.is_aside
+        is_remark = header.line in grid.comments and grid.separator == "space"
+        looks_named = all(map(_NAME.match, header.names)) and len(set(header.names)) == len(header.names)
+        is_mishap = is_adjacent and (runs_on or shape.is_labelled or not looks_named)
+        if header.line <= rows[last.end - 1].line or (
+            not is_named and (is_remark or (is_mishap and len(last) > 1))
+        ):
+            block = _block(grid, start, end, shape, Header(), last.end)
+    if fits and not block.header.line:
+        is_untitled = start == last.end and not block.title
+        if not block.is_aside and (
+            runs_on or is_adjacent or (is_untitled and min(len(block), len(last)) < 3)
+        ):
+            # What lies between stays in, to be asked about if the formula uses its columns.
+            del blocks[next(i for i, each in enumerate(blocks) if each is last) + 1 :]
+            last.end = end
+            return
+        block.header, block.follows_on = last.header, start == last.end and not block.is_aside
+    elif is_repeat:
+        block.follows_on = block.is_aside == last.is_aside and (runs_on or (is_adjacent and not block.title))
+    last.end = since
+    # Rows of this header that hold numbers were taken for data above.
+    opening = grid.index_after(block.header.line - 1) if block.header is header and header.line else start
+    for earlier in blocks[-_MOST_TITLE_ROWS:]:
+        earlier.end = min(earlier.end, opening)
+    blocks[-_MOST_TITLE_ROWS:] = [
+        *filter(len, (b for b in blocks[-_MOST_TITLE_ROWS:] if b.end > b.start)),
+        block,
+    ]
+
+
+def _block(grid: Grid, start: int, end: int, shape: Shape, header: Header, floor: int) -> Block:
+    """With the nearest line of words above it as its title."""
+    rows = grid.rows
+    if not header.line:  # a count of the rows, or the like, above data that have no header
+        leading = range(start, min(start + _MOST_TITLE_ROWS, end - 2))
+        start = next((i for i in leading if not 0 < grid.fields(rows[i]) < shape.width), start)
+    opening, since = header.line or rows[start].line, rows[floor - 1].line if floor else 0
+    above = {line: grid.comments[line] for line in grid.comments_between(since, opening)[-_MOST_TITLE_ROWS:]}
+    for row in rows[floor : grid.index_after(opening - 1)][-_MOST_TITLE_ROWS:]:
+        above[row.line] = " ".join(tidy(cell) for cell in row.cells[:5])
+    titles = [tidy(above[line][:200]) for line in sorted(above, reverse=True)]
+    title = next(filter(_ASIDE.search, titles[: None if floor else 1]), titles[0] if titles else "")
+    return Block(
+        start, end, replace(shape, first=min(shape.first, start) if header.line else start), header, title
+    )
+
+
+def _own_end(grid: Grid, block: Block) -> int:
+    """Without any last rows, such as 'Run 2', that belong above the next block."""
+    end = block.end
+    while not block.shape.is_labelled and end > block.start + 1 and is_word(grid.rows[end - 1].cells[0]):
+        end -= 1
+    return end
+
+
+def _fits(grid: Grid, block: Block, row: Row) -> bool:
+    """Whether the row could be one of the block's."""
+    shape, model = block.shape, grid.rows[block.start]
+    if is_word(row.at(shape.numeric[0])) or not (shape.has_values(row) or row.is_gap(shape.numeric)):
+        return False
+    if is_word(row.cells[0]) != shape.is_labelled and row.cells[0] != "":
+        return False
+    if grid.fields(row) < min(grid.fields(model), shape.numeric[-1] + 1) and len(row.cells) > 1:
+        return False
+    return len(row.cells) <= max(shape.width, len(block.header.names), grid.fields(model))
+
+
+def _runs_on(grid: Grid, block: Block, start: int, end: int) -> bool:
+    """Whether the first column of values, most often the time, goes on the way it went."""
+    column, last = block.shape.numeric[0], _own_end(grid, block)
+    rows = grid.rows[max(block.start, last - 3) : last] + grid.rows[start : min(end, start + 2)]
+    values = [value for row in rows if (value := _rough_value(row.at(column))) is not None]
+    steps = [after - before for before, after in pairwise(values)]
+    return len(block) > 1 and any(steps) and (min(steps) >= 0 or max(steps) <= 0)
+
+
+def _rough_value(cell: Cell) -> float | None:
+    if is_missing(cell):
+        return None
+    if stamp := parse_stamp(cell):
+        return min(stamp.days.values()) + stamp.seconds / 86_400
+    if clock := parse_clock(cell):
+        return clock.seconds
+    return value if (value := parse(cell, ".")) is not None else parse(cell, ",")

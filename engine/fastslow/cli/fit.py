@@ -3,8 +3,9 @@
 import re
 import shlex
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -90,6 +91,16 @@ def fit(
     ] = None,
     names: Annotated[str | None, option("Table", "x,y", "Names for the columns, in order.")] = None,
     sheet: Annotated[str | None, option("Table", "NAME", "The sheet of a workbook.")] = None,
+    block: Annotated[
+        str | None, option("Table", "N|all", "Which block of numbers, in a file that holds several.")
+    ] = None,
+    dates: Annotated[
+        str | None, option("Table", "ORDER", "dmy, mdy or ymd; or number, for eight digits that are no date.")
+    ] = None,
+    clock: Annotated[str | None, option("Table", "h:mm|m:ss", "What a time such as 12:30 means.")] = None,
+    origin: Annotated[
+        str | None, option("Table", "DATE|TIME", "What dates or times are counted from.")
+    ] = None,
     missing: Annotated[str | None, option("Table", "'-999 n.d.'", "More marks for a missing value.")] = None,
     skip_unreadable: Annotated[
         bool, option("Table", None, "Leave out rows with text where a number belongs.", "--skip-unreadable")
@@ -100,6 +111,7 @@ def fit(
     from fastslow.fitting.result import solve_fit
     from fastslow.fitting.rows import parse_lines
     from fastslow.tables import limits
+    from fastslow.tables.header import mentions
     from fastslow.tables.table import ReadOptions, read_file, read_table
 
     parameters = _parameters(start or [], bounds or [], prior or [], fix or [])
@@ -122,6 +134,9 @@ def fit(
     if seed < 0:
         raise InputError(f"--seed must be 0 or more, but is {seed}.")
     options = ReadOptions(encoding, separator, decimal, header, sheet, names, missing, skip_unreadable)
+    options = replace(
+        options, block=block, dates=dates, clock=clock, origin=origin, formula=_as_typed(formula)
+    )
     with _questions_as_options(), progress_bar("Fitting") as progress:
         if str(table) == "-":
             data = read_table(
@@ -136,8 +151,14 @@ def fit(
             )
         except FormulaError as error:
             # A column that cannot be found may lie under a header or an encoding that was misjudged.
-            reading = [f"{data.name}: {data.description}", *data.notes]
+            reading = [f"{data.name}: {data.description}", *data.notes, *_offers(data.doubts)]
             raise InputError("\n".join([str(error), *reading])) from None
+        except Question:
+            raise
+        except InputError as error:  # such as the logarithm of -99.99
+            named = [column for column in data.columns if mentions(" ".join(formulas), [column.name])[1]]
+            doubts = [doubt for column in named for doubt in column.doubts]
+            raise InputError("\n".join([str(error), *_offers(doubts)])) from None
         comparison = compare(problems, goal, budget, seed, progress) if more else None
         result = comparison.best if comparison else solve_fit(problems[0], goal, budget, seed, progress)
     if as_json:
@@ -196,12 +217,21 @@ def _questions_as_options() -> Iterator[None]:
     try:
         yield
     except Question as question:
-        flag = "--" + question.option.replace("_", "-")
-        answers = [
-            f"  {flag}{'' if choice.value is True else ' ' + shlex.quote(str(choice.value))}   {choice.label}"
-            for choice in question.choices
-        ]
-        raise InputError("\n".join([f"{question} Run again with:", *map(printable, answers)])) from None
+        raise InputError("\n".join([f"{question} Run again with:", *_answers(question)])) from None
+
+
+def _answers(question: Question) -> list[str]:
+    flag = "--" + question.option.replace("_", "-")
+    return [
+        printable(
+            f"  {flag}{'' if each.value is True else ' ' + shlex.quote(str(each.value))}   {each.label}"
+        )
+        for each in question.choices
+    ]
+
+
+def _offers(doubts: Iterable[Question]) -> list[str]:
+    return [line for doubt in doubts for line in (f"{doubt} To read it otherwise:", *_answers(doubt))]
 
 
 def _print(result: "FitResult", comparison: "Comparison | None") -> None:
@@ -210,6 +240,7 @@ def _print(result: "FitResult", comparison: "Comparison | None") -> None:
         f"{fit.table.name}: {fit.table.description}",
         f"Columns: {', '.join(fit.table.names[:20])}",
         *dict.fromkeys(note for each in results for note in each.fit.notes),
+        *_offers(doubt for doubt in fit.doubts if doubt.option != "missing"),
     ]
     for each in results:
         lines += [""] * bool(comparison) + _result_lines(each)
@@ -231,6 +262,10 @@ def _result_lines(result: "FitResult") -> list[str]:
 def _with_flags(warning: "Notice", result: "FitResult") -> str:
     from fastslow.fitting.rows import lines_as_text
 
+    if warning.code == "sentinel":
+        return warning.advising(
+            f"To leave those rows out, give --missing {shlex.quote(warning.figures['missing'])}"
+        )
     if warning.code != "outliers" or result.fit.observations.noise.kind == "robust":
         return warning
     lines = lines_as_text([*result.fit.leave_out, *warning.figures["lines"]])

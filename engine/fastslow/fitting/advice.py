@@ -9,6 +9,7 @@ from fastslow.core.wording import listed, on_lines
 from fastslow.fitting.noise import StatedNoise
 from fastslow.solving.residuals import noise_ratio
 from fastslow.solving.result import Result
+from fastslow.tables.sentinels import Sentinel
 
 STRAY_SHARE = 0.01  # of the calls: so few failures cannot have cut into the posterior
 FAR_TAILS = 100  # Laplace deviations: a 95% interval this wide is held in by nothing near the best fit
@@ -55,6 +56,14 @@ def for_a_fit(notices: Iterable[Notice], calls: int) -> Iterator[Notice]:
         figures = notice.figures | {"parameters": listed(notice.figures.get("parameters", []))}
         finding = notice.finding if finding is None else finding.format(**figures)
         yield Notice(notice.code, finding, notice.advice if advice is None else advice, **notice.figures)
+
+
+def about_sentinel(sentinel: Sentinel) -> Notice:
+    missing = sentinel.choices[0].value
+    advice = f"To leave those rows out, set the missing values to {missing}."
+    return Notice(
+        "sentinel", str(sentinel), advice, value=sentinel.value, lines=sentinel.lines, missing=missing
+    )
 
 
 def about_outliers(far: Mapping[int, float], noise: StatedNoise) -> Iterator[Notice]:

@@ -73,6 +73,9 @@ def curve_at(model: FitModel, response: str, point: Array) -> Curve:
     label = predictors[0] if len(predictors) == 1 else f"fitted {response}" if predictors else "line"
     x, (groups, group) = _places(model, point, data), _groups(data)
     line, struck = _line(model, point, x, group), data.struck or data.subset(np.arange(0))
+    label, response = (
+        f"{name} ({data.units[name]})" if name in data.units else name for name in (label, response)
+    )
     return Curve(
         label,
         response,

@@ -7,7 +7,7 @@ import numpy as np
 
 from fastslow.core.arrays import Array
 from fastslow.core.errors import InputError
-from fastslow.core.wording import counted, listed, on_lines, quoted
+from fastslow.core.wording import Question, counted, listed, on_lines, quoted
 from fastslow.fitting import rows as choosing
 from fastslow.fitting.noise import StatedNoise, parse_noise
 from fastslow.formula import limits
@@ -36,6 +36,8 @@ class Observations:
     labels: dict[str, list[str]] = field(default_factory=dict)
     uncertain: UncertainPredictor | None = None
     struck: "Observations | None" = None  # the rows that were left out by line, which are still drawn
+    doubts: tuple[Question, ...] = ()  # about how the columns were read
+    units: dict[str, str] = field(default_factory=dict)  # of dates and times
 
     def __len__(self) -> int:
         return len(self.response)
@@ -89,8 +91,10 @@ def select(
     every = Observations(
         columns, response, sd, stated, table.lines, left_out, tuple(notes), labels, uncertain
     )
+    doubts = tuple(doubt for name in names for doubt in table[name].doubts_about(used))
+    units = {name: table[name].unit for name in names if table[name].unit}
     _check(data := every.subset(used), formula)
-    return replace(data, struck=every.subset(wanted & complete & struck))
+    return replace(data, struck=every.subset(wanted & complete & struck), doubts=doubts, units=units)
 
 
 def _complete(table: Table, gaps: dict[str, Array], wanted: Array) -> tuple[Array, list[str]]:

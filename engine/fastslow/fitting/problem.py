@@ -66,6 +66,7 @@ class FitProblem:
         self.problem = self.model.problem(self.starts[0])
         self.guessed = [name for name in self.names if self.parameters[name].start is None]
         self.notes = [*table.notes, *self.formula.notes, *data.notes]
+        self.doubts = [*table.doubts, *data.doubts]  # each has choices for reading the table otherwise
 
     def curve(self, values: Mapping[str, float] | None = None) -> Curve:
         """The data and the formula's curve, at the start except where `values` says otherwise."""

@@ -38,7 +38,7 @@ def report_html(result: FitResult, log: str = "", comparison: Comparison | None 
         result.table(),
         f"{explanation} {_assumptions(fit.observations)}",
         pictures,
-        [f"{fit.table.name}: {fit.table.description}", *fit.notes],
+        [f"{fit.table.name}: {fit.table.description}", *result.notes],
         (["parameter", "start", "start was", "prior"], settings),
         result.seed,
         fit.formula.text,

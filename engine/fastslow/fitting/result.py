@@ -24,6 +24,7 @@ from fastslow.solving.derived import Derived
 from fastslow.solving.report import sample_rows, samples_csv
 from fastslow.solving.result import Result
 from fastslow.solving.solve import solve
+from fastslow.tables.sentinels import Sentinel
 
 BUDGET, BUDGET_PER_PARAMETER = 100_000, 10_000
 HEADINGS = summary.HEADINGS | {"map": "best fit", "laplace_sd": "Laplace sd"}
@@ -89,7 +90,22 @@ class FitResult:
             found += advice.for_a_fit(
                 (each for each in self.derived.warnings if each.code != "not-converged"), 0
             )
-        return [*advice.about_outliers(self.outliers, self.fit.observations.noise), *found]
+        sentinels = [doubt for doubt in self.fit.doubts if isinstance(doubt, Sentinel)]
+        coded = {line for each in sentinels for line in each.lines}
+        far = {line: size for line, size in self.outliers.items() if line not in coded}
+        return [
+            *map(advice.about_sentinel, sentinels),
+            *advice.about_outliers(far, self.fit.observations.noise),
+            *found,
+        ]
+
+    @property
+    def notes(self) -> list[str]:
+        """How the table and the formula were taken."""
+        return [
+            *self.fit.notes,
+            *(str(doubt) for doubt in self.fit.doubts if not isinstance(doubt, Sentinel)),
+        ]
 
     @cached_property
     def outliers(self) -> dict[int, float]:
@@ -199,7 +215,7 @@ class FitResult:
             "outliers": list(self.outliers),
             "converged": self.converged,
             **notices.as_json(self.warnings),
-            "notes": self.fit.notes,
+            "notes": self.notes,
             "formula": self.fit.formula.text,
             "start": self.fit.start,
             "table": self.fit.table.description,

@@ -10,7 +10,6 @@ from fastslow.core.errors import InputError
 from fastslow.core.wording import counted, on_lines, quoted
 from fastslow.formula.condition import rows_where
 from fastslow.tables import limits
-from fastslow.tables.numerals import is_missing
 from fastslow.tables.table import Table
 
 
@@ -25,21 +24,13 @@ class TableRows:
 
     def labels(self, column: str) -> Array:
         """Empty where a cell is missing. Numbers are labelled by their values, so 1.0 and 1 are one group."""
-        found = self.table[column]
-        if not found.obstacle and not found.notes:
-            values, places = np.unique(found.values, return_inverse=True)
-            return np.array(["" if np.isnan(value) else f"{value + 0:.15g}" for value in values], object)[
-                places
-            ]
-        if len(found.head) < len(self.table):
-            raise InputError(f"The labels in {quoted(column)} can be used for up to {len(found.head)} rows.")
-        return np.array(["" if is_missing(cell) else cell for cell in found.head], object)
+        return np.array(self.table[column].labels(), object)
 
     def is_text(self, column: str) -> bool:
         return self.table[column].obstacle is not None
 
     def moment(self, column: str, text: str) -> float | None:
-        return None
+        return self.table[column].value_of(text)
 
 
 def parse_lines(text: str) -> list[int]:

@@ -83,7 +83,8 @@ def _data(fit: FitProblem, columns: dict[str, str]) -> list[str]:
         group_numbers(name): f"Each row's {name!r}, as its place in {labels!r}"
         for name, labels in data.labels.items()
     }
-    lines = [f"# {note!r}" for note in data.notes]
+    said = [f"{fit.table.name}: {fit.table.description}", *fit.notes, *map(str, fit.doubts)]
+    lines = [f"# {note!r}" for note in said]
     for name, values in data.columns.items():
         lines += [
             f"# {about.get(name, f'The column {name!r}')}",

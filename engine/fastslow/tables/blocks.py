@@ -121,7 +121,8 @@ def _add_run(grid: Grid, blocks: list[Block], shape: Shape, end: int, top: int, 
         is_named = mentions(formula, header.names)[0] or block.is_aside
         is_remark = header.line in grid.comments and grid.separator == "space"
         looks_named = all(map(_NAME.match, header.names)) and len(set(header.names)) == len(header.names)
-        is_mishap = is_adjacent and (runs_on or shape.is_labelled or not looks_named)
+        is_alike = is_adjacent and shape.is_labelled == last.shape.is_labelled
+        is_mishap = is_alike and (runs_on or shape.is_labelled or not looks_named)
         if header.line <= rows[last.end - 1].line or (
             not is_named and (is_remark or (is_mishap and len(last) > 1))
         ):

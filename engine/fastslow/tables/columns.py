@@ -10,6 +10,7 @@ from fastslow.core.arrays import Progress
 from fastslow.core.errors import InputError
 from fastslow.core.wording import Choice, Question, on_lines, quoted
 from fastslow.tables.numerals import Cell, Reading, is_missing, is_number, is_text, parse, read_cells
+from fastslow.tables.sentinels import Sentinel
 from fastslow.tables.times import Times, TimeStyle, read_times
 
 _OTHER_MARK = {".": ",", ",": "."}
@@ -36,11 +37,19 @@ class Column:
         """Such as 'days since 2024-01-20'. Only dates and times have one."""
         return self.times.unit if self.times else ""
 
+    def doubts_about(self, used: np.ndarray) -> list[Question]:
+        """Without those about a sentinel that none of the used rows holds."""
+        return [
+            doubt
+            for doubt in self.doubts
+            if not isinstance(doubt, Sentinel) or doubt.value in self.values[used]
+        ]
+
     def labels(self) -> list[str]:
         """Every cell as text, and empty where it is missing."""
         if self.cells:
             return ["" if is_missing(cell) else _written(cell) for cell in self.cells]
-        return ["" if np.isnan(value) else _written(value) for value in self.values.tolist()]
+        return ["" if np.isnan(value) else _written(value + 0) for value in self.values.tolist()]
 
     def value_of(self, text: str) -> float | None:
         """A date or a time that the user typed, counted as this column counts them."""

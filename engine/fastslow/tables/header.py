@@ -138,7 +138,7 @@ def _names_row(grid: Grid, above: list[Row], shape: Shape, formula: str | None) 
     named = max(covering, key=lambda index: (mentions(formula, names[index]), index == top))
     if mentions(formula, names[named])[0]:
         return named
-    is_setting = top >= 0 and shape.has_values(above[top]) and top == len(above) - 1
+    is_setting = top >= 0 and shape.has_values(above[top]) and top == covering[-1]
     return None if top < 0 or is_setting else top
 
 

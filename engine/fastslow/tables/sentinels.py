@@ -19,8 +19,15 @@ _FEWEST_OTHERS = 5  # distinct values, below which their range says little about
 _MOST_CODES = 3  # at each end of a column
 
 
+class Sentinel(Question):
+    """Its one choice adds `value` to the marks for a missing value."""
+
+    value: float
+    lines: list[int]
+
+
 def sentinel_doubts(name: str, values: np.ndarray, lines: np.ndarray, missing: str | None) -> list[Question]:
-    doubts = []
+    doubts: list[Question] = []
     for code in find_sentinels(values):
         mark, where = f"{code:.15g}", lines[values == code].tolist()
         mark = mark if float(mark) == code else repr(code)
@@ -29,7 +36,9 @@ def sentinel_doubts(name: str, values: np.ndarray, lines: np.ndarray, missing: s
             "It may stand for a missing value, but was kept as a number."
         )
         choice = Choice(f"Leave out rows with {mark}", f"{missing or ''} {mark}".strip())
-        doubts.append(Question(text, "missing", [choice]))
+        doubt = Sentinel(text, "missing", [choice])
+        doubt.value, doubt.lines = code, where
+        doubts.append(doubt)
     return doubts
 
 

@@ -2,8 +2,9 @@
 
 from typing import NamedTuple
 
+import numba
 import numpy as np
-from scipy import special, stats
+from scipy import optimize, special, stats
 
 import fastslow as fs
 
@@ -86,7 +87,8 @@ def funnel(dim=10, proper=True):
         )
 
     def log_likelihood(p):
-        return log_density(p) + np.sum(np.asarray(p)[:, 1:] ** 2, axis=1) / 2e6 + (dim - 1) * np.log(1000)
+        squares = np.sum(np.asarray(p)[:, 1:] ** 2, axis=1) / 2e6
+        return np.where(squares < 1e4, log_density(p) + squares + (dim - 1) * np.log(1000), -np.inf)
 
     prior = {"v": stats.norm(0, 3)} | named(stats.norm(0, 1000), dim - 1)
     return Case(fs.Problem.from_likelihood(log_likelihood, prior, vectorized=True), marginals, 0.0)
@@ -183,6 +185,112 @@ def rounded_lag(seed=0):
     return _stepped(lambda lag: signal[np.arange(40, 120) - np.round(lag).astype(int)[:, None]], 0, 40, seed)
 
 
+def lanczos():
+    """Three decays with known noise, as in NIST's Lanczos3: a sheet a few hundred thousand times longer than thick.
+
+    Given the rates the amplitudes are Gaussian, so the rates' marginals come from a grid along the sheet.
+    """
+    t, sd = np.arange(24) * 0.05, 3e-5
+    y = np.exp(-np.outer(t, [1, 3, 5])) @ [0.0951, 0.8607, 1.5576]
+    y = y + sd * np.random.default_rng(3).standard_normal(24)
+
+    def projected(rates):
+        """The residuals at the best amplitudes, and the logarithm of the amplitudes' volume."""
+        q, r = np.linalg.qr(np.exp(-t[:, None] * rates[..., None, :]))
+        fitted = (q @ (y @ q)[..., None])[..., 0]
+        return (fitted - y) / sd, -np.log(np.abs(np.diagonal(r, axis1=-2, axis2=-1))).sum(axis=-1)
+
+    across = np.stack(np.meshgrid(*[midpoints(-5, 5, 12)] * 2), axis=-1).reshape(-1, 2)
+    points, logs = [], []
+    for slow in midpoints(0.1, 1.7, 240):
+        best = optimize.least_squares(
+            lambda k, slow=slow: projected(np.append(slow, k))[0], [3, 5], method="lm"
+        )
+        root = np.linalg.cholesky(np.linalg.inv(best.jac.T @ best.jac))
+        points.append(np.column_stack([np.full(len(across), slow), best.x + across @ root.T]))
+        residuals, log_volume = projected(points[-1])
+        logs.append(log_volume - np.sum(residuals**2, axis=1) / 2 + np.log(np.linalg.det(root)))
+    points, logs = np.concatenate(points), np.concatenate(logs)
+    masses, orders = np.exp(logs - logs.max()), np.argsort(points, axis=0).T
+    marginals = {2 * i + 1: tabulated(points[order, i], masses[order]) for i, order in enumerate(orders)}
+    boxes = {"a1": (0, 1), "k1": (0.1, 1.7), "a2": (0, 2), "k2": (2, 4), "a3": (0, 3), "k3": (4.2, 6)}
+    prior = {name: stats.uniform(low, high - low) for name, (low, high) in boxes.items()}
+    cell = (
+        1.6 / 240 * (10 / 12) ** 2 * (2 * np.pi * sd**2) ** (3 / 2 - 12) / np.prod(np.diff([*boxes.values()]))
+    )
+
+    def model(p):
+        p = np.asarray(p)
+        return np.einsum("nk,nkt->nt", p[:, ::2], np.exp(-p[:, 1::2, None] * t))
+
+    problem = fs.Problem(model, y, sd, prior, start=[0.5, 0.7, 1.5, 3.6, 2, 5.5], vectorized=True)
+    return Case(problem, marginals, special.logsumexp(logs) + np.log(cell))
+
+
+# Boehm and others, Journal of Proteome Research (2014): percentages of STAT5A and STAT5B that are
+# phosphorylated, and the share of STAT5A, in minutes after a dose of Epo.
+STAT5 = np.array(
+    [
+        [0, 7.901, 4.597, 14.723],
+        [2.5, 66.363, 29.635, 33.762],
+        [5, 81.171, 46.044, 36.800],
+        [10, 94.730, 81.975, 49.718],
+        [15, 95.116, 80.572, 46.928],
+        [20, 91.442, 79.036, 47.837],
+        [30, 91.257, 75.672, 46.929],
+        [40, 93.672, 71.625, 40.598],
+        [50, 88.754, 69.063, 43.784],
+        [60, 85.270, 67.147, 44.457],
+        [80, 81.132, 60.899, 41.327],
+        [100, 76.136, 54.809, 41.063],
+        [120, 65.248, 43.981, 39.236],
+        [160, 42.600, 29.771, 36.619],
+        [200, 25.158, 20.089, 34.894],
+        [240, 15.430, 10.962, 32.211],
+    ]
+)
+STAT5_BEST = np.log10([0.027, 1e-5, 0.0062, 0.0164, 9e4, 15766, 3.85, 6.59, 3.15])  # the published fit
+
+
+@numba.njit
+def _stat5(rates, times):
+    """Dimers form, enter the nucleus and come back apart. Each step moves only what is there, so none is stiff."""
+    out = np.empty((len(rates), len(times), 3))
+    for n, (decay, out_mixed, out_like, in_mixed, in_like, binding) in enumerate(rates):
+        a, b, aa, ab, bb, nuclear_aa, nuclear_ab, nuclear_bb = 143.87, 63.73, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
+        for i in range(len(times)):
+            h = (times[i] - times[max(i - 1, 0)]) / 25
+            like, mixed = -np.expm1(-h * in_like), -np.expm1(-h * in_mixed)
+            back_like, back_mixed = -np.expm1(-h * out_like), -np.expm1(-h * out_mixed)
+            for step in range(25):
+                rate = h * binding * 1.25e-7 * np.exp(-decay * (times[i] - (24.5 - step) * h))
+                rate /= 1 + rate * (2 * max(a, b) + min(a, b))
+                aa, ab, bb = aa + rate * a * a, ab + rate * a * b, bb + rate * b * b
+                a, b = a - rate * a * (2 * a + b), b - rate * b * (2 * b + a)
+                a += 2 * back_like * nuclear_aa + back_mixed * nuclear_ab
+                b += 2 * back_like * nuclear_bb + back_mixed * nuclear_ab
+                nuclear_aa += like * aa - back_like * nuclear_aa
+                nuclear_ab += mixed * ab - back_mixed * nuclear_ab
+                nuclear_bb += like * bb - back_like * nuclear_bb
+                aa, ab, bb = aa * (1 - like), ab * (1 - mixed), bb * (1 - like)
+            marked_a, marked_b = ab + 0.214 * aa, ab + 1.786 * bb
+            all_a, all_b = marked_a + 0.107 * a, marked_b + 0.893 * b
+            out[n, i] = 100 * marked_a / all_a, 100 * marked_b / all_b, 100 * all_a / (all_a + all_b)
+    return out
+
+
+def kinetics():
+    """Six rates and three noise levels, each anywhere in ten decades. It has a local minimum nine above the best."""
+
+    def log_likelihood(p):
+        values = 10 ** np.asarray(p)
+        outputs = _stat5(np.ascontiguousarray(values[:, :6]), STAT5[:, 0].copy())
+        errors = (outputs - STAT5[:, 1:]) / values[:, None, 6:]
+        return -np.sum(errors**2 / 2 + np.log(values[:, None, 6:] * (2 * np.pi) ** 0.5), axis=(1, 2))
+
+    return fs.Problem.from_likelihood(log_likelihood, named(stats.uniform(-5, 10), 9), vectorized=True)
+
+
 CASES = {
     "two hills, 2": lambda: two_hills(2),
     "two hills, 10": lambda: two_hills(10),
@@ -194,6 +302,7 @@ CASES = {
     "Rosenbrock pairs": rosenbrock_pairs,
     "Rosenbrock, 5": lambda: rosenbrock_chain(5),
     "Rosenbrock, 10": lambda: rosenbrock_chain(10),
+    "three decays": lanczos,
     "egg-box": egg_box,
     "change point": change_point,
     "rounded lag": rounded_lag,

@@ -180,6 +180,12 @@ def _sample(objective: Objective, state: State, rng: np.random.Generator) -> Ask
         return replace(state, chains=(yield from sampling.launch(objective, state.search.modes, rng)))
     chains = yield from sampling.advance(objective, state.chains, state.ess, rng)
     state = replace(state, chains=chains, stage=SAMPLING if chains.warm else WARM_UP)
+    if (
+        chains.is_struggling
+        and state.population is None
+        and searching.may_temper(objective, state.search.extent)
+    ):
+        return replace(state, chains=None, stage=TEMPERING)
     if not chains.finished:
         return replace(state, stage=DONE) if chains.runaway.any() else state
     point, value = chains.best_point(objective)

@@ -8,11 +8,13 @@ import numpy as np
 
 from fastslow.core.arrays import Array
 from fastslow.optimise.asking import Asking
-from fastslow.solving.sampling import transport
+from fastslow.solving.sampling import matching, regression
 from fastslow.solving.sampling.coordinates import Coordinates
 from fastslow.solving.sampling.mixture import FITTED_DRAWS, Mixture, refit
 
 MAPPED = range(2, 31)  # dimensions in which a map is tried: its fit costs about d⁴
+DENSE = 20  # and in which those with a term for every pair are
+TELLING = 10  # above the draws' potentials, up to which a rejected point says something of their tails
 WORTHWHILE = 0.03  # gain in the mean log density of held-out draws, for which coordinates are changed
 FEWEST_EFFECTIVE = 150  # thin directions mix far sooner than the slowest, and held-out draws check the result
 LARGEST_ERROR = 20  # in a log density: beyond it, one wild draw would decide everything
@@ -27,12 +29,14 @@ def adapt(
     coordinates: Coordinates,
     fit: Mixture,
     draws: Array,
+    tried: Array,
     effective: float,
     potentials: Potentials | None,
     rng: np.random.Generator,
 ) -> Asking[tuple[Coordinates, Mixture]]:
     """`draws` is (steps, chains, d + 1), and ends with the potential. Odd chains judge what even ones teach.
 
+    `tried` are rows of the same kind, for recent proposals.
     The map is kept as it is unless `potentials` is given, by which to try another.
     """
     dim = draws.shape[2] - 1
@@ -52,7 +56,7 @@ def adapt(
     worth = float(np.clip(2 * effective, FEWEST_EFFECTIVE, len(taught)))
     maps = [
         each
-        for each in _maps(plain, taught, worth)
+        for each in _maps(plain, taught, coordinates.moved(plain, tried), worth)
         if np.abs(coordinates.moved(each, draws)[..., :dim]).max() < FURTHEST
     ]
     if not maps:
@@ -76,32 +80,20 @@ def adapt(
     )
 
 
-def _maps(plain: Coordinates, draws: Array, effective: float) -> list[Coordinates]:
-    """Along the parameters, where a model's structure lies; along the mode's axes, the longest first; and a funnel."""
-    axes, (z, values) = plain.frame.T / np.linalg.norm(plain.frame, axis=1), _split(np.unique(draws, axis=0))
+def _maps(plain: Coordinates, draws: Array, tried: Array, effective: float) -> list[Coordinates]:
+    """Along the parameters, where a model's structure lies; and along the mode's axes, the longest first."""
+    axes = plain.frame.T / np.linalg.norm(plain.frame, axis=1)
     bases = [(axes, True)] + [(np.eye(len(axes))[:, ::-1], False)] * int(np.count_nonzero(axes) > len(axes))
-    maps = []
-
-    def scatter(mapped: transport.Transport) -> float:
-        u, log_volumes = mapped.forward(z)
-        return _scatter(np.sum(u**2, axis=1) / 2 + log_volumes - values)
-
+    tried = np.unique(np.vstack([draws, tried[tried[:, -1] < draws[:, -1].max() + TELLING]]), axis=0)
+    z, values, maps = tried[:, :-1], tried[:, -1], []
     for basis, reorder in bases:
         with contextlib.suppress(np.linalg.LinAlgError):  # the chains have not moved in some direction
-            if not (learnt := transport.learn(draws[:, :-1], basis, effective, reorder)).is_linear:
-                maps += [learnt, transport.matched(learnt, z, values)]
-    few = slice(None, None, 1 + len(z) // (30 * len(axes)))
-    with contextlib.suppress(np.linalg.LinAlgError):
-        funnels = (transport.funnel(z, axes, first) for first in range(len(axes)))
-        best = min(
-            (transport.matched(each, z[few], values[few], quick=True) for each in funnels), key=scatter
-        )
-        maps.append(transport.matched(transport.matched(best, z, values, quick=True), z, values))
+            if not (learnt := regression.learn(draws[:, :-1], basis, effective, reorder)).is_linear:
+                maps += [learnt, matching.matched(learnt, z, values)]
+    for shape in (matching.bent, matching.funnel) if len(axes) <= DENSE else ():
+        with contextlib.suppress(np.linalg.LinAlgError):
+            maps.append(shape(z, values, axes))
     return [replace(plain, transport=each) for each in maps]
-
-
-def _split(draws: Array) -> tuple[Array, Array]:
-    return draws[:, :-1], draws[:, -1]
 
 
 def _spread(points: Array) -> Array:

@@ -9,7 +9,7 @@ from fastslow.optimise.asking import Asking
 from fastslow.optimise.laplace import Mode
 from fastslow.optimise.objective import Objective
 from fastslow.solving.sampling import mixing, moves
-from fastslow.solving.sampling.adapting import adapt
+from fastslow.solving.sampling.adapting import MAPPED, adapt
 from fastslow.solving.sampling.coordinates import Coordinates, choose
 from fastslow.solving.sampling.mixture import Mixture
 from fastslow.solving.sampling.moves import INDEPENDENT, MULTISCALE, PCN, Positions
@@ -22,12 +22,15 @@ GOOD_FIT = 0.6  # independent draws accepted so often that no other move could d
 PCN_RATE, MULTISCALE_RATE = 0.35, 0.6  # the acceptance rates at which these moves go furthest
 WARM_ESS = 300  # effective draws that fix a proposal well enough to end the warm-up
 LONGEST_ROUND = 1024
+SHORT_ROUND, MOST_SHORT_ROUNDS = 128, 16
+PILOT_ROUNDS, POOR_FIT = 3, 0.1  # after these, independent draws accepted so seldom call for a population
 LAST_REFIT = 8192  # moves, after which nothing adapts
 ANCHOR_SHARE = 0.1  # of the proposals that come from the modes' own Gaussians, so that none is forgotten
 RUNAWAY = 1e15  # deviations from the mode: further than any proper posterior reaches
 STORED_BYTES = 256 * 2**20
 PREDICTIONS, PREDICTION_BYTES = 4096, 16 * 2**20  # kept, whichever is less
 MOST_WEIGHED = 2**16  # moves whose offers are kept for the evidence
+MOST_TRIED = 1500
 PERFECT_FIT = 0.8  # independent draws accepted so often that a map could add little
 CALLS, PROPOSED, ACCEPTED, JUMPED = range(4)  # columns of a tally
 
@@ -60,6 +63,7 @@ class Chains:
     predictions: list[Array] = field(default_factory=list)  # blocks of rows: noise levels, and outputs
     prediction_stride: int = 1  # blocks for each of those
     log_weights: list[Array] = field(default_factory=list)  # of the independent draws from this proposal
+    tried: Array | None = None  # the latest proposals and their potentials, which teach a map
     weighed: int = 0  # moves over which those were offered
 
     @property
@@ -69,6 +73,13 @@ class Chains:
     @property
     def finished(self) -> bool:
         return self.share >= 1
+
+    @property
+    def is_struggling(self) -> bool:
+        """Asked at the end of the round after the pilot, when the modes' Gaussians have had their chance."""
+        accepted, proposed = self.tally[INDEPENDENT, [ACCEPTED, PROPOSED]]
+        at_end = self.rounds == PILOT_ROUNDS and self.length + BLOCK >= self.due
+        return at_end and not self.warm and self.dim in MAPPED and accepted < POOR_FIT * proposed
 
     @property
     def runaway(self) -> Array:
@@ -177,9 +188,12 @@ def advance(objective: Objective, chains: Chains, ess: int, rng: np.random.Gener
     outputs = np.full((CHAINS, objective.kept_outputs), np.nan) if chains.outputs is None else chains.outputs
     seen = {draw[:dim].tobytes(): draw for draw in np.hstack([chains.current, outputs])}
 
+    tried = [np.empty((0, dim + 1)) if chains.tried is None else chains.tried]
+
     def potentials(z: Array) -> Asking[Array]:
         draws = yield from chains.coordinates.draws(objective, z, rng)
         seen.update((draw[:dim].tobytes(), draw) for draw in draws)
+        tried.append(draws[:, : dim + 1])
         return draws[:, dim]
 
     # Evenly spaced, so that every block holds about its share of each move.
@@ -217,6 +231,7 @@ def advance(objective: Objective, chains: Chains, ess: int, rng: np.random.Gener
                 dt = float(np.clip(dt * np.exp(2 * gain * (rate - MULTISCALE_RATE)), 1e-12, 10))
         block[step] = [seen[point.tobytes()] for point in here.points]
 
+    chains = replace(chains, tried=np.concatenate(tried)[-MOST_TRIED:] if dim in MAPPED else None)
     chains = _with_predictions(
         chains, block[:, :, width - len(objective.likelihood.levels) :], objective.kept_outputs
     )
@@ -259,14 +274,23 @@ def _retuned(
     def potentials(coordinates: Coordinates, u: Array) -> Asking[Array]:
         return (yield from coordinates.draws(objective, u, rng))[:, chains.dim]
 
-    new, fit = yield from adapt(
-        old, chains.fit, draws, effective, potentials if accepted < PERFECT_FIT else None, rng
+    tried, trial = (
+        draws[0] if chains.tried is None else chains.tried,
+        potentials if accepted < PERFECT_FIT else None,
     )
+    new, fit = yield from adapt(old, chains.fit, draws, tried, effective, trial, rng)
     if remapped := new is not old:
         current, earlier, *stored = (
             old.moved(new, each) for each in (chains.current, chains.earlier, *chains.draws)
         )
-        chains = replace(chains, coordinates=new, current=current, earlier=earlier, draws=stored)
+        chains = replace(
+            chains,
+            coordinates=new,
+            current=current,
+            earlier=earlier,
+            draws=stored,
+            tried=old.moved(new, tried),
+        )
     piloted = tally[:, CALLS].all()
     if good:
         odds = np.array([0.9, 0.1, 0])
@@ -284,6 +308,7 @@ def _retuned(
 
 def _end_round(objective: Objective, chains: Chains, rng: np.random.Generator) -> Asking[Chains]:
     draws = chains.stacked()
+    before = chains.coordinates
     chains, ready = yield from _retuned(objective, chains, draws[len(draws) // 4 :], rng)
     draws = chains.stacked()
     settled = draws[len(draws) // 4 :]
@@ -292,7 +317,13 @@ def _end_round(objective: Objective, chains: Chains, rng: np.random.Generator) -
     values = settled[:, :, chains.dim]
     stranded = values.min(axis=0) > np.median(values) + 15 + 3 * chains.dim**0.5
     source = np.where(stranded & (chains.anchors is None), values.min(axis=0).argmin(), range(CHAINS))
-    due = max(16 * BLOCK, chains.length) if warm else 2 * chains.length
+    # Each new map reaches a little further, so many short rounds then do more than a few long ones.
+    learning = (
+        chains.coordinates is not before
+        and chains.length >= SHORT_ROUND
+        and chains.rounds < MOST_SHORT_ROUNDS
+    )
+    due = max(16 * BLOCK, chains.length) if warm else chains.length * (1 if learning else 2)
     chains = replace(chains, current=chains.current[source], draws=[], earlier=draws, warm=warm, due=due)
     outputs = None if chains.outputs is None else chains.outputs[source]
     chains = replace(chains, outputs=outputs, predictions=[], prediction_stride=1)

@@ -38,6 +38,7 @@ class Population:
     unmoved: float = 0.0  # about the share of the particles that are still copies
     acceptance: float = 1.0  # of the latest independent draws
     step: float = 0.5
+    offers: Array | None = None  # those of the latest sweep
     log_mass: float = 0.0  # of exp(−Φ_R), as `Mode.log_mass` has it
 
     @property
@@ -86,7 +87,10 @@ def advance(objective: Objective, population: Population, rng: np.random.Generat
     accepted = np.log(rng.random(len(draws))) < here - there
     rate = float(accepted.mean())
     population = replace(
-        population, draws=np.where(accepted[:, None], offers, draws), sweeps=population.sweeps + 1
+        population,
+        draws=np.where(accepted[:, None], offers, draws),
+        sweeps=population.sweeps + 1,
+        offers=offers,
     )
     if independent:
         return replace(population, acceptance=rate, unmoved=population.unmoved * (1 - rate))
@@ -123,9 +127,11 @@ def _cooled(objective: Objective, population: Population, rng: np.random.Generat
             (yield from coordinates.draws(objective, u, rng))
         )
 
+    offers = population.draws if population.offers is None else population.offers
+    tried = np.column_stack([offers[:, :dim], population.tempered(offers)])
     trial = potentials if population.acceptance < RENEWED else None
     coordinates, fit = yield from adapt(
-        population.coordinates, population.fit, halves, KEPT * alive, trial, rng
+        population.coordinates, population.fit, halves, tried, KEPT * alive, trial, rng
     )
     draws = population.coordinates.moved(coordinates, population.draws)
     population = replace(population, coordinates=coordinates, fit=fit, draws=draws[rng.permutation(count)])

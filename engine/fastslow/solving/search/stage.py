@@ -35,6 +35,9 @@ ROUNDS_WHEN_LOST = 3  # that find nothing, while there is no proper mode at all
 MOST_GLOBAL_ROUNDS = (10, 7)  # for the MAP, and for a posterior, which has the population to fall back on
 SHARES = (0.9, 1 / 3)  # of the budget, for the MAP and for a posterior
 LEAST_ALLOWANCE, LEAST_PER_PARAMETER = 1000, 100
+INFORMATIVE = (
+    0.3  # share of the descents that must get somewhere, or a population does better than more of them
+)
 MOST_MODES, MOST_GLOBAL_MODES = 16, 64
 
 
@@ -210,6 +213,13 @@ def _wants_more(objective: Objective, search: Search, posterior: bool) -> tuple[
         and (objective.scalar or (search.rounds and not fits_badly(objective, best)))
     ):
         return False, 0
+    if (
+        posterior
+        and objective.prior is not None
+        and search.rounds > 1
+        and len(search.ends) < INFORMATIVE * search.started
+    ):
+        return True, 0
     if objective.prior is not None:
         hints = search.extent == "global" or screening.hints_at_others(objective, search.modes, search.ends)
         settled = not search.found_new and screening.is_settled(
@@ -229,3 +239,8 @@ def needs_population(objective: Objective, search: Search) -> bool:
     if objective.prior is None:
         return objective.scalar and not best.reached and best.value > BOTTOMLESS
     return not best.smooth and search.extent != "local"
+
+
+def may_temper(objective: Objective, extent: str) -> bool:
+    """A model under a flat prior is not run far from its start: it may never return."""
+    return extent != "local" and (objective.prior is not None or objective.scalar)

@@ -1,0 +1,92 @@
+"""Hard posteriors: `solve` over many seeds, and nautilus at the same effective sample size.
+
+    python tests/benchmarks/hard.py [--seeds 20] [--peer-seeds 1] [--only REGEX]
+
+Both have their default settings. nautilus stops at the median effective sample size that `solve` reached. The
+gap is the largest between any marginal's distribution function and the true one. Needs `pip install ".[peers]"`.
+"""
+
+import argparse
+import re
+import sys
+from pathlib import Path
+
+import numpy as np
+from scipy import stats
+
+import fastslow as fs
+
+sys.path.insert(0, str(Path(__file__).parents[1]))
+from hard_problems import CASES
+
+GAP, EVIDENCE = 0.05, 0.15
+
+
+def ours(case, seed):
+    result = fs.solve(case.problem, seed=seed)
+    miss = result.log_evidence - case.log_evidence
+    return result.evaluations, result.ess.min(), case.gap(result.samples), miss, result.converged
+
+
+def nautilus(case, seed, ess):
+    from nautilus import Sampler
+
+    problem = case.problem
+    laws = list(problem.prior.entries.values())
+
+    def log_likelihood(points):
+        outputs = problem.evaluate(points)
+        if problem.gives_likelihood:
+            return outputs[:, 0]
+        return stats.norm.logpdf(problem.data, outputs, problem.likelihood.plain_sd).sum(axis=1)
+
+    def from_cube(cube):
+        return np.column_stack([law.ppf(column) for law, column in zip(laws, cube.T, strict=True)])
+
+    sampler = Sampler(from_cube, log_likelihood, n_dim=len(laws), vectorized=True, seed=seed)
+    sampler.run(n_eff=ess, timeout=900)
+    points, log_weights, _ = sampler.posterior()
+    weights = np.exp(log_weights - log_weights.max())
+    picks = np.random.default_rng(seed).choice(len(points), 200_000, p=weights / weights.sum())
+    return sampler.n_like, sampler.n_eff, case.gap(points[picks]), sampler.log_z - case.log_evidence, True
+
+
+def describe(runs):
+    calls, ess, gaps, misses, _ = np.array(runs, dtype=float).T
+    return (
+        f"{np.median(calls):,.0f} calls ({calls.min():,.0f}-{calls.max():,.0f}), ESS {np.median(ess):,.0f}, "
+        f"gap {np.median(gaps):.3f} (worst {gaps.max():.3f}), "
+        f"evidence off by {np.median(np.abs(misses)):.3f} (worst {np.abs(misses).max():.3f})"
+    )
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seeds", type=int, default=20)
+    parser.add_argument("--peer-seeds", type=int, default=1)
+    parser.add_argument("--only", default="")
+    options, false = parser.parse_args(), 0
+    for name in filter(re.compile(options.only).search, CASES):
+        case = CASES[name]()
+        runs = [ours(case, seed) for seed in range(options.seeds)]
+        wrong = [
+            seed
+            for seed, (*_, gap, miss, done) in enumerate(runs)
+            if done and (gap > GAP or abs(miss) > EVIDENCE)
+        ]
+        false += len(wrong)
+        print(
+            f"{name}: {describe(runs)}; {sum(run[-1] for run in runs)} of {len(runs)} converged, "
+            f"converged and wrong: {wrong or 'none'}",
+            flush=True,
+        )
+        if options.peer_seeds and case.problem.prior.gaussian is not None:
+            ess = np.median([run[1] for run in runs])
+            peer = [nautilus(case, seed, ess) for seed in range(options.peer_seeds)]
+            ratio = np.median([run[0] for run in runs]) / np.median([run[0] for run in peer])
+            print(f"    nautilus: {describe(peer)}; ours take {ratio:.2f} of its calls", flush=True)
+    return int(false > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -19,6 +19,7 @@ from fastslow.optimise.quadratic import Quadratic
 FEW = 10  # parameters for which central differences, or a potential's whole Hessian, are cheap every time
 FEWEST = 4  # likewise for the Hessian, in a descent that need only find which mode it leads to
 ROUGH = 1e-3  # a tolerance for which forward differences are enough
+STEPS_KEPT = 6  # iterations of a hasty descent on a potential, between two choices of its steps
 RELATIVE_STEP = 1e-5  # about the cube root of the rounding error, which suits central differences
 LONGEST_STEP = 0.3  # of a parameter's size: a longer difference is no derivative
 ANY_SIZE = 1e45  # times further that an idle parameter is moved, in case its start was of the wrong size
@@ -51,6 +52,7 @@ class Descent:
     reached: bool = False
     secant: list[Array] | None = None  # BFGS: the previous point, its gradient and the Hessian
     data_first: bool = False  # the prior is all but ignored until the first stop
+    origin: float = np.inf  # Φ_R at the minimum from which it hopped, and whose return would prove nothing
 
     def resumed(self) -> "Descent":
         return replace(self, stopped=False, reached=False, restarts=0)
@@ -92,7 +94,9 @@ def iterate(objective: Objective, state: Descent, tolerance: float) -> Asking[De
     dim, scalar = objective.dim, objective.scalar
     local = None
     hasty = tolerance >= ROUGH or (dim > FEW and state.distance > 10 * ROUGH)
-    if hasty and state.iterations and not (scalar or state.noise or state.restarts):
+    # A potential's steps follow its curvature, which only central differences see; and a Hessian needs them.
+    due = scalar and (dim <= FEWEST or tolerance <= ROUGH or state.iterations % STEPS_KEPT == 0)
+    if hasty and state.iterations and not (due or state.noise or state.restarts):
         local = yield from forward(objective, state.point, state.row, state.steps)
     if local is None:
         local = yield from differentiate(objective, state, far=state.restarts > 0)

@@ -14,8 +14,8 @@ from fastslow.solving.evidence import log_mass
 from fastslow.solving.record import DONE, Record
 from fastslow.solving.sampling.chains import Chains
 from fastslow.solving.sampling.mixing import ENOUGH, Mixing
-from fastslow.solving.search.modes import BOTTOMLESS
-from fastslow.solving.search.screening import FOUND_AGAIN, SAME, times_reached
+from fastslow.solving.search.modes import BOTTOMLESS, SAME
+from fastslow.solving.search.screening import FOUND_AGAIN, times_reached
 
 DISCORD = (
     2.0  # between the logarithms of the population's mass and the chains', which is far more than chance
@@ -231,6 +231,13 @@ class Verdict:
             ess = float(mixing.ess[few].min())
             finding = f"There are too few effective samples of {{}} (as few as {ess:.0f})."
             faults.append(self._naming("few-samples", few, finding, ess=ess))
+        if sampled and chains.shuns_neck():
+            finding = (
+                "The posterior narrows into a funnel whose neck the chains seldom enter, so the samples may miss "
+                "part of it."
+            )
+            advice = "Write a hierarchical model in its non-centred form: member = mean + scale × a standard normal."
+            faults.append(Notice("funnel-neck", finding, advice))
         if chains.lost_ridge:
             finding = (
                 "The posterior lies along a narrow curved ridge that could not be followed to its end, so the "

@@ -90,7 +90,7 @@ def test_nothing_global_is_changed_or_kept():
 
     def held():
         gc.collect()
-        figures = sum(isinstance(each, Figure | Plot) for each in gc.get_objects())
+        figures = sum(issubclass(type(each), Figure | Plot) for each in gc.get_objects())
         options = [len(hv.Store.custom_options(backend=name)) for name in ("bokeh", "matplotlib")]
         settings = hv.Store.current_backend, curdoc().theme, dict(plt.rcParams), plt.get_fignums()
         return figures, options, settings

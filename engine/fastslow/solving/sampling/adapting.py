@@ -21,6 +21,9 @@ LARGEST_ERROR = 20  # in a log density: beyond it, one wild draw would decide ev
 FURTHEST = 1e3  # deviations at which a map may put a draw: past that, rounding would move it
 PROMISING = 0.6  # the share of the present scatter of log weights that a map must get below, to be tried
 TRIAL, PASSED = 96, 0.4  # draws from it, and the effective share of them that shows it to be right
+NECK_REACHES = (1.5, 2.0, 2.5, 3.0, 3.0, 3.0, 3.0)  # deviations of a funnel's scale, to which each trial goes
+PROBES = 30  # in each, for each dimension
+SMOOTH = 1.0  # scatter of the log weights at any one scale, below which a chain moves freely there
 
 Potentials = Callable[[Coordinates, Array], Asking[Array]]
 
@@ -80,9 +83,40 @@ def adapt(
     )
 
 
+def down_the_neck(
+    coordinates: Coordinates, draws: Array, potentials: Potentials, rng: np.random.Generator
+) -> Asking[Coordinates | None]:
+    """A funnel's map, tried and corrected further and further out, since chains enter a neck only slowly.
+
+    None unless it then fits both ends.
+    """
+    dim, plain = draws.shape[-1] - 1, replace(coordinates, transport=None)
+    known = _spread(coordinates.moved(plain, np.unique(draws.reshape(-1, dim + 1), axis=0)))
+    with contextlib.suppress(np.linalg.LinAlgError):
+        mapped = matching.funnel(known[:, :-1], known[:, -1], _axes(plain))
+        for reach in NECK_REACHES:
+            u = rng.standard_normal((PROBES * dim, dim))
+            u[:, 0] = np.linspace(-reach, reach, len(u))
+            candidate = replace(plain, transport=mapped)
+            values = yield from potentials(candidate, u)
+            # If the map is right, what it leaves of the potential is a smooth function of the scale alone.
+            left = values - np.sum(u[:, 1:] ** 2, axis=1) / 2
+            jumps = np.median(np.abs(np.diff(left.reshape(5, -1))), axis=1)
+            if reach == NECK_REACHES[-1] and jumps.max() < SMOOTH:
+                return candidate
+            found = candidate.moved(plain, np.column_stack([u, values]))
+            known = np.vstack([known, found[left < np.median(left) + TELLING * dim]])
+            mapped = matching.refined(mapped, known[:, :-1], known[:, -1])
+    return None
+
+
+def _axes(plain: Coordinates) -> Array:
+    return plain.frame.T / np.linalg.norm(plain.frame, axis=1)
+
+
 def _maps(plain: Coordinates, draws: Array, tried: Array, effective: float) -> list[Coordinates]:
     """Along the parameters, where a model's structure lies; and along the mode's axes, the longest first."""
-    axes = plain.frame.T / np.linalg.norm(plain.frame, axis=1)
+    axes = _axes(plain)
     bases = [(axes, True)] + [(np.eye(len(axes))[:, ::-1], False)] * int(np.count_nonzero(axes) > len(axes))
     tried = np.unique(np.vstack([draws, tried[tried[:, -1] < draws[:, -1].max() + TELLING]]), axis=0)
     z, values, maps = tried[:, :-1], tried[:, -1], []

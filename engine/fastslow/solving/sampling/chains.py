@@ -9,7 +9,7 @@ from fastslow.optimise.asking import Asking
 from fastslow.optimise.laplace import Mode
 from fastslow.optimise.objective import Objective
 from fastslow.solving.sampling import mixing, moves
-from fastslow.solving.sampling.adapting import MAPPED, adapt
+from fastslow.solving.sampling.adapting import DENSE, MAPPED, Potentials, adapt, down_the_neck
 from fastslow.solving.sampling.coordinates import Coordinates, choose
 from fastslow.solving.sampling.mixture import Mixture
 from fastslow.solving.sampling.moves import INDEPENDENT, MULTISCALE, PCN, Positions
@@ -32,6 +32,9 @@ PREDICTIONS, PREDICTION_BYTES = 4096, 16 * 2**20  # kept, whichever is less
 MOST_WEIGHED = 2**16  # moves whose offers are kept for the evidence
 MOST_TRIED = 1500
 PERFECT_FIT = 0.8  # independent draws accepted so often that a map could add little
+NECK_DEPTH = 10  # of Φ_R, beyond four times the d/2 by which a Gaussian's draws lie above its mode
+NECK_SHARE, SHUNNED = 0.02, 0.5  # the deepest draws, and the excess of their log weights that tells
+MOST_NECK_TRIALS = 3
 CALLS, PROPOSED, ACCEPTED, JUMPED = range(4)  # columns of a tally
 
 
@@ -64,7 +67,10 @@ class Chains:
     prediction_stride: int = 1  # blocks for each of those
     log_weights: list[Array] = field(default_factory=list)  # of the independent draws from this proposal
     tried: Array | None = None  # the latest proposals and their potentials, which teach a map
-    weighed: int = 0  # moves over which those were offered
+    weighed: int = 0  # moves over which the independent draws were weighed
+    lowest: float = np.inf  # Φ_R, at the best point of the search
+    neck_trials: int = 0
+    neck_mapped: bool = False  # the map has been seen to hold far down a funnel, and is kept
 
     @property
     def dim(self) -> int:
@@ -80,6 +86,20 @@ class Chains:
         accepted, proposed = self.tally[INDEPENDENT, [ACCEPTED, PROPOSED]]
         at_end = self.rounds == PILOT_ROUNDS and self.length + BLOCK >= self.due
         return at_end and not self.warm and self.dim in MAPPED and accepted < POOR_FIT * proposed
+
+    def shuns_neck(self, draws: Array | None = None) -> bool:
+        """Whether the density goes on rising far above any draw's, on a side that the proposal seldom offers.
+
+        Chains agree long before they have entered such a neck, so R-hat cannot show it.
+        """
+        rows = (self.stacked() if draws is None else draws).reshape(-1, self.current.shape[1])
+        u, values = rows[:, : self.dim], rows[:, self.dim]
+        heights = values + self.coordinates.unmapped(u)[1]
+        deep = len(rows) >= CHAINS * BLOCK and np.median(heights) - self.lowest > 2 * self.dim + NECK_DEPTH
+        if self.neck_mapped or not deep:
+            return False
+        logs = -values - self.proposal.log_density(u)
+        return bool(logs[heights <= np.quantile(heights, NECK_SHARE)].mean() > np.median(logs) + SHUNNED)
 
     @property
     def runaway(self) -> Array:
@@ -149,6 +169,7 @@ def _begun(
         earlier=np.empty((0, *current.shape)),
         sigma=float(np.clip(2 * best.potential_noise**0.5, 1e-3, 1)),
         dt=0.5 * min(moves.EXPLORERS / len(best.point), 1),
+        lowest=best.value,
     )
 
 
@@ -270,27 +291,11 @@ def _retuned(
     effective = float(np.quantile(mixing.rough_ess(draws), 0.1))
     accepted = tally[INDEPENDENT, ACCEPTED] / max(tally[INDEPENDENT, PROPOSED], 1)
     old, good = chains.coordinates, accepted >= GOOD_FIT
-
-    def potentials(coordinates: Coordinates, u: Array) -> Asking[Array]:
-        return (yield from coordinates.draws(objective, u, rng))[:, chains.dim]
-
-    tried, trial = (
-        draws[0] if chains.tried is None else chains.tried,
-        potentials if accepted < PERFECT_FIT else None,
-    )
+    tried = draws[0] if chains.tried is None else chains.tried
+    trial = _potentials(objective, rng) if accepted < PERFECT_FIT and not chains.neck_mapped else None
     new, fit = yield from adapt(old, chains.fit, draws, tried, effective, trial, rng)
     if remapped := new is not old:
-        current, earlier, *stored = (
-            old.moved(new, each) for each in (chains.current, chains.earlier, *chains.draws)
-        )
-        chains = replace(
-            chains,
-            coordinates=new,
-            current=current,
-            earlier=earlier,
-            draws=stored,
-            tried=old.moved(new, tried),
-        )
+        chains = _remapped(chains, new)
     piloted = tally[:, CALLS].all()
     if good:
         odds = np.array([0.9, 0.1, 0])
@@ -324,9 +329,42 @@ def _end_round(objective: Objective, chains: Chains, rng: np.random.Generator) -
         and chains.rounds < MOST_SHORT_ROUNDS
     )
     due = max(16 * BLOCK, chains.length) if warm else chains.length * (1 if learning else 2)
-    chains = replace(chains, current=chains.current[source], draws=[], earlier=draws, warm=warm, due=due)
     outputs = None if chains.outputs is None else chains.outputs[source]
-    chains = replace(chains, outputs=outputs, predictions=[], prediction_stride=1)
+    return _new_round(replace(chains, current=chains.current[source], outputs=outputs), draws, warm, due)
+
+
+def _enter_neck(
+    objective: Objective, chains: Chains, draws: Array, rng: np.random.Generator
+) -> Asking[Chains]:
+    """The warm-up begins again, under a funnel's map if one can be found."""
+    old, chains = chains.coordinates, replace(chains, neck_trials=chains.neck_trials + 1)
+    new = yield from down_the_neck(old, draws[:, :, : chains.dim + 1], _potentials(objective, rng), rng)
+    if new is None:
+        return (yield from _end_round(objective, chains, rng))
+    fit = Mixture.standard(chains.dim)
+    chains = replace(_remapped(chains, new), fit=fit, proposal=_with_anchors(new, fit, chains.anchors))
+    chains = replace(chains, odds=np.array([0.9, 0.1, 0]), tally=np.zeros((3, 4)), log_weights=[], weighed=0)
+    return _new_round(replace(chains, neck_mapped=True), chains.stacked(), warm=False, due=SHORT_ROUND)
+
+
+def _potentials(objective: Objective, rng: np.random.Generator) -> Potentials:
+    def potentials(coordinates: Coordinates, u: Array) -> Asking[Array]:
+        return (yield from coordinates.draws(objective, u, rng))[:, objective.dim]
+
+    return potentials
+
+
+def _remapped(chains: Chains, new: Coordinates) -> Chains:
+    old = chains.coordinates
+    current, earlier, *stored = (
+        old.moved(new, each) for each in (chains.current, chains.earlier, *chains.draws)
+    )
+    tried = None if chains.tried is None else old.moved(new, chains.tried)
+    return replace(chains, coordinates=new, current=current, earlier=earlier, draws=stored, tried=tried)
+
+
+def _new_round(chains: Chains, draws: Array, warm: bool, due: int) -> Chains:
+    chains = replace(chains, draws=[], earlier=draws, warm=warm, due=due, predictions=[], prediction_stride=1)
     return replace(chains, rounds=chains.rounds + 1, length=0, tuned=0, stride=1, share=0.0)
 
 
@@ -334,6 +372,8 @@ def _take_stock(objective: Objective, chains: Chains, ess: int, rng: np.random.G
     draws = chains.stacked()
     measured = mixing.measure_worst(chains.coordinates.located(objective, draws))
     share = measured.share_of(mixing.target(ess))
+    if chains.neck_trials < MOST_NECK_TRIALS and chains.dim <= DENSE and chains.shuns_neck(draws):
+        return (yield from _enter_neck(objective, chains, draws, rng))
     if share < 0.5 and 2 * max(chains.tuned, len(chains.earlier)) <= chains.length <= LAST_REFIT:
         if measured.rhat.max() > mixing.ENOUGH.rhat and chains.length <= 2 * LONGEST_ROUND:
             # The warm-up ended too soon: these draws become its next round.

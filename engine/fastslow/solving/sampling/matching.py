@@ -14,6 +14,8 @@ from fastslow.solving.sampling.transport import Polynomial, Transport, begun, bo
 
 STEPS, QUICK_STEPS = 30, 8  # of Gauss-Newton; the quick ones only choose among starts
 POINTS_PER_TERM = 2.5  # below which a fit would match anything
+MARGINAL_DEGREE, SLICES = 5, 20  # for the law of a funnel's first coordinate, in the fit and after it
+LARGEST_CONSTANT = 1e8  # in the mismatch: under a larger one, rounding would pass for a perfect fit
 STALLED = 0.02  # the share of the mismatch that a nearly undamped step must remove, to be worth another
 
 
@@ -45,7 +47,36 @@ def funnel(z: Array, potentials: Array, basis: Array) -> Transport:
     nothing = Polynomial(np.zeros((0, 1), int), np.zeros(0))
     scales = [_extended(scale, curves * (k > 0)) for k, scale in enumerate(mapped.scales)]
     offsets = [_extended(nothing, pulls[: (0, 3, 5)[min(k, 2)]]) for k in range(dim)]
-    return matched(replace(mapped, scales=scales, offsets=offsets), z, potentials)
+    return refined(replace(mapped, scales=scales, offsets=offsets), z, potentials)
+
+
+def refined(mapped: Transport, z: Array, potentials: Array) -> Transport:
+    """A funnel's map, matched to points that may lie further down its neck.
+
+    The first coordinate's own law is left free in the fit, or the others' scales would bend to make it Gaussian.
+    """
+    reach = np.maximum(mapped.reach, np.abs(mapped.table(z)[:, 1::2]).max(axis=0))
+    mapped = replace(mapped, reach=reach)
+    cause = mapped.table(z)[:, _y(0)]
+    free = np.vander(cause, MARGINAL_DEGREE + 1)[:, :-1]
+    mapped = _fitted(mapped, z, potentials, STEPS, free)[0]
+    u, log_volumes = mapped.forward(z)
+    own = potentials - log_volumes - np.sum(u[:, 1:] ** 2, axis=1) / 2  # the potential of the cause alone
+    edges = np.linspace(cause.min(), cause.max(), SLICES + 1)
+    slices = np.clip(np.digitize(cause, edges) - 1, 0, SLICES - 1)
+    filled = np.flatnonzero(np.bincount(slices) >= 3)
+    logs = -np.array([np.median(own[slices == i]) for i in filled])
+    if len(filled) < 3 or not np.isfinite(logs).all():
+        return mapped
+    places, masses = (edges[filled] + edges[filled + 1]) / 2, np.exp(logs - logs.max())
+    mean = np.average(places, weights=masses)
+    sd = np.hypot(np.average((places - mean) ** 2, weights=masses) ** 0.5, (edges[1] - edges[0]) / 2)
+    constant = np.zeros((1, 1), int)
+    return replace(
+        mapped,
+        shifts=[Polynomial(constant, np.array([mean])), *mapped.shifts[1:]],
+        scales=[Polynomial(constant, np.log([sd])), *mapped.scales[1:]],
+    )
 
 
 def matched(mapped: Transport, z: Array, potentials: Array) -> Transport:
@@ -55,8 +86,15 @@ def matched(mapped: Transport, z: Array, potentials: Array) -> Transport:
     return _fitted(replace(mapped, shifts=shifts), z, potentials, STEPS)[0]
 
 
-def _fitted(mapped: Transport, z: Array, potentials: Array, steps: int) -> tuple[Transport, float]:
-    """By Levenberg-Marquardt, on a loss that wild points do not rule. Also gives that loss, for each point."""
+def _fitted(
+    mapped: Transport, z: Array, potentials: Array, steps: int, free: Array | None = None
+) -> tuple[Transport, float]:
+    """By Levenberg-Marquardt, on a loss that wild points do not rule. Also gives that loss, for each point.
+
+    The potentials may differ by a constant, and by any combination of the columns of `free`.
+    """
+    free = np.column_stack([np.ones(len(z)), *([] if free is None else [free])])
+    potentials = potentials - np.median(potentials)
     table, dim, parts = mapped.table(z), z.shape[1], [*mapped.shifts, *mapped.scales, *mapped.offsets]
     terms, ys = [part.terms(table) for part in parts], table[:, 1::4]
     coefficients = np.concatenate([part.coefficients for part in parts])
@@ -65,6 +103,10 @@ def _fitted(mapped: Transport, z: Array, potentials: Array, steps: int) -> tuple
     owners = np.repeat(np.arange(len(parts)), [len(part.coefficients) for part in parts])
     design, belongs = np.hstack(terms), owners[:, None] == np.arange(len(parts))
 
+    movable = (owners % dim > 0) | (
+        free.shape[1] == 1
+    )  # a free law leaves nothing to fix the first coordinate
+
     def at(coefficients: Array) -> tuple[float, Array, Array]:
         """The loss, the errors, and their derivatives in the value of each polynomial."""
         values = design @ (coefficients[:, None] * belongs)
@@ -72,18 +114,22 @@ def _fitted(mapped: Transport, z: Array, potentials: Array, steps: int) -> tuple
         scaled = (ys - values[:, :dim]) * np.exp(-log_scales)
         u = scaled - values[:, 2 * dim :] if mapped.offsets else scaled
         errors = np.sum(u**2 / 2 + log_scales, axis=1) - potentials
-        errors -= np.median(errors)
+        errors -= (constant := np.median(errors))
+        if not abs(constant) < LARGEST_CONSTANT:
+            return np.inf, errors * np.nan, np.zeros((len(z), 3 * dim))
+        for _ in range(3 if free.shape[1] > 1 and np.isfinite(errors).all() else 0):
+            errors -= free @ _weighted_fit(free, errors, np.hypot(errors, 1) ** -0.5)
         loss = float(np.nan_to_num(np.mean(np.hypot(errors, 1)) - 1, nan=np.inf, posinf=np.inf))
         return loss, errors, np.hstack([-u * np.exp(-log_scales), 1 - u * scaled, -u])
 
     (loss, errors, pulls), damping = at(coefficients), 0.1
     for _ in range(steps):
         weights = np.hypot(errors, 1) ** -0.5
-        slopes = weights[:, None] * pulls[:, owners] * design
-        slopes -= np.outer(weights, weights @ slopes / (weights @ weights))  # the constant is free
-        lengths = np.linalg.norm(slopes, axis=0) + 1e-300
-        if not np.isfinite(lengths).all():
+        slopes = pulls[:, owners] * design * movable
+        if not np.isfinite(np.square(slopes).sum() + weights.sum()):
             break
+        slopes = weights[:, None] * (slopes - free @ _weighted_fit(free, slopes, weights))
+        lengths = np.linalg.norm(slopes, axis=0) + 1e-300
         slopes /= lengths
         normal, pull = slopes.T @ slopes, (weights * errors) @ slopes
         for _ in range(6):
@@ -99,6 +145,11 @@ def _fitted(mapped: Transport, z: Array, potentials: Array, steps: int) -> tuple
             break
     parts = [Polynomial(part.factors, coefficients[owners == i]) for i, part in enumerate(parts)]
     return replace(mapped, shifts=parts[:dim], scales=parts[dim : 2 * dim], offsets=parts[2 * dim :]), loss
+
+
+def _weighted_fit(design: Array, targets: Array, weights: Array) -> Array:
+    weighted = weights**2 * design.T
+    return np.linalg.pinv(weighted @ design, hermitian=True) @ (weighted @ targets)
 
 
 def _order(ys: Array, potentials: Array) -> list[int]:

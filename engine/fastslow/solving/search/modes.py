@@ -15,6 +15,7 @@ NEGLIGIBLE = 20.0  # Φ_R this far above the best mode's holds no mass worth sam
 LEAST_LOG_SHARE = -10.0  # a mode with less of the mass would get no draw in a long run
 BOTTOMLESS = -1e15  # no real log density is this large
 EQUAL = 1e-3  # values of Φ_R as close as this are a tie, which a descent's tolerance cannot settle
+SAME = 0.05  # ends of short descents whose Φ_R differ by less are taken for one minimum
 PERFECT = 1e-3  # of the data's spread: a wrong mode seldom leaves residuals this small
 SWAPPABLE = range(4, 9)  # parameters: two terms need four, and past eight there are thousands of swaps
 MOST_SWAPS = 40  # that are tried, the nearest to the start first

@@ -10,7 +10,7 @@ from fastslow.optimise.asking import Asking, together
 from fastslow.optimise.descent import Descent, begin, iterate
 from fastslow.optimise.laplace import Mode
 from fastslow.optimise.objective import Objective
-from fastslow.solving.search.modes import NEGLIGIBLE, distances, fits_badly, is_known
+from fastslow.solving.search.modes import NEGLIGIBLE, SAME, distances, fits_badly, is_known
 
 TOLERANCE = 0.03  # standard deviations: near enough to tell one mode from another
 RANGE = 30.0  # times a parameter's size, within which descents stay once there is a good fit
@@ -119,11 +119,11 @@ def advance(
     for each in filter(None, (yield from together(works))):
         each, value = wrapped(objective, each), objective.potential(each.row)
         if mode := is_known(objective, each.point, value, settled):
-            ends.append(np.append(mode.value, mode.point))
+            ends += [np.append(mode.value, mode.point)] * (abs(mode.value - each.origin) > SAME)
             continue
         kept.append(replace(each, stopped=each.stopped or each.iterations >= patience))
         if each.reached or (each.stopped and not objective.scalar):  # BFGS also stops where it is merely lost
-            ends.append(np.append(value, each.point))
+            ends += [np.append(value, each.point)] * (abs(value - each.origin) > SAME)
     return kept, ends
 
 

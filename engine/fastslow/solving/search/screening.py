@@ -1,5 +1,7 @@
 """Where to start descents under a proper prior, and when enough of them have been made."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.special import ndtri
 
@@ -8,7 +10,7 @@ from fastslow.optimise.asking import Asking
 from fastslow.optimise.descent import Descent, begin
 from fastslow.optimise.laplace import Mode
 from fastslow.optimise.objective import Objective
-from fastslow.solving.search.modes import fits_badly, masses
+from fastslow.solving.search.modes import SAME, fits_badly, masses
 
 SCREENED = (
     256,
@@ -19,7 +21,6 @@ SCREENED = (
     8192,
 )  # draws of the prior in each round after the first, while the landscape is rugged
 DESCENTS = (12, 24)  # likewise; half from the best of those draws, and half from any
-SAME = 0.05  # ends whose Φ_R differ by less are taken for one minimum
 RIVAL = 30.0  # a minimum within this of the best shows that the landscape has others worth finding
 FEWEST, FEWEST_WITH_RIVALS = 16, 60  # descents: the second miss a basin of 5% of the prior once in 20 times
 FOUND_AGAIN = 4  # times that the best must be reached: one as narrow is then missed once in 50 times
@@ -29,6 +30,8 @@ UNSEEN = (
 WEIGHTY = 0.02  # share of the posterior from which a mode must be reached twice
 RUGGED = 0.25  # that chance, above which minima are scanned for along each parameter
 SCANNED = 30  # parameters, at most
+HOPPED = 4  # parameters, from which a minimum can be right in some and wrong in others
+REDRAWN = 1 / 3  # share of them that a hop draws afresh, and never fewer than two
 DIPS = 4  # followed from each scan
 
 
@@ -59,11 +62,32 @@ def starts(
         centres = [others[i][1:] for i in rng.permutation(len(others))[:2]]
         for centre in [modes[0].point] * int(times_reached(modes[0], ends) < 2) + centres:
             chosen += yield from _scan(objective, modes[0], centre, size, rng)
+    origins = [np.inf] * len(chosen)
+    if objective.dim >= HOPPED and level and modes[0].smooth:
+        minima = _lowest_minima(modes[0], ends)
+        for end in (minima[i % len(minima)] for i in range(count // 2)):
+            chosen.append(_hopped(objective, end[1:], rng))
+            origins.append(end[0])
     rows = yield np.array(chosen)
-    values = objective.potentials(rows)
     return [
-        begin(objective, chosen[i], rows[i].copy(), modes[0].noise) for i in np.flatnonzero(values < np.inf)
+        replace(begin(objective, chosen[i], rows[i].copy(), modes[0].noise), origin=float(origins[i]))
+        for i in np.flatnonzero(objective.potentials(rows) < np.inf)
     ]
+
+
+def _lowest_minima(best: Mode, ends: list[Array]) -> list[Array]:
+    minima = [np.append(best.value, best.point)]
+    for end in sorted(ends, key=lambda end: end[0]):
+        if minima[-1][0] + SAME < end[0] < best.value + RIVAL:
+            minima.append(end)
+    return minima[:DIPS]
+
+
+def _hopped(objective: Objective, point: Array, rng: np.random.Generator) -> Array:
+    """Basin hopping: most parameters keep their good values, so the descent is not lost on a plateau."""
+    assert objective.prior is not None
+    fresh = objective.prior.colour(rng.standard_normal((1, objective.dim)))[0]
+    return np.where(rng.permutation(objective.dim) < max(2, REDRAWN * objective.dim), fresh, point)
 
 
 def _scan(

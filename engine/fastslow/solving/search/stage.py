@@ -34,6 +34,8 @@ MOST_ROUNDS = 5  # of multi-start under a flat prior, while each finds a new mod
 ROUNDS_WHEN_LOST = 3  # that find nothing, while there is no proper mode at all
 MOST_GLOBAL_ROUNDS = (10, 7)  # for the MAP, and for a posterior, which has the population to fall back on
 SHARES = (0.9, 1 / 3)  # of the budget, for the MAP and for a posterior
+# Past about what a population costs, a posterior's search gets only a small share of a large budget.
+POPULATION_COST, POPULATION_PER_PARAMETER, LARGE_SHARE = 20_000, 500, 1 / 12
 LEAST_ALLOWANCE, LEAST_PER_PARAMETER = 1000, 100
 INFORMATIVE = (
     0.3  # share of the descents that must get somewhere, or a population does better than more of them
@@ -86,7 +88,10 @@ def check_extent(extent: str, proper: bool) -> None:
 
 def allowance(dim: int, budget: int, posterior: bool) -> int:
     """The calls after which the search starts nothing new. A budget too small to search in is only a pause."""
-    return max(int(SHARES[posterior] * budget), LEAST_ALLOWANCE + LEAST_PER_PARAMETER * dim)
+    share = int(SHARES[posterior] * budget)
+    if posterior:
+        share = min(share, max(POPULATION_COST + POPULATION_PER_PARAMETER * dim, int(LARGE_SHARE * budget)))
+    return max(share, LEAST_ALLOWANCE + LEAST_PER_PARAMETER * dim)
 
 
 def advance(

@@ -43,6 +43,7 @@ class Known:
     period: float | None = None
     modes: Callable[[], Array] | None = None  # where there are several, to count crossings between them
     reference: Reference | None = None
+    closed_form: Callable[["Problem", float], Any] | None = None  # gives the `Truth` at a value of ν
     separable: Separable | None = None
     symmetric: bool = False  # equally good modes are one answer under other labels, such as two terms swapped
     order: Array | None = None  # of the observations along their axis, if it is not the order given

@@ -9,7 +9,7 @@ from fastslow.core.wording import joined
 from fastslow.evaluation import Evaluator
 from fastslow.optimise.asking import answer
 from fastslow.optimise.descent import Descent, descend
-from fastslow.optimise.laplace import Mode, examine
+from fastslow.optimise.laplace import ROUGH, Mode, examine
 from fastslow.optimise.noise import Noise, estimate_noise
 from fastslow.optimise.objective import Objective
 from fastslow.optimise.starting import failures_explained, set_out
@@ -44,6 +44,13 @@ def gauss_newton(evaluator: Evaluator, progress: Progress | None = None) -> Gaus
         warnings.warn(
             "Gauss-Newton stopped short of a mode, so K may be far from the posterior covariance. Start "
             "closer to the data, or try another source.",
+            FastslowWarning,
+            stacklevel=2,
+        )
+    elif state.noise > ROUGH:
+        warnings.warn(
+            "The model is too rough for Gauss-Newton, so K may be far from the posterior covariance. Try the "
+            'source "implicit" with a wide sigma.',
             FastslowWarning,
             stacklevel=2,
         )

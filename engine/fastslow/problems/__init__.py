@@ -8,16 +8,31 @@ from fastslow.problems.base import BuiltIn
 from fastslow.problems.bimodal import Bimodal, bimodal
 from fastslow.problems.darcy import Darcy, darcy
 from fastslow.problems.elliptic import Elliptic, elliptic
+from fastslow.problems.funnel import Funnel, funnel
 from fastslow.problems.linear import Linear, linear
 from fastslow.problems.lorenz import Lorenz, lorenz
 from fastslow.problems.lynx_hare import LynxHare, lynx_hare
 from fastslow.problems.rugged import Rugged, rugged
 from fastslow.problems.torus import Torus, torus
+from fastslow.problems.two_hills import TwoHills, two_hills
 
-__all__ = ["banana", "bimodal", "darcy", "elliptic", "linear", "lorenz", "lynx_hare", "rugged", "torus"]
+__all__ = [
+    "banana",
+    "bimodal",
+    "darcy",
+    "elliptic",
+    "funnel",
+    "linear",
+    "lorenz",
+    "lynx_hare",
+    "rugged",
+    "torus",
+    "two_hills",
+]
 
 PROBLEMS: dict[str, type[BuiltIn]] = {
-    entry.key: entry for entry in (Elliptic, Bimodal, Linear, Banana, Rugged, Torus, Darcy, LynxHare, Lorenz)
+    entry.key: entry
+    for entry in (Elliptic, Bimodal, Linear, Banana, Rugged, Torus, Darcy, LynxHare, Lorenz, TwoHills, Funnel)
 }
 
 

@@ -63,6 +63,17 @@ class Truth:
         return np.exp(-(((x - self.mean[coordinate]) / sd) ** 2) / 2) / (sd * np.sqrt(2 * np.pi))
 
 
+class ClosedFormTruth(Truth):
+    """A problem's own subclass gives its densities, which may be far from Gaussian."""
+
+    def __init__(self, problem: Problem, mean: Array, cov: Array, exact: bool) -> None:
+        label = "exact, in closed form" if exact else "approximate, in closed form"
+        super().__init__(problem, find_maps(problem), mean, cov, label, exact)
+
+    def cumulative(self, x: Array, coordinate: int) -> Array:
+        raise NotImplementedError
+
+
 class QuadratureTruth(Truth):
     def __init__(self, problem: Problem, nu: float) -> None:
         self.nu = nu
@@ -159,6 +170,8 @@ def has_truth(problem: Problem) -> bool:
 def truth(problem: Problem, nu: float = 1.0) -> Truth | None:
     """The best available answer at this ν, or None for a problem about which nothing is known."""
     known, nu = problem.known, max(nu, SMALLEST_NU)
+    if known.closed_form is not None:
+        return known.closed_form(problem, nu)
     if known.box is not None:
         return QuadratureTruth(problem, nu)
     if not has_truth(problem):

@@ -57,7 +57,7 @@ ENTRANTS = {
         Entrant("pcn", "pCN", "pcn", fitted=True),
         Entrant("pcn-paper", "pCN, the paper's α and β", "pcn", {"alpha": 4, "beta": 0.1}, fitted=True),
         Entrant("solve", "Solve", SOLVE),
-        Entrant("solve-global", "Solve, global search", SOLVE, {"search": "global"}),
+        Entrant("solve-global", "Solve, global: tempered population", SOLVE, {"search": "global"}),
         Entrant("emulator", "Emulator", SOLVE, {"emulate": True}),
     )
 }
@@ -164,6 +164,26 @@ PRESETS = {
         60_000,
         2,
     ),
+    "two-hills": Preset(
+        "Two hills: only a search finds both",
+        "A single particle stays on the hill where it starts, and nothing in its run shows the other. gfALDI's cloud "
+        "picks one hill. Solve looks over the whole prior first, and its global search also tempers a population.",
+        "two_hills",
+        {},
+        ("multiscale", "implicit-adjusted", "pcn", "aldi", "solve", "solve-global"),
+        40_000,
+        2,
+    ),
+    "funnel": Preset(
+        "Funnel: no one step fits",
+        "The mouth and the neck need steps a thousand times apart. The implicit step finds its own length, and Solve "
+        "learns a map that takes the funnel to a Gaussian.",
+        "funnel",
+        {},
+        ("multiscale", "implicit-adjusted", "pcn", "aldi", "solve"),
+        40_000,
+        2,
+    ),
     "slow-model": Preset(
         "Lynx and hare: 300 calls",
         "The emulator has the posterior within a hundred calls. The samplers spend about as many on their set-up, "
@@ -208,7 +228,7 @@ def method_for(problem: Problem, entrant: Entrant, fit: GaussianFit | None) -> M
 
 
 def _plain_multiscale(problem: Problem, fit: GaussianFit | None, J: int) -> dict[str, Any]:
-    if problem.recipe and problem.known.box:
+    if problem.recipe and (problem.known.box or problem.known.closed_form):
         return usual_settings(problem)
     curvatures = mode_curvatures(problem, fit, None, problem.start)
     assert curvatures is not None

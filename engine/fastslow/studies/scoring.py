@@ -6,7 +6,7 @@ import numpy as np
 
 from fastslow.core.arrays import Array
 from fastslow.diagnostics.kde import StreamingKDE, marginal_kde, total_variation
-from fastslow.problems.truth import Truth
+from fastslow.problems.truth import ClosedFormTruth, Truth
 
 MARGINALS = 16
 GRID = 96
@@ -19,6 +19,7 @@ class Densities(NamedTuple):
     axes: Array  # (marginals, GRID): the values of each coordinate
     marginals: Array  # (marginals, GRID)
     density: Array | None  # over axes[0] and axes[1], with one row for each value of axes[1]
+    cumulative: Array | None = None  # as `marginals`, where the truth is too sharp to be scored by densities
 
 
 class Scorer:
@@ -29,10 +30,17 @@ class Scorer:
             [np.linspace(*truth.window(i), GRID) for i in range(min(truth.problem.dim, MARGINALS))]
         )
         self.target = self.of_law(truth)
+        if isinstance(
+            truth, ClosedFormTruth
+        ):  # smoothing would blur a neck or a narrow hill more than any bias
+            shares = np.array([truth.cumulative(x, i) for i, x in enumerate(self.axes)])
+            self.target = self.target._replace(cumulative=shares)
 
     @property
     def measure(self) -> str:
         """What `distance` means, in words."""
+        if self.target.cumulative is not None:
+            return "largest gap in a marginal's distribution function"
         return (
             "total variation"
             if self.planar or len(self.axes) == 1
@@ -46,7 +54,12 @@ class Scorer:
         )
 
     def of_gaussian(self, mean: Array, cov: Array) -> Densities:
-        return self.of_law(Truth(self.truth.problem, mean[None], mean, cov, "", exact=False))
+        from scipy.special import ndtr
+
+        law, count = Truth(self.truth.problem, mean[None], mean, cov, "", exact=False), len(self.axes)
+        return self.of_law(law)._replace(
+            cumulative=ndtr((self.axes - mean[:count, None]) / law.sd[:count, None])
+        )
 
     def of_samples(self, samples: Array) -> Densities:
         if (
@@ -54,14 +67,21 @@ class Scorer:
         ):  # not a fixed stride, which could pick the same particle every time
             samples = samples[np.random.default_rng(0).choice(len(samples), self.most_samples, replace=False)]
         marginals = np.array([marginal_kde(samples[:, i], x) for i, x in enumerate(self.axes)])
+        shares = None
+        if self.target.cumulative is not None:
+            shares = np.array(
+                [np.sort(samples[:, i]).searchsorted(x) for i, x in enumerate(self.axes)]
+            ) / len(samples)
         if not self.planar:
-            return Densities(self.axes, marginals, None)
+            return Densities(self.axes, marginals, None, shares)
         kde = StreamingKDE(self.truth.problem.known.period)
         kde.add(samples)
-        return Densities(self.axes, marginals, kde.density(self.axes[0], self.axes[1]))
+        return Densities(self.axes, marginals, kde.density(self.axes[0], self.axes[1]), shares)
 
     def distance(self, densities: Densities) -> float:
         """From 0 for the truth itself to 1 for no overlap."""
+        if densities.cumulative is not None and self.target.cumulative is not None:
+            return float(np.abs(densities.cumulative - self.target.cumulative).max())
         spacing = self.axes[:, 1] - self.axes[:, 0]
         if densities.density is not None and self.target.density is not None:
             return total_variation(densities.density, self.target.density, spacing.prod())

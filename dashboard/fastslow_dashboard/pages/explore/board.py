@@ -112,7 +112,7 @@ class StandardBoard:
         if not fresh and self._layout != "traces":
             return
         self.key.html = self._legend(frame, scene) + words.reference_note(details)
-        exact_known = problem.known.box is not None or problem.known.linear
+        exact_known = bool(problem.known.box or problem.known.linear or problem.known.closed_form)
         self.path.plot.title.text = "Path" + (" over Φ" if exact_known else "") + " (click to restart)"
         if self.view.shows("trace1"):
             x_labels = "" if self.view.shows("trace2") else "step", "step"

@@ -94,6 +94,14 @@ PRESETS = {
         {"problem": "lorenz", "burn_in": 100, "speed": 60},
         "Wide explorers feel a smooth bowl under the roughness. Lower σ to 1e-5 and reset: the run is stuck.",
     ),
+    "Two hills: the one it never finds": Preset(
+        {"problem": "two_hills", "speed": 1e4},
+        "The run looks settled, and misses five sixths of the mass. Raise ν to 3 to cross, or try the Solve page.",
+    ),
+    "Funnel: too slow, or too large": Preset(
+        {"problem": "funnel", "speed": 1e4},
+        "The particle crawls in the mouth. Raise Δ, and the neck throws it out.",
+    ),
     "Torus: the exact-gradient limit": Preset(
         {
             "problem": "torus",

@@ -87,6 +87,8 @@ def free_contours(truth: Truth, window: Window, pair: Pair) -> Array:
     problem = truth.problem
     if problem.known.box is not None:
         return true_contours(problem, window, pair, float(problem.potential(truth.maps[0])[0]))
+    if problem.known.closed_form is not None:
+        return contour_lines(lambda x, y: -np.log(truth.density(x, y, pair) + 1e-300), window, 130, None)
     sd = truth.sd[list(pair)]
     correlation = float(np.clip(truth.cov[pair] / sd.prod(), -1 + 1e-12, 1 - 1e-12))
 

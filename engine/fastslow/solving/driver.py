@@ -29,7 +29,7 @@ from fastslow.optimise.asking import Asking, answer
 from fastslow.optimise.objective import Objective
 from fastslow.optimise.starting import failures_explained
 from fastslow.solving.checkpoints import Checkpoints
-from fastslow.solving.emulated_record import concluded
+from fastslow.solving.emulated_record import reopened
 from fastslow.solving.emulation.limits import USUAL_CALLS, hours_saved
 from fastslow.solving.record import (
     DESCENT,
@@ -114,8 +114,8 @@ class Driver:
         with self._rescued(), self.evaluator, self._interrupts.held():
             try:
                 self._go(step)
-                if record.state.emulation is not None:
-                    concluded(self.problem, record)
+                while record.state.emulation is not None and reopened(self.problem, record):
+                    self._go(step)
             finally:
                 if self._has_begun():
                     self.checkpoints.save()

@@ -10,7 +10,7 @@ from fastslow.core.wording import counted
 from fastslow.solving.emulation.conclusion import Conclusion, conclude
 from fastslow.solving.emulation.stage import DESCENT, EXPLORATION, GIVEN, POSTERIOR, REPEAT, Emulation
 from fastslow.solving.emulation.target import Target
-from fastslow.solving.record import Record
+from fastslow.solving.record import DONE, EMULATING, Record
 
 TITLES = {
     GIVEN: "given",
@@ -43,6 +43,23 @@ def concluded(problem: Problem, record: Record) -> Conclusion:
             kept = conclude(Target.of(problem, state.search.start), emulation, rng)
         kept = record.conclusion = replace(kept, steps=state.steps)
     return kept
+
+
+def reopened(problem: Problem, record: Record) -> bool:
+    """The plan to stop rests on a small sample. If the result's larger one fails a check, the solve goes on."""
+    found, emulation = concluded(problem, record), record.state.emulation
+    assert emulation is not None
+    if (
+        record.state.stage != DONE
+        or record.spent >= record.budget
+        or emulation.doubted == len(emulation.runs)
+    ):
+        return False
+    if found.checks is not None and not (found.checks.failing(problem.dim) or found.rival):
+        return False
+    emulation = replace(emulation, finished=False, doubted=len(emulation.runs))
+    record.state = replace(record.state, emulation=emulation, stage=EMULATING)
+    return True
 
 
 def what_ran(emulation: Emulation) -> str:

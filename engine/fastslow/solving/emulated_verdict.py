@@ -7,9 +7,16 @@ import numpy as np
 from fastslow.core.notices import Notice
 from fastslow.core.wording import counted, joined
 from fastslow.solving import residuals
-from fastslow.solving.emulation.checks import LIMITS, Checks, least_support
+from fastslow.solving.emulation.checks import LIMITS, Checks
 from fastslow.solving.emulation.conclusion import Conclusion
-from fastslow.solving.emulation.limits import MOST_RUNS, TRIED_PARAMETERS, fewest_runs, usual_runs
+from fastslow.solving.emulation.limits import (
+    MOST_MODES,
+    MOST_RUNS,
+    TRIED_PARAMETERS,
+    fewest_runs,
+    least_support,
+    usual_runs,
+)
 from fastslow.solving.emulation.stage import GIVEN
 from fastslow.solving.emulation.target import Target
 from fastslow.solving.evidence import Evidence, log_evidence
@@ -75,7 +82,7 @@ class EmulatedVerdict:
 
     def searched(self) -> str:
         visited, wanted = self.found.sites
-        where = "over the prior" if self.target.objective.prior is not None else "round the start"
+        where = "over the prior" if self.target.objective.prior is not None else "round the start, with its signs"
         if not visited:
             return "The emulator has not looked for other modes."
         return (
@@ -152,7 +159,13 @@ class EmulatedVerdict:
             ess = float(np.nan_to_num(mixing.ess.min()))
             finding = f"The emulated posterior is hard to sample: its draws are worth as few as {ess:.0f}."
             self.faults.append(Notice("few-samples", finding, ess=ess))
-        if (count := len(self.found.modes)) > 1:
+        if (count := len(self.found.modes)) > MOST_MODES:
+            finding = (
+                f"The posterior has at least {count} modes, too many for an emulator to have found them all."
+            )
+            advice = "Narrow the prior, or solve without emulation."
+            self.faults.append(Notice("many-modes", finding, advice, modes=count))
+        elif count > 1:
             finding = f"The posterior has at least {count} modes, and its mean may lie between them:"
             advice = "look at the samples, or give a prior that chooses one."
             self.remarks.append(Notice("several-modes", finding, advice, modes=count))
@@ -163,7 +176,7 @@ class EmulatedVerdict:
             finding = f"The look for other modes has been to only {visited} of its {wanted} places."
             self.faults.append(Notice("search-unsettled", finding, visited=visited, wanted=wanted))
         elif found.rival:
-            finding = "A run far from this posterior may lead to another mode, and has not been followed to the end."
+            finding = "The runs so far leave room for another mode, and not every lead has been followed."
             self.faults.append(Notice("search-unsettled", finding, visited=visited, wanted=wanted))
         if found.suspect:
             finding = "The fit is poor, and the model varies too much over the prior for a better one to be ruled out."

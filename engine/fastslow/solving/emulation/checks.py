@@ -6,6 +6,7 @@ import numpy as np
 
 from fastslow.core.arrays import Array
 from fastslow.solving.emulation.importance_sampling import Draws, largest_gap, normalised
+from fastslow.solving.emulation.limits import least_support
 from fastslow.solving.emulation.spline import squared_distances
 from fastslow.solving.emulation.surrogate import REACH, Emulator, relevance
 from fastslow.solving.emulation.training_set import TrainingSet
@@ -35,11 +36,6 @@ class Checks:
             name: limit * (1 if name == "unexplained" else strictness) for name, limit in LIMITS.items()
         }
         return few + [name for name, limit in scaled.items() if not getattr(self, name) <= limit]
-
-
-def least_support(dim: int) -> int:
-    """Twice what a plane needs, so that as many runs again can contradict it."""
-    return 2 * dim + 6
 
 
 def check(emulator: Emulator, draws: Draws, runs: TrainingSet, forecasts: Array) -> Checks:
@@ -77,9 +73,18 @@ def check(emulator: Emulator, draws: Draws, runs: TrainingSet, forecasts: Array)
             )
             for out in (inside[-held:], every)
         ]
-    beyond = float(now @ (emulator.isolation(points) > 0.6 * REACH))
+    beyond = float(
+        now @ ((emulator.isolation(points) > 0.6 * REACH) | _unvisited(emulator, runs, points, inside))
+    )
     wall = _wall(emulator, runs, points, now)
     return Checks(len(inside), max(errors), float(np.nan_to_num(max(moves), nan=1)), beyond, wall)
+
+
+def _unvisited(emulator: Emulator, runs: TrainingSet, points: Array, inside: Array) -> Array:
+    """Draws on a mode that the emulator sees between poor runs. Such a mode widens the frame, and so seems near."""
+    nearest = squared_distances(emulator.frame(points), emulator.frame(runs.points)).argmin(axis=1)
+    gaps = squared_distances(runs.local.places(points), runs.local.places(runs.points[inside]))
+    return ~np.isin(nearest, inside) & (gaps.min(axis=1, initial=np.inf) > REACH**2 * points.shape[1])
 
 
 def _wall(emulator: Emulator, runs: TrainingSet, points: Array, weights: Array) -> float:

@@ -8,20 +8,18 @@ from fastslow.core.arrays import Array
 from fastslow.evaluation.runs import Runs
 from fastslow.optimise.laplace import Mode
 from fastslow.solving.emulation.checks import Checks
-from fastslow.solving.emulation.exploration import explore, fits_poorly
+from fastslow.solving.emulation.exploration import explore
 from fastslow.solving.emulation.importance_sampling import Draws, chains
 from fastslow.solving.emulation.posterior import Posterior, ScatterCorrection, fit_posterior
 from fastslow.solving.emulation.stage import Emulation, cloud_of, has_arrived
 from fastslow.solving.emulation.target import Target
 from fastslow.solving.emulation.training_set import training_set
-from fastslow.solving.emulation.trust_region import minimise
 
 CHAINS, STEPS = 8, 1000  # that are kept
 PROPOSALS = (2, 6)  # for each step that is kept: at first, and if those were worth too few
 PLENTY = 4000  # effective draws, which put a distribution function within about 0.01
 PREDICTIONS = (100, 400)  # draws whose outputs are kept: the fewest, with very many outputs, and the most
 MOST_PREDICTED = 1_000_000  # numbers
-BARRIER = 0.5  # in Φ_R, between two minima that count as two modes
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,13 +68,13 @@ def conclude(target: Target, state: Emulation, rng: np.random.Generator) -> Conc
     if target.objective.likelihood.levels:
         pieces = np.array_split(points, 16)
         levels = np.vstack([surrogate.misfit.draw_levels(surrogate.values(piece), rng) for piece in pieces])
-    modes = _modes(target, found)
+    modes = [_mode(target, found, point) for point in found.modes]
     count = int(np.clip(MOST_PREDICTED // target.objective.observations, *PREDICTIONS))
     shown = np.linspace(0, len(points) - 1, count).astype(int)
     outputs = _outputs(target, found, state.runs, np.vstack([modes[0].point, points[shown]]))
     checks, exploration = (
         found.checks(state.forecasts),
-        explore(target, runs, fits_poorly(target, found.error_at_mode)),
+        explore(found),
     )
     return replace(
         so_far,
@@ -91,7 +89,7 @@ def conclude(target: Target, state: Emulation, rng: np.random.Generator) -> Conc
         log_mass_error=float(np.sqrt(1 / draws.effective + checks.error**2 + checks.wall**2)),
         correction=found.correction,
         sites=[exploration.visited, exploration.wanted],
-        rival=exploration.rival,
+        rival=bool(len(exploration.points)),
         suspect=exploration.suspect,
         walled=found.emulator.failure_region is not None,
         repeated=bool(len(runs.repeats)),
@@ -118,30 +116,7 @@ def _outputs(target: Target, found: Posterior, runs: Runs, points: Array) -> Arr
     return outputs
 
 
-def _modes(target: Target, found: Posterior) -> list[Mode]:
-    """Downhill from draws all over the posterior, the best first."""
-    emulator, sampler, draws = found.emulator, found.sampler, found.draws
-    starts = draws.points[draws.resampled(12)]
-    ends = np.array(
-        [sampler.mode, *(minimise(emulator.surrogate, start, sampler.axes, 3.0) for start in starts)]
-    )
-    values, kept = emulator.potential(ends), list[int]()
-    line = np.linspace(0, 1, 12)[:, None]
-    for i in np.argsort(values, kind="stable").tolist():
-        # A curved ridge rises along its chord too, but there the descents end at one point.
-        hills = (emulator.potential(ends[i] + line * (ends[j] - ends[i])).max() - values[i] for j in kept)
-        if not kept or (np.isfinite(values[i]) and min(hills) > BARRIER and _is_level(found, ends[i])):
-            kept.append(i)
-    return [_mode(target, found, ends[i], float(values[i])) for i in kept]
-
-
-def _is_level(found: Posterior, point: Array) -> bool:
-    surrogate = found.emulator.surrogate
-    further = minimise(surrogate, point, found.sampler.axes, 3.0)
-    return bool(np.ptp(surrogate.potential(np.array([point, further]))) < 0.01)
-
-
-def _mode(target: Target, found: Posterior, point: Array, value: float) -> Mode:
+def _mode(target: Target, found: Posterior, point: Array) -> Mode:
     surrogate, likelihood, none = (
         found.emulator.surrogate,
         target.objective.likelihood,
@@ -152,4 +127,5 @@ def _mode(target: Target, found: Posterior, point: Array, value: float) -> Mode:
     root = found.sampler.axes.T @ found.sampler.gaussian(point)[1]
     row = np.append(residual, target.prior.residuals(point[None]))
     walled = (point == target.objective.bounds).any(axis=0)
+    value = float(surrogate.potential(point[None])[0])
     return Mode(point, value, misfit, 0.0, 0.0, True, root, np.ones(target.dim), none, none, walled, row)

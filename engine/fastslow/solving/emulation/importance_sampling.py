@@ -10,12 +10,14 @@ from functools import cached_property
 import numpy as np
 
 from fastslow.core.arrays import Array
+from fastslow.solving.emulation.limits import MOST_MODES
 from fastslow.solving.emulation.spline import squared_distances
 from fastslow.solving.emulation.surrogate import RULED_OUT, Emulator
 from fastslow.solving.emulation.trust_region import minimise
 from fastslow.solving.sampling.mixture import Mixture
 
 COMPONENTS = 12
+APART = 0.3  # radii of the posterior between two minima that each get a component
 DRAWS = 1500  # for each adaptation
 EFFICIENT = 0.4  # effective share of the draws, from which adapting gains little
 WIDER = 1.15  # the temperature that the proposal is fitted to, so that it covers the tails
@@ -79,8 +81,12 @@ class Sampler:
         good = np.maximum(values, surrogate.misfit.potentials) < values.min() + dim + RULED_OUT
         centres = np.vstack([self.mode, surrogate.points[good]])
         centres = centres[_spread(emulator.frame(centres), COMPONENTS - 1)]
-        means, roots = zip(*map(self.gaussian, centres), strict=True)
-        weights = np.append([len(centres) / 2] * 2, np.ones(len(centres) - 1))
+        # In many dimensions a run may be too far up the side of its mode for draws round it to find the top.
+        minima = np.vstack([self.mode, minimise(surrogate, centres, self.axes, 2.0)])
+        minima = minima[emulator.potential(minima) < values.min() + RULED_OUT / 2]
+        minima = minima[_spread(emulator.frame(minima), MOST_MODES + 1, APART)[1:]] if len(minima) else minima
+        means, roots = zip(*map(self.gaussian, np.vstack([centres, minima])), strict=True)
+        weights = np.concatenate([[len(centres) / 2] * 2, np.ones(len(centres) - 1), np.full(len(minima), 3)])
         self.mixture = Mixture(
             weights / weights.sum(),
             np.array([np.zeros(dim), *means]),
@@ -139,10 +145,10 @@ class Sampler:
         self.mixture = Mixture(weights, means, np.linalg.cholesky(covs))
 
 
-def _spread(places: Array, count: int) -> list[int]:
+def _spread(places: Array, count: int, apart: float = 0.01) -> list[int]:
     """The first, and then each time the farthest from those before."""
     chosen, gaps = [0], squared_distances(places, places[:1])[:, 0]
-    while len(chosen) < count and gaps.max() > 1e-4:
+    while len(chosen) < count and gaps.max() > apart**2:
         chosen.append(int(gaps.argmax()))
         gaps = np.minimum(gaps, squared_distances(places, places[chosen[-1:]])[:, 0])
     return chosen

@@ -2,10 +2,10 @@
 
 from fastslow.core.errors import InputError
 from fastslow.core.problem import Problem
-from fastslow.solving.emulation.checks import least_support
 
 TRIED_PARAMETERS = 20  # the most that the verdict has been tested on
 MOST_PARAMETERS = 50
+MOST_MODES = 6  # that its sampler keeps track of
 USUAL_CALLS = 6000  # the least that a posterior takes without an emulator
 MOST_RUNS = 1000  # of its own: the emulator rests on the few hundred nearest, so more would add nothing
 
@@ -43,6 +43,21 @@ def fewest_runs(dim: int) -> int:
     return dim + 8
 
 
+def least_support(dim: int) -> int:
+    """Twice what a plane needs, so that as many runs again can contradict it."""
+    return 2 * dim + 6
+
+
+def site_count(dim: int) -> int:
+    """Runs spread over the prior."""
+    return min(2 * dim + 4, 16)
+
+
+def doubt_count(dim: int) -> int:
+    """Further runs for places that are merely not ruled out. In many dimensions there is no end to those."""
+    return min(4 * dim + 6, 24)
+
+
 def usual_runs(dim: int) -> int:
     """For a verdict on a smooth model: the descent, the posterior's own runs, and the look for other modes."""
-    return -(-(fewest_runs(dim) + least_support(dim) + 2 * min(2 * dim + 4, 16)) // 10) * 10
+    return -(-(fewest_runs(dim) + least_support(dim) + site_count(dim) + doubt_count(dim)) // 10) * 10

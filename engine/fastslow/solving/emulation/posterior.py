@@ -1,6 +1,7 @@
 """From the runs so far to an emulated posterior and its checks."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -8,12 +9,14 @@ from fastslow.core.arrays import Array
 from fastslow.solving.emulation.checks import Checks, check
 from fastslow.solving.emulation.importance_sampling import Draws, Sampler
 from fastslow.solving.emulation.scatter import Scatter
-from fastslow.solving.emulation.surrogate import Emulator, Hyperparameters, Surrogate, choose
+from fastslow.solving.emulation.surrogate import REACH, Emulator, Hyperparameters, Surrogate, choose
 from fastslow.solving.emulation.target import Misfit, Target
 from fastslow.solving.emulation.training_set import TrainingSet
 from fastslow.solving.emulation.trust_region import minimise
 
 CLOUD = 400  # draws that are kept from one round to the next
+MODE_STARTS = 20
+BARRIER = 0.5  # in Φ_R, between two minima that count as two modes
 LEAST_NOISE = 0.1  # share of an estimated level's variance that is never put down to scatter
 
 
@@ -57,6 +60,23 @@ class Posterior:
     def error_at_mode(self) -> Array:
         surrogate = self.emulator.surrogate
         return surrogate.shares(self.sampler.mode[None])[0] @ self.errors[surrogate.fitted]
+
+    @cached_property
+    def modes(self) -> Array:
+        """Downhill from draws all over the posterior, the best first."""
+        emulator, surrogate, axes = self.emulator, self.emulator.surrogate, self.sampler.axes
+        starts = self.draws.points[self.draws.resampled(MODE_STARTS)]
+        ends = np.vstack([self.sampler.mode, minimise(surrogate, starts, axes, REACH)])
+        level = surrogate.potential(ends) - surrogate.potential(minimise(surrogate, ends, axes, REACH)) < 0.01
+        values, line = emulator.potential(ends), np.linspace(0, 1, 24)[:, None]
+        first, *others = np.argsort(values, kind="stable").tolist()
+        kept = [first]
+        # A curved ridge rises along its chord too, but there the descents end at one point, or do not end.
+        for i in (i for i in others if level[i] and np.isfinite(values[i])):
+            chords = (ends[i] + line * (ends[kept, None] - ends[i])).reshape(-1, len(axes))
+            hills = emulator.potential(chords).reshape(len(kept), -1).max(axis=1) - values[i]
+            kept += [i] * bool(hills.min() > BARRIER)
+        return ends[kept]
 
     def checks(self, forecasts: Array) -> Checks:
         """`forecasts` has an entry for every run."""

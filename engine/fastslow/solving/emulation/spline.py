@@ -61,6 +61,17 @@ class Spline:
         own = self.smoother
         return self._pulls(values) / (own.vectors**2 @ self._gains * own.weights + 1e-300)[:, None]
 
+    def variances(self, points: Array) -> Array:
+        """Of its error at the points, if the function were a random field with this kernel. Weights must be 1."""
+        own, shares = self.smoother, self.shares(points)
+        kernel = _kernel(squared_distances(points, own.centres), own.flatness)
+        smooth = np.einsum("ij,ij->i", shares, shares @ own.gram - 2 * kernel)
+        return np.maximum(smooth, 0) + own.size * self.nugget * (1 + np.sum(shares**2, axis=1))
+
+    def left_out_variances(self) -> Array:
+        """Likewise, of `misses`."""
+        return 1 / (self.smoother.vectors**2 @ self._gains + 1e-300)
+
     @property
     def _gains(self) -> Array:
         return 1 / (self.smoother.spectrum + self.smoother.size * self.nugget)

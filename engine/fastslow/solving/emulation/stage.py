@@ -44,6 +44,7 @@ class Emulation:
     hyper: Hyperparameters = field(default_factory=Hyperparameters)
     checks: Checks | None = None
     finished: bool = False
+    doubted: int = -1  # the number of runs at which it was sure, and a larger sample then showed it wrong
     fills: bool = True  # the batch grows to fill the workers
     left_out: list[str] = field(default_factory=list)  # what was wrong with the runs that were given
 
@@ -103,7 +104,7 @@ def plan(target: Target, state: Emulation, rng: np.random.Generator, exactly: bo
         state = replace(state, cloud=found.cloud, hyper=found.hyper, checks=checks)
         # Earlier runs that nearly serve as they are should not bring on many more for the last margin.
         reused = not exactly and 2 * state.purposes.count(GIVEN) > len(state.runs)
-        sure = not checks.failing(target.dim, 1 if reused else SURE)
+        sure = not checks.failing(target.dim, 1 if reused else SURE) and len(state.runs) != state.doubted
         batch = _extra_runs(target, found, checks, count, rng)
         if not batch and sure:
             state = replace(state, finished=True)
@@ -168,7 +169,7 @@ def _extra_runs(
         extra.append((REPEAT, design.repeats(target, runs.local, wanted, rng)))
     poor, settled = fits_poorly(target, found.error_at_mode), not checks.failing(target.dim)
     if poor or settled or checks.support > PATIENCE * (target.dim + 1):
-        points = explore(target, runs, poor).points
+        points = explore(found).points
         if len(points):
             extra.append((EXPLORATION, points[: count if settled or poor else -(-count // 2)]))
     return extra

@@ -57,6 +57,10 @@ class Surrogate:
     frame: Frame
     spline: Spline
 
+    @property
+    def target(self) -> Target:
+        return self.misfit.target
+
     @cached_property
     def _coefficients(self) -> Array:
         return self.spline.coefficients(self.misfit.values[self.fitted])

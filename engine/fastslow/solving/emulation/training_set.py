@@ -83,7 +83,7 @@ def training_set(target: Target, runs: Runs) -> TrainingSet | None:
     first = without(copies, repeats, 0)
     if first.local.floor == -np.inf:
         return first
-    places = np.linalg.solve(first.local.root, (points[numbers] - first.local.centre).T).T
+    places = first.local.places(points[numbers])
     near = np.flatnonzero(np.linalg.norm(places, axis=1) < NEAR_MODE * target.dim**0.5)
     if not len(near):
         return first

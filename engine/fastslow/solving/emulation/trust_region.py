@@ -4,23 +4,31 @@ All of it is read from where the runs lie, and nothing from their order, so a ta
 """
 
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
 from fastslow.core.arrays import Array
 from fastslow.core.likelihood import half_squares
-from fastslow.solving.emulation.surrogate import Frame, Surrogate, fit
-from fastslow.solving.emulation.target import Misfit
+from fastslow.solving.emulation.surrogate import Frame, fit
+from fastslow.solving.emulation.target import Misfit, Target
 
 # Lengths are in the target's scales.
-FIRST_STEP, NOISY_STEP = (
-    0.04,
-    0.5,
-)  # for slopes: short enough to be linear, or long enough to rise above scatter
+FIRST_STEP = 0.04  # for slopes: short enough to be linear
+NOISY_STEP = 0.5  # or long enough to rise above scatter
 FIRST_RADIUS, LONGEST_RADIUS, GROWTH = 0.3, 2.0, 2.0
 SAME_PLACE = 1e-6
 DAMPINGS = np.geomspace(1e-12, 1e3, 31)
 SPANNED = 0.05  # of the radius: neighbours that reach less far in some direction leave its slope unknown
+
+
+class Surface(Protocol):
+    """An emulated Φ_R, and the residuals whose half square it is, or nearly."""
+
+    @property
+    def target(self) -> Target: ...
+    def rows(self, points: Array) -> Array: ...
+    def potential(self, points: Array) -> Array: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +42,10 @@ class LocalModel:
     centre: Array
     root: Array  # of the Gaussian there, no wider than a scale
 
+    def places(self, points: Array) -> Array:
+        """In deviations of that Gaussian."""
+        return np.linalg.solve(self.root, (points - self.centre).T).T
+
     def cloud(self, rng: np.random.Generator, count: int) -> Array:
         return self.centre + rng.standard_normal((count, len(self.centre))) @ self.root.T
 
@@ -42,23 +54,30 @@ def axes_cloud(centre: Array, axes: Array) -> Array:
     return centre + np.vstack([axes, -axes])
 
 
-def minimise(surrogate: Surrogate, start: Array, axes: Array, radius: float = np.inf) -> Array:
-    """Levenberg-Marquardt, within `radius` times the rows of `axes`. Each iteration tries every damping at once."""
-    target, point, offset = surrogate.misfit.target, start, np.zeros(len(start))
-    value, inverse = surrogate.potential(start[None])[0], np.linalg.inv(axes)
+def minimise(surface: Surface, starts: Array, axes: Array, radius: float = np.inf) -> Array:
+    """Levenberg-Marquardt from one start or from rows of them, within `radius` times the rows of `axes`.
+
+    A surrogate costs nothing to call, so each iteration tries every damping for every start at once.
+    """
+    origins, dim = np.atleast_2d(starts), len(axes)
+    points, values, inverse = origins.copy(), surface.potential(origins), np.linalg.inv(axes)
+    moving, stencil = np.arange(len(points)), 0.01 * np.vstack([axes, -axes, np.zeros(dim)])
     for _ in range(12):
-        row, slopes = surrogate.slopes(point, axes)
-        left, values, right = np.linalg.svd(np.nan_to_num(slopes), full_matrices=False)
-        moves = -(values * (right @ row) / (values**2 + DAMPINGS[:, None] * values[0] ** 2 + 1e-300)) @ left.T
-        offsets = offset + moves
-        offsets *= np.minimum(1, radius / (np.linalg.norm(offsets, axis=1) + 1e-300))[:, None]
-        trials = target.inside(start + offsets @ axes)
-        potentials = surrogate.potential(trials)
-        if not potentials.min() < value - 1e-3:
+        rows = surface.rows((points[moving, None] + stencil).reshape(-1, dim))
+        rows = np.nan_to_num(rows).reshape(len(moving), len(stencil), -1)
+        left, sizes, right = np.linalg.svd((rows[:, :dim] - rows[:, dim:-1]) / 0.02, full_matrices=False)
+        pulls, sizes = rows[:, -1:] @ right.mT, sizes[:, None]
+        moves = -(sizes * pulls / (sizes**2 + DAMPINGS[:, None] * sizes[..., :1] ** 2 + 1e-300)) @ left.mT
+        offsets = ((points - origins)[moving] @ inverse)[:, None] + moves
+        offsets *= np.minimum(1, radius / (np.linalg.norm(offsets, axis=2, keepdims=True) + 1e-300))
+        trials = surface.target.inside(origins[moving, None] + offsets @ axes)
+        potentials = surface.potential(trials.reshape(-1, dim)).reshape(len(moving), -1)
+        best = np.arange(len(moving)), potentials.argmin(axis=1)
+        better = potentials[best] < values[moving] - 1e-3
+        if not len(moving := moving[better]):
             break
-        point, value = trials[potentials.argmin()], potentials.min()
-        offset = (point - start) @ inverse
-    return point
+        points[moving], values[moving] = trials[best][better], potentials[best][better]
+    return points.reshape(starts.shape)
 
 
 def local_model(misfit: Misfit, points: Array, head: int, unanswered: Array, noisy: bool) -> LocalModel:

@@ -21,7 +21,8 @@ _PLAIN_NUMBER = re.compile(r"-?\d+[.,]?\d*(?:[eE][-+]?\d+)?")
 _NAME = re.compile(r"[^\W\d]|[(\[%°]|\d+[^\W\d]|$")
 _SAMPLE_ROWS = 20
 _MOST_TITLE_ROWS = 3
-_MOST_RUNS = 2_000  # past this, blank lines and remarks are the file's habit, and divide nothing
+# Each run of rows costs a look at its columns. Past this many looks, blank lines and remarks divide nothing.
+_MOST_LOOKS = 20_000
 
 
 @dataclass
@@ -53,8 +54,10 @@ def find_blocks(grid: Grid, header_line: int | None, formula: str | None, progre
     """With the line of a header, only what lies below it is looked at."""
     blocks: list[Block] = []
     top = grid.index_after(header_line or 0)
-    for count, (start, end) in enumerate(_runs(grid, top, progress)):
-        if count >= _MOST_RUNS and blocks:
+    looks = 0
+    for start, end in _runs(grid, top, progress):
+        looks += len(grid.rows[start].cells) + 5
+        if looks > _MOST_LOOKS and blocks:
             blocks[-1].end = end
         elif shape := find_shape(grid.rows, start, end):
             _add_run(grid, blocks, shape, end, top, formula)

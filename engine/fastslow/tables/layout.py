@@ -15,6 +15,7 @@ from fastslow.tables.shape import is_word
 from fastslow.tables.timestamps import parse_clock, parse_stamp
 
 _LABEL_NAME = re.compile(r"sample|name|id|label|well|group|subject|index|no\.?|n", re.IGNORECASE)
+_QUOTED_THEN_BARE = re.compile(r'"[^"]*"(?:.?"[^"]*")*.[-\dN]')  # a number in quotes, where other numbers have none
 _SAMPLE_ROWS = 200
 
 
@@ -110,16 +111,11 @@ def _name_first_or_last(layout: Layout, grid: Grid, has_names: bool) -> None:
         return
     if names[0] == "" or any(grid.fields(row) <= len(names) for row in rows):
         return
-    if header and grid.separator != "space" and grid.fields(header) > len(names):
+    if header and grid.separator != "space" and grid.fields(header) >= grid.fields(rows[0]):
         return  # a separator stands for the last name
-    labels = [str(row.cells[0]) for row in rows]
-    are_words, are_whole = all(map(is_word, labels)), all(label.isdigit() for label in labels)
-    are_quoted = all(re.match(r'\s*"[^"]*"[^"]+$', grid.lines[row.line - 1]) for row in rows) or (
-        are_whole
-        and grid.lines[rows[0].line - 1].startswith('"')
-        and '""' not in grid.lines[rows[0].line - 1]
-        and not all(grid.lines[row.line - 1].count('"') == 2 * len(row.cells) for row in rows)
-    )
+    labels = [str(row.cells[0]).removesuffix(".0") for row in rows]
+    are_words, are_whole = all(map(is_word, labels)), all(map(str.isdigit, labels))
+    are_quoted = all(_QUOTED_THEN_BARE.match(grid.lines[row.line - 1]) for row in rows) and are_whole
     could_be_labels = len(set(labels)) == len(labels) and (are_words or are_whole or parse_stamp(labels[0]))
     may_be_fraction = any(all(str(row.at(c)).isdigit() for row in rows) for c in range(2, len(names) + 1))
     if grid.separator == "comma" and may_be_fraction and not are_quoted and not has_names:

@@ -42,6 +42,7 @@ FILES = {
     "R without quotes": "x\ty\n" + rows("{n}\t{x}\t{y}"),
     "R without quotes, commas": "x,y\n" + rows("{n},{x},{y}"),
     "R without quotes, named rows": "x\ty\n" + rows("gene{n}\t{x}\t{y}"),
+    "R with a separator after each line": "x,y,\n" + rows("{n}.0,{x},{y},"),
     "R's write.csv": '"","x","y"\n' + rows('"{n}",{x},{y}'),
     "pandas printed": "     x     y\n" + rows("{i}  {x}  {y}"),
     "no name for the last column": "x\ty\n" + rows("{x}\t{y}\t20"),

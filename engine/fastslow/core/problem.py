@@ -45,6 +45,9 @@ class Known:
     reference: Reference | None = None
     closed_form: Callable[["Problem", float], Any] | None = None  # gives the `Truth` at a value of ν
     separable: Separable | None = None
+    slopes: Callable[[Array], Array] | None = (
+        None  # (d, K) of the outputs at a point, where the noise is normal
+    )
     symmetric: bool = False  # equally good modes are one answer under other labels, such as two terms swapped
     order: Array | None = None  # of the observations along their axis, if it is not the order given
 

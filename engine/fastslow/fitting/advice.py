@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
+from fastslow.core.arrays import Array
 from fastslow.core.notices import Notice
 from fastslow.core.wording import listed, on_lines
 from fastslow.fitting.noise import StatedNoise
@@ -12,6 +13,8 @@ from fastslow.solving.result import Result
 from fastslow.tables.sentinels import Sentinel
 
 STRAY_SHARE = 0.01  # of the calls: so few failures cannot have cut into the posterior
+NEARLY = 4.6  # a rise in Φ_R: a rival is then a hundredth as probable
+APART = 4  # Laplace deviations, within which the error bars speak for a rival
 FAR_TAILS = 100  # Laplace deviations: a 95% interval this wide is held in by nothing near the best fit
 
 _UNDETERMINED = (
@@ -86,6 +89,22 @@ def about_overstated_noise(chi_squared: float, freedom: int) -> Iterator[Notice]
         finding = f"The residuals are {ratio:.3g} times the given noise."
         advice = "The noise may be overstated, which makes the error bars too large."
         yield Notice("overstated-noise", finding, advice, ratio=ratio)
+
+
+def about_rivals(result: Result, rivals: Array) -> Iterator[Notice]:
+    """`rivals` are the bottoms of other valleys."""
+    problem = result.problem
+    best, sd = result.map[: problem.dim], np.sqrt(np.diag(result.laplace_cov))[: problem.dim]
+    rises = problem.potential(rivals) - problem.potential(best) if len(rivals) else np.empty(0)
+    apart = np.abs(rivals - best) > APART * sd
+    near = [i for i in np.argsort(rises) if rises[i] < NEARLY and apart[i].any()]
+    if near:
+        values, more = dict(zip(problem.names, rivals[near[0]].tolist(), strict=True)), len(near) - 1
+        shown = listed([f"{name} = {values[name]:.6g}" for name in problem.named(apart[near[0]])])
+        finding = f"A different fit is nearly as good: {shown}, with χ² higher by {2 * rises[near[0]]:.1f}."
+        finding += f" So {'is' if more == 1 else 'are'} at least {more} more." * bool(more)
+        advice = "The data do not choose between them. Give bounds or a start to choose one, or add rows."
+        yield Notice("rival-fit", finding, advice, parameters=values, rise=float(rises[near[0]]), others=more)
 
 
 def about_tails(result: Result) -> Iterator[Notice]:

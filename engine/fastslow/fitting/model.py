@@ -14,6 +14,7 @@ from fastslow.fitting.observations import Observations
 from fastslow.fitting.orthogonal import orthogonal_misfits
 from fastslow.fitting.parameters import Parameter
 from fastslow.formula.expression import Expression
+from fastslow.formula.slopes import with_slopes
 
 BLOCK = 200_000  # values of the formula computed at once
 
@@ -74,7 +75,12 @@ class FitModel:
             noise=self.noise,
         )
         separable = Separable(linear, self._solved) if 0 < len(linear) < len(start) else None
-        problem.known = Known(separable=separable, symmetric=True, order=self.order)
+        problem.known = Known(
+            separable=separable,
+            slopes=self.slopes if self.is_least_squares else None,
+            symmetric=True,
+            order=self.order,
+        )
         return problem
 
     def outputs(self, points: Array) -> Array:
@@ -106,6 +112,14 @@ class FitModel:
         values = dict(zip(self.parameters, np.asarray(points).T[:, :, None], strict=True))
         rows = np.shape(next(iter(columns.values())))[-1]
         return np.broadcast_to(self.expression.evaluate(columns, values), (len(points), rows))
+
+    def slopes(self, point: Array) -> Array:
+        """Of `predict`, (d, n)."""
+        values, rows = dict(zip(self.names, point, strict=True)), len(self.observations)
+        found = with_slopes(self.expression, self.observations.columns, values, values)[1]
+        return np.nan_to_num(
+            [np.broadcast_to(found.get(name, 0.0), rows) for name in self.names], posinf=0, neginf=0
+        )
 
     def misfits(self, points: Array) -> Array:
         with np.errstate(all="ignore"):

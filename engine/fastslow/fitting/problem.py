@@ -13,7 +13,8 @@ from fastslow.fitting.curves import Curve, curve_at
 from fastslow.fitting.model import FitModel
 from fastslow.fitting.observations import select
 from fastslow.fitting.parameters import Parameter
-from fastslow.fitting.starts import guess_starts
+from fastslow.fitting.starts.guess import guess_starts
+from fastslow.fitting.starts.structure import family
 from fastslow.formula import limits
 from fastslow.formula.formula import parse_formula
 from fastslow.formula.quantities import parse_quantities
@@ -61,11 +62,11 @@ class FitProblem:
         _check_count(len(self.names))
         self.quantities = parse_quantities(derive, every, groups, lenient)
         self.model = FitModel(self.expression.with_values(self.fixed), data, self.parameters)
-        self.starts = guess_starts(self.model, progress or silent)  # as rows, the best first
+        self.starts, self.rivals, remarks = guess_starts(self.model, progress or silent)
         self.start = dict(zip(self.names, self.starts[0].tolist(), strict=True))
         self.problem = self.model.problem(self.starts[0])
         self.guessed = [name for name in self.names if self.parameters[name].start is None]
-        self.notes = [*table.notes, *self.formula.notes, *data.notes]
+        self.notes = [*table.notes, *self.formula.notes, *data.notes, *remarks]
         self.doubts = [*table.doubts, *data.doubts]  # each has choices for reading the table otherwise
 
     def curve(self, values: Mapping[str, float] | None = None) -> Curve:
@@ -110,7 +111,7 @@ def check_is_parameter(name: str, known: list[str], table: Table) -> None:
 
 def _settings(name: str, given: Mapping[str, Parameter]) -> Parameter:
     """What is said of a[first] goes before what is said of a."""
-    shared, own = given.get(name.partition("[")[0], Parameter()), given.get(name, Parameter())
+    shared, own = given.get(family(name), Parameter()), given.get(name, Parameter())
     said = {key: value for key, value in vars(own).items() if value != getattr(Parameter(), key)}
     (merged := replace(shared, **said)).check(name)
     return merged

@@ -82,6 +82,7 @@ class FitResult:
     def warnings(self) -> list[Notice]:
         found = [
             *advice.for_a_fit(self.solved.warnings, self.solved.evaluations),
+            *advice.about_rivals(self.solved, self.fit.rivals),
             *advice.about_tails(self.solved),
         ]
         if self.fit.observations.noise.kind in ("number", "column", "relative"):

@@ -58,7 +58,7 @@ FUNCTIONS = {
     "max": Operation(np.maximum, "np.maximum({}, {})", 2),
     "pow": OPERATORS["^"],
 }
-_OPERATIONS = OPERATORS | FUNCTIONS
+OPERATIONS = OPERATORS | FUNCTIONS
 
 
 @dataclass(frozen=True)
@@ -129,7 +129,7 @@ class Expression:
                     any(leaf.kind == "parameter" and leaf.text in parameters for leaf in step.leaves)
                 )
                 continue
-            degrees = [stack.pop() for _ in range(_OPERATIONS[step.text].arity)]
+            degrees = [stack.pop() for _ in range(OPERATIONS[step.text].arity)]
             if step.text == "*" or (step.text == "/" and not degrees[0]):
                 stack.append(sum(degrees))
             else:
@@ -154,7 +154,7 @@ class Expression:
         with np.errstate(all="ignore"):
             for step in self.steps:
                 if step.kind == "operation":
-                    operation = _OPERATIONS[step.text]
+                    operation = OPERATIONS[step.text]
                     stack[-operation.arity :] = [operation.apply(*stack[-operation.arity :])]
                 else:
                     stack.append(value_of(step, columns, parameters))
@@ -172,7 +172,7 @@ class Expression:
             elif step.kind != "operation":
                 stack.append(((columns if step.kind == "column" else parameters)[step.text], 5))
             else:
-                operation = _OPERATIONS[step.text]
+                operation = OPERATIONS[step.text]
                 arguments = _bracketed(operation, stack[-operation.arity :])
                 stack[-operation.arity :] = [(operation.python.format(*arguments), operation.precedence)]
         return stack[0][0]
@@ -181,10 +181,9 @@ class Expression:
 def value_of(step: Step, columns: Mapping[str, Any], parameters: Mapping[str, Any]) -> Any:
     """What a step that is no operation pushes. A parameter is a number, or a column of them."""
     if step.kind == "choice":
-        options = np.broadcast_arrays(
-            *(np.atleast_1d(value_of(each, {}, parameters)) for each in step.options)
-        )
-        return np.concatenate(options, axis=-1)[..., columns[step.text]]
+        options = np.broadcast_arrays(*(value_of(each, {}, parameters) for each in step.options))
+        table, numbers = np.reshape(options, (len(options), -1)), columns[step.text]
+        return table[numbers, np.arange(table.shape[1])[:, None] if options[0].ndim else 0]
     if step.kind == "number":
         return float(step.text)
     return (columns if step.kind == "column" else parameters)[step.text]

@@ -12,6 +12,7 @@ from fastslow.core.arrays import Array
 from fastslow.core.likelihood import half_squares
 from fastslow.optimise.asking import Asking
 from fastslow.optimise.differences import Differences, central, forward, hessian
+from fastslow.optimise.faint import sharpened
 from fastslow.optimise.noise import measure_noise
 from fastslow.optimise.objective import Objective
 from fastslow.optimise.quadratic import Quadratic
@@ -26,6 +27,7 @@ ANY_SIZE = 1e45  # times further that an idle parameter is moved, in case its st
 CUTOFFS = (3e-10, 1e-2)  # the best that central differences resolve, and the worst that is worth using
 STEP_CUTOFF = 1e-6  # a step still explores directions that are too faint to trust in a covariance
 HESSIAN_CUTOFF = 1e-7  # likewise for a potential, whose second differences are far less exact
+AGREEING = 1e-3  # relative difference between exact slopes and those from differences
 # The gain of a step, as a share of what the quadratic promised.
 ACCEPTABLE, FAIR, GOOD = 1e-3, 0.25, 0.7
 LINEAR = 0.02  # within this of its promise, a longer step is tried at once with the same slopes
@@ -78,7 +80,26 @@ def differentiate(objective: Objective, state: Descent, far: bool = False) -> As
     flat = objective.prior is None
     longest = LONGEST_STEP * (np.maximum(state.sizes, 1) if flat else state.sizes)
     longest, rounds = longest * (ANY_SIZE if far and flat else 1), 12 if far else 6
-    return central(objective, state.point, state.row, state.steps, state.noise, longest, rounds)
+    local = yield from central(objective, state.point, state.row, state.steps, state.noise, longest, rounds)
+    if (
+        flat and not (objective.scalar or local.walls.any()) and state.distance < 1
+    ):  # until then, others gain more
+        level, reach = (
+            max(state.noise, objective.rounding(state.row)),
+            LONGEST_STEP * np.maximum(state.sizes, local.steps),
+        )
+        local = yield from sharpened(state.point, state.row, local, cutoff(objective, local), level, reach)
+    return _with_exact_slopes(objective, state.point, local)
+
+
+def _with_exact_slopes(objective: Objective, point: Array, local: Differences) -> Differences:
+    """They give the last digits. Where they disagree with the differences there is a kink, which only those see."""
+    if objective.known.slopes is None:
+        return local
+    data, prior = np.hsplit(local.slopes, [objective.observations])
+    exact = objective.known.slopes(point) / objective.likelihood.scale
+    agree = np.linalg.norm(exact - data, axis=1) < AGREEING * np.linalg.norm(exact, axis=1)
+    return replace(local, slopes=np.hstack([exact, prior])) if agree.all() else local
 
 
 def cutoff(objective: Objective, local: Differences) -> float:
@@ -86,7 +107,7 @@ def cutoff(objective: Objective, local: Differences) -> float:
     if objective.prior is not None:
         return 1e-14  # the prior's rows are exact, and see every direction
     errors = local.errors[local.slopes.any(axis=1)]
-    return float(np.clip(2 * np.max(errors, initial=0), *CUTOFFS))
+    return min(float(np.clip(2 * np.max(errors, initial=0), *CUTOFFS)), local.resolved)
 
 
 def iterate(objective: Objective, state: Descent, tolerance: float) -> Asking[Descent]:

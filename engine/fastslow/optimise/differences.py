@@ -19,6 +19,7 @@ class Differences:
     errors: Array  # relative, of each row of `slopes`
     walls: Array  # (d, 2): whether the model fails just below, and just above
     blind: Array  # the output does not respond at all
+    resolved: float = np.inf  # a singular value down to which they have been measured again
 
 
 def central(

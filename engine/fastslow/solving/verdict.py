@@ -231,13 +231,16 @@ class Verdict:
             ess = float(mixing.ess[few].min())
             finding = f"There are too few effective samples of {{}} (as few as {ess:.0f})."
             faults.append(self._naming("few-samples", few, finding, ess=ess))
-        if sampled and chains.shuns_neck():
+        if sampled and chains.shuns_neck:
             finding = (
                 "The posterior narrows into a funnel whose neck the chains seldom enter, so the samples may miss "
                 "part of it."
             )
             advice = "Write a hierarchical model in its non-centred form: member = mean + scale × a standard normal."
             faults.append(Notice("funnel-neck", finding, advice))
+        elif sampled and not chains.finished and chains.coordinates.transport and chains.shuns_tail:
+            finding = "The chains were still finding their way into a curved tail, so the samples may miss part of it."
+            faults.append(Notice("unexplored-tail", finding, "Go on with a larger budget."))
         if chains.lost_ridge:
             finding = (
                 "The posterior lies along a narrow curved ridge that could not be followed to its end, so the "

@@ -33,7 +33,11 @@ MOST_WEIGHED = 2**16  # moves whose offers are kept for the evidence
 MOST_TRIED = 1500
 PERFECT_FIT = 0.8  # independent draws accepted so often that a map could add little
 NECK_DEPTH = 10  # of Φ_R, beyond four times the d/2 by which a Gaussian's draws lie above its mode
-NECK_SHARE, SHUNNED = 0.02, 0.5  # the deepest draws, and the excess of their log weights that tells
+EXTREME = 0.02  # the share of the draws that counts as a neck or a tail
+SHUNNED_NECK, SHUNNED_TAIL = (
+    0.5,
+    1.5,
+)  # excess of their log weights, past which marginals have been seen to err
 MOST_NECK_TRIALS = 3
 CALLS, PROPOSED, ACCEPTED, JUMPED = range(4)  # columns of a tally
 
@@ -87,19 +91,30 @@ class Chains:
         at_end = self.rounds == PILOT_ROUNDS and self.length + BLOCK >= self.due
         return at_end and not self.warm and self.dim in MAPPED and accepted < POOR_FIT * proposed
 
-    def shuns_neck(self, draws: Array | None = None) -> bool:
+    @property
+    def shuns_neck(self) -> bool:
         """Whether the density goes on rising far above any draw's, on a side that the proposal seldom offers.
 
         Chains agree long before they have entered such a neck, so R-hat cannot show it.
         """
-        rows = (self.stacked() if draws is None else draws).reshape(-1, self.current.shape[1])
-        u, values = rows[:, : self.dim], rows[:, self.dim]
-        heights = values + self.coordinates.unmapped(u)[1]
+        rows = self.stacked().reshape(-1, self.current.shape[1])
+        heights = rows[:, self.dim] + self.coordinates.unmapped(rows[:, : self.dim])[1]
         deep = len(rows) >= CHAINS * BLOCK and np.median(heights) - self.lowest > 2 * self.dim + NECK_DEPTH
-        if self.neck_mapped or not deep:
-            return False
-        logs = -values - self.proposal.log_density(u)
-        return bool(logs[heights <= np.quantile(heights, NECK_SHARE)].mean() > np.median(logs) + SHUNNED)
+        return bool(deep and not self.neck_mapped and self._shortfall(rows, heights[:, None]) > SHUNNED_NECK)
+
+    @property
+    def shuns_tail(self) -> bool:
+        """Whether the proposal falls far short at one end of some parameter, where there may be more to find."""
+        rows = self.stacked().reshape(-1, self.current.shape[1])
+        z = self.coordinates.unmapped(rows[:, : self.dim])[0] @ self.coordinates.frame.T
+        offered = self.tally[INDEPENDENT, ACCEPTED] > 0 and len(rows) >= CHAINS * BLOCK
+        return bool(offered and self._shortfall(rows, np.hstack([z, -z])) > SHUNNED_TAIL)
+
+    def _shortfall(self, rows: Array, scores: Array) -> float:
+        """The most by which the log weights of a column's lowest draws exceed the usual."""
+        logs = -rows[:, self.dim] - self.proposal.log_density(rows[:, : self.dim])
+        lowest = np.argsort(scores, axis=0)[: int(EXTREME * len(rows))]
+        return float(logs[lowest].mean(axis=0).max() - np.median(logs))
 
     @property
     def runaway(self) -> Array:
@@ -372,7 +387,7 @@ def _take_stock(objective: Objective, chains: Chains, ess: int, rng: np.random.G
     draws = chains.stacked()
     measured = mixing.measure_worst(chains.coordinates.located(objective, draws))
     share = measured.share_of(mixing.target(ess))
-    if chains.neck_trials < MOST_NECK_TRIALS and chains.dim <= DENSE and chains.shuns_neck(draws):
+    if chains.neck_trials < MOST_NECK_TRIALS and chains.dim <= DENSE and chains.shuns_neck:
         return (yield from _enter_neck(objective, chains, draws, rng))
     if share < 0.5 and 2 * max(chains.tuned, len(chains.earlier)) <= chains.length <= LAST_REFIT:
         if measured.rhat.max() > mixing.ENOUGH.rhat and chains.length <= 2 * LONGEST_ROUND:

@@ -2,7 +2,8 @@
 
     python tests/benchmarks/hard.py [--seeds 20] [--peer-seeds 1] [--only REGEX]
 
-Both have their default settings. nautilus stops at the median effective sample size that `solve` reached. The
+Both have their default settings. nautilus stops at the median effective sample size that `solve` reached,
+but often has far more by the time it has explored; so `solve` is then asked for as many. The
 gap is the largest between any marginal's distribution function and the true one. Needs `pip install ".[peers]"`.
 """
 
@@ -22,8 +23,8 @@ from hard_problems import CASES
 GAP, EVIDENCE = 0.05, 0.15
 
 
-def ours(case, seed):
-    result = fs.solve(case.problem, seed=seed)
+def ours(case, seed, **more):
+    result = fs.solve(case.problem, seed=seed, **more)
     miss = result.log_evidence - case.log_evidence
     return result.evaluations, result.ess.min(), case.gap(result.samples), miss, result.converged
 
@@ -85,6 +86,8 @@ def main():
             peer = [nautilus(case, seed, ess) for seed in range(options.peer_seeds)]
             ratio = np.median([run[0] for run in runs]) / np.median([run[0] for run in peer])
             print(f"    nautilus: {describe(peer)}; ours take {ratio:.2f} of its calls", flush=True)
+            calls, reached, *_ = ours(case, 0, ess=int(np.median([run[1] for run in peer])))
+            print(f"    ours, asked for its ESS: {calls:,} calls, ESS {reached:,.0f}", flush=True)
     return int(false > 0)
 
 

@@ -1,0 +1,129 @@
+"""Posteriors on which samplers have been converged and wrong. tests/benchmarks/hard.py runs them over many seeds."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import fastslow as fs
+from fastslow.solving.sampling import chains
+from hard_problems import CASES, STAT5_BEST, kinetics, two_hills
+
+SLOW = (
+    "Rosenbrock, 10",
+    "three decays",
+    "two hills, 10",
+    "funnel",
+    "frequency, 1",
+)  # the benchmark has these
+
+
+def codes(result):
+    return {warning.code for warning in result.warnings}
+
+
+@pytest.mark.parametrize("name", [name for name in CASES if name not in SLOW])
+def test_marginals_and_evidence(name):
+    case = CASES[name]()
+    result = fs.solve(case.problem, seed=1, ess=1000)
+    assert result.converged
+    assert case.gap(result.samples) < 0.05
+    assert not codes(result) & {"unidentified", "prior-only"}
+    if np.isnan(case.log_evidence):
+        assert np.isnan(result.log_evidence)
+    else:
+        assert result.log_evidence == pytest.approx(case.log_evidence, abs=0.15)
+
+
+def test_two_hills_in_ten_dimensions_are_listed_with_their_shares():
+    result = fs.solve(two_hills(10).problem, ess=600)
+    assert result.converged
+    np.testing.assert_allclose(result.mean, 5, atol=0.3)
+    np.testing.assert_allclose(result.sd, 2.42, atol=0.25)
+    found = sorted((mode.point.mean(), mode.share) for mode in result.modes)
+    np.testing.assert_allclose(found, [(0, 1 / 6), (5.7, 5 / 6)], atol=0.05, rtol=0.05)
+    assert "whole prior" in result.searched
+
+
+def test_a_local_search_says_that_it_was_one():
+    result = fs.solve(fs.problems.two_hills(), "map", search="local")
+    assert len(result.modes) == 1
+    assert "only downhill from the start" in result.searched
+
+
+def test_a_flat_prior_is_searched_only_near_the_start_and_has_no_evidence():
+    problem = fs.problems.linear()
+    result = fs.solve(problem, ess=400)
+    assert "only near the start" in str(result)
+    assert np.isnan([result.log_evidence, result.log_evidence_error]).all()
+    assert "proper prior" in str(result)
+    with pytest.raises(fs.InputError, match="draws from the prior"):
+        fs.solve(problem, search="global")
+
+
+@pytest.mark.parametrize("amplitude", [1, 3])
+def test_the_map_of_an_unknown_frequency_is_on_the_main_peak(amplitude):
+    result = fs.solve(CASES[f"frequency, {amplitude}"]().problem, "map")
+    assert result.map[0] == pytest.approx(0.0813, abs=3e-4)
+
+
+def test_the_kinetic_map_gets_past_the_local_minimum():
+    problem = kinetics()
+    best = problem.evaluate(STAT5_BEST)[0, 0]
+    assert problem.evaluate(fs.solve(problem, "map").map)[0, 0] > best - 0.5
+
+
+def test_the_search_keeps_to_its_share_of_the_budget():
+    result = fs.solve(CASES["funnel"]().problem, budget=15_000)
+    assert result._record.state.searched < 15_000 / 3 + 1500  # the last step may begin just within it
+    assert result._record.state.population is not None
+
+
+def test_a_neck_that_cannot_be_mapped_is_not_called_converged(monkeypatch):
+    monkeypatch.setattr(chains, "MOST_NECK_TRIALS", 0)
+    result = fs.solve(CASES["eight schools"]().problem, ess=400)
+    assert not result.converged
+    assert "funnel-neck" in codes(result)
+
+
+def test_a_forbidden_region_gets_no_sample():
+    def log_likelihood(x, y):
+        return 0.0 if x < y else -np.inf
+
+    problem = fs.Problem.from_likelihood(log_likelihood, {"x": (0, 1), "y": (0, 1)}, start=[0.2, 0.6])
+    result = fs.solve(problem, ess=1000)
+    x, y = result.samples.reshape(-1, 2).T
+    assert result.converged
+    assert (x < y).all()
+    assert stats.kstest(x, stats.beta(1, 2).cdf).statistic < 0.05
+    assert result.log_evidence == pytest.approx(np.log(0.5), abs=0.06)
+
+
+def test_the_population_goes_on_through_files_and_workers_bit_for_bit(tmp_path):
+    problem = fs.problems.two_hills()
+    whole = fs.solve(problem, search="global", ess=400)
+    assert "population" in whole.searched
+
+    class Stop(Exception):
+        pass
+
+    def stop_while_tempering(fraction, message):
+        if "emper" in message:
+            raise Stop
+
+    with pytest.raises(Stop) as stop:
+        fs.solve(problem, search="global", ess=400, progress=stop_while_tempering)
+    part = stop.value.result.resume(budget=stop.value.result.evaluations + 1200)
+    assert 0 < part._record.state.population.beta < 1
+    part.save(tmp_path / "part.npz")
+    resumed = fs.load(tmp_path / "part.npz").resume(budget=10**5, workers=2)
+    np.testing.assert_array_equal(resumed.samples, whole.samples)
+    assert (resumed.evaluations, resumed.log_evidence) == (whole.evaluations, whole.log_evidence)
+
+
+def test_sampling_stops_at_the_size_asked_for_and_can_be_asked_for_more():
+    few = fs.solve(fs.problems.elliptic(), ess=500)
+    more = few.resume(ess=4000)
+    assert few.converged
+    assert 500 <= few.ess.min() < 2000
+    assert 4000 <= more.ess.min() < 7000
+    np.testing.assert_array_equal(more.samples[:, : few.samples.shape[1]], few.samples)

@@ -13,6 +13,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Sequence
+from contextlib import suppress
 from multiprocessing.connection import wait
 from multiprocessing.util import Finalize
 from typing import Any
@@ -69,6 +70,9 @@ class LocalWorkers:
                         else:
                             settle(worker.tasks.popleft(), fault)
                         waiting.extendleft(reversed(worker.tasks))
+        except Cancelled:
+            self._collect_finished(settle)
+            raise
         finally:
             for worker in [worker for worker in self.workers if worker.tasks]:
                 self.workers.remove(worker)
@@ -77,6 +81,15 @@ class LocalWorkers:
     def close(self) -> None:
         _dismiss(self.workers)
         self._begun = False
+
+    def _collect_finished(self, settle: Settle) -> None:
+        """On a stop, answers that are waiting to be read are still worth having."""
+        for worker in self.workers:
+            with suppress(EOFError, OSError):
+                while worker.tasks and worker.pipe.poll():
+                    message = worker.pipe.recv()
+                    with suppress(Cancelled):
+                        settle(worker.tasks.popleft(), message)
 
     def _hand_out(self, tasks: Sequence[Array], waiting: deque[int]) -> None:
         if not waiting:

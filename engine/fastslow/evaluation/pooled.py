@@ -11,10 +11,11 @@ import threading
 import uuid
 import warnings
 import weakref
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Sequence
 from concurrent import futures
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import suppress
 from typing import Any
 
 from fastslow.core.arrays import Array
@@ -35,6 +36,7 @@ from fastslow.evaluation.serial import (
 from fastslow.evaluation.server_queue import CALLER
 from fastslow.evaluation.umbridge import UMBridgeModel
 
+RETRIES = 3  # Dask's executor reports an error if a worker dies just as its finished answer is being fetched
 REMEMBERED = 8  # models a worker keeps
 _HERE: weakref.WeakValueDictionary[str, Model] = weakref.WeakValueDictionary()  # threads need no copy
 _RECEIVED: dict[str, Model] = {}
@@ -91,7 +93,7 @@ class PooledWorkers:
         """Returns the tasks whose workers died."""
         running: dict[futures.Future[Any], tuple[int, bytes | None]] = {}
         unknown: deque[int] = deque()  # turned away by a worker that lacks the model
-        lost = []
+        lost, mishaps = [], Counter[int]()
 
         def submit(number: int, payload: bytes | None = None) -> None:
             arguments = (self.token, payload, tasks[number], self.timeout, self.count, next(_TICKETS))
@@ -108,7 +110,14 @@ class PooledWorkers:
                 # A future that its executor cancelled, when shutting down, never counts as done.
                 for future in done or [future for future in running if future.cancelled()]:
                     number, payload = running.pop(future)
-                    answer = _answer(future)
+                    try:
+                        answer = _answer(future)
+                    except ModelError:
+                        mishaps[number] += 1
+                        if mishaps[number] > RETRIES or not _is_running_cluster(self.executor):
+                            raise
+                        submit(number, payload)
+                        continue
                     if isinstance(answer, str):
                         if payload is not None:
                             self.pickled.reject(payload, answer)
@@ -124,6 +133,13 @@ class PooledWorkers:
                 while unknown and deliveries:
                     deliveries -= 1
                     submit(unknown.popleft(), self.pickled.payload)
+        except Cancelled:  # answers that are waiting to be read are still worth having
+            for future, (number, _) in running.items():
+                if future.done() and not future.cancelled() and future.exception() is None:
+                    with suppress(Cancelled):
+                        if not isinstance(answer := future.result(), str):
+                            settle(number, answer)
+            raise
         finally:
             for future in running:
                 future.cancel()
@@ -179,6 +195,10 @@ def _capacity(executor: Any) -> int:
     if client := getattr(executor, "_client", None):
         return max(1, sum(client.nthreads().values()))
     return getattr(executor, "_max_workers", None) or 8
+
+
+def _is_running_cluster(executor: Any) -> bool:
+    return getattr(getattr(executor, "_client", None), "status", None) == "running"
 
 
 def _answer(future: futures.Future[Any]) -> Outcome | str | None:

@@ -42,7 +42,8 @@ def pair_plot(
 
     `priors` are densities, for as many of the columns as have one. Each is shaded on its histogram's scale.
     """
-    count, ends = len(names), _ends(samples, bounds, [each.values for each in marks if each.in_view])
+    in_view = [each.values for each in marks if each.in_view] + [best[None]] * (not len(samples))
+    count, ends = len(names), _ends(samples, bounds, in_view)
     lefts = PITCH * np.arange(count)
     bottoms = lefts[::-1]
     rows, columns = np.tril_indices(count)

@@ -22,6 +22,7 @@ from fastslow.core.arrays import Array, Progress, check_progress
 from fastslow.core.errors import FastslowWarning, ModelError
 from fastslow.core.interrupts import Interrupts
 from fastslow.core.problem import Problem
+from fastslow.core.wording import counted
 from fastslow.evaluation import Evaluator
 from fastslow.evaluation.journal import Journal, Landed
 from fastslow.evaluation.runs import Runs
@@ -100,7 +101,7 @@ class Driver:
         self._calls_before = record.evaluations
         self._interrupts = Interrupts()
         self._replay: deque[list[Array]] = deque()
-        self._fraction = 0.0
+        self._fraction, self._reported = 0.0, 0.0
         self._silence = 0
 
     def run(self, step: Step) -> None:
@@ -278,7 +279,7 @@ class Driver:
 
     def _landed(self, run: Landed) -> None:
         self.checkpoints.note(run)
-        if self.record.state.emulation is not None:
+        if self.record.state.emulation is not None or time.monotonic() > self._reported + PIECE_SECONDS:
             self._report()
 
     def _keep_first(self, inner: Array, outputs: Array) -> None:
@@ -358,4 +359,6 @@ class Driver:
         if state.emulation is not None:
             fraction = 0
         self._fraction = max(self._fraction, fraction, calls / max(record.budget, 1))
-        self.progress(self._fraction, f"{ACTIVITIES[state.stage]}: {calls:,} model calls")
+        done = counted(calls, "model call") if calls else "waiting for the first model call"
+        self.progress(self._fraction, f"{ACTIVITIES[state.stage]}: {done}")
+        self._reported = time.monotonic()

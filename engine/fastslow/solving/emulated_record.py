@@ -40,7 +40,7 @@ def concluded(problem: Problem, record: Record) -> Conclusion:
     if kept is None or (kept.runs, kept.steps) != (len(emulation.runs), state.steps):
         rng = np.random.default_rng([state.seed, len(emulation.runs), 1])
         with np.errstate(all="ignore"):
-            kept = conclude(Target.of(problem, state.search.start), emulation, rng)
+            kept = conclude(Target.of(problem, state.search.start, state.search.extent), emulation, rng)
         kept = record.conclusion = replace(kept, steps=state.steps)
     return kept
 

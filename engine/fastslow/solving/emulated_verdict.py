@@ -82,7 +82,9 @@ class EmulatedVerdict:
 
     def searched(self) -> str:
         visited, wanted = self.found.sites
-        where = "over the prior" if self.target.objective.prior is not None else "round the start, with its signs"
+        where = (
+            "over the prior" if self.target.objective.prior is not None else "round the start, with its signs"
+        )
         if not visited:
             return "The emulator has not looked for other modes."
         return (

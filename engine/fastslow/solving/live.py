@@ -13,6 +13,8 @@ from fastslow.core.arrays import Progress
 from fastslow.core.errors import Cancelled
 from fastslow.core.problem import Problem
 from fastslow.solving.driver import Place
+from fastslow.solving.emulated_record import so_far
+from fastslow.solving.emulation.conclusion import Conclusion
 from fastslow.solving.emulation.limits import hours_saved
 from fastslow.solving.record import DONE, SAMPLING, Record
 from fastslow.solving.result import PREDICTION_DRAWS, Result
@@ -57,6 +59,7 @@ class LiveSolve:
         except Cancelled as stop:
             begun = vars(stop)["result"]
         self._record: Record = begun._record
+        self._sampled: Conclusion | None = None
         self.pace = Pace(self._record.spent, self._record.budget)
 
     @property
@@ -88,14 +91,20 @@ class LiveSolve:
         plain = self._record.state.emulation is None and self.goal == "posterior" and self.pace.calls > 1
         return plain and hours_saved(self.problem, self.pace.seconds_per_call or 0.0) > 0
 
-    def result(self) -> Result:
-        """So far. While it advances, ask only from inside the progress callback."""
+    def result(self, under_way: bool = False) -> Result:
+        """So far. While it advances, ask only from inside the progress callback.
+
+        With `under_way`, an emulated posterior is sampled once a batch, so that the workers are not kept waiting.
+        """
         record = self._record
-        copy = replace(
-            record, calls=dict(record.calls), answers=list(record.answers), landed=list(record.landed)
-        )
-        result = Result(self.problem, replace(copy, first_runs=list(record.first_runs)), carry_on)
-        record.conclusion = result._record.conclusion  # so that the next look need not sample again
+        copy = replace(record, calls=dict(record.calls), answers=list(record.answers))
+        copy.landed, copy.first_runs = list(record.landed), list(record.first_runs)
+        if under_way and self._sampled is not None and self._sampled.steps == record.state.steps:
+            copy.conclusion = replace(self._sampled, runs=len(so_far(self.problem, record).runs))
+        result = Result(self.problem, copy, carry_on)
+        self._sampled = copy.conclusion
+        if not under_way:  # so that going on need not sample again
+            record.conclusion = copy.conclusion
         return result
 
     def advance(
@@ -112,12 +121,12 @@ class LiveSolve:
             self._earlier = self.legs
         if budget is None and not self._record.spent:
             budget = self._record.budget
-        so_far = Result(
+        earlier = Result(
             self.problem, self._record, self._carry_on, Place(workers, executor, stop=_Lenient(stop))
         )
         try:
             with suppress(Cancelled):
-                so_far.resume(
+                earlier.resume(
                     budget and max(budget, self.pace.calls), goal=goal, progress=self._timed(progress, stop)
                 )
         finally:

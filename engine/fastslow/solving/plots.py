@@ -111,13 +111,10 @@ def runs(
     planned: Array,
 ) -> Plot:
     """An emulator's runs over its posterior, or alone before there is one. `planned` are the next batch's points."""
-    if parameters is None or not estimates.samples.size:
-        parameters = parameters or problem.names[:MOST_PAIRED]
-        chosen = [i for i, name in enumerate(problem.names) if name in parameters] or [0]
-    else:
-        chosen = [i for i in _chosen(problem, estimates, parameters, MOST_PAIRED)[0] if i < problem.dim] or [
-            0
-        ]
+    if parameters is not None and estimates.samples.size:
+        _chosen(problem, estimates, parameters, MOST_PAIRED)  # which refuses unknown names
+    wanted = problem.names[:MOST_PAIRED] if parameters is None else parameters
+    chosen = [i for i, name in enumerate(problem.names) if name in wanted] or [0]  # a noise level has no runs
     samples = estimates.samples[..., chosen].reshape(-1, len(chosen))
     answered, alone = np.isfinite(made.outputs).any(axis=1), not len(samples)
     near = np.ones(len(made), bool)
@@ -130,8 +127,8 @@ def runs(
         Marks("Failed runs", made.points[~answered & ~made.pending][:, chosen], PURPLE, "x", 9, alone),
         Marks("Next runs", planned[:, chosen], ORANGE, "diamond", 14, alone),
     ]
-    title = "Runs (green)" + " and the emulated posterior" * (not alone)
-    title += "; next, orange" * bool(len(planned)) + "; × failed" * bool(len(marks[2].values))
+    title = "Runs (green)" + ", next batch (orange)" * bool(len(planned))
+    title += ", failed (×)" * bool(len(marks[2].values)) + ", emulated posterior" * (not alone)
     names = [problem.names[i] for i in chosen]
     return pair_plot(names, samples, estimates.map[chosen], None, (), title, marks)
 

@@ -95,7 +95,11 @@ class Result(Estimates):
                 )
             else:
                 verdict = EmulatedVerdict(
-                    Target.of(problem, state.search.start), names, record, found, self._mixing
+                    Target.of(problem, state.search.start, state.search.extent),
+                    names,
+                    record,
+                    found,
+                    self._mixing,
                 )
                 self._evidence, self.searched = verdict.evidence(), verdict.searched()
             self.log_evidence, self.log_evidence_error = self._evidence.log, self._evidence.error

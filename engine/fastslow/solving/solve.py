@@ -138,7 +138,7 @@ def _emulate(prior: Prior, objective: Objective, state: State, budget: int) -> A
     assert state.emulation is not None
     rng = np.random.default_rng([state.seed, state.steps])
     emulation = yield from emulating.advance(
-        Target(objective, prior, state.search.start), state.emulation, rng
+        Target(objective, prior, state.search.start, state.search.extent), state.emulation, rng
     )
     return replace(
         state, steps=state.steps + 1, emulation=emulation, stage=DONE if emulation.finished else EMULATING

@@ -90,7 +90,9 @@ class Verdict:
 
     def _about_the_mode(self, mode: Mode, on_bound: Array) -> None:
         objective, faults, remarks = self.objective, self.faults, self.remarks
-        if noisy := noisy_model.notice(objective, mode, sampled=self.record.state.chains is not None):
+        if noisy := noisy_model.notice(
+            objective, mode, self.record.first_runs, self.record.state.chains is not None
+        ):
             # Its slopes are mostly scatter, and say nothing of what the data identify.
             (faults if self.record.state.chains is None else remarks).append(noisy)
             return

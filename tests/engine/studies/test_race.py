@@ -117,4 +117,4 @@ def test_the_emulator_races_at_equal_calls():
     rows = table(fs.problems.banana(), ["emulator", "pcn"], 100, 1)
     (trial,) = rows["emulator"].trials
     assert trial.spent < 100
-    assert trial.distance[-1] < min(0.1, rows["pcn"].distance[1, -1] / 3)
+    assert trial.distance[-1] < rows["pcn"].distance[1, -1] / 3

@@ -59,6 +59,10 @@ def script(solver: Solver) -> str:
     options = f", start={edited.start!r}" if edited.start else ""
     options += f", search={attempt.plan.search!r}" * (attempt.plan.search != "auto")
     options += f", emulate=True, batch={attempt.live.batch}" * attempt.plan.emulate
+    if attempt.reuses_runs:
+        lines.append(
+            '# On the page this began from earlier runs. Download "Runs", and give that file as runs=.'
+        )
     calls = [
         f"fs.solve(problem, goal={first.goal!r}, budget={first.budget}, seed={attempt.plan.seed}{options})"
     ]

@@ -106,5 +106,8 @@ class Solver:
     def _start(self, draft: work.View) -> None:
         self.state.budget = self.raised_budget or self.state.budget
         if self._latest is None or not self.continues:
-            self._latest = work.Attempt(self.state.plan, draft)
+            plan, last = self.state.plan, self._latest
+            # A built-in problem starts afresh, so that its link gives the same answer to everyone.
+            reuse = last and plan.emulate and self.state.choice.own and last.plan.problem is plan.problem
+            self._latest = work.Attempt(plan, draft, last if reuse else None)
         self.task.start(partial(self._latest.advance, self._order, self._pacer))

@@ -36,7 +36,7 @@ def status(solver: Solver) -> str:
         label, fraction = (job.label, job.fraction) if job and job.running else ("Starting", 0.0)
         pace = _pace(attempt.live.pace) if attempt and attempt.live and not attempt.live.finished else ""
         if attempt and attempt.live and attempt.live.could_use_an_emulator:
-            pace += " This will take hours: switch on “emulate” for a posterior from about a hundred calls."
+            pace += " This will take hours. “Emulate it” needs about a hundred calls, and reuses those made."
         return f'<div class="banner info">{progress_bar(f"{label}. {pace}", fraction)}</div>'
     if attempt is None:
         return banner(_invitation(solver))
@@ -62,6 +62,8 @@ def _pace(pace: Pace) -> str:
 
 
 def _invitation(solver: Solver) -> str:
+    if solver.outdated and solver.state.emulating and solver.state.choice.own:
+        return "The settings have changed. Press Solve: the emulator will start from the runs already made."
     if solver.outdated:
         return (
             "The settings have changed. Press Solve to start afresh, or put them back to see the last solve."
@@ -76,7 +78,7 @@ def _verdict(result: Result) -> str:
         each.advising(ADVICE[each.code])
         if getattr(each, "code", "") in ADVICE
         else each.replace('solve with goal="posterior"', "choose the posterior and press Continue").replace(
-            "Emulate it (emulate=True, or --emulate)", "Switch on “emulate”"
+            "Emulate it (emulate=True, or --emulate)", "Switch on “emulate it”"
         )
         for each in result.warnings
     ]
@@ -85,6 +87,8 @@ def _verdict(result: Result) -> str:
         found = "The chains agree on the posterior" if result.samples.size else "The best fit was found"
         found = "The emulator has passed its checks" if result.emulated else found
         said = f"{found}, after {counted(result.evaluations, 'model call')}."
+    if result.emulated and (given := len(result.kept_runs()) - result.evaluations) > 0:
+        said += f" It also used {counted(given, 'earlier run')}."
     return shared.verdict("solve", result.converged, said, warnings)
 
 

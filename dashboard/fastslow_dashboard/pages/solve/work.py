@@ -20,7 +20,6 @@ from fastslow_dashboard.runtime.pacing import Pacer
 LEAST_REST = 0.5  # seconds between two looks at a running solve
 REST = 10  # times as long as the last look took
 EMULATED_REST = 2  # an emulated solve is over in a few looks otherwise
-SLOW_CALL = 1.0  # seconds, beside which a look costs little
 
 
 class Order(NamedTuple):
@@ -50,7 +49,7 @@ class View:
 
     @property
     def shows_runs(self) -> bool:
-        return self.result is not None and self.result.emulated and self.result.evaluations > 0
+        return self.result is not None and self.result.emulated
 
     def series(self, first: int) -> list[SeriesFit]:
         return self.fits[first - 1 :][:SERIES_AT_ONCE]
@@ -90,12 +89,17 @@ class Attempt:
 
     plan: Plan
     view: View
+    earlier: "Attempt | None" = None  # of the same model, whose runs an emulator takes over
     live: LiveSolve | None = None
+    reuses_runs: bool = False
     _look_at: float = field(default=0.0, repr=False)
+    _look_seconds: float = field(default=0.0, repr=False)
 
     def advance(self, order: Order, pacer: Pacer, job: Job) -> None:
         edited = self.view.edited
         if self.live is None:
+            runs = self.earlier and self.earlier.view.result
+            self.earlier, self.reuses_runs = None, bool(runs and len(runs.kept_runs()))
             self.live = LiveSolve(
                 edited.problem,
                 order.goal,
@@ -104,6 +108,7 @@ class Attempt:
                 start=edited.start,
                 search=self.plan.search,
                 emulate=self.plan.emulate,
+                runs=runs if self.reuses_runs else None,
             )
         live = self.live
 
@@ -127,12 +132,13 @@ class Attempt:
 
     def _look(self, live: LiveSolve) -> None:
         # A slow model's next word may be an hour away, so each of its runs, and each plan, is shown at once.
-        slow = self.plan.emulate and (live.pace.seconds_per_call or 0) > SLOW_CALL
-        if (slow or time.monotonic() >= self._look_at) and live.pace.calls:
+        slow = (live.pace.seconds_per_call or 0) > max(LEAST_REST, EMULATED_REST * self._look_seconds)
+        if (slow or time.monotonic() >= self._look_at) and (live.pace.calls or self.plan.emulate):
             began = time.thread_time()
-            self.view = View.of(self.view.edited, live.result())
+            self.view = View.of(self.view.edited, live.result(under_way=True))
+            self._look_seconds = time.thread_time() - began
             rest = EMULATED_REST if self.plan.emulate else REST
-            self._look_at = time.monotonic() + max(LEAST_REST, rest * (time.thread_time() - began))
+            self._look_at = time.monotonic() + max(LEAST_REST, rest * self._look_seconds)
 
 
 def _workers(order: Order, job: Job) -> int:

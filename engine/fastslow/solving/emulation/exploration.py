@@ -20,7 +20,7 @@ VISITED = 0.3  # for each dimension: a run this near a planned place stands in f
 OWN_BASIN = 0.25  # a run with no better one this near may be on a slope of its own
 MOST_HEADS = 8
 HEADING = 0.85  # the cosine within which a step heads for a run
-POOR_EFFORT = 3  # times the usual runs, where the fit is poor
+POOR_EFFORT = 3  # times the usual runs, where the fit is poor or a global search was asked for
 PLAUSIBLE = 4.0  # in Φ_R above the best run: a mode of like width would hold 2% of the mass
 BESIDE = 2.0  # deviations of the posterior from a run, within which a mode would have shown in it
 HUDDLED = 0.2  # of a run's distance from the best one
@@ -65,7 +65,9 @@ def explore(found: Posterior) -> Exploration:
     runs, target = found.runs, found.emulator.target
     dim, centre = target.dim, runs.points[runs.misfit.best]
     poor, scales = fits_poorly(target, found.error_at_mode), target.scales(centre)
-    effort = POOR_EFFORT if poor else 1
+    if target.extent == "local":
+        return Exploration(runs.points[:0], 0, 0, poor)
+    effort = POOR_EFFORT if poor or target.extent == "global" else 1
     tried = np.vstack([runs.points, runs.unanswered])
     sites = space_filling(target, site_count(dim) * effort)
     gaps = squared_distances((sites - centre) / scales, (tried - centre) / scales).min(axis=1)

@@ -21,10 +21,11 @@ class Target:
     objective: Objective
     prior: Prior
     start: Array  # inner, as all points here are
+    extent: str = "auto"  # of the search for other modes, as in `solve`
 
     @classmethod
-    def of(cls, problem: Problem, start: Array) -> "Target":
-        return cls(Objective.of(problem), problem.prior, start)
+    def of(cls, problem: Problem, start: Array, extent: str = "auto") -> "Target":
+        return cls(Objective.of(problem), problem.prior, start, extent)
 
     @property
     def dim(self) -> int:

@@ -68,7 +68,7 @@ def test_too_few_runs_say_how_many():
     result = fs.solve(slow.oxygen(), emulate=True, budget=3)
     assert not result.converged
     assert "no deviations" in result.warnings[0]
-    assert result.warnings[0].figures["needed"] == 40
+    assert result.warnings[0].figures["needed"] == 50
 
 
 def test_failures_mark_a_wall_only_where_they_cluster():

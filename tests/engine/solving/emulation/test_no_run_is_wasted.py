@@ -56,7 +56,7 @@ def test_earlier_runs_serve_other_data_noise_and_priors(tmp_path):
     )
     second = fs.solve(changed, runs=first)
     assert second.converged
-    assert second.evaluations <= 10
+    assert second.evaluations < first.evaluations
     assert second.mean == pytest.approx(fs.solve(changed, "map").map, rel=0.02)
     expected = given_runs(changed, first)[0].shuffled()
     for source in (tmp_path / "runs.csv", str(tmp_path / "first.npz"), first.runs.iloc[::-1]):

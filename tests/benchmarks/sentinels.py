@@ -25,7 +25,9 @@ KINDS = {
     "normal": lambda rng, n: rounded(scale(rng) * rng.normal(rng.normal(0, 3), 1, n), rng),
     "heavy tails": lambda rng, n: rounded(scale(rng) * rng.standard_t(2, n), rng),
     "log-normal": lambda rng, n: rounded(scale(rng) * rng.lognormal(0, 2, n), rng),
-    "decay": lambda rng, n: rounded(scale(rng) * (np.exp(-np.linspace(0, 8, n)) + rng.normal(0, 0.02, n)), rng),
+    "decay": lambda rng, n: rounded(
+        scale(rng) * (np.exp(-np.linspace(0, 8, n)) + rng.normal(0, 0.02, n)), rng
+    ),
     "narrow peak": lambda rng, n: rounded(
         scale(rng) * (np.exp(-(np.linspace(-40, 40, n) ** 2)) + rng.normal(0.1, 0.01, n)), rng
     ),
@@ -44,11 +46,15 @@ def main():
         columns = [draw(rng, int(10 ** rng.uniform(0.8, 2.7))).astype(float) for _ in range(COLUMNS)]
         false = sum(bool(find_sentinels(column)) for column in columns)
         codes = rng.choice(CODES, COLUMNS)
-        true = sum(code in find_sentinels(np.append(each, code)) for each, code in zip(columns, codes, strict=True))
+        true = sum(
+            code in find_sentinels(np.append(each, code)) for each, code in zip(columns, codes, strict=True)
+        )
         print(f"{kind:24}{false:>14}{true / COLUMNS:>14.1%}")
         alarms, found = alarms + false, found + true
     total = COLUMNS * len(KINDS)
-    print(f"{alarms} of {total:,} clean columns flagged ({alarms / total:.2%}); {found / total:.1%} of codes found")
+    print(
+        f"{alarms} of {total:,} clean columns flagged ({alarms / total:.2%}); {found / total:.1%} of codes found"
+    )
 
 
 if __name__ == "__main__":

@@ -15,7 +15,9 @@ from fastslow.tables.shape import is_word
 from fastslow.tables.timestamps import parse_clock, parse_stamp
 
 _LABEL_NAME = re.compile(r"sample|name|id|label|well|group|subject|index|no\.?|n", re.IGNORECASE)
-_QUOTED_THEN_BARE = re.compile(r'"[^"]*"(?:.?"[^"]*")*.[-\dN]')  # a number in quotes, where other numbers have none
+_QUOTED_THEN_BARE = re.compile(
+    r'"[^"]*"(?:.?"[^"]*")*.[-\dN]'
+)  # a number in quotes, where other numbers have none
 _SAMPLE_ROWS = 200
 
 

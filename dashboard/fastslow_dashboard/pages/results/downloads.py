@@ -11,6 +11,7 @@ from fastslow_dashboard.pages.session import Session
 ENDINGS = {
     "Report": "report.html",
     "Samples": "samples.csv",
+    "Runs": "runs.csv",
     "Python file": "problem.py",
     "Result": "solve.npz",
 }

@@ -15,15 +15,15 @@ from fastslow.solving.emulation.training_set import TrainingSet
 LIMITS = {"error": 0.25, "moved": 0.05, "beyond": 0.01, "wall": 0.04, "blur": 0.14, "unexplained": 3.0}
 SURE = 0.4  # of each limit
 WILD = 3.0  # an error in Φ_R beyond which a run is simply not predicted
+TAIL = 1.5  # in Φ_R above a typical draw
+MANY = 6  # dimensions
 HELD_OUT = 0.2  # share of the runs in the posterior
 
 
 @dataclass(frozen=True)
 class Checks:
     support: float  # runs in and round the posterior
-    error: (
-        float  # root mean square, in Φ_R, at runs that the emulator had not seen, weighted by the posterior
-    )
+    error: float  # root mean square, in Φ_R, at runs that it had not seen, weighted by the posterior
     moved: float  # the largest change in a marginal distribution function when runs are held out
     beyond: float  # the posterior's share that is far from every run
     wall: float  # how far the doubt over where the model fails could move a marginal
@@ -48,11 +48,19 @@ def check(emulator: Emulator, draws: Draws, runs: TrainingSet, forecasts: Array)
     inside = np.flatnonzero(weights > 0.02)
     held = max(2, round(HELD_OUT * len(inside)))
 
+    sample = np.flatnonzero(draws.weights > 0)[:4000]
+    points, now = draws.points[sample], draws.weights[sample] / draws.weights[sample].sum()
+    nearest = squared_distances(emulator.frame(points), emulator.frame(runs.points)).argmin(axis=1)
+    # Runs reach further into the tails than the posterior does, so there each counts for the draws nearest to
+    # it. In many dimensions those gather on the central runs, which are the easiest to predict.
+    cells = np.clip(np.bincount(nearest, now, len(actual)) * len(inside), min(dim / MANY, 1) ** 2, 1)
+
     def error(numbers: Array, predicted: Array) -> float:
         """A run counts where either it or its prediction is in the posterior."""
-        counts = relevance(np.minimum(actual[numbers], predicted) - least, dim)
-        misses = np.minimum(np.abs(predicted - actual[numbers]), WILD)
-        return float(np.sqrt(counts @ misses**2 / max(counts.sum(), 1e-300)))
+        excess = np.minimum(actual[numbers], predicted) - least
+        counts, misses = relevance(excess, dim), np.minimum(np.abs(predicted - actual[numbers]), WILD)
+        shares = np.where(excess > dim / 2 + TAIL, cells[numbers], 1)
+        return float(np.sqrt(counts * shares @ misses**2 / max(counts.sum(), 1e-300)))
 
     errors = [0.0]
     if not runs.noisy:
@@ -60,8 +68,6 @@ def check(emulator: Emulator, draws: Draws, runs: TrainingSet, forecasts: Array)
         latest = np.flatnonzero(np.isfinite(forecasts))[-max(held, 5) :]
         errors.append(error(latest, forecasts[latest]))
 
-    sample = np.flatnonzero(draws.weights > 0)[:4000]
-    points, now = draws.points[sample], draws.weights[sample] / draws.weights[sample].sum()
     moves = [1.0]
     if len(fitted) - held > dim + 1:
         every = inside[:: max(1, len(inside) // held)][:held]
@@ -74,15 +80,14 @@ def check(emulator: Emulator, draws: Draws, runs: TrainingSet, forecasts: Array)
             for out in (inside[-held:], every)
         ]
     beyond = float(
-        now @ ((emulator.isolation(points) > 0.6 * REACH) | _unvisited(emulator, runs, points, inside))
+        now @ ((emulator.isolation(points) > 0.6 * REACH) | _unvisited(runs, points, nearest, inside))
     )
     wall = _wall(emulator, runs, points, now)
     return Checks(len(inside), max(errors), float(np.nan_to_num(max(moves), nan=1)), beyond, wall)
 
 
-def _unvisited(emulator: Emulator, runs: TrainingSet, points: Array, inside: Array) -> Array:
+def _unvisited(runs: TrainingSet, points: Array, nearest: Array, inside: Array) -> Array:
     """Draws on a mode that the emulator sees between poor runs. Such a mode widens the frame, and so seems near."""
-    nearest = squared_distances(emulator.frame(points), emulator.frame(runs.points)).argmin(axis=1)
     gaps = squared_distances(runs.local.places(points), runs.local.places(runs.points[inside]))
     return ~np.isin(nearest, inside) & (gaps.min(axis=1, initial=np.inf) > REACH**2 * points.shape[1])
 

@@ -177,7 +177,7 @@ def _not_ruled_out(found: Posterior, rough: RoughEmulator, far: Array, in_doubt:
     if not len(order):
         return candidates[:0]
     candidates, picks = candidates[order][_is_new(found, candidates[order])], list[Array]()
-    while len(candidates) and len(picks) < MOST_HEADS:
+    while len(candidates) and len(picks) < site_count(dim):
         picks.append(candidates[0])
         reach = np.linalg.norm((runs.points - picks[-1]) / scales, axis=1).min()
         candidates = candidates[np.linalg.norm((candidates - picks[-1]) / scales, axis=1) > reach]

@@ -8,9 +8,7 @@ from fastslow.core.arrays import Array
 from fastslow.solving.emulation.spline import squared_distances
 
 NEGLIGIBLE = 0.05  # the length of the scatter, in deviations of the noise, below which it cannot move Φ_R
-STEEPER = (
-    30  # times the slope to other runs: a change between repeats that the model's own shape cannot explain
-)
+STEEPER = 30  # times the slope to other runs: a change that the model's own shape cannot explain
 # Log odds by which the residuals must favour the noise alone before the data are taken to lack the scatter.
 DATA_LACK_IT = np.log(3)
 
@@ -18,10 +16,11 @@ DATA_LACK_IT = np.log(3)
 def replicates(places: Array, errors: Array, within: float) -> tuple[Array, Array]:
     """Runs that repeat an earlier one, at most `within` away, and for each a sample of the scatter.
 
-    The sample is zero where the slope to the other runs would explain the difference.
+    The sample is zero where the slope to the other runs would explain the difference. All are zero if
+    most are: the rest then straddle a jump, which must not be smoothed away as if it were scatter.
     """
     squares = squared_distances(places - places[0], places - places[0])
-    found, samples = [], []
+    found, samples, votes = [], [], []
     for i in np.flatnonzero(np.tril(squares < within**2 + 1e-13 * squares[0].max(), -1).any(axis=1)):
         distances = np.linalg.norm(places - places[i], axis=1)
         if not len(group := np.flatnonzero(distances[:i] < within)):
@@ -31,8 +30,13 @@ def replicates(places: Array, errors: Array, within: float) -> tuple[Array, Arra
         slope = np.quantile(slopes, 0.75) if len(others) else 0.0
         change = (errors[i] - errors[group].mean(axis=0)) * np.sqrt(len(group) / (len(group) + 1))
         found.append(i)
-        samples.append(change * (np.linalg.norm(change) > STEEPER * slope * distances[group].max()))
-    return np.array(found, int), np.reshape(samples, (len(found), errors.shape[1]))
+        differences = np.linalg.norm(errors[group] - errors[i], axis=1)
+        samples.append(change * np.all(differences > STEEPER * slope * distances[group]))
+        if np.any((differences == 0) & (distances[group] == 0)):  # perhaps one run that was given twice
+            continue
+        votes.append(samples[-1].any())
+    scatters = 2 * sum(votes) > len(votes) or len(votes) < 3
+    return np.array(found, int), np.reshape(samples, (len(found), errors.shape[1])) * scatters
 
 
 def is_significant(samples: Array, levels: Array) -> bool:

@@ -26,6 +26,7 @@ PURPOSES = GIVEN, DESCENT, REPEAT, POSTERIOR, EXPLORATION = (
 )
 REPEATS = 4  # of a noisy model, to measure its scatter apart from the emulator's error
 GROWTH = 0.12  # the least batch, as a share of the runs so far: one more run among many changes little
+NEARLY = 1.5  # times the limits of the checks, within which half of each batch goes to exploring
 PATIENCE = (
     15  # runs in the posterior, for each dimension and one, after which the prior is explored regardless
 )
@@ -168,7 +169,7 @@ def _extra_runs(
     if wanted > 0 and _room_for_repeats(target, runs):
         extra.append((REPEAT, design.repeats(target, runs.local, wanted, rng)))
     poor, settled = fits_poorly(target, found.error_at_mode), not checks.failing(target.dim)
-    if poor or settled or checks.support > PATIENCE * (target.dim + 1):
+    if poor or not checks.failing(target.dim, NEARLY) or checks.support > PATIENCE * (target.dim + 1):
         points = explore(found).points
         if len(points):
             extra.append((EXPLORATION, points[: count if settled or poor else -(-count // 2)]))

@@ -2,6 +2,28 @@ import numpy as np
 import pytest
 from scipy.optimize import curve_fit
 
+PLACE_OF_POINT = """([name, index]) => {
+  const source = (view) => view.model.renderers?.find((each) => each.data_source?.name === name)?.data_source
+  const [view] = Bokeh.index.query((view) => view.frame && source(view))
+  const {left, top} = view.canvas_view.el.getBoundingClientRect(), {x, y} = source(view).data
+  return [left + view.frame.x_scale.compute(x[index]), top + view.frame.y_scale.compute(y[index])]
+}"""
+
+
+def solve(tab):
+    tab.page.locator("button.primary").click()  # the header has a tab of the same name
+
+
+def test_a_click_on_log_axes_leaves_a_point_out_and_another_brings_it_back(visit):
+    tab = visit("page=fit&goal=map&solve=1&log_x=1&log_y=1")
+    for source, index, rows in [("fit-data", 3, 18), ("fit-struck", 0, 17)]:
+        tab.sees(f"{rows} rows used")
+        tab.until(lambda rows=rows: len(tab.data("fit-data")) == rows)
+        tab.page.wait_for_timeout(500)  # a banner may still be moving the plot
+        assert ("leave_out=6" in tab.page.url) == (rows == 17)
+        tab.page.mouse.click(*tab.page.evaluate(PLACE_OF_POINT, [source, index]))
+    tab.sees("18 rows used")
+
 
 def test_a_semicolon_file_is_uploaded_fitted_and_sampled_in_explore(visit, tmp_path):
     t = np.arange(0.5, 20, 0.5)
@@ -18,7 +40,7 @@ def test_a_semicolon_file_is_uploaded_fitted_and_sampled_in_explore(visit, tmp_p
     tab.type("formula", "Température = rise*exq(-Durée/tau)")
     tab.press("Température = rise*exp(-Durée/tau)")
     tab.page.get_by_label("Start of tau").fill("5")
-    tab.press("Solve")
+    solve(tab)
     tab.sees("Solved. 39 rows used")
     tab.sees("Left out 1 row of 40")
     for name, value, sd in zip(("rise", "tau"), best, np.sqrt(np.diag(covariance)), strict=True):

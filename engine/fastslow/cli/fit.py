@@ -111,7 +111,6 @@ def fit(
     from fastslow.fitting.result import solve_fit
     from fastslow.fitting.rows import parse_lines
     from fastslow.tables import limits
-    from fastslow.tables.header import mentions
     from fastslow.tables.table import ReadOptions, read_file, read_table
 
     parameters = _parameters(start or [], bounds or [], prior or [], fix or [])
@@ -156,9 +155,9 @@ def fit(
         except Question:
             raise
         except InputError as error:  # such as the logarithm of -99.99
-            named = [column for column in data.columns if mentions(" ".join(formulas), [column.name])[1]]
-            doubts = [doubt for column in named for doubt in column.doubts]
-            raise InputError("\n".join([str(error), *_offers(doubts)])) from None
+            raise InputError(
+                "\n".join([str(error), *_offers(data.doubts_about(" ".join(formulas)))])
+            ) from None
         comparison = compare(problems, goal, budget, seed, progress) if more else None
         result = comparison.best if comparison else solve_fit(problems[0], goal, budget, seed, progress)
     if as_json:

@@ -3,8 +3,8 @@
 from importlib.resources import files
 
 from fastslow.core.errors import InputError
-from fastslow.formula.formula import ColumnNames, parse_formula, short_name
-from fastslow.formula.tokens import as_typed
+from fastslow.fitting.common import common_formulas, plotted_columns, typed
+from fastslow.formula.formula import ColumnNames, parse_formula
 from fastslow.tables.table import Table
 
 EXAMPLE_NAME = "uptake.csv"
@@ -23,11 +23,7 @@ def opening_formula(table: Table) -> str:
             return EXAMPLE_FORMULA
     except InputError:
         pass
-    names = ColumnNames(table.names)
-    numeric = [column.name for column in table.columns if not column.is_text][:2]
-    typed = [
-        as_typed(short if names.strictly(short := short_name(name)) == [name] else name) for name in numeric
-    ]
-    if len(typed) == 2:
-        return f"{typed[1]} = intercept + slope*{typed[0]}"
-    return f"{typed[0]} = level" if typed else ""
+    if formulas := common_formulas(table):
+        return formulas["Line"]
+    columns = plotted_columns(table)
+    return f"{typed(columns[0], ColumnNames(table.names))} = level" if columns else ""

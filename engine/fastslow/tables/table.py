@@ -16,6 +16,7 @@ from fastslow.tables.columns import Column, NumberStyle, read_columns
 from fastslow.tables.decoding import decode
 from fastslow.tables.delimited import split_text
 from fastslow.tables.grid import tidy
+from fastslow.tables.header import mentions
 from fastslow.tables.layout import Layout, Wanted, find_layout
 from fastslow.tables.numerals import Cell, parse
 from fastslow.tables.sentinels import sentinel_doubts
@@ -67,6 +68,11 @@ class Table:
     @property
     def names(self) -> list[str]:
         return [column.name for column in self.columns]
+
+    def doubts_about(self, formula: str) -> list[Question]:
+        """Its own and those of the columns that the formula seems to use, for a formula that cannot be fitted."""
+        used = [column for column in self.columns if column.doubts and mentions(formula, [column.name])[1]]
+        return [*self.doubts, *(doubt for column in used for doubt in column.doubts)]
 
     def preview(self, rows: int = 10, columns: int | None = None) -> list[list[str]]:
         """The first rows (up to 100): numbers as they were understood, anything else as written."""

@@ -1,11 +1,14 @@
 """Keeps the work in step with the inputs. Each stage is redone only when what it rests on has changed."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from fastslow.core.errors import InputError
+from fastslow.tables.header import mentions
+from fastslow.tables.reader_process import SMALL
 from fastslow_dashboard.pages.fit import work
-from fastslow_dashboard.pages.fit.state import FitState
+from fastslow_dashboard.pages.fit.state import FitState, Source
 from fastslow_dashboard.pages.session import Session
 from fastslow_dashboard.runtime.jobs import Task, Work
 
@@ -23,6 +26,7 @@ class Pipeline:
             session.task(),
             session.task(),
         )
+        self._read_for: tuple[Source, str | None] | None = None  # the formula that the reader was told of
         self._asked = False  # Solve was pressed, and the stages before it are not yet done
         self._solved: tuple[Any, work.Solution] | None = None  # kept, so that undoing a slip brings it back
 
@@ -75,7 +79,7 @@ class Pipeline:
         if self.draft and self.draft.names:
             state.parameters = self.draft.names
 
-        inputs = self._reader.inputs, state.model, state.goal, state.budget, state.seed
+        inputs = (state.source, state.options), state.model, state.goal, state.budget, state.seed
         if solution := self._solver.result:
             self._solved = self._solver.inputs, solution
         if inputs != self._solver.inputs:
@@ -85,18 +89,32 @@ class Pipeline:
             self._asked = False
         if self._asked and self.draft and self.draft.fit:
             self._asked = False
-            self._solver.follow(inputs, _stage(work.solve, self.draft.fit, *inputs[2:]))
+            self._solver.follow(inputs, _stage(work.solve, self.draft.fits, *inputs[2:]))
 
     def _read(self) -> None:
         source, options = self.state.source, self.state.options
         if source.content is None:
             self._reader.drop()
         else:
+            if self._read_for is None or self._read_for[0] is not source or self._formula_matters():
+                self._read_for = source, self.state.own_formula
+            options = replace(options, formula=self._read_for[1])
             self._reader.follow((source, options), _stage(work.read, source.content, source.name, options))
         reading = self._reader.result
         if reading and reading is not self.reading and reading.formula:
             self.state.offer(reading.formula)
         self.reading = reading
+
+    def _formula_matters(self) -> bool:
+        """Whether the formula may point to another block, or to another row of names, than the one that was read."""
+        if self.reading is None:
+            return False
+        table, formula = self.reading.table, self.state.own_formula
+        questions = table.doubts if table else [self.reading.obstacle]
+        if any(getattr(question, "option", "") == "block" for question in questions):
+            return not self.state.block
+        is_quick = len(self.state.source.content or "") <= SMALL
+        return bool(table and formula and is_quick and not mentions(formula, table.names)[0])
 
 
 def _stage(function: Callable[..., Any], *inputs: Any) -> Work:

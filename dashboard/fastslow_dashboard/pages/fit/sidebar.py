@@ -3,6 +3,8 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from fastslow.core.errors import InputError
+from fastslow.fitting.common import common_formulas
 from fastslow_dashboard.components import Action, Controls, Field, Fold, Heading, Note, Row, Setting, Upload
 from fastslow_dashboard.components.layout import stack
 from fastslow_dashboard.pages.fit.pipeline import Pipeline
@@ -15,7 +17,19 @@ FORMULA_HELP = (
     "Functions: exp, log (natural), log10, sqrt, sin, cos, tanh, atan, abs, min, max, erf, step and more.",
     "There may be several predictors, and arithmetic on columns on the left, as in log(count/volume).",
     "A column such as Flow rate (l/s) may be written in full, in quotes, or without its unit.",
+    "a[sample] gives a parameter for each value of the column sample, and a curve for each.",
 )
+ABOUT_NOISE = {
+    "unknown": "It is estimated, and its uncertainty widens the posterior.",
+    "poisson": "The left side holds counts, and the formula is their mean.",
+    "robust": "Student's t, which gives a far point little weight. Its scale is estimated.",
+    "lognormal": "In proportion to the curve, by a factor that is estimated.",
+}
+BESIDE_A_TICK = """
+.row:has(.check) .text b { flex: 1; max-width: none; white-space: nowrap; }
+.row:has(.check) .text input { flex: 0 1 8em; }
+.row .check { display: flex; align-items: center; }
+"""
 
 
 class Menu(Setting):
@@ -33,6 +47,37 @@ class Menu(Setting):
         return state | {"options": [[self.blank, ""], *([choice, choice] for choice in choices)]}
 
 
+class Common(Setting):
+    """A menu of common formulas in the table's column names. It sets the formula, or adds one to the others."""
+
+    def __init__(self, state: FitState, name: str, blank: str, pipeline: Pipeline) -> None:
+        super().__init__(state, name, blank.rstrip("…"), hint="", kind="menu")
+        self.blank, self._pipeline = blank, pipeline
+        self._written: tuple[Any, dict[str, str]] = None, {}
+
+    @property
+    def formulas(self) -> dict[str, str]:
+        reading = self._pipeline.reading
+        inputs = reading and reading.table, self.owner.formula
+        if inputs != self._written[0]:
+            self._written = inputs, common_formulas(*inputs) if inputs[0] else {}  # type: ignore[arg-type]
+        return self._written[1]
+
+    def state(self) -> dict[str, Any]:
+        text = getattr(self.owner, self.name).rpartition("\n")[2]
+        chosen = next((title for title, formula in self.formulas.items() if formula == text), "")
+        options = [[self.blank, ""], *([title, title] for title in self.formulas)]
+        return super().state() | {"value": chosen, "options": options, "disabled": not self.formulas}
+
+    def receive(self, value: Any) -> None:
+        if value and (formula := self.formulas.get(str(value))) is None:
+            raise InputError("There is no such formula for this table.")
+        if value and self.name == "formula":
+            self.owner.formula = formula
+        elif value and formula not in self.owner.rivals.splitlines():
+            self.owner.rivals = f"{self.owner.rivals.strip()}\n{formula}".strip()
+
+
 class Paste(Setting):
     def receive(self, value: Any) -> None:
         self.owner.paste(str(value))
@@ -44,7 +89,7 @@ class Sidebar:
     def __init__(self, state: FitState, pipeline: Pipeline, load_example: Callable[[], None]) -> None:
         self.state, self._pipeline = state, pipeline
         self.table = Controls(*self._table_fields(load_example), stylesheets=[ALIGNED])
-        self.parameters = Controls(stylesheets=[ALIGNED])
+        self.parameters = Controls(stylesheets=[ALIGNED, BESIDE_A_TICK])
         self.solving = Controls(*self._solving_fields(), stylesheets=[ALIGNED])
         self.view = stack(self.table, self.parameters, self.solving, styles={"gap": "9px"})
         self._names: list[str] | None = None
@@ -97,25 +142,49 @@ class Sidebar:
             return [Heading("Parameters"), Note("They appear once the formula can be read.")]
         return [
             Heading("Parameters"),
-            *self.state.boxes.starts(names),
-            Note("A start that is left empty is searched for."),
+            *(
+                Row(start, Setting(self.state.hold(name), "fixed", hint=""))
+                for name, start in zip(names, self.state.boxes.starts(names), strict=True)
+            ),
+            Note("An empty start is searched for. Tick fix to hold a parameter at its value."),
             self.state.boxes.beliefs(names, "An empty prior is flat."),
         ]
 
     def _solving_fields(self) -> list[Field]:
         state = self.state
+
+        def title(words: str, *names: str) -> Callable[[], str]:
+            return lambda: words + " (set)" * any(getattr(state, name) for name in names)
+
         return [
             Heading("Noise"),
-            Setting(state, "noise", kind="tabs"),
-            Note(
-                "It is estimated, and its uncertainty widens the posterior.",
-                hidden=lambda: state.noise != "unknown",
-            ),
+            Setting(state, "noise"),
+            Note(lambda: ABOUT_NOISE.get(state.noise, ""), hidden=lambda: state.noise not in ABOUT_NOISE),
             Setting(state, "noise_sd", hidden=lambda: state.noise != "number"),
             Menu(state, "noise_column", "Choose…", self._columns, hidden=lambda: state.noise != "column"),
-            Heading("Solving"),
-            Setting(state, "goal"),
-            Setting(state, "seed"),
-            Setting(state, "budget", hidden=lambda: state.goal == "map"),
+            Setting(state, "noise_percent", hidden=lambda: state.noise != "percent"),
+            Fold(title("Errors in x", "x_noise"), Setting(state, "x_noise", "Their sd")),
+            Fold(
+                title("Rows to fit", "where", "leave_out"),
+                Setting(state, "where"),
+                Setting(state, "leave_out"),
+                Action(
+                    "Bring them back",
+                    lambda: state.restore(["leave_out"]),
+                    hidden=lambda: not state.leave_out,
+                ),
+            ),
+            Fold(title("Derived values", "derive"), Setting(state, "derive")),
+            Fold(
+                title("Compare formulas", "rivals"),
+                Setting(state, "rivals", kind="area"),
+                Common(state, "rivals", "Add a common formula…", self._pipeline),
+            ),
+            Fold(
+                lambda: "Solving" + " (only the best fit)" * (state.goal == "map"),
+                Setting(state, "goal"),
+                Setting(state, "seed"),
+                Setting(state, "budget", hidden=lambda: state.goal == "map"),
+            ),
             Fold("Writing a formula", *map(Note, FORMULA_HELP)),
         ]

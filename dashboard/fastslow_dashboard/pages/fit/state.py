@@ -2,13 +2,17 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import param
 
 from fastslow.core.errors import InputError
 from fastslow.fitting import example
+from fastslow.fitting.comparison import MOST_FORMULAS
+from fastslow.fitting.rows import lines_as_text, parse_lines
 from fastslow.formula.limits import MAX_FORMULA_LENGTH, MAX_PARAMETERS
 from fastslow.tables import limits
 from fastslow.tables.grid import tidy
@@ -19,9 +23,23 @@ from fastslow_dashboard.pages.results.parameters import GOALS, MOST_BUDGET, Entr
 from fastslow_dashboard.pages.state import State
 
 READING = ("separator", "decimal", "header", "names", "missing", "encoding", "sheet", "skip_unreadable")
+READING += ("block", "dates", "clock", "origin")
+CHOICES = ("x_noise", "where", "leave_out", "derive", "rivals")
+AXES = ("log_x", "log_y")
 SOLVING = ("goal", "budget")
 SEPARATORS = ("comma", "semicolon", "tab", "bar", "space", "none")
 LONGEST_KEPT_PASTE = 20_000  # a longer one would go back to the browser with every change to the sidebar
+NOISES = {
+    "Unknown": "unknown",
+    "A number": "number",
+    "A column": "column",
+    "A percentage": "percent",
+    "Counts (Poisson)": "poisson",
+    "Robust to outliers": "robust",
+    "Log-normal": "lognormal",
+}
+NOISE_BOXES = {"number": "noise_sd", "column": "noise_column", "percent": "noise_percent"}
+LONGEST_LINE_LIST = 5_000
 PASTED = "the pasted table"
 
 
@@ -42,6 +60,24 @@ class Model:
     boxes: Typed
     noise: str
     noise_text: str
+    fixed: tuple[str, ...] = ()  # the parameters that are held at their starts
+    x_noise: str = ""
+    where: str = ""
+    leave_out: str = ""
+    derive: str = ""
+    rivals: str = ""
+
+    @property
+    def formulas(self) -> list[str]:
+        others = [line.strip() for line in self.rivals.splitlines()]
+        return [
+            self.formula,
+            *(text for text in dict.fromkeys(others) if text not in ("", self.formula.strip())),
+        ]
+
+
+class Hold(param.Parameterized):
+    fixed = param.Boolean(False, label="fix")
 
 
 class FitState(State):
@@ -61,13 +97,37 @@ class FitState(State):
     encoding = Entry(label="Encoding", doc="Such as utf-8 or cp1251")
     sheet = Entry(label="Sheet")
     skip_unreadable = param.Boolean(False, label="Leave out rows with unreadable cells")
+    block = Entry(label="Block", doc="Its number, or all, in a file that holds several")
+    dates = param.Selector(
+        objects={
+            "Find it": "",
+            "Day first": "dmy",
+            "Month first": "mdy",
+            "Year first": "ymd",
+            "20240120 is a number": "number",
+        },
+        label="Dates",
+    )
+    clock = param.Selector(
+        objects={"Find it": "", "Hours and minutes": "h:mm", "Minutes and seconds": "m:ss"},
+        label="12:30 means",
+    )
+    origin = Entry(label="Count from", doc="A date or a time, such as 2024-01-01 or 14:00:00")
 
     formula: Any = Entry(example.EXAMPLE_FORMULA, MAX_FORMULA_LENGTH, label="Formula")
-    noise = param.Selector(
-        objects={"Unknown": "unknown", "A number": "number", "A column": "column"}, label="Noise"
+    rivals = Entry("", MOST_FORMULAS * MAX_FORMULA_LENGTH, label="Other formulas, one on each line")
+    derive = Entry("", MAX_FORMULA_LENGTH, label="Derive", doc="Such as half = log(2)/k; ratio = a/b")
+    where = Entry("", MAX_FORMULA_LENGTH, label="Only where", doc="Such as t > 2 and sample != blank")
+    leave_out: Any = Entry(
+        "", LONGEST_LINE_LIST, label="Leave out lines", doc="Such as 10,14-17. Or click a point"
     )
+    noise = param.Selector(objects=NOISES, label="Kind")
     noise_sd = Entry(label="Standard deviation")
     noise_column = Entry(label="Standard deviations")
+    noise_percent = Entry("5", label="Per cent", doc="Of each observed value")
+    x_noise = Entry(label="Errors in x", doc="A column, a number or 5%. Empty if x is exact")
+    log_x = param.Boolean(False, label="Log x")
+    log_y = param.Boolean(False, label="Log y")
 
     goal = param.Selector(objects=GOALS, label="Find")
     budget = param.Integer(
@@ -83,8 +143,10 @@ class FitState(State):
         super().__init__()
         self.parameters: list[str] = []  # of the last formula that could be parsed
         self.boxes = ParameterBoxes(self)
+        self._holds: dict[str, Hold] = {}
         self._offered: str | None = None  # the formula, if the page wrote it
         self.when(self, visible_settings(self))
+        self.when(self, ["sheet", "block"], lambda: self.restore(["leave_out"]))
         self.load_example()
 
     @property
@@ -94,8 +156,29 @@ class FitState(State):
 
     @property
     def model(self) -> Model:
-        text = {"number": self.noise_sd.strip(), "column": self.noise_column}.get(self.noise, "")
-        return Model(self.formula, self.boxes.typed, self.noise, text)
+        text = getattr(self, NOISE_BOXES[self.noise]).strip() if self.noise in NOISE_BOXES else ""
+        fixed = tuple(name for name, hold in sorted(self._holds.items()) if hold.fixed)
+        choices = {name: getattr(self, name).strip() for name in CHOICES}
+        return Model(self.formula, self.boxes.typed, self.noise, text, fixed, **choices)
+
+    @property
+    def log(self) -> str:
+        return "x" * self.log_x + "y" * self.log_y
+
+    @property
+    def own_formula(self) -> str | None:
+        """None if the page wrote it."""
+        return None if self.formula == self._offered else self.formula
+
+    def hold(self, name: str) -> Hold:
+        if name not in self._holds:
+            self._holds[name] = Hold()
+            self.when(self._holds[name], ["fixed"])
+        return self._holds[name]
+
+    def toggle(self, lines: Iterable[int]) -> None:
+        """Leave these lines out, or bring them back if they were."""
+        self.leave_out = lines_as_text(set(parse_lines(self.leave_out)).symmetric_difference(lines))
 
     def load(self, name: str, content: bytes | str) -> None:
         if self.source is EXAMPLE:  # its starting values would mislead the fit of another table
@@ -103,7 +186,7 @@ class FitState(State):
                 if self.boxes(parameter).start == as_text(start):
                     self.boxes(parameter).param.update(start="")
         if self.source.content is not None:  # a link's way of reading is meant for the table that follows it
-            self.restore(READING)
+            self.restore([*READING, "leave_out"])
         self.pasted = content if isinstance(content, str) and len(content) <= LONGEST_KEPT_PASTE else ""
         self.source = Source(tidy(name[:100]) or "table", content)
 
@@ -114,6 +197,8 @@ class FitState(State):
     def load_example(self) -> None:
         self.restore(visible_settings(self))
         self.boxes.clear()
+        for hold in self._holds.values():
+            hold.fixed = False
         self._offered, self.parameters = self.formula, list(example.EXAMPLE_START)
         for name, start in example.EXAMPLE_START.items():
             self.boxes(name).param.update(start=as_text(start))
@@ -126,8 +211,12 @@ class FitState(State):
     def link(self) -> links.Query:
         query = {"formula": self.formula} | ({} if self.source is EXAMPLE else {"table": self.source.name})
         query |= self.boxes.link(self.parameters)
-        noise = {"number": ["noise_sd"], "column": ["noise_column"]}.get(self.noise, [])
-        changed = [name for name in READING + SOLVING if getattr(self, name) != self.param[name].default]
+        for name in self.parameters:
+            if self.hold(name).fixed:
+                query[f"fix.{name}"] = query.pop(f"start.{name}", "")
+        noise = [NOISE_BOXES[self.noise]] if self.noise in NOISE_BOXES else []
+        optional = READING + CHOICES + AXES + SOLVING
+        changed = [name for name in optional if getattr(self, name) != self.param[name].default]
         return query | links.write(self, ["noise", *noise, *changed, "seed"])
 
     def apply(self, reader: links.Reader) -> None:
@@ -137,15 +226,23 @@ class FitState(State):
             self._offered, self.parameters = None, []
         if "table" in reader:
             self.source = Source(reader.take("table", lambda name: tidy(name[:100]), ""), None)
-        self.noise = (
-            "column" if "noise_column" in reader else "number" if "noise_sd" in reader else self.noise
+        given = [kind for kind, box in NOISE_BOXES.items() if box in reader]
+        self.noise = "column" if "column" in given else next(iter(given), self.noise)
+        reader.fill(
+            self, ["formula", "noise", *NOISE_BOXES.values(), "seed", *READING, *CHOICES, *AXES, *SOLVING]
         )
-        reader.fill(self, ["formula", "noise", "noise_sd", "noise_column", "seed", *READING, *SOLVING])
         self.boxes.apply(reader, self._admit)
+        for key in [key for key in reader.unread if key.startswith("fix.")]:
+            reader.take(key, partial(self._fix, key.removeprefix("fix.")), None)
+
+    def _fix(self, name: str, value: str) -> None:
+        self._admit(name)
+        self.boxes(name).param.update(start=value)
+        self.hold(name).fixed = True
 
     def _admit(self, name: str) -> None:
         if name not in self.parameters:
-            words = re.findall(r"\w+", unicodedata.normalize("NFC", self.formula))
+            words = re.findall(r"\w+", unicodedata.normalize("NFC", f"{self.formula} {self.rivals}"))
             if name not in words or len(self.parameters) >= MAX_PARAMETERS:
                 raise InputError("the formula has no such parameter.")
             self.parameters.append(name)

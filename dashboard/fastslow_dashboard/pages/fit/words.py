@@ -1,60 +1,90 @@
 """What the Fit page says. Everything from the table or the formula is escaped here."""
 
+import unicodedata
 from html import escape
 
 from fastslow.core.errors import InputError
 from fastslow.core.wording import FormulaError, Question, printable
 from fastslow.figures.axes import shortened
 from fastslow.fitting.problem import FitProblem
+from fastslow.tables.sentinels import Sentinel
 from fastslow.tables.table import Table
 from fastslow_dashboard.components.text import banner, muted, table, task_status
 from fastslow_dashboard.components.values import as_text
 from fastslow_dashboard.pages.catalogue import OwnProblem
 from fastslow_dashboard.pages.fit.pipeline import Pipeline
-from fastslow_dashboard.pages.fit.work import Solution
+from fastslow_dashboard.pages.fit.state import FitState
+from fastslow_dashboard.pages.fit.work import Draft, Solution
 from fastslow_dashboard.pages.results import words as shared
 
 PREVIEW_ROWS, PREVIEW_COLUMNS, LONGEST_CELL = 20, 30, 40
 CONTEXT = 60  # characters of a formula on each side of a mistake
+LONGEST_FORMULA = 60
+BOXES = {
+    "formula": "",
+    "where": "Under Rows to fit: ",
+    "derive": "Under Derived values: ",
+    "rivals": "Under Compare formulas: ",
+}
 
 
 def status(pipeline: Pipeline) -> str:
-    source = pipeline.state.source
+    source, draft = pipeline.state.source, pipeline.draft
     if source.content is None:
         return banner(f"This link was made with “{source.name}”. A link holds no table: upload or paste it.")
     if pipeline.error:
         return banner(pipeline.error, "error")
     if pipeline.obstacle:
-        return obstacle(pipeline.obstacle)
+        return obstacle(pipeline.obstacle, pipeline.state) + _sentinels(draft) + _remarks(draft)
     if pipeline.solution:
-        return verdict(pipeline.solution)
+        return verdict(pipeline.solution) + _remarks(draft)
     if task := pipeline.busy:
         return f'<div class="banner info">{task_status(task)}</div>'
     if any(task.cancelled for task in pipeline.tasks):
         return banner("Stopped. Press Solve to start again.")
     said = "The inputs have changed, so the results were cleared. " if pipeline.outdated else ""
     said = said or "Names that are columns are data, and the rest are parameters. "
-    return banner(f"{said}Press Solve to fit.") + _remarks(pipeline.draft.fit if pipeline.draft else None)
+    return _remarks(draft, f"{said}Press Solve to fit.") + _sentinels(draft)
 
 
-def obstacle(error: InputError) -> str:
+def box_of(error: FormulaError, state: FitState) -> str:
+    """The setting whose text holds the mistake."""
+    text = error.formula.strip()
+    boxes = [box for box in BOXES if text and text in unicodedata.normalize("NFC", getattr(state, box))]
+    whole = [box for box in boxes if getattr(state, box).strip() == text]
+    return next(iter(whole + boxes), "formula")
+
+
+def obstacle(error: InputError, state: FitState) -> str:
     if not isinstance(error, FormulaError):
         return banner(str(error), "warning" if isinstance(error, Question) else "error")
     text, start, end = printable(error.formula), error.start, error.end
     before = ("…" if start > CONTEXT else "") + text[max(start - CONTEXT, 0) : start]
     wrong, after = shortened(text[start:end], 2 * CONTEXT) or " ", shortened(text[end:], CONTEXT)
     pointed = f"<code>{escape(before)}<mark>{escape(wrong)}</mark>{escape(after)}</code>" if text else ""
-    return f'<div class="banner error" role="alert">{escape(error.reason)}{pointed}</div>'
+    reason = BOXES[box_of(error, state)] + error.reason
+    return f'<div class="banner error" role="alert">{escape(reason)}{pointed}</div>'
 
 
 def verdict(solution: Solution) -> str:
-    result = solution.result
-    return shared.verdict("fit", result.converged, result.summary, result.warnings) + _remarks(result.fit)
+    result, comparison = solution.result, solution.comparison
+    # A button stands for the advice about a sentinel.
+    warnings = [warning.finding if warning.code == "sentinel" else warning for warning in result.warnings]
+    summary = f"{comparison.verdict} {result.summary}" if comparison else result.summary
+    return shared.verdict("fit", (comparison or result).converged, summary, warnings)
 
 
-def _remarks(fit: FitProblem | None) -> str:
-    """How names were taken and which rows were left out. The table's own notes stand beside its preview."""
-    return banner(" ".join([*fit.formula.notes, *fit.observations.notes])) if fit else ""
+def _sentinels(draft: Draft | None) -> str:
+    doubts = draft.doubts if draft else []
+    return banner(" ".join(str(doubt) for doubt in doubts if isinstance(doubt, Sentinel)), "warning")
+
+
+def _remarks(draft: Draft | None, *first: str) -> str:
+    """How names were taken, and which rows and blocks were left out. The table's notes stand beside its preview."""
+    fits, doubts = (draft.fits, draft.doubts) if draft else ([], [])
+    notes = [note for fit in fits for note in (*fit.formula.notes, *fit.observations.notes)]
+    others = [str(doubt) for doubt in doubts if not isinstance(doubt, Sentinel)]
+    return banner(" ".join(dict.fromkeys([*first, *notes, *others])))
 
 
 def reading(data: Table | None) -> str:
@@ -82,6 +112,7 @@ def starts(fit: FitProblem | None) -> str:
         [name, as_text(fit.start[name]), "searched for" if name in fit.guessed else "given", str(parameter)]
         for name, parameter in fit.parameters.items()
     ]
+    rows += [[name, as_text(value), "fixed", ""] for name, value in fit.fixed.items()]
     return shared.estimates("Starting values", ["parameter", "start", "start was", "prior"], rows)
 
 
@@ -95,7 +126,17 @@ def estimates(solution: Solution) -> str:
         )
     priors = [f"{name} {p}" for name, p in fit.parameters.items() if str(p) != "flat"]
     said += f" Priors: {'; '.join(priors)}." if priors else " The priors are flat."
-    return shared.estimates("Estimates", *solution.estimates, said)
+    if (comparison := solution.comparison) is None:
+        return shared.estimates("Estimates", *solution.estimates, said)
+    header, rows = comparison.table()
+    ranks = [[f"{rank}. {shortened(row[0], LONGEST_FORMULA)}", *row[1:]] for rank, row in enumerate(rows, 1)]
+    parts = [
+        f'<div class="ranking">{shared.estimates("Ranking", header, ranks, " ".join(comparison.cautions))}</div>'
+    ]
+    for rank, entry in enumerate(comparison.entries, 1):
+        warnings = entry.result.warnings if rank > 1 else []
+        parts.append(shared.estimates(f"Estimates for formula {rank}", *entry.result.table(), *warnings))
+    return "".join(parts) + muted(said)
 
 
 def no_samples(pipeline: Pipeline) -> str:

@@ -14,11 +14,12 @@ from fastslow.tables.timestamps import is_value, parse_clock, parse_stamp
 
 _ASIDE = re.compile(
     r"\b(?:[ck]alib\w*|[ée]talonnage|results?|ergebnis\w*|résultats?|summary|statistics|standards?|blanks?"
-    r"|background|reference|peaks?|fit|analysis)\b",
+    r"|background|dark|reference|peaks?|fit|analysis)\b",
     re.IGNORECASE,
 )
 _PLAIN_NUMBER = re.compile(r"-?\d+[.,]?\d*(?:[eE][-+]?\d+)?")
 _NAME = re.compile(r"[^\W\d]|[(\[%°]|\d+[^\W\d]|$")
+_PLAINLY_MISSING = frozenset({"NA", "NaN", "nan", "#N/A"})  # as against Na, which may name a column
 _SAMPLE_ROWS = 20
 _MOST_TITLE_ROWS = 3
 # Each run of rows costs a look at its columns. Past this many looks, blank lines and remarks divide nothing.
@@ -84,7 +85,7 @@ def _runs(grid: Grid, top: int, progress: Progress) -> Iterator[tuple[int, int]]
         if index % 20_000 == 0:
             progress(index / len(rows), "Looking for the table")
         holds_values = _holds_values(rows[index].cells)
-        if start is not None and (not holds_values or rows[index].line - rows[index - 1].line > usual):
+        if start is not None and (not holds_values or _follows_gap(grid, index, usual)):
             yield start, index
             start = None
         if start is None and holds_values:
@@ -93,15 +94,26 @@ def _runs(grid: Grid, top: int, progress: Progress) -> Iterator[tuple[int, int]]
         yield start, len(rows)
 
 
+def _follows_gap(grid: Grid, index: int, usual: int) -> bool:
+    line = grid.rows[index].line
+    # A cell in quotes may span lines.
+    return line - grid.rows[index - 1].line > usual and not (grid.lines and '"' in grid.lines[line - 2])
+
+
 def _holds_values(cells: tuple[Cell, ...]) -> bool:
     if any(not isinstance(cell, str) or _PLAIN_NUMBER.fullmatch(cell) for cell in reversed(cells)):
         return True
-    return any(map(is_value, cells)) or (len(cells) > 1 and all(map(is_missing, cells[1:])))
+    is_gap = all(map(is_missing, cells[len(cells) > 1 :])) or not _PLAINLY_MISSING.isdisjoint(cells)
+    return is_gap or any(map(is_value, cells))
 
 
 def _add_run(grid: Grid, blocks: list[Block], shape: Shape, end: int, top: int, formula: str | None) -> None:
     rows = grid.rows
-    tables = (block for block in reversed(blocks[-_MOST_TITLE_ROWS:]) if block.is_table or block.header.line)
+    tables = (
+        block
+        for block in reversed(blocks[-_MOST_TITLE_ROWS:])
+        if block.is_table or block.header.line or block.follows_on
+    )
     last = next(tables, blocks[-1] if blocks else None)
     floor = last.end if last and last.is_table else top
     header, start = find_header(grid, floor, shape, end, formula)
@@ -122,7 +134,7 @@ def _add_run(grid: Grid, blocks: list[Block], shape: Shape, end: int, top: int, 
     runs_on = fits and _runs_on(grid, last, start, end)
     if fits and header.line and not is_repeat:
         is_named = mentions(formula, header.names)[0] or block.is_aside
-        is_remark = header.line in grid.comments and grid.separator == "space"
+        is_remark = header.line in grid.comments and (grid.separator == "space" or len(header.names) == 1)
         looks_named = all(map(_NAME.match, header.names)) and len(set(header.names)) == len(header.names)
         is_alike = is_adjacent and shape.is_labelled == last.shape.is_labelled
         is_mishap = is_alike and (runs_on or shape.is_labelled or not looks_named)
@@ -131,17 +143,19 @@ def _add_run(grid: Grid, blocks: list[Block], shape: Shape, end: int, top: int, 
         ):
             block = _block(grid, start, end, shape, Header(), last.end)
     if fits and not block.header.line:
-        is_untitled = start == last.end and not block.title
-        if not block.is_aside and (
-            runs_on or is_adjacent or (is_untitled and min(len(block), len(last)) < 3)
-        ):
+        is_slight = start == last.end and (len(last) < 3 or not last.is_table)  # too little to be a block
+        # Among labels and one number each, a label alone is a row with no value.
+        is_slight |= last.shape.is_labelled and bool(last.header.line) and len(last.shape.numeric) == 1
+        if not block.is_aside and (runs_on or is_adjacent or is_slight):
             # What lies between stays in, to be asked about if the formula uses its columns.
             del blocks[next(i for i, each in enumerate(blocks) if each is last) + 1 :]
             last.end = end
             return
         block.header, block.follows_on = last.header, start == last.end and not block.is_aside
     elif is_repeat:
-        block.follows_on = block.is_aside == last.is_aside and (runs_on or (is_adjacent and not block.title))
+        # A logger that starts again writes its title again, perhaps with another date.
+        is_same_title = re.sub(r"\d", "", block.title) in ("", re.sub(r"\d", "", last.title))
+        block.follows_on = (runs_on and is_same_title) or (is_adjacent and not block.title)
     last.end = since
     # Rows of this header that hold numbers were taken for data above.
     opening = grid.index_after(block.header.line - 1) if block.header is header and header.line else start
@@ -181,7 +195,8 @@ def _own_end(grid: Grid, block: Block) -> int:
 def _fits(grid: Grid, block: Block, row: Row) -> bool:
     """Whether the row could be one of the block's."""
     shape, model = block.shape, grid.rows[block.start]
-    if is_word(row.at(shape.numeric[0])) or not (shape.has_values(row) or row.is_gap(shape.numeric)):
+    is_gap = all(is_missing(row.at(column)) for column in shape.numeric)
+    if is_word(row.at(shape.numeric[0])) or not (is_gap or shape.has_values(row)):
         return False
     if is_word(row.cells[0]) != shape.is_labelled and row.cells[0] != "":
         return False

@@ -48,10 +48,11 @@ def choose_blocks(
 def _worth_offering(blocks: list[Block], formula: str | None) -> list[Block]:
     """Tables, and what has a header below the first of them. The rest are settings and remarks."""
     offered: list[Block] = []
-    for block in blocks:
+    for block, following in zip(blocks, [*blocks[1:], None], strict=True):
+        is_part = block.follows_on or bool(following and following.follows_on)
         is_settings = block.shape.is_labelled and len(block) < 3 and block is not blocks[-1]
         is_named = mentions(formula, block.header.names) > (True, 1)
-        if (block.is_table and not is_settings) or is_named or (offered and block.header.line):
+        if (block.is_table and not is_settings) or is_named or is_part or (offered and block.header.line):
             offered.append(block)
     longest = max(reversed(blocks), key=len)
     if not offered or (

@@ -12,7 +12,10 @@ _SUMMARY = re.compile(
     r"|(?:standard|std?) ?(?:dev|deviation|err|error)(?: of the mean)?|variance|uncertainty"
 )
 # On their own these may be a country, a person or a treatment.
-_DOUBTFUL = re.compile(r"sd|std|se|sem|cv|rsd|var|range|count|n|min|max|minimum|maximum|error")
+_DOUBTFUL = re.compile(
+    r"sd|std|se|sem|cv|rsd|var|range|count|n|min|max|minimum|maximum|error"
+    r"|slope|intercept|r[2²]|r\^2|r.squared"
+)
 _MOST_ROWS = 100
 
 

@@ -8,7 +8,7 @@ from fastslow.core.wording import on_lines
 from fastslow.tables import limits
 from fastslow.tables.delimited import split_line
 from fastslow.tables.grid import Grid, Row, tidy
-from fastslow.tables.numerals import Cell, is_number, is_text
+from fastslow.tables.numerals import Cell, is_missing, is_number, is_text
 from fastslow.tables.shape import Shape
 from fastslow.tables.timestamps import is_value
 
@@ -21,7 +21,7 @@ _ONE_UNIT = (
     r"|arb\.?(?: ?units?| ?u\.?)?|sequence|h+:mm(?::ss)?|mm:ss|[dmy]{2,4}[-/.][dmy]{2}[-/.][dmy]{2,4}))"
     r"(?:\^?-?\d|⁻?[¹²³])?"
 )
-_UNIT = re.compile(rf"\(.*\)|\[.*\]|{_ONE_UNIT}(?:[/*·. ]{_ONE_UNIT}){{0,4}}")
+_UNIT = re.compile(rf"\(.*\)|\[.*\]|<\w+>|(?:(?:10\^|1e)-?\d+ )?{_ONE_UNIT}(?:[/*·. ]{_ONE_UNIT}){{0,4}}")
 # What a line of settings begins with. Above two columns, such a line looks like a header.
 _SETTING = re.compile(
     r".*[:=]|operator|user|author|title|instrument|device|model|project|experiment|file ?name|comments?|notes?",
@@ -56,6 +56,9 @@ def mentions(formula: str | None, names: list[str]) -> tuple[bool, int]:
 def find_header(grid: Grid, floor: int, shape: Shape, end: int, formula: str | None) -> tuple[Header, int]:
     """The header of `grid.rows[shape.first : end]`, no higher than row `floor`; and the first row of data."""
     rows, first = grid.rows, shape.first
+    # Units such as '1/cm, 1' hold a number.
+    if end > first + 1 > floor + 1 and shape.has_words(rows[first]) and _unit_share(rows[first], shape) == 1:
+        first += _is_unit(rows[first].at(shape.numeric[0])) and len(str(rows[first].cells[0])) > 1
     above = rows[max(floor, first - _MOST_ROWS) : first]
     if (top := _names_row(grid, above, shape, formula)) is not None:
         return header_on(grid, above[top].line, above[top + 1 :], shape), first
@@ -85,7 +88,10 @@ def header_on(grid: Grid, line: int, below: list[Row], shape: Shape) -> Header:
     """The names on this line, with the units from the rows between it and the data."""
     header = Header(names_on(grid, line, shape.width), line)
     units = next((row for row in below if _unit_share(row, shape) >= 0.5), None)
-    units = units or next((row for row in below if len(row.cells) > 1 and not shape.has_values(row)), None)
+    units = units or next(
+        (row for row in below if len(row.cells) > 1 and shape.has_words(row) and not shape.has_values(row)),
+        None,
+    )
     if units:
         cells = units.cells
         if grid.separator == "space" and len(cells) != len(header.names):
@@ -144,9 +150,11 @@ def _names_row(grid: Grid, above: list[Row], shape: Shape, formula: str | None) 
 
 def _covers(grid: Grid, row: Row, names: list[str], shape: Shape) -> bool:
     width, numeric = shape.width, shape.numeric
+    if row is not grid.rows[0] and all(row.at(c) != "" and is_missing(row.at(c)) for c in numeric):
+        return False
     is_quoted = bool(grid.lines) and grid.lines[row.line - 1].startswith('"')
     if len(names) == width - 1 and all(names) and (width > 2 or is_quoted):
-        return True  # R leaves the column of row names without a name
+        return not _SETTING.fullmatch(names[0])  # R leaves the column of row names without a name
     if grid.separator == "space":
         return width - 1 <= len(names) <= width and len(names) > (width > 1)
     return sum(column < len(names) and names[column] != "" for column in numeric) >= min(2, len(numeric))
@@ -161,6 +169,8 @@ def _is_subheading(row: Row, over: Row, shape: Shape) -> bool:
     words = [cell for cell in row.cells[: shape.width] if cell != ""]
     if _unit_share(over, shape) > 0.5 and len(set(words)) < len(row.cells[: shape.width]):
         return True  # a third row, such as Avg, Avg, Smp
+    if len(set(words)) == 1 < len(words) and len(set(over.cells) - {""}) == len(over.cells):
+        return True  # the same word under different names
     # One letter is as likely to be a name as a unit.
     telling = any(len(str(word)) > 1 and _is_unit(word) for word in words)
     return _unit_share(row, shape) >= (0.5 if telling else 1)

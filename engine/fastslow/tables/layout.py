@@ -1,24 +1,17 @@
 """A table's names and rows of data, apart from all else in its file."""
 
-import re
 from dataclasses import dataclass, field
 
 from fastslow.core.arrays import Progress
 from fastslow.core.errors import InputError
-from fastslow.core.wording import Choice, Question, counted, on_lines, quoted
+from fastslow.core.wording import Question, counted, on_lines, quoted
 from fastslow.tables.blocks import Block, find_blocks
 from fastslow.tables.choosing import choose_blocks, span
 from fastslow.tables.footer import split_footer
 from fastslow.tables.grid import Grid, Row
 from fastslow.tables.numerals import is_text
-from fastslow.tables.shape import is_word
+from fastslow.tables.row_names import complete_header
 from fastslow.tables.timestamps import parse_clock, parse_stamp
-
-_LABEL_NAME = re.compile(r"sample|name|id|label|well|group|subject|index|no\.?|n", re.IGNORECASE)
-_QUOTED_THEN_BARE = re.compile(
-    r'"[^"]*"(?:.?"[^"]*")*.[-\dN]'
-)  # a number in quotes, where other numbers have none
-_SAMPLE_ROWS = 200
 
 
 @dataclass
@@ -61,7 +54,11 @@ def find_layout(grid: Grid, wanted: Wanted, progress: Progress) -> Layout:
         layout.notes.append(f"Skipped {counted(len(comments), 'comment')} ({on_lines(comments)}).")
     _gather_rows(layout, grid, chosen)
     _join_dates_and_times(layout, grid)
-    _name_first_or_last(layout, grid, wanted.has_names)
+    layout.names, notes, doubts = complete_header(
+        grid, layout.header_line, layout.names, layout.rows, wanted.has_names
+    )
+    layout.notes += notes
+    layout.doubts += doubts
     _check_widths(layout, grid, first.shape.width)
     return layout
 
@@ -105,45 +102,6 @@ def _join_dates_and_times(layout: Layout, grid: Grid) -> None:
             return
 
 
-def _name_first_or_last(layout: Layout, grid: Grid, has_names: bool) -> None:
-    """Settle which column a header that is one name short has left out. R and pandas leave out the first."""
-    names, rows = layout.names, layout.rows[:_SAMPLE_ROWS]
-    header = grid.row_on(layout.header_line)
-    if not grid.separator or not names or max(len(row.cells) for row in rows) != len(names) + 1:
-        return
-    if names[0] == "" or any(grid.fields(row) <= len(names) for row in rows):
-        return
-    if header and grid.separator != "space" and grid.fields(header) >= grid.fields(rows[0]):
-        return  # a separator stands for the last name
-    labels = [str(row.cells[0]).removesuffix(".0") for row in rows]
-    are_words, are_whole = all(map(is_word, labels)), all(map(str.isdigit, labels))
-    are_quoted = all(_QUOTED_THEN_BARE.match(grid.lines[row.line - 1]) for row in rows) and are_whole
-    could_be_labels = len(set(labels)) == len(labels) and (are_words or are_whole or parse_stamp(labels[0]))
-    may_be_fraction = any(all(str(row.at(c)).isdigit() for row in rows) for c in range(2, len(names) + 1))
-    if grid.separator == "comma" and may_be_fraction and not are_quoted and not has_names:
-        return  # more likely a decimal comma, which is refused
-    counts = [[str(number) for number in range(first, first + len(labels))] for first in (0, 1)]
-    ends_in_words = any(is_word(row.at(len(names))) for row in rows)
-    spelled = [name.replace(",", " ") for name in names]
-    as_first = Choice("The first column holds row names", ",".join(["row", *spelled]))
-    as_last = Choice("The last column has no name", ",".join([*spelled, f"col{len(names) + 1}"]))
-    said = f"The header on line {layout.header_line} is one name short"
-    if has_names:
-        names.append("")
-    elif are_quoted or (could_be_labels and are_words and not _LABEL_NAME.fullmatch(names[0])):
-        names.insert(0, "")
-        layout.notes.append(f"{said}, so the first column was taken to be row names.")
-    elif labels in counts and (grid.separator == "space" or (labels[0] == "1" and not ends_in_words)):
-        names.insert(0, "")
-        text = f"{said}, so the first column, which counts the rows, was taken to be row names."
-        layout.doubts.append(Question(text, "names", [as_last]))
-    elif could_be_labels:
-        raise Question(f"{said}. Which column has no name?", "names", [as_first, as_last])
-    elif grid.separator not in ("comma", "space"):
-        text = f"{said}. The first column does not look like row names, so the last was left without a name."
-        layout.doubts.append(Question(text, "names", [as_first]))
-
-
 def _check_widths(layout: Layout, grid: Grid, width: int) -> None:
     """Refuse rows whose cells may have slipped into the wrong columns."""
     if grid.separator not in ("comma", "space"):
@@ -161,7 +119,8 @@ def _check_widths(layout: Layout, grid: Grid, width: int) -> None:
             ):
                 continue
             fix = (
-                "If its numbers hold commas, put them in quotes, or save the table with semicolons or tabs."
+                "If its numbers hold commas, put them in quotes, or save the table with semicolons or tabs. "
+                "If a column has no name, give the names of all."
                 if grid.separator == "comma"
                 else "Between spaces it is unclear which column is which. Write NA for a missing value, "
                 "and put text with spaces in quotes."

@@ -44,6 +44,13 @@ FILES = {
     "R without quotes, named rows": "x\ty\n" + rows("gene{n}\t{x}\t{y}"),
     "R with a separator after each line": "x,y,\n" + rows("{n}.0,{x},{y},"),
     "R's write.csv": '"","x","y"\n' + rows('"{n}",{x},{y}'),
+    "R with an empty last column": '"x"\t"y"\t"z"\n' + rows('"{n}"\t{x}\t{y}\t'),
+    "R with dates as row names": '"x" "y"\n' + rows('"2024-01-0{n}" {x} {y}'),
+    "R with whole numbers": "x,y,k\n" + rows("{n},{x},{y},3"),
+    "a tibble": "# A tibble: 6 × 2\n  x  y\n  <dbl> <dbl>\n" + rows("{n} {x} {y}"),
+    "a separator after each row": "x,y\n" + rows("{x},{y},"),
+    "units with numbers": "x,y\n1/cm,1\n" + rows(),
+    "a slope below": "t,x,y\n" + rows("{n},{x},{y}") + "Slope,1,2\nR2,3,4\n",
     "pandas printed": "     x     y\n" + rows("{i}  {x}  {y}"),
     "no name for the last column": "x\ty\n" + rows("{x}\t{y}\t20"),
     "units": "x,y\ns,mV\n" + rows(),
@@ -85,7 +92,7 @@ FILES = {
     + ",,\nSummary,,\nn,mean,sd\n6,5.5,2.8\n",
     "every other line blank": DATA.replace("\n", "\n\n") + "\n\nResults\n\nslope,-1.5\n",
     "a blank line among the rows": DATA.replace("\n3.5", "\n\n3.5"),
-    "a logger that started again": DATA.replace("\n3.5", "\n\nLogger v2\nx,y\n3.5"),
+    "a logger that started again": "Logger v2\n" + DATA.replace("\n3.5", "\n\nLogger v2\nx,y\n3.5"),
 }
 
 
@@ -179,6 +186,24 @@ def test_a_given_header_line_picks_its_block():
     table = read(FILES["a calibration below"], header=10)
     assert column(table, "conc") == [0, 10, 20, 30]
     assert column(read(FILES["a calibration below"], header=1), "x") == X
+
+
+@settings(derandomize=True, deadline=None, max_examples=150)
+@given(
+    rows=st.lists(
+        st.tuples(
+            st.integers(0, 20),
+            st.sampled_from(["1.5", "2.5", "NA", ""]),
+            st.sampled_from(["", "", "\n", "# later\n"]),
+        ),
+        min_size=3,
+        max_size=12,
+    ),
+    label=st.sampled_from(["", "A,"]),
+)
+def test_blank_lines_comments_and_gaps_lose_no_row(rows, label):
+    content = "s," * bool(label) + "x,y\n" + "".join(f"{label}{x},{y}\n{after}" for x, y, after in rows)
+    assert column(read(content), "x") == [x for x, _, _ in rows]
 
 
 LINES = [

@@ -115,7 +115,8 @@ def _add_run(grid: Grid, blocks: list[Block], shape: Shape, end: int, top: int, 
         if block.is_table or block.header.line or block.follows_on
     )
     last = next(tables, blocks[-1] if blocks else None)
-    floor = last.end if last and last.is_table else top
+    # What looked like a row of settings may yet be this run's header, as 'x-axis, 1, 2' is.
+    floor = last.end if last and (last.is_table or not last.shape.is_labelled) else top
     header, start = find_header(grid, floor, shape, end, formula)
     if last is None:
         blocks.append(_block(grid, start, end, shape, header, top))

@@ -26,7 +26,9 @@ class Row(NamedTuple):
         return any(is_value(self.at(column)) for column in columns)
 
     def is_gap(self, columns: list[int]) -> bool:
-        return len(self.cells) > 1 and all(is_missing(self.at(column)) for column in columns)
+        return (len(self.cells) > 1 or columns == [0]) and all(
+            is_missing(self.at(column)) for column in columns
+        )
 
 
 @dataclass

@@ -20,7 +20,7 @@ Y = (9 * np.exp(-0.3 * T) * (1 + np.random.default_rng(3).normal(0, 0.01, len(T)
 DECAY = "t,y,sample\n" + "".join(f"{t},{y},{'AB'[int(t) % 2]}\n" for t, y in zip(T, Y, strict=True))
 
 
-def opened(table, solve=True, **query):
+def opened(table, /, solve=True, **query):
     page, reader = FitPage(Session()), links.Reader({"goal": "map", "table": "data.csv", **query})
     page.apply(reader)
     assert reader.complaints() == []

@@ -1,7 +1,10 @@
 """An answer's views: the fit over the data, its residuals, the estimates, and the posterior's samples."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
+
+from bokeh.events import Tap
 
 from fastslow.figures.backends import Plot
 from fastslow.figures.palette import BLUE
@@ -26,12 +29,16 @@ def scrolling() -> Text:
 
 
 class ResultBoard:
-    """`cells` are for a `Grid`. The plots of the `series` are called fit, fit2 and so on."""
+    """`cells` are for a `Grid`. The plots of the `series` are called fit, fit2 and so on.
 
-    def __init__(self, series: int = 1) -> None:
+    `tapped` is given the name of the plot that was clicked, and the click.
+    """
+
+    def __init__(self, series: int = 1, tapped: Callable[[str, Tap], None] | None = None) -> None:
         self.areas = ["fit", *(f"fit{i + 1}" for i in range(1, series))]
         *self.fits, self.residuals = (
-            FigureCell(name, min_border_left=MARGIN) for name in (*self.areas, "residuals")
+            FigureCell(name, tapped and partial(tapped, name), min_border_left=MARGIN)
+            for name in (*self.areas, "residuals")
         )
         self.pairs, self.key, self.estimates = FigureCell("pairs", outline_line_width=0), Text(), scrolling()
         self.cells = {

@@ -14,6 +14,8 @@ ENDINGS = {
     "Runs": "runs.csv",
     "Python file": "problem.py",
     "Result": "solve.npz",
+    "SVG": "figure.svg",
+    "PNG": "figure.png",
 }
 
 

@@ -21,6 +21,7 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 from hard_problems import CASES
 
 GAP, EVIDENCE = 0.05, 0.15
+MOST_CALLS = 400_000  # for nautilus, which has no budget of its own; a little above ours
 
 
 def ours(case, seed, **more):
@@ -45,7 +46,7 @@ def nautilus(case, seed, ess):
         return np.column_stack([law.ppf(column) for law, column in zip(laws, cube.T, strict=True)])
 
     sampler = Sampler(from_cube, log_likelihood, n_dim=len(laws), vectorized=True, seed=seed)
-    sampler.run(n_eff=ess, timeout=900)
+    sampler.run(n_eff=ess, n_like_max=MOST_CALLS)
     points, log_weights, _ = sampler.posterior()
     weights = np.exp(log_weights - log_weights.max())
     picks = np.random.default_rng(seed).choice(len(points), 200_000, p=weights / weights.sum())

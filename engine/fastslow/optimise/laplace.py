@@ -53,6 +53,12 @@ class Mode:
         stepped = self.stepped is not None and self.stepped.any()
         return self.reached and not stepped and not (self.noise and self.potential_noise > ROUGH)
 
+    def squared_scores(self, points: Array) -> Array:
+        """The squared distance of each row from it, in the deviations of `frame`."""
+        sizes = np.linalg.norm(self.frame, axis=1)
+        scores = (points - self.point) / sizes @ np.linalg.pinv(self.frame / sizes[:, None]).T
+        return np.einsum("nd,nd->n", scores, scores)
+
     @property
     def log_mass(self) -> float:
         return float(np.linalg.slogdet(self.frame)[1] - self.value)

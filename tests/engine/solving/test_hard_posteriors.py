@@ -44,6 +44,12 @@ def test_two_hills_in_ten_dimensions_are_listed_with_their_shares():
     assert "whole prior" in result.searched
 
 
+@pytest.mark.parametrize(("dim", "narrow_at"), [(10, 0.0), (2, -7.0)])
+def test_a_narrow_hill_is_found_from_the_top_of_the_wide_one(dim, narrow_at):
+    result = fs.solve(two_hills(dim, narrow_at).problem, "posterior" if dim == 2 else "map", start=[6] * dim)
+    assert any(np.allclose(mode.point, narrow_at, atol=0.2) for mode in result.modes)
+
+
 def test_a_local_search_says_that_it_was_one():
     result = fs.solve(fs.problems.two_hills(), "map", search="local")
     assert len(result.modes) == 1

@@ -9,7 +9,7 @@ from fastslow.optimise.asking import Asking
 from fastslow.optimise.laplace import Mode
 from fastslow.optimise.objective import Objective
 from fastslow.solving.sampling import mixing, moves
-from fastslow.solving.sampling.adapting import DENSE, MAPPED, Potentials, adapt, down_the_neck
+from fastslow.solving.sampling.adapting import MAPPED, Potentials, adapt, down_the_neck
 from fastslow.solving.sampling.coordinates import Coordinates, choose
 from fastslow.solving.sampling.mixture import Mixture
 from fastslow.solving.sampling.moves import INDEPENDENT, MULTISCALE, PCN, Positions
@@ -387,7 +387,7 @@ def _take_stock(objective: Objective, chains: Chains, ess: int, rng: np.random.G
     draws = chains.stacked()
     measured = mixing.measure_worst(chains.coordinates.located(objective, draws))
     share = measured.share_of(mixing.target(ess))
-    if chains.neck_trials < MOST_NECK_TRIALS and chains.dim <= DENSE and chains.shuns_neck:
+    if chains.neck_trials < MOST_NECK_TRIALS and chains.dim in MAPPED and chains.shuns_neck:
         return (yield from _enter_neck(objective, chains, draws, rng))
     if share < 0.5 and 2 * max(chains.tuned, len(chains.earlier)) <= chains.length <= LAST_REFIT:
         if measured.rhat.max() > mixing.ENOUGH.rhat and chains.length <= 2 * LONGEST_ROUND:

@@ -22,11 +22,7 @@ def found_modes(prior: Prior, modes: list[Mode], draws: Array) -> list[FoundMode
     """`draws` are rows in the inner coordinates. Each counts for the mode whose Gaussian is highest there."""
     shares = masses(modes) if modes else np.empty(0)
     if len(modes) > 1 and len(draws):
-        heights = []
-        for mode in modes:
-            sizes = np.linalg.norm(mode.frame, axis=1)
-            scores = (draws - mode.point) / sizes @ np.linalg.pinv(mode.frame / sizes[:, None]).T
-            heights.append(-mode.value - np.einsum("nd,nd->n", scores, scores) / 2)
+        heights = [-mode.value - mode.squared_scores(draws) / 2 for mode in modes]
         shares = np.bincount(np.argmax(heights, axis=0), minlength=len(modes)) / len(draws)
     return [
         FoundMode(np.array(prior.to_user(mode.point)), float(share), mode.value - modes[0].value)

@@ -11,7 +11,7 @@ from fastslow.optimise.descent import FEW, ROUGH, Descent, iterate
 from fastslow.optimise.laplace import Mode, examine
 from fastslow.optimise.objective import Objective
 from fastslow.optimise.starting import set_out
-from fastslow.solving.search import multistart, screening
+from fastslow.solving.search import multistart, rays, screening
 from fastslow.solving.search.modes import (
     BOTTOMLESS,
     EQUAL,
@@ -125,6 +125,10 @@ def advance(
             )
         else:
             descents = yield from multistart.scatter(objective, search.start, search.modes, rng)
+        if _wants_rays(objective, search):
+            beyond = yield from rays.dips(objective, search.modes, allowance, rng)
+            if len(beyond):
+                descents += yield from multistart.from_points(objective, beyond, search.modes, np.inf)
         search = replace(search, rounds=search.rounds + 1, found_new=False)
     return plan(
         objective,
@@ -132,6 +136,14 @@ def advance(
         posterior,
         allowance,
     )
+
+
+def _wants_rays(objective: Objective, search: Search) -> bool:
+    """On a rugged landscape every ray meets a ridge. Residuals get one look, unless there are several modes."""
+    best = search.modes[0]
+    if objective.prior is None or not best.smooth or screening.is_rugged(objective, best, search.ends):
+        return False
+    return objective.scalar or not search.rounds or len(search.modes) > 1
 
 
 def _descend(

@@ -399,8 +399,10 @@ class Result(Estimates):
             shown = [
                 f"{mode.share:.0%} at ({listed([f'{value:.4g}' for value in mode.point], 4)})"
                 for mode in self.modes
+                if mode.share >= 0.005 or mode is self.modes[0]
             ]
-            notes.append(f"Modes: {listed(shown, 5)}.")
+            slight = len(self.modes) - len(shown)
+            notes.append(f"Modes: {listed(shown, 5)}{f'; {slight} more with under 1% each' * bool(slight)}.")
         if self.goal == "posterior":
             found, value = self._evidence, f"{self.log_evidence:.3f} ± {self.log_evidence_error:.2g}"
             notes.append(

@@ -48,6 +48,7 @@ class Known:
     slopes: Callable[[Array], Array] | None = (
         None  # (d, K) of the outputs at a point, where the noise is normal
     )
+    stepped: tuple[int, ...] = ()  # parameters in which the model is a staircase, with no slope anywhere
     symmetric: bool = False  # equally good modes are one answer under other labels, such as two terms swapped
     order: Array | None = None  # of the observations along their axis, if it is not the order given
 

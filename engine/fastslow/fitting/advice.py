@@ -6,8 +6,9 @@ import numpy as np
 
 from fastslow.core.arrays import Array
 from fastslow.core.notices import Notice
-from fastslow.core.wording import listed, on_lines
+from fastslow.core.wording import listed, on_lines, quoted
 from fastslow.fitting.noise import StatedNoise
+from fastslow.formula.tokens import as_typed
 from fastslow.solving.residuals import noise_ratio
 from fastslow.solving.result import Result
 from fastslow.tables.sentinels import Sentinel
@@ -15,8 +16,15 @@ from fastslow.tables.sentinels import Sentinel
 STRAY_SHARE = 0.01  # of the calls: so few failures cannot have cut into the posterior
 NEARLY = 4.6  # a rise in Φ_R: a rival is then a hundredth as probable
 APART = 4  # Laplace deviations, within which the error bars speak for a rival
+EXTREME = 1e130  # near where the square of a slope overflows
+FAR_ORIGIN = 50  # spans of a predictor
 FAR_TAILS = 100  # Laplace deviations: a 95% interval this wide is held in by nothing near the best fit
 
+UNCONFIRMED = Notice(
+    "found-once",
+    "The search for starting values came to this fit only once, so a better one may exist.",
+    "Look at the curve, and give starts for the parameters that you know roughly.",
+)
 _UNDETERMINED = (
     "The data do not determine {parameters}: other values fit equally well.",
     "If the curve misses the data, start elsewhere. If not, remove a redundant parameter, or give it a prior.",
@@ -41,6 +49,10 @@ _WORDING: dict[str, tuple[str | None, str | None]] = {
     "not-gaussian": (
         "The posterior is far from Gaussian, so the Laplace deviations are a poor guide.",
         "Sample it for error bars.",
+    ),
+    "staircase": (
+        "The formula jumps with {parameters}, so a range of values fits equally and the Laplace deviation is rough.",
+        "Use the interval from the posterior.",
     ),
     "few-samples": (None, "Raise the budget, or give the parameters bounds or priors."),
     "undefined": (None, "Give bounds or priors that rule those values out."),
@@ -91,6 +103,25 @@ def about_overstated_noise(chi_squared: float, freedom: int) -> Iterator[Notice]
         yield Notice("overstated-noise", finding, advice, ratio=ratio)
 
 
+def about_extremes(best: Mapping[str, float]) -> Iterator[Notice]:
+    if names := [name for name, value in best.items() if value and not 1 / EXTREME < abs(value) < EXTREME]:
+        finding = (
+            f"The fit ran into the limits of floating point in {listed(names)}, so it may not be the best."
+        )
+        yield Notice("out-of-range", finding, "Fit its logarithm, or change the units.", parameters=names)
+
+
+def about_origin(predictors: Mapping[str, Array]) -> Iterator[Notice]:
+    """For a fit that has failed."""
+    for name, values in predictors.items():
+        if 0 < FAR_ORIGIN * np.ptp(values) < np.abs(values).min():
+            finding = f"{quoted(name)} lies far from zero, where a parameter may need more digits than a number has."
+            origin = f"({as_typed(name)} {'-' if values[0] > 0 else '+'} {np.abs(values).min():.15g})"
+            yield Notice(
+                "far-origin", finding, f"If the formula measures it from zero, write {origin} for it."
+            )
+
+
 def about_rivals(result: Result, rivals: Array) -> Iterator[Notice]:
     """`rivals` are the bottoms of other valleys."""
     problem = result.problem
@@ -109,7 +140,7 @@ def about_rivals(result: Result, rivals: Array) -> Iterator[Notice]:
 
 def about_tails(result: Result) -> Iterator[Notice]:
     far = np.ptp(result.interval, axis=1) > FAR_TAILS * np.sqrt(np.diag(result.laplace_cov))
-    if wide := result.problem.named(far[: result.problem.dim]):
+    if (wide := result.problem.named(far[: result.problem.dim])) and not result.says("several-modes"):
         finding = (
             f"Values of {listed(wide)} far from the best fit are almost as good, so the Laplace deviation is "
             "much too small, and with a flat prior the posterior may have no end."

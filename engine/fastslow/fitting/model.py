@@ -14,7 +14,7 @@ from fastslow.fitting.observations import Observations
 from fastslow.fitting.orthogonal import orthogonal_misfits
 from fastslow.fitting.parameters import Parameter
 from fastslow.formula.expression import Expression
-from fastslow.formula.slopes import with_slopes
+from fastslow.formula.slopes import Slopes, with_slopes
 
 BLOCK = 200_000  # values of the formula computed at once
 
@@ -75,11 +75,10 @@ class FitModel:
             noise=self.noise,
         )
         separable = Separable(linear, self._solved) if 0 < len(linear) < len(start) else None
+        slopes = self.slopes if self.is_least_squares else None
+        stepped = tuple(sorted(map(self.names.index, set(self.names) - self._slopes(start).keys())))
         problem.known = Known(
-            separable=separable,
-            slopes=self.slopes if self.is_least_squares else None,
-            symmetric=True,
-            order=self.order,
+            separable=separable, slopes=slopes, stepped=stepped, symmetric=True, order=self.order
         )
         return problem
 
@@ -115,11 +114,14 @@ class FitModel:
 
     def slopes(self, point: Array) -> Array:
         """Of `predict`, (d, n)."""
-        values, rows = dict(zip(self.names, point, strict=True)), len(self.observations)
-        found = with_slopes(self.expression, self.observations.columns, values, values)[1]
+        found, rows = self._slopes(point), len(self.observations)
         return np.nan_to_num(
             [np.broadcast_to(found.get(name, 0.0), rows) for name in self.names], posinf=0, neginf=0
         )
+
+    def _slopes(self, point: Array) -> Slopes:
+        values = dict(zip(self.names, point, strict=True))
+        return with_slopes(self.expression, self.observations.columns, values, values)[1]
 
     def misfits(self, points: Array) -> Array:
         with np.errstate(all="ignore"):

@@ -20,7 +20,7 @@ NEIGHBOURS, LOCALLY = (
     8,
     3.0,
 )  # a row must stand out this far from those beside it, where the noise may be larger
-ROUNDING = 1e-7  # of the data: the slopes are no more exact than this
+ROUNDING = 1e-7  # of the data: a best fit may be no more exact than this
 
 
 def far_rows(model: FitModel, point: Array) -> dict[int, float]:
@@ -29,7 +29,8 @@ def far_rows(model: FitModel, point: Array) -> dict[int, float]:
     basis = _tangents(model, point, errors)
     if basis is None:
         return {}
-    floor = ROUNDING * float(np.median(np.abs(data.response / data.sd))) + 1e-150
+    floor = ROUNDING * float(np.median(np.abs(data.response - np.median(data.response)) / data.sd)) + 1e-150
+    floor = max(floor, 1e-13 * float(np.median(np.abs(data.response / data.sd))))
     floor = floor if model.noise_is_unknown else 1.0
     found: list[tuple[int, float]] = []
     named, rest = 0, errors
@@ -50,17 +51,18 @@ def far_rows(model: FitModel, point: Array) -> dict[int, float]:
 
 def _tangents(model: FitModel, point: Array, errors: Array) -> Array | None:
     """An orthonormal basis of the changes that the parameters can make in the errors."""
-    steps = 1e-6 * np.where(point == 0, 1, np.abs(point))
-    slopes = np.nan_to_num(
-        np.array([model.errors((point + step)[None])[0] - errors for step in np.diag(steps)])
-    )
+    data, fitted = model.observations, model.predict(point[None])[0]
+    with np.errstate(all="ignore"):
+        sd = data.sd if data.noise.is_normal else data.noise.sd(fitted, data.columns)
+        slopes = np.nan_to_num(model.slopes(point) / sd)
+        slopes /= np.maximum(np.abs(slopes).max(axis=1, keepdims=True), 1e-300)
     lengths = np.linalg.norm(slopes, axis=1)
     if not (np.isfinite(errors).all() and np.isfinite(lengths).all()):
         return None
     left, values, _ = np.linalg.svd(
         (slopes / np.where(lengths > 0, lengths, 1)[:, None]).T, full_matrices=False
     )
-    return left[:, values > 1e-8]
+    return left[:, values > 1e-14]
 
 
 def _refitted(basis: Array, errors: Array, kept: Array) -> tuple[Array, Array]:

@@ -62,11 +62,12 @@ class FitProblem:
         _check_count(len(self.names))
         self.quantities = parse_quantities(derive, every, groups, lenient)
         self.model = FitModel(self.expression.with_values(self.fixed), data, self.parameters)
-        self.starts, self.rivals, remarks = guess_starts(self.model, progress or silent)
+        self.guess = guess_starts(self.model, progress or silent)
+        self.starts = self.guess.starts
         self.start = dict(zip(self.names, self.starts[0].tolist(), strict=True))
         self.problem = self.model.problem(self.starts[0])
         self.guessed = [name for name in self.names if self.parameters[name].start is None]
-        self.notes = [*table.notes, *self.formula.notes, *data.notes, *remarks]
+        self.notes = [*table.notes, *self.formula.notes, *data.notes, *self.guess.notes]
         self.doubts = [*table.doubts, *data.doubts]  # each has choices for reading the table otherwise
 
     def curve(self, values: Mapping[str, float] | None = None) -> Curve:

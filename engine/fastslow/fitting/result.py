@@ -72,7 +72,16 @@ class FitResult:
 
     @property
     def converged(self) -> bool:
-        return self.solved.converged and (self.derived is None or self.derived.converged)
+        return self.solved.converged and not self._faults and (self.derived is None or self.derived.converged)
+
+    @cached_property
+    def _faults(self) -> list[Notice]:
+        """What the solver cannot know. A fit that was found only once, and is also poor, is likely a local one."""
+        poor = self.solved.says("streaks") or self.solved.says("misfit")
+        return [
+            *advice.about_extremes(self.best),
+            *[advice.UNCONFIRMED] * (poor and not self.fit.guess.confirmed),
+        ]
 
     @property
     def seed(self) -> int:
@@ -82,7 +91,8 @@ class FitResult:
     def warnings(self) -> list[Notice]:
         found = [
             *advice.for_a_fit(self.solved.warnings, self.solved.evaluations),
-            *advice.about_rivals(self.solved, self.fit.rivals),
+            *advice.about_rivals(self.solved, self.fit.guess.rivals),
+            *dict.fromkeys([*self._faults, *[advice.UNCONFIRMED] * (not self.fit.guess.confirmed)]),
             *advice.about_tails(self.solved),
         ]
         if self.fit.observations.noise.kind in ("number", "column", "relative"):
@@ -90,6 +100,10 @@ class FitResult:
         if self.derived is not None:
             found += advice.for_a_fit(
                 (each for each in self.derived.warnings if each.code != "not-converged"), 0
+            )
+        if not self.converged:
+            found += advice.about_origin(
+                {name: self.fit.observations.columns[name] for name in self.fit.formula.predictors}
             )
         sentinels = [doubt for doubt in self.fit.doubts if isinstance(doubt, Sentinel)]
         coded = {line for each in sentinels for line in each.lines}

@@ -36,6 +36,7 @@ _MODELS = {
     "lognormal": "LogNormal(None)",
     "unknown": "Normal(None)",
 }
+_ENTANGLED = 1e5  # the condition number of the slopes, whose square a potential must resolve
 _FAR = 8  # a rise in Φ: four deviations
 
 
@@ -58,8 +59,7 @@ def python_source(fit: FitProblem, start: Mapping[str, float] | None = None) -> 
     noise = (
         f"noise=fs.noise.{_MODELS[data.noise.kind]}" if data.noise.kind in _MODELS else "noise_sd=noise_sd"
     )
-    # As a potential, unknown noise is integrated out and adds no column to the answer, as it never has.
-    if _has_priors(fit) or data.noise.kind == "unknown":
+    if _has_priors(fit) or (data.noise.kind == "unknown" and _suits_a_potential(fit, first)):
         lines += [f"flat = fs.Problem(model, observed, {noise}, start=start)  # with no priors", "", ""]
         lines += [*_potential(fit, parameters, unpack, signs), "", ""]
         lines.append("problem = fs.Problem.from_potential(potential, start=start)")
@@ -148,6 +148,14 @@ def _free_signs(fit: FitProblem, start: dict[str, float]) -> dict[str, str]:
         if np.isfinite(here) and abs(mirrored - here) < 1e-9 and at_zero > here + _FAR:
             signs[name] = ">" if start[name] > 0 else "<"
     return signs
+
+
+def _suits_a_potential(fit: FitProblem, start: dict[str, float]) -> bool:
+    """That form has no column for the noise, which programs rely on. But it hides the residuals, and `solve` needs
+    those where parameters all but cancel."""
+    slopes = fit.model.slopes(np.array(list(start.values())))
+    scaled = slopes / np.maximum(np.abs(slopes).max(axis=1, keepdims=True), 1e-300)
+    return not fit.formula.groups and np.linalg.cond(scaled) < _ENTANGLED
 
 
 def _has_priors(fit: FitProblem) -> bool:

@@ -27,6 +27,8 @@ ANY_SIZE = 1e45  # times further that an idle parameter is moved, in case its st
 CUTOFFS = (3e-10, 1e-2)  # the best that central differences resolve, and the worst that is worth using
 STEP_CUTOFF = 1e-6  # a step still explores directions that are too faint to trust in a covariance
 HESSIAN_CUTOFF = 1e-7  # likewise for a potential, whose second differences are far less exact
+TRUSTED = 300  # times the noise in Φ_R, by which it may seem to rise on a step from exact slopes
+CLOSING = 0.8  # of the last distance to the mode
 AGREEING = 1e-3  # relative difference between exact slopes and those from differences
 # The gain of a step, as a share of what the quadratic promised.
 ACCEPTABLE, FAIR, GOOD = 1e-3, 0.25, 0.7
@@ -98,7 +100,7 @@ def _with_exact_slopes(objective: Objective, point: Array, local: Differences) -
         return local
     data, prior = np.hsplit(local.slopes, [objective.observations])
     exact = objective.known.slopes(point) / objective.likelihood.scale
-    agree = np.linalg.norm(exact - data, axis=1) < AGREEING * np.linalg.norm(exact, axis=1)
+    agree = np.linalg.norm(exact - data, axis=1) <= AGREEING * np.linalg.norm(exact, axis=1)
     return replace(local, slopes=np.hstack([exact, prior])) if agree.all() else local
 
 
@@ -149,7 +151,8 @@ def iterate(objective: Objective, state: Descent, tolerance: float) -> Asking[De
     if (pressed & free).any() and (gradient * (free & ~pressed)).any():
         sliding = model_of(free & ~pressed)
         model = sliding if sliding.distance > ACCEPTABLE * model.distance else model
-    state = replace(state, distance=model.distance)
+    closing = objective.known.slopes is not None and model.distance < CLOSING * state.distance
+    state, before = replace(state, distance=model.distance), state.point
 
     # With a noise_sd that is far too large, the size of the residual is the better unit.
     unit = 1.0 if scalar else min(float(np.linalg.norm(row)), 1.0)
@@ -159,7 +162,8 @@ def iterate(objective: Objective, state: Descent, tolerance: float) -> Asking[De
     if model.distance <= tolerance * unit or model.is_lost_in_rounding:
         return (yield from _stop(objective, state, local, reached=True))
     state, moved = yield from _step(objective, state, model, weights, potential_noise)
-    if moved and model.distance > resolution:
+    # Exact slopes can be followed where Φ_R no longer shows a gain, for as long as they lead nearer.
+    if (moved and model.distance > resolution) or (closing and not moved and state.point is not before):
         return state
 
     distance = model.distance
@@ -196,7 +200,8 @@ def _step(
         row = (yield point[None])[0]
         reached = value_of(row)
         if promised < inaudible and np.isfinite(reached):  # the differences see further than Φ_R itself does
-            if best is None and reached <= value + 3 * potential_noise:
+            slack = 3 if objective.known.slopes is None else TRUSTED
+            if best is None and reached <= value + slack * potential_noise:
                 return replace(state, point=point, row=row), False
             break
         if value - reached < GOOD * promised and np.isfinite(reached) and not objective.scalar:

@@ -6,7 +6,9 @@ import numpy as np
 
 from fastslow.core.arrays import Array
 from fastslow.optimise.asking import Asking
-from fastslow.optimise.objective import Objective
+from fastslow.optimise.objective import EPSILON, Objective
+
+CANCELLING = 100  # times the rounding of the largest term
 
 
 @dataclass(frozen=True)
@@ -45,8 +47,8 @@ def central(
         np.ones(dim, bool),
     )
     pull = objective.pull(row)
-    todo, growing = np.arange(dim), np.zeros(dim)
-    for attempt in range(rounds):
+    todo, growing = np.setdiff1d(np.arange(dim), np.array(objective.known.stepped, int)), np.zeros(dim)
+    for attempt in range(rounds if len(todo) else 0):
         h = (point + found.steps)[todo] - point[todo]
         below, above = yield from _both_sides(point, row, todo, h)
         walls = np.isnan(np.stack([below[:, 0], above[:, 0]], axis=1))
@@ -62,7 +64,10 @@ def central(
             )
             errors = np.where(walls.any(axis=1), 0.0, errors)
         else:
-            factor, errors = _residual_step(rise, bend, level, objective.output_size(row))
+            # Noise that is only the rounding of large terms which cancel is no reason for a rough slope.
+            terms = float(np.max(np.abs(point[todo]) * rise / h, initial=0, where=rise > level))
+            size = max(objective.output_size(row), terms * (0 < noise < CANCELLING * EPSILON * terms))
+            factor, errors = _residual_step(rise, bend, level, size)
         factor[blind] = 10 if noise else 100 if attempt < 6 else 1e6  # by then its size is quite unknown
         # At a wall a long step would hide how near it is.
         factor = np.where(walls.any(axis=1) & ~blind, np.minimum(factor, 1), factor)
@@ -94,6 +99,8 @@ def central(
 def forward(objective: Objective, point: Array, row: Array, steps: Array) -> Asking[Differences | None]:
     """Half the calls, from steps that `central` has tried. None if they will not do."""
     dim = len(point)
+    if objective.known.stepped:
+        return None
     h = (point + steps / 10) - point
     changes = (yield point + np.diag(h)) - row
     rise = np.linalg.norm(changes[:, : objective.observations], axis=1)

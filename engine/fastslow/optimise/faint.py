@@ -15,7 +15,7 @@ from fastslow.optimise.objective import EPSILON
 MOST_FAINT = 3  # directions: more mean a model with parameters to spare, and each costs calls
 MARGIN = 30  # times the error of the differences, below which a singular value is measured again
 FAINTEST = 1e-4  # above it the model is noisy rather than ill-conditioned
-CLEAR, AUDIBLE = 1e4, 10  # times the noise: the change that is aimed for, and the least that is believed
+CLEAR, AUDIBLE = 1e4, 5  # times the noise: the change that is aimed for, and the least that is believed
 STRAIGHT = 0.1  # of the change: one that bends more is along a curved ridge, and its slope may be none at all
 TRIES = 4
 
@@ -33,6 +33,7 @@ def sharpened(
     faint = values < min(MARGIN * error, FAINTEST)
     if not 0 < faint.sum() <= MOST_FAINT:
         return local
+    errors = []
     for direction, value in zip(directions.T[faint], values[faint], strict=True):
         move = np.zeros(len(point))
         move[active] = direction / lengths
@@ -42,18 +43,21 @@ def sharpened(
         )
         if measured is None:
             return local
-        scaled = scaled + np.outer(direction, measured - direction @ scaled)
+        scaled = scaled + np.outer(direction, measured[0] - direction @ scaled)
+        errors.append(measured[1] * direction)
+    # Each of two faint directions may show a change that some mixture of them does not.
+    mixtures, least, _ = np.linalg.svd(scaled, full_matrices=False)
+    if least[-1] < AUDIBLE * np.linalg.norm(np.array(errors) @ mixtures[:, -1]):
+        return local
     slopes = local.slopes.copy()
     slopes[active] = scaled * lengths[:, None]
-    return replace(
-        local, slopes=slopes, resolved=float(np.linalg.svd(scaled, compute_uv=False)[-1] / AUDIBLE)
-    )
+    return replace(local, slopes=slopes, resolved=float(least[-1] / AUDIBLE))
 
 
 def _along(
     point: Array, row: Array, move: Array, strong: Array, level: float, step: float, furthest: float
-) -> Asking[Array | None]:
-    """The slope, if it has a part that the `strong` directions cannot give. The step grows until that shows."""
+) -> Asking[tuple[Array, float] | None]:
+    """The slope and its error, if it has a part that the `strong` directions cannot give."""
     found = None
     for _ in range(TRIES):
         step = min(step, furthest)
@@ -62,7 +66,7 @@ def _along(
         rise = float(np.linalg.norm(odd - (strong @ odd) @ strong))
         if not np.linalg.norm(above + below) < max(STRAIGHT * rise, AUDIBLE * noise):
             break
-        found = odd / step if rise > AUDIBLE * noise else None
+        found = (odd / step, noise / step) if rise > AUDIBLE * noise else None
         if rise > CLEAR / 10 * noise or step == furthest:
             break
         step *= CLEAR * noise / max(rise, noise)

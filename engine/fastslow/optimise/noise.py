@@ -73,7 +73,7 @@ def measure_noise(
 
 def _along(objective: Objective, point: Array, row: Array, stride: Array) -> Asking[tuple[float, float]]:
     """The scatter about a cubic, and how often a typical output moved between neighbouring points."""
-    offsets = OFFSETS
+    offsets, stride = OFFSETS, np.where(np.isin(np.arange(len(point)), objective.known.stepped), 0, stride)
     rows = yield point + np.outer(offsets, stride)
     if np.isnan(rows[:, 0]).sum() > 1:  # beside a wall, perhaps: go on along the side that answers
         side = 1 if np.isnan(rows[offsets < 0, 0]).sum() >= np.isnan(rows[offsets > 0, 0]).sum() else -1

@@ -106,3 +106,26 @@ def test_an_output_never_replaces_the_table(tmp_path):
     with pytest.raises(InputError, match="would replace the table"):
         run(table, EXAMPLE_FORMULA, "--samples", table)
     assert table.read_text() == example_text()
+
+
+def test_a_wild_row_comes_with_the_flag_that_leaves_it_out():
+    arguments = [ROOT / "tests/engine/fitting/saved/outlier.csv", "y = a*exp(-k*x)", "--goal", "map"]
+    assert "--leave-out 4,10." in run(*arguments, "--leave-out", "4").stdout
+    assert "Warning" not in run(*arguments, "--leave-out", "4,10").stdout
+
+
+def test_rival_formulas_with_every_choice_and_their_figure(tmp_path):
+    flags = "--fix 'a[wt]=10' --where 't > 0' --where 'sample != m2' --derive 'half=log(2)/k' --goal map --log y --json"
+    formulas = ["y = a[sample]/(1 + t)", "y = a[sample]*exp(-k*t)"]
+    done = run(
+        ROOT / "tests/engine/fitting/saved/groups.csv",
+        *formulas,
+        *shlex.split(flags),
+        "--figure",
+        tmp_path / "f.svg",
+    )
+    printed = json.loads(done.stdout)
+    assert [entry["formula"] for entry in printed["ranking"]] == formulas[::-1]
+    assert (printed["criterion"], printed["fixed"], printed["rows_used"]) == ("aicc", {"a[wt]": 10}, 22)
+    assert printed["derived"]["half"]["map"] == pytest.approx(1.7, abs=0.05)
+    assert "<svg" in (tmp_path / "f.svg").read_text()

@@ -26,6 +26,7 @@ class Guess(NamedTuple):
     starts: Array  # as rows, the best first
     rivals: Array  # those of the others that are at the bottom of a valley of their own
     notes: tuple[str, ...] = ()
+    confirmed: bool = True  # the search came to the best more than once
 
 
 def guess_starts(model: FitModel, progress: Progress) -> Guess:
@@ -62,7 +63,7 @@ def guess_starts(model: FitModel, progress: Progress) -> Guess:
         starts = np.vstack(
             [_rounded(model, points[order[0]], [i for i in free if i not in stairs]), points[order[1:]]]
         )
-        return Guess(starts, points[rivals], notes)
+        return Guess(starts, points[rivals], notes, any(scan.confirmed for scan in scans))
 
 
 def _plain_start(parameter: Parameter) -> float:
@@ -104,9 +105,10 @@ def _best_fits(scan: Scan) -> tuple[Array, Array]:
     )
     trial = _distinct(trial.ranked(), count, 50 * NEGLIGIBLE if scan.sample is scan.model else np.inf)
     trial = _distinct(projection.refined(trial, scan.others, STEPS)[0].ranked(), MOST_STARTS, 3 * NEGLIGIBLE)
-    stepped = [member for each in scan.unknowns if each.is_stepped for member in each.members()]
-    if stepped:  # every stair is a valley, and the chains will visit those that matter
-        trial = scan.on_best_stairs(projection, trial.take([0]), stepped)
+    if any(
+        each.is_stepped for each in scan.unknowns
+    ):  # every stair is a valley, and the chains will visit them
+        trial = scan.on_best_stairs(projection, trial.take([0]))
     trial, settled = projection.refined(trial, scan.others, 2)
     return projection.at(np.array([conventions.applied(point) for point in trial.points])).points, settled
 

@@ -29,7 +29,7 @@ def best_frequencies(
     x: Array, values: Array, weights: Array, count: int, limits: tuple[float, float]
 ) -> Array:
     """Angular frequencies, the best first, between `limits` and up to the highest that the spacing can tell."""
-    from scipy.fft import fft, next_fast_len
+    from scipy.fft import fft, next_fast_len, rfft
 
     places = np.unique(x)
     if len(places) < 3 or not np.isfinite(span := places[-1] - places[0]):
@@ -42,18 +42,19 @@ def best_frequencies(
     cycles = min(cycles, high - first)
 
     cells, turns = int(CELLS * cycles) + 16, (x - places[0]) / span
-    size, where = next_fast_len(OVERSAMPLING * cells), np.round(turns * cells).astype(int)
+    size, where = next_fast_len(OVERSAMPLING * cells, real=True), np.round(turns * cells).astype(int)
     steps = np.arange(1, int(cycles * size / cells) + 1)
     weights = weights / weights.sum()
 
     def sums(terms: Array, harmonic: int) -> Array:
-        grid = np.zeros(size, complex) if first else np.zeros(size)
+        grid = np.zeros(size, np.complex64 if first else np.float32)
         np.add.at(grid, where, terms * np.exp(-2j * np.pi * harmonic * first * turns) if first else terms)
-        return fft(grid)
+        return fft(grid) if first else rfft(grid)
 
     plain = sums(weights, 1)
     mean, doubled = plain[steps], (sums(weights, 2) if first else plain)[2 * steps]
-    signal = sums(weights * (values - weights @ values), 1)[steps]
+    values = values - weights @ values
+    signal = sums(weights * values / (np.abs(values).max() or 1), 1)[steps]
     variance, pseudo = 1 - np.abs(mean) ** 2, doubled - mean**2
     power = (variance * np.abs(signal) ** 2 - (pseudo.conj() * signal**2).real) / (
         variance**2 - np.abs(pseudo) ** 2 + 1e-4

@@ -41,7 +41,7 @@ class Scan:
             each for each in self.unknowns if not any(each in shape for shape in self.shapes.values())
         )
         self.terms = list(dict.fromkeys(filter(None, [bare, *self.shapes.values()])))
-        self.sample = model
+        self.sample, self.confirmed = model, True  # until a run ends with a best that it found only once
         if len(model.observations) > ROWS + STRIKING_ROWS:
             self.sample = replace(model, observations=model.observations.subset(self._rows()))
 
@@ -54,13 +54,21 @@ class Scan:
             bests.append(trial.scores[0])
             best = Trial.joined(found).ranked()
             times = sum(score < best.scores[0] + SAME for score in bests)
-            if self.work > WORK or self._is_exact(best) or times >= (4 if self._is_streaky(best) else 2):
+            self.confirmed = times >= 2 or self._is_exact(best)
+            enough = self._is_exact(best) or times >= (4 if self._is_streaky(best) else 2)
+            if enough or self.work > WORK * (1 if self.confirmed else 3):
                 break
         return Trial.joined(found).ranked()
 
-    def on_best_stairs(self, projection: Projection, best: Trial, unknowns: Sequence[Unknown]) -> Trial:
+    def on_best_stairs(self, projection: Projection, best: Trial) -> Trial:
         """No slope leads from one stair to the next, so each jump is tried between the rows around it."""
-        for unknown in [*unknowns] * 3:
+        jumps = [
+            replace(member, model=projection.model)
+            for each in self.unknowns
+            if each.is_stepped
+            for member in each.members()
+        ]
+        for unknown in jumps * 3:
             if (role := unknown.role(Kind.LOCATION)) is None:
                 continue
             (i,), point = unknown.indices, best.points[0]
@@ -108,7 +116,8 @@ class Scan:
                     trial = Trial.joined(
                         [trial, self._scanned(trial.points[0], part, self.linear, own, 0.3)]
                     ).ranked()
-            trial = Trial.joined([trial, self._one_at_a_time(trial.take([0]))]).ranked()
+            best = self.on_best_stairs(self._projection(), trial.take([0]))
+            trial = Trial.joined([best, trial, self._one_at_a_time(best)]).ranked()
             if not trial.scores[0] < before - SAME or self.work > 2 * WORK:
                 break
         return trial

@@ -1,5 +1,7 @@
 // Acknowledges frames, forwards keys, keeps the address bar current, and shows notices and dialogs.
 
+const YEAR = 365 * 86400
+const PHONE = 600 // pixels, under which the sidebar lies over the page
 const KEYS = {
   " ": "play", k: "play", s: "step", ArrowRight: "step", r: "reset", n: "next", PageDown: "next",
   b: "back", PageUp: "back", p: "present", Escape: "leave",
@@ -136,6 +138,7 @@ export function render({model, el, view}) {
       else if ("notice" in message) notify(message.notice, message.kind)
       else if ("filename" in message) download(message.filename, message.content)
       else if ("width" in message) innerWidth < message.width && post(view, {key: "fold"})
+      else if ("remember" in message) document.cookie = `${message.remember}=1; max-age=${YEAR}; path=/; samesite=lax`
       else if ("link" in message) showText("A link to what is on screen", address())
       else showText(message.title, message.text)
     }
@@ -155,6 +158,8 @@ export function render({model, el, view}) {
     notify("The connection to the server was lost, so nothing here is live. Reloading brings back your settings.",
       "warning", make("button", {onclick: () => location.reload()}, "Reload"))
   })
+
+  if (innerWidth < PHONE) setTimeout(() => post(view, {key: "phone"}))
 
   // Runs begin once the plots are there to show them.
   if (bokeh.is_idle) acknowledge(0)

@@ -10,6 +10,7 @@ const ICONS = {
   download: "M7 1h2v6h3l-4 5-4-5h3zM2 13h12v2H2z",
   upload: "M7 12h2V6h3L8 1 4 6h3zM2 13h12v2H2z",
   link: "M0 4h7v2H2v4h5v2H0zM16 4H9v2h5v4H9v2h7zM5 7h6v2H5z",
+  help: "M8 1a4 4 0 0 0-4 4h2a2 2 0 1 1 3 1.7C7.8 7.4 7 8 7 10.5h2c0-1.3.3-1.6 1.1-2.1A4 4 0 0 0 8 1zM6.8 12.5h2.4V15H6.8z",
   present: "M1 2h14v9H9v2h3v1.5H4V13h3v-2H1zM2.5 3.5v6h11v-6z",
 }
 const SEND_EVERY = 30 // ms, while a slider is dragged
@@ -18,6 +19,13 @@ const SETTLE = 500 // ms for which the server's echo of a drag is ignored
 
 function icon(name) {
   return ICONS[name] ? `<svg viewBox="0 0 16 16" aria-hidden="true"><path fill-rule="evenodd" d="${ICONS[name]}"/></svg>` : ""
+}
+
+// Only when the text or the glossary has changed: every field is refreshed whenever one is.
+let edition = 0
+addEventListener("fastslow-glossary", () => edition++)
+function say(node, textContent) {
+  if (node.said !== (node.said = `${edition} ${textContent}`)) write(node, {textContent})
 }
 
 function named(node, name) {
@@ -66,7 +74,7 @@ function dial(item, send, again) {
   const [left, right] = (item.ends ?? []).map((text) => make("small", {textContent: text}))
   const node = make("div", {className: "line"}, label, ...(left ? [left, slider, right] : [slider]), box)
   return [node, (state) => {
-    label.textContent = state.label
+    say(label, state.label)
     named(slider, spoken(item, state)).disabled = state.disabled
     if (performance.now() - touched < SETTLE) return
     box.show(state)
@@ -78,7 +86,7 @@ function dial(item, send, again) {
 function labelled(control, update) {
   const label = make("b")
   return [make("label", {className: "line"}, label, control), (state) => {
-    label.textContent = state.label
+    say(label, state.label)
     update(state)
   }]
 }
@@ -124,12 +132,12 @@ function button(onclick, fixedIcon) {
 
 function words(tag) {
   const node = make(tag)
-  return [node, (state) => { node.textContent = state.label }]
+  return [node, (state) => (tag === "summary" ? (node.textContent = state.label) : say(node, state.label))]
 }
 
 const KINDS = {
   dial,
-  heading: () => words("h3"),
+  heading: () => words("h2"),
   note: () => words("p"),
   tabs: (item, send) => toggles(item, send, false),
   chips: (item, send) => toggles(item, send, true),
@@ -197,14 +205,17 @@ export function render({model, el, view}) {
     }
     const [control, update] = KINDS[item.kind](item, send, refresh, refuse)
     control.append(...item.items.map(build))
-    const node = make("div", {className: `field ${item.kind}`, title: item.hint}, control)
+    const hinted = item.hint && !["action", "upload"].includes(item.kind), hint = make("div", {className: "hint"})
+    const shownHint = hinted && model.spec.layout === "column"
+    const node = make("div", {className: `field ${item.kind}`, title: shownHint ? "" : item.hint}, control)
     node.dataset.id = item.id
-    if (item.hint && !["action", "upload"].includes(item.kind)) node.append(make("div", {className: "hint", textContent: item.hint}))
+    if (hinted) node.append(hint)
     node.append(problem)
     updates.push(() => {
       const state = model.states[item.id]
       if (!state) return
       node.hidden = state.hidden
+      if (hinted) say(hint, item.hint)
       const message = refusal || state.error || ""
       if (problem.textContent !== message) problem.textContent = message
       update({...state, error: message})
@@ -227,5 +238,6 @@ export function render({model, el, view}) {
 
   model.on("spec", rebuild)
   model.on("states", refresh)
+  onWindow(model, "fastslow-glossary", refresh)
   rebuild()
 }

@@ -5,6 +5,7 @@ from typing import Any
 import panel as pn
 
 NARROW_PIXELS = 860  # of the page's main part: a tablet, or a laptop with a lesson open
+PHONE_PIXELS = 500  # where two plots side by side cannot be read
 UNBOUNDED = "flex: none !important; height: auto !important; max-height: none !important;"
 
 
@@ -28,13 +29,14 @@ class Grid(pn.Column):
     """Fills the height that is left, and shows those of its cells that the present template names.
 
     A template is a CSS `grid-template` whose areas are the keys of `cells`; CSS allows no `repeat()` there.
-    `narrow` replaces it on a narrow page, and may be taller than the screen.
+    `narrow` replaces it on a narrow page, and may be taller than the screen. On a phone the cells stand in one column.
     """
 
     def __init__(self, cells: dict[str, Any], wide: str, narrow: str | None = None, css: str = "") -> None:
         super().__init__(sizing_mode="stretch_both", margin=0)
         self._cells: dict[str, Any] = {}
         self._css, self._templates = css, ("", narrow)
+        self._cells |= cells
         self.arrange(wide, narrow)
         self.add(cells)
 
@@ -53,9 +55,24 @@ class Grid(pn.Column):
         if narrow:
             rule = f":host {{ grid-template: {narrow}; {UNBOUNDED} }}"
             css += f"@container main (max-width: {NARROW_PIXELS}px) {{ {rule} }}"
-        self.stylesheets = [css + self._css]
+        named = dict.fromkeys(" ".join((narrow or wide).split('"')[1::2]).split())
+        named |= dict.fromkeys(" ".join(wide.split('"')[1::2]).split())
+        rows = " ".join(f'"{area}" {self._phone_height(area)}' for area in named if area != ".")
+        rule = f":host {{ grid-template: {rows} / minmax(0, 1fr) !important; {UNBOUNDED} }}"
+        self.stylesheets = [f"{css}{self._css} @container main (max-width: {PHONE_PIXELS}px) {{ {rule} }}"]
         for area, cell in self._cells.items():
             cell.visible = area in self._areas
+
+    def _phone_height(self, area: str) -> str:
+        """Text takes what it needs. A picture has no height of its own."""
+        cell = self._cells.get(area)
+        if cell is None or isinstance(cell, pn.pane.Bokeh):
+            return "240px"
+        return (
+            "minmax(240px, auto)"
+            if cell.sizing_mode == "stretch_both" and not hasattr(cell, "html")
+            else "auto"
+        )
 
     def shows(self, area: str) -> bool:
         return area in self._areas and area in self._cells

@@ -2,10 +2,10 @@
 const texts = (window.fastslowTexts ??= new Map())
 
 export function render({model, el}) {
-  const show = () => { el.innerHTML = texts.get(model.address) ?? model.html }
+  const show = () => write(el, {innerHTML: texts.get(model.address) ?? model.html})
   el.className = "text"
   model.on("html", () => { texts.delete(model.address); show() })
-  addEventListener(`fastslow-${model.address}`, show)
-  model.on("remove", () => removeEventListener(`fastslow-${model.address}`, show))
+  onWindow(model, `fastslow-${model.address}`, show)
+  onWindow(model, "fastslow-glossary", show)
   show()
 }

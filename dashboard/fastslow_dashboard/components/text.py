@@ -6,7 +6,7 @@ from typing import Any
 
 import param
 
-from fastslow_dashboard.components.base import Component, asset
+from fastslow_dashboard.components.base import Component, asset, script
 from fastslow_dashboard.runtime.frames import replace_text
 from fastslow_dashboard.runtime.jobs import Task
 
@@ -19,7 +19,7 @@ class Text(Component):
 
     html = param.String("")
 
-    _esm = asset(__file__, "text.js")
+    _esm = script(__file__, "text.js")
     _stylesheets = [asset(__file__, "text.css")]
 
     def __init__(self, html: str = "", **options: Any) -> None:
@@ -58,7 +58,7 @@ def muted(*notes: str) -> str:
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     """The first column names each row; the others are figures."""
-    head = "".join(f"<th>{escape(cell)}</th>" for cell in header)
+    head = "".join(f"<th>{escape(cell)}</th>" if cell else "<td></td>" for cell in header)
     body = "".join("<tr>" + "".join(f"<td>{escape(cell)}</td>" for cell in row) + "</tr>" for row in rows)
     return f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
 
@@ -68,10 +68,11 @@ def legend(entries: Iterable[tuple[str, str, str]]) -> str:
 
     def swatch(colour: str, shape: str) -> str:
         if len(shape) == 1:
-            return f'<b style="color:{colour}">{shape}</b>'
+            return f'<b aria-hidden="true" style="color:{colour}">{shape}</b>'
         return f'<i style="border-top:3px {shape} {colour}"></i>'
 
     items = "".join(
-        f"<span>{swatch(colour, shape)}{escape(label)}</span>" for label, colour, shape in entries
+        f"<span>{swatch(colour, shape)}<span>{escape(label)}</span></span>"
+        for label, colour, shape in entries
     )
     return f'<div class="legend">{items}</div>'

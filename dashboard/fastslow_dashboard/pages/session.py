@@ -32,6 +32,7 @@ class Session(param.Parameterized):
         self.on_draw: Callable[[], None] = lambda: None
         self.on_open: Callable[[str, Mapping[str, Any] | None], None] = lambda page, query: None
         self.current: Any = None  # the open page
+        self.on_phone = False  # where an open sidebar lies over the page
         self.catalogue = Catalogue()
         self.connection = Connection(document, lambda: self.on_draw())
         self.pacer = self.connection.pacer
@@ -45,6 +46,11 @@ class Session(param.Parameterized):
     def open(self, page: str, query: Mapping[str, Any] | None = None) -> None:
         """Go to a page, in the state that the link `query` describes, or as it was left."""
         self.on_open(page, query)
+
+    def part(self) -> None:
+        """With the companion. The page stays as it is."""
+        self.companion = None
+        self.sidebar_open = not (self.presenting or self.on_phone)
 
     def task(self) -> Task:
         """One that goes on while its page is out of sight. For any other, see `Page.task`."""

@@ -10,6 +10,7 @@ from bokeh.models import Line, MultiLine, Text, VSpan
 from fastslow.core.arrays import Array
 from fastslow_dashboard.plots.log_axes import frame_heights, power_ticks
 from fastslow_dashboard.plots.style import (
+    FAINT_INK,
     GREY,
     RUN,
     cell,
@@ -37,7 +38,7 @@ class Curves:
     def __init__(self, title: str, name: str, logarithmic: bool = False, **options: Any) -> None:
         kind = "log" if logarithmic else "linear"
         self.plot = plot = new_plot(title, "", "", y_axis_type=kind, min_border_left=58, **options)
-        self.view = cell(plot)
+        self.view = cell(plot, name.rstrip("12"))
         if logarithmic:
             power_ticks(plot)
         else:
@@ -58,7 +59,7 @@ class Curves:
                 text_align="right",
                 x_offset=-2,
                 y_offset=3,
-                text_color=GREY,
+                text_color=FAINT_INK,
                 text_font_size="0.95em",
             ),
         )

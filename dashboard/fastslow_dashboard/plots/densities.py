@@ -40,7 +40,7 @@ class DensityMap:
 
     def __init__(self, name: str) -> None:
         self.plot = plot = new_plot(" ", "θ1", "θ2")
-        self.view = cell(plot)
+        self.view = cell(plot, name)
         plot.grid.visible = False
         plot.yaxis.ticker.desired_num_ticks = 4
         self._image = source("image", "x", "y", "dw", "dh", name=name)
@@ -87,7 +87,7 @@ class DensityMap:
 class Marginal:
     def __init__(self, name: str) -> None:
         self.plot = plot = new_plot(" ", "", "")
-        self.view = cell(plot)
+        self.view = cell(plot, "marginal")
         plot.yaxis.visible = plot.grid.visible = False
         self._curves = source("x", "estimate", "true", name=name)
         plot.add_glyph(self._curves, VArea(y1=0, y2="true", fill_color=TRUTH, fill_alpha=0.3))

@@ -10,6 +10,7 @@ from bokeh.models import HoverTool, Label, Plot
 
 from fastslow.figures.backends import BokehPlot
 from fastslow.figures.palette import GREY
+from fastslow_dashboard.components.glossary import explain_plot
 from fastslow_dashboard.plots.style import ON_A_PAGE, cell, new_plot, on_tap, suit, tidy_axes
 
 LEAST_REST = 0.7  # seconds between two pictures of a study that is still running
@@ -20,10 +21,14 @@ class FigureCell:
     """A place for one plot. Its data sources are named `name` and their layer's role, as in race-median-2.
 
     `tapped` is called for a click on it, and `look` holds properties of its Bokeh figure.
+    `about` is its entry in the glossary, if that is not its name.
     """
 
-    def __init__(self, name: str, tapped: Callable[[Tap], None] | None = None, **look: Any) -> None:
-        self.view = cell(_blank(""))
+    def __init__(
+        self, name: str, tapped: Callable[[Tap], None] | None = None, about: str = "", **look: Any
+    ) -> None:
+        self._about = about or name.rstrip("0123456789")
+        self.view = cell(_blank(""), self._about)
         self._name, self._tapped, self._look = name, tapped, ON_A_PAGE | look
         self._shown: BokehPlot | None = None
 
@@ -40,6 +45,7 @@ class FigureCell:
         model.update(**self._look)
         suit(model, *mode)
         if model is not self.view.object:
+            explain_plot(model, self._about)
             self.view.object = model
 
     def _settled(self, shown: BokehPlot) -> Any:

@@ -42,7 +42,7 @@ class MarginalGrid:
             title, "", "", outline_line_width=0, min_border_right=2, min_border_left=2
         )
         plot.axis.visible = plot.grid.visible = False
-        self.view = cell(plot)
+        self.view = cell(plot, name)
         self._reference, self._lines = source("xs", "ys"), source("xs", "ys", "colour")
         self._titles, self._ticks = source("x", "y", "text"), source("x", "y", "text")
         self._marks, self._points = source("x", "y"), source("x", "y", "colour")

@@ -13,6 +13,7 @@ from bokeh.plotting import figure
 from fastslow.figures import palette
 from fastslow.figures.axes import plain
 from fastslow.figures.palette import BAND_ALPHA, BLUE, GREEN, INK, INNER_BAND_ALPHA, ORANGE, PURPLE, VERMILION
+from fastslow_dashboard.components.glossary import explain_plot
 from fastslow_dashboard.runtime.frames import replace_data
 from fastslow_dashboard.runtime.pacing import in_turn
 
@@ -71,6 +72,7 @@ def tidy_axes(plot: Any) -> None:
     short = CustomJSTickFormatter(code=_SHORT_VALUES)
     for axis in plot.axis:
         axis.update(major_tick_in=0, major_tick_out=0, minor_tick_out=0, major_label_standoff=4)
+        axis.axis_label_standoff = 2
         if not isinstance(axis.ticker, FixedTicker):
             axis.ticker.update(desired_num_ticks=5, num_minor_ticks=0)
         if not isinstance(axis, LogAxis):
@@ -82,8 +84,9 @@ def count_ticks(axis: Any) -> None:
     axis.formatter = CustomJSTickFormatter(code=_SHORT_COUNTS)
 
 
-def cell(plot: Any) -> Any:
-    """A figure as a part of a layout."""
+def cell(plot: Any, about: str) -> Any:
+    """A figure as a part of a layout. `about` is its entry in the glossary."""
+    explain_plot(plot, about)
     return pn.pane.Bokeh(plot, sizing_mode="stretch_both", margin=0)
 
 

@@ -31,7 +31,7 @@ class Trajectory:
     def __init__(self, title: str = "Path", name: str = "path", **options: Any) -> None:
         self.plot = plot = new_plot(title, "θ1", "θ2", **options)
         plot.grid.visible = False
-        self.view = cell(plot)
+        self.view = cell(plot, "path" if name.startswith("path") else name)
         self._dots, self._maps, self._ellipse = (source("x", "y", name=each) for each in (name, None, None))
         self._contours, self._line, self._tail, self._cloud, self._ends = (
             source("x", "y", name=f"{name}-{part}") for part in ("contours", "line", "tail", "cloud", "ends")

@@ -18,6 +18,7 @@ from fastslow_dashboard.runtime.fairness import SHARES
 from fastslow_dashboard.runtime.pacing import visitors
 from fastslow_dashboard.shell.shell import Shell
 from fastslow_dashboard.shell.warming import settle_garbage, warm_up
+from fastslow_dashboard.shell.welcome import COOKIE
 
 FULL = """<div role="alert" style="font: 17px/1.5 sans-serif"><h1>This fastslow server is full</h1>
 <p>It has reached its limit of open pages, which is {}. Reload when someone has left, or share a neighbour's screen.</p>
@@ -63,7 +64,10 @@ def create_app(paths: Sequence[str | Path] = ()) -> Any:
         except InputError as error:
             session.notify(str(error), "warning")
     query = {key: values[-1].decode(errors="replace") for key, values in pn.state.session_args.items()}
-    shell = Shell(session, {key: value for key, value in query.items() if not key.startswith("bokeh-")})
+    query = {key: value for key, value in query.items() if not key.startswith("bokeh-")}
+    # The browser's width decides in the end. This only spares a phone a glimpse of the open sidebar.
+    session.sidebar_open = "Mobile" not in pn.state.headers.get("User-Agent", "")
+    shell = Shell(session, query, greet=not query.keys() - {"theme"} and COOKIE not in pn.state.cookies)
     shell.draw()
     if served:
         document.on_session_destroyed(lambda context: session.close())

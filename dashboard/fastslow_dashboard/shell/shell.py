@@ -6,14 +6,19 @@ from typing import Any
 
 import panel as pn
 import panel_material_ui as pmui
+import param
 
-from fastslow_dashboard.components import Action, Controls, Setting
+from fastslow_dashboard.components import Action, Controls, Setting, Text
 from fastslow_dashboard.components.base import asset
+from fastslow_dashboard.components.glossary import Glossary
+from fastslow_dashboard.components.layout import filling
 from fastslow_dashboard.pages import links
+from fastslow_dashboard.pages.lessons.tour import STOPS, Tour
 from fastslow_dashboard.pages.page import Page
 from fastslow_dashboard.pages.session import Session
 from fastslow_dashboard.pages.views import Switcher
 from fastslow_dashboard.runtime.pacing import in_turn
+from fastslow_dashboard.shell.welcome import Welcome
 
 HEADER = "#14507d"
 THEME = {
@@ -23,8 +28,17 @@ THEME = {
 HEADER_STYLE = {
     "& .header": {"backgroundColor": HEADER, "backgroundImage": "none", "color": "#fff", "boxShadow": "none"},
     "& .MuiToolbar-root": {"minHeight": "46px"},
-    "& .title": {"fontSize": "1.25rem", "marginRight": "14px"},
 }
+TITLE = '<h1 style="margin:0 14px 0 0;font-size:1.25rem;line-height:36px;color:#fff">fastslow</h1>'
+TOUR_STOP = param.Integer(1, bounds=(1, len(STOPS)))
+# On a phone a lesson goes below the page.
+UPRIGHT = (
+    ":host { min-height: 0; } @media (max-width: 599px) { :host { flex-direction: column !important; } }"
+)
+BELOW = (
+    "@media (max-width: 599px) { :host { flex: 0 0 44% !important; width: 100% !important; min-height: 0; } }"
+)
+PAGE_ON_A_PHONE = "@media (max-width: 599px) { :host { flex: 1 1 0 !important; width: auto !important; } }"
 
 
 class QuietPage(pmui.Page):
@@ -37,7 +51,7 @@ class QuietPage(pmui.Page):
 class Shell:
     """Follows the session. Its companion has a `view`, a `link`, a `draw`, and a `command` that may use a key."""
 
-    def __init__(self, session: Session, query: Mapping[str, str]) -> None:
+    def __init__(self, session: Session, query: Mapping[str, str], greet: bool = False) -> None:
         self.session, connection = session, session.connection
         self.pages = pages = Switcher(session, self._build)
         self._link: links.Query = {}
@@ -45,12 +59,19 @@ class Shell:
 
         pages.sidebar.margin, pages.main.margin = (10, 12), (8, 12, 6, 12)
         pages.main.styles = {"container": "main / inline-size", "overflow": "hidden auto", "min-width": "0"}
-        self._beside = pn.Column(sizing_mode="stretch_height", margin=0, visible=False)
-        main = pn.Row(
-            pages.main, self._beside, sizing_mode="stretch_both", margin=0, styles={"min-height": "0"}
+        pages.main.stylesheets = [PAGE_ON_A_PHONE]
+        self._beside = pn.Column(sizing_mode="stretch_height", margin=0, visible=False, stylesheets=[BELOW])
+        main = pn.Row(pages.main, self._beside, sizing_mode="stretch_both", margin=0, stylesheets=[UPRIGHT])
+        self.glossary, self.welcome = (
+            Glossary(self._choose),
+            Welcome(session, self._choose) if greet else None,
         )
+        if self.welcome:
+            main = filling(self.welcome.view, main)
         self._header = Controls(
             Setting(session, "page", kind="tabs"),
+            Setting(session, "page", kind="menu"),  # in its place on a narrow screen
+            Action("Help", self._help, "help", hint="The tour, the lessons and the glossary"),
             Action("Link", lambda: connection.tell(link=True), "link", hint="A link that reproduces this"),
             Action(
                 lambda: "Leave" if session.presenting else "Present",
@@ -63,17 +84,20 @@ class Shell:
         reader = links.Reader(query)
         session.dark = reader.take("theme", _is_dark, False)
         self.view = QuietPage(
-            title="fastslow",
+            meta_title="fastslow",
             site_url="",
-            header=[self._header, connection, connection.inbox],
+            header=[Text(TITLE, sizing_mode=None), self._header, self.glossary, connection, connection.inbox],
             sidebar=[pages.sidebar],
             main=[main],
+            sidebar_open=session.sidebar_open,
+            meta_viewport="width=device-width, initial-scale=1",
             sidebar_width=304,
             sidebar_resizable=False,
             busy_indicator=None,
             dark_theme=session.dark,
             theme_config=THEME,
             sx=HEADER_STYLE,
+            stylesheets=[asset(__file__, "template.css")],
             raw_css=[asset(__file__, "shell.css")],
         )
         self.view.param.watch(in_turn(lambda event: setattr(session, "dark", event.new)), "dark_theme")
@@ -86,8 +110,12 @@ class Shell:
         if "lesson" in reader:
             lessons: Any = pages.page("lessons")
             lessons.resume(reader)
+        stop = reader.value("tour", TOUR_STOP)
         if session.current is None:
+            described = "problem" in reader
             self._open(session.page, reader)
+            if stop:
+                self._tour(stop - 1, set_page=not described)
         session.param.watch(lambda event: self.open(event.new), "page")
 
     def open(self, key: str, query: Mapping[str, Any] | None = None) -> None:
@@ -106,6 +134,8 @@ class Shell:
             self.session.companion.draw()
         if (link := self.link()) != self._link:
             self._link = link
+            if self.welcome:
+                self.welcome.follow(link)
             self.session.connection.outbox.append({"query": links.encode(link)})
 
     def _build(self, key: str) -> Page:
@@ -115,12 +145,31 @@ class Shell:
     def _open(self, key: str, reader: links.Reader | None) -> None:
         self.pages.open(key, reader)
         self.session.current, self.session.page = self.pages.current, key
+        self.glossary.symbols = key not in ("fit", "solve")
         self.session.complain(reader.complaints() if reader else [])
+
+    def _help(self) -> None:
+        self.glossary.opened += 1
+
+    def _choose(self, choice: str) -> None:
+        if self.welcome:
+            self.welcome.dismiss()
+        if choice == "tour":
+            self._tour(0)
+        elif choice == "lessons":
+            self.open("lessons")
+
+    def _tour(self, place: int, set_page: bool = True) -> None:
+        tour = Tour(self.session)
+        tour.turn_to(place, set_page)
+        self.session.companion = tour
 
     def _command(self, name: str) -> None:
         session = self.session
         if name in ("present", "leave"):
             session.presenting = name == "present" and not session.presenting
+        elif name == "phone":
+            session.on_phone, session.sidebar_open = True, False
         elif name == "fold":  # the browser's answer when a lesson asks whether the screen is narrow
             session.sidebar_open = False
         elif not (session.companion and session.companion.command(name)):
@@ -131,7 +180,8 @@ class Shell:
         self.session.request_draw()
 
     def _present(self, event: Any) -> None:
-        self.session.connection.presenting, self.session.sidebar_open = event.new, not event.new
+        self.session.connection.presenting = event.new
+        self.session.sidebar_open = not (event.new or self.session.on_phone)
         self._header.refresh()
 
     def _restyle(self, _: Any) -> None:

@@ -11,6 +11,7 @@ from fastslow.figures.layers import FULL_WIDTH, band, image, joined, line, plot,
 from fastslow.figures.palette import GREY, INK, INNER_BAND_ALPHA
 
 GAP = 4  # cells between two images
+CROWDED = 8  # images, from which each has room for only two ticks
 ACROSS, DOWN = 1.1, 1.36  # from one marginal to the next
 HEADROOM = 1.45  # a marginal's tile over the reference's peak
 
@@ -42,7 +43,9 @@ def image_row(
         )
     names = [name.replace(", ", ",\n") for name in images]
     layers.append(texts("Names", lefts + 0.03, np.full(len(lefts), 0.97), names, "white"))
-    across = tiled_axis(labels[0], lefts.tolist(), [x[[0, -1]]] * len(lefts), 4, margin=0)
+    across = tiled_axis(
+        labels[0], lefts.tolist(), [x[[0, -1]]] * len(lefts), 4 if len(lefts) < CROWDED else 2, margin=0
+    )
     up = tiled_axis(labels[1], [0], [y[[0, -1]]], 4, margin=0)
     return plot(layers, across, up, title, size, grid=False)
 

@@ -21,13 +21,19 @@ def visit(**query):
 def finish(shell):
     """Let the page's work end, with no limit on its speed."""
     page = shell.session.current
-    if shell.session.page == "anatomy":
+    if shell.session.page != "explore":
         exploring.finish(shell)
         return
     speed, page.state.speed = page.state.speed, 1e9
     exploring.settle(page, most=10**6)
     page.state.speed = speed
     shell.draw()
+
+
+def waits(page):
+    if page.session.page == "compare":
+        return page.current.work.job is None
+    return page.solver.attempt is None if page.session.page == "solve" else not page.state.playing
 
 
 @pytest.fixture(scope="module")
@@ -47,18 +53,19 @@ def test_a_lesson_shows_what_its_text_claims(visitor, name):
     for experiment in guide.lesson.experiments:
         assert experiment.outcome and experiment.answer
         finish(shell)
-        assert (guide.stage, shell.session.page) == (
-            "setup",
-            experiment.page,
-        ) and not shell.session.current.state.playing
-        guide.command("next")
+        assert (guide.stage, shell.session.page) == (guide.lesson.stages[0], experiment.page)
+        assert waits(shell.session.current)
+        if guide.stage == "setup":
+            guide.command("next")
         assert experiment.question in guide.text.html.replace("&#x27;", "'") and guide.findings() is None
         guide.command("next")
         finish(shell)
         assert [text for holds, text in guide.findings() if not holds] == []
         assert guide.outcome.html.count("✓") == len(experiment.outcome)
-        guide.command("next")
-        held = 0
+        if guide.stage == "run":
+            guide.command("next")
+        # A race has seeds of its own, and a solve takes seconds.
+        held = 2 * (experiment.page in ("compare", "solve"))
         for seed in ("1", "2", "3"):
             if held == 2:
                 break

@@ -15,6 +15,7 @@ from fastslow_dashboard.pages.explore import words
 from fastslow_dashboard.pages.explore.messages import Frame, Scene
 from fastslow_dashboard.plots import style
 from fastslow_dashboard.plots.curves import Curves, Mark
+from fastslow_dashboard.plots.data_and_model import DataPlot
 from fastslow_dashboard.plots.densities import DensityMap, Marginal
 from fastslow_dashboard.plots.trajectory import Overlay, Trajectory
 
@@ -30,20 +31,21 @@ PIN_STYLES = (
 # Each view: the areas of its grid, wide and then narrow.
 _ALL = (
     """
-    "path path path path path error error error error trace1 trace1 trace1 trace1" minmax(130px, 1.1fr)
-    "path path path path path error error error error trace2 trace2 trace2 trace2" minmax(150px, 1.25fr)
-    "kde kde kde true true true first first first figures figures figures figures" minmax(125px, 1fr)
-    "kde kde kde true true true second second second figures figures figures figures" minmax(125px, 1fr)
+    "path path path path path data data data data trace1 trace1 trace1 trace1" minmax(140px, 1.2fr)
+    "path path path path path error error error error trace2 trace2 trace2 trace2" minmax(150px, 1.45fr)
+    "kde kde kde true true true first first first figures figures figures figures" minmax(105px, 1fr)
+    "kde kde kde true true true second second second figures figures figures figures" minmax(105px, 1fr)
     /"""
     + " 1fr" * 13
 )
 _HALVES = "/ 1fr 1fr"
 _ALL_NARROW = f"""
-    "path error" 290px "kde true" 270px "first figures" 135px "second figures" 135px "trace1 trace2" 190px
-    {_HALVES}"""
-LATER = ("trace1", "trace2", "kde", "true", "first", "second")
+    "path data" 145px "path error" 145px "kde true" 270px
+    "first figures" 135px "second figures" 135px "trace1 trace2" 190px {_HALVES}"""
+LATER = ("data", "trace1", "trace2", "kde", "true", "first", "second")
 LAYOUTS = {
     "all": (_ALL, _ALL_NARROW),
+    "path-data": (f'"path data" minmax(260px, 1fr) {_HALVES}', '"path" 50vh "data" 27vh / 1fr'),
     "path-error": (f'"path error" minmax(260px, 1fr) {_HALVES}', '"path" 50vh "error" 27vh / 1fr'),
     "path-density": ('"path kde" minmax(170px, 1fr) "path true" minmax(170px, 1fr) / 3fr 2fr', None),
     "path": ('"path" minmax(260px, 1fr) / 1fr', None),
@@ -51,6 +53,7 @@ LAYOUTS = {
     "density": (f'"kde true" minmax(230px, 3fr) "first second" minmax(110px, 1fr) {_HALVES}', None),
     "traces": ('"trace1" minmax(150px, 1fr) "trace2" minmax(150px, 1fr) / 1fr', None),
 }
+_WITHOUT_DATA = {"all": (_ALL.replace("data", "error"), _ALL_NARROW.replace("data", "error"))}
 # With one parameter there is no joint density, and only one marginal and one trace.
 _LONE = {
     "all": (
@@ -81,18 +84,19 @@ class StandardBoard:
         return any(map(self.view.lacks, LATER))
 
     def finish(self) -> None:
-        """Add the six lesser plots. They take as long to appear as the rest of the page, so they come after it."""
+        """Add the seven lesser plots. They take as long to appear as the rest of the page, so they come after it."""
         self.traces = Curves("Traces", "trace1"), Curves("", "trace2")
         self.estimate, self.true = DensityMap("kde"), DensityMap("true-density")
         self.marginals = Marginal("marginal1"), Marginal("marginal2")
-        plots = *self.traces, self.estimate, self.true, *self.marginals
+        self.data = DataPlot()
+        plots = self.data, *self.traces, self.estimate, self.true, *self.marginals
         self.view.add(dict(zip(LATER, (plot.view for plot in plots), strict=True)))
         self._details = None
 
-    def arrange(self, layout: str, dim: int) -> None:
+    def arrange(self, layout: str, dim: int, own: bool) -> None:
         if layout != self._layout:
             self._layout, self._details = layout, None
-        self.view.arrange(*(LAYOUTS | _LONE if dim == 1 else LAYOUTS)[layout])
+        self.view.arrange(*(LAYOUTS | (_LONE if dim == 1 else _WITHOUT_DATA if own else {}))[layout])
 
     def draw(self, frame: Frame, scene: Scene, against_calls: bool, stop_at: int | None) -> None:
         assert frame.recipe is not None
@@ -109,6 +113,13 @@ class StandardBoard:
         self._rested = self._layout == "all" and frame.rate > 0 and not (fresh or self._rested)
         if self.view.shows("error") and not self._rested:
             self._draw_error(scene, overlays, marks, against_calls, stop_at)
+        # It takes turns with the error plot, so that no frame has both to paint.
+        if (
+            scene.data
+            and self.view.shows("data")
+            and (self._rested or self._layout != "all" or not frame.rate)
+        ):
+            self.data.draw(scene.data, problem)
         if not fresh and self._layout != "traces":
             return
         self.key.html = self._legend(frame, scene) + words.reference_note(details)
@@ -194,10 +205,12 @@ class StandardBoard:
             )
             scale = f", drawn {scene.magnified:,.0f} times further out" if scene.magnified > 1 else ""
             entries.append((kind + scale, style.EXPLORERS, "●"))
+        if self.view.shows("data") and scene.data and len(scene.data.noise):
+            entries.append(("Data", "inherit", "◆" if len(scene.data.data) else "≡"))
         if self.view.shows("first") and scene.details.posterior.true is not None:
             exact = scene.details.truth is not None and scene.details.truth.exact
             entries.append(("True marginal" if exact else "Reference marginal", style.TRUTH + "66", "■"))
-            entries.append(("TV: total-variation distance, 0 to 1", "inherit", " "))
+            entries.append(("TV: the error of the KDE, 0 to 1", "inherit", " "))
         return legend(entries)
 
 
@@ -221,6 +234,8 @@ def run_key(frame: Frame, scene: Scene) -> list[tuple[str, str, str]]:
     entries += [(label or "Pinned run", *look) for label, look in zip(labels, PIN_STYLES, strict=False)]
     if scene.limit:
         entries.append(("Exact gradient", style.LIMIT, "solid"))
+    if len(scene.backdrop.contours):
+        entries.append(("Contours of Φ", style.GREY, "◎"))
     if len(scene.backdrop.maps):
         entries.append(("MAP", style.MAP, "★"))
     if len(scene.backdrop.ellipse):

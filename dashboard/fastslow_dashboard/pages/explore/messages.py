@@ -7,6 +7,7 @@ from typing import Any
 from fastslow.core.arrays import Array
 from fastslow.problems.truth import Truth
 from fastslow.running.run import Change, Run
+from fastslow.studies.snapshots.data_and_model import DataAndModel
 from fastslow.studies.snapshots.paths import Pair, ThinnedPath
 from fastslow.studies.snapshots.posterior import Posterior
 from fastslow_dashboard.pages.recipes import Changes, Recipe, Settings
@@ -37,6 +38,7 @@ class Orders:
     allowed: bool  # a visitor's own model is not called until they ask
     pair: Pair
     zoom: bool
+    with_data: bool  # the data and the model over them are on show
     exact: bool  # overlay the exact-gradient path
     contour_requests: int  # paid for with a visitor's model calls
     pins: tuple[Pin, ...]
@@ -69,6 +71,7 @@ class Scene:
     pins: tuple[tuple[Pin, ThinnedPath], ...]
     marks: tuple[Change, ...]
     details: Details
+    data: DataAndModel | None
     head: ThinnedPath | None = None  # in a glance, the latest steps; they and the cloud are all that is new
 
 

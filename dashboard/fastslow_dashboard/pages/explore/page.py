@@ -170,13 +170,13 @@ class ExplorePage(Page):
 
     def _arrange(self) -> None:
         state, key = self.state, self.state.choice.problem
-        gallery, dim = None, state.choice.current.dim
+        gallery, dim, own = None, state.choice.current.dim, state.choice.own is not None
         if state.show == galleries.KEY:
             gallery = self._galleries[key] = self._galleries.get(key) or galleries.load(key, self.session)
         elif state.show == "all" and self.session.presenting:
-            self.board.arrange("path-density" if state.tuning.temperature else "path-error", dim)
+            self.board.arrange("path-density" if state.tuning.temperature else "path-error", dim, own)
         else:
-            self.board.arrange(state.show, dim)
+            self.board.arrange(state.show, dim, own)
         if gallery is not self.gallery:
             if self.gallery:
                 self.gallery.hide()

@@ -14,6 +14,7 @@ from fastslow.methods.slow_particle import SlowParticle
 from fastslow.problems.truth import Truth, approximate_truth, truth
 from fastslow.running.run import Run
 from fastslow.studies.snapshots import landscape
+from fastslow.studies.snapshots.data_and_model import data_and_model
 from fastslow.studies.snapshots.paths import ThinnedPath, ellipse, latest, magnification, thin_path
 from fastslow.studies.snapshots.posterior import summarise
 from fastslow.studies.stability import mode_curvatures
@@ -85,7 +86,8 @@ class SceneBuilder:
         self._estimates, self._orders = run.estimates, orders
         exact = None if limit is None else thin_path(limit.run, self.reference, self.main.setup_calls)
         marks = tuple(run.changes[-500:])
-        self._scene = Scene(backdrop, path, cloud, magnified, exact, pins, marks, self._details)
+        data = data_and_model(run.problem, run.position) if orders.with_data else None
+        self._scene = Scene(backdrop, path, cloud, magnified, exact, pins, marks, self._details, data)
         return self._scene
 
     def pay_for_contours(self, job: Job) -> None:

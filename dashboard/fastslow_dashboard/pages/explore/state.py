@@ -10,7 +10,7 @@ from fastslow.core.settings import Scale
 from fastslow.methods import METHODS, PCN, Multiscale
 from fastslow.methods.slow_particle import SlowParticle
 from fastslow_dashboard.components import Action, Field, Fold, Heading, Row, Setting
-from fastslow_dashboard.components.values import visible_settings
+from fastslow_dashboard.components.values import as_text, read_number, visible_settings
 from fastslow_dashboard.pages.catalogue import Catalogue, ProblemState
 from fastslow_dashboard.pages.explore import galleries
 from fastslow_dashboard.pages.explore.messages import Frame, Orders, Pin
@@ -25,6 +25,7 @@ RECOMPUTED_STEPS = 4000  # unless the visitor has chosen a length
 VIEW = ("show", "across", "up", "against", "zoom", "exact")
 VIEWS = {
     "All plots": "all",
+    "Path and data": "path-data",
     "Path and error": "path-error",
     "Path and density": "path-density",
     "Path": "path",
@@ -46,6 +47,7 @@ class ExploreState(ProblemState):
         objects={"Steer the live run": "live", "Rerun from the seed": "recompute"}, label="What a slider does"
     )
     playing = param.Boolean(True)
+    typed_start = param.String(label="Start", doc="Numbers between commas. Empty is the usual start")
 
     show = param.Selector(objects=VIEWS, label="Show")
     against = param.Selector(objects={"steps": "steps", "model calls": "calls"}, label="Error against")
@@ -69,6 +71,7 @@ class ExploreState(ProblemState):
         self.when(self, ["method"], self._method_changed)
         self.when(self, ["preconditioner"], self._preconditioner_changed)
         self.when(self, ["seed", "from_fit"], self.restart)
+        self.when(self, ["typed_start"], self._start_typed)
         self.when(self, ["mode"], self._mode_changed)
         self.when(self, ["stop_at"], self._length_changed)
         self.when(self, ["burn_in", "speed", *VIEW])
@@ -80,6 +83,11 @@ class ExploreState(ProblemState):
     @property
     def settings(self) -> Settings:
         return {name: getattr(self.tuning, name) for name in visible_settings(self.tuning)}
+
+    @property
+    def with_data(self) -> bool:
+        """A visitor's own model is never called for a picture."""
+        return self.choice.own is None and self.show in ("all", "path-data")
 
     @property
     def takes_preconditioner(self) -> bool:
@@ -105,6 +113,7 @@ class ExploreState(ProblemState):
             Fold(
                 "More settings",
                 *settings[main:],
+                Setting(self, "typed_start"),
                 Setting(self, "stop_at", hint="Empty runs on; a rerun then takes 4,000 steps"),
                 *([Setting(self, "from_fit")] if self.takes_preconditioner else []),
             ),
@@ -135,7 +144,7 @@ class ExploreState(ProblemState):
                 self.start,
                 given=self.given if source == "saved" else None,
             )
-            self.single_steps = 0
+            self.single_steps, self.typed_start = 0, as_text(self.start)
             self.goal = (self.stop_at or RECOMPUTED_STEPS) if self.mode == "recompute" else 0
             self.playing = self.playing and self.mode == "live"
 
@@ -199,6 +208,7 @@ class ExploreState(ProblemState):
         self.offer_coordinates(up=2)
         gallery = galleries.GALLERIES.get(self.choice.problem)
         views = ({gallery[0]: galleries.KEY} if gallery else {}) | VIEWS
+        views = {title: view for title, view in views.items() if built_in or view != "path-data"}
         if views != self.param.show.get_range():  # a problem with a view of its own opens on it
             self.param.show.objects = views
             self.show = next(iter(views.values()))
@@ -238,6 +248,14 @@ class ExploreState(ProblemState):
             with self.quietly():
                 self.tuning.dt, self.playing = dt, True
                 self.restart()
+
+    def _start_typed(self) -> None:
+        """What a click on the path does, for the keyboard."""
+        if self.typed_start.strip():
+            self.start_at([read_number(part) for part in self.typed_start.split(",")])
+        else:
+            self.start = None
+            self.restart()
 
     def _method_changed(self) -> None:
         self.take_method_defaults()

@@ -4,28 +4,17 @@ from collections.abc import Callable
 from html import escape
 from typing import Any
 
-import panel as pn
 import param
 
 from fastslow.core.errors import InputError
 from fastslow_dashboard.components import Action, Controls, Setting, Text
-from fastslow_dashboard.components.base import asset
 from fastslow_dashboard.components.text import banner
 from fastslow_dashboard.components.values import quoted
 from fastslow_dashboard.pages import links
 from fastslow_dashboard.pages.lessons.claims import observe
 from fastslow_dashboard.pages.lessons.lesson import STAGES, Experiment, Lesson
+from fastslow_dashboard.pages.lessons.panel import CSS, side_panel
 from fastslow_dashboard.pages.session import Session
-
-NARROW_PIXELS = 1200  # too few for the sidebar, the plots and the lesson at once
-ORDER = list(STAGES)
-CSS = asset(__file__, "lessons.css")
-PANEL = """
-:host { width: calc(26 * var(--fs-size, 13px)) !important; height: 100%; min-height: 0; gap: 8px;
-  box-sizing: border-box; padding: 10px 12px;
-  border-left: 1px solid var(--divider-color); background: #1a7fc40d; }
-@media (max-width: 1100px) { :host { width: calc(22 * var(--fs-size, 13px)) !important; } }
-"""
 
 
 class Guide(param.Parameterized):
@@ -43,6 +32,8 @@ class Guide(param.Parameterized):
         def forward_label() -> str:
             if self.at_end:
                 return "All lessons" if last else "Next lesson"
+            if lesson.self_check:
+                return "Show the answer" if self.stage == "predict" else "Next question"
             return {"setup": "Predict", "predict": "Run", "run": "Explain"}.get(self.stage, "Next experiment")
 
         self.heading, self.text, self.outcome = (Text(stylesheets=[CSS]) for _ in range(3))
@@ -64,25 +55,12 @@ class Guide(param.Parameterized):
             stylesheets=[CSS],
             css_classes=["buttons"],
         )
-        self._body = pn.Column(
-            sizing_mode="stretch_both", margin=0, styles={"overflow": "hidden auto", "min-height": "0"}
-        )
-        self.view = pn.Column(
-            self.heading,
-            self._body,
-            self._buttons,
-            margin=0,
-            width=280,
-            sizing_mode="stretch_height",
-            stylesheets=[PANEL],
-        )
-        self._body.objects = [self.text, self._choices, self.outcome]
-        session.connection.tell(width=NARROW_PIXELS)
+        self.view = side_panel(session, self.heading, [self.text, self._choices, self.outcome], self._buttons)
         self.param.watch(self._guessed, "guess")
 
     @property
     def number(self) -> int:
-        return self.place // len(ORDER)
+        return self.place // len(self.lesson.stages)
 
     @property
     def experiment(self) -> Experiment:
@@ -90,7 +68,7 @@ class Guide(param.Parameterized):
 
     @property
     def stage(self) -> str:
-        return ORDER[self.place % len(ORDER)]
+        return self.lesson.stages[self.place % len(self.lesson.stages)]
 
     @property
     def running(self) -> bool:
@@ -131,8 +109,7 @@ class Guide(param.Parameterized):
         return name in ("next", "back")
 
     def leave(self) -> None:
-        self.session.companion = None
-        self.session.sidebar_open = not self.session.presenting
+        self.session.part()
 
     def findings(self) -> list[tuple[bool, str]] | None:
         """The lesson's claims, checked on the run on screen. None until that has ended."""
@@ -141,7 +118,11 @@ class Guide(param.Parameterized):
 
     def draw(self) -> None:
         measured = self.place, self._observe()
-        if self._measured is not None and measured == self._measured:
+        if (
+            self._measured is not None
+            and measured[0] == self._measured[0]
+            and measured[1] is self._measured[1]
+        ):
             return
         self._measured, findings = measured, self.findings()
         if findings is not None:
@@ -165,7 +146,11 @@ class Guide(param.Parameterized):
     def _stage_names(self) -> list[str]:
         """setup, predict, run, explain, setup2, …"""
         count = len(self.lesson.experiments)
-        return [f"{stage}{number if number > 1 else ''}" for number in range(1, count + 1) for stage in ORDER]
+        return [
+            f"{stage}{number if number > 1 else ''}"
+            for number in range(1, count + 1)
+            for stage in self.lesson.stages
+        ]
 
     def _turn_to(self, place: int) -> None:
         self.place = place
@@ -173,10 +158,12 @@ class Guide(param.Parameterized):
         self.param.guess.objects = {"": 0} | {choice: i for i, choice in enumerate(experiment.choices, 1)}
         self.guess = guess
         count = len(self.lesson.experiments)
-        part = f'<p class="muted">Experiment {self.number + 1} of {count}</p>' if count > 1 else ""
+        kind = "Question" if self.lesson.self_check else "Experiment"
+        part = f'<p class="muted">{kind} {self.number + 1} of {count}</p>' if count > 1 else ""
         trail = "".join(
             f"<li{' aria-current=step' if stage == self.stage else ''}>{title}</li>"
             for stage, title in STAGES.items()
+            if not self.lesson.self_check
         )
         self.heading.html = f'<h2>{escape(self.lesson.title)}</h2>{part}<ol class="trail">{trail}</ol>'
         self._write()
@@ -196,6 +183,10 @@ class Guide(param.Parameterized):
             missed = f"You predicted: {guess}\n" if guess and not right else ""
             lead = "As you predicted" if right else "The answer"
             html = banner(f"{missed}{lead}: {answer}", "good" if right else "info") + html
+        if self.lesson.self_check and self.at_end:
+            questions = self.lesson.experiments
+            score = sum(self._guesses.get(i) == question.answer for i, question in enumerate(questions))
+            html += banner(f"You had {score} of the {len(questions)} right.")
         self.text.html = f'<div class="prose">{html}</div>'
         self.session.request_draw()
 

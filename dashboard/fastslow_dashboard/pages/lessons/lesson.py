@@ -17,7 +17,7 @@ from fastslow_dashboard.pages.lessons.claims import Claim, read_claim
 STAGES = {"setup": "Set up", "predict": "Predict", "run": "Run", "explain": "Explain"}
 PAGES = [key for key in pages.PAGES.values() if key != "lessons"]
 EXPERIMENT_KEYS = ("page", "link", "question", "choices", "answer", "run", "outcome")
-SHELL_KEYS = ("page", "lesson", "stage", "guess", "presenting", "theme")
+SHELL_KEYS = ("page", "lesson", "stage", "guess", "tour", "presenting", "theme")
 MOST_ITEMS = 12  # experiments, choices or claims
 FRONT_MATTER = re.compile(r"(\s*---[ \t]*\n.*?)^(?:---|\.\.\.)[ \t]*$(.*)", re.DOTALL | re.MULTILINE)
 
@@ -36,7 +36,8 @@ class Experiment:
     def query(self, running: bool) -> links.Query:
         if running:
             return self.link | self.run
-        return self.link | {"explore": {"at": "0"}, "anatomy": {"playing": "0"}}.get(self.page, {})
+        waits = self.page == "anatomy" or (self.page, self.link.get("view")) == ("compare", "race")
+        return self.link | ({"playing": "0"} if waits else {"at": "0"} if self.page == "explore" else {})
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,11 @@ class Lesson:
     title: str
     summary: str
     experiments: tuple[Experiment, ...]
+    self_check: bool = False  # each experiment is only a question, and then its answer with the run
+
+    @property
+    def stages(self) -> list[str]:
+        return ["predict", "explain"] if self.self_check else list(STAGES)
 
 
 def parse_lesson(name: str, text: str) -> Lesson:
@@ -52,16 +58,20 @@ def parse_lesson(name: str, text: str) -> Lesson:
     text = re.sub(r"\r+\n?", "\n", text).replace("\ufeff", "").replace("\xa0", " ").rstrip("\x1a")
     if not (parts := FRONT_MATTER.match(text)):
         raise InputError("It must begin with its settings, between two lines of three hyphens (---).")
-    front = _mapping(_load(parts[1]), "The settings", ("title", "summary", "then", *EXPERIMENT_KEYS))
+    front = _mapping(
+        _load(parts[1]), "The settings", ("title", "summary", "self_check", "then", *EXPERIMENT_KEYS)
+    )
     title, summary = _text(front.get("title"), "title"), _text(front.get("summary"), "summary", needed=False)
     later = [_mapping(entry, "Each entry of then", EXPERIMENT_KEYS) for entry in _list(front, "then")]
-    settings, sections = [front, *later], _sections(parts[2])
+    if not isinstance(self_check := front.get("self_check", False), bool):
+        raise InputError("self_check must be true or false.")
+    settings, sections = [front, *later], _sections(parts[2], self_check)
     if len(sections) != len(settings):
         raise InputError(
             f"The settings describe {len(settings)} experiment(s), but the text has {len(sections)}. "
             "Each needs its own “## Set up” and “## Explain”."
         )
-    return Lesson(name, title, summary, tuple(map(_experiment, settings, sections)))
+    return Lesson(name, title, summary, tuple(map(_experiment, settings, sections)), self_check)
 
 
 def _load(text: str) -> Any:
@@ -94,6 +104,8 @@ def _experiment(settings: dict[str, Any], html: dict[str, str]) -> Experiment:
     outcome = tuple(read_claim(_text(claim, "outcome"), page) for claim in _list(settings, "outcome"))
     if outcome and page == "explore" and "stop_at" not in link | run:
         raise InputError("outcome is measured when the run ends, so link or run must give stop_at.")
+    if outcome and page == "compare" and (link | run).get("view") != "race":
+        raise InputError("outcome can be measured on Compare only in a race, so link must give view: race.")
     question = _text(settings.get("question"), "question")
     return Experiment(page, link, run, question, choices, answer, outcome, html)
 
@@ -138,7 +150,7 @@ def _query(value: Any, key: str) -> links.Query:
     return {str(name): as_text(entry) for name, entry in value.items()}
 
 
-def _sections(body: str) -> list[dict[str, str]]:
+def _sections(body: str, self_check: bool) -> list[dict[str, str]]:
     """For each experiment, the HTML of each stage. Text before the first heading joins the set-up."""
     markdown, stages = _markdown(), list(STAGES)
     tokens = markdown.parse(body)
@@ -153,7 +165,7 @@ def _sections(body: str) -> list[dict[str, str]]:
             groups[-1].setdefault(stage, [])
         elif i >= skip_to:
             groups[-1][stage].append(token)
-    if not all(group.get("setup") and group.get("explain") for group in groups):
+    if not all((self_check or group.get("setup")) and group.get("explain") for group in groups):
         raise InputError(
             "Each experiment needs text under “## Set up” and under “## Explain”, in that order; "
             "“## Predict” and “## Run” may come between."

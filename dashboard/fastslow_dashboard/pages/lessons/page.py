@@ -7,9 +7,10 @@ from fastslow_dashboard.components.layout import stack
 from fastslow_dashboard.components.text import banner
 from fastslow_dashboard.components.values import quoted
 from fastslow_dashboard.pages import links
-from fastslow_dashboard.pages.lessons.guide import CSS, Guide
+from fastslow_dashboard.pages.lessons.guide import Guide
 from fastslow_dashboard.pages.lessons.lesson import Lesson
 from fastslow_dashboard.pages.lessons.library import Library, load_library
+from fastslow_dashboard.pages.lessons.panel import CSS
 from fastslow_dashboard.pages.page import Page
 from fastslow_dashboard.pages.session import Session
 from fastslow_dashboard.pages.state import State

@@ -43,7 +43,7 @@ class Errors:
         self.plot = plot = new_plot(
             title, x_label, "distance to the MAP", x_axis_type="log", y_axis_type="log"
         )
-        self.view = cell(plot)
+        self.view = cell(plot, name)
         power_ticks(plot)
         self._curves, self._ends = [source("x", "y") for _ in SIDES], source("x", "y", "colour")
         for side, curve, colour in zip(SIDES, self._curves, COLOURS, strict=True):
@@ -69,7 +69,7 @@ class Covariances:
 
     def __init__(self) -> None:
         self.plot = plot = new_plot(" ", "", "")
-        self.view = cell(plot)
+        self.view = cell(plot, "covariances")
         plot.xaxis[0].ticker.desired_num_ticks = 3
         self._true, self._learnt = source("x", "y"), source("x", "y")
         self._true.name, self._learnt.name = "true-covariance", "learnt-covariance"

@@ -11,6 +11,7 @@ from fastslow_dashboard.components.text import banner, task_status
 from fastslow_dashboard.pages.compare.race import words
 from fastslow_dashboard.pages.compare.race.board import RaceBoard
 from fastslow_dashboard.pages.compare.race.state import RaceState
+from fastslow_dashboard.pages.links import FLAG, Reader
 from fastslow_dashboard.pages.page import Page, turning
 from fastslow_dashboard.pages.session import Session
 
@@ -31,6 +32,12 @@ class RaceView(Page):
         )
         self.toolbar.show([switch, play, *(Setting(state, name, kind="menu") for name in ("preset", "show"))])
         self.main = filling(self.toolbar, self.status, self.board.key, self.board.view)
+
+    def apply(self, reader: Reader) -> None:
+        playing = reader.value("playing", FLAG, True)
+        super().apply(reader)
+        if not playing:
+            self.work.drop()
 
     def restart(self) -> None:
         self.work.drop()

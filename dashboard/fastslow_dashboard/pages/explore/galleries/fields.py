@@ -30,7 +30,7 @@ class Fields:
             "", "", "", match_aspect=True, outline_line_width=0, min_border=0, min_border_right=0, **ranges
         )
         plot.axis.visible = plot.grid.visible = False
-        self.view = cell(plot)
+        self.view = cell(plot, "darcy-fields")
         self._images = {key: source("image", "x", "y", "dw") for key in CORNERS}
         for key, images in self._images.items():
             images.name = f"darcy-{key}"

@@ -28,7 +28,7 @@ BANDS = 12  # of shade, whose edges serve as contours
 class Landscape:
     def __init__(self, name: str) -> None:
         self.plot = plot = new_plot(" ", "ρ", "β")
-        self.view = cell(plot)
+        self.view = cell(plot, f"lorenz-{name}")
         plot.grid.visible = False
         self._image = source("image", "x", "y", "dw", "dh", name=f"lorenz-{name}")
         self._tail, self._cloud, self._mode, self._here = (
@@ -60,7 +60,7 @@ class Landscape:
 class Section:
     def __init__(self) -> None:
         self.plot = plot = new_plot("Both along ρ, through the mode", "ρ", "Φ", y_axis_type="log")
-        self.view = cell(plot)
+        self.view = cell(plot, "section")
         frame(plot.y_range, LOWEST / 2, HIGHEST)
         self._rough, self._smoothed = (source("x", "y", name=f"lorenz-section{i}") for i in (1, 2))
         self._shown: Surface | None = None
@@ -87,7 +87,9 @@ class LorenzGallery(Gallery):
         self.status = Text()
         self.figures = Text(sizing_mode="stretch_both", styles={"overflow": "hidden auto"})
         cells = {name: getattr(self, name).view for name in ("rough", "smoothed", "section")}
-        self._grid = Grid(cells | {"attractor": cell(self.attractor), "figures": self.figures}, WIDE, NARROW)
+        self._grid = Grid(
+            cells | {"attractor": cell(self.attractor, "attractor"), "figures": self.figures}, WIDE, NARROW
+        )
         self.view = filling(self.status, self._grid)
         self._settling = Settling(SETTLED)
         self._study: LorenzStudy | None = None

@@ -26,7 +26,7 @@ class Population:
     def __init__(self, row: int, animal: str) -> None:
         self.row = row
         self.plot = plot = new_plot(animal.capitalize(), "year", "pelts, thousands")
-        self.view = cell(plot)
+        self.view = cell(plot, "population")
         frame(plot.x_range, YEARS[0] - 0.3, YEARS[-1] + 0.3)
         frame(plot.y_range, 0, 1.7 * pelts()[row].max())
         self._bands = add_band(plot, f"{animal}-predictive"), add_band(plot, f"{animal}-credible", inner=True)

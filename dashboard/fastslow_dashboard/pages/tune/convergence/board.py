@@ -42,7 +42,7 @@ class ConvergenceBoard:
     def __init__(self) -> None:
         self.paths = paths = new_plot("Two paths on the torus, with the same noise", "θ1", "θ2")
         self.gap = gap = new_plot("Gap between them", "time", "gap", y_axis_type="log")
-        self.rates = {name: FigureCell(f"rate-{name}") for name in LADDERS}
+        self.rates = {name: FigureCell(f"rate-{name}", about="rate") for name in LADDERS}
         paths.grid.visible = False
         power_ticks(gap)
         self._sources = {
@@ -60,8 +60,8 @@ class ConvergenceBoard:
         rate_key = [("Measured", style.RUN, "●"), ("Fitted slope ± standard error", style.RUN, "solid")]
         cells = {
             "pair_key": Text(legend([*pair_key, ("Start", style.GREEN, "●")])),
-            "paths": cell(paths),
-            "gap": cell(gap),
+            "paths": cell(paths, "coupled-paths"),
+            "gap": cell(gap, "gap"),
             "rate_key": Text(legend([*rate_key, ("Predicted slope", PREDICTED, "dashed")])),
             **{name: each.view for name, each in self.rates.items()},
         }

@@ -37,7 +37,7 @@ class SweepBoard:
     def __init__(self, clicked: Callable[[Index], None]) -> None:
         self.map = FigureCell("sweep", self._tap_map)
         self.slices = [
-            FigureCell(f"sweep-{area}", partial(self._tap_slice, side))
+            FigureCell(f"sweep-{area}", partial(self._tap_slice, side), "sweep-slice")
             for side, area in enumerate(("across", "up"))
         ]
         self.key = Text()

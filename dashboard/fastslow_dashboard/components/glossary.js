@@ -1,6 +1,6 @@
 // Marks the glossary's terms in text, and shows one explanation at a time, for a term or for a plot.
 
-const UNMARKED = "button, a, summary, select, textarea, pre, code, svg, h1, h2, .term"
+const UNMARKED = "button, a, summary, select, textarea, pre, code, svg, h1, h2, math, .rule, .explained"
 const LINGER = 250 // ms, in which the pointer can cross from a term to its explanation
 
 export function render({model, el, view}) {
@@ -20,7 +20,7 @@ export function render({model, el, view}) {
         const number = match.findIndex((group, i) => i > 1 && group) - 2, word = match[number + 2]
         if (marked.has(number) || (named && terms[number][1].symbol && word.length === 1)) continue
         marked.add(number)
-        const term = make("span", {className: "term", tabIndex: 0}, word), at = match.index + match[1].length
+        const term = make("span", {className: "explained", tabIndex: 0}, word), at = match.index + match[1].length
         term.dataset.term = number
         parts.push(node.data.slice(done, at), term)
         done = at + word.length

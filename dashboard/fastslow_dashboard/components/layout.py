@@ -6,6 +6,7 @@ import panel as pn
 
 NARROW_PIXELS = 860  # of the page's main part: a tablet, or a laptop with a lesson open
 PHONE_PIXELS = 500  # where two plots side by side cannot be read
+SQUARE = ("fields", "pairs")  # areas of several tiles, which need more height there
 UNBOUNDED = "flex: none !important; height: auto !important; max-height: none !important;"
 
 
@@ -67,7 +68,7 @@ class Grid(pn.Column):
         """Text takes what it needs. A picture has no height of its own."""
         cell = self._cells.get(area)
         if cell is None or isinstance(cell, pn.pane.Bokeh):
-            return "240px"
+            return f"{340 if area in SQUARE else 240}px"
         return (
             "minmax(240px, auto)"
             if cell.sizing_mode == "stretch_both" and not hasattr(cell, "html")

@@ -1,11 +1,15 @@
 """Formulas that most laboratories use, written in a table's own column names."""
 
+import re
 from collections.abc import Sequence
 from string import Formatter
+
+import numpy as np
 
 from fastslow.core.errors import InputError
 from fastslow.formula.formula import ColumnNames, parse_formula, short_name
 from fastslow.formula.tokens import as_typed
+from fastslow.tables.columns import Column
 from fastslow.tables.table import Table
 
 COMMON = {
@@ -17,6 +21,9 @@ COMMON = {
     "Sine": "{offset} + {amplitude}*sin(2*pi*{x}/{period} + {phase})",
     "Logistic": "{plateau}/(1 + exp(-{k}*({x} - {midpoint})))",
 }
+_ERROR_BARS = re.compile(
+    r"[sdu]_?[xy]|(?:\w+[_ ]|[xy])?(?:sd|sem?|std|err|error|sigma)(?:[_ ]?[xy])?", re.IGNORECASE
+)
 
 
 def common_formulas(table: Table, like: str = "") -> dict[str, str]:
@@ -35,9 +42,16 @@ def common_formulas(table: Table, like: str = "") -> dict[str, str]:
 
 
 def plotted_columns(table: Table) -> Sequence[str]:
-    """Those that hold numbers, without empty ones, and without row names if there are enough others."""
-    filled = [column.name for column in table.columns if not column.is_text and not column.blank.all()]
-    return filled[1:] if table.has_header and filled[:1] == ["col1"] and len(filled) > 2 else filled
+    """Those that hold numbers. Row names, constants and error bars count only if there are too few others."""
+
+    def is_unlikely(column: Column) -> bool:
+        is_constant = len(table) > 2 and bool(np.all(column.values == column.values[0]))
+        is_row_name = table.has_header and column.name == "col1"
+        return is_constant or is_row_name or bool(_ERROR_BARS.fullmatch(short_name(column.name)))
+
+    filled = [column for column in table.columns if not column.is_text and not column.blank.all()]
+    likely = [column.name for column in filled if not is_unlikely(column)]
+    return likely if len(likely) > 1 else [column.name for column in filled]
 
 
 def typed(column: str, names: ColumnNames) -> str:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import NamedTuple
 
 from fastslow.core.arrays import Progress
 from fastslow.tables.grid import Grid, Row, tidy
@@ -107,65 +108,82 @@ def _holds_values(cells: tuple[Cell, ...]) -> bool:
     return is_gap or any(map(is_value, cells))
 
 
+class _Join(NamedTuple):
+    """How a run of rows stands to the block before it."""
+
+    fits: bool  # its rows have that block's form
+    is_adjacent: bool  # no blank line or comment lies between
+    runs_on: bool
+
+
 def _add_run(grid: Grid, blocks: list[Block], shape: Shape, end: int, top: int, formula: str | None) -> None:
-    rows = grid.rows
-    tables = (
-        block
-        for block in reversed(blocks[-_MOST_TITLE_ROWS:])
-        if block.is_table or block.header.line or block.follows_on
+    """As more rows of the last block, or as a block of its own."""
+    recent = range(len(blocks))[: -_MOST_TITLE_ROWS - 1 : -1]
+    at = next(
+        (i for i in recent if blocks[i].is_table or blocks[i].header.line or blocks[i].follows_on),
+        len(blocks) - 1,
     )
-    last = next(tables, blocks[-1] if blocks else None)
+    last = blocks[at] if blocks else None
     # What looked like a row of settings may yet be this run's header, as 'x-axis, 1, 2' is.
     floor = last.end if last and (last.is_table or not last.shape.is_labelled) else top
     header, start = find_header(grid, floor, shape, end, formula)
     if last is None:
         blocks.append(_block(grid, start, end, shape, header, top))
         return
-    opening_row = rows[shape.first]
-    if start > shape.first and shape.has_words(opening_row) and _fits(grid, last, opening_row):  # mistyped
-        header, start = Header(), shape.first
-    sample = rows[start : min(end, start + _SAMPLE_ROWS)]
-    fits = 2 * sum(_fits(grid, last, row) for row in sample) > len(sample)
-    if fits and len(sample) > 1 and shape.width < last.shape.width and grid.separator == "space":
-        fits = False
-    is_repeat = bool(header.line) and header.names == last.header.names
-    since = _own_end(grid, last) if header.line or not fits else last.end
+    opening = grid.rows[shape.first]
+    if start > shape.first and shape.has_words(opening) and _fits(grid, last, opening):
+        header, start = Header(), shape.first  # a mistyped row
+    join = _join(grid, last, shape, start, end)
+    since = _own_end(grid, last) if header.line or not join.fits else last.end
     block = _block(grid, start, end, shape, header, since)
-    is_adjacent = rows[start].line - rows[last.end - 1].line == start - last.end + 1
-    runs_on = fits and _runs_on(grid, last, start, end)
-    if fits and header.line and not is_repeat:
-        is_named = mentions(formula, header.names)[0] or block.is_aside
-        is_remark = header.line in grid.comments and (grid.separator == "space" or len(header.names) == 1)
-        looks_named = all(map(_NAME.match, header.names)) and len(set(header.names)) == len(header.names)
-        is_alike = is_adjacent and shape.is_labelled == last.shape.is_labelled
-        is_mishap = is_alike and (runs_on or shape.is_labelled or not looks_named)
-        if header.line <= rows[last.end - 1].line or (
-            not is_named and (is_remark or (is_mishap and len(last) > 1))
-        ):
-            block = _block(grid, start, end, shape, Header(), last.end)
-    if fits and not block.header.line:
-        is_slight = start == last.end and (len(last) < 3 or not last.is_table)  # too little to be a block
-        # Among labels and one number each, a label alone is a row with no value.
-        is_slight |= last.shape.is_labelled and bool(last.header.line) and len(last.shape.numeric) == 1
-        if not block.is_aside and (runs_on or is_adjacent or is_slight):
-            # What lies between stays in, to be asked about if the formula uses its columns.
-            del blocks[next(i for i, each in enumerate(blocks) if each is last) + 1 :]
-            last.end = end
-            return
-        block.header, block.follows_on = last.header, start == last.end and not block.is_aside
-    elif is_repeat:
+    if header.line and header.names == last.header.names:
         # A logger that starts again writes its title again, perhaps with another date.
         is_same_title = re.sub(r"\d", "", block.title) in ("", re.sub(r"\d", "", last.title))
-        block.follows_on = (runs_on and is_same_title) or (is_adjacent and not block.title)
+        block.follows_on = (join.runs_on and is_same_title) or (join.is_adjacent and not block.title)
+    elif join.fits and not _has_own_header(grid, block, last, join, formula):
+        block = _block(grid, start, end, shape, Header(), last.end)
+        if _is_more_of(last, block, join):
+            del blocks[at + 1 :]
+            last.end = end  # what lies between stays in, to be asked about if the formula uses its columns
+            return
+        block.header, block.follows_on = last.header, start == last.end and not block.is_aside
     last.end = since
-    # Rows of this header that hold numbers were taken for data above.
-    opening = grid.index_after(block.header.line - 1) if block.header is header and header.line else start
-    for earlier in blocks[-_MOST_TITLE_ROWS:]:
-        earlier.end = min(earlier.end, opening)
-    blocks[-_MOST_TITLE_ROWS:] = [
-        *filter(len, (b for b in blocks[-_MOST_TITLE_ROWS:] if b.end > b.start)),
-        block,
-    ]
+    # Rows of the new header that hold numbers were taken for data above.
+    limit = grid.index_after(header.line - 1) if block.header is header and header.line else start
+    for earlier in blocks[at:]:
+        earlier.end = min(earlier.end, limit)
+    blocks[at:] = [*(earlier for earlier in blocks[at:] if earlier.end > earlier.start), block]
+
+
+def _join(grid: Grid, last: Block, shape: Shape, start: int, end: int) -> _Join:
+    rows = grid.rows
+    sample = rows[start : min(end, start + _SAMPLE_ROWS)]
+    is_narrower = grid.separator == "space" and len(sample) > 1 and shape.width < last.shape.width
+    fits = not is_narrower and 2 * sum(_fits(grid, last, row) for row in sample) > len(sample)
+    is_adjacent = rows[start].line - rows[last.end - 1].line == start - last.end + 1
+    return _Join(fits, is_adjacent, fits and _runs_on(grid, last, start, end))
+
+
+def _has_own_header(grid: Grid, block: Block, last: Block, join: _Join, formula: str | None) -> bool:
+    """As against a remark, or a row such as 'ERROR, timeout', among the last block's rows."""
+    line, names = block.header.line, block.header.names
+    if line <= grid.rows[last.end - 1].line:
+        return False
+    if mentions(formula, names)[0] or block.is_aside:
+        return True
+    if line in grid.comments and (grid.separator == "space" or len(names) == 1):
+        return False
+    if not join.is_adjacent or block.shape.is_labelled != last.shape.is_labelled or len(last) < 2:
+        return True
+    looks_named = all(map(_NAME.match, names)) and len(set(names)) == len(names)
+    return looks_named and not join.runs_on and not block.shape.is_labelled
+
+
+def _is_more_of(last: Block, block: Block, join: _Join) -> bool:
+    is_slight = block.start == last.end and (len(last) < 3 or not last.is_table)  # too little to stand alone
+    # Among labels with one number each, a label alone is no title but a row with no value.
+    is_list = last.shape.is_labelled and bool(last.header.line) and len(last.shape.numeric) == 1
+    return not block.is_aside and (join.runs_on or join.is_adjacent or is_slight or is_list)
 
 
 def _block(grid: Grid, start: int, end: int, shape: Shape, header: Header, floor: int) -> Block:

@@ -88,9 +88,9 @@ def read_columns(
         else _column(name, cells[name], lines, readings[name], proven[name], marks, style)
         for name in cells
     ]
-    for column in columns:
-        if column.obstacle or column.times or (style.skip_unreadable and column.notes):
-            column.cells = cells[column.name]
+    for read in columns:
+        if read.obstacle or read.times or (style.skip_unreadable and read.notes):
+            read.cells = cells[read.name]
     return columns
 
 

@@ -66,7 +66,7 @@ def find_layout(grid: Grid, wanted: Wanted, progress: Progress) -> Layout:
 def _gather_rows(layout: Layout, grid: Grid, blocks: list[Block]) -> None:
     """Leave out remarks and totals below each block, and repeats of the header."""
     header = row.cells if (row := grid.row_on(layout.header_line)) else ()
-    repeats, between, below = [], [], []
+    repeats, between, below = list[int](), list[int](), list[int]()
     for block, following in zip(blocks, [*blocks[1:], None], strict=True):
         rows = grid.rows[block.start : block.end]
         if any(map(is_text, header)) and (found := [row.line for row in rows if row.cells == header]):

@@ -31,7 +31,8 @@ class Shape:
 
 def find_shape(rows: list[Row], start: int, end: int) -> Shape | None:
     """Of the commonest kind of row from `start` on. Of kinds as common, the later is the data."""
-    sample, cells = [], 0
+    sample: list[Row] = []
+    cells = 0
     while start + len(sample) < end and (cells < _SAMPLE_CELLS or len(sample) < 5):
         sample.append(rows[start + len(sample)])
         cells += len(sample[-1].cells)

@@ -71,7 +71,8 @@ class Times:
             minutes, seconds = divmod(round(self.origin, 6), 60)
             fraction = f"{seconds % 1:.6f}".rstrip("0").rstrip(".")[1:]
             return f"seconds since {minutes // 60:.0f}:{minutes % 60:02.0f}:{int(seconds):02}{fraction}"
-        moment = datetime.min + timedelta(seconds=max(self.origin + self.offset - DAY, 0))
+        since = min(max(self.origin + self.offset - DAY, 0), DAY * date.max.toordinal() - 1)
+        moment = datetime.min + timedelta(seconds=since)
         return "days since " + moment.isoformat(" ", "seconds").removesuffix(" 00:00:00")
 
     def value_of(self, text: str) -> float | None:
@@ -99,7 +100,9 @@ def read_times(
     for name, column in cells.items():
         if times := _read(name, column, lines, style, tick):
             found[name] = times
-    read = {name: each for name, each in found.items() if np.isfinite(each.seconds).any()}
+    read = {
+        name: each for name, each in found.items() if not each.question and np.isfinite(each.seconds).any()
+    }
     dates = [each for each in read.values() if each.are_dates]
     clocks = {name: each for name, each in read.items() if not each.are_dates}
     for name, clock in clocks.items():
@@ -235,7 +238,7 @@ def _count_days(clock: Times, dates: Times | None) -> None:
     seconds = clock.seconds[known]
     if len(seconds) < 3 or seconds.min() < 0 or seconds.max() > DAY:
         return
-    days = dates.seconds[known] if dates and not dates.question else np.full(len(known), np.nan)
+    days = dates.seconds[known] if dates else np.full(len(known), np.nan)
     # One time on each date may as well be a duration.
     if np.all(days % DAY == 0) and 1 < len(set(days)) < len(days) and _is_sorted(days + seconds):
         clock.seconds[known] += days - days.min()

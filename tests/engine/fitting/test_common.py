@@ -34,6 +34,8 @@ def test_they_keep_the_columns_of_the_present_formula():
     assert common_formulas(table, "v = (")["Line"] == "u = intercept + slope*t"
 
 
-@pytest.mark.parametrize("content", ['"x" "y"\n"1" 2.5 3\n"2" 3.5 4\n', "unused,x,y\n,1,2\n,2,3\n"])
-def test_row_names_and_empty_columns_are_passed_over(content):
+@pytest.mark.parametrize(
+    "content", ['"x" "y"\n"1" 2.5 3\n"2" 3.5 4\n', "unused,x,y\n,1,2\n,2,3\n", "x,sx,y\n1,0.1,2\n2,0.2,3\n"]
+)
+def test_row_names_error_bars_and_empty_columns_are_passed_over(content):
     assert opening_formula(read_table(content)) == "y = intercept + slope*x"

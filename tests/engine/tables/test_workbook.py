@@ -49,6 +49,14 @@ def test_dates_are_days():
     assert (table["day"].numbers().tolist(), table["day"].unit) == ([0, 1], "days since 2024-01-01")
 
 
+def test_a_sheet_may_hold_settings_units_and_results():
+    above = [["Plate", 7], ["Read on", datetime.date(2024, 1, 20)], [], [None, "x", "y"], [None, "s", "mV"]]
+    below = [[], [None, "Results"], [None, "slope", "offset"], [None, 2, 0.5]]
+    table = read_table(workbook(Data=[*above, *([None, x, 2 * x + 0.5] for x in range(4)), *below]))
+    assert table["y (mV)"].numbers().tolist() == [0.5, 2.5, 4.5, 6.5]
+    assert "'Results'" in str(table.doubts[0])
+
+
 def test_times_are_seconds_even_past_a_day():
     times = [datetime.time(0, 4), datetime.timedelta(hours=12.5), datetime.datetime(1900, 1, 1, 2)]
     table = read_table(workbook(Data=[["t", "y"], *([time, 1] for time in times)]))

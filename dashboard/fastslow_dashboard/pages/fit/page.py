@@ -92,7 +92,9 @@ class FitPage(Page):
         if self.board.is_new("table", table):
             self.preview.html = words.reading(table)
         if self.board.is_new("answers", pipeline.obstacle, draft, solution):
-            answers = self._answers(pipeline.obstacle) + self._offers()
+            answers = self._answers(pipeline.obstacle)
+            if not isinstance(pipeline.obstacle, Question):  # one question at a time
+                answers += self._offers()
             self.answers.show(answers)
             self.answers.visible = bool(answers)
         # A starting curve stays up for the moment that the next takes, but results go at once.
@@ -198,11 +200,10 @@ class FitPage(Page):
         """Buttons for the rows that may be mistakes, and for reading the table otherwise."""
         draft, solution = self.pipeline.draft, self.pipeline.solution
         doubts = sorted(draft.doubts if draft else [], key=lambda doubt: doubt.option != "missing")
+        choices = [(doubt.option, choice) for doubt in doubts for choice in doubt.choices][:MOST_OFFERS]
         offers: list[Field] = [
-            self._setting(choice.label, doubt.option, choice.value)
-            for doubt in doubts
-            for choice in doubt.choices
-        ][:MOST_OFFERS]
+            self._setting(choice.label, option, choice.value) for option, choice in choices
+        ]
         for warning in solution.result.warnings if solution and self.state.noise != "robust" else []:
             if warning.code == "outliers":
                 lines = warning.figures["lines"]

@@ -22,8 +22,20 @@ from fastslow_dashboard.pages import links
 from fastslow_dashboard.pages.results.parameters import GOALS, MOST_BUDGET, Entry, ParameterBoxes, Typed
 from fastslow_dashboard.pages.state import State
 
-READING = ("separator", "decimal", "header", "names", "missing", "encoding", "sheet", "skip_unreadable")
-READING += ("block", "dates", "clock", "origin")
+READING = (
+    "separator",
+    "decimal",
+    "header",
+    "names",
+    "missing",
+    "encoding",
+    "sheet",
+    "skip_unreadable",
+    "block",
+    "dates",
+    "clock",
+    "origin",
+)
 CHOICES = ("x_noise", "where", "leave_out", "derive", "rivals")
 AXES = ("log_x", "log_y")
 SOLVING = ("goal", "budget")

@@ -19,8 +19,9 @@ FIRST_PLOT = f"""async () => {{
     {PAINTED}
     return performance.now()
 }}"""
+# A frame is a painted move of the particle.
 FRAME_RATE = f"""async () => {{
-    const source = Bokeh.documents[0].get_model_by_name("path"), began = performance.now()
+    const source = Bokeh.documents[0].get_model_by_name("path-ends"), began = performance.now()
     let frames = 0, shown = source.data
     while (performance.now() - began < 5000) {{
         {PAINTED}

@@ -14,14 +14,27 @@ Object.defineProperty(HTMLStyleElement.prototype, "textContent", {
   ...content, set(css) { if (css !== content.get.call(this)) content.set.call(this, css) },
 })
 
+// Bokeh also asks for a CSS variable before each colour, width and font, hundreds of times a frame, and each question
+// can make the browser lay the page out again. Only the root sets them here, so they are read once.
+const {getPropertyValue} = CSSStyleDeclaration.prototype, VISUAL = /^--bk-.*(text|line|fill|hatch)-/
+const visuals = new Map()
+CSSStyleDeclaration.prototype.getPropertyValue = function (name) {
+  if (visuals.has(name)) return visuals.get(name)
+  if (!VISUAL.test(name)) return getPropertyValue.call(this, name)
+  return visuals.set(name, getPropertyValue.call(getComputedStyle(document.documentElement), name)).get(name)
+}
+new MutationObserver(() => visuals.clear()).observe(document.documentElement, {attributes: true})
+addEventListener("resize", () => visuals.clear())
+
 // The other end of frames.py.
 const shownTexts = (window.fastslowTexts ??= new Map())
-function unpack(bokeh, {sources, others, texts}) {
+function unpack(bokeh, {sources, others, texts, values}) {
   const numbers = ([size, text]) => new (size === 8 ? Float64Array : Float32Array)(fromBase64(text).buffer)
   for (const [address, html] of Object.entries(texts)) {
     shownTexts.set(address, html)
     dispatchEvent(new Event(`fastslow-${address}`))
   }
+  for (const [id, changed] of Object.entries(values)) bokeh.get_model_by_id(id)?.setv(changed, {sync: false})
   for (const [id, columns] of Object.entries(sources)) {
     const data = Object.fromEntries(Object.entries(columns).map(([name, column]) => [name, numbers(column)]))
     bokeh.get_model_by_id(id)?.setv({data}, {sync: false, check_eq: false})

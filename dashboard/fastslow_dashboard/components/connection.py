@@ -13,7 +13,7 @@ from bokeh.models import Spacer
 
 from fastslow_dashboard.components.base import ADDRESSES, Component, asset, script
 from fastslow_dashboard.components.line import Line
-from fastslow_dashboard.runtime.frames import Update
+from fastslow_dashboard.runtime.frames import Update, catch_up
 from fastslow_dashboard.runtime.pacing import Pacer
 
 
@@ -33,6 +33,7 @@ class Connection(Component):
         super().__init__(width=0, height=0, line_offered=Line.offered)
         self.line: Line | None = None
         self._updates = 0
+        self._lagging: set[Any] = set()
         self._page_changed = True  # since the last frame
         self.pacer = Pacer(document, draw, self._send_frame)
         self.on_key: Callable[[str], None] = lambda command: None
@@ -54,6 +55,9 @@ class Connection(Component):
         messages = [self.outbox.popleft() for _ in range(len(self.outbox))]
         self._updates += 1
         text = update.encode(messages=messages, order=self._updates)
+        self._lagging.update(update.values)
+        while self._page_changed and self._lagging:
+            catch_up(self._lagging.pop())
         if self.line is None or self._page_changed:
             self._send_msg(text)
         else:

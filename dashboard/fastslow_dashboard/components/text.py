@@ -42,7 +42,8 @@ def banner(text: str, kind: str = "info") -> str:
 
 def progress_bar(label: str, fraction: float | None = None) -> str:
     value = "" if fraction is None else f'value="{min(max(fraction, 0), 1):.3f}"'
-    return f'<div class="progress"><progress {value} aria-label="Progress"></progress><span>{escape(label)}</span></div>'
+    bar = f'<progress {value} aria-label="Progress"></progress>'
+    return f'<div class="progress">{bar}<span>{escape(label)}</span></div>'
 
 
 def task_status(task: Task, prefix: str = "") -> str:

@@ -24,6 +24,7 @@ from fastslow_dashboard.plots.style import (
 
 Curve = tuple[Array, Array, str, str]  # x, y, colour, dash
 Mark = tuple[float, str]
+STEADY = 30  # times, by which the lowest point must rise before a logarithmic axis does
 
 
 def round_up(value: float) -> float:
@@ -48,6 +49,7 @@ class Curves:
         self._marks = source("x", "y", "text")
         self._live.name, self._marks.name = name, f"{name}-marks"
         self._span: tuple[float, float] | None = None
+        self._lowest = math.inf, 0.0  # on the logarithmic axis, and how far the run had got
         self._shown: Any = None
         plot.add_glyph(self._marks, VSpan(line_color=GREY, line_dash="dashed"))
         plot.add_glyph(self._others, MultiLine(line_color="colour", line_dash="dash", line_width=1.4))
@@ -82,10 +84,10 @@ class Curves:
         if self._logarithmic:
             # A run that starts at the MAP would otherwise stretch the axis down to rounding error.
             heights = np.concatenate([np.append(curve[1:], curve.max()) for curve in curves])
-            frame_heights(self.plot, heights)
+            high = frame_heights(self.plot, self._steady(heights, x[-1]))
         else:
-            frame(self.plot.y_range, *self._vertical(np.concatenate(curves)))
-        high = self.plot.y_range.reset_end
+            low, high = self._vertical(np.concatenate(curves))
+            frame(self.plot.y_range, low, high)
         feed(self._live, x=x.astype(np.float32), y=y.astype(np.float32 if self._logarithmic else float))
         shown = (
             [(len(curve[0]), curve[0][-1], curve[1][-1], curve[2]) for curve in others],
@@ -104,6 +106,15 @@ class Curves:
                 y=[high] * len(spaced),
                 text=[text for _, text in spaced],
             )
+
+    def _steady(self, heights: Array, reached: float) -> Array:
+        """Thinning drops the lowest points as a run grows. An axis that followed would flicker."""
+        lowest = float(heights[heights > 0].min(initial=math.inf))
+        before, earlier = self._lowest
+        if reached > earlier and before < lowest < STEADY * before:
+            lowest = before
+        self._lowest = lowest, reached
+        return np.append(heights, lowest) if lowest < math.inf else heights
 
     def _vertical(self, values: Array) -> tuple[float, float]:
         values = values[np.isfinite(values)]

@@ -5,7 +5,17 @@ from typing import Any
 from bokeh.models import BasicTicker, FixedTicker, Line, Scatter
 
 from fastslow.studies.snapshots.data_and_model import DataAndModel
-from fastslow_dashboard.plots.style import INK, RUN, cell, feed_points, frame, label_axes, new_plot, source
+from fastslow_dashboard.plots.style import (
+    INK,
+    RUN,
+    cell,
+    feed_points,
+    frame,
+    label_axes,
+    new_plot,
+    retitle,
+    source,
+)
 
 
 class DataPlot:
@@ -24,8 +34,7 @@ class DataPlot:
 
     def draw(self, shown: DataAndModel, problem: Any) -> None:
         plot = self.plot
-        if plot.title.text != shown.title:
-            plot.title.text = shown.title
+        retitle(plot, shown.title)
         if problem is not self._setting:
             self._setting, names = problem, dict(enumerate(shown.ticks, 1))
             label_axes(plot, *shown.labels)

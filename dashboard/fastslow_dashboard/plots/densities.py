@@ -19,8 +19,10 @@ from fastslow_dashboard.plots.style import (
     frame,
     label_axes,
     new_plot,
+    retitle,
     source,
 )
+from fastslow_dashboard.runtime.frames import replace_values
 
 
 def shades(density: Array, peak: float) -> Array:
@@ -70,13 +72,13 @@ class DensityMap:
     ) -> None:
         """`note` stands in for a density that there is not."""
         (x0, x1), (y0, y1) = window or ((0, 1), (0, 1))
-        self.plot.title.text = title
+        retitle(self.plot, title)
         self.plot.axis.visible = window is not None
         label_axes(self.plot, *names)
         frame(self.plot.x_range, x0, x1)
         _fit_ticks(self.plot, x0, x1, room=20)
         frame(self.plot.y_range, y0, y1)
-        self._note.update(x=(x0 + x1) / 2, y=(y0 + y1) / 2, text=note if density is None else "")
+        replace_values(self._note, x=(x0 + x1) / 2, y=(y0 + y1) / 2, text=note if density is None else "")
         if density is None:
             clear(self._image)
         elif density is not self._shown:
@@ -94,7 +96,7 @@ class Marginal:
         plot.add_glyph(self._curves, Line(y="estimate", line_color=RUN, line_width=2))
 
     def draw(self, title: str, x: Array | None, estimate: Array | None, true: Array | None) -> None:
-        self.plot.title.text = title
+        retitle(self.plot, title)
         self.plot.xaxis.visible = x is not None
         if x is None:
             clear(self._curves)

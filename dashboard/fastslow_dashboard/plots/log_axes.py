@@ -7,6 +7,7 @@ from bokeh.models import CustomJSTickFormatter, FixedTicker
 from fastslow.core.arrays import Array
 from fastslow.figures.axes import log_axis
 from fastslow_dashboard.plots.style import count_ticks, frame
+from fastslow_dashboard.runtime.frames import replace_values
 
 _SHORT = """
 if (tick >= 1e-3 && tick < 1e4) return String(+tick.toPrecision(3))
@@ -21,11 +22,9 @@ def power_ticks(plot: Any) -> None:
     plot.yaxis[0].formatter = CustomJSTickFormatter(code=_SHORT)
 
 
-def frame_heights(plot: Any, values: Array) -> None:
-    """Hold the values, between two ticks. Bokeh's own would be evenly spaced over less than three decades."""
+def frame_heights(plot: Any, values: Array) -> float:
+    """Hold the values between two ticks, and return the top. Bokeh's own are evenly spaced under three decades."""
     axis = log_axis("", values)
     frame(plot.y_range, axis.low, axis.high)
-    if (ticker := plot.left[0].ticker).ticks != (
-        ticks := list(axis.ticks or ())
-    ):  # setting costs ten times more
-        ticker.ticks = ticks
+    replace_values(plot.left[0].ticker, ticks=[float(tick) for tick in axis.ticks or ()])
+    return float(axis.high)

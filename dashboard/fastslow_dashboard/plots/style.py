@@ -14,7 +14,7 @@ from fastslow.figures import palette
 from fastslow.figures.axes import plain
 from fastslow.figures.palette import BAND_ALPHA, BLUE, GREEN, INK, INNER_BAND_ALPHA, ORANGE, PURPLE, VERMILION
 from fastslow_dashboard.components.glossary import explain_plot
-from fastslow_dashboard.runtime.frames import replace_data
+from fastslow_dashboard.runtime.frames import replace_data, replace_values
 from fastslow_dashboard.runtime.pacing import in_turn
 
 RUN, EXPLORERS, TRUTH, MAP, LIMIT = BLUE, ORANGE, GREEN, VERMILION, PURPLE
@@ -115,6 +115,15 @@ def clear(target: ColumnDataSource) -> None:
 
 
 def frame(span: Range1d, low: float, high: float) -> None:
+    replace_values(span, start=float(low), end=float(high))
+
+
+def retitle(plot: Any, title: str) -> None:
+    replace_values(plot.title, text=title)
+
+
+def frame_pannable(span: Range1d, low: float, high: float) -> None:
+    """A visitor's own pan stays for as long as this is given the same ends."""
     if (span.reset_start, span.reset_end) != (low, high):
         span.update(start=float(low), end=float(high), reset_start=float(low), reset_end=float(high))
 

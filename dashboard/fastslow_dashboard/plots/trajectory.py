@@ -18,7 +18,7 @@ from fastslow_dashboard.plots.style import (
     cell,
     feed,
     feed_points,
-    frame,
+    frame_pannable,
     label_axes,
     new_plot,
     source,
@@ -69,8 +69,8 @@ class Trajectory:
         label_axes(self.plot, *backdrop.labels(names))
         if backdrop is not self._backdrop:
             self._backdrop = backdrop
-            frame(self.plot.x_range, *backdrop.window[0])
-            frame(self.plot.y_range, *backdrop.window[1])
+            frame_pannable(self.plot.x_range, *backdrop.window[0])
+            frame_pannable(self.plot.y_range, *backdrop.window[1])
             feed_points(self._contours, backdrop.contours)
             feed_points(self._maps, backdrop.maps)
             feed_points(self._ellipse, backdrop.ellipse)

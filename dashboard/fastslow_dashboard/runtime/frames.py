@@ -6,6 +6,8 @@ For thirty visitors that is more than the server's thread can do.
 
 import base64
 import json
+import math
+import weakref
 from contextvars import ContextVar
 from typing import Any, Self
 
@@ -13,16 +15,19 @@ import numpy as np
 from bokeh.core.serialization import Serializer
 
 _open: ContextVar["Update | None"] = ContextVar("update", default=None)
+# Values that the browser has had in a frame, and that the server's own model has not been given yet.
+_ahead: "weakref.WeakKeyDictionary[Any, dict[str, Any]]" = weakref.WeakKeyDictionary()
 
 
 class Update:
-    """Inside `with`, it collects what `replace_data` and `replace_text` are given."""
+    """Inside `with`, it collects what `replace_data`, `replace_text` and `replace_values` are given."""
 
     def __init__(self, document: Any) -> None:
         self.document = document
         self.number: int | None = None  # the browser acknowledges a frame that has one
         self.sources: dict[str, dict[str, Any]] = {}
         self.texts: dict[str, str] = {}
+        self.values: dict[Any, dict[str, Any]] = {}
 
     def __enter__(self) -> Self:
         self._token = _open.set(self)
@@ -39,9 +44,9 @@ class Update:
                 sources[source] = {name: _packed(column) for name, column in data.items()}
             else:
                 others[source] = Serializer(deferred=False).encode(data)
-        return json.dumps(
-            {"frame": self.number, "texts": self.texts, "sources": sources, "others": others, **more}
-        )
+        values = {model.id: changed for model, changed in self.values.items()}
+        parts = {"texts": self.texts, "sources": sources, "others": others, "values": values}
+        return json.dumps({"frame": self.number, **parts, **more})
 
 
 def replace_text(address: str, html: str) -> bool:
@@ -60,6 +65,31 @@ def replace_data(source: Any, columns: dict[str, Any]) -> None:
         update.sources[source.id] = columns
     else:
         source.data = columns
+
+
+def replace_values(model: Any, **values: Any) -> None:
+    """Text and finite numbers, such as a title or a range. A property that is set in this way must be set in no
+    other, and the server's model lags until `catch_up`."""
+    ahead = _ahead.get(model, {})
+    changed = {
+        name: new
+        for name, new in values.items()
+        if new != (ahead[name] if name in ahead else getattr(model, name))
+    }
+    if not changed:
+        return
+    finite = all(not isinstance(new, float) or math.isfinite(new) for new in changed.values())
+    if (update := _open.get()) is not None and model.document is update.document and finite:
+        _ahead[model] = ahead | changed
+        update.values.setdefault(model, {}).update(changed)
+    else:
+        catch_up(model)
+        model.update(**changed)
+
+
+def catch_up(model: Any) -> None:
+    """Needed whenever the layout changes, since the browser may then build the model again from the server's."""
+    model.update(**_ahead.pop(model, {}))
 
 
 def _is_plain(column: Any) -> bool:

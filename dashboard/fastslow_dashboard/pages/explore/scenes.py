@@ -26,7 +26,7 @@ from fastslow_dashboard.runtime.jobs import Job
 PAID_GRID = 31
 MOST_DRAWN = 300  # particles of a cloud
 DETAIL_FRAMES = 6  # between updates of the densities and the figures, not counting glances
-FULL_FRAMES = 6  # in a crowd, the frames between these are glances, which move only the particle
+FULL_FRAMES, FULL_IN_A_CROWD = 2, 8  # the frames between these are glances, which move only the particle
 
 
 class SceneBuilder:
@@ -71,9 +71,10 @@ class SceneBuilder:
         key = (pair, orders.study, still and run.steps)
         self._frames += 1
         steady = last is not None and not still and key == self._details_for
-        if last is not None and steady and crowded and orders is self._orders and self._frames % FULL_FRAMES:
+        full = FULL_IN_A_CROWD if crowded else FULL_FRAMES
+        if last is not None and steady and orders is self._orders and self._frames % full:
             return dataclasses.replace(last, head=latest(run), cloud=self._cloud(orders, last.magnified))
-        cadence = DETAIL_FRAMES * (FULL_FRAMES if crowded else 1)
+        cadence = DETAIL_FRAMES * full
         path = thin_path(run, self.reference, self.main.setup_calls)
         backdrop = self._follow(orders, [path, *(drawn for _, drawn in pins)])
         magnified = self._magnification(orders, backdrop.window)
@@ -82,7 +83,7 @@ class SceneBuilder:
         if self._details is None or not (self.borrowed or (steady and self._frames < cadence)):
             self._details, self._details_for, self._frames = self._detail(orders), key, 0
         elif run.estimates is not self._estimates:  # the path answers a slider first, and the rest just after
-            self._frames = max(self._frames, cadence - 4)
+            self._frames = max(self._frames, cadence - full)
         self._estimates, self._orders = run.estimates, orders
         exact = None if limit is None else thin_path(limit.run, self.reference, self.main.setup_calls)
         marks = tuple(run.changes[-500:])

@@ -127,7 +127,7 @@ def _bars(problem: Problem, places: Array) -> Array:
 
 
 def _title(problem: Problem, outputs: Array) -> str:
-    """Coarse, since each new title is a message of its own."""
+    """In words, since a figure would flicker."""
     misfit = np.sqrt(np.mean(((outputs - problem.data) / _noise_sd(problem)) ** 2))
     return "Data and model: " + (
         "within the noise" if misfit < 3 else "apart" if misfit < 30 else "far apart"

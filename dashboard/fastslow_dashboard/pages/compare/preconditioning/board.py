@@ -24,6 +24,7 @@ from fastslow_dashboard.plots.style import (
     label_axes,
     new_plot,
     recolour,
+    retitle,
     source,
 )
 from fastslow_dashboard.plots.trajectory import Trajectory
@@ -89,7 +90,7 @@ class Covariances:
         frame(self.plot.x_range, *across)
         frame(self.plot.y_range, *up)
         label_axes(self.plot, *(f"{truth.problem.names[i]} − mean" for i in pair))
-        self.plot.title.text = "K and the " + ("true covariance" if truth.exact else "reference")
+        retitle(self.plot, "K and the " + ("true covariance" if truth.exact else "reference"))
 
 
 class PreconditioningBoard:
@@ -121,7 +122,7 @@ class PreconditioningBoard:
     def draw(self, snapshot: Snapshot) -> None:
         plan, pair, sides = snapshot.plan, snapshot.backdrop.pair, snapshot.sides
         for plot, label, side in zip(self.paths, SIDES, sides, strict=True):
-            plot.plot.title.text = f"{label.capitalize()} K: {counted(side.path.steps[-1], 'step')}"
+            retitle(plot.plot, f"{label.capitalize()} K: {counted(side.path.steps[-1], 'step')}")
             plot.draw(snapshot.backdrop, plan.problem.names, side.path)
 
         errors = np.concatenate([side.path.error for side in sides])

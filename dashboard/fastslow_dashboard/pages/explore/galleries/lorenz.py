@@ -14,7 +14,7 @@ from fastslow_dashboard.pages.explore.galleries import Gallery
 from fastslow_dashboard.pages.explore.galleries.words import Settling, comparison, verdict
 from fastslow_dashboard.pages.session import Session
 from fastslow_dashboard.plots import style
-from fastslow_dashboard.plots.style import cell, feed, feed_points, frame, new_plot, source
+from fastslow_dashboard.plots.style import cell, feed, feed_points, frame, new_plot, retitle, source
 
 _ABOVE = '"attractor rough smoothed" minmax(210px, 3fr)'
 WIDE = f'{_ABOVE} "section section figures" minmax(190px, 2fr) / 1fr 1fr 1fr'
@@ -43,7 +43,7 @@ class Landscape:
         plot.add_glyph(self._here, Scatter(size=9, fill_color=style.RUN, line_color="white", line_width=1.2))
 
     def draw(self, title: str, surface: Surface, study: LorenzStudy) -> None:
-        self.plot.title.text = title
+        retitle(self.plot, title)
         if surface is not self._shown:
             self._shown, ((x0, x1), (y0, y1)) = surface, surface.window
             frame(self.plot.x_range, x0, x1)
@@ -102,7 +102,7 @@ class LorenzGallery(Gallery):
         if study is self._study:
             return
         self._study = study
-        self.attractor.title.text = "Attractor: ρ {:.3g}, β {:.3g}".format(*study.position)
+        retitle(self.attractor, "Attractor: ρ {:.3g}, β {:.3g}".format(*study.position))
         x, _, z = study.orbit.T.astype(np.float32, order="C")
         feed(self._orbit, x=x, y=z)
         self.rough.draw("The rough potential Φ", study.rough, study)

@@ -19,7 +19,7 @@ from fastslow_dashboard.pages.tune.sweep.board import LABELS
 from fastslow_dashboard.plots import style
 from fastslow_dashboard.plots.finished import FigureCell
 from fastslow_dashboard.plots.log_axes import frame_heights, power_ticks
-from fastslow_dashboard.plots.style import cell, feed, frame, new_plot, source
+from fastslow_dashboard.plots.style import cell, feed, frame, new_plot, retitle, source
 
 LIMIT = style.ORANGE
 GAPS = np.array([2e-4, 0.9])  # always in view, so that a smaller gap lies visibly lower
@@ -81,7 +81,7 @@ class ConvergenceBoard:
         for name, points in lines.items():
             x, y = np.ascontiguousarray(points.T, dtype=np.float32)
             feed(self._sources[name], x=x, y=y)
-        self.gap.title.text = f"Gap between them: at most {pair.largest_gap:.2g}"
+        retitle(self.gap, f"Gap between them: at most {pair.largest_gap:.2g}")
         frame(self.gap.x_range, 0, math.floor(pair.times[-1] + 0.5))
         frame_heights(self.gap, np.append(GAPS, [pair.largest_gap, pair.largest_gap / 10]))
         feed(self._sources["gap"], x=pair.times[1:], y=np.maximum(pair.gaps[1:], 1e-16))

@@ -107,8 +107,8 @@ class Tab:
     A `calm` one is slow to acknowledge frames, and so gets about six a second.
     """
 
-    def __init__(self, browser, url, size=(1366, 768), calm=False):
-        self.context = browser.new_context(viewport={"width": size[0], "height": size[1]})
+    def __init__(self, browser, url, size=(1366, 768), calm=False, **device):
+        self.context = browser.new_context(viewport={"width": size[0], "height": size[1]}, **device)
         self.context.set_default_timeout(PATIENCE)
         if calm:
             self.context.add_init_script(_CALM)

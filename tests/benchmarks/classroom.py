@@ -3,6 +3,7 @@
 Goals on two cores: the slowest of 30 gets 6 frames a second and of 100 gets 2, with no errors, in under 1.5 GB,
 and memory stops growing as classes come and go (use --classes 4 to see that).
 Given the path of another checkout, such as the last release, it measures that too, and gives the ratios.
+For the processor time of a frame, whose goal is half the first release's, leave Darcy out with --no-darcy.
 """
 
 import argparse
@@ -90,12 +91,20 @@ def measure_together(checkouts, options):
         return asyncio.run(measure_all(servers))
 
 
+def combined(parts):
+    """The figures of several servers as those of one."""
+    ways = {"min_fps": min, "median_fps": statistics.median, "server_ms_a_frame": statistics.mean}
+    ways |= dict.fromkeys(("visitors", "errors", "memory_mb", "server_cpu_percent"), sum)
+    return parts[0] | {key: way(part[key] for part in parts) for key, way in ways.items()}
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("other", nargs="?", type=Path)
     parser.add_argument("--visitors", type=int, default=30)
     parser.add_argument("--seconds", type=float, default=10)
     parser.add_argument("--classes", type=int, default=1)
+    parser.add_argument("--servers", type=int, default=1, help="Processes that share the class between them")
     parser.add_argument("--darcy", action=argparse.BooleanOptionalAction, default=True)
     parser.add_argument("--json", action="store_true")
     parser.add_argument(
@@ -109,7 +118,13 @@ def main():
         options.visitors, options.seconds, options.darcy = 13, 5, False
     checkouts = [ROOT, *filter(None, [options.other])]
     rounds = [checkouts] if options.together or options.short else [[path] for path in checkouts]
-    figures, *others = (result for paths in rounds for result in measure_together(paths, options))
+    options.visitors //= options.servers
+    results = [measure_together(paths * options.servers, options) for paths in rounds]
+    figures, *others = (
+        combined(result[i :: len(paths)])
+        for paths, result in zip(rounds, results, strict=True)
+        for i in range(len(paths))
+    )
     for other in others:
         figures |= {
             "other": other,

@@ -25,8 +25,8 @@ def visit(browser, server):
     """Opens a tab. The test fails if it meets a script error, an outside request or a server traceback."""
     tabs = []
 
-    def open_tab(query="", size=(1366, 768), on=server):
-        tabs.append((Tab(browser, f"{on.url}?{query}", size, calm=True), on, len(on.log)))
+    def open_tab(query="", size=(1366, 768), on=server, **device):
+        tabs.append((Tab(browser, f"{on.url}?{query}", size, calm=True, **device), on, len(on.log)))
         return tabs[-1][0]
 
     yield open_tab

@@ -61,6 +61,11 @@ def orbit(rho: float, beta: float) -> Array:
     return out
 
 
+def is_compiled() -> bool:
+    """False while a server's compiler is still at work on the model."""
+    return bool(_averages_of_rows.compiled(np.empty((2, 2))))
+
+
 def time_averages(points: Array) -> Array:
     """The forward map: rows (ρ, β) give the means of z, x² and y²."""
     points = np.array(points, dtype=float, order="C")

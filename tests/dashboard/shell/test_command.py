@@ -86,6 +86,20 @@ def test_a_full_server_says_so_serves_those_it_has_and_gives_a_freed_place_away(
     on_a_thread(visit())
 
 
+def test_a_second_process_takes_those_whom_the_first_has_no_room_for(server):
+    async def visit(second):
+        seated = await watching(server), await watching(server)
+        late = await watching(second)
+        await asyncio.gather(*map(frames_come, (*seated, late)))
+        await leave(late)
+        second.close()
+        await asyncio.gather(*map(frames_come, seated))  # and the first does not depend on it
+        await leave(*seated)
+
+    with Server("--max-visitors", 2) as second:
+        on_a_thread(visit(second))
+
+
 def test_a_process_that_did_not_serve_the_html_still_takes_no_style_from_elsewhere(server):
     async def visit():
         visitor = Visitor(server)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from fastslow.figures.palette import BROWN
 from fastslow.methods import METHODS
 from fastslow.studies.snapshots.paths import ThinnedPath
 from fastslow.studies.snapshots.posterior import axes
@@ -22,10 +23,10 @@ from fastslow_dashboard.plots.trajectory import Overlay, Trajectory
 PIN_STYLES = (
     (style.VERMILION, "solid"),
     (style.GREEN, "solid"),
-    (style.GREY, "solid"),
+    (BROWN, "solid"),
     (style.VERMILION, "dashed"),
     (style.GREEN, "dashed"),
-    (style.GREY, "dashed"),
+    (BROWN, "dashed"),
 )
 
 # Each view: the areas of its grid, wide and then narrow.

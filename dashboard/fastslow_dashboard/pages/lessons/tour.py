@@ -1,5 +1,6 @@
 """The one-minute tour: the visitor moves σ, Δ and ν on the real page, and is told what the run did."""
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -11,7 +12,7 @@ from fastslow_dashboard.pages.session import Session
 
 ARRIVED = 0.3  # from the MAP: less than a tenth of the way from the start, on both problems
 FILLED = 0.3  # in total variation, from which the estimate plainly resembles the truth
-BLOWN_UP = "Too large: each step overshot further, and the run blew up. Drag Δ back to about 0.001."
+TOO_LARGE = "Too large: the steps overshoot, so the dot is thrown about or the run blows up. Go back to 0.001."
 
 
 class Stop(NamedTuple):
@@ -130,7 +131,8 @@ class Tour:
             self.slider.show([Setting(tuning, stop.setting, hint="")] if stop.setting in tuning.param else [])
         if not stop.setting or frame.recipe is not page.state.recipe or frame.scene is None:
             return
-        if frame.stable_dt is not None and stop.setting == "dt":
-            self.outcome.html = banner(BLOWN_UP, "warning")
+        limit = frame.scene.details.stability_limit or math.inf
+        if stop.setting == "dt" and (frame.stable_dt is not None or getattr(tuning, "dt", 0) > 2 * limit):
+            self.outcome.html = banner(TOO_LARGE, "warning")
         elif stop.shown(frame.scene):
             self.outcome.html = banner(f"✓ {stop.seen}", "good")

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from fastslow.figures.backends import for_page
-from fastslow.figures.palette import GREY, SERIES
+from fastslow.figures.palette import GREY, MANY
 from fastslow.studies.plots import posteriors_plot, race_plot
 from fastslow.studies.race import ENTRANTS, Standing
 from fastslow_dashboard.components import Text
@@ -12,7 +12,7 @@ from fastslow_dashboard.components.text import legend
 from fastslow_dashboard.pages.compare.race import words
 from fastslow_dashboard.plots.finished import FigureCell, Throttle
 
-COLOURS = (*SERIES[:6], "#a6761d", "#7b52ab", "#9aa800", "#e7298a")  # without the grey of the truth
+COLOURS = MANY  # without the grey of the truth
 # Each arrangement, wide and then narrow. "posterior" is the joint densities, or the marginals.
 LAYOUTS = {
     "all": (

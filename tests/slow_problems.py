@@ -7,6 +7,7 @@ import numpy as np
 from scipy import stats
 
 import fastslow as fs
+import hard_problems
 
 OXYGEN = np.array([1, 2, 3, 4, 5, 7.0]), [8.3, 10.3, 19, 16, 15.6, 19.8]  # Marske's, from Bates and Watts
 # The treated cells of Treloar's puromycin experiment, also from Bates and Watts.
@@ -70,6 +71,28 @@ def mirrored():
     return fs.Problem(lambda a, b: [a**2 + b, b, np.cosh(a)], [4.5, 0.5, 3.76], 0.05, WIDE, start=[1, 0])
 
 
+def swapped():
+    """Two decays, which can change places."""
+    prior = {"a": (0, 10), "k": (0, 5), "b": (0, 10), "m": (0, 5)}
+    data = decay(3, 3) + decay(2, 0.4) + 0.08 * WOBBLE
+    return fs.Problem(lambda a, k, b, m: decay(a, k) + decay(b, m), data, 0.08, prior, start=[2, 2, 2, 0.5])
+
+
+def himmelblau():
+    """Four modes."""
+    return fs.Problem(lambda a, b: [a**2 + b, a + b**2], [11, 7], 1, {"a": (-5, 5), "b": (-5, 5)})
+
+
+def past_a_jump():
+    """A straight line for four deviations round the first mode, and then a second mode."""
+    return fs.Problem(lambda a, b: [a - 0.8 * (a > 1.7), b], [1, 0.5], 0.2, WIDE)
+
+
+def change_point():
+    """A staircase, which starts on one of its steps."""
+    return hard_problems.change_point().problem
+
+
 def jump():
     return fs.Problem(lambda a, b: [a + 0.6 * (a + b / 2 > 1.2), b], [1.2, 0.5], 0.3, WIDE)
 
@@ -103,8 +126,13 @@ SIX = {
     "lynx-hare": fs.problems.lynx_hare,
     "oxygen": oxygen,
 }
-OTHERS = {each.__name__: each for each in (puromycin, on_bound, counts, outliers, wall, mirrored, twenty)}
-DEFEATING = {"rugged": fs.problems.rugged} | {each.__name__: each for each in (jump, oscillation, frequency)}
+OTHERS = {
+    each.__name__: each
+    for each in (puromycin, on_bound, counts, outliers, wall, mirrored, swapped, himmelblau, twenty)
+}
+DEFEATING = {"rugged": fs.problems.rugged} | {
+    each.__name__: each for each in (jump, past_a_jump, change_point, oscillation, frequency)
+}
 LEVELS = (np.arange(1000) + 0.5) / 1000
 
 
@@ -120,7 +148,7 @@ def true_quantiles(problem):
         weights = np.exp(logs - logs.max())
         if weights.sum() ** 2 / np.sum(weights**2) > 30:
             return _refined(problem, points[rng.choice(len(points), 300, p=weights / weights.sum())])
-    exact = fs.solve(problem, seed=1)
+    exact = fs.solve(problem, seed=1, search="auto" if problem.prior.gaussian is None else "global")
     assert exact.converged, exact.warnings
     return np.quantile(exact.samples.reshape(-1, len(exact.names))[:, :dim], LEVELS, axis=0)
 

@@ -25,9 +25,11 @@ def peer_gap(problem, quantiles, calls, seed):
     np.random.seed(seed)
     start, ones = (prior.to_inner(problem.start) - centre)[None] / widths, np.ones((1, problem.dim))
     box = np.minimum(-ones, start - 0.1), np.maximum(ones, start + 0.1)
-    fit, facts = VBMC(
-        log_density, start, -np.inf * ones, np.inf * ones, *box, {"max_fun_evals": calls, "display": "off"}
-    ).optimize()
+    options = {"max_fun_evals": calls, "display": "off"}
+    try:
+        fit, facts = VBMC(log_density, start, -np.inf * ones, np.inf * ones, *box, options).optimize()
+    except np.linalg.LinAlgError:  # no answer scores as the emulator's does
+        return 1.0, calls
     return slow.gap(prior.to_user(centre + widths * fit.sample(8000)[0]), quantiles), facts["func_count"]
 
 

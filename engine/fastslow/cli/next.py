@@ -12,7 +12,8 @@ from fastslow.cli.outputs import check_outputs
 from fastslow.cli.progress import print_json, prints_to_stderr, say
 from fastslow.core.errors import InputError
 
-DIGITS = 12  # that are written: a spreadsheet keeps 15, and a repeat differs from its twin in the eighth
+HEADER_BYTES = 2**24
+DIGITS = 12  # that are written: a spreadsheet keeps 15, and a repeat differs in the eighth
 
 
 def next_points(
@@ -42,7 +43,7 @@ def next_points(
     check_outputs([out or runs], {"the problem file": problem})
     with prints_to_stderr():
         found = o.find_problem(problem, assignments)
-    table = o.read_runs(runs, decimal) if runs.exists() and runs.stat().st_size else None
+    table = o.read_runs(runs, decimal) if _has_rows(runs, found.names) else None
     earlier, remarks = given_runs(found, table)
     for remark in remarks:
         say(f"Warning: {remark}")
@@ -76,6 +77,15 @@ def next_points(
         else "Fill in their outputs, and ask again."
     )
     say(f"{opening} For the posterior:\n  {command}")
+
+
+def _has_rows(path: Path, names: tuple[str, ...]) -> bool:
+    """A table that is empty, or only a header that names the parameters, is begun afresh."""
+    if not path.is_file():
+        return path.exists()  # the reader says what is wrong with it
+    with path.open("rb") as file:
+        lines = file.read(HEADER_BYTES).strip().splitlines()
+    return len(lines) > 1 or bool(lines and not all(name.encode() in lines[0] for name in names))
 
 
 def _append(path: Path, problem: Any, table: Any, new: Any, decimal: str | None) -> None:

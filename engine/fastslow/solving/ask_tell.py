@@ -16,9 +16,10 @@ from fastslow.solving.emulation.limits import MOST_RUNS, check_fit_for_emulation
 from fastslow.solving.emulation.stage import Emulation, plan
 from fastslow.solving.emulation.target import Target
 from fastslow.solving.result import Result
+from fastslow.solving.search.stage import Search
 from fastslow.solving.solve import solve
 
-SAME_POINT = 1e-3  # of the target's scales: a point that is told may have been rounded since it was asked
+SAME_POINT = 0.01  # relative: a point that is told may have been rounded to three digits since it was asked
 
 
 class AskTell:
@@ -32,7 +33,7 @@ class AskTell:
         check_fit_for_emulation(problem)
         self.problem, self.seed = problem, whole_number(seed, "seed")
         self._runs, self.warnings = given_runs(problem, runs)
-        self._target = Target.of(problem, problem.prior.to_inner(problem.start))
+        self._target = Target.of(problem, Search(problem.prior.to_inner(problem.start)))
 
     def ask(self, count: int = 1) -> Array:
         """The next points, as rows in the order of `problem.names`. They count as pending until they are told."""

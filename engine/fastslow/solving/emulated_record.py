@@ -7,7 +7,7 @@ import numpy as np
 
 from fastslow.core.problem import Problem
 from fastslow.core.wording import counted
-from fastslow.solving.emulation.conclusion import Conclusion, conclude
+from fastslow.solving.emulation.conclusion import Conclusion, conclude, steps_for
 from fastslow.solving.emulation.stage import DESCENT, EXPLORATION, GIVEN, POSTERIOR, REPEAT, Emulation
 from fastslow.solving.emulation.target import Target
 from fastslow.solving.record import DONE, EMULATING, Record
@@ -37,10 +37,11 @@ def concluded(problem: Problem, record: Record) -> Conclusion:
     """It is kept in the record until there is another run, so that a saved result opens as it was."""
     emulation, state = so_far(problem, record), record.state
     kept = record.conclusion
-    if kept is None or (kept.runs, kept.steps) != (len(emulation.runs), state.steps):
+    too_few = kept is not None and kept.draws is not None and len(kept.draws) < steps_for(state.ess)
+    if kept is None or too_few or (kept.runs, kept.steps) != (len(emulation.runs), state.steps):
         rng = np.random.default_rng([state.seed, len(emulation.runs), 1])
         with np.errstate(all="ignore"):
-            kept = conclude(Target.of(problem, state.search.start, state.search.extent), emulation, rng)
+            kept = conclude(Target.of(problem, state.search), emulation, state.ess, rng)
         kept = record.conclusion = replace(kept, steps=state.steps)
     return kept
 
@@ -64,5 +65,6 @@ def reopened(problem: Problem, record: Record) -> bool:
 
 def what_ran(emulation: Emulation) -> str:
     counts = Counter(emulation.purposes[: len(emulation.runs)])
+    counts[GIVEN] = emulation.given
     parts = ", ".join(f"{counts[purpose]} {title}" for purpose, title in TITLES.items() if counts[purpose])
-    return f"an emulator of {counted(len(emulation.runs), 'run')}" + f" ({parts})" * bool(parts)
+    return f"an emulator of {counted(counts.total(), 'run')}" + f" ({parts})" * bool(parts)

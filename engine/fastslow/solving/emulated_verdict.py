@@ -12,6 +12,7 @@ from fastslow.solving.emulation.conclusion import Conclusion
 from fastslow.solving.emulation.limits import (
     MOST_MODES,
     MOST_RUNS,
+    MOST_SPREAD,
     TRIED_PARAMETERS,
     fewest_runs,
     least_support,
@@ -94,7 +95,7 @@ class EmulatedVerdict:
 
     def _about_the_stop(self, record: Record) -> Notice:
         dim, found = self.target.dim, self.found
-        needed = max(usual_runs(dim), -(-3 * found.runs // 20) * 10)
+        needed = max(usual_runs(dim), -(-(found.runs + min(found.runs // 2, 200)) // 10) * 10)
         if found.checks is not None:
             when = f"before the emulator could be trusted. Try about {needed} runs in all"
         else:
@@ -132,6 +133,12 @@ class EmulatedVerdict:
                 finding = finding.format(value, limit)
             self.faults.append(Notice(f"emulator-{name}", finding, advice, value=value, limit=limit))
         if (correction := self.found.correction) is not None:
+            if correction.spread > MOST_SPREAD:
+                finding = (
+                    "The model scatters in so many outputs that the emulator's own bias cannot be judged."
+                )
+                advice = "Average the outputs and the data into a few hundred values at most."
+                self.faults.append(Notice("emulator-scatter", finding, advice, value=correction.spread))
             finding = (
                 f"The model is noisy: its outputs scatter by {correction.size:.2g} times the data's noise. "
             )

@@ -78,6 +78,7 @@ class Result(Estimates):
         self._predicted: tuple[Array, Array, Array] | None = None
         self.emulated = state.emulation is not None
         found = self._conclusion = concluded(problem, record) if self.emulated else None
+        self.earlier_runs = 0 if state.emulation is None else state.emulation.given
         self._modes = state.search.modes if found is None else found.modes
         point = state.search.point if found is None or found.point is None else found.point
         with np.errstate(all="ignore"):
@@ -95,7 +96,7 @@ class Result(Estimates):
                 )
             else:
                 verdict = EmulatedVerdict(
-                    Target.of(problem, state.search.start, state.search.extent),
+                    Target.of(problem, state.search),
                     names,
                     record,
                     found,
@@ -326,6 +327,7 @@ class Result(Estimates):
             "goal": self.goal,
             "converged": self.converged,
             "emulated": self.emulated,
+            "earlier_runs": self.earlier_runs,
             **notices.as_json(self.warnings),
             "evaluations": self.evaluations,
             "budget": self.budget,
@@ -367,13 +369,11 @@ class Result(Estimates):
             if self.goal == "posterior"
             else "MAP: "
         )
-        headline += f"{'converged' if self.converged else 'NOT CONVERGED'}, {self.evaluations:,} model calls"
-        if (
-            self._conclusion
-            and (given := self._conclusion.runs - self._record.spent + self._record.calls.get(PREDICTION, 0))
-            > 0
-        ):
-            headline += f" and {counted(given, 'earlier run')}"
+        headline += (
+            f"{'converged' if self.converged else 'NOT CONVERGED'}, {counted(self.evaluations, 'model call')}"
+        )
+        if self.earlier_runs:
+            headline += f" and {counted(self.earlier_runs, 'earlier run')}"
         return headline + (f", {chains} chains of {draws:,} draws" if draws else "")
 
     def _notes(self) -> list[str]:

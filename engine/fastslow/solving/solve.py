@@ -136,9 +136,9 @@ def step(objective: Objective, state: State, budget: int) -> Asking[State]:
 def _emulate(prior: Prior, objective: Objective, state: State, budget: int) -> Asking[State]:
     """In place of `step`: one batch of runs, and the plan for the next."""
     assert state.emulation is not None
-    rng = np.random.default_rng([state.seed, state.steps])
+    rng, search = np.random.default_rng([state.seed, state.steps]), state.search
     emulation = yield from emulating.advance(
-        Target(objective, prior, state.search.start, state.search.extent), state.emulation, rng
+        Target(objective, prior, search.start, search.other_starts, search.extent), state.emulation, rng
     )
     return replace(
         state, steps=state.steps + 1, emulation=emulation, stage=DONE if emulation.finished else EMULATING

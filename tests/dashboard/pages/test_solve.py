@@ -101,6 +101,17 @@ def test_stop_returns_during_a_call_which_is_kept_and_continue_repeats_none():
     assert model.calls == whole.evaluations + 5
 
 
+def test_the_emulator_takes_over_the_runs_already_made():
+    model = Line()
+    page = opened("budget=20", model.problem)
+    before = solved(page).evaluations
+    page.state.param.update(emulate=True, budget=60)
+    result = solved(finish(page))
+    assert (result.converged, result.earlier_runs, result.evaluations) == (True, before, model.calls - before)
+    assert result.sd[1] == pytest.approx(0.3 / math.sqrt(np.sum((X - X.mean()) ** 2)), rel=0.05)
+    assert len(downloaded(page, "Runs").split()) == 1 + model.calls
+
+
 def test_continue_says_how_far_it_will_raise_a_spent_budget():
     model = Line()
     page = opened("budget=4", model.problem)

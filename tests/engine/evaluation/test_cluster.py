@@ -4,6 +4,8 @@ import json
 import socket
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -85,6 +87,21 @@ def test_a_cluster_that_loses_workers(cluster, tmp_path, capsys):
         evaluator = Evaluator(load_problem(file), executor=client)
         assert np.isnan(evaluator.residuals([[1000, 0]])).all()
         assert evaluator.failures.counts == {"killed its worker": 1}
+
+
+def test_an_answer_that_the_cluster_loses_is_asked_for_again():
+    class Lossy(ThreadPoolExecutor):
+        """Its first task fails as Dask's does when the worker dies between finishing and being read."""
+
+        _client, lost = SimpleNamespace(status="running", nthreads=lambda: {"worker": 1}), False
+
+        def submit(self, *arguments):
+            arguments, self.lost = arguments if self.lost else (len, None), True
+            return super().submit(*arguments)
+
+    with Lossy(1) as executor:
+        evaluator = Evaluator(fs.Problem(lambda x: 2 * x, [0, 0], 1, start=[0, 0]), executor=executor)
+        assert evaluator.residuals([[1, 2]]).tolist() == [[2, 4]]
 
 
 def test_a_missing_scheduler_is_named():

@@ -87,8 +87,8 @@ def _verdict(result: Result) -> str:
         found = "The chains agree on the posterior" if result.samples.size else "The best fit was found"
         found = "The emulator has passed its checks" if result.emulated else found
         said = f"{found}, after {counted(result.evaluations, 'model call')}."
-    if result.emulated and (given := len(result.kept_runs()) - result.evaluations) > 0:
-        said += f" It also used {counted(given, 'earlier run')}."
+    if result.earlier_runs:
+        said += f" It also used {counted(result.earlier_runs, 'earlier run')}."
     return shared.verdict("solve", result.converged, said, warnings)
 
 

@@ -44,7 +44,7 @@ def check(emulator: Emulator, draws: Draws, runs: TrainingSet, forecasts: Array)
     fitted, least = surrogate.fitted, float(draws.potentials.min())
     actual = surrogate.potential(runs.points) if runs.noisy else surrogate.misfit.potentials
     least = min(least, float(actual.min()))
-    weights = relevance(actual / (3 if runs.noisy else 1) - least / (3 if runs.noisy else 1), dim)
+    weights = relevance((actual - least) / (3 * runs.spread**2 if runs.noisy else 1), dim)
     inside = np.flatnonzero(weights > 0.02)
     held = max(2, round(HELD_OUT * len(inside)))
 
@@ -89,7 +89,9 @@ def check(emulator: Emulator, draws: Draws, runs: TrainingSet, forecasts: Array)
 def _unvisited(runs: TrainingSet, points: Array, nearest: Array, inside: Array) -> Array:
     """Draws on a mode that the emulator sees between poor runs. Such a mode widens the frame, and so seems near."""
     gaps = squared_distances(runs.local.places(points), runs.local.places(runs.points[inside]))
-    return ~np.isin(nearest, inside) & (gaps.min(axis=1, initial=np.inf) > REACH**2 * points.shape[1])
+    return ~np.isin(nearest, inside) & (
+        gaps.min(axis=1, initial=np.inf) > (REACH * runs.spread) ** 2 * points.shape[1]
+    )
 
 
 def _wall(emulator: Emulator, runs: TrainingSet, points: Array, weights: Array) -> float:

@@ -44,7 +44,8 @@ class Conclusion:
     repeated: bool = False  # a run has been repeated, so scatter would have shown
 
 
-def conclude(target: Target, state: Emulation, rng: np.random.Generator) -> Conclusion:
+def conclude(target: Target, state: Emulation, ess: int, rng: np.random.Generator) -> Conclusion:
+    steps = steps_for(ess)
     runs = training_set(target, state.runs)
     if runs is None:
         return Conclusion(len(state.runs))
@@ -59,14 +60,14 @@ def conclude(target: Target, state: Emulation, rng: np.random.Generator) -> Conc
         return so_far
     found.sampler.adapted(4, efficient=0.6, count=3000)
     for proposals in PROPOSALS:
-        draws = found.sampler.draw(proposals * CHAINS * STEPS)
-        if draws.effective > PLENTY:
+        draws = found.sampler.draw(proposals * CHAINS * steps)
+        if draws.effective > PLENTY * steps / STEPS:
             break
     found = replace(found, draws=draws)
     points = draws.points[chains(draws, CHAINS, rng)[::proposals]].reshape(-1, target.dim)
     surrogate, levels = found.emulator.surrogate, np.empty((len(points), 0))
     if target.objective.likelihood.levels:
-        pieces = np.array_split(points, 16)
+        pieces = np.array_split(points, 16 * steps // STEPS)
         levels = np.vstack([surrogate.misfit.draw_levels(surrogate.values(piece), rng) for piece in pieces])
     modes = [_mode(target, found, point) for point in found.modes]
     count = int(np.clip(MOST_PREDICTED // target.objective.observations, *PREDICTIONS))
@@ -82,7 +83,7 @@ def conclude(target: Target, state: Emulation, rng: np.random.Generator) -> Conc
         best_outputs=outputs[0],
         modes=modes,
         checks=checks,
-        draws=np.hstack([points, levels]).reshape(STEPS, CHAINS, -1),
+        draws=np.hstack([points, levels]).reshape(steps, CHAINS, -1),
         predictions=np.hstack([levels[shown], outputs[1:]]),
         log_mass=_log_mass(draws),
         # Errors in Φ_R partly cancel in the integral, so their size at unseen runs is on the safe side.
@@ -94,6 +95,11 @@ def conclude(target: Target, state: Emulation, rng: np.random.Generator) -> Conc
         walled=found.emulator.failure_region is not None,
         repeated=bool(len(runs.repeats)),
     )
+
+
+def steps_for(ess: int) -> int:
+    """Each draw is worth at least half of an independent one."""
+    return int(np.clip(2 * ess / CHAINS, STEPS, 30 * STEPS))
 
 
 def _log_mass(draws: Draws) -> float:

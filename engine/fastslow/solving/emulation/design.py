@@ -54,7 +54,7 @@ def in_posterior(found: Posterior, count: int, taken: Array) -> Array:
     dim = emulator.target.dim
     temperature = (1 + 1.4 / dim**0.5) * (NOISY_TEMPERATURE if runs.noisy else 1)
     chosen = np.unique(draws.resampled(max(CANDIDATES, 4 * count), temperature))
-    points = draws.points[chosen]
+    points = emulator.target.inside(runs.widened(draws.points[chosen]))
     # A failure that may have been chance does not keep runs away, so that another beside it settles the matter.
     others = np.vstack(
         [runs.pending, taken, runs.failed[: len(runs.failed) * (emulator.failure_region is not None)]]

@@ -65,12 +65,14 @@ def explore(found: Posterior) -> Exploration:
     runs, target = found.runs, found.emulator.target
     dim, centre = target.dim, runs.points[runs.misfit.best]
     poor, scales = fits_poorly(target, found.error_at_mode), target.scales(centre)
-    if target.extent == "local":
+    if target.extent == "local" and not len(target.other_starts):
         return Exploration(runs.points[:0], 0, 0, poor)
     effort = POOR_EFFORT if poor or target.extent == "global" else 1
     tried = np.vstack([runs.points, runs.unanswered])
-    sites = space_filling(target, site_count(dim) * effort)
-    gaps = squared_distances((sites - centre) / scales, (tried - centre) / scales).min(axis=1)
+    sites = np.vstack([*target.other_starts, space_filling(target, site_count(dim) * effort)])
+    gaps = squared_distances(
+        (sites - centre) / scales, (np.vstack([tried, runs.unused]) - centre) / scales
+    ).min(axis=1)
     if (unvisited := gaps > VISITED**2 * dim / effort).any():
         return Exploration(sites[unvisited], int(np.sum(~unvisited)), len(sites), poor)
 
@@ -83,10 +85,13 @@ def explore(found: Posterior) -> Exploration:
     # Each mode that turns up makes another likelier, so from the third on no lead is let go.
     effort *= len(found.modes) if len(found.modes) < 3 else MOST_RUNS
     if outside.sum() < MOST_FAR * (dim + 1) * effort:
-        in_doubt = _coverage((tried - centre) / scales, outside) < effort * (
-            site_count(dim) + doubt_count(dim)
-        )
-        leads += [_descents(runs, far), _past_jumps(found, far) if in_doubt else sites[:0]]
+        offsets, enough = (tried - centre) / scales, effort * (site_count(dim) + doubt_count(dim))
+        in_doubt = _coverage(offsets, outside) < enough
+        leads.append(_descents(runs, far))
+        # A long tail departs from the linear model everywhere, and has runs of its own.
+        remote = np.linalg.norm(runs.local.places(tried), axis=1) > BESIDE + dim**0.5
+        if _coverage(offsets, outside | remote) < enough:
+            leads.append(_past_jumps(found, far))
         leads.append(_not_ruled_out(found, rough, far, in_doubt))
     return Exploration(np.vstack(leads), len(sites), len(sites), suspect)
 

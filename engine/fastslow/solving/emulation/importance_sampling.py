@@ -75,7 +75,7 @@ class Sampler:
         surrogate, dim = emulator.surrogate, emulator.target.dim
         values = emulator.potential(surrogate.points)
         best = surrogate.points[values.argmin() if np.isfinite(values.min()) else surrogate.misfit.best]
-        self.mode = minimise(surrogate, best, self.axes, 2.0)
+        self.mode = minimise(surrogate, best, self.axes, 2.0 * emulator.spread**2)
         if not np.isfinite(emulator.potential(self.mode[None])[0]):
             self.mode = best
         good = np.maximum(values, surrogate.misfit.potentials) < values.min() + dim + RULED_OUT

@@ -6,6 +6,7 @@ from fastslow.core.problem import Problem
 TRIED_PARAMETERS = 20  # the most that the verdict has been tested on
 MOST_PARAMETERS = 50
 MOST_MODES = 6  # that its sampler keeps track of
+MOST_SPREAD = 8.0  # of a noisy model's runs: any wider, and smoothing biased a posterior unnoticed
 USUAL_CALLS = 6000  # the least that a posterior takes without an emulator
 MOST_RUNS = 1000  # of its own: the emulator rests on the few hundred nearest, so more would add nothing
 

@@ -29,6 +29,7 @@ class ScatterCorrection:
     log_determinant: float  # of the map that allows for it
     blur: float
     unexplained: float
+    spread: float  # of the runs
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,12 +95,13 @@ def fit_posterior(
     if cloud is None:
         cloud, passes = runs.local.cloud(rng, CLOUD), 1 + min(len(runs.points) // (4 * target.dim + 4), 3)
     for _ in range(passes):
-        surrogate, hyper = choose(runs.misfit, runs.points, cloud, hyper, runs.noisy)
+        wide = target.inside(runs.widened(cloud))
+        surrogate, hyper = choose(runs.misfit, runs.points, wide, hyper, runs.noisy, runs.spread)
         errors, correction = runs.errors, None
         if runs.noisy:
             errors, correction = _allow_for_scatter(target, runs, surrogate, cloud)
             surrogate = replace(surrogate, misfit=Misfit(target, runs.points, errors))
-        sampler = Sampler(Emulator(surrogate, cloud, runs.failed), rng)
+        sampler = Sampler(Emulator(surrogate, cloud, runs.failed, runs.spread), rng)
         if (draws := sampler.adapted(3)) is None:
             break
         found = Posterior(runs, errors, hyper, sampler, draws, correction)
@@ -113,7 +115,7 @@ def _allow_for_scatter(
     """The scatter is that of the runs near the posterior about the surrogate, and of the repeats if those are few."""
     errors, near = runs.errors[surrogate.fitted], surrogate.spline.smoother.weights > 0.7
     centre, axes = cloud.mean(axis=0), np.linalg.cholesky(np.atleast_2d(np.cov(cloud.T))).T
-    mode = minimise(surrogate, centre, axes, 3 * target.dim**0.5)
+    mode = minimise(surrogate, centre, axes, 3 * target.dim**0.5 * runs.spread)
     shares = surrogate.shares(np.vstack([mode, mode + axes, mode - axes]))
     error = shares[0] @ errors
     levels, estimated = target.levels(error), np.zeros(len(error), bool)
@@ -135,7 +137,15 @@ def _allow_for_scatter(
     slopes = scatter.whiten(slopes, share, noise)[0]
     along = scatter.whiten(samples, share, noise)[0] @ slopes.T
     blur = float(np.sqrt(left * np.linalg.eigvalsh(along.T @ along / max(len(along), 1))[-1]))
+    # Scatter left in the slopes tilts Φ_R too, by its product with the misfit.
+    tilts = np.linalg.norm(shares[1 : 1 + target.dim] - shares[1 + target.dim :], axis=1) / 2
+    pulls = (
+        scatter.whiten(samples, share, noise)[0] @ scatter.whiten(error[None] / levels, share, noise)[0][0]
+    )
+    blur = float(np.hypot(blur, tilts.max() * np.sqrt(np.mean(pulls**2)) if len(pulls) else 0))
     # Few repeats of few outputs measure the scatter poorly, so the ratio is taken at the low end of its range.
     doubt = np.exp(2 * np.sqrt(2 / (len(repeats) * min(len(error), 4))))
     unexplained = float(scatter.size**2 / np.mean(repeats**2) / doubt)
-    return whitened * levels, ScatterCorrection(scatter.size, in_data, log_determinant, blur, unexplained)
+    return whitened * levels, ScatterCorrection(
+        scatter.size, in_data, log_determinant, blur, unexplained, runs.spread
+    )

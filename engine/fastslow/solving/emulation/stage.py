@@ -73,6 +73,11 @@ class Emulation:
         return cut.told(self.runs[:0], np.empty(0, int))
 
     @property
+    def given(self) -> int:
+        """How many runs it was given. Those that are pending do not count."""
+        return self.purposes.count(GIVEN) - int(self.runs.pending.sum())
+
+    @property
     def failed_in_a_row(self) -> int:
         """How many of its latest runs have failed in a row."""
         own = self.runs.outputs[self.purposes.count(GIVEN) :]

@@ -122,7 +122,7 @@ def relevance(excess: Array, dim: int) -> Array:
 
 
 def choose(
-    misfit: Misfit, points: Array, cloud: Array, hyper: Hyperparameters, noisy: bool
+    misfit: Misfit, points: Array, cloud: Array, hyper: Hyperparameters, noisy: bool, spread: float
 ) -> tuple[Surrogate, Hyperparameters]:
     """The best surrogate for a posterior like `cloud`, of the hyperparameters that are one change from `hyper`."""
     target, dim = misfit.target, misfit.target.dim
@@ -131,7 +131,7 @@ def choose(
     radii, excess = np.linalg.norm(places, axis=1), misfit.potentials - misfit.potentials.min()
     good = places[excess < dim + RULED_OUT / 2]  # on other modes too, which the cloud may not have reached
     gaps = np.minimum(radii, np.sqrt(squared_distances(places, good).min(axis=1)) + dim**0.5)
-    gaps = np.maximum(gaps, np.linalg.norm(rows - rows[misfit.best], axis=1))
+    gaps = np.maximum(gaps, np.linalg.norm(rows - rows[misfit.best], axis=1) / spread)
     enough = min(2 * dim + 2, len(points) - 1)
     remoteness = gaps / max(2 * (dim**0.5 + 2), np.sort(gaps)[enough])
     # A noisy run's own Φ_R would favour those whose scatter happened to lean towards the data.
@@ -157,14 +157,15 @@ def choose(
 class Emulator:
     """The emulated Φ_R: the surrogate's, where there is reason to believe it and the model answers."""
 
-    def __init__(self, surrogate: Surrogate, cloud: Array, failed: Array) -> None:
+    def __init__(self, surrogate: Surrogate, cloud: Array, failed: Array, spread: float) -> None:
+        self.spread = spread  # of the runs, as `TrainingSet` has it
         misfit = surrogate.misfit
         self.surrogate, self.target, self.frame = surrogate, misfit.target, Frame(misfit.target, cloud)
         self._runs = self.frame(surrogate.points)
         # A remote run is hardly fitted, so the surrogate may see a mode there that the run itself denies.
         ceiling = misfit.potentials.min() + self.target.dim + RULED_OUT
         claimed = surrogate.potential(surrogate.points)
-        self._denied = (claimed < ceiling) & (misfit.potentials > ceiling + RULED_OUT)
+        self._denied = (claimed < ceiling) & (misfit.potentials > ceiling + RULED_OUT) & (spread == 1)
         region = FailureRegion(self._runs, self.frame(failed)) if len(failed) else None
         self.failure_region = region if region is not None and region.real else None
 
@@ -172,7 +173,9 @@ class Emulator:
         places = self.frame(points)
         squares = squared_distances(places, self._runs)
         nearest = squares.argmin(axis=1)
-        believed = (squares[np.arange(len(points)), nearest] < REACH**2) & ~self._denied[nearest]
+        believed = (squares[np.arange(len(points)), nearest] < (REACH * self.spread) ** 2) & ~self._denied[
+            nearest
+        ]
         believed &= self.answers(points) > 0
         values = np.full(len(points), np.inf)
         if believed.any():
@@ -186,8 +189,8 @@ class Emulator:
         )
 
     def isolation(self, points: Array) -> Array:
-        """The distance to the nearest run, in radii of the posterior."""
-        return np.sqrt(squared_distances(self.frame(points), self._runs).min(axis=1))
+        """The distance to the nearest run, in radii of the posterior, as widened for the runs."""
+        return np.sqrt(squared_distances(self.frame(points), self._runs).min(axis=1)) / self.spread
 
 
 class FailureRegion:

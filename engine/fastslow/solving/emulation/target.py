@@ -1,6 +1,6 @@
 """A problem as the emulator sees it: where its parameters may lie, and how well some outputs fit. No model."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,6 +11,7 @@ from fastslow.core.likelihood import Block, half_squares
 from fastslow.core.priors import Prior
 from fastslow.core.problem import Problem
 from fastslow.optimise.objective import Objective
+from fastslow.solving.search.stage import Search
 
 HUGE = 1e100  # an error whose square a float still holds
 LEVEL_IS_KNOWN = 200  # observations from which an estimated level hardly moves within the posterior
@@ -21,11 +22,12 @@ class Target:
     objective: Objective
     prior: Prior
     start: Array  # inner, as all points here are
+    other_starts: Sequence[Array] = ()
     extent: str = "auto"  # of the search for other modes, as in `solve`
 
     @classmethod
-    def of(cls, problem: Problem, start: Array, extent: str = "auto") -> "Target":
-        return cls(Objective.of(problem), problem.prior, start, extent)
+    def of(cls, problem: Problem, search: Search) -> "Target":
+        return cls(Objective.of(problem), problem.prior, search.start, search.other_starts, search.extent)
 
     @property
     def dim(self) -> int:
@@ -101,15 +103,19 @@ class Misfit:
             pieces.append(own)
             self.parts.append((block, slice(first, first := first + own.shape[1])))
         self.values = np.hstack(pieces)
-        self._best: Array | None = None
+        self._known_levels = {
+            i: _known_level(block, self.values[:, columns])
+            for i, (block, columns) in enumerate(self.parts)
+            if block.level and not block.noise.gaussian and len(block.observed) >= LEVEL_IS_KNOWN
+        }
         self.potentials = self.potential(points, self.values)
         self.best = int(self.potentials.argmin())
-        self._best, levels = self.values[self.best], target.levels(errors[self.best])
-        self._levels = [levels[columns][0] for _, columns in target.parts()]
+        best, levels = self.values[self.best], target.levels(errors[self.best])
+        by_block = [levels[columns][0] for _, columns in target.parts()]
         self.weights = np.concatenate(
             [
-                np.sqrt(block.noise.precisions(self._best[columns] / level)) / level
-                for (block, columns), level in zip(self.parts, self._levels, strict=True)
+                np.sqrt(block.noise.precisions(best[columns] / level)) / level
+                for (block, columns), level in zip(self.parts, by_block, strict=True)
             ]
         )
 
@@ -122,12 +128,11 @@ class Misfit:
             elif block.noise.gaussian:
                 typical = np.sqrt(2 * half_squares(own) / count)
                 total += block.level.potential(np.broadcast_to(typical[:, None], (len(own), count)))
-            elif count < LEVEL_IS_KNOWN or self._best is None:
+            elif i in self._known_levels:
+                level, offset = self._known_levels[i]
+                total += offset + block.noise.squares(own / level).sum(axis=1) / 2
+            else:
                 total += block.level.potential(own)
-            else:  # the quadrature over the level would cost a hundred times as much
-                best = self._best[None, columns]
-                squares = block.noise.squares(np.vstack([best, own]) / self._levels[i]).sum(axis=1) / 2
-                total += block.level.potential(best)[0] + squares[1:] - squares[0]
         return np.where(np.isnan(total), np.inf, total)
 
     def draw_levels(self, values: Array, rng: np.random.Generator) -> Array:
@@ -151,3 +156,14 @@ class Misfit:
     def rows(self, points: Array, values: Array) -> Array:
         """Residuals in standard deviations, whose half square has Φ_R's gradient at the best run."""
         return np.hstack([values * self.weights, self.target.prior.residuals(points)])
+
+
+def _known_level(block: Block, errors: Array) -> tuple[float, float]:
+    """At the best run, and what then makes up Φ_R. Quadrature over the level would cost a hundred times as much."""
+    assert block.level is not None
+    sizes = np.abs(errors)
+    best = errors[
+        block.noise.squares(errors / (np.median(sizes, axis=1).min() + 1e-100)).sum(axis=1).argmin()
+    ]
+    level = block.level.estimate(best, 0)[0]
+    return level, float(block.level.potential(best[None])[0] - block.noise.squares(best / level).sum() / 2)

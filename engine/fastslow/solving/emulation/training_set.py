@@ -13,7 +13,8 @@ from fastslow.solving.emulation.trust_region import SAME_PLACE, LocalModel, loca
 REPLICATE = 3e-3  # deviations of the posterior within which a run repeats another
 CROWDED = 0.05  # and within which a smooth model's run would only flatter the leave-one-out errors
 NEAR_MODE = 8.0  # radii of the posterior within which a repeat tells of the scatter there
-MOST_KEPT = 1200  # runs, the best fitting
+MOST_KEPT, POOR_KEPT = 1000, 200  # runs: the best fitting, and a sample of the rest
+SCATTER_LENGTH = 2.2  # whitened: up to this, runs at their usual spread show the slopes
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,11 +26,18 @@ class TrainingSet:
     errors: Array
     failed: Array  # points
     pending: Array  # points
+    unused: Array  # points of the poorest runs, where there are very many
     misfit: Misfit
     local: LocalModel  # from the best run
     repeats: Array  # samples of the scatter: near the mode if there are any, and otherwise from anywhere
     repeats_at_mode: int
     noisy: bool
+    spread: float  # times as wide as usual must the runs lie: scatter in many outputs passes for steep slopes
+
+    def widened(self, points: Array) -> Array:
+        return (
+            points if self.spread == 1 else (points - (centre := points.mean(axis=0))) * self.spread + centre
+        )
 
     @property
     def unanswered(self) -> Array:
@@ -54,7 +62,9 @@ def training_set(target: Target, runs: Runs) -> TrainingSet | None:
     failed, pending = points[allowed & ~answered & ~runs.pending], points[allowed & runs.pending]
     potentials = Misfit(target, points[numbers], errors[numbers]).potentials
     best = numbers[potentials.argmin()]
-    numbers = np.sort(numbers[np.argsort(potentials, kind="stable")[:MOST_KEPT]])
+    ranked = numbers[np.argsort(potentials, kind="stable")]
+    poor = ranked[MOST_KEPT:]
+    numbers = np.sort(np.append(ranked[:MOST_KEPT], poor[:: 1 + len(poor) // POOR_KEPT]))
     levels = target.levels(errors[best])
 
     def without(copies: Array, repeats: Array, at_mode: int) -> TrainingSet:
@@ -72,10 +82,11 @@ def training_set(target: Target, runs: Runs) -> TrainingSet | None:
             else errors[kept]
         )
         misfit = Misfit(target, points[kept], blurred)
-        local = local_model(misfit, points[kept], misfit.best, np.vstack([failed, pending]), noisy)
-        return TrainingSet(
-            kept, points[kept], errors[kept], failed, pending, misfit, local, repeats, at_mode, noisy
-        )
+        variances = np.mean((repeats / levels) ** 2, axis=0) if noisy else np.zeros(1)
+        spread = max(1.0, float(np.sqrt(np.sum(variances / (1 + variances)))) / SCATTER_LENGTH)
+        local = local_model(misfit, points[kept], misfit.best, np.vstack([failed, pending]), noisy, spread)
+        kinds = points[kept], errors[kept], failed, pending, points[poor]
+        return TrainingSet(kept, *kinds, misfit, local, repeats, at_mode, noisy, spread)
 
     copies, repeats = replicates(
         (points[numbers] - points[best]) / target.scales(points[best]), errors[numbers], SAME_PLACE

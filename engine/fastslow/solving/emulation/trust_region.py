@@ -80,8 +80,13 @@ def minimise(surface: Surface, starts: Array, axes: Array, radius: float = np.in
     return points.reshape(starts.shape)
 
 
-def local_model(misfit: Misfit, points: Array, head: int, unanswered: Array, noisy: bool) -> LocalModel:
-    """From the run `head`. `unanswered` are points that failed or are still running."""
+def local_model(
+    misfit: Misfit, points: Array, head: int, unanswered: Array, noisy: bool, spread: float = 1.0
+) -> LocalModel:
+    """From the run `head`. `unanswered` are points that failed or are still running.
+
+    Scatter in many outputs blurs each run's Φ_R, so a run within `spread` posteriors of the mode has arrived.
+    """
     target, centre, dim = misfit.target, points[head], misfit.target.dim
     scales, value = target.scales(centre), misfit.potentials[head]
     offsets, blocked = (points - centre) / scales, (unanswered - centre) / scales
@@ -135,7 +140,7 @@ def local_model(misfit: Misfit, points: Array, head: int, unanswered: Array, noi
     weak = _unspanned(offsets, 3 * max(radius, least), SPANNED * radius if not noisy else least / 2)
     if len(weak) and (noisy or ((stalled or limit < 3 * spacing) and promised > 1 + dim / 2)):
         steps, stalled = _across(weak, max(min(radius / 3, 2 * FIRST_STEP), least), tried), False
-    arrived = stalled or (promised < 1 + dim / 2 and not (noisy and len(weak)))
+    arrived = stalled or (promised < (1 + dim / 2) * spread**2 and not (noisy and len(weak)))
     placed = _placed(misfit, centre, scales, steps)
     return LocalModel(
         placed,

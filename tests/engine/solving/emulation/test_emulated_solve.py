@@ -9,6 +9,7 @@ from scipy import stats
 import fastslow as fs
 import slow_problems as slow
 from fastslow.problems.truth import truth
+from fastslow.solving.emulation.scatter import replicates
 
 
 @functools.cache
@@ -57,7 +58,28 @@ def test_a_mode_far_from_the_start_is_found():
     assert [mode.share for mode in result.modes] == pytest.approx([0.5, 0.5], abs=0.05)
 
 
-@pytest.mark.parametrize("build", [slow.jump, slow.oscillation])
+def test_a_local_search_spends_nothing_on_other_modes():
+    result = fs.solve(slow.mirrored(), emulate=True, search="local")
+    assert (result.converged, len(result.modes)) == (True, 1)
+    assert "has not looked" in result.searched
+
+
+def test_modes_between_the_first_places_are_found():
+    problem = fs.Problem(lambda a: [a**3 - 3 * a], [0.5], 0.05, {"a": stats.norm(0, 2)}, start=[0.3])
+    roots = np.sort(np.roots([1, 0, -3, -0.5]))
+    masses = stats.norm.pdf(roots, 0, 2) / np.abs(3 * roots**2 - 3)
+    modes = sorted(fs.solve(problem, emulate=True, budget=30).modes, key=lambda mode: mode.point[0])
+    assert [mode.point[0] for mode in modes] == pytest.approx(roots, abs=0.01)
+    assert [mode.share for mode in modes] == pytest.approx(masses / masses.sum(), abs=0.03)
+
+
+def test_a_repeat_that_straddles_a_step_is_not_scatter():
+    places = np.array([[-1e-7], [1e-7], [2e-7], [-2e-7], [1], [-1], [2]])
+    assert not replicates(places, places + (places > 0), 1e-6)[1].any()
+    assert replicates(places, places + slow.WOBBLE[:7, None], 1e-6)[1].all()
+
+
+@pytest.mark.parametrize("build", [slow.jump, slow.past_a_jump, slow.oscillation])
 def test_what_defeats_it_is_not_converged(build):
     result = fs.solve(build(), emulate=True, budget=35)
     assert not result.converged
@@ -126,8 +148,18 @@ def test_scatter_that_the_data_share_widens_the_posterior():
     assert fs.solve(problem, emulate=True, budget=50).sd == pytest.approx(exact.sd, rel=0.25)
 
 
-def test_a_descent_says_that_it_cannot_allow_for_scatter():
-    result = fs.solve(slow.noisy_decay(0)[0], "map", search="local")
+def test_scatter_in_many_outputs_does_not_pass_for_steep_slopes():
+    rng, times = np.random.default_rng(0), np.linspace(0, 1, 300)
+    data = 2 * times + 0.2 * rng.normal(size=300)
+    problem = fs.Problem(lambda a: a * times + 0.2 * rng.normal(size=300), data, 0.2, {"a": stats.norm(0, 3)})
+    result, sd = fs.solve(problem, emulate=True, budget=40), 0.2 / np.linalg.norm(times)
+    assert result.sd[0] == pytest.approx(sd, rel=0.15)
+    assert result.mean[0] == pytest.approx(times @ data / (times @ times), abs=sd)
+
+
+@pytest.mark.parametrize("prior", [slow.POSITIVE, {"size": None, "rate": None}])
+def test_a_descent_says_that_it_cannot_allow_for_scatter(prior):
+    result = fs.solve(slow.noisy_decay(0)[0].replace(prior=prior, start=[3, 1]), "map", search="local")
     assert not result.converged
     assert [warning.code for warning in result.warnings] == ["noisy-model"]
     assert result.warnings[0].figures["scatter"] == pytest.approx(1, rel=0.3)

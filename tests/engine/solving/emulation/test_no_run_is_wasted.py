@@ -10,6 +10,7 @@ from scipy import stats
 import fastslow as fs
 import slow_problems as slow
 from fastslow.cli import main
+from fastslow.core.errors import Cancelled
 from fastslow.solving.earlier_runs import given_runs
 from fastslow.solving.run_table import read_options
 from fastslow.tables.appending import with_rows
@@ -43,6 +44,17 @@ def test_a_kill_loses_only_the_runs_in_flight(tmp_path, options):
     assert calls[len(before) :] == before[6:]
     assert resumed.evaluations == whole.evaluations
     assert np.array_equal(resumed.mean, whole.mean)
+
+
+def test_a_stop_keeps_the_answers_that_were_waiting_to_be_read():
+    def progress(fraction, label):
+        if "waiting" not in label:
+            executor.shutdown()  # which waits for the whole batch
+            raise Cancelled
+
+    with ThreadPoolExecutor(4) as executor, pytest.raises(Cancelled) as stop:
+        fs.solve(slow.counts(), emulate=True, executor=executor, progress=progress)
+    assert stop.value.result.evaluations == len(stop.value.result.runs) == 4
 
 
 def test_earlier_runs_serve_other_data_noise_and_priors(tmp_path):
@@ -121,6 +133,7 @@ def test_next_and_solve_from_the_command_line(tmp_path, monkeypatch, capsys):
         "import fastslow as fs\nproblem = fs.Problem(None, [4.0], 0.1, {'a': (0, 3)})"
     )
     table = tmp_path / "runs.csv"
+    table.write_text("a,y1\n")
     for _ in range(4):
         assert len(command("next", "p.py", "runs.csv", "--count", "5")["points"]) == 5
         header, *rows = table.read_text().split()
@@ -128,6 +141,6 @@ def test_next_and_solve_from_the_command_line(tmp_path, monkeypatch, capsys):
             "\n".join([header, *(f"{a},{float(a) ** 2}" for a in (row.split(",")[0] for row in rows[::-1]))])
         )
     answer = command("solve", "p.py", "--runs", "runs.csv", "--no-save")
-    assert (answer["emulated"], answer["evaluations"]) == (True, 0)
+    assert (answer["emulated"], answer["evaluations"], answer["earlier_runs"]) == (True, 0, 20)
     assert answer["parameters"]["a"]["mean"] == pytest.approx(2, abs=0.003)
     assert answer["parameters"]["a"]["sd"] == pytest.approx(0.025, rel=0.05)

@@ -89,6 +89,11 @@ class Pacer:
             self._wanted, self._urgent = True, self._urgent or urgent
             self._schedule()
 
+    def request_at(self, due: float) -> None:
+        """Ask for a frame at a time on the monotonic clock, from any thread."""
+        if (loop := self._loop) is not None:
+            loop.add_callback(lambda: loop.call_later(due - time.monotonic(), self.request))
+
     def soon(self, errand: Callable[[], None]) -> None:
         """Run it in the next turn, from any thread."""
         self._errands.append(errand)

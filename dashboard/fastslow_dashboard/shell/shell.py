@@ -30,6 +30,7 @@ HEADER_STYLE = {
     "& .MuiToolbar-root": {"minHeight": "46px"},
 }
 TITLE = '<h1 style="margin:0 14px 0 0;font-size:1.25rem;line-height:36px;color:#fff">fastslow</h1>'
+UNSEEN = '<h2 style="position:absolute;clip-path:inset(50%)">{}</h2>'  # the page's name, for a screen reader
 TOUR_STOP = param.Integer(1, bounds=(1, len(STOPS)))
 # On a phone a lesson goes below the page.
 UPRIGHT = (
@@ -66,8 +67,9 @@ class Shell:
             Glossary(self._choose),
             Welcome(session, self._choose) if greet else None,
         )
-        if self.welcome:
-            main = filling(self.welcome.view, main)
+        self._heading = Text(height=0)
+        main = filling(self._heading, *([self.welcome.view] if self.welcome else []), main)
+        main.styles = {"min-height": "0"}
         self._header = Controls(
             Setting(session, "page", kind="tabs"),
             Setting(session, "page", kind="menu"),  # in its place on a narrow screen
@@ -145,6 +147,7 @@ class Shell:
     def _open(self, key: str, reader: links.Reader | None) -> None:
         self.pages.open(key, reader)
         self.session.current, self.session.page = self.pages.current, key
+        self._heading.html = UNSEEN.format(key.capitalize())
         self.glossary.symbols = key not in ("fit", "solve")
         self.session.complain(reader.complaints() if reader else [])
 

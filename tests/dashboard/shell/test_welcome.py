@@ -32,7 +32,9 @@ def test_each_stop_of_the_tour_shows_what_it_says_and_only_once_its_slider_is_mo
     assert after(shell, 6000) == "" and "arrive sooner" in after(shell, 1500, dt=0.001)
     assert "Too large" in after(shell, 300, dt=0.01)
     assert shell.session.current.simulation.frame.scene.path.error[-50:].max() > 0.3
-    assert "arrive sooner" in after(shell, 3000, dt=0.001)
+    assert "Too large" not in after(shell, 1, dt=0.001)
+    shell.session.current.command("reset")
+    assert "arrive sooner" in after(shell, 3000)
     tour.command("next")
     assert after(shell, 3000) == "" and "the posterior" in after(shell, 9000, nu=1)
     again = Shell(Session(), shell.link())

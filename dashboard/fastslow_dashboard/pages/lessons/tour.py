@@ -12,7 +12,7 @@ from fastslow_dashboard.pages.session import Session
 
 ARRIVED = 0.3  # from the MAP: less than a tenth of the way from the start, on both problems
 FILLED = 0.3  # in total variation, from which the estimate plainly resembles the truth
-TOO_LARGE = "Too large: the steps overshoot, so the dot is thrown about or the run blows up. Go back to 0.001."
+TOO_LARGE = "Too large: the steps overshoot, and throw the dot far away. To recover, lower Δ and press Reset."
 
 
 class Stop(NamedTuple):
@@ -136,3 +136,5 @@ class Tour:
             self.outcome.html = banner(TOO_LARGE, "warning")
         elif stop.shown(frame.scene):
             self.outcome.html = banner(f"✓ {stop.seen}", "good")
+        elif stop.setting == "dt":
+            self.outcome.html = ""

@@ -1,4 +1,4 @@
-"""The implicit step's figures in docs/methods.md and docs/choosing.md. No run has a preconditioner.
+"""The implicit step's figures in docs/performance.md. No run has a preconditioner.
 
 python tests/benchmarks/implicit.py [samples | bias | lorenz | descent | speed]
 

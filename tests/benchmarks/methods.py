@@ -1,4 +1,4 @@
-"""The tables of docs/choosing.md. All are in model calls, so they do not depend on the machine.
+"""The methods' tables in docs/performance.md. All are in model calls, so they do not depend on the machine.
 
 python tests/benchmarks/methods.py [small | large | fits]
 """

@@ -41,7 +41,7 @@ def find_chromium():
 class Server:
     """`fastslow-dashboard` on loopback, or with a list of its flags `panel serve dashboard`, from any checkout."""
 
-    def __init__(self, *arguments, panel_serve=None, checkout=ROOT):
+    def __init__(self, *arguments, panel_serve=None, checkout=ROOT, python=sys.executable):
         with socket.create_server(("127.0.0.1", 0)) as probe:
             self.port = probe.getsockname()[1]
         if panel_serve is not None:
@@ -55,7 +55,7 @@ class Server:
         checkout = Path(checkout).resolve()
         paths = {"PYTHONPATH": os.pathsep.join(str(checkout / part) for part in ("engine", "dashboard"))}
         with self._log.open("w") as log:
-            command = [sys.executable, *map(str, command)]
+            command = [python, *map(str, command)]
             self.process = subprocess.Popen(
                 command, cwd=checkout, env=os.environ | paths, stdout=log, stderr=log
             )

@@ -11,7 +11,7 @@ from fastslow.core.problem import Problem
 
 @dataclass(frozen=True, eq=False)
 class GaussianFit:
-    """`mean` and `cov` are in the user's units.
+    """A Gaussian that approximates a posterior. `mean` and `cov` are in the user's units.
 
     Under named priors the Gaussian lives in the inner coordinates, and `cov` is its image under the
     linearisation of the map at `mean`, so that nothing is lost on the way back.

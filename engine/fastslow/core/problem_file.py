@@ -16,7 +16,10 @@ _FOLDERS: set[Path] = set()  # of the files loaded so far
 
 
 def load_problem(path: str | os.PathLike[str]) -> Problem:
-    """Runs the file as an import would: it can import its neighbours, and its `__main__` block is skipped."""
+    """The `problem` that a Python file defines.
+
+    Runs the file as an import would: it can import its neighbours, and its `__main__` block is skipped.
+    """
     file = Path(path).expanduser().resolve()
     if file.suffix.lower() in (".npz", ".csv", ".tsv", ".xlsx", ".ipynb") or file.is_dir():
         raise InputError(f"{path} is not a problem file. Give a .py file with a line such as: {EXAMPLE}")

@@ -11,7 +11,9 @@ from fastslow.methods.kalman import EnsembleKalman, diffusion, drift, stiffness
 
 
 class ALDI(EnsembleKalman):
-    """EKS with the correction that makes any L > d + 1 right on a linear problem. On others it is biased.
+    """Gradient-free affine-invariant interacting Langevin dynamics (gfALDI).
+
+    EKS with the correction that makes any L > d + 1 right on a linear problem. On others it is biased.
 
     Adaptive steps carry the cloud to the posterior and are discarded; the fixed steps after them are samples.
     """

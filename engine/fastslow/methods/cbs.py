@@ -24,7 +24,10 @@ def choose_beta(excess: Array, share: float, cap: float) -> float:
 
 
 class CBS(Ensemble):
-    """Draws each ensemble from a Gaussian fitted to the better part of the last. It needs only Φ_R."""
+    """Consensus-based sampling.
+
+    Draws each ensemble from a Gaussian fitted to the better part of the last. It needs only Φ_R.
+    """
 
     key = "cbs"
     title = "CBS"

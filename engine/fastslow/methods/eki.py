@@ -7,7 +7,10 @@ from fastslow.methods.kalman import EnsembleKalman, drift
 
 
 class EKI(EnsembleKalman):
-    """An optimiser: the ensemble collapses towards the MAP, so it gives no posterior and no K."""
+    """Ensemble Kalman inversion.
+
+    An optimiser: the ensemble collapses towards the MAP, so it gives no posterior and no K.
+    """
 
     key = "eki"
     title = "EKI"

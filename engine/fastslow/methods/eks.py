@@ -8,7 +8,10 @@ from fastslow.methods.kalman import EnsembleKalman, diffusion, drift
 
 
 class EKS(EnsembleKalman):
-    """EKI with noise. On a linear problem its variances are too small by about (d + 1)/L."""
+    """The ensemble Kalman sampler.
+
+    EKI with noise. On a linear problem its variances are too small by about (d + 1)/L.
+    """
 
     key = "eks"
     title = "EKS"

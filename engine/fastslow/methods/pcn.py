@@ -84,7 +84,9 @@ def tell(state: Chain, noise: Array, rows: Array) -> int:
 
 
 class PCN(Method):
-    """Exact, for one model call a step. The nearer the posterior is to the fit, the harder it is to beat.
+    """The preconditioned Crank-Nicolson sampler.
+
+    Exact, for one model call a step. The nearer the posterior is to the fit, the harder it is to beat.
 
     With a fit, the chain starts at its mean unless the run is given a start of its own. A bare matrix is
     centred on the start. With neither, this is the classical method, about the prior.

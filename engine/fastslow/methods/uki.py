@@ -10,7 +10,10 @@ from fastslow.methods.unscented import Unscented, weight
 
 
 class UKI(Unscented):
-    """Doubles C and assimilates r = 0 with noise 2I, again and again. Exact on a linear problem."""
+    """Unscented Kalman inversion.
+
+    Doubles C and assimilates r = 0 with noise 2I, again and again. Exact on a linear problem.
+    """
 
     key = "uki"
     title = "UKI"

@@ -10,7 +10,10 @@ from fastslow.methods.unscented import Unscented
 
 
 class UKS(Unscented):
-    """Follows the mean and covariance of preconditioned Langevin dynamics. Exact on a linear problem."""
+    """The unscented Kalman sampler.
+
+    Follows the mean and covariance of preconditioned Langevin dynamics. Exact on a linear problem.
+    """
 
     key = "uks"
     title = "UKS"

@@ -56,7 +56,7 @@ class _Message(param.String):
 
 
 class Run(param.Parameterized):
-    """Advances in chunks of any size; the seed alone fixes the path.
+    """One method on one problem. It advances in chunks of any size; the seed alone fixes the path.
 
     Change a setting of `method` at any time. It takes effect at the next `advance`, is recorded in `changes`,
     and starts the `estimates` afresh. The stored path is thinned once it passes `path_limit` bytes.

@@ -56,7 +56,7 @@ class Cell:
 
 
 class Sweep:
-    """A plan whose `cost` is known at once, and whose `cells` fill in as `run` goes.
+    """Runs of the multiscale method over a grid of settings. Its `cost` is known before `run` starts them.
 
     `axes` maps one or two of "sigma", "delta", "dt", "J" and "nu" to their values, or to how many values to
     spread over the usual range. `method` supplies every other setting. Each run may spend `budget` model
@@ -146,8 +146,8 @@ class Sweep:
         executor: Executor | None = None,
         timeout: float | None = None,
     ) -> Self:
-        """`threads` cells go at a time: one a core on a compiled model, and otherwise one, since a model need
-        not be thread-safe. `workers`, `executor` and `timeout` are as in `Run`.
+        """Makes the runs, `threads` cells at a time: one a core on a compiled model, and otherwise one, since a
+        model need not be thread-safe. `workers`, `executor` and `timeout` are as in `Run`.
         """
         check_progress(progress)
         report = progress or (lambda fraction, text: None)
@@ -179,7 +179,7 @@ class Sweep:
         return self
 
     def band(self, measure: str) -> Band:
-        """`measure` is "error", "calls", "bias" or "efficiency".
+        """The `low`, `median` and `high` over the seeds of "error", "calls", "bias" or "efficiency".
 
         A run that diverged, failed or never reached the tolerance counts as inf, or as 0 for "efficiency".
         """

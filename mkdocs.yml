@@ -2,7 +2,7 @@ site_name: fastslow
 site_description: A live laboratory for derivative-free Bayesian inversion
 use_directory_urls: false  # so that the site opens straight from the disk
 exclude_docs: |
-  *.py
+  /hooks.py
   __pycache__/
 
 theme:
@@ -60,14 +60,12 @@ plugins:
           options:
             docstring_style: null
             heading_level: 3
-            inherited_members: true
             members: false
-            members_order: source
+            line_length: 90
             merge_init_into_class: true
             separate_signature: true
             show_attribute_values: false
             show_bases: false
-            show_if_no_docstring: true
             show_labels: false
             show_root_full_path: false
             show_root_heading: true

@@ -11,6 +11,7 @@ import sys
 import warnings
 from pathlib import Path
 from typing import NamedTuple
+from unittest.mock import patch
 
 from markdown_it import MarkdownIt
 
@@ -74,9 +75,10 @@ def run_page(page, folder):
     """In `folder`, beside a copy of assets/. Returns the page's names, and each `text` block with what was printed."""
     shutil.copytree(ROOT / "assets", Path(folder, "assets"))
     names, shown, printed = {"__name__": "__main__"}, [], ""
-    with contextlib.chdir(folder), warnings.catch_warnings():
+    with contextlib.chdir(folder), patch("sys.path", [str(folder), *sys.path]), warnings.catch_warnings():
         warnings.simplefilter("ignore", fs.FastslowWarning)  # some examples are there to show one
         for block in blocks(page):
+            own = {"__name__": "__main__"}  # a file's names reach the page only by an import
             if block.title:
                 Path(block.title).parent.mkdir(exist_ok=True)
                 Path(block.title).write_text(block.code, encoding="utf-8")
@@ -84,7 +86,7 @@ def run_page(page, folder):
                 shown.append((block.code, printed))
             with contextlib.redirect_stdout(io.StringIO()) as output:
                 if block.language == "python":
-                    run_python("\n" * block.line + block.code, names, str(page))
+                    run_python("\n" * block.line + block.code, own if block.title else names, str(page))
                 elif block.language == "sh":
                     for line in block.code.replace("\\\n", " ").splitlines():
                         run_command(line)

@@ -58,7 +58,7 @@ def trial(case):
     return excess < AS_GOOD, converged and excess > CLEARLY_WORSE, converged, theirs < AS_GOOD, seconds
 
 
-def main(count=16, first=0):
+def main(count=32, first=200):
     warnings.simplefilter("ignore")
     print(f"{'family':18} as good  worse but converged  converged  curve_fit  slowest")
     every = []

@@ -82,99 +82,95 @@ def fit_figure(
 
     `log` names the logarithmic axes, as "x" or "xy". Traces that have `shared` data are rival formulas.
     """
-    across, up = Scale("x" in log), Scale("y" in log)
-    groups = [trace.data for trace in traces[: 1 if shared else None]]
-    few, (dot, alpha) = (count := sum(len(data.x) for data in groups)) <= FEW, _dots(count)
     struck = left_out or (np.empty(0), np.empty(0))
-    x_axis = across.axis(
-        _with_hidden(labels[0], across, [data.x for data in groups]),
-        across.of(struck[0]),
-        *(across.of(trace.data.x) for trace in traces),
-    )
-    ends = [
-        up.of(data.y + side * (data.sd if few and data.sd is not None else 0))
-        for data in groups
-        for side in (-1, 0, 1)
-    ]
-    _, low, high, *_ = linear_axis("", *ends)
+    groups = traces[:1] if shared else traces
+    view = _View(traces, [each.data for each in groups], struck, labels, log)
+    styles = looks([each.name for each in traces])
+    names = [shortened(each.name, LONGEST_LABEL) * (i < MOST_KEYED) for i, each in enumerate(traces)]
 
-    def near(values: Array, spans: float = FURTHEST) -> Array:
-        return np.clip(up.of(values), low - spans * (high - low), high + spans * (high - low))
+    under: list[Layer] = []
+    over: list[Layer] = []
+    for i, (trace, name, (colour, _)) in enumerate(zip(traces, names, styles, strict=True)):
+        curve = trace.curve._replace(x=view.across.shown(trace.curve.x))
+        if len(traces) == 1:
+            under, over = _curve_layers(curve, view.drawn, solved, True)
+            break
+        if curve.credible is not None and not shared:
+            low, high = map(view.drawn, curve.credible)
+            under.append(band("Credible", curve.x, low, high, colour, INNER_BAND_ALPHA))
+        dash = DASHES[i % len(DASHES) * shared] if solved else "dashed"
+        over.append(line("Curve", curve.x, view.drawn(curve.y), colour, dash=dash, label=name * shared))
 
-    def drawn(values: Array) -> Array:
+    keys = [("data", (INK, MARKERS[0]))] if len(groups) == 1 else zip(names, styles, strict=True)
+    marks = [layer for trace, key in zip(groups, keys, strict=True) for layer in view.marks(trace.data, *key)]
+    if len(struck[0]):
+        x, y = view.across.shown(struck[0]), view.up.back(view.struck_at)
+        marks.append(points("Struck", x, y, VERMILION, 8, "x", label="left out"))
+    axes = view.x_axis._replace(label=""), view.y_axis
+    layers = (
+        [*under, *over, *marks] if view.count <= FEW else [*under, *marks, *over]
+    )  # neither hides the other
+    above = plot(layers, *axes, title, (FULL_WIDTH, 430), legend="above")
+    return layout([above, view.residual_plot([each.data for each in traces], styles, bars=not shared)], 1)
+
+
+class _View:
+    """The axes of a fit's figure, and the data on them. Nothing that is far out may shrink the data to a line."""
+
+    def __init__(
+        self,
+        traces: Sequence[Trace],
+        groups: Sequence[Observed],
+        struck: tuple[Array, Array],
+        labels: tuple[str, str],
+        log: str,
+    ) -> None:
+        self.across, self.up = across, up = Scale("x" in log), Scale("y" in log)
+        self.count = sum(len(data.x) for data in groups)
+        xs, ys = [data.x for data in groups], [data.y for data in groups]
+        self.x_axis = across.axis(_with_hidden(labels[0], across, xs), *map(across.of, [*xs, struck[0]]))
+        ends = [up.of(data.y + side * self._sd(data)) for data in groups for side in (-1, 0, 1)]
+        _, self.low, self.high, *_ = linear_axis("", *ends)
+        curves = [trace.curve.y for trace in traces]
+        curves += (traces[0].curve.predictive or ()) if len(traces) == 1 else ()
+        self.struck_at = self._near(struck[1], 0.5)
+        in_view = [*ends, *(self._near(each, 1) for each in curves), self.struck_at]
+        self.y_axis = up.axis(_with_hidden(labels[1], up, ys), *in_view)
+
+    def drawn(self, values: Array) -> Array:
         """What is not above zero lies below any log axis."""
-        return up.back(near(np.maximum(values, np.finfo(float).tiny) if up.log else values))
+        return self.up.back(self._near(np.maximum(values, np.finfo(float).tiny) if self.up.log else values))
 
-    # A curve or a point that is far out must not shrink the data to a line.
-    alone = len(traces) == 1
-    in_view = [
-        near(each, 1)
-        for trace in traces
-        for each in (trace.curve.y, *((alone and trace.curve.predictive) or ()))
-    ]
-    struck_at = near(struck[1], 0.5)
-    y_axis = up.axis(_with_hidden(labels[1], up, [data.y for data in groups]), *ends, *in_view, struck_at)
+    def marks(self, data: Observed, name: str, style: tuple[str, str]) -> list[Layer]:
+        x, y, sd, layers = self.across.shown(data.x), self.up.shown(data.y), self._sd(data), []
+        if sd.any():
+            layers.append(error_bars("Bars", x, self.drawn(data.y - sd), self.drawn(data.y + sd)))
+        if data.x_sd is not None and self.count <= FEW:
+            reach = np.maximum(x[:, None] + np.outer(data.x_sd, [-1, 1]), self.x_axis.low)
+            layers.append(line("Across", joined(reach), joined(np.outer(y, [1, 1])), GREY, 1.2))
+        return [*layers, self._dots(x, y, style, name)]
 
-    bands, marks, curves, below = [], [], [], [line("Zero", [x_axis.low, x_axis.high], [0, 0], GREY, 1)]
-    extents = []
-    for i, (trace, (colour, marker)) in enumerate(
-        zip(traces, looks([each.name for each in traces]), strict=True)
-    ):
-        data, x, name = (
-            trace.data,
-            across.shown(trace.data.x),
-            shortened(trace.name, LONGEST_LABEL) * (i < MOST_KEYED),
-        )
-        sd = data.sd if few else None
-        if alone:
-            bands, curves = _curve_layers(
-                trace.curve._replace(x=across.shown(trace.curve.x)), drawn, solved, True
-            )
-        else:
-            along, dash = (
-                across.shown(trace.curve.x),
-                DASHES[i % len(DASHES) * shared] if solved else "dashed",
-            )
-            if trace.curve.credible is not None and not shared:
-                bands.append(
-                    band("Credible", along, *map(drawn, trace.curve.credible), colour, INNER_BAND_ALPHA)
-                )
-            curves.append(line("Curve", along, drawn(trace.curve.y), colour, dash=dash, label=name * shared))
-        if i == 0 or not shared:
-            if sd is not None:
-                marks.append(error_bars("Bars", x, drawn(data.y - sd), drawn(data.y + sd)))
-            if few and data.x_sd is not None:
-                reach = np.maximum(x[:, None] + np.outer(data.x_sd, [-1, 1]), x_axis.low)
-                marks.append(
-                    line("Across", joined(reach), joined(np.outer(up.shown(data.y), [1, 1])), GREY, 1.2)
-                )
-            look = (
-                (INK, dot, MARKERS[0], alpha, "data")
-                if alone or shared
-                else (colour, dot, marker, alpha, name)
-            )
-            marks.append(points("Data", x, up.shown(data.y), *look))
-        if sd is not None and not shared:
-            below.append(error_bars("Bars", x, data.residuals - sd, data.residuals + sd))
-        below.append(points("Data", x, data.residuals, colour, dot, marker, alpha))
-        extents.append(np.abs(data.residuals) + (0.0 if sd is None else sd))
-    if len(struck_at):
-        marks.append(
-            points("Struck", across.shown(struck[0]), up.back(struck_at), VERMILION, 8, "x", label="left out")
-        )
-    extent = np.concatenate(extents)
-    plots = [
-        plot(
-            [*bands, *marks, *curves],
-            x_axis._replace(label=""),
-            y_axis,
-            title,
-            (FULL_WIDTH, 430),
-            legend="above",
-        ),
-        plot(below, x_axis, linear_axis("residual", -extent, extent), size=(FULL_WIDTH, 160)),
-    ]
-    return layout(plots, 1)
+    def residual_plot(self, every: Sequence[Observed], styles: Sequence[tuple[str, str]], bars: bool) -> Plot:
+        layers = [line("Zero", [self.x_axis.low, self.x_axis.high], [0, 0], GREY, 1)]
+        for data, style in zip(every, styles, strict=True):
+            x, sd = self.across.shown(data.x), self._sd(data)
+            if bars and sd.any():
+                layers.append(error_bars("Bars", x, data.residuals - sd, data.residuals + sd))
+            layers.append(self._dots(x, data.residuals, style))
+        extent = np.concatenate([np.abs(data.residuals) + self._sd(data) for data in every])
+        return plot(layers, self.x_axis, linear_axis("residual", -extent, extent), size=(FULL_WIDTH, 160))
+
+    def _sd(self, data: Observed) -> Array:
+        """Zero where no bar is drawn."""
+        return np.zeros(len(data.x)) if data.sd is None or self.count > FEW else data.sd
+
+    def _dots(self, x: Array, y: Array, style: tuple[str, str], name: str = "") -> Layer:
+        size, alpha = _dots(self.count)
+        return points("Data", x, y, style[0], size, style[1], alpha, name)
+
+    def _near(self, values: Array, spans: float = FURTHEST) -> Array:
+        room = spans * (self.high - self.low)
+        return np.clip(self.up.of(values), self.low - room, self.high + room)
 
 
 def _with_hidden(label: str, scale: Scale, values: Sequence[Array]) -> str:

@@ -108,8 +108,8 @@ def band_about(model: FitModel, point: Array, samples: Array, noise_sds: Array, 
     sd = noise_sds[chosen, None] if model.noise_is_unknown else along(data.sd)
     if data.noise.kind == "relative":
         sd = data.noise.size * np.abs(curves)
-    if data.uncertain:
-        name, step = data.uncertain.name, along(data.x_sd) / 100
+    if data.uncertain and (x_sd := data.x_sd) is not None:
+        name, step = data.uncertain.name, along(x_sd) / 100
         moved = model.predict(point[None], line.columns | {name: line.columns[name] + step})
         sd = np.hypot(sd, 100 * np.nan_to_num(moved - model.predict(point[None], line.columns)))
     new = model.noise.observe(curves, sd, np.random.default_rng(0))
@@ -147,15 +147,15 @@ def _line(model: FitModel, point: Array, x: Array, group: Array) -> _Line:
             rows = rows[np.argsort(x[rows])[np.unique(np.linspace(0, len(rows) - 1, size).astype(int))]]
             places, columns = x[rows], data.subset(rows).columns
         parts.append(_Line(places, np.full(len(places), number), columns))
-    places, numbers, each = zip(*parts, strict=True)
+    xs, numbers, each = zip(*parts, strict=True)
     columns = {name: np.concatenate([part[name] for part in each]) for name in data.columns}
-    return _Line(np.concatenate(places), np.concatenate(numbers), columns)
+    return _Line(np.concatenate(xs), np.concatenate(numbers), columns)
 
 
 def _grid(model: FitModel, point: Array, x: Array, row: dict[str, Array], size: int, most: int) -> Array:
     """Part of it follows the data, and part suits a log axis. It is made finer where the curve bends sharply."""
     even, positive = np.linspace(0, 1, size // 3), x[x > 0]
-    decades = np.geomspace(positive.min(), positive.max(), len(even)) if len(positive) else []
+    decades = np.geomspace(positive.min(), positive.max(), len(even)) if len(positive) else positive
     grid = np.unique(
         np.concatenate([np.linspace(x.min(), x.max(), len(even)), np.quantile(x, even), decades])
     )

@@ -86,7 +86,7 @@ class FitModel:
         """What the likelihood compares with the response. With noise in x, each is as many deviations from the
         response as the curve's nearest point is."""
         data = self.observations
-        if data.uncertain is None:
+        if data.uncertain is None or (x_sd := data.x_sd) is None:
             return self.predict(points)
         name = data.uncertain.name
 
@@ -94,7 +94,7 @@ class FitModel:
             return self.predict(points, data.columns | {name: x})
 
         return data.response + data.sd * orthogonal_misfits(
-            curve, data.columns[name], data.x_sd, data.response, data.sd
+            curve, data.columns[name], x_sd, data.response, data.sd
         )
 
     def errors(self, points: Array) -> Array:

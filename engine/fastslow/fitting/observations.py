@@ -50,7 +50,8 @@ class Observations:
 
     @property
     def x_sd(self) -> Array | None:
-        return self.uncertain and self.uncertain.noise.sd(self.columns[self.uncertain.name], self.columns)
+        found = self.uncertain
+        return None if found is None else found.noise.sd(self.columns[found.name], self.columns)
 
 
 def select(

@@ -9,7 +9,7 @@ def orthogonal_misfits(
     curve: Callable, x: np.ndarray, x_sd: np.ndarray, y: np.ndarray, y_sd: np.ndarray
 ) -> np.ndarray:
     """Each point's signed distance from the curve, in deviations. A fixed number of steps keeps it smooth."""
-    shift, misfits = np.zeros(len(x)), np.nan
+    shift, misfits = np.zeros(len(x)), np.full(len(x), np.nan)
     with np.errstate(all="ignore"):
         for _ in range(4):
             at = x + shift

@@ -1,6 +1,7 @@
 """A fit's figures."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -23,11 +24,22 @@ def curve_figure(
 
 
 def rivals_figure(curves: Mapping[str, Curve], rows: Array, title: str = "", log: str = "") -> Figure:
-    """Several formulas' curves over the same rows. Those with other predictors than the first's are not drawn."""
+    """Several formulas' curves over the same rows, along the first one's axis."""
     first = next(iter(curves.values()))
-    traces = [_trace(name, curve, rows) for name, curve in curves.items() if np.array_equal(curve.x, first.x)]
+    traces = [_trace(name, _along(first, curve), rows) for name, curve in curves.items()]
     return fit_figure(
         traces, (first.x_label, first.y_label), title, log=log, shared=True, left_out=first.struck[:2]
+    )
+
+
+def _along(first: Curve, curve: Curve) -> Curve:
+    """A formula with another axis is drawn through its values at the rows."""
+    if np.array_equal(curve.x, first.x):
+        return curve
+    order = (shown := curve.shown())[np.lexsort([first.x[shown], curve.group[shown]])]
+    fitted = curve.y - curve.residuals
+    return replace(
+        curve, x=first.x, line_x=first.x[order], line_y=fitted[order], line_group=curve.group[order]
     )
 
 
@@ -38,9 +50,8 @@ def _trace(name: str, curve: Curve, rows: Array, band: Band | None = None, group
     data = Observed(curve.x[rows], curve.y[rows], curve.residuals[rows], sd, x_sd=x_sd)
     if group is None:
         breaks = np.flatnonzero(np.diff(curve.line_group)) + 1
-        return Trace(
-            name, data, Fitted(*(np.insert(each, breaks, np.nan) for each in (curve.line_x, curve.line_y)))
-        )
+        x, y = (np.insert(each, breaks, np.nan) for each in (curve.line_x, curve.line_y))
+        return Trace(name, data, Fitted(x, y))
     on = curve.line_group == group
     bands = (
         ((band.curve_low[on], band.curve_high[on]), (band.low[on], band.high[on])) if band else (None, None)

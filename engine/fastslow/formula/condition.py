@@ -8,7 +8,6 @@ comparison = side ("<" | "<=" | ">" | ">=" | "=" | "!=") side {...}
 
 import math
 import unicodedata
-from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 from typing import Protocol
@@ -32,7 +31,7 @@ _UNKNOWN = 0.5  # between false and true, so that `not` leaves a row with a miss
 class Rows(Protocol):
     """What a condition needs of a table."""
 
-    names: Sequence[str]
+    names: list[str]
 
     def numbers(self, column: str) -> Array: ...
 
@@ -100,7 +99,7 @@ class _Condition(Parser):
 
     def comparison(self) -> Array:
         first = self.next
-        if first.kind in ("name", "quoted") and not first.index:
+        if first.kind in ("name", "quoted") and not first.subscript:
             matches, sign = self.names.loosely(first.text), self.tokens[self.position + 1]
             if len(matches) == 1 and sign.kind == "sign" and self.rows.is_text(matches[0]):
                 return self.label_test(matches[0])

@@ -116,8 +116,8 @@ class Parser:
             self.position += 2  # as spreadsheets write it
         if token.kind == "number":
             self.steps.append(Step("number", token.text, token.start, token.end))
-        elif token.index:
-            self.steps.append(Step("name", token.text, token.start, token.end, token.index))
+        elif token.subscript:
+            self.steps.append(Step("name", token.text, token.start, token.end, token.subscript))
         elif token.kind == "name" and self.at("([{"):
             self.call(token)
         elif token.kind == "name" and token.text in FUNCTIONS.keys() - _ALSO_PARAMETERS - set(self.columns):

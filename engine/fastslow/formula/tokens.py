@@ -37,7 +37,7 @@ class Token(NamedTuple):
     text: str
     start: int
     end: int
-    index: str = ""  # what stands in the brackets of a[sample]
+    subscript: str = ""  # what stands in the brackets of a[sample]
 
 
 def is_plain_name(name: str) -> bool:

@@ -219,7 +219,7 @@ def _size_among(values: Array, rng: np.random.Generator) -> Array:
 
 
 def _log_uniform(low: Array | float, high: Array | float, count: int, rng: np.random.Generator) -> Array:
-    return low * (high / low) ** rng.random(count)
+    return low * np.power(high / low, rng.random(count))
 
 
 def _root(values: Array, power: float) -> Array:

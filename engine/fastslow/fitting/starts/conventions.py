@@ -67,8 +67,8 @@ class Conventions:
         ]
         return (
             sum(point[i] < point[j] for i, j in self.above),
-            np.count_nonzero(point[self.sizes] < 0),
-            np.count_nonzero(point[self.scan.linear] < 0),
+            int(np.sum(point[self.sizes] < 0)),
+            int(np.sum(point[self.scan.linear] < 0)),
             float(f"{np.abs(point[self.scan.linear]).sum():.4g}"),  # the same, if terms are only relabelled
             *(direction * point[i] for i, direction in self.ordered),
             round(float(np.nansum(turns)), 6),

@@ -104,8 +104,8 @@ class Projection:
 
     def _steps(self, trial: Trial, moving: list[int], dampings: Array) -> Array:
         """(points, dampings, moving), from the slopes less what the linear parameters can make up (Kaufman's)."""
-        _, slopes = self._slopes(trial.points, self.linear + moving)
-        columns = np.stack([np.broadcast_to(each, trial.residuals.shape) for each in slopes], axis=-1)
+        _, found = self._slopes(trial.points, self.linear + moving)
+        columns = np.stack([np.broadcast_to(each, trial.residuals.shape) for each in found], axis=-1)
         columns = np.where(np.isfinite(columns), columns, 0)
         sizes = np.maximum(np.abs(columns).max(axis=1, keepdims=True), 1e-150)
         basis, slopes = np.split(columns / sizes, [len(self.linear)], axis=-1)

@@ -101,7 +101,7 @@ def lorenz(seeds=10):
     return passed >= 0.9 * int(seeds)
 
 
-def coverage(sets=200, budget=100):
+def coverage(sets=200, budget=60):
     """Once for data with their noise alone, and once for data with the simulator's scatter on top."""
     met = True
     for in_data in (False, True):

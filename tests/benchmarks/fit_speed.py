@@ -39,7 +39,9 @@ def main():
         ("a decay", decay(100_000), np.inf),
     ]:
         met &= (taken := seconds(case)) < goal
-        print(f"{name}, {len(case.x):,} rows: {taken:.1f} s" + f" (goal {goal})" * (goal < np.inf), flush=True)
+        print(
+            f"{name}, {len(case.x):,} rows: {taken:.1f} s" + f" (goal {goal})" * (goal < np.inf), flush=True
+        )
     return 0 if met else 1
 
 

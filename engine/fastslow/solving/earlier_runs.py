@@ -19,7 +19,7 @@ from fastslow.storage.migrations import migrate
 
 def given_runs(problem: Problem, given: Any) -> tuple[Runs, list[Notice]]:
     """From a result, a saved solve or a table, or a list of those; and what was left out of them."""
-    runs, remarks = Runs.none(problem.dim, len(problem.data)), []
+    runs, remarks = Runs.none(problem.dim, len(problem.data)), list[Notice]()
     for source in given if isinstance(given, list | tuple) else [] if given is None else [given]:
         if isinstance(source, Runs):
             runs += source

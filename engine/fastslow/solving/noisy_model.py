@@ -52,7 +52,7 @@ def _rough(parts: list[Runs]) -> bool:
     if not parts:
         return False
     runs = Runs.joined(parts)
-    runs = runs[np.isfinite(runs.outputs).any(axis=1)]
+    runs = runs[np.flatnonzero(np.isfinite(runs.outputs).any(axis=1))]
     sizes = np.abs(runs.points).mean(axis=0) + 1e-300
     neighbours = np.abs(np.diff(runs.points, axis=0) / sizes).max(axis=1) < NEIGHBOURS
     changes = np.linalg.norm(np.nan_to_num(np.diff(runs.outputs, axis=0)), axis=1)

@@ -70,9 +70,7 @@ class Record:
         default_factory=dict
     )  # the evidence and verdict, for those without the model
     exhausted: bool = False  # the budget stopped it
-    landed: list[Landed] = field(
-        default_factory=list
-    )  # runs that have returned, and are not yet in `answers`
+    landed: list[Landed] = field(default_factory=list)  # have returned, and are not yet in `answers`
     first_runs: list[Runs] = field(default_factory=list)  # of a solve that is not emulated, for one that is
     fixed: dict[str, float] = field(default_factory=dict)  # the parameters that all the runs share
     conclusion: Conclusion | None = None

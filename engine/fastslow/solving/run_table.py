@@ -193,7 +193,7 @@ def from_sheet(problem: Problem, sheet: Sheet) -> tuple[Runs, list[Notice]]:
             remarks.append(Notice("runs-left-out", finding, runs=int(other.sum())))
             kept &= ~other
     outputs[unknown.any(axis=1)] = np.nan
-    return Runs(points, outputs, pending)[kept], remarks
+    return Runs(points, outputs, np.asarray(pending))[np.flatnonzero(kept)], remarks
 
 
 def _key(name: str) -> str:

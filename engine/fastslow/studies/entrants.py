@@ -187,7 +187,7 @@ PRESETS = {
     "slow-model": Preset(
         "Lynx and hare: 300 calls",
         "The emulator has the posterior within a hundred calls. The samplers spend about as many on their set-up, "
-        "and then have a handful of samples.",
+        "and then have a handful of samples. UKI scores well too, since the reference is drawn as a Gaussian.",
         "lynx_hare",
         {},
         ("emulator", "pcn", "adjusted", "uki"),

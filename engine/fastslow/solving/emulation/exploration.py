@@ -1,4 +1,4 @@
-"""The look for other modes: runs spread over the prior, and descents from those that lead somewhere new."""
+"""The search for other modes: runs spread over the prior, and then at whatever places those leave open."""
 
 from dataclasses import dataclass
 
@@ -24,8 +24,8 @@ POOR_EFFORT = 3  # times the usual runs, where the fit is poor or a global searc
 PLAUSIBLE = 4.0  # in Φ_R above the best run: a mode of like width would hold 2% of the mass
 BESIDE = 2.0  # deviations of the posterior from a run, within which a mode would have shown in it
 HUDDLED = 0.2  # of a run's distance from the best one
-PROMISING = 0.5
-CANDIDATES, STARTS = 1000, 10
+PROMISING = 0.5  # of the best far run's excess, which a minimum must beat once doubt alone is not followed
+CANDIDATES, STARTS = 1000, 10  # places at which the rough emulator is judged, and descents on it
 MOST_FAR = 12  # runs outside the posterior, for each dimension and one, after which leads are let go
 UNEXPLAINED = 0.25  # share of the data's variance: a fit that leaves more may be on a wrong mode
 FORESEEN = 0.3  # of the outputs' spread over the prior: errors below this leave no room for a hidden mode

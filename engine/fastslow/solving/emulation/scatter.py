@@ -68,7 +68,9 @@ class Scatter:
         doubt = (fourths - squares) / max(count - 1, 1)
         shrink = float(np.clip(doubt / squares, 1 / count, 1)) if squares > 0 and count > 4 else 1.0
         factors = scores * np.sqrt((1 - shrink) * variances / count)
-        return cls(shrink * variances, np.linalg.qr(factors, mode="r") if width < count else factors)
+        return cls(
+            shrink * variances, np.asarray(np.linalg.qr(factors, mode="r")) if width < count else factors
+        )
 
     @property
     def diagonal(self) -> Array:

@@ -99,7 +99,7 @@ class Misfit:
         for block, columns in target.parts():
             own = errors[:, columns]
             if block.noise.gaussian and own.shape[1] > len(own):
-                own = np.linalg.qr(own.T, mode="r").T
+                own = np.asarray(np.linalg.qr(own.T, mode="r")).T
             pieces.append(own)
             self.parts.append((block, slice(first, first := first + own.shape[1])))
         self.values = np.hstack(pieces)

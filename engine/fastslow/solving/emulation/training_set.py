@@ -1,4 +1,4 @@
-"""The runs, sorted out: which answered, which repeat others, and whether the model is noisy."""
+"""The emulator's training set: which runs answered, which repeat others, and whether the model is noisy."""
 
 from dataclasses import dataclass, replace
 

@@ -11,6 +11,7 @@ from fastslow.fitting.model import FitModel
 from fastslow.fitting.observations import Observations
 from fastslow.formula.expression import group_numbers
 from fastslow.solving.prediction import central
+from fastslow.tables.numerals import is_number
 
 _GRID, _FINEST = 400, 6400  # places along all the curves, to begin with and at most
 _LEAST_GRID = 30  # of each group
@@ -129,9 +130,12 @@ def _groups(data: Observations) -> tuple[list[str], Array]:
         return [""], np.zeros(len(data), int)
     numbers = np.column_stack([data.columns[group_numbers(name)] for name in data.labels])
     found, group = np.unique(numbers, axis=0, return_inverse=True)
-    return [
-        ", ".join(labels[i] for labels, i in zip(data.labels.values(), row, strict=True)) for row in found
-    ], group
+    # A number alone does not say what it is of.
+    keys = [
+        [f"{name} = {each}" if is_number(each) else each for each in labels]
+        for name, labels in data.labels.items()
+    ]
+    return [", ".join(own[i] for own, i in zip(keys, row, strict=True)) for row in found], group
 
 
 def _line(model: FitModel, point: Array, x: Array, group: Array) -> _Line:

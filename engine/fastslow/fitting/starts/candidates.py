@@ -252,7 +252,7 @@ def _allowed(model: FitModel, index: int, values: Array, otherwise: float, rng: 
         values = np.where(
             rng.random(count) < 0.3, np.exp(drawn) if prior.family == "lognormal" else drawn, values
         )
-    inside = rng.uniform(low, high, count) if np.isfinite(high - low) else otherwise
+    inside = rng.uniform(low, high, count) if np.isfinite(high - low) else np.full(count, otherwise)
     for option in (-values, values):
         inside = np.where((low < option) & (option < high), option, inside)
     return inside

@@ -23,6 +23,7 @@ from visitors import Visitor
 
 DARCY = "problem=darcy&mesh=20&speed=1e7"
 WARM_SECONDS = 8  # the server finishes its imports after its first visitor
+SETTLE_SECONDS = 3  # for the last pages to be built
 RATIOS = ("min_fps", "median_fps", "memory_mb", "server_ms_a_frame")
 EXPIRY = 30  # seconds after which the server has dropped a closed tab's session
 
@@ -42,6 +43,7 @@ async def gather_class(server, queries):
 async def hold_class(server, queries, seconds, ready):
     visitors, watching = await gather_class(server, queries)
     await ready.wait()
+    await asyncio.sleep(SETTLE_SECONDS)
     process = psutil.Process(server.process.pid)
     began, _ = time.monotonic(), process.cpu_percent()
     await asyncio.sleep(seconds)

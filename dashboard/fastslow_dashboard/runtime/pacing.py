@@ -67,6 +67,7 @@ class Pacer:
         self._beginnings: deque[Callable[[], None]] = deque()
         self._sent = self._seen = self._unnumbered = 0
         self._sent_at = 0.0
+        self.drawn = 0  # frames
         self._loaded = self._wanted = self._urgent = self._scheduled = self._holding_up = False
         if document is not None:
             _pacers[document] = self
@@ -194,7 +195,7 @@ class Pacer:
             self._wanted = self._urgent = False
         with Update(self.document) as update:
             self._draw()
-        self._unnumbered += 1
+        self.drawn, self._unnumbered = self.drawn + 1, self._unnumbered + 1
         if not SHARES.crowded or self._unnumbered >= NUMBER_EVERY:
             with self.changed:
                 self._sent, self._sent_at, self._unnumbered = self._sent + 1, time.monotonic(), 0

@@ -1,6 +1,7 @@
 """Turning a run into a scene, reusing whatever has not changed since the last one."""
 
 import dataclasses
+import time
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,7 @@ PAID_GRID = 31
 MOST_DRAWN = 300  # particles of a cloud
 DETAIL_FRAMES = 6  # between updates of the densities and the figures, not counting glances
 FULL_FRAMES, FULL_IN_A_CROWD = 2, 8  # the frames between these are glances, which move only the particle
+SLOW_SECONDS = 0.15  # between frames, from which a lone visitor gets no glances
 
 
 class SceneBuilder:
@@ -45,6 +47,7 @@ class SceneBuilder:
         self._details: Details | None = None
         self._details_for: Any = None
         self._frames = 0  # since the details were computed
+        self._made_at = 0.0
         self._scene: Scene | None = None
         self._orders: Orders | None = None
         self._estimates = run.estimates
@@ -71,7 +74,8 @@ class SceneBuilder:
         key = (pair, orders.study, still and run.steps)
         self._frames += 1
         steady = last is not None and not still and key == self._details_for
-        full = FULL_IN_A_CROWD if crowded else FULL_FRAMES
+        before, self._made_at = self._made_at, time.monotonic()
+        full = FULL_IN_A_CROWD if crowded else FULL_FRAMES if self._made_at - before < SLOW_SECONDS else 1
         if last is not None and steady and orders is self._orders and self._frames % full:
             return dataclasses.replace(last, head=latest(run), cloud=self._cloud(orders, last.magnified))
         cadence = DETAIL_FRAMES * full

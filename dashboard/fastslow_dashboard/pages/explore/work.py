@@ -138,11 +138,18 @@ class Simulation:
             return bool(self._orders is not self._obeyed or errand or (more and self._behind))
 
         self._pace.clear()
+        frame_at, drawn = 0.0, pacer.drawn
         while True:
             began = time.thread_time()
+            # On a server that is late, frames made ahead would only be skipped.
+            on_time = (
+                pacer.drawn - drawn > len(self._later)
+                and time.monotonic() < frame_at + SHARES.frame_seconds / 2
+            )
+            drawn = pacer.drawn
             more = self.cycle(job, picture)
             frame_at = self._pictured_at + SHARES.frame_seconds
-            ahead = picture and SHARES.crowded and time.thread_time() - began < CHEAP_SECONDS
+            ahead = picture and on_time and SHARES.crowded and time.thread_time() - began < CHEAP_SECONDS
             while ahead and more and not pressing() and frame_at < time.monotonic() + AHEAD_SECONDS:
                 more = self.cycle(job, due=frame_at)
                 frame_at = self._pictured_at + SHARES.frame_seconds

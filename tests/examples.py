@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import NamedTuple
 from unittest.mock import patch
 
+import typer
 from markdown_it import MarkdownIt
 
 import fastslow as fs
@@ -49,15 +50,16 @@ def run_python(code, names, place="<example>"):
 
 
 def run_command(line):
+    """A command that would start a server, or reach one, has only its arguments checked."""
     program, *arguments = shlex.split(line, comments=True)
-    if program == "fastslow":
+    if program == "fastslow" and "--scheduler" in arguments:  # it names a cluster that is not here
+        typer.main.get_command(cli.build()).commands[arguments[0]].make_context(program, arguments[1:])
+    elif program == "fastslow":
         try:
             cli.main(arguments)
         except SystemExit as ended:
             assert not ended.code or (ended.code == NOT_CONVERGED and "not converged" in line), line
     elif program == "fastslow-dashboard":
-        import typer
-
         from fastslow_dashboard.shell.command import serve
 
         app = typer.Typer()

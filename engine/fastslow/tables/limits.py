@@ -1,4 +1,4 @@
-"""Sizes past which input is refused. Each is far above real use, and is listed in docs/tables.md."""
+"""Sizes past which input is refused. Each is far above real use, and is listed in docs/fitting.md."""
 
 from fastslow.core.errors import InputError
 

@@ -172,6 +172,6 @@ def test_a_lecturer_blows_a_run_up_and_the_implicit_switch_settles_it(visit):
     tab.until(lambda: steps_shown(tab))
     tab.type("dt", "1")
     tab.sees("So would the implicit scheme")
-    tab.control("scheme", "text=/^implicit$/").click()
+    tab.control("scheme", "button[value=implicit]").click()
     tab.sees("always stable")
     tab.until(lambda: tab.data("error", "y")[-1] < 1e-6)

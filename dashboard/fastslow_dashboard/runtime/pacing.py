@@ -22,9 +22,14 @@ from fastslow_dashboard.runtime.frames import Update
 IN_FLIGHT = 2
 NUMBER_EVERY = 6  # in a crowd, where reading an acknowledgement costs as much as sending a small frame
 GONE_SECONDS = 2.0
+GATHER_SECONDS = (
+    0.04  # a crowd's frames wait so long to go together: waking the server for each costs 7% more
+)
 
 log = logging.getLogger("fastslow")
 _pacers: dict[Any, "Pacer"] = {}  # by document
+_gathered: list["Pacer"] = []
+_gathering = threading.Lock()
 
 
 def in_turn(callback: Callable[[Any], None]) -> Callable[[Any], None]:
@@ -67,7 +72,6 @@ class Pacer:
         self._beginnings: deque[Callable[[], None]] = deque()
         self._sent = self._seen = self._unnumbered = 0
         self._sent_at = 0.0
-        self.drawn = 0  # frames
         self._loaded = self._wanted = self._urgent = self._scheduled = self._holding_up = False
         if document is not None:
             _pacers[document] = self
@@ -89,11 +93,6 @@ class Pacer:
         with self.changed:
             self._wanted, self._urgent = True, self._urgent or urgent
             self._schedule()
-
-    def request_at(self, due: float) -> None:
-        """Ask for a frame at a time on the monotonic clock, from any thread."""
-        if (loop := self._loop) is not None:
-            loop.add_callback(lambda: loop.call_later(due - time.monotonic(), self.request))
 
     def soon(self, errand: Callable[[], None]) -> None:
         """Run it in the next turn, from any thread."""
@@ -150,7 +149,26 @@ class Pacer:
             if due and self._loop is not None and not (self._scheduled or self.closed):
                 self._scheduled = True
                 # The document's own next-tick callback can be lost if it is added while events are held.
-                self._loop.add_callback(self._take_lock)
+                if SHARES.crowded and not (self._urgent or self._errands or self._beginnings):
+                    self._gather(self._loop)
+                else:
+                    self._loop.add_callback(self._take_lock)
+
+    def _gather(self, loop: IOLoop) -> None:
+        with _gathering:
+            _gathered.append(self)
+            if len(_gathered) == 1:
+                loop.add_callback(loop.call_later, GATHER_SECONDS, Pacer._take_turns)
+
+    @staticmethod
+    async def _take_turns() -> None:
+        with _gathering:
+            pacers, _gathered[:] = list(_gathered), []
+        for pacer in pacers:
+            try:
+                await pacer._take_lock()
+            except Exception:  # those behind it are other visitors
+                log.exception("Unexpected error")
 
     async def _take_lock(self) -> None:
         if not self.closed:
@@ -195,7 +213,7 @@ class Pacer:
             self._wanted = self._urgent = False
         with Update(self.document) as update:
             self._draw()
-        self.drawn, self._unnumbered = self.drawn + 1, self._unnumbered + 1
+        self._unnumbered += 1
         if not SHARES.crowded or self._unnumbered >= NUMBER_EVERY:
             with self.changed:
                 self._sent, self._sent_at, self._unnumbered = self._sent + 1, time.monotonic(), 0

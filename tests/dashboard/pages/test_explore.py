@@ -1,6 +1,5 @@
 import functools
 import io
-import time
 
 import numpy as np
 import pytest
@@ -14,7 +13,6 @@ from fastslow.problems import PROBLEMS
 from fastslow_dashboard.pages.explore import words
 from fastslow_dashboard.pages.explore.presets import PRESETS
 from fastslow_dashboard.pages.links import Reader
-from fastslow_dashboard.runtime.jobs import Job
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastslow.core.errors.FastslowWarning")
 
@@ -25,17 +23,6 @@ def path_of(page):
 
 def messages_of(session):
     return session.connection.outbox
-
-
-def test_a_frame_made_ahead_waits_for_its_time_or_for_a_new_order():
-    page = open_explore("speed=1000")
-    simulation, job = page.simulation, Job(page.session.pacer)
-    shown = settle(page, most=2).steps
-    simulation.cycle(job, due=time.monotonic() + 60)
-    ahead = simulation.main.run.steps
-    assert simulation.frame.steps == shown < ahead
-    page.state.halt()
-    assert settle(page).steps == ahead
 
 
 def test_the_page_runs_what_the_engine_would():

@@ -70,3 +70,22 @@ def test_errands_from_any_thread_wait_for_the_page_and_run_in_order_on_the_serve
         assert ran == [(number, threading.get_ident()) for number in range(20)]
 
     served(visit)
+
+
+def test_in_a_crowd_a_frame_waits_for_company_but_an_answer_does_not(served, monkeypatch):
+    monkeypatch.setattr("fastslow_dashboard.runtime.fairness.Shares.crowded", True)
+    monkeypatch.setattr("fastslow_dashboard.runtime.pacing.GATHER_SECONDS", 0.2)
+
+    async def visit(pacer, frames, load):
+        counts = []
+        load()
+        pacer.acknowledge(0, True)
+        pacer.request(urgent=True)
+        for seconds in (0.01, 0.01, 0.3):
+            await asyncio.sleep(seconds)
+            counts.append(len(frames))
+            if len(counts) == 1:
+                pacer.request()
+        return counts
+
+    assert served(visit) == [1, 1, 2]

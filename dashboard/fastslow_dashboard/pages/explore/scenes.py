@@ -126,6 +126,8 @@ class SceneBuilder:
         old, fit = self._backdrop, self._preconditioner
         if reference and planar and (orders.zoom or self.main.run.problem.known.period):
             window = landscape.posterior_window(reference, pair)
+        elif old is not None and all(landscape.holds(old.window, path.plane(pair)) for path in paths):
+            return old
         else:
             window = window_for(old, reference, pair, paths)
         if old is not None and window == old.window:

@@ -47,7 +47,7 @@ class ExploreState(ProblemState):
         objects={"Steer the live run": "live", "Rerun from the seed": "recompute"}, label="What a slider does"
     )
     playing = param.Boolean(True)
-    typed_start = param.String(label="Start", doc="Numbers between commas. Empty is the usual start")
+    typed_start = param.String(label="Start", doc="Numbers between commas. Empty leaves it to the problem")
 
     show = param.Selector(objects=VIEWS, label="Show")
     against = param.Selector(objects={"steps": "steps", "model calls": "calls"}, label="Error against")

@@ -25,10 +25,6 @@ from fastslow_dashboard.runtime.pacing import Pacer
 PROVISIONAL = "A preview, until the model has compiled"
 SLICE_SECONDS = 0.03
 EARLY_SECONDS = 0.02  # a coarse clock, such as that of Windows, can end a wait this early
-# In a crowd a cheap run makes several frames in one go: the later ones find their code in the processor's cache, and
-# cost a quarter as much. The run is then up to this far ahead of the picture, which catches up at any new order.
-AHEAD_SECONDS = 0.42
-CHEAP_SECONDS = 0.01  # of the processor, for a frame
 
 
 class Simulation:
@@ -36,7 +32,6 @@ class Simulation:
 
     def __init__(self, pacer: Pacer, task: Task) -> None:
         self._frame = Frame(busy="Getting ready")
-        self._later: tuple[tuple[float, Frame], ...] = ()  # made ahead, each with the time at which it is due
         self.main: Replay | None = None
         self._pacer, self._task = pacer, task
         self._orders: Orders | None = None
@@ -62,9 +57,6 @@ class Simulation:
     def frame(self) -> Frame:
         """The latest, with the progress of any long work that is under way."""
         frame, job, orders = self._frame, self._reporter, self._obeyed
-        for due, later in self._later:
-            if due <= time.monotonic() + EARLY_SECONDS:
-                frame = later
         if job is None or not job.label or orders is None:
             return frame
         known = frame if frame.recipe is orders.recipe else Frame(orders.recipe)
@@ -83,18 +75,15 @@ class Simulation:
             self._errands.append(errand)
             self._pacer.changed.notify_all()
 
-    def cycle(self, job: Job, picture: bool = True, due: float | None = None) -> bool:
-        """Do one slice of work, and publish a frame, now or when it is `due`. Whether there is more to do."""
+    def cycle(self, job: Job, picture: bool = True) -> bool:
+        """Do one slice of work, and publish a frame. Whether there is more to do without new orders."""
         orders = self._orders
         assert orders is not None
-        due = due if orders is self._obeyed else None
         with self._stand_ins if orders.recipe.quick_to_repeat else nullcontext():
-            return self._obey(orders, job, picture, due) or bool(self._stand_ins.awaited)
+            return self._obey(orders, job, picture) or bool(self._stand_ins.awaited)
 
-    def _obey(self, orders: Orders, job: Job, picture: bool, due: float | None) -> bool:
-        before, self._obeyed, began = self._obeyed, orders, due or time.monotonic()
-        if due is None and self._later:
-            self._frame, self._later = self._later[-1][1], ()
+    def _obey(self, orders: Orders, job: Job, picture: bool) -> bool:
+        before, self._obeyed, began = self._obeyed, orders, time.monotonic()
         more = self._behind = False
         try:
             if before is None or (orders.recipe, orders.settings) != (before.recipe, before.settings):
@@ -104,7 +93,7 @@ class Simulation:
                     self._repeat_exactly(orders, job)
                 while self._errands and self.main and not self._stand_ins.awaited:
                     self._errands.popleft()(self.main.run)
-                more = not self._failure and self._advance(orders, job, due or time.monotonic())
+                more = not self._failure and self._advance(orders, job)
         except Cancelled:
             raise
         except Exception as error:
@@ -117,16 +106,11 @@ class Simulation:
             self._pictured_at = min(max(self._pictured_at + period, began - period / 2), began)
             try:
                 with np.errstate(all="ignore"):  # settings may be absurd; what overflows is not drawn
-                    frame = self._picture(orders, more)
+                    self._frame = self._picture(orders, more)
                 more = more or (self._scenes is not None and self._scenes.borrowed)
             except Exception as error:
-                frame, more = Frame(orders.recipe, error=explain(error)), False
-            if due is None:
-                self._frame = frame
-                self._pacer.request(urgent=before is not orders)
-            else:
-                self._later += ((due, frame),)
-                self._pacer.request_at(due)
+                self._frame, more = Frame(orders.recipe, error=explain(error)), False
+            self._pacer.request(urgent=before is not orders)
         return more
 
     def _work(self, job: Job) -> None:
@@ -138,21 +122,10 @@ class Simulation:
             return bool(self._orders is not self._obeyed or errand or (more and self._behind))
 
         self._pace.clear()
-        frame_at, drawn = 0.0, pacer.drawn
         while True:
             began = time.thread_time()
-            # On a server that is late, frames made ahead would only be skipped.
-            on_time = (
-                pacer.drawn - drawn > len(self._later)
-                and time.monotonic() < frame_at + SHARES.frame_seconds / 2
-            )
-            drawn = pacer.drawn
             more = self.cycle(job, picture)
             frame_at = self._pictured_at + SHARES.frame_seconds
-            ahead = picture and on_time and SHARES.crowded and time.thread_time() - began < CHEAP_SECONDS
-            while ahead and more and not pressing() and frame_at < time.monotonic() + AHEAD_SECONDS:
-                more = self.cycle(job, due=frame_at)
-                frame_at = self._pictured_at + SHARES.frame_seconds
             job.wait(seconds=SHARES.charge(pacer, time.thread_time() - began))
             job.wait(pressing, frame_at - time.monotonic())
             job.wait(lambda: pacer.watched if pressing() else more and pacer.has_room)  # noqa: B023
@@ -191,8 +164,8 @@ class Simulation:
         with self._reporting(job):
             return self._fits.find(recipe.problem, job, recipe.source, recipe.seed)
 
-    def _advance(self, orders: Orders, job: Job, now: float) -> bool:
-        main = self.main
+    def _advance(self, orders: Orders, job: Job) -> bool:
+        main, now = self.main, time.monotonic()
         assert main is not None and self._scenes is not None
         run = main.run
         if run.burn_in != orders.burn_in:
@@ -210,7 +183,7 @@ class Simulation:
         self._single_steps = orders.single_steps
         if orders.playing:
             period = SHARES.frame_seconds
-            elapsed = min(max(now - self._pace[-1][0], 0), 4 * period) if self._pace else period
+            elapsed = min(now - self._pace[-1][0], 4 * period) if self._pace else period
             # Steps that there was no time for are dropped, not owed.
             self._wanted = run.steps + self._wanted % 1 + orders.speed * elapsed
             due = max(due, min(int(self._wanted), orders.stop_at or 2**62))

@@ -39,8 +39,12 @@ def follow(window: Window | None, points: Array, anchor: Window | None) -> Windo
         points = np.vstack([np.clip(points, corners[0] - reach, corners[1] + reach), corners])
     if window is None:
         return enclose(points)
+    return window if holds(window, points) else enclose(points, margin=0.12)
+
+
+def holds(window: Window, points: Array) -> bool:
     low, high = np.array(window).T
-    return window if ((low <= points) & (points <= high)).all() else enclose(points, margin=0.12)
+    return bool(((low <= points) & (points <= high)).all())
 
 
 def contour_lines(

@@ -120,10 +120,7 @@ def estimates(solution: Solution) -> str:
     fit = solution.result.fit
     said = "The Laplace sd comes from the slopes at the best fit."
     if solution.pairs:
-        said += (
-            " The columns after it come from the samples: ESS is how many independent ones they are worth,"
-            " and R-hat is near 1 when the chains agree."
-        )
+        said += " The columns after it come from the samples."
     priors = [f"{name} {p}" for name, p in fit.parameters.items() if str(p) != "flat"]
     said += f" Priors: {'; '.join(priors)}." if priors else " The priors are flat."
     if (comparison := solution.comparison) is None:

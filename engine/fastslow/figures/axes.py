@@ -73,6 +73,8 @@ def tiled_axis(
             tile = round_ticks(low, high, 5)
             tile = tile[:3:2] if len(tile) > 2 else tile
         crowded = len(tile) > 2 and sum(len(text) for _, text in tile) > 5 * most  # characters that fit
+        if len(tile) == 2:  # two neighbours may be close as well as long
+            crowded = (tile[1][0] - tile[0][0]) * 10 * most < len(tile[0][1] + tile[1][1]) / 2 + 1
         ticks |= {round(float(start) + share, 6): text for share, text in tile[:: 2 if crowded else 1]}
     return Axis(label, min(starts) - margin, max(starts) + 1 + margin, ticks)
 
@@ -85,7 +87,8 @@ def round_ticks(low: float, high: float, most: int = 3) -> list[tuple[float, str
         values = step * np.arange(math.ceil((low + inset) / step), math.floor((high - inset) / step) + 1)
         if len(values) <= most:
             break
-    return [(float((at - low) / (high - low)), f"{at + 0:.10g}".replace("-", "−")) for at in values]
+    texts = (f"{at + 0:.10g}".replace("e-0", "e-").replace("-", "−") for at in values)
+    return [(float((at - low) / (high - low)), text) for at, text in zip(values, texts, strict=True)]
 
 
 def decade_ticks(low: float, high: float, most: int = 7) -> dict[float, str]:

@@ -160,7 +160,7 @@ def main(names):
         for name in names or MAKERS:
             if picture := MAKERS[name]():
                 small = picture.convert("RGB").quantize(
-                    256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE
+                    256, Image.Quantize.MAXCOVERAGE, kmeans=1000, dither=Image.Dither.NONE
                 )
                 small.save(ROOT / f"docs/pictures/{name}.png", optimize=True)
             print(name, flush=True)

@@ -23,7 +23,6 @@ ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 # These install, serve or measure. The browser tests, installing.py and the benchmarks themselves cover them.
 NOT_RUN = ("python3 launch.py", ". .venv/", ".venv/bin/", "pip install", "panel serve", "dask ")
-NOT_CONVERGED = 3
 
 
 class Block(NamedTuple):
@@ -58,7 +57,7 @@ def run_command(line):
         try:
             cli.main(arguments)
         except SystemExit as ended:
-            assert not ended.code or (ended.code == NOT_CONVERGED and "not converged" in line), line
+            assert not ended.code, line
     elif program == "fastslow-dashboard":
         from fastslow_dashboard.shell.command import serve
 

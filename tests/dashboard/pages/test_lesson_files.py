@@ -128,7 +128,7 @@ def test_an_edit_is_seen_without_a_restart(tmp_path):
 
 def test_the_example_in_the_teaching_guide_loads():
     guide = (ROOT / "docs" / "teaching.md").read_text(encoding="utf-8")
-    example = re.search("```markdown\n(.*?)```", guide, re.DOTALL)[1]
+    example = re.search("```markdown[^\n]*\n(.*?)```", guide, re.DOTALL)[1]
     assert parse_lesson("example", example).experiments[0].outcome
 
 

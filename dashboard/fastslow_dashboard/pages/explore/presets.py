@@ -98,7 +98,7 @@ PRESETS = {
         {"problem": "two_hills", "speed": 1e4},
         "The run looks settled, and misses five sixths of the mass. Raise ν to 3 to cross, or try the Solve page.",
     ),
-    "Funnel: too slow, or too large": Preset(
+    "Funnel: no one step fits": Preset(
         {"problem": "funnel", "speed": 1e4},
         "The particle crawls in the mouth. Raise Δ, and the neck throws it out.",
     ),

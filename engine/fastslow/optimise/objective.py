@@ -27,12 +27,18 @@ class Objective:
     bounds: Array  # (2, d)
     allows: Callable[[Array], Array]  # which of some points are within them
     known: Known
+    uniform: Array  # which parameters have a uniform prior
 
     @classmethod
     def of(cls, problem: Problem) -> "Objective":
         prior, sizes = problem.prior, (problem.dim, len(problem.data), problem.width)
         region = np.broadcast_to(prior.bounds, (2, problem.dim)), prior.allows
-        return cls(*sizes, problem.scalar, problem.likelihood, prior.gaussian, *region, problem.known)
+        uniform = np.array(
+            [i in prior.laws and prior.laws[i].family == "uniform" for i in range(problem.dim)]
+        )
+        return cls(
+            *sizes, problem.scalar, problem.likelihood, prior.gaussian, *region, problem.known, uniform
+        )
 
     def potentials(self, rows: Array) -> Array:
         values = rows[:, 0] if self.scalar else self.likelihood.potential(rows)

@@ -8,6 +8,7 @@ import numpy as np
 
 from fastslow.core.arrays import Array
 from fastslow.optimise.asking import Asking
+from fastslow.optimise.objective import Objective
 from fastslow.solving.sampling import matching, regression
 from fastslow.solving.sampling.coordinates import Coordinates
 from fastslow.solving.sampling.mixture import FITTED_DRAWS, Mixture, refit
@@ -29,6 +30,7 @@ Potentials = Callable[[Coordinates, Array], Asking[Array]]
 
 
 def adapt(
+    objective: Objective,
     coordinates: Coordinates,
     fit: Mixture,
     draws: Array,
@@ -46,7 +48,7 @@ def adapt(
     fit, taught_fit = refit(fit, draws, effective, rng)
     if potentials is None or dim not in MAPPED:
         return coordinates, fit
-    plain, standard = replace(coordinates, transport=None), Mixture.standard(dim)
+    plain, standard = coordinates.for_maps(objective), Mixture.standard(dim)
     taught, held = (
         coordinates.moved(plain, _spread(draws[:, half::2].reshape(-1, dim + 1))) for half in (0, 1)
     )
@@ -84,13 +86,17 @@ def adapt(
 
 
 def down_the_neck(
-    coordinates: Coordinates, draws: Array, potentials: Potentials, rng: np.random.Generator
+    objective: Objective,
+    coordinates: Coordinates,
+    draws: Array,
+    potentials: Potentials,
+    rng: np.random.Generator,
 ) -> Asking[Coordinates | None]:
     """A funnel's map, tried and corrected further and further out, since chains enter a neck only slowly.
 
     None unless it then fits both ends.
     """
-    dim, plain = draws.shape[-1] - 1, replace(coordinates, transport=None)
+    dim, plain = draws.shape[-1] - 1, coordinates.for_maps(objective)
     known = _spread(coordinates.moved(plain, np.unique(draws.reshape(-1, dim + 1), axis=0)))
     with contextlib.suppress(np.linalg.LinAlgError):
         mapped = matching.funnel(known[:, :-1], known[:, -1], _axes(plain))
@@ -101,11 +107,11 @@ def down_the_neck(
             values = yield from potentials(candidate, u)
             # If the map is right, what it leaves of the potential is a smooth function of the scale alone.
             left = values - np.sum(u[:, 1:] ** 2, axis=1) / 2
-            jumps = np.median(np.abs(np.diff(left.reshape(5, -1))), axis=1)
+            jumps = np.array([np.median(np.abs(np.diff(part[part < np.inf]))) for part in np.split(left, 5)])
             if reach == NECK_REACHES[-1] and jumps.max() < SMOOTH:
                 return candidate
             found = candidate.moved(plain, np.column_stack([u, values]))
-            known = np.vstack([known, found[left < np.median(left) + TELLING * dim]])
+            known = np.vstack([known, found[left < np.median(left[left < np.inf]) + TELLING * dim]])
             mapped = matching.refined(mapped, known[:, :-1], known[:, -1])
     return None
 

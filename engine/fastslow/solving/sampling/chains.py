@@ -24,6 +24,7 @@ WARM_ESS = 300  # effective draws that fix a proposal well enough to end the war
 LONGEST_ROUND = 1024
 SHORT_ROUND, MOST_SHORT_ROUNDS = 128, 16
 PILOT_ROUNDS, POOR_FIT = 3, 0.1  # after these, independent draws accepted so seldom call for a population
+FAIR_FIT = 0.5  # and later, under a map, so seldom
 LAST_REFIT = 8192  # moves, after which nothing adapts
 ANCHOR_SHARE = 0.1  # of the proposals that come from the modes' own Gaussians, so that none is forgotten
 RUNAWAY = 1e15  # deviations from the mode: further than any proper posterior reaches
@@ -86,10 +87,12 @@ class Chains:
 
     @property
     def is_struggling(self) -> bool:
-        """Asked at the end of the round after the pilot, when the modes' Gaussians have had their chance."""
+        """Whether a population, which closes in from outside, would do better than chains that work their way out."""
         accepted, proposed = self.tally[INDEPENDENT, [ACCEPTED, PROPOSED]]
-        at_end = self.rounds == PILOT_ROUNDS and self.length + BLOCK >= self.due
-        return at_end and not self.warm and self.dim in MAPPED and accepted < POOR_FIT * proposed
+        at_end = self.length + BLOCK >= self.due and not self.warm and self.dim in MAPPED
+        curved = self.rounds > PILOT_ROUNDS and self.coordinates.transport is not None
+        poor = self.rounds == PILOT_ROUNDS and accepted < POOR_FIT * proposed
+        return at_end and (poor or (curved and accepted < FAIR_FIT * proposed))
 
     @property
     def shuns_neck(self) -> bool:
@@ -308,7 +311,7 @@ def _retuned(
     old, good = chains.coordinates, accepted >= GOOD_FIT
     tried = draws[0] if chains.tried is None else chains.tried
     trial = _potentials(objective, rng) if accepted < PERFECT_FIT and not chains.neck_mapped else None
-    new, fit = yield from adapt(old, chains.fit, draws, tried, effective, trial, rng)
+    new, fit = yield from adapt(objective, old, chains.fit, draws, tried, effective, trial, rng)
     if remapped := new is not old:
         chains = _remapped(chains, new)
     piloted = tally[:, CALLS].all()
@@ -353,7 +356,9 @@ def _enter_neck(
 ) -> Asking[Chains]:
     """The warm-up begins again, under a funnel's map if one can be found."""
     old, chains = chains.coordinates, replace(chains, neck_trials=chains.neck_trials + 1)
-    new = yield from down_the_neck(old, draws[:, :, : chains.dim + 1], _potentials(objective, rng), rng)
+    new = yield from down_the_neck(
+        objective, old, draws[:, :, : chains.dim + 1], _potentials(objective, rng), rng
+    )
     if new is None:
         return (yield from _end_round(objective, chains, rng))
     fit = Mixture.standard(chains.dim)

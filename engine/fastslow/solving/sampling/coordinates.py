@@ -1,9 +1,10 @@
 """Coordinates u in which the posterior is unbounded and as nearly standard normal as we can make it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
 from fastslow.core.arrays import Array
 from fastslow.optimise.asking import Asking, confined
@@ -32,20 +33,48 @@ class Coordinates:
     ridge: Ridge | None = None
     sheared: bool = False
     transport: Transport | None = None
+    boxed: Array | None = None  # parameters with a uniform prior, which the map sees in their own units
 
     def unmapped(self, u: Array) -> tuple[Array, Array]:
         """z, and the logarithm of the volume that the map gives it."""
-        if self.transport is None:
-            return u, np.zeros(u.shape[:-1])
-        z, log_volumes = self.transport.inverse(u.reshape(-1, u.shape[-1]))
+        z = u.reshape(-1, u.shape[-1])
+        z, log_volumes = (z, np.zeros(len(z))) if self.transport is None else self.transport.inverse(z)
+        if self.boxed is not None:
+            z, log_slopes = self._rescaled(z, self.boxed, to_box=False)
+            log_volumes = log_volumes + log_slopes
         return z.reshape(u.shape), log_volumes.reshape(u.shape[:-1])
 
     def mapped(self, z: Array) -> tuple[Array, Array]:
-        return (z, np.zeros(len(z))) if self.transport is None else self.transport.forward(z)
+        z, log_slopes = (z, 0.0) if self.boxed is None else self._rescaled(z, self.boxed, to_box=True)
+        u, log_volumes = (z, np.zeros(len(z))) if self.transport is None else self.transport.forward(z)
+        return u, log_volumes + log_slopes
+
+    def for_maps(self, objective: Objective) -> "Coordinates":
+        """With no map. A model's valleys are simple in the user's units, which a uniform prior's scores distort."""
+        plain = self.ridge is None and not self.sheared and np.isinf(objective.bounds).all()
+        return replace(
+            self, transport=None, boxed=objective.uniform if plain and objective.uniform.any() else None
+        )
+
+    def _rescaled(self, z: Array, boxed: Array, to_box: bool) -> tuple[Array, Array]:
+        """Between z, and the like of z that is linear in the user's units. Outside the box the volume is 0."""
+        offsets, signs = z @ self.frame.T, np.where(self.centre[boxed] > 0, -1, 1)
+        centre = signs * self.centre[boxed]  # below the median, where shares keep their digits
+        height = signs * np.exp(-(centre**2) / 2) / np.sqrt(2 * np.pi)
+        if to_box:
+            scores, inside = centre + signs * offsets[:, boxed], np.ones(len(z), bool)
+            offsets[:, boxed] = (ndtr(scores) - ndtr(centre)) / height
+        else:
+            shares = ndtr(centre) + height * offsets[:, boxed]
+            inside = np.all((shares > 0) & (shares < 1), axis=1)
+            scores = ndtri(np.where(inside[:, None], shares, 0.5))
+            offsets[:, boxed] = signs * (scores - centre)
+        log_slopes = np.where(inside, np.sum(scores**2 - centre**2, axis=1) / 2, -np.inf)
+        return offsets / self._sizes @ self._unframing, log_slopes
 
     def moved(self, other: "Coordinates", draws: Array) -> Array:
         """The same draws under another map."""
-        if other.transport is self.transport:
+        if other.transport is self.transport and other.boxed is self.boxed:
             return draws
         dim, rows = len(self.centre), draws.reshape(-1, draws.shape[-1]).copy()
         z, before = self.unmapped(rows[:, :dim])
@@ -79,7 +108,7 @@ class Coordinates:
         """Rows of z's potential and of what is recorded with it: θ if it is costly to find, noise levels, outputs."""
         points, log_volume = self.place(objective, z)
         told = np.full((len(z), 1 + normals.shape[1] + objective.kept_outputs), np.inf)
-        inside = np.isfinite(points).all(axis=1)
+        inside = np.isfinite(points).all(axis=1) & (log_volume > -np.inf)
         if objective.known.period:  # chains keep to one period
             inside &= np.all(np.abs(points) <= objective.known.period / 2, axis=1)
         if inside.any():
@@ -93,6 +122,10 @@ class Coordinates:
         if self.sheared:
             return draws[..., dim + 1 :]
         return np.concatenate([self.place(objective, draws[..., :dim])[0], draws[..., dim + 1 :]], axis=-1)
+
+    @cached_property
+    def _unframing(self) -> Array:
+        return np.linalg.inv(self.frame / self._sizes[:, None]).T
 
     @cached_property
     def _sizes(self) -> Array:

@@ -131,7 +131,7 @@ def _cooled(objective: Objective, population: Population, rng: np.random.Generat
     tried = np.column_stack([offers[:, :dim], population.tempered(offers)])
     trial = potentials if population.acceptance < RENEWED else None
     coordinates, fit = yield from adapt(
-        population.coordinates, population.fit, halves, tried, KEPT * alive, trial, rng
+        objective, population.coordinates, population.fit, halves, tried, KEPT * alive, trial, rng
     )
     draws = population.coordinates.moved(coordinates, population.draws)
     population = replace(population, coordinates=coordinates, fit=fit, draws=draws[rng.permutation(count)])

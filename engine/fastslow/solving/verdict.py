@@ -240,9 +240,13 @@ class Verdict:
             )
             advice = "Write a hierarchical model in its non-centred form: member = mean + scale × a standard normal."
             faults.append(Notice("funnel-neck", finding, advice))
-        elif sampled and not chains.finished and chains.coordinates.transport and chains.shuns_tail:
+        elif sampled and chains.shuns_tail:
             finding = "The chains were still finding their way into a curved tail, so the samples may miss part of it."
-            faults.append(Notice("unexplored-tail", finding, "Go on with a larger budget."))
+            faults.append(
+                Notice(
+                    "unexplored-tail", finding, "Try a larger budget, or parameters that are less entangled."
+                )
+            )
         if chains.lost_ridge:
             finding = (
                 "The posterior lies along a narrow curved ridge that could not be followed to its end, so the "

@@ -39,7 +39,8 @@ SHUNNED_NECK, SHUNNED_TAIL = (
     0.5,
     1.5,
 )  # excess of their log weights, past which marginals have been seen to err
-MOST_NECK_TRIALS = 3
+SHUNNED_POINT = 8  # likewise for a single draw
+MOST_NECK_TRIALS, MOST_TAIL_ROUNDS = 3, 3
 CALLS, PROPOSED, ACCEPTED, JUMPED = range(4)  # columns of a tally
 
 
@@ -75,6 +76,7 @@ class Chains:
     weighed: int = 0  # moves over which the independent draws were weighed
     lowest: float = np.inf  # Φ_R, at the best point of the search
     neck_trials: int = 0
+    tail_rounds: int = 0
     neck_mapped: bool = False  # the map has been seen to hold far down a funnel, and is kept
 
     @property
@@ -103,21 +105,25 @@ class Chains:
         rows = self.stacked().reshape(-1, self.current.shape[1])
         heights = rows[:, self.dim] + self.coordinates.unmapped(rows[:, : self.dim])[1]
         deep = len(rows) >= CHAINS * BLOCK and np.median(heights) - self.lowest > 2 * self.dim + NECK_DEPTH
-        return bool(deep and not self.neck_mapped and self._shortfall(rows, heights[:, None]) > SHUNNED_NECK)
+        return bool(
+            deep and not self.neck_mapped and _at_lowest(self._excess(rows), heights[:, None]) > SHUNNED_NECK
+        )
 
     @property
     def shuns_tail(self) -> bool:
-        """Whether the proposal falls far short at one end of some parameter, where there may be more to find."""
+        """Whether a map's proposal falls far short somewhere that the chains went, so there may be more beyond."""
         rows = self.stacked().reshape(-1, self.current.shape[1])
+        scattered = self.anchors is not None and len(self.anchors.weights) > 2  # stray modes look the same
+        if self.coordinates.transport is None or self.neck_mapped or scattered or len(rows) < CHAINS * BLOCK:
+            return False
         z = self.coordinates.unmapped(rows[:, : self.dim])[0] @ self.coordinates.frame.T
-        offered = self.tally[INDEPENDENT, ACCEPTED] > 0 and len(rows) >= CHAINS * BLOCK
-        return bool(offered and self._shortfall(rows, np.hstack([z, -z])) > SHUNNED_TAIL)
+        excess = self._excess(rows)
+        return _at_lowest(excess, np.hstack([z, -z])) > SHUNNED_TAIL or bool(excess.max() > SHUNNED_POINT)
 
-    def _shortfall(self, rows: Array, scores: Array) -> float:
-        """The most by which the log weights of a column's lowest draws exceed the usual."""
+    def _excess(self, rows: Array) -> Array:
+        """The draws' log weights, less the usual one."""
         logs = -rows[:, self.dim] - self.proposal.log_density(rows[:, : self.dim])
-        lowest = np.argsort(scores, axis=0)[: int(EXTREME * len(rows))]
-        return float(logs[lowest].mean(axis=0).max() - np.median(logs))
+        return logs - np.median(logs)
 
     @property
     def runaway(self) -> Array:
@@ -133,6 +139,11 @@ class Chains:
 
     def stacked(self) -> Array:
         return np.concatenate([self.earlier[:0], *self.draws])
+
+
+def _at_lowest(values: Array, scores: Array) -> float:
+    """The largest mean of `values` over the rows that are lowest in a column of `scores`."""
+    return float(values[np.argsort(scores, axis=0)[: int(EXTREME * len(values))]].mean(axis=0).max())
 
 
 def launch(objective: Objective, modes: list[Mode], rng: np.random.Generator) -> Asking[Chains]:
@@ -394,6 +405,8 @@ def _take_stock(objective: Objective, chains: Chains, ess: int, rng: np.random.G
     share = measured.share_of(mixing.target(ess))
     if chains.neck_trials < MOST_NECK_TRIALS and chains.dim in MAPPED and chains.shuns_neck:
         return (yield from _enter_neck(objective, chains, draws, rng))
+    if share >= 1 and chains.tail_rounds < MOST_TAIL_ROUNDS and chains.shuns_tail:
+        return (yield from _end_round(objective, replace(chains, tail_rounds=chains.tail_rounds + 1), rng))
     if share < 0.5 and 2 * max(chains.tuned, len(chains.earlier)) <= chains.length <= LAST_REFIT:
         if measured.rhat.max() > mixing.ENOUGH.rhat and chains.length <= 2 * LONGEST_ROUND:
             # The warm-up ended too soon: these draws become its next round.

@@ -15,9 +15,9 @@ from fastslow.solving.sampling.mixing import measure
 
 # The problem, emcee's walkers and steps, and the goal.
 CASES = {
-    "elliptic": (fs.problems.elliptic, 32, 2000, 3),
-    "lynx-hare": (fs.problems.lynx_hare, 32, 2500, 6),
-    "Darcy, mesh 10": (lambda: fs.problems.darcy(mesh=10), 130, 1500, 20),
+    "elliptic": (fs.problems.elliptic, 32, 2000, 4),
+    "lynx-hare": (fs.problems.lynx_hare, 32, 2500, 8),
+    "Darcy, mesh 10": (lambda: fs.problems.darcy(mesh=10), 130, 1500, 50),
 }
 
 

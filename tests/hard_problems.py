@@ -46,10 +46,14 @@ def two_hills(dim, narrow_at=0.0):
     return Case(problem, dict.fromkeys(range(dim), cdf), np.log(1.2) - dim * np.log(20))
 
 
-def frequency(amplitude, seed=0):
+def _sine(amplitude, phase, seed):
     rng = np.random.default_rng(seed)
     t = np.sort(rng.uniform(0, 1000, 80))
-    y = amplitude * np.sin(2 * np.pi * 0.0813 * t + 1) + rng.standard_normal(80)
+    return t, amplitude * np.sin(2 * np.pi * 0.0813 * t + phase) + rng.standard_normal(80)
+
+
+def frequency(amplitude, seed=0):
+    t, y = _sine(amplitude, 1, seed)
 
     def model(f, a, b):
         return a[:, None] * np.sin(2 * np.pi * f[:, None] * t) + b[:, None] * np.cos(
@@ -69,6 +73,25 @@ def frequency(amplitude, seed=0):
         {0: tabulated(grid, np.exp(logs - logs.max()))},
         evidence,
     )
+
+
+def phased(amplitude=3, phase=0.05, signed=False, seed=0):
+    """A phase near its bound comes round again at the other, and a signed amplitude repeats it half a turn on."""
+    t, y = _sine(amplitude, phase, seed)
+
+    def model(f, a, phi):
+        return a[:, None] * np.sin(2 * np.pi * f[:, None] * t + phi[:, None])
+
+    # The main peak holds all the mass, and given f and the phase the amplitude is Gaussian.
+    frequencies, phis = midpoints(0.0808, 0.0818, 200), midpoints(0, 2 * np.pi, 600)
+    waves = np.sin(2 * np.pi * frequencies[:, None, None] * t + phis[:, None])
+    size, pull = np.sum(waves**2, axis=2), waves @ y
+    logs = pull**2 / size / 2 + np.log(2 * np.pi / size) / 2 + np.where(signed | (pull > 0), 0, -np.inf)
+    masses, width = np.exp(logs - logs.max()), 20 if signed else 10
+    prior = {"f": (0, 0.5), "a": (10 - width, 10), "phi": (0, 2 * np.pi)}
+    evidence = special.logsumexp(logs) + np.log(0.002 / logs.size / width) + stats.norm.logpdf(y).sum()
+    marginals = {0: tabulated(frequencies, masses.sum(axis=1)), 2: tabulated(phis, masses.sum(axis=0))}
+    return Case(fs.Problem(model, y, 1, prior, vectorized=True), marginals, evidence)
 
 
 def funnel(dim=10, proper=True):
@@ -296,6 +319,8 @@ CASES = {
     "two hills, 10": lambda: two_hills(10),
     "frequency, 1": lambda: frequency(1),
     "frequency, 3": lambda: frequency(3),
+    "phase at its bound": phased,
+    "signed amplitude": lambda: phased(phase=1, signed=True),
     "funnel": funnel,
     "funnel, flat": lambda: funnel(proper=False),
     "eight schools": eight_schools,

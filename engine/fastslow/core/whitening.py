@@ -27,6 +27,11 @@ class Gaussian:
     def diagonal(self) -> bool:
         return self.root.ndim == 1
 
+    @property
+    def log_width(self) -> float:
+        """The logarithm of the root's determinant."""
+        return float(np.log(self.root if self.diagonal else np.diag(self.root)).sum())
+
     def whiten(self, values: Array) -> Array:
         if self.diagonal:
             return (values - self.mean) * (1 / self.root)

@@ -33,10 +33,8 @@ def evidence(objective: Objective, chains: Chains | None) -> Evidence:
 def log_evidence(objective: Objective, log_mass: float) -> float:
     """From the mass of exp(−Φ_R), in units of (2π)^(d/2)."""
     assert objective.prior is not None
-    root = objective.prior.root
-    log_width = np.log(root if root.ndim == 1 else np.diag(root)).sum()
     constant = 0.0 if objective.scalar else objective.likelihood.log_constant
-    return float(log_mass - log_width + constant)
+    return float(log_mass - objective.prior.log_width + constant)
 
 
 def log_mass(chains: Chains) -> Evidence:

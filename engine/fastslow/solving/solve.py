@@ -45,6 +45,7 @@ from fastslow.solving.sampling import chains as sampling
 from fastslow.solving.sampling import population as tempering
 from fastslow.solving.sampling.mixing import ESS
 from fastslow.solving.search import stage as searching
+from fastslow.solving.search.allowance import allowance
 from fastslow.solving.search.modes import EQUAL, better
 from fastslow.storage.container import unused
 
@@ -147,16 +148,18 @@ def _emulate(prior: Prior, objective: Objective, state: State, budget: int) -> A
 
 def _search(objective: Objective, state: State, budget: int, rng: np.random.Generator) -> Asking[State]:
     search, posterior = state.search, state.goal == "posterior"
-    allowance = searching.allowance(objective.dim, budget, posterior) - state.searched
+    left = allowance(objective.dim, budget, posterior, state.searched)
     if search.finished:  # for the MAP, and now the goal is the posterior
-        search, calls = searching.plan(objective, search, posterior, allowance), 0
+        search, calls = searching.plan(objective, search, posterior, left), 0
     else:
-        work = searching.advance(objective, search, posterior, allowance, rng)
+        work = searching.advance(objective, search, posterior, left, rng)
         search, calls = yield from counting(confined(work, objective.allows, objective.width))
     state = replace(state, search=search, searched=state.searched + calls)
     if not search.finished:
         return replace(state, stage=DESCENT if state.chains or not search.is_wide else SEARCH)
     best = search.modes[0]
+    if state.chains and search.copying and sampling.unvisited(objective, state.chains, search.modes):
+        return replace(state, chains=None, stage=WARM_UP)
     if not posterior or state.chains or objective.fits_exactly(best.row):
         return replace(state, stage=DONE)
     in_doubt = objective.prior is not None and (search.unsettled or search.extent == "global")
@@ -170,13 +173,14 @@ def _temper(objective: Objective, state: State, rng: np.random.Generator) -> Ask
         population = yield from tempering.launch(objective, state.search.start, rng)
         return replace(state, population=population, stage=TEMPERING if population else WARM_UP)
     population = yield from tempering.advance(objective, state.population, rng)
-    chains = sampling.launch_from(population, state.search.modes) if population.finished else None
-    return replace(state, population=population, chains=chains, stage=WARM_UP if chains else TEMPERING)
+    return replace(state, population=population, stage=WARM_UP if population.finished else TEMPERING)
 
 
 def _sample(objective: Objective, state: State, rng: np.random.Generator) -> Asking[State]:
     best = state.search.modes[0]
     if state.chains is None:
+        if state.population is not None and not state.population.missed(best):
+            return replace(state, chains=sampling.launch_from(state.population, state.search.modes))
         return replace(state, chains=(yield from sampling.launch(objective, state.search.modes, rng)))
     chains = yield from sampling.advance(objective, state.chains, state.ess, rng)
     state = replace(state, chains=chains, stage=SAMPLING if chains.warm else WARM_UP)

@@ -203,6 +203,7 @@ class Verdict:
             found_again = times_reached(search.modes[0], search.ends) >= FOUND_AGAIN - 1
             missed = search.modes[0].log_mass > population.log_mass + DISCORD  # by the population
             confirmed = not (surplus < -DISCORD or (missed and search.modes[0].smooth and not found_again))
+            confirmed &= not (search.copying and search.uncopied is not None)
         advice = "Solve again with a larger budget or another seed, or narrow the prior."
         if not (confirmed and self.posterior):
             (self.remarks if confirmed else self.faults).append(

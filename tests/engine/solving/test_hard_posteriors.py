@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 import fastslow as fs
 from fastslow.solving.sampling import chains
@@ -14,6 +14,7 @@ SLOW = (
     "two hills, 10",
     "funnel",
     "frequency, 1",
+    "signed amplitude",
 )  # the benchmark has these
 
 
@@ -48,6 +49,20 @@ def test_two_hills_in_ten_dimensions_are_listed_with_their_shares():
 def test_a_narrow_hill_is_found_from_the_top_of_the_wide_one(dim, narrow_at):
     result = fs.solve(two_hills(dim, narrow_at).problem, "posterior" if dim == 2 else "map", start=[6] * dim)
     assert any(np.allclose(mode.point, narrow_at, atol=0.2) for mode in result.modes)
+
+
+def test_a_wide_hill_is_kept_however_far_a_narrow_one_rises_above_it():
+    sds, centres = np.array([1e-4, 1.0]), np.array([0.0, 5.0])
+
+    def log_likelihood(x):
+        return special.logsumexp(
+            stats.norm.logpdf(np.asarray(x)[..., None], centres, sds).sum(axis=1), axis=1
+        )
+
+    problem = fs.Problem.from_likelihood(log_likelihood, dict.fromkeys("xyz", (-10, 10)), vectorized=True)
+    result = fs.solve(problem, start=[1e-4] * 3, ess=400)
+    assert result.modes[1].rise > 27
+    np.testing.assert_allclose([mode.share for mode in result.modes], 0.5, atol=0.1)
 
 
 def test_a_local_search_says_that_it_was_one():

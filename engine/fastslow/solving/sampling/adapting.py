@@ -107,13 +107,19 @@ def down_the_neck(
             values = yield from potentials(candidate, u)
             # If the map is right, what it leaves of the potential is a smooth function of the scale alone.
             left = values - np.sum(u[:, 1:] ** 2, axis=1) / 2
-            jumps = np.array([np.median(np.abs(np.diff(part[part < np.inf]))) for part in np.split(left, 5)])
-            if reach == NECK_REACHES[-1] and jumps.max() < SMOOTH:
+            if reach == NECK_REACHES[-1] and all(_is_smooth(part) for part in np.split(left, 5)):
                 return candidate
+            if not np.any(left < np.inf):
+                break
             found = candidate.moved(plain, np.column_stack([u, values]))
             known = np.vstack([known, found[left < np.median(left[left < np.inf]) + TELLING * dim]])
             mapped = matching.refined(mapped, known[:, :-1], known[:, -1])
     return None
+
+
+def _is_smooth(values: Array) -> bool:
+    jumps = np.abs(np.diff(values[values < np.inf]))
+    return bool(len(jumps) and np.median(jumps) < SMOOTH)
 
 
 def _axes(plain: Coordinates) -> Array:

@@ -14,7 +14,7 @@ from fastslow.solving.sampling.coordinates import Coordinates, choose
 from fastslow.solving.sampling.mixture import Mixture
 from fastslow.solving.sampling.moves import INDEPENDENT, MULTISCALE, PCN, Positions
 from fastslow.solving.sampling.population import Population
-from fastslow.solving.search.modes import LEAST_LOG_SHARE, masses
+from fastslow.solving.search.modes import LEAST_LOG_SHARE, WEIGHTY, masses, sampled_shares
 
 CHAINS = 16
 BLOCK = 8  # moves in one step of the solve
@@ -166,6 +166,14 @@ def launch(objective: Objective, modes: list[Mode], rng: np.random.Generator) ->
     return replace(chains, lost_ridge=lost, outputs=current[:, width:])
 
 
+def unvisited(objective: Objective, chains: Chains, modes: list[Mode]) -> bool:
+    """Whether a mode of some weight has none of the draws."""
+    draws = chains.coordinates.located(objective, chains.stacked())
+    points = draws[..., : chains.dim].reshape(-1, chains.dim)
+    smooth = np.array([mode.smooth for mode in modes])
+    return bool(np.any(smooth & (masses(modes) > WEIGHTY) & (sampled_shares(modes, points) == 0)))
+
+
 def launch_from(population: Population, modes: list[Mode]) -> Chains:
     """At some of its particles. A smooth mode that holds any weight is anchored, since they may have missed it."""
     weighty = [
@@ -262,9 +270,12 @@ def advance(objective: Objective, chains: Chains, ess: int, rng: np.random.Gener
     width = chains.current.shape[1]
     block = np.empty((BLOCK, CHAINS, width + objective.kept_outputs))
     for step, move in enumerate(schedule):
-        before, calls = here, CHAINS
+        before, calls, proposed = here, CHAINS, CHAINS
         if move == INDEPENDENT:
-            here = moves.metropolis(here, next(offers), proposal, rng)
+            here = moves.metropolis(here, offer := next(offers), proposal, rng)
+            # A draw outside the box is no fault of the map's, and is free.
+            if chains.coordinates.boxed is not None:
+                calls = proposed = max(int(np.count_nonzero(offer.values < np.inf)), 1)
         elif move == PCN:
             nudged = proposal.nudge(rng, here.points, beta)
             here = moves.metropolis(here, Positions(nudged, (yield from potentials(nudged))), proposal, rng)
@@ -272,7 +283,7 @@ def advance(objective: Objective, chains: Chains, ess: int, rng: np.random.Gener
             root = chains.fit.roots[rng.choice(len(chains.fit.weights), p=chains.fit.weights)]
             here, calls = yield from moves.multiscale(here, root, chains.sigma, dt, potentials, rng)
         jumps = np.sum((here.points - before.points) ** 2, axis=1)
-        tally[move] += calls, CHAINS, np.count_nonzero(jumps), np.minimum(jumps, 10 * dim).sum()
+        tally[move] += calls, proposed, np.count_nonzero(jumps), np.minimum(jumps, 10 * dim).sum()
         if not chains.warm:
             rate, gain = np.count_nonzero(jumps) / CHAINS, (1 + tally[move, PROPOSED] / CHAINS) ** -0.5
             if move == PCN:

@@ -11,6 +11,7 @@ import numpy as np
 
 from fastslow.core.arrays import Array
 from fastslow.optimise.asking import Asking
+from fastslow.optimise.laplace import Mode
 from fastslow.optimise.objective import Objective
 from fastslow.solving.sampling.adapting import adapt
 from fastslow.solving.sampling.coordinates import Coordinates
@@ -23,6 +24,7 @@ MOST_SWEEPS = 6  # at one temperature
 USEFUL = 0.12  # acceptance of independent draws, below which steps about the fit do more
 STEP_RATE = 0.35
 MOST_TEMPERATURES = 400  # far more than a factor of 1e15 in each of a few widths needs
+OUTWEIGHED = 5.0  # in log mass: the particles then stand for under 1% of the posterior
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +50,16 @@ class Population:
     @property
     def finished(self) -> bool:
         return self.is_mixed and (self.beta == 1 or self.temperatures >= MOST_TEMPERATURES)
+
+    def missed(self, mode: Mode) -> bool:
+        """Whether no particle came near a mode that holds almost all the mass."""
+        dim = len(mode.point)
+        lowest = np.min(self.draws[:, dim] + self.coordinates.unmapped(self.draws[:, :dim])[1])
+        return (
+            mode.smooth
+            and mode.log_mass > self.log_mass + OUTWEIGHED
+            and lowest > mode.value + dim + OUTWEIGHED
+        )
 
     def parts(self, draws: Array) -> tuple[Array, Array]:
         """The reference's potential, and what the posterior's adds to it."""

@@ -11,8 +11,9 @@ from fastslow.optimise.descent import Descent, begin
 from fastslow.optimise.laplace import Mode
 from fastslow.optimise.objective import Objective
 
-NEGLIGIBLE = 20.0  # Φ_R this far above the best mode's holds no mass worth sampling, however wide it is
+NEGLIGIBLE = 20.0  # Φ_R this far above the best mode's holds no mass worth sampling, unless it is far wider
 LEAST_LOG_SHARE = -10.0  # a mode with less of the mass would get no draw in a long run
+WEIGHTY = 0.02  # share of the posterior from which a mode must be reached twice, and be sampled
 BOTTOMLESS = -1e15  # no real log density is this large
 EQUAL = 1e-3  # values of Φ_R as close as this are a tie, which a descent's tolerance cannot settle
 SAME = 0.05  # ends of short descents whose Φ_R differ by less are taken for one minimum
@@ -36,6 +37,13 @@ def might_fit_better(objective: Objective, mode: Mode) -> bool:
 def better(value: float, mode: Mode) -> bool:
     """By more than the precision of a descent, so that of equals the first is kept."""
     return value < mode.value - 10 * mode.potential_noise - EQUAL / 100 * min(abs(mode.value), 100)
+
+
+def may_be_wide(objective: Objective, value: float, best: Mode, ends: list[Array]) -> bool:
+    """Whether a high minimum could make up for that in width. It would then draw more than one descent."""
+    if objective.prior is None or sum(abs(end[0] - value) < SAME for end in ends) < 2:
+        return False
+    return objective.prior.log_width - value > best.log_mass + LEAST_LOG_SHARE
 
 
 def is_known(objective: Objective, point: Array, value: float, modes: list[Mode]) -> Mode | None:
@@ -78,6 +86,12 @@ def masses(modes: list[Mode]) -> Array:
     logs = np.array([mode.log_mass for mode in modes])
     shares = np.nan_to_num(np.exp(logs - logs.max()), nan=1)
     return shares / shares.sum()
+
+
+def sampled_shares(modes: list[Mode], draws: Array) -> Array:
+    """Each row counts for the mode whose Gaussian is highest there."""
+    heights = [-mode.value - mode.squared_scores(draws) / 2 for mode in modes]
+    return np.bincount(np.argmax(heights, axis=0), minlength=len(modes)) / len(draws)
 
 
 def distances(points: Array, start: Array) -> Array:

@@ -8,7 +8,7 @@ from fastslow.core.arrays import Array
 from fastslow.core.priors import Prior
 from fastslow.core.wording import counted
 from fastslow.optimise.laplace import Mode
-from fastslow.solving.search.modes import masses
+from fastslow.solving.search.modes import masses, sampled_shares
 from fastslow.solving.search.stage import Search
 
 
@@ -19,11 +19,10 @@ class FoundMode(NamedTuple):
 
 
 def found_modes(prior: Prior, modes: list[Mode], draws: Array) -> list[FoundMode]:
-    """`draws` are rows in the inner coordinates. Each counts for the mode whose Gaussian is highest there."""
+    """`draws` are rows in the inner coordinates."""
     shares = masses(modes) if modes else np.empty(0)
     if len(modes) > 1 and len(draws):
-        heights = [-mode.value - mode.squared_scores(draws) / 2 for mode in modes]
-        shares = np.bincount(np.argmax(heights, axis=0), minlength=len(modes)) / len(draws)
+        shares = sampled_shares(modes, draws)
     return [
         FoundMode(np.array(prior.to_user(mode.point)), float(share), mode.value - modes[0].value)
         for mode, share in zip(modes, shares, strict=True)

@@ -10,7 +10,7 @@ from fastslow.optimise.asking import Asking
 from fastslow.optimise.descent import Descent, begin
 from fastslow.optimise.laplace import Mode
 from fastslow.optimise.objective import Objective
-from fastslow.solving.search.modes import SAME, fits_badly, masses
+from fastslow.solving.search.modes import SAME, WEIGHTY, fits_badly, masses
 
 SCREENED = (
     256,
@@ -27,7 +27,6 @@ FOUND_AGAIN = 4  # times that the best must be reached: one as narrow is then mi
 UNSEEN = (
     0.03  # chance that one more descent ends somewhere new (Good and Turing), at which the search is done
 )
-WEIGHTY = 0.02  # share of the posterior from which a mode must be reached twice
 RUGGED = 0.25  # that chance, above which minima are scanned for along each parameter
 SCANNED = 30  # parameters, at most
 HOPPED = 4  # parameters, from which a minimum can be right in some and wrong in others
@@ -44,13 +43,10 @@ def starts(
     rng: np.random.Generator,
 ) -> Asking[list[Descent]]:
     """A round of the global search. It spends at most half of `allowance` on screening."""
-    assert objective.prior is not None
     rugged = is_rugged(objective, modes[0], ends) or not modes[0].smooth
     size = max(min(SCREENED[min(level * rugged, len(SCREENED) - 1)], allowance // 6), DESCENTS[-1])
     count = DESCENTS[min(level, len(DESCENTS) - 1)]
-    points = objective.prior.colour(
-        np.column_stack([rng.permutation(_strata(size, rng)) for _ in range(objective.dim)])
-    )
+    points = spread(objective, size, rng)
     values = yield from _values(objective, points)
     best = np.argsort(values, kind="stable")[: count // 2]
     chosen = [points[i] for i in [*best, *np.setdiff1d(np.flatnonzero(values < np.inf), best)[: count // 2]]]
@@ -75,6 +71,24 @@ def starts(
     ]
 
 
+def spread(objective: Objective, count: int, rng: np.random.Generator) -> Array:
+    """A Latin hypercube of the prior."""
+    assert objective.prior is not None
+    scores = [rng.permutation(_strata(count, rng)) for _ in range(objective.dim)]
+    return objective.prior.colour(np.column_stack(scores))
+
+
+def sharpness(objective: Objective, mode: Mode) -> Array:
+    """Each parameter's width under the prior, over its width at the mode with the others held still."""
+    return np.linalg.norm(np.linalg.pinv(mode.frame / _prior_widths(objective)[:, None]), axis=0)
+
+
+def _prior_widths(objective: Objective) -> Array:
+    assert objective.prior is not None
+    root = objective.prior.root
+    return np.abs(root) if objective.prior.diagonal else np.linalg.norm(root, axis=1)
+
+
 def _lowest_minima(best: Mode, ends: list[Array]) -> list[Array]:
     minima = [np.append(best.value, best.point)]
     for end in sorted(ends, key=lambda end: end[0]):
@@ -95,23 +109,14 @@ def _scan(
 ) -> Asking[list[Array]]:
     """The deepest other dips along each parameter through `centre`, such as the peaks of a periodogram."""
     assert objective.prior is not None
-    spread = (
-        np.abs(objective.prior.root)
-        if objective.prior.diagonal
-        else np.linalg.norm(objective.prior.root, axis=1)
-    )
-    sharpness = np.linalg.norm(
-        np.linalg.pinv(mode.frame / spread[:, None]), axis=0
-    )  # prior over conditional width
-    wanted = np.where(
-        mode.stepped if mode.stepped is not None else False, calls, np.minimum(sharpness, calls)
-    )
+    stepped = mode.stepped if mode.stepped is not None else False
+    wanted = np.where(stepped, calls, np.minimum(sharpness(objective, mode), calls))
     dips = []
     for i, count in enumerate((wanted * min(1, calls / wanted.sum())).astype(int)):
         if count < 16:
             continue
         points = np.tile(centre, (count, 1))
-        points[:, i] = objective.prior.mean[i] + spread[i] * _strata(count, rng)
+        points[:, i] = objective.prior.mean[i] + _prior_widths(objective)[i] * _strata(count, rng)
         values = yield from _values(objective, points)
         lowest = np.flatnonzero(
             (values < np.append(np.inf, values[:-1])) & (values <= np.append(values[1:], np.inf))

@@ -11,14 +11,17 @@ from fastslow.optimise.descent import FEW, ROUGH, Descent, iterate
 from fastslow.optimise.laplace import Mode, examine
 from fastslow.optimise.objective import Objective
 from fastslow.optimise.starting import set_out
-from fastslow.solving.search import multistart, rays, screening
+from fastslow.solving.search import copies, multistart, rays, screening
+from fastslow.solving.search.allowance import Allowance
 from fastslow.solving.search.modes import (
     BOTTOMLESS,
     EQUAL,
     NEGLIGIBLE,
+    SAME,
     better,
     fits_badly,
     is_known,
+    may_be_wide,
     might_fit_better,
     nearer_twin,
     ranked,
@@ -33,10 +36,6 @@ TOLERANCES, TOLERANCES_IN_MANY = (1e-8, 1e-5), (1e-6, 1e-3)
 MOST_ROUNDS = 5  # of multi-start under a flat prior, while each finds a new mode
 ROUNDS_WHEN_LOST = 3  # that find nothing, while there is no proper mode at all
 MOST_GLOBAL_ROUNDS = (10, 7)  # for the MAP, and for a posterior, which has the population to fall back on
-SHARES = (0.9, 1 / 3)  # of the budget, for the MAP and for a posterior
-# Past about what a population costs, a posterior's search gets only a small share of a large budget.
-POPULATION_COST, POPULATION_PER_PARAMETER, LARGE_SHARE = 20_000, 500, 1 / 12
-LEAST_ALLOWANCE, LEAST_PER_PARAMETER = 1000, 100
 INFORMATIVE = (
     0.3  # share of the descents that must get somewhere, or a population does better than more of them
 )
@@ -61,7 +60,10 @@ class Search:
     found_new: bool = True  # a mode, since the latest round began
     finished: bool = False
     unsettled: bool = False  # it ended while there was still reason to look on
-    last_descent: bool = False  # from a point that the chains found, after which nothing more is tried
+    last_descent: bool = False  # from a point that the chains found, after which there are no more rounds
+    weightless: list[float] = field(default_factory=list)  # Φ_R at minima that proved to hold no mass
+    copying: bool = False  # the rounds are over, and it looks for copies of the modes
+    copied: list[Array] = field(default_factory=list)  # the modes for which it has
 
     def reopened(self, point: Array) -> "Search":
         return replace(self, other_starts=[point], passed_over=[], finished=False, last_descent=True)
@@ -70,6 +72,14 @@ class Search:
     def point(self) -> Array:
         """The best so far."""
         return self.modes[0].point if self.modes else self.descent.point if self.descent else self.start
+
+    @property
+    def uncopied(self) -> Mode | None:
+        return None if self.extent == "local" else copies.next_to_copy(self.modes, self.ends, self.copied)
+
+    def may_roam(self, left: Allowance) -> bool:
+        """Whether short descents may go on."""
+        return (left.total if self.copying else left.rounds) > 0
 
     @property
     def is_wide(self) -> bool:
@@ -86,31 +96,20 @@ def check_extent(extent: str, proper: bool) -> None:
         )
 
 
-def allowance(dim: int, budget: int, posterior: bool) -> int:
-    """The calls after which the search starts nothing new. A budget too small to search in is only a pause."""
-    share = int(SHARES[posterior] * budget)
-    if posterior:
-        share = min(share, max(POPULATION_COST + POPULATION_PER_PARAMETER * dim, int(LARGE_SHARE * budget)))
-    return max(share, LEAST_ALLOWANCE + LEAST_PER_PARAMETER * dim)
-
-
 def advance(
-    objective: Objective, search: Search, posterior: bool, allowance: int, rng: np.random.Generator
+    objective: Objective, search: Search, posterior: bool, left: Allowance, rng: np.random.Generator
 ) -> Asking[Search]:
-    """`allowance` is the calls that the search has left."""
     if search.descent is not None:
-        return (yield from _descend(objective, search, search.descent, posterior, allowance))
+        return (yield from _descend(objective, search, search.descent, posterior, left))
     if not search.modes:
         return replace(search, descent=(yield from set_out(objective, search.start)))
-    if allowance <= 0:
-        return plan(objective, search, posterior, allowance)
+    if not search.may_roam(left):
+        return plan(objective, search, posterior, left)
     if search.descents:
         descents, ends = yield from multistart.advance(
             objective, search.start if search.sizes is None else search.sizes, search.descents, search.modes
         )
-        return plan(
-            objective, replace(search, descents=descents, ends=search.ends + ends), posterior, allowance
-        )
+        return plan(objective, replace(search, descents=descents, ends=search.ends + ends), posterior, left)
     if search.other_starts:
         descents = yield from multistart.from_points(
             objective, np.array(search.other_starts), search.modes, np.inf
@@ -118,15 +117,18 @@ def advance(
         search = replace(
             search, other_starts=[], sizes=np.abs([search.start, *search.other_starts]).max(axis=0)
         )
+    elif search.copying and (mode := search.uncopied):
+        descents = yield from copies.starts(objective, mode, search.modes, rng)
+        search = replace(search, copied=[*search.copied, mode.point])
     else:
         if objective.prior is not None and search.rounds:
             descents = yield from screening.starts(
-                objective, search.modes, search.ends, search.rounds - 1, allowance, rng
+                objective, search.modes, search.ends, search.rounds - 1, left.rounds, rng
             )
         else:
             descents = yield from multistart.scatter(objective, search.start, search.modes, rng)
         if _wants_rays(objective, search):
-            beyond = yield from rays.dips(objective, search.modes, allowance, rng)
+            beyond = yield from rays.dips(objective, search.modes, left.rounds, rng)
             if len(beyond):
                 descents += yield from multistart.from_points(objective, beyond, search.modes, np.inf)
         search = replace(search, rounds=search.rounds + 1, found_new=False)
@@ -134,7 +136,7 @@ def advance(
         objective,
         replace(search, descents=descents, started=search.started + len(descents)),
         posterior,
-        allowance,
+        left,
     )
 
 
@@ -147,7 +149,7 @@ def _wants_rays(objective: Objective, search: Search) -> bool:
 
 
 def _descend(
-    objective: Objective, search: Search, descent: Descent, posterior: bool, allowance: int
+    objective: Objective, search: Search, descent: Descent, posterior: bool, left: Allowance
 ) -> Asking[Search]:
     tolerance, limit = (TOLERANCES if objective.dim <= FEW else TOLERANCES_IN_MANY)[posterior], ITERATIONS
     if objective.prior is not None or (posterior and objective.scalar):
@@ -156,7 +158,7 @@ def _descend(
         )
     if search.modes and not better(objective.potential(descent.row), search.modes[0]):
         tolerance = max(tolerance, ROUGH)  # a rival is needed only for its Gaussian
-    patient = allowance > 0 and descent.iterations < limit
+    patient = left.total > 0 and descent.iterations < limit
     if patient and not descent.stopped:
         return replace(search, descent=(yield from iterate(objective, descent, tolerance)))
     # Large residuals make the last digits come slowly.
@@ -170,55 +172,80 @@ def _descend(
     if modes[0] is found and (twin := (yield from nearer_twin(objective, found, search.start))):
         return replace(search, descent=twin)
     found_new = search.found_new or (found in modes and not found.unbounded.any())
-    return plan(
-        objective, replace(search, descent=None, modes=modes, found_new=found_new), posterior, allowance
-    )
+    weightless = search.weightless + [found.value] * (found not in modes)
+    search = replace(search, descent=None, modes=modes, found_new=found_new, weightless=weightless)
+    return plan(objective, search, posterior, left)
 
 
-def plan(objective: Objective, search: Search, posterior: bool, allowance: int) -> Search:
-    """What comes next: more of the multi-start, a close look at what it found, a new round, or the end."""
-    if allowance > 0 and not all(descent.stopped for descent in search.descents):
+def plan(objective: Objective, search: Search, posterior: bool, left: Allowance) -> Search:
+    """What comes next: more of the multi-start, a close look at what it found, a new round, copies, or the end."""
+    if search.may_roam(left) and not all(descent.stopped for descent in search.descents):
         return search
-    best = search.modes[0]
+    search = _sifted(objective, search, posterior, left)
+    if search.descent is not None:
+        return search
+    if not (search.last_descent or search.copying):
+        wanted, most = _wants_more(objective, search, posterior)
+        if left.rounds > 0 and (search.other_starts or (wanted and search.rounds < most)):
+            return replace(search, finished=False, unsettled=False)
+        # Rounds that looked in vain for a first proper mode leave no doubt about others.
+        unsettled = wanted and (objective.prior is not None or search.found_new)
+        search = replace(search, unsettled=bool(unsettled or not _has_room(objective, search)))
+    if posterior and objective.prior is not None and search.uncopied is not None:
+        return replace(
+            search, copying=True, finished=left.total <= 0, unsettled=search.unsettled or left.total <= 0
+        )
+    return replace(search, finished=True)
+
+
+def _sifted(objective: Objective, search: Search, posterior: bool, left: Allowance) -> Search:
+    """With a careful descent from the first end of the multi-start that deserves one, if any does."""
+    best, spent = search.modes[0], left.total <= 0
     passed_over: list[Descent] = []
     ends = multistart.by_promise(objective, search.descents + search.passed_over, search.start)
-    room = len(search.modes) < (MOST_MODES if objective.prior is None else MOST_GLOBAL_MODES)
     # On a rugged landscape the best so far is soon beaten, and with it all of its rivals.
-    early = search.rounds < MOST_GLOBAL_ROUNDS[posterior] and screening.is_rugged(
-        objective, best, search.ends
-    )
     early = (
-        early
-        and allowance > LEAST_ALLOWANCE
+        search.extent != "local"
+        and not (search.copying or search.last_descent)
+        and search.rounds < MOST_GLOBAL_ROUNDS[posterior]
+        and left.rounds > 0
+        and screening.is_rugged(objective, best, search.ends)
         and screening.times_reached(best, search.ends) < screening.FOUND_AGAIN
     )
     while ends:
         end = ends.pop(0)
         value = objective.potential(end.row)
-        rival = room and not best.unbounded.any() and end.reached and value < best.value + NEGLIGIBLE
-        rival = (
-            rival and best.smooth >= best.reached and not is_known(objective, end.point, value, search.modes)
-        )
-        wanted = (
-            rival
-            and allowance > 0
-            and not (early and search.extent != "local")
-            and (posterior or (not best.reached and value < best.value + EQUAL))
-        )
-        if wanted or (better(value, best) and (allowance > 0 or not search.unsettled)):
+        rival = _is_rival(objective, search, end, value)
+        tied = not best.reached and value < best.value + EQUAL
+        wanted = rival and not (spent or early) and (posterior or tied)
+        if wanted or (better(value, best) and not (spent and search.unsettled)):
             search = replace(
-                search, descents=ends, passed_over=passed_over, unsettled=search.unsettled or allowance <= 0
+                search, descents=ends, passed_over=passed_over, unsettled=search.unsettled or spent
             )
-            return replace(search, descent=end if allowance <= 0 else end.resumed(), finished=False)
+            return replace(search, descent=end if spent else end.resumed(), finished=False)
         passed_over += [end] * rival
-    search = replace(search, descents=[], passed_over=passed_over)
-    if search.last_descent:
-        return replace(search, finished=True)
-    wanted, most = _wants_more(objective, search, posterior)
-    again = allowance > 0 and (bool(search.other_starts) or (wanted and search.rounds < most))
-    # Rounds that looked in vain for a first proper mode leave no doubt about others.
-    unsettled = (wanted and (objective.prior is not None or search.found_new)) or not room
-    return replace(search, finished=not again, unsettled=bool(unsettled and not again))
+    return replace(search, descents=[], passed_over=passed_over)
+
+
+def _is_rival(objective: Objective, search: Search, end: Descent, value: float) -> bool:
+    """Whether it may be a new mode of some weight."""
+    best = search.modes[0]
+    if (
+        not (end.reached and _has_room(objective, search))
+        or best.unbounded.any()
+        or best.smooth < best.reached
+    ):
+        return False
+    if value >= best.value + NEGLIGIBLE and (
+        any(abs(value - each) < SAME for each in search.weightless)
+        or not may_be_wide(objective, value, best, search.ends)
+    ):
+        return False
+    return not is_known(objective, end.point, value, search.modes)
+
+
+def _has_room(objective: Objective, search: Search) -> bool:
+    return len(search.modes) < (MOST_MODES if objective.prior is None else MOST_GLOBAL_MODES)
 
 
 def _wants_more(objective: Objective, search: Search, posterior: bool) -> tuple[bool, int]:

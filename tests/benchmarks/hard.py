@@ -22,6 +22,7 @@ from hard_problems import CASES
 
 GAP, EVIDENCE = 0.05, 0.15
 MOST_CALLS = 400_000  # for nautilus, which has no budget of its own; a little above ours
+MOST_SECONDS = 240  # its networks can train for hours on a comb of narrow peaks
 
 
 def ours(case, seed, **more):
@@ -46,11 +47,11 @@ def nautilus(case, seed, ess):
         return np.column_stack([law.ppf(column) for law, column in zip(laws, cube.T, strict=True)])
 
     sampler = Sampler(from_cube, log_likelihood, n_dim=len(laws), vectorized=True, seed=seed)
-    sampler.run(n_eff=ess, n_like_max=MOST_CALLS)
+    finished = sampler.run(n_eff=ess, n_like_max=MOST_CALLS, timeout=MOST_SECONDS)
     points, log_weights, _ = sampler.posterior()
     weights = np.exp(log_weights - log_weights.max())
     picks = np.random.default_rng(seed).choice(len(points), 200_000, p=weights / weights.sum())
-    return sampler.n_like, sampler.n_eff, case.gap(points[picks]), sampler.log_z - case.log_evidence, True
+    return sampler.n_like, sampler.n_eff, case.gap(points[picks]), sampler.log_z - case.log_evidence, finished
 
 
 def describe(runs):
@@ -87,6 +88,9 @@ def main():
             peer = [nautilus(case, seed, ess) for seed in range(options.peer_seeds)]
             ratio = np.median([run[0] for run in runs]) / np.median([run[0] for run in peer])
             print(f"    nautilus: {describe(peer)}; ours take {ratio:.2f} of its calls", flush=True)
+            if not all(run[-1] for run in peer):
+                print(f"    nautilus was cut off at {MOST_CALLS:,} calls or {MOST_SECONDS} s", flush=True)
+                continue
             calls, reached, *_ = ours(case, 0, ess=int(np.median([run[1] for run in peer])))
             print(f"    ours, asked for its ESS: {calls:,} calls, ESS {reached:,.0f}", flush=True)
     return int(false > 0)

@@ -119,6 +119,19 @@ def test_a_forbidden_region_gets_no_sample():
     assert result.log_evidence == pytest.approx(np.log(0.5), abs=0.06)
 
 
+def test_an_island_beyond_a_forbidden_region_gets_its_share():
+    def log_likelihood(x, y):
+        ashore = ((x + 3) ** 2 + (y + 3) ** 2 < 1) | ((x - 3) ** 2 + (y - 2) ** 2 < 0.5)
+        return np.where(ashore, 0.0, -np.inf)
+
+    prior = {"x": (-5, 5), "y": (-5, 5)}
+    problem = fs.Problem.from_likelihood(log_likelihood, prior, start=[-3, -3], vectorized=True)
+    result = fs.solve(problem, ess=1000)
+    assert result.converged
+    assert (result.samples[..., 0] > 0).mean() == pytest.approx(1 / 3, abs=0.05)
+    assert result.log_evidence == pytest.approx(np.log(1.5 * np.pi / 100), abs=0.1)
+
+
 def test_the_population_goes_on_through_files_and_workers_bit_for_bit(tmp_path):
     problem = fs.problems.two_hills()
     whole = fs.solve(problem, search="global", ess=400)

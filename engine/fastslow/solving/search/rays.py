@@ -36,15 +36,16 @@ def dips(objective: Objective, modes: list[Mode], allowance: int, rng: np.random
     centres = np.array([mode.point for mode in modes])[homes, None]
     points = centres + FRACTIONS[:, None] * (ends[:, None] - centres)
     values = objective.potentials((yield points.reshape(-1, dim))).reshape(count, -1)
-    inner = np.where(np.isfinite(values[:, 1:]), values[:, 1:], -np.inf)  # a failed call shows no ridge
-    ray, place = np.nonzero(inner - values[:, :-1] > RIDGE + 10 * modes[0].potential_noise)
-    found, heights = points[ray, place], values[ray, place]
+    ray, place = np.nonzero(values[:, 1:] > values[:, :-1] + RIDGE + 10 * modes[0].potential_noise)
+    found, heights, ridges = points[ray, place], values[ray, place], values[ray, place + 1]
     hopeful = objective.scalar | (heights < modes[0].value + HOPELESS * dim)
-    unexplained = np.flatnonzero(hopeful & (_nearest(modes, found) == homes[ray]))
+    unexplained = hopeful & (_nearest(modes, found) == homes[ray])
+    behind, cut_off = (np.flatnonzero(unexplained & each) for each in (ridges < np.inf, ridges == np.inf))
     # Low ones may only lead back to a known mode, so those behind the highest ridges are taken too.
-    ranks = (heights, heights - inner[ray, place])
-    chosen = [unexplained[np.argsort(rank[unexplained], kind="stable")[:MOST_DIPS]] for rank in ranks]
-    return found[np.union1d(*chosen)]
+    # Those beyond a forbidden region are a kind of their own, or a model's stray failures would crowd out the rest.
+    kinds = (behind, heights), (behind, heights - ridges), (cut_off, heights)
+    chosen = [kind[np.argsort(rank[kind], kind="stable")[:MOST_DIPS]] for kind, rank in kinds]
+    return found[np.unique(np.concatenate(chosen))]
 
 
 def _nearest(modes: list[Mode], points: Array) -> Array:

@@ -215,7 +215,8 @@ def _step(
                         turned,
                         lower,
                     )
-        ratio = np.divide(value - reached, promised)
+        # Rounding can make the promise negative, and a failed call must not then pass for a gain.
+        ratio = np.divide(value - reached, abs(promised))
         if best is not None and not (reached < lowest and ratio > GOOD):
             radius /= 2
             break

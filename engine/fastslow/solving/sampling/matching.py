@@ -32,7 +32,7 @@ def funnel(z: Array, potentials: Array, basis: Array) -> Transport:
     cause, held = _y(0), _y(0) + 1
 
     def led_by(first: int) -> tuple[Transport, float]:
-        mapped = _linear(begun(z, basis, lambda _: np.roll(np.arange(dim), -first)), z)
+        mapped = _linear(begun(z, basis, lambda ys: _hierarchy(ys, first)), z)
         scales = [_extended(scale, [(cause,)] * (k > 0)) for k, scale in enumerate(mapped.scales)]
         return _fitted(replace(mapped, scales=scales), z[few], potentials[few], QUICK_STEPS)
 
@@ -48,6 +48,13 @@ def funnel(z: Array, potentials: Array, basis: Array) -> Transport:
     scales = [_extended(scale, curves * (k > 0)) for k, scale in enumerate(mapped.scales)]
     offsets = [_extended(nothing, pulls[: (0, 3, 5)[min(k, 2)]]) for k in range(dim)]
     return refined(replace(mapped, scales=scales, offsets=offsets), z, potentials)
+
+
+def _hierarchy(ys: Array, scale: int) -> list[int]:
+    """The scale, then the coordinate most tied to the rest: given their mean, the members are independent."""
+    rest = np.delete(np.arange(ys.shape[1]), scale)
+    ties = np.sum(np.atleast_2d(np.corrcoef(ys[:, rest].T)) ** 2, axis=1)
+    return [scale, *rest[np.argsort(-ties, kind="stable")]]
 
 
 def refined(mapped: Transport, z: Array, potentials: Array) -> Transport:

@@ -22,9 +22,6 @@ LARGEST_ERROR = 20  # in a log density: beyond it, one wild draw would decide ev
 FURTHEST = 1e3  # deviations at which a map may put a draw: past that, rounding would move it
 PROMISING = 0.6  # the share of the present scatter of log weights that a map must get below, to be tried
 TRIAL, PASSED = 96, 0.4  # draws from it, and the effective share of them that shows it to be right
-NECK_REACHES = (1.5, 2.0, 2.5, 3.0, 3.0, 3.0, 3.0)  # deviations of a funnel's scale, to which each trial goes
-PROBES = 30  # in each, for each dimension
-SMOOTH = 1.0  # scatter of the log weights at any one scale, below which a chain moves freely there
 
 Potentials = Callable[[Coordinates, Array], Asking[Array]]
 
@@ -50,7 +47,7 @@ def adapt(
         return coordinates, fit
     plain, standard = coordinates.for_maps(objective), Mixture.standard(dim)
     taught, held = (
-        coordinates.moved(plain, _spread(draws[:, half::2].reshape(-1, dim + 1))) for half in (0, 1)
+        coordinates.moved(plain, thinned(draws[:, half::2].reshape(-1, dim + 1))) for half in (0, 1)
     )
 
     def log_weights(candidate: Coordinates, mixture: Mixture | None = None) -> Array:
@@ -85,50 +82,13 @@ def adapt(
     )
 
 
-def down_the_neck(
-    objective: Objective,
-    coordinates: Coordinates,
-    draws: Array,
-    potentials: Potentials,
-    rng: np.random.Generator,
-) -> Asking[Coordinates | None]:
-    """A funnel's map, tried and corrected further and further out, since chains enter a neck only slowly.
-
-    None unless it then fits both ends.
-    """
-    dim, plain = draws.shape[-1] - 1, coordinates.for_maps(objective)
-    known = _spread(coordinates.moved(plain, np.unique(draws.reshape(-1, dim + 1), axis=0)))
-    with contextlib.suppress(np.linalg.LinAlgError):
-        mapped = matching.funnel(known[:, :-1], known[:, -1], _axes(plain))
-        for reach in NECK_REACHES:
-            u = rng.standard_normal((PROBES * dim, dim))
-            u[:, 0] = np.linspace(-reach, reach, len(u))
-            candidate = replace(plain, transport=mapped)
-            values = yield from potentials(candidate, u)
-            # If the map is right, what it leaves of the potential is a smooth function of the scale alone.
-            left = values - np.sum(u[:, 1:] ** 2, axis=1) / 2
-            if reach == NECK_REACHES[-1] and all(_is_smooth(part) for part in np.split(left, 5)):
-                return candidate
-            if not np.any(left < np.inf):
-                break
-            found = candidate.moved(plain, np.column_stack([u, values]))
-            known = np.vstack([known, found[left < np.median(left[left < np.inf]) + TELLING * dim]])
-            mapped = matching.refined(mapped, known[:, :-1], known[:, -1])
-    return None
-
-
-def _is_smooth(values: Array) -> bool:
-    jumps = np.abs(np.diff(values[values < np.inf]))
-    return bool(len(jumps) and np.median(jumps) < SMOOTH)
-
-
-def _axes(plain: Coordinates) -> Array:
+def parameter_axes(plain: Coordinates) -> Array:
     return plain.frame.T / np.linalg.norm(plain.frame, axis=1)
 
 
 def _maps(plain: Coordinates, draws: Array, tried: Array, effective: float) -> list[Coordinates]:
     """Along the parameters, where a model's structure lies; and along the mode's axes, the longest first."""
-    axes = _axes(plain)
+    axes = parameter_axes(plain)
     bases = [(axes, True)] + [(np.eye(len(axes))[:, ::-1], False)] * int(np.count_nonzero(axes) > len(axes))
     tried = np.unique(np.vstack([draws, tried[tried[:, -1] < draws[:, -1].max() + TELLING]]), axis=0)
     z, values, maps = tried[:, :-1], tried[:, -1], []
@@ -142,7 +102,7 @@ def _maps(plain: Coordinates, draws: Array, tried: Array, effective: float) -> l
     return [replace(plain, transport=each) for each in maps]
 
 
-def _spread(points: Array) -> Array:
+def thinned(points: Array) -> Array:
     return points[np.unique(np.linspace(0, len(points) - 1, FITTED_DRAWS // 2).astype(int))]
 
 

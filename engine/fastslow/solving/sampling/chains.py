@@ -9,10 +9,11 @@ from fastslow.optimise.asking import Asking
 from fastslow.optimise.laplace import Mode
 from fastslow.optimise.objective import Objective
 from fastslow.solving.sampling import mixing, moves
-from fastslow.solving.sampling.adapting import MAPPED, Potentials, adapt, down_the_neck
+from fastslow.solving.sampling.adapting import MAPPED, Potentials, adapt
 from fastslow.solving.sampling.coordinates import Coordinates, choose
 from fastslow.solving.sampling.mixture import Mixture
 from fastslow.solving.sampling.moves import INDEPENDENT, MULTISCALE, PCN, Positions
+from fastslow.solving.sampling.neck import down_the_neck
 from fastslow.solving.sampling.population import Population
 from fastslow.solving.search.modes import LEAST_LOG_SHARE, WEIGHTY, masses, sampled_shares
 

@@ -43,17 +43,18 @@ def funnel(z: Array, potentials: Array, basis: Array) -> Transport:
         return mapped
     # The scale need not be exponential, and the data may pull on each member by a part of it.
     curves = [(cause, cause), (cause, cause, held), (cause, held, held, held)]
-    pulls = [(), (held,), (held, held), (_y(1),), (_y(1), held)]
+    pulls = [(), (held,), (held, held), (_y(1),), (_y(1), held), (_y(2),), (_y(2), held)]
     nothing = Polynomial(np.zeros((0, 1), int), np.zeros(0))
     scales = [_extended(scale, curves * (k > 0)) for k, scale in enumerate(mapped.scales)]
-    offsets = [_extended(nothing, pulls[: (0, 3, 5)[min(k, 2)]]) for k in range(dim)]
+    offsets = [_extended(nothing, pulls[: (0, 3, 5, 7)[min(k, 3)]]) for k in range(dim)]
     return refined(replace(mapped, scales=scales, offsets=offsets), z, potentials)
 
 
 def _hierarchy(ys: Array, scale: int) -> list[int]:
-    """The scale, then the coordinate most tied to the rest: given their mean, the members are independent."""
+    """The scale, then the rest by their partial correlations: given what they share, members are independent."""
     rest = np.delete(np.arange(ys.shape[1]), scale)
-    ties = np.sum(np.atleast_2d(np.corrcoef(ys[:, rest].T)) ** 2, axis=1)
+    precision = np.linalg.inv(np.atleast_2d(np.cov(ys[:, rest].T)))
+    ties = np.sum(precision**2 / np.outer(*[np.diag(precision)] * 2), axis=1)
     return [scale, *rest[np.argsort(-ties, kind="stable")]]
 
 
@@ -78,6 +79,11 @@ def refined(mapped: Transport, z: Array, potentials: Array) -> Transport:
     places, masses = (edges[filled] + edges[filled + 1]) / 2, np.exp(logs - logs.max())
     mean = np.average(places, weights=masses)
     sd = np.hypot(np.average((places - mean) ** 2, weights=masses) ** 0.5, (edges[1] - edges[0]) / 2)
+    return with_first_law(mapped, mean, sd)
+
+
+def with_first_law(mapped: Transport, mean: float, sd: float) -> Transport:
+    """The same, but for the Gaussian that it makes of the first coordinate."""
     constant = np.zeros((1, 1), int)
     return replace(
         mapped,

@@ -17,6 +17,7 @@ WEIGHTY = 0.02  # share of the posterior from which a mode must be reached twice
 BOTTOMLESS = -1e15  # no real log density is this large
 EQUAL = 1e-3  # values of Φ_R as close as this are a tie, which a descent's tolerance cannot settle
 SAME = 0.05  # ends of short descents whose Φ_R differ by less are taken for one minimum
+FAR_SCORE, NEEDLE = 7, 1e12  # deviations of the prior, and a ratio of widths, at which the digits run out
 PERFECT = 1e-3  # of the data's spread: a wrong mode seldom leaves residuals this small
 SWAPPABLE = range(4, 9)  # parameters: two terms need four, and past eight there are thousands of swaps
 MOST_SWAPS = 40  # that are tried, the nearest to the start first
@@ -63,6 +64,18 @@ def is_known(objective: Objective, point: Array, value: float, modes: list[Mode]
             if offset @ offset < 1:
                 return mode
     return None
+
+
+def is_neck(objective: Objective, mode: Mode) -> bool:
+    """Whether a descent followed a funnel, whose density has no bound, until rounding hid the slope."""
+    prior = objective.prior
+    if not objective.scalar or prior is None or mode.value < BOTTOMLESS:
+        return False
+    if mode.unbounded.any():  # which nothing is, under a prior
+        return True
+    sds = prior.root if prior.diagonal else np.linalg.norm(prior.root, axis=1)
+    far = np.abs((mode.point - prior.mean) / sds).max() > FAR_SCORE
+    return bool(far and np.linalg.cond(mode.frame / sds[:, None]) > NEEDLE)
 
 
 def ranked(objective: Objective, modes: list[Mode], found: Mode) -> list[Mode]:

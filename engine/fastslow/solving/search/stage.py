@@ -21,6 +21,7 @@ from fastslow.solving.search.modes import (
     better,
     fits_badly,
     is_known,
+    is_neck,
     may_be_wide,
     might_fit_better,
     nearer_twin,
@@ -168,8 +169,7 @@ def _descend(
     found = yield from examine(objective, multistart.wrapped(objective, descent), may_go_on=patient)
     if isinstance(found, Descent):
         return replace(search, descent=found)
-    if objective.scalar and objective.prior and found.unbounded.any() and found.value > BOTTOMLESS:
-        # The prior confines everything, so this is a funnel's neck, followed until rounding hid its slope.
+    if is_neck(objective, found):
         found = replace(found, reached=False, unbounded=np.zeros(objective.dim, bool))
     modes = ranked(objective, search.modes, found)
     if modes[0] is found and (twin := (yield from nearer_twin(objective, found, search.start))):

@@ -139,6 +139,30 @@ def eight_schools():
     )
 
 
+def hierarchy(seed):
+    """A random centred model: 4 to 9 members about a mean or a line, with its parameters in any order."""
+    rng = np.random.default_rng(seed)
+    members, terms, log_normal = int(rng.integers(4, 10)), int(rng.integers(1, 3)), rng.random() < 0.3
+    design = np.column_stack([np.ones(members), rng.normal(size=members)])[:, :terms]
+    sd = rng.uniform(6, 16, members)
+    y = design @ rng.normal(0, 4, terms) + rng.normal(0, rng.uniform(0, 8), members) + rng.normal(0, sd)
+    order = rng.permutation(members + terms + 1)
+    places = np.argsort(order)
+
+    def log_likelihood(p):
+        tau, shared, effects = np.hsplit(np.asarray(p)[:, places], [1, 1 + terms])
+        logs = -(((effects - y) / sd) ** 2) / 2 - ((effects - shared @ design.T) / tau) ** 2 / 2 - np.log(tau)
+        return np.sum(logs + (effects / 50) ** 2 / 2 + np.log(50 / sd) - np.log(2 * np.pi) / 2, axis=1)
+
+    reaching_zero = [stats.halfnorm(scale=10), stats.uniform(0, 25), stats.halfcauchy(scale=5)]
+    scale = stats.lognorm(1.2, scale=3) if log_normal else reaching_zero[seed % 3]
+    laws = [scale] + [stats.norm(0, 5)] * terms + [stats.norm(0, 50)] * members
+    taus, between = scale.ppf(midpoints(0, 1, 1000)), 25 * design @ design.T
+    masses = np.array([stats.multivariate_normal.pdf(y, cov=between + np.diag(sd**2 + t**2)) for t in taus])
+    problem = fs.Problem.from_likelihood(log_likelihood, {f"p{i}": laws[i] for i in order}, vectorized=True)
+    return Case(problem, {places[0]: tabulated(taus, masses)}, np.log(masses.mean()))
+
+
 def rosenbrock_pairs(pairs=5):
     def log_likelihood(p):
         x, y = np.asarray(p)[:, ::2], np.asarray(p)[:, 1::2]

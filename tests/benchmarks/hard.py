@@ -18,9 +18,10 @@ from scipy import stats
 import fastslow as fs
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
-from hard_problems import CASES
+from hard_problems import CASES, hierarchy
 
 GAP, EVIDENCE = 0.05, 0.15
+RANDOM = "random hierarchies"  # a new one for each seed
 MOST_CALLS = 400_000  # for nautilus, which has no budget of its own; a little above ours
 MOST_SECONDS = 240  # its networks can train for hours on a comb of narrow peaks
 
@@ -69,9 +70,9 @@ def main():
     parser.add_argument("--peer-seeds", type=int, default=1)
     parser.add_argument("--only", default="")
     options, false = parser.parse_args(), 0
-    for name in filter(re.compile(options.only).search, CASES):
-        case = CASES[name]()
-        runs = [ours(case, seed) for seed in range(options.seeds)]
+    for name in filter(re.compile(options.only).search, [*CASES, RANDOM]):
+        case = None if name == RANDOM else CASES[name]()
+        runs = [ours(case or hierarchy(seed), seed) for seed in range(options.seeds)]
         wrong = [
             seed
             for seed, (*_, gap, miss, done) in enumerate(runs)
@@ -83,7 +84,7 @@ def main():
             f"converged and wrong: {wrong or 'none'}",
             flush=True,
         )
-        if options.peer_seeds and case.problem.prior.gaussian is not None:
+        if options.peer_seeds and case and case.problem.prior.gaussian is not None:
             ess = np.median([run[1] for run in runs])
             peer = [nautilus(case, seed, ess) for seed in range(options.peer_seeds)]
             ratio = np.median([run[0] for run in runs]) / np.median([run[0] for run in peer])

@@ -28,6 +28,10 @@ class Gaussian:
         return self.root.ndim == 1
 
     @property
+    def sds(self) -> Array:
+        return self.root if self.diagonal else np.linalg.norm(self.root, axis=1)
+
+    @property
     def log_width(self) -> float:
         """The logarithm of the root's determinant."""
         return float(np.log(self.root if self.diagonal else np.diag(self.root)).sum())

@@ -66,7 +66,7 @@ def begin(objective: Objective, point: Array, row: Array, noise: float) -> Desce
     prior = objective.prior
     sizes = np.abs(point)  # where that is 0, the first differences fill it in
     if prior is not None:
-        sizes = prior.root if prior.diagonal else np.linalg.norm(prior.root, axis=1)
+        sizes = prior.sds
     steps = RELATIVE_STEP * np.maximum(np.abs(point), 0 if prior is None else np.minimum(sizes, 1))
     return Descent(point, row, sizes, np.where(steps > 0, steps, RELATIVE_STEP), noise, len(point) ** 0.5)
 

@@ -14,7 +14,7 @@ from fastslow.solving.evidence import log_mass
 from fastslow.solving.record import DONE, Record
 from fastslow.solving.sampling.chains import Chains
 from fastslow.solving.sampling.mixing import ENOUGH, Mixing
-from fastslow.solving.search.modes import BOTTOMLESS, SAME
+from fastslow.solving.search.modes import BOTTOMLESS, LEAST_LOG_SHARE, SAME, is_neck
 from fastslow.solving.search.screening import FOUND_AGAIN, times_reached
 
 DISCORD = (
@@ -90,11 +90,11 @@ class Verdict:
 
     def _about_the_mode(self, mode: Mode, on_bound: Array) -> None:
         objective, faults, remarks = self.objective, self.faults, self.remarks
-        if noisy := noisy_model.notice(
-            objective, mode, self.record.first_runs, self.record.state.chains is not None
-        ):
+        has_chains = self.record.state.chains is not None
+        noisy = noisy_model.notice(objective, mode, self.record.first_runs, has_chains)
+        if noisy and not is_neck(objective, mode):  # where the scatter is only rounding
             # Its slopes are mostly scatter, and say nothing of what the data identify.
-            (faults if self.record.state.chains is None else remarks).append(noisy)
+            (remarks if has_chains else faults).append(noisy)
             return
         if self.record.state.population is not None and not mode.reached:  # the samples do not rest on it
             finding = (
@@ -199,11 +199,13 @@ class Verdict:
         elif population is None or chains is None:
             confirmed = state.stage != DONE and chains is None
         else:
-            surplus = log_mass(chains).log - population.log_mass
+            mass = log_mass(chains).log
+            surplus = mass - population.log_mass
             found_again = times_reached(search.modes[0], search.ends) >= FOUND_AGAIN - 1
             missed = search.modes[0].log_mass > population.log_mass + DISCORD  # by the population
             confirmed = not (surplus < -DISCORD or (missed and search.modes[0].smooth and not found_again))
-            confirmed &= not (search.copying and search.uncopied is not None)
+            if search.copying and (uncopied := search.uncopied):
+                confirmed &= uncopied.log_mass < mass + LEAST_LOG_SHARE
         advice = "Solve again with a larger budget or another seed, or narrow the prior."
         if not (confirmed and self.posterior):
             (self.remarks if confirmed else self.faults).append(

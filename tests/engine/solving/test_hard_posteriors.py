@@ -6,7 +6,7 @@ from scipy import special, stats
 
 import fastslow as fs
 from fastslow.solving.sampling import chains
-from hard_problems import CASES, STAT5_BEST, kinetics, two_hills
+from hard_problems import CASES, STAT5_BEST, hierarchy, kinetics, two_hills
 
 SLOW = (
     "Rosenbrock, 10",
@@ -33,6 +33,20 @@ def test_marginals_and_evidence(name):
         assert np.isnan(result.log_evidence)
     else:
         assert result.log_evidence == pytest.approx(case.log_evidence, abs=0.15)
+
+
+@pytest.mark.parametrize(
+    "seed",
+    [14, 27, 19, 8, 34],
+    ids=["about a line", "few members", "uniform scale", "long neck", "descent falls to the last digit"],
+)
+def test_a_centred_hierarchy_is_sampled_down_its_neck(seed):
+    case = hierarchy(seed)
+    result = fs.solve(case.problem, seed=seed)
+    assert result.converged
+    assert case.gap(result.samples) < 0.05
+    assert result.log_evidence == pytest.approx(case.log_evidence, abs=0.15)
+    assert codes(result) <= {"no-mode", "failed-calls"}
 
 
 def test_two_hills_in_ten_dimensions_are_listed_with_their_shares():

@@ -73,9 +73,8 @@ def is_neck(objective: Objective, mode: Mode) -> bool:
         return False
     if mode.unbounded.any():  # which nothing is, under a prior
         return True
-    sds = prior.root if prior.diagonal else np.linalg.norm(prior.root, axis=1)
-    far = np.abs((mode.point - prior.mean) / sds).max() > FAR_SCORE
-    return bool(far and np.linalg.cond(mode.frame / sds[:, None]) > NEEDLE)
+    far = np.abs((mode.point - prior.mean) / prior.sds).max() > FAR_SCORE
+    return bool(far and np.linalg.cond(mode.frame / prior.sds[:, None]) > NEEDLE)
 
 
 def ranked(objective: Objective, modes: list[Mode], found: Mode) -> list[Mode]:

@@ -4,6 +4,7 @@ import contextlib
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import logsumexp
 
 from fastslow.core.arrays import Array
 from fastslow.optimise.asking import Asking
@@ -18,7 +19,7 @@ REACHES = (1.5, 2.0, 2.5, *[FULL] * 9)  # to which each trial goes
 PROBES = 30  # in each, for each dimension
 SMOOTH = 1.0  # scatter of the log weights at any one scale, below which a chain moves freely there
 NARROWEST = 0.4  # share of a coordinate's true variance that the map must give it, at any one scale
-END_RISE = 2.5  # of the scale's own potential at its last tenth of the probes, where a Gaussian's is 3.6
+END_RISE = 3.0  # of the scale's own potential at its last tenth of the probes, where a Gaussian's is 3.6
 
 
 def down_the_neck(
@@ -43,7 +44,7 @@ def down_the_neck(
             left = values - np.sum(u[:, 1:] ** 2, axis=1) / 2
             if not np.any(left < np.inf):
                 break
-            if reach == FULL and all(map(_fits, np.split(u, 5), np.split(left, 5))):
+            if reach == FULL and _holds(u, left):
                 if not (heavy := _heavy_ends(left)).any():
                     return candidate
                 needed = np.where(heavy, _span(mapped, FULL + FURTHER), needed)
@@ -67,18 +68,25 @@ def _first_map(
     return _first_map(replace(plain, boxed=boxed if boxed.any() else None), coordinates, draws)
 
 
-def _fits(u: Array, left: Array) -> bool:
+def _holds(u: Array, left: Array) -> bool:
+    return all(map(_is_smooth, np.split(left, 10))) and all(map(_is_wide, np.split(u, 5), np.split(left, 5)))
+
+
+def _is_smooth(left: Array) -> bool:
+    finite = left[left < np.inf]
+    return bool(2 * len(finite) > len(left) and np.median(np.abs(np.diff(finite))) < SMOOTH)
+
+
+def _is_wide(u: Array, left: Array) -> bool:
     """A coordinate that is far too narrow scatters the weights very little, so it is looked for by itself."""
     u, left = u[left < np.inf], left[left < np.inf]
-    if len(u) < 3 * u.shape[1] or np.median(np.abs(np.diff(left))) > SMOOTH:
-        return False
     terms = np.column_stack([np.ones(len(u)), u[:, 0], u**2 / 2])
     tamed = np.minimum(left, np.median(left) + TELLING)
     return bool(1 + np.linalg.lstsq(terms, tamed)[0][3:].min() > NARROWEST)
 
 
 def _heavy_ends(left: Array) -> Array:
-    heights = np.median(np.split(left, 10), axis=1)
+    heights = -logsumexp(np.split(-left, 10), axis=1)  # a misfit raises the median, but not this
     return heights[[0, -1]] < heights.min() + END_RISE
 
 

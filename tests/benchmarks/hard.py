@@ -36,7 +36,10 @@ def nautilus(case, seed, ess):
     from nautilus import Sampler
 
     problem = case.problem
-    laws = list(problem.prior.entries.values())
+    laws = [
+        stats.uniform(law[0], law[1] - law[0]) if isinstance(law, tuple) else law
+        for law in problem.prior.entries.values()
+    ]
 
     def log_likelihood(points):
         outputs = problem.evaluate(points)

@@ -1,6 +1,6 @@
 """Hard posteriors: `solve` over many seeds, and nautilus at the same effective sample size.
 
-    python tests/benchmarks/hard.py [--seeds 20] [--peer-seeds 1] [--only REGEX]
+    python tests/benchmarks/hard.py [--seeds 20] [--peer-seeds 1] [--peer-seconds 240] [--only REGEX]
 
 Both have their default settings. nautilus stops at the median effective sample size that `solve` reached,
 but often has far more by the time it has explored; so `solve` is then asked for as many. The
@@ -23,7 +23,6 @@ from hard_problems import CASES, hierarchy
 GAP, EVIDENCE = 0.05, 0.15
 RANDOM = "random hierarchies"  # a new one for each seed
 MOST_CALLS = 400_000  # for nautilus, which has no budget of its own; a little above ours
-MOST_SECONDS = 240  # its networks can train for hours on a comb of narrow peaks
 
 
 def ours(case, seed, **more):
@@ -32,7 +31,7 @@ def ours(case, seed, **more):
     return result.evaluations, result.ess.min(), case.gap(result.samples), miss, result.converged
 
 
-def nautilus(case, seed, ess):
+def nautilus(case, seed, ess, seconds):
     from nautilus import Sampler
 
     problem = case.problem
@@ -51,7 +50,7 @@ def nautilus(case, seed, ess):
         return np.column_stack([law.ppf(column) for law, column in zip(laws, cube.T, strict=True)])
 
     sampler = Sampler(from_cube, log_likelihood, n_dim=len(laws), vectorized=True, seed=seed)
-    finished = sampler.run(n_eff=ess, n_like_max=MOST_CALLS, timeout=MOST_SECONDS)
+    finished = sampler.run(n_eff=ess, n_like_max=MOST_CALLS, timeout=seconds)
     points, log_weights, _ = sampler.posterior()
     weights = np.exp(log_weights - log_weights.max())
     picks = np.random.default_rng(seed).choice(len(points), 200_000, p=weights / weights.sum())
@@ -71,6 +70,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=20)
     parser.add_argument("--peer-seeds", type=int, default=1)
+    parser.add_argument("--peer-seconds", type=int, default=240, help="nautilus can train for hours")
     parser.add_argument("--only", default="")
     options, false = parser.parse_args(), 0
     for name in filter(re.compile(options.only).search, [*CASES, RANDOM]):
@@ -89,11 +89,14 @@ def main():
         )
         if options.peer_seeds and case and case.problem.prior.gaussian is not None:
             ess = np.median([run[1] for run in runs])
-            peer = [nautilus(case, seed, ess) for seed in range(options.peer_seeds)]
+            peer = [nautilus(case, seed, ess, options.peer_seconds) for seed in range(options.peer_seeds)]
             ratio = np.median([run[0] for run in runs]) / np.median([run[0] for run in peer])
             print(f"    nautilus: {describe(peer)}; ours take {ratio:.2f} of its calls", flush=True)
             if not all(run[-1] for run in peer):
-                print(f"    nautilus was cut off at {MOST_CALLS:,} calls or {MOST_SECONDS} s", flush=True)
+                print(
+                    f"    nautilus was cut off at {MOST_CALLS:,} calls or {options.peer_seconds} s",
+                    flush=True,
+                )
                 continue
             calls, reached, *_ = ours(case, 0, ess=int(np.median([run[1] for run in peer])))
             print(f"    ours, asked for its ESS: {calls:,} calls, ESS {reached:,.0f}", flush=True)

@@ -17,6 +17,7 @@ from fastslow.optimise.laplace import Mode
 FADED = 11  # fall in the log density of s at which the ridge has been followed far enough
 WEIGHTY = 4  # and before which it still holds a part of the posterior that matters
 NARROW = 10  # departure from the straight line, in the mode's widths, past which chains cannot follow it
+CURVED = 0.6  # share of the Gaussian's width that Φ_R leaves to an axis from which a ridge curves away
 MOST_TRIES = 60  # each way
 MOST_TRAILS = 3
 FIRST_STEP, SHORTEST_STEP = 0.25, 1e-3
@@ -88,7 +89,7 @@ def straighten(modes: list[Mode]) -> Asking[Straightened]:
     mode = modes[0]
     plain = mode.frame
     # A ridge that curves away from the Gaussian's longest axis makes Φ_R rise too soon along it.
-    if len(modes) > 1 or len(mode.point) == 1 or mode.widths[-1] >= 0.6:
+    if len(modes) > 1 or len(mode.point) == 1 or mode.widths[-1] >= CURVED:
         return Straightened(plain)
     trails = [(yield from _trace(mode, np.column_stack([plain[:, :-1], mode.root[:, -1]])))]
     while len(trails) < MOST_TRAILS and (trails[-1].lost or trails[-1].oddness > 1):
@@ -98,7 +99,9 @@ def straighten(modes: list[Mode]) -> Asking[Straightened]:
     best = min(trails, key=lambda trail: (trail.lost, trail.oddness))
     lost = best.lost and max(trail.departure for trail in trails) > NARROW
     along = np.array([each.along for each in best.stations])
-    if len(along) < 4 or best.departure < 1 or np.ptp(along) < 2:
+    # Of several gentle bends, straightening one would only hide the shape of the rest from a map.
+    least = NARROW if mode.widths[-2] < CURVED else 1
+    if len(along) < 4 or best.departure < least or np.ptp(along) < 2:
         return Straightened(plain, None, lost)
     return Straightened(best.frame, Ridge(along, np.array([each.across for each in best.stations])), lost)
 

@@ -15,7 +15,7 @@ from fastslow.solving.record import DONE, Record
 from fastslow.solving.sampling.chains import Chains
 from fastslow.solving.sampling.mixing import ENOUGH, Mixing
 from fastslow.solving.search.modes import BOTTOMLESS, LEAST_LOG_SHARE, SAME, is_neck
-from fastslow.solving.search.screening import FOUND_AGAIN, times_reached
+from fastslow.solving.search.screening import FOUND_AGAIN, RIVAL, times_reached
 
 DISCORD = (
     2.0  # between the logarithms of the population's mass and the chains', which is far more than chance
@@ -186,15 +186,17 @@ class Verdict:
             self.remarks.append(Notice("several-modes", finding, advice, modes=count))
 
     def _about_the_search(self) -> None:
-        """It ended early. Finding the best twice, or two methods' agreeing on the mass, is the second opinion."""
+        """It ended early. Finding the best again, or two methods' agreeing on the mass, is the second opinion."""
         state = self.record.state
         search, population, chains = state.search, state.population, state.chains
         finding = (
             f"The search met many local modes in {search.started} descents, and may have missed the best."
         )
         if not self.posterior:
-            confirmed = sum(abs(end[0] - search.modes[0].value) < SAME for end in search.ends) >= 2
-            if all(abs(end[0] - search.modes[0].value) < SAME for end in search.ends):
+            heights = np.abs([end[0] - search.modes[0].value for end in search.ends])
+            stands_out = not np.any((heights >= SAME) & (heights < RIVAL))
+            confirmed = bool(np.count_nonzero(heights < SAME) >= (2 if stands_out else FOUND_AGAIN))
+            if np.all(heights < SAME):
                 finding = "The search used its share of the budget early, and may have missed a better mode."
         elif population is None or chains is None:
             confirmed = state.stage != DONE and chains is None

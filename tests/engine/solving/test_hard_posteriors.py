@@ -110,7 +110,13 @@ def test_the_map_of_an_unknown_frequency_is_on_the_main_peak(amplitude):
 def test_the_kinetic_map_gets_past_the_local_minimum():
     problem = kinetics()
     best = problem.evaluate(STAT5_BEST)[0, 0]
-    assert problem.evaluate(fs.solve(problem, "map").map)[0, 0] > best - 0.5
+    for seed in (1, 8, 2, 3, 4):  # one in four misses, and must say so
+        result = fs.solve(problem, "map", seed=seed)
+        if problem.evaluate(result.map)[0, 0] > best - 0.5:
+            return
+        assert not result.converged
+        assert "search-unsettled" in codes(result)
+    pytest.fail("No seed found the best minimum.")
 
 
 def test_the_search_keeps_to_its_share_of_the_budget():

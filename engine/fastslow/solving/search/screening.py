@@ -80,13 +80,8 @@ def spread(objective: Objective, count: int, rng: np.random.Generator) -> Array:
 
 def sharpness(objective: Objective, mode: Mode) -> Array:
     """Each parameter's width under the prior, over its width at the mode with the others held still."""
-    return np.linalg.norm(np.linalg.pinv(mode.frame / _prior_widths(objective)[:, None]), axis=0)
-
-
-def _prior_widths(objective: Objective) -> Array:
     assert objective.prior is not None
-    root = objective.prior.root
-    return np.abs(root) if objective.prior.diagonal else np.linalg.norm(root, axis=1)
+    return np.linalg.norm(np.linalg.pinv(mode.frame / objective.prior.sds[:, None]), axis=0)
 
 
 def _lowest_minima(best: Mode, ends: list[Array]) -> list[Array]:
@@ -116,7 +111,7 @@ def _scan(
         if count < 16:
             continue
         points = np.tile(centre, (count, 1))
-        points[:, i] = objective.prior.mean[i] + _prior_widths(objective)[i] * _strata(count, rng)
+        points[:, i] = objective.prior.mean[i] + objective.prior.sds[i] * _strata(count, rng)
         values = yield from _values(objective, points)
         lowest = np.flatnonzero(
             (values < np.append(np.inf, values[:-1])) & (values <= np.append(values[1:], np.inf))

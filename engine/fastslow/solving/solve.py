@@ -46,7 +46,7 @@ from fastslow.solving.sampling import population as tempering
 from fastslow.solving.sampling.mixing import ESS
 from fastslow.solving.search import stage as searching
 from fastslow.solving.search.allowance import allowance
-from fastslow.solving.search.modes import EQUAL, better
+from fastslow.solving.search.modes import EQUAL, better, is_neck
 from fastslow.storage.container import unused
 
 
@@ -180,7 +180,8 @@ def _sample(objective: Objective, state: State, rng: np.random.Generator) -> Ask
     best = state.search.modes[0]
     if state.chains is None:
         if state.population is not None and not state.population.missed(best):
-            return replace(state, chains=sampling.launch_from(state.population, state.search.modes))
+            chains = sampling.launch_from(state.population, state.search.modes)
+            return replace(state, chains=replace(chains, bottomless=is_neck(objective, best)))
         return replace(state, chains=(yield from sampling.launch(objective, state.search.modes, rng)))
     chains = yield from sampling.advance(objective, state.chains, state.ess, rng)
     state = replace(state, chains=chains, stage=SAMPLING if chains.warm else WARM_UP)

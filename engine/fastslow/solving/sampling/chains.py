@@ -79,6 +79,7 @@ class Chains:
     neck_trials: int = 0
     tail_rounds: int = 0
     neck_mapped: bool = False  # the map has been seen to hold far down a funnel, and is kept
+    bottomless: bool = False  # the search fell down a neck, so there is one whatever the draws show
 
     @property
     def dim(self) -> int:
@@ -106,9 +107,9 @@ class Chains:
         rows = self.stacked().reshape(-1, self.current.shape[1])
         heights = rows[:, self.dim] + self.coordinates.unmapped(rows[:, : self.dim])[1]
         deep = len(rows) >= CHAINS * BLOCK and np.median(heights) - self.lowest > 2 * self.dim + NECK_DEPTH
-        return bool(
-            deep and not self.neck_mapped and _at_lowest(self._excess(rows), heights[:, None]) > SHUNNED_NECK
-        )
+        if self.neck_mapped or not deep:
+            return False
+        return self.bottomless or _at_lowest(self._excess(rows), heights[:, None]) > SHUNNED_NECK
 
     @property
     def shuns_tail(self) -> bool:

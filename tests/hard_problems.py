@@ -260,6 +260,9 @@ def lanczos():
     points, logs = np.concatenate(points), np.concatenate(logs)
     masses, orders = np.exp(logs - logs.max()), np.argsort(points, axis=0).T
     marginals = {2 * i + 1: tabulated(points[order, i], masses[order]) for i, order in enumerate(orders)}
+    marginals[1] = tabulated(
+        points[:: len(across), 0], masses.reshape(-1, len(across)).sum(axis=1)
+    )  # no steps
     boxes = {"a1": (0, 1), "k1": (0.1, 1.7), "a2": (0, 2), "k2": (2, 4), "a3": (0, 3), "k3": (4.2, 6)}
     prior = {name: stats.uniform(low, high - low) for name, (low, high) in boxes.items()}
     cell = (

@@ -37,6 +37,7 @@ class Mode:
     walled: Array  # a bound, or a failure of the model, is just beside the mode
     row: Array | None = None  # r(point); files in format 1 lack it
     stepped: Array | None = None  # these have no slope, but matter all the same: Φ_R is a staircase in them
+    neck: bool = False  # no mode at all: the descent fell down a funnel
 
     @property
     def frame(self) -> Array:

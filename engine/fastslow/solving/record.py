@@ -49,6 +49,7 @@ class State:
     ess: int = ESS  # that is wanted
     searched: int = 0  # points that the search has asked for
     emulation: Emulation | None = None
+    untiled: bool = False  # tiles will not do for this posterior
 
     @property
     def is_sampling(self) -> bool:

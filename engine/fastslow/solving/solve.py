@@ -41,12 +41,12 @@ from fastslow.solving.record import (
     from_content,
 )
 from fastslow.solving.result import Result
-from fastslow.solving.sampling import chains as sampling
 from fastslow.solving.sampling import population as tempering
+from fastslow.solving.sampling import starting, stepping, tiling
 from fastslow.solving.sampling.mixing import ESS
 from fastslow.solving.search import stage as searching
 from fastslow.solving.search.allowance import allowance
-from fastslow.solving.search.modes import EQUAL, better, is_neck
+from fastslow.solving.search.modes import EQUAL, better
 from fastslow.storage.container import unused
 
 
@@ -158,7 +158,7 @@ def _search(objective: Objective, state: State, budget: int, rng: np.random.Gene
     if not search.finished:
         return replace(state, stage=DESCENT if state.chains or not search.is_wide else SEARCH)
     best = search.modes[0]
-    if state.chains and search.copying and sampling.unvisited(objective, state.chains, search.modes):
+    if state.chains and search.copying and starting.unvisited(objective, state.chains, search.modes):
         return replace(state, chains=None, stage=WARM_UP)
     if not posterior or state.chains or objective.fits_exactly(best.row):
         return replace(state, stage=DONE)
@@ -176,21 +176,28 @@ def _temper(objective: Objective, state: State, rng: np.random.Generator) -> Ask
     return replace(state, population=population, stage=WARM_UP if population.finished else TEMPERING)
 
 
+def _launch(objective: Objective, state: State, rng: np.random.Generator) -> Asking[State]:
+    modes, population = state.search.modes, state.population
+    if not state.untiled and tiling.is_promising(objective, modes):
+        chains = yield from starting.tiled(objective, modes, population, rng)
+        return replace(state, chains=chains, untiled=chains is None)
+    if population is not None and not population.missed(modes[0]):
+        return replace(state, chains=starting.from_population(population, modes))
+    return replace(state, chains=(yield from starting.from_modes(objective, modes, rng)))
+
+
 def _sample(objective: Objective, state: State, rng: np.random.Generator) -> Asking[State]:
     best = state.search.modes[0]
     if state.chains is None:
-        if state.population is not None and not state.population.missed(best):
-            chains = sampling.launch_from(state.population, state.search.modes)
-            return replace(state, chains=replace(chains, bottomless=is_neck(objective, best)))
-        return replace(state, chains=(yield from sampling.launch(objective, state.search.modes, rng)))
-    chains = yield from sampling.advance(objective, state.chains, state.ess, rng)
+        return (yield from _launch(objective, state, rng))
+    chains = yield from stepping.advance(objective, state.chains, state.ess, rng)
     state = replace(state, chains=chains, stage=SAMPLING if chains.warm else WARM_UP)
     if (
         chains.is_struggling
         and state.population is None
         and searching.may_temper(objective, state.search.extent)
     ):
-        return replace(state, chains=None, stage=TEMPERING)
+        return replace(state, chains=None, stage=TEMPERING, untiled=True)
     if not chains.finished:
         return replace(state, stage=DONE) if chains.runaway.any() else state
     point, value = chains.best_point(objective)

@@ -14,7 +14,7 @@ from fastslow.solving.evidence import log_mass
 from fastslow.solving.record import DONE, Record
 from fastslow.solving.sampling.chains import Chains
 from fastslow.solving.sampling.mixing import ENOUGH, Mixing
-from fastslow.solving.search.modes import BOTTOMLESS, LEAST_LOG_SHARE, SAME, is_neck
+from fastslow.solving.search.modes import BOTTOMLESS, LEAST_LOG_SHARE, SAME
 from fastslow.solving.search.screening import FOUND_AGAIN, RIVAL, times_reached
 
 DISCORD = (
@@ -92,7 +92,7 @@ class Verdict:
         objective, faults, remarks = self.objective, self.faults, self.remarks
         has_chains = self.record.state.chains is not None
         noisy = noisy_model.notice(objective, mode, self.record.first_runs, has_chains)
-        if noisy and not is_neck(objective, mode):  # where the scatter is only rounding
+        if noisy and not mode.neck:  # where the scatter is only rounding
             # Its slopes are mostly scatter, and say nothing of what the data identify.
             (remarks if has_chains else faults).append(noisy)
             return

@@ -5,7 +5,7 @@ import pytest
 from scipy import special, stats
 
 import fastslow as fs
-from fastslow.solving.sampling import chains
+from fastslow.solving.sampling import tuning
 from hard_problems import CASES, STAT5_BEST, hierarchy, kinetics, two_hills
 
 SLOW = (
@@ -126,7 +126,7 @@ def test_the_search_keeps_to_its_share_of_the_budget():
 
 
 def test_a_neck_that_cannot_be_mapped_is_not_called_converged(monkeypatch):
-    monkeypatch.setattr(chains, "MOST_NECK_TRIALS", 0)
+    monkeypatch.setattr(tuning, "MOST_NECK_TRIALS", 0)
     result = fs.solve(CASES["eight schools"]().problem, ess=400)
     assert not result.converged
     assert "funnel-neck" in codes(result)

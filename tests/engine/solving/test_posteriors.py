@@ -9,7 +9,7 @@ from scipy import stats
 import fastslow as fs
 from fastslow.optimise.asking import answer
 from fastslow.optimise.objective import Objective
-from fastslow.solving.sampling import chains
+from fastslow.solving.sampling import stepping
 from fastslow.solving.sampling.mixture import Mixture
 from support import reference
 
@@ -115,18 +115,16 @@ def test_an_improper_posterior_is_not_called_converged():
     assert any("θ2" in warning for warning in result.warnings)
 
 
-@pytest.mark.parametrize("move", range(3))
-def test_each_move_alone_is_exact_with_a_wrong_fit(move):
+@pytest.mark.parametrize("odds", [*np.eye(3), np.array([0.5, 0.5, 0])])
+def test_each_move_is_exact_with_a_wrong_fit(odds):
     problem = fs.Problem.from_potential(lambda p: (p**2).sum(1) / 2, [1, 1], vectorized=True)
     state = fs.solve(problem, budget=1500)._record.state.chains
     wrong = Mixture(
         np.array([0.7, 0.3]), np.array([[1.0, 0], [-1, 1]]), np.array([[[1, 0], [0.5, 1.5]], np.eye(2)])
     )
     state = replace(
-        state,
-        fit=wrong,
-        proposal=wrong,
-        odds=np.eye(3)[move],
+        state.proposing(wrong, wrong),
+        odds=odds,
         draws=[],
         due=10**9,
         warm=True,
@@ -137,7 +135,7 @@ def test_each_move_alone_is_exact_with_a_wrong_fit(move):
     rng, objective = np.random.default_rng(1), Objective.of(problem)
     for _ in range(150):
         state = answer(
-            chains.advance(objective, state, 2000, rng), lambda points: problem.potential(points)[:, None]
+            stepping.advance(objective, state, 2000, rng), lambda points: problem.potential(points)[:, None]
         )
     draws = state.coordinates.located(objective, state.stacked()).reshape(-1, 2)
     np.testing.assert_allclose(draws.mean(axis=0), 0, atol=0.06)

@@ -93,10 +93,10 @@ def test_new_counts_are_negative_binomial_and_a_gap_is_predicted():
     problem = fs.Problem(
         lambda rate: [rate] * 4, [3, 7, np.nan, 5], noise=fs.noise.Poisson(), prior={"rate": stats.gamma(2)}
     )
-    bands = fs.solve(problem).predict(level=0.9)
-    assert (bands.new_low[2], bands.new_high[2]) == stats.nbinom(17, 4 / 5).interval(0.9)
+    bands = fs.solve(problem).predict(level=0.86)  # whose ends lie well between two counts
+    assert (bands.new_low[2], bands.new_high[2]) == stats.nbinom(17, 4 / 5).interval(0.86)
     np.testing.assert_allclose(
-        [bands.low[2], bands.high[2]], stats.gamma(17, scale=1 / 4).interval(0.9), rtol=0.04
+        [bands.low[2], bands.high[2]], stats.gamma(17, scale=1 / 4).interval(0.86), rtol=0.04
     )
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import fastslow as fs
 
@@ -43,30 +44,53 @@ def test_growth_from_the_year_zero_matches_quadrature(as_potential):
     np.testing.assert_allclose(result.sd, sd, rtol=0.05)
 
 
-def test_both_arms_of_a_slanting_parabola_are_reached():
-    turn = np.array([[0.8, -0.6], [0.6, 0.8]])
+TURN = np.array([[0.8, -0.6], [0.6, 0.8]])
+TILED, SPLINED = 100, 1e5  # how much longer than thick a valley is
 
+
+def parabola(thinness):
     def forward(points):
-        x, y = (points @ turn).T
-        return np.column_stack([x, 100 * (y - x**2)])
+        x, y = (points @ TURN).T
+        return np.column_stack([x, thinness * (y - x**2)])
 
-    result = fs.solve(fs.Problem(forward, [1, 0], 1, start=turn @ [0.9, 0.8], vectorized=True))
-    x = result.samples @ turn[:, 0]  # is N(1, 1)
+    return fs.Problem(forward, [1, 0], 1, start=TURN @ [0.9, 0.8], vectorized=True)
+
+
+def arc(width):
+    def forward(points):
+        return np.column_stack([np.hypot(*points.T), np.arctan2(points[:, 1], points[:, 0])])
+
+    return fs.Problem(forward, [1, 0], [width, 1], start=[1, 0.1], vectorized=True)
+
+
+@pytest.mark.parametrize("thinness", [TILED, SPLINED])
+def test_both_arms_of_a_slanting_parabola_are_reached(thinness):
+    result = fs.solve(parabola(thinness))
+    x = result.samples @ TURN[:, 0]  # is N(1, 1)
     assert result.converged
     assert x.std() == pytest.approx(1, rel=0.04)
     assert np.mean(x < -0.5) == pytest.approx(0.0668, abs=0.015)
 
 
-def test_a_ridge_that_cannot_be_followed_is_reported():
-    def forward(points):
-        return np.column_stack([np.hypot(*points.T), np.arctan2(points[:, 1], points[:, 0])])
+def test_a_ridge_that_turns_back_is_followed_round():
+    result = fs.solve(arc(0.003), budget=20_000)
+    angles = np.arctan2(result.samples[..., 1], result.samples[..., 0]).ravel()
+    assert result.converged
+    assert stats.kstest(angles, stats.truncnorm(-np.pi, np.pi).cdf).statistic < 0.035
 
-    result = fs.solve(fs.Problem(forward, [1, 0], [0.003, 1], start=[1, 0.1], vectorized=True), budget=8000)
+
+def test_a_ridge_that_cannot_be_followed_is_reported():
+    result = fs.solve(arc(3e-5), budget=8000)
     assert not result.converged
     assert any("could not be followed" in warning for warning in result.warnings)
 
 
-def test_the_ridge_is_saved(tmp_path):
-    fs.solve(growth_problem(), budget=2500).save(tmp_path / "solve.npz")
-    resumed = fs.load(tmp_path / "solve.npz", growth_problem()).resume(budget=5000)
-    np.testing.assert_array_equal(resumed.samples, fs.solve(growth_problem(), budget=5000).samples)
+@pytest.mark.parametrize(("thinness", "kept"), [(TILED, "tiling"), (SPLINED, "ridge")])
+def test_the_way_along_a_ridge_is_saved(tmp_path, thinness, kept):
+    problem = parabola(thinness)
+    fs.solve(problem, budget=6500).save(tmp_path / "solve.npz")
+    loaded = fs.load(tmp_path / "solve.npz", problem)
+    chains = loaded._record.state.chains
+    assert {"tiling": chains.tiling, "ridge": chains.coordinates.ridge}[kept] is not None
+    assert chains.queue is not None
+    np.testing.assert_array_equal(loaded.resume(budget=7500).samples, fs.solve(problem, budget=7500).samples)

@@ -26,6 +26,13 @@ TRIAL, PASSED = 96, 0.4  # draws from it, and the effective share of them that s
 Potentials = Callable[[Coordinates, Array], Asking[Array]]
 
 
+def potentials_of(objective: Objective, rng: np.random.Generator) -> Potentials:
+    def potentials(coordinates: Coordinates, u: Array) -> Asking[Array]:
+        return (yield from coordinates.draws(objective, u, rng))[:, objective.dim]
+
+    return potentials
+
+
 def adapt(
     objective: Objective,
     coordinates: Coordinates,

@@ -49,6 +49,12 @@ class Coordinates:
         u, log_volumes = (z, np.zeros(len(z))) if self.transport is None else self.transport.forward(z)
         return u, log_volumes + log_slopes
 
+    def mapped_gaussians(self, means: Array, roots: Array) -> tuple[Array, Array]:
+        """The means and roots in u of Gaussians in z, through the map's slopes at each mean."""
+        centres = self.mapped(means)[0]
+        ends = [self.mapped(mean + 1e-3 * root.T)[0] for mean, root in zip(means, roots, strict=True)]
+        return centres, 1e3 * (np.array(ends) - centres[:, None]).mT
+
     def for_maps(self, objective: Objective) -> "Coordinates":
         """With no map. A model's valleys are simple in the user's units, which a uniform prior's scores distort."""
         plain = self.ridge is None and not self.sheared and np.isinf(objective.bounds).all()
@@ -81,6 +87,13 @@ class Coordinates:
         rows[:, :dim], after = other.mapped(z)
         rows[:, dim] += before - after
         return rows.reshape(draws.shape)
+
+    def carried(self, objective: Objective, other: "Coordinates", draws: Array) -> Array:
+        """Rows of u and its potential in coordinates with another centre and frame, and no fold, bend or shear."""
+        dim = len(self.centre)
+        points, before = self.place(objective, draws[:, :dim])
+        u, after = other.mapped((points - other.centre) / other._sizes @ other._unframing)
+        return np.column_stack([u, draws[:, dim] + before - after])
 
     def draws(self, objective: Objective, u: Array, rng: np.random.Generator) -> Asking[Array]:
         """Rows of u and of what `tell` gives. Noise levels are drawn given θ, which makes their joint law exact."""

@@ -126,6 +126,15 @@ class Mixture:
         return normals
 
 
+def triangular(roots: Array) -> Array:
+    """Lower triangular roots of the same covariances."""
+    upper = np.linalg.qr(roots.mT).R
+    signs = np.sign(np.diagonal(upper, axis1=1, axis2=2))[:, None]
+    return np.ascontiguousarray(
+        upper.mT * signs
+    )  # as a file gives it back, since the layout changes rounding
+
+
 class _Recipe(NamedTuple):
     start: Mixture
     mean_trust: float  # how far to move from the start's means to the draws'

@@ -40,8 +40,8 @@ def multiscale(
     dt: float,
     potentials: Callable[[Array], Asking[Array]],
     rng: np.random.Generator,
-) -> Asking[tuple[Positions, int]]:
-    """One step of the adjusted multiscale method in every chain, in two batches. Also returns the calls."""
+) -> Asking[Positions]:
+    """One step of the adjusted multiscale method in every chain, in two batches."""
     dim = len(root)
     method = Multiscale(sigma=sigma, delta=0, dt=dt, J=min(EXPLORERS, dim), adjusted=True)
     # Seen as a potential, a chain needs only Φ_R at its centre, which the other moves keep too.
@@ -60,11 +60,10 @@ def multiscale(
     sizes = method.sizes(first)
     noise = rng.standard_normal((len(states), sizes.noise))
     points, rows = np.empty((len(states), sizes.points, dim)), np.empty((sizes.points, 1))
-    moving, calls = list(range(len(states))), 0
+    moving = list(range(len(states)))
     while moving:
         count = max(adjusted.ask(states[c], noise[c], points[c]) for c in moving)  # the same for all
         values = yield from potentials(points[moving, :count].reshape(-1, dim))
-        calls += len(values)
         replies, moving = (
             zip(moving, np.where(np.isinf(values), np.nan, values).reshape(-1, count), strict=True),
             [],
@@ -73,6 +72,4 @@ def multiscale(
             rows[:count, 0] = reply
             if adjusted.tell(states[c], noise[c], rows) == AGAIN:
                 moving.append(c)
-    return Positions(
-        np.array([s.particles[0] for s in states]), np.array([s.centre[0, 0] for s in states])
-    ), calls
+    return Positions(np.array([s.particles[0] for s in states]), np.array([s.centre[0, 0] for s in states]))

@@ -13,6 +13,7 @@ import numpy as np
 from fastslow.core.arrays import Array
 from fastslow.optimise.asking import Asking
 from fastslow.optimise.laplace import Mode
+from fastslow.solving.sampling.stencil import Stencil, nudge_for
 
 FADED = 11  # fall in the log density of s at which the ridge has been followed far enough
 WEIGHTY = 4  # and before which it still holds a part of the posterior that matters
@@ -164,24 +165,18 @@ def _extrapolate(stations: list[_Station], along: float) -> Array:
 
 def _climb(trail: _Trail, along: float, across: Array) -> Asking[tuple[_Station | None, bool]]:
     """Newton's method in u, onto the crest. If it fails, also says whether the model failed there."""
-    mode, root, count = trail.mode, trail.stations[-1].root, len(across)
-    nudge = float(
-        np.clip(30 * mode.potential_noise**0.5, 0.003, 0.5)
-    )  # second differences must stand above the noise
-    axes, (first, second) = nudge * np.eye(count), np.triu_indices(count, 1)
-    stencil = np.vstack([np.zeros(count), axes, -axes, axes[first] + axes[second]])
+    mode, root = trail.mode, trail.stations[-1].root
+    stencil = Stencil(len(across), nudge_for(mode.potential_noise))
     for _ in range(4):
-        points = np.column_stack([across + stencil @ root.T, np.full(len(stencil), along)])
+        points = across + stencil.points @ root.T
+        points = np.column_stack([points, np.full(len(points), along)])
         values = (yield mode.point + points @ trail.frame.T)[:, 0]
         if not np.isfinite(values).all():
             return None, True
-        up, down, both = np.split(values[1:] - values[0], [count, 2 * count])
-        hessian = np.diag(up + down)
-        hessian[first, second] = hessian[second, first] = both - up[first] - up[second]
-        curvatures, turn = np.linalg.eigh(hessian / nudge**2)
+        slope, curvatures, turn = stencil.read(values)
         # Off the crest a curvature may be anything, so the width grows by a bounded factor.
         whiten = turn / np.sqrt(np.maximum(np.abs(curvatures), 0.1))
-        root, slope = root @ whiten, (up - down) / (2 * nudge) @ whiten
+        root, slope = root @ whiten, slope @ whiten
         across = across - root @ slope
         if curvatures[0] > 0.3 and np.linalg.norm(slope) < AIM:
             return _Station(along, across, root, values[0] - mode.value - slope @ slope / 2), False

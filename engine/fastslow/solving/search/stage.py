@@ -170,7 +170,7 @@ def _descend(
     if isinstance(found, Descent):
         return replace(search, descent=found)
     if is_neck(objective, found):
-        found = replace(found, reached=False, unbounded=np.zeros(objective.dim, bool))
+        found = replace(found, neck=True, reached=False, unbounded=np.zeros(objective.dim, bool))
     modes = ranked(objective, search.modes, found)
     if modes[0] is found and (twin := (yield from nearer_twin(objective, found, search.start))):
         return replace(search, descent=twin)

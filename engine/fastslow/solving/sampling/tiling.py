@@ -1,0 +1,193 @@
+"""A proposal made of local Gaussians, laid one beyond another along each valley until its mass ends.
+
+Chains work their way along a long thin valley slowly, and agree before they have reached its ends. Following it
+takes a few hundred calls for each bend, and gives a proposal that needs no learning. Where a draw shows a gap, it
+gets a tile too, as in Bornkamp's iterated Laplace approximation (J. Comput. Graph. Statist., 2011).
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.special import logsumexp, softmax
+
+from fastslow.core.arrays import Array
+from fastslow.optimise.asking import Asking, counting, together
+from fastslow.optimise.laplace import Mode
+from fastslow.optimise.objective import Objective
+from fastslow.solving.sampling.mixture import Mixture, triangular
+from fastslow.solving.sampling.ridge import CURVED
+from fastslow.solving.sampling.tiles import MOST_BENDS, STRIDE, Surface, Tile, beyond, laid
+
+TILED = range(1, 25)  # dimensions: a tile costs about d²/2 calls
+MOST_CALLS, CALLS_PER_DIMENSION = 10_000, 3000  # past these, a learnt map is the cheaper way
+
+WIDEST = 0.1  # the share of those that one generation may take: more shows a broad sheet, not a valley
+ROOM = 0.4  # log of the density over the tiles', from which a point gets one of its own
+MOST_TILES = 400
+THINNEST = 0.01  # share of a mode's Gaussian that is left by a valley which would need more than that
+TAKEN = 1.5  # squared deviations along a sheet, within which two tiles are in line
+LEAST_LOG_SHARE = -9.0  # of the mass, below which a valley is followed no further
+GAP = 2.0  # excess of a draw's log weight, at which it gets a tile
+MOST_GAPS = 6  # that are filled at a time
+TRIALS = 4
+TRIAL, TRIAL_PER_DIMENSION, TRIAL_PER_TILE = 100, 20, 6  # draws in each
+SETTLED = 0.01  # growth of the mass, below which mending calls for no further trial
+MISSED = 0.004  # share of the known draws that may lie far in a gap
+PASSED, HOPELESS = 0.55, 0.2  # effective shares of a trial's draws
+EVENNESS = 0.1  # share of the draws that favours the light tiles, where a gap is likeliest
+
+
+@dataclass(frozen=True, eq=False)
+class Tiling:
+    centres: Array  # (tiles, d)
+    roots: Array  # (tiles, d, d), lower triangular
+    heights: Array
+    nudge: float  # as its surface has it
+    calls: int = 0  # that following the valleys has taken
+
+    def __len__(self) -> int:
+        return len(self.heights)
+
+    def joined(self, tiles: list[Tile]) -> "Tiling":
+        return replace(
+            self,
+            centres=np.vstack([self.centres, *(tile.centre for tile in tiles)]),
+            roots=np.concatenate([self.roots, triangular(np.array([tile.axes for tile in tiles]))]),
+            heights=np.append(self.heights, [tile.height for tile in tiles]),
+        )
+
+    @cached_property
+    def _whiteners(self) -> Array:
+        return np.linalg.inv(self.roots).mT
+
+    @cached_property
+    def _log_masses(self) -> Array:
+        return np.log(np.diagonal(self.roots, axis1=1, axis2=2)).sum(axis=1) - self.heights
+
+    def squared_scores(self, points: Array) -> Array:
+        """(tiles, points)"""
+        return np.sum(((points - self.centres[:, None]) @ self._whiteners) ** 2, axis=2)
+
+    def has_neighbour(self, tile: Tile, axis: int, side: int) -> bool:
+        """Whether another lies about a stride away along that axis, allowing for a valley's bend."""
+        scores = np.linalg.solve(tile.axes, (self.centres - tile.centre).T)
+        ahead, others = side * scores[axis], np.delete(scores, axis, axis=0)
+        aside = np.sum(others[np.delete(tile.open, axis)] ** 2, axis=0)
+        near = (ahead > STRIDE / 2) & (ahead < 1.3 * STRIDE) & (aside < TAKEN)
+        return bool(np.any(near & (np.sum(others**2, axis=0) < ahead**4)))
+
+    def excess(self, point: Array, height: float) -> float:
+        """The log of the posterior's density over the tiles' together."""
+        return -height - float(logsumexp(-self.heights - self.squared_scores(point[None])[:, 0] / 2))
+
+    @property
+    def log_mass(self) -> float:
+        return float(logsumexp(self._log_parts))
+
+    def is_weighty(self, log_mass: float) -> bool:
+        return bool(log_mass > logsumexp(self._log_masses) + LEAST_LOG_SHARE)
+
+    def log_weights(self, rows: Array) -> Array:
+        """Of rows of a point and its potential, under `mixture`: 0 wherever it is exact."""
+        total = self.log_mass + self.centres.shape[1] / 2 * np.log(2)
+        return -rows[:, -1] - self.mixture.log_density(rows[:, :-1]) - total
+
+    @cached_property
+    def _log_parts(self) -> Array:
+        """Tiles that overlap share their mass, so that together they have the right height at each centre."""
+        overlaps = self.heights - self.heights[:, None] - self.squared_scores(self.centres) / 2
+        logs = np.zeros(len(self))
+        for _ in range(3):
+            logs -= logsumexp(logs[:, None] + overlaps, axis=0)
+        return logs + self._log_masses
+
+    @cached_property
+    def mixture(self) -> Mixture:
+        weights = (1 - EVENNESS) * softmax(self._log_parts) + EVENNESS * softmax(self._log_parts / 2) + 1e-300
+        return Mixture(weights, self.centres, self.roots)
+
+
+def is_promising(objective: Objective, modes: list[Mode]) -> bool:
+    """Where there is a bend or a second mode, unless a shear or a ridge's spline would be the cheaper way."""
+    widths = np.array([mode.widths for mode in modes])
+    bends = np.count_nonzero(widths < CURVED, axis=1).max()
+    if objective.dim not in TILED or bends > MOST_BENDS or not all(mode.smooth for mode in modes):
+        return False
+    return bool(widths.min() > THINNEST and (len(modes) > 1 or (bends and not objective.known.separable)))
+
+
+def cover(
+    surface: Surface, means: Array, roots: Array, known: Array, rng: np.random.Generator
+) -> Asking[Tiling | None]:
+    """From these Gaussians outwards. None unless the tiles fit their own draws, and hold the `known` ones."""
+    first = yield from together(
+        [laid(surface, *each, settle=True) for each in zip(means, roots, strict=True)]
+    )
+    if None in first:
+        return None
+    tiling = yield from _spread(
+        surface, Tiling(means[:0], roots[:0], np.empty(0), surface.nudge), list(filter(None, first))
+    )
+    for _ in range(TRIALS):
+        if tiling is None:
+            return None
+        count = TRIAL + TRIAL_PER_DIMENSION * means.shape[1] + TRIAL_PER_TILE * len(tiling)
+        points = tiling.mixture.draw(rng, count)
+        rows = np.column_stack([points, (yield from surface.potentials(points))])
+        logs = tiling.log_weights(rows[rows[:, -1] < np.inf])
+        weights = np.exp(np.minimum(logs, GAP))
+        share = weights.sum() ** 2 / (weights @ weights) / len(weights)
+        if not share > HOPELESS:
+            return None
+        before, tiling = tiling, (yield from mended(surface, tiling, np.vstack([rows, known])))
+        if tiling is None or tiling.log_mass - before.log_mass < SETTLED:
+            break
+    if tiling is None or not share > PASSED:
+        return None
+    missed = np.count_nonzero(tiling.log_weights(np.vstack([rows, known])) > 2 * GAP)
+    return tiling if missed <= MISSED * len(known) else None
+
+
+def mended(surface: Surface, tiling: Tiling, rows: Array) -> Asking[Tiling | None]:
+    """With tiles at and beyond the rows that lie in a gap. The same if none does, and None if it is full."""
+    rows = np.unique(rows[tiling.log_weights(rows) > GAP], axis=0)
+    for _ in range(MOST_GAPS):
+        if not len(rows) or (logs := tiling.log_weights(rows)).max() <= GAP:
+            break
+        point, rows = rows[logs.argmax(), :-1], np.delete(rows, logs.argmax(), axis=0)
+        nearest = tiling.roots[tiling.squared_scores(point[None]).argmin()]
+        tile = yield from laid(surface, point, nearest, settle=True)
+        if tile is not None and tiling.is_weighty(tile.log_mass):
+            if (grown := (yield from _spread(surface, tiling, [tile]))) is None:
+                return None
+            tiling = grown
+    return tiling
+
+
+def _spread(surface: Surface, tiling: Tiling, fresh: list[Tile]) -> Asking[Tiling | None]:
+    """With `fresh` and all that lie beyond them, a generation at a time. None if that takes too many."""
+    most = MOST_CALLS + CALLS_PER_DIMENSION * len(surface.metric)
+    while fresh:
+        tiling = tiling.joined(fresh)
+        fresh, calls = yield from counting(_generation(surface, tiling, fresh))
+        tiling = replace(tiling, calls=tiling.calls + calls)
+        if fresh and (len(tiling) > MOST_TILES or tiling.calls > most or calls > WIDEST * most):
+            return None
+    return tiling
+
+
+def _generation(surface: Surface, tiling: Tiling, latest: list[Tile]) -> Asking[list[Tile]]:
+    ways = [
+        beyond(surface, tile, axis, side)
+        for tile in latest
+        for axis in np.flatnonzero(tile.open).tolist()
+        for side in (-1, 1)
+        if not tiling.has_neighbour(tile, axis, side)
+    ]
+    planned, works = tiling, []  # with each new tile as yet in the shape of the one before it
+    for tile in (yield from together(ways)):
+        if planned.is_weighty(tile.log_mass) and planned.excess(tile.centre, tile.height) > ROOM:
+            planned = planned.joined([tile])
+            works.append(laid(surface, tile.centre, tile.axes))
+    return list(filter(None, (yield from together(works))))

@@ -42,5 +42,4 @@ def test_a_draw_earns_its_weight_give_or_take_one_on_any_scale(logs, shift):
     queue = Queue.begun(logs + shift, np.array([shift]), 1, rng)
     queue = queue.topped_up(np.arange(len(logs))[:, None], logs + shift, rng)
     counts = np.bincount(queue.draws[:, 0].astype(int), queue.counts, len(logs))
-    unit = np.minimum(np.exp(logs), np.sort(np.exp(logs))[-2]).mean()
-    assert np.abs(counts - np.exp(logs) / unit).max() < 1 + 1e-6
+    assert np.abs(counts - np.exp(logs) / np.exp(logs).mean()).max() < 1 + 1e-6

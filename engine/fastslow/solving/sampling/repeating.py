@@ -8,10 +8,18 @@ pair of a draw and the moves still owed to it has a stationary law, in which the
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import logsumexp
 
 from fastslow.core.arrays import Array
 
 LONGEST_STAY = 40.0  # its logarithm, which only keeps the count finite
+FEWEST_EFFECTIVE = 32  # offers, from which their mean weight is known well enough to be the unit
+
+
+def is_even(log_weights: Array) -> bool:
+    """Under a poor proposal the unit would be a guess, and the chains might stay for ever at no call."""
+    weights = np.exp(log_weights - log_weights.max())
+    return bool(weights.sum() ** 2 > FEWEST_EFFECTIVE * (weights @ weights))
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,8 +32,7 @@ class Queue:
     @classmethod
     def begun(cls, offered: Array, held: Array, width: int, rng: np.random.Generator) -> "Queue":
         """From the log weights of some offers, whose average is to earn one move, and of the chains' draws."""
-        top = np.sort(offered)[-2]  # one lucky draw must not make all the others worthless
-        log_unit = float(top + np.log(np.mean(np.exp(np.minimum(offered - top, 0)))))
+        log_unit = float(logsumexp(offered) - np.log(len(offered)))
         queue = cls(log_unit, np.zeros(len(held)), np.empty((0, width)), np.empty(0))
         return queue.after_moves(np.ones(len(held), bool), held, rng)
 

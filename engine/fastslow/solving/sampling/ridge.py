@@ -13,7 +13,7 @@ import numpy as np
 from fastslow.core.arrays import Array
 from fastslow.optimise.asking import Asking
 from fastslow.optimise.laplace import Mode
-from fastslow.solving.sampling.stencil import Stencil, nudge_for
+from fastslow.optimise.stencil import Stencil, nudge_for
 
 FADED = 11  # fall in the log density of s at which the ridge has been followed far enough
 WEIGHTY = 4  # and before which it still holds a part of the posterior that matters

@@ -8,12 +8,12 @@ from fastslow.core.arrays import Array
 from fastslow.optimise.asking import Asking
 from fastslow.optimise.laplace import Mode
 from fastslow.optimise.objective import Objective
+from fastslow.optimise.stencil import nudge_for
 from fastslow.solving.sampling import moves, tiling
 from fastslow.solving.sampling.chains import CHAINS, Chains
 from fastslow.solving.sampling.coordinates import Coordinates, choose
 from fastslow.solving.sampling.mixture import Mixture, triangular
 from fastslow.solving.sampling.population import Population
-from fastslow.solving.sampling.stencil import nudge_for
 from fastslow.solving.sampling.tiles import Surface
 from fastslow.solving.search.modes import LEAST_LOG_SHARE, WEIGHTY, masses, sampled_shares
 

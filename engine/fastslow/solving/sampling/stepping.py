@@ -11,7 +11,7 @@ from fastslow.solving.sampling import moves
 from fastslow.solving.sampling.adapting import MAPPED
 from fastslow.solving.sampling.chains import ACCEPTED, BLOCK, CALLS, CHAINS, JUMPED, PROPOSED, Chains
 from fastslow.solving.sampling.moves import INDEPENDENT, MULTISCALE, PCN, Positions
-from fastslow.solving.sampling.repeating import Queue
+from fastslow.solving.sampling.repeating import Queue, is_even
 from fastslow.solving.sampling.tuning import end_round, take_stock
 
 PCN_RATE, MULTISCALE_RATE = 0.35, 0.6  # the acceptance rates at which these moves go furthest
@@ -19,7 +19,6 @@ STORED_BYTES = 256 * 2**20
 PREDICTIONS, PREDICTION_BYTES = 4096, 16 * 2**20  # kept, whichever is less
 MOST_WEIGHED = 2**16  # moves whose offers are kept for the evidence
 MOST_TRIED = 1500
-FEWEST_OFFERS = 40  # in a block, from which their mean weight is known well enough to start a queue
 REDRAWS = 8  # of an independent draw that falls outside a uniform prior
 
 
@@ -72,8 +71,8 @@ class _Block:
                 self.seen.update((row[: self.dim].tobytes(), row) for row in self.rows)
             self._count(move, np.sum((self.rows - before)[:, : self.dim] ** 2, axis=1))
             steps.append(self.rows)
-        if self.chains.warm and np.count_nonzero(fresh[:, self.dim] < np.inf) >= FEWEST_OFFERS:
-            offered, held = self.chains.log_weights_of(fresh), self.chains.log_weights_of(self.rows)
+        if self.chains.warm and count and is_even(offered := self.chains.log_weights_of(fresh)):
+            held = self.chains.log_weights_of(self.rows)
             self.queue = Queue.begun(offered, held, self.rows.shape[1], self.rng)
         return np.array(steps)
 

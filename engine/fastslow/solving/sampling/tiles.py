@@ -10,9 +10,9 @@ import numpy as np
 from fastslow.core.arrays import Array
 from fastslow.optimise.asking import Asking
 from fastslow.optimise.objective import Objective
+from fastslow.optimise.stencil import Stencil
 from fastslow.solving.sampling.adapting import potentials_of
 from fastslow.solving.sampling.coordinates import Coordinates
-from fastslow.solving.sampling.stencil import Stencil
 
 FLATTEST = 0.5  # curvature, in the widths of the tile before: a valley's floor may have none, or less
 RISE = 4.0  # of the potential two deviations out, where a Gaussian's is 2: past this, the axis is shortened

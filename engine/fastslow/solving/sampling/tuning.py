@@ -48,8 +48,9 @@ def _retuned(
     if good:
         odds = GOOD_ODDS
     elif piloted and not remapped:
-        yields = (tally[:, JUMPED] / tally[:, CALLS]) ** 2 + 1e-300
-        odds = (yields / yields.sum() + np.array([0.1, 0.1, 0.05])) * tally[:, PROPOSED] / tally[:, CALLS]
+        calls = np.maximum(tally[:, CALLS], tally[:, PROPOSED])  # a chain that is stuck in a queue makes none
+        yields = (tally[:, JUMPED] / calls) ** 2 + 1e-300
+        odds = (yields / yields.sum() + np.array([0.1, 0.1, 0.05])) * tally[:, PROPOSED] / calls
     else:
         odds = np.array([0.45, 0.425, 0.125])
     chains = chains.proposing(fit, with_anchors(new, fit, chains.anchors))

@@ -22,16 +22,13 @@ MOST_DIPS = 3  # of each kind
 
 def dips(objective: Objective, modes: list[Mode], allowance: int, rng: np.random.Generator) -> Asking[Array]:
     """Points beyond a ridge, from which a descent may reach a new mode."""
-    assert objective.prior is not None
     dim = objective.dim
     count = RAYS_FOR_POTENTIAL if objective.scalar else RAYS
     count *= (
         2 if len(modes) > 1 and dim > 2 else 1
     )  # where there are two there may be three, in a small basin
     count = max(min(count, allowance // (4 * len(FRACTIONS))), 1)
-    scales = rng.uniform(SHRINKAGE ** (1 - 1 / dim), 1, (count, 1))
-    scales[0], scales[1::2] = 0, 1
-    ends = objective.prior.colour(scales * rng.standard_normal((count, dim)))
+    ends = far_points(objective, count, rng)
     homes = _nearest(modes, ends)
     centres = np.array([mode.point for mode in modes])[homes, None]
     points = centres + FRACTIONS[:, None] * (ends[:, None] - centres)
@@ -46,6 +43,14 @@ def dips(objective: Objective, modes: list[Mode], allowance: int, rng: np.random
     kinds = (behind, heights), (behind, heights - ridges), (cut_off, heights)
     chosen = [kind[np.argsort(rank[kind], kind="stable")[:MOST_DIPS]] for kind, rank in kinds]
     return found[np.unique(np.concatenate(chosen))]
+
+
+def far_points(objective: Objective, count: int, rng: np.random.Generator) -> Array:
+    """The prior's centre, and then its draws."""
+    assert objective.prior is not None
+    scales = rng.uniform(SHRINKAGE ** (1 - 1 / objective.dim), 1, (count, 1))
+    scales[0], scales[1::2] = 0, 1
+    return objective.prior.colour(scales * rng.standard_normal((count, objective.dim)))
 
 
 def _nearest(modes: list[Mode], points: Array) -> Array:

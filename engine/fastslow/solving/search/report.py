@@ -36,6 +36,9 @@ def how_widely(search: Search, proper: bool, tempered: bool) -> str:
     elif not proper:
         looked = "It looked only near the start" + f", with {descents}" * bool(search.started)
         return f"{looked}: a flat prior gives no region to search."
+    elif search.explained:
+        known = "mode" + "s" * (len(search.modes) > 1)
+        looked = f"It searched the whole prior: the {known} found explained all of {search.explained:,} draws"
     elif search.rounds > 1:
         looked = f"It searched the whole prior, with {descents} in {search.rounds} rounds"
     elif search.rounds:

@@ -11,7 +11,7 @@ from fastslow.optimise.descent import FEW, ROUGH, Descent, iterate
 from fastslow.optimise.laplace import Mode, examine
 from fastslow.optimise.objective import Objective
 from fastslow.optimise.starting import set_out
-from fastslow.solving.search import copies, multistart, rays, screening
+from fastslow.solving.search import copies, multistart, rays, screening, surprises
 from fastslow.solving.search.allowance import Allowance
 from fastslow.solving.search.modes import (
     BOTTOMLESS,
@@ -65,6 +65,9 @@ class Search:
     weightless: list[float] = field(default_factory=list)  # Φ_R at minima that proved to hold no mass
     copying: bool = False  # the rounds are over, and it looks for copies of the modes
     copied: list[Array] = field(default_factory=list)  # the modes for which it has
+    explained: int = (
+        0  # draws of the prior in the latest round, if the modes predicted the likelihood at them all
+    )
 
     def reopened(self, point: Array) -> "Search":
         return replace(self, other_starts=[point], passed_over=[], finished=False, last_descent=True)
@@ -122,23 +125,36 @@ def advance(
         descents = yield from copies.starts(objective, mode, search.modes, rng)
         search = replace(search, copied=[*search.copied, mode.point])
     else:
-        if objective.prior is not None and search.rounds:
-            descents = yield from screening.starts(
-                objective, search.modes, search.ends, search.rounds - 1, left.rounds, rng
-            )
-        else:
-            descents = yield from multistart.scatter(objective, search.start, search.modes, rng)
-        if _wants_rays(objective, search):
-            beyond = yield from rays.dips(objective, search.modes, left.rounds, rng)
-            if len(beyond):
-                descents += yield from multistart.from_points(objective, beyond, search.modes, np.inf)
-        search = replace(search, rounds=search.rounds + 1, found_new=False)
+        descents, explained = yield from _round(objective, search, left, rng)
+        search = replace(search, rounds=search.rounds + 1, found_new=False, explained=explained)
     return plan(
         objective,
         replace(search, descents=descents, started=search.started + len(descents)),
         posterior,
         left,
     )
+
+
+def _round(
+    objective: Objective, search: Search, left: Allowance, rng: np.random.Generator
+) -> Asking[tuple[list[Descent], int]]:
+    """Its descents, or else the number of the prior's draws that have shown there to be no need for any."""
+    modes, beyond, with_rays = search.modes, np.empty((0, objective.dim)), _wants_rays(objective, search)
+    if with_rays:
+        beyond, explained = yield from surprises.survey(objective, modes, left.rounds, rng)
+        if explained and search.extent != "global":
+            return [], explained
+    if objective.prior is not None and search.rounds:
+        descents = yield from screening.starts(
+            objective, modes, search.ends, search.rounds - 1, left.rounds, rng
+        )
+    else:
+        descents = yield from multistart.scatter(objective, search.start, modes, rng)
+    if with_rays and not len(beyond):
+        beyond = yield from rays.dips(objective, modes, left.rounds, rng)
+    if len(beyond):
+        descents += yield from multistart.from_points(objective, beyond, modes, np.inf)
+    return descents, 0
 
 
 def _wants_rays(objective: Objective, search: Search) -> bool:
@@ -254,10 +270,14 @@ def _has_room(objective: Objective, search: Search) -> bool:
 def _wants_more(objective: Objective, search: Search, posterior: bool) -> tuple[bool, int]:
     """Whether another round could be of use, and how many there may be."""
     best = search.modes[0]
-    if search.extent == "local" or (
-        posterior
-        and needs_population(objective, search)
-        and (objective.scalar or (search.rounds and not fits_badly(objective, best)))
+    if (
+        search.extent == "local"
+        or search.explained
+        or (
+            posterior
+            and needs_population(objective, search)
+            and (objective.scalar or (search.rounds and not fits_badly(objective, best)))
+        )
     ):
         return False, 0
     if (

@@ -148,7 +148,7 @@ def _emulate(prior: Prior, objective: Objective, state: State, budget: int) -> A
 
 def _search(objective: Objective, state: State, budget: int, rng: np.random.Generator) -> Asking[State]:
     search, posterior = state.search, state.goal == "posterior"
-    left = allowance(objective.dim, budget, posterior, state.searched)
+    left = allowance(objective.dim, budget, posterior, state.searched, search.is_lucky(objective))
     if search.finished:  # for the MAP, and now the goal is the posterior
         search, calls = searching.plan(objective, search, posterior, left), 0
     else:
@@ -178,8 +178,9 @@ def _temper(objective: Objective, state: State, rng: np.random.Generator) -> Ask
 
 def _launch(objective: Objective, state: State, rng: np.random.Generator) -> Asking[State]:
     modes, population = state.search.modes, state.population
-    if not state.untiled and tiling.is_promising(objective, modes):
-        chains = yield from starting.tiled(objective, modes, population, rng)
+    chosen = tiling.worth_tiling(objective, modes, np.inf if population is None else population.log_mass)
+    if chosen and not state.untiled:
+        chains = yield from starting.tiled(objective, chosen, population, rng)
         return replace(state, chains=chains, untiled=chains is None)
     if population is not None and not population.missed(modes[0]):
         return replace(state, chains=starting.from_population(population, modes))

@@ -206,6 +206,7 @@ class Verdict:
             found_again = times_reached(search.modes[0], search.ends) >= FOUND_AGAIN - 1
             missed = search.modes[0].log_mass > population.log_mass + DISCORD  # by the population
             confirmed = not (surplus < -DISCORD or (missed and search.modes[0].smooth and not found_again))
+            confirmed &= not search.is_lucky(self.objective)
             if search.copying and (uncopied := search.uncopied):
                 confirmed &= uncopied.log_mass < mass + LEAST_LOG_SHARE
         advice = "Solve again with a larger budget or another seed, or narrow the prior."

@@ -31,7 +31,10 @@ def tiled(
     if population is not None:
         known = population.coordinates.carried(objective, coordinates, population.draws)
     gaussians = coordinates.mapped_gaussians(anchors.means, anchors.roots)
-    if (tiles := (yield from tiling.cover(surface, *gaussians, known, rng))) is None:
+    tiles = yield from tiling.cover(surface, *gaussians, known, rng)
+    if tiles is not None and population is not None:
+        tiles = tiling.with_background(tiles, known, population.log_mass - np.linalg.slogdet(plain.frame)[1])
+    if tiles is None:
         return None
     chains = yield from _apart(objective, coordinates, modes, None, tiles.mixture, rng)
     return replace(chains, tiling=tiles)

@@ -7,6 +7,7 @@ gets a tile too, as in Bornkamp's iterated Laplace approximation (J. Comput. Gra
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 from scipy.special import logsumexp, softmax
@@ -15,9 +16,10 @@ from fastslow.core.arrays import Array
 from fastslow.optimise.asking import Asking, counting, together
 from fastslow.optimise.laplace import Mode
 from fastslow.optimise.objective import Objective
-from fastslow.solving.sampling.mixture import Mixture, triangular
+from fastslow.solving.sampling.mixture import DRAWS_FOR_COVARIANCE, Mixture, triangular
 from fastslow.solving.sampling.ridge import CURVED
 from fastslow.solving.sampling.tiles import MOST_BENDS, STRIDE, Surface, Tile, beyond, laid
+from fastslow.solving.search.modes import masses
 
 TILED = range(1, 25)  # dimensions: a tile costs about d²/2 calls
 MOST_CALLS, CALLS_PER_DIMENSION = 10_000, 3000  # past these, a learnt map is the cheaper way
@@ -35,6 +37,7 @@ TRIAL, TRIAL_PER_DIMENSION, TRIAL_PER_TILE = 100, 20, 6  # draws in each
 SETTLED = 0.01  # growth of the mass, below which mending calls for no further trial
 MISSED = 0.004  # share of the known draws that may lie far in a gap
 PASSED, HOPELESS = 0.55, 0.2  # effective shares of a trial's draws
+BACKGROUND_SHARE = 0.1  # of the draws, and at most of the mass
 EVENNESS = 0.1  # share of the draws that favours the light tiles, where a gap is likeliest
 
 
@@ -45,6 +48,7 @@ class Tiling:
     heights: Array
     nudge: float  # as its surface has it
     calls: int = 0  # that following the valleys has taken
+    background: Mixture | None = None  # for a little mass that is spread too thinly to be tiled
 
     def __len__(self) -> int:
         return len(self.heights)
@@ -105,22 +109,29 @@ class Tiling:
     @cached_property
     def mixture(self) -> Mixture:
         weights = (1 - EVENNESS) * softmax(self._log_parts) + EVENNESS * softmax(self._log_parts / 2) + 1e-300
-        return Mixture(weights, self.centres, self.roots)
+        tiles = Mixture(weights, self.centres, self.roots)
+        return tiles if self.background is None else tiles.joined(self.background, BACKGROUND_SHARE)
 
 
-def is_promising(objective: Objective, modes: list[Mode]) -> bool:
-    """Where there is a bend or a second mode, unless a shear or a ridge's spline would be the cheaper way."""
-    widths = np.array([mode.widths for mode in modes])
-    bends = np.count_nonzero(widths < CURVED, axis=1).max()
-    if objective.dim not in TILED or bends > MOST_BENDS or not all(mode.smooth for mode in modes):
-        return False
-    return bool(widths.min() > THINNEST and (len(modes) > 1 or (bends and not objective.known.separable)))
+def worth_tiling(objective: Objective, modes: list[Mode], rival_log_mass: float) -> list[Mode]:
+    """The modes to start from, or none. `rival_log_mass` is what a population found, or else infinite.
+
+    It takes a bend, a second mode, or a mode that outweighs the population. For a bend alone a shear is cheaper.
+    """
+    bends = np.array([np.count_nonzero(mode.widths < CURVED) for mode in modes])
+    fit = (bends <= MOST_BENDS) & [mode.smooth and mode.widths.min() > THINNEST for mode in modes]
+    if objective.dim not in TILED or not fit[0] or masses(modes)[~fit].sum() > MISSED:
+        return []
+    wanted = (
+        len(modes) > 1 or (bends[0] and not objective.known.separable) or modes[0].log_mass > rival_log_mass
+    )
+    return list(compress(modes, fit)) if wanted else []
 
 
 def cover(
     surface: Surface, means: Array, roots: Array, known: Array, rng: np.random.Generator
 ) -> Asking[Tiling | None]:
-    """From these Gaussians outwards. None unless the tiles fit their own draws, and hold the `known` ones."""
+    """From these Gaussians outwards. None unless the tiles fit their own draws. Gaps are also sought at `known` ones."""
     first = yield from together(
         [laid(surface, *each, settle=True) for each in zip(means, roots, strict=True)]
     )
@@ -143,10 +154,23 @@ def cover(
         before, tiling = tiling, (yield from mended(surface, tiling, np.vstack([rows, known])))
         if tiling is None or tiling.log_mass - before.log_mass < SETTLED:
             break
-    if tiling is None or not share > PASSED:
+    return tiling if share > PASSED else None
+
+
+def with_background(tiling: Tiling, particles: Array, log_mass: float) -> Tiling | None:
+    """For those of a population of that mass that lie far in a gap. None if they stand for too much."""
+    missed = particles[tiling.log_weights(particles) > 2 * GAP, :-1]
+    if len(missed) <= MISSED * len(particles):
+        return tiling
+    log_share = np.log(len(missed) / len(particles)) + log_mass - tiling.log_mass
+    if log_share > np.log(BACKGROUND_SHARE):
         return None
-    missed = np.count_nonzero(tiling.log_weights(np.vstack([rows, known])) > 2 * GAP)
-    return tiling if missed <= MISSED * len(known) else None
+    points = np.unique(missed, axis=0)
+    if len(points) < DRAWS_FOR_COVARIANCE * (missed.shape[1] + 1):  # too few to give a shape
+        return tiling if log_share < np.log(MISSED) else None
+    mean = points.mean(axis=0)
+    root = triangular((points - mean).T[None] / len(points) ** 0.5)
+    return replace(tiling, background=Mixture(np.ones(1), mean[None], root))
 
 
 def mended(surface: Surface, tiling: Tiling, rows: Array) -> Asking[Tiling | None]:

@@ -16,9 +16,10 @@ class Allowance(NamedTuple):
     total: int  # for that, and for careful descents and copies of the modes
 
 
-def allowance(dim: int, budget: int, posterior: bool, spent: int) -> Allowance:
+def allowance(dim: int, budget: int, posterior: bool, spent: int, lucky: bool = False) -> Allowance:
+    """`lucky` says that the best mode has yet to be found again, for which the rounds may go on longer."""
     total = rounds = SHARES[posterior] * budget
     if posterior:
         usual = max(POPULATION_COST + POPULATION_PER_PARAMETER * dim, LARGE_SHARE * budget)
-        total, rounds = min(total, 2 * usual), min(ROUNDS_SHARE * total, usual)
+        total, rounds = min(total, 2 * usual), min(ROUNDS_SHARE * total, usual * (1 + lucky / 2))
     return Allowance(*(int(max(each, LEAST + LEAST_PER_PARAMETER * dim)) - spent for each in (rounds, total)))

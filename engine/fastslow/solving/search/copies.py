@@ -17,7 +17,6 @@ from fastslow.optimise.objective import Objective
 from fastslow.solving.search import multistart, screening
 from fastslow.solving.search.modes import SAME, WEIGHTY, masses
 
-CROWDED = 5  # distinct minima, from which a search cannot be trusted to have met each copy by chance
 MOST_COPIED = 8  # modes
 DRAWS = 64  # for each broad parameter, in each arrangement of the sharp ones
 MOST_BROAD = 6  # that count towards those draws
@@ -28,7 +27,7 @@ DESCENTS, SWAPPED_DESCENTS = 10, 4  # from the best of the draws
 def next_to_copy(modes: list[Mode], ends: list[Array], copied: list[Array]) -> Mode | None:
     """The best mode of any weight whose copies have yet to be looked for, if the landscape calls for that."""
     levels = np.sort([end[0] for end in ends])
-    if np.count_nonzero(np.diff(levels) > SAME) + 1 < CROWDED or len(copied) >= MOST_COPIED:
+    if np.count_nonzero(np.diff(levels) > SAME) + 1 < screening.CROWDED or len(copied) >= MOST_COPIED:
         return None
     for mode, share in zip(modes, masses(modes), strict=True):
         done = any(mode.squared_scores(point[None])[0] < 1 for point in copied)

@@ -28,7 +28,9 @@ UNSEEN = (
     0.03  # chance that one more descent ends somewhere new (Good and Turing), at which the search is done
 )
 RUGGED = 0.25  # that chance, above which minima are scanned for along each parameter
+CROWDED = 5  # distinct minima, from which a search cannot be trusted to have met each by chance
 SCANNED = 30  # parameters, at most
+FINE_SCAN, LONE = 2048, 10  # calls, and how many times sharper than the rest one or two parameters are
 HOPPED = 4  # parameters, from which a minimum can be right in some and wrong in others
 REDRAWN = 1 / 3  # share of them that a hop draws afresh, and never fewer than two
 DIPS = 4  # followed from each scan
@@ -56,8 +58,12 @@ def starts(
             : DIPS * 2
         ]
         centres = [others[i][1:] for i in rng.permutation(len(others))[:2]]
+        sharpest = np.max([sharpness(objective, mode) for mode in modes[:DIPS]], axis=0)
+        # A coarse scan steps over a narrow peak, so a lone sharp parameter gets a fine one from the start.
+        lone = np.count_nonzero(sharpest > sharpest.max() / LONE) <= 2
+        calls = max(size, min(FINE_SCAN, allowance // 6) * lone)
         for centre in [modes[0].point] * int(times_reached(modes[0], ends) < 2) + centres:
-            chosen += yield from _scan(objective, modes[0], centre, size, rng)
+            chosen += yield from _scan(objective, modes[0], centre, sharpest, calls, rng)
     origins = [np.inf] * len(chosen)
     if objective.dim >= HOPPED and level and modes[0].smooth:
         minima = _lowest_minima(modes[0], ends)
@@ -100,12 +106,12 @@ def _hopped(objective: Objective, point: Array, rng: np.random.Generator) -> Arr
 
 
 def _scan(
-    objective: Objective, mode: Mode, centre: Array, calls: int, rng: np.random.Generator
+    objective: Objective, mode: Mode, centre: Array, sharpest: Array, calls: int, rng: np.random.Generator
 ) -> Asking[list[Array]]:
     """The deepest other dips along each parameter through `centre`, such as the peaks of a periodogram."""
     assert objective.prior is not None
     stepped = mode.stepped if mode.stepped is not None else False
-    wanted = np.where(stepped, calls, np.minimum(sharpness(objective, mode), calls))
+    wanted = np.where(stepped, calls, np.minimum(sharpest, calls))
     dips = []
     for i, count in enumerate((wanted * min(1, calls / wanted.sum())).astype(int)):
         if count < 16:
@@ -152,6 +158,13 @@ def times_reached(mode: Mode, ends: list[Array]) -> int:
     return sum(
         abs(end[0] - mode.value) < SAME and bool(np.all(np.abs(end[1:] - mode.point) < sizes)) for end in ends
     )
+
+
+def is_lucky(objective: Objective, modes: list[Mode], ends: list[Array]) -> bool:
+    """Whether the best of many minima has been met so seldom that a better one could well have been missed."""
+    best = modes[0]
+    many = len(modes) >= CROWDED or is_rugged(objective, best, ends)
+    return best.smooth and many and sum(abs(end[0] - best.value) < SAME for end in ends) < FOUND_AGAIN - 1
 
 
 def hints_at_others(objective: Objective, modes: list[Mode], ends: list[Array]) -> bool:

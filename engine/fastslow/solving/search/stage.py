@@ -81,6 +81,9 @@ class Search:
     def uncopied(self) -> Mode | None:
         return None if self.extent == "local" else copies.next_to_copy(self.modes, self.ends, self.copied)
 
+    def is_lucky(self, objective: Objective) -> bool:
+        return bool(self.modes) and screening.is_lucky(objective, self.modes, self.ends)
+
     def may_roam(self, left: Allowance) -> bool:
         """Whether short descents may go on."""
         return (left.total if self.copying else left.rounds) > 0
@@ -292,7 +295,9 @@ def _wants_more(objective: Objective, search: Search, posterior: bool) -> tuple[
         settled = not search.found_new and screening.is_settled(
             objective, search.modes, search.ends, posterior
         )
-        return not search.rounds or (hints and not settled), MOST_GLOBAL_ROUNDS[posterior]
+        return not search.rounds or (hints and not settled), MOST_GLOBAL_ROUNDS[
+            posterior and not search.is_lucky(objective)
+        ]
     doubtful = not best.sound or fits_badly(objective, best) or might_fit_better(objective, best)
     lost = not best.reached or best.unbounded.sum() == 1  # rather than a ridge, which no start would cure
     return (posterior or doubtful) and (

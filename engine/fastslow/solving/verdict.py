@@ -15,7 +15,7 @@ from fastslow.solving.record import DONE, Record
 from fastslow.solving.sampling.chains import Chains
 from fastslow.solving.sampling.mixing import ENOUGH, Mixing
 from fastslow.solving.search.modes import BOTTOMLESS, LEAST_LOG_SHARE, SAME
-from fastslow.solving.search.screening import FOUND_AGAIN, RIVAL, times_reached
+from fastslow.solving.search.screening import FOUND_AGAIN, RIVAL, is_packed, times_reached
 
 DISCORD = (
     2.0  # between the logarithms of the population's mass and the chains', which is far more than chance
@@ -196,6 +196,7 @@ class Verdict:
             heights = np.abs([end[0] - search.modes[0].value for end in search.ends])
             stands_out = not np.any((heights >= SAME) & (heights < RIVAL))
             confirmed = bool(np.count_nonzero(heights < SAME) >= (2 if stands_out else FOUND_AGAIN))
+            confirmed &= not is_packed(self.objective, search.modes[0], search.ends)
             if np.all(heights < SAME):
                 finding = "The search used its share of the budget early, and may have missed a better mode."
         elif population is None or chains is None:

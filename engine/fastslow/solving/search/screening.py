@@ -32,7 +32,9 @@ CROWDED = 5  # distinct minima, from which a search cannot be trusted to have me
 SCANNED = 30  # parameters, at most
 FINE_SCAN, LONE = 2048, 10  # calls, and how many times sharper than the rest one or two parameters are
 HOPPED = 4  # parameters, from which a minimum can be right in some and wrong in others
-REDRAWN = 1 / 3  # share of them that a hop draws afresh, and never fewer than two
+REDRAWN = 1 / 2  # share of them that a hop draws afresh
+HOP_DRAWS = 100  # from which it takes the best
+PACKED = 3.0  # where another minimum lies so little above the best, one as far below would be no surprise
 DIPS = 4  # followed from each scan
 
 
@@ -67,8 +69,12 @@ def starts(
     origins = [np.inf] * len(chosen)
     if objective.dim >= HOPPED and level and modes[0].smooth:
         minima = _lowest_minima(modes[0], ends)
-        for end in (minima[i % len(minima)] for i in range(count // 2)):
-            chosen.append(_hopped(objective, end[1:], rng))
+        # Rivals are a sign that the best is right in only some parameters, and hops then gain most.
+        hops, draws = (count, HOP_DRAWS) if len(minima) > 1 else (count // 2, 1)
+        for end in (minima[i % len(minima)] for i in range(hops)):
+            chosen.append(
+                (yield from _hopped(objective, end[1:], min(draws, 1 + allowance // (8 * hops)), rng))
+            )
             origins.append(end[0])
     rows = yield np.array(chosen)
     return [
@@ -98,11 +104,11 @@ def _lowest_minima(best: Mode, ends: list[Array]) -> list[Array]:
     return minima[:DIPS]
 
 
-def _hopped(objective: Objective, point: Array, rng: np.random.Generator) -> Array:
-    """Basin hopping: most parameters keep their good values, so the descent is not lost on a plateau."""
-    assert objective.prior is not None
-    fresh = objective.prior.colour(rng.standard_normal((1, objective.dim)))[0]
-    return np.where(rng.permutation(objective.dim) < max(2, REDRAWN * objective.dim), fresh, point)
+def _hopped(objective: Objective, point: Array, draws: int, rng: np.random.Generator) -> Asking[Array]:
+    """Basin hopping. Half of the parameters keep their values and the rest are screened, so few descents are lost."""
+    redrawn = rng.permutation(objective.dim) < REDRAWN * objective.dim
+    points = np.where(redrawn, spread(objective, draws, rng), point)
+    return points[(yield from _values(objective, points)).argmin()]
 
 
 def _scan(
@@ -167,6 +173,11 @@ def is_lucky(objective: Objective, modes: list[Mode], ends: list[Array]) -> bool
     return best.smooth and many and sum(abs(end[0] - best.value) < SAME for end in ends) < FOUND_AGAIN - 1
 
 
+def is_packed(objective: Objective, best: Mode, ends: list[Array]) -> bool:
+    """Whether hops, which keep coming back to a cluster of minima, could have made a local one seem the best."""
+    return objective.dim >= HOPPED and any(SAME < end[0] - best.value < PACKED for end in ends)
+
+
 def hints_at_others(objective: Objective, modes: list[Mode], ends: list[Array]) -> bool:
     best = modes[0]
     return (
@@ -188,6 +199,8 @@ def is_settled(objective: Objective, modes: list[Mode], ends: list[Array], poste
         return False
     weighty = [mode for mode, share in zip(modes, masses(modes), strict=True) if share > WEIGHTY]
     counts = [times_reached(mode, ends) for mode in weighty]
-    if sum(abs(end[0] - best.value) < SAME for end in ends) >= FOUND_AGAIN and min(counts, default=2) >= 2:
+    if (posterior or not is_packed(objective, best, ends)) and (
+        sum(abs(end[0] - best.value) < SAME for end in ends) >= FOUND_AGAIN and min(counts, default=2) >= 2
+    ):
         return True
     return unseen_share(ends) <= UNSEEN and counts.count(1) <= UNSEEN * len(ends)

@@ -11,6 +11,7 @@ from fastslow.optimise.asking import Asking, confined
 from fastslow.optimise.laplace import Mode
 from fastslow.optimise.objective import Objective
 from fastslow.solving.sampling.ridge import Ridge, straighten
+from fastslow.solving.sampling.slices import Slices
 from fastslow.solving.sampling.transport import Transport
 
 TRIALS = 40  # points at which two sets of coordinates are compared
@@ -34,11 +35,16 @@ class Coordinates:
     sheared: bool = False
     transport: Transport | None = None
     boxed: Array | None = None  # parameters with a uniform prior, which the map sees in their own units
+    slices: Slices | None = None  # a funnel's map, in place of the transport
+
+    @property
+    def map(self) -> Transport | Slices | None:
+        return self.transport or self.slices
 
     def unmapped(self, u: Array) -> tuple[Array, Array]:
         """z, and the logarithm of the volume that the map gives it."""
         z = u.reshape(-1, u.shape[-1])
-        z, log_volumes = (z, np.zeros(len(z))) if self.transport is None else self.transport.inverse(z)
+        z, log_volumes = (z, np.zeros(len(z))) if self.map is None else self.map.inverse(z)
         if self.boxed is not None:
             z, log_slopes = self._rescaled(z, self.boxed, to_box=False)
             log_volumes = log_volumes + log_slopes
@@ -46,7 +52,7 @@ class Coordinates:
 
     def mapped(self, z: Array) -> tuple[Array, Array]:
         z, log_slopes = (z, 0.0) if self.boxed is None else self._rescaled(z, self.boxed, to_box=True)
-        u, log_volumes = (z, np.zeros(len(z))) if self.transport is None else self.transport.forward(z)
+        u, log_volumes = (z, np.zeros(len(z))) if self.map is None else self.map.forward(z)
         return u, log_volumes + log_slopes
 
     def mapped_gaussians(self, means: Array, roots: Array) -> tuple[Array, Array]:
@@ -59,7 +65,10 @@ class Coordinates:
         """With no map. A model's valleys are simple in the user's units, which a uniform prior's scores distort."""
         plain = self.ridge is None and not self.sheared and np.isinf(objective.bounds).all()
         return replace(
-            self, transport=None, boxed=objective.uniform if plain and objective.uniform.any() else None
+            self,
+            transport=None,
+            slices=None,
+            boxed=objective.uniform if plain and objective.uniform.any() else None,
         )
 
     def _rescaled(self, z: Array, boxed: Array, to_box: bool) -> tuple[Array, Array]:
@@ -80,7 +89,7 @@ class Coordinates:
 
     def moved(self, other: "Coordinates", draws: Array) -> Array:
         """The same draws under another map."""
-        if other.transport is self.transport and other.boxed is self.boxed:
+        if other.map is self.map and other.boxed is self.boxed:
             return draws
         dim, rows = len(self.centre), draws.reshape(-1, draws.shape[-1]).copy()
         z, before = self.unmapped(rows[:, :dim])

@@ -1,25 +1,30 @@
-"""A funnel's map, tried and corrected further and further out, since chains enter a neck only slowly."""
+"""Following a funnel slice by slice to where its mass ends, since chains enter a neck only slowly."""
 
 import contextlib
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import logsumexp
 
 from fastslow.core.arrays import Array
 from fastslow.optimise.asking import Asking
 from fastslow.optimise.objective import Objective
-from fastslow.solving.sampling import matching
-from fastslow.solving.sampling.adapting import TELLING, Potentials, parameter_axes, thinned
+from fastslow.solving.sampling.adapting import Potentials, parameter_axes
 from fastslow.solving.sampling.coordinates import Coordinates
-from fastslow.solving.sampling.transport import Transport
+from fastslow.solving.sampling.crest import Station, climb
+from fastslow.solving.sampling.slices import Slices
 
-FULL, FURTHER = 3.0, 1.0  # deviations of the funnel's scale that a map must hold for, and a step beyond
-REACHES = (1.5, 2.0, 2.5, *[FULL] * 9)  # to which each trial goes
-PROBES = 30  # in each, for each dimension
-SMOOTH = 1.0  # scatter of the log weights at any one scale, below which a chain moves freely there
-NARROWEST = 0.4  # share of a coordinate's true variance that the map must give it, at any one scale
-END_RISE = 3.0  # of the scale's own potential at its last tenth of the probes, where a Gaussian's is 3.6
+NUDGE = 0.3  # deviations: any would do for normal members, and a wide one sees past a kink or noise
+CHANGE = 0.5  # in the logarithm of any width, from one slice to the next
+LONGEST_STEP, SHORTEST_STEP = 0.4, 1e-3  # in deviations of the scale, and as a share of the step before
+FADED, WEIGHTY = (
+    9.0,
+    5.5,
+)  # falls in a slice's log mass at which to stop, and before which it must not be lost
+MOST_SLICES = 80  # each way
+REACH, BANDS, PROBES = 2.8, 8, 60  # deviations of the scale over which the map is tried, in bands of so many
+PASSED = 0.2  # effective share of a band's probes, at which a chain moves freely there
+UNEVEN = 1.5  # excess of a band's log mass, past which the scale's law is wrong
 
 
 def down_the_neck(
@@ -29,74 +34,79 @@ def down_the_neck(
     potentials: Potentials,
     rng: np.random.Generator,
 ) -> Asking[Coordinates | None]:
-    """None unless the map fits at every scale, and reaches to where the mass ends."""
+    """None unless the map reaches to where the mass ends, and fits at every scale."""
     dim = draws.shape[-1] - 1
-    draws = thinned(np.unique(draws.reshape(-1, dim + 1), axis=0))
+    draws = np.unique(draws.reshape(-1, dim + 1), axis=0)
+    plain = coordinates.for_maps(objective)
+    scale = _scale(coordinates.moved(replace(plain, boxed=None), draws), parameter_axes(plain))
+    if (
+        plain.boxed is not None
+    ):  # in its own units a uniform scale ends at zero, where the whole neck is squeezed
+        boxed = plain.boxed & (np.arange(dim) != scale)
+        plain = replace(plain, boxed=boxed if boxed.any() else None)
+    basis = np.roll(parameter_axes(plain), -1 - scale, axis=1).copy()
     with contextlib.suppress(np.linalg.LinAlgError):
-        plain, known, mapped = _first_map(coordinates.for_maps(objective), coordinates, draws)
-        needed = np.array([np.inf, -np.inf])  # the span of the scale, where its tail outlasts a Gaussian's
-        for reach in REACHES:
-            u = rng.standard_normal((PROBES * dim, dim))
-            u[:, 0] = np.linspace(-reach, reach, len(u))
-            candidate = replace(plain, transport=mapped)
-            values = yield from potentials(candidate, u)
-            # If the map is right, what it leaves of the potential is a smooth function of the scale alone.
-            left = values - np.sum(u[:, 1:] ** 2, axis=1) / 2
-            if not np.any(left < np.inf):
-                break
-            if reach == FULL and _holds(u, left):
-                if not (heavy := _heavy_ends(left)).any():
-                    return candidate
-                needed = np.where(heavy, _span(mapped, FULL + FURTHER), needed)
-            found = candidate.moved(plain, np.column_stack([u, values]))
-            known = np.vstack([known, found[left < np.median(left[left < np.inf]) + TELLING * dim]])
-            mapped = _stretched(matching.refined(mapped, known[:, :-1], known[:, -1]), needed)
+        unmixing, ys = np.linalg.inv(basis), coordinates.moved(plain, draws)[:, :dim] @ basis
+        if stations := (yield from _traced(lambda ys: potentials(plain, ys @ unmixing), ys)):
+            mapped = replace(plain, slices=Slices.through(basis, stations))
+            u = rng.standard_normal((BANDS * PROBES, dim))
+            u[:, -1] = np.linspace(-REACH, REACH, len(u))
+            if _holds(np.sum(u**2, axis=1) / 2 - (yield from potentials(mapped, u))):
+                return mapped
     return None
 
 
-def _first_map(
-    plain: Coordinates, coordinates: Coordinates, draws: Array
-) -> tuple[Coordinates, Array, Transport]:
-    """Also the coordinates that it starts from, and the draws in those."""
-    known, axes = coordinates.moved(plain, draws), parameter_axes(plain)
-    mapped = matching.funnel(known[:, :-1], known[:, -1], axes)
-    scale = np.abs(mapped.basis[:, 0] @ axes).argmax()
-    if plain.boxed is None or not plain.boxed[scale]:
-        return plain, known, mapped
-    # In its own units a uniform scale ends at zero, and the whole neck is squeezed against that wall.
-    boxed = plain.boxed & (np.arange(len(axes)) != scale)
-    return _first_map(replace(plain, boxed=boxed if boxed.any() else None), coordinates, draws)
+def _scale(draws: Array, axes: Array) -> int:
+    """The parameter that the potential follows most closely."""
+    ranks = np.column_stack([draws[:, :-1] @ axes, draws[:, -1]]).argsort(axis=0).argsort(axis=0)
+    return int(np.abs(np.corrcoef(ranks.T)[-1, :-1]).argmax())
 
 
-def _holds(u: Array, left: Array) -> bool:
-    return all(map(_is_smooth, np.split(left, 10))) and all(map(_is_wide, np.split(u, 5), np.split(left, 5)))
+def _traced(potentials: Callable[[Array], Asking[Array]], ys: Array) -> Asking[list[Station] | None]:
+    """Both ways from the middle of the draws, whose last column is the scale."""
+    middle, unit = float(np.median(ys[:, -1])), float(ys[:, -1].std())
+    near = ys[np.argsort(np.abs(ys[:, -1] - middle))[: max(len(ys) // 4, 4 * ys.shape[1])], :-1]
+    root = np.linalg.cholesky(np.atleast_2d(np.cov(near.T)))
+    first = (yield from climb(potentials, middle, near.mean(axis=0), root, NUDGE))[0]
+    if first is None:
+        return None
+    stations = [first]
+    for direction in (-1, 1):
+        stations.reverse()
+        if not (yield from _followed(potentials, stations, direction * unit)):
+            return None
+    return stations if len(stations) > 2 else None
 
 
-def _is_smooth(left: Array) -> bool:
-    finite = left[left < np.inf]
-    return bool(2 * len(finite) > len(left) and np.median(np.abs(np.diff(finite))) < SMOOTH)
+def _followed(
+    potentials: Callable[[Array], Asking[Array]], stations: list[Station], unit: float
+) -> Asking[bool]:
+    """Adds stations after the last. Returns whether the mass ended, by fading or at a wall."""
+    step = taken = LONGEST_STEP / 2
+    fall, widening = 0.0, True
+    for _ in range(MOST_SLICES):
+        last = stations[-1]
+        found, walled = yield from climb(potentials, last.along + step * unit, last.across, last.root, NUDGE)
+        if found is None or (change := _change(last.root, found.root)) > 2 * CHANGE:
+            step /= 2
+            if step < SHORTEST_STEP * taken:
+                return walled or widening or fall > WEIGHTY
+            continue
+        stations.append(found)
+        widening = bool(np.linalg.slogdet(found.root)[1] > np.linalg.slogdet(last.root)[1])
+        if (fall := found.rise - np.log(step) - min(each.rise for each in stations)) > FADED:
+            return True
+        taken, step = step, min(step * np.clip(CHANGE / (change + 1e-9), 0.5, 1.5), LONGEST_STEP)
+    return fall > WEIGHTY
 
 
-def _is_wide(u: Array, left: Array) -> bool:
-    """A coordinate that is far too narrow scatters the weights very little, so it is looked for by itself."""
-    u, left = u[left < np.inf], left[left < np.inf]
-    terms = np.column_stack([np.ones(len(u)), u[:, 0], u**2 / 2])
-    tamed = np.minimum(left, np.median(left) + TELLING)
-    return bool(1 + np.linalg.lstsq(terms, tamed)[0][3:].min() > NARROWEST)
+def _change(before: Array, after: Array) -> float:
+    return float(np.abs(np.log(np.linalg.svd(np.linalg.solve(before, after), compute_uv=False))).max())
 
 
-def _heavy_ends(left: Array) -> Array:
-    heights = -logsumexp(np.split(-left, 10), axis=1)  # a misfit raises the median, but not this
-    return heights[[0, -1]] < heights.min() + END_RISE
-
-
-def _span(mapped: Transport, reach: float) -> Array:
-    """The first coordinate, so many deviations either way."""
-    table = mapped.table(mapped.origin[None])
-    return mapped.shifts[0](table) + np.exp(mapped.scales[0](table)) * [-reach, reach]
-
-
-def _stretched(mapped: Transport, needed: Array) -> Transport:
-    low, high = _span(mapped, FULL)
-    low, high = min(low, needed[0]), max(high, needed[1])
-    return matching.with_first_law(mapped, (low + high) / 2, (high - low) / (2 * FULL))
+def _holds(log_weights: Array) -> bool:
+    """The neck is at one end or the other, and a wall may cut off the mouth."""
+    bands = np.exp(log_weights - log_weights.max()).reshape(BANDS, PROBES)
+    masses = bands.sum(axis=1)
+    shares = masses**2 / np.sum(bands**2, axis=1) / PROBES
+    return bool(np.all(shares > PASSED) and masses.max() < np.exp(UNEVEN) * np.median(masses))

@@ -13,7 +13,8 @@ import numpy as np
 from fastslow.core.arrays import Array
 from fastslow.optimise.asking import Asking
 from fastslow.optimise.laplace import Mode
-from fastslow.optimise.stencil import Stencil, nudge_for
+from fastslow.optimise.stencil import nudge_for
+from fastslow.solving.sampling.crest import AIM, Station, climb
 
 FADED = 11  # fall in the log density of s at which the ridge has been followed far enough
 WEIGHTY = 4  # and before which it still holds a part of the posterior that matters
@@ -22,7 +23,6 @@ CURVED = 0.6  # share of the Gaussian's width that Φ_R leaves to an axis from w
 MOST_TRIES = 60  # each way
 MOST_TRAILS = 3
 FIRST_STEP, SHORTEST_STEP = 0.25, 1e-3
-AIM = 1.5  # how far, in the ridge's own width, a prediction should miss it
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,24 +53,16 @@ class Straightened(NamedTuple):
     lost: bool = False  # a narrow ridge goes on past where it could be followed
 
 
-class _Station(NamedTuple):
-    along: float
-    across: Array
-    root: Array  # of the covariance of u there
-    height: float  # Φ_R, above the mode's
-
-    @property
-    def rise(self) -> float:
-        """Minus the log density of s, from the mode."""
-        return float(self.height - np.linalg.slogdet(self.root)[1])
-
-
 @dataclass
 class _Trail:
     mode: Mode
     frame: Array
-    stations: list[_Station]
+    stations: list[Station]
     lost: bool = False
+
+    def heights(self, points: Array) -> Asking[Array]:
+        """Φ_R, above the mode's."""
+        return (yield self.mode.point + points @ self.frame.T)[:, 0] - self.mode.value
 
     @property
     def departure(self) -> float:
@@ -124,7 +116,7 @@ def _tilted(trail: _Trail) -> Array | None:
 
 def _trace(mode: Mode, frame: Array) -> Asking[_Trail]:
     count = len(frame) - 1
-    trail = _Trail(mode, frame, [_Station(0.0, np.zeros(count), np.eye(count), 0.0)])
+    trail = _Trail(mode, frame, [Station(0.0, np.zeros(count), np.eye(count), 0.0)])
     for direction in (-1, 1):
         trail.stations.reverse()
         trail.lost |= not (yield from _follow(trail, direction))
@@ -138,7 +130,9 @@ def _follow(trail: _Trail, direction: int) -> Asking[bool]:
     for _ in range(MOST_TRIES):
         along = stations[-1].along + direction * step
         guess = _extrapolate(stations[-4:], along)
-        found, walled = yield from _climb(trail, along, guess)
+        found, walled = yield from climb(
+            trail.heights, along, guess, stations[-1].root, nudge_for(trail.mode.potential_noise)
+        )
         if found is None or found.rise > stations[-1].rise + FADED / 2:
             step /= 2
             if walled and step < FIRST_STEP / 8:
@@ -157,29 +151,7 @@ def _follow(trail: _Trail, direction: int) -> Asking[bool]:
     return abs(weighty.along) < abs(stations[-1].along) * (1 - 0.015 * (stations[-1].rise - weighty.rise))
 
 
-def _extrapolate(stations: list[_Station], along: float) -> Array:
+def _extrapolate(stations: list[Station], along: float) -> Array:
     places = np.array([station.along for station in stations]) - along
     powers = np.vander(places / np.abs(places).max(), increasing=True)
     return np.linalg.solve(powers, np.array([station.across for station in stations]))[0]
-
-
-def _climb(trail: _Trail, along: float, across: Array) -> Asking[tuple[_Station | None, bool]]:
-    """Newton's method in u, onto the crest. If it fails, also says whether the model failed there."""
-    mode, root = trail.mode, trail.stations[-1].root
-    stencil = Stencil(len(across), nudge_for(mode.potential_noise))
-    for _ in range(4):
-        points = across + stencil.points @ root.T
-        points = np.column_stack([points, np.full(len(points), along)])
-        values = (yield mode.point + points @ trail.frame.T)[:, 0]
-        if not np.isfinite(values).all():
-            return None, True
-        slope, curvatures, turn = stencil.read(values)
-        # Off the crest a curvature may be anything, so the width grows by a bounded factor.
-        whiten = turn / np.sqrt(np.maximum(np.abs(curvatures), 0.1))
-        root, slope = root @ whiten, slope @ whiten
-        across = across - root @ slope
-        if curvatures[0] > 0.3 and np.linalg.norm(slope) < AIM:
-            return _Station(along, across, root, values[0] - mode.value - slope @ slope / 2), False
-        if np.linalg.norm(slope) > 10 * AIM:
-            break
-    return None, False

@@ -127,7 +127,7 @@ def _anchors(coordinates: Coordinates, modes: list[Mode]) -> Mixture:
 def with_anchors(coordinates: Coordinates, fit: Mixture, anchors: Mixture | None) -> Mixture:
     if anchors is None:
         return fit
-    if coordinates.transport is not None or coordinates.boxed is not None:
+    if coordinates.map is not None or coordinates.boxed is not None:
         means, roots = coordinates.mapped_gaussians(anchors.means, anchors.roots)
         anchors = Mixture(anchors.weights, means, triangular(roots))
         if not (np.isfinite(anchors.roots).all() and np.all(np.linalg.cond(anchors.roots) < 1e12)):

@@ -169,7 +169,8 @@ def times_reached(mode: Mode, ends: list[Array]) -> int:
 def is_lucky(objective: Objective, modes: list[Mode], ends: list[Array]) -> bool:
     """Whether the best of many minima has been met so seldom that a better one could well have been missed."""
     best = modes[0]
-    many = len(modes) >= CROWDED or is_rugged(objective, best, ends)
+    # A potential's descents can stall anywhere in a funnel, so only its examined modes count.
+    many = len(modes) >= CROWDED or (not objective.scalar and is_rugged(objective, best, ends))
     return best.smooth and many and sum(abs(end[0] - best.value) < SAME for end in ends) < FOUND_AGAIN - 1
 
 

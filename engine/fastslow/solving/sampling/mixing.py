@@ -21,10 +21,10 @@ PLENTY = 2.5  # times as many, past which an unsteady deviation is put down to h
 
 
 def target(ess: int) -> Standard:
-    """A Gaussian's deviation is then known to 1/√(2 ess), and longer tails must come near that."""
+    """A Gaussian's deviation is then known to 1/√(2 ess), and longer tails must come near that, up to the usual `ess`."""
     ess = max(ess, int(ENOUGH.ess))
     return Standard(
-        ess, 1 + float(np.clip(20 / ess, 0.01, 0.03)), min(1.2 / (2 * ess) ** 0.5, ENOUGH.sd_error)
+        ess, 1 + float(np.clip(20 / ess, 0.01, 0.03)), min(1.2 / (2 * min(ess, ESS)) ** 0.5, ENOUGH.sd_error)
     )
 
 
@@ -38,7 +38,7 @@ class Mixing(NamedTuple):
     def share_of(self, standard: Standard) -> float:
         """About what part of the draws that `standard` needs is there: 1 or more if it is met."""
         ess = self.ess.min()
-        steady = max((standard.sd_error / self.sd_error.max()) ** 2, ess / (PLENTY * max(standard.ess, ESS)))
+        steady = max((standard.sd_error / self.sd_error.max()) ** 2, ess / (PLENTY * ESS))
         agreed = (standard.rhat - 1) / max(self.rhat.max() - 1, 1e-9)
         return float(np.nan_to_num(np.min([ess / standard.ess, steady, agreed])))
 

@@ -59,7 +59,7 @@ def down_the_neck(
 def _scale(draws: Array, axes: Array) -> int:
     """The parameter that the potential follows most closely."""
     ranks = np.column_stack([draws[:, :-1] @ axes, draws[:, -1]]).argsort(axis=0).argsort(axis=0)
-    return int(np.abs(np.corrcoef(ranks.T)[-1, :-1]).argmax())
+    return int(np.abs(np.atleast_2d(np.corrcoef(ranks.T))[-1, :-1]).argmax())
 
 
 def _traced(potentials: Callable[[Array], Asking[Array]], ys: Array) -> Asking[list[Station] | None]:

@@ -131,7 +131,7 @@ def worth_tiling(objective: Objective, modes: list[Mode], rival_log_mass: float)
 def cover(
     surface: Surface, means: Array, roots: Array, known: Array, rng: np.random.Generator
 ) -> Asking[Tiling | None]:
-    """From these Gaussians outwards. None unless the tiles fit their own draws. Gaps are also sought at `known` ones."""
+    """From these Gaussians outwards, and at gaps that `known` draws show. None unless the tiles fit."""
     first = yield from together(
         [laid(surface, *each, settle=True) for each in zip(means, roots, strict=True)]
     )

@@ -63,7 +63,7 @@ def starts(
         sharpest = np.max([sharpness(objective, mode) for mode in modes[:DIPS]], axis=0)
         # A coarse scan steps over a narrow peak, so a lone sharp parameter gets a fine one from the start.
         lone = np.count_nonzero(sharpest > sharpest.max() / LONE) <= 2
-        calls = max(size, min(FINE_SCAN, allowance // 6) * lone)
+        calls = max(size, min(FINE_SCAN, allowance // 6) if lone else 0)
         for centre in [modes[0].point] * int(times_reached(modes[0], ends) < 2) + centres:
             chosen += yield from _scan(objective, modes[0], centre, sharpest, calls, rng)
     origins = [np.inf] * len(chosen)

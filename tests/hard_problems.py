@@ -46,6 +46,26 @@ def two_hills(dim, narrow_at=0.0):
     return Case(problem, dict.fromkeys(range(dim), cdf), np.log(1.2) - dim * np.log(20))
 
 
+def hills(seed):
+    """Two to four of random places, weights and widths, in 2 to 10 dimensions."""
+    rng = np.random.default_rng(seed)
+    dim, count = int(rng.integers(2, 11)), int(rng.integers(2, 5))
+    centres, weights = rng.uniform(-7, 7, (count, dim)), rng.uniform(0.2, 1, count)
+    sds = np.exp(rng.uniform(np.log(0.3), np.log(1.2), (count, 1)) + rng.normal(0, 0.1, (count, dim)))
+
+    def log_likelihood(x):
+        scores = (np.asarray(x)[:, None] - centres) / sds
+        logs = np.log(weights) - np.sum(scores**2 / 2 + np.log(sds * (2 * np.pi) ** 0.5), axis=2)
+        return np.logaddexp.reduce(logs, axis=1)
+
+    grid = midpoints(-10, 10, 4000)
+    masses = stats.norm.pdf(grid[:, None, None], centres, sds) * 0.005
+    inside = weights * masses.sum(axis=0).prod(axis=1)
+    marginals = {i: tabulated(grid, (masses / masses.sum(axis=0))[..., i] @ inside) for i in range(dim)}
+    problem = fs.Problem.from_likelihood(log_likelihood, named(stats.uniform(-10, 20), dim), vectorized=True)
+    return Case(problem, marginals, np.log(inside.sum()) - dim * np.log(20))
+
+
 def _sine(amplitude, phase, seed):
     rng = np.random.default_rng(seed)
     t = np.sort(rng.uniform(0, 1000, 80))
@@ -117,18 +137,20 @@ def funnel(dim=10, proper=True):
     return Case(fs.Problem.from_likelihood(log_likelihood, prior, vectorized=True), marginals, 0.0)
 
 
+def _centred(y, sd, members, means, tau):
+    """Members about their means, and data about the members. It takes out the members' prior, which is N(0, 50²)."""
+    logs = -(((members - y) / sd) ** 2) / 2 - ((members - means) / tau) ** 2 / 2 - np.log(tau)
+    return np.sum(logs + (members / 50) ** 2 / 2 + np.log(50 / sd) - np.log(2 * np.pi) / 2, axis=1)
+
+
 def eight_schools():
     """Rubin's coaching experiments, in the centred form, whose density has no bound as τ → 0."""
     y, sd = np.array([28, 8, -3, 7, -1, 1, 18, 12.0]), np.array([15, 10, 16, 11, 9, 11, 10, 18.0])
     mu, tau = np.meshgrid(midpoints(-25, 30, 220), midpoints(0, 60, 1200))
 
     def log_likelihood(p):
-        p = np.asarray(p)
-        effects = p[:, 2:]
-        terms = (
-            -(((effects - y) / sd) ** 2) / 2 - ((effects - p[:, :1]) / p[:, 1:2]) ** 2 / 2 - np.log(p[:, 1:2])
-        )
-        return np.sum(terms + (effects / 50) ** 2 / 2 + np.log(50 / sd) - np.log(2 * np.pi) / 2, axis=1)
+        mean, scale, effects = np.hsplit(np.asarray(p), [1, 2])
+        return _centred(y, sd, effects, mean, scale)
 
     prior = {"mu": stats.norm(0, 5), "tau": stats.halfnorm(scale=10)} | named(stats.norm(0, 50), 8)
     logs = stats.norm.logpdf(y, mu[..., None], np.hypot(sd, tau[..., None])).sum(axis=2)
@@ -151,8 +173,7 @@ def hierarchy(seed):
 
     def log_likelihood(p):
         tau, shared, effects = np.hsplit(np.asarray(p)[:, places], [1, 1 + terms])
-        logs = -(((effects - y) / sd) ** 2) / 2 - ((effects - shared @ design.T) / tau) ** 2 / 2 - np.log(tau)
-        return np.sum(logs + (effects / 50) ** 2 / 2 + np.log(50 / sd) - np.log(2 * np.pi) / 2, axis=1)
+        return _centred(y, sd, effects, shared @ design.T, tau)
 
     reaching_zero = [stats.halfnorm(scale=10), stats.uniform(0, 25), stats.halfcauchy(scale=5)]
     scale = stats.lognorm(1.2, scale=3) if log_normal else reaching_zero[seed % 3]
@@ -175,10 +196,10 @@ def rosenbrock_pairs(pairs=5):
     return Case(problem, {i: both[i % 2] for i in range(2 * pairs)}, pairs * np.log(masses.sum() * 0.02**2))
 
 
-def rosenbrock_chain(dim):
+def rosenbrock_chain(dim, steepness=100, low=-5, high=5):
     """The usual function as Φ, in a box. It is a Markov chain, so its marginals are products of matrices."""
-    grid = midpoints(-5, 5, 1000)
-    link = np.exp(-100 * (grid - grid[:, None] ** 2) ** 2 - (1 - grid[:, None]) ** 2)
+    grid = midpoints(low, high, 1000)
+    link = np.exp(-steepness * (grid - grid[:, None] ** 2) ** 2 - (1 - grid[:, None]) ** 2)
     ahead, behind = [np.ones(1000)], [np.ones(1000)]
     for _ in range(dim - 1):
         ahead.append(ahead[-1] @ link)
@@ -186,13 +207,21 @@ def rosenbrock_chain(dim):
 
     def model(p):
         p = np.asarray(p)
-        return np.hstack([10 * (p[:, 1:] - p[:, :-1] ** 2), p[:, :-1] - 1])
+        return np.hstack([steepness**0.5 * (p[:, 1:] - p[:, :-1] ** 2), p[:, :-1] - 1])
 
     problem = fs.Problem(
-        model, np.zeros(2 * dim - 2), 0.5**0.5, named(stats.uniform(-5, 10), dim), vectorized=True
+        model, np.zeros(2 * dim - 2), 0.5**0.5, named(stats.uniform(low, high - low), dim), vectorized=True
     )
     evidence = np.log(ahead[-1].sum()) - dim * np.log(1000) - (dim - 1) * np.log(np.pi)
     return Case(problem, {i: tabulated(grid, ahead[i] * behind[i]) for i in range(dim)}, evidence)
+
+
+def valley(seed):
+    """Rosenbrock's in 3 to 10 dimensions, of a random steepness and in a random box."""
+    rng = np.random.default_rng(seed)
+    return rosenbrock_chain(
+        int(rng.integers(3, 11)), rng.uniform(10, 150), -rng.uniform(2, 10), rng.uniform(3, 10)
+    )
 
 
 def egg_box():
@@ -358,4 +387,12 @@ CASES = {
     "egg-box": egg_box,
     "change point": change_point,
     "rounded lag": rounded_lag,
+}
+KINDS = {  # a new problem for each seed
+    "random hills": hills,
+    "random frequencies": lambda seed: frequency(1, seed),
+    "random hierarchies": hierarchy,
+    "random valleys": valley,
+    "random change points": change_point,
+    "random lags": rounded_lag,
 }

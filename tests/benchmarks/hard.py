@@ -3,8 +3,9 @@
     python tests/benchmarks/hard.py [--seeds 20] [--peer-seeds 1] [--peer-seconds 240] [--only REGEX]
 
 Both have their default settings. nautilus stops at the median effective sample size that `solve` reached,
-but often has far more by the time it has explored; so `solve` is then asked for as many. The
-gap is the largest between any marginal's distribution function and the true one. Needs `pip install ".[peers]"`.
+but often has far more by the time it has explored; so `solve` is then asked for as many. nautilus can train for
+hours, so once its time is up it is cut off as soon as it has made twice the calls of `solve`. The gap is the
+largest between any marginal's distribution function and the true one. Needs `pip install ".[peers]"`.
 """
 
 import argparse
@@ -18,10 +19,10 @@ from scipy import stats
 import fastslow as fs
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
-from hard_problems import CASES, hierarchy
+from hard_problems import CASES, KINDS
 
 GAP, EVIDENCE = 0.05, 0.15
-RANDOM = "random hierarchies"  # a new one for each seed
+LONGER_SEEDS = 5
 MOST_CALLS = 400_000  # for nautilus, which has no budget of its own; a little above ours
 
 
@@ -31,7 +32,7 @@ def ours(case, seed, **more):
     return result.evaluations, result.ess.min(), case.gap(result.samples), miss, result.converged
 
 
-def nautilus(case, seed, ess, seconds):
+def nautilus(case, seed, ess, seconds, least_calls):
     from nautilus import Sampler
 
     problem = case.problem
@@ -51,6 +52,7 @@ def nautilus(case, seed, ess, seconds):
 
     sampler = Sampler(from_cube, log_likelihood, n_dim=len(laws), vectorized=True, seed=seed)
     finished = sampler.run(n_eff=ess, n_like_max=MOST_CALLS, timeout=seconds)
+    finished = finished or sampler.run(n_eff=ess, n_like_max=least_calls)
     points, log_weights, _ = sampler.posterior()
     weights = np.exp(log_weights - log_weights.max())
     picks = np.random.default_rng(seed).choice(len(points), 200_000, p=weights / weights.sum())
@@ -66,16 +68,28 @@ def describe(runs):
     )
 
 
+def beside_nautilus(case, runs, seeds, seconds):
+    calls, ess = np.median([run[:2] for run in runs], axis=0)
+    peer = [nautilus(case, seed, ess, seconds, 2 * calls) for seed in seeds]
+    peer_calls, peer_ess = np.median([run[:2] for run in peer], axis=0)
+    print(f"    nautilus: {describe(peer)}; ours take {calls / peer_calls:.2f} of its calls", flush=True)
+    if all(run[-1] for run in peer):
+        longer = [ours(case, seed, ess=int(peer_ess)) for seed in range(LONGER_SEEDS)]
+        print(f"    ours, asked for its ESS: {describe(longer)}", flush=True)
+    else:
+        print("    nautilus was cut off", flush=True)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=20)
     parser.add_argument("--peer-seeds", type=int, default=1)
-    parser.add_argument("--peer-seconds", type=int, default=240, help="nautilus can train for hours")
+    parser.add_argument("--peer-seconds", type=int, default=240)
     parser.add_argument("--only", default="")
     options, false = parser.parse_args(), 0
-    for name in filter(re.compile(options.only).search, [*CASES, RANDOM]):
-        case = None if name == RANDOM else CASES[name]()
-        runs = [ours(case or hierarchy(seed), seed) for seed in range(options.seeds)]
+    for name in filter(re.compile(options.only).search, [*CASES, *KINDS]):
+        case = CASES[name]() if name in CASES else None
+        runs = [ours(case or KINDS[name](seed), seed) for seed in range(options.seeds)]
         wrong = [
             seed
             for seed, (*_, gap, miss, done) in enumerate(runs)
@@ -88,18 +102,7 @@ def main():
             flush=True,
         )
         if options.peer_seeds and case and case.problem.prior.gaussian is not None:
-            ess = np.median([run[1] for run in runs])
-            peer = [nautilus(case, seed, ess, options.peer_seconds) for seed in range(options.peer_seeds)]
-            ratio = np.median([run[0] for run in runs]) / np.median([run[0] for run in peer])
-            print(f"    nautilus: {describe(peer)}; ours take {ratio:.2f} of its calls", flush=True)
-            if not all(run[-1] for run in peer):
-                print(
-                    f"    nautilus was cut off at {MOST_CALLS:,} calls or {options.peer_seconds} s",
-                    flush=True,
-                )
-                continue
-            calls, reached, *_ = ours(case, 0, ess=int(np.median([run[1] for run in peer])))
-            print(f"    ours, asked for its ESS: {calls:,} calls, ESS {reached:,.0f}", flush=True)
+            beside_nautilus(case, runs, range(options.peer_seeds), options.peer_seconds)
     return int(false > 0)
 
 

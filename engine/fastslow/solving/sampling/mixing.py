@@ -21,7 +21,7 @@ PLENTY = 2.5  # times as many, past which an unsteady deviation is put down to h
 
 
 def target(ess: int) -> Standard:
-    """A Gaussian's deviation is then known to 1/√(2 ess), and longer tails must come near that, up to the usual `ess`."""
+    """A Gaussian's deviation is then known to 1/√(2 ess). Longer tails must come near that, up to the usual `ess`."""
     ess = max(ess, int(ENOUGH.ess))
     return Standard(
         ess, 1 + float(np.clip(20 / ess, 0.01, 0.03)), min(1.2 / (2 * min(ess, ESS)) ** 0.5, ENOUGH.sd_error)

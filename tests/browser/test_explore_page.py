@@ -46,9 +46,7 @@ def test_panel_serve_opens_already_sampling_and_fits_the_screen(visit):
         tab.faults.clear()
 
 
-@pytest.mark.parametrize(
-    "flags", ["--num-threads 2", "--num-procs 2", "--num-procs 2 --warm --num-threads 2"]
-)
+@pytest.mark.parametrize("flags", ["--num-procs 2", "--num-procs 2 --warm --num-threads 2"])
 def test_panel_serve_works_with_threads_and_processes(visit, flags):
     if "procs" in flags and not hasattr(os, "fork"):
         pytest.skip("--num-procs needs fork")

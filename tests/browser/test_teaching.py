@@ -10,6 +10,7 @@ WATCH = """node => {
 def test_anatomy_plays_by_itself_and_follows_sliders_and_clicks(visit):
     tab = visit("page=anatomy&speed=20")
     tab.until(lambda: len(tab.data("anatomy-map")) > 1)  # the browser has asked for each phase in turn
+    assert "speed=20" in tab.page.url
     tab.press("Slopes")
     tab.sees("Measure a slope at each")
     explorers = tab.page.locator("[data-key^=explorer]")

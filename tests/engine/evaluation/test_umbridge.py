@@ -71,10 +71,10 @@ def serving(models, at_once):
     with mock.patch.object(web, "run_app") as run_app:  # which would listen on every interface
         umbridge.serve_models(models, max_workers=at_once)
     loop, runner = asyncio.new_event_loop(), web.AppRunner(run_app.call_args.args[0], shutdown_timeout=0.01)
-    loop.run_until_complete(runner.setup())
-    loop.run_until_complete(web.TCPSite(runner, "127.0.0.1", 0).start())
-    thread = threading.Thread(target=loop.run_forever, daemon=True)
+    thread = threading.Thread(target=loop.run_forever, daemon=True)  # Playwright's loop may hold this one
     thread.start()
+    asyncio.run_coroutine_threadsafe(runner.setup(), loop).result()
+    asyncio.run_coroutine_threadsafe(web.TCPSite(runner, "127.0.0.1", 0).start(), loop).result()
     try:
         yield f"http://127.0.0.1:{runner.addresses[0][1]}"
     finally:

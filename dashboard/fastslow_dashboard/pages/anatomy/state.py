@@ -73,7 +73,14 @@ class AnatomyState(ProblemState):
     phase = param.Selector(objects=PHASES | {"Implicit": ASIDE}, label="Phase")
     playing = param.Boolean(True)
     seed = param.Integer(0, bounds=(0, 2**32), label="Seed")
-    speed = Scale(1, bounds=(0.05, 20), softbounds=(0.25, 8), label="Speed", doc="Of the slow motion")
+    speed = Scale(
+        1,
+        bounds=(0.05, 20),
+        inclusive_bounds=(True, True),
+        softbounds=(0.25, 8),
+        label="Speed",
+        doc="Of the slow motion",
+    )
     magnify = param.Boolean(True, label="Magnify what is too small to see")
 
     def __init__(self) -> None:

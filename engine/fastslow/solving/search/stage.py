@@ -40,6 +40,7 @@ MOST_GLOBAL_ROUNDS = (10, 7)  # for the MAP, and for a posterior, which has the 
 INFORMATIVE = (
     0.3  # share of the descents that must get somewhere, or a population does better than more of them
 )
+MOST_IN_VAIN = 2  # careful descents to no mode, after which rivals on a staircase are left to the population
 MOST_MODES, MOST_GLOBAL_MODES = 16, 64
 
 
@@ -256,6 +257,7 @@ def _is_rival(objective: Objective, search: Search, end: Descent, value: float) 
         not (end.reached and _has_room(objective, search))
         or best.unbounded.any()
         or best.smooth < best.reached
+        or (not best.reached and objective.prior is not None and len(search.weightless) >= MOST_IN_VAIN)
     ):
         return False
     if value >= best.value + NEGLIGIBLE and (

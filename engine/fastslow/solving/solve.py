@@ -179,6 +179,8 @@ def _temper(objective: Objective, state: State, rng: np.random.Generator) -> Ask
 def _launch(objective: Objective, state: State, rng: np.random.Generator) -> Asking[State]:
     modes, population = state.search.modes, state.population
     chosen = tiling.worth_tiling(objective, modes, np.inf if population is None else population.log_mass)
+    if not chosen and population is not None and len(modes) == 1 and objective.dim in tiling.TILED:
+        chosen = list(filter(None, [population.foothold(objective, modes[0])]))
     if chosen and not state.untiled:
         chains = yield from starting.tiled(objective, chosen, population, rng)
         return replace(state, chains=chains, untiled=chains is None)
@@ -198,7 +200,8 @@ def _sample(objective: Objective, state: State, rng: np.random.Generator) -> Ask
         and state.population is None
         and searching.may_temper(objective, state.search.extent)
     ):
-        return replace(state, chains=None, stage=TEMPERING, untiled=True)
+        tried = state.untiled or bool(tiling.worth_tiling(objective, state.search.modes, np.inf))
+        return replace(state, chains=None, stage=TEMPERING, untiled=tried)
     if not chains.finished:
         return replace(state, stage=DONE) if chains.runaway.any() else state
     point, value = chains.best_point(objective)

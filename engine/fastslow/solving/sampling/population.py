@@ -24,6 +24,9 @@ MOST_SWEEPS = 6  # at one temperature
 USEFUL = 0.12  # acceptance of independent draws, below which steps about the fit do more
 STEP_RATE = 0.35
 MOST_TEMPERATURES = 400  # far more than a factor of 1e15 in each of a few widths needs
+THIN = 3.0  # log of the volume of one Gaussian round all the particles, over that which they fill
+LEVEL = 1.6  # times a Gaussian's scatter of Φ_R, within which they lie on a sheet and not in a funnel
+NUDGE = 1e-6
 OUTWEIGHED = 5.0  # in log mass: the particles then stand for under 1% of the posterior
 
 
@@ -61,6 +64,24 @@ class Population:
             and lowest > mode.value + dim + OUTWEIGHED
         )
 
+    def foothold(self, objective: Objective, best: Mode) -> Mode | None:
+        """In place of a mode, the map's Gaussian at the best particle, if they all lie on a thin curved sheet.
+
+        A map learnt from particles cuts such a sheet short, and nothing in the chains shows that.
+        """
+        dim = objective.dim
+        u = self.draws[:, :dim]
+        points, log_volumes = self.coordinates.place(objective, u)
+        values = self.draws[:, dim] + log_volumes
+        log_volume = np.mean(log_volumes) + np.linalg.slogdet(self.coordinates.frame)[1]
+        log_volume += np.linalg.slogdet(root := _root(u))[1]
+        thin = np.linalg.slogdet(_root(points))[1] > log_volume + THIN
+        if not (thin and values.std() < LEVEL * (dim / 2) ** 0.5):
+            return None
+        i = values.argmin()
+        frame = (self.coordinates.place(objective, u[i] + NUDGE * root.T)[0] - points[i]).T / NUDGE
+        return replace(best, point=points[i].copy(), value=values[i], root=frame, widths=np.ones(dim))
+
     def parts(self, draws: Array) -> tuple[Array, Array]:
         """The reference's potential, and what the posterior's adds to it."""
         dim = len(self.coordinates.centre)
@@ -71,6 +92,11 @@ class Population:
     def tempered(self, draws: Array) -> Array:
         reference, excess = self.parts(draws)
         return reference + self.beta * excess
+
+
+def _root(points: Array) -> Array:
+    """Of their covariance, without squaring a thin direction away."""
+    return np.linalg.qr((points - points.mean(axis=0)) / len(points) ** 0.5).R.T
 
 
 def launch(objective: Objective, start: Array, rng: np.random.Generator) -> Asking[Population | None]:

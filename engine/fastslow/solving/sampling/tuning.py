@@ -14,6 +14,7 @@ from fastslow.solving.sampling.coordinates import Coordinates
 from fastslow.solving.sampling.mixture import Mixture
 from fastslow.solving.sampling.moves import INDEPENDENT
 from fastslow.solving.sampling.neck import down_the_neck
+from fastslow.solving.sampling.patches import patched
 from fastslow.solving.sampling.starting import with_anchors
 from fastslow.solving.sampling.tiles import Surface
 
@@ -53,7 +54,10 @@ def _retuned(
         odds = (yields / yields.sum() + np.array([0.1, 0.1, 0.05])) * tally[:, PROPOSED] / calls
     else:
         odds = np.array([0.45, 0.425, 0.125])
-    chains = chains.proposing(fit, with_anchors(new, fit, chains.anchors))
+    proposal = with_anchors(new, fit, chains.anchors)
+    if (good or chains.warm) and chains.dim in MAPPED:
+        proposal = patched(proposal, old.moved(new, draws).reshape(-1, chains.dim + 1))
+    chains = chains.proposing(fit, proposal)
     ready = good or (piloted and effective > WARM_ESS and not remapped)
     return replace(chains, odds=odds / odds.sum(), tally=np.zeros((3, 4))), bool(ready)
 

@@ -306,6 +306,19 @@ def lanczos():
     return Case(problem, marginals, special.logsumexp(logs) + np.log(cell))
 
 
+def as_likelihood(case):
+    """The same posterior, with no residuals to show the shape of its valleys."""
+    problem = case.problem
+
+    def log_likelihood(points):
+        scores = (problem.evaluate(np.asarray(points)) - problem.data) / problem.likelihood.plain_sd
+        return -np.sum(scores**2 / 2 + np.log(problem.likelihood.plain_sd * (2 * np.pi) ** 0.5), axis=1)
+
+    return case._replace(
+        problem=fs.Problem.from_likelihood(log_likelihood, problem.prior.entries, vectorized=True)
+    )
+
+
 # Boehm and others, Journal of Proteome Research (2014): percentages of STAT5A and STAT5B that are
 # phosphorylated, and the share of STAT5A, in minutes after a dose of Epo.
 STAT5 = np.array(
@@ -384,6 +397,7 @@ CASES = {
     "Rosenbrock, 5": lambda: rosenbrock_chain(5),
     "Rosenbrock, 10": lambda: rosenbrock_chain(10),
     "three decays": lanczos,
+    "three decays, as a likelihood": lambda: as_likelihood(lanczos()),
     "egg-box": egg_box,
     "change point": change_point,
     "rounded lag": rounded_lag,

@@ -28,6 +28,7 @@ class Objective:
     allows: Callable[[Array], Array]  # which of some points are within them
     known: Known
     uniform: Array  # which parameters have a uniform prior
+    reordered: Callable[[Array, Array], Array]  # a point with the user's values in each of some orders
 
     @classmethod
     def of(cls, problem: Problem) -> "Objective":
@@ -36,8 +37,19 @@ class Objective:
         uniform = np.array(
             [i in prior.laws and prior.laws[i].family == "uniform" for i in range(problem.dim)]
         )
+
+        def reordered(point: Array, orders: Array) -> Array:
+            return prior.to_inner(np.asarray(prior.to_user(point))[orders])
+
         return cls(
-            *sizes, problem.scalar, problem.likelihood, prior.gaussian, *region, problem.known, uniform
+            *sizes,
+            problem.scalar,
+            problem.likelihood,
+            prior.gaussian,
+            *region,
+            problem.known,
+            uniform,
+            reordered,
         )
 
     def potentials(self, rows: Array) -> Array:

@@ -15,6 +15,7 @@ from fastslow.solving.record import DONE, Record
 from fastslow.solving.sampling.chains import Chains
 from fastslow.solving.sampling.mixing import ENOUGH, Mixing
 from fastslow.solving.search.modes import BOTTOMLESS, LEAST_LOG_SHARE, SAME
+from fastslow.solving.search.relabelling import MOST_LABELLINGS
 from fastslow.solving.search.screening import FOUND_AGAIN, RIVAL, is_packed, times_reached
 
 DISCORD = (
@@ -168,6 +169,16 @@ class Verdict:
         count, best = len(search.modes), search.modes[0]
         if search.unsettled and self.objective.prior is not None:
             self._about_the_search()
+        if search.labellings > min(count if search.unsettled else np.inf, MOST_LABELLINGS):
+            finding = (
+                f"Like terms of the model can be swapped in at least {search.labellings} ways that fit equally "
+                "well, and the samples miss some of those labellings."
+            )
+            advice = (
+                "Give the terms priors that do not overlap, or write each as a step up from the one before."
+            )
+            self.faults.append(Notice("many-modes", finding, advice, modes=search.labellings))
+            return
         if count == 1 or not self.posterior or best.prior_only.any():
             return
         if search.unsettled and self.objective.prior is None:
@@ -204,7 +215,9 @@ class Verdict:
         else:
             mass = log_mass(chains).log
             surplus = mass - population.log_mass
-            found_again = times_reached(search.modes[0], search.ends) >= FOUND_AGAIN - 1
+            twins = [each for each in search.modes if each.value < search.modes[0].value + SAME]
+            reached = sum(times_reached(each, search.ends) for each in twins[: search.labellings])
+            found_again = reached >= FOUND_AGAIN - 1
             missed = search.modes[0].log_mass > population.log_mass + DISCORD  # by the population
             confirmed = not (surplus < -DISCORD or (missed and search.modes[0].smooth and not found_again))
             confirmed &= not search.is_lucky(self.objective)

@@ -6,11 +6,10 @@ from scipy import special, stats
 
 import fastslow as fs
 from fastslow.solving.sampling import tuning
-from hard_problems import CASES, STAT5_BEST, hierarchy, kinetics, two_hills
+from hard_problems import CASES, STAT5_BEST, hierarchy, hills, kinetics, rosenbrock_chain, two_hills
 
 SLOW = (
     "Rosenbrock, 10",
-    "three decays",
     "two hills, 10",
     "funnel",
     "frequency, 1",
@@ -53,6 +52,24 @@ def test_a_centred_hierarchy_is_sampled_down_its_neck(seed):
     assert case.gap(result.samples) < 0.05
     assert result.log_evidence == pytest.approx(case.log_evidence, abs=0.15)
     assert codes(result) <= {"no-mode", "failed-calls"}
+
+
+def test_a_valley_is_followed_to_its_end_in_a_wide_box():
+    case = rosenbrock_chain(7, 100, -10, 10)
+    result = fs.solve(case.problem, ess=1000)
+    assert result.converged
+    assert case.gap(result.samples) < 0.05
+    assert result.log_evidence == pytest.approx(case.log_evidence, abs=0.1)
+    assert result.evaluations < 80_000
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_every_one_of_some_random_hills_is_found(seed):
+    case = hills(seed)
+    result = fs.solve(case.problem, ess=1000)
+    assert result.converged
+    assert result.log_evidence == pytest.approx(case.log_evidence, abs=0.05)
+    assert "explained all of" in result.searched
 
 
 def test_two_hills_in_ten_dimensions_are_listed_with_their_shares():
@@ -109,14 +126,12 @@ def test_the_map_of_an_unknown_frequency_is_on_the_main_peak(amplitude):
 
 def test_the_kinetic_map_gets_past_the_local_minimum():
     problem = kinetics()
-    best = problem.evaluate(STAT5_BEST)[0, 0]
-    for seed in (1, 8, 2, 3, 4):  # one in four misses, and must say so
-        result = fs.solve(problem, "map", seed=seed)
-        if problem.evaluate(result.map)[0, 0] > best - 0.5:
-            return
-        assert not result.converged
-        assert "search-unsettled" in codes(result)
-    pytest.fail("No seed found the best minimum.")
+    found, best = problem.evaluate(np.array([fs.solve(problem, "map", seed=1).map, STAT5_BEST]))[:, 0]
+    assert found > best - 0.5
+
+
+def test_a_staircase_does_not_keep_the_search_busy():
+    assert fs.solve(CASES["change point"]().problem, budget=30_000, ess=400)._record.state.searched < 6000
 
 
 def test_the_search_keeps_to_its_share_of_the_budget():

@@ -61,6 +61,19 @@ class Coordinates:
         ends = [self.mapped(mean + 1e-3 * root.T)[0] for mean, root in zip(means, roots, strict=True)]
         return centres, 1e3 * (np.array(ends) - centres[:, None]).mT
 
+    def reordered(self, order: Array, means: Array, roots: Array) -> tuple[Array, Array]:
+        """Gaussians in u with their parameters in that order, which swaps only equal priors. There is no map."""
+        z = ((self.centre[order] - self.centre) / self._sizes @ self._unframing)[None]
+        turn = self._unframing.T @ (
+            self.frame[order] * (self._slopes[order] / self._slopes / self._sizes)[:, None]
+        )
+        return self.mapped(z)[0] + means @ turn.T, turn @ roots
+
+    @property
+    def _slopes(self) -> Array:
+        """Of each parameter's share of its box, or else of itself, at the centre."""
+        return np.exp(-(self.centre**2) / 2 * (self.boxed if self.boxed is not None else 0))
+
     def for_maps(self, objective: Objective) -> "Coordinates":
         """With no map. A model's valleys are simple in the user's units, which a uniform prior's scores distort."""
         plain = self.ridge is None and not self.sheared and np.isinf(objective.bounds).all()

@@ -30,6 +30,7 @@ WIDENING, MOST_WIDENING = (
 )  # a fit to π^(1 − WIDENING/d) covers the tails, and costs the same in any d
 LARGEST_LOG_WEIGHT = 3  # so that no draw stands for many
 WEIGHT_FLOOR = 0.02  # shared among the components, so that none dies out
+MOST_ENTRIES = 2**19  # of the offsets from every component that are held at once
 GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -79,6 +80,8 @@ class Mixture:
 
     def log_density(self, points: Array) -> Array:
         """Less the constant −(d/2) log π."""
+        if (parts := min(points.size * len(self.weights) // MOST_ENTRIES, len(points))) > 1:
+            return np.concatenate([self.log_density(part) for part in np.array_split(points, parts)])
         terms = self._log_terms(self.squared_distances(points))
         top = terms.max(axis=0)
         return top + np.log(np.exp(terms - top).sum(axis=0))

@@ -1,6 +1,7 @@
 """Where the chains start, and with what proposal: from tiles, from a population, or from the modes."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from fastslow.solving.sampling.mixture import Mixture, triangular
 from fastslow.solving.sampling.population import Population
 from fastslow.solving.sampling.tiles import Surface
 from fastslow.solving.search.modes import LEAST_LOG_SHARE, WEIGHTY, masses, sampled_shares
+from fastslow.solving.search.relabelling import order_between
 
 ANCHOR_SHARE = 0.1  # of the proposals that come from the modes' own Gaussians, so that none is forgotten
 
@@ -30,8 +32,14 @@ def tiled(
     known = np.empty((0, objective.dim + 1))
     if population is not None:
         known = population.coordinates.carried(objective, coordinates, population.draws)
-    gaussians = coordinates.mapped_gaussians(anchors.means, anchors.roots)
-    tiles = yield from tiling.cover(surface, *gaussians, known, rng)
+    orders = [order_between(modes[0], mode) for mode in modes[1:]]
+    mirrors: list[tiling.Mirror] = [
+        partial(coordinates.reordered, each) for each in orders if each is not None
+    ]
+    mirrors *= len(mirrors) == len(orders)  # a mode of another kind is tiled with all of its twins
+    count = len(modes) - len(mirrors)
+    gaussians = coordinates.mapped_gaussians(anchors.means[:count], anchors.roots[:count])
+    tiles = yield from tiling.cover(surface, *gaussians, mirrors, known, rng)
     if tiles is not None and population is not None:
         tiles = tiling.with_background(tiles, known, population.log_mass - np.linalg.slogdet(plain.frame)[1])
     if tiles is None:

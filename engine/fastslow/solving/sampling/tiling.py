@@ -5,6 +5,7 @@ takes a few hundred calls for each bend, and gives a proposal that needs no lear
 gets a tile too, as in Bornkamp's iterated Laplace approximation (J. Comput. Graph. Statist., 2011).
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
@@ -26,7 +27,7 @@ MOST_CALLS, CALLS_PER_DIMENSION = 10_000, 3000  # past these, a learnt map is th
 
 WIDEST = 0.1  # the share of those that one generation may take: more shows a broad sheet, not a valley
 ROOM = 0.4  # log of the density over the tiles', from which a point gets one of its own
-MOST_TILES = 400
+MOST_TILES, MOST_MIRRORED = 400, 2400  # the second with their images under swaps
 THINNEST = 0.01  # share of a mode's Gaussian that is left by a valley which would need more than that
 TAKEN = 1.5  # squared deviations along a sheet, within which two tiles are in line
 LEAST_LOG_SHARE = -9.0  # of the mass, below which a valley is followed no further
@@ -40,6 +41,8 @@ PASSED, HOPELESS = 0.55, 0.2  # effective shares of a trial's draws
 BACKGROUND_SHARE = 0.1  # of the draws, and at most of the mass
 EVENNESS = 0.1  # share of the draws that favours the light tiles, where a gap is likeliest
 
+Mirror = Callable[[Array, Array], tuple[Array, Array]]  # takes centres and roots to a twin of their mode
+
 
 @dataclass(frozen=True, eq=False)
 class Tiling:
@@ -47,6 +50,7 @@ class Tiling:
     roots: Array  # (tiles, d, d), lower triangular
     heights: Array
     nudge: float  # as its surface has it
+    labellings: int = 1  # copies of each tile that swapping like terms has made
     calls: int = 0  # that following the valleys has taken
     background: Mixture | None = None  # for a little mass that is spread too thinly to be tiled
 
@@ -59,6 +63,16 @@ class Tiling:
             centres=np.vstack([self.centres, *(tile.centre for tile in tiles)]),
             roots=np.concatenate([self.roots, triangular(np.array([tile.axes for tile in tiles]))]),
             heights=np.append(self.heights, [tile.height for tile in tiles]),
+        )
+
+    def mirrored(self, mirrors: list[Mirror]) -> "Tiling":
+        centres, roots = zip(*(mirror(self.centres, self.roots) for mirror in mirrors), strict=True)
+        return replace(
+            self,
+            centres=np.vstack([self.centres, *centres]),
+            roots=np.concatenate([self.roots, *map(triangular, roots)]),
+            heights=np.tile(self.heights, len(mirrors) + 1),
+            labellings=len(mirrors) + 1,
         )
 
     @cached_property
@@ -129,7 +143,12 @@ def worth_tiling(objective: Objective, modes: list[Mode], rival_log_mass: float)
 
 
 def cover(
-    surface: Surface, means: Array, roots: Array, known: Array, rng: np.random.Generator
+    surface: Surface,
+    means: Array,
+    roots: Array,
+    mirrors: list[Mirror],
+    known: Array,
+    rng: np.random.Generator,
 ) -> Asking[Tiling | None]:
     """From these Gaussians outwards, and at gaps that `known` draws show. None unless the tiles fit."""
     first = yield from together(
@@ -140,10 +159,13 @@ def cover(
     tiling = yield from _spread(
         surface, Tiling(means[:0], roots[:0], np.empty(0), surface.nudge), list(filter(None, first))
     )
+    # Twins on one connected sheet have been reached already.
+    if tiling is not None and (mirrors := [each for each in mirrors if _is_apart(tiling, each)]):
+        tiling = tiling.mirrored(mirrors) if len(tiling) * (len(mirrors) + 1) <= MOST_MIRRORED else None
     for _ in range(TRIALS):
         if tiling is None:
             return None
-        count = TRIAL + TRIAL_PER_DIMENSION * means.shape[1] + TRIAL_PER_TILE * len(tiling)
+        count = TRIAL + TRIAL_PER_DIMENSION * means.shape[1] + TRIAL_PER_TILE * min(len(tiling), MOST_TILES)
         points = tiling.mixture.draw(rng, count)
         rows = np.column_stack([points, (yield from surface.potentials(points))])
         logs = tiling.log_weights(rows[rows[:, -1] < np.inf])
@@ -155,6 +177,10 @@ def cover(
         if tiling is None or tiling.log_mass - before.log_mass < SETTLED:
             break
     return tiling if share > PASSED else None
+
+
+def _is_apart(tiling: Tiling, mirror: Mirror) -> bool:
+    return tiling.excess(mirror(tiling.centres[:1], tiling.roots[:1])[0][0], tiling.heights[0]) > GAP
 
 
 def with_background(tiling: Tiling, particles: Array, log_mass: float) -> Tiling | None:
@@ -196,7 +222,9 @@ def _spread(surface: Surface, tiling: Tiling, fresh: list[Tile]) -> Asking[Tilin
         tiling = tiling.joined(fresh)
         fresh, calls = yield from counting(_generation(surface, tiling, fresh))
         tiling = replace(tiling, calls=tiling.calls + calls)
-        if fresh and (len(tiling) > MOST_TILES or tiling.calls > most or calls > WIDEST * most):
+        if fresh and (
+            len(tiling) > MOST_TILES * tiling.labellings or tiling.calls > most or calls > WIDEST * most
+        ):
             return None
     return tiling
 

@@ -15,7 +15,7 @@ from fastslow.optimise.descent import Descent
 from fastslow.optimise.laplace import Mode
 from fastslow.optimise.objective import Objective
 from fastslow.solving.search import multistart, screening
-from fastslow.solving.search.modes import SAME, WEIGHTY, masses
+from fastslow.solving.search.modes import WEIGHTY, masses
 
 MOST_COPIED = 8  # modes
 DRAWS = 64  # for each broad parameter, in each arrangement of the sharp ones
@@ -24,13 +24,14 @@ MOST_SWAPS = 3
 DESCENTS, SWAPPED_DESCENTS = 10, 4  # from the best of the draws
 
 
-def next_to_copy(modes: list[Mode], ends: list[Array], copied: list[Array]) -> Mode | None:
+def next_to_copy(
+    modes: list[Mode], ends: list[Array], copied: list[Array], twins: list[Array]
+) -> Mode | None:
     """The best mode of any weight whose copies have yet to be looked for, if the landscape calls for that."""
-    levels = np.sort([end[0] for end in ends])
-    if np.count_nonzero(np.diff(levels) > SAME) + 1 < screening.CROWDED or len(copied) >= MOST_COPIED:
+    if screening.levels([end[0] for end in ends]) < screening.CROWDED or len(copied) >= MOST_COPIED:
         return None
     for mode, share in zip(modes, masses(modes), strict=True):
-        done = any(mode.squared_scores(point[None])[0] < 1 for point in copied)
+        done = any(mode.squared_scores(point[None])[0] < 1 for point in copied + twins)
         if mode.smooth and share > WEIGHTY and not done:
             return mode
     return None

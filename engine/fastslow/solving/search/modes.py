@@ -115,7 +115,7 @@ def nearer_twin(objective: Objective, mode: Mode, start: Array) -> Asking[Descen
     """A sum of like terms fits as well with the terms swapped. The start says which labels are meant."""
     if not (_has_terms(objective) and objective.dim in SWAPPABLE and mode.sound):
         return None
-    points = mode.point[np.array(list(_swaps(list(range(objective.dim)))))]
+    points = mode.point[np.array(list(swaps(list(range(objective.dim)))))]
     gaps = distances(points, start)
     nearer = np.argsort(gaps, kind="stable")[: min(np.count_nonzero(gaps < gaps[0] * (1 - 1e-6)), MOST_SWAPS)]
     if len(nearer):
@@ -131,11 +131,11 @@ def _has_terms(objective: Objective) -> bool:
     return objective.prior is None and not objective.scalar and objective.dim >= SWAPPABLE[0]
 
 
-def _swaps(order: list[int], first: int = 0) -> Iterator[list[int]]:
+def swaps(order: list[int], first: int = 0) -> Iterator[list[int]]:
     """`order` itself, then with every set of disjoint pairs exchanged from position `first` on."""
     yield order
     for i, j in combinations(range(first, len(order)), 2):
         if order[i] == i and order[j] == j:
             swapped = order.copy()
             swapped[i], swapped[j] = j, i
-            yield from _swaps(swapped, i + 1)
+            yield from swaps(swapped, i + 1)

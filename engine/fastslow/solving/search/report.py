@@ -42,9 +42,10 @@ def how_widely(search: Search, proper: bool, tempered: bool) -> str:
     elif search.rounds > 1:
         looked = f"It searched the whole prior, with {descents} in {search.rounds} rounds"
     elif search.rounds:
+        alone = search.finished and len(search.modes) == 1 and not (search.unsettled or tempered)
         looked = (
             f"It took one look at the whole prior, with {descents}"
-            + ", and saw no sign of another mode" * (search.finished and not (search.unsettled or tempered))
+            + ", and saw no sign of another mode" * alone
         )
     else:
         looked = "It went downhill from the start"

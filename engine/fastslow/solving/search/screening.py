@@ -154,6 +154,11 @@ def unseen_share(ends: list[Array]) -> float:
     return float(np.mean(same.sum(axis=1) == 1))
 
 
+def levels(values: list[float]) -> int:
+    """How many distinct minima these values of Φ_R stand for."""
+    return int(np.count_nonzero(np.diff(np.sort(values)) > SAME)) + 1
+
+
 def is_rugged(objective: Objective, best: Mode, ends: list[Array]) -> bool:
     others = sum(abs(end[0] - best.value) > SAME for end in ends)
     return objective.prior is not None and others > 2 and unseen_share(ends) > RUGGED
@@ -170,7 +175,9 @@ def is_lucky(objective: Objective, modes: list[Mode], ends: list[Array]) -> bool
     """Whether the best of many minima has been met so seldom that a better one could well have been missed."""
     best = modes[0]
     # A potential's descents can stall anywhere in a funnel, so only its examined modes count.
-    many = len(modes) >= CROWDED or (not objective.scalar and is_rugged(objective, best, ends))
+    many = levels([mode.value for mode in modes]) >= CROWDED or (
+        not objective.scalar and is_rugged(objective, best, ends)
+    )
     return best.smooth and many and sum(abs(end[0] - best.value) < SAME for end in ends) < FOUND_AGAIN - 1
 
 

@@ -1,6 +1,7 @@
 """The search: one careful descent at a time, and rounds of multi-start that say where to make the next."""
 
 from dataclasses import dataclass, field, replace
+from itertools import compress
 
 import numpy as np
 
@@ -11,17 +12,19 @@ from fastslow.optimise.descent import FEW, ROUGH, Descent, iterate
 from fastslow.optimise.laplace import Mode, examine
 from fastslow.optimise.objective import Objective
 from fastslow.optimise.starting import set_out
-from fastslow.solving.search import copies, multistart, rays, screening, surprises
+from fastslow.solving.search import copies, multistart, rays, relabelling, screening, surprises
 from fastslow.solving.search.allowance import Allowance
 from fastslow.solving.search.modes import (
     BOTTOMLESS,
     EQUAL,
     NEGLIGIBLE,
     SAME,
+    WEIGHTY,
     better,
     fits_badly,
     is_known,
     is_neck,
+    masses,
     may_be_wide,
     might_fit_better,
     nearer_twin,
@@ -66,12 +69,17 @@ class Search:
     weightless: list[float] = field(default_factory=list)  # Φ_R at minima that proved to hold no mass
     copying: bool = False  # the rounds are over, and it looks for copies of the modes
     copied: list[Array] = field(default_factory=list)  # the modes for which it has
-    explained: int = (
-        0  # draws of the prior in the latest round, if the modes predicted the likelihood at them all
-    )
+    explained: int = 0  # draws of the prior in the latest round, if the modes predicted Φ at them all
+    relabelled: bool = False  # it has looked for twins since it last found a mode
+    twins: list[Array] = field(
+        default_factory=list
+    )  # the points to which swapping like terms takes the modes
+    labellings: int = 1  # the most of any one mode
 
     def reopened(self, point: Array) -> "Search":
-        return replace(self, other_starts=[point], passed_over=[], finished=False, last_descent=True)
+        return replace(
+            self, other_starts=[point], passed_over=[], finished=False, last_descent=True, relabelled=False
+        )
 
     @property
     def point(self) -> Array:
@@ -80,7 +88,11 @@ class Search:
 
     @property
     def uncopied(self) -> Mode | None:
-        return None if self.extent == "local" else copies.next_to_copy(self.modes, self.ends, self.copied)
+        return (
+            None
+            if self.extent == "local"
+            else copies.next_to_copy(self.modes, self.ends, self.copied, self.twins)
+        )
 
     def is_lucky(self, objective: Objective) -> bool:
         return bool(self.modes) and screening.is_lucky(objective, self.modes, self.ends)
@@ -111,6 +123,9 @@ def advance(
         return (yield from _descend(objective, search, search.descent, posterior, left))
     if not search.modes:
         return replace(search, descent=(yield from set_out(objective, search.start)))
+    busy = search.descents or (search.other_starts and search.may_roam(left))
+    if search.copying and not (search.relabelled or busy):
+        return plan(objective, (yield from _relabelled(objective, search)), posterior, left)
     if not search.may_roam(left):
         return plan(objective, search, posterior, left)
     if search.descents:
@@ -127,7 +142,7 @@ def advance(
         )
     elif search.copying and (mode := search.uncopied):
         descents = yield from copies.starts(objective, mode, search.modes, rng)
-        search = replace(search, copied=[*search.copied, mode.point])
+        search = replace(search, copied=[*search.copied, mode.point], relabelled=False)
     else:
         descents, explained = yield from _round(objective, search, left, rng)
         search = replace(search, rounds=search.rounds + 1, found_new=False, explained=explained)
@@ -136,6 +151,24 @@ def advance(
         replace(search, descents=descents, started=search.started + len(descents)),
         posterior,
         left,
+    )
+
+
+def _relabelled(objective: Objective, search: Search) -> Asking[Search]:
+    """With descents from the twins of each weighty mode."""
+    twins: list[Array] = []
+    labellings = 1
+    for mode in list(compress(search.modes, masses(search.modes) > WEIGHTY))[: copies.MOST_COPIED]:
+        if mode.smooth and mode.sound and not (twins and mode.squared_scores(np.array(twins)).min() < 1):
+            found = yield from relabelling.twins(objective, mode)
+            twins, labellings = [*twins, *found], max(labellings, 1 + len(found))
+    search = replace(search, twins=twins, labellings=labellings, relabelled=True)
+    if not 1 < labellings <= relabelling.MOST_LABELLINGS:
+        return search
+    descents = yield from multistart.from_points(objective, np.array(twins), search.modes, np.inf)
+    # To end where it began does not show that a mode is easy to find.
+    return replace(
+        search, descents=[replace(each, origin=objective.potential(each.row)) for each in descents]
     )
 
 
@@ -214,11 +247,12 @@ def plan(objective: Objective, search: Search, posterior: bool, left: Allowance)
         # Rounds that looked in vain for a first proper mode leave no doubt about others.
         unsettled = wanted and (objective.prior is not None or search.found_new)
         search = replace(search, unsettled=bool(unsettled or not _has_room(objective, search)))
-    if posterior and objective.prior is not None and search.uncopied is not None:
-        return replace(
-            search, copying=True, finished=left.total <= 0, unsettled=search.unsettled or left.total <= 0
-        )
-    return replace(search, finished=True)
+    if not posterior or objective.prior is None or search.extent == "local":
+        return replace(search, finished=True)
+    if not search.relabelled or (search.uncopied is not None and left.total > 0):
+        return replace(search, copying=True, finished=False)
+    cut_short = left.total <= 0 and (search.uncopied is not None or search.labellings > len(search.modes))
+    return replace(search, finished=True, unsettled=search.unsettled or cut_short)
 
 
 def _sifted(objective: Objective, search: Search, posterior: bool, left: Allowance) -> Search:

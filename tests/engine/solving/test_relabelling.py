@@ -1,0 +1,93 @@
+"""Sums of like terms, whose posterior has a copy for each way to label them."""
+
+from math import factorial
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import fastslow as fs
+from fastslow.optimise.asking import answer
+from fastslow.optimise.objective import Objective
+from fastslow.solving.search.relabelling import twins
+
+TIMES = np.geomspace(0.01, 8, 30)
+
+
+def decays(count, laws, sd=0.002, interleaved=True):
+    """`laws` gives the prior of each term's amplitude and rate. It starts at the truth."""
+    places = np.arange(2 * count).reshape((2, count), order="F" if interleaved else "C")
+
+    def model(p):
+        amplitudes, rates = np.asarray(p)[:, places].swapaxes(0, 1)
+        return np.einsum("nk,nkt->nt", amplitudes, np.exp(-rates[..., None] * TIMES))
+
+    truth, prior = np.empty(2 * count), [None] * (2 * count)
+    for term in range(count):
+        truth[places[:, term]] = 1 + term / 2, 0.3 * 3**term
+        prior[places[0, term]], prior[places[1, term]] = laws(term)
+    data = model(truth[None])[0] + sd * np.random.default_rng(0).standard_normal(len(TIMES))
+    named = {f"p{i}": law for i, law in enumerate(prior)}
+    return fs.Problem(model, data, sd, named, start=truth, vectorized=True), places[1]
+
+
+def vague(term):
+    return stats.norm(0, 10), stats.norm(0, 10)
+
+
+def apart(term):
+    return stats.norm(0, 10), (0.3 * 3 ** (term - 0.5), 0.3 * 3 ** (term + 0.5))
+
+
+@pytest.mark.parametrize("interleaved", [True, False])
+@pytest.mark.parametrize("count", [2, 3, 4])
+def test_every_twin_is_found_in_either_layout(count, interleaved):
+    problem, rates = decays(count, vague, 1e-4, interleaved)
+    mode = fs.solve(problem, "map", search="local")._record.state.search.modes[0]
+
+    def rows(points):
+        return np.hstack([(problem.evaluate(points) - problem.data) / 1e-4, points / 10])
+
+    found = answer(twins(Objective.of(problem), mode), rows)
+    assert len(np.unique(np.vstack([mode.point, found])[:, rates].argsort(), axis=0)) == factorial(count)
+    assert len(found) == factorial(count) - 1
+
+
+def test_each_labelling_gets_its_share_of_the_samples_and_of_the_evidence():
+    problem, rates = decays(3, vague)
+    result, one = fs.solve(problem, ess=1000), fs.solve(problem, ess=1000, search="local")
+    assert result.converged
+    assert "no sign of another mode" not in result.searched
+    _, counts = np.unique(result.samples[..., rates].reshape(-1, 3).argsort(), axis=0, return_counts=True)
+    np.testing.assert_allclose(counts / counts.sum(), [1 / 6] * 6, atol=0.04)
+    assert result.log_evidence - one.log_evidence == pytest.approx(np.log(factorial(3)), abs=0.12)
+
+
+def test_unequal_priors_weigh_the_labellings():
+    priors = stats.norm(0, 1), stats.norm(1, 1)
+    problem, rates = decays(2, lambda term: (stats.uniform(0, 5), priors[term]))
+    result = fs.solve(problem)
+    odds = priors[0].pdf(0.3) * priors[1].pdf(0.9) / (priors[0].pdf(0.9) * priors[1].pdf(0.3))
+    assert np.mean(np.diff(result.samples[..., rates]) > 0) == pytest.approx(odds / (1 + odds), abs=0.035)
+
+
+def test_priors_that_do_not_overlap_leave_one_labelling():
+    result = fs.solve(decays(2, apart)[0], ess=400)
+    assert result.converged
+    assert len(result.modes) == 1
+
+
+def test_more_labellings_than_can_be_sampled_are_not_called_converged():
+    centres = np.arange(5.0)
+    prior = {f"m{i}": stats.norm(2, 3) for i in range(5)}
+    problem = fs.Problem(lambda p: np.sort(p, axis=1), centres, 0.01, prior, start=centres, vectorized=True)
+    result = fs.solve(problem, ess=400, budget=12_000)
+    assert not result.converged
+    assert any(warning.code == "many-modes" and "swapped" in warning for warning in result.warnings)
+
+
+def test_a_parameter_that_the_data_ignore_has_no_twins():
+    prior = {f"x{i}": (0, 1 + i) for i in range(6)}
+    result = fs.solve(fs.Problem.from_likelihood(lambda p: np.zeros(len(p)), prior, vectorized=True), ess=400)
+    assert result.converged
+    assert len(result.modes) == 1

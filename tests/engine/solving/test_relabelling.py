@@ -46,7 +46,7 @@ def test_every_twin_is_found_in_either_layout(count, interleaved):
     mode = fs.solve(problem, "map", search="local")._record.state.search.modes[0]
 
     def rows(points):
-        return np.hstack([(problem.evaluate(points) - problem.data) / 1e-4, points / 10])
+        return np.hstack([(problem.evaluate(10 * points) - problem.data) / 1e-4, points])
 
     found = answer(twins(Objective.of(problem), mode), rows)
     assert len(np.unique(np.vstack([mode.point, found])[:, rates].argsort(), axis=0)) == factorial(count)

@@ -51,8 +51,11 @@ class Mode:
     @property
     def smooth(self) -> bool:
         """Whether its Gaussian says anything of the posterior round it."""
-        stepped = self.stepped is not None and self.stepped.any()
-        return self.reached and not stepped and not (self.noise and self.potential_noise > ROUGH)
+        return self.reached and not self.is_stepped and not (self.noise and self.potential_noise > ROUGH)
+
+    @property
+    def is_stepped(self) -> bool:
+        return self.stepped is not None and bool(self.stepped.any())
 
     def squared_scores(self, points: Array) -> Array:
         """The squared distance of each row from it, in the deviations of `frame`."""

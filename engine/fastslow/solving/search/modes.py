@@ -28,6 +28,13 @@ def fits_badly(objective: Objective, mode: Mode) -> bool:
     return mode.misfit**2 > 4 + 12 / objective.likelihood.count
 
 
+def fits_well(objective: Objective, mode: Mode) -> bool:
+    """Whether the noise is known, and χ² is within three of its deviations of what that would give."""
+    return (
+        not objective.likelihood.levels and mode.misfit**2 < 1 + 3 * (2 / objective.likelihood.count) ** 0.5
+    )
+
+
 def might_fit_better(objective: Objective, mode: Mode) -> bool:
     """Where the noise is estimated, nothing says how good a fit should be, unless it is all but perfect."""
     if not objective.likelihood.levels or mode.row is None:

@@ -22,6 +22,7 @@ from fastslow.solving.search.modes import (
     WEIGHTY,
     better,
     fits_badly,
+    fits_well,
     is_known,
     is_neck,
     masses,
@@ -229,6 +230,8 @@ def _descend(
         return replace(search, descent=twin)
     found_new = search.found_new or (found in modes and not found.unbounded.any())
     weightless = search.weightless + [found.value] * (found not in modes)
+    if search.last_descent and modes[0].smooth and not search.modes[0].smooth and objective.prior is not None:
+        search = replace(search, last_descent=False, copying=False)  # the rounds were given up too soon
     search = replace(search, descent=None, modes=modes, found_new=found_new, weightless=weightless)
     return plan(objective, search, posterior, left)
 
@@ -309,15 +312,12 @@ def _has_room(objective: Objective, search: Search) -> bool:
 def _wants_more(objective: Objective, search: Search, posterior: bool) -> tuple[bool, int]:
     """Whether another round could be of use, and how many there may be."""
     best = search.modes[0]
-    if (
-        search.extent == "local"
-        or search.explained
-        or (
-            posterior
-            and needs_population(objective, search)
-            and (objective.scalar or (search.rounds and not fits_badly(objective, best)))
-        )
-    ):
+    if search.extent == "local" or search.explained:
+        return False, 0
+    # A descent that fell short of a mode may only have been slow, so that alone is no reason to stop looking.
+    jumps = (best.is_stepped or best.noise) and not fits_badly(objective, best)
+    enough = objective.scalar or (search.rounds and (jumps or fits_well(objective, best)))
+    if posterior and needs_population(objective, search) and enough:
         return False, 0
     if (
         posterior

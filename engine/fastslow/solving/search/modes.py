@@ -94,6 +94,8 @@ def ranked(objective: Objective, modes: list[Mode], found: Mode) -> list[Mode]:
     kept = [first]
     for mode in rest:
         weighty = mode.log_mass - first.log_mass > LEAST_LOG_SHARE
+        if not (first.smooth or objective.scalar):  # a stair's Gaussian may be of any size
+            weighty &= mode.value < first.value + NEGLIGIBLE
         repeat = is_known(objective, mode.point, max(mode.value, first.value), kept)
         if mode.reached and not mode.unbounded.any() and weighty and not repeat:
             kept.append(mode)

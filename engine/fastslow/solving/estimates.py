@@ -10,6 +10,7 @@ from fastslow.solving import summary
 from fastslow.solving.sampling import mixing
 
 TAILS = [0.025, 0.975]
+LEFT_OVER = 1e-7  # of a deviation
 
 
 class Estimates:
@@ -73,7 +74,7 @@ class Estimates:
         notes = [summary.WARNING + warning for warning in self.warnings]
         if not self.samples.size and not np.isnan(self.sd).all():
             notes.append("Deviations and intervals are those of the Gaussian at the mode.")
-        columns = self.columns()
+        columns = self.columns() | {"map": self._shown(self.map)}
         return summary.Summary(
             self._headline(), self.names, {key: columns[key] for key in keys}, notes + self._notes()
         )
@@ -83,6 +84,11 @@ class Estimates:
 
     def _repr_html_(self) -> str:
         return summary.as_html(self.summary())
+
+    def _shown(self, point: Array) -> Array:
+        """With 0 for what a descent to 0 leaves over."""
+        trusted = self.converged and self.samples.size > 0  # a Gaussian's deviation may be of any size
+        return np.where(trusted & (np.abs(point) < LEFT_OVER * self.sd[: len(point)]), 0, point)
 
     def _headline(self) -> str:
         raise NotImplementedError

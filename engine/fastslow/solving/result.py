@@ -397,7 +397,7 @@ class Result(Estimates):
             )
         if len(self.modes) > 1:
             shown = [
-                f"{mode.share:.0%} at ({listed([f'{value:.4g}' for value in mode.point], 4)})"
+                f"{mode.share:.0%} at ({listed([f'{value:.4g}' for value in self._shown(mode.point)], 4)})"
                 for mode in self.modes
                 if mode.share >= 0.005 or mode is self.modes[0]
             ]

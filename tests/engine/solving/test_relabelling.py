@@ -91,3 +91,16 @@ def test_a_parameter_that_the_data_ignore_has_no_twins():
     result = fs.solve(fs.Problem.from_likelihood(lambda p: np.zeros(len(p)), prior, vectorized=True), ess=400)
     assert result.converged
     assert len(result.modes) == 1
+
+
+def test_no_swap_takes_the_model_far_outside_its_prior():
+    seen = []
+
+    def model(small, large):
+        seen.append(small)
+        return small, large
+
+    fs.solve(
+        fs.Problem(model, [0, 100], 0.1, {"small": stats.norm(0, 1), "large": stats.norm(100, 1)}), ess=400
+    )
+    assert np.abs(seen).max() < 50

@@ -20,7 +20,7 @@ BARRIER = 1.0  # of Φ_R half-way to a twin, which tells it from a parameter tha
 
 
 def twins(objective: Objective, mode: Mode) -> Asking[Array]:
-    """The other points of any weight to which swaps take the mode. It stops at `MOST_LABELLINGS`, one too many."""
+    """The other points of any weight to which swaps take the mode. It stops once they are too many to sample."""
     orders = _orders(objective.dim)
     points, found = yield from _swapped(objective, mode, mode.point, orders, [mode.point])
     orders, points = orders[found], [mode.point, *points]
@@ -38,15 +38,14 @@ def _swapped(
     points = objective.reordered(point, orders)
     sizes = np.linalg.norm(mode.frame, axis=1)
     new = np.abs(points[:, None] - known).max(axis=2).min(axis=1) > sizes.min()
-    found = np.flatnonzero(np.isfinite(points).all(axis=1) & new)
+    expected = mode.value + _prior(objective, points) - _prior(objective, mode.point)
+    found = np.flatnonzero(new & (expected < mode.value + NEGLIGIBLE))  # so the model is not run far afield
     if len(found):
         values = objective.potentials((yield points[found]))
-        changes = values - mode.value - _prior(objective, points[found]) + _prior(objective, mode.point)
-        same = np.abs(changes) < EQUAL + 10 * mode.potential_noise
-        found, values = (each[same & (values < mode.value + NEGLIGIBLE)] for each in (found, values))
+        found = found[np.abs(values - expected[found]) < EQUAL + 10 * mode.potential_noise]
     if len(found):
         between = objective.potentials((yield (points[found] + point) / 2))
-        found = found[between > np.maximum(values, mode.value) + BARRIER]
+        found = found[between > np.maximum(expected[found], mode.value) + BARRIER]
     return list(np.unique(points[found], axis=0)), found
 
 

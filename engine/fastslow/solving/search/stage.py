@@ -70,7 +70,8 @@ class Search:
     weightless: list[float] = field(default_factory=list)  # Φ_R at minima that proved to hold no mass
     copying: bool = False  # the rounds are over, and it looks for copies of the modes
     copied: list[Array] = field(default_factory=list)  # the modes for which it has
-    explained: int = 0  # draws of the prior in the latest round, if the modes predicted Φ at them all
+    surveyed: int = 0  # probes of the prior at which the modes predicted Φ
+    explained: int = 0  # the same, once they are enough
     relabelled: bool = False  # it has looked for twins since it last found a mode
     twins: list[Array] = field(
         default_factory=list
@@ -145,8 +146,11 @@ def advance(
         descents = yield from copies.starts(objective, mode, search.modes, rng)
         search = replace(search, copied=[*search.copied, mode.point], relabelled=False)
     else:
-        descents, explained = yield from _round(objective, search, left, rng)
-        search = replace(search, rounds=search.rounds + 1, found_new=False, explained=explained)
+        descents, survey = yield from _round(objective, search, left, rng)
+        explained = survey.drawn * (survey.complete and not descents)
+        search = replace(
+            search, rounds=search.rounds + 1, found_new=False, surveyed=survey.drawn, explained=explained
+        )
     return plan(
         objective,
         replace(search, descents=descents, started=search.started + len(descents)),
@@ -175,24 +179,26 @@ def _relabelled(objective: Objective, search: Search) -> Asking[Search]:
 
 def _round(
     objective: Objective, search: Search, left: Allowance, rng: np.random.Generator
-) -> Asking[tuple[list[Descent], int]]:
-    """Its descents, or else the number of the prior's draws that have shown there to be no need for any."""
-    modes, beyond, with_rays = search.modes, np.empty((0, objective.dim)), _wants_rays(objective, search)
+) -> Asking[tuple[list[Descent], surprises.Survey]]:
+    """Its descents, unless its survey shows there to be no need for any."""
+    modes, with_rays = search.modes, _wants_rays(objective, search)
+    survey = surprises.Survey(np.empty((0, objective.dim)))
     if with_rays:
-        beyond, explained = yield from surprises.survey(objective, modes, left.rounds, rng)
-        if explained and search.extent != "global":
-            return [], explained
+        survey = yield from surprises.survey(objective, modes, search.surveyed, left.rounds, rng)
+        if survey.complete and search.extent != "global":
+            return [], survey
     if objective.prior is not None and search.rounds:
         descents = yield from screening.starts(
             objective, modes, search.ends, search.rounds - 1, left.rounds, rng
         )
     else:
         descents = yield from multistart.scatter(objective, search.start, modes, rng)
+    beyond = survey.surprising
     if with_rays and not len(beyond):
         beyond = yield from rays.dips(objective, modes, left.rounds, rng)
     if len(beyond):
         descents += yield from multistart.from_points(objective, beyond, modes, np.inf)
-    return descents, 0
+    return descents, survey
 
 
 def _wants_rays(objective: Objective, search: Search) -> bool:

@@ -7,21 +7,22 @@ it. But the known hills' quadratics then predict the likelihood everywhere else,
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp, ndtr, ndtri
+from scipy.special import logsumexp
 
 from fastslow.core.arrays import Array
 from fastslow.optimise.asking import Asking
 from fastslow.optimise.laplace import Mode
 from fastslow.optimise.objective import Objective
 from fastslow.optimise.stencil import Stencil
-from fastslow.solving.search import rays
+from fastslow.solving.search.probes import far_points, heights, inner, straightened
 
 MOST_PARAMETERS, MOST_HILLS = 30, 8  # a hill costs about d²/2 calls
 NUDGES = (
     0.2,
     0.02,
 )  # deviations: wide at a mode, whose quadratic must hold hundreds away, and short on a flank
-PILOT, BATCH, DRAWS_PER_PARAMETER, MOST_DRAWS = 40, 500, 600, 6000
+PILOT, BATCH, DRAWS_PER_PARAMETER, MOST_DRAWS = 40, 500, 1200, 12_000
+FRESH = 0.25  # share of those that follows each new hill: the earlier ones still count, but none was level with it
 MARGIN, RELATIVE_MARGIN = 1.0, 1e-3  # of the prediction
 CLEAR, FAINTEST = (
     30,
@@ -34,7 +35,8 @@ FLATTEST = 1e-6  # curvature of a hill, beside its greatest
 
 class Survey(NamedTuple):
     surprising: Array  # points
-    explained: int = 0  # how many draws there were, if the known hills account for them all
+    drawn: int = 0  # that the known hills account for, in this survey and those before it
+    complete: bool = False  # and that is enough
 
 
 class _Hill(NamedTuple):
@@ -47,29 +49,30 @@ class _Hill(NamedTuple):
 
 
 def survey(
-    objective: Objective, modes: list[Mode], allowance: int, rng: np.random.Generator
+    objective: Objective, modes: list[Mode], earlier: int, allowance: int, rng: np.random.Generator
 ) -> Asking[Survey]:
     """It gives up after a few draws if the likelihood is of another kind."""
     nothing = Survey(np.empty((0, objective.dim)))
     if not (hills := (yield from _known_hills(objective, modes))):
         return nothing
-    most, drawn = min(DRAWS_PER_PARAMETER * objective.dim, MOST_DRAWS), 0
-    while drawn < most:
-        points = rays.far_points(objective, BATCH if drawn else PILOT, rng)
+    wanted, drawn = min(DRAWS_PER_PARAMETER * objective.dim, MOST_DRAWS), 0
+    while drawn < max(wanted - earlier, FRESH * wanted):
+        points = far_points(objective, modes, BATCH if drawn else PILOT, rng)
         if drawn + len(points) > allowance // 2:
-            return nothing
+            return nothing._replace(drawn=earlier + drawn, complete=earlier + drawn >= wanted / 2)
         predicted = _predicted(objective, hills, points)
         margins = MARGIN + RELATIVE_MARGIN * np.abs(predicted - modes[0].value)
-        errors = ((yield from _heights(objective, points)) - predicted) / margins
+        errors = ((yield from heights(objective, points)) - predicted) / margins
         # Another hill can only add to the likelihood, and none but the widest rules half of the prior.
         if errors.max() > 1 or np.median(errors) < -1:
             return nothing
         # Where the prediction is good to many digits, a hill shows from well outside its basin.
         least = np.clip(CLEAR * max(errors.max(), -np.median(errors)), FAINTEST, 1)
         if count := min(np.count_nonzero(errors < -least), MOST_FOLLOWED):
-            return Survey((yield from _tops(objective, hills, points[np.argsort(errors)[:count]])))
+            tops = yield from _tops(objective, hills, points[np.argsort(errors)[:count]])
+            return Survey(tops, earlier + drawn)
         drawn += len(points)
-    return nothing._replace(explained=drawn)
+    return nothing._replace(drawn=earlier + drawn, complete=True)
 
 
 def _known_hills(objective: Objective, modes: list[Mode]) -> Asking[list[_Hill]]:
@@ -92,10 +95,10 @@ def _known_hills(objective: Objective, modes: list[Mode]) -> Asking[list[_Hill]]
 
 def _hill(objective: Objective, point: Array, frame: Array, known: list[_Hill]) -> Asking[_Hill | None]:
     """The quadratic that matches what the `known` hills leave of the likelihood round the point, if it has a top."""
-    centre, stencil = _straightened(objective, point), Stencil(objective.dim, NUDGES[bool(known)])
-    if not np.isfinite(points := _inner(objective, centre + stencil.points @ frame.T)).all():
+    centre, stencil = straightened(objective, point), Stencil(objective.dim, NUDGES[bool(known)])
+    if not np.isfinite(points := inner(objective, centre + stencil.points @ frame.T)).all():
         return None
-    values = yield from _heights(objective, points)
+    values = yield from heights(objective, points)
     if known:
         values = values - np.log(-np.expm1(values - _predicted(objective, known, points)))
     if not np.isfinite(values).all():
@@ -114,23 +117,9 @@ def _tops(objective: Objective, known: list[_Hill], points: Array) -> Asking[Arr
     for i, point in enumerate(points):
         if hill := (yield from _hill(objective, point, known[0].frame, known)):
             inside = np.clip(hill.top, FROM_WALL, 1 - FROM_WALL)
-            tops[i] = _inner(objective, np.where(objective.uniform, inside, hill.top))
+            tops[i] = inner(objective, np.where(objective.uniform, inside, hill.top))
     return tops
 
 
 def _predicted(objective: Objective, hills: list[_Hill], points: Array) -> Array:
-    return -logsumexp([-hill.at(_straightened(objective, points)) for hill in hills], axis=0)
-
-
-def _inner(objective: Objective, places: Array) -> Array:
-    return np.where(objective.uniform, ndtri(places), places)
-
-
-def _straightened(objective: Objective, points: Array) -> Array:
-    """Linear in the user's units, where a uniform prior's scores are not."""
-    return np.where(objective.uniform, ndtr(points), points)
-
-
-def _heights(objective: Objective, points: Array) -> Asking[Array]:
-    """Φ_R, less the terms that stand for uniform priors."""
-    return objective.potentials((yield points)) - np.sum(points[:, objective.uniform] ** 2, axis=1) / 2
+    return -logsumexp([-hill.at(straightened(objective, points)) for hill in hills], axis=0)

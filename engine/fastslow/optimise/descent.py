@@ -13,6 +13,7 @@ from fastslow.core.likelihood import half_squares
 from fastslow.optimise.asking import Asking
 from fastslow.optimise.differences import Differences, central, forward, hessian
 from fastslow.optimise.faint import sharpened
+from fastslow.optimise.large_residuals import Bending, stiffened
 from fastslow.optimise.noise import measure_noise
 from fastslow.optimise.objective import Objective
 from fastslow.optimise.quadratic import Quadratic
@@ -36,6 +37,7 @@ LINEAR = 0.02  # within this of its promise, a longer step is tried at once with
 AUDIBLE = 4  # times the noise in Φ_R: a smaller gain cannot be measured
 MOST_TRIES = 60  # radii in one iteration, which spans every size that a float can tell apart
 MOST_RESTARTS = 3  # each measures the noise on a line five times longer
+SLOW, MOST_BENT = 4, 30  # iterations after which, and parameters up to which, large residuals are allowed for
 DATA_FIRST = 1e3  # enough weight on the data that no prior holds the fit back
 
 
@@ -57,6 +59,7 @@ class Descent:
     secant: list[Array] | None = None  # BFGS: the previous point, its gradient and the Hessian
     data_first: bool = False  # the prior is all but ignored until the first stop
     origin: float = np.inf  # Φ_R at the minimum from which it hopped, and whose return would prove nothing
+    bending: Bending | None = None
 
     def resumed(self) -> "Descent":
         return replace(self, stopped=False, reached=False, restarts=0)
@@ -136,10 +139,15 @@ def iterate(objective: Objective, state: Descent, tolerance: float) -> Asking[De
     elif scalar:
         curvature = _bfgs(state, gradient, local)
         state = replace(state, secant=[state.point, gradient, curvature])
+    jacobian, residual, bends = slopes.T, row, None
+    if state.bending is not None:
+        bends = state.bending.updated(gradient)
+        if state.bending.matters(gradient):
+            jacobian, residual = stiffened(jacobian, row, bends, sizes)
 
     def model_of(free: Array) -> Quadratic:
         if curvature is None:
-            return Quadratic(slopes.T * free, row, sizes, min(cutoff(objective, local), STEP_CUTOFF))
+            return Quadratic(jacobian * free, residual, sizes, min(cutoff(objective, local), STEP_CUTOFF))
         return Quadratic.of_potential(
             gradient * free, curvature * np.outer(free, free), sizes, HESSIAN_CUTOFF
         )
@@ -152,7 +160,7 @@ def iterate(objective: Objective, state: Descent, tolerance: float) -> Asking[De
         sliding = model_of(free & ~pressed)
         model = sliding if sliding.distance > ACCEPTABLE * model.distance else model
     closing = objective.known.slopes is not None and model.distance < CLOSING * state.distance
-    state, before = replace(state, distance=model.distance), state.point
+    state, before = replace(state, distance=model.distance, bending=None), state.point
 
     # With a noise_sd that is far too large, the size of the residual is the better unit.
     unit = 1.0 if scalar else min(float(np.linalg.norm(row)), 1.0)
@@ -162,6 +170,11 @@ def iterate(objective: Objective, state: Descent, tolerance: float) -> Asking[De
     if model.distance <= tolerance * unit or model.is_lost_in_rounding:
         return (yield from _stop(objective, state, local, reached=True))
     state, moved = yield from _step(objective, state, model, weights, potential_noise)
+    smooth = objective.prior is not None and not (scalar or state.noise or state.data_first)
+    if moved and smooth and state.iterations >= SLOW and dim <= MOST_BENT:
+        bends = np.zeros((dim, dim)) if bends is None else bends
+        bending = Bending.of_step(bends, state.point - before, slopes, row, weights * state.row)
+        state = replace(state, bending=bending)
     # Exact slopes can be followed where Φ_R no longer shows a gain, for as long as they lead nearer.
     if (moved and model.distance > resolution) or (closing and not moved and state.point is not before):
         return state
@@ -169,7 +182,8 @@ def iterate(objective: Objective, state: Descent, tolerance: float) -> Asking[De
     distance = model.distance
     if not scalar and (local.bends > 0).any():  # JᵀJ alone misses a minimum at which J vanishes
         stiffer = np.vstack([model.jacobian, np.diag(np.sqrt(np.maximum(local.bends, 0)))])
-        distance = Quadratic(stiffer, np.append(row, np.zeros(dim)), sizes, cutoff(objective, local)).distance
+        padded = np.append(residual, np.zeros(dim))
+        distance = Quadratic(stiffer, padded, sizes, cutoff(objective, local)).distance
     # No step can be seen to gain once half the squared distance is within a few times the noise in Φ_R.
     near = max(3 * resolution, (30 * potential_noise) ** 0.5, max(tolerance, ROUGH) * unit)
     return (yield from _stop(objective, state, local, reached=distance <= near))
@@ -206,7 +220,8 @@ def _step(
             break
         if value - reached < GOOD * promised and np.isfinite(reached) and not objective.scalar:
             # The step's own miss measures how the valley curves: follow it, if the turn is the lesser part.
-            turn = model.step(damping, weights * (row - state.row) - model.jacobian @ step)
+            miss = weights * (row - state.row) - model.jacobian[: len(row)] @ step
+            turn = model.step(damping, np.pad(miss, (0, len(model.residual) - len(row))))
             if np.linalg.norm(turn / state.sizes) < length / 2:
                 turned = (yield np.clip(point + turn, *objective.bounds)[None])[0]
                 if (lower := (weights * turned) @ (weights * turned) / 2) < reached:

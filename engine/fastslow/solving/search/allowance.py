@@ -2,7 +2,8 @@
 
 from typing import NamedTuple
 
-SHARES = (0.9, 1 / 3)  # of the budget, for the MAP and for a posterior
+MAP_SHARES = (0.9, 0.97)  # of the budget, for the rounds, and with the descent from the best that they found
+POSTERIOR_SHARE = 1 / 3
 # Past about what a population costs, a posterior's rounds get only a small share of a large budget.
 POPULATION_COST, POPULATION_PER_PARAMETER, LARGE_SHARE = 20_000, 500, 1 / 12
 ROUNDS_SHARE = 0.7  # of a posterior's search, so that some is left to follow up what the rounds found
@@ -18,8 +19,9 @@ class Allowance(NamedTuple):
 
 def allowance(dim: int, budget: int, posterior: bool, spent: int, lucky: bool = False) -> Allowance:
     """`lucky` says that the best mode has yet to be found again, for which the rounds may go on longer."""
-    total = rounds = SHARES[posterior] * budget
+    rounds, total = (share * budget for share in MAP_SHARES)
     if posterior:
+        total = POSTERIOR_SHARE * budget
         usual = max(POPULATION_COST + POPULATION_PER_PARAMETER * dim, LARGE_SHARE * budget)
         total, rounds = min(total, 2 * usual), min(ROUNDS_SHARE * total, usual * (1 + lucky / 2))
     return Allowance(*(int(max(each, LEAST + LEAST_PER_PARAMETER * dim)) - spent for each in (rounds, total)))

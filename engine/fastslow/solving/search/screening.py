@@ -10,7 +10,7 @@ from fastslow.optimise.asking import Asking
 from fastslow.optimise.descent import Descent, begin
 from fastslow.optimise.laplace import Mode
 from fastslow.optimise.objective import Objective
-from fastslow.solving.search.modes import SAME, WEIGHTY, fits_badly, masses
+from fastslow.solving.search.modes import SAME, WEIGHTY, fits_badly, fits_well, masses
 
 SCREENED = (
     256,
@@ -186,11 +186,13 @@ def is_packed(objective: Objective, best: Mode, ends: list[Array]) -> bool:
     return objective.dim >= HOPPED and any(SAME < end[0] - best.value < PACKED for end in ends)
 
 
-def hints_at_others(objective: Objective, modes: list[Mode], ends: list[Array]) -> bool:
+def hints_at_others(objective: Objective, modes: list[Mode], ends: list[Array], lost: bool) -> bool:
+    """`lost` says that most descents got nowhere, so that their finding nothing shows nothing."""
     best = modes[0]
     return (
         len(modes) > 1
-        or fits_badly(objective, best)
+        or lost
+        or not (objective.scalar or objective.likelihood.levels or fits_well(objective, best))
         or not best.smooth
         or any(abs(end[0] - best.value) > SAME for end in ends)
     )

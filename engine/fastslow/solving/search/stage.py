@@ -333,7 +333,11 @@ def _wants_more(objective: Objective, search: Search, posterior: bool) -> tuple[
     ):
         return True, 0
     if objective.prior is not None:
-        hints = search.extent == "global" or screening.hints_at_others(objective, search.modes, search.ends)
+        # A log-likelihood's posterior has had its rays, and may have a population.
+        lost = len(search.ends) < search.started / 2 and not (posterior and objective.scalar)
+        hints = search.extent == "global" or screening.hints_at_others(
+            objective, search.modes, search.ends, lost
+        )
         settled = not search.found_new and screening.is_settled(
             objective, search.modes, search.ends, posterior
         )

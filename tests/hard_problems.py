@@ -241,7 +241,7 @@ def _stepped(shape, low, high, seed):
     """data = a + b × shape(c), where shape jumps with c. Given c, a and b are Gaussian."""
     y = 1 + 1.5 * shape(np.array([0.4 * low + 0.6 * high]))[0]
     y = y + np.random.default_rng(seed).standard_normal(len(y))
-    grid = midpoints(low, high, 2000)
+    grid = midpoints(low, high, 20 * max(high - low, 100))
     design = np.stack([np.ones((len(grid), len(y))), shape(grid)], axis=2)
     precision, pull = design.mT @ design + np.eye(2) / 25, y @ design
     logs = np.sum(pull * np.linalg.solve(precision, pull[..., None])[..., 0], axis=1) / 2
@@ -259,6 +259,12 @@ def change_point(seed=0):
 def rounded_lag(seed=0):
     signal = np.convolve(np.random.default_rng(5).standard_normal(130), np.ones(5) / 3, "valid")
     return _stepped(lambda lag: signal[np.arange(40, 120) - np.round(lag).astype(int)[:, None]], 0, 40, seed)
+
+
+def needle_lag(seed=0, longest=1000):
+    """The signal is white, so that only one stair of them all fits, and none slopes towards it."""
+    signal, times = np.random.default_rng(5).standard_normal(longest + 100), longest + np.arange(80)
+    return _stepped(lambda lag: signal[times - np.round(lag).astype(int)[:, None]], 0, longest, seed)
 
 
 def lanczos():

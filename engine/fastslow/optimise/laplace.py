@@ -17,6 +17,7 @@ MOST_ITERATIONS = 2000  # past which a lower point is not followed: the valley h
 RISE = (0.4, 10)  # of Φ_R two deviations out, where a Gaussian's is 2: within these, the width is kept
 ROUGH = 0.3  # noise in Φ_R from which its slopes mislead within a deviation of the mode
 FAR_SCORES = np.array([-2.5, -1.5, -0.8, -0.3, 0.3, 0.8, 1.5, 2.5])  # at which an idle parameter is tried
+ALONG_A_STAIR = 0.02  # a gain in Φ_R that may be only the prior's, on the way to the stair's edge
 INVOLVED = 0.03  # share of a flat direction that a parameter must have to be named for it
 
 
@@ -98,6 +99,8 @@ def examine(objective: Objective, state: Descent, may_go_on: bool = True) -> Ask
     potential_noise = objective.potential_noise(row, state.noise, weights)
     unit = 1 if objective.scalar else min(np.sum((weights * row) ** 2) / 2, 1)
     margin = 10 * potential_noise + max(1e-6 * unit, min(state.distance, 0.1) ** 2)
+    held = np.isin(np.arange(dim), objective.known.stepped) & (objective.prior is not None)
+    margin = max(margin, ALONG_A_STAIR * held.any())
     # Where J all but vanishes, the Gaussian is absurdly wide.
     widths = np.minimum(1e6 / np.abs(root / state.sizes[:, None]).max(axis=0), 1)
     loose, lower = np.zeros(dim, bool), None
@@ -127,6 +130,7 @@ def examine(objective: Objective, state: Descent, may_go_on: bool = True) -> Ask
         stepped[stepped] = yield from _responds(objective, state, np.flatnonzero(stepped))
     elif stepped.any():  # a prior of its own may be all that confines it
         stepped &= level & np.isinf(objective.bounds).all(axis=0)
+    stepped |= held & objective.scalar
     prior_only &= ~stepped
     unseen |= (np.abs(root[stepped]) > 0.9 * np.linalg.norm(root[stepped], axis=1)[:, None]).any(axis=0)
     root[:, unseen] *= widths[unseen]

@@ -10,7 +10,9 @@ import numpy as np
 
 from fastslow.core.arrays import Array
 
-TELLING = 0.5  # the term's curvature along the latest step, over Gauss-Newton's; in a valley, less only slows it
+TELLING = (
+    0.5  # the term's curvature along the latest step, over Gauss-Newton's; in a valley, less only slows it
+)
 
 
 @dataclass(frozen=True, eq=False)

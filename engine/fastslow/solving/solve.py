@@ -49,6 +49,8 @@ from fastslow.solving.search.allowance import allowance
 from fastslow.solving.search.modes import EQUAL, better
 from fastslow.storage.container import unused
 
+FAR_BETTER = 10.0  # in Φ_R
+
 
 def solve(
     problem: Problem,
@@ -154,7 +156,8 @@ def _search(objective: Objective, state: State, budget: int, rng: np.random.Gene
     else:
         work = searching.advance(objective, search, posterior, left, rng)
         search, calls = yield from counting(confined(work, objective.allows, objective.width))
-    state = replace(state, search=search, searched=state.searched + calls)
+    chains = state.chains if search.modes else None  # the search has begun again
+    state = replace(state, search=search, searched=state.searched + calls, chains=chains)
     if not search.finished:
         return replace(state, stage=DESCENT if state.chains or not search.is_wide else SEARCH)
     best = search.modes[0]
@@ -202,9 +205,13 @@ def _sample(objective: Objective, state: State, rng: np.random.Generator) -> Ask
     ):
         tried = state.untiled or bool(tiling.worth_tiling(objective, state.search.modes, np.inf))
         return replace(state, chains=None, stage=TEMPERING, untiled=tried)
+    if best.is_stepped:
+        point, value = chains.best_point(objective, chains.current)
+        if value < best.value - FAR_BETTER:  # the other chains might never find so narrow a stair
+            return replace(state, search=state.search.reopened(point), stage=DESCENT, searched=0, chains=None)
     if not chains.finished:
         return replace(state, stage=DONE) if chains.runaway.any() else state
-    point, value = chains.best_point(objective)
+    point, value = chains.best_point(objective, chains.stacked())
     if better(value + EQUAL, best):  # the MAP is downhill from there
         return replace(state, search=state.search.reopened(point), stage=DESCENT, searched=0)
     return replace(state, stage=DONE)

@@ -156,7 +156,7 @@ class Verdict:
             finding = "The posterior is far from Gaussian, so the Gaussian at the mode is a poor guide to the errors."
             remarks.append(Notice("not-gaussian", finding, 'Solve with goal="posterior" for those.'))
         remarks += residuals.remarks(objective, mode)
-        if self.posterior and mode.potential_noise > 1 and mode.noise:
+        if self.posterior and mode.potential_noise > 1 and mode.noise and not mode.is_stepped:
             finding = (
                 f"The model's numerical noise changes the log density by about {mode.potential_noise:.2g}, which "
                 "makes the posterior rough and the chains slow."

@@ -127,9 +127,9 @@ class Chains:
         frame, z = self.coordinates.frame, self.coordinates.unmapped(self.current[:, : self.dim])[0]
         return np.abs(z @ frame.T).max(axis=0) > RUNAWAY * np.linalg.norm(frame, axis=1)
 
-    def best_point(self, objective: Objective) -> tuple[Array, float]:
-        """The draw with the lowest Φ_R, and that value or, beside a bound, a little more."""
-        draws = self.stacked().reshape(-1, self.current.shape[1])
+    def best_point(self, objective: Objective, draws: Array) -> tuple[Array, float]:
+        """Of these, the draw with the lowest Φ_R, and that value or, beside a bound, a little more."""
+        draws = draws.reshape(-1, self.current.shape[1])
         values = draws[:, self.dim] + self.coordinates.unmapped(draws[:, : self.dim])[1]
         return self.coordinates.located(objective, draws[values.argmin()])[: self.dim], values.min()
 

@@ -59,7 +59,7 @@ class Population:
         dim = len(mode.point)
         lowest = np.min(self.draws[:, dim] + self.coordinates.unmapped(self.draws[:, :dim])[1])
         return (
-            mode.smooth
+            (mode.smooth or mode.is_stepped)
             and mode.log_mass > self.log_mass + OUTWEIGHED
             and lowest > mode.value + dim + OUTWEIGHED
         )

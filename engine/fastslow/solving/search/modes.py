@@ -17,7 +17,9 @@ WEIGHTY = 0.02  # share of the posterior from which a mode must be reached twice
 BOTTOMLESS = -1e15  # no real log density is this large
 EQUAL = 1e-3  # values of Φ_R as close as this are a tie, which a descent's tolerance cannot settle
 SAME = 0.05  # ends of short descents whose Φ_R differ by less are taken for one minimum
-FAR_SCORE, NEEDLE = 7, 1e12  # deviations of the prior, and a ratio of widths, at which the digits run out
+FAR_SCORE = 7  # deviations of the prior, beyond which a mode as thin as these is the tip of a funnel
+NEEDLES = (1e12, 1e6)  # ratios of widths: where the digits run out, and for a posterior, where the mass does
+SAME_FLIGHT = 25  # squared deviations, within which another stair is no mode of its own
 PERFECT = 1e-3  # of the data's spread: a wrong mode seldom leaves residuals this small
 SWAPPABLE = range(4, 9)  # parameters: two terms need four, and past eight there are thousands of swaps
 MOST_SWAPS = 40  # that are tried, the nearest to the start first
@@ -73,7 +75,7 @@ def is_known(objective: Objective, point: Array, value: float, modes: list[Mode]
     return None
 
 
-def is_neck(objective: Objective, mode: Mode) -> bool:
+def is_neck(objective: Objective, mode: Mode, posterior: bool) -> bool:
     """Whether a descent followed a funnel, whose density has no bound, until rounding hid the slope."""
     prior = objective.prior
     if not objective.scalar or prior is None or mode.value < BOTTOMLESS:
@@ -81,7 +83,7 @@ def is_neck(objective: Objective, mode: Mode) -> bool:
     if mode.unbounded.any():  # which nothing is, under a prior
         return True
     far = np.abs((mode.point - prior.mean) / prior.sds).max() > FAR_SCORE
-    return bool(far and np.linalg.cond(mode.frame / prior.sds[:, None]) > NEEDLE)
+    return bool(far and np.linalg.cond(mode.frame / prior.sds[:, None]) > NEEDLES[posterior])
 
 
 def ranked(objective: Objective, modes: list[Mode], found: Mode) -> list[Mode]:
@@ -96,6 +98,8 @@ def ranked(objective: Objective, modes: list[Mode], found: Mode) -> list[Mode]:
         weighty = mode.log_mass - first.log_mass > LEAST_LOG_SHARE
         if not (first.smooth or objective.scalar):  # a stair's Gaussian may be of any size
             weighty &= mode.value < first.value + NEGLIGIBLE
+        if first.is_stepped:
+            weighty &= first.squared_scores(mode.point[None])[0] > SAME_FLIGHT
         repeat = is_known(objective, mode.point, max(mode.value, first.value), kept)
         if mode.reached and not mode.unbounded.any() and weighty and not repeat:
             kept.append(mode)

@@ -50,7 +50,9 @@ def dips(objective: Objective, modes: list[Mode], allowance: int, rng: np.random
     return found
 
 
-def _whole(objective: Objective, modes: list[Mode], allowance: int, rng: np.random.Generator) -> Asking[_Rays]:
+def _whole(
+    objective: Objective, modes: list[Mode], allowance: int, rng: np.random.Generator
+) -> Asking[_Rays]:
     # Where there are two modes there may be three, in a small basin.
     count = RAYS * (2 if len(modes) > 1 and objective.dim > 2 else 1)
     ends = probes.far_points(objective, modes, max(min(count, allowance // (4 * len(FRACTIONS))), 1), rng)
@@ -67,7 +69,9 @@ def _screened(
     ends = probes.far_points(objective, modes, count, rng)
     homes = _nearest(modes, ends)
     tops, ends = (probes.straightened(objective, each) for each in (_tops(modes)[homes], ends))
-    rays = _Rays(homes, probes.inner(objective, _between(tops, ends)), np.full((count, len(FRACTIONS)), np.inf))
+    rays = _Rays(
+        homes, probes.inner(objective, _between(tops, ends)), np.full((count, len(FRACTIONS)), np.inf)
+    )
     rays.values[:, SCREEN] = yield from _values(objective, rays.points[:, SCREEN])
     gains = -np.diff(_log_rises(objective, modes, rays)[:, SCREEN])[:, 0]
     followed = np.argsort(_less_usual(gains, homes), kind="stable")[: int(np.ceil(FOLLOWED * count))]

@@ -46,7 +46,9 @@ def _swapped(
     if len(found):
         between = objective.potentials((yield (points[found] + point) / 2))
         found = found[between > np.maximum(expected[found], mode.value) + BARRIER]
-    return list(np.unique(points[found], axis=0)), found
+    # Parameters that are all but equal give the same twin by many swaps.
+    near = np.abs(points[found, None] - points[found]).max(axis=2) <= sizes.min()
+    return list(points[found[~np.tril(near, -1).any(axis=1)]]), found
 
 
 def _prior(objective: Objective, points: Array) -> Array:

@@ -62,7 +62,7 @@ def starts(
         centres = [others[i][1:] for i in rng.permutation(len(others))[:2]]
         sharpest = np.max([sharpness(objective, mode) for mode in modes[:DIPS]], axis=0)
         # A coarse scan steps over a narrow peak, so a lone sharp parameter gets a fine one from the start.
-        lone = np.count_nonzero(sharpest > sharpest.max() / LONE) <= 2
+        lone = modes[0].is_stepped or np.count_nonzero(sharpest > sharpest.max() / LONE) <= 2
         calls = max(size, min(FINE_SCAN, allowance // 6) if lone else 0)
         for centre in [modes[0].point] * int(times_reached(modes[0], ends) < 2) + centres:
             chosen += yield from _scan(objective, modes[0], centre, sharpest, calls, rng)
@@ -116,9 +116,9 @@ def _scan(
 ) -> Asking[list[Array]]:
     """The deepest other dips along each parameter through `centre`, such as the peaks of a periodogram."""
     assert objective.prior is not None
-    stepped = mode.stepped if mode.stepped is not None else False
+    stepped = mode.stepped if mode.stepped is not None else np.zeros(objective.dim, bool)
     wanted = np.where(stepped, calls, np.minimum(sharpest, calls))
-    dips = []
+    dips, spikes = [], []
     for i, count in enumerate((wanted * min(1, calls / wanted.sum())).astype(int)):
         if count < 16:
             continue
@@ -133,7 +133,10 @@ def _scan(
             | (values[lowest] < mode.value)
         ]
         dips += [(values[j], points[j]) for j in lowest[np.argsort(values[lowest])[:DIPS]]]
-    return [point for _, point in sorted(dips, key=lambda dip: dip[0])[: 2 * DIPS]]
+        if stepped[i]:  # with an amplitude of the wrong sign, the right lag is the worst of all
+            misfits = values - objective.prior.whiten(points)[:, i] ** 2 / 2
+            spikes.append(points[np.where(values < np.inf, misfits, -np.inf).argmax()])
+    return [point for _, point in sorted(dips, key=lambda dip: dip[0])[: 2 * DIPS]] + spikes
 
 
 def _values(objective: Objective, points: Array) -> Asking[Array]:

@@ -12,7 +12,7 @@ from fastslow.optimise.descent import FEW, ROUGH, Descent, iterate
 from fastslow.optimise.laplace import Mode, examine
 from fastslow.optimise.objective import Objective
 from fastslow.optimise.starting import set_out
-from fastslow.solving.search import copies, multistart, rays, relabelling, screening, surprises
+from fastslow.solving.search import copies, multistart, rays, relabelling, screening, stairs, surprises
 from fastslow.solving.search.allowance import Allowance
 from fastslow.solving.search.modes import (
     BOTTOMLESS,
@@ -40,6 +40,7 @@ FEWER_ITERATIONS = 80
 TOLERANCES, TOLERANCES_IN_MANY = (1e-8, 1e-5), (1e-6, 1e-3)
 MOST_ROUNDS = 5  # of multi-start under a flat prior, while each finds a new mode
 ROUNDS_WHEN_LOST = 3  # that find nothing, while there is no proper mode at all
+ROUNDS_ON_STAIRS = 2  # the second scans
 MOST_GLOBAL_ROUNDS = (10, 7)  # for the MAP, and for a posterior, which has the population to fall back on
 INFORMATIVE = (
     0.3  # share of the descents that must get somewhere, or a population does better than more of them
@@ -77,6 +78,7 @@ class Search:
         default_factory=list
     )  # the points to which swapping like terms takes the modes
     labellings: int = 1  # the most of any one mode
+    stepped: list[int] = field(default_factory=list)  # parameters in which the model has proved a staircase
 
     def reopened(self, point: Array) -> "Search":
         return replace(
@@ -121,6 +123,7 @@ def check_extent(extent: str, proper: bool) -> None:
 def advance(
     objective: Objective, search: Search, posterior: bool, left: Allowance, rng: np.random.Generator
 ) -> Asking[Search]:
+    objective = stairs.held(objective, search.stepped)
     if search.descent is not None:
         return (yield from _descend(objective, search, search.descent, posterior, left))
     if not search.modes:
@@ -226,10 +229,16 @@ def _descend(
     descent = replace(
         descent, reached=descent.reached or (not descent.stopped and descent.distance < multistart.TOLERANCE)
     )
+    leads = not search.modes or better(objective.potential(descent.row), search.modes[0])
+    if leads and search.extent != "local" and (stepped := (yield from stairs.find(objective, descent))):
+        # It begins again, since what it had found was found by slopes that meant nothing.
+        descent = yield from stairs.from_middle(objective, descent, stepped)
+        stepped = [*objective.known.stepped, *stepped]
+        return Search(search.start, search.other_starts, search.extent, descent=descent, stepped=stepped)
     found = yield from examine(objective, multistart.wrapped(objective, descent), may_go_on=patient)
     if isinstance(found, Descent):
         return replace(search, descent=found)
-    if is_neck(objective, found):
+    if is_neck(objective, found, posterior):
         found = replace(found, neck=True, reached=False, unbounded=np.zeros(objective.dim, bool))
     modes = ranked(objective, search.modes, found)
     if modes[0] is found and (twin := (yield from nearer_twin(objective, found, search.start))):
@@ -321,14 +330,17 @@ def _wants_more(objective: Objective, search: Search, posterior: bool) -> tuple[
     if search.extent == "local" or search.explained:
         return False, 0
     # A descent that fell short of a mode may only have been slow, so that alone is no reason to stop looking.
-    jumps = (best.is_stepped or best.noise) and not fits_badly(objective, best)
-    enough = objective.scalar or (search.rounds and (jumps or fits_well(objective, best)))
+    # Nor is a staircase, until it has been scanned: the right stair may be too narrow for a population to meet.
+    scanned = search.rounds >= ROUNDS_ON_STAIRS * best.is_stepped
+    jumps = (best.is_stepped or best.noise) and not fits_badly(objective, best) and scanned
+    enough = scanned if objective.scalar else search.rounds and (jumps or fits_well(objective, best))
     if posterior and needs_population(objective, search) and enough:
         return False, 0
     if (
         posterior
         and objective.prior is not None
         and search.rounds > 1
+        and scanned
         and len(search.ends) < INFORMATIVE * search.started
     ):
         return True, 0

@@ -46,24 +46,29 @@ def two_hills(dim, narrow_at=0.0):
     return Case(problem, dict.fromkeys(range(dim), cdf), np.log(1.2) - dim * np.log(20))
 
 
-def hills(seed):
+def mixed_hills(centres, scales, weights, law=stats.norm):
+    """A row of `centres` and of `scales` for each hill, which is a product of copies of the law."""
+    centres, dim = np.asarray(centres, float), len(centres[0])
+
+    def log_likelihood(x):
+        logs = law.logpdf(np.asarray(x)[:, None], centres, scales).sum(axis=2)
+        return np.logaddexp.reduce(np.log(weights) + logs, axis=1)
+
+    grid = midpoints(-10, 10, 4000)
+    masses = law.pdf(grid[:, None, None], centres, scales) * 0.005
+    inside = weights * masses.sum(axis=0).prod(axis=1)
+    marginals = {i: tabulated(grid, (masses / masses.sum(axis=0))[..., i] @ inside) for i in range(dim)}
+    problem = fs.Problem.from_likelihood(log_likelihood, named(stats.uniform(-10, 20), dim), vectorized=True)
+    return Case(problem, marginals, np.log(inside.sum()) - dim * np.log(20))
+
+
+def hills(seed, law=stats.norm):
     """Two to four of random places, weights and widths, in 2 to 10 dimensions."""
     rng = np.random.default_rng(seed)
     dim, count = int(rng.integers(2, 11)), int(rng.integers(2, 5))
     centres, weights = rng.uniform(-7, 7, (count, dim)), rng.uniform(0.2, 1, count)
     sds = np.exp(rng.uniform(np.log(0.3), np.log(1.2), (count, 1)) + rng.normal(0, 0.1, (count, dim)))
-
-    def log_likelihood(x):
-        scores = (np.asarray(x)[:, None] - centres) / sds
-        logs = np.log(weights) - np.sum(scores**2 / 2 + np.log(sds * (2 * np.pi) ** 0.5), axis=2)
-        return np.logaddexp.reduce(logs, axis=1)
-
-    grid = midpoints(-10, 10, 4000)
-    masses = stats.norm.pdf(grid[:, None, None], centres, sds) * 0.005
-    inside = weights * masses.sum(axis=0).prod(axis=1)
-    marginals = {i: tabulated(grid, (masses / masses.sum(axis=0))[..., i] @ inside) for i in range(dim)}
-    problem = fs.Problem.from_likelihood(log_likelihood, named(stats.uniform(-10, 20), dim), vectorized=True)
-    return Case(problem, marginals, np.log(inside.sum()) - dim * np.log(20))
+    return mixed_hills(centres, sds / law.std(), weights, law)
 
 
 def _sine(amplitude, phase, seed):
@@ -377,6 +382,16 @@ def _stat5(rates, times):
     return out
 
 
+def kinetics_with_known_noise():
+    """The six rates alone, as a model and data. Its minima lie where two rates meet, so that J is singular."""
+
+    def model(p):
+        return _stat5(10 ** np.array(p, order="C"), STAT5[:, 0].copy()).reshape(len(p), -1)
+
+    sds = np.tile(10 ** STAT5_BEST[6:], len(STAT5))
+    return fs.Problem(model, STAT5[:, 1:].ravel(), sds, named(stats.uniform(-5, 10), 6), vectorized=True)
+
+
 def kinetics():
     """Six rates and three noise levels, each anywhere in ten decades. It has a local minimum nine above the best."""
 
@@ -410,9 +425,12 @@ CASES = {
 }
 KINDS = {  # a new problem for each seed
     "random hills": hills,
+    "random logistic hills": lambda seed: hills(seed, stats.logistic),
     "random frequencies": lambda seed: frequency(1, seed),
     "random hierarchies": hierarchy,
     "random valleys": valley,
     "random change points": change_point,
     "random lags": rounded_lag,
+    "random lags, as likelihoods": lambda seed: as_likelihood(rounded_lag(seed)),
+    "random needle lags": needle_lag,
 }

@@ -57,7 +57,8 @@ class Law:
             return self.median + (self.above - self.median) * scores
         if self.family == "lognorm":
             spread = np.log((self.above - self.low) / (self.median - self.low))
-            return self.low + (self.median - self.low) * np.exp(spread * scores)
+            with np.errstate(over="ignore"):  # a run that diverges goes that far, and says so itself
+                return self.low + (self.median - self.low) * np.exp(spread * scores)
         tail = ndtr(-np.abs(scores))
         if self.family == "uniform":
             width = self.high - self.low

@@ -16,7 +16,7 @@ from fastslow.solving.emulation.limits import MOST_RUNS, check_fit_for_emulation
 from fastslow.solving.emulation.stage import Emulation, plan
 from fastslow.solving.emulation.target import Target
 from fastslow.solving.result import Result
-from fastslow.solving.search.stage import Search
+from fastslow.solving.search.state import Search
 from fastslow.solving.solve import solve
 
 SAME_POINT = 0.01  # relative: a point that is told may have been rounded to three digits since it was asked

@@ -22,7 +22,7 @@ from fastslow.solving.emulation.stage import Emulation
 from fastslow.solving.sampling.chains import Chains
 from fastslow.solving.sampling.mixing import ESS
 from fastslow.solving.sampling.population import Population
-from fastslow.solving.search.stage import Search
+from fastslow.solving.search.state import Search
 
 DESCENT, SEARCH, TEMPERING, WARM_UP, SAMPLING, DONE = (
     "descent",

@@ -16,15 +16,15 @@ from fastslow.core.arrays import Array, Progress, finite_or_none, whole_number
 from fastslow.core.errors import InputError
 from fastslow.core.notices import Notice
 from fastslow.core.problem import Problem
-from fastslow.core.wording import counted, listed
+from fastslow.core.wording import counted
 from fastslow.evaluation import Evaluator
 from fastslow.evaluation.runs import Runs
 from fastslow.optimise.laplace import Mode
 from fastslow.optimise.objective import Objective
-from fastslow.solving import run_table
+from fastslow.solving import notes, run_table
 from fastslow.solving.derived import Derived, derive
 from fastslow.solving.driver import Place
-from fastslow.solving.emulated_record import concluded, so_far, what_ran
+from fastslow.solving.emulated_record import concluded, so_far
 from fastslow.solving.emulated_verdict import EmulatedVerdict
 from fastslow.solving.emulation.target import Target
 from fastslow.solving.estimates import Estimates
@@ -36,16 +36,11 @@ from fastslow.solving.record import (
     DONE,
     PREDICTION,
     SAMPLING,
-    SEARCH,
-    TEMPERING,
-    WARM_UP,
     Record,
     check_goal,
     default_budget,
     to_content,
 )
-from fastslow.solving.sampling import moves
-from fastslow.solving.sampling.chains import ACCEPTED, CALLS, PROPOSED
 from fastslow.solving.search.report import found_modes, how_widely
 from fastslow.solving.verdict import Verdict
 from fastslow.storage.archive import write_archive
@@ -211,31 +206,7 @@ class Result(Estimates):
     @property
     def ran(self) -> list[str]:
         """What the model calls were spent on."""
-        record, chains = self._record, self._record.state.chains
-        descent = "Newton descent" if self.problem.scalar else "Gauss-Newton descent"
-        titles = {
-            DESCENT: descent,
-            SEARCH: "search for other modes",
-            TEMPERING: "tempering a population",
-            WARM_UP: WARM_UP,
-            SAMPLING: SAMPLING,
-            PREDICTION: PREDICTION,
-        }
-        parts = {
-            stage: f"{titles[stage]}, {calls:,} calls"
-            for stage, calls in record.calls.items()
-            if stage in titles
-        }
-        if self.emulated:
-            return [what_ran(so_far(self.problem, record)), *parts.values()]
-        if chains is not None and chains.warm and chains.tally.any():
-            parts[SAMPLING] += ": " + ", ".join(
-                f"{row[CALLS] / chains.tally[:, CALLS].sum():.0%} {name} "
-                f"({row[ACCEPTED] / row[PROPOSED]:.0%} accepted)"
-                for name, row in zip(moves.NAMES, chains.tally, strict=True)
-                if row[CALLS]
-            )
-        return list(parts.values())
+        return notes.calls_by_stage(self.problem, self._record)
 
     def resume(
         self,
@@ -377,38 +348,11 @@ class Result(Estimates):
         return headline + (f", {chains} chains of {draws:,} draws" if draws else "")
 
     def _notes(self) -> list[str]:
-        problem, likelihood, notes = self.problem, self.problem.likelihood, []
-        if self.emulated and self.samples.size:
-            notes.append(
-                "The samples and predictions come from an emulator of the model. ESS and R-hat judge only the sampling."
-            )
-        if missing := len(problem.data) - likelihood.count:
-            notes.append(
-                f"{missing:,} of the {len(problem.data):,} observations {'is' if missing == 1 else 'are'} missing."
-            )
-        if fixed := problem.prior.fixed:
-            notes.append(f"Fixed: {listed([f'{name} = {value:g}' for name, value in fixed.items()])}.")
-        if any(level.law is None for _, level in likelihood.estimated):
-            notes.append("The noise's sd was estimated under a prior that is flat in its logarithm.")
-        if problem.prior.transformed:
-            notes.append(
-                "The MAP is the mode in the coordinates in which each prior is standard normal (for a log-normal "
-                "prior, the logarithm), shown in your units."
-            )
-        if len(self.modes) > 1:
-            shown = [
-                f"{mode.share:.0%} at ({listed([f'{value:.4g}' for value in self._shown(mode.point)], 4)})"
-                for mode in self.modes
-                if mode.share >= 0.005 or mode is self.modes[0]
-            ]
-            slight = len(self.modes) - len(shown)
-            notes.append(f"Modes: {listed(shown, 5)}{f'; {slight} more with under 1% each' * bool(slight)}.")
-        if self.goal == "posterior":
-            found, value = self._evidence, f"{self.log_evidence:.3f} ± {self.log_evidence_error:.2g}"
-            notes.append(
-                f"There is no log evidence: {found.reason}." if found.reason else f"Log evidence: {value}."
-            )
-        return [*notes, self.searched, f"What ran: {'; '.join(self.ran) or 'nothing'}."]
+        said = [notes.EMULATED] * bool(self.emulated and self.samples.size)
+        said += notes.on_modes([mode._replace(point=self._shown(mode.point)) for mode in self.modes])
+        said += [notes.on_evidence(self._evidence)] * (self.goal == "posterior")
+        ran = f"What ran: {'; '.join(self.ran) or 'nothing'}."
+        return [*said, self.searched, *notes.on_problem(self.problem), ran]
 
     def _evaluator(self, workers: int | None, executor: Executor | None) -> Evaluator:
         place = self._place.moved(workers, executor)

@@ -44,9 +44,11 @@ from fastslow.solving.result import Result
 from fastslow.solving.sampling import population as tempering
 from fastslow.solving.sampling import starting, stepping, tiling
 from fastslow.solving.sampling.mixing import ESS
+from fastslow.solving.search import planning
 from fastslow.solving.search import stage as searching
 from fastslow.solving.search.allowance import allowance
 from fastslow.solving.search.modes import EQUAL, better
+from fastslow.solving.search.state import Search, check_extent
 from fastslow.storage.container import unused
 
 FAR_BETTER = 10.0  # in Φ_R
@@ -95,8 +97,8 @@ def solve(
     if problem.forward is None and runs is not None:
         budget = 0
     first, *others = _starts(problem, start)
-    searching.check_extent(search, proper=problem.prior.gaussian is not None)
-    state = State(goal, whole_number(seed, "seed"), searching.Search(first, others, search))
+    check_extent(search, proper=problem.prior.gaussian is not None)
+    state = State(goal, whole_number(seed, "seed"), Search(first, others, search))
     if emulate:
         state = replace(state, goal="posterior", stage=EMULATING, emulation=_emulation(problem, runs, batch))
     elif batch is not None:
@@ -152,7 +154,7 @@ def _search(objective: Objective, state: State, budget: int, rng: np.random.Gene
     search, posterior = state.search, state.goal == "posterior"
     left = allowance(objective.dim, budget, posterior, state.searched, search.is_lucky(objective))
     if search.finished:  # for the MAP, and now the goal is the posterior
-        search, calls = searching.plan(objective, search, posterior, left), 0
+        search, calls = planning.plan(objective, search, posterior, left), 0
     else:
         work = searching.advance(objective, search, posterior, left, rng)
         search, calls = yield from counting(confined(work, objective.allows, objective.width))
@@ -166,7 +168,7 @@ def _search(objective: Objective, state: State, budget: int, rng: np.random.Gene
     if not posterior or state.chains or objective.fits_exactly(best.row):
         return replace(state, stage=DONE)
     in_doubt = objective.prior is not None and (search.unsettled or search.extent == "global")
-    if in_doubt or searching.needs_population(objective, search):
+    if in_doubt or planning.needs_population(objective, search):
         return replace(state, stage=TEMPERING)
     return replace(state, stage=DONE if best.unbounded.any() else WARM_UP)
 
@@ -201,7 +203,7 @@ def _sample(objective: Objective, state: State, rng: np.random.Generator) -> Ask
     if (
         chains.is_struggling
         and state.population is None
-        and searching.may_temper(objective, state.search.extent)
+        and planning.may_temper(objective, state.search.extent)
     ):
         tried = state.untiled or bool(tiling.worth_tiling(objective, state.search.modes, np.inf))
         return replace(state, chains=None, stage=TEMPERING, untiled=tried)

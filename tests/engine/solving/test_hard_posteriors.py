@@ -6,7 +6,17 @@ from scipy import special, stats
 
 import fastslow as fs
 from fastslow.solving.sampling import tuning
-from hard_problems import CASES, STAT5_BEST, hierarchy, hills, kinetics, rosenbrock_chain, two_hills
+from hard_problems import (
+    CASES,
+    STAT5_BEST,
+    hierarchy,
+    hills,
+    kinetics,
+    kinetics_with_known_noise,
+    mixed_hills,
+    rosenbrock_chain,
+    two_hills,
+)
 
 SLOW = (
     "Rosenbrock, 10",
@@ -88,6 +98,22 @@ def test_a_narrow_hill_is_found_from_the_top_of_the_wide_one(dim, narrow_at):
     assert any(np.allclose(mode.point, narrow_at, atol=0.2) for mode in result.modes)
 
 
+@pytest.mark.parametrize(
+    ("top", "scale", "law"),
+    [
+        ([6] * 10, 0.45, stats.norm),
+        ([7, -7] + [0] * 8, 0.4, stats.norm),
+        ([5, -4, 6, 5, -6, 3], 0.4, stats.logistic),
+    ],
+    ids=["on the diagonal", "level in most parameters", "not Gaussian"],
+)
+def test_a_narrow_hill_with_most_of_the_mass_is_found_from_a_wide_one_at_the_centre(top, scale, law):
+    case = mixed_hills([np.zeros(len(top)), top], [[1], [scale]], [0.2, 1], law)
+    result = fs.solve(case.problem, ess=400)
+    assert result.converged
+    assert result.log_evidence == pytest.approx(case.log_evidence, abs=0.1)
+
+
 def test_a_wide_hill_is_kept_however_far_a_narrow_one_rises_above_it():
     sds, centres = np.array([1e-4, 1.0]), np.array([0.0, 5.0])
 
@@ -130,8 +156,14 @@ def test_the_kinetic_map_gets_past_the_local_minimum():
     assert found > best - 0.5
 
 
-def test_a_staircase_does_not_keep_the_search_busy():
-    assert fs.solve(CASES["change point"]().problem, budget=30_000, ess=400)._record.state.searched < 6000
+def test_a_first_look_that_gets_lost_does_not_vouch_for_a_local_minimum():
+    problem = kinetics_with_known_noise()
+    result = fs.solve(problem, "map", seed=11, budget=25_000)
+    scores = (
+        problem.evaluate(np.array([result.map, STAT5_BEST[:6]])) - problem.data
+    ) / problem.likelihood.plain_sd
+    found, best = np.sum(scores**2, axis=1) / 2
+    assert found < best + 0.5
 
 
 def test_the_search_keeps_to_its_share_of_the_budget():

@@ -255,3 +255,16 @@ def test_a_potential_with_the_wrong_sign_is_told_so():
 def test_a_prior_that_shuts_out_the_fit_is_suspected():
     problem = fitted(decay, None, prior={"size": stats.uniform(0, 1), "rate": stats.uniform(0, 1)})
     assert "the prior shuts out" in " ".join(fs.solve(problem, "map").warnings)
+
+
+def test_large_residuals_do_not_slow_a_descent():
+    """Brown and Dennis's function, with the minimum that Moré, Garbow and Hillstrom give."""
+    t = np.arange(1, 21) / 5
+
+    def model(a, b, c, d):
+        return (a + t * b - np.exp(t)) ** 2 + (c + d * np.sin(t) - np.cos(t)) ** 2
+
+    problem = fs.Problem(model, 0 * t, 1, dict.fromkeys("abcd", stats.norm(0, 100)), start=[25, 5, -5, -1])
+    result = fs.solve(problem, "map", search="local")
+    assert np.sum(model(*result.map) ** 2) == pytest.approx(85822.2, abs=0.05)
+    assert result.evaluations < 400

@@ -104,3 +104,20 @@ def test_no_swap_takes_the_model_far_outside_its_prior():
         fs.Problem(model, [0, 100], 0.1, {"small": stats.norm(0, 1), "large": stats.norm(100, 1)}), ess=400
     )
     assert np.abs(seen).max() < 50
+
+
+def test_parameters_that_are_all_but_equal_do_not_multiply_a_twin():
+    tops = np.array([-1, 1, 1 + 1e-7, 1 - 1e-7, 1 + 2e-7, 1 - 2e-7])
+
+    def log_likelihood(p):
+        return np.logaddexp(
+            *(-50 * np.sum((p - tops[order]) ** 2, axis=1) for order in (range(6), [1, 0, 2, 3, 4, 5]))
+        )
+
+    prior = {f"x{i}": stats.norm(0, 1) for i in range(6)}
+    problem = fs.Problem.from_likelihood(log_likelihood, prior, start=tops, vectorized=True)
+    mode = fs.solve(problem, "map", search="local").best_mode
+    found = answer(
+        twins(Objective.of(problem), mode), lambda p: (np.sum(p**2, 1) / 2 - log_likelihood(p))[:, None]
+    )
+    np.testing.assert_allclose(found, [[1, -1, 1, 1, 1, 1]], atol=0.02)

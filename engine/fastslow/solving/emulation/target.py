@@ -11,7 +11,7 @@ from fastslow.core.likelihood import Block, half_squares
 from fastslow.core.priors import Prior
 from fastslow.core.problem import Problem
 from fastslow.optimise.objective import Objective
-from fastslow.solving.search.stage import Search
+from fastslow.solving.search.state import Search
 
 HUGE = 1e100  # an error whose square a float still holds
 LEVEL_IS_KNOWN = 200  # observations from which an estimated level hardly moves within the posterior

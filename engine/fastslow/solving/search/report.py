@@ -9,7 +9,7 @@ from fastslow.core.priors import Prior
 from fastslow.core.wording import counted
 from fastslow.optimise.laplace import Mode
 from fastslow.solving.search.modes import masses, sampled_shares
-from fastslow.solving.search.stage import Search
+from fastslow.solving.search.state import Search
 
 
 class FoundMode(NamedTuple):

@@ -267,4 +267,4 @@ def test_large_residuals_do_not_slow_a_descent():
     problem = fs.Problem(model, 0 * t, 1, dict.fromkeys("abcd", stats.norm(0, 100)), start=[25, 5, -5, -1])
     result = fs.solve(problem, "map", search="local")
     assert np.sum(model(*result.map) ** 2) == pytest.approx(85822.2, abs=0.05)
-    assert result.evaluations < 400
+    assert result.evaluations < 250  # Gauss-Newton alone takes 330

@@ -42,10 +42,10 @@ def test_a_staircase_does_not_keep_the_search_busy():
 def test_a_search_on_stairs_goes_on_through_a_file_bit_for_bit(tmp_path):
     problem = rounded_lag().problem
     whole = fs.solve(problem, "map")
-    calls = count()
+    scans = count()
 
     def model(p):
-        if next(calls) == 150:
+        if len(p) > 100 and not next(scans):
             raise KeyboardInterrupt
         return problem.evaluate(np.asarray(p))
 

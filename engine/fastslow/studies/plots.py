@@ -78,7 +78,9 @@ def race_plot(
         for key, colour in colours.items()
     ]
     across = tight_log_axis("model calls, set-up included", calls)
-    return comparison_plot(series, across, "total variation" if measure == "distance" else "distance", title)
+    by_gap = table[0].trials[0].target.cumulative is not None
+    label = "distance" if measure == "error" else "largest gap" if by_gap else "total variation"
+    return comparison_plot(series, across, label, title)
 
 
 def posteriors_plot(

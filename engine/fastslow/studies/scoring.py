@@ -10,6 +10,7 @@ from fastslow.problems.truth import ClosedFormTruth, Truth
 
 MARGINALS = 16
 GRID = 96
+BLUR = 1.5  # cells, where the truth is sharp
 MOST_SAMPLES = 40_000  # more are thinned, so that every entrant's density is smoothed alike
 
 
@@ -30,9 +31,8 @@ class Scorer:
             [np.linspace(*truth.window(i), GRID) for i in range(min(truth.problem.dim, MARGINALS))]
         )
         self.target = self.of_law(truth)
-        if isinstance(
-            truth, ClosedFormTruth
-        ):  # smoothing would blur a neck or a narrow hill more than any bias
+        # Smoothing would blur a neck or a narrow hill more than any bias.
+        if isinstance(truth, ClosedFormTruth):
             shares = np.array([truth.cumulative(x, i) for i, x in enumerate(self.axes)])
             self.target = self.target._replace(cumulative=shares)
 
@@ -66,17 +66,28 @@ class Scorer:
             len(samples) > self.most_samples
         ):  # not a fixed stride, which could pick the same particle every time
             samples = samples[np.random.default_rng(0).choice(len(samples), self.most_samples, replace=False)]
-        marginals = np.array([marginal_kde(samples[:, i], x) for i, x in enumerate(self.axes)])
-        shares = None
         if self.target.cumulative is not None:
-            shares = np.array(
-                [np.sort(samples[:, i]).searchsorted(x) for i, x in enumerate(self.axes)]
-            ) / len(samples)
+            return self._binned(samples)
+        marginals = np.array([marginal_kde(samples[:, i], x) for i, x in enumerate(self.axes)])
         if not self.planar:
-            return Densities(self.axes, marginals, None, shares)
+            return Densities(self.axes, marginals, None)
         kde = StreamingKDE(self.truth.problem.known.period)
         kde.add(samples)
-        return Densities(self.axes, marginals, kde.density(self.axes[0], self.axes[1]), shares)
+        return Densities(self.axes, marginals, kde.density(self.axes[0], self.axes[1]))
+
+    def _binned(self, samples: Array) -> Densities:
+        """A kernel as wide as the whole posterior would smear two round hills towards each other."""
+        from scipy.ndimage import gaussian_filter
+
+        def density(columns: list[int]) -> Array:
+            cells = self.axes[columns, 1] - self.axes[columns, 0]
+            edges = self.axes[columns, :1] + cells[:, None] * (np.arange(GRID + 1) - 0.5)
+            counts = np.histogramdd(samples[:, columns], list(edges))[0]
+            return gaussian_filter(counts, BLUR, mode="constant") / (len(samples) * cells.prod())
+
+        marginals = np.array([density([i]) for i in range(len(self.axes))])
+        below = np.array([np.sort(samples[:, i]).searchsorted(x) for i, x in enumerate(self.axes)])
+        return Densities(self.axes, marginals, density([1, 0]) if self.planar else None, below / len(samples))
 
     def distance(self, densities: Densities) -> float:
         """From 0 for the truth itself to 1 for no overlap."""

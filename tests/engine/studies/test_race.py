@@ -118,3 +118,12 @@ def test_the_emulator_races_at_equal_calls():
     (trial,) = rows["emulator"].trials
     assert trial.spent < 100
     assert trial.distance[-1] < rows["pcn"].distance[1, -1] / 3
+
+
+def test_exact_samples_of_two_hills_are_drawn_as_round_as_the_truth():
+    scorer, rng = Scorer(truth(fs.problems.two_hills())), np.random.default_rng(0)
+    narrow = rng.random((20_000, 1)) < 1 / 6
+    drawn = scorer.of_samples(rng.normal(np.where(narrow, 0, 6), np.where(narrow, 0.2**0.5, 1), (20_000, 2)))
+    cell = np.prod(scorer.axes[:, 1] - scorer.axes[:, 0])
+    assert np.abs(drawn.density - scorer.target.density).sum() * cell / 2 < 0.06
+    assert scorer.distance(drawn) < 0.015

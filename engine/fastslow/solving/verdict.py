@@ -16,7 +16,7 @@ from fastslow.solving.sampling.chains import Chains
 from fastslow.solving.sampling.mixing import ENOUGH, Mixing
 from fastslow.solving.search.modes import BOTTOMLESS, LEAST_LOG_SHARE, SAME
 from fastslow.solving.search.relabelling import MOST_LABELLINGS
-from fastslow.solving.search.screening import FOUND_AGAIN, RIVAL, is_packed, times_reached
+from fastslow.solving.search.screening import FOUND_AGAIN, RIVAL, is_packed, levels, times_reached
 
 DISCORD = (
     2.0  # between the logarithms of the population's mass and the chains', which is far more than chance
@@ -217,7 +217,8 @@ class Verdict:
             surplus = mass - population.log_mass
             twins = [each for each in search.modes if each.value < search.modes[0].value + SAME]
             reached = sum(times_reached(each, search.ends) for each in twins[: search.labellings])
-            found_again = reached >= FOUND_AGAIN - 1
+            rivals = levels([end[0] for end in search.ends if end[0] < search.modes[0].value + RIVAL])
+            found_again = reached >= (2 if rivals <= 2 else FOUND_AGAIN - 1)  # itself, and perhaps a copy
             missed = search.modes[0].log_mass > population.log_mass + DISCORD  # by the population
             confirmed = not (surplus < -DISCORD or (missed and search.modes[0].smooth and not found_again))
             confirmed &= not search.is_lucky(self.objective)

@@ -35,7 +35,8 @@ HOPPED = 4  # parameters, from which a minimum can be right in some and wrong in
 REDRAWN = 1 / 2  # share of them that a hop draws afresh
 HOP_DRAWS = 100  # from which it takes the best
 PACKED = 3.0  # where another minimum lies so little above the best, one as far below would be no surprise
-DIPS = 4  # followed from each scan
+DIPS, SPIKES = 4, 2  # followed from each scan
+SPIKE_DRAWS = 32
 
 
 def starts(
@@ -133,10 +134,24 @@ def _scan(
             | (values[lowest] < mode.value)
         ]
         dips += [(values[j], points[j]) for j in lowest[np.argsort(values[lowest])[:DIPS]]]
-        if stepped[i]:  # with an amplitude of the wrong sign, the right lag is the worst of all
-            misfits = values - objective.prior.whiten(points)[:, i] ** 2 / 2
-            spikes.append(points[np.where(values < np.inf, misfits, -np.inf).argmax()])
+        if count > calls / 4 and calls >= FINE_SCAN // 4:
+            spikes += yield from _from_spikes(objective, points, values, i, rng)
     return [point for _, point in sorted(dips, key=lambda dip: dip[0])[: 2 * DIPS]] + spikes
+
+
+def _from_spikes(
+    objective: Objective, scan: Array, values: Array, index: int, rng: np.random.Generator
+) -> Asking[list[Array]]:
+    """With the wrong phase or sign, the right frequency or lag fits worst of all. So the rest is drawn again there."""
+    assert objective.prior is not None
+    misfits = np.where(values < np.inf, values - objective.prior.whiten(scan)[:, index] ** 2 / 2, -np.inf)
+    peaks = np.flatnonzero((misfits[1:-1] > misfits[:-2]) & (misfits[1:-1] >= misfits[2:])) + 1
+    found = []
+    for peak in peaks[np.argsort(-misfits[peaks])[:SPIKES]]:
+        points = spread(objective, SPIKE_DRAWS, rng)
+        points[:, index] = scan[peak, index]
+        found.append(points[(yield from _values(objective, points)).argmin()])
+    return found
 
 
 def _values(objective: Objective, points: Array) -> Asking[Array]:

@@ -272,7 +272,7 @@ def needle_lag(seed=0, longest=1000):
     return _stepped(lambda lag: signal[times - np.round(lag).astype(int)[:, None]], 0, longest, seed)
 
 
-def lanczos():
+def lanczos(log_normal=False):
     """Three decays with known noise, as in NIST's Lanczos3: a sheet a few hundred thousand times longer than thick.
 
     Given the rates the amplitudes are Gaussian, so the rates' marginals come from a grid along the sheet.
@@ -298,16 +298,18 @@ def lanczos():
         residuals, log_volume = projected(points[-1])
         logs.append(log_volume - np.sum(residuals**2, axis=1) / 2 + np.log(np.linalg.det(root)))
     points, logs = np.concatenate(points), np.concatenate(logs)
-    masses, orders = np.exp(logs - logs.max()), np.argsort(points, axis=0).T
-    marginals = {2 * i + 1: tabulated(points[order, i], masses[order]) for i, order in enumerate(orders)}
-    marginals[1] = tabulated(
-        points[:: len(across), 0], masses.reshape(-1, len(across)).sum(axis=1)
-    )  # no steps
     boxes = {"a1": (0, 1), "k1": (0.1, 1.7), "a2": (0, 2), "k2": (2, 4), "a3": (0, 3), "k3": (4.2, 6)}
     prior = {name: stats.uniform(low, high - low) for name, (low, high) in boxes.items()}
-    cell = (
-        1.6 / 240 * (10 / 12) ** 2 * (2 * np.pi * sd**2) ** (3 / 2 - 12) / np.prod(np.diff([*boxes.values()]))
-    )
+    if log_normal:  # the rates' are narrow enough to leave one labelling
+        medians = zip(boxes, [0.1, 1, 1, 3, 1.5, 5], strict=True)
+        prior = {name: stats.lognorm(0.5 if "a" in name else 0.15, scale=median) for name, median in medians}
+    amplitudes = np.linalg.pinv(np.exp(-t[:, None] * points[:, None])) @ y
+    columns = np.stack([amplitudes, points], axis=2).reshape(-1, 6).T
+    logs += sum(law.logpdf(column) for law, column in zip(prior.values(), columns, strict=True))
+    masses, orders = np.exp(logs - logs.max()), np.argsort(points, axis=0).T
+    marginals = {2 * i + 1: tabulated(points[order, i], masses[order]) for i, order in enumerate(orders)}
+    marginals[1] = tabulated(points[:: len(across), 0], masses.reshape(-1, len(across)).sum(axis=1))
+    cell = 1.6 / 240 * (10 / 12) ** 2 * (2 * np.pi * sd**2) ** (3 / 2 - 12)
 
     def model(p):
         p = np.asarray(p)
@@ -413,12 +415,14 @@ CASES = {
     "signed amplitude": lambda: phased(phase=1, signed=True),
     "funnel": funnel,
     "funnel, flat": lambda: funnel(proper=False),
+    "funnel, built in": lambda: Case(fs.problems.funnel(10), funnel().marginals),
     "eight schools": eight_schools,
     "Rosenbrock pairs": rosenbrock_pairs,
     "Rosenbrock, 5": lambda: rosenbrock_chain(5),
     "Rosenbrock, 10": lambda: rosenbrock_chain(10),
     "three decays": lanczos,
     "three decays, as a likelihood": lambda: as_likelihood(lanczos()),
+    "three decays, log-normal priors": lambda: lanczos(log_normal=True),
     "egg-box": egg_box,
     "change point": change_point,
     "rounded lag": rounded_lag,

@@ -19,9 +19,11 @@ from scipy import stats
 import fastslow as fs
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
-from hard_problems import CASES, KINDS
+from hard_problems import CASES, KINDS, STAT5_BEST, kinetics, kinetics_with_known_noise
 
 GAP, EVIDENCE = 0.05, 0.15
+MAPS = {"kinetic MAP": kinetics, "kinetic MAP, known noise": kinetics_with_known_noise}
+SHORT = 0.5  # of the published fit's log-likelihood; the prior alone costs a MAP 0.25
 LONGER_SEEDS = 5
 MOST_CALLS = 400_000  # for nautilus, which has no budget of its own; a little above ours
 
@@ -30,6 +32,29 @@ def ours(case, seed, **more):
     result = fs.solve(case.problem, seed=seed, **more)
     miss = result.log_evidence - case.log_evidence
     return result.evaluations, result.ess.min(), case.gap(result.samples), miss, result.converged
+
+
+def log_likelihoods(problem, points):
+    outputs = problem.evaluate(points)
+    if problem.gives_likelihood:
+        return outputs[:, 0]
+    return stats.norm.logpdf(problem.data, outputs, problem.likelihood.plain_sd).sum(axis=1)
+
+
+def best_fits(name, seeds):
+    """Returns how many were converged, and yet in a local minimum."""
+    problem = MAPS[name]()
+    results = [fs.solve(problem, "map", seed=seed) for seed in range(seeds)]
+    best, *reached = log_likelihoods(
+        problem, np.array([STAT5_BEST[: problem.dim], *(each.map for each in results)])
+    )
+    found, converged = np.array(reached) > best - SHORT, np.array([each.converged for each in results])
+    print(
+        f"{name}: {np.median([each.evaluations for each in results]):,.0f} calls; the best found in {found.sum()} "
+        f"of {seeds}, {converged.sum()} converged, {np.sum(converged & ~found)} converged and wrong",
+        flush=True,
+    )
+    return np.sum(converged & ~found)
 
 
 def nautilus(case, seed, ess, seconds, least_calls):
@@ -41,16 +66,16 @@ def nautilus(case, seed, ess, seconds, least_calls):
         for law in problem.prior.entries.values()
     ]
 
-    def log_likelihood(points):
-        outputs = problem.evaluate(points)
-        if problem.gives_likelihood:
-            return outputs[:, 0]
-        return stats.norm.logpdf(problem.data, outputs, problem.likelihood.plain_sd).sum(axis=1)
-
     def from_cube(cube):
         return np.column_stack([law.ppf(column) for law, column in zip(laws, cube.T, strict=True)])
 
-    sampler = Sampler(from_cube, log_likelihood, n_dim=len(laws), vectorized=True, seed=seed)
+    sampler = Sampler(
+        from_cube,
+        lambda points: log_likelihoods(problem, points),
+        n_dim=len(laws),
+        vectorized=True,
+        seed=seed,
+    )
     finished = sampler.run(n_eff=ess, n_like_max=MOST_CALLS, timeout=seconds)
     finished = finished or sampler.run(n_eff=ess, n_like_max=least_calls)
     points, log_weights, _ = sampler.posterior()
@@ -103,6 +128,7 @@ def main():
         )
         if options.peer_seeds and case and case.problem.prior.gaussian is not None:
             beside_nautilus(case, runs, range(options.peer_seeds), options.peer_seconds)
+    false += sum(best_fits(name, options.seeds) for name in filter(re.compile(options.only).search, MAPS))
     return int(false > 0)
 
 

@@ -29,6 +29,7 @@ class Objective:
     known: Known
     uniform: Array  # which parameters have a uniform prior
     reordered: Callable[[Array, Array], Array]  # a point with the user's values in each of some orders
+    to_user: Callable[[Array], Array]
 
     @classmethod
     def of(cls, problem: Problem) -> "Objective":
@@ -50,6 +51,7 @@ class Objective:
             problem.known,
             uniform,
             reordered,
+            prior.to_user,
         )
 
     def potentials(self, rows: Array) -> Array:

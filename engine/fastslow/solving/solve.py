@@ -42,7 +42,7 @@ from fastslow.solving.record import (
 )
 from fastslow.solving.result import Result
 from fastslow.solving.sampling import population as tempering
-from fastslow.solving.sampling import starting, stepping, tiling
+from fastslow.solving.sampling import starting, stepping, tiling, tuning
 from fastslow.solving.sampling.mixing import ESS
 from fastslow.solving.search import planning
 from fastslow.solving.search import stage as searching
@@ -207,6 +207,9 @@ def _sample(objective: Objective, state: State, rng: np.random.Generator) -> Ask
     ):
         tried = state.untiled or bool(tiling.worth_tiling(objective, state.search.modes, np.inf))
         return replace(state, chains=None, stage=TEMPERING, untiled=tried)
+    if chains.is_struggling and objective.prior is None and not (objective.scalar or chains.neck_trials):
+        # With no population to bring them in from outside, chains that start deep in a neck may never leave it.
+        return replace(state, chains=(yield from tuning.enter_neck(objective, chains, True, rng)))
     if best.is_stepped:
         point, value = chains.best_point(objective, chains.current)
         if value < best.value - FAR_BETTER:  # the other chains might never find so narrow a stair

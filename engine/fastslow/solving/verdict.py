@@ -14,7 +14,7 @@ from fastslow.solving.evidence import log_mass
 from fastslow.solving.record import DONE, Record
 from fastslow.solving.sampling.chains import Chains
 from fastslow.solving.sampling.mixing import ENOUGH, Mixing
-from fastslow.solving.search.modes import BOTTOMLESS, LEAST_LOG_SHARE, SAME
+from fastslow.solving.search.modes import BOTTOMLESS, LEAST_LOG_SHARE, SAME, fits_well
 from fastslow.solving.search.relabelling import MOST_LABELLINGS
 from fastslow.solving.search.screening import FOUND_AGAIN, RIVAL, is_packed, levels, times_reached
 
@@ -219,6 +219,10 @@ class Verdict:
             reached = sum(times_reached(each, search.ends) for each in twins[: search.labellings])
             rivals = levels([end[0] for end in search.ends if end[0] < search.modes[0].value + RIVAL])
             found_again = reached >= (2 if rivals <= 2 else FOUND_AGAIN - 1)  # itself, and perhaps a copy
+            # Descents seldom get to the end of a thin sheet, but a lone fit within the noise speaks for itself.
+            found_again |= (
+                rivals == 1 and not self.objective.scalar and fits_well(self.objective, search.modes[0])
+            )
             missed = search.modes[0].log_mass > population.log_mass + DISCORD  # by the population
             confirmed = not (surplus < -DISCORD or (missed and search.modes[0].smooth and not found_again))
             confirmed &= not search.is_lucky(self.objective)

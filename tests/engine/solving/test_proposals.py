@@ -6,6 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
+import fastslow as fs
+from fastslow.optimise.objective import Objective
 from fastslow.solving.sampling import mixture
 from fastslow.solving.sampling.coordinates import Coordinates
 from fastslow.solving.sampling.crest import Station
@@ -77,3 +79,22 @@ def test_a_reordered_gaussian_is_that_of_the_swapped_parameters(boxed):
         for centre, axes in ((mean, root), (image, image_root))
     )
     np.testing.assert_allclose(after, before[:, order], atol=1e-9)
+
+
+def test_a_sheet_s_coordinates_are_all_but_linear_in_the_user_s_units_and_keep_densities():
+    prior = {"a": stats.lognorm(1), "b": stats.halfnorm(scale=10), "c": (0, 1), "d": stats.norm(3, 2)}
+    problem = fs.Problem(lambda p: p, np.zeros(4), 1, prior, vectorized=True)
+    objective, rng = Objective.of(problem), np.random.default_rng(0)
+    plain = Coordinates(np.array([0.5, -1.5, 0.3, 1]), 0.1 * np.eye(4))
+    warped, u = plain.for_sheets(objective), rng.standard_normal((200, 4))
+
+    def bends(coordinates):
+        values = problem.prior.to_user(coordinates.place(objective, np.outer([-2, 0, 2], np.ones(4)))[0])
+        return np.abs(np.diff(values, 2, axis=0) / np.ptp(values, axis=0))[0]
+
+    assert np.all(bends(plain)[:2] > 0.09)
+    assert np.all(bends(warped) < 0.002)
+    z, log_volumes = warped.unmapped(u)
+    np.testing.assert_allclose(warped.mapped(z)[0], u, atol=1e-9)
+    slopes = (warped.unmapped(u + 1e-6)[0] - z) / 1e-6
+    np.testing.assert_allclose(np.log(slopes).sum(axis=1), log_volumes, atol=1e-4)

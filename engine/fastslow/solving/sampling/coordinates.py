@@ -13,6 +13,7 @@ from fastslow.optimise.objective import Objective
 from fastslow.solving.sampling.ridge import Ridge, straighten
 from fastslow.solving.sampling.slices import Slices
 from fastslow.solving.sampling.transport import Transport
+from fastslow.solving.sampling.warps import fitted_warps
 
 TRIALS = 40  # points at which two sets of coordinates are compared
 BENT = 0.5  # departure of Φ_R from a standard normal's, past which a shear is worth trying
@@ -36,6 +37,7 @@ class Coordinates:
     transport: Transport | None = None
     boxed: Array | None = None  # parameters with a uniform prior, which the map sees in their own units
     slices: Slices | None = None  # a funnel's map, in place of the transport
+    warps: Array | None = None  # rows a, b: a boxed parameter's own units are ndtr(a θ + b), if not ndtr(θ)
 
     @property
     def map(self) -> Transport | Slices | None:
@@ -72,7 +74,13 @@ class Coordinates:
     @property
     def _slopes(self) -> Array:
         """Of each parameter's share of its box, or else of itself, at the centre."""
-        return np.exp(-(self.centre**2) / 2 * (self.boxed if self.boxed is not None else 0))
+        return np.exp(-(self._warped[1] ** 2) / 2 * (self.boxed if self.boxed is not None else 0))
+
+    @property
+    def _warped(self) -> tuple[Array, Array]:
+        """The factors on the offsets, and the centre."""
+        rates, shifts = (np.ones(len(self.centre)), 0) if self.warps is None else self.warps
+        return rates, rates * self.centre + shifts
 
     def for_maps(self, objective: Objective) -> "Coordinates":
         """With no map. A model's valleys are simple in the user's units, which a uniform prior's scores distort."""
@@ -81,22 +89,31 @@ class Coordinates:
             self,
             transport=None,
             slices=None,
+            warps=None,
             boxed=objective.uniform if plain and objective.uniform.any() else None,
         )
 
+    def for_sheets(self, objective: Objective) -> "Coordinates":
+        """Likewise for every named prior. Logarithms suit a scale, but bend the plane on which amplitudes add up."""
+        plain = self.for_maps(objective)
+        if objective.prior is None or np.isfinite(objective.bounds).any():
+            return plain
+        warps, warped = fitted_warps(objective, self.centre)
+        return replace(plain, boxed=objective.uniform | warped, warps=warps) if warped.any() else plain
+
     def _rescaled(self, z: Array, boxed: Array, to_box: bool) -> tuple[Array, Array]:
         """Between z, and the like of z that is linear in the user's units. Outside the box the volume is 0."""
-        offsets, signs = z @ self.frame.T, np.where(self.centre[boxed] > 0, -1, 1)
-        centre = signs * self.centre[boxed]  # below the median, where shares keep their digits
-        height = signs * np.exp(-(centre**2) / 2) / np.sqrt(2 * np.pi)
+        offsets, (rates, centre) = z @ self.frame.T, (each[boxed] for each in self._warped)
+        rates, centre = np.where(centre > 0, -rates, rates), -np.abs(centre)  # where shares keep their digits
+        height = rates * np.exp(-(centre**2) / 2) / np.sqrt(2 * np.pi)
         if to_box:
-            scores, inside = centre + signs * offsets[:, boxed], np.ones(len(z), bool)
+            scores, inside = centre + rates * offsets[:, boxed], np.ones(len(z), bool)
             offsets[:, boxed] = (ndtr(scores) - ndtr(centre)) / height
         else:
             shares = ndtr(centre) + height * offsets[:, boxed]
             inside = np.all((shares > 0) & (shares < 1), axis=1)
             scores = ndtri(np.where(inside[:, None], shares, 0.5))
-            offsets[:, boxed] = signs * (scores - centre)
+            offsets[:, boxed] = (scores - centre) / rates
         log_slopes = np.where(inside, np.sum(scores**2 - centre**2, axis=1) / 2, -np.inf)
         return offsets / self._sizes @ self._unframing, log_slopes
 

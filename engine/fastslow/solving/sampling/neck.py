@@ -32,22 +32,26 @@ def down_the_neck(
     coordinates: Coordinates,
     draws: Array,
     potentials: Potentials,
+    least_depth: float,
     rng: np.random.Generator,
 ) -> Asking[Coordinates | None]:
-    """None unless the map reaches to where the mass ends, and fits at every scale."""
+    """None unless the map reaches to where the mass ends, and fits at every scale.
+
+    The logarithm of a slice's volume must change along it by `least_depth`.
+    """
     dim = draws.shape[-1] - 1
     draws = np.unique(draws.reshape(-1, dim + 1), axis=0)
     plain = coordinates.for_maps(objective)
     scale = _scale(coordinates.moved(replace(plain, boxed=None), draws), parameter_axes(plain))
-    if (
-        plain.boxed is not None
-    ):  # in its own units a uniform scale ends at zero, where the whole neck is squeezed
+    # In its own units a uniform scale ends at zero, where the whole neck is squeezed.
+    if plain.boxed is not None:
         boxed = plain.boxed & (np.arange(dim) != scale)
         plain = replace(plain, boxed=boxed if boxed.any() else None)
     basis = np.roll(parameter_axes(plain), -1 - scale, axis=1).copy()
     with contextlib.suppress(np.linalg.LinAlgError):
         unmixing, ys = np.linalg.inv(basis), coordinates.moved(plain, draws)[:, :dim] @ basis
-        if stations := (yield from _traced(lambda ys: potentials(plain, ys @ unmixing), ys)):
+        stations = yield from _traced(lambda ys: potentials(plain, ys @ unmixing), ys)
+        if stations and np.ptp([np.linalg.slogdet(each.root)[1] for each in stations]) >= least_depth:
             mapped = replace(plain, slices=Slices.through(basis, stations))
             u = rng.standard_normal((BANDS * PROBES, dim))
             u[:, -1] = np.linspace(-REACH, REACH, len(u))

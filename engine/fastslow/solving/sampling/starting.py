@@ -15,6 +15,7 @@ from fastslow.solving.sampling.chains import CHAINS, Chains
 from fastslow.solving.sampling.coordinates import Coordinates, choose
 from fastslow.solving.sampling.mixture import Mixture, triangular
 from fastslow.solving.sampling.population import Population
+from fastslow.solving.sampling.ridge import CURVED
 from fastslow.solving.sampling.tiles import Surface
 from fastslow.solving.search.modes import LEAST_LOG_SHARE, WEIGHTY, masses, sampled_shares
 from fastslow.solving.search.relabelling import order_between
@@ -27,7 +28,8 @@ def tiled(
 ) -> Asking[Chains | None]:
     """None unless tiles cover the posterior, and with it all that a population found."""
     plain = Coordinates(modes[0].point, modes[0].frame)
-    coordinates, anchors = plain.for_maps(objective), _anchors(plain, modes)
+    bent = modes[0].widths.min() < CURVED
+    coordinates, anchors = (plain.for_sheets if bent else plain.for_maps)(objective), _anchors(plain, modes)
     surface = Surface.of(objective, coordinates, nudge_for(modes[0].potential_noise), rng)
     known = np.empty((0, objective.dim + 1))
     if population is not None:

@@ -51,6 +51,7 @@ class Tiling:
     heights: Array
     nudge: float  # as its surface has it
     labellings: int = 1  # copies of each tile that swapping like terms has made
+    sheets: int = 1  # modes from which it began, or 2 if more: each has an allowance of calls
     calls: int = 0  # that following the valleys has taken
     background: Mixture | None = None  # for a little mass that is spread too thinly to be tiled
 
@@ -156,9 +157,8 @@ def cover(
     )
     if None in first:
         return None
-    tiling = yield from _spread(
-        surface, Tiling(means[:0], roots[:0], np.empty(0), surface.nudge), list(filter(None, first))
-    )
+    empty = Tiling(means[:0], roots[:0], np.empty(0), surface.nudge, sheets=min(len(first), 2))
+    tiling = yield from _spread(surface, empty, list(filter(None, first)))
     # Twins on one connected sheet have been reached already.
     if tiling is not None and (mirrors := [each for each in mirrors if _is_apart(tiling, each)]):
         tiling = tiling.mirrored(mirrors) if len(tiling) * (len(mirrors) + 1) <= MOST_MIRRORED else None
@@ -223,7 +223,9 @@ def _spread(surface: Surface, tiling: Tiling, fresh: list[Tile]) -> Asking[Tilin
         fresh, calls = yield from counting(_generation(surface, tiling, fresh))
         tiling = replace(tiling, calls=tiling.calls + calls)
         if fresh and (
-            len(tiling) > MOST_TILES * tiling.labellings or tiling.calls > most or calls > WIDEST * most
+            len(tiling) > MOST_TILES * max(tiling.labellings, tiling.sheets)
+            or tiling.calls > most * tiling.sheets
+            or calls > WIDEST * most
         ):
             return None
     return tiling

@@ -25,6 +25,7 @@ LONGEST_ROUND = 1024
 SHORT_ROUND, MOST_SHORT_ROUNDS = 128, 16
 LAST_REFIT = 8192  # moves, after which nothing adapts
 PERFECT_FIT = 0.8  # independent draws accepted so often that a map could add little
+DEEP = 20.0  # change in the logarithm of a slice's volume, far more than along any mere ridge
 MOST_NECK_TRIALS, MOST_TAIL_ROUNDS = 3, 3
 
 
@@ -94,13 +95,14 @@ def end_round(objective: Objective, chains: Chains, rng: np.random.Generator) ->
     return _new_round(replace(chains, current=chains.current[source], outputs=outputs), draws, warm, due)
 
 
-def _enter_neck(
-    objective: Objective, chains: Chains, draws: Array, rng: np.random.Generator
+def enter_neck(
+    objective: Objective, chains: Chains, suspected: bool, rng: np.random.Generator
 ) -> Asking[Chains]:
-    """The warm-up begins again, under a funnel's map if one can be found."""
+    """The warm-up begins again, under a funnel's map if one can be found. One that is only suspected must be deep."""
+    draws = chains.stacked()[:, :, : chains.dim + 1]
     old, chains = chains.coordinates, replace(chains, neck_trials=chains.neck_trials + 1)
     new = yield from down_the_neck(
-        objective, old, draws[:, :, : chains.dim + 1], potentials_of(objective, rng), rng
+        objective, old, draws, potentials_of(objective, rng), DEEP * suspected, rng
     )
     if new is None:
         return (yield from end_round(objective, chains, rng))
@@ -129,7 +131,7 @@ def take_stock(objective: Objective, chains: Chains, ess: int, rng: np.random.Ge
     measured = mixing.measure_worst(chains.coordinates.located(objective, draws))
     share = measured.share_of(mixing.target(ess))
     if chains.neck_trials < MOST_NECK_TRIALS and chains.dim in MAPPED and chains.shuns_neck:
-        return (yield from _enter_neck(objective, chains, draws, rng))
+        return (yield from enter_neck(objective, chains, False, rng))
     if share >= 1 and chains.tail_rounds < MOST_TAIL_ROUNDS and chains.shuns_tail:
         return (yield from end_round(objective, replace(chains, tail_rounds=chains.tail_rounds + 1), rng))
     if share < 0.5 and 2 * max(chains.tuned, len(chains.earlier)) <= chains.length <= LAST_REFIT:

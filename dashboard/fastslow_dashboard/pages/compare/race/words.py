@@ -93,7 +93,9 @@ def results(rows: Sequence[Standing], entrants: Sequence[str]) -> str:
             if exact(trial)
             else f"No exact truth here. Reference: {trial.truth_label}"
         )
-        notes.append(f"Distance is the {trial.measure}, from 0 to 1. {basis}. Effective samples do not see bias.")
+        notes.append(
+            f"Distance is the {trial.measure}, from 0 to 1. {basis}. Effective samples do not see bias."
+        )
     return f'<div class="figures">{table(header, lines)}{muted(*notes)}</div>'
 
 

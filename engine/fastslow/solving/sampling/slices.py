@@ -5,7 +5,6 @@ normal members it is exact at any depth.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtri
@@ -13,10 +12,11 @@ from scipy.special import ndtri
 from fastslow.core.arrays import Array
 from fastslow.solving.sampling.crest import Station
 from fastslow.solving.sampling.mixture import triangular
+from fastslow.solving.sampling.transport import InBasis
 
 
 @dataclass(frozen=True, eq=False)
-class Slices:
+class Slices(InBasis):
     """Of y = z @ basis, whose last entry is the scale. All is linear between stations, and held beyond them."""
 
     basis: Array
@@ -61,14 +61,6 @@ class Slices:
             return table[i] + ((table[i + 1] - table[i]).T * share).T
 
         return between(self.means), between(self.slopes), between(self.log_widths)
-
-    @cached_property
-    def _unmixing(self) -> Array:
-        return np.linalg.inv(self.basis)
-
-    @cached_property
-    def _log_volume(self) -> float:
-        return -float(np.linalg.slogdet(self.basis)[1])
 
 
 def _intervals(values: Array, knots: Array) -> Array:

@@ -32,8 +32,22 @@ class Polynomial:
         return table[:, self.factors].prod(axis=2)
 
 
+class InBasis:
+    """A map that works on z @ basis."""
+
+    basis: Array
+
+    @cached_property
+    def _unmixing(self) -> Array:
+        return np.linalg.inv(self.basis)
+
+    @cached_property
+    def _log_volume(self) -> float:
+        return -float(np.linalg.slogdet(self.basis)[1])
+
+
 @dataclass(frozen=True, eq=False)
-class Transport:
+class Transport(InBasis):
     """u_k = (y_k − shift_k) / exp(scale_k) − offset_k, with y = (z − origin) @ basis."""
 
     origin: Array
@@ -78,14 +92,6 @@ class Transport:
     def is_linear(self) -> bool:
         bent = any(each.factors[:, 1:].any() for each in self.shifts)
         return not (bent or any(each.factors.any() for each in self.scales))
-
-    @cached_property
-    def _unmixing(self) -> Array:
-        return np.linalg.inv(self.basis)
-
-    @cached_property
-    def _log_volume(self) -> float:
-        return -float(np.linalg.slogdet(self.basis)[1])
 
 
 def bounded(log_scale: Array) -> Array:

@@ -14,6 +14,7 @@ from fastslow.solving.evidence import log_mass
 from fastslow.solving.record import DONE, Record
 from fastslow.solving.sampling.chains import Chains
 from fastslow.solving.sampling.mixing import ENOUGH, Mixing
+from fastslow.solving.sampling.starting import unvisited
 from fastslow.solving.search.modes import BOTTOMLESS, LEAST_LOG_SHARE, SAME, fits_well
 from fastslow.solving.search.relabelling import MOST_LABELLINGS
 from fastslow.solving.search.screening import FOUND_AGAIN, RIVAL, is_packed, levels, times_reached
@@ -272,6 +273,14 @@ class Verdict:
                     "unexplored-tail", finding, "Try a larger budget, or parameters that are less entangled."
                 )
             )
+        modes = self.record.state.search.modes
+        hills = sampled and len(modes) > 1 and not chains.lie_far_above(modes[0].value)
+        if hills and unvisited(self.objective, chains, modes):
+            finding = "No chain entered one of the modes, though it seems to hold part of the posterior."
+            advice = (
+                'Solve each apart, with search="local" and a start in it, and weigh them by their evidence.'
+            )
+            faults.append(Notice("unvisited-mode", finding, advice))
         if chains.lost_ridge:
             finding = (
                 "The posterior lies along a narrow curved ridge that could not be followed to its end, so the "

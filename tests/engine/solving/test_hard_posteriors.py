@@ -5,7 +5,7 @@ import pytest
 from scipy import special, stats
 
 import fastslow as fs
-from fastslow.solving.sampling import tuning
+from fastslow.solving.sampling import starting, tiling, tuning
 from hard_problems import (
     CASES,
     STAT5_BEST,
@@ -14,6 +14,7 @@ from hard_problems import (
     kinetics,
     kinetics_with_known_noise,
     mixed_hills,
+    named,
     rosenbrock_chain,
     two_hills,
 )
@@ -112,6 +113,29 @@ def test_a_narrow_hill_with_most_of_the_mass_is_found_from_a_wide_one_at_the_cen
     result = fs.solve(case.problem, ess=400)
     assert result.converged
     assert result.log_evidence == pytest.approx(case.log_evidence, abs=0.1)
+
+
+def test_a_curved_hill_is_followed_to_its_top_though_short_descents_get_lost_on_it():
+    top = np.array([4.0, -3.5, 3, -4])
+
+    def log_likelihood(x):
+        along, across = (np.asarray(x) - top).reshape(-1, 2, 2).T
+        curved = stats.norm.logpdf(along) + stats.norm.logpdf(across, along**2, 0.06)
+        return np.logaddexp(stats.norm.logpdf(x, 0, 0.2).sum(axis=1), curved.sum(axis=0))
+
+    problem = fs.Problem.from_likelihood(log_likelihood, named((-20, 20), 4), vectorized=True)
+    assert any(np.allclose(mode.point, top, atol=0.1) for mode in fs.solve(problem, budget=30_000).modes)
+
+
+def test_a_mode_that_no_chain_enters_is_not_called_converged(monkeypatch):
+    from_modes = starting.from_modes
+    monkeypatch.setattr(tiling, "worth_tiling", lambda *_: [])
+    monkeypatch.setattr(
+        starting, "from_modes", lambda objective, modes, rng: from_modes(objective, modes[:1], rng)
+    )
+    result = fs.solve(two_hills(5).problem, ess=400)
+    assert not result.converged
+    assert "unvisited-mode" in codes(result)
 
 
 def test_a_wide_hill_is_kept_however_far_a_narrow_one_rises_above_it():

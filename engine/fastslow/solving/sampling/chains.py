@@ -63,6 +63,7 @@ class Chains:
     tail_rounds: int = 0
     neck_mapped: bool = False  # the map has been seen to hold far down a funnel, and is kept
     bottomless: bool = False  # the search fell down a neck, so there is one whatever the draws show
+    bent: bool = False  # one of several modes is curved, and the others' good fit may hide its poor one
     tiling: Tiling | None = None  # which is then the proposal, and is mended in place of refitted
     queue: Queue | None = None  # of independent draws from this proposal, once the warm-up is over
 
@@ -81,7 +82,8 @@ class Chains:
         at_end = self.length + BLOCK >= self.due and not self.warm and self.dim in MAPPED
         curved = self.rounds > PILOT_ROUNDS and self.coordinates.transport is not None
         poor = self.rounds == PILOT_ROUNDS and accepted < POOR_FIT * proposed
-        return at_end and (poor or (curved and accepted < FAIR_FIT * proposed))
+        hidden = self.bent and self.tiling is None
+        return at_end and (poor or hidden or (curved and accepted < FAIR_FIT * proposed))
 
     @property
     def shuns_neck(self) -> bool:
@@ -92,17 +94,24 @@ class Chains:
         rows = self.stacked().reshape(-1, self.current.shape[1])
         if self.neck_mapped or self.tiling is not None or len(rows) < CHAINS * BLOCK:
             return False
-        heights = rows[:, self.dim] + self.coordinates.unmapped(rows[:, : self.dim])[1]
-        if not np.median(heights) - self.lowest > 2 * self.dim + NECK_DEPTH:
+        if not self.lie_far_above(self.lowest):
             return False
-        return self.bottomless or _at_lowest(self._excess(rows), heights[:, None]) > SHUNNED_NECK
+        return self.bottomless or _at_lowest(self._excess(rows), self._heights(rows)[:, None]) > SHUNNED_NECK
+
+    def lie_far_above(self, value: float) -> bool:
+        """Whether the draws' Φ_R is further above it than any hill's would be, so that it is a funnel's tip."""
+        heights = self._heights(self.stacked().reshape(-1, self.current.shape[1]))
+        return bool(np.median(heights) - value > 2 * self.dim + NECK_DEPTH)
+
+    def _heights(self, rows: Array) -> Array:
+        return rows[:, self.dim] + self.coordinates.unmapped(rows[:, : self.dim])[1]
 
     @property
     def shuns_tail(self) -> bool:
         """Whether a map or a tiling falls far short somewhere that the chains went, so there may be more beyond."""
         rows = self.stacked().reshape(-1, self.current.shape[1])
         scattered = self.anchors is not None and len(self.anchors.weights) > 2  # stray modes look the same
-        plain = self.coordinates.transport is None and self.tiling is None
+        plain = self.coordinates.transport is None and self.tiling is None and not self.bent
         if plain or self.neck_mapped or scattered or len(rows) < CHAINS * BLOCK:
             return False
         z = self.coordinates.unmapped(rows[:, : self.dim])[0] @ self.coordinates.frame.T
@@ -130,7 +139,7 @@ class Chains:
     def best_point(self, objective: Objective, draws: Array) -> tuple[Array, float]:
         """Of these, the draw with the lowest Φ_R, and that value or, beside a bound, a little more."""
         draws = draws.reshape(-1, self.current.shape[1])
-        values = draws[:, self.dim] + self.coordinates.unmapped(draws[:, : self.dim])[1]
+        values = self._heights(draws)
         return self.coordinates.located(objective, draws[values.argmin()])[: self.dim], values.min()
 
     def stacked(self) -> Array:

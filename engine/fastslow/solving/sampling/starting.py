@@ -77,7 +77,7 @@ def _apart(
         waiting = waiting[current[waiting, dim] > typical[waiting]]
         if not len(waiting):
             break
-    chains = _begun(coordinates, current[:, :width], anchors, fit, fit, modes[0])
+    chains = _begun(coordinates, current[:, :width], anchors, fit, fit, modes)
     return replace(chains, outputs=current[:, width:])
 
 
@@ -88,9 +88,7 @@ def from_population(population: Population, modes: list[Mode]) -> Chains:
     ]
     anchors = _anchors(population.coordinates, weighty) if weighty else None
     proposal = with_anchors(population.coordinates, population.fit, anchors)
-    return _begun(
-        population.coordinates, population.draws[:CHAINS], anchors, population.fit, proposal, modes[0]
-    )
+    return _begun(population.coordinates, population.draws[:CHAINS], anchors, population.fit, proposal, modes)
 
 
 def unvisited(objective: Objective, chains: Chains, modes: list[Mode]) -> bool:
@@ -107,8 +105,9 @@ def _begun(
     anchors: Mixture | None,
     fit: Mixture,
     proposal: Mixture,
-    best: Mode,
+    modes: list[Mode],
 ) -> Chains:
+    best = modes[0]
     return Chains(
         coordinates,
         current,
@@ -123,6 +122,7 @@ def _begun(
         dt=0.5 * min(moves.EXPLORERS / len(best.point), 1),
         lowest=best.value,
         bottomless=best.neck,
+        bent=len(modes) > 1 and any(mode.smooth and mode.widths.min() < CURVED / 2 for mode in modes),
     )
 
 

@@ -134,7 +134,10 @@ def worth_tiling(objective: Objective, modes: list[Mode], rival_log_mass: float)
     It takes a bend, a second mode, or a mode that outweighs the population. For a bend alone a shear is cheaper.
     """
     bends = np.array([np.count_nonzero(mode.widths < CURVED) for mode in modes])
-    fit = (bends <= MOST_BENDS) & [mode.smooth and mode.widths.min() > THINNEST for mode in modes]
+    # Beside another mode, a curved one has no better hope than tiles, and two valleys can tilt four axes.
+    fit = (bends <= MOST_BENDS * min(len(modes), 2)) & [
+        mode.smooth and mode.widths.min() > THINNEST for mode in modes
+    ]
     if objective.dim not in TILED or not fit[0] or masses(modes)[~fit].sum() > MISSED:
         return []
     wanted = (

@@ -28,6 +28,7 @@ INFORMATIVE = (
     0.3  # share of the descents that must get somewhere, or a population does better than more of them
 )
 MOST_IN_VAIN = 2  # careful descents to no mode, after which rivals on a staircase are left to the population
+ASTRAY = 100  # squared deviations for each parameter
 MOST_MODES, MOST_GLOBAL_MODES = 16, 64
 
 
@@ -86,7 +87,7 @@ def _is_rival(objective: Objective, search: Search, end: Descent, value: float) 
     """Whether it may be a new mode of some weight."""
     best = search.modes[0]
     if (
-        not (end.reached and _has_room(objective, search))
+        not ((end.reached or _is_astray(objective, search, end, value)) and _has_room(objective, search))
         or best.unbounded.any()
         or best.smooth < best.reached
         or (not best.reached and objective.prior is not None and len(search.weightless) >= MOST_IN_VAIN)
@@ -98,6 +99,16 @@ def _is_rival(objective: Objective, search: Search, end: Descent, value: float) 
     ):
         return False
     return not is_known(objective, end.point, value, search.modes)
+
+
+def _is_astray(objective: Objective, search: Search, end: Descent, value: float) -> bool:
+    """Whether a short descent ran out of patience on low ground far from every mode, as in another's curved valley."""
+    best = search.modes[0]
+    if not (objective.scalar and objective.prior is not None and best.smooth):
+        return False
+    if value > best.value + NEGLIGIBLE or len(search.weightless) >= MOST_IN_VAIN:
+        return False
+    return all(mode.squared_scores(end.point[None])[0] > ASTRAY * objective.dim for mode in search.modes)
 
 
 def _has_room(objective: Objective, search: Search) -> bool:
@@ -133,9 +144,8 @@ def _wants_more(objective: Objective, search: Search, posterior: bool) -> tuple[
         settled = not search.found_new and screening.is_settled(
             objective, search.modes, search.ends, posterior
         )
-        return not search.rounds or (hints and not settled), MOST_GLOBAL_ROUNDS[
-            posterior and not search.is_lucky(objective)
-        ]
+        wanted = not search.rounds or search.surprised or (hints and not settled)
+        return wanted, MOST_GLOBAL_ROUNDS[posterior and not search.is_lucky(objective)]
     doubtful = not best.sound or fits_badly(objective, best) or might_fit_better(objective, best)
     lost = not best.reached or best.unbounded.sum() == 1  # rather than a ridge, which no start would cure
     return (posterior or doubtful) and (

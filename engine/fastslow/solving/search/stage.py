@@ -29,6 +29,7 @@ ITERATIONS = 1000  # of a careful descent: the hardest of NIST's regressions tak
 FEWER_ITERATIONS = 80
 # Standard deviations from the mode, for the MAP and for a posterior, whose samples hardly depend on it.
 TOLERANCES, TOLERANCES_IN_MANY = (1e-8, 1e-5), (1e-6, 1e-3)
+SHORT_STRIDE = 0.1  # of the prior's deviations: a first step that stays within a small basin
 
 
 def advance(
@@ -62,9 +63,8 @@ def advance(
     else:
         descents, survey = yield from _round(objective, search, left, rng)
         explained = survey.drawn * (survey.complete and not descents)
-        search = replace(
-            search, rounds=search.rounds + 1, found_new=False, surveyed=survey.drawn, explained=explained
-        )
+        search = replace(search, rounds=search.rounds + 1, found_new=False, explained=explained)
+        search = replace(search, surveyed=survey.drawn, surprised=bool(len(survey.surprising)))
     return plan(
         objective,
         replace(search, descents=descents, started=search.started + len(descents)),
@@ -111,7 +111,8 @@ def _round(
     if with_rays and not len(beyond):
         beyond = yield from rays.dips(objective, modes, left.rounds, rng)
     if len(beyond):
-        descents += yield from multistart.from_points(objective, beyond, modes, np.inf)
+        more = yield from multistart.from_points(objective, beyond, modes, np.inf)
+        descents += [replace(each, radius=SHORT_STRIDE) for each in more] if objective.scalar else more
     return descents, survey
 
 

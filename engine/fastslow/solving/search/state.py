@@ -37,6 +37,7 @@ class Search:
     copied: list[Array] = field(default_factory=list)  # the modes for which it has
     surveyed: int = 0  # probes of the prior at which the modes predicted Φ
     explained: int = 0  # the same, once they are enough
+    surprised: bool = False  # the latest survey showed that there is another hill
     relabelled: bool = False  # it has looked for twins since it last found a mode
     twins: list[Array] = field(
         default_factory=list

@@ -69,8 +69,9 @@ def survey(
         # Where the prediction is good to many digits, a hill shows from well outside its basin.
         least = np.clip(CLEAR * max(errors.max(), -np.median(errors)), FAINTEST, 1)
         if count := min(np.count_nonzero(errors < -least), MOST_FOLLOWED):
-            tops = yield from _tops(objective, hills, points[np.argsort(errors)[:count]])
-            return Survey(tops, earlier + drawn)
+            likeliest = points[np.argsort(errors)[:count]]
+            tops = yield from _tops(objective, hills, likeliest)
+            return Survey(np.unique(np.vstack([tops, likeliest]), axis=0), earlier + drawn)
         drawn += len(points)
     return nothing._replace(drawn=earlier + drawn, complete=True)
 

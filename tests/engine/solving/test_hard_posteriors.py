@@ -19,13 +19,8 @@ from hard_problems import (
     two_hills,
 )
 
-SLOW = (
-    "Rosenbrock, 10",
-    "two hills, 10",
-    "funnel",
-    "frequency, 1",
-    "signed amplitude",
-)  # the benchmark has these
+# Only the benchmark has these variants.
+SLOW = ("signed amplitude", "funnel, flat", "three decays, as a likelihood")
 
 
 def codes(result):

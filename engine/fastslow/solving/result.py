@@ -222,8 +222,9 @@ class Result(Estimates):
     ) -> "Result":
         """A new result that goes on from this one, as if it had never stopped.
 
-        `budget` counts the calls already made. Left out, it stays as it was, or if it had run out, grows by
-        the default budget. `goal="posterior"` goes on from a MAP, and a larger `ess` draws more samples.
+        `budget` counts the calls already made. Left out, it stays as it was, or if it was too small, grows by
+        the default budget. A search that it had held back goes on first.
+        `goal="posterior"` goes on from a MAP, and a larger `ess` draws more samples.
         The other arguments default to those that `load` was given.
         """
         old, place, state = self._record, self._place, self._record.state
@@ -243,7 +244,8 @@ class Result(Estimates):
                 chains = replace(state.chains, share=0.0, due=state.chains.length)
                 state = replace(state, chains=chains, stage=SAMPLING)
         if budget is None:
-            more = old.exhausted or state is not old.state
+            held_back = bool(state.search.ration) and not self.converged
+            more = old.exhausted or held_back or state is not old.state
             budget = old.budget + more * default_budget(self.problem.dim, state.goal, self.emulated)
         elif (budget := whole_number(budget, "budget", 1)) < self.evaluations:
             raise InputError(

@@ -43,11 +43,12 @@ from fastslow.solving.record import (
 from fastslow.solving.result import Result
 from fastslow.solving.sampling import population as tempering
 from fastslow.solving.sampling import starting, stepping, tiling, tuning
+from fastslow.solving.sampling.chains import Chains
 from fastslow.solving.sampling.mixing import ESS
 from fastslow.solving.search import planning
 from fastslow.solving.search import stage as searching
-from fastslow.solving.search.allowance import allowance
-from fastslow.solving.search.modes import EQUAL, better
+from fastslow.solving.search.allowance import GROWTH, allowance
+from fastslow.solving.search.modes import EQUAL, better, has_gained
 from fastslow.solving.search.state import Search, check_extent
 from fastslow.storage.container import unused
 
@@ -118,6 +119,7 @@ def restore(problem: Problem, content: dict[str, Any], place: Place, path: Path 
 def carry_on(problem: Problem, record: Record, place: Place, progress: Progress | None) -> Result:
     """Whatever exception stops the solve carries what was done, as its attribute `result`."""
     driver = Driver(problem, record, place, progress)
+    record.state = _searching_on(driver.objective, record.state, record.budget)
     try:
         driver.run(step if record.state.emulation is None else partial(_emulate, problem.prior))
     except (Exception, KeyboardInterrupt) as stop:
@@ -127,6 +129,15 @@ def carry_on(problem: Problem, record: Record, place: Place, progress: Progress 
     if place.checkpoint is not None and not driver.checkpoints.remarks and record.state.steps:
         driver.checkpoints.save()  # now with its outcome
     return result
+
+
+def _searching_on(objective: Objective, state: State, budget: int) -> State:
+    """Or a larger budget would go on making the chains agree about the few modes that a small one could find."""
+    ration = state.search.ration
+    if not ration or allowance(objective.dim, budget, state.goal == "posterior", 0).total < GROWTH * ration:
+        return state
+    # Many thin rounds see less than a few full ones, so they count for half.
+    return replace(state, search=state.search.extended(objective), stage=SEARCH, searched=state.searched // 2)
 
 
 def step(objective: Objective, state: State, budget: int) -> Asking[State]:
@@ -158,19 +169,30 @@ def _search(objective: Objective, state: State, budget: int, rng: np.random.Gene
     else:
         work = searching.advance(objective, search, posterior, left, rng)
         search, calls = yield from counting(confined(work, objective.allows, objective.width))
-    chains = state.chains if search.modes else None  # the search has begun again
-    state = replace(state, search=search, searched=state.searched + calls, chains=chains)
+    search = replace(search, ration=state.search.ration or left.ration * left.pinched)
+    if not search.modes:  # the search has begun again
+        state = replace(state, chains=None)
+    elif not state.search.last_descent and has_gained(search.modes, state.search.modes):
+        state = replace(state, chains=None, untiled=False)
+    state = replace(state, search=search, searched=state.searched + calls)
     if not search.finished:
-        return replace(state, stage=DESCENT if state.chains or not search.is_wide else SEARCH)
+        return replace(state, stage=SEARCH if search.is_wide and not search.last_descent else DESCENT)
     best = search.modes[0]
     if state.chains and search.copying and starting.unvisited(objective, state.chains, search.modes):
         return replace(state, chains=None, stage=WARM_UP)
-    if not posterior or state.chains or objective.fits_exactly(best.row):
+    if not posterior or (state.chains and search.last_descent) or objective.fits_exactly(best.row):
         return replace(state, stage=DONE)
     in_doubt = objective.prior is not None and (search.unsettled or search.extent == "global")
-    if in_doubt or planning.needs_population(objective, search):
-        return replace(state, stage=TEMPERING)
+    if state.chains and not (in_doubt and state.population is None):
+        return replace(state, stage=_stage_of(state.chains))
+    half_tempered = state.population is not None and not state.population.finished
+    if in_doubt or half_tempered or planning.needs_population(objective, search):
+        return replace(state, chains=None, stage=TEMPERING)
     return replace(state, stage=DONE if best.unbounded.any() else WARM_UP)
+
+
+def _stage_of(chains: Chains) -> str:
+    return DONE if chains.finished or chains.runaway.any() else SAMPLING if chains.warm else WARM_UP
 
 
 def _temper(objective: Objective, state: State, rng: np.random.Generator) -> Asking[State]:

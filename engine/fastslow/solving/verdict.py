@@ -11,17 +11,19 @@ from fastslow.optimise.laplace import Mode
 from fastslow.optimise.objective import Objective
 from fastslow.solving import noisy_model, residuals
 from fastslow.solving.evidence import log_mass
-from fastslow.solving.record import DONE, Record
+from fastslow.solving.record import DONE, SEARCH, Record
 from fastslow.solving.sampling.chains import Chains
 from fastslow.solving.sampling.mixing import ENOUGH, Mixing
 from fastslow.solving.sampling.starting import unvisited
-from fastslow.solving.search.modes import BOTTOMLESS, LEAST_LOG_SHARE, SAME, fits_well
+from fastslow.solving.search.allowance import usual_share
+from fastslow.solving.search.modes import BOTTOMLESS, LEAST_LOG_SHARE, SAME, WEIGHTY, fits_well, masses
 from fastslow.solving.search.relabelling import MOST_LABELLINGS
 from fastslow.solving.search.screening import FOUND_AGAIN, RIVAL, is_packed, levels, times_reached
 
 DISCORD = (
     2.0  # between the logarithms of the population's mass and the chains', which is far more than chance
 )
+ROOMY = 4  # parameters, from which a population misses the same narrow hills as a short search
 FAR_FROM_GAUSSIAN = 4  # the factor by which Φ_R's width differs from what its curvature says
 
 
@@ -47,7 +49,7 @@ class Verdict:
         self.posterior = state.goal == "posterior"
         # On a narrow ridge chains can agree long before they have reached its ends.
         on_ridge = chains is not None and chains.coordinates.ridge is not None and state.stage != DONE
-        sampled = exact and not on_ridge and mixing.share_of(ENOUGH) >= 1
+        sampled = exact and not on_ridge and state.stage != SEARCH and mixing.share_of(ENOUGH) >= 1
         if state.search.modes:
             self._about_the_mode(state.search.modes[0], on_bound[: objective.dim])
             self._about_other_modes()
@@ -71,6 +73,8 @@ class Verdict:
             when = "before the mode was found, so this is only the best point so far"
         elif not self.posterior:
             when = "during the search for a better mode than this one"
+        elif exact and record.state.stage == SEARCH:
+            when = "during a further search for modes that the chains may have missed"
         elif sampled:
             when = "after the chains had converged, but short of the usual precision"
         elif exact:
@@ -213,6 +217,13 @@ class Verdict:
                 finding = "The search used its share of the budget early, and may have missed a better mode."
         elif population is None or chains is None:
             confirmed = state.stage != DONE and chains is None
+        elif (
+            0 < search.ration < usual_share(self.objective.dim)
+            and self.objective.dim >= ROOMY
+            and np.count_nonzero(masses(search.modes) > WEIGHTY) > search.labellings
+        ):
+            confirmed = False
+            finding = "The search found several modes, and the budget was too small to look for the rest."
         else:
             mass = log_mass(chains).log
             surplus = mass - population.log_mass

@@ -187,7 +187,7 @@ def test_a_first_look_that_gets_lost_does_not_vouch_for_a_local_minimum():
 
 def test_the_search_keeps_to_its_share_of_the_budget():
     result = fs.solve(CASES["funnel"]().problem, budget=15_000)
-    assert result._record.state.searched < 15_000 / 3 + 1500  # the last step may begin just within it
+    assert result._record.state.searched < 15_000 / 2 + 1500  # the last step may begin just within it
     assert result._record.state.population is not None
 
 

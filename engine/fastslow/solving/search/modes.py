@@ -14,6 +14,7 @@ from fastslow.optimise.objective import Objective
 NEGLIGIBLE = 20.0  # Φ_R this far above the best mode's holds no mass worth sampling, unless it is far wider
 LEAST_LOG_SHARE = -10.0  # a mode with less of the mass would get no draw in a long run
 WEIGHTY = 0.02  # share of the posterior from which a mode must be reached twice, and be sampled
+NOTICEABLE = 1e-3  # and from which chains that set out without it must begin again
 BOTTOMLESS = -1e15  # no real log density is this large
 EQUAL = 1e-3  # values of Φ_R as close as this are a tie, which a descent's tolerance cannot settle
 SAME = 0.05  # ends of short descents whose Φ_R differ by less are taken for one minimum
@@ -111,6 +112,14 @@ def masses(modes: list[Mode]) -> Array:
     logs = np.array([mode.log_mass for mode in modes])
     shares = np.nan_to_num(np.exp(logs - logs.max()), nan=1)
     return shares / shares.sum()
+
+
+def has_gained(modes: list[Mode], earlier: list[Mode]) -> bool:
+    """Whether a mode has been added that would show in a sample."""
+    return any(
+        mode.reached and share > NOTICEABLE and mode not in earlier
+        for mode, share in zip(modes, masses(modes), strict=True)
+    )
 
 
 def sampled_shares(modes: list[Mode], draws: Array) -> Array:

@@ -19,6 +19,7 @@ from fastslow.solving.search.modes import (
     might_fit_better,
 )
 from fastslow.solving.search.state import Search
+from fastslow.solving.search.surprises import BATCH
 
 MOST_ROUNDS = 5  # of multi-start under a flat prior, while each finds a new mode
 ROUNDS_WHEN_LOST = 3  # that find nothing, while there is no proper mode at all
@@ -34,8 +35,11 @@ MOST_MODES, MOST_GLOBAL_MODES = 16, 64
 
 def plan(objective: Objective, search: Search, posterior: bool, left: Allowance) -> Search:
     """What comes next: more of the multi-start, a close look at what it found, a new round, copies, or the end."""
-    if search.may_roam(left) and not all(descent.stopped for descent in search.descents):
-        return search
+    if not all(descent.stopped for descent in search.descents):
+        if search.may_roam(left):
+            return search
+        if objective.scalar and left.ration and not search.copying and search.surveyed < BATCH:
+            search = replace(search, surprised=True)  # any of them may have been on its way up another hill
     search = _sifted(objective, search, posterior, left)
     if search.descent is not None:
         return search

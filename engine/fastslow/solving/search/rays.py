@@ -13,6 +13,7 @@ from fastslow.optimise.asking import Asking
 from fastslow.optimise.laplace import Mode
 from fastslow.optimise.objective import Objective
 from fastslow.solving.search import probes
+from fastslow.solving.search.allowance import Allowance
 
 FRACTIONS = np.array([1, 0.85, 0.65, 0.4])  # of the way from the mode to the draw
 RAYS = 32
@@ -31,9 +32,9 @@ class _Rays(NamedTuple):
     values: Array  # Φ_R
 
 
-def dips(objective: Objective, modes: list[Mode], allowance: int, rng: np.random.Generator) -> Asking[Array]:
+def dips(objective: Objective, modes: list[Mode], left: Allowance, rng: np.random.Generator) -> Asking[Array]:
     """Points beyond a ridge, or on a flank, from which a descent may reach a new mode."""
-    rays = yield from (_screened if objective.scalar else _whole)(objective, modes, allowance, rng)
+    rays = yield from (_screened if objective.scalar else _whole)(objective, modes, left, rng)
     homes, points, values = rays
     ray, place = np.nonzero(values[:, 1:] > values[:, :-1] + RIDGE + 10 * modes[0].potential_noise)
     found, heights, ridges = points[ray, place], values[ray, place], values[ray, place + 1]
@@ -51,21 +52,23 @@ def dips(objective: Objective, modes: list[Mode], allowance: int, rng: np.random
 
 
 def _whole(
-    objective: Objective, modes: list[Mode], allowance: int, rng: np.random.Generator
+    objective: Objective, modes: list[Mode], left: Allowance, rng: np.random.Generator
 ) -> Asking[_Rays]:
     # Where there are two modes there may be three, in a small basin.
     count = RAYS * (2 if len(modes) > 1 and objective.dim > 2 else 1)
-    ends = probes.far_points(objective, modes, max(min(count, allowance // (4 * len(FRACTIONS))), 1), rng)
+    ends = probes.far_points(objective, modes, max(left.afford(count, 4 * len(FRACTIONS)), 1), rng)
     homes = _nearest(modes, ends)
     points = _between(_tops(modes)[homes], ends)
     return _Rays(homes, points, (yield from _values(objective, points)))
 
 
 def _screened(
-    objective: Objective, modes: list[Mode], allowance: int, rng: np.random.Generator
+    objective: Objective, modes: list[Mode], left: Allowance, rng: np.random.Generator
 ) -> Asking[_Rays]:
     """Of many rays that are straight in the user's units, those that gain least on their way out."""
-    count = min(SCREENED + SCREENED_PER_PARAMETER * objective.dim, MOST_SCREENED, max(allowance // 10, 1))
+    wanted = min(SCREENED + SCREENED_PER_PARAMETER * objective.dim, MOST_SCREENED)
+    # Until a second mode shows, nothing else will look, so less need be kept back.
+    count = max(left.afford(wanted, 6 if len(modes) == 1 else 10), 1)
     ends = probes.far_points(objective, modes, count, rng)
     homes = _nearest(modes, ends)
     tops, ends = (probes.straightened(objective, each) for each in (_tops(modes)[homes], ends))

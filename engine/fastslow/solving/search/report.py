@@ -49,4 +49,7 @@ def how_widely(search: Search, proper: bool, tempered: bool) -> str:
         )
     else:
         looked = "It went downhill from the start"
-    return looked + ", and tempered a population from the prior" * tempered + "."
+    looked += ", and tempered a population from the prior" * tempered
+    return (
+        looked + "." + " A larger budget would let it look further." * bool(search.ration and search.rounds)
+    )

@@ -10,6 +10,7 @@ from fastslow.optimise.asking import Asking
 from fastslow.optimise.descent import Descent, begin
 from fastslow.optimise.laplace import Mode
 from fastslow.optimise.objective import Objective
+from fastslow.solving.search.allowance import Allowance
 from fastslow.solving.search.modes import SAME, WEIGHTY, fits_badly, fits_well, masses
 
 SCREENED = (
@@ -44,12 +45,12 @@ def starts(
     modes: list[Mode],
     ends: list[Array],
     level: int,
-    allowance: int,
+    left: Allowance,
     rng: np.random.Generator,
 ) -> Asking[list[Descent]]:
-    """A round of the global search. It spends at most half of `allowance` on screening."""
+    """A round of the global search. It spends at most half of what is `left` on screening."""
     rugged = is_rugged(objective, modes[0], ends) or not modes[0].smooth
-    size = max(min(SCREENED[min(level * rugged, len(SCREENED) - 1)], allowance // 6), DESCENTS[-1])
+    size = max(left.afford(SCREENED[min(level * rugged, len(SCREENED) - 1)], 6), DESCENTS[-1])
     count = DESCENTS[min(level, len(DESCENTS) - 1)]
     points = spread(objective, size, rng)
     values = yield from _values(objective, points)
@@ -64,7 +65,7 @@ def starts(
         sharpest = np.max([sharpness(objective, mode) for mode in modes[:DIPS]], axis=0)
         # A coarse scan steps over a narrow peak, so a lone sharp parameter gets a fine one from the start.
         lone = modes[0].is_stepped or np.count_nonzero(sharpest > sharpest.max() / LONE) <= 2
-        calls = max(size, min(FINE_SCAN, allowance // 6) if lone else 0)
+        calls = max(size, left.afford(FINE_SCAN, 6) if lone else 0)
         for centre in [modes[0].point] * int(times_reached(modes[0], ends) < 2) + centres:
             chosen += yield from _scan(objective, modes[0], centre, sharpest, calls, rng)
     origins = [np.inf] * len(chosen)
@@ -73,9 +74,7 @@ def starts(
         # Rivals are a sign that the best is right in only some parameters, and hops then gain most.
         hops, draws = (count, HOP_DRAWS) if len(minima) > 1 else (count // 2, 1)
         for end in (minima[i % len(minima)] for i in range(hops)):
-            chosen.append(
-                (yield from _hopped(objective, end[1:], min(draws, 1 + allowance // (8 * hops)), rng))
-            )
+            chosen.append((yield from _hopped(objective, end[1:], 1 + left.afford(draws - 1, 8 * hops), rng)))
             origins.append(end[0])
     rows = yield np.array(chosen)
     return [

@@ -98,18 +98,16 @@ def _round(
     modes, with_rays = search.modes, _wants_rays(objective, search)
     survey = surprises.Survey(np.empty((0, objective.dim)))
     if with_rays:
-        survey = yield from surprises.survey(objective, modes, search.surveyed, left.rounds, rng)
+        survey = yield from surprises.survey(objective, modes, search.surveyed, left, rng)
         if survey.complete and search.extent != "global":
             return [], survey
     if objective.prior is not None and search.rounds:
-        descents = yield from screening.starts(
-            objective, modes, search.ends, search.rounds - 1, left.rounds, rng
-        )
+        descents = yield from screening.starts(objective, modes, search.ends, search.rounds - 1, left, rng)
     else:
         descents = yield from multistart.scatter(objective, search.start, modes, rng)
     beyond = survey.surprising
     if with_rays and not len(beyond):
-        beyond = yield from rays.dips(objective, modes, left.rounds, rng)
+        beyond = yield from rays.dips(objective, modes, left, rng)
     if len(beyond):
         more = yield from multistart.from_points(objective, beyond, modes, np.inf)
         descents += [replace(each, radius=SHORT_STRIDE) for each in more] if objective.scalar else more

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 from fastslow.core.arrays import Array
 from fastslow.core.errors import InputError
-from fastslow.optimise.descent import Descent
+from fastslow.optimise.descent import Descent, begin
 from fastslow.optimise.laplace import Mode
 from fastslow.optimise.objective import Objective
 from fastslow.solving.search import copies, screening
@@ -37,17 +37,40 @@ class Search:
     copied: list[Array] = field(default_factory=list)  # the modes for which it has
     surveyed: int = 0  # probes of the prior at which the modes predicted Φ
     explained: int = 0  # the same, once they are enough
-    surprised: bool = False  # the latest survey showed that there is another hill
+    surprised: bool = False  # the latest round showed that there is another hill, or was too short to tell
     relabelled: bool = False  # it has looked for twins since it last found a mode
     twins: list[Array] = field(
         default_factory=list
     )  # the points to which swapping like terms takes the modes
     labellings: int = 1  # the most of any one mode
     stepped: list[int] = field(default_factory=list)  # parameters in which the model has proved a staircase
+    ration: int = 0  # the share of a small budget that first held it back
 
     def reopened(self, point: Array) -> "Search":
         return replace(
             self, other_starts=[point], passed_over=[], finished=False, last_descent=True, relabelled=False
+        )
+
+    def extended(self, objective: Objective) -> "Search":
+        """To go on with a larger share. Its rounds may have been thin, so they count as one, and another follows."""
+        descent, best = self.descent, next(iter(self.modes), None)
+        if descent is None and best and best.row is not None and not (best.reached or best.neck):
+            descent = begin(objective, best.point, best.row, best.noise)  # it may only have been cut short
+        return replace(
+            self,
+            descent=descent,
+            finished=self.finished and descent is None,
+            weightless=[],
+            rounds=min(self.rounds, 1),
+            found_new=True,
+            surprised=True,
+            explained=0,
+            unsettled=False,
+            last_descent=False,
+            copying=False,
+            copied=[],
+            relabelled=False,
+            ration=0,
         )
 
     @property

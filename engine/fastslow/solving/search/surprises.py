@@ -14,6 +14,7 @@ from fastslow.optimise.asking import Asking
 from fastslow.optimise.laplace import Mode
 from fastslow.optimise.objective import Objective
 from fastslow.optimise.stencil import Stencil
+from fastslow.solving.search.allowance import Allowance
 from fastslow.solving.search.probes import far_points, heights, inner, straightened
 
 MOST_PARAMETERS, MOST_HILLS = 30, 8  # a hill costs about d²/2 calls
@@ -49,7 +50,7 @@ class _Hill(NamedTuple):
 
 
 def survey(
-    objective: Objective, modes: list[Mode], earlier: int, allowance: int, rng: np.random.Generator
+    objective: Objective, modes: list[Mode], earlier: int, left: Allowance, rng: np.random.Generator
 ) -> Asking[Survey]:
     """It gives up after a few draws if the likelihood is of another kind."""
     nothing = Survey(np.empty((0, objective.dim)))
@@ -58,7 +59,7 @@ def survey(
     wanted, drawn = min(DRAWS_PER_PARAMETER * objective.dim, MOST_DRAWS), 0
     while drawn < max(wanted - earlier, FRESH * wanted):
         points = far_points(objective, modes, BATCH if drawn else PILOT, rng)
-        if drawn + len(points) > allowance // 2:
+        if drawn + len(points) > left.afford(drawn + len(points), 2):
             return nothing._replace(drawn=earlier + drawn, complete=earlier + drawn >= wanted / 2)
         predicted = _predicted(objective, hills, points)
         margins = MARGIN + RELATIVE_MARGIN * np.abs(predicted - modes[0].value)

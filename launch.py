@@ -45,7 +45,9 @@ def main(arguments: list) -> int:
     if arguments[:1] == ["test"]:
         install("dev")
         options = arguments[1:] or ["--numprocesses=auto", "--maxprocesses=4", "--dist=worksteal"]
-        return subprocess.call([str(PYTHON), "-m", "pytest", *options], cwd=ROOT)
+        # The workers take every core, so BLAS's own threads would only spin.
+        environment = {"OPENBLAS_NUM_THREADS": "1", **os.environ}
+        return subprocess.call([str(PYTHON), "-m", "pytest", *options], cwd=ROOT, env=environment)
     if arguments == ["install"]:
         install("dev")
         return 0

@@ -44,7 +44,8 @@ def main(arguments: list) -> int:
         sys.exit(f"fastslow needs Python 3.11 or later, and this is {sys.version.split()[0]}.")
     if arguments[:1] == ["test"]:
         install("dev")
-        options = arguments[1:] or ["--numprocesses=auto", "--maxprocesses=4", "--dist=worksteal"]
+        workers = min((os.cpu_count() or 1) + 1, 4)  # one is usually waiting for a browser or a server
+        options = arguments[1:] or [f"--numprocesses={workers}", "--dist=worksteal"]
         # The workers take every core, so BLAS's own threads would only spin.
         environment = {"OPENBLAS_NUM_THREADS": "1", **os.environ}
         return subprocess.call([str(PYTHON), "-m", "pytest", *options], cwd=ROOT, env=environment)

@@ -164,7 +164,7 @@ def _emulate(prior: Prior, objective: Objective, state: State, budget: int) -> A
 def _search(objective: Objective, state: State, budget: int, rng: np.random.Generator) -> Asking[State]:
     search, posterior = state.search, state.goal == "posterior"
     left = allowance(objective.dim, budget, posterior, state.searched, search.is_lucky(objective))
-    if search.finished:  # for the MAP, and now the goal is the posterior
+    if search.finished:  # but for the MAP, or for a smaller budget
         search, calls = planning.plan(objective, search, posterior, left), 0
     else:
         work = searching.advance(objective, search, posterior, left, rng)

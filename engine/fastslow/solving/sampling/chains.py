@@ -96,15 +96,14 @@ class Chains:
             return False
         if not self.lie_far_above(self.lowest):
             return False
-        return self.bottomless or _at_lowest(self._excess(rows), self._heights(rows)[:, None]) > SHUNNED_NECK
+        if self.bottomless:
+            return True
+        return _at_lowest(self._excess(rows), self.coordinates.heights(rows)[:, None]) > SHUNNED_NECK
 
     def lie_far_above(self, value: float) -> bool:
         """Whether the draws' Φ_R is further above it than any hill's would be, so that it is a funnel's tip."""
-        heights = self._heights(self.stacked().reshape(-1, self.current.shape[1]))
+        heights = self.coordinates.heights(self.stacked().reshape(-1, self.current.shape[1]))
         return bool(np.median(heights) - value > 2 * self.dim + NECK_DEPTH)
-
-    def _heights(self, rows: Array) -> Array:
-        return rows[:, self.dim] + self.coordinates.unmapped(rows[:, : self.dim])[1]
 
     @property
     def shuns_tail(self) -> bool:
@@ -139,7 +138,7 @@ class Chains:
     def best_point(self, objective: Objective, draws: Array) -> tuple[Array, float]:
         """Of these, the draw with the lowest Φ_R, and that value or, beside a bound, a little more."""
         draws = draws.reshape(-1, self.current.shape[1])
-        values = self._heights(draws)
+        values = self.coordinates.heights(draws)
         return self.coordinates.located(objective, draws[values.argmin()])[: self.dim], values.min()
 
     def stacked(self) -> Array:

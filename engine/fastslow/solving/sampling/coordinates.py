@@ -52,6 +52,11 @@ class Coordinates:
             log_volumes = log_volumes + log_slopes
         return z.reshape(u.shape), log_volumes.reshape(u.shape[:-1])
 
+    def heights(self, draws: Array) -> Array:
+        """Φ_R at each row, with the map's volume taken out again."""
+        dim = len(self.centre)
+        return draws[:, dim] + self.unmapped(draws[:, :dim])[1]
+
     def mapped(self, z: Array) -> tuple[Array, Array]:
         z, log_slopes = (z, 0.0) if self.boxed is None else self._rescaled(z, self.boxed, to_box=True)
         u, log_volumes = (z, np.zeros(len(z))) if self.map is None else self.map.forward(z)

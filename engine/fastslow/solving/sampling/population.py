@@ -57,7 +57,7 @@ class Population:
     def missed(self, mode: Mode) -> bool:
         """Whether no particle came near a mode that holds almost all the mass."""
         dim = len(mode.point)
-        lowest = np.min(self.draws[:, dim] + self.coordinates.unmapped(self.draws[:, :dim])[1])
+        lowest = self.coordinates.heights(self.draws).min()
         return (
             (mode.smooth or mode.is_stepped)
             and mode.log_mass > self.log_mass + OUTWEIGHED

@@ -16,6 +16,7 @@ from fastslow.cli.next import next_points
 from fastslow.cli.progress import BAD_INPUT, FAILED, say
 from fastslow.core.console import spell_out_streams
 from fastslow.core.errors import FastslowWarning, InputError, ModelError
+from fastslow.storage.writing import WriteError
 
 
 def _show_version(asked: bool) -> None:
@@ -65,7 +66,7 @@ def main(arguments: list[str] | None = None) -> None:
                 else usual(message, category, *rest, **more)
             )
             build(arguments[:1] in (["run"], ["resume"]))(arguments, prog_name="fastslow")
-    except (InputError, ModelError) as error:
+    except (InputError, ModelError, WriteError) as error:
         say(f"Error: {error}")
         raise SystemExit(BAD_INPUT if isinstance(error, InputError) else FAILED) from None
     finally:

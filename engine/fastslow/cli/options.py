@@ -41,7 +41,7 @@ Timeout = Annotated[
 Out = Annotated[
     Path | None, option(OUTPUT, "FILE", "The .npz file to save to, along the way and at the end.")
 ]
-Overwrite = Annotated[bool, option(OUTPUT, None, "Let --out replace an existing file.", "--overwrite")]
+Overwrite = Annotated[bool, option(OUTPUT, None, "Replace output files that already exist.", "--overwrite")]
 NoSave = Annotated[bool, option(OUTPUT, None, "Save nothing, not even on Ctrl-C.", "--no-save")]
 AsJson = Annotated[bool, option(OUTPUT, None, "Print the result as JSON.", "--json")]
 Quiet = Annotated[bool, option(OUTPUT, None, "Show no progress.", "--quiet")]

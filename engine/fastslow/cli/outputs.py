@@ -1,33 +1,30 @@
 """The files that a command writes beside its answer."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from fastslow.core.errors import InputError
+from fastslow.storage.writing import is_taken, writable
 
 
-def check_outputs(outputs: Sequence[Path | None], inputs: dict[str, Path | str | None]) -> None:
-    """Before the work, so that none is lost. `inputs` are the files to keep, by what a message calls them."""
+def check_outputs(
+    outputs: Sequence[Path | None], inputs: Mapping[str, Path | str | None], overwrite: bool = False
+) -> None:
+    """Before the work, so that none is lost. `inputs` are never replaced; a message calls them by their keys."""
     paths = [path for path in outputs if path]
     for index, path in enumerate(paths):
         for what, kept in inputs.items():
-            if kept and _same(path, Path(kept).expanduser()):
+            if kept and same_file(path, Path(kept)):
                 raise InputError(f"Writing {path} would replace {what}. Choose another name.")
-        if any(_same(path, other) for other in paths[:index]):
+        if any(same_file(path, other) for other in paths[:index]):
             raise InputError(f"{path} is given for two outputs. Choose a name for each.")
-        if path.is_dir() or not path.parent.is_dir():
-            raise InputError(f"Cannot write {path}. Give a file name in a folder that exists.")
+        if is_taken(writable(path)) and not overwrite:
+            raise InputError(f"{path} already exists. Choose another name, or add --overwrite.")
 
 
-def write_output(path: Path, content: str | bytes) -> None:
-    try:
-        if isinstance(content, bytes):
-            path.write_bytes(content)
-        else:
-            path.write_text(content, encoding="utf-8", errors="replace")
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}.") from None
-
-
-def _same(one: Path, other: Path) -> bool:
+def same_file(one: Path, other: Path) -> bool:
+    one, other = one.expanduser(), other.expanduser()
     return one.samefile(other) if one.exists() and other.exists() else one.resolve() == other.resolve()
+
+
+from fastslow.storage.writing import write_file as write_output  # noqa: E402, F401

@@ -11,9 +11,10 @@ from fastslow.core.problem import Problem
 from fastslow.evaluation import Evaluator
 from fastslow.running.restoring import restore
 from fastslow.storage import container
-from fastslow.storage.container import SIZE_LIMIT, File, damage_named, name_of, unused, writable
+from fastslow.storage.container import SIZE_LIMIT, File, damage_named, name_of, unused
 from fastslow.storage.fingerprint import differences, model_difference
 from fastslow.storage.migrations import migrate
+from fastslow.storage.writing import writable
 
 
 class ProblemNeeded(InputError):

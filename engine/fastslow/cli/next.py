@@ -8,11 +8,12 @@ import typer
 
 from fastslow.cli import options as o
 from fastslow.cli.flags import whole
-from fastslow.cli.outputs import check_outputs
+from fastslow.cli.outputs import check_outputs, same_file
 from fastslow.cli.progress import print_json, prints_to_stderr, say
 from fastslow.core.errors import InputError
+from fastslow.storage.locks import held
+from fastslow.storage.writing import write_file
 
-HEADER_BYTES = 2**24
 DIGITS = 12  # that are written: a spreadsheet keeps 15, and a repeat differs in the eighth
 
 
@@ -26,6 +27,7 @@ def next_points(
         Path | None,
         o.option(o.OUTPUT, "FILE", "Write the runs and the new points here, and leave the table alone."),
     ] = None,
+    overwrite: o.Overwrite = False,
     decimal: o.RunsDecimal = None,
     as_json: o.AsJson = False,
 ) -> None:
@@ -40,21 +42,26 @@ def next_points(
     from fastslow.solving.earlier_runs import given_runs
 
     wanted, number = whole(count, "--count", 1), whole(seed, "--seed")
-    check_outputs([out or runs], {"the problem file": problem})
+    runs, out = runs.expanduser(), None if out is None or same_file(out, runs) else out
+    check_outputs([out or runs], {"the problem file": problem}, overwrite or out is None)
+    run_table.check_name(out)
     with prints_to_stderr():
         found = o.find_problem(problem, assignments)
-    table = o.read_runs(runs, decimal) if _has_rows(runs, found.names) else None
-    earlier, remarks = given_runs(found, table)
-    for remark in remarks:
-        say(f"Warning: {remark}")
-    campaign = AskTell(found, earlier, number)
-    sure = campaign.sure
-    points = np.array([[float(f"{value:.{DIGITS}g}") for value in point] for point in campaign.ask(wanted)])
-    new = Runs(points, np.full((len(points), len(found.data)), np.nan), np.ones(len(points), bool))
-    if out or table is None:
-        run_table.write(out or runs, found, earlier + new)
-    else:
-        _append(runs, found, table, new, decimal)
+    with held(out or runs, lambda: say(f"Waiting for another command to finish with {out or runs}.")):
+        table = o.read_runs(runs, decimal) if run_table.has_rows(runs, found) else None
+        earlier, remarks = given_runs(found, table)
+        for remark in remarks:
+            say(f"Warning: {remark}")
+        campaign = AskTell(found, earlier, number)
+        sure = campaign.sure
+        points = np.array(
+            [[float(f"{value:.{DIGITS}g}") for value in point] for point in campaign.ask(wanted)]
+        )
+        new = Runs(points, np.full((len(points), len(found.data)), np.nan), np.ones(len(points), bool))
+        if out or table is None:
+            run_table.write(out or runs, found, earlier + new, overwrite)
+        else:
+            _append(runs, found, table, new, decimal)
 
     pending = int(earlier.pending.sum())
     if as_json:
@@ -79,18 +86,8 @@ def next_points(
     say(f"{opening} For the posterior:\n  {command}")
 
 
-def _has_rows(path: Path, names: tuple[str, ...]) -> bool:
-    """A table that is empty, or only a header that names the parameters, is begun afresh."""
-    if not path.is_file():
-        return path.exists()  # the reader says what is wrong with it
-    with path.open("rb") as file:
-        lines = file.read(HEADER_BYTES).strip().splitlines()
-    return len(lines) > 1 or bool(lines and not all(name.encode() in lines[0] for name in names))
-
-
 def _append(path: Path, problem: Any, table: Any, new: Any, decimal: str | None) -> None:
     from fastslow.solving import run_table
-    from fastslow.storage.container import atomic
     from fastslow.tables.appending import with_rows
 
     content = None
@@ -104,10 +101,4 @@ def _append(path: Path, problem: Any, table: Any, new: Any, decimal: str | None)
             f"Rows cannot be added to {path} as it is saved. Give --out with a name such as more-runs.csv, which "
             "gets the runs and the new points."
         )
-    try:
-        with atomic(path) as file:
-            file.write(content)
-    except OSError as error:
-        raise InputError(
-            f"Cannot write {path}: {error.strerror}. Close it in the spreadsheet, or give --out."
-        ) from None
+    write_file(path, content, overwrite=True)

@@ -1,11 +1,11 @@
 """What `solve`, `run` and `resume` have in common: the problem, where it runs, and where it is saved."""
 
-import itertools
 import os
 import re
 import shlex
+import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -15,6 +15,8 @@ import typer
 from fastslow.cli.flags import read_settings
 from fastslow.cli.progress import say
 from fastslow.core.errors import InputError
+from fastslow.storage.locks import held
+from fastslow.storage.writing import free_name, is_taken, writable
 
 if TYPE_CHECKING:
     from fastslow.core.problem import Problem
@@ -61,7 +63,43 @@ class Job:
     timeout: float | None
     as_json: bool
     quiet: bool
+    overwrite: bool
     out: Path | None = None
+    unsaved: bool = False  # the file that was meant to hold the work could not be written
+
+    @contextmanager
+    def saving(self, out: Path | None, no_save: bool, stem: str) -> Iterator[None]:
+        """Chooses `out`, and keeps other commands from it. Unasked, it is a free name, so that Ctrl-C loses nothing."""
+        if no_save:
+            if out is not None:
+                raise InputError("Give --out or --no-save, not both.")
+            yield
+        elif out is None:
+            if not os.access(".", os.W_OK):
+                raise InputError("This folder is read-only. Give --out with a file elsewhere, or --no-save.")
+            with free_name(Path(f"{stem}.npz")) as self.out:
+                yield
+        else:
+            if out.suffix.lower() != ".npz":
+                raise InputError(f"--out saves a .npz file, but names {out}. For JSON, use --json > FILE.")
+            self.out, target = out.expanduser(), writable(out)
+            with held(self.out):
+                if is_taken(target) and not self.overwrite:
+                    raise InputError(
+                        f"{out} already exists. Go on from it with `fastslow resume`, choose another name, or "
+                        "add --overwrite."
+                    )
+                with _standing_aside(target):
+                    yield
+
+    def rescue(self, work: Any) -> None:
+        """For work that could not be saved: the temporary folder may still have room."""
+        say(f"Error: the work could not be saved in {self.out}.")
+        self.out, self.unsaved = None, True
+        with suppress(OSError, InputError):
+            work.save(path := Path(tempfile.mkdtemp(prefix="fastslow-")) / "rescued.npz")
+            self.out = path
+            say(f"It is in {path} instead. Move it somewhere safe.")
 
     @contextmanager
     def place(self) -> Iterator[dict[str, Any]]:
@@ -97,6 +135,23 @@ class Job:
         ):
             words += [] if value == usual else [f"--{name}", str(value)]
         return shlex.join([*words, *more])
+
+
+@contextmanager
+def _standing_aside(path: Path) -> Iterator[None]:
+    """A file that is to be overwritten returns unless a new one is written."""
+    if not is_taken(path):
+        yield
+        return
+    with free_name(path.with_suffix(".old.npz")) as aside:
+        path.rename(aside)
+    try:
+        yield
+    finally:
+        if path.exists():
+            aside.unlink()
+        else:
+            aside.rename(path)
 
 
 def is_built_in(name: str) -> bool:
@@ -146,29 +201,6 @@ def read_runs(path: Path, decimal: str | None) -> Any:
     for note in table.notes:
         say(f"{path}: {note}")
     return table
-
-
-def choose_output(out: Path | None, overwrite: bool, no_save: bool, stem: str) -> Path | None:
-    """Unasked, work is saved under a name that is free, so that Ctrl-C never loses it."""
-    from fastslow.storage.container import writable
-
-    if no_save:
-        if out is not None:
-            raise InputError("Give --out or --no-save, not both.")
-        return None
-    if out is None:
-        if not os.access(".", os.W_OK):
-            raise InputError("This folder is read-only. Give --out with a file elsewhere, or --no-save.")
-        names = (Path(f"{stem}{f'-{n}' if n > 1 else ''}.npz") for n in itertools.count(1))
-        return next(name for name in names if not os.path.lexists(name))
-    if out.suffix.lower() != ".npz":
-        raise InputError(f"--out saves a .npz file, but names {out}. For JSON, use --json > FILE.")
-    if writable(out).exists() and not overwrite:
-        raise InputError(
-            f"{out} already exists. Go on from it with `fastslow resume`, choose another name, or add "
-            "--overwrite."
-        )
-    return out.expanduser()
 
 
 def _pairs(items: list[str], name: str) -> dict[str, str]:

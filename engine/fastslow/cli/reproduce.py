@@ -1,13 +1,17 @@
 """`fastslow reproduce`: the paper's experiments, run afresh."""
 
-import os
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from fastslow.cli.options import Overwrite
+from fastslow.cli.outputs import check_outputs
 from fastslow.cli.progress import FAILED, print_json, progress_bar, say
-from fastslow.core.errors import InputError
+from fastslow.storage.writing import free_name, write_file
+
+USUAL = Path("reproduction.html")
 
 
 def reproduce(
@@ -16,9 +20,9 @@ def reproduce(
         typer.Option("--quick", help="Under a minute: Darcy shortened on a coarser mesh, and fewer seeds."),
     ] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print the claims as JSON.")] = False,
-    out: Annotated[Path, typer.Option(metavar="FILE", help="Where the HTML report goes.")] = Path(
-        "reproduction.html"
-    ),
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help=f"Where the HTML report goes: {USUAL} if left out.")
+    ] = None,
     seed: Annotated[int, typer.Option(metavar="N", help="The claims should hold on any seed.")] = 0,
     only: Annotated[
         list[str] | None,
@@ -26,9 +30,10 @@ def reproduce(
             metavar="NAME", help="Run just this experiment, such as rates or darcy. May be repeated."
         ),
     ] = None,
+    overwrite: Overwrite = False,
 ) -> None:
     """Rerun the paper's experiments, redraw its figures, and check each claim. Exits with 1 if one fails."""
-    _check_writable(out)
+    check_outputs([out or USUAL], {}, overwrite or out is None)
     from fastslow.studies.reproduce import experiments, report
 
     with progress_bar("Reproducing") as progress:
@@ -39,20 +44,8 @@ def reproduce(
         say(f"{result.verdict} {report.QUICK if quick else ''}".strip())
     else:
         print(report.as_text(result))
-    try:
-        out.write_text(page, encoding="utf-8")
-    except OSError as error:
-        raise InputError(f"The report could not be written to {out}: {error.strerror}.") from None
-    say(f"The report is in {out}.")
+    with nullcontext(out or USUAL) if out or overwrite else free_name(USUAL) as path:
+        write_file(path, page, overwrite)
+    say(f"The report is in {path}.")
     if not result.holds:
         raise typer.Exit(FAILED)
-
-
-def _check_writable(out: Path) -> None:
-    """Before minutes of work, not after them."""
-    if out.is_dir():
-        raise InputError(f"--out is the folder {out}. Give a file's name, such as {out / 'report.html'}.")
-    if not out.parent.is_dir():
-        raise InputError(f"--out is in the folder {out.parent}, which does not exist. Create it first.")
-    if not os.access(out if out.exists() else out.parent, os.W_OK):
-        raise InputError(f"{out} cannot be written. Give another file with --out.")

@@ -9,9 +9,11 @@ from fastslow.cli import options as o
 from fastslow.cli import run as run_command
 from fastslow.cli import solve as solve_command
 from fastslow.cli.flags import flag, read_settings, whole
-from fastslow.cli.outputs import check_outputs
+from fastslow.cli.outputs import same_file
 from fastslow.cli.progress import prints_to_stderr, say
 from fastslow.core.errors import InputError
+from fastslow.storage.locks import held
+from fastslow.storage.writing import writable
 
 
 def resume(
@@ -50,13 +52,14 @@ def resume(
         raise InputError(
             f"The saved file comes first, and then the problem file: fastslow resume FILE.npz {saved}"
         )
-    job = o.Job(problem, workers, scheduler, timeout, as_json, quiet)
-    in_place = not no_save and (out is None or out.resolve() == saved.resolve())
-    job.out = saved if in_place else o.choose_output(out, overwrite, no_save, saved.stem)
-    check_outputs(
-        [report, save_runs], {"the problem file": problem, "the saved file": saved, "the new one": job.out}
-    )
-    with prints_to_stderr(), job.place() as where:
+    job = o.Job(problem, workers, scheduler, timeout, as_json, quiet, overwrite)
+    if not no_save and (out is None or same_file(out, saved)):
+        job.out = saved.expanduser()
+        saving = held(writable(saved)) if job.out.is_file() else held(None)  # `load` says what is wrong
+    else:
+        saving = job.saving(out, no_save, saved.stem)
+    with saving, prints_to_stderr(), job.place() as where:
+        solve_command.check_extras(job, report, save_runs, {"the saved file": saved})
         found = o.find_problem(problem, None) if problem else None
         try:
             work = load(saved, found, check_model=not no_check_model, **where)

@@ -65,9 +65,10 @@ def run(
     kind = METHODS[method.lower()]
     chosen = read_settings(kind, settings)
     count, discard, number = whole(steps, "--steps"), whole(burn_in, "--burn-in"), whole(seed, "--seed")
-    job = o.Job(None if o.is_built_in(problem) else problem, workers, scheduler, timeout, as_json, quiet)
-    job.out = o.choose_output(out, overwrite, no_save, f"{Path(problem).stem}-run")
-    with prints_to_stderr(), job.place() as where:
+    job = o.Job(
+        None if o.is_built_in(problem) else problem, workers, scheduler, timeout, as_json, quiet, overwrite
+    )
+    with job.saving(out, no_save, f"{Path(problem).stem}-run"), prints_to_stderr(), job.place() as where:
         found = o.find_problem(problem, assignments)
         first = o.read_start(start, found)
         found.start = found.start if first is None else first
@@ -92,8 +93,8 @@ def advance(work: "Run", steps: int, job: o.Job) -> int:
         say(f"Error: {error}")
         code = FAILED
     if work.unsaved:
-        say(f"Error: {job.out} could not be saved: {work.unsaved}")
-        job.out = None
+        say(work.unsaved)
+        job.rescue(work)
         return FAILED
     if code == INTERRUPTED:
         job.say_how_to_resume(f"Interrupted after step {work.steps:,}.")

@@ -1,9 +1,7 @@
 """`fastslow solve`: the answer, with nothing to tune."""
 
 import functools
-import os
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,7 +9,7 @@ import typer
 
 from fastslow.cli import options as o
 from fastslow.cli.flags import whole
-from fastslow.cli.outputs import check_outputs, write_output
+from fastslow.cli.outputs import check_outputs
 from fastslow.cli.progress import (
     FAILED,
     INTERRUPTED,
@@ -23,6 +21,7 @@ from fastslow.cli.progress import (
     say,
 )
 from fastslow.core.errors import ModelError
+from fastslow.storage.writing import write_file
 
 Budget = Annotated[str | None, o.option("Solving", "CALLS", "The most model calls to spend, in all.")]
 Ess = Annotated[str | None, o.option("Solving", "N", "The effective samples wanted; 2000 if left out.")]
@@ -71,14 +70,13 @@ def solve(
         None if budget is None else whole(budget, "--budget", 0 if runs else 1),
         whole(seed, "--seed"),
     )
-    job = o.Job(None if o.is_built_in(problem) else problem, workers, scheduler, timeout, as_json, quiet)
-    job.out = o.choose_output(out, overwrite, no_save, f"{Path(problem).stem}-solve")
-    kept: dict[str, Any] = {f"the runs in {path}": path for path in runs or ()}
-    check_outputs([job.out], kept)
-    check_outputs(
-        [report, save_runs], {"the problem file": job.problem_file, "the saved solve": job.out, **kept}
+    job = o.Job(
+        None if o.is_built_in(problem) else problem, workers, scheduler, timeout, as_json, quiet, overwrite
     )
-    with prints_to_stderr(), job.place() as where:
+    kept: dict[str, Any] = {f"the runs in {path}": path for path in runs or ()}
+    check_outputs([out], kept, overwrite=True)
+    with job.saving(out, no_save, f"{Path(problem).stem}-solve"), prints_to_stderr(), job.place() as where:
+        check_extras(job, report, save_runs, kept)
         found = o.find_problem(problem, assignments)
         first = o.read_start(start, found)
         work = functools.partial(solving.solve, found, goal.lower(), calls, number, start=first, **where)
@@ -86,9 +84,16 @@ def solve(
         if emulate or runs:
             earlier = [o.read_runs(path, decimal) for path in runs] if runs else None
             work = functools.partial(work, emulate=True, runs=earlier)
-        with _replacing(job.out):
-            result = carry_out(work, job)
+        result = carry_out(work, job)
     finish(result, job, report, save_runs)
+
+
+def check_extras(job: o.Job, report: Path | None, save_runs: Path | None, kept: dict[str, Any]) -> None:
+    from fastslow.solving.run_table import check_name
+
+    kept = {"the problem file": job.problem_file, "the saved solve": job.out, **kept}
+    check_outputs([report, save_runs], kept, job.overwrite)
+    check_name(save_runs)
 
 
 def wanted(ess: str | None) -> dict[str, Any]:
@@ -99,33 +104,22 @@ def carry_out(work: Callable[..., Any], job: o.Job) -> Any:
     """The result; or, if there is none, the exit code."""
     try:
         with progress_bar("Solving", job.quiet) as progress:
-            return work(checkpoint=job.out, progress=progress)
-    except KeyboardInterrupt:
+            return _kept(work(checkpoint=job.out, progress=progress), job)
+    except KeyboardInterrupt as stop:
+        _kept(getattr(stop, "result", None), job)
         job.say_how_to_resume("Interrupted.")
         return INTERRUPTED
-    except ModelError as error:
+    except (ModelError, OSError) as error:
         say(f"Error: {error}")
-        job.say_how_to_resume("Mend the model first.")
-        return FAILED
-    except OSError as error:
-        say(f"Error: {error}")
+        _kept(getattr(error, "result", None), job)
+        job.say_how_to_resume("Mend the model first." if isinstance(error, ModelError) else "Stopped.")
         return FAILED
 
 
-@contextmanager
-def _replacing(path: Path | None) -> Iterator[None]:
-    """`solve` overwrites nothing, so an old file stands aside, and returns unless a new one is written."""
-    if path is None or not path.exists():
-        yield
-        return
-    aside = path.rename(path.with_name(f"{path.stem}.{os.getpid()}.old.npz"))
-    try:
-        yield
-    finally:
-        if path.exists():
-            aside.unlink()
-        else:
-            aside.rename(path)
+def _kept(result: Any, job: o.Job) -> Any:
+    if result is not None and result.says("checkpoint"):
+        job.rescue(result)
+    return result
 
 
 def finish(result: Any, job: o.Job, report: Path | None = None, save_runs: Path | None = None) -> None:
@@ -151,13 +145,13 @@ def finish(result: Any, job: o.Job, report: Path | None = None, save_runs: Path 
         print_json({**result.to_dict(), "status": "finished", "saved": saved})
     else:
         print(result, flush=True)
-    if saved and not job.quiet:
+    if saved and not (job.quiet or job.unsaved):
         say(f"Saved in {saved}.")
     if save_runs:
-        result.save_runs(save_runs)
+        result.save_runs(save_runs, job.overwrite)
     if report:
         from fastslow.solving.report import solve_report
 
         name = Path(job.problem_file).name if job.problem_file else result.problem.recipe[0]
-        write_output(report, solve_report(result, name))
-    raise typer.Exit(SUCCESS if result.converged else NOT_CONVERGED)
+        write_file(report, solve_report(result, name), job.overwrite)
+    raise typer.Exit(FAILED if job.unsaved else SUCCESS if result.converged else NOT_CONVERGED)

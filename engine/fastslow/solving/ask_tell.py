@@ -85,9 +85,12 @@ class AskTell:
         """A DataFrame of the runs that have been told."""
         return run_table.as_dataframe(self.problem, self._runs[~self._runs.pending])
 
-    def save_runs(self, path: str | os.PathLike[str]) -> None:
-        """As CSV, with blank outputs for the runs that are pending."""
-        run_table.write(Path(path), self.problem, self._runs)
+    def save_runs(self, path: str | os.PathLike[str], overwrite: bool = False) -> None:
+        """As CSV, with blank outputs for the runs that are pending.
+
+        A file that holds anything else, such as outputs or notes that were typed in, is replaced only with `overwrite`.
+        """
+        run_table.write(Path(path), self.problem, self._runs, overwrite)
 
     def _plan(self, count: int) -> Emulation:
         rng = np.random.default_rng([self.seed, len(self._runs)])

@@ -44,7 +44,8 @@ from fastslow.solving.record import (
 from fastslow.solving.search.report import found_modes, how_widely
 from fastslow.solving.verdict import Verdict
 from fastslow.storage.archive import write_archive
-from fastslow.storage.container import File, writable
+from fastslow.storage.container import File
+from fastslow.storage.writing import writable
 
 PREDICTION_DRAWS = 400  # where the outputs were not kept, and each costs a call
 PLOTS = ("fit", "pairs", "traces", "runs")
@@ -261,9 +262,9 @@ class Result(Estimates):
             place = place._replace(checkpoint=writable(checkpoint))
         return self._carry_on(self.problem, record, place, progress)
 
-    def save(self, path: File) -> None:
-        """For `fastslow.load`."""
-        write_archive(path, "solve", self.problem, to_content(self._record))
+    def save(self, path: File, overwrite: bool = False) -> None:
+        """For `fastslow.load`. It replaces an earlier save, but any other file only with `overwrite`."""
+        write_archive(path, "solve", self.problem, to_content(self._record), overwrite)
 
     @property
     def runs(self) -> Any:
@@ -274,9 +275,12 @@ class Result(Estimates):
         runs = self.kept_runs()
         return run_table.as_dataframe(self.problem, runs[~runs.pending])
 
-    def save_runs(self, path: str | os.PathLike[str]) -> None:
-        """`runs` as CSV, for a spreadsheet or for `solve(runs=path)`."""
-        run_table.write(Path(path), self.problem, self.kept_runs())
+    def save_runs(self, path: str | os.PathLike[str], overwrite: bool = False) -> None:
+        """`runs` as CSV, for a spreadsheet or for `solve(runs=path)`.
+
+        A file that holds anything else is replaced only with `overwrite`.
+        """
+        run_table.write(Path(path), self.problem, self.kept_runs(), overwrite)
 
     def kept_runs(self) -> Runs:
         """It is not part of the public interface."""

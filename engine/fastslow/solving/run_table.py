@@ -18,7 +18,7 @@ from fastslow.core.notices import Notice
 from fastslow.core.problem import Problem
 from fastslow.core.wording import counted, joined, listed, on_lines, quoted
 from fastslow.evaluation.runs import Runs
-from fastslow.storage.container import atomic
+from fastslow.storage.writing import write_file
 from fastslow.tables.spreadsheet import write_csv
 from fastslow.tables.table import ReadOptions, Table, read_file
 
@@ -75,11 +75,45 @@ def as_csv(problem: Problem, runs: Runs) -> str:
     return "\n".join(lines)
 
 
-def write(path: Path, problem: Problem, runs: Runs) -> None:
-    if path.suffix.lower() in (".npz", ".xlsx", ".py"):
+def check_name(path: Path | None) -> None:
+    if path is not None and path.suffix.lower() in (".npz", ".xlsx", ".py"):
         raise InputError(f"Runs are written as CSV, so give a name such as runs.csv, and not {path}.")
-    with atomic(path) as file:
-        file.write(as_csv(problem, runs).encode())
+
+
+def write(path: Path, problem: Problem, runs: Runs, overwrite: bool = False) -> None:
+    """Unasked, it replaces only a table of which nothing would be lost."""
+    check_name(path)
+    write_file(path, as_csv(problem, runs), overwrite or (lambda old: _adds_nothing(old, problem, runs)))
+
+
+def _adds_nothing(path: Path, problem: Problem, runs: Runs) -> bool:
+    """Whether the file has no column, no line of text and no output that these runs lack."""
+    if not has_rows(path, problem):
+        return True
+    try:
+        old = sheet_of(path)
+    except InputError:
+        return False
+    new, lines = as_columns(problem, runs), path.read_bytes().splitlines()
+    if list(map(_key, old.columns)) != list(map(_key, new)) or len(old.lines) + 1 != sum(map(bool, lines)):
+        return False
+    if any(isinstance(cells, InputError) for cells in old.columns.values()):
+        return False
+    filled = ~np.all(list(old.blank.values())[-len(problem.data) :], axis=0)
+    before, after = (
+        np.nan_to_num(np.transpose(list(each.values())), nan=np.inf) for each in (old.columns, new)
+    )
+    return set(map(tuple, before[filled])) <= set(map(tuple, after[~runs.pending]))
+
+
+def has_rows(path: Path, problem: Problem) -> bool:
+    """False if there is no file, or it holds at most a header of the usual names."""
+    if not path.is_file():
+        return path.exists()  # the reader says what is wrong with it
+    usual = {_key(name) for name in parameter_names(problem) + output_names(problem)}
+    with path.open(encoding="utf-8-sig", errors="replace") as file:
+        cells = (cell.strip('"') for line in file for cell in re.split(r"[,;\t]", line.strip()))
+        return any(cell and _key(cell) not in usual for cell in cells)
 
 
 def read_options(decimal: str | None = None) -> ReadOptions:

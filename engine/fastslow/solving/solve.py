@@ -21,6 +21,7 @@ from fastslow.core.problem import Problem
 from fastslow.evaluation import journal
 from fastslow.optimise.asking import Asking, confined, counting
 from fastslow.optimise.objective import Objective
+from fastslow.solving.checkpoints import claimed
 from fastslow.solving.driver import Driver, Place
 from fastslow.solving.earlier_runs import given_runs
 from fastslow.solving.emulation import stage as emulating
@@ -120,14 +121,16 @@ def carry_on(problem: Problem, record: Record, place: Place, progress: Progress 
     """Whatever exception stops the solve carries what was done, as its attribute `result`."""
     driver = Driver(problem, record, place, progress)
     record.state = _searching_on(driver.objective, record.state, record.budget)
-    try:
-        driver.run(step if record.state.emulation is None else partial(_emulate, problem.prior))
-    except (Exception, KeyboardInterrupt) as stop:
-        vars(stop)["result"] = Result(problem, record, carry_on)
-        raise
-    result = Result(problem, record, carry_on, remarks=driver.checkpoints.remarks)
-    if place.checkpoint is not None and not driver.checkpoints.remarks and record.state.steps:
-        driver.checkpoints.save()  # now with its outcome
+    with claimed(place.checkpoint, problem, record):
+        try:
+            driver.run(step if record.state.emulation is None else partial(_emulate, problem.prior))
+        except (Exception, KeyboardInterrupt) as stop:
+            vars(stop)["result"] = Result(problem, record, carry_on, remarks=driver.checkpoints.remarks)
+            raise
+        result = Result(problem, record, carry_on)
+        if place.checkpoint is not None and not driver.checkpoints.remarks and record.state.steps:
+            driver.checkpoints.save()  # now with its outcome
+    result.warnings += driver.checkpoints.remarks
     return result
 
 

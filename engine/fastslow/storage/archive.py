@@ -8,9 +8,10 @@ from fastslow.storage.container import File
 from fastslow.storage.fingerprint import fingerprint
 
 
-def write_archive(path: File, kind: str, problem: Problem, content: dict[str, Any]) -> None:
+def write_archive(
+    path: File, kind: str, problem: Problem, content: dict[str, Any], overwrite: bool = False
+) -> None:
     """`content` is any nesting of dicts, lists, JSON scalars and arrays. Tuples come back as lists."""
     recipe = problem.recipe and {"name": problem.recipe[0], "settings": problem.recipe[1]}
-    container.write(
-        path, {"kind": kind, "built_in": recipe, "problem": fingerprint(problem), "content": content}
-    )
+    whole = {"kind": kind, "built_in": recipe, "problem": fingerprint(problem), "content": content}
+    container.write(path, whole, overwrite)

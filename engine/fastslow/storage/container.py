@@ -3,18 +3,18 @@
 import json
 import math
 import os
-import secrets
 import zipfile
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
-from typing import IO, Any, TypeAlias
+from typing import IO, Any, TypeAlias, cast
 
 import numpy as np
 from numpy.lib import format as npy
 
 from fastslow.core.arrays import Array
 from fastslow.core.errors import InputError
+from fastslow.storage.writing import is_taken, writable, writing
 
 File: TypeAlias = str | os.PathLike[str] | IO[bytes]
 
@@ -29,26 +29,10 @@ def name_of(file: File) -> str:
     return str(name) if isinstance(name, str | os.PathLike) else "The file"
 
 
-def writable(path: str | os.PathLike[str]) -> Path:
-    """The absolute path, checked now so that a long run does not find out when it first saves."""
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"A place to save must be a path such as 'run.npz', but is {path!r}.")
-    target = Path(path).expanduser().resolve()
-    if target.exists() and not target.is_file():
-        raise InputError(f"Cannot save to {path}: it is a folder or a device. Name a file, such as run.npz.")
-    if not target.parent.is_dir():
-        raise InputError(
-            f"Cannot save to {path}: the folder {target.parent} does not exist. Create it first."
-        )
-    if not os.access(target.parent, os.W_OK):
-        raise InputError(f"Cannot save to {path}: the folder is read-only. Choose another.")
-    return target
-
-
 def unused(path: str | os.PathLike[str], then: str = ", checkpoint=path)") -> Path:
     """Running a script again after a crash must not destroy the checkpoint that the crash left."""
     target = writable(path)
-    if target.exists() and target.stat().st_size:
+    if is_taken(target):
         raise InputError(
             f"The checkpoint {path} already exists. Go on from it with fastslow.load(path, problem{then}, "
             "or delete it, or choose another name."
@@ -56,11 +40,15 @@ def unused(path: str | os.PathLike[str], then: str = ", checkpoint=path)") -> Pa
     return target
 
 
-def write(file: File, content: Mapping[str, Any]) -> None:
+def write(file: File, content: Mapping[str, Any], overwrite: bool = False) -> None:
+    """It replaces an earlier save, but any other file only with `overwrite`."""
     arrays: dict[str, Array] = {}
     manifest = {"format": FORMAT, "version": VERSION, **_pack(content, arrays)}
     arrays["manifest"] = np.frombuffer(json.dumps(manifest, allow_nan=False).encode(), np.uint8)
-    with atomic(file) as stream, zipfile.ZipFile(stream, "w") as archive:
+    opened: Any = (
+        nullcontext(file) if hasattr(file, "write") else writing(cast(Path, file), overwrite or _is_a_save)
+    )
+    with opened as stream, zipfile.ZipFile(stream, "w") as archive:
         for name, array in arrays.items():
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                 npy.write_array(member, array, allow_pickle=False)
@@ -91,24 +79,12 @@ def damage_named(name: str) -> Iterator[None]:
         raise InputError(f"{name} is damaged: {cause[:300]}. Use another copy or an earlier save.") from None
 
 
-@contextmanager
-def atomic(file: File) -> Iterator[IO[bytes]]:
-    """The old file stays whole until the new one is on the disk."""
-    if hasattr(file, "write"):
-        yield file  # type: ignore[misc]
-        return
-    target = writable(file)
-    partial = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.partial")
+def _is_a_save(path: Path) -> bool:
     try:
-        with partial.open("xb") as stream:
-            yield stream
-            stream.flush()
-            os.fsync(stream.fileno())
-        if target.exists():
-            partial.chmod(target.stat().st_mode)
-        partial.replace(target)
-    finally:
-        partial.unlink(missing_ok=True)
+        with damage_named(str(path)), zipfile.ZipFile(path) as archive:
+            return bool(_manifest(archive, str(path)))
+    except InputError:
+        return False
 
 
 @contextmanager

@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor, wait
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,7 @@ import fastslow as fs
 from fastslow.cli import main
 from fastslow.core.problem_file import load_problem
 from fastslow.methods import METHODS
+from fastslow.storage.locks import held
 
 LINE = """
 import os
@@ -225,3 +227,55 @@ def test_the_implicit_scheme_pays_for_no_k_unless_asked(command):
     code, result, _ = command("run lynx_hare --scheme implicit --nu 0 --steps 15 --json")
     assert (code, result["preconditioner"]) == (0, None) and result["evaluations"] < 150
     assert result["position"] == pytest.approx(fs.problems.lynx_hare().known.reference.map, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "solve line.py --goal map --save-runs",
+        "resume a.npz line.py --save-runs",
+        "next box.py runs.csv --out",
+    ],
+)
+def test_an_output_is_replaced_only_when_asked_and_refused_before_any_call(command, line):
+    Path("box.py").write_text("import fastslow as fs\nproblem = fs.Problem(None, [4.0], 0.1, {'a': (0, 3)})")
+    command("solve line.py --goal map --out a.npz")
+    Path("mine.csv").write_text("filled in")
+    write("open('called', 'w').close()")
+    for refused in (f"{line} mine.csv", f"{line} new.xlsx", "solve line.py --report mine.csv"):
+        assert command(refused)[0] == 2
+    assert Path("mine.csv").read_text() == "filled in" and not Path("called").exists()
+    assert command(f"{line} mine.csv --overwrite")[0] == 0
+    assert Path("mine.csv").read_text().startswith("a,")
+
+
+@pytest.mark.parametrize("line", ["solve line.py --goal map", "run line.py --steps 3"])
+def test_work_that_cannot_be_saved_fails_and_is_kept_elsewhere(command, line, tmp_path, monkeypatch):
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    Path("drive").mkdir()
+    write("import shutil; shutil.rmtree('drive', ignore_errors=True)")
+    code, result, err = command(f"{line} --out drive/a.npz --json")
+    assert code == 1 and "could not be saved" in err
+    assert fs.load(result["saved"], load_problem("line.py")).evaluations == result["evaluations"]
+
+
+def test_commands_at_the_same_time_do_not_undo_each_other(command):
+    def code_of(line):
+        with pytest.raises(SystemExit) as exit_:
+            main(shlex.split(line))
+        return exit_.value.code
+
+    command("run banana --steps 5")
+    with ThreadPoolExecutor(1) as pool:
+        with held(Path("banana-run.npz")), held(Path("banana-run-2.npz")), held(Path("runs.csv")):
+            for line in ("resume banana-run.npz --steps 5", "run banana --out banana-run.npz --overwrite"):
+                assert pool.submit(code_of, line).result() == 2
+            assert pool.submit(code_of, "run banana --steps 1").result() == 0
+            waiting = pool.submit(code_of, "next banana runs.csv -n 2")
+            assert not wait([waiting], 0.2).done
+            fs.AskTell(fs.problems.banana()).save_runs("runs.csv")
+            with open("runs.csv", "a") as table:
+                table.write("0.5,0.25" + ",1" * len(fs.problems.banana().data) + "\n")
+        assert waiting.result() == 0
+    assert [fs.load(path).steps for path in sorted(Path().glob("*.npz"))] == [1, 5]
+    assert Path("runs.csv").read_text().count("\n") == 4

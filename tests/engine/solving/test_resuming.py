@@ -3,6 +3,7 @@
 import itertools
 import json
 import os
+import shutil
 import signal
 import tempfile
 import threading
@@ -214,7 +215,7 @@ def test_a_checkpoint_that_cannot_be_written_does_not_cost_the_result(tmp_path):
     folder.mkdir()
     with pytest.warns(fs.FastslowWarning, match="could not be written"):
         result = fs.solve(
-            decay(lambda: folder.exists() and folder.rmdir()), "map", checkpoint=folder / "a.npz"
+            decay(lambda: shutil.rmtree(folder, ignore_errors=True)), "map", checkpoint=folder / "a.npz"
         )
     assert result.converged
     assert "could not be written" in result.warnings[-1]

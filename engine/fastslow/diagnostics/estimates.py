@@ -51,6 +51,23 @@ class Estimates:
             if sum(map(len, self._unbinned)) >= BINNED_TOGETHER:
                 self.kde(self._kde[0])
 
+    def recount(self, table: ThinnedRows, origin: int) -> None:
+        """Begin from a run's stored steps, of which the first is step `origin`. Each stands for a whole stride."""
+        stride = table.stride
+        skipped = max(-((origin - self.first_step) // stride), 0)
+        if skipped >= len(table.rows):
+            self.first_step = max(self.first_step, origin + table.seen)
+            return
+        self.first_step = origin + skipped * stride
+        rows = table.rows[skipped:]
+        self.add(rows.reshape(len(rows), -1, rows.shape[-1]), self.first_step)
+        assert self.stored is not None
+        self.stored.seen, self.stored.stride = table.seen - skipped * stride, self.stored.stride * stride
+        self.moments.repeat(stride)
+        self.batches.repeat(stride)
+        if self.crossings is not None:
+            self.crossings.visits *= stride
+
     @property
     def count(self) -> int:
         return self.moments.count

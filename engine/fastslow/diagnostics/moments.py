@@ -45,6 +45,11 @@ class RunningMoments:
         self.mean = self.mean + shift * n / total
         self.count = total
 
+    def repeat(self, times: int) -> None:
+        """As if each sample so far had come so many times."""
+        self.count *= times
+        self.scatter *= times
+
     @property
     def cov(self) -> Array | None:
         return self.scatter / max(self.count - 1, 1) if self.scatter.ndim == 2 else None
@@ -80,6 +85,12 @@ class BatchMeans:
             self.size *= 2
         _add_to_batches(np.ascontiguousarray(series), self.seen, self.size, self.sums)
         self.seen += len(series)
+
+    def repeat(self, times: int) -> None:
+        """As if each entry so far had lasted so many steps."""
+        self.seen *= times
+        self.size *= times
+        self.sums *= times
 
     def effective_size(self, variance: Array) -> Array:
         """How many independent samples of this variance would give the mean as precisely. 0 if unknown."""

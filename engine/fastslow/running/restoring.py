@@ -4,6 +4,7 @@ Whatever is read is checked against a freshly begun run, since compiled kernels 
 given.
 """
 
+import copy
 from typing import Any
 
 import numpy as np
@@ -63,6 +64,10 @@ def restore(problem: Problem, saved: dict[str, Any], **where: Any) -> Run:
     run.evaluator.seconds = float(saved["model_seconds"])
     run.evaluator.failures = _read_failures(saved["failures"])
     _read_estimates(saved["estimates"], run.estimates, run.state.particles.shape)
+    if (samples := run.estimates.stored) is None:
+        run.clouds_from = history.steps
+    else:
+        run.clouds, run.clouds_from = copy.deepcopy(samples), run.estimates.first_step
     run.target = _count(saved["target"])
     run.stable_dt = None if saved["stable_dt"] is None else float(saved["stable_dt"])
     run.param.update(steps=history.steps, status=saved["status"], message=saved["message"])

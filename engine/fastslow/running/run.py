@@ -17,6 +17,7 @@ from fastslow.core.errors import Cancelled, FastslowWarning, InputError, ModelEr
 from fastslow.core.interrupts import Interrupts
 from fastslow.core.problem import Problem
 from fastslow.core.settings import same, settings_of
+from fastslow.core.thinning import ThinnedRows
 from fastslow.diagnostics.estimates import Estimates
 from fastslow.evaluation import Evaluator, Failures
 from fastslow.methods import METHODS
@@ -121,7 +122,7 @@ class Run(param.Parameterized):
         self.state = self.active.begin(problem, self._inner_start, self.rng)
         self.evaluator = Evaluator(problem, workers, executor, timeout)
         self.history = History(self._positions(self.state.particles[None])[0], self.path_limit)
-        self.estimates = self._new_estimates(self._first_sample)
+        self._begin_estimates()
         self._driver: Driver | None = None
         self._chunk = 1  # steps that take about CHUNK_SECONDS
         self._busy = threading.RLock()  # so that another thread cannot save half a step
@@ -204,8 +205,11 @@ class Run(param.Parameterized):
         latest_change = self.changes[-1].step if self.changes else 0
         return max(latest_change + self.burn_in, self.active.warmup)
 
-    def _new_estimates(self, first_step: int) -> Estimates:
-        return Estimates(self.problem, first_step, self.path_limit // 4)
+    def _begin_estimates(self) -> None:
+        limit, cloud = self.path_limit // 4, self.state.particles
+        self.estimates = Estimates(self.problem, self._first_sample, limit)
+        # Every particle from this step on, burn-in included, so that the burn-in can be changed afterwards.
+        self.clouds, self.clouds_from = ThinnedRows(cloud.shape, limit // cloud.nbytes), self.history.steps
 
     def _positions(self, particles: Array) -> Array:
         return self.problem.prior.to_user(
@@ -259,22 +263,27 @@ class Run(param.Parameterized):
         self._chunk = 1
         self.retunings.append(len(self.changes))
         self.changes += [Change(self.history.steps, name, old[name], new[name]) for name in changed]
-        self.estimates = self._new_estimates(self._first_sample)
+        self._begin_estimates()
         self.param.update(status="ready", message="")
 
     @param.depends("burn_in", watch=True)
     def _recount(self) -> None:
-        """Estimates come again from the stored path if it holds every sample, and otherwise from now on."""
-        first, history = self._first_sample, self.history
-        whole = history.stride == 1 and len(self.state.particles) == 1
-        self.estimates = self._new_estimates(first if whole else max(first, history.steps))
-        if whole:
-            self.estimates.add(history.positions.rows[:, None], 0)
+        """The estimates come again from whichever store holds more of the steps."""
+        if self._first_sample == self.estimates.first_step:
+            return
+        self.estimates = Estimates(self.problem, self._first_sample, self.path_limit // 4)
+        path = self.history.positions
+        if len(self.state.particles) == 1 and path.stride <= self.clouds.stride:
+            self.estimates.recount(path, 0)
+        else:
+            self.estimates.recount(self.clouds, self.clouds_from)
 
     def _record(self, block: Block) -> None:
         step = self.history.steps
         self.history.extend(self._positions(block.particles), block.calls)
-        self.estimates.add(self.problem.prior.to_user(block.particles[:-1]), step)
+        clouds = self.problem.prior.to_user(block.particles[:-1])
+        self.clouds.extend(clouds)
+        self.estimates.add(clouds, step)
         if isinstance(block.error, ModelError):
             self.param.update(status="failed", message=str(block.error).partition("\n")[0])
         if block.error is not None:

@@ -179,3 +179,25 @@ def test_progress_rises_to_one_and_does_not_change_the_path():
     run = fs.Run(fs.problems.banana()).advance(500, lambda fraction, _: fractions.append(fraction))
     assert fractions == sorted(fractions) and len(fractions) > 2 and fractions[-1] == 1
     assert_same(run, fs.Run(fs.problems.banana()).advance(500))
+
+
+@pytest.mark.parametrize("reopened", [False, True])
+@pytest.mark.parametrize("method", [fs.Multiscale(dt=0.02), fs.EKS(particles=8)])
+def test_changing_the_burn_in_of_a_thinned_run_keeps_its_samples(tmp_path, method, reopened):
+    problem, steps = fs.problems.torus(), 20_001 if method.key == "multiscale" else 1201
+    run = fs.Run(problem, method, burn_in=50, path_limit=160_000).advance(steps)
+    if reopened:
+        run.save(tmp_path / "run.npz")
+        run = fs.load(tmp_path / "run.npz")
+    run.burn_in = 10**6
+    assert run.estimates.count == 0
+    run.burn_in = 203
+    found = run.advance(300).estimates
+    assert 203 <= found.first_step < 220 and found.stored.stride > 1
+    whole = fs.Run(problem, method, burn_in=found.first_step).advance(steps + 300).estimates
+    np.testing.assert_array_equal(found.stored.rows, whole.stored.rows[:: found.stored.stride])
+    assert found.count == pytest.approx(whole.count, rel=0.01)
+    assert found.sd == pytest.approx(whole.sd, rel=0.05)
+    assert np.all((0.4 * whole.ess < found.ess) & (found.ess < 1.3 * whole.ess))
+    run.save(tmp_path / "again.npz")
+    np.testing.assert_array_equal(fs.load(tmp_path / "again.npz").estimates.samples, found.samples)

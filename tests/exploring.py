@@ -22,12 +22,16 @@ def open_page(kind, query="", own=None):
 def turn(page):
     """What the server does for each frame. Returns the jobs that it found under way, or began."""
     pacer = page.session.pacer
-    jobs = [task.job for task in page.session.tasks if task.running]
+    jobs = _at_work(page.session)
     pacer.run_errands()
     page.draw()
-    jobs += [task.job for task in page.session.tasks if task.running]
+    jobs += _at_work(page.session)
     pacer.begin_jobs()
     return jobs
+
+
+def _at_work(session):
+    return [task.job for task in session.tasks if task.running and not task.job.paused]
 
 
 def finish(page):

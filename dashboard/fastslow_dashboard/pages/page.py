@@ -80,8 +80,8 @@ class Page:
 
     def show(self) -> None:
         for task in self._tasks:
-            task.resume()
+            task.suspend(False)
 
     def hide(self) -> None:
         for task in self._tasks:
-            task.suspend()
+            task.suspend(True)

@@ -33,7 +33,8 @@ class Job:
     between two model calls. Work that has something to show early puts it in `partial`.
     """
 
-    def __init__(self, pacer: Pacer) -> None:
+    def __init__(self, pacer: Pacer, paused: bool = False) -> None:
+        self.paused = paused  # while its page is out of sight
         self.fraction = 0.0
         self.label = "Starting"
         self.partial: Any = None
@@ -59,11 +60,12 @@ class Job:
         self.wait(lambda: pacer.watched)
 
     def wait(self, until: Callable[[], Any] = lambda: False, seconds: float | None = None) -> None:
-        """Until the condition holds or the time is up. Raises Cancelled when told to stop."""
+        """Until the condition holds or the time is up, and while it is paused. Raises Cancelled when told to stop."""
         pacer = self._pacer
-        if seconds is None or seconds > 0:
+        if self.paused or seconds is None or seconds > 0:
             with pacer.changed:
                 pacer.changed.wait_for(lambda: self.stop.is_set() or pacer.closed or until(), seconds)
+                pacer.changed.wait_for(lambda: self.stop.is_set() or pacer.closed or not self.paused)
         self._mark = time.monotonic()
         if self.stop.is_set() or pacer.closed:
             raise Cancelled
@@ -97,8 +99,6 @@ class Task:
         self.inputs: Any = None
         self.lock = threading.Lock()
         self._pacer = pacer
-        self._resumable: Work | None = None
-        self._postponed: Callable[[], None] | None = None
         self._suspended = False
 
     @property
@@ -122,17 +122,14 @@ class Task:
     def error(self) -> str:
         return self.job.error if self.job else ""
 
-    def start(self, work: Work, inputs: Any = None, resume: bool = False) -> None:
-        """In place of any earlier job. With `resume`, work that `suspend` cuts short is started again."""
+    def start(self, work: Work, inputs: Any = None) -> None:
+        """In place of any earlier job."""
         self.drop()
-        self.job, self.inputs, self._resumable = Job(self._pacer), inputs, work if resume else None
+        self.job, self.inputs = Job(self._pacer, self._suspended), inputs
         thread = threading.Thread(
             target=self.job.run, args=(work, self.lock), daemon=True, name="fastslow-job"
         )
-        if self._suspended:
-            self._postponed = thread.start
-        else:
-            self._pacer.after_turn(thread.start)
+        self._pacer.after_turn(thread.start)
 
     def follow(self, inputs: Any, work: Work) -> None:
         """Start, unless the present job is for these inputs."""
@@ -148,17 +145,12 @@ class Task:
     def drop(self) -> None:
         """Cancel, and forget the job."""
         self.cancel()
-        self.job = self.inputs = self._postponed = None
+        self.job = self.inputs = None
 
-    def suspend(self) -> None:
-        """Its page is out of sight."""
-        self._suspended = True
-        if self.running and self._resumable:
-            self.start(self._resumable, self.inputs, resume=True)
-        else:
-            self.cancel()
-
-    def resume(self) -> None:
-        if self._postponed is not None:
-            self._pacer.after_turn(self._postponed)
-        self._suspended, self._postponed = False, None
+    def suspend(self, suspended: bool) -> None:
+        """While its page is out of sight, a job rests at its next report, and so loses nothing."""
+        with self._pacer.changed:
+            self._suspended = suspended
+            if self.job is not None:
+                self.job.paused = suspended
+            self._pacer.changed.notify_all()

@@ -49,15 +49,25 @@ def test_a_new_job_waits_for_the_old_to_let_go_and_one_replaced_meanwhile_never_
     assert (events, task.result) == (["old", "new"], 7)
 
 
-@pytest.mark.parametrize("resume", [False, True])
-def test_only_work_that_asked_for_it_goes_on_when_its_page_is_back(pacer, resume):
-    task = Task(pacer)
-    task.start(lambda job: "done", resume=resume)
-    task.suspend()
-    assert begun(pacer, task).ended.wait(0.1 if resume else 30) != resume
-    task.resume()
-    assert begun(pacer, task).ended.wait(30)
-    assert task.result == ("done" if resume else None)
+def test_a_job_rests_while_its_page_is_out_of_sight_and_goes_on_from_where_it_was(pacer):
+    task, rounds = Task(pacer), []
+
+    def work(job):
+        for number in range(3):
+            rounds.append(number)
+            task.suspend(number == 1)
+            job.progress(0, "")
+        return "done"
+
+    task.suspend(True)
+    task.start(work)
+    for expected in ([], [0, 1]):
+        assert not begun(pacer, task).ended.wait(0.1) and rounds == expected[: len(rounds)]
+        while rounds != expected:
+            task.job.ended.wait(0.01)
+        task.suspend(False)
+    assert task.job.ended.wait(30)
+    assert (task.result, rounds) == ("done", [0, 1, 2])
 
 
 @pytest.mark.parametrize("source", ["gauss-newton", "aldi", "uki"])

@@ -55,7 +55,7 @@ class AnatomyPage(Page):
         if not self.settled and work.job is None:  # never cancelled, so that a drag is followed, not starved
             self._asked = recipe, magnify = state.recipe, state.magnify
             earlier = self.prepared
-            work.start(lambda job: prepare(recipe, magnify, earlier, job.progress), resume=True)
+            work.start(lambda job: prepare(recipe, magnify, earlier, job.progress))
         prepared = self.prepared
         self.status.html = (
             task_status(work) if work.running and prepared is None else banner(self.error, "error")

@@ -66,7 +66,7 @@ class Simulation:
         with self._pacer.changed:
             old, self._orders = self._orders, orders
             if self._pacer.document is not None and (old is None or _interrupts(old, orders)):
-                self._task.start(self._work, resume=True)
+                self._task.start(self._work)
             self._pacer.changed.notify_all()
 
     def send_for(self, errand: Callable[[Run], None]) -> None:

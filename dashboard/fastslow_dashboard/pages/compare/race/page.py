@@ -48,7 +48,7 @@ class RaceView(Page):
         if self.work.running:
             self.work.cancel()
         elif self.state.entrants:
-            self.work.start(self.state.plan.run, resume=self.state.choice.own is None)
+            self.work.start(self.state.plan.run)
 
     def draw(self) -> None:
         state = self.state

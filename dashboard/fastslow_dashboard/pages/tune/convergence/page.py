@@ -64,7 +64,7 @@ class ConvergenceView(Page):
 
     def restart(self) -> None:
         self.rates = shared_rates(*self.state.plan)
-        self.measuring.start(partial(measure, self.rates), resume=True)
+        self.measuring.start(partial(measure, self.rates))
 
     def hide(self) -> None:
         super().hide()
@@ -117,4 +117,4 @@ class ConvergenceView(Page):
             job.wait(seconds=beat)
 
         if asked != pairing.inputs:
-            pairing.start(work, asked, resume=True)
+            pairing.start(work, asked)

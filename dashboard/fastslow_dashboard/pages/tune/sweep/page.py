@@ -84,14 +84,14 @@ class SweepView(Page):
         if not self.own and self.plan.sweep.cost <= (
             UNASKED if problem.compiled is None else UNASKED_COMPILED
         ):
-            self.work.start(self.plan.run, resume=True)
+            self.work.start(self.plan.run)
 
     def start_or_stop(self) -> None:
         if self.running:
             self.work.cancel()
             self.suggestion.work.cancel()
         elif self.plan is not None and not self.complete:
-            self.work.start(self.plan.run, resume=not self.own)
+            self.work.start(self.plan.run)
 
     def explore(self, index: Index | None = None) -> None:
         """Open a cell in Explore: the best, unless one is given."""

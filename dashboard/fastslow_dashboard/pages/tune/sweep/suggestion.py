@@ -44,7 +44,7 @@ class SuggestionBox:
 
     def ask(self, own: bool) -> None:
         setup, goal = self._question
-        self.work.start(partial(setup.suggest, goal), resume=not own)
+        self.work.start(partial(setup.suggest, goal))
 
     def draw(self, own: bool) -> None:
         work, (setup, goal) = self.work, self._question

@@ -2,6 +2,7 @@
 
 import hashlib
 import importlib.util
+import json
 import os
 import sys
 import traceback
@@ -59,10 +60,10 @@ def _source(file: Path, path: object) -> str:
     except OSError as error:
         raise InputError(f"Cannot open the problem file {path}: {error.strerror}. Check the path.") from None
     try:
-        if raw.startswith((b"\xff\xfe", b"\xfe\xff")):  # as Windows PowerShell writes text
-            return raw.decode("utf-32" if raw.startswith(b"\xff\xfe\0\0") else "utf-16")
-        source = importlib.util.decode_source(raw)
-    except (UnicodeDecodeError, SyntaxError):
+        # Bytes that are not Unicode pass through, for Python to read as the file's coding line says.
+        text = raw.decode(json.detect_encoding(raw), "surrogateescape")
+        source = importlib.util.decode_source(text.encode("utf-8", "surrogateescape"))
+    except (UnicodeError, SyntaxError):
         source = "\0"
     if "\0" in source:
         raise InputError(f"{path} is not UTF-8 text. A problem file is Python source: save it as UTF-8.")

@@ -3,6 +3,9 @@
 import math
 
 FEWEST_EFFECTIVE = 20  # below this an effective sample size is itself mostly noise
+GAUSSIAN_REFERENCE = (
+    "The reference is only a Gaussian at the MAP, so the nearest to it need not be the most accurate."
+)
 
 
 def brief(value: float, digits: int = 2) -> str:

@@ -12,6 +12,7 @@ from fastslow.problems.truth import Truth
 from fastslow.studies.tracing import Trace
 
 BURN_IN = 0.2  # the share of a run that the two posterior measures leave out
+TOLERANCE = 0.01  # of the posterior's radius, √tr C
 
 
 class Measure(NamedTuple):
@@ -33,7 +34,7 @@ MEASURES = {
     "calls": Measure(
         "Calls to reach the tolerance",
         "model calls",
-        "Model calls until the error first falls to the tolerance.",
+        "Model calls until the error first falls to the tolerance, in a run that also ends within it.",
     ),
     "bias": Measure(
         "Posterior bias",
@@ -50,6 +51,11 @@ MEASURES = {
         needs_samples=True,
     ),
 }
+
+
+def usual_tolerance(answer: Truth) -> float:
+    """The error within which a run has found the MAP."""
+    return TOLERANCE * math.sqrt(np.trace(answer.cov))
 
 
 def moment_error(samples: Array, mean: Array, sd: Array) -> float:
@@ -70,8 +76,8 @@ def score(run: Trace, answer: Truth, nu: float, tolerance: float) -> dict[str, f
     for mode in answer.maps:
         gaps = wrap(columns - mode[:, None], period)
         near |= np.einsum("in,in->n", gaps, gaps) <= tolerance**2
-    if near[first := near.argmax()]:
-        scores["calls"] = float(run.calls[first])
+    if scores["error"] <= tolerance:
+        scores["calls"] = float(run.calls[near.argmax()] if near.any() else run.spent)
     if nu:
         samples = wrap(columns[:, int(BURN_IN * columns.shape[1]) :], period)
         scores["bias"] = moment_error(samples, answer.mean, answer.sd)

@@ -72,7 +72,10 @@ def race_plot(
     table: Sequence[Standing], colours: Mapping[str, str], measure: Literal["distance", "error"], title: str
 ) -> Plot:
     """Every entrant in `colours` has its layers, whether or not it has started."""
-    calls, spreads = table[0].calls, {row.entrant.key: getattr(row, measure) for row in table}
+    calls, spreads = table[0].calls, {row.entrant.key: getattr(row, measure).copy() for row in table}
+    ceiling = max(spread[np.isfinite(spread)].max(initial=0) for spread in spreads.values())
+    for spread in spreads.values():  # the band of an entrant that lost a seed reaches the top
+        spread[2, np.isinf(spread[2])] = ceiling
     series = [
         Series(ENTRANTS[key].title, calls, spreads.get(key, np.full((3, len(calls)), np.nan)), colour)
         for key, colour in colours.items()

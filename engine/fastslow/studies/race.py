@@ -8,7 +8,7 @@ for row in standings(trials):
 import math
 import threading
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from typing import Any
@@ -22,6 +22,7 @@ from fastslow.core.problem import Problem
 from fastslow.diagnostics.estimates import Estimates, wrap
 from fastslow.methods.base import Method
 from fastslow.methods.multiscale import Multiscale
+from fastslow.methods.slow_particle import SlowParticle
 from fastslow.problems import fit_settings
 from fastslow.problems.truth import Truth
 from fastslow.problems.truth import truth as known_truth
@@ -30,15 +31,18 @@ from fastslow.running.run import Run
 from fastslow.solving.live import LiveSolve
 from fastslow.solving.result import Result
 from fastslow.studies.entrants import ENTRANTS, PRESETS, SOLVE, Entrant, method_for, source_for
-from fastslow.studies.measures import BURN_IN
+from fastslow.studies.measures import BURN_IN, usual_tolerance
+from fastslow.studies.misses import worst_miss
 from fastslow.studies.scoring import Densities, Scorer
 from fastslow.studies.tracing import calls_per_step
 
 __all__ = ["ENTRANTS", "PRESETS", "Entrant", "Standing", "Trial", "race", "standings"]
 
 CHECKPOINTS = 14
+FEWEST_EFFECTIVE = 20  # under this an effective sample size is itself mostly noise
 EARLY = 0.85  # of a checkpoint, where a solve is asked to pause so that its batch does not carry it past
 REST_STEPS, AT_REST = 100, 1e-12  # a method rests if so many steps move it by this share of its way so far
+NO_SAMPLES = "The budget ran out before it had any samples."
 
 # What a run warns of goes into its trial's `note`.
 warnings.filterwarnings("ignore", category=FastslowWarning, module=__name__)
@@ -56,7 +60,8 @@ class Trial:
     target: Densities
     measure: str  # what the distance is
     truth_label: str  # how the target is known
-    finished: bool = False
+    tolerance: float  # the error within which the MAP counts as found
+    status: str = "running"  # then "done", "diverged", "failed" if the model did, or "unanswered"
     method: Method | None = None
     setup: int = 0  # model calls spent on its fit
     spent: int = 0  # set-up included
@@ -65,11 +70,19 @@ class Trial:
     cov: Array | None = None
     ess: float = math.nan  # median over the coordinates, once finished. It is blind to bias
     note: str = ""  # why it stopped, or should be doubted
+    doubted: bool = False  # although it is done
+
+    @property
+    def finished(self) -> bool:
+        return self.status != "running"
 
 
 @dataclass(frozen=True)
 class Standing:
-    """One entrant over its seeds. `error` and `distance` have three rows: lowest, median and highest."""
+    """One entrant over its seeds. `error` and `distance` have three rows: lowest, median and highest.
+
+    A seed that ended without an answer counts as the worst there can be: inf, a distance of 1, and no samples.
+    """
 
     entrant: Entrant
     trials: list[Trial]
@@ -81,6 +94,11 @@ class Standing:
     ess_per_call: float
     notes: list[str]
 
+    @property
+    def done(self) -> int:
+        """The seeds that ran to the end and gave an answer."""
+        return sum(trial.status == "done" for trial in self.trials)
+
 
 def race(
     problem: Problem,
@@ -90,6 +108,7 @@ def race(
     *,
     truth: Truth | None = None,
     checkpoints: int = CHECKPOINTS,
+    skip: Container[tuple[str, int]] = (),
     workers: int = 1,
     executor: Executor | None = None,
     progress: Progress | None = None,
@@ -100,7 +119,7 @@ def race(
     It costs at most `budget` × entrants × seeds calls, but for retries after failures and a set-up that
     overruns. An optimiser, UKI or UKS stops spending once it is at rest. A problem of your own
     needs a `truth` to be scored against, such as `approximate_truth(problem, fit)`. Setting `stop` raises
-    Cancelled.
+    Cancelled; to go on, `skip` each finished trial's entrant key and seed.
     """
     field = [_entrant(entrant) for entrant in entrants]
     if not field or len({entrant.key for entrant in field}) < len(field):
@@ -129,7 +148,10 @@ def race(
         {"workers": workers, "executor": executor},
     )
     return (
-        trial for number, (entrant, seed) in enumerate(plan) for trial in contest.run(number, entrant, seed)
+        trial
+        for number, (entrant, seed) in enumerate(plan)
+        if (entrant.key, seed) not in skip
+        for trial in contest.run(number, entrant, seed)
     )
 
 
@@ -143,26 +165,31 @@ def standings(trials: Iterable[Trial]) -> list[Standing]:
 
 def _standing(trials: list[Trial]) -> Standing:
     shown = [trial for trial in trials if trial.finished] or trials
-    drawn = sorted((trial for trial in shown if trial.densities), key=lambda trial: trial.distance[-1])
+    middle = sorted(shown, key=lambda trial: np.nan_to_num(trial.distance[-1], nan=1.0))[len(shown) // 2]
+    worst_first = sorted(trials, key=lambda trial: (trial.status == "done", not trial.doubted))
     rates = [trial.ess / trial.spent for trial in shown if not math.isnan(trial.ess)]
+    if rates:
+        rates += [0.0] * (len(shown) - len(rates))
     return Standing(
         entrant=trials[0].entrant,
         trials=trials,
         calls=trials[0].calls,
-        error=_band([trial.error for trial in trials]),
-        distance=_band([trial.distance for trial in trials]),
-        densities=drawn[len(drawn) // 2].densities if drawn else None,
+        error=_band(trials, "error", np.inf),
+        distance=_band(trials, "distance", 1.0),
+        densities=middle.densities,
         setup=int(np.median([trial.setup for trial in trials])),
         ess_per_call=float(np.median(rates)) if rates else math.nan,
-        notes=list(dict.fromkeys(trial.note for trial in trials if trial.note)),
+        notes=list(dict.fromkeys(trial.note for trial in worst_first if trial.note)),
     )
 
 
-def _band(curves: list[Array]) -> Array:
-    values = np.array(curves)
+def _band(trials: list[Trial], curve: str, worst: float) -> Array:
+    values = np.array([getattr(trial, curve) for trial in trials])
     band, known = np.full((3, values.shape[1]), np.nan), ~np.isnan(values).all(axis=0)
+    ended = np.array([[trial.finished] for trial in trials])
+    values = np.where(ended & np.isnan(values), worst, values)[:, known]
     if known.any():
-        band[:, known] = np.nanquantile(values[:, known], [0, 0.5, 1], axis=0)
+        band[:, known] = np.nanmin(values, axis=0), np.nanmedian(values, axis=0), np.nanmax(values, axis=0)
     return band
 
 
@@ -188,74 +215,74 @@ class _Race:
     def run(self, number: int, entrant: Entrant, seed: int) -> Iterator[Trial]:
         calls, scorer = self.checkpoints, self.scorer
         blank = np.full(len(calls), np.nan)
-        trial = Trial(entrant, seed, calls, blank, blank, scorer.target, scorer.measure, scorer.truth.label)
-        if entrant.method == SOLVE:
-            yield from self._solve(number, trial)
-            return
+        about = scorer.target, scorer.measure, scorer.truth.label, usual_tolerance(scorer.truth)
+        trial = Trial(entrant, seed, calls, blank, blank, *about)
+        stages = (self._solve if entrant.method == SOLVE else self._method)(number, trial)
         try:
-            fit = self._fit(number, trial)
-            setup = fit.evaluations if fit else 0
-            trial = replace(trial, method=method_for(self.problem, entrant, fit), setup=setup, spent=setup)
-            start = fit.mean if fit and entrant.fitted else None
-            with Run(self.problem, trial.method, start, seed, **self.where) as run:
-                run.evaluator.stop = self.stop
-                resting = False
-
-                def report(*_: object) -> None:
-                    self._report(number, entrant, seed, setup + run.evaluations)
-
-                for checkpoint, limit in enumerate(calls):
-                    resting = resting or _advance(run, limit - setup, report)
-                    trial = replace(trial, spent=setup + run.evaluations, note=run.message)
-                    if run.status == "diverged":
-                        break
-                    if run.steps:
-                        trial = self._score(trial, run, checkpoint)
-                        yield trial
-                else:
-                    trial = self._conclude(trial, run)
+            for trial in stages:
+                if not trial.finished:
+                    yield trial
         except (InputError, ModelError) as error:  # one entrant's trouble must not end the race
-            trial = replace(trial, note=str(error).split("\n")[0])
+            status = "failed" if isinstance(error, ModelError) else "unanswered"
+            trial = replace(trial, status=status, note=str(error).split("\n")[0])
+        if trial.status != "done":
+            error, distance = (np.append(curve[:-1], np.nan) for curve in (trial.error, trial.distance))
+            trial = replace(trial, error=error, distance=distance, densities=None)
         self._report(number, entrant, seed, self.budget)
-        yield replace(trial, finished=True)
+        yield trial
+
+    def _method(self, number: int, trial: Trial) -> Iterator[Trial]:
+        entrant, seed = trial.entrant, trial.seed
+        fit = self._fit(number, trial)
+        setup = fit.evaluations if fit else 0
+        trial = replace(trial, method=method_for(self.problem, entrant, fit), setup=setup, spent=setup)
+        yield trial
+        start = fit.mean if fit and entrant.fitted else None
+        with Run(self.problem, trial.method, start, seed, **self.where) as run:
+            run.evaluator.stop = self.stop
+            resting = False
+
+            def report(*_: object) -> None:
+                self._report(number, entrant, seed, setup + run.evaluations)
+
+            for checkpoint, limit in enumerate(self.checkpoints):
+                resting = resting or _advance(run, limit - setup, report)
+                trial = replace(trial, spent=setup + run.evaluations, note=run.message)
+                if run.status == "diverged":
+                    break
+                if run.steps:
+                    trial = self._score(trial, run, checkpoint)
+                    yield trial
+            yield self._conclude(trial, run)
 
     def _solve(self, number: int, trial: Trial) -> Iterator[Trial]:
         """One solve with the whole budget, which is stopped at each checkpoint, looked at, and resumed."""
         entrant, seed = trial.entrant, trial.seed
-        try:
-            live = LiveSolve(self.problem, "posterior", self.budget, seed, **entrant.settings)
-            result = live.result()
-            for checkpoint, limit in enumerate(self.checkpoints):
-                # An emulator can stop after any call, and chains only after a batch.
-                pause = np.inf if limit == self.budget else limit * (1 if result.emulated else EARLY)
+        live = LiveSolve(self.problem, "posterior", self.budget, seed, **entrant.settings)
+        result = live.result()
+        for checkpoint, limit in enumerate(self.checkpoints):
+            # An emulator can stop after any call, and chains only after a batch.
+            pause = np.inf if limit == self.budget else limit * (1 if result.emulated else EARLY)
 
-                def report(*_: object, pause: float = pause) -> None:
-                    self._report(number, entrant, seed, live.pace.calls)
-                    if live.pace.calls >= pause:
-                        raise Cancelled
-
-                if not (live.finished or live.exhausted or live.pace.calls >= pause):
-                    where = self.where
-                    live.advance(
-                        "posterior", self.budget, where["workers"], self.stop, report, where["executor"]
-                    )
-                    result = live.result()
-                if self.stop.is_set():
+            def report(*_: object, pause: float = pause) -> None:
+                self._report(number, entrant, seed, live.pace.calls)
+                if live.pace.calls >= pause:
                     raise Cancelled
-                trial = replace(trial, spent=result.evaluations)
-                if result.samples.size and result.evaluations <= limit:
-                    samples = wrap(result.samples[..., : self.problem.dim], self.problem.known.period)
-                    samples = samples.reshape(-1, self.problem.dim)
-                    densities = self.scorer.of_samples(samples)
-                    trial = self._scored(
-                        trial, checkpoint, densities, samples.mean(axis=0), np.cov(samples.T)
-                    )
-                    yield trial
-            trial = _concluded_solve(trial, result)
-        except (InputError, ModelError) as error:
-            trial = replace(trial, note=str(error).split("\n")[0])
-        self._report(number, entrant, seed, self.budget)
-        yield replace(trial, finished=True)
+
+            if not (live.finished or live.exhausted or live.pace.calls >= pause):
+                where = self.where
+                live.advance("posterior", self.budget, where["workers"], self.stop, report, where["executor"])
+                result = live.result()
+            if self.stop.is_set():
+                raise Cancelled
+            trial = replace(trial, spent=result.evaluations)
+            if result.samples.size and result.evaluations <= limit:
+                samples = wrap(result.samples[..., : self.problem.dim], self.problem.known.period)
+                samples = samples.reshape(-1, self.problem.dim)
+                densities = self.scorer.of_samples(samples)
+                trial = self._scored(trial, checkpoint, densities, samples.mean(axis=0), np.cov(samples.T))
+                yield trial
+        yield _concluded_solve(trial, result)
 
     def _fit(self, number: int, trial: Trial) -> GaussianFit | None:
         if (source := source_for(self.problem, trial.entrant)) is None:
@@ -290,16 +317,26 @@ class _Race:
         return replace(trial, error=error, distance=distance, densities=densities, mean=mean, cov=cov)
 
     def _conclude(self, trial: Trial, run: Run) -> Trial:
-        if not run.steps or (run.active.temperature and trial.densities is None):
-            return replace(trial, note="The budget ran out before it had any samples.")
-        if trial.densities is None or trial.cov is not None:
-            return trial
-        estimates = Estimates(self.problem, 0, 1)
-        estimates.add(_kept(run), 0)
-        ess = float(np.median(estimates.ess))
-        short = "Too short a run to trust its effective sample size, which is likely too high."
-        note = trial.note or (short if ess < 10 * len(run.state.particles) else "")
-        return replace(trial, cov=estimates.cov, ess=ess, note=note)
+        method = run.active
+        if run.status == "diverged" or (isinstance(method, SlowParticle) and method.lost(run.state)):
+            return replace(trial, status="diverged")
+        if not run.steps or (method.temperature and trial.densities is None):
+            return replace(trial, status="unanswered", note=NO_SAMPLES)
+        ess: Array | float = math.inf
+        if trial.densities is not None and trial.cov is None:
+            estimates = Estimates(self.problem, 0, 1)
+            estimates.add(_kept(run), 0)
+            ess = estimates.ess
+            trial = replace(trial, cov=estimates.cov, ess=float(np.median(ess)))
+        note = trial.note
+        if not note and (trial.ess < 10 * len(run.state.particles) or np.min(ess) < FEWEST_EFFECTIVE):
+            note = "Too short a run to trust its effective sample size, which is likely too high."
+        # An average over marginals can hide one that is wrong. The largest gap cannot.
+        if not note and trial.cov is not None and trial.target.cumulative is None:
+            assert trial.mean is not None
+            miss = worst_miss(self.problem, 1.0, trial.mean, np.diagonal(trial.cov), ess)
+            note = f"With seed {trial.seed}, {miss}." if miss else ""
+        return replace(trial, status="done", note=note, doubted=bool(note))
 
     def _report(self, number: int, entrant: Entrant, seed: int, spent: int) -> None:
         if self.progress is not None:
@@ -310,13 +347,12 @@ class _Race:
 def _concluded_solve(trial: Trial, result: Result) -> Trial:
     """An emulator's draws cost no call, so they have no effective number per call."""
     if not result.samples.size:
-        return replace(trial, note="The budget ran out before it had any samples.")
-    note = "By its own verdict it has not converged."
-    if result.converged:
-        note = f"It stopped by itself after {result.evaluations:,} calls." * (
-            result.evaluations < result.budget
-        )
-    return replace(trial, ess=math.nan if result.emulated else float(np.median(result.ess)), note=note)
+        return replace(trial, status="unanswered", note=NO_SAMPLES)
+    note = "" if result.converged else "By its own verdict it has not converged."
+    if result.converged and result.evaluations < result.budget:
+        note = f"It stopped by itself after {result.evaluations:,} calls."
+    ess = math.nan if result.emulated else float(np.median(result.ess))
+    return replace(trial, status="done", ess=ess, note=note, doubted=not result.converged)
 
 
 def _advance(run: Run, calls: int, progress: Progress) -> bool:

@@ -21,7 +21,7 @@ from fastslow.problems.base import SmoothedReference
 from fastslow.problems.truth import Truth, approximate_truth, has_truth, mode_hessian, truth
 from fastslow.running.preconditioning import expected_cost
 from fastslow.studies.axes import AXES, checked_axes
-from fastslow.studies.measures import MEASURES, score
+from fastslow.studies.measures import MEASURES, score, usual_tolerance
 from fastslow.studies.threads import thread_count, with_evaluators
 from fastslow.studies.tracing import Tracer, calls_per_step, steps_within, varied
 from fastslow.tables.spreadsheet import write_csv
@@ -29,7 +29,7 @@ from fastslow.tables.spreadsheet import write_csv
 Index = tuple[int, ...]
 
 MOST_RUNS = 100_000
-TOLERANCE = 0.01  # of the posterior's radius, √tr C, unless one is given
+CRIPPLED = 0.25  # of a run's calls. If more of them fail, its score is not that of its settings
 
 
 class Band(NamedTuple):
@@ -47,12 +47,20 @@ class Cell:
     statuses: tuple[str, ...]  # "done", "diverged" or "failed"
     spent: tuple[int, ...]
     scores: dict[str, Array]
-    doubt: str  # a reason to distrust the runs, or what the model said as it failed
+    doubts: tuple[str, ...]  # a reason to distrust the run, or what the model said as it failed
+    lost: int = 0  # calls of failed runs that have since been made again
 
     @property
     def status(self) -> str:
         """One bad seed marks the cell."""
         return next((bad for bad in ("diverged", "failed") if bad in self.statuses), "done")
+
+    @property
+    def doubt(self) -> str:
+        """That of a seed in which the model failed, if there is one."""
+        if "failed" in self.statuses:
+            return self.doubts[self.statuses.index("failed")]
+        return next(filter(None, self.doubts), "")
 
 
 class Sweep:
@@ -63,7 +71,8 @@ class Sweep:
     calls, and every cell uses the same seeds. A problem with no known answer is scored against `reference`,
     a Gaussian fit at the MAP, which `run` finds by Gauss-Newton if none is given.
 
-    Everything may be read from another thread while it runs. After a cancellation, `run` goes on.
+    Everything may be read from another thread while it runs. Another `run` makes only the runs that are
+    missing, or in which the model failed.
     """
 
     def __init__(
@@ -117,16 +126,27 @@ class Sweep:
             )
 
     @property
+    def owed(self) -> dict[Index, int]:
+        """The runs still to be made in each unfinished cell. Those in which the model failed are made again."""
+        cells = self.cells.copy()
+        runs = {
+            index: cells[index].statuses.count("failed") if index in cells else len(self.seeds)
+            for index in np.ndindex(self.shape)
+        }
+        return {index: count for index, count in runs.items() if count}
+
+    @property
     def cost(self) -> int:
         """The model calls still to be made: a bound for the runs, plus an estimate for the reference."""
         needs_fit = self._fit is None and not has_truth(self.problem)
-        runs = (math.prod(self.shape) - len(self.cells)) * len(self.seeds)
-        return runs * self.budget + (expected_cost(self.problem, "gauss-newton") if needs_fit else 0)
+        return sum(self.owed.values()) * self.budget + (
+            expected_cost(self.problem, "gauss-newton") if needs_fit else 0
+        )
 
     @property
     def evaluations(self) -> int:
         """The model calls behind the finished cells and the reference."""
-        return self.reference_calls + sum(sum(cell.spent) for cell in self.cells.copy().values())
+        return self.reference_calls + sum(sum(cell.spent) + cell.lost for cell in self.cells.copy().values())
 
     def settings(self, index: Index) -> dict[str, Any]:
         """σ, δ, Δ, J and ν in a cell."""
@@ -153,7 +173,7 @@ class Sweep:
         report = progress or (lambda fraction, text: None)
         compiled = self.problem.compiled and workers == 1 and executor is None and timeout is None
         threads = thread_count(1 if threads is None and not compiled else threads)
-        total = math.prod(self.shape)
+        total, waiting, filled = math.prod(self.shape), list(self.owed), list[Index]()
         with ExitStack() as stack:
             evaluators = [
                 stack.enter_context(Evaluator(self.problem, workers, executor, timeout))
@@ -167,14 +187,14 @@ class Sweep:
                 cell = self._cell(index, evaluator)
                 del began_at[evaluator]
                 self.cells[index] = cell
+                filled.append(index)
 
             def tell() -> None:
-                done = len(self.cells)
+                done = total - len(waiting) + len(filled)
                 under_way = sum(evaluator.calls - calls for evaluator, calls in began_at.copy().items())
                 fraction = (done + under_way / self.budget / len(self.seeds)) / total
                 report(min(fraction, 1.0), f"{done} of {total} cells")
 
-            waiting = [index for index in np.ndindex(self.shape) if index not in self.cells]
             with_evaluators(fill, waiting, evaluators, tell)
         return self
 
@@ -269,7 +289,7 @@ class Sweep:
             assert answer is not None
             self._answers[nu] = answer
         self.reference_label = self._answers[temperatures[-1] or 1.0].label
-        self.tolerance = self.tolerance or TOLERANCE * math.sqrt(np.trace(self._answers[1.0].cov))
+        self.tolerance = self.tolerance or usual_tolerance(self._answers[1.0])
         if self._spectra:
             return
         if isinstance(problem.known.reference, SmoothedReference):  # differences at the start would be noise
@@ -288,14 +308,21 @@ class Sweep:
         method = self.method_at(index)
         steps = steps_within(self.budget, method, self.problem.dim)
         assert self.tolerance is not None
-        statuses, spent, scores, doubt = [], [], [], ""
-        tracer = Tracer(evaluator, method, self.start)
-        for seed in self.seeds:
-            run = tracer.trace(steps, seed, self.budget)
-            statuses.append(run.status)
-            spent.append(run.spent)
+        count, tracer = len(self.seeds), Tracer(evaluator, method, self.start)
+        old = self.cells.get(index) or Cell(("failed",) * count, (0,) * count, {}, ("",) * count)
+        statuses, spent, doubts, lost = list(old.statuses), list(old.spent), list(old.doubts), old.lost
+        scores = {name: np.array(old.scores.get(name, np.zeros(count))) for name in MEASURES}
+        for i, seed in enumerate(self.seeds):
+            if statuses[i] != "failed":
+                continue
+            before = len(evaluator.failures)
+            run, lost = tracer.trace(steps, seed, self.budget), lost + spent[i]
+            if run.status == "done" and len(evaluator.failures) - before > CRIPPLED * run.spent:
+                run = run._replace(status="failed")
+            statuses[i], spent[i] = run.status, run.spent
+            doubts[i] = evaluator.failures.summary() if run.status == "failed" else run.doubt
             with np.errstate(all="ignore"):
-                scores.append(score(run, self._answers[method.nu or 1.0], method.nu, self.tolerance))
-            doubt = evaluator.failures.summary() if run.status == "failed" else run.doubt or doubt
-        by_measure = {name: np.array([each[name] for each in scores]) for name in MEASURES}
-        return Cell(tuple(statuses), tuple(spent), by_measure, doubt)
+                found = score(run, self._answers[method.nu or 1.0], method.nu, self.tolerance)
+            for name, value in found.items():
+                scores[name][i] = value
+        return Cell(tuple(statuses), tuple(spent), scores, tuple(doubts), lost)

@@ -171,7 +171,7 @@ def test_the_race_draws_the_engines_standings_and_names_the_winners():
     assert "pCN ends nearest the true posterior" in said(view)
     assert "pCN gives the most effective samples" in said(view)
     assert "ends nearest the MAP" in said(view)
-    assert "ends nearest the MAP" not in words.winners([rows[0], rows[2]])
+    assert "ends nearest the MAP" not in words.verdict([rows[0], rows[2]], known=True)[0]
     assert open_page(**page.link())[0].link() == page.link()
 
 
@@ -189,7 +189,8 @@ def test_presets_load_and_a_stopped_race_has_no_winner():
     turn(page)
     job = view.work.job
     page.state.view = "preconditioning"
-    assert job.stop.is_set()
+    assert job.paused
+    page.session.close()
 
 
 def test_k_pays_where_the_run_without_it_stalls():
@@ -209,3 +210,83 @@ def test_every_k_is_charged_for_and_the_implicit_step_needs_none():
     assert all((trial.setup > 0) == key.startswith("k-") for key, trial in trials.items())
     assert all(29_900 < trial.spent <= 30_000 for trial in trials.values())
     assert "Implicit ends nearest the true posterior" in said(view)
+
+
+def test_a_good_k_pays_on_the_elliptic_problem_whatever_the_seed():
+    page, _ = open_page(problem="elliptic", at=1)
+    for seed in range(7):
+        page.current.state.seed = seed
+        view = finish(page)
+        assert view.snapshot.sides[1].path.error[-1] < 1e-4
+        assert "banner good" in said(view) and "plateau" in view.board.figures.html
+
+
+@pytest.mark.parametrize(
+    "link",
+    [
+        {"problem": "funnel", "dim": 4, "source": "uks"},
+        {"problem": "elliptic", "dt_with": 0.01},
+        {"problem": "elliptic", "steps_with": 3},
+        {"problem": "two_hills", "nu": 1, "dt_without": 0.03, "dt_with": 0.15, "steps_with": 2000},
+    ],
+)
+def test_k_does_not_pay_if_its_run_has_not_got_there(link):
+    assert "banner warning" in said(finish(open_page(at=1, **link)[0]))
+
+
+def test_a_method_that_lost_a_seed_cannot_win_and_a_winner_far_off_is_not_green():
+    page, _ = open_page(view="race", problem="funnel", entrants="k-aldi,pcn", budget=40_000, seeds=3)
+    view = finish(page)
+    assert "pCN ends nearest" in said(view) and "banner warning" in said(view)
+    assert "K from gfALDI did not finish every seed" in said(view)
+    assert "1 (2 diverged)" in view.board.table.html
+
+
+class Fragile:
+    """A model that raises from its `breaks_at`-th call until it is mended."""
+
+    def __init__(self, breaks_at=None):
+        self.calls, self.breaks_at = 0, breaks_at
+        self.problem = fs.Problem(lambda x: self.run(x), [1, 2], 0.1, start=[0, 0])
+
+    def run(self, x):
+        self.calls += 1
+        if self.breaks_at and self.calls >= self.breaks_at:
+            raise OSError("the licence server is down")
+        return x
+
+
+@pytest.mark.parametrize("second", ["pcn", "eks"])
+def test_a_race_in_which_the_model_failed_has_no_winner_and_reruns_only_that(second):
+    model = Fragile(breaks_at=900)
+    page, _ = open_page(model.problem, view="race", entrants=f"preconditioned,{second}", budget=800, seeds=1)
+    page.command("play")
+    view = finish(page)
+    assert "no winner" in said(view) and "banner error" in said(view) and "licence" in said(view)
+    assert [row.done for row in view.work.partial] == [1, 0]
+    model.breaks_at, model.calls = None, 0
+    page.command("play")
+    assert [row.done for row in finish(page).work.partial] == [1, 1]
+    assert model.calls <= 800 and "banner good" not in said(view)
+
+
+def test_a_race_on_ones_own_model_outlasts_another_tab_and_another_entrant():
+    def race_with(interruption):
+        model = Fragile()
+        page, _ = open_page(model.problem, view="race", entrants="pcn,adjusted", budget=400, seeds=2)
+        page.command("play")
+        interruption(page, model)
+        return [row.distance[1, -1] for row in finish(page).work.partial], model, page
+
+    def look_away(page, model):
+        turn(page)
+        while model.calls < 100:
+            time.sleep(0.001)
+        page.hide()
+        finish(page)
+        page.show()
+
+    (whole, plain, _), (resumed, model, page) = race_with(lambda *_: None), race_with(look_away)
+    assert (resumed, model.calls) == (whole, plain.calls)
+    page.current.state.entrants = ["pcn", "adjusted", "implicit"]
+    assert "2 runs of 400" in said(finish(page))

@@ -311,3 +311,27 @@ def test_an_implicit_sweep_goes_far_past_the_explicit_limit_and_the_advice_follo
     assert complaints == [] and sweep.axes["dt"][-1] > 10 and sweep.stability_boundary() is None
     assert (sweep.statuses == "done").all()
     assert view.suggestion.work.result.settings["scheme"] == "implicit"
+
+
+@pytest.mark.parametrize(("budget", "kind"), [(200, "warning"), (18_000, "good")])
+def test_a_sweep_is_green_only_if_its_best_cell_found_the_map(budget, kind):
+    query = SMALL | {"budget": budget, "across_from": 5e-4, "across_to": 1.5e-3}
+    assert f"banner {kind}" in finish(exploring.open_page(TunePage, query)).status.html
+
+
+def test_only_the_runs_in_which_the_model_failed_are_made_again():
+    calls, down = [], range(250, 420)
+
+    def model(x):
+        calls.append(x)
+        return 1 / 0 if len(calls) in down else x
+
+    own = fs.Problem(model, [1, 2], 0.1, start=[0, 0])
+    page = exploring.open_page(TunePage, {"up": "none", "across_count": 4, "seeds": 2, "budget": 180}, own)
+    page.command("play")
+    sweep = finish(page).sweep
+    failed, before = sum(sweep.owed.values()), len(calls)
+    assert 0 < failed < 8 and "Rerun the failed" in page.current.status.html
+    page.command("play")
+    assert finish(page).sweep is sweep and not sweep.owed and "failed" not in sweep.statuses
+    assert 0 < len(calls) - before <= failed * 180

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 import fastslow as fs
 from fastslow.core.gaussian_fit import GaussianFit
 from fastslow.problems.truth import truth
-from fastslow.studies.conditioning import arrival, calls_to_outdo, conditioning, fair_steps
+from fastslow.studies.conditioning import calls_to_hold, conditioning, fair_steps, held_error
 from fastslow.studies.snapshots.paths import ThinnedPath
 
 
@@ -30,13 +30,20 @@ def test_steps_are_the_papers_unless_those_would_be_unstable():
     assert fair_steps(found, J=8, nu=1)[1] == pytest.approx(2 / 1.5 / 10, rel=0.05)
 
 
-def test_arrival_is_at_the_smallest_error_that_both_reached():
-    def path(errors, setup=0):
-        steps = np.arange(len(errors))
-        return ThinnedPath(steps, setup + 9 * steps, np.zeros((len(errors), 1)), np.array(errors), None)
+def path(errors, setup=0):
+    steps = np.arange(len(errors))
+    return ThinnedPath(steps, setup + 9 * steps, np.zeros((len(errors), 1)), np.array(errors), None)
 
-    assert arrival((path([8, 4, 2, 1.0]), path([8, 0.5, 0.1], 100))) == (1, (3, 1), (27, 109))
-    assert arrival((path([8, 9.0]), path([8, 0.5]))) is None
-    stalled = path([8] + [7.9] * 20)
-    assert calls_to_outdo(path([8, 2, 0.5], 100), stalled) == 118
-    assert calls_to_outdo(path([8, 2, 0.5], 1000), stalled) is None
+
+def test_a_dip_earns_a_run_nothing():
+    falling, dipping = path([8, 4, 2, 1.0], 100), path([8, 0.1, 3, 3, 0.2, 3, 0.1])
+    assert (held_error(falling), calls_to_hold(falling, 2), calls_to_hold(falling, 0.5)) == (1, 118, None)
+    assert held_error(dipping) >= 1.5
+    assert calls_to_hold(dipping, 1) == 54
+
+
+def test_only_a_start_on_a_plateau_is_moved():
+    for problem, moved in ((fs.problems.elliptic(), 0.875), (fs.problems.banana(), 0)):
+        found = conditioning(known := truth(problem), fs.precondition(problem))
+        assert found.moved == moved
+        assert found.start == pytest.approx(problem.start + moved * (known.maps[0] - problem.start))

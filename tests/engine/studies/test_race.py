@@ -48,10 +48,11 @@ def test_every_entrant_keeps_to_the_budget_with_its_set_up_included():
         assert sum(calls) == trial.spent <= 3000
         if key in ("k-aldi", "k-eks", "k-cbs"):
             assert not calls and "would use up the budget" in trial.note
+            assert trial.status == "unanswered"
             continue
         needs_a_fit = trial.entrant.method in ("multiscale", "pcn") and not key.startswith("implicit")
         assert (trial.setup > 0) == needs_a_fit
-        assert np.isfinite(trial.error[-1])
+        assert np.isfinite(trial.error[-1]) == (trial.status == "done") != key.startswith("aldi")
         assert ("before it had any samples" in trial.note) == key.startswith("aldi")
 
 
@@ -127,3 +128,10 @@ def test_exact_samples_of_two_hills_are_drawn_as_round_as_the_truth():
     cell = np.prod(scorer.axes[:, 1] - scorer.axes[:, 0])
     assert np.abs(drawn.density - scorer.target.density).sum() * cell / 2 < 0.06
     assert scorer.distance(drawn) < 0.015
+
+
+@pytest.mark.filterwarnings("ignore::fastslow.core.errors.FastslowWarning")
+def test_a_seed_that_diverged_counts_as_the_worst():
+    row = table(fs.problems.funnel(), ["k-aldi"], 40_000, 3)["k-aldi"]
+    assert sorted(trial.status for trial in row.trials) == ["diverged", "diverged", "done"]
+    assert (row.done, row.distance[1, -1], row.error[1, -1], row.ess_per_call) == (1, 1, np.inf, 0)

@@ -191,3 +191,10 @@ def test_spaced_values():
 def test_bad_plans_are_refused(axes, options, message):
     with pytest.raises(fs.InputError, match=message):
         Sweep(ELLIPTIC, axes, **options)
+
+
+def test_a_run_that_only_passes_the_map_has_not_reached_it():
+    sweep = fs.studies.Sweep(
+        fs.problems.banana(), {"nu": [0, 1]}, fs.Multiscale(dt=5e-3), seeds=1, tolerance=0.1
+    )
+    assert np.isfinite(sweep.run().band("calls").median).tolist() == [True, False]

@@ -4,6 +4,7 @@ import math
 from html import escape
 from typing import Any
 
+from fastslow.core.wording import joined
 from fastslow.methods import METHODS
 from fastslow.methods.multiscale import NONLINEAR
 from fastslow.running.preconditioning import expected_cost
@@ -51,6 +52,13 @@ def cost(recipe: Recipe) -> str:
     if recipe.source == "gauss-newton":
         said += f" Finding K comes first: about {expected_cost(recipe.problem, recipe.source):,} calls."
     return said
+
+
+def unlinked(runs: list[str]) -> str:
+    return (
+        f"The link leaves out {joined(runs)}: there are too many changes for an address to hold. "
+        "Save and reopen keeps a run whole."
+    )
 
 
 def tiles(frame: Frame) -> str:
@@ -103,26 +111,22 @@ def figures(frame: Frame, details: Details, names: tuple[str, ...], dt: float | 
 
 
 def _verdict(posterior: Posterior, exact: bool) -> tuple[str, str]:
-    distance = posterior.distance or 0
-    if posterior.samples is None and distance > FAR_APART and exact:
+    apart, miss = exact and (posterior.distance or 0) > FAR_APART, posterior.miss
+    if posterior.samples is None and apart:
         return "A Gaussian does not fit this posterior.", "warning"
+    if posterior.samples is None and miss:
+        return f"This Gaussian is off: {miss}.", "warning"
     if posterior.ess is None:
         return "", "info"
     if posterior.crossings is not None and posterior.crossings < ENOUGH_CROSSINGS:
         return "Not converged: too few crossings to weigh the modes.", "warning"
     if posterior.ess < ENOUGH_SAMPLES:
         return f"Not converged yet: under {ENOUGH_SAMPLES} effective samples.", "warning"
-    if exact and (
-        distance > FAR_APART or _variance_error(posterior) > 0.15 + 3 * math.sqrt(2 / posterior.ess)
-    ):
+    if miss:
+        return f"Well mixed, but off the {'truth' if exact else 'reference'}: {miss}.", "warning"
+    if apart:
         return "Well mixed, but visibly off the truth.", "warning"
     return "Well mixed" + (", and near the truth." if exact else "."), "good"
-
-
-def _variance_error(posterior: Posterior) -> float:
-    if posterior.moments is None or posterior.true_moments is None:
-        return 0.0
-    return float(abs(posterior.moments.cov.diagonal() / posterior.true_moments.cov.diagonal() - 1).max())
 
 
 def _gauge(dt: float, limit: float) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 from fastslow.core.arrays import Array
 from fastslow.core.gaussian_fit import GaussianFit
 from fastslow.running.run import Run
-from fastslow.studies.snapshots.posterior import method_fit
+from fastslow.studies.misses import Miss, method_fit, run_miss
 
 FEWEST_SAMPLES = 20  # fewer give a spread that is mostly noise
 WATCHED = 16  # coordinates whose effective sample size is followed
@@ -32,17 +32,20 @@ class Estimate:
     ess: float | None = None  # the least of the watched coordinates
     steps_to_go: int = 0  # of the burn-in
     doubted: bool = False  # the method itself warns against its samples
+    miss: Miss | None = None
 
 
 def current_estimate(run: Run) -> Estimate:
     method, estimates, problem = run.active, run.estimates, run.problem
     title, nu = method.title, method.temperature
     if (fit := method_fit(run)) is not None:
-        return Estimate(title, nu, "gaussian", "gaussian", fit.mean, fit.cov, _draws(run, fit))
+        return Estimate(
+            title, nu, "gaussian", "gaussian", fit.mean, fit.cov, _draws(run, fit), miss=run_miss(run)
+        )
     if nu and estimates.count >= FEWEST_SAMPLES:
         ess = float(estimates.ess[:WATCHED].min())
         moments = estimates.mean, estimates.cov, estimates.samples
-        return Estimate(title, nu, "sampling", "samples", *moments, ess, doubted=bool(run.message))
+        return Estimate(title, nu, "sampling", "samples", *moments, ess, 0, bool(run.message), run_miss(run))
 
     stage: Stage = "burn-in" if nu else "optimising"
     to_go = max(estimates.first_step + FEWEST_SAMPLES - run.steps, 1) if nu else 0

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from fastslow.core.arrays import Array
-from fastslow.core.gaussian_fit import GaussianFit
 from fastslow.diagnostics.kde import StreamingKDE, marginal_kde, total_variation
 from fastslow.problems.truth import QuadratureTruth, Truth
 from fastslow.running.run import Run
+from fastslow.studies.misses import Miss, method_fit, run_miss
 from fastslow.studies.snapshots.landscape import Window, enclose, posterior_window
 from fastslow.studies.snapshots.paths import Pair
 
@@ -43,18 +43,13 @@ class Posterior:
     ess: float | None
     crossings: int | None
     shares: Array | None  # of the samples nearest each mode
+    miss: Miss | None  # over all the parameters, and not only the pair
 
 
 def axes(window: Window) -> tuple[Array, Array]:
     """The centres of the cells that tile the window."""
     x, y = (low + (high - low) * (np.arange(GRID) + 0.5) / GRID for low, high in window)
     return x, y
-
-
-def method_fit(run: Run) -> GaussianFit | None:
-    """The answer of a method such as UKI, in the user's units."""
-    gaussian = run.active.gaussian(run.state)
-    return None if gaussian is None else GaussianFit.from_inner(run.problem, *gaussian, 0, run.active.key)
 
 
 def summarise(run: Run, truth: Truth | None, pair: Pair) -> Posterior:
@@ -104,6 +99,7 @@ def summarise(run: Run, truth: Truth | None, pair: Pair) -> Posterior:
         ess,
         None if crossings is None else crossings.count,
         None if crossings is None else crossings.shares,
+        run_miss(run),
     )
 
 

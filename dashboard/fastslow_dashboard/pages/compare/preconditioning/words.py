@@ -3,13 +3,17 @@
 from fastslow.core.errors import InputError
 from fastslow.core.wording import counted
 from fastslow.running.preconditioning import SOURCES, expected_cost
-from fastslow.studies.conditioning import arrival, calls_to_outdo
+from fastslow.studies.conditioning import calls_to_hold, held_error
+from fastslow.studies.snapshots.paths import ThinnedPath
 from fastslow_dashboard.components.text import banner, muted, table
 from fastslow_dashboard.components.wording import FEWEST_EFFECTIVE, brief
 from fastslow_dashboard.pages.compare.preconditioning.work import Plan, Snapshot
 from fastslow_dashboard.pages.recipes import fit_source
 
 CLEAR = 1.2  # a ratio of costs that luck would not explain
+FAR = 10  # a ratio of errors that sets two runs apart
+NEAR = 0.25  # of the first error: a run that cannot hold this has not been drawn to the MAP
+LABELS = "Without K", "With K"
 
 
 def cost(plan: Plan, own: bool) -> str:
@@ -21,6 +25,8 @@ def cost(plan: Plan, own: bool) -> str:
         return str(error)
     if own and source != "gauss-newton":
         parts.append(f"about {expected_cost(plan.problem, 'gauss-newton'):,} for a Gauss-Newton reference")
+    if own:
+        parts.append("a few for the curvature at the start")
     runs = (plan.J + 1) * sum(plan.steps)
     again = (
         " A run that diverges starts again with half the step, which costs more." if None in plan.dts else ""
@@ -30,8 +36,8 @@ def cost(plan: Plan, own: bool) -> str:
 
 
 def verdict(snapshot: Snapshot) -> str:
-    sides, labels = snapshot.sides, ("Without K", "With K")
-    troubles = [f"{label}: {side.trouble}" for label, side in zip(labels, sides, strict=True) if side.trouble]
+    sides = snapshot.sides
+    troubles = [f"{label}: {side.trouble}" for label, side in zip(LABELS, sides, strict=True) if side.trouble]
     if troubles:
         return banner("\n".join(troubles), "error" if any(side.diverged for side in sides) else "warning")
     if not snapshot.finished:
@@ -39,7 +45,7 @@ def verdict(snapshot: Snapshot) -> str:
         without, with_k = snapshot.plan.steps
         return banner(
             f"{counted(without, 'step')} without K against {with_k:,} with it, from the same start and seed.\n"
-            f"K cost {snapshot.found.fit.evaluations:,} model calls, and takes the condition number "
+            f"K cost {snapshot.found.calls:,} model calls, and takes the condition number "
             f"from {before} to {after}."
         )
     return banner(*(_sampled(snapshot) if snapshot.plan.nu else _descended(snapshot)))
@@ -51,23 +57,37 @@ def _descended(snapshot: Snapshot) -> tuple[str, str]:
         f"After {counted(without.steps[-1], 'step')} without K the error is {brief(without.error[-1])}; "
         f"after {int(with_k.steps[-1]):,} with K it is {brief(with_k.error[-1])}."
     )
-    met = arrival((without, with_k))
-    # Being first to an error that is hardly less than the start's is no win, if the run then stalls.
-    if (met is None or met.calls[0] <= CLEAR * met.calls[1]) and (calls := calls_to_outdo(with_k, without)):
+    said, kind = _arrived(without, with_k, snapshot.found.calls)
+    return f"{ends}\n{said}", kind
+
+
+def _arrived(without: ThinnedPath, with_k: ThinnedPath, cost: int) -> tuple[str, str]:
+    """K pays only if its run comes near the MAP and stays, and is not left behind by the other."""
+    plain, helped, near = held_error(without), held_error(with_k), NEAR * without.error[0]
+    if helped > near:
+        if plain > near:
+            return "Neither run has settled near the MAP, so K cannot be judged. Take more steps.", "warning"
+        return "Only the run without K settled near the MAP. K does not pay for itself here.", "warning"
+    outdone = calls_to_hold(with_k, plain / FAR) if helped <= plain / FAR else None
+    error = max(plain, helped)
+    first, second = calls_to_hold(without, error), calls_to_hold(with_k, error)
+    assert first is not None and second is not None
+    if outdone is not None and outdone <= without.calls[-1] and (plain > near or first <= CLEAR * second):
         return (
-            f"{ends}\nWithout K, {int(without.calls[-1]):,} model calls came no nearer than "
-            f"{brief(without.error.min())}. With it, {calls:,} came ten times nearer. K pays for itself."
+            f"Without K, {int(without.calls[-1]):,} model calls held it no nearer than {brief(plain)}. "
+            f"With it, {outdone:,} came ten times nearer. K pays for itself."
         ), "good"
-    if met is None:
+    if plain > near:
         return (
-            f"{ends}\nOne run never got nearer the MAP.",
-            "warning",
+            "Only the run with K settled near the MAP. Take more steps without K to see what it saves.",
+            "info",
         )
-    plain, preconditioned = met.calls
-    judgement, kind = _worth(plain / preconditioned)
+    judgement, kind = _worth(first / max(second, 1))
+    if kind != "warning" and helped > CLEAR * plain:
+        judgement, kind = "But the run without K went on to get nearer. Take more steps with K.", "warning"
     return (
-        f"{ends}\nComing within {brief(met.error)} took {plain:,} model calls without K, and "
-        f"{preconditioned:,} with it, K's {snapshot.found.fit.evaluations:,} included. {judgement}"
+        f"Staying within {brief(error)} took {first:,} model calls without K, and "
+        f"{second:,} with it, K's {cost:,} included. {judgement}"
     ), kind
 
 
@@ -80,6 +100,9 @@ def _sampled(snapshot: Snapshot) -> tuple[str, str]:
             f"{said}\nNot converged: under {FEWEST_EFFECTIVE} cannot be trusted. Take more steps.",
             "warning",
         )
+    for label, side in zip(LABELS, snapshot.sides, strict=True):
+        if side.miss:
+            return f"{said}\n{label}, {side.miss}, so these do not say what K is worth.", "warning"
     judgement, kind = _worth(rates[1] / rates[0])
     return (
         f"{said}\nFor each 1,000 model calls, K's included, that is {brief(rates[0])} "
@@ -105,17 +128,22 @@ def figures(snapshot: Snapshot) -> str:
         ["Δ", *(brief(side.dt, 3) for side in sides)],
         ["Steps", *(f"{int(side.path.steps[-1]):,}" for side in sides)],
         ["Model calls in all", *(f"{side.calls:,}" for side in sides)],
-        ["Of which for K", "0", f"{found.fit.evaluations:,}"],
+        ["Of which for K", "0", f"{found.calls:,}"],
         ["Error to the MAP", *(brief(side.path.error[-1]) for side in sides)],
     ]
     low, high = (brief(ratio, 3) for ratio in found.variance_ratios)
     known = "true" if found.truth.exact else "reference"
     span = f"<b>{low}</b>" if low == high else f"<b>{low}</b> to <b>{high}</b>"
     notes = [
-        f"{label}, Δ diverged and was halved {counted(side.halvings, 'time')}; those calls are counted."
-        for label, side in zip(("Without K", "With K"), sides, strict=True)
+        f"{label}, Δ was unstable and was halved {counted(side.halvings, 'time')}; those calls are counted."
+        for label, side in zip(LABELS, sides, strict=True)
         if side.halvings
     ]
+    if found.moved:
+        notes.append(
+            f"The usual start lies on a plateau, which a K from the MAP does not describe, so both runs start "
+            f"{found.moved:.0%} of the way to the MAP."
+        )
     if (source := snapshot.plan.source) in ("gauss-newton", "implicit"):
         notes.append(f"{SOURCES[source]} finds a mode by itself. Both runs ignore that, and use only its K.")
     if not found.truth.exact:

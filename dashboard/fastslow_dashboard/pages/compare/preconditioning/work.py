@@ -4,9 +4,10 @@ import math
 from dataclasses import dataclass
 
 from fastslow.core.problem import Problem
+from fastslow.methods.multiscale import Multiscale
 from fastslow.problems.truth import approximate_truth, truth
 from fastslow.studies.conditioning import Conditioning, conditioning, fair_radii, fair_steps
-from fastslow.studies.snapshots.estimate import current_estimate
+from fastslow.studies.misses import Miss, run_miss
 from fastslow.studies.snapshots.paths import Pair, ThinnedPath, thin_path
 from fastslow_dashboard.pages.recipes import Fits, Recipe, Replay
 from fastslow_dashboard.plots.backdrop import Backdrop, backdrop_of, window_for
@@ -41,6 +42,7 @@ class Outcome:
     trouble: str
     diverged: bool
     ess: float | None  # once it has finished sampling
+    miss: Miss | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,11 +59,12 @@ class Snapshot:
 
 
 class Side:
-    """A run that starts again with half the step if an automatic Δ diverges. Every attempt's calls count."""
+    """A run that starts again with half the step if an automatic Δ proves unstable. Every attempt's calls count."""
 
     def __init__(self, plan: Plan, index: int, found: Conditioning) -> None:
         self.plan, self.length = plan, plan.steps[index]
-        self.fit = found.fit if index else None
+        self.fit, self.setup_calls = (found.fit, found.calls) if index else (None, 0)
+        self.start = tuple(found.start.tolist())
         self.automatic = plan.dts[index] is None
         self.dt = plan.dts[index] or fair_steps(found, plan.J, plan.nu)[index]
         self.sigma = plan.sigma or fair_radii(found)[index]
@@ -71,9 +74,12 @@ class Side:
     def reach(self, share: float, job: Job) -> bool:
         """Work toward this share of its length, for a slice of time. Whether it got there, or never will."""
         arrived = self.replay.reach(math.floor(share * self.length + 1e-6), SLICE_SECONDS, job.stop)
-        if self.replay.run.status == "diverged" and self.automatic and self.halvings < MOST_HALVINGS:
+        run = self.replay.run
+        assert isinstance(run.active, Multiscale)
+        unstable = run.status == "diverged" or (run.steps >= self.length and run.active.lost(run.state))
+        if unstable and self.automatic and self.halvings < MOST_HALVINGS:
             self.dt, self.halvings = self.dt / 2, self.halvings + 1
-            self.wasted += self.replay.run.evaluations
+            self.wasted += run.evaluations
             self.replay = self._begin()
             return False
         return arrived
@@ -83,8 +89,8 @@ class Side:
         return 1.0 if self.replay.stopped else self.replay.run.steps / self.length
 
     def outcome(self, found: Conditioning) -> Outcome:
-        run, before = self.replay.run, self.replay.setup_calls + self.wasted
-        ess = current_estimate(run).ess if run.steps >= self.length else None
+        run, before = self.replay.run, self.setup_calls + self.wasted
+        sampled = run.steps >= self.length and self.plan.nu > 0
         return Outcome(
             thin_path(run, found.truth, before),
             self.dt,
@@ -92,15 +98,15 @@ class Side:
             before + run.evaluations,
             run.message,
             run.status != "ready",
-            ess,
+            float(run.estimates.ess.min()) if sampled else None,
+            run_miss(run) if sampled else None,
         )
 
     def _begin(self) -> Replay:
         plan = self.plan
         settings = {"sigma": self.sigma, "delta": 0, "dt": self.dt, "J": plan.J, "nu": plan.nu}
-        return Replay(
-            Recipe(plan.problem, "multiscale", settings, seed=plan.seed), self.fit, self.length // 5
-        )
+        recipe = Recipe(plan.problem, "multiscale", settings, seed=plan.seed, start=self.start)
+        return Replay(recipe, self.fit, self.length // 5)
 
 
 class Comparison:
@@ -129,4 +135,4 @@ class Comparison:
     def _set_up(self, job: Job) -> Conditioning:
         plan, problem = self.plan, self.plan.problem
         known = truth(problem) or approximate_truth(problem, self._fits.find(problem, job))
-        return conditioning(known, self._fits.find(problem, job, plan.source, plan.seed))
+        return conditioning(known, self._fits.find(problem, job, plan.source, plan.seed), job.stop)

@@ -3,55 +3,99 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
 from fastslow.core.arrays import Array
-from fastslow.core.wording import counted
+from fastslow.core.wording import counted, joined
 from fastslow.studies.race import ENTRANTS, Standing, Trial
 from fastslow_dashboard.components.text import muted, table
-from fastslow_dashboard.components.wording import FEWEST_EFFECTIVE, brief
+from fastslow_dashboard.components.wording import FEWEST_EFFECTIVE, GAUSSIAN_REFERENCE, brief
 
 FAR_BEHIND = 2  # times the winner's distance
-FAR_OFF = 0.3  # in total variation: no winner this far from the posterior has found it
-NO_ANSWER = "No method reached an answer. The reasons are under the table."
+FAR_OFF = 0.2  # in total variation or as a gap: no run this far from the posterior has found it
+ENDINGS = {"diverged": "diverged", "failed": "failed", "unanswered": "with no answer"}
 
 
 def exact(trial: Trial) -> bool:
     return trial.truth_label.startswith("exact")
 
 
-def cost(budget: int, entrants: int, seeds: int, reference: int) -> str:
-    """Before anything is spent."""
+def cost(action: str, budget: int, runs: int, reference: int) -> str:
+    """Before anything is spent, or anything more."""
     extra = (
         f", and about {reference:,} for a Gauss-Newton reference to score them against" if reference else ""
     )
     return (
-        f"No model call is made until you press Start. It takes up to {budget * entrants * seeds:,} calls "
-        f"({counted(entrants, 'method')}, {counted(seeds, 'seed')}, {budget:,} each){extra}."
+        f"No model call is made until you press {action}. It takes up to {budget * runs:,} calls "
+        f"({counted(runs, 'run')} of {budget:,}){extra}."
     )
 
 
-def winners(rows: Sequence[Standing]) -> str:
-    """By the median over seeds, at the end of the budget."""
+def verdict(rows: Sequence[Standing], known: bool) -> tuple[str, str]:
+    """A banner's text and kind. Only a method that finished every seed can win, by its median at the end.
+
+    It is green if every winner is right in every seed, which takes a `known` posterior.
+    """
+    if failed := [trial for row in rows for trial in row.trials if trial.status == "failed"]:
+        runs = counted(len(failed), "run")
+        return f"The model failed in {runs}, so there is no winner. {failed[0].note}", "error"
+    finishers = [row for row in rows if row.done == len(row.trials)]
+    if not finishers:
+        return "No method reached an answer with every seed. The reasons are under the table.", "warning"
     if len(rows) == 1:
-        return f"{rows[0].entrant.title} ran alone. Add a method to make it a race."
-    known = "true posterior" if exact(rows[0].trials[0]) else "reference"
-    nearest = _ranked([(row, row.distance[:, -1]) for row in rows])
-    sentences = [_lead(nearest, f"ends nearest the {known}")] if nearest else []
-    if nearest and nearest[0][1][1] > FAR_OFF:
-        sentences.append("Even that is far off: no method has converged to it.")
-    elif nearest and known == "reference" and math.isnan(nearest[0][0].ess_per_call):
-        sentences.append("Its answer is a Gaussian, and so is the reference as drawn, which flatters it.")
-    if efficient := [row for row in rows if row.ess_per_call > 0]:
-        best = max(efficient, key=lambda row: row.ess_per_call)
-        biased = bool(nearest) and best.distance[1, -1] > FAR_BEHIND * nearest[0][1][1]
-        caveat = (
-            f", but they are {best.distance[1, -1] / nearest[0][1][1]:.1f} times as far off" if biased else ""
-        )
-        sentences.append(f"{_name(best)} gives the most effective samples per call{caveat}.")
-    # A sampler does not aim at the MAP, so that prize is given only when an optimiser has run.
+        return f"{rows[0].entrant.title} ran alone. Add a method to make it a race.", "info"
+    prizes = [
+        prize for prize in (_nearest(finishers, known), _quickest(finishers), _closest(finishers)) if prize
+    ]
+    sentences = [said for said, _ in prizes]
+    if out := [_name(row) for row in rows if row.done < len(row.trials)]:
+        sentences.append(f"{joined(out)} did not finish every seed, and cannot win.")
+    kinds = {kind for _, kind in prizes}
+    return " ".join(sentences), next(
+        (kind for kind in ("warning", "info") if kind in kinds), "good" if kinds else "warning"
+    )
+
+
+def _nearest(rows: Sequence[Standing], known: bool) -> tuple[str, str] | None:
+    if not (ranked := _ranked([(row, row.distance[:, -1]) for row in rows])):
+        return None
+    (winner, band), is_exact = ranked[0], exact(rows[0].trials[0])
+    said = _lead(ranked, f"ends nearest the {'true posterior' if is_exact else 'reference'}")
+    if band[2] > FAR_OFF:
+        whose = "Even that" if band[1] > FAR_OFF else f"But its worst seed ({brief(band[2])})"
+        return f"{said} {whose} is far off.", "warning"
+    if doubts := [trial.note for trial in winner.trials if trial.doubted]:
+        return f"{said} But it is in doubt. {doubts[0]}", "warning"
+    if not known:
+        return f"{said} {GAUSSIAN_REFERENCE}", "info"
+    if not is_exact and math.isnan(winner.ess_per_call) and winner.trials[0].method:
+        said += " Its answer is a Gaussian, and so is the reference as drawn, which flatters it."
+    return said, "good"
+
+
+def _quickest(rows: Sequence[Standing]) -> tuple[str, str] | None:
+    """A remark: it never takes the green from the nearest, but says if the samples are not worth having."""
+    if not (efficient := [row for row in rows if row.ess_per_call > 0]):
+        return None
+    best, least = (
+        max(efficient, key=lambda row: row.ess_per_call),
+        np.nanmin([row.distance[1, -1] for row in rows]),
+    )
+    caveat = ", but is in doubt" if any(trial.doubted for trial in best.trials) else ""
+    if best.distance[1, -1] > FAR_BEHIND * least:
+        caveat = f", but they are {best.distance[1, -1] / max(least, 1e-3):.1f} times as far off"
+    return f"{_name(best)} gives the most effective samples per call{caveat}.", "good"
+
+
+def _closest(rows: Sequence[Standing]) -> tuple[str, str] | None:
+    """A sampler does not aim at the MAP, so this is judged only when an optimiser has run."""
     optimised = any(trial.method and not trial.method.temperature for row in rows for trial in row.trials)
-    if optimised and (closest := _ranked([(row, row.error[:, -1]) for row in rows])):
-        sentences.append(_lead(closest, "ends nearest the MAP"))
-    return " ".join(sentences) or NO_ANSWER
+    if not optimised or not (ranked := _ranked([(row, row.error[:, -1]) for row in rows])):
+        return None
+    (winner, band), said = ranked[0], _lead(ranked, "ends nearest the MAP")
+    if band[2] > winner.trials[0].tolerance:
+        return f"{said} But it has not found the MAP with every seed.", "warning"
+    return said, "good"
 
 
 def _ranked(scores: list[tuple[Standing, Array]]) -> list[tuple[Standing, Array]]:
@@ -102,8 +146,10 @@ def results(rows: Sequence[Standing], entrants: Sequence[str]) -> str:
 def _cells(row: Standing) -> list[str]:
     low, distance, high = row.distance[:, -1]
     few = any(trial.ess < FEWEST_EFFECTIVE for trial in row.trials)
+    statuses = [trial.status for trial in row.trials]
+    others = [f"{statuses.count(status)} {said}" for status, said in ENDINGS.items() if status in statuses]
     return [
-        str(sum(trial.finished for trial in row.trials)),
+        str(row.done) + (f" ({', '.join(others)})" if others else ""),
         f"{row.setup:,}",
         brief(distance) + (f" ({brief(low)} to {brief(high)})" if low < high else ""),
         brief(row.error[1, -1]),

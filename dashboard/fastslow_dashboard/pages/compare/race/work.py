@@ -4,9 +4,11 @@ from typing import NamedTuple
 
 from fastslow.core.problem import Problem
 from fastslow.problems.truth import approximate_truth, has_truth
-from fastslow.studies.race import Trial, race, standings
+from fastslow.studies.race import Standing, Trial, race, standings
 from fastslow_dashboard.pages.recipes import Fits
 from fastslow_dashboard.runtime.jobs import Job
+
+Entry = tuple[str, int]  # an entrant's key, and a seed
 
 
 class Plan(NamedTuple):
@@ -15,11 +17,41 @@ class Plan(NamedTuple):
     budget: int
     seeds: range
 
+    @property
+    def entries(self) -> list[Entry]:
+        return [(key, seed) for key in self.entrants for seed in self.seeds]
+
+
+class Ledger:
+    """The trials that have been paid for. They last through Stop, and through other entrants or seeds."""
+
+    def __init__(self, plan: Plan, fits: Fits, earlier: "Ledger | None" = None) -> None:
+        self.plan, self._fits = plan, fits
+        self._trials: dict[Entry, Trial] = {}
+        if earlier and (earlier.plan.problem, earlier.plan.budget) == (plan.problem, plan.budget):
+            self._trials = {entry: trial for entry, trial in earlier._trials.copy().items() if trial.finished}
+
+    @property
+    def owed(self) -> list[Entry]:
+        """The trials still to be run. Those in which the model failed are run again."""
+        trials = self._trials.copy()
+        kept = {entry for entry, trial in trials.items() if trial.status not in ("running", "failed")}
+        return [entry for entry in self.plan.entries if entry not in kept]
+
+    @property
+    def needs_reference(self) -> bool:
+        return not has_truth(self.plan.problem) and self._fits.at_map(self.plan.problem) is None
+
     def run(self, job: Job) -> None:
         """The standings so far are the job's `partial`."""
-        problem = self.problem
-        reference = None if has_truth(problem) else approximate_truth(problem, Fits().find(problem, job))
-        trials: dict[tuple[str, int], Trial] = {}
-        for trial in race(*self, truth=reference, progress=job.progress, stop=job.stop):
-            trials[trial.entrant.key, trial.seed] = trial
-            job.partial = standings(trials.values())
+        plan, problem = self.plan, self.plan.problem
+        self._trials = {entry: self._trials[entry] for entry in plan.entries if entry in self._trials}
+        job.partial = self._standings()
+        reference = None if has_truth(problem) else approximate_truth(problem, self._fits.find(problem, job))
+        skip = set(plan.entries) - set(self.owed)
+        for trial in race(*plan, truth=reference, skip=skip, progress=job.progress, stop=job.stop):
+            self._trials[trial.entrant.key, trial.seed] = trial
+            job.partial = self._standings()
+
+    def _standings(self) -> list[Standing]:
+        return standings(self._trials[entry] for entry in self.plan.entries if entry in self._trials)

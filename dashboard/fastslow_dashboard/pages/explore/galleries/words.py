@@ -61,6 +61,8 @@ def verdict(estimate: Estimate, settled: bool, subject: str, gap: str, spread: s
             f"{arrived} The {spread} have not: {estimate.ess:,.0f} of {ENOUGH_SAMPLES} effective samples.",
             "warning",
         )
+    if estimate.miss:
+        return f"{arrived} The {spread} are off: {estimate.miss}.", "warning"
     if estimate.nu != 1:
         return f"{arrived} At ν = {estimate.nu:g} the {spread} are not the posterior's.", "info"
     if estimate.ess is None:

@@ -54,6 +54,7 @@ class SweepView(Page):
 
     @property
     def complete(self) -> bool:
+        """Whether every cell has been run, even if the model failed in some."""
         return self.sweep is not None and len(self.sweep.cells) == math.prod(self.sweep.shape)
 
     def fields(self) -> list[Field]:
@@ -90,7 +91,7 @@ class SweepView(Page):
         if self.running:
             self.work.cancel()
             self.suggestion.work.cancel()
-        elif self.plan is not None and not self.complete:
+        elif self.plan is not None and self.plan.sweep.owed:
             self.work.start(self.plan.run)
 
     def explore(self, index: Index | None = None) -> None:
@@ -111,7 +112,7 @@ class SweepView(Page):
         found, presenting = self.suggestion.work.result, self.session.presenting
         suggested = found.settings if found else None
         # A cell may still arrive just after Stop.
-        drawn = sweep, measure, suggested, presenting, None if sweeping or not sweep else len(sweep.cells)
+        drawn = sweep, measure, suggested, presenting, None if sweeping or not sweep else sweep.evaluations
         if drawn != self._drawn or sweeping:
             filling, self._drawn = drawn == self._drawn, drawn
             fade(self.board.view, sweep is None)
@@ -124,10 +125,10 @@ class SweepView(Page):
 
     def _tools(self) -> list[Field]:
         def idle() -> str:
-            return "Done" if self.complete else "Continue" if self.sweep and self.sweep.cells else "Start"
+            return words.next_action(self.sweep) if self.sweep else "Start"
 
         def spent() -> bool:
-            return not self.running and (self.sweep is None or self.complete)
+            return not self.running and (self.sweep is None or not self.sweep.owed)
 
         return [
             Play(self.start_or_stop, lambda: self.running, (idle, "Stop"), disabled=spent),
@@ -158,7 +159,8 @@ class SweepView(Page):
         if sweep is None:
             return banner(self._refusal, "error")
         if self.complete:
-            return words.verdict(sweep, self.state.measure, self.setup)
+            again = banner(words.cost(sweep, self.setup, True)) if sweep.owed else ""
+            return words.verdict(sweep, self.state.measure, self.setup) + again
         if self.work.job is None:
             return banner(words.cost(sweep, self.setup, self.own))
         stopped = f"Stopped after {len(sweep.cells)} of {math.prod(sweep.shape)} cells."

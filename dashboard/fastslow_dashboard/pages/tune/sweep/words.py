@@ -8,12 +8,13 @@ import numpy as np
 
 from fastslow.core.arrays import Array
 from fastslow.core.wording import counted
+from fastslow.problems.truth import has_truth
 from fastslow.studies.axes import AXES
 from fastslow.studies.measures import MEASURES
 from fastslow.studies.suggesting import Suggestion
 from fastslow.studies.sweeping import Band, Index, Sweep
 from fastslow_dashboard.components.text import banner, muted
-from fastslow_dashboard.components.wording import FEWEST_EFFECTIVE, brief
+from fastslow_dashboard.components.wording import FEWEST_EFFECTIVE, GAUSSIAN_REFERENCE, brief
 from fastslow_dashboard.pages.tune.sweep.work import Setup
 
 FAR_OFF = 0.3  # in true deviations: a run with more bias than this has not found the posterior
@@ -27,13 +28,19 @@ SCORES = {
 GOALS = {"map": "finding the MAP", "posterior": "sampling the posterior"}
 
 
+def next_action(sweep: Sweep) -> str:
+    if len(sweep.cells) < math.prod(sweep.shape):
+        return "Continue" if sweep.cells else "Start"
+    return "Rerun the failed" if sweep.owed else "Done"
+
+
 def cost(sweep: Sweep, setup: Setup, own: bool) -> str:
     """Before anything is spent, or anything more."""
-    cells, fit = math.prod(sweep.shape) - len(sweep.cells), setup.fit_cost(scored=True)
+    owed, fit = sweep.owed, setup.fit_cost(scored=True)
+    runs = sum(owed.values())
     return (
-        f"No model call is made until you press {'Continue' if sweep.cells else 'Start'}. It takes up to "
-        f"{cells * len(sweep.seeds) * sweep.budget:,} calls ({counted(cells, 'cell')}, "
-        f"{counted(len(sweep.seeds), 'seed')}, {sweep.budget:,} each)"
+        f"No model call is made until you press {next_action(sweep)}. It takes up to {runs * sweep.budget:,} "
+        f"calls ({counted(runs, 'run')} in {counted(len(owed), 'cell')}, {sweep.budget:,} each)"
         + (f", and about {fit:,} for a Gauss-Newton fit." if fit else ".")
         + ("" if own else " That is too many to begin unasked.")
     )
@@ -85,7 +92,7 @@ def tips(sweep: Sweep, measure: str, band: Band, kinds: Array) -> Array:
 def verdict(sweep: Sweep, measure: str, setup: Setup) -> str:
     """Of a finished sweep."""
     best, statuses, band = sweep.best(measure), sweep.statuses, sweep.band(measure)
-    failure = next((cell.doubt for cell in sweep.cells.values() if cell.status == "failed"), "")
+    failure = next((cell.doubt for cell in sweep.cells.values() if "failed" in cell.statuses), "")
     if best is None:
         if MEASURES[measure].needs_samples and np.isnan(band.median).all():
             return banner("This measure needs samples, and at ν = 0 there are none. Raise ν.", "warning")
@@ -104,7 +111,9 @@ def verdict(sweep: Sweep, measure: str, setup: Setup) -> str:
     if (ties := int(within.sum()) - 1) > 0:
         sentences.append(f"{counted(ties, 'other cell')} {'is' if ties == 1 else 'are'} within that range.")
     sentences += _cautions(sweep, best)
-    doubts = _doubts(sweep, measure, best, float(band.median[best]), setup) + ([failure] if failure else [])
+    doubts = _doubts(sweep, measure, best, setup) + ([failure] if failure else [])
+    if not doubts and measure == "bias" and not has_truth(sweep.problem):
+        return banner(" ".join([*sentences, GAUSSIAN_REFERENCE]))
     return banner(" ".join(sentences + doubts), "warning" if doubts else "good")
 
 
@@ -143,22 +152,32 @@ def _cautions(sweep: Sweep, best: Index) -> list[str]:
     return cautions
 
 
-def _doubts(sweep: Sweep, measure: str, best: Index, score: float, setup: Setup) -> list[str]:
+def _doubts(sweep: Sweep, measure: str, best: Index, setup: Setup) -> list[str]:
     settings, doubts = sweep.settings(best), [sweep.cells[best].doubt]
     if not MEASURES[measure].needs_samples:
         if setup.at_mode:
             doubts.append("These runs start at the MAP; under More they can start elsewhere.")
         elif settings["nu"] and measure == "error":
             doubts.append("With ν > 0 a path never settles, so this is mostly the posterior's spread.")
-    elif measure == "efficiency" and score * sweep.budget < FEWEST_EFFECTIVE:
+        elif missed := int((sweep.cells[best].scores["error"] > sweep.tolerance).sum()):
+            doubts.append(_not_found(sweep, missed))
+    elif measure == "efficiency" and sweep.band(measure).low[best] * sweep.budget < FEWEST_EFFECTIVE:
         doubts.append("That is too few to trust: raise the budget.")
-    elif (bias := float(sweep.band("bias").median[best])) > FAR_OFF:
+    elif (bias := float(sweep.band("bias").high[best])) > FAR_OFF:
         doubts.append(
-            "Even that has not converged: raise the budget."
+            "Even that has not converged with every seed: raise the budget."
             if measure == "bias"
-            else f"But its samples are off by {brief(bias)} true deviations."
+            else f"But its samples are off by up to {brief(bias)} true deviations."
         )
     return [doubt for doubt in doubts if doubt]
+
+
+def _not_found(sweep: Sweep, missed: int) -> str:
+    assert sweep.tolerance is not None
+    within = f"within {brief(sweep.tolerance)} of the MAP"
+    if not (sweep.band("error").low <= sweep.tolerance).any():
+        return f"But no run ended {within}. Raise the budget, or widen the ranges."
+    return f"But {missed} of its {counted(len(sweep.seeds), 'seed')} did not end {within}."
 
 
 def _setting(name: str, value: Any) -> str:

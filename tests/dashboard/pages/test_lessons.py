@@ -9,6 +9,7 @@ from fastslow_dashboard.shell.shell import Shell
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastslow.core.errors.FastslowWarning")
 LIBRARY = load_library([])
+OTHER_SEED = "2"  # the first that a race over two seeds has not used
 
 
 def visit(**query):
@@ -64,15 +65,10 @@ def test_a_lesson_shows_what_its_text_claims(visitor, name):
         assert guide.outcome.html.count("✓") == len(experiment.outcome)
         if guide.stage == "run":
             guide.command("next")
-        # A race has seeds of its own, and a solve takes seconds.
-        held = 2 * (experiment.page in ("compare", "solve"))
-        for seed in ("1", "2", "3"):
-            if held == 2:
-                break
-            guide.set_page({"seed": seed})
-            finish(shell)
-            held += all(holds for holds, _ in guide.findings())
-        assert held >= 2
+        guide.set_page({"seed": OTHER_SEED})
+        finish(shell)
+        assert shell.link()["seed"] == OTHER_SEED
+        assert [text for holds, text in guide.findings() if not holds] == []
         guide.command("next")
     assert notices == []
     following = LIBRARY.after(name)

@@ -217,7 +217,7 @@ def test_a_run_that_blew_up_settles_when_the_scheme_is_switched_and_its_link_rep
 @pytest.mark.parametrize(
     ("query", "gauge", "verdict"),
     [
-        ("problem=elliptic", "times its limit for unbiased samples", "in doubt"),
+        ("problem=elliptic", "times its limit for unbiased samples", "off the truth"),
         ("problem=linear", "<b>0%</b> of its limit for unbiased samples", "near the truth"),
         ("problem=elliptic&adjusted=1", "times the explicit limit", "near the truth"),
     ],
@@ -226,10 +226,44 @@ def test_the_implicit_gauge_shows_bias_and_not_stability(query, gauge, verdict):
     frame = settle(open_explore(f"{query}&scheme=implicit&dt=10&at=12000"))
     figures = words.figures(frame, frame.scene.details, ("θ1", "θ2"), 10)
     assert gauge in figures and verdict in figures and "stability limit" not in figures
-    assert ("biased" in frame.doubt) == (verdict == "in doubt")
+    assert ("biased" in frame.doubt) == (verdict == "off the truth")
 
 
 def test_a_link_that_cannot_be_implicit_says_why():
     own = fs.Problem.from_potential(lambda theta: theta @ theta, start=[1, 1])
     page = open_explore("scheme=implicit", own)
     assert page.state.tuning.scheme == "explicit" and "only a log density" in page.complaints[0]
+
+
+def test_the_verdict_judges_the_parameters_that_are_not_on_show():
+    page = open_explore("problem=linear&at=1500000")
+    settle(page)
+    said = page.board.figures.html
+    assert "off the truth: the variance of θ3 is 2.7 times" in said and "banner good" not in said
+
+
+def dragged(page, changes):
+    for value in np.random.default_rng(0).uniform(0.01, 0.1, changes):
+        page.state.tuning.sigma = float(f"{value:.3g}")
+        advance(page, 3)
+    page.state.pin()
+    return settle(page)
+
+
+def test_a_pin_with_many_changes_comes_back_from_its_link():
+    page = open_explore("at=5&show=path")
+    settle(page)
+    frame = dragged(page, 80)
+    twin = open_explore(page.link())
+    np.testing.assert_array_equal(settle(twin).scene.pins[0][1].positions, frame.scene.path.positions)
+    assert twin.complaints == [] and twin.link() == page.link()
+    assert "damaged" in open_explore({"changes": page.link()["changes"][:-9]}).complaints[0]
+
+
+def test_a_run_that_no_link_can_hold_is_left_out_and_named(monkeypatch):
+    monkeypatch.setattr("fastslow_dashboard.pages.links.MOST_CHANGES", 3)
+    page = open_explore("at=5&show=path")
+    settle(page)
+    dragged(page, 4)
+    assert not {"pin1", "changes", "at"} & set(page.link())
+    assert "leaves out this run and pinned run 1" in messages_of(page.session)[-1]["notice"]

@@ -17,25 +17,33 @@ from fastslow_dashboard.pages.explore.state import MOST_PINS, VIEW, ExploreState
 from fastslow_dashboard.pages.methods import reconcile
 from fastslow_dashboard.pages.recipes import PRECONDITIONERS, Changes, Recipe
 
-MOST_CHANGES = 400  # a longer history would outgrow what a server accepts in an address
+ROOM = (
+    20_000  # characters. Tornado takes 64 kB of headers, and Bokeh sends nearly three times the link in them
+)
 RUN = ("burn_in", "stop_at", "speed", "mode")
 
 
-def write(state: ExploreState) -> links.Query:
+def write(state: ExploreState) -> tuple[links.Query, list[str]]:
+    """The link, and the runs whose changes are too many for it. No other run ever takes the place of one."""
     frame = state.latest()
     current = frame.recipe is state.recipe and frame.scene is not None
     recipe = dataclasses.replace(state.recipe, changes=frame.changes) if current else state.recipe
-    if len(recipe.changes) > MOST_CHANGES:
-        recipe = dataclasses.replace(recipe, settings=state.settings, changes=())
-    query = state.choice.link() | _write_recipe(recipe) | links.write(state, RUN)
+    main, left_out = _write_recipe(recipe), []
+    if len(recipe.changes) > links.MOST_CHANGES or len(links.encode(main)) > ROOM:
+        main = _write_recipe(dataclasses.replace(recipe, settings=state.settings, changes=()))
+        left_out.append("this run")
+    query = state.choice.link() | main | links.write(state, RUN)
     query |= links.write(state, [name for name in VIEW if not _is_default(state, name)])
-    if state.mode == "live" and state.allowed and (not state.playing or frame.finished):
+    if not left_out and state.mode == "live" and state.allowed and (not state.playing or frame.finished):
         query["at"] = str(max(frame.steps if current else 0, state.goal))
     for number, pin in enumerate(state.pins, 1):
-        fits = len(pin.recipe.changes) <= MOST_CHANGES // MOST_PINS
-        own = _write_recipe(pin.recipe if fits else dataclasses.replace(pin.recipe, changes=()))
-        query[f"pin{number}"] = links.encode(own | {"at": str(pin.steps)})
-    return query
+        text = links.encode(_write_recipe(pin.recipe) | {"at": str(pin.steps)})
+        longer = query | {f"pin{number}": text}
+        if len(pin.recipe.changes) > links.MOST_CHANGES or len(links.encode(longer)) > ROOM:
+            left_out.append(f"pinned run {number}")
+        else:
+            query = longer
+    return query, left_out
 
 
 def apply(state: ExploreState, reader: links.Reader) -> None:
@@ -142,13 +150,12 @@ def _read_recipe(state: ExploreState, reader: links.Reader) -> None:
 
 
 def _read_changes(method: Any, text: str) -> Changes:
-    if text.count(",") >= MOST_CHANGES:
-        raise InputError(f"there are more than {MOST_CHANGES}.")
     known = visible_settings(method)
     changes = links.read_changes(text, method, known)
-    trial = type(method)(**{name: getattr(method, name) for name in known})
+    settings = {name: getattr(method, name) for name in known}
     for _, changed in changes:
-        trial = type(method)(**(settings_of(trial) | changed))
+        settings |= changed
+        type(method)(**settings)  # some settings rule each other out
     return tuple(changes)
 
 

@@ -50,6 +50,7 @@ class ExplorePage(Page):
         self._mood: Any = None
         self._first_frame = True
         self._link: tuple[Any, links.Query] = None, {}
+        self._left_out: list[str] = []
 
         self.toolbar.show(self._tools())
         self.toolbar.styles = {"flex": "1 1 400px"}
@@ -82,7 +83,11 @@ class ExplorePage(Page):
         frame = self.simulation.frame
         facts = frame.recipe, len(frame.changes), frame.finished, not self.state.playing and frame.steps
         if facts != self._link[0]:
-            self._link = facts, linking.write(self.state)
+            query, left_out = linking.write(self.state)
+            self._link = facts, query
+            if set(left_out) - set(self._left_out):
+                self.session.notify(words.unlinked(left_out), "warning")
+            self._left_out = left_out
         return self._link[1] | (self.gallery.link() if self.gallery else {})
 
     def hide(self) -> None:

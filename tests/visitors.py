@@ -30,8 +30,8 @@ def _update(data):
 
 
 class Visitor:
-    def __init__(self, server, query=""):
-        self.port, self.query = server.port, query
+    def __init__(self, server, query="", headers=None):
+        self.port, self.query, self.headers = server.port, query, headers or {}
         self.frames = []  # when each one came that moved the run on
         self.steps = 0
         self.errors = []
@@ -42,9 +42,12 @@ class Visitor:
         """The page's models. With a `token` of its own it asks for no HTML, as if another process had served that."""
         site = f"127.0.0.1:{self.port}"
         if token is None:
-            page = await AsyncHTTPClient().fetch(f"http://{site}/?{self.query}", request_timeout=120)
+            page = await AsyncHTTPClient().fetch(
+                f"http://{site}/?{self.query}", headers=self.headers, request_timeout=120
+            )
             token = re.search(r'"token":\s*"([^"]+)"', page.body.decode()).group(1)
-        request = HTTPRequest(f"ws://{site}/ws", headers={"Origin": f"http://{site}"}, request_timeout=120)
+        headers = {"Origin": f"http://{site}", **self.headers}
+        request = HTTPRequest(f"ws://{site}/ws", headers=headers, request_timeout=120)
         self.socket = await websocket_connect(request, subprotocols=["bokeh", token])
         await self._receive()
         self._send("PULL-DOC-REQ", {})
@@ -62,7 +65,7 @@ class Visitor:
         self._event("document_ready", {})
         if line["data"].get("attributes", {}).get("line_offered"):
             self.line = await websocket_connect(
-                f"ws://127.0.0.1:{self.port}/frames/{self._address}",
+                HTTPRequest(f"ws://127.0.0.1:{self.port}/frames/{self._address}", headers=self.headers),
                 on_message_callback=lambda text: text and self._show(json.loads(text)),
             )
 

@@ -6,14 +6,21 @@ no way to add a route, and a proxy may not pass it on: frames then go through Bo
 
 import contextlib
 from typing import Any
+from urllib.parse import urlparse
 
+from bokeh.server.util import check_allowlist
+from bokeh.server.views.auth_request_handler import AuthRequestHandler
+from bokeh.settings import settings
+from tornado.web import HTTPError
 from tornado.websocket import WebSocketClosedError, WebSocketHandler
 
 from fastslow_dashboard.components.base import ADDRESSES
 
+PING_SECONDS = 25  # proxies close a socket that has been silent for a minute, or for half of one
 
-class Line(WebSocketHandler):
-    """Only a page knows its connection's address, and Tornado refuses pages from other hosts."""
+
+class Line(AuthRequestHandler, WebSocketHandler):
+    """Only a page knows its connection's address. Origins and sign-in are checked as on Bokeh's own socket."""
 
     offered = False
 
@@ -25,6 +32,20 @@ class Line(WebSocketHandler):
 
     def initialize(self) -> None:
         self._connection: Any = None
+
+    @property
+    def ping_interval(self) -> float:
+        return PING_SECONDS
+
+    def check_origin(self, origin: str) -> bool:
+        application: Any = self.application
+        allowed = settings.allowed_ws_origin() or application.websocket_origins
+        return check_allowlist(urlparse(origin).netloc.lower(), list(allowed))
+
+    async def prepare(self) -> None:
+        await super().prepare()
+        if not self.current_user:
+            raise HTTPError(403)
 
     def open(self, *path: str, **_: str) -> None:
         connection: Any = ADDRESSES.get(path[0])

@@ -45,8 +45,8 @@ def in_turn(callback: Callable[[Any], None]) -> Callable[[Any], None]:
 
 
 def visitors() -> int:
-    """How many pages are open, or on their way."""
-    return sum(not pacer.departed for pacer in list(_pacers.values()))
+    """How many pages are open and connected."""
+    return sum(pacer.present for pacer in list(_pacers.values()))
 
 
 def request_frame() -> None:
@@ -65,6 +65,7 @@ class Pacer:
         self.document, self._draw, self._send = document, draw, send
         self.changed = threading.Condition()  # workers wait on this
         self.closed = False
+        self.seated = False  # it has connected, and been given one of the server's places
         self.departed = False  # known well before Bokeh closes the session
         self.visible = document is None  # until the browser says that it is ready
         self._loop: IOLoop | None = None
@@ -77,6 +78,11 @@ class Pacer:
             _pacers[document] = self
             document.add_next_tick_callback(self._find_loop)
             pn.state.onload(self._load)
+
+    @property
+    def present(self) -> bool:
+        context = self.document.session_context
+        return bool(self.seated and not self.departed and context and context.session.connection_count)
 
     @property
     def has_room(self) -> bool:
@@ -105,7 +111,7 @@ class Pacer:
         self._schedule()
 
     def run_errands(self) -> None:
-        while self._errands:
+        while self._errands and not self.closed:
             try:
                 self._errands.popleft()()
             except Exception:  # the errands behind it are other clicks, and still count
@@ -208,7 +214,7 @@ class Pacer:
 
     def _frame(self) -> Update | None:
         with self.changed:
-            if not self._frame_due:
+            if self.closed or not self._frame_due:
                 return None
             self._wanted = self._urgent = False
         with Update(self.document) as update:

@@ -16,6 +16,7 @@ from fastslow_dashboard.pages.catalogue import from_file
 from fastslow_dashboard.pages.session import Session
 from fastslow_dashboard.runtime.fairness import SHARES
 from fastslow_dashboard.runtime.pacing import visitors
+from fastslow_dashboard.shell import access
 from fastslow_dashboard.shell.shell import Shell
 from fastslow_dashboard.shell.warming import settle_garbage, warm_up
 from fastslow_dashboard.shell.welcome import COOKIE
@@ -42,18 +43,24 @@ logging.getLogger("bokeh.server.views.ws").addFilter(
 )
 
 
+def _full() -> Any:
+    return pn.pane.HTML(FULL.format(SHARES.most_visitors), margin=40, max_width=560)
+
+
 def create_app(paths: Sequence[str | Path] = ()) -> Any:
     """`paths` are problem files, and folders of lessons."""
     document = pn.state.curdoc
     # `--warm` builds a page with no server behind it, and `--num-procs` then forks: no thread may start yet.
     served = bool(document and document.session_context and document.session_context.server_context)
     if served:
+        if not (SHARES.classroom or access.admits(document.session_context.request)):
+            return pn.pane.HTML(access.REFUSAL, margin=40, max_width=560)
         warm_up()
         # Panel sets this when it serves the HTML, but with `--num-procs` the websocket may reach another process,
         # which builds the page afresh and would take its styles from a CDN.
         document.template_variables.setdefault("dist_url", get_dist_path(cdn=False))
         if visitors() >= SHARES.most_visitors:
-            return pn.pane.HTML(FULL.format(SHARES.most_visitors), margin=40, max_width=560)
+            return _full()
     session = Session(document if served else None)
     for path in map(Path, paths):
         if path.is_dir():
@@ -69,6 +76,16 @@ def create_app(paths: Sequence[str | Path] = ()) -> Any:
     session.sidebar_open = "Mobile" not in pn.state.headers.get("User-Agent", "")
     shell = Shell(session, query, greet=not query.keys() - {"theme"} and COOKIE not in pn.state.cookies)
     shell.draw()
+
+    def seat() -> None:
+        """A page takes its place only once it has connected, and the last may have gone while it loaded."""
+        if visitors() >= SHARES.most_visitors:
+            session.close()
+            shell.view.param.update(header=[], sidebar=[], main=[_full()])
+        else:
+            session.pacer.seated = True
+
     if served:
+        session.pacer.soon(seat)
         document.on_session_destroyed(lambda context: session.close())
     return shell.view

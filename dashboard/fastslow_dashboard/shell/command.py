@@ -37,11 +37,13 @@ def serve(
     """Serve the fastslow dashboard."""
     from fastslow.core.errors import InputError
     from fastslow_dashboard.pages.catalogue import from_file
+    from fastslow_dashboard.shell.access import sign_in
 
+    guard = sign_in()
     try:
         for file in problem_files or []:
             from_file(file)
-        server = _start([*(problem_files or []), *(lessons or [])], port, classroom)
+        server = _start([*(problem_files or []), *(lessons or [])], port, classroom, guard)
     except InputError as error:
         typer.echo(str(error), err=True)
         raise typer.Exit(2) from None
@@ -51,9 +53,8 @@ def serve(
     if classroom:
         names = room_addresses() or [socket.gethostname()]
         lines += [f"Share with the room: http://{name}:{server.port}/" for name in names]
-        lines.append(
-            "Anyone who can reach this machine can use it, and run the problems that you have loaded."
-        )
+        who = "Anyone who can sign in" if guard else "Anyone who can reach this machine"
+        lines.append(f"{who} can use it, and run the problems that you have loaded.")
     typer.echo("\n".join(lines))
     if show:
         server.io_loop.run_in_executor(None, webbrowser.open, address)
@@ -74,7 +75,7 @@ def room_addresses() -> list[str]:
     ]
 
 
-def _start(paths: list[Path], port: int | None, classroom: bool) -> Any:
+def _start(paths: list[Path], port: int | None, classroom: bool, guard: dict[str, Any]) -> Any:
     from panel.io.server import get_server
 
     from fastslow.core.errors import InputError
@@ -102,6 +103,7 @@ def _start(paths: list[Path], port: int | None, classroom: bool) -> Any:
         websocket_origin=[f"{name}:{chosen}" for name in names],
         check_unused_sessions_milliseconds=3000,
         unused_session_lifetime_milliseconds=20_000,
+        **guard,
     )
     server.start()
     return server

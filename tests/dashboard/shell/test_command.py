@@ -1,4 +1,5 @@
 import asyncio
+import re
 import socket
 import subprocess
 import sys
@@ -7,6 +8,8 @@ from concurrent.futures import ThreadPoolExecutor
 import psutil
 import pytest
 from bokeh.util.token import generate_jwt_token, generate_session_id
+from tornado.httpclient import AsyncHTTPClient, HTTPClientError, HTTPRequest
+from tornado.websocket import websocket_connect
 
 from browsing import Server
 from visitors import Visitor
@@ -43,8 +46,8 @@ async def frames_come(visitor, count=5):
         await asyncio.sleep(0.05)
 
 
-async def watching(server):
-    visitor = Visitor(server)
+async def watching(server, headers=None):
+    visitor = Visitor(server, headers=headers)
     await visitor.arrive()
     visitor.watching = asyncio.ensure_future(visitor.watch())
     await frames_come(visitor)
@@ -84,6 +87,63 @@ def test_a_full_server_says_so_serves_those_it_has_and_gives_a_freed_place_away(
         await leave(first, await watching(server))
 
     on_a_thread(visit())
+
+
+def test_a_page_takes_a_place_when_it_connects_and_not_when_it_is_fetched(server):
+    async def visit():
+        early = Visitor(server, "page=lessons")
+        for _ in range(2):
+            page = await AsyncHTTPClient().fetch(f"http://127.0.0.1:{server.port}/?page=lessons")
+        seated = await watching(server), await watching(server)
+        await early.arrive(re.search(r'"token":\s*"([^"]+)"', page.body.decode()).group(1))
+        while "server is full" not in str(await early.socket.read_message()):
+            pass
+        early.leave()
+        await asyncio.gather(*map(frames_come, seated))
+        await leave(*seated)
+
+    on_a_thread(visit())
+
+
+def test_a_website_that_points_its_name_at_this_machine_is_not_served(server):
+    async def visit():
+        visitor = Visitor(server, headers={"Host": "other.example", "Origin": "http://other.example"})
+        token = generate_jwt_token(generate_session_id(), extra_payload={"headers": {"Host": "localhost"}})
+        shown = str(await visitor.pull(token))
+        visitor.leave()
+        return shown
+
+    assert "serves only the machine" in on_a_thread(visit())
+
+
+def test_a_password_and_a_proxys_origin_hold_for_the_page_and_for_the_frames(monkeypatch):
+    monkeypatch.setenv("PANEL_BASIC_AUTH", "open sesame")
+    monkeypatch.setenv("BOKEH_ALLOW_WS_ORIGIN", "class.example")
+
+    async def visit(site):
+        def fetch(path, **options):
+            return AsyncHTTPClient().fetch(f"http://{site}/{path}", raise_error=False, **options)
+
+        def log_in(password):
+            return fetch(
+                "login", method="POST", body=f"username=a&password={password}", follow_redirects=False
+            )
+
+        page = (await fetch("")).body.decode()
+        assert 'type="password"' in page and "token" not in page and "//" not in page
+        assert "user=" not in str((await log_in("wrong")).headers)
+        cookies = (await log_in("open+sesame")).headers.get_list("Set-Cookie")
+        cookie = next(each for each in cookies if each.startswith("user=")).partition(";")[0]
+        right = {"Origin": "http://class.example", "Cookie": cookie}
+        for wrong in ({"Cookie": ""}, {"Origin": "http://other.example"}):
+            with pytest.raises(HTTPClientError, match="403"):
+                await websocket_connect(HTTPRequest(f"ws://{site}/frames/0", headers=right | wrong))
+        visitor = await watching(server, right)
+        assert visitor.line.protocol is not None and visitor.line.close_code is None
+        await leave(visitor)
+
+    with Server() as server:
+        on_a_thread(visit(f"127.0.0.1:{server.port}"))
 
 
 def test_a_second_process_takes_those_whom_the_first_has_no_room_for(server):

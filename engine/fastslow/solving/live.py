@@ -2,9 +2,11 @@
 
 import threading
 import time
+from collections.abc import Sequence
 from concurrent.futures import Executor
 from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -53,12 +55,24 @@ class LiveSolve:
     """`options` are those of `solve`. One thread at a time may `advance` it, and any may read `pace`."""
 
     def __init__(self, problem: Problem, goal: str, budget: int | None, seed: int, **options: Any) -> None:
-        self.problem, self._earlier = problem, list[Leg]()
         try:  # `solve` checks and sets up everything, and reports its progress before its first call
             begun = solve(problem, goal, budget, seed, progress=_stop, **options)
         except Cancelled as stop:
             begun = vars(stop)["result"]
-        self._record: Record = begun._record
+        self._take_up(begun, ())
+
+    @classmethod
+    def after(cls, result: Result, earlier: Sequence[Leg] = ()) -> "LiveSolve":
+        """One that goes on from a result, such as a saved one. `earlier` are its legs but the last."""
+        live = cls.__new__(cls)
+        live._take_up(result, earlier)
+        return live
+
+    def _take_up(self, result: Result, earlier: Sequence[Leg]) -> None:
+        self.problem, self._earlier = result.problem, list(earlier)
+        self.checkpoint: Path | None = None  # where it saves itself as it advances
+        self.unsaved = ""  # why it could not, the last time
+        self._record: Record = result._record
         self._sampled: Conclusion | None = None
         self.pace = Pace(self._record.spent, self._record.budget)
 
@@ -121,9 +135,8 @@ class LiveSolve:
             self._earlier = self.legs
         if budget is None and not self._record.spent:
             budget = self._record.budget
-        earlier = Result(
-            self.problem, self._record, self._carry_on, Place(workers, executor, stop=_Lenient(stop))
-        )
+        place = Place(workers, executor, checkpoint=self.checkpoint, stop=_Lenient(stop))
+        earlier = Result(self.problem, self._record, self._carry_on, place)
         try:
             with suppress(Cancelled):
                 earlier.resume(
@@ -142,8 +155,15 @@ class LiveSolve:
         return result
 
     def _carry_on(self, problem: Problem, record: Record, place: Place, progress: Progress | None) -> Result:
-        self._record = record
-        return carry_on(problem, record, place, progress)
+        self._record, result = record, None
+        try:
+            return (result := carry_on(problem, record, place, progress))
+        except Exception as stop:
+            result = getattr(stop, "result", None)
+            raise
+        finally:
+            faults = [each for each in getattr(result, "warnings", ()) if each.code == "checkpoint"]
+            self.unsaved = faults[0].finding if faults else ""
 
     def _timed(self, progress: Progress, stop: threading.Event) -> Progress:
         began, before, sampling = time.monotonic(), self._record.spent, list[tuple[float, float]]()

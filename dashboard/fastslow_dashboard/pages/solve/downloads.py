@@ -2,6 +2,8 @@
 
 import io
 from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 from fastslow.solving import run_table
 from fastslow.solving.report import samples_csv, solve_report
@@ -22,6 +24,12 @@ def fields(session: Session, solver: Solver) -> list[Field]:
     def sampled() -> Result | None:
         return result() if solver.view and solver.view.sampled else None
 
+    def runs() -> Callable[[], str] | None:
+        shelf, shown = solver.desk.shelf, solver.view and solver.view.result
+        if choice.current.scalar or not (shown or (shelf and (shelf.solves or shelf.loaded))):
+            return None
+        return partial(shelf.as_csv, shown) if shelf else partial(_runs, shown)
+
     def button(
         label: str, answer: Callable[[], object], write: Callable[..., str | bytes], hint: str
     ) -> Field:
@@ -38,7 +46,12 @@ def fields(session: Session, solver: Solver) -> list[Field]:
             "Report", result, lambda found: solve_report(found, choice.title), "One self-contained HTML file"
         ),
         button("Samples", sampled, samples_csv, "As CSV"),
-        button("Runs", result, _runs, "The model's runs as CSV, from which an emulator can start"),
+        button(
+            "Runs",
+            runs,
+            lambda write: write(),
+            "The model's runs so far as CSV, from which an emulator can start",
+        ),
         button("Python file", python, str, "A problem file with your edits, which solves it when it is run"),
         button("Result", result, _saved, "For fastslow.load, or fastslow resume with the Python file"),
         Action("Copy as Python", copy, disabled=lambda: result() is None),
@@ -86,7 +99,7 @@ def _problem_line(choice: ProblemChoice) -> str:
     return "# Define `problem` here, exactly as it was for the solve."
 
 
-def _runs(result: Result) -> str:
+def _runs(result: Any) -> str:
     return run_table.as_csv(result.problem, result.kept_runs())
 
 

@@ -10,6 +10,7 @@ from fastslow_dashboard.pages.results.parameters import ALIGNED
 from fastslow_dashboard.pages.session import Session
 from fastslow_dashboard.pages.solve import downloads, words
 from fastslow_dashboard.pages.solve.board import key, templates
+from fastslow_dashboard.pages.solve.kept import KeptRuns
 from fastslow_dashboard.pages.solve.solver import Solver
 from fastslow_dashboard.pages.solve.state import SERIES_AT_ONCE, SolveState
 from fastslow_dashboard.pages.solve.work import View
@@ -21,17 +22,23 @@ class SolvePage(Page):
         state = SolveState(session.catalogue)
         super().__init__(session, state)
         self.solver, self.board = Solver(session, state), ResultBoard(SERIES_AT_ONCE)
+        self.kept = KeptRuns(session, self.solver)
         self.sidebar, self.status, self.notes = Controls(stylesheets=[ALIGNED]), status_line(), scrolling()
         self.toolbar.show(self._toolbar_fields())
         self.onward = Controls(*downloads.fields(session, self.solver), layout="bar")
         cells = self.board.cells | {"notes": self.notes}
         self._grid = Grid(cells, *templates(["fit"], 0, False), css=WIDE_GAPS)
         self._throttle = Throttle()
-        self.main = filling(self.toolbar, self.status, self._grid, self.onward)
+        self.main = filling(self.toolbar, self.status, self._grid, self.onward, self.solver.visitor)
         self.keys = {"play": self.solver.start_or_stop}
 
+    def fields(self) -> list[Field]:
+        return self.state.fields(self.kept.fields())
+
     def apply(self, reader: links.Reader) -> None:
+        guided = bool(reader.unread.keys() - {"problem"})
         super().apply(reader)
+        self.solver.guided_to = self.state.choice.current if guided else None
         self.solver.forget()
         # A link never spends the calls of a visitor's own model.
         if reader.value("solve", links.FLAG) and self.state.choice.own is None:
@@ -43,6 +50,7 @@ class SolvePage(Page):
 
     def draw(self) -> None:
         solver, state, board = self.solver, self.state, self.board
+        self.kept.advance()
         solver.advance()
         running = solver.running
         self.status.html = words.status(solver)  # first: the last view comes before the end
@@ -92,6 +100,11 @@ class SolvePage(Page):
                 lambda: solver.running,
                 (starting, "Stop"),
                 disabled=lambda: solver.finished and not solver.running,
+            ),
+            Action(
+                "Back to the last solve",
+                solver.go_back,
+                hidden=lambda: not (solver.last_link and (solver.attempt is None or solver.elsewhere)),
             ),
             *map(menu, ("show", "first", "series")),
             Action(

@@ -1,5 +1,6 @@
 """What the Solve page's controls set, and its link."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import param
@@ -32,6 +33,7 @@ class Plan(NamedTuple):
     seed: int
     search: str
     emulate: bool = False
+    loaded: tuple[str, ...] = ()  # the tables of runs that an emulator is given
 
 
 class SolveState(ProblemState):
@@ -94,7 +96,7 @@ class SolveState(ProblemState):
     def parameters(self) -> list[str]:
         return every_parameter(self.choice.current)
 
-    def fields(self) -> list[Field]:
+    def fields(self, kept: Sequence[Field] = ()) -> list[Field]:
         names = self.parameters[:MOST_BOXED]
         some = [Note(f"The first {MOST_BOXED} have boxes.")] if len(self.parameters) > MOST_BOXED else []
         return [
@@ -106,6 +108,7 @@ class SolveState(ProblemState):
             Setting(self, "workers", kind="text", hidden=lambda: SHARES.classroom),
             Setting(self, "search"),
             Setting(self, "seed"),
+            *kept,
             Heading("Parameters"),
             *some,
             self.boxes.beliefs(

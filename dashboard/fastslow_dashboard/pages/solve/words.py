@@ -1,5 +1,7 @@
 """What the Solve page says."""
 
+import time
+
 from fastslow.core.wording import counted
 from fastslow.solving import summary
 from fastslow.solving.live import Pace
@@ -32,6 +34,10 @@ def status(solver: Solver) -> str:
     attempt, job = solver.attempt, solver.task.job
     if solver.draft.obstacle:
         return banner(solver.draft.obstacle, "error")
+    if solver.elsewhere:
+        return banner(
+            "This model is being solved with other settings. Go back to that solve, or stop it.", "warning"
+        )
     if solver.running:
         label, fraction = (job.label, job.fraction) if job and job.running else ("Starting", 0.0)
         pace = _pace(attempt.live.pace) if attempt and attempt.live and not attempt.live.finished else ""
@@ -45,7 +51,11 @@ def status(solver: Solver) -> str:
             "Stopped. No further call will be made; the model has yet to return from the one under way."
         )
     error, result = banner(solver.task.error, "error"), attempt.view.result
-    return error + (_verdict(result) if result else "" if error else banner("Stopped before the first call."))
+    if attempt.live and attempt.live.unsaved:
+        error += banner(f"{attempt.live.unsaved} Download the result before you leave this page.", "error")
+    if result is None:
+        return error or banner("Stopped before the first call.")
+    return error + _verdict(result, attempt.saved_at)
 
 
 def _pace(pace: Pace) -> str:
@@ -62,8 +72,16 @@ def _pace(pace: Pace) -> str:
 
 
 def _invitation(solver: Solver) -> str:
-    if solver.outdated and solver.state.emulating and solver.state.choice.own:
-        return "The settings have changed. Press Solve: the emulator will start from the runs already made."
+    shelf = solver.desk.shelf
+    if shelf and solver.drafter.running:
+        return "Looking for an earlier solve."
+    if shelf and shelf.edited:
+        return (
+            "The problem's code has changed since your last solve. Press Solve: one call will show whether the "
+            "work that is kept still holds."
+        )
+    if shelf and solver.state.emulating and (shelf.solves or shelf.loaded):
+        return "Press Solve: the emulator will start from the runs that are kept."
     if solver.outdated:
         return (
             "The settings have changed. Press Solve to start afresh, or put them back to see the last solve."
@@ -73,7 +91,7 @@ def _invitation(solver: Solver) -> str:
     return "Press Solve. The solver chooses its own settings, and says whether it has converged."
 
 
-def _verdict(result: Result) -> str:
+def _verdict(result: Result, saved_at: float | None) -> str:
     warnings = [
         each.advising(ADVICE[each.code])
         if getattr(each, "code", "") in ADVICE
@@ -89,6 +107,8 @@ def _verdict(result: Result) -> str:
         said = f"{found}, after {counted(result.evaluations, 'model call')}."
     if result.earlier_runs:
         said += f" It also used {counted(result.earlier_runs, 'earlier run')}."
+    if saved_at is not None:
+        said += time.strftime(" It was saved on %Y-%m-%d at %H:%M.", time.localtime(saved_at))
     return shared.verdict("solve", result.converged, said, warnings)
 
 
@@ -125,7 +145,7 @@ def no_samples(solver: Solver) -> str:
     if solver.state.wanted == "map":
         return shared.nothing_sampled("map")
     if solver.state.emulating and result is None:
-        return "The model's runs will appear here, and the posterior that is emulated from them"
+        return "The runs and the emulated posterior will appear here"
     if solver.running:
         return "The samples will appear once the best fit is found"
     if result is None:

@@ -1,5 +1,7 @@
 """A solve as it runs on a worker, and the views that it leaves for the page."""
 
+import copy
+import json
 import time
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -7,15 +9,18 @@ from typing import NamedTuple
 from fastslow.core.errors import InputError
 from fastslow.figures.backends import Plot, for_page
 from fastslow.fitting.editing import Edited, edit
+from fastslow.loading import load
 from fastslow.solving import plots
-from fastslow.solving.live import LiveSolve
+from fastslow.solving.live import Leg, LiveSolve
 from fastslow.solving.result import Result
 from fastslow.solving.series import SeriesFit, series_fits
+from fastslow_dashboard.pages.links import Query
 from fastslow_dashboard.pages.results.board import MOST_DOTS
+from fastslow_dashboard.pages.solve.desk import Deserted, Desk
+from fastslow_dashboard.pages.solve.shelf import Shelf, stamp_of
 from fastslow_dashboard.pages.solve.state import SERIES_AT_ONCE, Plan, paired
 from fastslow_dashboard.runtime.fairness import SHARES
 from fastslow_dashboard.runtime.jobs import Job
-from fastslow_dashboard.runtime.pacing import Pacer
 
 LEAST_REST = 0.5  # seconds between two looks at a running solve
 REST = 10  # times as long as the last look took
@@ -27,6 +32,7 @@ class Order(NamedTuple):
     budget: int | None
     workers: int
     own: bool  # the visitor's own model, whose solve may take hours
+    link: Query
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,14 +79,24 @@ class View:
 class Draft(NamedTuple):
     view: View | None = None
     obstacle: str = ""
+    kept: "Attempt | None" = None  # an earlier solve of the same plan
 
 
-def prepare(plan: Plan) -> Draft:
-    """It makes no model call."""
+def prepare(plan: Plan, shelf: Shelf | None, fetch: bool) -> Draft:
+    """It makes no model call. With `fetch` it looks for an earlier solve on the shelf."""
+    problem = plan.problem
+    if shelf is not None:  # a model remembers its latest call, which would end up in other visitors' files
+        problem = copy.copy(problem)
+        problem.model = copy.copy(problem.model)
+        problem.model.witness = None
     try:
-        return Draft(View.of(edit(plan.problem, dict(plan.boxes))))
+        view = View.of(edit(problem, dict(plan.boxes)))
     except InputError as error:
         return Draft(obstacle=str(error))
+    attempt = Attempt(plan, view)
+    return Draft(
+        view, kept=attempt if fetch and shelf and not shelf.edited and attempt.pick_up(shelf) else None
+    )
 
 
 @dataclass(eq=False)
@@ -89,46 +105,95 @@ class Attempt:
 
     plan: Plan
     view: View
-    earlier: "Attempt | None" = None  # of the same model, whose runs an emulator takes over
     live: LiveSolve | None = None
     reuses_runs: bool = False
+    saved_at: float | None = None  # if it is as it was picked up
+    link: Query = field(default_factory=dict)
+    _stamp: object = field(default=None, repr=False)
     _look_at: float = field(default=0.0, repr=False)
     _look_seconds: float = field(default=0.0, repr=False)
 
-    def advance(self, order: Order, pacer: Pacer, job: Job) -> None:
+    def pick_up(self, shelf: Shelf) -> bool:
+        """Takes over the latest saved solve of its plan, unless the problem's data or priors have changed since."""
         edited = self.view.edited
-        if self.live is None:
-            runs = self.earlier and self.earlier.view.result
-            self.earlier, self.reuses_runs = None, bool(runs and len(runs.kept_runs()))
-            self.live = LiveSolve(
-                edited.problem,
-                order.goal,
-                order.budget,
-                self.plan.seed,
-                start=edited.start,
-                search=self.plan.search,
-                emulate=self.plan.emulate,
-                runs=runs if self.reuses_runs else None,
-            )
-        live = self.live
+        path = next((path for path, note in shelf.solves.items() if note["plan"] == self._key), None)
+        if path is None:
+            return False
+        stamp, note = stamp_of(path), shelf.solves[path]
+        try:
+            result = load(path, edited.problem, check_model=False)
+        except InputError:
+            return False
+        self.live = LiveSolve.after(result, [Leg(*leg) for leg in note["legs"]])
+        self.live.checkpoint, self._stamp, self.saved_at = path, stamp, path.stat().st_mtime
+        self.view, self.reuses_runs = View.of(edited, result), note["reuses_runs"]
+        return True
+
+    def advance(self, order: Order, desk: Desk, before: Result | None, job: Job) -> None:
+        """`before` is the desk's last result, whose runs may not all be in its file."""
+        try:
+            live = self._ready(order, desk.shelf, before, job)
+        finally:
+            desk.changed()
 
         def progress(fraction: float, label: str) -> None:
-            if pacer.watched:
+            # Nobody watches a tab for hours.
+            if desk.wait_for_a_page(job, hidden_will_do=order.own and not SHARES.classroom):
                 self._look(live)
-            elif order.own and not SHARES.classroom:  # nobody watches a tab for hours
-                job.wait(seconds=0)
-                return
-            job.progress(fraction, label)
+                job.progress(fraction, label)
 
         try:
-            live.advance(order.goal, order.budget, _workers(order, job), job.stop, progress)
+            if not (live.finished and order.goal in (live.goal, "map")):
+                live.advance(order.goal, order.budget, _workers(order, job), job.stop, progress)
         finally:
-            self.view = View.of(edited, live.result())
+            self.view = View.of(self.view.edited, live.result())
+            self._stamp = live.checkpoint and stamp_of(live.checkpoint)
+            desk.changed()
 
-    def add_bands(self, order: Order, job: Job) -> None:
+    def add_bands(self, order: Order, desk: Desk, job: Job) -> None:
         assert self.live is not None
+        if desk.shelf is not None:
+            desk.shelf.check_model()
         job.progress(1, "Calling the model for the bands")
-        self.view = View.of(self.view.edited, self.live.add_bands(_workers(order, job), job.stop))
+        self.view = View.of(self.view.edited, self.live.add_bands(_workers(order, job), Deserted(desk, job)))
+
+    @property
+    def _key(self) -> str:
+        return json.dumps(self.plan[1:])
+
+    def _ready(self, order: Order, shelf: Shelf | None, before: Result | None, job: Job) -> LiveSolve:
+        """A built-in problem has no shelf, and starts afresh, so that its link gives the same answer to everyone."""
+        if shelf is not None:
+            shelf.look()
+            if shelf.unchecked:
+                job.progress(0, "Repeating one call, to see that the model is as it was")
+            shelf.check_model()
+            path = self.live and self.live.checkpoint
+            if (
+                path is None or stamp_of(path) != self._stamp
+            ):  # another tab or server may have gone on with it
+                self.pick_up(shelf)
+        if self.live is None or (self.live.goal, order.goal, self.live.finished) == (
+            "posterior",
+            "map",
+            False,
+        ):
+            self.live = self._begin(order, shelf, before)
+        live, self.saved_at, self.link = self.live, None, order.link
+        if shelf is not None:
+            note = {"plan": self._key, "link": order.link, "reuses_runs": self.reuses_runs}
+            legs = live.legs[:-1] if order.goal == live.goal or live.goal == "posterior" else live.legs
+            live.checkpoint = shelf.note(
+                live.checkpoint, note | {"legs": legs, "fixed": live.problem.prior.fixed}
+            )
+        return live
+
+    def _begin(self, order: Order, shelf: Shelf | None, before: Result | None) -> LiveSolve:
+        edited, plan = self.view.edited, self.plan
+        runs = shelf.usable(edited.problem, before) if shelf and plan.emulate else None
+        self.reuses_runs = runs is not None
+        options = {"start": edited.start, "search": plan.search, "emulate": plan.emulate, "runs": runs}
+        return LiveSolve(edited.problem, order.goal, order.budget, plan.seed, **options)
 
     def _look(self, live: LiveSolve) -> None:
         # A slow model's next word may be an hour away, so each of its runs, and each plan, is shown at once.

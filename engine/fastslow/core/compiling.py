@@ -7,16 +7,20 @@ exponent, which the compiler would rewrite: `np.square(x)` and `np.exp2(x)` say 
 """
 
 import atexit
+import contextlib
 import functools
 import hashlib
 import inspect
+import logging
 import math
 import os
 import shutil
 import tempfile
 import threading
 import time
+import traceback
 import types
+import weakref
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from pathlib import Path
@@ -35,6 +39,8 @@ _BARE = {"_nrt": False}
 _compilers: dict[int, BackgroundCompiler] = {}  # by process, since a fork does not inherit the thread
 _WHILE_WAITING = Compiler()
 _this_thread = threading.local()
+_kernels: "weakref.WeakSet[Kernel]" = weakref.WeakSet()
+_cache_failed = threading.Event()
 
 
 def compile_in_background() -> BackgroundCompiler:
@@ -53,10 +59,17 @@ class Kernel:
         self.seconds_uncompiled = 0.0  # the kernel that has cost the most is compiled first
         self._text = _text_of(function.__code__)  # now, since an upgrade may replace the file
         self._stand_in: Callable[..., Any] | None = None
+        _kernels.add(self)
 
     def __call__(self, *arguments: Any) -> Any:
+        if numba.config.DISABLE_JIT:
+            return (self._stand_in or self.interpreted)(*arguments)
         if not _compilers:
-            return self.dispatcher(*arguments)
+            try:
+                return self.dispatcher(*arguments)
+            except Exception as error:
+                _do_without_cache(error)
+                return self.dispatcher(*arguments)
         code = self._code(arguments)
         if not code.done():
             if self._stand_in is None:
@@ -68,7 +81,9 @@ class Kernel:
         return code.result().entry_point(*arguments)
 
     def compiled(self, *arguments: Any) -> Any:
-        """Numba's code for arguments like these, or None while it is being compiled in the background."""
+        """Numba's code for arguments like these, or None while it is being compiled, or if Numba is off."""
+        if numba.config.DISABLE_JIT:
+            return None
         code = self._code(arguments)
         return code.result() if code.done() else None
 
@@ -89,8 +104,12 @@ class Kernel:
         return Kernel(self.function, self.options, **replaced)
 
     def compile(self, signature: Any) -> Any:
-        self.dispatcher.compile(signature)
-        return self.dispatcher.overloads[signature]
+        try:
+            (dispatcher := self.dispatcher).compile(signature)
+        except Exception as error:
+            _do_without_cache(error)
+            (dispatcher := self.dispatcher).compile(signature)
+        return dispatcher.overloads[signature]
 
     @functools.cached_property
     def python(self) -> Any:
@@ -122,7 +141,7 @@ class Kernel:
         """Whether it has code of its own, which another process could make from its name."""
         functions = [kernel.function for kernel in (self, *self.replaced.values())]
         named = all(f.__qualname__.isidentifier() and os.path.isfile(inspect.getfile(f)) for f in functions)
-        return named and not self.options.get("no_cpython_wrapper")
+        return named and not self.options.get("no_cpython_wrapper") and not _cache_failed.is_set()
 
     def __reduce__(self) -> Any:
         if not self.replaced:
@@ -159,6 +178,26 @@ class Kernel:
                 yield _text_of(inner.__code__)
             elif isinstance(value, int | float | tuple | np.ndarray):
                 yield value.tobytes() if isinstance(value, np.ndarray) else repr(value).encode()
+
+
+def _do_without_cache(error: Exception) -> None:
+    """From now on, if it was Numba's cache that raised this error. Any other is raised again."""
+    modules = {frame.f_globals.get("__name__") for frame, _ in traceback.walk_tb(error.__traceback__)}
+    if not modules & {"numba.core.caching", "tempfile"}:
+        raise error
+    _cache_failed.set()
+    logging.getLogger(__name__).warning(
+        "Numba's cache cannot be used (%r), so fastslow is compiling afresh. If this happens again, set "
+        "NUMBA_CACHE_DIR to an empty folder that you can write to.",
+        error,
+    )
+    for kernel in list(_kernels):
+        dispatcher = vars(kernel).pop("dispatcher", None)
+        folder = dispatcher and dispatcher.stats.cache_path
+        if folder and not isinstance(error, OSError):  # damage, which the next process should not meet
+            with contextlib.suppress(OSError):
+                for file in Path(folder).glob("*.nb[ic]"):
+                    file.unlink()
 
 
 @functools.cache

@@ -175,3 +175,25 @@ toy.scale(1)
     scale = toy()
     assert (scale(1), scale(1.5)) == (4, 5.0)
     assert len(scale.dispatcher.stats.cache_hits) == 2
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc", "unwritable"])
+def test_a_cache_that_cannot_be_used_is_done_without(toy, tmp_path, monkeypatch, caplog, suffix):
+    monkeypatch.setattr(compiling, "_cache_failed", threading.Event())
+    monkeypatch.setattr(compiling, "_kernels", set())
+    if suffix == "unwritable":
+        monkeypatch.setattr(os, "replace", mock.Mock(side_effect=OSError(28, "No space left on device")))
+    else:
+        toy()(1.0)
+        for file in tmp_path.rglob(f"*.{suffix}"):
+            file.write_bytes(file.read_bytes()[:40])
+    assert toy()(1.0) == 4
+    assert "NUMBA_CACHE_DIR" in caplog.text
+    assert not list(tmp_path.rglob("*.nb?"))
+
+
+def test_without_numba_the_path_is_the_same(monkeypatch):
+    compiled = fs.Run(fs.problems.elliptic()).advance(10).estimates.mean
+    monkeypatch.setattr(numba.config, "DISABLE_JIT", 1)
+    monkeypatch.setattr(compiling.Kernel, "dispatcher", property())
+    np.testing.assert_array_equal(fs.Run(fs.problems.elliptic()).advance(10).estimates.mean, compiled)

@@ -193,19 +193,21 @@ def _finish_matplotlib(legend: str, drawn: Any, _: Plot) -> None:
     from matplotlib.ticker import MaxNLocator  # a page should not wait for Matplotlib
 
     axes = drawn.handles["axis"]
+    words = [axes.title, axes.xaxis.label, axes.yaxis.label, *axes.texts]  # which may be the user's
     axes.minorticks_off()
     axes.tick_params(labelsize=9)
     for axis in axes.xaxis, axes.yaxis:
         axis.set_zorder(-1)  # the grid lies under the first layer too
         if isinstance(locator := axis.get_major_locator(), MaxNLocator):
             locator.set_params(nbins=6)
+        else:
+            words += axis.get_ticklabels()
     if drawn.show_grid:
         axes.grid(visible=True, color="0.92")
     above = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": 6} if legend == "above" else {}
     if (key := axes.get_legend()) is not None:
-        axes.legend(
-            key.legend_handles, [text.get_text() for text in key.texts], frameon=False, fontsize=9, **above
-        )
+        labels = [text.get_text() for text in key.texts]
+        words += axes.legend(key.legend_handles, labels, frameon=False, fontsize=9, **above).texts
     axes.set_title(axes.get_title(), size=10.5, pad=26 if key and above else 6)
-    for text in (axes.title, axes.xaxis.label, axes.yaxis.label, *axes.texts):
+    for text in words:
         text.set(parse_math=False, usetex=False)

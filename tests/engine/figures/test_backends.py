@@ -127,3 +127,10 @@ def test_a_notebook_gets_a_picture_with_no_set_up():
 def test_a_start_does_not_pay_for_the_import(code, absent):
     check = f"{code}\nimport sys; assert not set(sys.modules) & {set(absent.split())}"
     subprocess.run([sys.executable, "-c", check], check=True)
+
+
+def test_dollar_signs_are_text_wherever_a_label_goes():
+    label = "$0_to_$10"
+    axis = Axis(label, 0, 1, {0.5: label})
+    marks = [line("Curve", [0, 1], [0, 1], label=label), texts("Name", [0], [1], [label])]
+    assert as_image(plot(marks, axis, axis, label)).startswith(b"\x89PNG")

@@ -45,27 +45,6 @@ def finite_vector(value: Any, name: str, length: int | None = None) -> Array:
     return array.ravel()
 
 
-def covariance_root(value: Any, name: str, size: int | None = None) -> Array:
-    """The lower Cholesky factor of a covariance matrix."""
-    array = finite_array(value, name)
-    if array.ndim == 1 < array.size:
-        raise InputError(f"{name} must be a matrix, but is a vector. For variances, give np.diag(variances).")
-    matrix = np.atleast_2d(array)
-    size = len(matrix) if size is None else size
-    if matrix.shape != (size, size):
-        raise InputError(f"{name} must be a matrix of shape ({size}, {size}), but has shape {matrix.shape}.")
-    scale = np.sqrt(np.abs(np.diag(matrix)))
-    if np.any(np.abs(matrix - matrix.T) > 1e-6 * np.outer(scale, scale)):
-        raise InputError(f"{name} is not symmetric. A covariance must be symmetric and positive definite.")
-    try:
-        return np.ascontiguousarray(np.linalg.cholesky((matrix + matrix.T) / 2))
-    except np.linalg.LinAlgError:
-        raise InputError(
-            f"{name} is not positive definite: its smallest eigenvalue is "
-            f"{np.linalg.eigvalsh(matrix)[0]:.3g}. Every direction needs a positive variance."
-        ) from None
-
-
 def check_progress(progress: Any) -> None:
     if progress is not None and not callable(progress):
         raise InputError(

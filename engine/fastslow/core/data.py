@@ -96,10 +96,15 @@ def as_data(given: Any) -> Data:
 def in_order_of(index: Any, given: Any) -> Any:
     """pandas rows that have the data's labels in another order, put in the data's. Plain row numbers are no labels."""
     own = getattr(given, "index", None) if hasattr(given, "iloc") else None
-    if own is None or index is None or type(own).__name__ == "RangeIndex" or own.equals(index):
+    if own is None or index is None or own.equals(index) or _is_row_numbers(own):
         return given
     same = len(own) == len(index) and own.is_unique and index.is_unique and own.isin(index).all()
     return given.loc[index] if same else given
+
+
+def _is_row_numbers(index: Any) -> bool:
+    """pandas keeps any evenly spaced whole numbers as a range, but only this one does it make up itself."""
+    return type(index).__name__ == "RangeIndex" and (index.start, index.step, index.name) == (0, 1, None)
 
 
 def _joined(given: Mapping[Any, Any], named: bool) -> Data:

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from fastslow.core.arrays import Array, covariance_root
+from fastslow.core.arrays import Array
+from fastslow.core.covariances import cholesky, covariance_root, symmetric
 from fastslow.core.problem import Problem
 
 
@@ -31,7 +32,9 @@ class GaussianFit:
 
     def inner(self, problem: Problem, name: str = "preconditioner") -> tuple[Array, Array]:
         """The mean, and the lower Cholesky factor of the covariance, in the inner coordinates."""
-        root = covariance_root(self.cov, name, problem.dim)
+        # One that was found from the model may be as narrow as its posterior is, and was judged then.
+        root = None if self.source == "given" else cholesky(symmetric(self.cov, name, problem.dim))
+        root = covariance_root(self.cov, name, problem.dim) if root is None else root
         mean = problem.prior.to_inner(problem.point(self.mean, f"The {name}'s mean"))
         return mean, root / problem.prior.stretch(mean)[:, None]
 

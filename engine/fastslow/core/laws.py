@@ -9,14 +9,19 @@ from fastslow.core.arrays import Array
 from fastslow.core.errors import InputError
 
 ONE_SCORE = 0.8413447460685429  # the probability below a score of 1
-TABULATED = 1e-9  # the probability beyond each end of a table, where SciPy is asked each time
+TABULATED = 1e-9  # the probability in each tail, beyond which only SciPy's density is believed
 NODES, REFINEMENTS = 65, 6
 TOLERANCE = 1e-9  # of a table, in probability
+TAIL_SCORE = 6.0  # that of TABULATED
+TAIL_STEPS = np.geomspace(1, 1e5, 400)[1:] - 1  # from the start of a tail to its nodes, in its own length
+LAST_SCORE = 1e6  # beyond which a log density has no digits left for its slope
+REMOTE = 1e6  # times the size of its farthest likely value: such an edge is no origin to measure from
 
 
 class Law:
     """SciPy's quantile functions cost from 0.1 to 20 ms a call, more than many models. So the common laws have
-    closed forms here, and the rest a table, made once."""
+    closed forms here, and the rest a table, made once. Many of those functions also round a small tail to nothing,
+    so the table's tails come from the log density."""
 
     def __init__(self, law: Any, name: str) -> None:
         if not hasattr(law, "logpdf") or not (hasattr(law, "ppf") or hasattr(law, "icdf")):
@@ -36,18 +41,27 @@ class Law:
                 f"The prior of {name} has no single median. Check that its settings are filled in, "
                 "that each is one number, and that its scale is positive."
             )
+        if hasattr(law, "pmf") and law.logpdf(median) == np.inf and law.pmf(median) > 0:
+            raise InputError(
+                f"The prior of {name} is discrete, and a parameter must be continuous. Give a continuous "
+                "distribution, or fix the parameter at each value in turn and compare the evidence."
+            )
         self.median = float(median)
         self.low, self.high = (float(end) for end in law.support())
         self.family = getattr(getattr(law, "dist", None), "name", "")
+        self.is_uniform = self.family == "uniform" or type(law).__name__ == "Uniform"
         self.above = float(self.quantile(ONE_SCORE))  # which fixes the closed forms
 
     def value(self, scores: Array) -> Array:
         if self.family in ("norm", "lognorm", "uniform") or self._table is None:
             return self.exact_value(scores)
-        values = np.asarray(self._from_line(self._table(scores)))
+        with np.errstate(over="ignore"):
+            values = np.asarray(self._from_line(self._table(scores)))
         if np.isnan(values).any():
             beyond = np.isnan(values)
-            values[beyond] = self.exact_value(np.asarray(scores)[beyond])
+            far, ends = np.asarray(scores)[beyond], self._table_ends
+            exact = self.exact_value(far)
+            values[beyond] = np.where(far < 0, np.minimum(exact, ends[0]), np.maximum(exact, ends[1]))
         return values
 
     def exact_value(self, scores: Array) -> Array:
@@ -74,6 +88,10 @@ class Law:
         scores, lower = np.empty(values.shape), values < self.median
         scores[lower] = ndtri(self.law.cdf(values[lower])) if lower.any() else 0
         scores[~lower] = 0 if lower.all() else -ndtri(self.survival(values[~lower]))
+        if (far := np.abs(scores) > TAIL_SCORE).any():
+            with np.errstate(all="ignore"):
+                better = self._tail_nodes(self._to_line(values[far]), np.sign(scores[far]))[:, 0]
+            scores[far] = np.where(np.isfinite(better), better, scores[far])
         return scores
 
     def density(self, values: Array) -> Array:
@@ -81,7 +99,18 @@ class Law:
 
     def stretch(self, scores: Array) -> Array:
         """The derivative of the value in the score."""
+        if np.any(far := np.abs(scores) > TAIL_SCORE):  # where two huge log densities would have to cancel
+            slopes = (self.value(scores + 1e-3) - self.value(scores - 1e-3)) / 2e-3
+            return np.where(far, slopes, self.stretch(np.where(far, 0.0, scores)))
         return np.exp(-(scores**2) / 2 - self.law.logpdf(self.value(scores))) / np.sqrt(2 * np.pi)
+
+    def grain(self, score: float) -> float:
+        """The least change in the value that a score can express there; inf where the tail gives out."""
+        here, beyond = self.value(score + np.array([0, np.sign(score)]))
+        if not np.isfinite(beyond) or (score and here == beyond and not np.isclose(here, self.edges).any()):
+            return np.inf
+        size = abs(score) if self.family == "norm" else max(abs(score), 1)
+        return float(np.spacing(size) * self.stretch(np.array(score)))
 
     @cached_property
     def edges(self) -> tuple[float, float]:
@@ -92,6 +121,8 @@ class Law:
                 near, nearer = (float(quantile(tail)) for tail in (100 * TABULATED, TABULATED))
                 if abs(nearer - near) < 1e-4 * (self.above - self.median):
                     ends[side] = nearer + (nearer - near) / 99
+            elif abs(ends[side]) > REMOTE * max(abs(self.median), abs(quantile(TABULATED))):
+                ends[side] *= np.inf
         return ends[0], ends[1]
 
     def _to_line(self, values: Array) -> Array:
@@ -111,20 +142,46 @@ class Law:
         gap = (high - low) / (1 + np.exp(np.abs(line)))
         return np.where(line < 0, low + gap, high - gap)
 
+    def _log_density(self, line: Array) -> Array:
+        """Of the place on the line."""
+        (low, high), values = self.edges, self._from_line(line)
+        if np.isinf(low) and np.isinf(high):
+            log_slope = np.log(np.hypot(values - self.median, self.above - self.median))
+        elif np.isinf(low) or np.isinf(high):
+            log_slope = line if np.isinf(high) else -line
+        else:
+            log_slope = np.log(high - low) - np.logaddexp(0, line) - np.logaddexp(0, -line)
+        return self.law.logpdf(values) + log_slope
+
     def _nodes(self, line: Array) -> Array:
         """Rows of the score, the place on the line, and the slope of that in the score."""
-        (low, high), values = self.edges, self._from_line(line)
-        per_value = 1 / (values - low) + 1 / (high - values)
-        if np.isinf(low) and np.isinf(high):
-            per_value = 1 / np.hypot(values - self.median, self.above - self.median)
-        scores = self.score(values)
-        return np.column_stack(
-            [
-                scores,
-                line,
-                per_value * np.exp(-(scores**2) / 2 - self.law.logpdf(values)) / np.sqrt(2 * np.pi),
-            ]
-        )
+        scores = self.score(self._from_line(line))
+        slopes = np.exp(-(scores**2) / 2 - self._log_density(line)) / np.sqrt(2 * np.pi)
+        return np.column_stack([scores, line, slopes])
+
+    def _tail_nodes(self, line: Array, side: Array | int) -> Array:
+        """The same far out, where the density falls so nearly exponentially that Gauss-Laguerre integrates it."""
+        from scipy.special import erfcx, ndtri_exp, roots_laguerre
+
+        inner, here, outer = self._log_density(line + side * np.array([[-1e-4], [0], [1e-4]]))
+        lengths, (places, weights) = 2e-4 / (inner - outer), roots_laguerre(8)
+        falls = self._log_density(line + side * lengths * places[:, None]) - here
+        widths = lengths * (weights @ np.exp(falls + places[:, None]))  # the tail's mass over the density
+        scores = -ndtri_exp(here + np.log(widths))
+        return np.column_stack([side * scores, line, widths * np.sqrt(2 / np.pi) / erfcx(scores / 2**0.5)])
+
+    def _tail(self, end: Array, side: int) -> Array:
+        """Nodes beyond the node `end`, for as long as their scores go on growing."""
+        score, line, slope = end
+        nodes = self._tail_nodes(line + score * slope * TAIL_STEPS, side)
+        scores = side * np.append(score, nodes[:, 0])
+        sound = (np.diff(scores) > 0) & (scores[1:] < LAST_SCORE) & (scores[0] > TAIL_SCORE - 1)
+        return nodes[np.logical_and.accumulate(sound)]
+
+    @cached_property
+    def _table_ends(self) -> Array:
+        with np.errstate(over="ignore"):
+            return self._from_line(self._table(self._table.x[[0, -1]]))
 
     @cached_property
     def _table(self) -> Any:
@@ -145,6 +202,7 @@ class Law:
             nodes = self._nodes(np.linspace(ends[0], ends[1], NODES))
             fresh = (nodes[1:, 1] + nodes[:-1, 1]) / 2
             half = (nodes[1, 1] - nodes[0, 1]) / 2
+            nodes = np.vstack([nodes, self._tail(nodes[0], -1), self._tail(nodes[-1], 1)])
             for _ in range(REFINEMENTS):
                 if (spline := _monotone_cubic(nodes)) is None or not len(fresh):
                     return spline

@@ -12,6 +12,12 @@ from fastslow.core.arrays import Array
 from fastslow.core.data import Data, as_data, in_order_of
 from fastslow.core.errors import InputError
 
+COMPLEX = (
+    "forward returned complex numbers. If the data are complex, give their real and imaginary parts as separate "
+    "numbers, and return np.concatenate([z.real, z.imag]). Otherwise return z.real or abs(z), or NaN where there "
+    "is no real answer."
+)
+
 
 class WrongOutput(InputError):
     """The model answered with something other than one number for each observation."""
@@ -182,12 +188,29 @@ class Model:
         self.witness: tuple[Array, Array] | None = None  # a recent call, by which saved files know the model
         self._together = self.arguments is None and not self._by_position
         self._number_or_array = dim == 1 and not vectorized  # until a call has worked
+        self._was_real = False  # some row of some batch
 
     def one(self, point: Array) -> Array:
         """(d,) -> (K,)"""
-        if self.vectorized:
-            return self.batch(point[None])[0]
+        output = self._rows(point[None])[0] if self.vectorized else self._row(point)
+        if output.dtype.kind == "c":
+            raise WrongOutput(COMPLEX)
+        return output
+
+    def batch(self, points: Array) -> Array:
+        """(n, d) -> (n, K), with NaN for what is complex, so that one such point does not fail the rest."""
+        if not self.vectorized:
+            return _real(np.array([self._row(each) for each in points]).reshape(-1, self.observations))
+        output = self._rows(points)
+        self._was_real = self._was_real or output.dtype.kind != "c" or not output.imag.any(axis=1).all()
+        if not self._was_real:
+            raise WrongOutput(COMPLEX)
+        return _real(output)
+
+    def _row(self, point: Array) -> Array:
         output = _numbers(self._first_call(point) if self._number_or_array else self._call(point))
+        if output.size != self.observations and output.dtype.kind == "c":  # which is the first thing to mend
+            return np.full(self.observations, output.flat[0])
         if output.size != self.observations:
             if output.size == 1 and not np.isfinite(output).all():  # `return np.nan` stands for all of them
                 return np.full(self.observations, np.nan)
@@ -202,12 +225,8 @@ class Model:
             )
         return output.ravel()
 
-    def batch(self, points: Array) -> Array:
-        """(n, d) -> (n, K)"""
-        shape = (len(points), self.observations)
-        if not self.vectorized:
-            return np.array([self.one(point) for point in points]).reshape(shape)
-        output = _numbers(self._call(points))
+    def _rows(self, points: Array) -> Array:
+        shape, output = (len(points), self.observations), _numbers(self._call(points))
         if output.shape == shape:
             return output
         if output.size != shape[0] * shape[1] or (shape[0] > 1 < shape[1] and len(output) != shape[0]):
@@ -229,11 +248,13 @@ class Model:
             free = [name for i, name in enumerate(names) if i not in self.fixed]
             held = {names[i]: value for i, value in self.fixed.items()}
             rows = (held | dict(zip(free, point, strict=True)) for point in points)
-            return np.array([_numbers(function(**{name: row[name] for name in wanted})) for row in rows])
+            return _real(
+                np.array([_numbers(function(**{name: row[name] for name in wanted})) for row in rows])
+            )
         fixed = {names[i]: value for i, value in self.fixed.items()} if names else None
         other = Model(function, points.shape[1], as_data(0), False, names, fixed)
         call = other._first_call if other._number_or_array else other._call
-        return np.array([_numbers(call(point)) for point in points])
+        return _real(np.array([_numbers(call(point)) for point in points]))
 
     def _call(self, values: Array) -> Any:
         if self.fixed:
@@ -263,6 +284,7 @@ class Model:
                 raise WrongOutput(
                     f"forward returned shape {part.shape} for {name!r}, but data has {len(columns)} values of it."
                 )
+            outputs = outputs.astype(np.result_type(outputs, part), copy=False)
             outputs[..., columns] = part.reshape(*batch, -1)
         return outputs
 
@@ -334,9 +356,13 @@ def _convert(output: Any) -> Array:
     if np.ma.isMaskedArray(output):
         return np.where(np.ma.getmaskarray(output), np.nan, _convert(output.data))
     array = np.asarray(output)
-    if array.dtype.kind == "c":  # a root or power of a negative number: no real answer there
-        return np.where(array.imag == 0, array.real, np.nan).astype(float)
+    if array.dtype.kind == "c":
+        return array.astype(complex) if array.imag[np.isfinite(array)].any() else _real(array).astype(float)
     return array.astype(float)
+
+
+def _real(array: Array) -> Array:
+    return np.where(array.imag == 0, array.real, np.nan) if array.dtype.kind == "c" else array
 
 
 def _await(coroutine: Any) -> Any:

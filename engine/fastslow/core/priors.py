@@ -12,9 +12,12 @@ from typing import Any
 import numpy as np
 
 from fastslow.core.arrays import Array, finite_vector
+from fastslow.core.covariances import prior_root
 from fastslow.core.errors import InputError
 from fastslow.core.laws import Law
 from fastslow.core.whitening import Gaussian
+
+BOUNDLESS = 1e13  # a uniform law that reaches this far on both sides of zero has no digits left near it
 
 
 class Prior:
@@ -84,8 +87,13 @@ class NamedPriors(Prior):
         for i, name in enumerate(self.names):
             if isinstance(law := self.entries[name], tuple | list):
                 law, self.bounds[:, i] = _between(name, law)
-            if law is not None:
-                self.laws[i] = Law(law, repr(name))
+            if law is None:
+                continue
+            law = Law(law, repr(name))
+            if law.is_uniform and min(-law.low, law.high) >= BOUNDLESS:
+                self.bounds[:, i] = law.low, law.high
+            else:
+                self.laws[i] = law
         self.width, self.transformed = len(self.laws), bool(self.laws)
         self.gaussian = Gaussian(np.zeros(count), np.ones(count)) if self.width == count else None
 
@@ -126,7 +134,7 @@ def as_prior(prior: Any) -> Prior:
         return NamedPriors(prior)
     if type(prior).__name__ == "multivariate_normal_frozen":
         mean = finite_vector(prior.mean, "The prior's mean")
-        return Prior(Gaussian.from_covariance(mean, prior.cov, "The prior's covariance"))
+        return Prior(Gaussian.from_root(mean, prior_root(mean, prior.cov, "The prior's covariance")))
     raise InputError(
         "prior must be None (flat), stats.multivariate_normal(mean, cov), or a dictionary such as "
         f'{{"rate": stats.lognorm(0.5)}}, but is a {type(prior).__name__}.'

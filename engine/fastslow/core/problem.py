@@ -10,6 +10,7 @@ from fastslow.core.arrays import Array, finite_vector
 from fastslow.core.data import as_data
 from fastslow.core.errors import InputError
 from fastslow.core.likelihood import half_squares
+from fastslow.core.markers import Markers
 from fastslow.core.model import CompiledModel, Model, run_elsewhere
 from fastslow.core.priors import NamedPriors, Prior, as_prior
 from fastslow.core.stated_noise import as_likelihood
@@ -110,7 +111,7 @@ class Problem:
             )
         self.start = self.point(start, "start")
         self.width = len(self.data) + self.prior.width
-        self.scaling = self._diagonal_scaling()
+        self.scaling, self.markers = self._diagonal_scaling(), Markers(self.likelihood)
 
     @classmethod
     def from_potential(
@@ -122,9 +123,7 @@ class Problem:
         names: Sequence[str] | None = None,
     ) -> "Problem":
         """A posterior given as Φ_R(θ) = −log density + constant, with any prior and likelihood in it."""
-        problem = cls(negative_log_density, 0.0, 1.0, None, start, vectorized, names=names)
-        problem.scalar = True
-        return problem
+        return cls(negative_log_density, 0.0, 1.0, None, start, vectorized, names=names)._as_scalar(False)
 
     @classmethod
     def from_likelihood(
@@ -185,6 +184,7 @@ class Problem:
 
     def _as_scalar(self, likelihood: bool) -> "Problem":
         self.scalar, self.gives_likelihood = True, likelihood
+        self.markers = Markers(self.likelihood, -1 if likelihood else 1)
         if likelihood or self.prior.width:
             self.width, self.scaling = 1, None
         return self
@@ -228,6 +228,9 @@ class Problem:
 
     def whiten(self, inner: Array, count: int, rows: Array) -> int:
         """Turn rows that start with the model's outputs into r(θ), in place. Returns how many are NaN."""
+        outputs = rows[:count, : len(self.data)]
+        if self.recipe is None:  # a built-in model has no markers, and a cheap one would feel the look
+            outputs[self.markers.among(outputs)] = np.nan
         if self.scaling is not None:
             return whiten_rows(inner, count, self.scaling, rows)
         observations, rows = len(self.data), rows[:count]
@@ -295,8 +298,11 @@ def _start_and_names(
         )
     if prior.gaussian is not None and start is None:
         start = prior.to_user(prior.gaussian.mean)
-    elif prior.names and isinstance(start, Mapping):
-        start = {prior.names[i]: law.median for i, law in prior.laws.items()} | dict(start)
+    elif prior.names and (start is None or isinstance(start, Mapping)):
+        boxed = np.flatnonzero(np.isfinite(prior.bounds).all(axis=0)).tolist()
+        centres = dict.fromkeys(boxed, 0.0) | {i: law.median for i, law in prior.laws.items()}
+        if start is not None or len(centres) == len(prior.names):
+            start = {prior.names[i]: centre for i, centre in centres.items()} | dict(start or {})
     if start is None:
         raise InputError("start is needed with a flat prior: give a first guess for each parameter.")
     return start, prior.names or (None if names is None else tuple(str(name) for name in names))

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import param
 
-from fastslow.core.arrays import covariance_root, finite_array
+from fastslow.core.arrays import finite_array
+from fastslow.core.covariances import covariance_root
 from fastslow.core.errors import InputError
 from fastslow.core.gaussian_fit import GaussianFit
 

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from fastslow.core.arrays import Array, covariance_root, finite_array
+from fastslow.core.arrays import Array, finite_array
+from fastslow.core.covariances import MORE_SAMPLES, covariance_root, symmetric
 from fastslow.core.data import Data, in_order_of
 from fastslow.core.errors import InputError
 from fastslow.core.laws import Law
@@ -172,11 +173,14 @@ def _deviations(given: Any, observed: Array, shape: tuple[int, ...], called: str
 
 
 def _correlated(data: Data, cov: Any) -> Block:
-    root, observed = covariance_root(cov, "noise_cov", len(data.values)), data.observed
-    spread = np.linalg.norm(root, axis=1)
-    kept = Gaussian.from_covariance(
-        data.values[observed], np.atleast_2d(cov)[np.ix_(observed, observed)], "noise_cov"
+    if hasattr(cov, "columns") and len(data.series) == 1:
+        cov = in_order_of(data.index, in_order_of(data.index, cov).T)
+    matrix, observed = symmetric(cov, "noise_cov", len(data.values)), data.observed
+    advice = (
+        f"{MORE_SAMPLES} If an output follows from others, leave it out. To a smooth kernel, add white noise."
     )
+    root = covariance_root(matrix[np.ix_(observed, observed)], "noise_cov", advice=advice)
+    kept, spread = Gaussian.from_root(data.values[observed], root), np.sqrt(np.abs(np.diag(matrix)))
     sd = spread.copy()
     sd[observed] = kept.root if kept.diagonal else np.diag(kept.root)
     return Block(

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from fastslow.core.arrays import Array, covariance_root
+from fastslow.core.arrays import Array
 from fastslow.core.compiling import anywhere, each, inlined, kernel
 
 
@@ -18,8 +18,7 @@ class Gaussian:
     root: Array
 
     @classmethod
-    def from_covariance(cls, mean: Array, cov: Any, name: str) -> "Gaussian":
-        root = covariance_root(cov, name, len(mean))
+    def from_root(cls, mean: Array, root: Array) -> "Gaussian":
         diagonal = np.count_nonzero(root) == len(mean)
         return cls(mean, np.diag(root).copy() if diagonal else root)
 

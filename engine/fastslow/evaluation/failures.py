@@ -5,11 +5,12 @@ from dataclasses import dataclass, field
 from fastslow.core.console import Sentence
 
 KEPT = 20
+ACCIDENTS = ("raised", "timed out", "killed its worker", "wrong output")  # any other is the user's own wall
 
 
 @dataclass(frozen=True)
 class Failure:
-    kind: str  # "raised", "not finite", "wrong output", "timed out" or "killed its worker"
+    kind: str  # "raised", "not finite", "marker", "impossible", "wrong output", "timed out" or "killed its worker"
     parameters: list[float]  # in the user's units
     detail: str = ""  # the model's own traceback, if it raised
 
@@ -26,6 +27,18 @@ class Failures:
 
     def __len__(self) -> int:
         return sum(self.counts.values())
+
+    @property
+    def accidents(self) -> int:
+        return sum(self.counts.get(kind, 0) for kind in ACCIDENTS)
+
+    def was_accident(self, parameters: list[float]) -> bool:
+        """For a call that failed. If it is not among the examples, it is taken to be like most that are not."""
+        for failure in self.examples:
+            if failure.parameters == parameters:
+                return failure.kind in ACCIDENTS
+        accidents = self.accidents - sum(failure.kind in ACCIDENTS for failure in self.examples)
+        return 2 * accidents >= max(len(self) - len(self.examples), 1)
 
     def count(self, kind: str, failures: int) -> None:
         if failures:

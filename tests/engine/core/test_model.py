@@ -178,3 +178,11 @@ def test_a_misspelt_name_does_not_swap_the_parameters():
 def test_a_parameter_left_out_of_the_prior_is_explained():
     with pytest.raises(fs.InputError, match=r"size, rate, but the problem has only rate\..* in prior"):
         fs.Problem(lambda size, rate: [size, rate], [1, 2], 1, prior={"rate": stats.uniform()})
+
+
+@pytest.mark.parametrize("vectorized", [False, True])
+@pytest.mark.parametrize("emulate", [False, True])
+def test_a_complex_output_is_named(vectorized, emulate):
+    problem = fs.Problem(lambda p: np.exp(1j * p), [1, 2], 1, start=[1, 2], vectorized=vectorized)
+    with pytest.raises(fs.InputError, match=r"complex.*z\.real"):
+        fs.solve(problem, emulate=emulate)

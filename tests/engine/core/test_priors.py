@@ -6,6 +6,7 @@ from scipy import stats
 
 import fastslow as fs
 from fastslow.core.laws import Law
+from fastslow.core.misreadings import lost_digits
 
 T = np.linspace(0, 4, 12)
 DATA = 2 * np.exp(-0.7 * T) + 0.5
@@ -121,3 +122,52 @@ def test_replacing_part_of_a_prior_fixes_and_frees_parameters():
 def test_bad_entries_are_named(prior, message):
     with pytest.raises(fs.InputError, match=message):
         fs.Problem(lambda p: p, 1, 1, prior)
+
+
+def half_normal_log_survival(x):
+    return np.log(2) + stats.norm.logsf(x)
+
+
+@pytest.mark.parametrize(
+    ("law", "log_survival"),
+    [
+        (stats.truncnorm(0, np.inf), half_normal_log_survival),
+        (stats.truncnorm(0, 100), half_normal_log_survival),
+        (stats.truncnorm(-3.4e38, 3.4e38), stats.norm.logsf),
+        (stats.truncate(stats.Normal(), 0), half_normal_log_survival),
+        (stats.maxwell(), lambda x: stats.chi2.logsf(x**2, 3)),
+        (stats.truncexpon(1e4), np.negative),
+    ],
+)
+def test_a_tail_keeps_its_digits_where_scipy_s_quantiles_do_not(law, log_survival):
+    scores, quick = np.array([0.5, 5.9, 6.1, 9, 30]), Law(law, "x")
+    values = quick.value(scores)
+    np.testing.assert_allclose(log_survival(values), stats.norm.logsf(scores), rtol=1e-5)
+    np.testing.assert_allclose(quick.score(values), scores, rtol=1e-5)
+
+
+@pytest.mark.parametrize("datum", [9, 60])
+def test_data_far_in_a_prior_s_tail(datum):
+    problem = fs.Problem(lambda a: [a] * 5, [datum] * 5, 0.1, {"a": stats.truncnorm(0, np.inf)})
+    result = fs.solve(problem, "map", search="local")
+    assert result.converged
+    assert (result.map[0], result.sd[0]) == pytest.approx((datum * 500 / 501, 501**-0.5), abs=2e-4)
+
+
+@pytest.mark.parametrize("wide", [(-3.4e38, 3.4e38), (-1e15, 3e15), stats.uniform(-1e30, 2e30)])
+def test_bounds_that_stand_for_none_lose_no_digits(wide):
+    result = fs.solve(fs.Problem(lambda slope: slope * T, 2 * T, 0.05, {"slope": wide}), "map")
+    assert (result.map[0], result.sd[0]) == pytest.approx((2, 0.05 / np.linalg.norm(T)), rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("law", "score", "lost"),
+    [
+        (stats.triang(0.5, -1e20, 2e20), 0, True),
+        (stats.laplace(), 38, True),
+        (stats.uniform(-9, 18), 0, False),
+    ],
+)
+def test_a_prior_that_cannot_resolve_the_answer_is_named(law, score, lost):
+    prior = fs.Problem(lambda a: a, 1, 1, {"a": law}).prior
+    assert (lost_digits(prior, ["a"], np.array([score], float), np.array([0.01])) is not None) == lost

@@ -5,15 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from fastslow.core.priors import Prior
 from fastslow.core.problem import Problem
 from fastslow.core.wording import counted
 from fastslow.solving.emulation.conclusion import Conclusion, conclude, steps_for
-from fastslow.solving.emulation.stage import DESCENT, EXPLORATION, GIVEN, POSTERIOR, REPEAT, Emulation
+from fastslow.solving.emulation.stage import CHECK, DESCENT, EXPLORATION, GIVEN, POSTERIOR, REPEAT, Emulation
 from fastslow.solving.emulation.target import Target
 from fastslow.solving.record import DONE, EMULATING, Record
 
 TITLES = {
     GIVEN: "given",
+    CHECK: "to check those",
     DESCENT: "on the way to the mode",
     REPEAT: "to look for scatter",
     POSTERIOR: "in the posterior",
@@ -23,13 +25,15 @@ TITLES = {
 
 def so_far(problem: Problem, record: Record) -> Emulation:
     """With the runs that have returned of the batch under way, and only the rest of that batch as its plan."""
+    return with_returned(record, problem.prior, len(problem.data))
+
+
+def with_returned(record: Record, prior: Prior, observations: int) -> Emulation:
     emulation = record.state.emulation
     assert emulation is not None
-    extra = record.all_runs(problem.dim, len(problem.data))[len(emulation.runs) :]
+    extra = record.all_runs(emulation.planned.shape[1], observations)[len(emulation.runs) :]
     rows = {point.tobytes(): row for row, point in enumerate(extra.points)}
-    found = np.array(
-        [rows.get(point.tobytes(), -1) for point in problem.prior.to_user(emulation.planned)], int
-    )
+    found = np.array([rows.get(point.tobytes(), -1) for point in prior.to_user(emulation.planned)], int)
     return emulation.told(extra[found[found >= 0]], np.flatnonzero(found >= 0), emulation.planned[found < 0])
 
 

@@ -4,9 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from fastslow.core.misreadings import lost_digits, misplaced_outputs
 from fastslow.core.notices import Notice
 from fastslow.core.wording import counted, joined
+from fastslow.evaluation import Failures
 from fastslow.solving import residuals
+from fastslow.solving.emulated_record import with_returned
 from fastslow.solving.emulation.checks import LIMITS, Checks
 from fastslow.solving.emulation.conclusion import Conclusion
 from fastslow.solving.emulation.limits import (
@@ -18,13 +21,14 @@ from fastslow.solving.emulation.limits import (
     least_support,
     usual_runs,
 )
-from fastslow.solving.emulation.stage import GIVEN
-from fastslow.solving.emulation.target import Target
+from fastslow.solving.emulation.stage import CHECK, GIVEN, Emulation
+from fastslow.solving.emulation.target import SWAMPING, Target
 from fastslow.solving.evidence import Evidence, log_evidence
 from fastslow.solving.record import DONE, Record
 from fastslow.solving.sampling.mixing import ENOUGH, Mixing
 
 ADRIFT = 1000  # times the start's own size: a spread this large under a flat prior has no end
+MOST_CUT_OFF = 0.01  # share of the posterior that accidents may hide
 NOT_SMOOTH = "If more runs do not help, the model jumps or oscillates within the posterior: solve it without emulation."
 FINDINGS = {
     "error": (
@@ -61,14 +65,17 @@ class EmulatedVerdict:
         self.target, self.names, self.found = target, names, found
         self.faults: list[Notice] = []
         self.remarks: list[Notice] = []
+        emulation = with_returned(record, target.prior, target.objective.observations)
         if found.checks is not None:
             self._about_the_emulator(found.checks)
             self._about_the_posterior(mixing)
             self._about_the_search()
             self.remarks += residuals.remarks(target.objective, found.modes[0])
         if self.faults or found.checks is None:
-            self.faults.insert(0, self._about_the_stop(record))
-        self._about_the_runs(record)
+            self.faults.insert(0, self._about_the_stop(record, emulation))
+        self._about_the_model(emulation, record.failures)  # which more runs would not mend
+        self._about_earlier_runs(emulation)
+        self._about_the_runs(emulation, record.failures)
 
     def evidence(self) -> Evidence:
         found, objective = self.found, self.target.objective
@@ -83,9 +90,7 @@ class EmulatedVerdict:
 
     def searched(self) -> str:
         visited, wanted = self.found.sites
-        where = (
-            "over the prior" if self.target.objective.prior is not None else "round the start, with its signs"
-        )
+        where = "over the prior" if self.target.objective.prior is not None else "round the start"
         if not visited:
             return "The emulator has not looked for other modes."
         return (
@@ -93,9 +98,17 @@ class EmulatedVerdict:
             "rule out a narrow one between them."
         )
 
-    def _about_the_stop(self, record: Record) -> Notice:
+    def _about_the_stop(self, record: Record, emulation: Emulation) -> Notice:
         dim, found = self.target.dim, self.found
-        needed = max(usual_runs(dim), -(-(found.runs + min(found.runs // 2, 200)) // 10) * 10)
+        # Earlier runs that all lie elsewhere leave the emulator as much room as none would.
+        elsewhere = found.checks is None or "support" in found.checks.failing(dim)
+        most = MOST_RUNS + (emulation.purposes.count(GIVEN) if elsewhere else 0)
+        if found.runs >= most:
+            finding = (
+                f"An emulator gains nothing from more than {MOST_RUNS:,} runs, and this one has not settled."
+            )
+            return Notice("emulator-limit", finding, "Solve without emulation.", runs=found.runs)
+        needed = min(max(usual_runs(dim), -(-(found.runs + min(found.runs // 2, 200)) // 10) * 10), most)
         if found.checks is not None:
             when = f"before the emulator could be trusted. Try about {needed} runs in all"
         else:
@@ -104,12 +117,6 @@ class EmulatedVerdict:
                 f"of {counted(dim, 'parameter')} takes at least {max(fewest_runs(dim), found.runs + 1)} runs, and a "
                 f"verdict about {needed}"
             )
-        if record.state.stage == DONE:
-            finding = (
-                f"An emulator gains nothing from more than {MOST_RUNS:,} runs, and this one has not settled."
-            )
-            if found.runs >= MOST_RUNS:
-                return Notice("emulator-limit", finding, "Solve without emulation.", runs=found.runs)
         code, cause, arguments = "stopped", "It was stopped", ""
         if record.exhausted or record.state.stage == DONE:
             code, arguments = "budget", "budget=..."
@@ -192,22 +199,64 @@ class EmulatedVerdict:
             advice = "Start nearer to a good fit, narrow the prior, or check the stated noise."
             self.faults.append(Notice("poor-fit", finding, advice))
 
-    def _about_the_runs(self, record: Record) -> None:
-        emulation, found = record.state.emulation, self.found
-        assert emulation is not None
-        self.remarks += [Notice("runs-left-out", finding) for finding in emulation.left_out]
-        given = emulation.runs[: emulation.purposes.count(GIVEN)]
-        failed = int(np.sum(np.isnan(self.target.errors(given.outputs)[:, 0]) & ~given.pending))
-        if record.failures or failed:
-            finding = f"{counted(failed, 'earlier run')} had failed. " if failed else ""
-            finding += f"{record.failures.summary().rstrip('.')}. " if record.failures else ""
-            if found.walled:
-                finding += "The region that they mark out counts as having no probability."
-            else:
-                finding += "They mark out no region near the posterior, and were left out."
-            self.remarks.append(
-                Notice("failed-calls", finding, calls=len(record.failures) + failed, while_sampling=0)
+    def _about_the_model(self, emulation: Emulation, failures: Failures) -> None:
+        target, found = self.target, self.found
+        signs = [misplaced_outputs(target.objective.likelihood, emulation.runs.outputs)]
+        if found.draws is not None and found.point is not None:
+            sd = target.prior.to_user(found.draws[..., : target.dim]).std(axis=(0, 1))
+            signs.append(lost_digits(target.prior, self.names, found.point, sd))
+        self.faults += filter(None, signs)
+        said = any(fault.code == "unidentified" for fault in self.faults)
+        if found.ignored is not None and found.ignored.any() and not said:
+            names = [self.names[i] for i in np.flatnonzero(found.ignored).tolist()]
+            finding = f"The data do not identify {joined(names)}: other values give the same outputs."
+            advice = "Check that the model uses each parameter, or fix those that it does not."
+            self.faults.append(Notice("prior-only", finding, advice, parameters=names))
+        shares = zip(emulation.runs.points, () if found.cut_off is None else found.cut_off, strict=False)
+        lost = float(sum(share for point, share in shares if share and failures.was_accident(point.tolist())))
+        if lost > MOST_CUT_OFF:
+            finding = (
+                f"The model broke down over about {lost:.0%} of the posterior, which the samples leave out."
             )
+            advice = (
+                "Mend it. If those values are truly impossible, return NaN there, or put that in the prior."
+            )
+            self.faults.append(Notice("failed-region", finding, advice, share=lost))
+
+    def _about_earlier_runs(self, emulation: Emulation) -> None:
+        self.remarks += [Notice("runs-left-out", finding) for finding in emulation.left_out]
+        if emulation.vetted or not emulation.given:
+            return
+        if CHECK not in emulation.purposes[: len(emulation.runs)]:
+            finding = "The earlier runs are taken to be this model's: it could not be called to check them."
+            self.remarks.append(Notice("runs-unchecked", finding, runs=emulation.given))
+        elif emulation.comparison(self.target).stale().any():
+            finding = "The model no longer gives what it gave in the earlier runs."
+            advice = "Go on with a larger budget, which leaves out those that it contradicts."
+            self.faults.append(Notice("runs-differ", finding, advice))
+
+    def _about_the_runs(self, emulation: Emulation, failures: Failures) -> None:
+        target, found, runs = self.target, self.found, emulation.runs
+        given, unanswered = (
+            runs[: emulation.purposes.count(GIVEN)],
+            np.isnan(target.errors(runs.outputs)[:, 0]),
+        )
+        failed = int(np.sum(unanswered[: len(given)] & ~given.pending))
+        findings = [f"{counted(failed, 'earlier run')} had failed."] if failed else []
+        findings += [f"{failures.summary().rstrip('.')}."] if failures else []
+        wild = np.nan_to_num(runs.outputs[unanswered], posinf=0, neginf=0)
+        if marker := target.markers.named(wild):
+            findings += [] if marker in "".join(findings) else [marker]
+        elif found.walled and (size := np.abs(wild).max(initial=0)) > SWAMPING:
+            findings.append(f"Runs with outputs as large as {size:.3g} are taken to have failed.")
+        if findings:
+            findings.append(
+                "The region that they mark out counts as having no probability."
+                if found.walled
+                else "They mark out no region near the posterior, and were left out."
+            )
+            calls = len(failures) + failed
+            self.remarks.append(Notice("failed-calls", " ".join(findings), calls=calls, while_sampling=0))
         if pending := int(given.pending.sum()):
             finding = f"Left out: {counted(pending, 'run')} with no outputs yet."
             advice = 'If one has failed, write "failed" in place of its outputs.'

@@ -8,7 +8,7 @@ from fastslow.core.arrays import Array
 from fastslow.solving.emulation.importance_sampling import Draws, largest_gap, normalised
 from fastslow.solving.emulation.limits import least_support
 from fastslow.solving.emulation.spline import squared_distances
-from fastslow.solving.emulation.surrogate import REACH, Emulator, relevance
+from fastslow.solving.emulation.surrogate import REACH, SURE_TO_ANSWER, Emulator, relevance
 from fastslow.solving.emulation.training_set import TrainingSet
 
 # The limits were set against tests/benchmarks/emulator.py, so that no gap above 0.1 passes.
@@ -95,15 +95,19 @@ def _unvisited(runs: TrainingSet, points: Array, nearest: Array, inside: Array) 
 
 
 def _wall(emulator: Emulator, runs: TrainingSet, points: Array, weights: Array) -> float:
-    """The change if the model fails wherever that is in doubt, or where the two nearest runs gave no answer."""
-    if len(runs.unanswered) < 2:
+    """The change if the model fails wherever that is in doubt, or where the two nearest runs gave no answer.
+
+    Failures that mark out no region, and yet lie to one side of the other runs, each put their own place in doubt.
+    """
+    if not len(runs.unanswered):
         return 0.0
-    doubtful = emulator.answers(points) < 0.5
-    squares = squared_distances(
-        emulator.frame(points), emulator.frame(np.vstack([runs.points, runs.unanswered]))
-    )
-    second = np.partition(squares[:, len(runs.points) :], 1, axis=1)[:, 1]
-    doubtful |= second < squares[:, : len(runs.points)].min(axis=1) / 2
+    doubtful, places = emulator.answers(points) < SURE_TO_ANSWER, emulator.frame(points)
+    answered = squared_distances(places, emulator.frame(runs.points)).min(axis=1)
+    silent = squared_distances(places, emulator.frame(runs.unanswered))
+    if len(runs.unanswered) > 1:
+        doubtful |= np.partition(silent, 1, axis=1)[:, 1] < answered / 2
+    if emulator.failure_region is None and not emulator.scattered:
+        doubtful |= silent[:, : len(runs.failed)].min(axis=1, initial=np.inf) < answered
     if doubtful.all():
         return 1.0
     return largest_gap(points, weights, weights * ~doubtful / (weights @ ~doubtful))

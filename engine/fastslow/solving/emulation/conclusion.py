@@ -9,16 +9,22 @@ from fastslow.evaluation.runs import Runs
 from fastslow.optimise.laplace import Mode
 from fastslow.solving.emulation.checks import Checks
 from fastslow.solving.emulation.exploration import explore
-from fastslow.solving.emulation.importance_sampling import Draws, chains
+from fastslow.solving.emulation.importance_sampling import Draws, Sampler, chains
 from fastslow.solving.emulation.posterior import Posterior, ScatterCorrection, fit_posterior
-from fastslow.solving.emulation.stage import Emulation, cloud_of, has_arrived
+from fastslow.solving.emulation.spline import squared_distances
+from fastslow.solving.emulation.stage import GIVEN, Emulation, cloud_of, has_arrived
+from fastslow.solving.emulation.surrogate import Emulator
 from fastslow.solving.emulation.target import Target
-from fastslow.solving.emulation.training_set import training_set
+from fastslow.solving.emulation.training_set import inner_points, training_set
+from fastslow.solving.emulation.trust_region import FIRST_STEP
 
 CHAINS, STEPS = 8, 1000  # that are kept
 PROPOSALS = (2, 6)  # for each step that is kept: at first, and if those were worth too few
 PLENTY = 4000  # effective draws, which put a distribution function within about 0.01
 PREDICTIONS = (100, 400)  # draws whose outputs are kept: the fewest, with very many outputs, and the most
+UNMOVED = 0.1  # deviations of the noise: outputs that change less over the posterior show no effect
+ALIKE = 3.0  # times the variance between repeats, within which runs differ by scatter alone
+IMPERCEPTIBLE = 1e-3  # deviations of the noise
 MOST_PREDICTED = 1_000_000  # numbers
 
 
@@ -42,6 +48,8 @@ class Conclusion:
     suspect: bool = False
     walled: bool = False  # the failed runs mark out a region
     repeated: bool = False  # a run has been repeated, so scatter would have shown
+    ignored: Array | None = None  # which parameters the model does not respond to
+    cut_off: Array | None = None  # for each run that failed, the share of the posterior that is lost round it
 
 
 def conclude(target: Target, state: Emulation, ess: int, rng: np.random.Generator) -> Conclusion:
@@ -94,12 +102,49 @@ def conclude(target: Target, state: Emulation, ess: int, rng: np.random.Generato
         suspect=exploration.suspect,
         walled=found.emulator.failure_region is not None,
         repeated=bool(len(runs.repeats)),
+        ignored=_ignored(target, found, state.runs),
+        cut_off=_cut_off(target, found, state, rng),
     )
 
 
 def steps_for(ess: int) -> int:
     """Each draw is worth at least half of an independent one."""
     return int(np.clip(2 * ess / CHAINS, STEPS, 30 * STEPS))
+
+
+def _ignored(target: Target, found: Posterior, runs: Runs) -> Array:
+    """Runs at different values gave the very same outputs, and the emulator sees no effect in the posterior."""
+    repeats, cloud = found.runs.repeats, found.cloud[::8]
+    scatter = np.mean(repeats**2) if len(repeats) else 0.0
+    if found.runs.errors.var(axis=0).mean() < max(ALIKE * scatter, IMPERCEPTIBLE**2):
+        return cloud.std(axis=0) > target.scales(target.start) / 2  # the same, but for the model's scatter
+    (points, allowed), errors = inner_points(target, runs), target.errors(runs.outputs)
+    answered = allowed & ~np.isnan(errors[:, 0])
+    _, firsts, groups = np.unique(errors[answered], axis=0, return_index=True, return_inverse=True)
+    moves = np.abs(points[answered] - points[answered][firsts[groups.ravel()]]).max(axis=0)
+    ignored = moves > FIRST_STEP / 10 * target.scales(target.start)
+    surrogate = found.emulator.surrogate
+    for i in np.flatnonzero(ignored):
+        changes = surrogate.values(cloud + cloud.std(axis=0) * np.eye(target.dim)[i]) - surrogate.values(
+            cloud
+        )
+        ignored[i] = np.median(np.linalg.norm(changes * surrogate.misfit.weights, axis=1)) < UNMOVED
+    return ignored
+
+
+def _cut_off(target: Target, found: Posterior, state: Emulation, rng: np.random.Generator) -> Array | None:
+    """By sampling the emulator without its wall. It is put down to its own runs, whose causes are on record."""
+    emulator, points = found.emulator, inner_points(target, state.runs)[0]
+    failed = np.isnan(target.errors(state.runs.outputs)[:, 0]) & np.isfinite(points).all(axis=1)
+    failed[: state.purposes.count(GIVEN)] = False
+    if emulator.failure_region is None or not failed.any():
+        return None
+    whole = Emulator(emulator.surrogate, found.cloud, points[:0], emulator.spread)
+    if (draws := Sampler(whole, rng).adapted(3)) is None:
+        return None
+    nearest = squared_distances(emulator.frame(draws.points), emulator.frame(points[failed])).argmin(axis=1)
+    lost = draws.weights * (emulator.answers(draws.points) <= 0)
+    return np.bincount(np.flatnonzero(failed)[nearest], lost, len(points))
 
 
 def _log_mass(draws: Draws) -> float:

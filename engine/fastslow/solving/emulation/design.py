@@ -5,6 +5,7 @@ import numpy as np
 from fastslow.core.arrays import Array
 from fastslow.solving.emulation.posterior import Posterior
 from fastslow.solving.emulation.spline import squared_distances
+from fastslow.solving.emulation.surrogate import SURE_TO_ANSWER
 from fastslow.solving.emulation.target import Target
 from fastslow.solving.emulation.training_set import REPLICATE
 from fastslow.solving.emulation.trust_region import FIRST_STEP, SAME_PLACE, LocalModel
@@ -44,11 +45,11 @@ def around(target: Target, local: LocalModel, count: int, rng: np.random.Generat
     return target.inside(2 * target.inside(points) - points)
 
 
-def in_posterior(found: Posterior, count: int, taken: Array) -> Array:
+def in_posterior(found: Posterior, count: int, taken: Array, at_wall: int = 0) -> Array:
     """Draws from a widened posterior, each the best by its density times its squared distance from the runs.
 
     Distance counts the change in the outputs too, so runs gather where the model varies quickly. `taken` are
-    points that will be run anyway.
+    points that will be run anyway. The first `at_wall` go where it is in doubt whether the model answers.
     """
     emulator, draws, runs = found.emulator, found.draws, found.runs
     dim = emulator.target.dim
@@ -68,8 +69,12 @@ def in_posterior(found: Posterior, count: int, taken: Array) -> Array:
     gaps = squared_distances(candidates, places[len(points) :]).min(axis=1)
     excess = np.maximum(draws.potentials[chosen] - draws.potentials.min() - dim / 2, 0)
     density, picks = np.exp(-excess / temperature), []
-    for _ in range(min(count, len(points))):
-        picks.append(int(np.argmax(gaps * density)))
+    doubtful = emulator.answers(points) < SURE_TO_ANSWER
+    for done in range(min(count, len(points))):
+        merits = gaps * density
+        if done < at_wall and merits[doubtful].any():
+            merits[~doubtful] = 0
+        picks.append(int(np.argmax(merits)))
         gaps = np.minimum(gaps, squared_distances(candidates, candidates[picks[-1:]])[:, 0])
         density[picks[-1]] = 0
     return points[picks]

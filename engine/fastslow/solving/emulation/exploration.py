@@ -128,7 +128,7 @@ def _mirror_images(found: Posterior) -> Array:
     target, centre = found.emulator.target, found.runs.local.centre
     with np.errstate(all="ignore"):
         images = target.prior.to_inner(target.prior.to_user(centre) * (1 - 2 * np.eye(target.dim)))
-    images = images[np.isfinite(images).all(axis=1) & ~target.flat]
+    images = images[np.isfinite(images).all(axis=1) & target.prior.allows(images)]
     rises = half_squares(target.prior.residuals(images)) - half_squares(target.prior.residuals(centre[None]))
     images = images[rises < PLAUSIBLE]
     if not len(images):

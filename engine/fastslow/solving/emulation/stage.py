@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from fastslow.core.arrays import Array
+from fastslow.core.wording import counted
 from fastslow.evaluation.runs import Runs
 from fastslow.optimise.asking import Asking
 from fastslow.solving.emulation import design
@@ -12,13 +13,15 @@ from fastslow.solving.emulation.checks import SURE, Checks
 from fastslow.solving.emulation.exploration import explore, fits_poorly, space_filling
 from fastslow.solving.emulation.limits import MOST_RUNS
 from fastslow.solving.emulation.posterior import Posterior, fit_posterior
+from fastslow.solving.emulation.reuse import Comparison
 from fastslow.solving.emulation.spline import squared_distances
 from fastslow.solving.emulation.surrogate import RULED_OUT, Hyperparameters
 from fastslow.solving.emulation.target import Target
 from fastslow.solving.emulation.training_set import TrainingSet, inner_points, training_set
 
-PURPOSES = GIVEN, DESCENT, REPEAT, POSTERIOR, EXPLORATION = (
+PURPOSES = GIVEN, CHECK, DESCENT, REPEAT, POSTERIOR, EXPLORATION = (
     "given",
+    "check",
     "descent",
     "repeat",
     "posterior",
@@ -48,6 +51,7 @@ class Emulation:
     doubted: int = -1  # the number of runs at which it was sure, and a larger sample then showed it wrong
     fills: bool = True  # the batch grows to fill the workers
     left_out: list[str] = field(default_factory=list)  # what was wrong with the runs that were given
+    vetted: bool = False  # some of those have been repeated, and any that the model contradicts are gone
 
     @classmethod
     def of(cls, given: Runs, batch: int) -> "Emulation":
@@ -64,6 +68,32 @@ class Emulation:
             planned=self.planned[:0] if rest is None else rest,
             purposes=purposes,
             forecasts=self.forecasts[kept],
+        )
+
+    def comparison(self, target: Target) -> Comparison:
+        purposes = np.array(self.purposes[: len(self.runs)], str)
+        return Comparison(target, self.runs[purposes == GIVEN], self.runs[purposes == CHECK])
+
+    def vetted_by(self, comparison: Comparison) -> "Emulation":
+        """Without the given runs that the model contradicts."""
+        if not (stale := comparison.stale()).any():
+            return replace(self, vetted=True)
+        cause = (
+            "gives other outputs there now" if comparison.differs() else "had failed there, and answers now"
+        )
+        kept = np.delete(np.arange(len(self.runs)), np.flatnonzero(stale))
+        return Emulation(
+            self.runs[kept],
+            self.batch,
+            self.planned,
+            [self.purposes[i] for i in kept],
+            self.forecasts[kept],
+            fills=self.fills,
+            left_out=[
+                *self.left_out,
+                f"Left out: {counted(int(stale.sum()), 'earlier run')}. The model {cause}.",
+            ],
+            vetted=True,
         )
 
     def before_the_failures(self) -> "Emulation":
@@ -91,6 +121,14 @@ def advance(target: Target, state: Emulation, rng: np.random.Generator) -> Askin
         state = state.told(Runs.of(rows[:, -target.dim :], rows[:, : -target.dim]), np.arange(len(rows)))
     if len(state.runs) - state.purposes.count(GIVEN) >= MOST_RUNS:
         return replace(state, finished=True)
+    if state.given and not state.vetted:
+        if len(points := (comparison := state.comparison(target)).wanted()):
+            # The plan is made all the same, since what it learns serves a result that has no budget for these.
+            state = plan(target, state, rng).told(state.runs[:0], np.empty(0, int), points)
+            purposes = state.purposes + [CHECK] * len(points)
+            forecasts = np.append(state.forecasts, np.full(len(points), np.nan))
+            return replace(state, purposes=purposes, forecasts=forecasts, finished=False)
+        state = state.vetted_by(comparison)
     return plan(target, state, rng)
 
 
@@ -118,7 +156,9 @@ def plan(target: Target, state: Emulation, rng: np.random.Generator, exactly: bo
                 return state
         taken = np.vstack([state.planned, *(points for _, points in batch)])
         if len(taken) < count and not (batch and state.batch == 1 and sure):
-            batch.append((POSTERIOR, design.in_posterior(found, count - len(taken), taken)))
+            failing = checks.failing(target.dim, SURE)
+            at_wall = (count if failing == ["wall"] else count // 2) if "wall" in failing else 0
+            batch.append((POSTERIOR, design.in_posterior(found, count - len(taken), taken, at_wall)))
     else:
         state = replace(state, cloud=None, checks=None)
         batch = [(DESCENT, runs.local.steps)]

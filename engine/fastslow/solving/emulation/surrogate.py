@@ -16,6 +16,12 @@ LEAST_WEIGHT = 1e-7  # below which a run would add only rounding
 SKETCH = 12  # random mixtures of the outputs, which are enough to rank hyperparameters
 REACH = 3.0  # radii of the posterior from the nearest run, beyond which the emulator is not believed
 RULED_OUT = 12.0  # Φ_R this far above a typical draw's holds no mass
+AMID, MOST_JUDGED = (
+    0.25,
+    40,
+)  # the share of the failures that shows them scattered, and how many are looked at
+SHARP = 1e-7  # a nugget that all but interpolates
+SURE_TO_ANSWER = 0.5  # of `Emulator.answers`
 MOST_NUMBERS = 2_000_000  # held at once
 
 
@@ -166,7 +172,8 @@ class Emulator:
         ceiling = misfit.potentials.min() + self.target.dim + RULED_OUT
         claimed = surrogate.potential(surrogate.points)
         self._denied = (claimed < ceiling) & (misfit.potentials > ceiling + RULED_OUT) & (spread == 1)
-        region = FailureRegion(self._runs, self.frame(failed)) if len(failed) else None
+        self.scattered = _are_scattered(self.frame(failed), self._runs)
+        region = FailureRegion(self._runs, self.frame(failed), self.scattered) if len(failed) else None
         self.failure_region = region if region is not None and region.real else None
 
     def potential(self, points: Array) -> Array:
@@ -193,13 +200,26 @@ class Emulator:
         return np.sqrt(squared_distances(self.frame(points), self._runs).min(axis=1)) / self.spread
 
 
+def _are_scattered(failed: Array, answered: Array) -> bool:
+    """Whether many of the failures near the posterior lie amid runs that answered, as none beyond a wall does."""
+    from scipy.optimize import nnls
+
+    failed, answered = (each[np.linalg.norm(each, axis=1) < REACH] for each in (failed, answered))
+    if not (len(failed) and len(answered)):
+        return False
+    hull = np.vstack([answered.T, np.ones(len(answered))])
+    misses = [nnls(hull, np.append(each, 1), maxiter=30 * len(answered))[1] for each in failed[:MOST_JUDGED]]
+    return bool(np.mean(np.less(misses, 1e-9)) >= AMID)
+
+
 class FailureRegion:
     """Where the model fails, as a spline through ±1.
 
     Failures that strike at random cannot be predicted from their neighbours, so they are smoothed away.
+    Unless they are `scattered`, the edge is as sharp as the runs allow.
     """
 
-    def __init__(self, answered: Array, failed: Array) -> None:
+    def __init__(self, answered: Array, failed: Array, scattered: bool) -> None:
         places, signs = np.vstack([answered, failed]), np.repeat([1.0, -1.0], [len(answered), len(failed)])
         radii = np.linalg.norm(places, axis=1)
         near = np.argsort(radii, kind="stable")[: min(max(np.sum(radii < 3 * REACH), 2), MOST_FITTED)]
@@ -208,6 +228,8 @@ class FailureRegion:
         self.spline = Spline(smoother, smoother.best_nugget(signs := signs[near, None], weights, 2)[0])
         foreseen = (signs - self.spline.misses(signs) < 0)[signs < 0]
         self.real = foreseen.sum() >= max(2, 0.4 * len(foreseen))
+        if not scattered:
+            self.spline = Spline(smoother, min(self.spline.nugget, SHARP))
         self.coefficients = self.spline.coefficients(signs)[:, 0]
 
     def __call__(self, places: Array) -> Array:

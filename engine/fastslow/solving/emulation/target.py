@@ -8,12 +8,14 @@ import numpy as np
 
 from fastslow.core.arrays import Array
 from fastslow.core.likelihood import Block, half_squares
+from fastslow.core.markers import Markers
 from fastslow.core.priors import Prior
 from fastslow.core.problem import Problem
 from fastslow.optimise.objective import Objective
 from fastslow.solving.search.state import Search
 
 HUGE = 1e100  # an error whose square a float still holds
+SWAMPING = 1e15  # times the best run's errors: in a fit, rounding these would leave nothing of those
 LEVEL_IS_KNOWN = 200  # observations from which an estimated level hardly moves within the posterior
 
 
@@ -38,6 +40,10 @@ class Target:
         """Which parameters have no proper prior."""
         return np.array([self.prior.gaussian is None and i not in self.prior.laws for i in range(self.dim)])
 
+    @cached_property
+    def markers(self) -> Markers:
+        return Markers(self.objective.likelihood)
+
     def scales(self, point: Array) -> Array:
         """A large change in each parameter: its prior's deviation, or else its own size."""
         if (gaussian := self.prior.gaussian) is not None:
@@ -51,7 +57,8 @@ class Target:
     def errors(self, outputs: Array) -> Array:
         """What is emulated: outputs less data, in the noise's own terms and units. NaN rows for failed runs.
 
-        Unlike a residual under heavy-tailed noise, it is as smooth as the model.
+        Unlike a residual under heavy-tailed noise, it is as smooth as the model. A run has failed too if it holds
+        a marker, or something as wild, such as the mean of a marker and some true values.
         """
         errors = np.hstack(
             [
@@ -61,7 +68,8 @@ class Target:
                 for block in self.objective.likelihood.blocks
             ]
         )
-        errors[~np.isfinite(errors).all(axis=1)] = np.nan
+        sizes = np.where(self.markers.among(outputs).any(axis=1), np.nan, np.abs(errors).max(axis=1))
+        errors[~(sizes / SWAMPING < max(np.fmin.reduce(sizes, initial=np.inf), 1))] = np.nan
         return np.clip(errors, -HUGE, HUGE)
 
     def parts(self) -> Iterator[tuple[Block, slice]]:

@@ -6,6 +6,7 @@ import threading
 import time
 import warnings
 from concurrent.futures import Executor
+from functools import cache, partial
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -241,10 +242,11 @@ def _pool(
     if executor is None and workers == 1 and timeout is None:
         return None
     from fastslow.evaluation.local import LocalWorkers
+    from fastslow.evaluation.pickling import pack
     from fastslow.evaluation.pooled import DaemonThreads, PooledWorkers, is_served
 
     if executor is None and is_served(problem.model):
         executor = DaemonThreads(workers)
     if executor is not None:
         return PooledWorkers(problem.model, executor, timeout)
-    return LocalWorkers(problem.model, workers, timeout)
+    return LocalWorkers(cache(partial(pack, problem.model)), workers, timeout)

@@ -4,24 +4,26 @@ Each has a pipe of its own and answers point by point. A pool with one shared qu
 hung or crashed, and would lose all its workers with that one.
 """
 
-import contextlib
 import math
+import multiprocessing
 import os
 import signal
+import subprocess
 import sys
 import threading
 import time
+import weakref
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from multiprocessing.connection import wait
 from multiprocessing.util import Finalize
 from typing import Any
 
 from fastslow.core.arrays import Array
-from fastslow.core.errors import Cancelled, ModelError
-from fastslow.core.model import Model
-from fastslow.evaluation.pickling import PickledModel, unpack
+from fastslow.core.errors import Cancelled, InputError, ModelError
+from fastslow.evaluation import guard
+from fastslow.evaluation.pickling import unpack
 from fastslow.evaluation.serial import KILLED, POLL, Fault, Settle, allowance, attempt_quietly, timed_out
 from fastslow.evaluation.server_queue import CALLER
 
@@ -34,18 +36,29 @@ THREAD_SETTINGS = (
     "NUMBA_NUM_THREADS",
     "NUMEXPR_NUM_THREADS",
 )
-HELLO = "hello"
+STARTED, READY = "started", "ready"
+_STARTING = threading.Lock()
+_LIFELINES: "weakref.WeakSet[Any]" = weakref.WeakSet()  # the pipes to this process's guards
+if hasattr(os, "register_at_fork"):  # a copy that stayed open would hide this process's end
+    os.register_at_fork(after_in_child=lambda: [line.close() for line in _LIFELINES])
 
 
 class LocalWorkers:
-    """Workers start when they are first needed, and again after a crash, a timeout or `close`."""
+    """Workers start when they are first needed, and again after a crash, a timeout or `close`.
 
-    def __init__(self, model: Model, count: int, timeout: float | None) -> None:
-        self.count, self.timeout = count, timeout
-        self.pickled = PickledModel(model)
+    `payload()` is the packed model. `among` counts them together with any others that call the same model.
+    """
+
+    def __init__(
+        self, payload: Callable[[], bytes], count: int, timeout: float | None, among: int = 0
+    ) -> None:
+        self.count, self.timeout, self._payload = count, timeout, payload
+        self._among = among or count
         self.workers: list[_Worker] = []
-        self._begun = False
-        Finalize(self, _dismiss, (self.workers,), exitpriority=10)  # when collected, or as Python exits
+        self._guard, self._begun = _Guard(), False
+        Finalize(
+            self, _dismiss, (self.workers, self._guard), exitpriority=10
+        )  # when collected, or as Python exits
 
     def run(self, tasks: Sequence[Array], settle: Settle, stop: threading.Event) -> None:
         waiting = deque(range(len(tasks)))
@@ -79,7 +92,7 @@ class LocalWorkers:
                 worker.kill()
 
     def close(self) -> None:
-        _dismiss(self.workers)
+        _dismiss(self.workers, self._guard)
         self._begun = False
 
     def _collect_finished(self, settle: Settle) -> None:
@@ -95,8 +108,9 @@ class LocalWorkers:
         if not waiting:
             return
         while len(self.workers) < min(self.count, len(tasks)):
-            self.pickled.payload  # noqa: B018  (a model that cannot be packed should start no process)
-            self.workers.append(_Worker(self.count))
+            self._payload()  # a model that cannot be packed should start no process
+            self.workers.append(_Worker(self.count, self._among))
+            self._guard.watch(self.workers[-1])
         # Workers that are still starting take the processor from the first calls, which might then time out.
         self._begun = self._begun or all(worker.ready for worker in self.workers)
         for worker in self.workers if self._begun else ():
@@ -128,13 +142,13 @@ class LocalWorkers:
         if worker.ready:
             settle(worker.tasks.popleft(), message)
             self._start_clock(worker, tasks)
-        elif message is None:
+        elif isinstance(message, InputError):
+            self.close()
+            raise message
+        elif message == READY:
             worker.ready = True
         else:
-            if worker.payload is not None:
-                self.pickled.reject(worker.payload, message)
-            worker.payload = self.pickled.payload
-            worker.send(worker.payload)
+            worker.send(self._payload())
         return None
 
     def _died(self, worker: "_Worker") -> Fault:
@@ -150,37 +164,62 @@ class LocalWorkers:
 
 
 class _Worker:
-    def __init__(self, among: int) -> None:
+    def __init__(self, count: int, among: int) -> None:
         from loky import cpu_count
         from loky.backend import get_context
 
         context = get_context("loky")
-        threads = str(max(1, cpu_count() // among))
-        limits = {name: threads for name in THREAD_SETTINGS if among > 1 and name not in os.environ}
+        threads = str(max(1, cpu_count() // count))
+        limits = {name: threads for name in THREAD_SETTINGS if count > 1 and name not in os.environ}
         self.pipe, far_end = context.Pipe()
-        self.process = context.Process(target=_serve, args=(far_end, os.getpid(), among), env=limits)
-        self.process.start()
+        self.process = context.Process(target=_serve, args=(far_end, among), env=limits, daemon=False)
+        # A daemon, as Dask's workers are, may have no children, lest they be orphaned. The guard sees to that.
+        with _STARTING:
+            here = multiprocessing.current_process()
+            was_daemon, here.daemon = here.daemon, False
+            try:
+                self.process.start()
+            finally:
+                here.daemon = was_daemon
         far_end.close()
-        self.payload: bytes | None = None
+        self._identity = guard.identified(self.process.pid)
         self.ready = False
         self.tasks: deque[int] = deque()
         self.deadline = math.inf
 
     def send(self, message: object) -> None:
-        with contextlib.suppress(OSError):  # a dead worker is noticed when its pipe is read
+        with suppress(OSError):  # a dead worker is noticed when its pipe is read
             self.pipe.send(message)
 
     def kill(self) -> None:
         """With any programs that the model has started."""
-        if hasattr(os, "killpg"):
-            with contextlib.suppress(ProcessLookupError, PermissionError):
-                os.killpg(self.process.pid, signal.SIGKILL)
-        self.process.terminate()
+        guard.end_family(self._identity)
         self.process.join()
         self.pipe.close()
 
 
-def _dismiss(workers: list[_Worker]) -> None:
+class _Guard:
+    """The process that ends the workers if this one is killed."""
+
+    def __init__(self) -> None:
+        self._process: Any = None
+
+    def watch(self, worker: _Worker) -> None:
+        if self._process is None:
+            command = [sys.executable, "-P", guard.__file__]
+            self._process = subprocess.Popen(command, 0, stdin=subprocess.PIPE, start_new_session=True)
+            _LIFELINES.add(self._process.stdin)
+        with suppress(OSError):
+            self._process.stdin.write(b"%d\n" % worker.process.pid)
+
+    def close(self) -> None:
+        if (process := self._process) is not None:
+            self._process = None
+            with process:
+                process.kill()
+
+
+def _dismiss(workers: list[_Worker], watcher: _Guard) -> None:
     for worker in workers:
         if worker.ready:
             worker.pipe.close()  # it leaves of its own accord, and the model can tidy up
@@ -190,31 +229,22 @@ def _dismiss(workers: list[_Worker]) -> None:
         if worker.ready:
             worker.process.join(max(0, patience - time.monotonic()))
         worker.kill()
+    watcher.close()
 
 
-def _serve(pipe: Any, parent: int, among: int) -> None:
+def _serve(pipe: Any, among: int) -> None:
     CALLER.processes = among
     if hasattr(os, "setsid"):
         os.setsid()  # Ctrl-C is for the parent, which decides what becomes of its workers
-        threading.Thread(target=_follow, args=(parent,), daemon=True).start()
     else:
         signal.signal(signal.SIGINT, signal.SIG_IGN)
-    with contextlib.suppress(EOFError, ConnectionError):
-        model: Model | str = HELLO
-        while isinstance(model, str):
-            pipe.send(model)
-            model = unpack(pipe.recv())
-        pipe.send(None)
-        while True:
+    with suppress(EOFError, ConnectionError):
+        pipe.send(STARTED)
+        model = unpack(pipe.recv())
+        pipe.send(model if isinstance(model, InputError) else READY)
+        while not isinstance(model, InputError):
             for task in pipe.recv():
                 outcome = attempt_quietly(model, task)
                 if sys.stdout:
                     sys.stdout.flush()
                 pipe.send(outcome)
-
-
-def _follow(parent: int) -> None:
-    """A worker stuck in the model would otherwise outlive a parent that was killed."""
-    while os.getppid() == parent:
-        time.sleep(0.5)
-    os.killpg(os.getpid(), signal.SIGKILL)

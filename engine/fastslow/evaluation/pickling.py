@@ -1,11 +1,14 @@
 """A model packed for another process."""
 
+import copy
+import ctypes
+import io
 import pickle
 import sys
 import threading
-from collections.abc import Iterator
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 import cloudpickle
 
@@ -15,70 +18,60 @@ from fastslow.core.model import Model
 _REGISTRY = threading.Lock()  # cloudpickle's list of modules to copy is global
 
 
-class PickledModel:
-    """No one way of packing suits every model, so a worker that cannot open one is sent the next."""
+def pack(model: Model) -> bytes:
+    """With the user's own code and the values that it has now, since the worker may not have their files.
 
-    def __init__(self, model: Model) -> None:
-        self._packings = _packings(model)
-        self._payload: bytes | None = None
-        self._troubles: list[str] = []
-
-    @property
-    def payload(self) -> bytes:
-        while self._payload is None:
-            packing = next(self._packings, None)
-            if packing is None:
-                raise InputError(
-                    f"The model cannot be sent to a worker: {self._troubles[-1]}. Open files, connections "
-                    "and libraries inside the function, and install what it imports on every worker; or "
-                    "run it on threads, with executor=ThreadPoolExecutor(n)."
-                )
-            if isinstance(packing, bytes):
-                self._payload = packing
-            else:
-                self._troubles.append(str(packing))
-        return self._payload
-
-    def reject(self, payload: bytes, trouble: str) -> None:
-        if payload is self._payload:
-            self._troubles.append(trouble)
-            self._payload = None
-
-
-def unpack(payload: bytes) -> Model | str:
-    """The model, or why not. The payload comes from the process that started the work, never from a file."""
+    Code that holds a lock or a loaded library cannot be copied. It goes by name, and the worker runs its file.
+    """
     try:
-        folder, packed = pickle.loads(payload)
-        if folder and folder not in sys.path:
+        return _dumps(model, _own_modules(model))
+    except InputError:
+        named: Any = copy.copy(model)
+        named.function = _FunctionOf(model.file) if model.file else model.function
+        return _dumps(named, [])
+
+
+def unpack(payload: bytes) -> Model | InputError:
+    """The payload comes from the process that started the work, never from a file."""
+    try:
+        stream = io.BytesIO(payload)
+        if (folder := pickle.load(stream)) and folder not in sys.path:
             sys.path.append(folder)  # for neighbours that the function imports when it is called
-        return pickle.loads(packed)
+        return pickle.load(stream)
     except Exception as error:
-        return f"{type(error).__name__}: {error}"
+        return _unsendable(error)
 
 
-def _packings(model: Model) -> Iterator[bytes | Exception]:
-    folder = str(model.file.parent) if model.file else None
-    # Copies come first: the worker may not have the user's files, or not with the values set since import.
-    own = _own_modules(model)
-    yield _pack(folder, model, own)
-    if model.file:
-        yield _pack(folder, _Reloaded(model.file), [])
-    elif own:
-        yield _pack(folder, model, [])
+class _Pickler(cloudpickle.Pickler):
+    def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, ctypes.CDLL):  # which would be packed, and could not be opened
+            raise pickle.PicklingError(f"it holds the loaded library {value!r}")
+        return super().reducer_override(value)
 
 
-def _pack(folder: str | None, value: object, copied: list[ModuleType]) -> bytes | Exception:
+def _dumps(model: Model, copied: list[ModuleType]) -> bytes:
+    stream = io.BytesIO()
+    pickle.dump(model.file and str(model.file.parent), stream)
     with _REGISTRY:
         copied = [each for each in copied if each.__name__ not in cloudpickle.list_registry_pickle_by_value()]
         for module in copied:
             cloudpickle.register_pickle_by_value(module)
         try:
-            return pickle.dumps((folder, cloudpickle.dumps(value)))
+            _Pickler(stream).dump(model)
         except Exception as error:
-            return error
+            raise _unsendable(error) from None
         finally:
             for module in copied:
                 cloudpickle.unregister_pickle_by_value(module)
+    return stream.getvalue()
+
+
+def _unsendable(error: Exception) -> InputError:
+    return InputError(
+        f"The model cannot be sent to a worker: {type(error).__name__}: {error}. Open files, connections and "
+        "libraries inside the function, and install what it imports on every worker; or run it on threads, with "
+        "executor=ThreadPoolExecutor(n)."
+    )
 
 
 def _own_modules(model: Model) -> list[ModuleType]:
@@ -107,17 +100,17 @@ def _installed(file: Path) -> bool:
     return bool({"site-packages", "dist-packages"} & set(file.parts)) or any(map(file.is_relative_to, homes))
 
 
-class _Reloaded:
-    """Unpickles as the model of a problem file, which the worker runs for itself."""
+class _FunctionOf:
+    """Unpickles as the function of a problem file, which the worker runs for itself."""
 
     def __init__(self, file: Path) -> None:
         self.file = file
 
     def __reduce__(self) -> tuple[object, ...]:
-        return _reload, (str(self.file),)
+        return _function_of, (str(self.file),)
 
 
-def _reload(file: str) -> Model:
+def _function_of(file: str) -> Any:
     from fastslow.core.problem_file import load_problem
 
-    return load_problem(file).model
+    return load_problem(file).model.function

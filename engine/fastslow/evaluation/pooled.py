@@ -2,11 +2,13 @@
 
 Tasks carry only a token. A worker that does not know the token says so, and is then sent the model, so
 workers may join or be replaced at any time.
+
+With a timeout, and on a cluster, a worker passes each call on to a process of its own. That can be killed, and
+it leaves the worker free to answer its scheduler, which would take a long silence for its death.
 """
 
-import ctypes
 import itertools
-import multiprocessing
+import os
 import threading
 import uuid
 import warnings
@@ -16,13 +18,14 @@ from collections.abc import Callable, Sequence
 from concurrent import futures
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import suppress
-from typing import Any
+from functools import cache, partial
+from typing import Any, NamedTuple
 
 from fastslow.core.arrays import Array
 from fastslow.core.errors import Cancelled, FastslowWarning, InputError, ModelError
 from fastslow.core.model import Model
 from fastslow.evaluation.local import LocalWorkers
-from fastslow.evaluation.pickling import PickledModel, unpack
+from fastslow.evaluation.pickling import pack, unpack
 from fastslow.evaluation.serial import (
     KILLED,
     POLL,
@@ -34,14 +37,24 @@ from fastslow.evaluation.serial import (
     timed_out,
 )
 from fastslow.evaluation.server_queue import CALLER
+from fastslow.evaluation.threads import Places
 from fastslow.evaluation.umbridge import UMBridgeModel
 
 RETRIES = 3  # Dask's executor reports an error if a worker dies just as its finished answer is being fetched
 REMEMBERED = 8  # models a worker keeps
-_HERE: weakref.WeakValueDictionary[str, Model] = weakref.WeakValueDictionary()  # threads need no copy
-_RECEIVED: dict[str, Model] = {}
+IDLE_SECONDS = 60.0  # after which such a process leaves, since a worker is not told that the work is over
+_HERE: "weakref.WeakValueDictionary[str, PooledWorkers]" = (
+    weakref.WeakValueDictionary()
+)  # threads need no copy
+_RECEIVED: dict[str, Callable[[Array, "Terms"], Outcome]] = {}
 _RECEIVING = threading.Lock()
 _TICKETS = itertools.count()  # Dask would take two equal tasks for one, and reuse the answer
+
+
+class Terms(NamedTuple):
+    timeout: float | None
+    among: int  # calls that can run at once
+    apart: bool  # from the executor's worker, unless that is a thread
 
 
 class PooledWorkers:
@@ -57,10 +70,13 @@ class PooledWorkers:
             )
         self.model, self.executor, self.timeout = model, executor, timeout
         self.count = _capacity(executor)
-        self.pickled = PickledModel(model)
-        self.token = uuid.uuid4().hex
+        self.payload, self.places = cache(partial(pack, model)), Places.of(executor, self.count)
+        self.token, self.process = uuid.uuid4().hex, os.getpid()
+        self.given_up = -1  # the last ticket whose answer is no longer wanted
+        apart = (timeout is not None or hasattr(executor, "_client")) and not is_served(model)
+        self._terms = Terms(timeout, self.count, apart)
         self.substitute: LocalWorkers | None = None
-        _HERE[self.token] = model
+        _HERE[self.token] = self
 
     def run(self, tasks: Sequence[Array], settle: Settle, stop: threading.Event) -> None:
         unsettled = set(range(len(tasks)))
@@ -96,7 +112,7 @@ class PooledWorkers:
         lost, mishaps = [], Counter[int]()
 
         def submit(number: int, payload: bytes | None = None) -> None:
-            arguments = (self.token, payload, tasks[number], self.timeout, self.count, next(_TICKETS))
+            arguments = (self.token, payload, tasks[number], self._terms, next(_TICKETS))
             running[self.executor.submit(run_task, *arguments)] = number, payload
 
         try:
@@ -119,8 +135,6 @@ class PooledWorkers:
                         submit(number, payload)
                         continue
                     if isinstance(answer, str):
-                        if payload is not None:
-                            self.pickled.reject(payload, answer)
                         unknown.append(number)
                     elif answer is None:
                         lost.append(number)
@@ -132,7 +146,7 @@ class PooledWorkers:
                     deliveries = self.count
                 while unknown and deliveries:
                     deliveries -= 1
-                    submit(unknown.popleft(), self.pickled.payload)
+                    submit(unknown.popleft(), self.payload())
         except Cancelled:  # answers that are waiting to be read are still worth having
             for future, (number, _) in running.items():
                 if future.done() and not future.cancelled() and future.exception() is None:
@@ -141,6 +155,7 @@ class PooledWorkers:
                             settle(number, answer)
             raise
         finally:
+            self.given_up = next(_TICKETS)
             for future in running:
                 future.cancel()
         return lost
@@ -148,7 +163,7 @@ class PooledWorkers:
     def _replace_pool(self, error: Exception) -> None:
         if not isinstance(error, BrokenProcessPool):
             raise ModelError(f"The executor broke: {error}") from error
-        self.substitute = LocalWorkers(self.model, self.count, self.timeout)
+        self.substitute = LocalWorkers(self.payload, self.count, self.timeout)
         warnings.warn(
             f"A worker of the executor died, which breaks a process pool for good. The work goes on with "
             f"{self.count} workers of fastslow's own, as with workers={self.count}.",
@@ -205,7 +220,7 @@ def _answer(future: futures.Future[Any]) -> Outcome | str | None:
     """None if the task's worker died."""
     try:
         return future.result()
-    except futures.BrokenExecutor:
+    except (futures.BrokenExecutor, InputError, ModelError):
         raise
     except Exception as error:
         if type(error).__name__ == "KilledWorker":  # Dask's, once it has tried a few workers itself
@@ -216,43 +231,57 @@ def _answer(future: futures.Future[Any]) -> Outcome | str | None:
         ) from error
 
 
-def run_task(
-    token: str, payload: bytes | None, task: Array, timeout: float | None, among: int, _ticket: int
-) -> Outcome | str:
+def run_task(token: str, payload: bytes | None, task: Array, terms: Terms, ticket: int) -> Outcome | str:
     """Runs on the executor. Text means that the model has to be sent."""
-    model = _HERE.get(token) or _RECEIVED.get(token)
-    if model is None:
-        if payload is None:
-            return "unknown"
-        with _RECEIVING:
-            received = _RECEIVED.get(token) or unpack(payload)
-            if isinstance(received, str):
-                return received
-            model = _RECEIVED[token] = received
+    owner = _HERE.get(token)
+    if owner is not None and owner.process == os.getpid():  # on a thread
+        call = partial(_call, owner.model, task, terms._replace(among=1))
+        if terms.timeout is None or is_served(owner.model):
+            return call()
+        outcome = owner.places.run(call, allowance(task, terms.timeout), lambda: ticket > owner.given_up)
+        return timed_out(terms.timeout) if outcome is None else outcome
+    if owner is not None and not terms.apart:  # in a fork
+        return _call(owner.model, task, terms)
+    with _RECEIVING:
+        if token not in _RECEIVED:
+            if payload is None:
+                return "unknown"
+            if isinstance(model := None if terms.apart else unpack(payload), InputError):
+                raise model
+            _RECEIVED[token] = _Apart(payload) if model is None else partial(_call, model)
             for old in list(_RECEIVED)[:-REMEMBERED]:
                 del _RECEIVED[old]
+        run = _RECEIVED[token]
+    return run(task, terms)
 
-    def call() -> Outcome:
-        CALLER.timeout = timeout if is_served(model) else None
-        CALLER.processes = 1 if token in _HERE and not multiprocessing.parent_process() else among
+
+def _call(model: Model, task: Array, terms: Terms) -> Outcome:
+    CALLER.timeout, CALLER.processes = terms.timeout if is_served(model) else None, terms.among
+    try:
+        return attempt_quietly(model, task)
+    finally:
+        vars(CALLER).clear()
+
+
+class _Apart:
+    """Runs calls in processes that belong to the executor's worker, one for each of its threads that is at work."""
+
+    def __init__(self, payload: bytes) -> None:
+        self._payload, self._free = payload, dict[LocalWorkers, threading.Timer]()
+
+    def __call__(self, task: Array, terms: Terms) -> Outcome:
         try:
-            return attempt_quietly(model, task)
-        finally:
-            vars(CALLER).clear()
-
-    return call() if timeout is None or is_served(model) else _within(timeout, call, task)
-
-
-def _within(timeout: float, call: Callable[[], Outcome], task: Array) -> Outcome:
-    """The clock runs on the worker, so time in a queue does not count, and a hung call frees its place."""
-    outcomes: list[Outcome] = []
-    thread = threading.Thread(target=lambda: outcomes.append(call()), daemon=True)
-    thread.start()
-    thread.join(allowance(task, timeout))
-    if outcomes:
+            worker, timer = self._free.popitem()
+            timer.cancel()
+        except KeyError:
+            worker = LocalWorkers(partial(bytes, self._payload), 1, terms.timeout, terms.among)
+        outcomes: dict[int, Outcome] = {}
+        worker.run([task], outcomes.__setitem__, threading.Event())
+        timer = self._free[worker] = threading.Timer(IDLE_SECONDS, self._release, [worker])
+        timer.daemon = True
+        timer.start()
         return outcomes[0]
-    # A thread cannot be killed. This ends a Python loop, and anything else once it returns to Python.
-    ctypes.pythonapi.PyThreadState_SetAsyncExc(
-        ctypes.c_ulong(thread.ident or 0), ctypes.py_object(SystemExit)
-    )
-    return timed_out(timeout)
+
+    def _release(self, worker: LocalWorkers) -> None:
+        if self._free.pop(worker, None):
+            worker.close()

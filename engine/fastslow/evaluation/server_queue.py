@@ -20,7 +20,7 @@ PATIENCE = 10
 
 
 class NoAnswer(TimeoutError):
-    """A call ran on the server for longer than its timeout."""
+    """A call ran on the server for longer than its timeout, or than a proxy would wait."""
 
 
 class Caller(threading.local):

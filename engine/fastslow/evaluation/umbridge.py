@@ -14,9 +14,12 @@ import numpy as np
 from fastslow.core.arrays import Array, whole_number
 from fastslow.core.errors import InputError
 from fastslow.core.model import WrongOutput
-from fastslow.evaluation.server_queue import ServerQueue
+from fastslow.evaluation.server_queue import NoAnswer, ServerQueue
 
-BUSY = (429, 502, 503, 504)  # a proxy or load balancer with no server free
+BUSY = (429, 503)  # a proxy or load balancer has no server free, so the call has not begun
+BROKEN = 502  # the proxy has lost its connection to the server, or got none
+GAVE_UP = (504, 524)  # the proxy tired of waiting, and the call may well be running
+SHORTEST_PROXY_WAIT = 20.0  # seconds, after which a broken connection may mean the same
 FIRST_PAUSE = 0.2  # seconds before a retry; it doubles each time
 # Servers write these as their language prints them, which is not JSON. Quoted text is matched to skip it.
 BARE_WORDS = re.compile(r'"(?:[^"\\]|\\.)*"|(-?)\b(nan|inf(?:inity)?|none)\b', re.IGNORECASE)
@@ -32,9 +35,9 @@ class UMBridgeModel:
     """A forward map for `Problem`: θ fills the model's input vectors in order, and its outputs are joined.
 
     `timeout` bounds each call in seconds, without its wait in the server's queue, and `connect_timeout` the wait
-    for a connection. A lost connection or a busy server is tried `retries` more times. An error from the model
-    itself, or a timeout, is a failed call. `config` goes with every request. The server is first contacted when
-    needed.
+    for a connection. A lost connection or a busy server is tried `retries` more times, unless the call may
+    still be running. That, an error from the model itself, or a timeout, is a failed call. `config` goes with every
+    request. The server is first contacted when needed.
     """
 
     def __init__(
@@ -65,7 +68,6 @@ class UMBridgeModel:
         self.timeout, self.connect_timeout = timeout, connect_timeout
         self.retries = whole_number(retries, "retries")
         self._input_sizes: list[int] | None = None
-        self._idle_sessions: list[Any] = []  # each keeps its connection open, and serves one thread at a time
 
     @property
     def input_sizes(self) -> list[int]:
@@ -94,9 +96,6 @@ class UMBridgeModel:
     def __repr__(self) -> str:
         return f"UMBridgeModel({self.url!r}, {self.name!r})"
 
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_idle_sessions": []}
-
     def _request(self, route: str, field: str, body: dict[str, Any] | None = None) -> Any:
         response = self._send(
             route, body if body is None else {"name": self.name, "config": self.config, **body}
@@ -108,6 +107,10 @@ class UMBridgeModel:
             reply = None
         if isinstance(reply, dict) and isinstance(error := reply.get("error"), dict):
             raise UMBridgeError(f"The server reported {error.get('type')}: {error.get('message')}")
+        if (thrown := response.headers.get("EXCEPTION_WHAT")) is not None:  # by the C++ server
+            raise UMBridgeError(
+                f"The model raised on the server: {thrown.encode('latin-1').decode(errors='replace')}"
+            )
         if not response.ok or not isinstance(reply, dict) or field not in reply:
             hint = "See the server's log." if response.status_code == 500 else "Is it an UM-Bridge server?"
             raise UMBridgeError(
@@ -123,14 +126,25 @@ class UMBridgeModel:
         for attempt in range(self.retries + 1):
             if attempt:
                 time.sleep(min(FIRST_PAUSE * 2 ** (attempt - 1), 10))
+            sent = time.monotonic()
             try:
                 response = queue.ask(functools.partial(self._exchange, route, body), self.timeout)
             except (requests.ConnectionError, requests.exceptions.ChunkedEncodingError) as error:
-                trouble = type(error).__name__
+                trouble, status = type(error).__name__, BROKEN
+                if isinstance(error, requests.ConnectTimeout):
+                    continue
             else:
-                if response.status_code not in BUSY:
+                trouble, status = f"status {response.status_code}", response.status_code
+                if status not in (*BUSY, BROKEN, *GAVE_UP):
                     return response
-                trouble = f"status {response.status_code}"
+            waited = time.monotonic() - sent
+            if route == "Evaluate" and (
+                status in GAVE_UP or (status == BROKEN and waited > SHORTEST_PROXY_WAIT)
+            ):
+                raise NoAnswer(
+                    f"The connection was given up after {waited:.3g} s ({trouble}). The call may still be running, "
+                    "so it is not repeated. If a proxy stands before the server, raise its time limit."
+                )
         raise UMBridgeError(
             f"No UM-Bridge server answers at {self.url} ({trouble}, {self.retries + 1} tries). Start it, or "
             "check the url."
@@ -139,16 +153,13 @@ class UMBridgeModel:
     def _exchange(self, route: str, body: dict[str, Any] | None) -> Any:
         import requests
 
-        try:
-            session = self._idle_sessions.pop()
-        except IndexError:
-            session = requests.Session()
+        verb, waits = "GET" if body is None else "POST", (self.connect_timeout, None)
+        with requests.Session() as session:
             # A proxy from the environment would take "localhost" to mean itself.
             session.trust_env = urlsplit(self.url).hostname not in LOOPBACK
-        verb, waits = "GET" if body is None else "POST", (self.connect_timeout, None)
-        response = session.request(verb, f"{self.url}/{route}", json=body, timeout=waits)
-        self._idle_sessions.append(session)
-        return response
+            # The C++ server has few threads, and keeps one for each connection that is left open.
+            session.headers["Connection"] = "close"
+            return session.request(verb, f"{self.url}/{route}", json=body, timeout=waits)
 
 
 def _as_json(match: re.Match[str]) -> str:

@@ -4,7 +4,8 @@ import json
 import socket
 import subprocess
 import sys
-from concurrent.futures import ThreadPoolExecutor
+import time
+from concurrent.futures import ThreadPoolExecutor, wait
 from types import SimpleNamespace
 
 import numpy as np
@@ -19,7 +20,9 @@ from fastslow.evaluation.cluster import cluster_executor
 distributed = pytest.importorskip("distributed")
 
 PROBLEM = """
+import ctypes
 import os
+import time
 from pathlib import Path
 
 import fastslow as fs
@@ -33,9 +36,12 @@ def forward(theta):
     if len(calls) > 20 and PLUG.exists():
         try:
             PLUG.unlink()
-            os._exit(1)
+            os.kill(os.getppid(), 9)  # Dask's worker
+            time.sleep(100)
         except FileNotFoundError:
             pass
+    if theta[0] == 2000:
+        ctypes.PyDLL(None).sleep(3)  # as compiled code that holds the interpreter
     return os._exit(1) if theta[0] == 1000 else response(theta)
 
 problem = fs.Problem(forward, [1, 2], 0.5, start=[0, 0])
@@ -82,11 +88,17 @@ def test_a_cluster_that_loses_workers(cluster, tmp_path, capsys):
     assert result["position"] == serial.position.tolist()
     assert (result["evaluations"], result["failures"]["counts"]) == (90, {})
 
-    cluster.scheduler.allowed_failures = 0  # or Dask would wait for another worker to try the point on
     with distributed.Client(cluster.scheduler_address, set_as_default=False) as client:
-        evaluator = Evaluator(load_problem(file), executor=client)
-        assert np.isnan(evaluator.residuals([[1000, 0]])).all()
-        assert evaluator.failures.counts == {"killed its worker": 1}
+        evaluator, (worker,) = (
+            Evaluator(load_problem(file), executor=client),
+            cluster.scheduler.workers.values(),
+        )
+        with ThreadPoolExecutor(1) as caller:
+            rows, silences = caller.submit(evaluator.residuals, [[1000, 0], [2000, 0]]), []
+            while not wait([rows], 0.1).done:
+                silences.append(time.time() - worker.last_seen)
+        assert np.isnan(rows.result()[:, 0]).tolist() == [True, False] and max(silences) < 2.5
+        assert evaluator.failures.counts == {"killed its worker": 1} and len(cluster.scheduler.workers) == 1
 
 
 def test_an_answer_that_the_cluster_loses_is_asked_for_again():

@@ -198,27 +198,60 @@ def test_a_mismatch_is_named_at_once(url, name, options, message):
         fs.Run(fs.Problem(fs.UMBridgeModel(url, name), [1, 2, 3], 1, **options)).advance(1)
 
 
-def test_dropped_connections_and_busy_servers_are_retried(monkeypatch):
-    monkeypatch.setattr("fastslow.evaluation.umbridge.FIRST_PAUSE", 0)
-    troubles = ["drop", 503]
+@contextlib.contextmanager
+def troubled(troubles):
+    """A server with one thread, which like the C++ one stays with a connection for as long as that is open."""
 
-    class Flaky(http.server.BaseHTTPRequestHandler):
+    class Handler(http.server.BaseHTTPRequestHandler):
+        protocol_version, timeout = "HTTP/1.1", 5
+
         def do_GET(self):
             self.rfile.read(int(self.headers.get("Content-Length", 0)))
             status = troubles.pop() if troubles and self.path == "/Evaluate" else 200
-            if status != "drop":
-                self.send_response(status)
-                self.end_headers()
-                self.wfile.write(b'{"models": ["nan inf"], "inputSizes": [1], "output": [[4.5, null]]}')
+            if status == "drop":
+                self.close_connection = True
+                return
+            body = b'{"models": ["nan inf"], "inputSizes": [1], "output": [[4.5, null]]}' * (status == 200)
+            self.send_response(status)
+            self.send_header("Content-Length", len(body))
+            if status == 500:
+                self.send_header("EXCEPTION_WHAT", "tangled at θ".encode().decode("latin-1"))
+            self.end_headers()
+            self.wfile.write(body)
 
         do_POST = do_GET
 
-    with http.server.HTTPServer(("127.0.0.1", 0), Flaky) as server:
+    with (
+        http.server.HTTPServer(("127.0.0.1", 0), Handler) as server,
+        mock.patch("fastslow.evaluation.umbridge.FIRST_PAUSE", 0),
+    ):
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
-        answer = fs.UMBridgeModel(f"http://127.0.0.1:{server.server_port}", "nan inf", retries=2)([1])
-        server.shutdown()
-    np.testing.assert_array_equal(answer, [4.5, np.nan])
+        try:
+            yield fs.UMBridgeModel(f"http://127.0.0.1:{server.server_port}", "nan inf")
+        finally:
+            server.shutdown()
+
+
+def test_dropped_connections_and_busy_servers_are_retried():
+    with troubled(troubles := ["drop", 502, 503]) as model:
+        np.testing.assert_array_equal(model([1]), [4.5, np.nan])
     assert not troubles
+
+
+@pytest.mark.parametrize(("trouble", "proxy_wait"), [(504, 20), (502, 0), ("drop", 0)])
+def test_a_call_that_may_still_be_running_is_not_repeated(trouble, proxy_wait, monkeypatch):
+    monkeypatch.setattr("fastslow.evaluation.umbridge.SHORTEST_PROXY_WAIT", proxy_wait)
+    with troubled([trouble]) as model, pytest.raises(TimeoutError, match="not repeated"):
+        model([1])
+
+
+def test_no_connection_is_left_to_hold_a_thread_and_the_cpp_servers_error_is_read():
+    began = time.monotonic()
+    with troubled([500]) as model, ThreadPoolExecutor(3) as threads:
+        with pytest.raises(UMBridgeError, match="tangled at θ"):
+            model([1])
+        list(threads.map(model, [[1]] * 6))
+    assert time.monotonic() - began < 4
 
 
 def test_no_server():

@@ -9,6 +9,7 @@ import sys
 import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import suppress
 
 import numpy as np
 import psutil
@@ -16,7 +17,8 @@ import pytest
 
 import fastslow as fs
 from fastslow.core.errors import Cancelled
-from fastslow.evaluation import Evaluator
+from fastslow.evaluation import Evaluator, guard
+from fastslow.evaluation.pickling import pack, unpack
 
 
 def fragile_problem():
@@ -45,8 +47,8 @@ def record(problem, dt=1e-3, **where):
     )
 
 
-def process_pool():
-    return ProcessPoolExecutor(2, multiprocessing.get_context("spawn"))
+def process_pool(count=2):
+    return ProcessPoolExecutor(count, multiprocessing.get_context("spawn"))
 
 
 def ended(pid):
@@ -162,16 +164,89 @@ def test_a_broken_process_pool_is_replaced():
     np.testing.assert_array_equal(rows.ravel(), [0, 1, np.nan, 3, 4])
 
 
-def test_a_hung_thread_frees_its_place():
+def test_a_timed_out_call_on_a_thread_keeps_its_place_until_it_ends():
+    under_way, crowds = [], []
+
+    def forward(x):
+        under_way.append(1)
+        crowds.append(len(under_way))
+        try:
+            time.sleep(0 if x[0] else 0.6)
+        finally:
+            under_way.pop()
+        return x
+
+    with ThreadPoolExecutor(1) as thread:
+        for points in ([[0], [1], [0]], [[2]]):
+            rows = Evaluator(scalar_problem(forward), 1, thread, timeout=0.25).residuals(points)
+    assert (rows, crowds) == (2, [1, 1, 1, 1])
+
+
+@pytest.mark.parametrize("computing", [False, True])
+def test_a_thread_that_never_returns(monkeypatch, computing):
+    monkeypatch.setattr("fastslow.evaluation.threads.PATIENCE", 1)
+    monkeypatch.setattr("fastslow.evaluation.threads.LEAST_PATIENCE", 0)
+    monkeypatch.setattr("fastslow.evaluation.threads.IDLE", -1 if computing else 100)
     release = threading.Event()
-    with ThreadPoolExecutor(1) as threads:
+    with ThreadPoolExecutor(1) as thread:
         evaluator = Evaluator(
-            scalar_problem(lambda x: x if x[0] else release.wait()), 1, threads, timeout=0.5
+            scalar_problem(lambda x: x if x[0] else release.wait()), 1, thread, timeout=0.25
         )
-        rows = evaluator.residuals([[0], [1], [2]])
+        if computing:
+            with pytest.raises(fs.ModelError, match=r"still running.*workers=n"):
+                evaluator.residuals([[0], [1]])
+        else:
+            np.testing.assert_array_equal(evaluator.residuals([[0], [1]]).ravel(), [np.nan, 1])
     release.set()
-    np.testing.assert_array_equal(rows.ravel(), [np.nan, 1, 2])
+
+
+@pytest.mark.parametrize("pool", [ThreadPoolExecutor, process_pool])
+def test_a_timeout_on_an_executor_ends_the_program_before_the_next_call(tmp_path, pool):
+    def forward(x):
+        if x[0]:
+            with suppress(psutil.NoSuchProcess):
+                return psutil.Process(int((tmp_path / "pid").read_text())).status() == psutil.STATUS_SLEEPING
+            return 0
+        return subprocess.call(["sh", "-c", "sleep 100 & echo $! > pid; wait"], cwd=tmp_path)
+
+    with pool(1) as executor:
+        evaluator = Evaluator(scalar_problem(forward), 1, executor, timeout=1)
+        np.testing.assert_array_equal(evaluator.residuals([[0], [1]]).ravel(), [np.nan, 0])
     assert evaluator.failures.counts == {"timed out": 1}
+
+
+def test_a_worker_that_holds_the_interpreter_ends_with_a_killed_parent():
+    code = """
+import ctypes, os, subprocess, sys, time, fastslow as fs
+def forward(x):
+    program = subprocess.Popen(["sleep", "100"], start_new_session=True)
+    print(os.getpid(), program.pid, flush=True)
+    ctypes.PyDLL(None).sleep(100)
+from fastslow.evaluation import Evaluator
+Evaluator(fs.Problem(forward, [0], 1, start=[0]), timeout=100).residuals([[0]])
+"""
+    with subprocess.Popen([sys.executable, "-c", code], stdout=subprocess.PIPE) as parent:
+        worker, program = parent.stdout.readline().split()
+        parent.kill()
+        assert ended(worker) and ended(program)
+
+
+def test_a_workers_programs_end_where_there_are_no_process_groups(monkeypatch):
+    monkeypatch.delattr(os, "killpg")
+    with subprocess.Popen(["sh", "-c", "sleep 100 & echo $!; wait"], stdout=subprocess.PIPE) as worker:
+        program = worker.stdout.readline()
+        guard.end_family(guard.identified(worker.pid))
+    assert ended(program)
+
+
+def test_a_model_with_a_loaded_library_keeps_its_fixed_parameters(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    (file := tmp_path / "native.py").write_text(
+        "import ctypes, fastslow as fs\nlibc = ctypes.CDLL(None)\n"
+        "problem = fs.Problem(lambda a, b: a + libc.abs(b), [0], 1, {'a': None, 'b': 1}, start=[0])"
+    )
+    model = unpack(pack(fs.load_problem(file).replace(prior={"b": -5}).model))
+    assert model.one(np.ones(1)) == 6
 
 
 def test_stop_ends_a_hung_call_and_the_work_can_go_on(tmp_path):

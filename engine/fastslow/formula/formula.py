@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from difflib import SequenceMatcher, get_close_matches
 from itertools import product
 
+from fastslow.core.errors import InputError
 from fastslow.core.wording import Choice, FormulaError, Question, listed, quoted
 from fastslow.formula import limits
 from fastslow.formula.expression import Expression, Step
@@ -53,8 +54,33 @@ def parse_formula(
         raise FormulaError("Write a formula, such as y = a*x + b.", text, 0, 0)
     text = unicodedata.normalize("NFC", text)
     names = ColumnNames(columns)
+    try:
+        return _parsed(text, names, parameters, has_header)
+    except FormulaError as error:
+        raise _for_want_of_quotes(text, names, parameters, has_header) or error from None
+
+
+def _for_want_of_quotes(
+    text: str, names: "ColumnNames", parameters: Collection[str], has_header: bool
+) -> FormulaError | None:
+    """If the formula is right once the columns that look like numbers or arithmetic are in quotes."""
+    odd = sorted((name for name in names.spellings if not is_plain_name(name)), key=len, reverse=True)
+    bare = re.compile(rf"(?<![\w.`'\"])(?:{'|'.join(map(re.escape, odd))})(?![\w.`'\"])")
+    if not odd or not (first := bare.search(text)):
+        return None
+    reason = f"To mean the column {quoted(first[0])}, put its name in backquotes."
+    error = FormulaError(reason, text, *first.span())
+    error.suggestion = mended = bare.sub(lambda name: as_typed(name[0]), text)
+    try:
+        _parsed(mended, names, parameters, has_header)
+    except InputError:
+        return None
+    return error
+
+
+def _parsed(text: str, names: "ColumnNames", parameters: Collection[str], has_header: bool) -> Formula:
     left, right = parse_sides(text, names.spellings)
-    if not has_header and len(columns) == 2 and {"x", "y"} <= {step.text for step in left + right}:
+    if not has_header and len(names.columns) == 2 and {"x", "y"} <= {step.text for step in left + right}:
         choices = [Choice("x, then y", "x,y"), Choice("y, then x", "y,x")]
         raise Question(
             "The table has no header. Which of its two columns is x, and which is y?", "names", choices
@@ -97,7 +123,7 @@ class ColumnNames:
             self._short[short_name(column)].append(column)
             for spelling in {_folded(column), _folded(short_name(column))}:
                 self._loose[spelling].append(column)
-        phrases = [name for name in self._short if " " in name or name.startswith("[")]
+        phrases = [name for name in self._short if not is_plain_name(name)]
         self.spellings = self.columns + [name for name in phrases if name not in columns]
 
     def strictly(self, name: str) -> list[str]:

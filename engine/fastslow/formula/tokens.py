@@ -58,7 +58,7 @@ def tokenize(formula: str, columns: Sequence[str], comparing: bool = False) -> l
     `comparing` allows what only a condition holds: its signs, dates and times.
     """
     phrases = sorted((name for name in columns if _needs_no_quotes(name, columns)), key=len, reverse=True)
-    tokens, at = [], 0
+    tokens, at = list[Token](), 0
     while at < len(formula):
         if formula[at].isspace():
             at += 1
@@ -69,19 +69,22 @@ def tokenize(formula: str, columns: Sequence[str], comparing: bool = False) -> l
                 tokens.append(Token("sign", "-", at, at))
             tokens.append(Token("number", value.lstrip("-"), at, at := exponent.end()))
         else:
-            token = _phrase_at(formula, at, phrases) or (_comparison_at(formula, at) if comparing else None)
+            # After an operand, a sign or a bracket is arithmetic, even where a column's name begins with it.
+            follows_operand = tokens and (tokens[-1].kind != "sign" or tokens[-1].text in ")]}")
+            token = None if follows_operand and formula[at] in "+-(" else _phrase_at(formula, at, phrases)
+            token = token or (_comparison_at(formula, at) if comparing else None)
             tokens.append(token or _token_at(formula, at))
             at = tokens[-1].end
     return [*tokens, Token("end", "", len(formula.rstrip()), len(formula.rstrip()))]
 
 
 def _needs_no_quotes(name: str, columns: Sequence[str]) -> bool:
-    """True of 'Flow rate (l/s)'; false of '2020', and of 'a/b' where that is arithmetic on other columns."""
+    """True of 'Flow rate (l/s)' and '2theta'; false of '2020', and of 'a/b' beside columns a and b."""
     words = _NAME.findall(name)
-    if not words or is_plain_name(name) or name[0] in "+-*/^=(0123456789.":
+    if not words or is_plain_name(name) or name[0] in "*/^=" or _NUMBER.fullmatch(name.lstrip("+-")):
         return False
     is_arithmetic = words[0] in FUNCTIONS or re.search(r"[-+*/^²³]", re.sub(r"\(.*\)|\[.*\]", "", name))
-    return not ((is_arithmetic or name[0] == "[") and any(word in columns for word in words))
+    return not ((is_arithmetic or name[0] in "[(") and any(word in columns for word in words))
 
 
 def _phrase_at(formula: str, at: int, phrases: list[str]) -> Token | None:

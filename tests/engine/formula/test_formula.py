@@ -204,3 +204,28 @@ def test_a_suggestion_mends_every_use_of_a_name():
 
 def test_pi_as_a_spreadsheet_writes_it():
     assert value("2*PI()*SQRT(x)") == pytest.approx(2 * math.pi * 3**0.5)
+
+
+@pytest.mark.parametrize(
+    ("text", "left", "right"),
+    [
+        ("-Im(Z)/Ohm = a*Re(Z)/Ohm", "-Im(Z)/Ohm", ["Re(Z)/Ohm"]),
+        ("Re(Z) = a + b*(-Im(Z))", "Re(Z)/Ohm", ["-Im(Z)/Ohm"]),
+        ("55501_00060_00003 = a*2theta - 2*b", "55501_00060_00003", ["2theta"]),
+        ("(A-B)/C = a*1/T + 21/b", "(A-B)/C", ["1/T"]),
+        ("x = a -x*b", "x", ["x"]),
+    ],
+)
+def test_names_that_begin_with_a_sign_or_a_digit_need_no_quotes(text, left, right):
+    columns = ["-Im(Z)/Ohm", "Re(Z)/Ohm", "55501_00060_00003", "2theta", "(A-B)/C", "1/T", "x", "-x"]
+    formula = parse_formula(text, columns)
+    assert (formula.response, formula.predictors) == (left, right)
+
+
+@pytest.mark.parametrize(
+    ("text", "mended"), [("400 = a*x", "`400` = a*x"), ("y = a + b*400", "y = a + b*`400`")]
+)
+def test_a_name_that_does_need_them_gets_a_hint(text, mended):
+    with pytest.raises(FormulaError, match="in backquotes") as raised:
+        parse_formula(text, ["x", "y", "400"])
+    assert raised.value.suggestion == mended

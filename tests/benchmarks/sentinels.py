@@ -5,7 +5,7 @@ Goal: fewer than one clean column in 500 is flagged.
 
 import numpy as np
 
-from fastslow.tables.sentinels import find_sentinels
+from fastslow.fitting.sentinels import find_sentinels
 
 COLUMNS = 2_000  # of each kind
 CODES = [-99.99, -999, -9999, -999.25, 9999, -32768]

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from fastslow.cli.options import option
-from fastslow.cli.outputs import check_outputs, write_output
+from fastslow.cli.options import Overwrite, option
+from fastslow.cli.outputs import check_outputs
 from fastslow.cli.progress import NOT_CONVERGED, print_json, progress_bar
 from fastslow.core.console import aligned
 from fastslow.core.errors import InputError
@@ -80,6 +80,7 @@ def fit(
     figure: Annotated[
         Path | None, option("Output", "FILE", "Write the figure, as .svg, .png or .pdf.")
     ] = None,
+    overwrite: Overwrite = False,
     log: Annotated[str, option("Output", "x|y|xy", "Logarithmic axes, in the figure and the report.")] = "",
     separator: Annotated[
         str | None, option("Table", "NAME", "comma, semicolon, tab, bar, space or none.")
@@ -98,10 +99,16 @@ def fit(
         str | None, option("Table", "ORDER", "dmy, mdy or ymd; or number, for eight digits that are no date.")
     ] = None,
     clock: Annotated[str | None, option("Table", "h:mm|m:ss", "What a time such as 12:30 means.")] = None,
+    clock_change: Annotated[
+        str | None, option("Table", "undo|keep", "What to do where times repeat or jump by an hour.")
+    ] = None,
     origin: Annotated[
         str | None, option("Table", "DATE|TIME", "What dates or times are counted from.")
     ] = None,
     missing: Annotated[str | None, option("Table", "'-999 n.d.'", "More marks for a missing value.")] = None,
+    sentinels: Annotated[
+        str | None, option("Table", "drop|keep", "What to do with numbers such as -9999 among the values.")
+    ] = None,
     skip_unreadable: Annotated[
         bool, option("Table", None, "Leave out rows with text where a number belongs.", "--skip-unreadable")
     ] = False,
@@ -114,7 +121,7 @@ def fit(
     from fastslow.tables.table import ReadOptions, read_file, read_table
 
     parameters = _parameters(start or [], bounds or [], prior or [], fix or [])
-    check_outputs([report, samples, python, figure], {"the table": table})
+    check_outputs([report, samples, python, figure], {"the table": table}, overwrite)
     if figure and figure.suffix.lower() not in FIGURE_SUFFIXES:
         raise InputError(
             f"--figure writes {', '.join(FIGURE_SUFFIXES)} files. End its name with one of them."
@@ -136,6 +143,7 @@ def fit(
     options = replace(
         options, block=block, dates=dates, clock=clock, origin=origin, formula=_as_typed(formula)
     )
+    options = replace(options, clock_change=clock_change, sentinels=sentinels)
     with _questions_as_options(), progress_bar("Fitting") as progress:
         if str(table) == "-":
             data = read_table(
@@ -154,17 +162,15 @@ def fit(
             raise InputError("\n".join([str(error), *reading])) from None
         except Question:
             raise
-        except InputError as error:  # such as the logarithm of -99.99
-            raise InputError(
-                "\n".join([str(error), *_offers(data.doubts_about(" ".join(formulas)))])
-            ) from None
+        except InputError as error:
+            raise InputError("\n".join([str(error), *_offers(data.doubts)])) from None
         comparison = compare(problems, goal, budget, seed, progress) if more else None
         result = comparison.best if comparison else solve_fit(problems[0], goal, budget, seed, progress)
     if as_json:
         print_json((comparison or result).to_json())
     else:
         _print(result, comparison)
-    _write_outputs(result, comparison, log, report, samples, python, figure)
+    _write_outputs(result, comparison, log, overwrite, report, samples, python, figure)
     if not (comparison or result).converged:
         raise typer.Exit(NOT_CONVERGED)
 
@@ -239,7 +245,7 @@ def _print(result: "FitResult", comparison: "Comparison | None") -> None:
         f"{fit.table.name}: {fit.table.description}",
         f"Columns: {', '.join(fit.table.names[:20])}",
         *dict.fromkeys(note for each in results for note in each.fit.notes),
-        *_offers(doubt for doubt in fit.doubts if doubt.option != "missing"),
+        *_offers(fit.doubts),
     ]
     for each in results:
         lines += [""] * bool(comparison) + _result_lines(each)
@@ -262,9 +268,7 @@ def _with_flags(warning: "Notice", result: "FitResult") -> str:
     from fastslow.fitting.rows import lines_as_text
 
     if warning.code == "sentinel":
-        return warning.advising(
-            f"To leave those rows out, give --missing {shlex.quote(warning.figures['missing'])}"
-        )
+        return warning.advising("To leave those rows out, give --sentinels drop")
     if warning.code != "outliers" or result.fit.observations.noise.kind == "robust":
         return warning
     lines = lines_as_text([*result.fit.leave_out, *warning.figures["lines"]])
@@ -274,16 +278,17 @@ def _with_flags(warning: "Notice", result: "FitResult") -> str:
 
 
 def _write_outputs(
-    result: "FitResult", comparison: "Comparison | None", log: str, *paths: Path | None
+    result: "FitResult", comparison: "Comparison | None", log: str, overwrite: bool, *paths: Path | None
 ) -> None:
     """Of several formulas, the samples and the Python are the best one's."""
     from fastslow.fitting.report import report_html
+    from fastslow.storage.writing import write_file
 
     *texts, figure = paths
     writers = [lambda: report_html(result, log, comparison), result.samples_csv, result.python]
     for path, text in zip(texts, writers, strict=True):
         if path:
-            write_output(path, text())
+            write_file(path, text(), overwrite)
     if figure:
         from fastslow.figures.backends import as_image
         from fastslow.fitting.plots import curve_figure
@@ -293,4 +298,4 @@ def _write_outputs(
             if comparison
             else curve_figure(result.curve, result.curve.shown(), result.band, log=log)
         )
-        write_output(figure, as_image(drawn, figure.suffix[1:].lower()))
+        write_file(figure, as_image(drawn, figure.suffix[1:].lower()), overwrite)

@@ -8,10 +8,10 @@ from fastslow.core.arrays import Array
 from fastslow.core.notices import Notice
 from fastslow.core.wording import listed, on_lines, quoted
 from fastslow.fitting.noise import StatedNoise
+from fastslow.fitting.sentinels import Sentinel
 from fastslow.formula.tokens import as_typed
 from fastslow.solving.residuals import noise_ratio
 from fastslow.solving.result import Result
-from fastslow.tables.sentinels import Sentinel
 
 STRAY_SHARE = 0.01  # of the calls: so few failures cannot have cut into the posterior
 NEARLY = 4.6  # a rise in Φ_R: a rival is then a hundredth as probable
@@ -74,11 +74,9 @@ def for_a_fit(notices: Iterable[Notice], calls: int) -> Iterator[Notice]:
 
 
 def about_sentinel(sentinel: Sentinel) -> Notice:
-    missing = sentinel.choices[0].value
-    advice = f"To leave those rows out, set the missing values to {missing}."
-    return Notice(
-        "sentinel", str(sentinel), advice, value=sentinel.value, lines=sentinel.lines, missing=missing
-    )
+    finding = f"{sentinel} It may stand for a missing value, but was fitted, as asked."
+    figures = {"value": sentinel.value, "lines": sentinel.lines, "missing": sentinel.mark}
+    return Notice("sentinel", finding, "If it does, leave those rows out.", **figures)
 
 
 def about_outliers(far: Mapping[int, float], noise: StatedNoise) -> Iterator[Notice]:

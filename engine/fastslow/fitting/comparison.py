@@ -209,10 +209,11 @@ def _log_likelihood(result: FitResult) -> float:
     """At the best fit, and at the most likely level of a noise that is estimated."""
     from scipy.optimize import minimize_scalar
 
-    model = result.fit.model
+    model, best = result.fit.model, np.array([list(result.best.values())])
     if result.noise is None:
-        return result.fit.problem.likelihood.log_constant - result.rss / 2
-    errors = model.errors(np.array([list(result.best.values())]))[0]
+        likelihood, outputs = result.fit.problem.likelihood, model.outputs(best)
+        return likelihood.log_constant - float(likelihood.potential(likelihood.residuals(outputs))[0])
+    errors = model.errors(best)[0]
     guess = math.log(result.noise.map)
     least = minimize_scalar(
         lambda log_sd: len(errors) * log_sd + model.noise.squares(errors / math.exp(log_sd)).sum() / 2,

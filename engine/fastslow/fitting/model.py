@@ -13,6 +13,7 @@ from fastslow.core.problem import Known, Problem, Separable
 from fastslow.fitting.observations import Observations
 from fastslow.fitting.orthogonal import orthogonal_misfits
 from fastslow.fitting.parameters import Parameter
+from fastslow.fitting.relative import relative_misfits
 from fastslow.formula.expression import Expression
 from fastslow.formula.slopes import Slopes, with_slopes
 
@@ -54,7 +55,8 @@ class FitModel:
     @property
     def is_least_squares(self) -> bool:
         """Whether `misfits` are all that the likelihood depends on."""
-        return self.observations.noise.is_normal and self.observations.uncertain is None
+        data = self.observations
+        return data.noise.is_normal and data.noise.kind != "relative" and data.uncertain is None
 
     @cached_property
     def noise(self) -> Noise:
@@ -83,24 +85,33 @@ class FitModel:
         return problem
 
     def outputs(self, points: Array) -> Array:
-        """What the likelihood compares with the response. With noise in x, each is as many deviations from the
-        response as the curve's nearest point is."""
+        """What the likelihood compares with the response. With noise in x, or noise that is a share of the curve,
+        each is as many of `observations.sd` from the response as the curve's nearest point is deviations."""
         data = self.observations
         if data.uncertain is None or (x_sd := data.x_sd) is None:
-            return self.predict(points)
+            return self._weighed(self.predict(points))
         name = data.uncertain.name
 
         def curve(x: Array) -> Array:
-            return self.predict(points, data.columns | {name: x})
+            return self._weighed(self.predict(points, data.columns | {name: x}))
 
         return data.response + data.sd * orthogonal_misfits(
             curve, data.columns[name], x_sd, data.response, data.sd
         )
 
+    def _weighed(self, curves: Array) -> Array:
+        data = self.observations
+        if data.noise.kind != "relative":
+            return curves
+        return data.response + data.sd * relative_misfits(curves, data.response, data.noise.size)
+
     def errors(self, points: Array) -> Array:
         """As the noise model measures them: in deviations, up to a factor if the noise is estimated."""
         data = self.observations
         with np.errstate(all="ignore"):
+            if data.noise.kind == "relative" and data.uncertain is None:
+                curves = self.predict(points)
+                return (curves - data.response) / data.noise.sd(curves, data.columns)
             return self.noise.errors(self.outputs(points), data.response) / (
                 data.sd if data.noise.is_normal else 1
             )

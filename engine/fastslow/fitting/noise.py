@@ -17,7 +17,6 @@ from fastslow.tables.numerals import is_number
 
 Kind = Literal["unknown", "number", "column", "relative", "poisson", "robust", "lognormal"]
 WORDS: tuple[Kind, ...] = ("unknown", "poisson", "robust", "lognormal")
-BIASED = 0.15  # a relative noise s, taken of the observed values, lowers a fit by 2s², which is then 5%
 
 
 @dataclass(frozen=True)
@@ -44,11 +43,12 @@ class StatedNoise:
         return {
             "number": f"given as {self.size:g}",
             "column": f"from the column {quoted(self.column)}",
-            "relative": f"given as {self.as_given} of each value",
+            "relative": f"given as {self.as_given} of the curve",
         }.get(self.kind, self.kind)
 
     def sd(self, values: Array, columns: Mapping[str, Array]) -> Array:
-        """Of each value, up to a factor if that is estimated. It is only rough where the noise is not normal."""
+        """Of each value, up to a factor if that is estimated. It is only rough where the noise is not normal,
+        or is a share of the curve."""
         if self.kind == "column":
             return columns[self.column]
         if self.kind == "poisson":
@@ -77,15 +77,6 @@ class StatedNoise:
                 if self.column
                 else f"A value of zero can have no relative noise ({where}). Leave it out, or give a noise column."
             )
-
-    @property
-    def notes(self) -> list[str]:
-        if self.kind != "relative" or self.size < BIASED:
-            return []
-        return [
-            f"Noise of {self.as_given} of each observed value gives low values more weight, which lowers the curve "
-            f"by about {2 * self.size**2:.0%}. Lognormal noise does not."
-        ]
 
 
 def parse_noise(given: float | str | None, names: ColumnNames, what: str = "The noise") -> StatedNoise:

@@ -10,6 +10,7 @@ from fastslow.core.errors import InputError
 from fastslow.core.wording import Question, counted, listed, on_lines, quoted
 from fastslow.fitting import rows as choosing
 from fastslow.fitting.noise import StatedNoise, parse_noise
+from fastslow.fitting.sentinels import Sentinel, sentinels_among
 from fastslow.formula import limits
 from fastslow.formula.expression import group_numbers
 from fastslow.formula.formula import ColumnNames, Formula
@@ -37,6 +38,7 @@ class Observations:
     uncertain: UncertainPredictor | None = None
     struck: "Observations | None" = None  # the rows that were left out by line, which are still drawn
     doubts: tuple[Question, ...] = ()  # about how the columns were read
+    sentinels: tuple[Sentinel, ...] = ()  # those that the user chose to fit
     units: dict[str, str] = field(default_factory=dict)  # of dates and times
 
     def __len__(self) -> int:
@@ -67,16 +69,20 @@ def select(
     of_noise = [stated.column, uncertain.noise.column if uncertain else ""]
     names = list(dict.fromkeys([*formula.columns, *filter(None, of_noise)]))
     columns = {name: table[name].numbers() for name in names}
-    cells = {name: choosing.TableRows(table).labels(name) for name in formula.groups}
-    (wanted, about_where), (struck, about_lines) = (
-        choosing.meeting(table, where),
-        choosing.struck_out(table, leave_out),
-    )
+    rows = choosing.TableRows(table)
+    cells = {name: rows.labels(name) for name in formula.groups}
+    wanted, about_where = choosing.meeting(rows, where)
+    struck, about_lines = choosing.struck_out(table, leave_out)
     if not (wanted & ~struck).any():
         raise InputError("Every row is left out. Keep some.")
     gaps = {name: np.isnan(values) for name, values in columns.items()}
     gaps |= {name: labels == "" for name, labels in cells.items()}
     complete, about_gaps = _complete(table, gaps, wanted & ~struck)
+    sentinels = sentinels_among(table, dict.fromkeys(names + rows.compared), wanted & complete & ~struck)
+    if table.options.sentinels == "drop":
+        about_gaps += [f"{each} That was left out, as asked." for each in sentinels]
+        complete &= ~np.isin(table.lines, [line for each in sentinels for line in each.lines])
+        sentinels = []
     used = wanted & complete & ~struck
 
     labels = {name: _labels_in_use(name, each[used]) for name, each in cells.items()}
@@ -85,17 +91,18 @@ def select(
         columns[group_numbers(name)] = np.array([numbers.get(label, -1) for label in each])
     response = formula.left.evaluate(columns, {})
     notes = [note for name in names for note in table[name].notes]
-    notes += [*about_where, *about_lines, *about_gaps, *stated.notes]
+    notes += [*about_where, *about_lines, *about_gaps]
     if stated.kind != "unknown" and len(formula.left.steps) > 1:
         notes.append(f"The noise is taken as that of the whole left side, {quoted(formula.response)}.")
     sd, left_out = stated.sd(response, columns), table.lines[~used]
     every = Observations(
         columns, response, sd, stated, table.lines, left_out, tuple(notes), labels, uncertain
     )
-    doubts = tuple(doubt for name in names for doubt in table[name].doubts_about(used))
+    doubts = tuple(doubt for name in names for doubt in table[name].doubts)
     units = {name: table[name].unit for name in names if table[name].unit}
     _check(data := every.subset(used), formula)
-    return replace(data, struck=every.subset(wanted & complete & struck), doubts=doubts, units=units)
+    crosses = every.subset(wanted & complete & struck)
+    return replace(data, struck=crosses, doubts=doubts, sentinels=tuple(sentinels), units=units)
 
 
 def _complete(table: Table, gaps: dict[str, Array], wanted: Array) -> tuple[Array, list[str]]:

@@ -53,7 +53,7 @@ def _tangents(model: FitModel, point: Array, errors: Array) -> Array | None:
     """An orthonormal basis of the changes that the parameters can make in the errors."""
     data, fitted = model.observations, model.predict(point[None])[0]
     with np.errstate(all="ignore"):
-        sd = data.sd if data.noise.is_normal else data.noise.sd(fitted, data.columns)
+        sd = data.noise.sd(fitted, data.columns)
         slopes = np.nan_to_num(model.slopes(point) / sd)
         slopes /= np.maximum(np.abs(slopes).max(axis=1, keepdims=True), 1e-300)
     lengths = np.linalg.norm(slopes, axis=1)

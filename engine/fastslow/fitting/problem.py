@@ -92,9 +92,11 @@ class FitProblem:
                 "look for a division by zero, or the logarithm or root of a negative number."
             )
         if (negative := ~np.isfinite(self.model.errors(self.starts[:1])[0])).any():
+            noise = self.observations.noise
             raise InputError(
-                f"With {self.observations.noise} noise the formula must be above zero, but at the start ({start}) it "
-                f"is not on {on_lines(self.observations.lines[negative].tolist())}. Choose other starting values."
+                f"With {noise.as_given} noise the formula must be {'other than' if noise.is_normal else 'above'} zero, "
+                f"but at the start ({start}) it is not on {on_lines(self.observations.lines[negative].tolist())}. "
+                "Choose other starting values, or leave those rows out."
             )
 
 

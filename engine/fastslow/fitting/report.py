@@ -47,7 +47,7 @@ def report_html(result: FitResult, log: str = "", comparison: Comparison | None 
 
 def _assumptions(data: Observations) -> str:
     normal, exact = (
-        " and normal" * data.noise.is_normal,
+        " and normal" * (data.noise.is_normal and data.noise.kind != "relative"),
         ", and the predictors exact" * (data.uncertain is None),
     )
     return f"Errors are taken to be independent{normal}{exact}."

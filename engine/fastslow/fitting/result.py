@@ -24,7 +24,6 @@ from fastslow.solving.derived import Derived
 from fastslow.solving.report import sample_rows, samples_csv
 from fastslow.solving.result import Result
 from fastslow.solving.solve import solve
-from fastslow.tables.sentinels import Sentinel
 
 BUDGET, BUDGET_PER_PARAMETER = 100_000, 10_000
 HEADINGS = summary.HEADINGS | {"map": "best fit", "laplace_sd": "Laplace sd"}
@@ -105,7 +104,7 @@ class FitResult:
             found += advice.about_origin(
                 {name: self.fit.observations.columns[name] for name in self.fit.formula.predictors}
             )
-        sentinels = [doubt for doubt in self.fit.doubts if isinstance(doubt, Sentinel)]
+        sentinels = self.fit.observations.sentinels
         coded = {line for each in sentinels for line in each.lines}
         far = {line: size for line, size in self.outliers.items() if line not in coded}
         return [
@@ -117,10 +116,7 @@ class FitResult:
     @property
     def notes(self) -> list[str]:
         """How the table and the formula were taken."""
-        return [
-            *self.fit.notes,
-            *(str(doubt) for doubt in self.fit.doubts if not isinstance(doubt, Sentinel)),
-        ]
+        return [*self.fit.notes, *map(str, self.fit.doubts)]
 
     @cached_property
     def outliers(self) -> dict[int, float]:

@@ -18,8 +18,10 @@ class TableRows:
 
     def __init__(self, table: Table) -> None:
         self.table, self.names = table, table.names
+        self.compared: list[str] = []  # the columns whose numbers were asked for
 
     def numbers(self, column: str) -> Array:
+        self.compared.append(column)
         return self.table[column].numbers()
 
     def labels(self, column: str) -> Array:
@@ -52,11 +54,12 @@ def lines_as_text(lines: Iterable[int]) -> str:
     return ",".join(f"{run[0]}-{run[-1]}" if len(run) > 2 else ",".join(map(str, run)) for run in runs)
 
 
-def meeting(table: Table, where: str) -> tuple[Array, list[str]]:
+def meeting(rows: TableRows, where: str) -> tuple[Array, list[str]]:
     """The rows that meet a condition, and a note of them."""
+    table = rows.table
     if not where.strip():
         return np.full(len(table), True), []
-    kept = rows_where(where, TableRows(table))
+    kept = rows_where(where, rows)
     if not kept.any():
         raise InputError(f"No row meets the condition {quoted(where.strip())}.")
     return kept, [f"Kept {counted(int(kept.sum()), 'row')} of {len(table):,}, where {where.strip()}."]

@@ -10,8 +10,9 @@ from collections.abc import Callable, Iterable, Mapping
 import numpy as np
 
 from fastslow.fitting.noise import StatedNoise
-from fastslow.fitting.orthogonal import orthogonal_misfits
+from fastslow.fitting.orthogonal import distances_by_search, orthogonal_misfits
 from fastslow.fitting.problem import FitProblem
+from fastslow.fitting.relative import relative_misfits
 from fastslow.formula.expression import group_numbers
 from fastslow.formula.formula import short_name
 
@@ -29,7 +30,16 @@ _OWN_NAMES |= {
     "result",
     "print",
 }
-_OWN_NAMES |= {"curve", "x_sd", "orthogonal_misfits", "Callable", "range"}
+_OWN_NAMES |= {
+    "curve",
+    "x_sd",
+    "orthogonal_misfits",
+    "distances_by_search",
+    "relative_misfits",
+    "abs",
+    "Callable",
+    "range",
+}
 _MODELS = {
     "poisson": "Poisson()",
     "robust": "StudentT(None)",
@@ -112,18 +122,22 @@ def _model(fit: FitProblem, columns: dict[str, str], parameters: dict[str, str],
     right = fit.expression.python(columns, parameters)
     if not (fit.formula.predictors or fit.formula.groups):
         right = f"np.full(len(observed), {right})"
-    if fit.observations.uncertain is None:
-        return ["def model(theta):", unpack, f"    return {right}"]
-    x = columns[fit.observations.uncertain.name]
-    return [
-        inspect.getsource(orthogonal_misfits),
-        "",
-        "def model(theta):",
-        '    """Each output is as many deviations from its observation as the nearest point of the curve is."""',
-        unpack,
-        f"    curve = lambda {x}: {right}",
-        f"    return observed + noise_sd * orthogonal_misfits(curve, {x}, x_sd, observed, noise_sd)",
-    ]
+    data, helpers = fit.observations, list[Callable[..., np.ndarray]]()
+    if data.noise.kind == "relative":
+        helpers.append(relative_misfits)
+        right = f"observed + noise_sd * relative_misfits({right}, observed, {float(data.noise.size)!r})"
+    body = [unpack, f"    return {right}"]
+    if data.uncertain:
+        helpers += [orthogonal_misfits, distances_by_search]
+        x = columns[data.uncertain.name]
+        body[1:] = [
+            f"    curve = lambda {x}: {right}",
+            f"    return observed + noise_sd * orthogonal_misfits(curve, {x}, x_sd, observed, noise_sd)",
+        ]
+    if helpers:
+        about = "Each output is as many deviations from its observation as the nearest point of the curve is."
+        body.insert(0, f'    """{about}"""')
+    return [*(f"{inspect.getsource(each)}\n" for each in helpers), "def model(theta):", *body]
 
 
 def _derived(fit: FitProblem, identifiers: dict[str, str]) -> list[str]:

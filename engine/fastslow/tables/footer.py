@@ -5,7 +5,8 @@ import re
 from fastslow.core.wording import listed, on_lines, quoted
 from fastslow.tables.grid import Row
 from fastslow.tables.numerals import Cell
-from fastslow.tables.shape import is_word
+from fastslow.tables.shape import Shape
+from fastslow.tables.timestamps import is_word
 
 _SUMMARY = re.compile(
     r"(?:grand |sub-?)?totals?|sum|summe|gesamt|mean|average|avg|median|mittelwert|moyenne|promedio"
@@ -19,38 +20,31 @@ _DOUBTFUL = re.compile(
 _MOST_ROWS = 100
 
 
-def split_footer(rows: list[Row], numeric: list[int]) -> tuple[list[Row], list[str]]:
-    """The rows of data, and notes on any that are in doubt."""
-    column = _label_column(rows, numeric)
+def without_footer(rows: list[Row], shape: Shape, notes: list[str]) -> list[Row]:
+    """The rows of data. Any that are in doubt are noted."""
+    column = _label_column(rows, shape.numeric)
     usual = {_word(row.at(column)) for row in rows[: max(1, len(rows) // 3)][:_MOST_ROWS]}
     numbered = usual == {""}  # so that any word there stands out
 
     def label(row: Row) -> str:
         return "" if (word := _word(row.at(column))) in usual else word
 
-    def is_remark(row: Row) -> bool:
-        is_data = row.has_values(numeric) or row.is_gap(numeric)
-        return not is_data and bool(label(row) or is_word(row.cells[0]))
-
     end = len(rows)
     for index in range(len(rows) - 1, max(len(rows) - _MOST_ROWS, 1) - 1, -1):
         word = label(rows[index])
         if _SUMMARY.fullmatch(word) or (numbered and _DOUBTFUL.fullmatch(word)):
             end = index  # and with it any doubtful rows below
-        elif is_remark(rows[index]):
+        elif not shape.is_data(rows[index]) and (word or is_word(rows[index].cells[0])):  # a remark
             end -= end == index + 1
         elif not (_DOUBTFUL.fullmatch(word) or (numbered and word)):
             break
-    notes = []
     near_end = rows[max(end - _MOST_ROWS, 0) : end]
     odd = [row for row in near_end if _SUMMARY.fullmatch(label(row)) or (numbered and label(row))]
     if odd:
         words = listed([quoted(str(row.at(column))) for row in odd], 3)
-        notes.append(
-            f"Rows that begin with {words} were kept as data ({on_lines([row.line for row in odd])}). "
-            "If they sum up other rows, delete them."
-        )
-    return rows[:end], notes
+        where = on_lines([row.line for row in odd])
+        notes.append(f"Rows that begin with {words} were kept as data ({where}). Leave out any summaries.")
+    return rows[:end]
 
 
 def _word(cell: Cell) -> str:

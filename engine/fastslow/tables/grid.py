@@ -2,13 +2,13 @@
 
 import re
 import unicodedata
-from bisect import bisect_left, bisect_right
+from bisect import bisect_right
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import NamedTuple
 
-from fastslow.tables.numerals import Cell, is_missing
-from fastslow.tables.timestamps import is_value
+from fastslow.core.wording import Question
+from fastslow.tables import limits
+from fastslow.tables.numerals import Cell, written
 
 SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " ", "none": "\0"}
 
@@ -22,14 +22,6 @@ class Row(NamedTuple):
     def at(self, column: int) -> Cell:
         return self.cells[column] if column < len(self.cells) else ""
 
-    def has_values(self, columns: list[int]) -> bool:
-        return any(is_value(self.at(column)) for column in columns)
-
-    def is_gap(self, columns: list[int]) -> bool:
-        return (len(self.cells) > 1 or columns == [0]) and all(
-            is_missing(self.at(column)) for column in columns
-        )
-
 
 @dataclass
 class Grid:
@@ -38,8 +30,10 @@ class Grid:
     comments: dict[int, str] = field(default_factory=dict)  # by line, without their marker
     lines: list[str] = field(default_factory=list)  # a text file's lines, to split a header again
     sheet: str | None = None
+    block: str = ""  # the number of the one that was read, of several
     sheets: tuple[str, ...] = ()
     notes: list[str] = field(default_factory=list)
+    doubts: list[Question] = field(default_factory=list)  # what was decided, and how to decide otherwise
 
     def index_after(self, line: int) -> int:
         """Of the first row below the line."""
@@ -49,9 +43,9 @@ class Grid:
         index = self.index_after(line) - 1
         return self.rows[index] if index >= 0 and self.rows[index].line == line else None
 
-    def comments_between(self, above: int, below: int) -> list[int]:
-        lines = self._comment_lines
-        return lines[bisect_right(lines, above) : bisect_left(lines, below)]
+    def last_comments(self, above: int, below: int) -> list[int]:
+        """The lines of up to three comments between these two, the lowest first."""
+        return [line for line in range(below - 1, max(above, below - 20), -1) if line in self.comments][:3]
 
     def fields(self, row: Row) -> int:
         """How many cells the row was written with, the empty ones at its end included. 0 in a workbook."""
@@ -60,9 +54,9 @@ class Grid:
         mark, line = SEPARATORS[self.separator], self.lines[row.line - 1].rstrip(" ")
         return len(row.cells) + line[len(line.rstrip(mark + " ")) :].count(mark)
 
-    @cached_property
-    def _comment_lines(self) -> list[int]:
-        return sorted(self.comments)
+
+def span(first: int, last: int) -> str:
+    return f"line {first}" if first == last else f"lines {first}-{last}"
 
 
 def trimmed(cells: list[Cell]) -> tuple[Cell, ...]:
@@ -78,6 +72,6 @@ def visible(text: str) -> str:
 
 def tidy(name: Cell) -> str:
     """A name with single spaces and composed accents."""
-    text = name if isinstance(name, str) else f"{name:.15g}"
+    text = written(name)[: limits.MAX_NAME_LENGTH]
     printed = "".join(c for c in " ".join(visible(text).split()) if c.isprintable())
     return unicodedata.normalize("NFC", printed)

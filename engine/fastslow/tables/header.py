@@ -4,13 +4,11 @@ import re
 from dataclasses import dataclass, field
 
 from fastslow.core.errors import InputError
-from fastslow.core.wording import on_lines
-from fastslow.tables import limits
 from fastslow.tables.delimited import split_line
 from fastslow.tables.grid import Grid, Row, tidy
-from fastslow.tables.numerals import Cell, is_missing, is_number, is_text
+from fastslow.tables.numerals import Cell, is_missing, is_number
 from fastslow.tables.shape import Shape
-from fastslow.tables.timestamps import is_value
+from fastslow.tables.timestamps import is_word
 
 _ONE_UNIT = (
     r"(?:[fpnµμumcdhkMGT]?(?:mol|Hz|Pa|eV|Wh|Ah|bar|[Oo]hms?|rad|Bq|Gy|Sv|Da|[smglLAVWJNKMΩFT])"
@@ -35,6 +33,7 @@ _MOST_NUMBERED = 20  # rows of settings above a header that holds numbers
 class Header:
     names: list[str] = field(default_factory=list)  # empty if there is no header
     line: int = 0  # 0 if there is no header
+    units_line: int = 0
     notes: list[str] = field(default_factory=list)
 
 
@@ -63,7 +62,7 @@ def find_header(grid: Grid, floor: int, shape: Shape, end: int, formula: str | N
     if (top := _names_row(grid, above, shape, formula)) is not None:
         return header_on(grid, above[top].line, above[top + 1 :], shape), first
     since = rows[floor - 1].line if floor else 0
-    for line in grid.comments_between(since, rows[first].line)[:-4:-1]:
+    for line in grid.last_comments(since, rows[first].line):
         names = names_on(grid, line, shape.width)
         if len(names) == shape.width and not any(map(is_number, names)):
             header = Header(names, line)
@@ -73,9 +72,8 @@ def find_header(grid: Grid, floor: int, shape: Shape, end: int, formula: str | N
             return header, first
     # Names such as 'time, 400, 500' are partly numbers.
     for index in range(min(first + _MOST_NUMBERED, end - 1) - 1, first - 1, -1):
-        if all(shape.has_words(row) for row in rows[first : index + 1]) or _numbers_columns(
-            rows, index, first
-        ):
+        is_plate = index == first and _is_plate(rows[index], rows[index + 1])
+        if is_plate or all(shape.has_words(row) for row in rows[first : index + 1]):
             if _SETTING.fullmatch(str(rows[index].cells[0])):
                 return Header(), index + 1
             header = header_on(grid, rows[index].line, [], shape)
@@ -87,25 +85,20 @@ def find_header(grid: Grid, floor: int, shape: Shape, end: int, formula: str | N
 def header_on(grid: Grid, line: int, below: list[Row], shape: Shape) -> Header:
     """The names on this line, with the units from the rows between it and the data."""
     header = Header(names_on(grid, line, shape.width), line)
-    units = next((row for row in below if _unit_share(row, shape) >= 0.5), None)
-    units = units or next(
-        (row for row in below if len(row.cells) > 1 and shape.has_words(row) and not shape.has_values(row)),
-        None,
-    )
-    if units:
-        cells = units.cells
-        if grid.separator == "space" and len(cells) != len(header.names):
-            cells = _spaced_names(grid.lines[units.line - 1], len(header.names)) or ()
-        for column, (name, cell) in enumerate(zip(header.names, cells, strict=False)):
-            unit = tidy(cell)[: limits.MAX_NAME_LENGTH].strip("()[]")
-            is_unit = unit not in ("", "-") and (unit == "1" or not is_number(unit))
-            if name and is_unit and not name.endswith((f"({unit})", f"[{unit}]")):
-                header.names[column] = f"{name} ({unit})"
-        units = units if cells else None
-    if units:
-        header.notes.append(f"Line {units.line} was read as the columns' units.")
-    if skipped := [row.line for row in below if row is not units]:
-        header.notes.append(f"Skipped what stands between the header and the data ({on_lines(skipped)}).")
+    likely = [row for row in below if _unit_share(row, shape) >= 0.5]
+    worded = [row for row in below if shape.has_words(row) and not shape.has_values(row)]
+    likely += [row for row in worded if 1 < len(row.cells) <= max(shape.width, len(header.names))]
+    cells = likely[0].cells if likely else ()
+    if cells and grid.separator == "space" and len(cells) != len(header.names):
+        cells = _spaced_names(grid.lines[likely[0].line - 1], len(header.names)) or ()
+    for column, (name, cell) in enumerate(zip(header.names, cells, strict=False)):
+        unit = tidy(cell).strip("()[]")
+        is_unit = unit not in ("", "-") and (unit == "1" or not is_number(unit))
+        if name and is_unit and not name.endswith((f"({unit})", f"[{unit}]")):
+            header.names[column] = f"{name} ({unit})"
+    if cells:
+        header.units_line = likely[0].line
+        header.notes.append(f"Line {header.units_line} was read as the columns' units.")
     return header
 
 
@@ -122,7 +115,7 @@ def names_on(grid: Grid, line: int, width: int) -> list[str]:
         raise InputError(f"Line {line} is empty, so it is not the header. Give the line of the column names.")
     if grid.separator == "space" and len(cells) != width:
         cells = _spaced_names(text, width) or cells
-    return [tidy(cell[: limits.MAX_NAME_LENGTH] if isinstance(cell, str) else cell) for cell in cells]
+    return list(map(tidy, cells))
 
 
 def _names_row(grid: Grid, above: list[Row], shape: Shape, formula: str | None) -> int | None:
@@ -136,9 +129,8 @@ def _names_row(grid: Grid, above: list[Row], shape: Shape, formula: str | None) 
     if any(map(shape.has_values, under)) or (under and under[0].line > above[top].line + 2):
         top = -1
     for index in reversed(covering[:-1] if top >= 0 else []):
-        if above[top].line - above[index].line != top - index or not _is_subheading(
-            above[top], above[index], shape
-        ):
+        is_adjacent = above[top].line - above[index].line == top - index
+        if not (is_adjacent and _is_subheading(above[top], above[index], shape)):
             break
         top = index
     named = max(covering, key=lambda index: (mentions(formula, names[index]), index == top))
@@ -185,14 +177,10 @@ def _unit_share(row: Row, shape: Shape) -> float:
     return sum(map(_is_unit, words)) / max(1, len(words))
 
 
-def _numbers_columns(rows: list[Row], index: int, first: int) -> bool:
-    """Whether the first row is like ',1,2,3' above rows that have labels, as on a plate."""
-    corner, *cells = rows[index].cells
-    if index != first or corner != "" or len(cells) < 2 or not is_text(label := rows[index + 1].cells[0]):
-        return False
-    numbers = [tidy(cell) for cell in cells]
-    counts = [[str(start + step) for step in range(len(cells))] for start in (0, 1)]
-    return numbers in counts and not is_value(label)
+def _is_plate(top: Row, below: Row) -> bool:
+    """Whether the row is like ',1,2,3' above one that has a label."""
+    counts = [["", *map(str, range(start, start + len(top.cells) - 1))] for start in (0, 1)]
+    return len(top.cells) > 2 and list(map(tidy, top.cells)) in counts and is_word(below.cells[0])
 
 
 def _spaced_names(text: str, width: int) -> tuple[str, ...] | None:

@@ -1,35 +1,40 @@
 """Sizes past which input is refused. Each is far above real use, and is listed in docs/fitting.md."""
 
+import re
+from zipfile import ZipFile
+
 from fastslow.core.errors import InputError
 
-MAX_FILE_BYTES = 50_000_000
-MAX_UNPACKED_BYTES = 200_000_000
-MAX_SETTINGS_BYTES = 10_000_000  # of a workbook's styles and the like
-MAX_SETTINGS_TAGS = 500_000  # Excel itself stops at 65,490 cell formats
-MAX_TAGS = 20_000_000  # in any other part: the most cells, each with a formula and a value
-MAX_ROWS = 1_000_000
-MAX_COLUMNS = 1_000
-MAX_CELLS = 5_000_000
-MAX_LINE_LENGTH = 100_000
-MAX_NAME_LENGTH = 200
+MAX_FILE_BYTES, MAX_UNPACKED_BYTES = 50_000_000, 200_000_000
+MAX_SETTINGS_BYTES, MAX_SETTINGS_TAGS = 10_000_000, 500_000  # of a workbook's styles and the like
+MAX_PARTS, MAX_TAGS = 2_000, 20_000_000  # the most cells, each with a formula and a value
+MAX_ROWS, MAX_COLUMNS, MAX_CELLS = 1_000_000, 1_000, 5_000_000
+MAX_LINE_LENGTH, MAX_NAME_LENGTH = 100_000, 200
+_SETTINGS = re.compile(r"(styles|workbook|\[Content_Types\])\.xml$|\.rels$|^docProps/.*xml$")
 
 
-def check_file_size(size: int) -> None:
-    if size > MAX_FILE_BYTES:
-        raise InputError(
-            f"The file is larger than the limit of {MAX_FILE_BYTES // 10**6} MB. "
-            "Save only the rows and columns that the fit needs."
-        )
+def check(count: float, limit: int, what: str, has: str = "has") -> None:
+    if count > limit:
+        raise InputError(f"The file {has} more than the limit of {limit:,} {what}. Save only what is needed.")
 
 
 def check_shape(rows: int = 0, columns: int = 0, cells: int = 0) -> None:
-    # The rows and cells of a title and header are not held against a table that is just at the limit.
-    for count, limit, allowance, what in [
-        (rows, MAX_ROWS, 100, "rows"),
-        (columns, MAX_COLUMNS, 0, "columns"),
-        (cells, MAX_CELLS, 10_000, "cells"),
-    ]:
-        if count > limit + allowance:
-            raise InputError(
-                f"The table has more than the limit of {limit:,} {what}. Save only what the fit needs."
-            )
+    """A title and a header are not held against a table that is just at the limit."""
+    check(rows - 100, MAX_ROWS, "rows")
+    check(columns, MAX_COLUMNS, "columns")
+    check(cells - 10_000, MAX_CELLS, "cells")
+
+
+def check_package(package: ZipFile) -> None:
+    """Of a workbook, before any XML is parsed. zipfile never yields more than a part's declared size."""
+    parts = package.infolist()
+    check(sum(part.file_size for part in parts) / 10**6, MAX_UNPACKED_BYTES // 10**6, "MB", "unpacks to")
+    check(len(parts), MAX_PARTS, "parts")
+    for part in parts:
+        xml, is_settings = package.read(part).replace(b"\0", b""), _SETTINGS.search(part.filename)
+        check(len(xml) if is_settings else 0, MAX_SETTINGS_BYTES, "bytes of styles and settings")
+        tags = xml.count(b"<") - xml.count(b"</")
+        check(tags, MAX_SETTINGS_TAGS if is_settings else MAX_TAGS, "XML elements")
+        if part.filename.endswith((".xml", ".rels")) and "calcChain" not in part.filename:
+            check(xml.count(b"<!ENTITY"), 0, "XML entities")
+            check_shape(xml.count(b"</c></row>"), 0, sum(map(xml.count, (b"<c ", b"<c>", b"<c/", b"<si>"))))

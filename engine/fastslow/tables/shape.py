@@ -4,14 +4,10 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass
 
 from fastslow.tables.grid import Row
-from fastslow.tables.numerals import Cell, is_missing
-from fastslow.tables.timestamps import is_value
+from fastslow.tables.numerals import is_missing
+from fastslow.tables.timestamps import is_value, is_word
 
 _SAMPLE_CELLS = 3_000
-
-
-def is_word(cell: Cell) -> bool:
-    return not is_missing(cell) and not is_value(cell)
 
 
 @dataclass(frozen=True)
@@ -22,7 +18,12 @@ class Shape:
     is_labelled: bool  # whether the rows begin with a word
 
     def has_values(self, row: Row) -> bool:
-        return row.has_values(self.numeric)
+        return any(is_value(row.at(column)) for column in self.numeric)
+
+    def is_data(self, row: Row) -> bool:
+        """Whether it has values, or gaps in their places."""
+        is_gap = all(is_missing(row.at(column)) for column in self.numeric)
+        return self.has_values(row) or (is_gap and (len(row.cells) > 1 or self.numeric == [0]))
 
     def has_words(self, row: Row) -> bool:
         """Where values belong."""
@@ -30,19 +31,15 @@ class Shape:
 
 
 def find_shape(rows: list[Row], start: int, end: int) -> Shape | None:
-    """Of the commonest kind of row from `start` on. Of kinds as common, the later is the data."""
-    sample: list[Row] = []
-    cells = 0
-    while start + len(sample) < end and (cells < _SAMPLE_CELLS or len(sample) < 5):
-        sample.append(rows[start + len(sample)])
-        cells += len(sample[-1].cells)
+    """Of the commonest kind of row from `start` on. Of kinds as common, the data have the fewest words."""
+    sample = rows[start : min(end, start + 5 + _SAMPLE_CELLS // max(2, len(rows[end - 1].cells)))]
     kinds: dict[tuple[int, ...], list[Row]] = defaultdict(list)
     for row in reversed(sample):
         if any(map(is_value, row.cells)):
             kinds[tuple(column for column, cell in enumerate(row.cells) if is_word(cell))].append(row)
     if not kinds:
         return None
-    words = max(kinds, key=lambda kind: len(kinds[kind]))
+    words = max(kinds, key=lambda kind: (len(kinds[kind]), -len(kind)))
     numeric = sorted({column for row in kinds[words] for column, c in enumerate(row.cells) if is_value(c)})
     shape = Shape(start, numeric, 0, bool(words) and words[0] < numeric[0])
 
@@ -52,7 +49,7 @@ def find_shape(rows: list[Row], start: int, end: int) -> Shape | None:
     with_value = next(index for index, row in enumerate(sample) if shape.has_values(row))
     first = next((index for index, row in enumerate(sample) if is_clean(row)), with_value)
     # Rows with gaps or typing mistakes just above it are data too, and must be accounted for.
-    while first and (shape.has_values(sample[first - 1]) or sample[first - 1].is_gap(numeric)):
+    while first and shape.is_data(sample[first - 1]):
         first -= 1
     width = Counter(len(row.cells) for row in reversed(sample[first:])).most_common(1)[0][0]
     return Shape(start + first, numeric, width, shape.is_labelled)

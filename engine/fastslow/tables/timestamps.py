@@ -1,167 +1,120 @@
-"""One cell's date or time of day, in the forms that spreadsheets and loggers write."""
+"""Dates and times in the forms that spreadsheets and loggers write, put into forms that pandas reads."""
 
 import re
-from datetime import date
-from functools import lru_cache
-from typing import NamedTuple
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import cache
 
-from fastslow.tables.numerals import Cell, is_number
+import numpy as np
+
+from fastslow.tables.numerals import Cell, is_missing, is_number, written
 
 DAY = 86_400  # seconds
-ORDERS = ("dmy", "mdy", "ymd")
-_LONGEST = 60
-_CENTURY_TURNS = 69  # as in POSIX: 68 is 2068, and 69 is 1969
 
-# The beginnings of the months' names in English, German, French, Spanish, Italian and Dutch.
-_MONTHS = [
-    re.compile(beginnings)
-    for beginnings in (
-        "jan|jän|ene|gen",
-        "feb|f[eé]v",
-        "mar|mär|mrz|maa|mrt",
-        "apr|avr|abr",
-        "ma[yi]|mag|mei",
-        "jun|juin|giu",
-        "jul|juil|lug",
-        "aug|ao[uû]|ago",
-        "se[pt]",
-        "o[ck]t|ott",
-        "nov",
-        "d[eé][cz]|dic",
-    )
-]
-_MONTH, _NTH = r"(?P<month>[^\W\d_]{3,10})\.?", r"(?P<day>\d\d?)(?:st|nd|rd|th|\.)?"
-_NAMED = [
-    re.compile(rf"{_NTH}[-/ ]?{_MONTH}[-/, ]{{0,2}}(?P<year>\d{{4}}|\d\d)"),
-    re.compile(rf"{_MONTH}[-/ ]{{1,2}}{_NTH}[-/, ]{{1,2}}(?P<year>\d{{4}}|\d\d)"),
-    re.compile(rf"(?P<year>\d{{4}})[-/ ]{_MONTH}(?:[-/ ]{_NTH})?"),
-    re.compile(rf"{_MONTH}[-/, ]{{1,2}}(?P<year>\d{{4}})"),
-]
-_FIGURES = re.compile(r"(\d{4}|\d\d?)([-/.年]) ?(\d\d?)(?:\2|月) ?(\d{4}|\d\d?)[.日]?")
-_YEAR_AND_MONTH = re.compile(r"((?:19|20)\d\d)[-/](\d\d)|(\d\d?)[-/]((?:19|20)\d\d)")
-_WEEKDAY = re.compile(r"(?:mon|tue|wed|thu|fri|sat|sun)[a-z]{0,6},? +")
+# A group for each month, with how its name begins in English, German, French, Spanish, Italian and Dutch.
+_MONTHS = re.compile(
+    r"(jan|jän|ene|gen)|(feb|f[eé]v)|(mar|mär|mrz|maa|mrt)|(apr|avr|abr)|(ma[yi]|mag|mei)|(jun|juin|giu)"
+    r"|(jul|juil|lug)|(aug|ao[uû]|ago)|(se[pt])|(o[ck]t|ott)|(nov)|(d[eé][cz]|dic)"
+)
+_MONTH, _NTH = rf"(?:{_MONTHS.pattern})[^\W\d_]{{0,7}}\.?", r"\d\d?(?:st|nd|rd|th|\.)?"
+_DATE = (
+    r"\d{4}[-/.年] ?\d\d?[-/.月] ?\d\d?[.日]?|\d\d?(?P<mark>[-/.]) ?\d\d?(?P=mark) ?\d\d(?:\d\d)?\.?"
+    r"|(?:19|20)\d\d[-/]\d\d|\d\d?[-/](?:19|20)\d\d|\d{8}"
+    rf"|(?:{_NTH}[-/ ]?{_MONTH}[-/, ]{{0,2}}|{_MONTH}[-/ ]+{_NTH}[-/, ]+)\d\d(?:\d\d)?"
+    rf"|\d{{4}}[-/ ]{_MONTH}(?:[-/ ]{_NTH})?|{_MONTH}[-/, ]+(?:\d{{4}}|\d\d?(?= .* \d{{4}}$))"
+)
 _TIME = (
-    r"(?P<first>\d{1,6}):(?P<second>[0-5]\d)(?::(?P<third>[0-5]\d|60))?(?:[.,](?P<fraction>\d+)|:(?P<ms>\d{3}))?"
+    r"(?P<first>\d{1,6})(?P<rest>:[0-5]\d(?::[0-6]\d)?)(?:(?:[.,]|:(?=\d{3}))(?P<fraction>\d+))?"
     r"(?:\s?(?P<half>[ap])\.?m\.?)?"
 )
-_CLOCK = re.compile(rf"(?P<minus>-)?(?:(?P<days>\d{{1,5}})(?: days?,? |d ?|\.(?=\d\d:\d\d:)))?{_TIME}")
+_CLOCK = re.compile(rf"(?P<sign>-?)(?:(?P<days>\d{{1,5}})(?: days?,? \+?|d ?|\.(?=\d\d:\d\d:)))?{_TIME}")
 _STAMP = re.compile(
-    rf"(?P<date>.*?[\d日.])(?:t|_|,? +){_TIME}"
-    r" ?(?:z|utc|gmt)?(?:(?P<sign>[+-])(?P<hours>\d\d):?(?P<minutes>\d\d)?)?(?P<year> \d{4})?"
+    rf"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]{{0,6}},? +)?(?P<date>{_DATE})(?:(?:[-t_]|,? +)(?P<time>{_TIME})"
+    r" ?(?P<utc>z|utc|gmt)?(?:(?P<hours>[+-]\d\d):?(?P<minutes>\d\d)?)?(?P<year> \d{4})?)?"
 )
-_COMPACT = re.compile(r"(\d{8}|\d{7}$)(?:[t_ -]?([01]\d|2[0-3]):?([0-5]\d):?([0-5]\d)?z?)?")
-_COMPACT_YEARS = range(1800, 2101)
+_PLAIN = re.compile(r"-?\d+[.,]?\d*(?:[eE][-+]?\d\d?)?")  # the usual value, which is quickly told
+# Such as 20240120103000. A spreadsheet drops the zero that 05012024 begins with.
+_COMPACT = re.compile(r"(\d{7,8})(?:\.0|(?<=\d{8})[t_ -]?([01]\d|2[0-3])([0-5]\d)([0-5]\d)?z?)?")
+# Of a date's parts, where M marks a month that was given by name.
+_ANY_ORDER = ["%Y %m %d", "%Y %m", "%m %Y", "%Y M%m %d", "%Y M%m", "M%m %Y"]
+_ANY_ORDER += ["%d M%m %Y", "%d M%m %y", "M%m %d %Y", "M%m %d %y"]
+_ORDERS = {
+    "dmy": ["%d %m %Y", "%d %m %y", "%d%m%Y"],
+    "mdy": ["%m %d %Y", "%m %d %y", "%m%d%Y"],
+    "ymd": ["%y %m %d", "%Y%m%d"],
+}
 
 
-class Stamp(NamedTuple):
-    days: dict[str, int]  # the day's ordinal, under each order of day, month and year that gives a date
-    seconds: float = 0  # after that day's midnight
-    offset: int = 0  # seconds ahead of UTC
+def as_clock(cell: Cell) -> re.Match[str] | None:
+    return _CLOCK.fullmatch(written(cell)[:80].lower())
 
 
-class Clock(NamedTuple):
-    seconds: float
-    is_short: bool  # like 12:30, which was taken as h:mm and may be m:ss
-    has_half: bool  # AM or PM
+def as_stamp(cell: Cell) -> re.Match[str] | None:
+    text = written(cell)[:80].lower()
+    if compact := _COMPACT.fullmatch(text):
+        text = "{:0>8} {}:{}:{}".format(*compact.groups("00"))
+    return _STAMP.fullmatch(text)
 
 
 def is_value(cell: Cell) -> bool:
-    """Whether the cell is a number, a date or a time."""
-    return is_number(cell) or is_moment(cell)
+    """Whether the cell is a number, or has the form of a date or a time."""
+    return bool(_PLAIN.fullmatch(str(cell)) or as_clock(cell) or as_stamp(cell) or is_number(cell))
 
 
-def is_moment(cell: Cell) -> bool:
-    return isinstance(cell, str) and bool(parse_clock(cell) or parse_stamp(cell))
+def is_word(cell: Cell) -> bool:
+    return not is_missing(cell) and not is_value(cell)
 
 
-def parse_clock(cell: Cell) -> Clock | None:
-    if not isinstance(cell, str) or len(cell) > _LONGEST or not (match := _CLOCK.fullmatch(cell.lower())):
-        return None
-    seconds = _seconds(match) + DAY * int(match["days"] or 0)
-    is_short = not any(match[part] for part in ("third", "fraction", "half", "days"))
-    return Clock(-seconds if match["minus"] else seconds, is_short, bool(match["half"]))
+def is_short(cell: Cell) -> bool:
+    """Like 12:30, which may be h:mm or m:ss."""
+    return bool(re.fullmatch(r"-?\d+:\d\d", str(cell)))
 
 
-def parse_stamp(cell: Cell) -> Stamp | None:
-    """A date, with or without a time. Digits alone are left to `parse_compact`."""
-    if not isinstance(cell, str) or not 6 <= len(cell) <= _LONGEST:
-        return None
-    text = cell.lower()
-    if ":" in text and (match := _STAMP.fullmatch(text)):
-        ahead = 3600 * int(match["hours"] or 0) + 60 * int(match["minutes"] or 0)
-        if days := _days(match["date"] + (match["year"] or "")):
-            return Stamp(days, _seconds(match), -ahead if match["sign"] == "-" else ahead)
-    if days := _days(text):
-        return Stamp(days)
-    return None if text.isdigit() else parse_compact(text)
+def in_figures(date: str) -> str:
+    """Its parts, with spaces between, and with M3 for March."""
+    parts = re.findall(r"\d+|[^\W\d_]{3,}", date.lower())
+    return " ".join(f"M{month.lastindex}" if (month := _MONTHS.match(part)) else part for part in parts)
 
 
-def parse_compact(cell: Cell) -> Stamp | None:
-    """Such as 20240120 or 20240120103000. A spreadsheet drops the zero that 05012024 begins with."""
-    text = cell.lower().removesuffix(".0") if isinstance(cell, str) else f"{cell:.15g}"
-    if not (match := _COMPACT.fullmatch(text)):
-        return None
-    digits = match[1].zfill(8)
-    first, second, year = int(digits[:2]), int(digits[2:4]), int(digits[4:])
-    readings = {
-        "dmy": (year, second, first),
-        "mdy": (year, first, second),
-        "ymd": (int(digits[:4]), int(digits[4:6]), int(digits[6:])),
-    }
-    days = _valid({order: parts for order, parts in readings.items() if parts[0] in _COMPACT_YEARS})
-    hours, minutes, seconds = (int(part or 0) for part in match.groups()[1:])
-    return Stamp(days, 3600 * hours + 60 * minutes + seconds) if days else None
+def read_clocks(cells: Sequence[Cell], form: str = "") -> np.ndarray:
+    """Seconds, or NaN. `form` is that of short times."""
+    import pandas as pd
+
+    def in_full(clock: re.Match[str]) -> str:
+        first = int(clock["first"]) % 12 + 12 * (clock["half"] == "p") if clock["half"] else clock["first"]
+        time, days = f"{first}{clock['rest']}", f"{clock['days']} days " if clock["days"] else ""
+        if time.count(":") == 1:  # only seconds have a fraction
+            are_minutes = clock["fraction"] or (form == "m:ss" and is_short(clock[0]))
+            time = f"0:{time}" if are_minutes else f"{time}:00"
+        return f"{clock['sign']}{days}{time}.{(clock['fraction'] or '0')[:9]}"
+
+    places, distinct = pd.factorize(np.array(cells, object))
+    texts = [clock and in_full(clock) for clock in map(as_clock, distinct)]
+    return np.array(pd.to_timedelta(texts, errors="coerce") / pd.Timedelta(seconds=1))[places]
 
 
-def _seconds(match: re.Match[str]) -> float:
-    first, second = int(match["first"]), int(match["second"])
-    fraction = float("0." + (match["fraction"] or match["ms"] or "0"))
-    if match["fraction"] and not match["third"]:  # only seconds have a fraction
-        return 60 * first + second + fraction
-    if match["half"]:
-        first = first % 12 + 12 * (match["half"] == "p")
-    return 3600 * first + 60 * second + int(match["third"] or 0) + fraction
+def read_stamps(cells: Sequence[Cell]) -> tuple[dict[str, np.ndarray], np.ndarray]:
+    """Seconds since 1970 as written, or NaN, under each order of day, month and year; and those ahead of UTC."""
+    import pandas as pd
 
+    dates, times, zones = [], [], []
+    for stamp in (match.groupdict("") if match else defaultdict(str) for match in map(as_stamp, cells)):
+        dates.append(stamp["date"] + stamp["year"])
+        times.append(stamp["time"] or "0:00")
+        zones.append(f"{stamp['hours'].lstrip('+') or 0}:{stamp['minutes'] or '00'}")
+    places, distinct = pd.factorize(np.array(dates, object))
+    parts = list(map(in_figures, distinct))
 
-@lru_cache(1024)  # a logger writes the same date on many lines
-def _days(text: str) -> dict[str, int]:
-    if weekday := _WEEKDAY.match(text):
-        text = text[weekday.end() :]
-    if match := _FIGURES.fullmatch(text):
-        first, mark, second, third = match.groups()
-        if len(first) == 4:
-            return _in_any_order(int(first), int(second), int(third)) if len(third) <= 2 else {}
-        if len(third) == 1:
-            return {}
-        readings = {"dmy": (_year(third), int(second), int(first))}
-        if mark != "." or int(second) > 12:  # where points are used, the day comes first
-            readings["mdy"] = _year(third), int(first), int(second)
-        if mark != "." and len(first) == len(second) == len(third) == 2:
-            readings["ymd"] = _year(first), int(second), int(third)
-        return _valid(readings)
-    if match := _YEAR_AND_MONTH.fullmatch(text):
-        return _in_any_order(int(match[1] or match[4]), int(match[2] or match[3]), 1)
-    for pattern in _NAMED:
-        if match := pattern.fullmatch(text):
-            month = next((n for n, name in enumerate(_MONTHS, 1) if name.match(match["month"])), 0)
-            return _in_any_order(_year(match["year"]), month, int(match.groupdict().get("day") or 1))
-    return {}
+    @cache
+    def midnights(form: str) -> np.ndarray:
+        days = pd.to_datetime(parts, format=form, errors="coerce").to_numpy("datetime64[s]")
+        seconds = (days - np.datetime64(0, "s")) / np.timedelta64(1, "s")
+        if form == "%y %m %d":  # as in 24/01/05, but not in 24/1/5
+            seconds[np.char.str_len(parts) < 8] = np.nan
+        if " " not in form:  # eight digits are a date only from 1800 to 2100
+            seconds[(days < np.datetime64("1800")) | (days > np.datetime64("2101"))] = np.nan
+        return seconds
 
-
-def _year(digits: str) -> int:
-    year = int(digits)
-    return year if len(digits) == 4 else year + (2000 if year < _CENTURY_TURNS else 1900)
-
-
-def _in_any_order(year: int, month: int, day: int) -> dict[str, int]:
-    return _valid(dict.fromkeys(ORDERS, (year, month, day)))
-
-
-def _valid(readings: dict[str, tuple[int, int, int]]) -> dict[str, int]:
-    days = {}
-    for order, parts in readings.items():
-        try:
-            days[order] = date(*parts).toordinal()
-        except ValueError:
-            continue
-    return days
+    days = {order: np.fmin.reduce(list(map(midnights, _ANY_ORDER + own))) for order, own in _ORDERS.items()}
+    seconds = read_clocks(times)
+    return {order: each[places] + seconds for order, each in days.items()}, read_clocks(zones)

@@ -1,8 +1,10 @@
 """What the Fit page offers beyond one formula on a plain table. Only best fits are asked for, which is quick."""
 
 import base64
+import io
 
 import numpy as np
+import openpyxl
 import pytest
 from bokeh.events import Tap
 from bokeh.models import LogScale
@@ -40,11 +42,14 @@ def best(page):
     return page.pipeline.solution.result.best
 
 
-def test_a_sentinel_is_left_out_by_a_button_and_the_fit_is_solved_again():
+def test_a_sentinel_is_a_question_that_buttons_answer():
     page = opened((SAVED / "sentinel.csv").read_bytes(), formula="y = a + b*x")
     assert "-99.99 on lines 5, 10" in page.status.html
-    assert best(press(page, "Leave out rows with -99.99"))["b"] == pytest.approx(-0.298453, abs=1e-6)
-    assert page.link()["missing"] == "-99.99"
+    assert page.pipeline.solution is None
+    press(page, "Fit -99.99 as measured").pipeline.solve()
+    assert "12 rows used" in finish(page).status.html
+    assert best(press(page, "Leave those rows out"))["b"] == pytest.approx(-0.298453, abs=1e-6)
+    assert page.link()["sentinels"] == "drop"
 
 
 def test_the_formula_or_a_button_chooses_the_block():
@@ -67,8 +72,8 @@ def test_a_common_formula_with_a_fixed_value_a_condition_and_a_derived_value():
     page.pipeline.solve()
 
     def misfit(k):
-        shape = np.exp(-k * T[2:]) / Y[2:]
-        return -(shape.sum() ** 2) / (shape @ shape)
+        ratios = Y[2:] / np.exp(-k * T[2:])
+        return np.log(ratios.mean()) - np.log(ratios).mean()
 
     k = minimize_scalar(misfit, bounds=(0.1, 1), options={"xatol": 1e-10}).x
     assert best(finish(page))["k"] == pytest.approx(k, rel=1e-5)
@@ -109,3 +114,68 @@ def test_groups_are_keyed_by_their_labels_as_text():
     assert list(best(page).values()) == pytest.approx([9, 9, 0.3], rel=0.02)
     assert "&lt;i&gt;A" in page.board.key.html
     assert "<i>A" not in page.board.key.html + page.board.estimates.html
+
+
+WORK = {"formula": "y = a*exp(-k*t)", "leave_out": "4", "prior.k": "normal(0.2, 0.001)"}
+
+
+def is_as_it_was(page, solution):
+    return page.pipeline.solution is solution and WORK.items() <= page.link().items()
+
+
+@pytest.mark.parametrize("refused", [b"\x89PNG\r\n\x1a\n" + bytes(range(256)), "no numbers here"])
+def test_a_refused_file_changes_nothing(refused):
+    page = opened(DECAY, **WORK)
+    solution = page.pipeline.solution
+    for _ in range(2):
+        page.state.load("broken.csv", refused)
+        assert "broken.csv was not read" in finish(page).status.html
+        assert is_as_it_was(page, solution)
+        assert page.state.pasted == DECAY
+    assert press(page, "Choose how to read").state.source.content == refused
+    page.controls.table.receive({"id": "Action-Back to the table before"})
+    assert is_as_it_was(finish(page), solution)
+
+
+@pytest.mark.parametrize(("box", "slip"), [("formula", "y = a*exq(-k*t)"), ("leave_out", "4,x")])
+def test_a_mistyped_box_leaves_the_last_fit_on_show(box, slip):
+    page = opened(DECAY, **WORK)
+    solution, estimates = page.pipeline.solution, page.board.estimates.html
+    setattr(page.state, box, slip)
+    assert "the last fit is shown" in finish(page).status.html
+    assert page.board.estimates.html == estimates
+    setattr(page.state, box, WORK[box])
+    assert is_as_it_was(finish(page), solution)
+
+
+def test_a_prior_does_not_pass_to_the_next_table_unless_asked():
+    page = opened(DECAY, **WORK)
+    solution = page.pipeline.solution
+    page.state.load("next.csv", DECAY + "13,0.18,A\n")
+    page.pipeline.solve()
+    assert best(finish(page))["k"] == pytest.approx(0.3, abs=0.005)
+    assert "priors of k were set for another table" in page.status.html
+    assert best(press(page, "Use them"))["k"] < 0.25
+    page.state.go_back()
+    assert is_as_it_was(finish(page), solution)
+
+
+def test_each_sheet_is_found_as_it_was_left():
+    book, file = openpyxl.Workbook(), io.BytesIO()
+    for name in "AB":
+        sheet = book.create_sheet(name)
+        for row in [("t", "y"), *zip(T, Y, strict=True)]:
+            sheet.append(row)
+    book.save(file)
+    page = opened(file.getvalue(), sheet="A", **WORK)
+    solution = page.pipeline.solution
+    page.state.sheet = "Sheet"  # which is empty
+    finish(page).state.sheet = "B"
+    assert not {"leave_out", "prior.k"} & finish(page).link().keys()
+    page.state.param.update(formula="y = c + b*t", leave_out="7")
+    page.pipeline.solve()
+    other = finish(page).pipeline.solution
+    page.state.sheet = "A"
+    assert is_as_it_was(finish(page), solution)
+    page.state.sheet = "B"
+    assert (finish(page).pipeline.solution, page.state.leave_out) == (other, "7")

@@ -92,7 +92,7 @@ def test_an_unconverged_fit_exits_with_3():
         (["--prior", "a=normal(1,2),b=wide"], "The prior of b"),
         (["--goal", "best"], "map or posterior"),
         (["--encoding", "hex"], "not an encoding"),
-        (["--report", "no/such/folder/fit.html"], "a folder that exists"),
+        (["--report", "no/such/folder/fit.html"], "does not exist"),
     ],
 )
 def test_bad_options_are_explained(options, message):
@@ -106,6 +106,20 @@ def test_an_output_never_replaces_the_table(tmp_path):
     with pytest.raises(InputError, match="would replace the table"):
         run(table, EXAMPLE_FORMULA, "--samples", table)
     assert table.read_text() == example_text()
+
+
+@pytest.mark.parametrize("flag", ["--python", "--samples", "--figure", "--report"])
+def test_an_existing_output_is_refused_before_the_table_is_read(tmp_path, flag):
+    (kept := tmp_path / "kept.svg").write_text("my work")
+    with pytest.raises(InputError, match=r"already exists.*--overwrite"):
+        run(tmp_path / "absent.csv", EXAMPLE_FORMULA, flag, kept)
+    assert kept.read_text() == "my work"
+
+
+def test_overwrite_replaces_an_output(tmp_path):
+    (old := tmp_path / "fit.py").write_text("old")
+    run(*UPTAKE, "--goal", "map", "--python", old, "--overwrite")
+    assert "fs.Problem" in old.read_text()
 
 
 def test_a_wild_row_comes_with_the_flag_that_leaves_it_out():

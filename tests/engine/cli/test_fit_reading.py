@@ -27,15 +27,15 @@ def test_the_lines_used_and_the_other_block_are_named():
     assert "data on lines 19-20" in run("plate.txt", "`2` = b*`1`", "--block", "2")
 
 
-def test_a_sentinel_is_a_warning_whose_advice_works():
-    (warning,) = [line for line in run("sentinel.csv", "y = a + b*x").splitlines() if "-99.99" in line]
-    assert "lines 5, 10" in warning
-    mended = json.loads(run("sentinel.csv", "y = a + b*x", "--json", *warning.split()[-2:]))
-    assert mended["parameters"]["b"]["map"] == pytest.approx(-0.298453, abs=1e-6)
-    assert "sentinel" not in mended["warning_codes"]
-    assert "-99.99" not in run("sentinel.csv", "y = a + b*x", "--leave-out", "5,10")
-    with pytest.raises(InputError, match=r"--missing -99\.99"):
+def test_a_sentinel_is_asked_about_and_each_answer_works():
+    with pytest.raises(InputError, match=r"(?s)-99\.99 on lines 5, 10.*--sentinels drop.*--sentinels keep"):
         run("sentinel.csv", "log(y) = a + b*x")
+    for flags in (["--sentinels", "drop"], ["--missing", "-99.99"], ["--leave-out", "5,10"]):
+        mended = json.loads(run("sentinel.csv", "y = a + b*x", "--json", *flags))
+        assert mended["parameters"]["b"]["map"] == pytest.approx(-0.298453, abs=1e-6)
+        assert "sentinel" not in mended["warning_codes"]
+    kept = json.loads(run("sentinel.csv", "y = a + b*x", "--json", "--sentinels", "keep"))
+    assert (kept["rows_used"], kept["warning_codes"][0]) == (12, "sentinel")
 
 
 def test_dates_in_the_output_in_a_condition_and_in_the_python(tmp_path):

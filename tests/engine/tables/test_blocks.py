@@ -236,3 +236,37 @@ def test_any_lines_are_read_once_each_or_refused(lines, block, separator):
         return
     assert len(table) > 0
     assert np.all(np.diff(table.lines) > 0)
+
+
+@pytest.mark.parametrize("separator", [" ", ",", "\t"])
+@pytest.mark.parametrize("before", ["1.5", "3.5", "5.5"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "WARNING: step size reduced to 0.01 (src/integrate.cpp:212)",
+        "\nWARNING: the results may be inaccurate\n",
+        "Saving checkpoint, please wait, this may take 5 s",
+        " *** restarting the analysis ***\nRead 6 values from the results file",
+    ],
+)
+def test_program_text_among_the_rows_is_skipped_and_counted(text, before, separator):
+    content = "\n" + DATA.replace(",", separator).replace(f"\n{before}", f"\n{text}\n{before}")
+    table = read(content, formula="y = a + b*x")
+    assert (column(table, "x"), column(table, "y")) == (X, Y)
+    assert any(note.startswith("Skipped") for note in table.notes)
+
+
+@pytest.mark.parametrize("line", ["3.0 s elapsed so far", "3.0", "New York 3 4", "3.0 4.0 5.0"])
+def test_a_line_that_may_be_a_row_is_asked_about(line):
+    content = "x y\n" + SPACES.replace("3.5 4", f"{line}\n3.5 4")
+    with pytest.raises(Question, match="Line 5 has"):
+        read(content)
+    assert column(read(content, skip_unreadable=True), "y") == Y
+
+
+def test_settings_that_begin_with_an_at_sign():
+    settings = (
+        '# Made by gmx\n@    title "RMSD"\n@    xaxis  label "Time (ps)"\n@ view 0.15, 0.15\n@TYPE xy\n'
+    )
+    table = read(settings + rows("  {x}   {y}") + "&\n")
+    assert (column(table, "col1"), column(table, "col2")) == (X, Y)

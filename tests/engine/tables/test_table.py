@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from fastslow.core.errors import InputError
 from fastslow.core.wording import Question
 from fastslow.tables import limits
+from fastslow.tables.appending import with_rows
 from fastslow.tables.numerals import parse
 from fastslow.tables.table import ReadOptions, read_file, read_table
 
@@ -49,6 +50,7 @@ SAVED_AS = {
     "printed with row names": "time volume\n1 0.5 1210.25\n2 1.25 -3.5\n3 2 15000",
     "totals and a remark": CLEAN + "Total,16206.75\nSource: my notebook",
     "repeated header": CLEAN.replace("\n2,", "\ntime,volume\n2,"),
+    "a column called @time": CLEAN.replace("time", "@id,time").replace("\n", "\n7,").removesuffix("7,"),
     "remarks": 'note,time,volume\nfirst of 3 runs,0.5,1210.25\n"a, b\nc",1.25,-3.5\n,2,15000',
 }
 
@@ -61,10 +63,17 @@ def test_a_table_as_people_save_it_reads_like_the_clean_one(form):
 
 @pytest.mark.parametrize(
     ("name", "encoding"),
-    [("Température (°C)", "cp1252"), ("Größe", "cp1252"), ("Температура воды", "cp1251")],
+    [
+        ("Température (°C)", "cp1252"),
+        ("Größe", "cp1252"),
+        ("Температура воды", "cp1251"),
+        ("čas", "cp1250"),
+        ("c (µM)", "cp1252"),
+        ("時間", "cp932"),
+    ],
 )
 def test_a_code_page_is_found_and_named(name, encoding):
-    table = read_table(CLEAN.replace("time", name).encode(encoding))
+    table = read_table((CLEAN.replace("time", name) + "3,4.5\n" * 300).encode(encoding))
     assert table.names == [name, "volume"]
     assert encoding in table.notes[0]
 
@@ -200,6 +209,10 @@ def test_reading_can_be_cancelled():
     ("text", "decimal", "value"),
     [
         ("1.5D-3", ".", 0.0015),
+        ("6.664325-109", ".", 6.664325e-109),
+        ("-.1234+101", ".", -0.1234e101),
+        ("2.5-100", ".", None),
+        ("12.25-150", ".", None),
         ("1,5×10^3", ",", 1500),
         ("1'234.5", ".", 1234.5),
         ("12,34,567", ".", 1234567),
@@ -278,3 +291,11 @@ def test_a_row_that_only_may_be_a_summary_is_kept():
     assert not read_table(labelled(["DE", "FR", "NO"], "SE")).notes
     assert read_table(labelled("123", "Blank"))["time"].numbers().tolist() == [*TIME, 7]
     assert "'Blank' were kept as data (line 5)" in read_table(labelled("123", "Blank")).notes[0]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1250"])
+def test_rows_are_added_in_the_encoding_of_the_file(encoding):
+    text = CLEAN.replace("volume", "čas")
+    assert with_rows(
+        text.encode(encoding), {"time": np.array([3.5])}, ReadOptions()
+    ) == f"{text}3.5,\n".encode(encoding)

@@ -1,5 +1,6 @@
 from datetime import datetime, timedelta
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -51,10 +52,12 @@ def test_dates_are_days_from_the_earliest(form, steps):
             [240, 93_600, 172_801],
             "seconds since 0:00:00",
         ),
+        (["-0:00:30", "-1 day, 23:00:00", "0:00:00.000125"], [-30, -3600, 0.000125], "seconds since 0:00:00"),
         (["14:03:00", "14:03:10", "14:03:25"], [0, 10, 25], "seconds since 14:03:00"),
         (["11:59 AM", "12:00 PM", "1:00 PM"], [0, 60, 3660], "seconds since 11:59:00"),
         (["23:59:00", "23:59:40", "00:00:20", "00:01:00"], [0, 40, 80, 120], "seconds since 23:59:00"),
         (["2:10:05", "2:08:00", "2:15:30"], [7805, 7680, 8130], "seconds since 0:00:00"),
+        (["2024-01-20 00:00-03:30", "2024-01-20 09:30Z"], [0, 0.25], "days since 2024-01-20"),
         (["2024-01", "2024-02", "2024-03"], [0, 31, 60], "days since 2024-01-01"),
         (["1. März 2024", "2. Mai 2024"], [0, 62], "days since 2024-03-01"),
         (["2024-03-31T01:00+01:00", "2024-03-31T08:00+02:00"], [0, 0.25], "days since 2024-03-31 01:00:00"),
@@ -123,3 +126,47 @@ def test_any_column_has_labels():
     assert read(["wt", "NA", "m1"]).labels() == ["wt", "", "m1"]
     assert read(["1", "2", "ctrl"]).labels() == ["1", "2", "ctrl"]
     assert read(["1.0", "", "2.5"]).labels() == ["1", "", "2.5"]
+
+
+def logged(start, minutes, form, shift, count=40):
+    """A clock that is moved by `shift` hours from the middle row on."""
+    first = datetime.fromisoformat(start) - timedelta(minutes=minutes * (count // 2))
+    moments = [first + timedelta(minutes=minutes * n, hours=shift * (n >= count // 2)) for n in range(count)]
+    return [moment.strftime(form) for moment in moments]
+
+
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize("minutes", [1, 15, 60])
+@pytest.mark.parametrize(
+    ("start", "shift"), [("2024-03-31 02:00", 1), ("2024-10-27 03:00", -1), ("2024-11-03 02:00", -1)]
+)
+def test_a_change_of_the_clock_is_asked_about_and_can_be_undone(start, shift, minutes, order):
+    cells = logged(start, minutes, "%d.%m.%Y %H:%M", shift)[::order]
+    with pytest.raises(Question, match="repeat or jump by an hour on line 22"):
+        read(cells).numbers()
+    assert read(cells, clock_change="undo").numbers()[::order] * 1440 == pytest.approx(
+        minutes * np.arange(40)
+    )
+    assert np.ptp(read(cells, clock_change="keep").numbers()) * 1440 >= 39 * minutes - 60
+
+
+@pytest.mark.parametrize(("start", "shift"), [("2024-03-31 02:00", 1), ("2024-10-27 03:00", -1)])
+@pytest.mark.parametrize("form", ["%H:%M:%S", "%Y-%m-%d\t%H:%M:%S"])
+def test_so_is_one_in_times_of_day(start, shift, form):
+    content = (
+        "Date\t" * ("Y" in form)
+        + "Time\ty\n"
+        + "".join(f"{each}\t1\n" for each in logged(start, 10, form, shift))
+    )
+    with pytest.raises(Question, match="repeat or jump"):
+        read_table(content)["Time"].numbers()
+    undone = read_table(content, options=ReadOptions(clock_change="undo"))["Time"]
+    assert undone.numbers().tolist() == list(range(0, 24_000, 600))
+
+
+def test_a_break_at_noon_is_only_remarked_on_and_times_with_a_zone_are_left_alone():
+    lunch = read(logged("2024-03-20 12:00", 10, "%Y-%m-%d %H:%M", 1))
+    assert (lunch.obstacle, lunch.doubts[0].option) == (None, "clock_change")
+    in_utc = read(logged("2024-03-31 02:00", 10, "%Y-%m-%dT%H:%MZ", 1))
+    assert (in_utc.obstacle, in_utc.doubts) == (None, [])
+    assert read([f"0:{minute}0:00" for minute in range(6)] * 2).obstacle is None

@@ -1,9 +1,11 @@
 import datetime
 import io
+import re
 import zipfile
 
 import openpyxl
 import pytest
+from openpyxl.utils.datetime import CALENDAR_MAC_1904, CALENDAR_WINDOWS_1900
 
 from fastslow.core.errors import InputError
 from fastslow.core.wording import Question
@@ -84,3 +86,46 @@ def test_too_many_rows_are_refused_before_any_is_read(monkeypatch):
     with pytest.raises(InputError, match="limit of 10 rows"):
         read_table(workbook(Data=[[1, 2]] * 200), progress=lambda fraction, message: messages.append(message))
     assert messages == ["Opening the workbook"]
+
+
+@pytest.mark.parametrize("epoch", [CALENDAR_WINDOWS_1900, CALENDAR_MAC_1904])
+@pytest.mark.parametrize("form", ["h:mm:ss", "[h]:mm:ss.000", "mm:ss.0", "d hh:mm:ss"])
+def test_elapsed_times_keep_their_digits_and_their_days(form, epoch):
+    seconds = [
+        0.000125,
+        1.2345678,
+        86_399.9999,
+        86_400,
+        93_600.5,
+        *(86_400 * day + 1 for day in (59, 60, 61, 400)),
+    ]
+    book, file = openpyxl.Workbook(), io.BytesIO()
+    book.epoch = epoch
+    book.active.append(["t", "y"])
+    for row, each in enumerate(seconds, 2):
+        book.active.append([each / 86_400, row])
+        book.active.cell(row, 1).number_format = form
+    book.save(file)
+    assert read_table(file.getvalue())["t"].numbers() == pytest.approx(seconds, rel=1e-13)
+
+
+def with_stored(content, stored, recalculate=True):
+    """As another program would have saved the formulas."""
+    file = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(content)) as old, zipfile.ZipFile(file, "w") as new:
+        for name in old.namelist():
+            xml = re.sub(r"(<c r=\S+)>(<f>.*?</f>)<v ?(/>|></v>)", stored, old.read(name).decode())
+            new.writestr(name, xml if recalculate else xml.replace('fullCalcOnLoad="1"', ""))
+    return file.getvalue()
+
+
+@pytest.mark.parametrize("count", [1, 5])
+def test_a_formula_with_no_stored_value_is_no_blank(count):
+    content = workbook(Data=[["x", "y"], *([x, f"=2*A{x + 2}" if x < count else 2 * x] for x in range(5))])
+    for saved in content, with_stored(content, r"\1>\2<v>0</v>"):
+        table = read_table(saved)
+        assert table["x"].numbers().tolist() == [0, 1, 2, 3, 4]
+        with pytest.raises(InputError, match=r"formulas with no stored value \(lines? 2"):
+            table["y"].numbers()
+    assert read_table(with_stored(content, r"\1>\2<v>0</v>", False))["y"].numbers()[0] == 0
+    assert read_table(with_stored(content, r'\1 t="str">\2<v></v>'))["y"].blank[0]

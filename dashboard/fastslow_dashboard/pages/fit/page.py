@@ -91,7 +91,9 @@ class FitPage(Page):
         self._arrange()
         if self.board.is_new("table", table):
             self.preview.html = words.reading(table)
-        if self.board.is_new("answers", pipeline.obstacle, draft, solution):
+        if self.board.is_new(
+            "answers", pipeline.obstacle, draft, solution, self.state.cleared, self.state.refusal
+        ):
             answers = self._answers(pipeline.obstacle)
             if not isinstance(pipeline.obstacle, Question):  # one question at a time
                 answers += self._offers()
@@ -111,9 +113,11 @@ class FitPage(Page):
 
     def _arrange(self) -> None:
         pipeline, presenting = self.pipeline, self.session.presenting
-        stuck = pipeline.obstacle is not None and not (pipeline.draft and pipeline.draft.picture)
+        is_drawn = pipeline.solution or (pipeline.draft and pipeline.draft.picture)
+        stuck = pipeline.obstacle is not None and not is_drawn
         if pipeline.draft or stuck or pipeline.reading is None:  # else it would jump while a curve is drawn
-            fit, ranked = pipeline.draft and pipeline.draft.fit, len(self.state.model.formulas) > 1
+            fit = pipeline.solution.result.fit if pipeline.solution else pipeline.draft and pipeline.draft.fit
+            ranked = len(self.state.model.formulas) > 1
             count = len(fit.names) + len(fit.quantities) if fit else len(self.state.parameters)
             self._grid.arrange(*templates(count, presenting, stuck, ranked))
         self.onward.visible = not presenting
@@ -199,13 +203,22 @@ class FitPage(Page):
     def _offers(self) -> list[Field]:
         """Buttons for the rows that may be mistakes, and for reading the table otherwise."""
         draft, solution = self.pipeline.draft, self.pipeline.solution
-        doubts = sorted(draft.doubts if draft else [], key=lambda doubt: doubt.option != "missing")
+        doubts = draft.doubts if draft else []
         choices = [(doubt.option, choice) for doubt in doubts for choice in doubt.choices][:MOST_OFFERS]
         offers: list[Field] = [
             self._setting(choice.label, option, choice.value) for option, choice in choices
         ]
-        for warning in solution.result.warnings if solution and self.state.noise != "robust" else []:
-            if warning.code == "outliers":
+        if self.state.refusal and (refused := self.state.earlier):
+            offers.append(
+                Action(f"Choose how to read {shortened(refused.source.name, 40)}", self.state.go_back)
+            )
+        if self.state.cleared:
+            offers.append(Action("Use them for this table too", partial(self._amend, self.state.take_over)))
+        warnings = solution.result.warnings if solution and not self.pipeline.obstacle else []
+        if any(warning.code == "sentinel" for warning in warnings):
+            offers.append(self._setting("Leave those rows out", "sentinels", "drop"))
+        for warning in warnings:
+            if warning.code == "outliers" and self.state.noise != "robust":
                 lines = warning.figures["lines"]
                 leave_out = partial(self._amend, partial(self.state.toggle, lines))
                 offers.append(Action(f"Leave out {on_lines(lines)}", leave_out))

@@ -5,16 +5,22 @@ from dataclasses import replace
 from typing import Any
 
 from fastslow.core.errors import InputError
+from fastslow.core.wording import Question
 from fastslow.tables.header import mentions
-from fastslow.tables.reader_process import SMALL
 from fastslow_dashboard.pages.fit import work
-from fastslow_dashboard.pages.fit.state import FitState, Source
+from fastslow_dashboard.pages.fit.reader_process import SMALL
+from fastslow_dashboard.pages.fit.state import EXAMPLE, FitState, Source
 from fastslow_dashboard.pages.session import Session
 from fastslow_dashboard.runtime.jobs import Task, Work
 
+MOST_KEPT, MOST_KEPT_ROWS = 12, 1_000_000  # of earlier solutions, and of their tables together
+
 
 class Pipeline:
-    """`reading`, `draft` and `solution` are those of the present inputs as of the last `advance`, or None."""
+    """`reading`, `draft` and `solution` are those of the present inputs as of the last `advance`, or None.
+
+    While a box holds a mistake, `solution` is the last one for this table.
+    """
 
     def __init__(self, session: Session, state: FitState) -> None:
         self.state = state
@@ -28,7 +34,7 @@ class Pipeline:
         )
         self._read_for: tuple[Source, str | None] | None = None  # the formula that the reader was told of
         self._asked = False  # Solve was pressed, and the stages before it are not yet done
-        self._solved: tuple[Any, work.Solution] | None = None  # kept, so that undoing a slip brings it back
+        self._solved: dict[Any, work.Solution] = {}  # by their inputs, the latest last
 
     @property
     def busy(self) -> Task | None:
@@ -45,7 +51,7 @@ class Pipeline:
     @property
     def outdated(self) -> bool:
         """Whether there were results, for other inputs."""
-        return self._solved is not None and self.solution is None
+        return self.solution is None and self._last_for_table() is not None
 
     @property
     def obstacle(self) -> InputError | None:
@@ -57,7 +63,7 @@ class Pipeline:
         for task in self.tasks:
             if task.cancelled or task.error:
                 task.drop()
-        self._asked = True
+        self._asked, self.state.refusal = True, ""
 
     def stop(self) -> None:
         self._asked = False
@@ -65,7 +71,9 @@ class Pipeline:
             task.cancel()
 
     def forget(self) -> None:
-        self._asked, self._solved = False, None
+        """The example's solutions. Those of the visitor's own table are there when they go back to it."""
+        self._asked = False
+        self._solved = {inputs: each for inputs, each in self._solved.items() if inputs[0][0] is not EXAMPLE}
         self._solver.drop()
 
     def advance(self) -> None:
@@ -78,18 +86,35 @@ class Pipeline:
         self.draft = self._drafter.result
         if self.draft and self.draft.names:
             state.parameters = self.draft.names
+            state.is_fitted |= bool(self.draft.fits)
 
         inputs = (state.source, state.options), state.model, state.goal, state.budget, state.seed
         if solution := self._solver.result:
-            self._solved = self._solver.inputs, solution
+            self._keep(self._solver.inputs, solution)
         if inputs != self._solver.inputs:
             self._solver.drop()
-        self.solution = self._solved[1] if self._solved and self._solved[0] == inputs else None
+        if solution := self._solved.get(inputs):
+            self._keep(inputs, solution)
+        elif self.obstacle and not isinstance(self.obstacle, Question):
+            solution = self._last_for_table()
+        self.solution = solution
         if self.solution or self.obstacle or state.source.content is None or self.error:
             self._asked = False
         if self._asked and self.draft and self.draft.fit:
             self._asked = False
             self._solver.follow(inputs, _stage(work.solve, self.draft.fits, *inputs[2:]))
+
+    def _keep(self, inputs: Any, solution: work.Solution) -> None:
+        self._solved.pop(inputs, None)
+        self._solved[inputs] = solution
+        for oldest in list(self._solved)[:-2]:
+            rows = sum(len(each.result.fit.table) for each in self._solved.values())
+            if len(self._solved) > MOST_KEPT or rows > MOST_KEPT_ROWS:
+                del self._solved[oldest]
+
+    def _last_for_table(self) -> work.Solution | None:
+        table = self.state.source, self.state.options
+        return next((each for inputs, each in reversed(self._solved.items()) if inputs[0] == table), None)
 
     def _read(self) -> None:
         source, options = self.state.source, self.state.options
@@ -104,6 +129,19 @@ class Pipeline:
         if reading and reading is not self.reading and reading.formula:
             self.state.offer(reading.formula)
         self.reading = reading
+        if reading and reading.table:
+            self.state.was_read(reading.table)
+        if reading and self.state.is_untried:
+            self.state.is_untried = False
+            if reading.obstacle and not isinstance(reading.obstacle, Question) and self._has_earlier_work():
+                self.state.go_back(f"{source.name} was not read, so nothing has changed. {reading.obstacle}")
+                self._read()
+
+    def _has_earlier_work(self) -> bool:
+        earlier = self.state.earlier
+        if earlier is None or not earlier.is_readable:
+            return False
+        return earlier.source is not EXAMPLE or any(inputs[0][0] is EXAMPLE for inputs in self._solved)
 
     def _formula_matters(self) -> bool:
         """Whether the formula may point to another block, or to another row of names, than the one that was read."""

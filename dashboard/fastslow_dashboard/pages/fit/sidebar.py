@@ -121,6 +121,12 @@ class Sidebar:
                 Action("Example", load_example, "reset", hint="Start again from the example"),
             ),
             Note(lambda: f"Table: {state.source.name}"),
+            Action(
+                "Back to the table before",
+                state.go_back,
+                hint="With its settings and its fit",
+                hidden=lambda: not (state.earlier and state.earlier.is_readable),
+            ),
             Menu(
                 state,
                 "sheet",

@@ -16,10 +16,17 @@ from fastslow.fitting.rows import lines_as_text, parse_lines
 from fastslow.formula.limits import MAX_FORMULA_LENGTH, MAX_PARAMETERS
 from fastslow.tables import limits
 from fastslow.tables.grid import tidy
-from fastslow.tables.table import ReadOptions
+from fastslow.tables.table import ReadOptions, Table
 from fastslow_dashboard.components.values import as_text, visible_settings
 from fastslow_dashboard.pages import links
-from fastslow_dashboard.pages.results.parameters import GOALS, MOST_BUDGET, Entry, ParameterBoxes, Typed
+from fastslow_dashboard.pages.results.parameters import (
+    BOXES,
+    GOALS,
+    MOST_BUDGET,
+    Entry,
+    ParameterBoxes,
+    Typed,
+)
 from fastslow_dashboard.pages.state import State
 
 READING = (
@@ -34,7 +41,9 @@ READING = (
     "block",
     "dates",
     "clock",
+    "clock_change",
     "origin",
+    "sentinels",
 )
 CHOICES = ("x_noise", "where", "leave_out", "derive", "rivals")
 AXES = ("log_x", "log_y")
@@ -88,6 +97,27 @@ class Model:
         ]
 
 
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """A table and all that was set for it."""
+
+    settings: dict[str, Any]
+    boxes: Typed
+    fixed: tuple[str, ...]
+    parameters: list[str]
+    offered: str | None
+    is_readable: bool
+
+    @property
+    def source(self) -> Source:
+        return self.settings["source"]
+
+    @property
+    def informed(self) -> list[str]:
+        """The parameters that have a start, a bound or a prior."""
+        return [name for name, _ in self.boxes]
+
+
 class Hold(param.Parameterized):
     fixed = param.Boolean(False, label="fix")
 
@@ -107,7 +137,7 @@ class FitState(State):
     names = Entry(longest=2000, label="Column names", doc="In place of the header's, such as x,y")
     missing = Entry(label="Missing values", doc="More marks for them, such as -999 n.d.")
     encoding = Entry(label="Encoding", doc="Such as utf-8 or cp1251")
-    sheet = Entry(label="Sheet")
+    sheet: Any = Entry(label="Sheet")
     skip_unreadable = param.Boolean(False, label="Leave out rows with unreadable cells")
     block = Entry(label="Block", doc="Its number, or all, in a file that holds several")
     dates = param.Selector(
@@ -124,6 +154,12 @@ class FitState(State):
         objects={"Find it": "", "Hours and minutes": "h:mm", "Minutes and seconds": "m:ss"},
         label="12:30 means",
     )
+    clock_change = param.Selector(
+        objects={"Ask": "", "Undo it": "undo", "Keep the times": "keep"}, label="Clock changed"
+    )
+    sentinels = param.Selector(
+        objects={"Ask": "", "Leave them out": "drop", "Fit them": "keep"}, label="Codes like -9999"
+    )
     origin = Entry(label="Count from", doc="A date or a time, such as 2024-01-01 or 14:00:00")
 
     formula: Any = Entry(example.EXAMPLE_FORMULA, MAX_FORMULA_LENGTH, label="Formula")
@@ -136,7 +172,7 @@ class FitState(State):
     noise = param.Selector(objects=NOISES, label="Kind")
     noise_sd = Entry(label="Standard deviation")
     noise_column = Entry(label="Standard deviations")
-    noise_percent = Entry("5", label="Per cent", doc="Of each observed value")
+    noise_percent = Entry("5", label="Per cent", doc="Of the curve's value")
     x_noise = Entry(label="Errors in x", doc="A column, a number or 5%. Empty if x is exact")
     log_x = param.Boolean(False, label="Log x")
     log_y = param.Boolean(False, label="Log y")
@@ -157,8 +193,17 @@ class FitState(State):
         self.boxes = ParameterBoxes(self)
         self._holds: dict[str, Hold] = {}
         self._offered: str | None = None  # the formula, if the page wrote it
+        self.earlier: Setup | None = None  # of the table before this one
+        self.cleared: Setup | None = None  # whose starts and priors this table did not take over
+        self.refusal = ""  # why the last file was not taken
+        self.is_untried = False  # the table has just been given, and the reader has not yet answered
+        self.is_fitted = False  # the parameters' boxes have been applied to this table
+        self._is_readable = False
+        self._part: tuple[tuple[str, str], dict[str, str]] | None = None  # as read, and as it was asked for
+        self._visited: dict[tuple[Source, str, str], Setup] = {}  # by sheet and block
         self.when(self, visible_settings(self))
-        self.when(self, ["sheet", "block"], lambda: self.restore(["leave_out"]))
+        self.when(self, ["sheet"], partial(self._visit, True))
+        self.when(self, ["block"], partial(self._visit, False))
         self.load_example()
 
     @property
@@ -193,27 +238,104 @@ class FitState(State):
         self.leave_out = lines_as_text(set(parse_lines(self.leave_out)).symmetric_difference(lines))
 
     def load(self, name: str, content: bytes | str) -> None:
-        if self.source is EXAMPLE:  # its starting values would mislead the fit of another table
-            for parameter, start in example.EXAMPLE_START.items():
-                if self.boxes(parameter).start == as_text(start):
-                    self.boxes(parameter).param.update(start="")
-        if self.source.content is not None:  # a link's way of reading is meant for the table that follows it
-            self.restore([*READING, "leave_out"])
-        self.pasted = content if isinstance(content, str) and len(content) <= LONGEST_KEPT_PASTE else ""
-        self.source = Source(tidy(name[:100]) or "table", content)
+        with self.quietly():
+            self._set_aside()
+            if self.source is EXAMPLE:  # its starting values would mislead the fit of another table
+                for parameter, start in example.EXAMPLE_START.items():
+                    if self.boxes(parameter).start == as_text(start):
+                        self.boxes(parameter).param.update(start="")
+            if self.source.content is not None:  # a link's settings are meant for the table that follows it
+                self.restore(READING)
+                self._start_afresh()
+            self.pasted = content if isinstance(content, str) and len(content) <= LONGEST_KEPT_PASTE else ""
+            self.source, self.is_untried = Source(tidy(name[:100]) or "table", content), True
+
+    def was_read(self, table: Table) -> None:
+        self._is_readable, self._part = True, (table.part, {"sheet": self.sheet, "block": self.block})
+
+    def go_back(self, refusal: str = "") -> None:
+        """To the earlier table, whose place this one takes."""
+        if earlier := self.earlier:
+            self.earlier = self._setup()
+            self._resume(earlier)
+            self.refusal = refusal
+
+    def take_over(self) -> None:
+        """The starts and priors that were cleared."""
+        if cleared := self.cleared:
+            with self.quietly():
+                self._fill_boxes(cleared.boxes, cleared.fixed)
+                self.cleared = None
+
+    def _setup(self, **asked: str) -> Setup:
+        settings = {name: getattr(self, name) for name in visible_settings(self)} | asked
+        model = self.model
+        return Setup(settings, model.boxes, model.fixed, self.parameters, self._offered, self._is_readable)
+
+    def _resume(self, setup: Setup) -> None:
+        with self.quietly():
+            self.param.update(setup.settings)
+            self._fill_boxes(setup.boxes, setup.fixed)
+            self.parameters, self._offered, self._is_readable = (
+                setup.parameters,
+                setup.offered,
+                setup.is_readable,
+            )
+            self.cleared, self._part, self.is_untried, self.is_fitted = None, None, False, setup.is_readable
+
+    def _fill_boxes(self, typed: Typed, fixed: tuple[str, ...]) -> None:
+        self.boxes.clear()
+        for name, texts in typed:
+            self.boxes(name).param.update(dict(zip(BOXES, texts, strict=True)))
+        for name in {*self._holds, *fixed}:
+            self.hold(name).fixed = name in fixed
+
+    def _set_aside(self) -> None:
+        """Before another table comes. One that could not be read does not displace one that could."""
+        if self._is_readable:
+            self.earlier = self._setup()
+        kept = self.earlier and self.earlier.source
+        self._visited = {key: setup for key, setup in self._visited.items() if key[0] is kept}
+        self.refusal, self._is_readable, self._part = "", False, None
+
+    def _start_afresh(self) -> None:
+        """Clear what was chosen in the light of other rows."""
+        self.restore(["leave_out"])
+        if self.is_fitted:
+            self.cleared = self._setup() if self.boxes.typed else None
+            self._fill_boxes((), ())
+            self.restore(["where"])
+        self.is_fitted = False
+
+    def _visit(self, is_sheet: bool) -> None:
+        """Each sheet and block is a table of its own, and is found as it was left."""
+        sheet = self.sheet
+        if self._part:
+            part, asked = self._part
+            self._visited.pop((self.source, *part), None)  # so that the latest comes last
+            self._visited[self.source, *part] = self._setup(**asked)
+            sheet, self._part = sheet if is_sheet else part[0], None
+        for (source, name, block), setup in reversed(self._visited.items()):
+            is_sheet_meant = sheet in (name, setup.settings["sheet"])
+            is_block_meant = is_sheet or self.block in (block, setup.settings["block"])
+            if source is self.source and is_sheet_meant and is_block_meant:
+                self._resume(setup)
+                return
+        if self._is_readable:
+            self.restore(["block", "sentinels", "clock_change"] if is_sheet else [])
+            self._start_afresh()
 
     def paste(self, text: str) -> None:
         if text.strip() and text != self.source.content:
             self.load(PASTED, text)
 
     def load_example(self) -> None:
-        self.restore(visible_settings(self))
-        self.boxes.clear()
-        for hold in self._holds.values():
-            hold.fixed = False
-        self._offered, self.parameters = self.formula, list(example.EXAMPLE_START)
-        for name, start in example.EXAMPLE_START.items():
-            self.boxes(name).param.update(start=as_text(start))
+        if self.source is not EXAMPLE:
+            self._set_aside()
+        defaults = {name: type(self).param[name].default for name in visible_settings(self)}
+        starts = tuple((name, (as_text(start), "", "", "")) for name, start in example.EXAMPLE_START.items())
+        self._resume(Setup(defaults, starts, (), list(example.EXAMPLE_START), example.EXAMPLE_FORMULA, False))
+        self.refusal = ""
 
     def offer(self, formula: str) -> None:
         """Take a formula that suits a new table, unless the visitor has written their own."""

@@ -4,10 +4,9 @@ import unicodedata
 from html import escape
 
 from fastslow.core.errors import InputError
-from fastslow.core.wording import FormulaError, Question, printable
+from fastslow.core.wording import FormulaError, Question, listed, printable
 from fastslow.figures.axes import shortened
 from fastslow.fitting.problem import FitProblem
-from fastslow.tables.sentinels import Sentinel
 from fastslow.tables.table import Table
 from fastslow_dashboard.components.text import banner, muted, table, task_status
 from fastslow_dashboard.components.values import as_text
@@ -29,13 +28,33 @@ BOXES = {
 
 
 def status(pipeline: Pipeline) -> str:
+    state = pipeline.state
+    return banner(state.refusal, "error") + _progress(pipeline) + _cleared(state)
+
+
+def _cleared(state: FitState) -> str:
+    if state.cleared is None:
+        return ""
+    names = listed(state.cleared.informed)
+    return banner(
+        f"The starts, bounds and priors of {names} were set for another table, and are not used here."
+    )
+
+
+def _progress(pipeline: Pipeline) -> str:
     source, draft = pipeline.state.source, pipeline.draft
     if source.content is None:
         return banner(f"This link was made with “{source.name}”. A link holds no table: upload or paste it.")
     if pipeline.error:
         return banner(pipeline.error, "error")
+    if pipeline.obstacle and pipeline.solution:
+        formula = shortened(pipeline.solution.result.fit.formula.text, LONGEST_FORMULA)
+        said = f"Until that is mended, the last fit is shown: {formula}."
+        if not (pipeline.solution.comparison or pipeline.solution.result).converged:
+            said += " It has not converged."
+        return obstacle(pipeline.obstacle, pipeline.state) + banner(said)
     if pipeline.obstacle:
-        return obstacle(pipeline.obstacle, pipeline.state) + _sentinels(draft) + _remarks(draft)
+        return obstacle(pipeline.obstacle, pipeline.state) + _remarks(draft)
     if pipeline.solution:
         return verdict(pipeline.solution) + _remarks(draft)
     if task := pipeline.busy:
@@ -44,7 +63,7 @@ def status(pipeline: Pipeline) -> str:
         return banner("Stopped. Press Solve to start again.")
     said = "The inputs have changed, so the results were cleared. " if pipeline.outdated else ""
     said = said or "Names that are columns are data, and the rest are parameters. "
-    return _remarks(draft, f"{said}Press Solve to fit.") + _sentinels(draft)
+    return _remarks(draft, f"{said}Press Solve to fit.")
 
 
 def box_of(error: FormulaError, state: FitState) -> str:
@@ -68,23 +87,15 @@ def obstacle(error: InputError, state: FitState) -> str:
 
 def verdict(solution: Solution) -> str:
     result, comparison = solution.result, solution.comparison
-    # A button stands for the advice about a sentinel.
-    warnings = [warning.finding if warning.code == "sentinel" else warning for warning in result.warnings]
     summary = f"{comparison.verdict} {result.summary}" if comparison else result.summary
-    return shared.verdict("fit", (comparison or result).converged, summary, warnings)
-
-
-def _sentinels(draft: Draft | None) -> str:
-    doubts = draft.doubts if draft else []
-    return banner(" ".join(str(doubt) for doubt in doubts if isinstance(doubt, Sentinel)), "warning")
+    return shared.verdict("fit", (comparison or result).converged, summary, result.warnings)
 
 
 def _remarks(draft: Draft | None, *first: str) -> str:
     """How names were taken, and which rows and blocks were left out. The table's notes stand beside its preview."""
     fits, doubts = (draft.fits, draft.doubts) if draft else ([], [])
     notes = [note for fit in fits for note in (*fit.formula.notes, *fit.observations.notes)]
-    others = [str(doubt) for doubt in doubts if not isinstance(doubt, Sentinel)]
-    return banner(" ".join(dict.fromkeys([*first, *notes, *others])))
+    return banner(" ".join(dict.fromkeys([*first, *notes, *map(str, doubts)])))
 
 
 def reading(data: Table | None) -> str:

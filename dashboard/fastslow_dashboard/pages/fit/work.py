@@ -18,8 +18,8 @@ from fastslow.fitting.problem import FitProblem
 from fastslow.fitting.result import FitResult, solve_fit
 from fastslow.fitting.rows import parse_lines
 from fastslow.formula.formula import parse_formula
-from fastslow.tables.reader_process import read_apart
 from fastslow.tables.table import ReadOptions, Table
+from fastslow_dashboard.pages.fit.reader_process import read_apart
 from fastslow_dashboard.pages.fit.state import Model
 from fastslow_dashboard.pages.results.board import MOST_DOTS, MOST_PAIRED
 
@@ -83,7 +83,7 @@ def read(content: bytes | str, name: str, options: ReadOptions, progress: Progre
 
 def prepare(table: Table, model: Model, progress: Progress) -> Draft:
     progress(0, "Drawing the curve")
-    draft = Draft(doubts=table.doubts_about(model.formula))
+    draft = Draft(doubts=table.doubts)
     try:
         formulas = [
             parse_formula(text, table.names, (), table.has_header) for text in model.formulas[:MOST_FORMULAS]

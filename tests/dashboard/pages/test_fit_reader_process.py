@@ -7,8 +7,8 @@ import pytest
 
 from fastslow.core.errors import Cancelled, InputError
 from fastslow.core.wording import Question, silent
-from fastslow.tables import reader_process as apart
 from fastslow.tables.table import ReadOptions
+from fastslow_dashboard.pages.fit import reader_process as apart
 
 
 def archive(part, content):

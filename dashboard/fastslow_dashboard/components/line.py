@@ -43,7 +43,7 @@ class Line(AuthRequestHandler, WebSocketHandler):
         return check_allowlist(urlparse(origin).netloc.lower(), list(allowed))
 
     async def prepare(self) -> None:
-        await super().prepare()
+        await super().prepare()  # type: ignore[misc]
         if not self.current_user:
             raise HTTPError(403)
 

@@ -12,6 +12,7 @@ from fastslow.problems.truth import Truth
 from fastslow.studies.tracing import Trace
 
 BURN_IN = 0.2  # the share of a run that the two posterior measures leave out
+CRIPPLED = 0.04  # of a run's calls. If more raise, hang or crash, its score is not that of its settings
 TOLERANCE = 0.01  # of the posterior's radius, √tr C
 
 

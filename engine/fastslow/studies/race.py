@@ -31,7 +31,7 @@ from fastslow.running.run import Run
 from fastslow.solving.live import LiveSolve
 from fastslow.solving.result import Result
 from fastslow.studies.entrants import ENTRANTS, PRESETS, SOLVE, Entrant, method_for, source_for
-from fastslow.studies.measures import BURN_IN, usual_tolerance
+from fastslow.studies.measures import BURN_IN, CRIPPLED, usual_tolerance
 from fastslow.studies.misses import worst_miss
 from fastslow.studies.scoring import Densities, Scorer
 from fastslow.studies.tracing import calls_per_step
@@ -226,8 +226,8 @@ class _Race:
             status = "failed" if isinstance(error, ModelError) else "unanswered"
             trial = replace(trial, status=status, note=str(error).split("\n")[0])
         if trial.status != "done":
-            error, distance = (np.append(curve[:-1], np.nan) for curve in (trial.error, trial.distance))
-            trial = replace(trial, error=error, distance=distance, densities=None)
+            errors, distances = (np.append(curve[:-1], np.nan) for curve in (trial.error, trial.distance))
+            trial = replace(trial, error=errors, distance=distances, densities=None)
         self._report(number, entrant, seed, self.budget)
         yield trial
 
@@ -320,6 +320,8 @@ class _Race:
         method = run.active
         if run.status == "diverged" or (isinstance(method, SlowParticle) and method.lost(run.state)):
             return replace(trial, status="diverged")
+        if run.failures.accidents > CRIPPLED * run.evaluations:
+            return replace(trial, status="failed", note=run.failures.summary())
         if not run.steps or (method.temperature and trial.densities is None):
             return replace(trial, status="unanswered", note=NO_SAMPLES)
         ess: Array | float = math.inf
@@ -346,6 +348,8 @@ class _Race:
 
 def _concluded_solve(trial: Trial, result: Result) -> Trial:
     """An emulator's draws cost no call, so they have no effective number per call."""
+    if result.failures.accidents > CRIPPLED * result.evaluations:
+        return replace(trial, status="failed", note=result.failures.summary())
     if not result.samples.size:
         return replace(trial, status="unanswered", note=NO_SAMPLES)
     note = "" if result.converged else "By its own verdict it has not converged."

@@ -21,7 +21,7 @@ from fastslow.problems.base import SmoothedReference
 from fastslow.problems.truth import Truth, approximate_truth, has_truth, mode_hessian, truth
 from fastslow.running.preconditioning import expected_cost
 from fastslow.studies.axes import AXES, checked_axes
-from fastslow.studies.measures import MEASURES, score, usual_tolerance
+from fastslow.studies.measures import CRIPPLED, MEASURES, score, usual_tolerance
 from fastslow.studies.threads import thread_count, with_evaluators
 from fastslow.studies.tracing import Tracer, calls_per_step, steps_within, varied
 from fastslow.tables.spreadsheet import write_csv
@@ -29,7 +29,6 @@ from fastslow.tables.spreadsheet import write_csv
 Index = tuple[int, ...]
 
 MOST_RUNS = 100_000
-CRIPPLED = 0.25  # of a run's calls. If more of them fail, its score is not that of its settings
 
 
 class Band(NamedTuple):
@@ -315,9 +314,9 @@ class Sweep:
         for i, seed in enumerate(self.seeds):
             if statuses[i] != "failed":
                 continue
-            before = len(evaluator.failures)
+            before = evaluator.failures.accidents
             run, lost = tracer.trace(steps, seed, self.budget), lost + spent[i]
-            if run.status == "done" and len(evaluator.failures) - before > CRIPPLED * run.spent:
+            if run.status == "done" and evaluator.failures.accidents - before > CRIPPLED * run.spent:
                 run = run._replace(status="failed")
             statuses[i], spent[i] = run.status, run.spent
             doubts[i] = evaluator.failures.summary() if run.status == "failed" else run.doubt

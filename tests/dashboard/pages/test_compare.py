@@ -256,9 +256,9 @@ class Fragile:
         return x
 
 
-@pytest.mark.parametrize("second", ["pcn", "eks"])
-def test_a_race_in_which_the_model_failed_has_no_winner_and_reruns_only_that(second):
-    model = Fragile(breaks_at=900)
+@pytest.mark.parametrize(("second", "breaks_at"), [("eks", 900), ("adjusted", 1500)])
+def test_a_race_in_which_the_model_failed_has_no_winner_and_reruns_only_that(second, breaks_at):
+    model = Fragile(breaks_at)
     page, _ = open_page(model.problem, view="race", entrants=f"preconditioned,{second}", budget=800, seeds=1)
     page.command("play")
     view = finish(page)

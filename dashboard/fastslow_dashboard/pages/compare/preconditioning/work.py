@@ -63,7 +63,8 @@ class Side:
 
     def __init__(self, plan: Plan, index: int, found: Conditioning) -> None:
         self.plan, self.length = plan, plan.steps[index]
-        self.fit, self.setup_calls = (found.fit, found.calls) if index else (None, 0)
+        self.fit = found.fit if index else None
+        self.setup_calls = found.calls if index else 0
         self.start = tuple(found.start.tolist())
         self.automatic = plan.dts[index] is None
         self.dt = plan.dts[index] or fair_steps(found, plan.J, plan.nu)[index]

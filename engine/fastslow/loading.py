@@ -5,14 +5,13 @@ from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any
 
-from fastslow.core.arrays import Array
 from fastslow.core.errors import InputError
 from fastslow.core.problem import Problem
 from fastslow.evaluation import Evaluator
 from fastslow.running.restoring import restore
 from fastslow.storage import container
 from fastslow.storage.container import SIZE_LIMIT, File, damage_named, name_of, unused
-from fastslow.storage.fingerprint import differences, model_difference
+from fastslow.storage.fingerprint import differences, is_reworded, model_difference, witnesses
 from fastslow.storage.migrations import migrate
 from fastslow.storage.writing import writable
 
@@ -35,8 +34,9 @@ def load(
     """The `Run`, or the result of `solve`, that was saved in `path`: a file name or a binary file.
 
     A file holds no code, so a problem of your own must be given again. It is compared with the saved one, and
-    with `check_model` its model is called once to see that it still gives the same answer. A file that holds
-    more than `size_limit` bytes is refused. `workers`, `executor`, `timeout` and `checkpoint` are as for
+    with `check_model` its model is called once, or a few times if its code has changed, to see that it still gives
+    the same answers. A file that holds more than `size_limit` bytes is refused.
+    `workers`, `executor`, `timeout` and `checkpoint` are as for
     `Run`; for a solve they are the defaults of its `resume`.
     """
     target = None
@@ -77,7 +77,7 @@ def read_archive(
     """The kind, the problem and the content.
 
     A built-in problem is rebuilt. A user's own is compared with the saved one, which with `check_model` costs
-    one model call, made on `executor` if there is one.
+    a model call or a few, made on `executor` if there is one.
     """
     name = name_of(path)
     if problem is not None and not isinstance(problem, Problem):
@@ -94,10 +94,10 @@ def read_archive(
         if problem is None:
             problem = _rebuild(recipe, name)
         found = _recipe_differences(recipe, problem) or differences(print_, problem)
-        witness = None if found or (recipe and problem.recipe) else _witness(print_["witness"], problem)
+        witness = None if found or (recipe and problem.recipe) else witnesses(print_, problem)
     if witness and check_model:
         with Evaluator(problem, executor=executor, timeout=timeout) as evaluator:
-            changed = model_difference(*witness, problem, evaluator.outputs)
+            changed = model_difference(witness, is_reworded(print_, problem), problem, evaluator.outputs)
         if changed and evaluator.failures:
             changed += f". {evaluator.failures.summary().rstrip('.')}"
         if changed:
@@ -110,7 +110,8 @@ def read_archive(
             f"{name} was saved from a different problem: {'; '.join(found)}. Give the problem that it was "
             "saved from, or start a new run."
         )
-    problem.model.witness = problem.model.witness or witness
+    if check_model:  # unchecked, those calls may not be this model's
+        problem.model.witness = problem.model.witness or witness
     return kind, problem, content
 
 
@@ -147,12 +148,3 @@ def _recipe_differences(recipe: dict[str, Any] | None, problem: Problem) -> list
         and isinstance(settings.get(setting), int | float | str)
         and old != settings[setting]
     ]
-
-
-def _witness(saved: dict[str, Array] | None, problem: Problem) -> tuple[Array, Array] | None:
-    if saved is None:
-        return None
-    point, outputs = saved["parameters"].astype(float), saved["outputs"].astype(float)
-    if point.shape != (problem.dim,) or outputs.shape != problem.data.shape:
-        raise ValueError("its record of the model has the wrong shape")
-    return point, outputs

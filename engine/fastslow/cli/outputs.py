@@ -4,14 +4,14 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from fastslow.core.errors import InputError
-from fastslow.storage.writing import is_taken, writable
+from fastslow.storage.writing import is_stream, is_taken, writable
 
 
 def check_outputs(
     outputs: Sequence[Path | None], inputs: Mapping[str, Path | str | None], overwrite: bool = False
 ) -> None:
     """Before the work, so that none is lost. `inputs` are never replaced; a message calls them by their keys."""
-    paths = [path for path in outputs if path]
+    paths = [path for path in outputs if path and not is_stream(path)]
     for index, path in enumerate(paths):
         for what, kept in inputs.items():
             if kept and same_file(path, Path(kept)):
@@ -25,6 +25,3 @@ def check_outputs(
 def same_file(one: Path, other: Path) -> bool:
     one, other = one.expanduser(), other.expanduser()
     return one.samefile(other) if one.exists() and other.exists() else one.resolve() == other.resolve()
-
-
-from fastslow.storage.writing import write_file as write_output  # noqa: E402, F401

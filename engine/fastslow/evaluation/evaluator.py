@@ -26,6 +26,7 @@ if TYPE_CHECKING:  # workers import this package, and should not wait for Numba
 MOST_WORKERS = 1024
 HOPELESS = 10  # hangs and crashes, each of them slow, before giving up on a model that has never answered
 SLOW_BATCH = 0.5  # seconds
+DIRECTIONS = 4  # in which the outermost calls are kept, for a saved file to know its model by
 _IMPOSSIBLE = Fault(
     "impossible", "Its output could not have given the data: counts and log-normal data need one above zero."
 )
@@ -216,10 +217,15 @@ class Evaluator:
         self.failures.add(Failure(kind, parameters.tolist(), detail))
 
     def _keep_witness(self, values: Array, outputs: Array) -> None:
-        """Now and then, and never only at the start, where many different models agree."""
-        if np.isfinite(outputs[-1, self.problem.likelihood.data.observed]).all():
-            self.problem.model.witness = values[-1].copy(), outputs[-1].copy()
-            self._next_witness = 2 * self.calls
+        """Now and then: a recent call, since at the start many models agree, and then the outermost so far."""
+        model = self.problem.model
+        if (answered := np.isfinite(outputs[:, self.problem.likelihood.data.observed]).all(axis=1)).any():
+            old_points, old_outputs = (self.calls and model.witness) or (values[:0], outputs[:0])
+            points = np.vstack([values[answered][::-1], old_points])
+            sums = np.transpose([points[:, first::DIRECTIONS].sum(axis=1) for first in range(DIRECTIONS)])
+            kept = np.unique([0, *sums.argmin(axis=0), *sums.argmax(axis=0)])
+            model.witness = points[kept], np.vstack([outputs[answered][::-1], old_outputs])[kept]
+            self._next_witness = self.calls + self.calls // 8
 
 
 def _checked_timeout(timeout: object) -> float | None:

@@ -220,7 +220,7 @@ def from_sheet(problem: Problem, sheet: Sheet) -> tuple[Runs, list[Notice]]:
         )
         remarks.append(Notice("runs-left-out", finding, "Fill in the rest.", runs=int(partial.sum())))
     for (name, value), column in zip(problem.prior.fixed.items(), parameters[problem.dim :], strict=True):
-        if column and (other := kept & ~np.isclose(cells([column])[:, 0], value, SAME_VALUE, 0)).any():
+        if column and (other := kept & ~_stands_for(cells([column]), value)).any():
             finding = (
                 f"Left out: {counted(int(other.sum()), 'earlier run')} in which {name} was not {value:g}."
             )
@@ -228,6 +228,12 @@ def from_sheet(problem: Problem, sheet: Sheet) -> tuple[Runs, list[Notice]]:
             kept &= ~other
     outputs[unknown.any(axis=1)] = np.nan
     return Runs(points, outputs, np.asarray(pending))[np.flatnonzero(kept)], remarks
+
+
+def _stands_for(cells: Array, value: float) -> Array:
+    """Which rows hold the value, as it is or as a spreadsheet may have rounded it."""
+    roundings = [float(f"{value:.{digits}g}") for digits in range(1, 9)]
+    return np.isclose(cells, roundings, 2e-7, 0).any(axis=1) & np.isclose(cells[:, 0], value, SAME_VALUE, 0)
 
 
 def _key(name: str) -> str:

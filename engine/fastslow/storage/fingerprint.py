@@ -1,22 +1,29 @@
 """Whether the problem at hand is the one that a file was saved from, and if not, what differs.
 
-A model is compared by what it does, never by its source: a comment changes the source and nothing else, and
-an external program can change while its wrapper does not.
+A model is compared by what it does: a comment changes its source and nothing else, and an external program can
+change while its wrapper does not. A source that has changed only calls for a closer look.
 """
 
+import inspect
+import weakref
+import zlib
 from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from fastslow.core.arrays import Array
 from fastslow.core.likelihood import Block
+from fastslow.core.model import Model
 from fastslow.core.problem import Problem
 from fastslow.core.whitening import Gaussian
 
 ROUNDING = 1e-10  # relative: data computed on another machine may differ in the last digits
 SCORES = np.array([-3.0, -1, 0, 1, 3])  # at which a law's values stand for it
 MODEL_TOLERANCE = 1e-4  # in standard deviations of the noise, or in units of Φ_R for a potential
+_SOURCES: "weakref.WeakKeyDictionary[Model, int]" = weakref.WeakKeyDictionary()
 
 
 def fingerprint(problem: Problem) -> dict[str, Any]:
@@ -37,7 +44,9 @@ def fingerprint(problem: Problem) -> dict[str, Any]:
         "noise_kind": _noise_kind(problem),
         "prior_kind": kind,
         "prior": outline,
-        "witness": None if witness is None else {"parameters": witness[0], "outputs": witness[1]},
+        "witness": witness and {"parameters": witness[0][0], "outputs": witness[1][0]},
+        "outermost": witness and {"parameters": witness[0][1:], "outputs": witness[1][1:]},
+        "source": _source(problem.model),
     }
 
 
@@ -73,9 +82,46 @@ def differences(saved: dict[str, Any], problem: Problem) -> list[str]:
     return found
 
 
+def witnesses(saved: dict[str, Any], problem: Problem) -> tuple[Array, Array] | None:
+    """The points and outputs of the calls that a fingerprint keeps, with the recent one first."""
+    if saved["witness"] is None:
+        return None
+    parts = [part for part in (saved["witness"], saved.get("outermost")) if part]
+    points, outputs = (
+        np.vstack([part[key] for part in parts]).astype(float) for key in ("parameters", "outputs")
+    )
+    if points.shape[1] != problem.dim or outputs.shape != (len(points), len(problem.data)):
+        raise ValueError("its record of the model has the wrong shape")
+    return points, outputs
+
+
+def is_reworded(saved: dict[str, Any], problem: Problem) -> bool:
+    return saved.get("source") != _source(problem.model)
+
+
 def model_difference(
-    point: Array, old: Array, problem: Problem, call: Callable[[Array], Array]
+    calls: tuple[Array, Array], thorough: bool, problem: Problem, call: Callable[[Array], Array]
 ) -> str | None:
+    """Repeats the first of these calls, or if `thorough` all of them."""
+    found = (_difference_at(point, old, problem, call) for point, old in zip(*calls, strict=True))
+    return next(filter(None, found) if thorough else found, None)
+
+
+def _source(model: Model) -> int:
+    """A checksum of its code when first asked, since the file may be edited while the old code runs."""
+    if model not in _SOURCES:
+        function = getattr(model.function, "func", model.function)
+        code, text = function if inspect.isroutine(function) else type(function), b""
+        with suppress(OSError, TypeError):
+            file = model.file or Path(inspect.getfile(code))
+            text = (
+                file.read_bytes() if file.is_file() else inspect.getsource(code).encode()
+            )  # or a notebook's cell
+        _SOURCES[model] = zlib.crc32(text)
+    return _SOURCES[model]
+
+
+def _difference_at(point: Array, old: Array, problem: Problem, call: Callable[[Array], Array]) -> str | None:
     """Repeats one call that the saved run made, and a few more only if the answer has changed."""
     observed = problem.likelihood.data.observed
     tolerance = MODEL_TOLERANCE * problem.likelihood.scale[observed] + ROUNDING * np.abs(old[observed])

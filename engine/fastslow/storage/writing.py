@@ -43,9 +43,14 @@ def is_taken(path: Path) -> bool:
     return path.exists() and path.stat().st_size > 0
 
 
+def is_stream(path: Path) -> bool:
+    """A pipe or a terminal, which holds nothing to lose either."""
+    return path.is_fifo() or path.is_char_device()
+
+
 def write_file(path: Name, content: str | bytes, overwrite: Overwrite = False) -> None:
     """As `writing`. Text is written as UTF-8. A command calls `check_outputs` before its work, and this after."""
-    with writing(path, overwrite) as file:
+    with open(path, "ab") if is_stream(Path(path)) else writing(path, overwrite) as file:
         file.write(content.encode(errors="replace") if isinstance(content, str) else content)
 
 

@@ -138,6 +138,16 @@ def test_runs_are_kept_through_fixed_parameters_and_other_problems(room):
     assert sorted(runs(other).split()) == sorted(table.split())
 
 
+def test_a_loaded_table_needs_no_column_for_what_is_fixed_and_serves_only_that_value(room):
+    room.problem = room.problem.replace(prior={"a": 1})
+    page = room.visit()
+    upload(page, "mine.csv", b"b;y1;y2;y3;y4\n0,5;1;1,5;2;2,5\n2;1;3;5;7\n")
+    assert runs(page).split()[1:] == [b"1,0.5,1,1.5,2,2.5", b"1,2,1,3,5,7"]
+    usable = page.solver.desk.shelf.usable
+    assert len(usable(room.problem, None)) == 2
+    assert usable(room.problem.replace(prior={"a": 1.0001}), None) is None
+
+
 def test_the_work_of_a_model_that_has_changed_is_not_built_on_nor_deleted(room):
     before = solved(room.visit("goal=map"))
     room.offset = 1
@@ -155,7 +165,7 @@ def test_a_second_tab_neither_hides_nor_ends_the_solve(room):
     first = room.visit("goal=map")
     room.hold(first, 2)
     second = room.visit("goal=map&seed=5")
-    assert "other settings" in second.status.html
+    assert "other settings" in second.status.html and len(runs(second).split()) == 1 + 1
     second.solver.go_back()
     finish(second).state.seed = 6
     assert finish(second).solver.task.running

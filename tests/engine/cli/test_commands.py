@@ -279,3 +279,13 @@ def test_commands_at_the_same_time_do_not_undo_each_other(command):
         assert waiting.result() == 0
     assert [fs.load(path).steps for path in sorted(Path().glob("*.npz"))] == [1, 5]
     assert Path("runs.csv").read_text().count("\n") == 4
+
+
+@pytest.mark.parametrize("work", ["solve line.py --budget 300", "run line.py --steps 20"])
+def test_an_edit_that_leaves_the_latest_call_alone_is_noticed(command, work):
+    command(f"{work} --out a.npz")
+    write("pass  # reworded")
+    fs.load("a.npz", load_problem("line.py"))
+    write("b = max(b, 0.501)")
+    with pytest.raises(fs.InputError, match="forward model differs"):
+        fs.load("a.npz", load_problem("line.py"))

@@ -25,8 +25,10 @@ def fields(session: Session, solver: Solver) -> list[Field]:
         return result() if solver.view and solver.view.sampled else None
 
     def runs() -> Callable[[], str] | None:
-        shelf, shown = solver.desk.shelf, solver.view and solver.view.result
-        if choice.current.scalar or not (shown or (shelf and (shelf.solves or shelf.loaded))):
+        shelf, shown = solver.desk.shelf, solver.view.result if solver.view else None
+        if choice.current.scalar or not (
+            shown or (shelf and (shelf.solves or shelf.loaded or solver.running))
+        ):
             return None
         return partial(shelf.as_csv, shown) if shelf else partial(_runs, shown)
 

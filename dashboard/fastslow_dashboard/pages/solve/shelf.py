@@ -24,7 +24,7 @@ from fastslow.solving import run_table
 from fastslow.solving.earlier_runs import given_runs
 from fastslow.solving.result import Result
 from fastslow.storage import container
-from fastslow.storage.fingerprint import model_difference
+from fastslow.storage.fingerprint import model_difference, witnesses
 from fastslow.storage.writing import free_name, write_file
 from fastslow_dashboard.pages.fit.reader_process import read_apart
 
@@ -85,7 +85,7 @@ class Shelf:
         return any(path.exists() and path.stat().st_mtime > checked for path in sources)
 
     def check_model(self) -> None:
-        """Before old work is built on, one of its calls is repeated."""
+        """Before old work is built on, one of its calls is repeated, or a few if the code has changed."""
         if self.unchecked and (difference := self._difference()):
             raise InputError(
                 f"The model is not the one that made the kept runs: {difference}. Restore it, or press "
@@ -95,6 +95,7 @@ class Shelf:
 
     def runs(self, latest: Result | None = None) -> Runs:
         """Of every solve and every loaded table, each once. `latest` may be ahead of its file."""
+        self.look()
         parts = [
             self._runs_in(path) for path in [*map(self.folder.joinpath, self.loaded), *reversed(self.solves)]
         ]
@@ -108,7 +109,7 @@ class Shelf:
     def usable(self, problem: Problem, latest: Result | None) -> Any:
         """A table of the runs with this problem's fixed values, or None. What failed may have been mended since."""
         runs = self.runs(latest)
-        kept = np.isfinite(runs.outputs).any(axis=1)
+        kept = np.asarray(np.isfinite(runs.outputs).any(axis=1))
         for name, value in problem.prior.fixed.items():
             kept &= runs.points[:, self._open.names.index(name)] == value
         return run_table.as_dataframe(self._open, runs[kept]) if kept.any() else None
@@ -116,7 +117,7 @@ class Shelf:
     def load(self, name: str, content: bytes, problem: Problem, progress: Progress) -> tuple[int, list[str]]:
         """Keeps the runs in a table or a saved solve. Returns their number, and what their reader noticed."""
         if name.lower().endswith(".npz"):
-            runs, said = self._from_save(name, content), []
+            runs, said = self._from_save(name, content), list[str]()
         else:
             runs, said = self._from_table(name, content, problem, progress)
         if not len(runs := runs[~runs.pending]):
@@ -159,11 +160,11 @@ class Shelf:
             known = {*saved["names"], *note["fixed"]}
             if known != set(self._open.names) or saved["data"].shape != self._open.data.shape:
                 return "it has other parameters or outputs"
-            if witness := saved["witness"]:
-                problem = self._open.replace(prior=note["fixed"]) if note["fixed"] else self._open
-                point = witness["parameters"][[saved["names"].index(name) for name in problem.names]]
+            problem = self._open.replace(prior=note["fixed"]) if note["fixed"] else self._open
+            if calls := witnesses(saved, problem):
+                points = calls[0][:, [saved["names"].index(name) for name in problem.names]]
                 with Evaluator(problem) as evaluator:
-                    return model_difference(point, witness["outputs"], problem, evaluator.outputs)
+                    return model_difference((points, calls[1]), self.edited, problem, evaluator.outputs)
         return None
 
     def _runs_in(self, path: Path) -> Runs:

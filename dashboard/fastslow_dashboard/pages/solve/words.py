@@ -77,7 +77,7 @@ def _invitation(solver: Solver) -> str:
         return "Looking for an earlier solve."
     if shelf and shelf.edited:
         return (
-            "The problem's code has changed since your last solve. Press Solve: one call will show whether the "
+            "The problem's code has changed since your last solve. Press Solve: a few calls will show whether the "
             "work that is kept still holds."
         )
     if shelf and solver.state.emulating and (shelf.solves or shelf.loaded):

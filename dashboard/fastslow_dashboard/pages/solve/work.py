@@ -166,9 +166,9 @@ class Attempt:
         if shelf is not None:
             shelf.look()
             if shelf.unchecked:
-                job.progress(0, "Repeating one call, to see that the model is as it was")
+                job.progress(0, "Checking that the model is as it was")
             shelf.check_model()
-            path = self.live and self.live.checkpoint
+            path = self.live.checkpoint if self.live else None
             if (
                 path is None or stamp_of(path) != self._stamp
             ):  # another tab or server may have gone on with it

@@ -144,3 +144,8 @@ def test_next_and_solve_from_the_command_line(tmp_path, monkeypatch, capsys):
     assert (answer["emulated"], answer["evaluations"], answer["earlier_runs"]) == (True, 0, 20)
     assert answer["parameters"]["a"]["mean"] == pytest.approx(2, abs=0.003)
     assert answer["parameters"]["a"]["sd"] == pytest.approx(0.025, rel=0.05)
+
+
+def test_a_fixed_value_may_be_rounded_but_not_another():
+    table = {"a": range(4), "b": range(4), "c": [np.pi, 3.142, 3.1421, 3.0], "y1": range(4), "y2": range(4)}
+    assert given_runs(LINE.replace(prior={"c": np.pi}), table)[0].points[:, 0].tolist() == [0, 1]

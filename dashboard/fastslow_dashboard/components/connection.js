@@ -50,11 +50,17 @@ function fromBase64(text) {
   return bytes
 }
 
-// A key belongs to the focused control if that control has a use for it.
+// A key belongs to the focused control if that control has a use for it. A button or a menu that has the focus only
+// because it was clicked has none for the page's keys.
+let clicked = false
+addEventListener("pointerdown", () => { clicked = true }, true)
+addEventListener("keydown", (event) => { clicked &&= event.key !== "Tab" }, true)
+const PRESSED = "button, summary, a, select, input[type=checkbox]"
 function taken(event) {
   const target = event.composedPath()[0]
   if (event.composedPath().some((node) => node.localName === "dialog")) return true
   if (target.matches?.("input[type=range]")) return event.key.startsWith("Arrow")
+  if (clicked && target.matches?.(PRESSED)) return target.localName === "select" && event.key.length > 1
   if (target.matches?.("button, summary, a, input[type=checkbox]")) return event.key === " "
   return target.matches?.("input, select, textarea")
 }
@@ -98,9 +104,17 @@ export function render({model, el, view}) {
     query = latestQuery
     addressTimer ??= setTimeout(() => {
       addressTimer = null
-      history.replaceState(null, "", address())
+      const [old, page] = [location.search, query].map(pageOf)
+      history[old && old !== page ? "pushState" : "replaceState"](null, "", address())
     }, 120)
   }
+  // Each page is one entry in the history, and Back returns to it as it was left.
+  const pageOf = (search) => new URLSearchParams(search).get("page")
+  addEventListener("popstate", () => {
+    clearTimeout(addressTimer)
+    addressTimer = null
+    if (connected) post(view, {key: `return to ${pageOf(location.search)}`})
+  })
 
   const present = () => document.documentElement.classList.toggle("presenting", model.presenting)
   model.on("presenting", present)
@@ -151,7 +165,7 @@ export function render({model, el, view}) {
       else if ("notice" in message) notify(message.notice, message.kind)
       else if ("filename" in message) download(message.filename, message.content)
       else if ("width" in message) innerWidth < message.width && post(view, {key: "fold"})
-      else if ("remember" in message) document.cookie = `${message.remember}=1; max-age=${YEAR}; path=/; samesite=lax`
+      else if ("remember" in message) document.cookie = `${message.remember}=1; max-age=${message.kept === false ? 0 : YEAR}; path=/; samesite=lax`
       else if ("link" in message) showText("A link to what is on screen", address())
       else showText(message.title, message.text)
     }
@@ -162,6 +176,8 @@ export function render({model, el, view}) {
     const key = KEYS[event.key] ?? KEYS[event.key.toLowerCase()]
     if (!key || event.ctrlKey || event.metaKey || event.altKey || taken(event)) return
     event.preventDefault()
+    const target = event.composedPath()[0]
+    if (clicked && target.matches?.(PRESSED)) target.blur() // some browsers press a button when Space comes up
     if (connected) post(view, {key})
   })
 

@@ -75,6 +75,7 @@ function dial(item, send, again) {
   const node = make("div", {className: "line"}, label, ...(left ? [left, slider, right] : [slider]), box)
   return [node, (state) => {
     say(label, state.label)
+    label.className = state.label.length > 1 ? "long" : ""
     named(slider, spoken(item, state)).disabled = state.disabled
     if (performance.now() - touched < SETTLE) return
     box.show(state)
@@ -124,7 +125,7 @@ function button(onclick, fixedIcon) {
     // Replacing what is under the pointer between press and release would lose the click.
     const name = fixedIcon ?? state.icon
     if (picture.shown !== name) picture.innerHTML = icon((picture.shown = name))
-    if (words.textContent !== state.label) words.textContent = state.label
+    if (words.textContent !== state.label) words.textContent = node.dataset.label = state.label
     node.disabled = state.disabled
     node.classList.toggle("primary", Boolean(state.primary))
   }]
@@ -206,7 +207,7 @@ export function render({model, el, view}) {
     const [control, update] = KINDS[item.kind](item, send, refresh, refuse)
     control.append(...item.items.map(build))
     const hinted = item.hint && !["action", "upload"].includes(item.kind), hint = make("div", {className: "hint"})
-    const shownHint = hinted && model.spec.layout === "column"
+    const shownHint = hinted && ["column", "stage"].includes(model.spec.layout)
     const node = make("div", {className: `field ${item.kind}`, title: shownHint ? "" : item.hint}, control)
     node.dataset.id = item.id
     if (hinted) node.append(hint)

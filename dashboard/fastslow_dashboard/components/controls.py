@@ -23,7 +23,7 @@ class Controls(Component):
     _stylesheets = [asset(__file__, "controls.css")]
 
     def __init__(self, *fields: Field, layout: str = "column", **options: Any) -> None:
-        """`layout` is "column" for a sidebar, "bar" for a toolbar, or "header"."""
+        """`layout` is "column" for a sidebar, "bar" for a toolbar, "stage" for large ones, or "header"."""
         super().__init__(**{"sizing_mode": "stretch_width", **options})
         self._layout = layout
         self._fields: dict[str, Field] = {}

@@ -11,8 +11,9 @@ from fastslow.core.problem import Problem
 from fastslow.methods.multiscale import IMPLICIT_DT
 from fastslow.problems import PROBLEMS
 from fastslow.problems.base import BuiltIn
+from fastslow.problems.editable import Numbers
 from fastslow.studies.stability import first_preconditioned_dt
-from fastslow_dashboard.components import Field, Note, Setting
+from fastslow_dashboard.components import Action, Field, Note, Setting
 from fastslow_dashboard.components.values import visible_settings
 from fastslow_dashboard.pages import links
 from fastslow_dashboard.pages.state import State
@@ -96,9 +97,28 @@ class ProblemChoice(State):
     def settings(self) -> list[str]:
         return visible_settings(self.built_in) if self.built_in else []
 
+    @property
+    def edits(self) -> list[str]:
+        """The settings that are lists of numbers, which Explore's handles set."""
+        return [
+            name for name in self.settings if self.built_in and isinstance(self.built_in.param[name], Numbers)
+        ]
+
     def fields(self) -> list[Field]:
-        own = (Setting(self.built_in, name) for name in self.settings)
-        return [Setting(self, "problem", hint=""), *own, Note(self.summary)]
+        return [Setting(self, "problem", hint=""), *self.own_fields(), Note(self.summary)]
+
+    def own_fields(self) -> list[Field]:
+        built_in = self.built_in
+        if built_in is None:
+            return []
+        usual = {name: built_in.param[name].default for name in self.edits}
+        undo = Action(
+            "Undo the edits",
+            lambda: built_in.param.update(usual),
+            hint=f"Back to the usual {', '.join(usual)}",
+            hidden=lambda: all(getattr(built_in, name) == value for name, value in usual.items()),
+        )
+        return [*(Setting(built_in, name) for name in self.settings if name not in usual), undo]
 
     def link(self) -> links.Query:
         return {"problem": self.problem, **links.write(self.built_in, self.settings)}

@@ -37,6 +37,8 @@ def control(method: Any, name: str, problem: Problem, **options: Any) -> Setting
             method.param.dt.softbounds = IMPLICIT_RANGE if method.implicit else Multiscale.param.dt.softbounds
             stable = "Time step: always stable, but biased if long" if method.implicit else None
             options = {"hint": stable} | options
+        elif name == "nu" and method.param.nu.softbounds[1] > 1:
+            options = {"ends": ("Optimise", "Hot")} | options
         elif name == "scheme":
             obstacle = implicit_obstacle(problem)
             options = {"kind": "tabs", "hint": obstacle, "disabled": bool(obstacle)} | options

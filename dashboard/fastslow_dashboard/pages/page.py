@@ -10,6 +10,10 @@ from fastslow_dashboard.pages.state import State
 from fastslow_dashboard.runtime.jobs import Task
 
 UNKNOWN = object()
+# On a phone a banner that came and went above the plots would push them off the screen.
+AT_THE_FOOT = """@media (max-width: 599px) {
+  :host { order: 9; position: sticky !important; bottom: 0; z-index: 3; background: var(--panel-background-color); }
+}"""
 
 
 def turning(turn: Callable[[int], Any]) -> dict[str, Callable[[], Any]]:
@@ -30,7 +34,7 @@ class Page:
     def __init__(self, session: Session, state: State) -> None:
         self.session, self.state = session, state
         self.sidebar: Any = Controls()
-        self.toolbar, self.status = Controls(layout="bar"), Text()
+        self.toolbar, self.status = Controls(layout="bar"), Text(stylesheets=[AT_THE_FOOT])
         # By command: "play", "step", "reset", "next" or "back".
         self.keys: dict[str, Callable[[], Any]] = {}
         self._tasks: list[Task] = []

@@ -17,6 +17,8 @@ from fastslow_dashboard.runtime.jobs import Job
 PATH_LIMIT = 4 * 2**20  # for each run of each visitor; it also keeps a saved run small enough to upload
 KEPT_FITS = 8
 PAPER_SOURCE = "aldi-paper"
+BY_HAND = "hand"
+GIVEN = ("saved", BY_HAND)  # sources whose K comes with the recipe
 PRECONDITIONERS = {
     "None": "none",
     **{title: key for key, title in SOURCES.items()},
@@ -38,11 +40,11 @@ class Recipe:
     start: tuple[float, ...] | None = None
     changes: Changes = ()
     saved: Run | None = field(default=None, repr=False)  # a reopened run, to go on with
-    given: Any = None  # its preconditioner
+    given: Any = None  # its preconditioner, or one shaped by hand
 
     @property
     def quick_to_repeat(self) -> bool:
-        return self.saved is None and self.source in ("none", "gauss-newton")
+        return self.saved is None and self.source in ("none", "gauss-newton", BY_HAND)
 
     @property
     def final_settings(self) -> Settings:
@@ -84,7 +86,7 @@ class Replay:
         self.setup_calls = preconditioner.evaluations if isinstance(preconditioner, GaussianFit) else 0
         self.made: list[tuple[int, Settings]] = []
         self.pending = list(recipe.changes)
-        self._chunk = 1
+        self._chunk, self._followed = 1, 0
         if recipe.saved is not None:
             self.run, self.made, self.pending = recipe.saved, self.pending, []
             self.run.path_limit = PATH_LIMIT
@@ -113,6 +115,14 @@ class Replay:
             run.method.param.update(**changed)
             run.advance(0)
             self.made.append((step, changed))
+
+    def follow(self, leader: "Replay", seconds: float, stop: threading.Event) -> bool:
+        """Draw level with another run, through those of its changes that apply. Whether it is level."""
+        known = self.run.method.param
+        for step, changed in leader.made[self._followed :]:
+            self.pending.append((step, {name: value for name, value in changed.items() if name in known}))
+        self._followed = len(leader.made)
+        return self.reach(leader.run.steps, seconds, stop)
 
     def hand_over(self, other: "Replay", seconds: float, stop: threading.Event) -> bool:
         """Bring another replay of the recipe nearer. If it draws level, go on with its run from here."""

@@ -16,6 +16,7 @@ from fastslow_dashboard.plots.style import restyle
 from fastslow_dashboard.runtime.jobs import Task, explain
 
 MOST_COMPLAINTS = 8
+PANEL_COOKIE = "fastslow_full_panel"
 
 
 class Session(param.Parameterized):
@@ -25,6 +26,10 @@ class Session(param.Parameterized):
     presenting = param.Boolean(False, doc="Large type, thick lines, and only the main plots")
     dark = param.Boolean(False, doc="The theme")
     sidebar_open = param.Boolean(True)
+    staged = param.Boolean(
+        False, doc="The open page has its controls beside its picture, and needs no sidebar"
+    )
+    guest = param.Parameter(doc="A picture of the companion's own, which Explore's stage can show")
     companion = param.Parameter(doc="Stays beside whichever page is open, as a lesson does")
 
     def __init__(self, document: Any = None) -> None:
@@ -33,6 +38,7 @@ class Session(param.Parameterized):
         self.on_open: Callable[[str, Mapping[str, Any] | None], None] = lambda page, query: None
         self.current: Any = None  # the open page
         self.on_phone = False  # where an open sidebar lies over the page
+        self.prefers_panel = False  # to the stage, when a link asks for neither
         self.catalogue = Catalogue()
         self.connection = Connection(document, lambda: self.on_draw())
         self.pacer = self.connection.pacer
@@ -50,7 +56,15 @@ class Session(param.Parameterized):
     def part(self) -> None:
         """With the companion. The page stays as it is."""
         self.companion = None
-        self.sidebar_open = not (self.presenting or self.on_phone)
+        self.fit_sidebar()
+
+    def fit_sidebar(self) -> None:
+        self.sidebar_open = not (self.presenting or self.on_phone or self.staged)
+
+    def prefer_panel(self, preferred: bool) -> None:
+        """On later visits too."""
+        self.prefers_panel = preferred
+        self.connection.tell(remember=PANEL_COOKIE, kept=preferred)
 
     def task(self) -> Task:
         """One that goes on while its page is out of sight. For any other, see `Page.task`."""

@@ -19,6 +19,9 @@ class Backdrop(NamedTuple):
     contours: Array = NOTHING
     maps: Array = NOTHING
     ellipse: Array = NOTHING  # of K
+    surface: landscape.Surface | None = None  # from which any other window can be drawn, at no model calls
+    K: Array | None = None  # on the pair, for a view in its coordinates
+    outlines: Array = NOTHING  # of the prior, or of the hills
 
     def labels(self, names: Sequence[str]) -> tuple[str, str]:
         first, second = self.pair
@@ -28,7 +31,9 @@ class Backdrop(NamedTuple):
 def backdrop_of(reference: Truth | None, pair: Pair, window: landscape.Window) -> Backdrop:
     if reference is None or pair[0] == pair[1]:
         return Backdrop(pair, window)
-    return Backdrop(pair, window, landscape.free_contours(reference, window, pair), reference.maps[:, pair])
+    surface = landscape.free_surface(reference, pair)
+    contours = landscape.free_relief(surface, window).contours
+    return Backdrop(pair, window, contours, reference.maps[:, pair], surface=surface)
 
 
 def window_for(

@@ -8,14 +8,16 @@ from bokeh.models import Image, Label, Line, LinearColorMapper, VArea
 
 from fastslow.core.arrays import Array
 from fastslow.studies.snapshots.landscape import Window
+from fastslow.studies.snapshots.posterior import outlines
+from fastslow_dashboard.plots.backdrop import NOTHING
 from fastslow_dashboard.plots.style import (
-    DENSITY,
     GREY,
     RUN,
     TRUTH,
     cell,
     clear,
     feed,
+    feed_points,
     frame,
     label_axes,
     new_plot,
@@ -38,18 +40,22 @@ def _fit_ticks(plot: Any, low: float, high: float, room: int) -> None:
 
 
 class DensityMap:
-    """Two of these with the same window and peak share their axes and their colours."""
+    """Two of these with the same window and peak share their axes, and the strength of their colours."""
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, colour: str = RUN) -> None:
         self.plot = plot = new_plot(" ", "θ1", "θ2")
         self.view = cell(plot, name)
         plot.grid.visible = False
         plot.yaxis.ticker.desired_num_ticks = 4
         self._image = source("image", "x", "y", "dw", "dh", name=name)
         self._shown: Any = None
+        self._outlines = source("x", "y", name=f"{name}-truth")
+        self._outlined: Any = None
+        ramp = [f"{colour}{round(255 * (shade / 255) ** 0.7):02x}" for shade in range(256)]
         plot.add_glyph(
-            self._image, Image(image="image", color_mapper=LinearColorMapper(DENSITY, low=0, high=255))
+            self._image, Image(image="image", color_mapper=LinearColorMapper(ramp, low=0, high=255))
         )
+        plot.add_glyph(self._outlines, Line(line_color=TRUTH, line_width=1.6))
         self._note = Label(
             x=0,
             y=0,
@@ -84,6 +90,12 @@ class DensityMap:
         elif density is not self._shown:
             feed(self._image, image=[shades(density, peak)], x=[x0], y=[y0], dw=[x1 - x0], dh=[y1 - y0])
         self._shown = density
+
+    def outline(self, true: Array | None, window: Window | None) -> None:
+        """The truth's contours, over the estimate."""
+        if true is not self._outlined:
+            self._outlined = true
+            feed_points(self._outlines, NOTHING if true is None or window is None else outlines(true, window))
 
 
 class Marginal:

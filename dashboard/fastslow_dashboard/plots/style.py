@@ -7,7 +7,6 @@ import numpy as np
 import panel as pn
 from bokeh.events import Tap
 from bokeh.models import ColumnDataSource, CustomJSTickFormatter, FixedTicker, LogAxis, Plot, Range1d, VArea
-from bokeh.palettes import Viridis256
 from bokeh.plotting import figure
 
 from fastslow.figures import palette
@@ -17,9 +16,10 @@ from fastslow_dashboard.components.glossary import explain_plot
 from fastslow_dashboard.runtime.frames import replace_data, replace_values
 from fastslow_dashboard.runtime.pacing import in_turn
 
-RUN, EXPLORERS, TRUTH, MAP, LIMIT = BLUE, ORANGE, GREEN, VERMILION, PURPLE
+# What each colour means, on every page. The MAP is part of the truth.
+RUN, EXPLORERS, TRUTH, MAP, LIMIT, PRECONDITIONER = BLUE, ORANGE, GREEN, GREEN, PURPLE, "#9250f0"
+OTHERS = VERMILION, "#9a6a45", "#a0459a"  # pinned runs, and further chains
 GREY, SKY, SERIES = palette.GREY, palette.SKY, palette.SERIES
-DENSITY = Viridis256
 FAINT_INK = "#666666"
 ON_DARK = {INK: "#f2f2f2", FAINT_INK: "#b8b8b8"}
 ON_LIGHT = {pale: ink for ink, pale in ON_DARK.items()}

@@ -13,7 +13,7 @@ from tornado.websocket import WebSocketClosedError
 
 from fastslow.core.errors import FastslowWarning, InputError
 from fastslow_dashboard.pages.catalogue import from_file
-from fastslow_dashboard.pages.session import Session
+from fastslow_dashboard.pages.session import PANEL_COOKIE, Session
 from fastslow_dashboard.runtime.fairness import SHARES
 from fastslow_dashboard.runtime.pacing import visitors
 from fastslow_dashboard.shell import access
@@ -74,6 +74,7 @@ def create_app(paths: Sequence[str | Path] = ()) -> Any:
     query = {key: value for key, value in query.items() if not key.startswith("bokeh-")}
     # The browser's width decides in the end. This only spares a phone a glimpse of the open sidebar.
     session.sidebar_open = "Mobile" not in pn.state.headers.get("User-Agent", "")
+    session.prefers_panel = PANEL_COOKIE in pn.state.cookies
     shell = Shell(session, query, greet=not query.keys() - {"theme"} and COOKIE not in pn.state.cookies)
     shell.draw()
 

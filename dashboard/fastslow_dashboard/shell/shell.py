@@ -12,7 +12,7 @@ from fastslow_dashboard.components import Action, Controls, Setting, Text
 from fastslow_dashboard.components.base import asset
 from fastslow_dashboard.components.glossary import Glossary
 from fastslow_dashboard.components.layout import filling
-from fastslow_dashboard.pages import links
+from fastslow_dashboard.pages import PAGES, links
 from fastslow_dashboard.pages.lessons.tour import STOPS, Tour
 from fastslow_dashboard.pages.page import Page
 from fastslow_dashboard.pages.session import Session
@@ -36,9 +36,7 @@ TOUR_STOP = param.Integer(1, bounds=(1, len(STOPS)))
 UPRIGHT = (
     ":host { min-height: 0; } @media (max-width: 599px) { :host { flex-direction: column !important; } }"
 )
-BELOW = (
-    "@media (max-width: 599px) { :host { flex: 0 0 44% !important; width: 100% !important; min-height: 0; } }"
-)
+BELOW = "@media (max-width: 599px) { :host { flex: 0 0 auto !important; width: 100% !important; min-height: 0; } }"
 PAGE_ON_A_PHONE = "@media (max-width: 599px) { :host { flex: 1 1 0 !important; width: auto !important; } }"
 
 
@@ -106,6 +104,7 @@ class Shell:
         self.view.param.watch(in_turn(lambda event: setattr(session, event.name, event.new)), "sidebar_open")
         session.param.watch(lambda event: setattr(self.view, event.name, event.new), "sidebar_open")
         session.param.watch(self._present, "presenting")
+        session.param.watch(lambda event: session.fit_sidebar(), "staged")
         session.param.watch(self._restyle, ["presenting", "dark"])
         session.param.watch(self._accompany, "companion")
         reader.fill(session, ["presenting", "page"])
@@ -173,6 +172,10 @@ class Shell:
             session.presenting = name == "present" and not session.presenting
         elif name == "phone":
             session.on_phone, session.sidebar_open = True, False
+        elif name.startswith("return to "):  # the browser's Back or Forward
+            if (key := name.removeprefix("return to ")) in PAGES.values():
+                self._link = {}
+                self.open(key)
         elif name == "fold":  # the browser's answer when a lesson asks whether the screen is narrow
             session.sidebar_open = False
         elif not (session.companion and session.companion.command(name)):
@@ -184,7 +187,7 @@ class Shell:
 
     def _present(self, event: Any) -> None:
         self.session.connection.presenting = event.new
-        self.session.sidebar_open = not (event.new or self.session.on_phone)
+        self.session.fit_sidebar()
         self._header.refresh()
 
     def _restyle(self, _: Any) -> None:

@@ -9,11 +9,11 @@ from fastslow_dashboard.pages.session import Session
 
 COOKIE = "fastslow_welcomed"  # unlike local storage, a cookie outlasts a change of port
 WORDS = (
-    "<b>Two pressure readings are known, and the two numbers θ that caused them are not: "
-    "which values fit, and how sure can we be?</b> "
-    "The blue dot is the present guess, and the orange dots are explorers, "
-    "which try the model nearby to find the way to a better one."
+    "<b>Two wells show how high the water stands in a hill. Will a tunnel through it flood?</b> "
+    '<span class="more">That hangs on two numbers that nobody can measure. Below, the blue dot is a guess at them, '
+    "and deeper green fits the wells better. Drag the dot, and let go.</span>"
 )
+BRIEF = "@media (max-width: 599px) { .more { display: none; } }"
 LOOK = {
     "flex-wrap": "wrap",
     "align-items": "center",
@@ -37,7 +37,9 @@ class Welcome:
             sizing_mode=None,
             styles={"flex": "0 1 auto"},
         )
-        words = Text(f'<div style="font-size:1.08em">{WORDS}</div>', styles={"flex": "1 1 380px"})
+        words = Text(
+            f'<div style="font-size:1.08em">{WORDS}</div>', styles={"flex": "1 1 380px"}, stylesheets=[BRIEF]
+        )
         self.view = pn.Row(words, buttons, sizing_mode="stretch_width", margin=0, styles=LOOK)
 
     def dismiss(self) -> None:

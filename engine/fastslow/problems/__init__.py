@@ -12,16 +12,20 @@ from fastslow.problems.funnel import Funnel, funnel
 from fastslow.problems.linear import Linear, linear
 from fastslow.problems.lorenz import Lorenz, lorenz
 from fastslow.problems.lynx_hare import LynxHare, lynx_hare
+from fastslow.problems.placed_hills import PlacedHills, hills
 from fastslow.problems.rugged import Rugged, rugged
 from fastslow.problems.torus import Torus, torus
 from fastslow.problems.two_hills import TwoHills, two_hills
+from fastslow.problems.typed import Typed, formula
 
 __all__ = [
     "banana",
     "bimodal",
     "darcy",
     "elliptic",
+    "formula",
     "funnel",
+    "hills",
     "linear",
     "lorenz",
     "lynx_hare",
@@ -33,7 +37,7 @@ __all__ = [
 PROBLEMS: dict[str, type[BuiltIn]] = {
     entry.key: entry
     for entry in (Elliptic, Bimodal, Linear, Banana, Rugged, Torus, Darcy, LynxHare, Lorenz, TwoHills, Funnel)
-}
+} | {entry.key: entry for entry in (Typed, PlacedHills)}
 
 
 def usual_settings(problem: Problem) -> dict[str, Any]:

@@ -1,11 +1,14 @@
 """A curved posterior, far from Gaussian."""
 
+from typing import Any
+
 import numpy as np
 
 from fastslow.core.arrays import Array
 from fastslow.core.compiling import each, kernel
 from fastslow.core.problem import Known, Problem
-from fastslow.problems.base import BuiltIn, compiled_problem
+from fastslow.problems.base import compiled_problem
+from fastslow.problems.editable import Editable
 
 
 @kernel
@@ -15,7 +18,7 @@ def _bend(points: Array, count: int, constants: Array, out: Array) -> None:
         out[i, 1] = 2 * (points[i, 1] - np.square(points[i, 0]))
 
 
-class Banana(BuiltIn):
+class Banana(Editable):
     key = "banana"
     title = "Banana"
     summary = "A curved posterior. Ensemble Kalman methods are biased here, however many particles they have."
@@ -26,6 +29,6 @@ class Banana(BuiltIn):
         return compiled_problem(_bend, known, data=[0, 0], prior_sd=3, start=[2, -2])
 
 
-def banana() -> Problem:
+def banana(readings: Any = None, noise: Any = None, prior: Any = None) -> Problem:
     """G = (θ₁, 2(θ₂ − θ₁²))."""
-    return Banana().problem()
+    return Banana(readings=readings, noise=noise, prior=prior).problem()

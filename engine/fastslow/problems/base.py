@@ -34,6 +34,7 @@ class BuiltIn(param.Parameterized):
     preconditioner: ClassVar[str | None] = None  # the source of K that those settings assume
     fit_source: ClassVar[str] = "gauss-newton"  # where a Gaussian fit comes from, if one is needed
     live: ClassVar[dict[str, Any]] = {}  # its own settings for interactive use, if not the defaults
+    hottest: ClassVar[float] = 1.0  # the largest ν that is worth offering
 
     def build(self) -> Problem:
         raise NotImplementedError

@@ -1,12 +1,15 @@
 """The paper's example with two modes, either side of the line θ₁ = θ₂."""
 
+from typing import Any
+
 import numpy as np
 import param
 
 from fastslow.core.arrays import Array
 from fastslow.core.compiling import each, kernel
 from fastslow.core.problem import Known, Problem
-from fastslow.problems.base import BuiltIn, compiled_problem
+from fastslow.problems.base import compiled_problem
+from fastslow.problems.editable import Editable, Numbers
 
 
 @kernel
@@ -15,7 +18,7 @@ def _squared_gap(points: Array, count: int, constants: Array, out: Array) -> Non
         out[i, 0] = np.square(points[i, 0] - points[i, 1])
 
 
-class Bimodal(BuiltIn):
+class Bimodal(Editable):
     key = "bimodal"
     title = "Bimodal"
     summary = "The data fix the size of θ₁ − θ₂ but not its sign, so there are two modes."
@@ -29,6 +32,10 @@ class Bimodal(BuiltIn):
         label="y",
         doc="The datum: larger parts the modes",
     )
+    readings = Numbers(precedence=-1, constant=True)  # its one reading is y
+
+    def take_readings(self, readings: Any) -> None:
+        self.y = float(np.clip(readings[0], *self.param.y.softbounds))
 
     def build(self) -> Problem:
         half_gap = np.sqrt(max(self.y - 0.25, 0)) / 2
@@ -37,6 +44,6 @@ class Bimodal(BuiltIn):
         return compiled_problem(_squared_gap, known, data=[self.y], prior_sd=1, start=[0, 0])
 
 
-def bimodal(y: float = 2) -> Problem:
+def bimodal(y: float = 2, noise: Any = None, prior: Any = None) -> Problem:
     """G = (θ₁ − θ₂)². The paper takes y = 2 and y = 4.2297."""
-    return Bimodal(y=y).problem()
+    return Bimodal(y=y, noise=noise, prior=prior).problem()

@@ -1,11 +1,14 @@
 """The paper's first example: a boundary value problem on [0, 1] with a solution in closed form."""
 
+from typing import Any
+
 import numpy as np
 
 from fastslow.core.arrays import Array
 from fastslow.core.compiling import each, kernel
 from fastslow.core.problem import Known, Problem
-from fastslow.problems.base import BuiltIn, compiled_problem
+from fastslow.problems.base import compiled_problem
+from fastslow.problems.editable import Editable
 
 
 @kernel
@@ -17,7 +20,7 @@ def _pressure(points: Array, count: int, constants: Array, out: Array) -> None:
             out[i, k] = points[i, 1] * x + resistance * (x - x * x) / 2
 
 
-class Elliptic(BuiltIn):
+class Elliptic(Editable):
     key = "elliptic"
     title = "Elliptic"
     summary = "A log-permeability and a boundary pressure from two readings: the paper's first example."
@@ -28,6 +31,6 @@ class Elliptic(BuiltIn):
         return compiled_problem(_pressure, known, data, start=[1, 103], noise_sd=0.1, prior_sd=10)
 
 
-def elliptic() -> Problem:
+def elliptic(readings: Any = None, noise: Any = None, prior: Any = None) -> Problem:
     """G = θ₂x + exp(−θ₁)(x − x²)/2 at x = ¼ and ¾, with the published data."""
-    return Elliptic().problem()
+    return Elliptic(readings=readings, noise=noise, prior=prior).problem()

@@ -3,6 +3,7 @@
 import numpy as np
 
 from fastslow.core.arrays import Array
+from fastslow.core.errors import InputError
 from fastslow.core.problem import Problem
 
 NEGLIGIBLE = 20.0  # regions whose density is below e⁻²⁰ of the peak are dropped
@@ -24,6 +25,8 @@ def cells(problem: Problem, nu: float) -> tuple[Array, Array, Array]:
     for _ in range(40):
         quarters = centres[:, None] + QUARTERS * size
         values = problem.potential(quarters.reshape(-1, 2)).reshape(-1, 4)
+        if not np.isfinite(values).any():
+            raise InputError("The model has no finite value where the prior lies, so there is no posterior.")
         size = size / 2
         # A valley can pass between the points: allow for as much fall again as they differ, twice over.
         low, high = values.min(axis=1), values.max(axis=1)

@@ -1,11 +1,14 @@
 """A smooth bowl under fine ripples, which trap a gradient but not a wide ring of explorers."""
 
+from typing import Any
+
 import numpy as np
 
 from fastslow.core.arrays import Array
 from fastslow.core.compiling import each, kernel
 from fastslow.core.problem import Known, Problem
-from fastslow.problems.base import BuiltIn, compiled_problem
+from fastslow.problems.base import compiled_problem
+from fastslow.problems.editable import Editable
 
 
 @kernel
@@ -15,7 +18,7 @@ def _ripple(points: Array, count: int, constants: Array, out: Array) -> None:
             out[i, k] = points[i, k] + 0.1 * np.sin(30 * points[i, k])
 
 
-class Rugged(BuiltIn):
+class Rugged(Editable):
     key = "rugged"
     title = "Rugged"
     summary = "A bowl under fine ripples. Explorers close to θ are trapped; a large σ sees past them."
@@ -26,6 +29,6 @@ class Rugged(BuiltIn):
         return compiled_problem(_ripple, known, data=[1, 1], noise_sd=0.3, prior_sd=2, start=[-2, -2])
 
 
-def rugged() -> Problem:
+def rugged(readings: Any = None, noise: Any = None, prior: Any = None) -> Problem:
     """G = θ + 0.1 sin 30θ in each of two components."""
-    return Rugged().problem()
+    return Rugged(readings=readings, noise=noise, prior=prior).problem()

@@ -20,6 +20,7 @@ from fastslow.problems.base import SmoothedReference
 if TYPE_CHECKING:
     from fastslow.core.gaussian_fit import GaussianFit
 
+MOST_MAPS = 8  # a ring of minimisers has no end
 SMALLEST_NU = 1e-3  # below this the posterior is a point for every purpose, and rounding would take over
 
 
@@ -136,9 +137,13 @@ def find_maps(problem: Problem) -> Array:
     centres, values, size = quadrature.cells(problem, 0.02)
     floor, reach = values.min() + 2e-4, np.ptp(np.array(known.box, dtype=float), axis=1) / 200
     maps: list[Array] = []
-    while values.min() < floor:
+    for _ in range(3 * MOST_MAPS):
+        if not values.min() < floor or len(maps) == MOST_MAPS:
+            break
         guess = centres[values.argmin()]
         found = wrap(root(lambda point: gradient(evaluator, point), guess, tol=1e-13).x, known.period)
+        if not problem.potential(found)[0] <= values.min() + 1e-9:  # at a kink or an edge, no slope is zero
+            found = guess
         if all(np.abs(wrap(found - other, known.period)).max() > 1e-3 for other in maps):
             maps.append(found)
         values = np.where((np.abs(centres - guess) <= reach + size).all(axis=1), np.inf, values)

@@ -73,6 +73,7 @@ class TwoHills(BuiltIn):
     title = "Two hills"
     summary = "Five sixths of the mass is on a hill that a run started on the other never finds. Solve looks further."
     multiscale = {"sigma": 0.01, "delta": 1e-4, "dt": 0.01}
+    hottest = 4.0
 
     dim = param.Integer(
         2, bounds=(2, 20), label="Parameters", doc="The more there are, the better the hills hide"

@@ -134,7 +134,7 @@ def test_a_divergence_offers_a_step_that_works():
 def test_a_visitors_model_is_called_only_when_they_ask_and_every_call_is_counted(dim):
     calls = []
     problem = fs.Problem(lambda theta: calls.append(1) or np.exp(theta), [2.0] * dim, 0.1, start=[0.0] * dim)
-    page = open_explore(own=problem)
+    page = open_explore("show=all", problem)
     settle(page)
     assert (page.state.choice.problem, calls) == ("mine.py", [])
     page.state.step()
@@ -143,12 +143,12 @@ def test_a_visitors_model_is_called_only_when_they_ask_and_every_call_is_counted
     assert frame.calls == len(calls)
     assert frame.scene.details.posterior.moments.mean == pytest.approx(np.log(2), abs=0.03)
     assert not frame.scene.details.truth.exact
-    assert page.board.marginals[1].view.visible == (dim > 1)
+    assert page.board.view.shows("second") == (dim > 1)
 
 
 def test_the_figures_show_a_tiny_parameter_beside_a_large_one():
     problem = fs.Problem(lambda tau, V: [1e12 * tau, V], [7, 5], 0.1, start=[1e-12, 1])
-    page = open_explore(own=problem)
+    page = open_explore("show=all", problem)
     page.state.step()
     settle(page)
     settle(page)

@@ -5,7 +5,7 @@ from scipy.stats import norm
 from fastslow import problems
 from fastslow.studies.snapshots.data_and_model import data_and_model
 
-WITHOUT_DATA = ("two_hills", "funnel")
+WITHOUT_DATA = ("two_hills", "funnel", "hills")
 
 
 @pytest.mark.parametrize("key", [key for key in problems.PROBLEMS if key not in WITHOUT_DATA])

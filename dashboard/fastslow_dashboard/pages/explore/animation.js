@@ -20,8 +20,9 @@ function show(i) {
   const upTo = (values) => Array.from(values).slice(0, i + 1)
   source("path").data = {x: upTo(recording.x), y: upTo(recording.y)}
   source("path-line").data = line(0, i)
-  source("path-tail").data = line(Math.max(i - 30, 0), i)
-  source("path-ends").data = {x: [recording.x[0], recording.x[i]], y: [recording.y[0], recording.y[i]]}
+  const {x, y} = line(Math.max(i - 30, 0), i), alpha = x.slice(1).map((_, k) => ((k + 2) / x.length) ** 2)
+  source("path-tail").data = {x0: x.slice(0, -1), y0: y.slice(0, -1), x1: x.slice(1), y1: y.slice(1), alpha}
+  source("path-ends").data = {x: [recording.x[i]], y: [recording.y[i]]}
   source("error").data = {x: upTo(recording.steps), y: upTo(recording.error)}
   const density = recording.densities.findLast(([step]) => step <= recording.steps[i])?.[1]
   if (kde && density !== shownDensity) {

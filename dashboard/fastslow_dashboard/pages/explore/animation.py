@@ -17,9 +17,12 @@ from fastslow_dashboard.components.text import legend
 from fastslow_dashboard.components.values import visible_settings
 from fastslow_dashboard.pages.explore import words
 from fastslow_dashboard.pages.explore.board import marks_of, overlays_of, run_key
+from fastslow_dashboard.pages.explore.controls import MAIN_SETTINGS
 from fastslow_dashboard.pages.explore.messages import Frame
+from fastslow_dashboard.pages.methods import is_implicit
 from fastslow_dashboard.plots.curves import Curves
 from fastslow_dashboard.plots.densities import DensityMap, shades
+from fastslow_dashboard.plots.style import TRUTH
 from fastslow_dashboard.plots.trajectory import Trajectory
 
 POINTS = 1500
@@ -53,7 +56,7 @@ def animation(run: Run, frame: Frame, title: str) -> str:
     if stages:
         true = posterior.true.joint if posterior.true else None
         peak = float((stages[-1][1] if true is None else true).max())
-        maps = [DensityMap("kde"), *([] if true is None else [DensityMap("true-density")])]
+        maps = [DensityMap("kde"), *([] if true is None else [DensityMap("true-density", TRUTH)])]
         titles = "KDE", "True posterior" if truth and truth.exact else "Reference"
         for view, heading, density in zip(maps, titles, (stages[-1][1], true), strict=False):
             view.draw(heading, names, posterior.window, density, peak)
@@ -78,13 +81,13 @@ def animation(run: Run, frame: Frame, title: str) -> str:
         ),
     )
     method = run.active
-    settings = [
-        words.setting_text(method.key, name, getattr(method, name)) for name in visible_settings(method)[:5]
-    ]
+    names_shown = [name for name in visible_settings(method) if name != "scheme"][:MAIN_SETTINGS]
+    names_shown += ["scheme"] * is_implicit(method)
+    settings = [words.setting_text(method.key, name, getattr(method, name)) for name in names_shown]
     caption = f"{METHODS[method.key].title}, seed {run.seed}{', finally' if run.changes else ''}: {', '.join(settings)}"
     variables = {
         "caption": caption,
-        "key": legend(run_key(frame, scene)),
+        "key": legend(run_key(frame, scene, shaded=False)),
         "note": words.reference_note(scene.details),
     }
     # Bokeh's own inline bundle would also link to scripts of Panel's, which the file does not have.

@@ -4,6 +4,8 @@ import dataclasses
 import itertools
 from typing import Any
 
+import numpy as np
+
 from fastslow.core.errors import InputError
 from fastslow.core.settings import settings_of
 from fastslow.methods import METHODS
@@ -13,14 +15,15 @@ from fastslow_dashboard.components.values import as_text, quoted, read_number, v
 from fastslow_dashboard.pages import links
 from fastslow_dashboard.pages.catalogue import Catalogue
 from fastslow_dashboard.pages.explore.messages import Pin
-from fastslow_dashboard.pages.explore.state import MOST_PINS, VIEW, ExploreState
+from fastslow_dashboard.pages.explore.state import MOST_PINS, RECOMPUTED_STEPS, VIEW, ExploreState
 from fastslow_dashboard.pages.methods import reconcile
-from fastslow_dashboard.pages.recipes import PRECONDITIONERS, Changes, Recipe
+from fastslow_dashboard.pages.recipes import BY_HAND, PRECONDITIONERS, Changes, Recipe
 
 ROOM = (
     20_000  # characters. Tornado takes 64 kB of headers, and Bokeh sends nearly three times the link in them
 )
 RUN = ("burn_in", "stop_at", "speed", "mode")
+LATER = ("chains",)  # written only when they differ from the default
 
 
 def write(state: ExploreState) -> tuple[links.Query, list[str]]:
@@ -33,9 +36,13 @@ def write(state: ExploreState) -> tuple[links.Query, list[str]]:
         main = _write_recipe(dataclasses.replace(recipe, settings=state.settings, changes=()))
         left_out.append("this run")
     query = state.choice.link() | main | links.write(state, RUN)
-    query |= links.write(state, [name for name in VIEW if not _is_default(state, name)])
-    if not left_out and state.mode == "live" and state.allowed and (not state.playing or frame.finished):
-        query["at"] = str(max(frame.steps if current else 0, state.goal))
+    query |= links.write(state, [name for name in (*LATER, *VIEW) if not _is_default(state, name)])
+    query |= state.stage.link() if state.stage else {}
+    if not left_out and state.allowed and (not state.playing or frame.finished):
+        # The step that diverged was withdrawn, so the link must ask for more to meet it again.
+        at = max(frame.steps + 2 * frame.diverged if current else 0, state.goal)
+        if state.mode == "live" or at != (state.stop_at or RECOMPUTED_STEPS):
+            query["at"] = str(at)
     for number, pin in enumerate(state.pins, 1):
         text = links.encode(_write_recipe(pin.recipe) | {"at": str(pin.steps)})
         longer = query | {f"pin{number}": text}
@@ -48,10 +55,10 @@ def write(state: ExploreState) -> tuple[links.Query, list[str]]:
 
 def apply(state: ExploreState, reader: links.Reader) -> None:
     with state.quietly():
-        state.restore(["seed", "mode", "against", "zoom", "exact"])
+        state.restore(["seed", "mode", "against", "zoom", "exact", "truth", *LATER])
         state.choice.apply(reader)
         _read_recipe(state, reader)
-        reader.fill(state, RUN)
+        reader.fill(state, [*RUN, *LATER])
         changes: Changes = reader.take("changes", lambda text: _read_changes(state.tuning, text), ())
         at = reader.value("at", links.STEP)
         state.restart()
@@ -67,13 +74,11 @@ def apply(state: ExploreState, reader: links.Reader) -> None:
 def adopt(state: ExploreState, run: Run, key: str) -> None:
     """Go on with a saved run of the problem `key`. Its settings are held to the same limits as typed ones."""
     settings, changes = settings_of(run.active), []
-    for step, lot in itertools.groupby(reversed(run.changes), lambda change: change.step):
-        changed: dict[str, Any] = {}
-        for change in lot:
-            if change.name != "preconditioner":
-                changed.setdefault(change.name, change.new)
-                settings[change.name] = change.old
-        changes.append((step, changed))
+    for first, end in reversed(list(itertools.pairwise([*run.retunings, len(run.changes)]))):
+        lot = [change for change in run.changes[first:end] if change.name != "preconditioner"]
+        settings |= {change.name: change.old for change in lot}
+        step = run.stops[first] + 1 if first in run.stops else run.changes[first].step
+        changes.append((step, {change.name: change.new for change in lot}))
     given = settings.pop("preconditioner", None)
     own = run.problem.recipe[1] if run.problem.recipe else {}
     reader = links.Reader(
@@ -93,10 +98,11 @@ def adopt(state: ExploreState, run: Run, key: str) -> None:
         )
     with state.quietly():
         apply(state, reader)
-        state.param.preconditioner.objects = PRECONDITIONERS | (
-            {} if given is None else {"As saved": "saved"}
-        )
-        state.preconditioner, state.given = "none" if given is None else "saved", given
+        offered = state.param.preconditioner.get_range()
+        by_hand = getattr(given, "source", "") == "given" and BY_HAND in offered.values()
+        source = "none" if given is None else BY_HAND if by_hand else "saved"
+        state.param.preconditioner.objects = offered | ({"As saved": source} if source == "saved" else {})
+        state.preconditioner, state.given = source, given
         state.start, state.playing, state.allowed = tuple(run.start.tolist()), False, True
         state.restart()
         state.recipe = dataclasses.replace(
@@ -110,7 +116,7 @@ def _copy(catalogue: Catalogue) -> Catalogue:
 
 
 def _is_default(state: ExploreState, name: str) -> bool:
-    defaults = {"across": 1, "up": min(2, state.choice.current.dim), "show": None}
+    defaults = {"across": 1, "up": min(2, state.choice.current.dim), "show": None, "drag": "theta"}
     return bool(getattr(state, name) == defaults.get(name, state.param[name].default))
 
 
@@ -122,6 +128,8 @@ def _write_recipe(recipe: Recipe) -> links.Query:
         query["preconditioner"] = found_by if found_by in PRECONDITIONERS.values() else recipe.source
         if recipe.source != "none":
             query["from_fit"] = as_text(recipe.from_fit)
+        if recipe.source == BY_HAND:
+            query["K"] = as_text(recipe.given.cov[np.triu_indices(recipe.problem.dim)].tolist())
     query |= {name: as_text(value) for name, value in recipe.settings.items() if value is not None}
     if query.get("scheme") == usual_settings(recipe.problem).get("scheme", "explicit"):
         del query["scheme"]
@@ -137,6 +145,9 @@ def _read_recipe(state: ExploreState, reader: links.Reader) -> None:
     state.take_defaults()
     if state.takes_preconditioner:
         reader.fill(state, ["preconditioner", "from_fit"])
+        if state.preconditioner == BY_HAND:
+            state.take_K(np.eye(state.choice.current.dim))
+            reader.take("K", lambda text: state.take_K(_read_K(text, state.choice.current.dim)), None)
         state.take_step_defaults()
     reader.fill(state.tuning, visible_settings(state.tuning))
     reader.refused += reconcile(state.tuning, state.choice.current)
@@ -147,6 +158,14 @@ def _read_recipe(state: ExploreState, reader: links.Reader) -> None:
         lambda text: tuple(problem.point([read_number(part) for part in text.split(",")], "it").tolist()),
         None,
     )
+
+
+def _read_K(text: str, dim: int) -> np.ndarray:
+    entries, K = [read_number(part) for part in text.split(",")], np.zeros((dim, dim))
+    if len(entries) != dim * (dim + 1) // 2:
+        raise InputError(f"give the {dim * (dim + 1) // 2} entries of its upper triangle, row by row.")
+    K[np.triu_indices(dim)] = entries
+    return K + np.triu(K, 1).T
 
 
 def _read_changes(method: Any, text: str) -> Changes:

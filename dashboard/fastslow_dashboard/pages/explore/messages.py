@@ -7,7 +7,9 @@ from typing import Any
 from fastslow.core.arrays import Array
 from fastslow.problems.truth import Truth
 from fastslow.running.run import Change, Run
+from fastslow.studies.snapshots.chains import Agreement
 from fastslow.studies.snapshots.data_and_model import DataAndModel
+from fastslow.studies.snapshots.landscape import Cut
 from fastslow.studies.snapshots.paths import Pair, ThinnedPath
 from fastslow.studies.snapshots.posterior import Posterior
 from fastslow_dashboard.pages.recipes import Changes, Recipe, Settings
@@ -19,6 +21,15 @@ class Pin:
     recipe: Recipe
     steps: int
     sketch: ThinnedPath | None = None  # a pin from a link has to be run first
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """A run as it stood when the visitor began to look back along it."""
+
+    recipe: Recipe
+    path: ThinnedPath
+    quick: bool  # it is run again as they look; a dearer one only once they play on
 
 
 @dataclass(frozen=True)
@@ -38,7 +49,11 @@ class Orders:
     allowed: bool  # a visitor's own model is not called until they ask
     pair: Pair
     zoom: bool
-    with_data: bool  # the data and the model over them are on show
+    areas: tuple[str, ...]  # the pictures on show
+    truth: bool  # draw what a real problem would not tell
+    chains: int
+    drag: str  # what has handles, and so an outline
+    keeps_view: bool  # the run takes over from the one before, so the picture must not jump
     exact: bool  # overlay the exact-gradient path
     contour_requests: int  # paid for with a visitor's model calls
     pins: tuple[Pin, ...]
@@ -59,6 +74,7 @@ class Details:
     statistics: dict[str, float]
     failures: str
     study: Any
+    agreement: Agreement | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,12 +82,14 @@ class Scene:
     backdrop: Backdrop
     path: ThinnedPath
     cloud: Array
-    magnified: float
+    reach: Array | None  # the explorers' covariance about θ, on the pair
     limit: ThinnedPath | None
     pins: tuple[tuple[Pin, ThinnedPath], ...]
     marks: tuple[Change, ...]
     details: Details
     data: DataAndModel | None
+    cut: Cut | None = None
+    chains: tuple[ThinnedPath, ...] = ()  # besides the main one
     head: ThinnedPath | None = None  # in a glance, the latest steps; they and the cloud are all that is new
 
 
@@ -90,3 +108,5 @@ class Frame:
     doubt: str = ""
     stable_dt: float | None = None
     finished: bool = False
+    diverged: bool = False
+    K: Array | None = None

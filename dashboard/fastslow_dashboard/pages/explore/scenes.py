@@ -8,6 +8,7 @@ import numpy as np
 
 from fastslow.core.arrays import Array
 from fastslow.core.gaussian_fit import GaussianFit
+from fastslow.core.problem import Problem
 from fastslow.diagnostics.estimates import wrap
 from fastslow.evaluation import Evaluator
 from fastslow.methods.multiscale import Multiscale
@@ -15,8 +16,9 @@ from fastslow.methods.slow_particle import SlowParticle
 from fastslow.problems.truth import Truth, approximate_truth, truth
 from fastslow.running.run import Run
 from fastslow.studies.snapshots import landscape
+from fastslow.studies.snapshots.chains import agreement
 from fastslow.studies.snapshots.data_and_model import data_and_model
-from fastslow.studies.snapshots.paths import ThinnedPath, ellipse, latest, magnification, thin_path
+from fastslow.studies.snapshots.paths import ThinnedPath, ellipse, latest, thin_path
 from fastslow.studies.snapshots.posterior import summarise
 from fastslow.studies.stability import mode_curvatures
 from fastslow_dashboard.pages.explore.messages import Details, Orders, Pin, Scene
@@ -25,10 +27,17 @@ from fastslow_dashboard.plots.backdrop import NOTHING, Backdrop, backdrop_of, wi
 from fastslow_dashboard.runtime.jobs import Job
 
 PAID_GRID = 31
+CHAIN_POINTS = 150  # evenly spaced, of each further chain
 MOST_DRAWN = 300  # particles of a cloud
 DETAIL_FRAMES = 6  # between updates of the densities and the figures, not counting glances
 FULL_FRAMES, FULL_IN_A_CROWD = 2, 8  # the frames between these are glances, which move only the particle
 SLOW_SECONDS = 0.15  # between frames, from which a lone visitor gets no glances
+
+
+def is_cheap(problem: Problem) -> bool:
+    """Whether its model may be called hundreds of times for a frame."""
+    known = problem.known
+    return bool(known.box or known.linear or known.closed_form)
 
 
 class SceneBuilder:
@@ -41,7 +50,9 @@ class SceneBuilder:
         self._preconditioner = getattr(run.active, "preconditioner", None)
         self._curvatures = mode_curvatures(run.problem, fit, self._preconditioner, run.start)
         self._stretch = run.problem.prior.stretch(run.problem.prior.to_inner(run.start))
+        self.K: Array | None = getattr(self._preconditioner, "cov", self._preconditioner)
         self._view: Any = None
+        self._inherited = before and (before._backdrop or before._inherited)  # for its window
         self._backdrop: Backdrop | None = None
         self._paid = False
         self._details: Details | None = None
@@ -60,39 +71,46 @@ class SceneBuilder:
     @property
     def _likeness(self) -> tuple[Any, ...]:
         """Runs that are alike in this have the same backdrop."""
-        return self.main.run.problem, self.main.run.start.tolist(), id(self._preconditioner)
+        return self.main.run.problem, id(self._preconditioner)
 
     def scene(
         self,
         orders: Orders,
         limit: Replay | None,
+        chains: list[Replay],
         pins: tuple[tuple[Pin, ThinnedPath], ...],
         crowded: bool,
         still: bool,
     ) -> Scene:
         run, pair, last = self.main.run, orders.pair, self._scene
-        key = (pair, orders.study, still and run.steps)
+        key = (pair, orders.study, orders.truth, still and run.steps)
         self._frames += 1
         steady = last is not None and not still and key == self._details_for
         before, self._made_at = self._made_at, time.monotonic()
         full = FULL_IN_A_CROWD if crowded else FULL_FRAMES if self._made_at - before < SLOW_SECONDS else 1
         if last is not None and steady and orders is self._orders and self._frames % full:
-            return dataclasses.replace(last, head=latest(run), cloud=self._cloud(orders, last.magnified))
+            return dataclasses.replace(last, head=latest(run), cloud=self._cloud(orders))
         cadence = DETAIL_FRAMES * full
-        path = thin_path(run, self.reference, self.main.setup_calls)
-        backdrop = self._follow(orders, [path, *(drawn for _, drawn in pins)])
-        magnified = self._magnification(orders, backdrop.window)
-        cloud = self._cloud(orders, magnified)
+        known = self.reference if orders.truth else None
+        path = thin_path(run, known, self.main.setup_calls)
+        others = tuple(thin_path(chain.run, known, self.main.setup_calls, CHAIN_POINTS) for chain in chains)
+        backdrop = self._follow(orders, [path, *others, *(drawn for _, drawn in pins)])
         self.borrowed = self.borrowed and last is None
         if self._details is None or not (self.borrowed or (steady and self._frames < cadence)):
-            self._details, self._details_for, self._frames = self._detail(orders), key, 0
+            self._details, self._details_for, self._frames = self._detail(orders, chains), key, 0
         elif run.estimates is not self._estimates:  # the path answers a slider first, and the rest just after
             self._frames = max(self._frames, cadence - full)
         self._estimates, self._orders = run.estimates, orders
-        exact = None if limit is None else thin_path(limit.run, self.reference, self.main.setup_calls)
+        exact = None if limit is None else thin_path(limit.run, known, self.main.setup_calls)
         marks = tuple(run.changes[-500:])
-        data = data_and_model(run.problem, run.position) if orders.with_data else None
-        self._scene = Scene(backdrop, path, cloud, magnified, exact, pins, marks, self._details, data)
+        data = data_and_model(run.problem, run.position) if "data" in orders.areas else None
+        reach, cut = self._reach(pair), None
+        if "cut" in orders.areas and is_cheap(run.problem):
+            radius = 0.0 if reach is None else float(np.sqrt(reach[0, 0]))
+            cut = landscape.cut(run.problem, run.position, pair[0], radius, np.ptp(backdrop.window[0]) / 5)
+        self._scene = Scene(
+            backdrop, path, self._cloud(orders), reach, exact, pins, marks, self._details, data, cut, others
+        )
         return self._scene
 
     def pay_for_contours(self, job: Job) -> None:
@@ -113,7 +131,7 @@ class SceneBuilder:
         centre = run.position if self.reference is None else self.reference.maps[0]
         plane = landscape.slice_through(potential, centre, backdrop.pair)
         contours = landscape.contour_lines(plane, backdrop.window, PAID_GRID, None)
-        self._backdrop, self._paid = backdrop._replace(contours=contours), True
+        self._backdrop, self._paid = backdrop._replace(contours=contours, surface=None), True
 
     def _truth(self, nu: float) -> Truth | None:
         problem = self.main.run.problem
@@ -121,50 +139,69 @@ class SceneBuilder:
 
     def _follow(self, orders: Orders, paths: list[ThinnedPath]) -> Backdrop:
         pair, reference, planar = orders.pair, self.reference, orders.pair[0] != orders.pair[1]
-        if self._view != (pair, orders.zoom):
-            self._view, self._backdrop, self._paid = (pair, orders.zoom), None, False
-        old, fit = self._backdrop, self._preconditioner
+        if self._view != (view := (pair, orders.zoom, orders.truth, orders.drag)):
+            earlier = self._backdrop or self._inherited
+            kept = earlier and earlier.pair == pair and (self._view is None or self._view[1] == orders.zoom)
+            self._view, self._backdrop, self._paid, self._inherited = (
+                view,
+                None,
+                False,
+                earlier if kept else None,
+            )
+        old = self._backdrop
         if reference and planar and (orders.zoom or self.main.run.problem.known.period):
             window = landscape.posterior_window(reference, pair)
         elif old is not None and all(landscape.holds(old.window, path.plane(pair)) for path in paths):
             return old
         else:
-            window = window_for(old, reference, pair, paths)
+            window = window_for(old or self._inherited, reference, pair, paths)
         if old is not None and window == old.window:
             return old
-        new = old._replace(window=window) if old and self._paid else backdrop_of(reference, pair, window)
-        if isinstance(fit, GaussianFit) and planar:
-            new = new._replace(ellipse=ellipse(fit.mean[list(pair)], fit.cov[np.ix_(pair, pair)]))
-        self._backdrop = new
-        return new
+        known = reference if orders.truth else None
+        new = old._replace(window=window) if old and self._paid else backdrop_of(known, pair, window)
+        self._backdrop = self._outlined(new, orders.drag) if planar else new
+        return self._backdrop
 
-    def _magnification(self, orders: Orders, window: landscape.Window) -> float:
+    def _outlined(self, backdrop: Backdrop, drag: str) -> Backdrop:
+        """With K, and the outline of whatever else has handles."""
+        problem, pair, fit = self.main.run.problem, list(backdrop.pair), self._preconditioner
+        if isinstance(fit, GaussianFit):
+            K = fit.cov[np.ix_(pair, pair)]
+            centre = fit.mean if fit.source != "given" or self.reference is None else self.reference.maps[0]
+            backdrop = backdrop._replace(K=K, ellipse=ellipse(centre[pair], K))
+        if drag == "prior" and (prior := problem.prior.gaussian):
+            return backdrop._replace(outlines=ellipse(prior.mean[pair], np.diag(prior.sds[pair] ** 2), 1))
+        hills = np.reshape(problem.recipe[1].get("hills", ()) if problem.recipe else (), (-1, 3))
+        rims = [np.vstack([ellipse(hill[pair], hill[2] ** 2 * np.eye(2), 1), [np.nan] * 2]) for hill in hills]
+        return backdrop._replace(outlines=np.vstack([NOTHING, *rims]))
+
+    def _reach(self, pair: tuple[int, int]) -> Array | None:
         """From σ alone, so that it does not flicker with the explorers' luck."""
         run = self.main.run
         if not isinstance(run.active, Multiscale):
-            return 1.0
-        reach = np.linalg.norm(run.state.root, axis=1) if len(run.state.root) else 1.0
-        typical = run.active.radius_at(run.steps) * reach * self._stretch
-        return magnification(typical[list(orders.pair)], np.ptp(window, axis=1))
+            return None
+        root = run.state.root if len(run.state.root) else np.eye(run.problem.dim)
+        rows = (run.active.radius_at(run.steps) * self._stretch[:, None] * root)[list(pair)]
+        return rows @ rows.T
 
-    def _cloud(self, orders: Orders, magnified: float) -> Array:
+    def _cloud(self, orders: Orders) -> Array:
         run, pair = self.main.run, orders.pair
         if isinstance(run.active, SlowParticle) and not isinstance(run.active, Multiscale):
             return NOTHING
-        points, centre = run.problem.prior.to_user(run.active.cloud(run.state)[:MOST_DRAWN]), run.position
-        points = (centre + magnified * (points - centre))[:, pair]
+        points = run.problem.prior.to_user(run.active.cloud(run.state)[:MOST_DRAWN])[:, pair]
         if pair[0] == pair[1]:
             points[:, 1] = run.steps
         return wrap(points, run.problem.known.period)
 
-    def _detail(self, orders: Orders) -> Details:
+    def _detail(self, orders: Orders, chains: list[Replay]) -> Details:
         run: Run = self.main.run
         method = run.active
-        target = self._truth(method.temperature or 1.0)
+        target = self._truth(method.temperature or 1.0) if orders.truth else None
+        posterior = summarise(run, target, orders.pair)
         limited = isinstance(method, SlowParticle) and self._curvatures is not None
         explicit = Multiscale(J=method.J) if isinstance(method, Multiscale) and method.implicit else method
         return Details(
-            posterior=summarise(run, target, orders.pair),
+            posterior=posterior if orders.truth else dataclasses.replace(posterior, miss=None),
             truth=target,
             sampling=method.temperature > 0,
             burn_in_left=max(run.estimates.first_step - run.steps, 0),
@@ -174,4 +211,5 @@ class SceneBuilder:
             statistics=method.statistics(run.state),
             failures=run.failures.summary() if run.failures and run.problem.recipe is None else "",
             study=orders.study(run) if orders.study else None,
+            agreement=agreement([run, *(chain.run for chain in chains)]) if chains else None,
         )

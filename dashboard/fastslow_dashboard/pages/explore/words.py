@@ -11,12 +11,14 @@ from fastslow.running.preconditioning import expected_cost
 from fastslow.studies.snapshots.posterior import Moments, Posterior
 from fastslow_dashboard.components.text import banner, table
 from fastslow_dashboard.components.values import as_text
+from fastslow_dashboard.components.wording import brief
 from fastslow_dashboard.pages.explore.messages import Details, Frame
-from fastslow_dashboard.pages.recipes import PRECONDITIONERS, Recipe
+from fastslow_dashboard.pages.recipes import BY_HAND, PRECONDITIONERS, Recipe
 from fastslow_dashboard.plots.style import GREEN, ORANGE, VERMILION
 
 ENOUGH_SAMPLES = 400
 ENOUGH_CROSSINGS = 200
+AGREED = 1.05  # R-hat
 FAR_APART = 0.15  # in total variation, beyond what smoothing and 400 samples explain
 
 
@@ -27,7 +29,7 @@ def setting_text(method: str, name: str, value: Any) -> str:
 
 def tell_apart(recipes: list[Recipe]) -> list[str]:
     """A label for each run, from whatever differs between them."""
-    sources = {key: title for title, key in PRECONDITIONERS.items()}
+    sources = {key: title for title, key in PRECONDITIONERS.items()} | {BY_HAND: "your hand"}
     facts = [
         {"method": METHODS[recipe.method].title}
         | {name: setting_text(recipe.method, name, value) for name, value in recipe.final_settings.items()}
@@ -97,17 +99,37 @@ def figures(frame: Frame, details: Details, names: tuple[str, ...], dt: float | 
     if frame.setup_calls:
         facts.append(f"K cost <b>{frame.setup_calls:,}</b> of the model calls")
     parts.append(f"<p>{'<br>'.join(facts)}</p>")
-    # The limit holds near the MAP, and would falsely reassure a run that has diverged below it.
-    limit = details.stability_limit
-    if details.implicit:
-        parts.append(_implicit_gauge(dt, limit, details.statistics.get("nonlinearity")))
-    elif limit is not None and dt is not None and (frame.stable_dt is None or dt >= limit):
-        parts.append(_gauge(dt, limit))
+    parts.append(stability(frame, details, dt))
     said, kind = _verdict(posterior, truth is not None and truth.exact)
     if kind == "good" and frame.doubt:
         said, kind = "Well mixed, but in doubt: see the warning.", "warning"
     parts.append(banner(said, kind))
     return f'<div class="figures">{"".join(parts)}</div>'
+
+
+def stability(frame: Frame, details: Details, dt: float | None) -> str:
+    # The limit holds near the MAP, and would falsely reassure a run that has diverged below it.
+    limit = details.stability_limit
+    if details.implicit:
+        return _implicit_gauge(dt, limit, details.statistics.get("nonlinearity"))
+    if limit is not None and dt is not None and (frame.stable_dt is None or dt >= limit):
+        return _gauge(dt, limit)
+    return ""
+
+
+def agreement(details: Details) -> str:
+    if details.agreement is None:
+        return "Agreement needs several chains"
+    if not len(details.agreement.rhat):
+        return "Agreement: too early to say"
+    rhat = details.agreement.rhat[-1]
+    return f"R-hat {brief(rhat, 3)}: the chains {'agree' if rhat < AGREED else 'differ'}"
+
+
+def looking_back(step: int, calls: int) -> str:
+    return (
+        f"This is the stored path at step {step:,}. Playing on runs it again to here: {calls:,} model calls."
+    )
 
 
 def _verdict(posterior: Posterior, exact: bool) -> tuple[str, str]:

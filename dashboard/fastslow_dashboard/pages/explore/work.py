@@ -14,10 +14,11 @@ from fastslow.core.gaussian_fit import GaussianFit
 from fastslow.methods.exact_gradient import ExactGradient
 from fastslow.methods.slow_particle import SlowParticle
 from fastslow.running.run import Run
+from fastslow.studies.snapshots.chains import scattered_start
 from fastslow.studies.snapshots.paths import ThinnedPath, thin_path
 from fastslow_dashboard.pages.explore.messages import Frame, Orders, Pin
 from fastslow_dashboard.pages.explore.scenes import SceneBuilder
-from fastslow_dashboard.pages.recipes import Fits, Recipe, Replay, Settings
+from fastslow_dashboard.pages.recipes import GIVEN, Fits, Recipe, Replay, Settings
 from fastslow_dashboard.runtime.fairness import SHARES
 from fastslow_dashboard.runtime.jobs import Job, Task, explain
 from fastslow_dashboard.runtime.pacing import Pacer
@@ -40,12 +41,14 @@ class Simulation:
         self._recipe: Recipe | None = None
         self._scenes: SceneBuilder | None = None
         self._limit: Replay | None = None
+        self._chains: list[Replay] = []  # besides the main one
+        self._before: SceneBuilder | None = None  # of the latest run that was set up
         self._stand_ins = StandIns()
         self._exact: Replay | None = None  # catches up with a main run that began on a stand-in
         self._pins: dict[Pin, ThinnedPath] = {}
         self._fits = Fits()
         self._wanted = 0.0  # the step that playing has reached; a fraction carries over at low speeds
-        self._single_steps = self._contour_requests = self._changes_copied = 0
+        self._single_steps = self._contour_requests = 0
         self._failure = ""
         self._settings: Settings | None = None  # the latest that the run was given
         self._pace: deque[tuple[float, int]] = deque(maxlen=24)
@@ -134,7 +137,7 @@ class Simulation:
     def _set_up(self, orders: Orders, job: Job) -> bool:
         recipe = orders.recipe
         if recipe is not self._recipe:
-            before = self._scenes if orders.mode == "recompute" else None
+            before = self._before if orders.mode == "recompute" or orders.keeps_view else None
             self.main = self._limit = self._exact = self._scenes = self._recipe = None
             if self._stand_ins.awaited:
                 self._fits = Fits()
@@ -144,6 +147,7 @@ class Simulation:
             main = Replay(recipe, self._fit(recipe, job), orders.burn_in)
             at_map = self._fits.at_map(recipe.problem)
             self.main, self._scenes, self._recipe = main, SceneBuilder(main, at_map, before), recipe
+            self._before, self._chains = self._scenes, []
             self._wanted, self._single_steps = main.run.steps, 0
             self._pace.clear()
         return True
@@ -155,11 +159,11 @@ class Simulation:
             self._fits = Fits()
             self._exact = Replay(orders.recipe, self._fit(orders.recipe, job), orders.burn_in)
         if self.main.hand_over(self._exact, 2 * SLICE_SECONDS, job.stop):
-            self._exact, self._limit, self._pins = None, None, {}
+            self._exact, self._limit, self._pins, self._chains = None, None, {}, []
             self._stand_ins.awaited.clear()
 
     def _fit(self, recipe: Recipe, job: Job) -> GaussianFit | None:
-        if recipe.source in ("none", "saved"):
+        if recipe.source in ("none", *GIVEN):
             return recipe.given
         with self._reporting(job):
             return self._fits.find(recipe.problem, job, recipe.source, recipe.seed)
@@ -190,10 +194,10 @@ class Simulation:
             self._pace.append((now, run.steps))
         else:
             self._pace.clear()
-        # The overlay takes its turn first, so that it never falls far behind.
-        behind = not self._follow_limit(orders, job)
+        # The overlays take their turn first, so that they never fall far behind.
+        behind = not self._follow(orders, job)
         arrived = main.reach(run.steps if behind else due, SLICE_SECONDS, job.stop)
-        behind = not self._follow_limit(orders, job) or (behind and due > run.steps)
+        behind = not self._follow(orders, job) or (behind and due > run.steps)
         self._behind = behind or not arrived
         if main.stopped:
             return behind
@@ -203,6 +207,19 @@ class Simulation:
             or (not arrived and (bool(main.pending) or run.steps < orders.goal))
             or (orders.playing and not at_end)
         )
+
+    def _follow(self, orders: Orders, job: Job) -> bool:
+        """Bring the other chains and the exact-gradient run level with the main one. Whether they are."""
+        main, scenes = self.main, self._scenes
+        assert main is not None and scenes is not None
+        for number in range(len(self._chains) + 1, orders.chains):
+            start = main.run.start if scenes.reference is None else scattered_start(scenes.reference, number)
+            recipe = dataclasses.replace(
+                orders.recipe, seed=main.run.seed + number, start=tuple(start), changes=(), saved=None
+            )
+            self._chains.append(Replay(recipe, getattr(main.run.active, "preconditioner", None)))
+        levels = [chain.follow(main, SLICE_SECONDS / len(self._chains), job.stop) for chain in self._chains]
+        return self._follow_limit(orders, job) and all(levels)
 
     def _follow_limit(self, orders: Orders, job: Job) -> bool:
         """Bring the exact-gradient run level with the main one. Whether it is."""
@@ -219,12 +236,8 @@ class Simulation:
                 seed=main.run.seed,
                 start=tuple(main.run.start),
             )
-            self._limit, self._changes_copied = Replay(recipe, main.run.active.preconditioner), 0
-        self._limit.pending += [
-            (step, _shared(changed)) for step, changed in main.made[self._changes_copied :]
-        ]
-        self._changes_copied = len(main.made)
-        return self._limit.reach(main.run.steps, SLICE_SECONDS, job.stop)
+            self._limit = Replay(recipe, main.run.active.preconditioner)
+        return self._limit.follow(main, SLICE_SECONDS, job.stop)
 
     def _run_pins(self, orders: Orders, job: Job) -> None:
         assert self._scenes is not None
@@ -252,7 +265,7 @@ class Simulation:
             return Frame(orders.recipe, error=self._failure)
         run = main.run
         pins = tuple((pin, drawn) for pin in orders.pins if (drawn := pin.sketch or self._pins.get(pin)))
-        scene = self._scenes.scene(orders, self._limit, pins, SHARES.crowded, still=not more)
+        scene = self._scenes.scene(orders, self._limit, self._chains, pins, SHARES.crowded, still=not more)
         since, steps_then = self._pace[0] if self._pace else (0.0, run.steps)
         now, steps_now = self._pace[-1] if self._pace else (0.0, run.steps)
         catching_up = more and (bool(main.pending) or run.steps < orders.goal)
@@ -261,7 +274,7 @@ class Simulation:
             recipe=orders.recipe,
             scene=scene,
             steps=run.steps,
-            calls=run.evaluations + main.setup_calls,
+            calls=sum(each.run.evaluations for each in (main, *self._chains)) + main.setup_calls,
             setup_calls=main.setup_calls,
             rate=max(steps_now - steps_then, 0) / (now - since) if more and now > since else 0.0,
             changes=(*main.made, *main.pending),
@@ -271,6 +284,8 @@ class Simulation:
             doubt=run.message if run.status == "ready" else "",
             stable_dt=run.stable_dt,
             finished=orders.stop_at is not None and run.steps >= orders.stop_at,
+            diverged=run.status == "diverged",
+            K=self._scenes.K,
         )
 
 

@@ -1,12 +1,13 @@
 """A built-in problem's data, with its model at one θ drawn over them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from fastslow.core.arrays import Array
 from fastslow.core.problem import Problem
+from fastslow.problems.editable import noise_sd
 from fastslow.studies.snapshots.landscape import Window
 
 NOTHING = np.empty((0, 2))
@@ -32,12 +33,20 @@ class DataAndModel:
     data: Array = field(default_factory=NOTHING.copy)
     noise: Array = field(default_factory=NOTHING.copy)  # lines that show how far the data may be out
     ticks: tuple[str, ...] = ()  # names for 1, 2, … across
+    readings: Array = field(default_factory=NOTHING.copy)  # a point for each datum, even one drawn as a level
+    misses: Array = field(default_factory=lambda: np.empty(0))  # model − data
+    sds: Array = field(default_factory=lambda: np.empty(0))  # of the noise
 
 
 def data_and_model(problem: Problem, theta: Array) -> DataAndModel:
     """It calls the model, so it is for built-in problems only."""
     assert problem.recipe is not None
-    return _VIEWS.get(problem.recipe[0], _readings)(problem, theta)
+    shown = _VIEWS.get(problem.recipe[0], _readings)(problem, theta)
+    if not len(shown.noise):
+        return shown
+    places = np.linspace(*shown.window[0], 2 * len(problem.data) + 1)[1::2]
+    readings = shown.data if len(shown.data) else np.column_stack([places, problem.data])
+    return replace(shown, readings=readings, sds=noise_sd(problem))
 
 
 def _readings(problem: Problem, theta: Array) -> DataAndModel:
@@ -51,7 +60,15 @@ def _readings(problem: Problem, theta: Array) -> DataAndModel:
     model = np.column_stack([places, np.clip(outputs, *window[1])])
     data, labels = np.column_stack([places, problem.data]), READINGS.get(key, ("", "output"))
     return DataAndModel(
-        _title(problem, outputs), labels, window, model, NOTHING, data, noise, OUTPUTS.get(key, ())
+        _title(problem, outputs),
+        labels,
+        window,
+        model,
+        NOTHING,
+        data,
+        noise,
+        OUTPUTS.get(key, ()),
+        misses=outputs - problem.data,
     )
 
 
@@ -67,6 +84,7 @@ def _pressure(problem: Problem, theta: Array) -> DataAndModel:
         curve,
         np.column_stack([read_at, problem.data]),
         _bars(problem, read_at),
+        misses=model[:, 1] - problem.data,
     )
 
 
@@ -90,10 +108,15 @@ def _response(
 ) -> DataAndModel:
     """The output against what it depends on. The datum is a level, which fits wherever the curve meets it."""
     outputs, (left, right) = problem.evaluate(theta[None])[0], window[0]
-    levels = problem.data[0] + DEVIATIONS * _noise_sd(problem)[0] * np.array([-1, 0, 1])
-    lines = np.column_stack([np.tile([left, right, np.nan], 3), np.repeat(levels, 3)])
-    model = np.column_stack([places, outputs])
-    return DataAndModel(_title(problem, outputs), labels, window, model, curve, NOTHING, lines)
+    levels = np.unique(problem.data[:, None] + DEVIATIONS * noise_sd(problem)[:, None] * [-1, 0, 1])
+    lines = np.column_stack([np.tile([left, right, np.nan], len(levels)), np.repeat(levels, 3)])
+    model, misses = np.column_stack([places, outputs]), outputs - problem.data
+    return DataAndModel(_title(problem, outputs), labels, window, model, curve, NOTHING, lines, misses=misses)
+
+
+def _placed_hills(problem: Problem, theta: Array) -> DataAndModel:
+    x = np.linspace(-8, 8, 161)
+    return _cut(problem, theta, "θ1, at this θ2", x, theta[0], np.column_stack([x, np.full(161, theta[1])]))
 
 
 def _hills(problem: Problem, theta: Array) -> DataAndModel:
@@ -117,18 +140,14 @@ def _cut(problem: Problem, theta: Array, label: str, x: Array, at: float, points
     return DataAndModel("No data: a cut through the density", (label, "relative"), window, model, curve)
 
 
-def _noise_sd(problem: Problem) -> Array:
-    return np.broadcast_to(problem.likelihood.blocks[0].sd, problem.data.shape)
-
-
 def _bars(problem: Problem, places: Array) -> Array:
-    ends = problem.data[:, None] + DEVIATIONS * _noise_sd(problem)[:, None] * [-1, 1, np.nan]
+    ends = problem.data[:, None] + DEVIATIONS * noise_sd(problem)[:, None] * [-1, 1, np.nan]
     return np.column_stack([np.repeat(places, 3), ends.ravel()])
 
 
 def _title(problem: Problem, outputs: Array) -> str:
     """In words, since a figure would flicker."""
-    misfit = np.sqrt(np.mean(((outputs - problem.data) / _noise_sd(problem)) ** 2))
+    misfit = np.sqrt(np.mean(((outputs - problem.data) / noise_sd(problem)) ** 2))
     return "Data and model: " + (
         "within the noise" if misfit < 3 else "apart" if misfit < 30 else "far apart"
     )
@@ -140,4 +159,5 @@ _VIEWS: dict[str, Callable[[Problem, Array], DataAndModel]] = {
     "rugged": _ripples,
     "two_hills": _hills,
     "funnel": _funnel,
+    "hills": _placed_hills,
 }

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,6 +33,12 @@ class ThinnedPath:
         if pair[0] == pair[1]:
             return np.column_stack([self.positions[:, pair[0]], self.steps])
         return self.positions[:, pair]
+
+    def until(self, step: int) -> "ThinnedPath":
+        kept = slice(max(int(np.searchsorted(self.steps, step, "right")), 1))
+        return ThinnedPath(
+            self.steps[kept], self.calls[kept], self.positions[kept], self.error[kept], self.period
+        )
 
     def breaks(self, pair: Pair) -> Array:
         """For each point but the first, whether a line to it would show a move that was never made."""
@@ -80,18 +87,44 @@ def latest(run: Run) -> ThinnedPath:
     )
 
 
-def magnification(offsets: Array, extent: Array) -> float:
-    """The round factor that makes these offsets plain to see in a view of this extent."""
-    size = float(np.sqrt(np.mean((offsets / extent) ** 2))) if offsets.size else 0.0
-    if not 0 < size < 0.02:
-        return 1.0
-    power = 10.0 ** math.floor(math.log10(0.06 / size))
-    return max(step * power for step in (1, 2, 5) if step == 1 or step * power <= 0.06 / size)
-
-
 def ellipse(centre: Array, cov: Array, deviations: float = 2.0) -> Array:
     """(n, 2) points on a Gaussian's contour."""
     variances, axes = np.linalg.eigh(cov)
     angles = np.linspace(0, 2 * np.pi, 61)
     circle = np.column_stack([np.cos(angles), np.sin(angles)])
     return centre + deviations * (circle * np.sqrt(np.maximum(variances, 0))) @ axes.T
+
+
+def semi_axes(cov: Array, toward: Array) -> Array:
+    """The two axes of a Gaussian, as rows one deviation long. The first is the nearer to the direction `toward`."""
+    variances, axes = np.linalg.eigh(cov)
+    if np.isclose(*variances, rtol=1e-3, atol=0):  # a circle has any axes
+        axes = np.array([toward, [-toward[1], toward[0]]]).T / np.hypot(*toward)
+    first = int(np.abs(toward @ axes).argmax())
+    along = axes[:, first] * np.copysign(1, toward @ axes[:, first])
+    return np.array([along, [-along[1], along[0]]]) * np.sqrt(variances[[first, 1 - first], None])
+
+
+def with_axis(axis: Array, other_length: float) -> Array:
+    """The covariance that has this as one of its `semi_axes`."""
+    across = np.array([-axis[1], axis[0]]) * other_length / np.hypot(*axis)
+    return np.outer(axis, axis) + np.outer(across, across)
+
+
+class Warp(NamedTuple):
+    """A linear map of the plane about a centre."""
+
+    centre: Array
+    matrix: Array
+
+    @classmethod
+    def toward_round(cls, centre: Array, cov: Array, share: float) -> "Warp":
+        """At a `share` of 1 it turns the ellipse of `cov` into a circle of the same area."""
+        variances, axes = np.linalg.eigh(cov)
+        return cls(centre, axes * (variances / np.sqrt(variances.prod())) ** (-share / 2) @ axes.T)
+
+    def apply(self, points: Array) -> Array:
+        return self.centre + (points - self.centre) @ self.matrix.T
+
+    def undo(self, points: Array) -> Array:
+        return self.centre + (points - self.centre) @ np.linalg.inv(self.matrix).T

@@ -10,7 +10,7 @@ from fastslow.diagnostics.kde import StreamingKDE, marginal_kde, total_variation
 from fastslow.problems.truth import QuadratureTruth, Truth
 from fastslow.running.run import Run
 from fastslow.studies.misses import Miss, method_fit, run_miss
-from fastslow.studies.snapshots.landscape import Window, enclose, posterior_window
+from fastslow.studies.snapshots.landscape import Window, contour_lines, enclose, posterior_window
 from fastslow.studies.snapshots.paths import Pair
 
 GRID = 96
@@ -101,6 +101,13 @@ def summarise(run: Run, truth: Truth | None, pair: Pair) -> Posterior:
         None if crossings is None else crossings.shares,
         run_miss(run),
     )
+
+
+def outlines(density: Array, window: Window) -> Array:
+    """The contours of a joint density that hold 39%, 78% and 99% of a Gaussian, as one polyline."""
+    x, y = axes(window)
+    heights = -np.log(np.maximum(density / max(density.max(), 1e-300), 1e-4))
+    return contour_lines(lambda *_: heights, ((x[0], x[-1]), (y[0], y[-1])), GRID, 0.0)
 
 
 def growing_kde(run: Run, window: Window, pair: Pair, count: int) -> list[tuple[int, Array]]:

@@ -1,0 +1,137 @@
+"""What can be dragged on the Explore page, and what each drag does to its state."""
+
+from typing import Any
+
+import numpy as np
+
+from fastslow.core.arrays import Array
+from fastslow.problems import placed_hills
+from fastslow.problems.editable import LARGEST, NARROWEST, Editable, noise_sd
+from fastslow.studies.snapshots.paths import semi_axes, with_axis
+from fastslow_dashboard.components.layers import Drag, Handle
+from fastslow_dashboard.pages.explore.state import ExploreState
+from fastslow_dashboard.plots.backdrop import Backdrop
+from fastslow_dashboard.plots.style import GREY, PRECONDITIONER, TRUTH
+from fastslow_dashboard.plots.trajectory import THETA
+
+RIM = 2  # deviations, at which K is drawn
+THINNEST = 1e-3  # of K's longer axis
+SPARE_PLACES = ((0, -2.5), (-3, 2), (3, 2.5), (3.5, -2), (-4, -1), (0, 4.5), (0, 0))  # for new hills
+
+
+class Hand:
+    """A drag waits until the one before has been drawn, so that a quick hand is followed and not starved."""
+
+    def __init__(self, state: ExploreState) -> None:
+        self.state = state
+        self._waiting: dict[str, Drag] = {}
+        self._backdrop: Backdrop | None = None
+        self._toward = np.array([1.0, 0.0])  # K's first axis, which keeps its handle as K turns
+
+    def handles(self, backdrop: Backdrop) -> list[Handle]:
+        """Those on the path."""
+        state, self._backdrop = self.state, backdrop
+        handles, problem, pair = [THETA], state.choice.current, list(backdrop.pair)
+        if state.drag == "K" and backdrop.K is not None and not state.morph:
+            tips = _centre(backdrop) + RIM * semi_axes(backdrop.K, self._toward)
+            handles += [Handle(f"K {i}", f"axis {i + 1} of K", *tips[i], PRECONDITIONER) for i in (0, 1)]
+        elif state.drag == "prior" and (prior := problem.prior.gaussian):
+            handles.append(Handle("prior 2", "the prior's mean", *prior.mean[pair], GREY, "diamond"))
+            for i in pair:
+                tip = (prior.mean + prior.sds * np.eye(2)[i])[pair]
+                handles.append(Handle(f"prior {i}", f"the prior's width in {problem.names[i]}", *tip, GREY))
+        for i, hill in enumerate(hills(state)):
+            x, y = hill[pair]
+            handles.append(Handle(f"hill {i}", f"hill {i + 1}", x, y, TRUTH, "diamond"))
+            handles.append(Handle(f"rim {i}", f"the rim of hill {i + 1}", x + hill[2], y, TRUTH))
+        return handles
+
+    def take(self, drag: Drag) -> None:
+        self._waiting[drag.key] = drag
+        self.follow()
+
+    def follow(self) -> None:
+        frame = self.state.latest()
+        while self._waiting and frame.recipe is self.state.recipe:
+            self._act(self._waiting.pop(next(iter(self._waiting))))
+
+    def _act(self, drag: Drag) -> None:
+        state, built_in = self.state, self.state.choice.built_in
+        kind, _, number = drag.key.partition(" ")
+        index, point = int(number) if number in list("012345") else -1, np.array([drag.x, drag.y])
+        if kind == "theta":
+            state.hold_at(point, drag.done)
+        elif kind == "K" and index in (0, 1) and state.drag == "K":
+            self._stretch(index, point)
+        elif kind in ("hill", "rim") and 0 <= index < len(hills(state)):
+            _move_hill(state, index, point[list(state.pair)], kind == "rim")
+        elif isinstance(built_in, Editable) and index >= 0:
+            _edit(state, built_in, kind, index, point)
+
+    def _stretch(self, index: int, tip: Array) -> None:
+        backdrop = self._backdrop
+        if backdrop is None or backdrop.K is None:
+            return
+        other = float(np.hypot(*semi_axes(backdrop.K, self._toward)[1 - index]))
+        axis = (tip - _centre(backdrop)) / RIM
+        if THINNEST * other < np.hypot(*axis) < other / THINNEST:
+            self._toward = np.array([axis[1], -axis[0]]) if index else axis
+            self.state.shape_K(with_axis(axis, other))
+
+
+def hills(state: ExploreState) -> Array:
+    return np.reshape(getattr(state.choice.built_in, "hills", ()), (-1, 3))
+
+
+def room_for_a_hill(state: ExploreState) -> bool:
+    return len(hills(state)) < placed_hills.MOST_HILLS
+
+
+def add_hill(state: ExploreState) -> None:
+    placed = hills(state)
+    place = max(SPARE_PLACES, key=lambda spot: min(np.hypot(*(placed[:, :2] - spot).T).min(), 2))
+    _set_hills(state, np.vstack([placed, [*place, 0.7]]))
+
+
+def remove_hill(state: ExploreState) -> None:
+    _set_hills(state, hills(state)[:-1])
+
+
+def _move_hill(state: ExploreState, index: int, point: Array, rim: bool) -> None:
+    placed = hills(state)
+    if rim:
+        placed[index, 2] = np.clip(np.hypot(*(point - placed[index, :2])), *placed_hills.WIDTHS)
+    else:
+        placed[index, :2] = np.clip(point, -placed_hills.FURTHEST, placed_hills.FURTHEST)
+    _set_hills(state, placed)
+
+
+def _set_hills(state: ExploreState, placed: Array) -> None:
+    built_in: Any = state.choice.built_in
+    with state.going_on():
+        built_in.hills = placed.round(2)
+
+
+def _edit(state: ExploreState, built_in: Editable, kind: str, index: int, point: Array) -> None:
+    problem = state.choice.current
+    prior, here = problem.prior.gaussian, np.arange(len(problem.data)) == index
+    assert prior is not None
+    with state.going_on():
+        if kind == "reading":
+            built_in.take_readings(_short(np.where(here, point[1], problem.data), 4))
+        elif kind == "noise":
+            built_in.noise = _short(np.where(here, max(point[1], 10 * NARROWEST), noise_sd(problem)), 2)
+        elif kind == "prior":
+            point = point[list(state.pair)]
+            sds = np.where(
+                np.arange(2) == index, np.maximum(abs(point - prior.mean), 10 * NARROWEST), prior.sds
+            )
+            built_in.prior = _short(point if index == 2 else prior.mean, 5) + _short(sds, 3)
+
+
+def _centre(backdrop: Backdrop) -> Array:
+    return backdrop.ellipse[:-1].mean(axis=0)
+
+
+def _short(values: Array, digits: int) -> list[float]:
+    return [float(f"{value:.{digits}g}") for value in np.clip(values, -LARGEST, LARGEST)]

@@ -2,7 +2,7 @@ import pytest
 
 
 def test_preconditioning_follows_its_controls_and_the_race_finds_a_winner(visit):
-    tab = visit("page=compare&source=gauss-newton&at=1")
+    tab = visit("page=compare&source=gauss-newton&at=1&morph=0")
     tab.until(lambda: tab.data("error-steps-without")[-1:] == [2000])
     assert tab.data("error-steps-with")[-1] == 20
     assert tab.data("error-steps-with", "y")[-1] < tab.data("error-steps-without", "y")[-1] / 20
@@ -11,12 +11,12 @@ def test_preconditioning_follows_its_controls_and_the_race_finds_a_winner(visit)
     tab.sees("10,000")
 
     tab.press("Race")
-    tab.sees("Entrants")
-    tab.press("Stop")
+    tab.sees("Ensemble and Gaussian methods")
     tab.type("budget", "3000")
-    tab.sees("ends nearest the true posterior")
-    assert len(tab.data("race-posterior-names")) == 5
-    assert tab.data("race-distance-median")[-1] == 3000
+    tab.until(lambda: tab.data("race-distance-median")[-1:] == [3000])
+    tab.sees("nearest the true posterior")
+    assert tab.page.locator(".answers figure").count() == 3  # the marginals of the same problem
+    assert "k=10" in tab.page.url
     assert "budget=3000" in tab.page.url
 
 

@@ -25,6 +25,12 @@ def test_a_sweep_follows_its_controls_and_a_click_opens_a_cell(visit):
     tab.until(lambda: "page=explore" in tab.page.url)
     assert all(f"&{part}&" in tab.page.url for part in ("sigma=0.01", "dt=0.001", "J=2", "stop_at=6000"))
 
+    tab.page.go_back()
+    tab.sees("Best:")
+    tab.until(lambda: "page=tune" in tab.page.url and tab.page.locator("[data-plot=sweep]").is_visible())
+    tab.page.mouse.click(*tab.page.evaluate(_PLACE, [-4, -2]))
+    tab.until(lambda: "page=explore" in tab.page.url and "&dt=0.0001&" in tab.page.url)
+
 
 def test_the_paths_merge_as_the_slider_moves(visit):
     tab = visit("page=tune&view=convergence&replicas=4")

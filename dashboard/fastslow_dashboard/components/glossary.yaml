@@ -9,7 +9,7 @@ terms:
     text: Runs of the model, which turns a guess into predicted data. A real model may take minutes a run, so this is the cost that counts.
   Φ:
     forms: [Φ_R, Φ]
-    text: The misfit. It is low where θ agrees with the data and the prior, and its contours are the grey lines. The posterior is proportional to exp(−Φ).
+    text: The misfit. It is low where θ agrees with the data and the prior, and the green of the map is deeper there. The posterior is proportional to exp(−Φ).
   MAP:
     forms: [MAP]
     text: Maximum a posteriori, the best fit. It is the lowest point of Φ, drawn as a star. By itself it says nothing of the uncertainty.
@@ -62,7 +62,7 @@ terms:
     forms: ["[Mm]arginals?"]
     text: The posterior of one parameter by itself, whatever the others are.
   Mode:
-    forms: ["[Mm]odes?(?! crossings)"]
+    forms: ["(?<![Pp]resenter )(?<![Rr]erun )(?<![Dd]ark )[Mm]odes?(?! crossings)"]
     text: A peak of the posterior. Several modes are several separate explanations of the same data.
   Mode crossings:
     forms: [mode crossings, crossings]
@@ -118,6 +118,15 @@ terms:
   Evidence:
     forms: ["[Ee]vidence"]
     text: How probable the data are under this model, averaged over its prior. Of two models for the same data, the higher is the better supported.
+  Chain:
+    forms: ["[Cc]hains?"]
+    text: One run of a sampler. Chains that start far apart should come to agree, and that can be checked without knowing the answer.
+  Gradient:
+    forms: ["[Gg]radients?"]
+    text: The slope of Φ along every parameter at once. It points straight uphill.
+  Finite differences:
+    forms: ["[Ff]inite[- ]differences?"]
+    text: Finding the gradient by nudging each parameter in turn by a tiny amount. It is the best way on a smooth model with few parameters, and fails on a rough one.
   R-hat:
     forms: [R-hat, R̂]
     text: Compares separate chains. It is 1 when they agree, and above about 1.01 they do not yet.
@@ -144,12 +153,15 @@ terms:
     text: Fixes the random numbers. The same seed and settings give exactly the same run.
 
 plots:
-  path: [Path, "Each point is a guess at two parameters. The blue line is where the guess has been, the orange dots are the method's trial points, and the star is the best fit. Grey contours join guesses that fit equally well. Click, or type a Start under More settings, to begin elsewhere."]
-  data: [Data and model, "What the present guess means. The data are in black or white, with two noise deviations either way, and the model at the present θ is in blue. The run is trying to bring them together. A problem that has no data shows a cut through its density."]
+  path: [Path, "Each point is a guess at two parameters. The blue line is where the guess has been, the orange dots are the method's trial points, and the star is the best fit. Deeper green fits better. Drag the dot, or type a Start under More settings, to begin elsewhere. A lens magnifies the explorers when they are too close to see."]
+  data: [Data and model, "What the present guess means. The data are in black or white, with two noise deviations either way, and the model at the present θ is in blue. The run is trying to bring them together. The strip below shows each miss against the noise, in grey. Drag a reading, or the edge of its noise. A problem that has no data shows a cut through its density."]
   error: [Error, "How far the guess is from the best fit, on a logarithmic scale. At ν = 0 it should fall. At ν = 1 it levels off at about the posterior's width, as it should. Dashed lines mark changes of setting."]
   trace: [Trace, "One parameter, step by step. A settled sampler makes a level, fuzzy band. A slow drift means that it needs longer."]
-  kde: [The run's estimate, "Where the run has spent its time, smoothed (a kernel density estimate, or KDE). Yellow is most probable. It should come to match the true posterior. TV is the share of probability that is in the wrong place."]
-  true-density: [True posterior, "The answer that the run is trying to find, worked out separately, on the same axes and colours. Real problems come without one."]
+  kde: [The run's estimate, "Where the run has spent its time, smoothed (a kernel density estimate, or KDE). The strongest blue is most probable. It should come to match the true posterior. TV is the share of probability that is in the wrong place."]
+  true-density: [True posterior, "The answer that the run is trying to find, worked out separately, in green on the same axes. Real problems come without one."]
+  posterior: [The estimate and the truth, "Blue is where the run has spent its time, smoothed (a kernel density estimate, or KDE). The green lines are the true posterior, worked out separately. They should come to match. TV is the share of probability that is in the wrong place."]
+  cut: [A cut through Φ, "The misfit along a line through θ, at its true scale. The orange band reaches σ either way, and the orange line is the slope that explorers at that distance feel."]
+  agreement: [Agreement of the chains, "R-hat compares the spread between chains with the spread within each, over the later half of the run. It needs no truth. Near 1 they agree; above 1.05 they have not yet forgotten their starts."]
   marginal: [Marginal, "The posterior of one parameter. The line is the run's estimate and the shaded shape is the truth. TV is the share of probability that is in the wrong place."]
   anatomy-map: [Map, "The whole of Φ, with the steps so far. The large picture is a close-up round the blue dot. Click to put θ elsewhere."]
   darcy-fields: [Fields, "θ describes how easily water passes through a square of rock. Above are the true rock and the estimate. Below are the estimate's uncertainty and the pressure that it predicts. The dots are where pressure was read."]
@@ -162,11 +174,10 @@ plots:
   section: [Section, "A cut through both maps. The thin line is the rough Φ, and the thick one is what the explorers feel."]
   error-steps: [Error by steps, "The distance to the best fit, without K and with it. Both axes are logarithmic."]
   error-calls: [Error by model calls, "The same errors against their full cost. The run with K starts late, because finding K took model calls."]
-  covariances: [K and the truth, "The outline is K, and the shaded ellipse is the posterior's covariance. The closer they are, the longer the steps can be."]
+  covariances: [K and the truth, "The outline is K, and the shaded ellipse is the posterior's covariance. The axes have one scale. As K sees it, K is a circle, and the rounder the truth then is, the longer the steps can be."]
   race-distance: [Distance to the posterior, "How wrong each method's answer is after so many model calls, from 0 to 1. Lower and further left is better. A curve that levels off is biased. Bands run from the best seed to the worst."]
   race-error: [Error to the MAP, "How far each method's estimate is from the best fit. A sampler aims at the mean, so its curve need not reach zero."]
-  race-posterior: [Each method's answer, "The posterior as each method has it at the end of the budget, beside the truth or a reference."]
-  sweep: [Sweep, "Each cell is a few runs at one pair of settings, coloured by the chosen measure. Click a cell to select it."]
+  sweep: [Sweep, "Each cell is a few runs at one pair of settings, coloured by the chosen measure. Click a cell to open its run in Explore."]
   sweep-slice: [Slice of the sweep, "The measure along one row or column of the sweep, with its spread over seeds."]
   coupled-paths: [Two paths, "The multiscale method beside the exact-gradient method that it imitates, driven by the same random kicks."]
   gap: [Gap, "The distance between the two paths as time goes on. It shrinks with Δ, δ and σ, and as J grows."]

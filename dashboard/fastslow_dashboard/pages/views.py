@@ -48,7 +48,10 @@ class ChosenView(State):
 
 
 class SwitchedPage(Page):
-    """Hands everything to one of its views. `kinds` maps the link's `view` to a class, which is given the switch."""
+    """Hands everything to one of its views. `kinds` maps the link's `view` to a class, which is given the switch.
+
+    Each view's state is a `ProblemState`.
+    """
 
     def __init__(self, session: Session, kinds: Mapping[str, Callable[[Session, Field], Page]]) -> None:
         state = ChosenView()
@@ -64,7 +67,15 @@ class SwitchedPage(Page):
         return self.views.current
 
     def changed(self) -> None:
-        self.views.open(self.state.view)
+        """The problem goes with the visitor from one view to the next."""
+        views, key = self.views, self.state.view
+        if views.key and key != views.key:
+            problem = self.current.state.choice.link()
+            if key not in views.pages or views.pages[key].state.choice.problem != problem["problem"]:
+                views.page(key, Reader(problem))
+            elif (choice := views.pages[key].state.choice).link() != problem:
+                choice.apply(Reader(problem))
+        views.open(key)
 
     def apply(self, reader: Reader) -> None:
         with self.state.quietly():

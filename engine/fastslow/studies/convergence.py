@@ -9,10 +9,12 @@ import numpy as np
 
 from fastslow.core.arrays import Array, Progress, whole_number
 from fastslow.core.errors import InputError
+from fastslow.core.problem import Problem
 from fastslow.evaluation import Evaluator
 from fastslow.methods.exact_gradient import ExactGradient
 from fastslow.methods.multiscale import Multiscale
 from fastslow.problems.torus import torus
+from fastslow.problems.truth import Truth, mode_hessian
 from fastslow.studies.axes import AXES
 from fastslow.studies.threads import thread_count, with_evaluators
 from fastslow.studies.tracing import Tracer, varied
@@ -46,7 +48,7 @@ LADDERS = {
 
 
 class CoupledPaths(NamedTuple):
-    """Paths are (steps + 1, 2), and are not wrapped round the torus."""
+    """Paths are (steps + 1, d), and are not wrapped round the torus."""
 
     times: Array
     multiscale: Array
@@ -85,8 +87,17 @@ def refined(level: float, nu: float = 1.0) -> Multiscale:
     )
 
 
-def coupled_paths(method: Multiscale | None = None, seed: int = 0, duration: float = 4.0) -> CoupledPaths:
-    """A path on the torus and its limit, driven by the same noise. The theorems cover "additive"."""
+def coupled_paths(
+    method: Multiscale | None = None,
+    seed: int = 0,
+    duration: float = 4.0,
+    problem: Problem | None = None,
+    start: Array | None = None,
+) -> CoupledPaths:
+    """A path and its limit, driven by the same noise, until either diverges.
+
+    The theorems cover "additive" on the torus, which is the `problem` unless another is given.
+    """
     method = refined(2) if method is None else method
     if not isinstance(method, Multiscale) or method.adjusted:
         raise InputError(
@@ -101,12 +112,23 @@ def coupled_paths(method: Multiscale | None = None, seed: int = 0, duration: flo
             f"duration must be positive, and duration/Δ × (J + 2) at most {MOST_NUMBERS:,}, but duration is "
             f"{duration:g}, Δ is {method.dt:g} and J is {method.J}. Raise Δ, or lower one of the others."
         )
-    evaluator, steps, seed = Evaluator(torus()), math.ceil(duration / method.dt), whole_number(seed, "seed")
+    evaluator = Evaluator(problem or torus())
+    steps, seed = math.ceil(duration / method.dt), whole_number(seed, "seed")
     ours, limit = (
-        Tracer(evaluator, each).trace(steps, seed) for each in (method, ExactGradient.like(method))
+        Tracer(evaluator, each, start).trace(steps, seed) for each in (method, ExactGradient.like(method))
     )
-    times = ours.calls / (method.J + 1) * method.dt
-    return CoupledPaths(times, ours.path, limit.path, np.linalg.norm(ours.path - limit.path, axis=1), method)
+    both = min(len(ours.path), len(limit.path))
+    times, first, second = ours.calls[:both] / (method.J + 1) * method.dt, ours.path[:both], limit.path[:both]
+    return CoupledPaths(times, first, second, np.linalg.norm(first - second, axis=1), method)
+
+
+def fair_setting(known: Truth) -> tuple[Array, Array]:
+    """A K and a start at which the settings that suit the torus suit another problem too.
+
+    K is the inverse of the curvature at the MAP, and the start is two of its deviations away.
+    """
+    K = np.linalg.inv(mode_hessian(known.problem))
+    return K, known.maps[0] + np.linalg.cholesky(K).sum(axis=1) * 2 / math.sqrt(len(K))
 
 
 class Rates:

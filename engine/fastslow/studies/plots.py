@@ -1,6 +1,5 @@
 """The figures of sweeps, rates and races."""
 
-import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
@@ -10,7 +9,6 @@ from fastslow.core.errors import InputError
 from fastslow.figures.axes import FLOOR, tight_log_axis
 from fastslow.figures.backends import Figure, Plot
 from fastslow.figures.comparison import Series, comparison_plot
-from fastslow.figures.densities import image_row, marginal_grid
 from fastslow.figures.layers import layout
 from fastslow.figures.rates import Gaps, rate_plot
 from fastslow.figures.sweep import GridAxis, Scores, heat_map, slice_plot
@@ -22,7 +20,6 @@ from fastslow.studies.sweeping import Sweep
 
 SCALES: dict[str, Literal["linear", "count"]] = {"nu": "linear", "J": "count"}
 SMALLEST_ERROR = 0.01  # of a slope, as it is shown
-ROW_CHARACTERS = 140  # that fit across a row of densities
 
 
 def plot(study: Sweep | Rates, measure: str = "error") -> Figure:
@@ -84,31 +81,3 @@ def race_plot(
     by_gap = table[0].trials[0].target.cumulative is not None
     label = "distance" if measure == "error" else "largest gap" if by_gap else "total variation"
     return comparison_plot(series, across, label, title)
-
-
-def posteriors_plot(
-    table: Sequence[Standing], colours: Mapping[str, str], names: Sequence[str], known: str
-) -> Plot:
-    """Joint densities in two dimensions, and otherwise marginals. `known` names what they are scored against."""
-    target, found = (
-        table[0].trials[0].target,
-        {row.entrant.key: row.densities for row in table if row.densities},
-    )
-    if target.density is not None:
-        room = ROW_CHARACTERS // (len(colours) + 1)
-        images = {
-            _wrapped(ENTRANTS[key].title, room): found[key].density if key in found else None
-            for key in colours
-        }
-        return image_row(
-            target.axes, {known: target.density} | images, names, "Densities, of the middle seed"
-        )
-    curves = {ENTRANTS[key].title: (each.marginals, colours[key]) for key, each in found.items()}
-    return marginal_grid(
-        names, target.axes, (known, target.marginals), curves, 8, "Marginals, of the middle seed"
-    )
-
-
-def _wrapped(title: str, room: int) -> str:
-    """`image_row` itself breaks the line at a comma."""
-    return ", ".join(textwrap.fill(part, room) for part in title.split(", "))

@@ -11,6 +11,9 @@ from exploring import finish, turn
 from fastslow.studies.race import ENTRANTS, PRESETS, race, standings
 from fastslow_dashboard.pages.compare.page import ComparePage
 from fastslow_dashboard.pages.compare.race import words
+from fastslow_dashboard.pages.compare.race.board import COLOURS, colours_of
+from fastslow_dashboard.pages.compare.race.state import GROUPS
+from fastslow_dashboard.plots import style
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastslow.core.errors.FastslowWarning")
 
@@ -41,8 +44,29 @@ def test_it_opens_on_the_papers_experiment_and_counts_the_cost_of_k():
     calls = plotted(view.board.by_calls.plot, "error-calls-with", "x")
     assert (calls[1], calls[-1]) == (fit.evaluations, fit.evaluations + 9 * 20)
     assert f"K's {fit.evaluations:,} included" in said(view)
-    ring = plotted(view.board.covariances.plot, "true-covariance", "y")
-    assert ring.max() == pytest.approx(2 / 25, rel=0.01)
+
+
+def test_k_morphs_the_valley_into_a_bowl_on_equal_axes():
+    page, _ = open_page(at=1, morph=0, source="gauss-newton")
+    view = finish(page)
+    with_k, covariances = view.board.paths[1], view.board.covariances
+
+    def shapes():
+        rings = (with_k.plot, "path-with-K"), (covariances.plot, "true-covariance")
+        return [np.ptp(plotted(*ring, "x")) / np.ptp(plotted(*ring, "y")) for ring in rings]
+
+    for each in (*view.board.paths, covariances):
+        each.layers.receive({"size": [300, 200]})
+        across, up = each.plot.x_range, each.plot.y_range
+        assert (across.end - across.start) / (up.end - up.start) == pytest.approx(1.5)
+    assert shapes() == pytest.approx([25, 25], rel=0.01)
+    view.state.morph = True
+    for _ in range(12):
+        turn(page)
+    assert view.board.moving and 2 < shapes()[0] < 20
+    while view.board.moving:
+        turn(page)
+    assert shapes() == pytest.approx([1, 1], rel=0.01)
 
 
 def test_the_k_slider_changes_the_condition_number_and_can_make_k_a_loss():
@@ -163,11 +187,11 @@ def test_the_race_draws_the_engines_standings_and_names_the_winners():
     )
     view = finish(page)
     rows = standings(race(fs.problems.elliptic(), entrants, 6000, [5, 6]))
-    distance, posterior = (view.board.plots[area].view.object for area in ("distance", "posterior"))
+    distance = view.board.plots["distance"].view.object
     first, optimiser, last = (plotted(distance, f"race-distance-median{n}", "y") for n in ("", "-2", "-3"))
     assert [first[-1], last[-1]] == pytest.approx([rows[0].distance[1, -1], rows[2].distance[1, -1]])
     assert not len(optimiser)
-    assert len(plotted(posterior, "race-posterior-names", "text")) == 4
+    assert view.board.answers.html.count("<figure>") == 4
     assert "pCN ends nearest the true posterior" in said(view)
     assert "pCN gives the most effective samples" in said(view)
     assert "ends nearest the MAP" in said(view)
@@ -290,3 +314,32 @@ def test_a_race_on_ones_own_model_outlasts_another_tab_and_another_entrant():
     assert (resumed, model.calls) == (whole, plain.calls)
     page.current.state.entrants = ["pcn", "adjusted", "implicit"]
     assert "2 runs of 400" in said(finish(page))
+
+
+def test_the_problem_goes_from_one_view_to_the_other():
+    page, _ = open_page(problem="bimodal", y=3, steps_with=7, at=0)
+    page.state.view = "race"
+    assert page.link().items() >= {"view": "race", "problem": "bimodal", "y": "3"}.items()
+    page.current.state.choice.built_in.y = 4
+    page.state.view = "preconditioning"
+    assert page.link().items() >= {"y": "4", "steps_with": "7"}.items()
+    page.current.state.choice.problem = "banana"
+    page.state.view = "race"
+    assert page.link()["problem"] == "banana"
+    page.session.close()
+
+
+def test_every_entrant_is_in_one_group_and_the_groups_share_the_list():
+    assert sorted(key for keys in GROUPS.values() for key in keys) == sorted(ENTRANTS)
+    page, _ = open_page(view="race", entrants="pcn", playing=0)
+    groups = {key: state for key, state in page.current.sidebar.states.items() if key.startswith("entrants")}
+    assert [len(state["options"]) for state in groups.values()] == list(map(len, GROUPS.values()))
+    page.current.sidebar.receive({"id": list(groups)[-1], "value": "pcn,emulator"})
+    assert page.link()["entrants"] == "pcn,emulator"
+    page.session.close()
+
+
+def test_in_a_race_blue_is_the_multiscale_method_and_green_the_truth():
+    assert colours_of(["pcn", "adjusted", "multiscale"])["adjusted"] == style.RUN
+    assert style.RUN not in colours_of(["pcn", "aldi"]).values()
+    assert len(set(COLOURS)) == 10 and style.TRUTH not in COLOURS

@@ -113,7 +113,7 @@ def test_one_axis_is_a_curve_with_the_band_of_its_seeds():
     page, _ = open_page(up="none", measure="bias", across_to=2e-3, **SMALL)
     view = finish(page)
     plot, (low, median, high) = view.board.slices[0].view.object, view.sweep.band("bias")
-    assert page.link()["nu"] == "1" and not view.board.map.view.visible
+    assert page.link()["nu"] == "1" and not view.board.view.shows("map")
     assert plotted(plot, "sweep-across-median", "y") == pytest.approx(median)
     assert plotted(plot, "sweep-across-band", "y")[:8] == pytest.approx([*high, *low[::-1]])
     assert 10 ** plotted(plot, "sweep-across-limit") == pytest.approx([view.sweep.stability_limit(8)] * 2)
@@ -335,3 +335,19 @@ def test_only_the_runs_in_which_the_model_failed_are_made_again():
     page.command("play")
     assert finish(page).sweep is sweep and not sweep.owed and "failed" not in sweep.statuses
     assert 0 < len(calls) - before <= failed * 180
+
+
+def test_the_two_paths_are_those_of_the_sweeps_problem():
+    page, _ = open_page(problem="banana", across_count=2, up="none", seeds=1, budget=100)
+    page.state.view = "convergence"
+    state = page.current.state
+    state.replicas = 4
+    coarse = finish(page).pair
+    assert coarse.problem is state.choice.current and page.link()["problem"] == "banana"
+    state.level = 4
+    assert finish(page).pair.largest_gap < coarse.largest_gap / 10
+    state.choice.problem = "lynx_hare"
+    assert finish(page).pair.problem is None and "torus stands in" in str(page.current.sidebar.states)
+    page.state.view = "sweep"
+    assert page.link()["problem"] == "lynx_hare"
+    page.session.close()

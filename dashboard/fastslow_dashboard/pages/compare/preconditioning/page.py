@@ -48,6 +48,7 @@ class PreconditioningView(Page):
             Action("Reset", self.reset, "reset", hint="Back to the start, with the same seed (R)"),
             Action("Stop", self.halt, "stop", hidden=lambda: not (self.moving and self.snapshot is None)),
             Setting(state, "show", kind="menu"),
+            Setting(state, "morph"),
         ]
         self.toolbar.show(tools)
         self.main = filling(self.toolbar, self.status, self.board.key, self.board.view)
@@ -100,9 +101,17 @@ class PreconditioningView(Page):
             work.drop()
         show = "errors" if show == "all" and self.session.presenting else show
         self.board.arrange(show)
-        if self.snapshot is not None and (self.snapshot, show) != self._drawn:
-            self.board.draw(self.snapshot)
-        self._drawn = self.snapshot, show
+        morph = (
+            self.state.morph and self.snapshot is not None and self.snapshot.share > 0
+        )  # K comes with Play
+        if self.snapshot is not None:
+            if (self.snapshot, show, morph) != self._drawn:
+                self.board.draw(self.snapshot, morph)
+            elif self.board.moving:
+                self.board.draw_paths(self.snapshot, morph)
+            if self.board.moving:
+                self.session.request_draw()
+        self._drawn = self.snapshot, show, morph
         self._go_on()
         # A slider makes a new plan many times a second: the old picture fades only if the new one is slow.
         waiting = self.snapshot is None and (

@@ -11,7 +11,7 @@ from fastslow_dashboard.pages.recipes import PRECONDITIONERS
 
 MOST_STEPS = 200_000
 PLANNED = ["source", "steps_without", "steps_with", "nu", "J", "seed", "dt_without", "dt_with", "sigma"]
-SHOWN = ["across", "up", "show"]
+SHOWN = ["across", "up", "show", "morph"]
 
 
 class PreconditioningState(ProblemState):
@@ -27,6 +27,7 @@ class PreconditioningState(ProblemState):
     dt_with = Scale(None, allow_None=True, softbounds=(1e-7, 10), label="Δ with K")
     sigma = Scale(None, allow_None=True, softbounds=(1e-8, 10), label="σ of both")
     show = param.Selector(objects={"All plots": "all", "Errors": "errors", "Paths": "paths"}, label="Show")
+    morph = param.Boolean(True, label="As K sees it", doc="Stretch the picture until K is round")
     at = param.Number(0.0, bounds=(0, 1), doc="How far the runs are to have got, as a share of their lengths")
     playing = param.Boolean(False)
 
@@ -63,7 +64,7 @@ class PreconditioningState(ProblemState):
     def apply(self, reader: links.Reader) -> None:
         self.choice.apply(reader)
         self.take_defaults()
-        self.restore(["seed", "show"])
+        self.restore(["seed", "show", "morph"])
         reader.fill(self, PLANNED + SHOWN)
         at = reader.value("at", self.param.at)
         self.at, self.playing = at or 0.0, at is None

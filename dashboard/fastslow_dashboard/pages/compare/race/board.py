@@ -3,44 +3,59 @@
 from collections.abc import Sequence
 
 from fastslow.figures.backends import for_page
-from fastslow.figures.palette import GREY, MANY
-from fastslow.studies.plots import posteriors_plot, race_plot
+from fastslow.studies.plots import race_plot
 from fastslow.studies.race import ENTRANTS, Standing
 from fastslow_dashboard.components import Text
 from fastslow_dashboard.components.layout import Grid, fade
 from fastslow_dashboard.components.text import legend
-from fastslow_dashboard.pages.compare.race import words
+from fastslow_dashboard.pages.compare.race import tiles, words
 from fastslow_dashboard.plots.finished import FigureCell, Throttle
+from fastslow_dashboard.plots.style import EXPLORERS, GREY, LIMIT, OTHERS, PRECONDITIONER, RUN, SKY, TRUTH
 
-COLOURS = MANY  # without the grey of the truth
+# Never the truth's green. Colours that have a meaning on other pages come last.
+COLOURS = (RUN, *OTHERS, SKY, GREY, "#99bb66", LIMIT, EXPLORERS, PRECONDITIONER)
 # Each arrangement, wide and then narrow. "posterior" is the joint densities, or the marginals.
 LAYOUTS = {
     "all": (
-        '"distance error" minmax(185px, 1fr) "posterior posterior" minmax(175px, 1fr) '
-        '"table table" auto / 1fr 1fr',
-        '"distance error" 260px "posterior posterior" 230px "table table" auto / 1fr 1fr',
+        '"distance error" minmax(185px, 1fr) "posterior posterior" auto "table table" auto / 1fr 1fr',
+        '"distance error" 260px "posterior posterior" auto "table table" auto / 1fr 1fr',
     ),
     "curves": ('"distance error" minmax(240px, 1fr) "table table" auto / 1fr 1fr', None),
-    "densities": ('"distance" minmax(190px, 1fr) "posterior" minmax(200px, 1fr) / 1fr', None),
+    "densities": ('"distance" minmax(190px, 1fr) "posterior" auto / 1fr', None),
 }
+# On a phone each entrant's figures stand under its name.
+TABLE_ON_A_PHONE = """@container main (max-width: 500px) {
+  tr { display: grid; grid-template-columns: 2fr 2fr 4fr 3fr 4fr; }
+  tr > :first-child { grid-column: 1 / -1; font-weight: 700; border: 0; }
+  th, td { padding-left: .3em; font-size: .92em; }
+}"""
+
+
+def colours_of(entrants: Sequence[str]) -> dict[str, str]:
+    """Blue is the multiscale method's, as on every page, so it goes to a rival only when all else is taken."""
+    ours = next((key for key in entrants if ENTRANTS[key].method == "multiscale"), None)
+    others = iter((*COLOURS[1:], RUN))
+    return {key: RUN if key == ours else next(others) for key in entrants}
 
 
 class RaceBoard:
     def __init__(self) -> None:
-        self.plots = {area: FigureCell(f"race-{area}") for area in ("distance", "error", "posterior")}
-        self.key, self.table = Text(), Text()
-        self.view = Grid(
-            {area: each.view for area, each in self.plots.items()} | {"table": self.table}, *LAYOUTS["all"]
-        )
+        self.plots = {area: FigureCell(f"race-{area}") for area in ("distance", "error")}
+        self.key, self.table = Text(), Text(stylesheets=[TABLE_ON_A_PHONE])
+        self.answers = Text(stylesheets=[tiles.CSS])
+        cells = {area: each.view for area, each in self.plots.items()}
+        self.view = Grid(cells | {"posterior": self.answers, "table": self.table}, *LAYOUTS["all"])
         self.throttle = Throttle()
+        self.show = "all"
 
     def arrange(self, show: str) -> None:
+        self.show = show
         self.view.arrange(*LAYOUTS[show])
 
     @for_page()
     def draw(self, table: Sequence[Standing], entrants: Sequence[str], names: Sequence[str]) -> None:
         """With no standings, the last race stays, faded, until the next has something to show."""
-        colours = dict(zip(entrants, COLOURS, strict=False))
+        colours = colours_of(entrants)
         entries = [(ENTRANTS[key].title, colour, "solid") for key, colour in colours.items()]
         fade(self.view, not table)
         self.table.html = words.results(table, entrants)
@@ -52,6 +67,6 @@ class RaceBoard:
                     race_plot(table, colours, "distance", f"Distance to the {known.lower()}")
                 )
                 self.plots["error"].show(race_plot(table, colours, "error", "Error to the MAP"))
-                self.plots["posterior"].show(posteriors_plot(table, colours, names, known))
-            entries += [(known, GREY + "77", "■")] if trial.target.density is None else []
+                self.answers.html = tiles.answers(table, colours, names, known, self.show == "densities")
+            entries += [(known, TRUTH + "77", "■")]
         self.key.html = legend(entries)

@@ -64,7 +64,10 @@ class RaceView(Page):
 
     def draw(self) -> None:
         state = self.state
-        self.board.arrange("densities" if state.show == "all" and self.session.presenting else state.show)
+        show = "densities" if state.show == "all" and self.session.presenting else state.show
+        if show != self.board.show:
+            self.board.arrange(show)
+            self._drawn = ()
         self.status.html = self._status()  # first: the last standings come before the end
         table = self.work.partial
         if table is not self._drawn and (self.board.throttle.ready or not (table and self.work.running)):

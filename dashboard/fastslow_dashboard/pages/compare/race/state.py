@@ -6,7 +6,7 @@ from typing import Any
 import param
 
 from fastslow.core.errors import InputError
-from fastslow.studies.race import ENTRANTS, PRESETS
+from fastslow.studies.entrants import ENTRANTS, PRESETS, SOLVE
 from fastslow_dashboard.components import Field, Heading, Note, Row, Setting
 from fastslow_dashboard.pages import links
 from fastslow_dashboard.pages.catalogue import Catalogue, ProblemState
@@ -18,6 +18,25 @@ MOST_NUMBERS = 8_000_000  # budget × parameters: a chain is kept whole, and thi
 PLANNED = ["entrants", "budget", "seeds", "seed"]
 FIRST_PRESET = "banana"
 USUAL_ENTRANTS = ["preconditioned", "adjusted", "aldi", "pcn"]
+GROUPS = {
+    "Multiscale, explicit step": ("multiscale", "preconditioned", "adjusted", "descent"),
+    "Multiscale, implicit step": ("implicit", "implicit-adjusted", "implicit-descent"),
+    "Multiscale, by its source of K": tuple(key for key in ENTRANTS if key.startswith("k-")),
+    "Ensemble and Gaussian methods": ("aldi", "aldi-1000", "eks", "eki", "uki", "uks", "cbs"),
+    "MCMC": ("pcn", "pcn-paper"),
+    "Automatic, as on Solve": tuple(key for key, each in ENTRANTS.items() if each.method == SOLVE),
+}
+
+
+class Group(Setting):
+    """Chips for some of the entrants. Each group sets the one list of them all."""
+
+    def __init__(self, state: "RaceState", title: str) -> None:
+        super().__init__(state, "entrants", label=title)
+        self._keys = GROUPS[title]
+
+    def state(self) -> dict[str, Any]:
+        return super().state() | {"options": [[ENTRANTS[key].title, key] for key in self._keys]}
 
 
 class Entrants(param.ListSelector):
@@ -64,12 +83,12 @@ class RaceState(ProblemState):
     def fields(self) -> list[Field]:
         return [
             *self.choice.fields(),
-            Heading("Entrants"),
-            Setting(self, "entrants"),
             Heading("Rules"),
             Setting(self, "budget"),
             Setting(self, "seeds"),
             Row(Setting(self, "seed")),
+            Heading("Entrants"),
+            *(field for title in GROUPS for field in (Note(title), Group(self, title))),
             Note("A sampler's error is that of its mean, which on a skewed posterior is not the MAP."),
         ]
 

@@ -19,9 +19,8 @@ from fastslow_dashboard.pages.tune.sweep.board import LABELS
 from fastslow_dashboard.plots import style
 from fastslow_dashboard.plots.finished import FigureCell
 from fastslow_dashboard.plots.log_axes import frame_heights, power_ticks
-from fastslow_dashboard.plots.style import cell, feed, frame, new_plot, retitle, source
+from fastslow_dashboard.plots.style import cell, feed, frame, label_axes, new_plot, retitle, source
 
-LIMIT = style.ORANGE
 GAPS = np.array([2e-4, 0.9])  # always in view, so that a smaller gap lies visibly lower
 LAYOUTS = {
     "all": (
@@ -52,14 +51,16 @@ class ConvergenceBoard:
             each.name = f"pair-{name}"
         contours, limit, multiscale, start, gaps = self._sources.values()
         paths.add_glyph(contours, Line(line_color=GREY, line_alpha=0.55, line_width=0.8))
-        paths.add_glyph(limit, Line(line_color=LIMIT, line_width=4, line_alpha=0.85, line_join="round"))
+        paths.add_glyph(limit, Line(line_color=style.LIMIT, line_width=4, line_alpha=0.85, line_join="round"))
         paths.add_glyph(multiscale, Line(line_color=style.RUN, line_width=1.5, line_join="round"))
-        paths.add_glyph(start, Scatter(size=10, fill_color=style.GREEN, line_color="white"))
+        paths.add_glyph(
+            start, Scatter(marker="square", size=10, fill_color=None, line_color=style.RUN, line_width=2)
+        )
         gap.add_glyph(gaps, Line(line_color=style.RUN, line_width=1.5))
-        pair_key = [("Multiscale", style.RUN, "solid"), ("Exact-gradient limit", LIMIT, "solid")]
+        pair_key = [("Multiscale", style.RUN, "solid"), ("Exact-gradient limit", style.LIMIT, "solid")]
         rate_key = [("Measured", style.RUN, "●"), ("Fitted slope ± standard error", style.RUN, "solid")]
         cells = {
-            "pair_key": Text(legend([*pair_key, ("Start", style.GREEN, "●")])),
+            "pair_key": Text(legend([*pair_key, ("Start", style.RUN, "□")])),
             "paths": cell(paths, "coupled-paths"),
             "gap": cell(gap, "gap"),
             "rate_key": Text(legend([*rate_key, ("Predicted slope", PREDICTED, "dashed")])),
@@ -81,8 +82,10 @@ class ConvergenceBoard:
         for name, points in lines.items():
             x, y = np.ascontiguousarray(points.T, dtype=np.float32)
             feed(self._sources[name], x=x, y=y)
+        retitle(self.paths, f"Two paths{'' if pair.problem else ' on the torus'}, with the same noise")
+        label_axes(self.paths, *(pair.problem.names[:2] if pair.problem else ("θ1", "θ2")))
         retitle(self.gap, f"Gap between them: at most {pair.largest_gap:.2g}")
-        frame(self.gap.x_range, 0, math.floor(pair.times[-1] + 0.5))
+        frame(self.gap.x_range, 0, max(math.floor(pair.times[-1] + 0.5), 1))
         frame_heights(self.gap, np.append(GAPS, [pair.largest_gap, pair.largest_gap / 10]))
         feed(self._sources["gap"], x=pair.times[1:], y=np.maximum(pair.gaps[1:], 1e-16))
 

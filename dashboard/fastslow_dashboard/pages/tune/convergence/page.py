@@ -20,7 +20,7 @@ BEAT_SECONDS = 0.6  # for which each level stays on show while shrinking
 
 class ConvergenceView(Page):
     def __init__(self, session: Session, switch: Field) -> None:
-        state = ConvergenceState()
+        state = ConvergenceState(session.catalogue)
         super().__init__(session, state)
         self.board, self.pairing, self.measuring = ConvergenceBoard(), self.task(), self.task()
         self.rates = shared_rates(*state.plan)
@@ -104,14 +104,10 @@ class ConvergenceView(Page):
             return
         if state.shrinking and pairing.inputs == state.paired:
             state.go_to(state.level + STRIDE, shrinking=True)
-        asked, window, beat = (
-            state.paired,
-            self.pair.window if self.pair else None,
-            BEAT_SECONDS * state.shrinking,
-        )
+        asked, before, beat = state.paired, self.pair, BEAT_SECONDS * state.shrinking
 
         def work(job: Job) -> None:
-            job.partial = make_pair(asked, window)
+            job.partial = make_pair(asked, before)
             self.session.request_draw()
             job.progress(1.0, "")
             job.wait(seconds=beat)

@@ -4,13 +4,15 @@ from typing import Any
 
 import param
 
+from fastslow.core.problem import Problem
 from fastslow.core.settings import Scale
 from fastslow.methods import Multiscale
+from fastslow.problems.truth import has_truth
 from fastslow.studies.axes import AXES
 from fastslow.studies.convergence import refined
 from fastslow_dashboard.components import Field, Heading, Note, Setting
 from fastslow_dashboard.pages import links
-from fastslow_dashboard.pages.state import State
+from fastslow_dashboard.pages.catalogue import Catalogue, ProblemState
 
 FINEST, STRIDE = 5.0, 0.5  # levels
 SHRUNK = ["sigma", "delta", "dt"]
@@ -29,7 +31,7 @@ def _between(name: str, low: float, high: float) -> Scale:
     )
 
 
-class ConvergenceState(State):
+class ConvergenceState(ProblemState):
     level = param.Number(
         0.0, bounds=(0, FINEST), step=0.25, label="All", doc="Each unit halves √Δ, δ and σ² together"
     )
@@ -54,8 +56,11 @@ class ConvergenceState(State):
     show = param.Selector(objects={"All plots": "all", "Paths": "paths", "Rates": "rates"}, label="Show")
     shrinking = param.Boolean(False)
 
-    def __init__(self) -> None:
-        super().__init__()
+    def __init__(self, catalogue: Catalogue) -> None:
+        super().__init__(catalogue, "torus")
+        self.choice.problem = self.choice.default = (
+            "torus"  # even for a visitor who has a problem of their own
+        )
         self.when(self, ["level"], lambda: self.go_to(self.level, shrinking=False))
         self.when(self, AXES, lambda: setattr(self, "shrinking", False))
         self.when(self, [*RATED, "show"])
@@ -67,17 +72,35 @@ class ConvergenceState(State):
 
     @property
     def paired(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in PAIRED}
+        return {name: getattr(self, name) for name in PAIRED} | {"problem": self.coupled}
+
+    @property
+    def coupled(self) -> Problem | None:
+        """The problem of the two paths. None is the torus, which also stands in for one that is too slow or rough."""
+        problem = self.choice.current
+        quick = self.choice.own is None and problem.compiled is not None and not problem.known.period
+        return problem if quick and has_truth(problem) and problem.known.reference is None else None
+
+    def _where(self) -> str:
+        if self.coupled is not None:
+            return "Here the settings are in units of the posterior's width at the MAP, as with an ideal K."
+        if self.choice.problem == "torus":
+            return ""
+        return (
+            "The paths take up to a million calls of a smooth model, so the torus stands in for this problem."
+        )
 
     def fields(self) -> list[Field]:
         return [
+            *self.choice.fields()[:-1],  # there is no room for its summary
             Note(
                 "The theorems say that, on a torus, the method tends to the dynamics with the exact gradient."
             ),
             Heading("The two paths"),
+            Note(self._where, hidden=lambda: not self._where()),
             Setting(self, "level", ends=("coarse", "fine")),
             *(Setting(self, name) for name in PAIRED),
-            Heading("The four rates"),
+            Heading("The four rates, on the torus"),
             Setting(self, "rates_nu", kind="tabs"),
             Setting(self, "replicas", kind="text"),
             Note(
@@ -87,9 +110,10 @@ class ConvergenceState(State):
         ]
 
     def link(self) -> links.Query:
-        return links.write(self, ["level", *AXES, *RATED, "show"])
+        return self.choice.link() | links.write(self, ["level", *AXES, *RATED, "show"])
 
     def apply(self, reader: links.Reader) -> None:
+        self.choice.apply(reader)
         others = ["J", "nu", *RATED, "show"]
         self.restore(others)
         self.go_to(reader.value("level", self.param.level, 0.0), shrinking=False)

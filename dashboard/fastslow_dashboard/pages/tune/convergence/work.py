@@ -1,4 +1,4 @@
-"""On a worker: a path on the torus beside its exact-gradient limit, and the rates."""
+"""On a worker: a path beside its exact-gradient limit, and the rates."""
 
 import functools
 import time
@@ -7,11 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastslow.core.arrays import Array
+from fastslow.core.problem import Problem
 from fastslow.methods import Multiscale
 from fastslow.problems import torus
+from fastslow.problems.truth import truth
 from fastslow.studies.axes import AXES
-from fastslow.studies.convergence import Rates, coupled_paths
+from fastslow.studies.convergence import Rates, coupled_paths, fair_setting
 from fastslow.studies.snapshots.landscape import Window, contour_lines, follow, slice_through
+from fastslow_dashboard.plots.backdrop import backdrop_of
 from fastslow_dashboard.runtime.jobs import Job
 
 REFRESH_SECONDS = 0.4  # between two fits of the slopes
@@ -27,21 +30,26 @@ class Pair(NamedTuple):
     largest_gap: float  # over every step, drawn or not
     window: Window
     contours: Array
+    problem: Problem | None  # None is the torus
 
 
-def make_pair(asked: dict[str, Any], window: Window | None) -> Pair:
-    """`asked` has σ, δ, Δ, J, ν and the seed. The last `window` is kept if it still suits."""
-    method = Multiscale(**{name: asked[name] for name in AXES}, variant="additive")
-    paths = coupled_paths(method, asked["seed"])
+def make_pair(asked: dict[str, Any], before: Pair | None) -> Pair:
+    """`asked` has σ, δ, Δ, J, ν, the seed and the problem. The window from `before` is kept if it still suits."""
+    problem = asked["problem"]
+    known = problem and truth(problem)
+    K, start = fair_setting(known) if known else (None, None)
+    method = Multiscale(**{name: asked[name] for name in AXES}, variant="additive", preconditioner=K)
+    paths = coupled_paths(method, asked["seed"], problem=problem, start=start)
     kept = np.unique(np.linspace(0, len(paths.times) - 1, DRAWN_POINTS).round().astype(int))
-    ours, limit = paths.multiscale[kept], paths.limit[kept]
+    ours, limit = paths.multiscale[kept, :2], paths.limit[kept, :2]
     both = np.vstack([ours, limit])
+    window = before.window if before and before.problem is problem else None
     if window is not None and (np.ptp(window, axis=1) > 2.2 * np.ptp(both, axis=0)).any():
         window = None  # the paths would be lost in it
     window = follow(window, both, None)
-    return Pair(
-        paths.times[kept], ours, limit, paths.gaps[kept], float(paths.gaps.max()), window, _contours(window)
-    )
+    contours = backdrop_of(known, (0, 1), window).contours if known else _contours(window)
+    largest = float(paths.gaps.max())
+    return Pair(paths.times[kept], ours, limit, paths.gaps[kept], largest, window, contours, problem)
 
 
 @functools.lru_cache(maxsize=8)

@@ -39,10 +39,12 @@ def test_the_tour_by_keyboard_and_a_welcome_that_stays_dismissed(visit, server):
     assert "kernel density estimate" in explanation(tab)
 
     tab.page.get_by_role("button", name="Take the tour").press("Enter")
-    tab.sees("The tour: 1 of 5")
+    tab.sees("The tour: 1 of 6")
+    tab.page.keyboard.press("n")
+    tab.sees("A map of guesses")
     tab.page.keyboard.press("n")
     tab.sees("the dot is stuck")
-    tab_to(tab, tab.page.locator(".slider input[type=range]"))
+    tab_to(tab, tab.page.locator(".stage [data-id=sigma] input[type=range]"))
     for _ in range(50):  # from 0.001 to 0.3
         tab.page.keyboard.press("ArrowRight")
     tab.sees("It got out")
@@ -69,7 +71,7 @@ def test_every_page_fits_a_phone_and_explains_its_plots_by_touch(visit):
             assert len(explanation(tab)) > 50
         assert tab.page.evaluate("document.documentElement.scrollWidth") <= 390
         assert violations(tab) == [], title
-    tab.press("13. Check yourself")
+    tab.press("16. Check yourself")
     tab.press("Raise σ")
     tab.press("Show the answer")
     tab.sees("As you predicted")

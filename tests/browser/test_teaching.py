@@ -1,4 +1,4 @@
-"""The Anatomy page and a lesson, as a lecturer uses them."""
+"""The Anatomy page, as a lecturer uses it."""
 
 # Every position that a mark takes, as the browser paints it.
 WATCH = """node => {
@@ -30,7 +30,7 @@ def test_anatomy_plays_by_itself_and_follows_sliders_and_clicks(visit):
     tab.until(lambda: tab.data("anatomy-map")[0] != start)
 
     tab.press("Lessons")
-    tab.sees("1. What an inverse problem is")
+    tab.sees("1. Will the tunnel flood?")
     tab.press("Anatomy")
     tab.until(lambda: explorers.count() == 20)
 
@@ -38,20 +38,3 @@ def test_anatomy_plays_by_itself_and_follows_sliders_and_clicks(visit):
     tab.page.locator("[data-key=theta]").evaluate(WATCH)
     tab.press("Move")
     tab.until(lambda: tab.page.evaluate("places.size") > 4)  # θ glides, and does not jump
-
-
-def test_a_lesson_from_the_list_to_going_on_freely_on_a_tablet(visit):
-    tab = visit("page=lessons", size=(1024, 768))
-    tab.press("5. Δ and stability")
-    tab.sees("This Φ is a narrow valley")
-    tab.until(lambda: tab.page.locator(".bk-Figure").first.bounding_box()["x"] < 100)  # the sidebar made room
-    tab.page.keyboard.press("n")
-    tab.press("It blows up")
-    tab.until(lambda: "guess=3" in tab.page.url)
-    tab.press("Run")
-    tab.sees("✓ The run diverged")
-    assert max(tab.data("error", "y")) > 100
-    tab.press("Explain")
-    tab.sees("As you predicted")
-    tab.press("Go on freely")
-    tab.until(lambda: "lesson=" not in tab.page.url and "dt=0.0048" in tab.page.url)

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from fastslow.core.errors import InputError
 from fastslow_dashboard.pages.lessons.lesson import parse_lesson
 from fastslow_dashboard.pages.lessons.library import load_library
+from fastslow_dashboard.pages.lessons.typesetting import typeset
 from fastslow_dashboard.pages.session import Session
 from fastslow_dashboard.shell.shell import Shell
 from support import ROOT
@@ -83,6 +84,7 @@ def test_a_code_page_is_read_with_a_warning(tmp_path):
         ("answer: 1", "page: home", "“home” is not one of"),
         ("answer: 1", "then: [{question: And}]", "2 experiment"),
         ("[1, 2.5]", "[[1], 2]", "“start” must be"),
+        ("error < 2 * error@0", "{error < 1: 'It is {eror}.'}", "“eror” cannot be measured"),
         ("error < 2", "eror < 2", "“eror” cannot be measured"),
         (", stop_at: 50", "", "stop_at"),
         ("## Explain", "## Why", "Explain"),
@@ -115,10 +117,65 @@ def test_html_stays_text_and_no_picture_is_fetched(tmp_path):
     shown = [shell.session.current.status.html]
     shell.session.current.command("next")
     for _ in range(4):
-        shown.append(shell.session.companion.heading.html + shell.session.companion.text.html)
+        guide = shell.session.companion
+        shown.append(guide.heading.html + guide.text.html + guide.question.html)
         shell.session.companion.command("next")
     for html in shown:
-        assert "&lt;img" in html and not re.search("<img|<script|href|example.invalid", html)
+        assert "&lt;img" in html and not re.search('<img|<script|href|"https', html)
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        r"$a_1 * b_2 * \mathcal{N}(0, 1) \le \mathbb{E}[x]$",
+        r"$$\frac{1}{J} \sum_{j=1}^J \left\| \xi_j \right\|^2 \text{ if } θ < 1$$",
+        "$$\n\\begin{aligned} a &= b \\\\\n c &= d \\end{aligned}\n$$",
+        r"$$K = \begin{pmatrix} 1 & 0 \\ 0 & k^2 \end{pmatrix}$$",
+        r"$$|x| = \begin{cases} x & x > 0 \\ -x & \text{otherwise} \end{cases}$$",
+    ],
+)
+def test_latex_is_drawn(formula):
+    html = typeset(parse_lesson("mine", GOOD.replace("Before.", formula)).experiments[0].html["setup"])
+    assert html.count('role="img"') == 1 and "<path" in html and "<code" not in html and "<em" not in html
+
+
+@pytest.mark.parametrize(
+    ("text", "shown"),
+    [
+        (
+            "It costs $5 or $10, or \\$x\\$, in `$HOME$`.",
+            "It costs $5 or $10, or $x$, in <code>$HOME$</code>.",
+        ),
+        (r"$\href{x}{<b>}$", r"{&lt;b&gt;}</code> <small>(\href is not known)"),
+        ("$" + "{" * 40 + "x" + "}" * 40 + "$", "too long to typeset"),
+        (r"$\frac{1}$", "could not be typeset"),
+        ("$x><b>$", 'aria-label="x&gt;&lt;b&gt;"'),
+    ],
+)
+def test_what_is_not_latex_stays_text(text, shown):
+    assert shown in typeset(parse_lesson("mine", GOOD.replace("Before.", text)).experiments[0].html["setup"])
+
+
+def test_pictures_come_only_from_the_lessons_folder(tmp_path):
+    folder = tmp_path / "lessons"
+    (folder / "art").mkdir(parents=True)
+    (tmp_path / "private.png").write_bytes(b"private")
+    (folder / "art" / "a hill.svg").write_text("<svg/>")
+    (folder / "huge.png").write_bytes(bytes(2_000_001))
+    names = [
+        "art/a%20hill.svg",
+        "../private.png",
+        tmp_path / "private.png",
+        "mine.md",
+        "huge.png",
+        "later.png",
+    ]
+    library = load(folder, mine=GOOD.replace("Before.", " ".join(f"![it](<{name}>)" for name in names)))
+    html = library.own["mine"].experiments[0].html["setup"]
+    assert re.findall('<img src="(.*?)"', html) == ["data:image/svg+xml;base64,PHN2Zy8+"]
+    assert library.own["mine"].thumbnail in html and html.count("[picture: it]") == len(library.faults) == 5
+    (folder / "later.png").write_bytes(b"now")
+    assert len(load_library([folder]).faults) == 4
 
 
 def test_an_edit_is_seen_without_a_restart(tmp_path):

@@ -1,47 +1,16 @@
-"""The welcome, the tour and the glossary, without a browser."""
+"""The welcome and the glossary, without a browser."""
 
 import re
 
 import pytest
 
 import fastslow as fs
-from exploring import advance, open_explore, settle
+from exploring import open_explore, settle
 from fastslow_dashboard.components.glossary import TERMS
-from fastslow_dashboard.pages.lessons.tour import STOPS
 from fastslow_dashboard.pages.session import Session
 from fastslow_dashboard.shell.shell import Shell
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastslow.core.errors.FastslowWarning")
-
-
-def after(shell, steps, **settings):
-    """What the tour says once the visitor has moved its slider and the run has gone on."""
-    shell.draw()
-    for name, value in settings.items():
-        shell.session.companion.slider.receive({"id": name, "value": str(value)})
-    advance(shell.session.current, steps)
-    shell.draw()
-    return shell.session.companion.outcome.html
-
-
-def test_each_stop_of_the_tour_shows_what_it_says_and_only_once_its_slider_is_moved():
-    shell = Shell(Session(), {"tour": "2"})
-    tour = shell.session.companion
-    assert after(shell, 6000) == "" and "got out" in after(shell, 3000, sigma=0.3)
-    tour.command("next")
-    assert after(shell, 6000) == "" and "arrive sooner" in after(shell, 1500, dt=0.001)
-    assert "Too large" in after(shell, 300, dt=0.01)
-    assert shell.session.current.simulation.frame.scene.path.error[-50:].max() > 0.3
-    assert "Too large" not in after(shell, 1, dt=0.001)
-    shell.session.current.command("reset")
-    assert "arrive sooner" in after(shell, 3000)
-    tour.command("next")
-    assert after(shell, 3000) == "" and "the posterior" in after(shell, 9000, nu=1)
-    again = Shell(Session(), shell.link())
-    assert again.session.companion.place == 3 and again.session.current.state.tuning.nu == 1
-    for _ in STOPS[3:]:
-        tour.command("next")
-    assert (shell.session.companion, shell.session.page) == (None, "lessons")
 
 
 def test_the_welcome_goes_with_the_screen_that_it_describes():

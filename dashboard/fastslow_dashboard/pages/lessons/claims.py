@@ -9,6 +9,7 @@ import numpy as np
 
 from fastslow.core.errors import InputError
 from fastslow.studies.entrants import ENTRANTS
+from fastslow.studies.snapshots import rock
 from fastslow_dashboard.components.values import quoted, read_number
 
 
@@ -25,6 +26,11 @@ def _mean_error(frame: Any) -> float:
     posterior = frame.scene.details.posterior
     true = posterior.true_moments
     return (np.abs(posterior.moments.mean - true.mean) / np.sqrt(true.cov.diagonal())).max()
+
+
+def _flood(frame: Any) -> float | None:
+    heights = rock.heights(frame.scene.details.posterior) if rock.shows(frame.recipe.problem) else None
+    return heights and heights.flooding
 
 
 def _field_error(frame: Any) -> Any:
@@ -46,27 +52,35 @@ MEASURES: dict[str, dict[str, tuple[str, Callable[[Any], Any]]]] = {
             "variance over the true one",
             lambda frame: _variance(frame) / _variance(frame, "true_moments"),
         ),
-        "ess": ("the effective sample size", lambda frame: frame.scene.details.posterior.ess),
-        "crossings": ("the count of mode crossings", lambda frame: frame.scene.details.posterior.crossings),
+        "ess": ("effective sample size", lambda frame: frame.scene.details.posterior.ess),
+        "crossings": ("count of mode crossings", lambda frame: frame.scene.details.posterior.crossings),
+        "rhat": ("R-hat of the chains", lambda frame: frame.scene.details.agreement.rhat[-1]),
+        "flood": ("share of the samples that flood the tunnel", _flood),
         "field_error": ("relative error of the field", _field_error),
     },
     "anatomy": {
-        "angle": ("the angle in degrees", lambda step: step.angle),
-        "typical_angle": ("the typical angle in degrees", lambda step: step.typical_angle),
+        "angle": ("angle in degrees", lambda step: step.angle),
+        "typical_angle": ("typical angle in degrees", lambda step: step.typical_angle),
         "length_ratio": ("length over the true one", lambda step: step.length_ratio),
         "memory": ("memory a", lambda step: step.memory),
     },
     "compare": {
         "distance": ("distance to the posterior", lambda standing: standing.distance[1, -1]),
-        "ess": ("effective samples per 1,000 calls", lambda standing: 1000 * standing.ess_per_call),
+        "ess": ("count of effective samples per 1,000 calls", lambda standing: 1000 * standing.ess_per_call),
     },
     "solve": {
         "converged": ("converged", lambda result: result.converged),
-        "calls": ("the count of model calls", lambda result: result.evaluations),
+        "calls": ("count of model calls", lambda result: result.evaluations),
     },
 }
 # These lie along a path on Explore, so they may be asked of a pinned run, and at a step.
-CURVES = {"error": "error to the MAP", "calls": "the count of model calls", "steps": "the count of steps"}
+CURVES = {"error": "error to the MAP", "calls": "count of model calls", "steps": "count of steps"}
+EVENTS = {
+    "diverged": ("The run did not diverge.", "The run diverged."),
+    "converged": ("The solve did not converge.", "The solve converged."),
+}
+BLANK = re.compile(r"\{([^{}]*?)(%?)\}")  # in a sentence: a term, or one over another, and % for a percentage
+RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 TERM = re.compile(r"(?:([^*]+)\*)? *(?:pin([1-6])\.|([a-z0-9-]+)\.)?([a-z_]+)(?:@(\d{1,10}))?")
 
 
@@ -82,14 +96,21 @@ class Term(NamedTuple):
     def label(self, page: str) -> str:
         name = CURVES.get(self.measure) or MEASURES[page][self.measure][0]
         if self.entrant:
-            return f"for {ENTRANTS[self.entrant].title}, {name}"
+            return f"the {name} for {ENTRANTS[self.entrant].title}"
         at = "" if self.step is None else f" at step {self.step:,}"
-        name = name.removeprefix("the ") if self.pin else name
-        whose = {0: "", 1: "the pinned run's "}.get(self.pin, f"pinned run {self.pin}'s ")
+        whose = {0: "the ", 1: "the pinned run's "}.get(self.pin, f"pinned run {self.pin}'s ")
         return f"{whose}{name}{at}"
+
+    def amount(self, page: str, seen: Any) -> str:
+        if not self.measure:
+            return _figure(self.factor)
+        times = "" if self.factor == 1 else f"{_figure(self.factor)} times "
+        return f"{times}{self.label(page)} ({_figure(self.read(page, seen))})"
 
     def read(self, page: str, seen: Any) -> float:
         """The measure alone, or NaN if this run does not have it."""
+        if not self.measure:
+            return 1.0
         if self.entrant:
             seen = next((standing for standing in seen if standing.entrant.key == self.entrant), None)
         elif self.measure in CURVES and page == "explore":
@@ -113,35 +134,71 @@ class Claim(NamedTuple):
     sign: str
     right: Term
 
+    def holds(self, page: str, seen: Any) -> bool:
+        left, right = (term.factor * term.read(page, seen) for term in (self.left, self.right))
+        return left < right if self.sign == "<" else left > right
+
+    def in_words(self, page: str, seen: Any) -> str:
+        """What was measured, set against what was claimed."""
+        left, sign, right = self
+        if not left.measure:
+            left, sign, right = right, "<" if sign == ">" else ">", left
+        for term in left, right:
+            if math.isnan(term.read(page, seen)):
+                return f"This run gives no figure for {term.label(page)}."
+        if left.measure in EVENTS:
+            return EVENTS[left.measure][bool(left.read(page, seen))]
+        bound = f"{'less' if sign == '<' else 'more'} than {right.amount(page, seen)}"
+        if not left.measure:
+            return f"The lesson expects {_figure(left.factor)} to be {bound}."
+        times = "" if left.factor == 1 else f"{_figure(left.factor)} times "
+        said = f"{times}{left.label(page)} is {_figure(left.factor * left.read(page, seen))}"
+        if self.holds(page, seen):
+            return f"{said[0].upper()}{said[1:]}, which is {bound}."
+        return f"This time {said}, where the lesson expects {bound}."
+
+
+class Outcome(NamedTuple):
+    """Claims that stand together, and the author's sentence for when they hold."""
+
+    claims: tuple[Claim, ...]
+    sentence: str = ""
+
     def check(self, page: str, seen: Any) -> tuple[bool, str]:
-        """Whether it holds, and the claim with its measured figures."""
-        values, phrases = [], []
-        for term in (self.left, self.right):
-            value = term.read(page, seen) if term.measure else 1.0
-            values.append(term.factor * value)
-            scaled = "" if term.factor == 1 else f"{_figure(term.factor)} × "
-            phrases.append(
-                f"{scaled}{term.label(page)} ({_figure(value)})" if term.measure else _figure(term.factor)
-            )
-        holds = values[0] < values[1] if self.sign == "<" else values[0] > values[1]
-        if self.left.measure == "diverged":
-            return holds, "The run diverged" if values[0] else "The run did not diverge"
-        if self.left.measure == "converged":
-            return holds, "The solve converged" if values[0] else "The solve did not converge"
-        relation = ("" if holds else "not ") + ("below" if self.sign == "<" else "above")
-        return holds, f"{phrases[0][0].upper()}{phrases[0][1:]} is {relation} {phrases[1]}"
+        """Whether it holds, and what to say, with the measured figures."""
+        if failed := [claim for claim in self.claims if not claim.holds(page, seen)]:
+            return False, failed[0].in_words(page, seen)
+
+        def filled(blank: re.Match[str]) -> str:
+            first, *divisors = (term.factor * term.read(page, seen) for term in _read_blank(blank, page))
+            with np.errstate(all="ignore"):
+                value = float(first / np.prod(divisors))
+            return f"{value:.0%}" if blank[2] and math.isfinite(value) else _figure(value)
+
+        told = BLANK.sub(filled, self.sentence)
+        return True, told or " ".join(claim.in_words(page, seen) for claim in self.claims)
 
 
-def read_claim(text: str, page: str) -> Claim:
-    parts = re.split(r"([<>])", text)
-    if len(parts) != 3:
-        raise InputError(f"outcome: {quoted(text)} needs one < or >, as in “error < 0.01”.")
+def read_outcome(text: str, sentence: str, page: str) -> Outcome:
     if page not in MEASURES:
         raise InputError(f"outcome can be measured only on the pages {', '.join(MEASURES)}.")
     try:
-        return Claim(_read_term(parts[0].strip(), page), parts[1], _read_term(parts[2].strip(), page))
+        for blank in BLANK.finditer(sentence):
+            _read_blank(blank, page)
+        return Outcome(tuple(_read_claim(part, page) for part in text.split(" and ")), sentence)
     except InputError as error:
         raise InputError(f"outcome: {error}") from None
+
+
+def _read_claim(text: str, page: str) -> Claim:
+    parts = re.split(r"([<>])", text)
+    if len(parts) != 3:
+        raise InputError(f"{quoted(text)} needs one < or >, as in “error < 0.01”.")
+    return Claim(_read_term(parts[0].strip(), page), parts[1], _read_term(parts[2].strip(), page))
+
+
+def _read_blank(blank: re.Match[str], page: str) -> list[Term]:
+    return [_read_term(part.strip(), page) for part in blank[1].split("/")]
 
 
 def observe(key: str, page: Any) -> Any:
@@ -181,5 +238,12 @@ def _read_term(text: str, page: str) -> Term:
 
 def _figure(value: float) -> str:
     if math.isnan(value):
-        return "not available"
-    return f"{value:,.0f}" if 100 <= abs(value) < 1e12 else f"{value:.3g}".replace("e-0", "e-")
+        return "unknown"
+    if 100 <= abs(value) < 1e7:
+        return f"{value:,.0f}"
+    if 1 <= abs(value) < 1.2 and value != 1:  # ratios, such as R-hat, whose second decimal matters
+        return f"{value:.2f}"
+    digits, _, power = f"{value:.2g}".partition("e")
+    if power and -5 < int(power) < 7:
+        return f"{float(f'{digits}e{power}'):g}"
+    return f"{digits} × 10{str(int(power)).translate(RAISED)}" if power else digits

@@ -8,12 +8,14 @@ import param
 
 from fastslow.core.errors import InputError
 from fastslow_dashboard.components import Action, Controls, Setting, Text
-from fastslow_dashboard.components.text import banner
+from fastslow_dashboard.components.text import banner, muted
 from fastslow_dashboard.components.values import quoted
 from fastslow_dashboard.pages import links
 from fastslow_dashboard.pages.lessons.claims import observe
 from fastslow_dashboard.pages.lessons.lesson import STAGES, Experiment, Lesson
 from fastslow_dashboard.pages.lessons.panel import CSS, side_panel
+from fastslow_dashboard.pages.lessons.rock import RockPicture
+from fastslow_dashboard.pages.lessons.typesetting import typeset, with_formulas
 from fastslow_dashboard.pages.session import Session
 
 
@@ -28,6 +30,9 @@ class Guide(param.Parameterized):
         self._guesses: dict[int, int] = {}
         self._loaded: tuple[int, bool] | None = None  # the experiment on the page, and whether it was run
         self._measured: Any = None
+        self._ended = False  # the experiment's run has been seen to end
+        self.rock = RockPicture()
+        session.guest = self.rock.view
 
         def forward_label() -> str:
             if self.at_end:
@@ -36,7 +41,7 @@ class Guide(param.Parameterized):
                 return "Show the answer" if self.stage == "predict" else "Next question"
             return {"setup": "Predict", "predict": "Run", "run": "Explain"}.get(self.stage, "Next experiment")
 
-        self.heading, self.text, self.outcome = (Text(stylesheets=[CSS]) for _ in range(3))
+        self.heading, self.text, self.question, self.outcome = (Text(stylesheets=[CSS]) for _ in range(4))
         self._choices = Controls(
             Setting(self, "guess", kind="tabs", hint="", hidden=lambda: self.stage != "predict"),
             stylesheets=[CSS],
@@ -55,7 +60,9 @@ class Guide(param.Parameterized):
             stylesheets=[CSS],
             css_classes=["buttons"],
         )
-        self.view = side_panel(session, self.heading, [self.text, self._choices, self.outcome], self._buttons)
+        self.view = side_panel(
+            session, self.heading, [self.text, self.outcome], [self.question, self._choices], self._buttons
+        )
         self.param.watch(self._guessed, "guess")
 
     @property
@@ -80,7 +87,12 @@ class Guide(param.Parameterized):
 
     def link(self) -> links.Query:
         query = {"lesson": self.lesson.name, "stage": self._stage_names()[self.place]}
-        return query | ({"guess": str(self.guess)} if self.guess else {})
+        query |= {"guess": str(self.guess)} if self.guess else {}
+        if any(guess for number, guess in self._guesses.items() if number != self.number):
+            query["guesses"] = ",".join(
+                str(self._guesses.get(i, 0)) for i in range(len(self.lesson.experiments))
+            )
+        return query
 
     def take(self, reader: links.Reader) -> None:
         """Go to a link's stage, and leave the page as it is."""
@@ -91,12 +103,13 @@ class Guide(param.Parameterized):
                 raise InputError(f"{quoted(text)} is not one of {', '.join(names)}.")
             return names.index(text)
 
+        self._guesses = reader.take("guesses", self._read_guesses, {})
         self._turn_to(reader.take("stage", find, 0))
         self._loaded = self.number, self.running
         reader.fill(self, ["guess"])
 
     def set_page(self, overrides: links.Query | None = None) -> None:
-        self._loaded = self.number, self.running
+        self._loaded, self._ended = (self.number, self.running), False
         self.session.open(self.experiment.page, self.experiment.query(self.running) | (overrides or {}))
 
     def command(self, name: str) -> bool:
@@ -109,6 +122,7 @@ class Guide(param.Parameterized):
         return name in ("next", "back")
 
     def leave(self) -> None:
+        self.session.guest = None
         self.session.part()
 
     def findings(self) -> list[tuple[bool, str]] | None:
@@ -117,31 +131,55 @@ class Guide(param.Parameterized):
         return None if seen is None else [claim.check(experiment.page, seen) for claim in experiment.outcome]
 
     def draw(self) -> None:
-        measured = self.place, self._observe()
-        if (
-            self._measured is not None
-            and measured[0] == self._measured[0]
-            and measured[1] is self._measured[1]
-        ):
+        self._follow_sliders()
+        if self.session.page == "explore":
+            self.rock.follow(self.session.current)
+        seen, awaited = self._observe(), self._awaited()
+        before, self._measured = self._measured, (self.place, awaited, seen)
+        if before is not None and before[:2] == (self.place, awaited) and before[2] is seen:
             return
-        self._measured, findings = measured, self.findings()
-        if findings is not None:
-            lines = [
-                banner(f"✓ {text}", "good") if holds else banner(f"✗ {text}", "warning")
-                for holds, text in findings
-            ]
-            self.outcome.html = f"<h3>Measured on the run on screen</h3>{''.join(lines)}"
-        elif self.running and self.experiment.outcome:
-            self.outcome.html = (
-                '<p class="muted">The outcome is measured here when the run reaches its end.</p>'
+        if (findings := self.findings()) is None:
+            self.outcome.html = muted(awaited) if awaited else ""
+            return
+        self._ended = True
+        lines = (banner(text, "good" if holds else "warning") for holds, text in findings)
+        self.outcome.html = f'<div class="prose"><h3>In this run</h3>{"".join(lines)}</div>'
+
+    def _follow_sliders(self) -> None:
+        """Once its run has ended, a new setting runs the experiment again: the old figures are not that setting's."""
+        if not (self._ended and self.running and self.session.page == self.experiment.page == "explore"):
+            return
+        state = self.session.current.state
+        wanted = state.recipe.final_settings
+        if state.stop_at and any(wanted.get(name) != value for name, value in state.settings.items()):
+            with state.quietly():
+                state.playing = True
+                state.restart()
+
+    def _awaited(self) -> str:
+        """What stands in the outcome's place until there is one."""
+        if not (self.running and self.experiment.outcome):
+            return ""
+        page = self.session.page
+        if page != self.experiment.page or (page == "explore" and not self.session.current.state.stop_at):
+            return (
+                "You have gone beyond the experiment. “Run again” brings it back, and measures its outcome."
             )
-        else:
-            self.outcome.html = ""
+        return "The outcome is measured here when the run reaches its end."
 
     def _observe(self) -> Any:
         page = self.experiment.page
         watching = self.running and self.experiment.outcome and self.session.page == page
         return observe(page, self.session.current) if watching else None
+
+    def _read_guesses(self, text: str) -> dict[int, int]:
+        parts, experiments = text.split(","), self.lesson.experiments
+        allowed = [[str(i) for i in range(len(each.choices) + 1)] for each in experiments]
+        if len(parts) != len(allowed) or any(
+            part not in each for part, each in zip(parts, allowed, strict=True)
+        ):
+            raise InputError(f"{quoted(text)} is not a choice's number, or 0, for each question.")
+        return dict(enumerate(map(int, parts)))
 
     def _stage_names(self) -> list[str]:
         """setup, predict, run, explain, setup2, …"""
@@ -173,9 +211,12 @@ class Guide(param.Parameterized):
     def _write(self) -> None:
         experiment, stage = self.experiment, self.stage
         html, guess = experiment.html[stage], self.guess and experiment.choices[self.guess - 1]
-        question = f'<p class="question">{escape(experiment.question)}</p>'
+        question = f'<p class="question">{with_formulas(experiment.question)}</p>'
+        self.view.css_classes = ["asking"] if stage == "predict" else []
+        if stage != "predict":
+            self.question.html = ""
         if stage == "predict":
-            html += question
+            self.question.html = f'<div class="prose">{typeset(question)}</div>'
         elif stage == "run":
             html = question + banner(f"You predicted: {guess}" if guess else "") + html
         elif stage == "explain" and experiment.answer:
@@ -187,7 +228,7 @@ class Guide(param.Parameterized):
             questions = self.lesson.experiments
             score = sum(self._guesses.get(i) == question.answer for i, question in enumerate(questions))
             html += banner(f"You had {score} of the {len(questions)} right.")
-        self.text.html = f'<div class="prose">{html}</div>'
+        self.text.html = f'<div class="prose">{typeset(html)}</div>'
         self.session.request_draw()
 
     def _guessed(self, event: Any) -> None:

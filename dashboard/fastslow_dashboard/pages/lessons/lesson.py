@@ -2,22 +2,21 @@
 
 import re
 from dataclasses import dataclass
-from html import escape
 from typing import Any
 
 import yaml
-from markdown_it import MarkdownIt
 
 from fastslow.core.errors import InputError
 from fastslow_dashboard import pages
 from fastslow_dashboard.components.values import as_text, quoted
 from fastslow_dashboard.pages import links
-from fastslow_dashboard.pages.lessons.claims import Claim, read_claim
+from fastslow_dashboard.pages.lessons.claims import Outcome, read_outcome
+from fastslow_dashboard.pages.lessons.markup import Pictures, markdown_with
 
 STAGES = {"setup": "Set up", "predict": "Predict", "run": "Run", "explain": "Explain"}
 PAGES = [key for key in pages.PAGES.values() if key != "lessons"]
 EXPERIMENT_KEYS = ("page", "link", "question", "choices", "answer", "run", "outcome")
-SHELL_KEYS = ("page", "lesson", "stage", "guess", "tour", "presenting", "theme")
+SHELL_KEYS = ("page", "lesson", "stage", "guess", "guesses", "tour", "presenting", "theme")
 MOST_ITEMS = 12  # experiments, choices or claims
 FRONT_MATTER = re.compile(r"(\s*---[ \t]*\n.*?)^(?:---|\.\.\.)[ \t]*$(.*)", re.DOTALL | re.MULTILINE)
 
@@ -30,7 +29,7 @@ class Experiment:
     question: str
     choices: tuple[str, ...]
     answer: int | None  # counted from 1
-    outcome: tuple[Claim, ...]
+    outcome: tuple[Outcome, ...]
     html: dict[str, str]  # for each stage
 
     def query(self, running: bool) -> links.Query:
@@ -47,31 +46,39 @@ class Lesson:
     summary: str
     experiments: tuple[Experiment, ...]
     self_check: bool = False  # each experiment is only a question, and then its answer with the run
+    thumbnail: str = ""  # a data address
 
     @property
     def stages(self) -> list[str]:
         return ["predict", "explain"] if self.self_check else list(STAGES)
 
 
-def parse_lesson(name: str, text: str) -> Lesson:
-    """Raises InputError with the cause."""
+def parse_lesson(name: str, text: str, pictures: Pictures | None = None) -> Lesson:
+    """Raises InputError with the cause. A picture that cannot be used is only noted, in `pictures`."""
+    pictures = pictures or Pictures()
     text = re.sub(r"\r+\n?", "\n", text).replace("\ufeff", "").replace("\xa0", " ").rstrip("\x1a")
     if not (parts := FRONT_MATTER.match(text)):
         raise InputError("It must begin with its settings, between two lines of three hyphens (---).")
     front = _mapping(
-        _load(parts[1]), "The settings", ("title", "summary", "self_check", "then", *EXPERIMENT_KEYS)
+        _load(parts[1]),
+        "The settings",
+        ("title", "summary", "thumbnail", "self_check", "then", *EXPERIMENT_KEYS),
     )
     title, summary = _text(front.get("title"), "title"), _text(front.get("summary"), "summary", needed=False)
     later = [_mapping(entry, "Each entry of then", EXPERIMENT_KEYS) for entry in _list(front, "then")]
     if not isinstance(self_check := front.get("self_check", False), bool):
         raise InputError("self_check must be true or false.")
-    settings, sections = [front, *later], _sections(parts[2], self_check)
+    if thumbnail := _text(front.get("thumbnail"), "thumbnail", needed=False):
+        pictures.embedded(thumbnail)
+    settings, sections = [front, *later], _sections(parts[2], self_check, pictures)
     if len(sections) != len(settings):
         raise InputError(
             f"The settings describe {len(settings)} experiment(s), but the text has {len(sections)}. "
             "Each needs its own “## Set up” and “## Explain”."
         )
-    return Lesson(name, title, summary, tuple(map(_experiment, settings, sections)), self_check)
+    return Lesson(
+        name, title, summary, tuple(map(_experiment, settings, sections)), self_check, pictures.first
+    )
 
 
 def _load(text: str) -> Any:
@@ -95,19 +102,32 @@ def _experiment(settings: dict[str, Any], html: dict[str, str]) -> Experiment:
     # A link copied from a paused run says where it stood, which would keep the experiment from running.
     link = {key: value for key, value in link.items() if key not in (*SHELL_KEYS, "at")}
     run = {key: value for key, value in run.items() if key not in SHELL_KEYS}
+    if page == "explore" and "all" not in (link.get("show", "all"), run.get("show")):
+        link = {"pictures": "1"} | link  # the few plots that it names go on the stage
+    for query in link, run:
+        if "pictures" in query:  # the stage knows the rock as its guest
+            query["pictures"] = query["pictures"].replace("rock", "guest")
     choices = tuple(_text(choice, "choices") for choice in _list(settings, "choices"))
     if len(set(choices)) < len(choices):
         raise InputError("choices: two of them are the same.")
     answer = settings.get("answer")
     if answer is not None and (type(answer) is not int or not 1 <= answer <= len(choices)):
         raise InputError(f"answer must be the number of one of the {len(choices)} choices, counted from 1.")
-    outcome = tuple(read_claim(_text(claim, "outcome"), page) for claim in _list(settings, "outcome"))
+    outcome = tuple(_outcome(entry, page) for entry in _list(settings, "outcome"))
     if outcome and page == "explore" and "stop_at" not in link | run:
         raise InputError("outcome is measured when the run ends, so link or run must give stop_at.")
     if outcome and page == "compare" and (link | run).get("view") != "race":
         raise InputError("outcome can be measured on Compare only in a race, so link must give view: race.")
     question = _text(settings.get("question"), "question")
     return Experiment(page, link, run, question, choices, answer, outcome, html)
+
+
+def _outcome(entry: Any, page: str) -> Outcome:
+    """A claim alone, or a claim, a colon and its sentence."""
+    if isinstance(entry, dict) and len(entry) == 1:
+        ((claim, sentence),) = entry.items()
+        return read_outcome(_text(claim, "outcome"), _text(sentence, "An outcome's sentence"), page)
+    return read_outcome(_text(entry, "outcome"), "", page)
 
 
 def _mapping(value: Any, what: str, known: tuple[str, ...]) -> dict[str, Any]:
@@ -150,9 +170,9 @@ def _query(value: Any, key: str) -> links.Query:
     return {str(name): as_text(entry) for name, entry in value.items()}
 
 
-def _sections(body: str, self_check: bool) -> list[dict[str, str]]:
+def _sections(body: str, self_check: bool, pictures: Pictures) -> list[dict[str, str]]:
     """For each experiment, the HTML of each stage. Text before the first heading joins the set-up."""
-    markdown, stages = _markdown(), list(STAGES)
+    markdown, stages = markdown_with(pictures), list(STAGES)
     tokens = markdown.parse(body)
     groups: list[dict[str, list[Any]]] = [{"setup": []}]
     stage, skip_to, headed = "setup", 0, False
@@ -174,19 +194,3 @@ def _sections(body: str, self_check: bool) -> list[dict[str, str]]:
         {stage: markdown.renderer.render(group.get(stage, []), markdown.options, {}) for stage in STAGES}
         for group in groups
     ]
-
-
-def _markdown() -> MarkdownIt:
-    """A picture becomes its description, so that nothing is fetched. Links open in a new tab."""
-
-    def picture(renderer: Any, tokens: Any, i: int, options: Any, env: Any) -> str:
-        return f"[picture: {escape(tokens[i].content)}]"
-
-    def link(renderer: Any, tokens: Any, i: int, options: Any, env: Any) -> str:
-        tokens[i].attrs.update(target="_blank", rel="noopener noreferrer")
-        return renderer.renderToken(tokens, i, options, env)
-
-    markdown = MarkdownIt("commonmark", {"html": False}).enable("table")
-    markdown.add_render_rule("image", picture)
-    markdown.add_render_rule("link_open", link)
-    return markdown

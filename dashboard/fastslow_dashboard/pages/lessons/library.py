@@ -5,10 +5,12 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 from fastslow.core.errors import InputError
 from fastslow.tables.decoding import decode
 from fastslow_dashboard.pages.lessons.lesson import Lesson, parse_lesson
+from fastslow_dashboard.pages.lessons.markup import Pictures
 
 BUILT_IN = Path(__file__).parent / "built_in"
 SUFFIXES = (".md", ".markdown", ".md.txt")  # Notepad adds the last by itself
@@ -39,30 +41,47 @@ def load_library(folders: Sequence[Path]) -> Library:
     return library
 
 
-def read_lesson(file: Path) -> tuple[Lesson, str]:
-    """The lesson, and a doubt about its encoding if there is one. Raises InputError or OSError."""
-    status = file.stat()
-    if status.st_size > LARGEST_FILE:
+class Reading(NamedTuple):
+    lesson: Lesson | str  # or why there is none
+    doubts: tuple[str, ...] = ()  # about its encoding and its pictures
+    pictures: tuple[Path, ...] = ()
+
+
+def read_lesson(file: Path) -> tuple[Lesson, tuple[str, ...]]:
+    """The lesson, and any doubts about it. Raises InputError or OSError."""
+    if file.stat().st_size > LARGEST_FILE:
         raise InputError(f"It is larger than {LARGEST_FILE // 1000} kB. Split it into several lessons.")
-    result = _read(file, status.st_mtime_ns, status.st_size)
-    if isinstance(result, str):
-        raise InputError(result)
-    return result
+    reading = _read(file, _version(file))
+    if reading.pictures:
+        reading = _read(file, _version(file), *map(_version, reading.pictures))
+    if isinstance(reading.lesson, str):
+        raise InputError(reading.lesson)
+    return reading.lesson, reading.doubts
+
+
+def _version(file: Path) -> tuple[int, int] | None:
+    try:
+        status = file.stat()
+    except OSError:
+        return None
+    return status.st_mtime_ns, status.st_size
 
 
 @functools.lru_cache(maxsize=256)
-def _read(file: Path, *version: int) -> tuple[Lesson, str] | str:
-    """Once for each version of a file, whether good or bad, however many visitors there are."""
+def _read(file: Path, *versions: tuple[int, int] | None) -> Reading:
+    """Once for each version of a file and its pictures, whether good or bad, however many visitors there are."""
     try:
         text, encoding, guessed = decode(file.read_bytes(), None)
     except InputError:
-        return "It is not a text file, or it is damaged. Save it as plain text in UTF-8."
+        return Reading("It is not a text file, or it is damaged. Save it as plain text in UTF-8.")
     name = re.sub(r"^\d+[-_. ]+(?=.)", "", re.sub(r"(?i)\.(md|markdown)(\.txt)?$", "", file.name))
     doubt = f"Its encoding is unclear, so it was read as {encoding}. If a letter is wrong, save it as UTF-8."
+    pictures = Pictures(file.parent)
     try:
-        return parse_lesson(name, text), doubt if guessed else ""
+        lesson = parse_lesson(name, text, pictures)
     except InputError as error:
-        return str(error)
+        return Reading(str(error))
+    return Reading(lesson, (*([doubt] if guessed else []), *pictures.faults), tuple(pictures.files))
 
 
 def _add_folder(folder: Path, lessons: dict[str, Lesson], faults: list[str]) -> None:
@@ -77,15 +96,14 @@ def _add_folder(folder: Path, lessons: dict[str, Lesson], faults: list[str]) -> 
         faults.append(f"{folder.name}: only the first {MOST_FILES} of its {len(files)} lessons were loaded.")
     for file in files[:MOST_FILES]:
         try:
-            lesson, doubt = read_lesson(file)
+            lesson, doubts = read_lesson(file)
             if lesson.name in lessons:
                 raise InputError(f"Another lesson is already called “{lesson.name}”. Rename this file.")
         except (InputError, OSError) as error:
             faults.append(f"{file.name} was left out. {getattr(error, 'strerror', None) or error}")
             continue
         lessons[lesson.name] = lesson
-        if doubt:
-            faults.append(f"{file.name}: {doubt}")
+        faults += [f"{file.name}: {doubt}" for doubt in doubts]
 
 
 def _is_lesson(file: Path) -> bool:

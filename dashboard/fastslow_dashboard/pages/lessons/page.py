@@ -1,16 +1,14 @@
 """The Lessons page: the list, and the way into a lesson from a click or a link."""
 
-import functools
-
-from fastslow_dashboard.components import Action, Controls, Field, Heading, Note, Row, Text
+from fastslow_dashboard.components import Action, Field, Heading, Note, Text
 from fastslow_dashboard.components.layout import stack
 from fastslow_dashboard.components.text import banner
 from fastslow_dashboard.components.values import quoted
 from fastslow_dashboard.pages import links
+from fastslow_dashboard.pages.lessons.cards import Cards
 from fastslow_dashboard.pages.lessons.guide import Guide
 from fastslow_dashboard.pages.lessons.lesson import Lesson
 from fastslow_dashboard.pages.lessons.library import Library, load_library
-from fastslow_dashboard.pages.lessons.panel import CSS
 from fastslow_dashboard.pages.page import Page
 from fastslow_dashboard.pages.session import Session
 from fastslow_dashboard.pages.state import State
@@ -25,7 +23,7 @@ class LessonsPage(Page):
     def __init__(self, session: Session) -> None:
         super().__init__(session, State())
         self.library = Library()
-        self._cards = Controls(stylesheets=[CSS], css_classes=["cards"])
+        self._cards = Cards(self._begin_named)
         self.main = stack(Text(INTRODUCTION), self.status, self._cards)
         self.keys = {"next": self._begin_first}
 
@@ -44,14 +42,12 @@ class LessonsPage(Page):
     def show(self) -> None:
         """The files are looked at each time, so that a lecturer sees an edit without restarting."""
         library = self.library = load_library(self.session.lesson_folders)
-        cards: list[Field] = []
-        for title, lessons in (("Your lessons", library.own), ("Built-in lessons", library.built_in)):
-            cards += [Heading(title)] if library.own and lessons else []
-            for number, lesson in enumerate(lessons.values(), 1):
-                begin = Action(f"{number}. {lesson.title}", functools.partial(self.begin, lesson))
-                cards.append(Row(begin, Note(lesson.summary)))
-        self._cards.show(cards)
+        self._cards.show(library)
         self.status.html = "".join(banner(fault, "warning") for fault in library.faults)
+
+    def _begin_named(self, name: str) -> None:
+        if lesson := self.library.get(name):
+            self.begin(lesson)
 
     def _begin_first(self) -> None:
         self.begin(next(iter((self.library.own or self.library.built_in).values())))
@@ -65,7 +61,7 @@ class LessonsPage(Page):
         name = reader.take("lesson", str, "")
         if (lesson := self.library.get(name)) is None:
             reader.refused.append(f"lesson: there is none called {quoted(name)}.")
-            for key in ("stage", "guess"):
+            for key in ("stage", "guess", "guesses"):
                 reader.take(key, str, "")
             if not reader.unread:
                 self.session.page = "lessons"

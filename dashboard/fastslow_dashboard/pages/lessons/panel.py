@@ -10,20 +10,29 @@ from fastslow_dashboard.pages.session import Session
 NARROW_PIXELS = 1200  # too few for the sidebar, the plots and the panel at once
 CSS = asset(__file__, "lessons.css")
 _LOOK = """
-:host { width: calc(26 * var(--fs-size, 13px)) !important; height: 100%; min-height: 0; gap: 8px;
+:host { width: calc(28 * var(--fs-size, 13px)) !important; height: 100%; min-height: 0; gap: 8px;
   box-sizing: border-box; padding: 10px 12px;
   border-left: 1px solid var(--divider-color); background: #1a7fc40d; }
-@media (max-width: 1100px) { :host { width: calc(22 * var(--fs-size, 13px)) !important; } }
+@media (max-width: 1100px) { :host { width: calc(23 * var(--fs-size, 13px)) !important; } }
 @media (max-width: 599px) {
-  :host { width: 100% !important; gap: 5px; padding: 6px 12px; border-left: 0; border-top: 2px solid #1a7fc4; }
+  :host { width: 100% !important; gap: 5px; padding: 6px 12px; border-left: 0; border-top: 2px solid #1a7fc4;
+    flex: none !important; height: 42dvh !important; max-height: none !important; }
+  :host(.asking) { height: auto !important; max-height: 70dvh !important; }
 }
 """
+# The text gives way first, so that what is to be answered or moved is never below the edge.
+_TEXT = {"overflow": "hidden auto", "min-height": "0", "flex": "0 1000 auto"}
+_AT_HAND = {"overflow": "hidden auto", "min-height": "0", "flex": "1 1 auto"}
 
 
-def side_panel(session: Session, heading: Any, body: list[Any], buttons: Any) -> pn.Column:
+def side_panel(
+    session: Session, heading: Any, text: list[Any], at_hand: list[Any], buttons: Any
+) -> pn.Column:
     session.connection.tell(width=NARROW_PIXELS)
-    scrolling = {"overflow": "hidden auto", "min-height": "0"}
-    middle = pn.Column(*body, sizing_mode="stretch_both", margin=0, styles=scrolling)
+    parts = (
+        pn.Column(*each, sizing_mode="stretch_width", margin=0, styles=styles)
+        for each, styles in ((text, _TEXT), (at_hand, _AT_HAND))
+    )
     return pn.Column(
-        heading, middle, buttons, margin=0, width=280, sizing_mode="stretch_height", stylesheets=[_LOOK]
+        heading, *parts, buttons, margin=0, width=280, sizing_mode="stretch_height", stylesheets=[_LOOK]
     )

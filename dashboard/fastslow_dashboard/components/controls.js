@@ -72,7 +72,7 @@ function dial(item, send, again) {
     setTimeout(again, SETTLE + 20)
   }
   const [left, right] = (item.ends ?? []).map((text) => make("small", {textContent: text}))
-  const node = make("div", {className: "line"}, label, ...(left ? [left, slider, right] : [slider]), box)
+  const node = make("div", {className: item.log ? "line" : "line brief"}, label, ...(left ? [left, slider, right] : [slider]), box)
   return [node, (state) => {
     say(label, state.label)
     label.className = state.label.length > 1 ? "long" : ""

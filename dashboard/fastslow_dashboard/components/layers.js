@@ -116,6 +116,7 @@ export function render({model, el, view}) {
     }
     magnifier = marks.lens
     lens.hidden = !magnifier
+    lens.className = `lens ${magnifier?.corner ?? ""}`
     caption.textContent = magnifier?.text ?? ""
     paintLens()
   }
@@ -158,7 +159,10 @@ export function render({model, el, view}) {
       size = [width, height]
       lens.style.setProperty("--side", `${side}px`)
       glass.width = glass.height = side * devicePixelRatio
-      if (model.zoomable) post(view, {size})
+      if (model.zoomable) {
+        reportView() // a zoom can widen the axis's labels, and must not be taken for a mere change of size
+        post(view, {size})
+      }
     }
     placeAll()
     paintLens()

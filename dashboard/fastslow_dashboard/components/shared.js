@@ -40,7 +40,7 @@ function onWindow(model, name, listener) {
 // is told where it has got to. A press that does not move is a `grip.tap(event)`.
 function draggable(node, grip) {
   const ARROWS = {ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1]}
-  const EVERY = 30, LET_GO = 500, STRIDE = 5, STILL = 3 // ms, ms, and pixels
+  const EVERY = 30, LET_GO = 500, STRIDE = 4, STILL = 3 // ms, ms, and pixels
   let at = null, offset = null, origin = null, sent = 0, timer = null
   function move(x, y) {
     at = [x, y]

@@ -1,6 +1,7 @@
 """The problems that a visitor can choose from, and one page's choice among them."""
 
 import functools
+import weakref
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,8 @@ from fastslow_dashboard.components.values import visible_settings
 from fastslow_dashboard.pages import links
 from fastslow_dashboard.pages.state import State
 
+MAPPED = "-mapped"  # ends the key of the cheap copy of a visitor's problem
+MADE = ("formula", "hills")  # what a visitor makes of these goes with them from page to page
 CAUTIOUS_DT = 1e-5  # without K nothing is known of the stiffness
 
 
@@ -29,6 +32,10 @@ class OwnProblem:
     problem: Problem
     summary: str = "Your own problem. Its model is called only when you ask."
     file: Path | None = None
+
+
+# Kept for as long as the server runs, so that a link to one works for every visitor.
+_maps: "weakref.WeakKeyDictionary[Problem, OwnProblem]" = weakref.WeakKeyDictionary()
 
 
 @functools.cache
@@ -47,10 +54,17 @@ def _built(key: str, settings: tuple[tuple[str, Any], ...]) -> Problem:
 
 class Catalogue(param.Parameterized):
     own = param.Dict({}, doc="The visitor's own problems, by key")
+    made = param.Dict({}, doc="The latest settings of each problem that they have made")
 
     def add(self, key: str, entry: OwnProblem) -> None:
         """Offer it in the problem menus. A key that is used again replaces its problem."""
-        self.own = {**self.own, key: entry}
+        others = {name: each for name, each in self.own.items() if name != key + MAPPED}
+        mapped = _maps.get(entry.problem)
+        self.own = others | {key: entry} | ({key + MAPPED: mapped} if mapped else {})
+
+    def add_map(self, key: str, mapped: OwnProblem) -> None:
+        _maps[self.own[key].problem] = mapped
+        self.add(key, self.own[key])
 
     def titles(self) -> dict[str, str]:
         own = {entry.title: key for key, entry in self.own.items()}
@@ -76,6 +90,11 @@ class ProblemChoice(State):
     @property
     def own(self) -> OwnProblem | None:
         return self.catalogue.own.get(self.problem)
+
+    @property
+    def dear(self) -> bool:
+        """Whether a call of its model must be asked for."""
+        return self.own is not None and self.current.known.box is None
 
     @property
     def title(self) -> str:
@@ -127,7 +146,16 @@ class ProblemChoice(State):
         with self.quietly():
             self.problem = self.default
             reader.fill(self, ["problem"])
+            if self.built_in and self.problem in MADE:
+                self.built_in.param.update(
+                    {name: self.built_in.param[name].default for name in self.settings}
+                )
             reader.fill(self.built_in, self.settings)
+
+    def recall(self) -> None:
+        """Take what the visitor has made of this problem on another page."""
+        if self.built_in and (made := self.catalogue.made.get(self.problem)):
+            self.built_in.param.update(made)
 
     def first_dt(self, preconditioned: bool, J: int, scheme: str = "explicit") -> float:
         """A time step to begin with. A preconditioner changes the unit of time."""
@@ -146,12 +174,15 @@ class ProblemChoice(State):
         with self.quietly():
             kind = PROBLEMS.get(self.problem)
             self.built_in = kind(**kind.live) if kind else None
+            self.recall()
             if self.settings:
                 self.when(self.built_in, self.settings)
 
     def _rebuild(self) -> None:
         settings = tuple((name, getattr(self.built_in, name)) for name in self.settings)
         problem = self.own.problem if self.own and not self.built_in else _built(self.problem, settings)
+        if self.problem in MADE:
+            self.catalogue.made[self.problem] = dict(settings)
         if problem is not self.current:
             self.current = problem
 
@@ -177,6 +208,9 @@ class ProblemState(State):
         """Two different coordinates to draw, unless there is only one."""
         first, second = self.across - 1, self.up - 1
         return first, (first + 1) % self.choice.current.dim if second == first else second
+
+    def revisit(self) -> None:
+        self.choice.recall()
 
     def offer_coordinates(self, up: int) -> None:
         names = self.choice.current.names

@@ -83,6 +83,7 @@ class Page:
             self.session.request_draw()
 
     def show(self) -> None:
+        self.state.revisit()
         for task in self._tasks:
             task.suspend(False)
 

@@ -37,6 +37,9 @@ class State(param.Parameterized):
     def apply(self, reader: links.Reader) -> None:
         """Take the state that a link describes; what it leaves out goes back to its default. Call it quietly."""
 
+    def revisit(self) -> None:
+        """Its page is about to be shown."""
+
     @contextmanager
     def quietly(self) -> Iterator[None]:
         """Changes inside set off no reactions, and are announced together at the end."""

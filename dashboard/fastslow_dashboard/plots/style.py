@@ -6,13 +6,23 @@ from typing import Any
 import numpy as np
 import panel as pn
 from bokeh.events import Tap
-from bokeh.models import ColumnDataSource, CustomJSTickFormatter, FixedTicker, LogAxis, Plot, Range1d, VArea
+from bokeh.models import (
+    ColumnDataSource,
+    CustomJS,
+    CustomJSTickFormatter,
+    FixedTicker,
+    LogAxis,
+    Plot,
+    Range1d,
+    VArea,
+)
 from bokeh.plotting import figure
 
 from fastslow.figures import palette
 from fastslow.figures.axes import plain
 from fastslow.figures.palette import BAND_ALPHA, BLUE, GREEN, INK, INNER_BAND_ALPHA, ORANGE, PURPLE, VERMILION
 from fastslow_dashboard.components.glossary import explain_plot
+from fastslow_dashboard.components.layers import numbers
 from fastslow_dashboard.runtime.frames import replace_data, replace_values
 from fastslow_dashboard.runtime.pacing import in_turn
 
@@ -91,7 +101,17 @@ def cell(plot: Any, about: str) -> Any:
 
 
 def on_tap(plot: Any, handler: Callable[[Tap], None]) -> None:
-    plot.on_event(Tap, in_turn(handler))
+    """Through its toolbar, since Panel drops a figure's own callbacks whenever the figure leaves the page."""
+    tapped = in_turn(handler)
+
+    def relay(attr: str, old: Any, new: Any) -> None:
+        if point := numbers(list(new)[:2], 2):
+            tapped(Tap(plot, x=point[0], y=point[1]))
+
+    plot.js_on_event(
+        Tap, CustomJS(args={"bar": plot.toolbar}, code="bar.tags = [cb_obj.x, cb_obj.y, Math.random()]")
+    )
+    plot.toolbar.on_change("tags", relay)
 
 
 def source(*columns: str, name: str | None = None) -> ColumnDataSource:

@@ -22,6 +22,7 @@ GRID = 170
 MOST_OBLONG = 4  # a window that is longer for its width has axes in different units
 MORPH_PACE = 0.04  # of the way, in a frame
 TOO_SMALL = 0.025  # of the frame's height: explorers that stand closer to θ hide behind it
+CORNERS = {"left": (0, 0), "right": (1, 0), "top right": (1, 1)}  # the fourth has the buttons
 EDGE = 0.01  # of a view: a smaller change of its shape is not followed
 
 
@@ -51,9 +52,10 @@ class Trajectory:
         self.view = self.layers.round(style.cell(plot, "path" if name.startswith("path") else name))
         self.on_drag: Callable[[Drag], None] = lambda drag: None  # in the problem's own coordinates
         self.moving = False  # a morph is under way, and needs more frames
-        self._equal, self._held = equal, False
+        self.equal, self._held = equal, False
         self._backdrop: Backdrop | None = None
         self._overlaid: Any = None
+        self._corner = ""  # of the lens
         self._morph: float | None = None
         self._warp: Warp | None = None
         self._aspect: float | None = None  # of the frame, once the browser has said
@@ -66,7 +68,7 @@ class Trajectory:
         add(self._contours, Line(line_color=GREY, line_alpha=0.5, line_width=0.8))
         add(self._outlines, Line(line_color=style.FAINT_INK, line_dash="dashed", line_width=1.6))
         add(self._dots, Scatter(marker="square", size=2.5, fill_color=RUN, fill_alpha=0.45, line_color=None))
-        add(self._overlays, MultiLine(line_color="colour", line_dash="dash", line_width=1.5, line_alpha=0.85))
+        add(self._overlays, MultiLine(line_color="colour", line_dash="dash", line_width=1.4, line_alpha=0.7))
         add(self._line, Line(line_color=RUN, line_width=1.3, line_alpha=0.5))
         add(self._ellipse, Line(line_color=style.PRECONDITIONER, line_width=2))
         add(self._tail, Segment(line_color=RUN, line_width=2.2, line_alpha="alpha"))
@@ -130,7 +132,7 @@ class Trajectory:
             share = float(np.max(np.sqrt(np.diag(matrix @ reach @ matrix.T)) / units))
             if 0 < share < TOO_SMALL:
                 radii = [float(f"{radius:.3g}") for radius in 3 * share * units]
-                lens = {"reach": radii, "text": caption, "colours": [RUN, EXPLORERS]}
+                lens = {"reach": radii, "text": caption, "corner": self._corner, "colours": [RUN, EXPLORERS]}
         self.layers.mark([h._replace(x=x, y=y) for h, (x, y) in zip(handles, places, strict=True)], lens)
 
     def to_theta(self, x: float, y: float) -> tuple[float, float]:
@@ -167,6 +169,7 @@ class Trajectory:
         if window != self._wanted and not self._held:
             self._wanted = window
             self._frame()
+            self._corner = _clearest_corner(window, self._shown(np.vstack([start, backdrop.maps])))
         self._shade()
 
     def _frame(self) -> None:
@@ -174,7 +177,7 @@ class Trajectory:
         assert window is not None and self._backdrop is not None
         width, height = np.ptp(window, axis=1)
         alike = self._backdrop.pair[0] != self._backdrop.pair[1] and (
-            self._equal or self._warp is not None or height / MOST_OBLONG < width < height * MOST_OBLONG
+            self.equal or self._warp is not None or height / MOST_OBLONG < width < height * MOST_OBLONG
         )
         self._home = landscape.with_equal_scales(window, self._aspect) if alike and self._aspect else window
         self._chosen = None
@@ -211,3 +214,8 @@ class Trajectory:
             if self._wanted is not None and self._chosen is None:
                 self._frame()
                 self._shade()
+
+
+def _clearest_corner(window: Window, landmarks: Array) -> str:
+    shares = (landmarks - np.array(window)[:, 0]) / np.ptp(window, axis=1)
+    return max(CORNERS, key=lambda corner: np.hypot(*(shares - CORNERS[corner]).T).min())

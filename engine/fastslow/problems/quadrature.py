@@ -1,5 +1,7 @@
 """Integrals against exp(−Φ_R/ν²) in two dimensions."""
 
+import functools
+
 import numpy as np
 
 from fastslow.core.arrays import Array
@@ -7,10 +9,12 @@ from fastslow.core.errors import InputError
 from fastslow.core.problem import Problem
 
 NEGLIGIBLE = 20.0  # regions whose density is below e⁻²⁰ of the peak are dropped
+NEAR_A_PEAK = 2.0  # a cell that resolves the posterior and holds a minimum is far less above it
 ENOUGH_CELLS = 12_000
 QUARTERS = np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]]) / 4
 
 
+@functools.lru_cache(maxsize=2)
 def cells(problem: Problem, nu: float) -> tuple[Array, Array, Array]:
     """Equal cells that cover the posterior: their centres, Φ_R there, and their size.
 
@@ -21,18 +25,27 @@ def cells(problem: Problem, nu: float) -> tuple[Array, Array, Array]:
     extent = (box[:, 1] - box[:, 0]) * (1 if problem.known.period else max(nu, 1))
     size = extent / 64
     offsets = np.stack(np.meshgrid(*[np.arange(64) - 31.5] * 2), axis=-1).reshape(-1, 2)
-    centres = box.mean(axis=1) + offsets * size
+    return _refined(problem, box.mean(axis=1) + offsets * size, size, nu)
+
+
+def deepest_cells(problem: Problem, nu: float) -> tuple[Array, Array, Array]:
+    """The same for a ν far below 1, going on from the cells of the posterior itself."""
+    centres, values, size = cells(problem, 1.0)
+    return _refined(problem, centres[values < values.min() + NEAR_A_PEAK], size, nu)
+
+
+def _refined(problem: Problem, centres: Array, size: Array, nu: float) -> tuple[Array, Array, Array]:
     for _ in range(40):
-        quarters = centres[:, None] + QUARTERS * size
-        values = problem.potential(quarters.reshape(-1, 2)).reshape(-1, 4)
+        quarters = np.tile(centres, (4, 1)) + np.repeat(QUARTERS * size, len(centres), axis=0)
+        values = problem.potential(quarters).reshape(4, -1)
         if not np.isfinite(values).any():
             raise InputError("The model has no finite value where the prior lies, so there is no posterior.")
         size = size / 2
         # A valley can pass between the points: allow for as much fall again as they differ, twice over.
-        low, high = values.min(axis=1), values.max(axis=1)
+        low, high = values.min(axis=0), values.max(axis=0)
         with np.errstate(invalid="ignore"):
-            keep = low - 2 * (high - low) < values.min() + NEGLIGIBLE * nu**2
-        centres, values = quarters[keep].reshape(-1, 2), values[keep].ravel()
+            keep = np.tile(low - 2 * (high - low) < values.min() + NEGLIGIBLE * nu**2, 4)
+        centres, values = quarters.compress(keep, axis=0), values.ravel()[keep]
         if (
             np.count_nonzero(values < values.min() + NEGLIGIBLE * nu**2) > ENOUGH_CELLS
             or len(centres) > 150_000

@@ -134,7 +134,7 @@ def find_maps(problem: Problem) -> Array:
             residual, jacobian = linearise(evaluator, point)
             point = point - np.linalg.lstsq(jacobian, residual)[0]
         return point[None]
-    centres, values, size = quadrature.cells(problem, 0.02)
+    centres, values, size = quadrature.deepest_cells(problem, 0.02)
     floor, reach = values.min() + 2e-4, np.ptp(np.array(known.box, dtype=float), axis=1) / 200
     maps: list[Array] = []
     for _ in range(3 * MOST_MAPS):

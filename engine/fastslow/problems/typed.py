@@ -21,7 +21,7 @@ SPELLINGS = {f"{stem}{i + 1}": i for stem in ("θ", "theta", "t") for i in (0, 1
 MOST_OUTPUTS, LONGEST = 6, 300
 # Where the usual readings are taken, and where a run starts: the first of each at which the model answers.
 SOURCES = np.array([[1, 1], [0.5, 0.5], [-1, 1], [1, -1], [-1, -1], [2, 1], [1, 2], [0, 0], [3, 3]], float)
-STARTS = np.vstack([[[-1.5, -1.5], [2, 2]], SOURCES[::-1]])
+STARTS = np.array([[-1.5, -1.5], [2, 2], *SOURCES[::-1]])
 
 
 @dataclass(frozen=True)

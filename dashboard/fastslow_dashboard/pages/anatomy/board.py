@@ -10,7 +10,7 @@ from fastslow_dashboard.pages.anatomy import drawing, words
 from fastslow_dashboard.pages.anatomy.diagram import Diagram
 from fastslow_dashboard.pages.anatomy.state import ASIDE, rank
 from fastslow_dashboard.pages.anatomy.work import PreparedStep
-from fastslow_dashboard.plots.trajectory import Trajectory
+from fastslow_dashboard.plots.trajectory import THETA, Trajectory
 
 # Seconds at speed 1: to move, and then to rest while the sentence is read.
 TIMES = {
@@ -21,7 +21,7 @@ TIMES = {
     "drift": (3.0, 2.0),
 }
 USUAL_TIMES = 1.8, 2.0
-SLIDER_SECONDS = 0.2
+SLIDER_SECONDS, DRAG_SECONDS = 0.2, 0.03
 WIDE = '"picture words" auto "picture map" minmax(0, 1fr) / minmax(0, 4fr) minmax(0, 3fr)'
 # The picture needs height as much as width, so only an upright screen puts the words below it.
 UPRIGHT = """@media (orientation: portrait) {
@@ -32,28 +32,30 @@ UPRIGHT = """@media (orientation: portrait) {
 class AnatomyBoard:
     def __init__(self, on_rested: Callable[[], None]) -> None:
         self.diagram = Diagram(on_rested)
-        self.map = Trajectory("Click to place θ", "anatomy-map")
+        self.map = Trajectory("Drag θ, or click to place it", "anatomy-map")
         self.words = Text(stylesheets=[asset(__file__, "words.css")])
         self.view = Grid(
             {"picture": self.diagram, "words": self.words, "map": self.map.view}, WIDE, css=UPRIGHT
         )
         self.drawn: tuple[PreparedStep | None, str] = None, ""
 
-    def draw(self, prepared: PreparedStep, phase: str, speed: float) -> None:
+    def draw(self, prepared: PreparedStep, phase: str, speed: float, held: bool = False) -> None:
         (before, earlier_phase), step = self.drawn, prepared.step
         self.drawn = prepared, phase
         view_changes = before is not prepared or "drift" in (phase, earlier_phase)
         move, rest = (seconds / speed for seconds in TIMES.get(phase, USUAL_TIMES))
-        retaken = earlier_phase == phase
+        retaken, sketch = earlier_phase == phase or held, drawing.Drawing(prepared, phase)
         self.diagram.show(
             drawing.backdrop(prepared, moved=phase == "drift") if view_changes else None,
-            marks=drawing.Drawing(prepared, phase).marks,
+            marks=sketch.marks,
             notes=drawing.magnifications(prepared.zoom, phase),
             key=[]
             if phase in ("explorers", "drift", ASIDE)
             else [drawing.DOWNHILL, drawing.LEVEL, drawing.UPHILL],
             description=f"Step {step.number}: {words.TITLES[phase]}",
-            move=SLIDER_SECONDS if retaken else move,
+            ring=sketch.ring,
+            handles=sketch.handles,
+            move=DRAG_SECONDS if held else SLIDER_SECONDS if retaken else move,
             rest=rest,
             together=retaken,
             pan=drawing.PAN if phase == "drift" and not retaken else 1,
@@ -62,4 +64,5 @@ class AnatomyBoard:
         path = prepared.path
         if rank(phase) < rank("move"):
             path = dataclasses.replace(path, steps=path.steps[:-1], positions=path.positions[:-1])
-        self.map.draw(prepared.backdrop, ("θ1", "θ2"), path)
+        self.map.draw(prepared.backdrop, prepared.recipe.problem.names, path)
+        self.map.offer([THETA])

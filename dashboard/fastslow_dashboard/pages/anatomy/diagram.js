@@ -46,10 +46,53 @@ export function render({model, el, view}) {
   svg.append(floor, ...layers)
   const [notes, key, barLabel, barLine] = [make("div", {className: "notes"}), make("div", {className: "key"}), make("span", {className: ""}), make("i", {className: ""})]
   el.className = "diagram"
-  el.replaceChildren(svg, notes, key, make("div", {className: "bar"}, barLabel, barLine))
+  const grips = make("div", {className: "grips"})
+  el.replaceChildren(svg, grips, notes, key, make("div", {className: "bar"}, barLabel, barLine))
 
   const sprites = new Map() // key -> {node, mark, from, to, now}; the last three are lists of numbers
   let backdrop = null, taken = null, backdrops = [], began = 0, request = null, timer = null, size = [0, 0]
+  const handles = new Map()
+  const unitLength = () => 0.46 * Math.min(...size)
+  let anchor = null // θ when it was taken hold of. The view stays there until it is let go
+
+  function newHandle(name) {
+    const node = make("button")
+    node.dataset.handle = name
+    const inRadii = (x, y) => [x / unitLength(), -y / unitLength()]
+    draggable(node, {
+      from: () => node.at,
+      show(x, y) {
+        if (name === "theta") anchor ??= backdrop
+        put(node, x, y)
+      },
+      to(x, y, done) {
+        const at = inRadii(x, y).map((value, i) => (anchor ? anchor.centre[i] + value * anchor.radius : value / model.drawing.ring))
+        post(view, {key: name, at, done})
+        if (done) { anchor = null; shift(true) }
+      },
+    })
+    grips.append(node)
+    return node
+  }
+
+  function put(node, x, y) {
+    node.at = [x, y]
+    node.style.transform = `translate(${x}px, ${y}px)`
+  }
+
+  function shift(gently) {
+    const [x, y] = [0, 1].map((i) => (anchor ? (backdrop.centre[i] - anchor.centre[i]) / anchor.radius * unitLength() : 0))
+    svg.style.transition = gently ? "translate .4s" : "none"
+    svg.style.translate = `${x}px ${-y}px`
+  }
+
+  function takeHandles(names) {
+    for (const [name, node] of handles) node.hidden = !(name in names)
+    for (const [name, label] of Object.entries(names)) {
+      if (!handles.has(name)) handles.set(name, newHandle(name))
+      Object.assign(handles.get(name), {ariaLabel: `${label}: drag it, or use the arrow keys`, title: `Drag ${label}`})
+    }
+  }
 
   function takeBackdrop() {
     const [old, next] = [backdrop, model.backdrop]
@@ -57,12 +100,12 @@ export function render({model, el, view}) {
     backdrop = next
     // The new contours start where the old view had them, so that the view is seen to follow θ.
     const from = old ? [next.radius / old.radius, ...[0, 1].map((i) => (next.centre[i] - old.centre[i]) / old.radius)] : []
-    const near = from[0] > 0.2 && from[0] < 5 && Math.hypot(from[1], from[2]) < 3
+    const near = !anchor && from[0] > 0.2 && from[0] < 5 && Math.hypot(from[1], from[2]) < 3
     const node = shape("path", {class: "contours", d: next.contours})
-    const leaving = backdrops.slice(0, 1).map((last) => ({
+    const leaving = backdrops.slice(0, anchor ? 0 : 1).map((last) => ({
       node: last.node, from: [1, 0, 0, 1], to: near ? [1 / from[0], -from[1] / from[0], -from[2] / from[0], 0] : [1, 0, 0, 0],
     }))
-    backdrops = [{node, from: near ? [...from, 0] : [1, 0, 0, 0], to: [1, 0, 0, 1]}, ...leaving]
+    backdrops = [{node, from: near ? [...from, 0] : [1, 0, 0, +Boolean(anchor)], to: [1, 0, 0, 1]}, ...leaving]
     floor.replaceChildren(...backdrops.map(({node}) => node))
     barLabel.textContent = next.bar[1]
   }
@@ -88,6 +131,8 @@ export function render({model, el, view}) {
       Object.assign(sprite, {mark, to: [mark.opacity ?? 1, ...look, ...mark.at], leaving: false})
       if (mark.text) Object.assign(sprite.node, {textContent: mark.text, halfWidth: 0})
     }
+    takeHandles(drawing.handles)
+    if (anchor) shift(false)
     notes.replaceChildren(...drawing.notes.map((text) => make("span", {className: ""}, text)))
     const ramp = make("i", {className: ""})
     ramp.style.background = `linear-gradient(to right, ${drawing.key})`
@@ -100,7 +145,7 @@ export function render({model, el, view}) {
 
   function paint(t) {
     if (!el.isConnected) return
-    const unit = 0.46 * Math.min(...size), bold = Math.max(parseFloat(getComputedStyle(el).fontSize) / 13, 1)
+    const unit = unitLength(), bold = Math.max(parseFloat(getComputedStyle(el).fontSize) / 13, 1)
     const weight = bold * Math.min(1.25, 0.5 + unit / 500), limits = size.map((side) => side / 2)
     for (const {node, from, to} of backdrops) {
       const [scale, x, y, opacity] = from.map((value, i) => mix(value, to[i], ease(t / model.drawing.pan)))
@@ -124,6 +169,8 @@ export function render({model, el, view}) {
       const tinted = mark.colour[0] === "#", at = rest.slice(tinted ? 3 : 0), points = []
       for (let i = 0; i + 1 < at.length; i += 2) points.push([at[i] * unit, -at[i + 1] * unit])
       const colour = tinted ? `rgb(${rest.slice(0, 3).map(Math.round)})` : mark.colour
+      const handle = handles.get(name)
+      if (handle && !handle.classList.contains("held")) put(handle, ...points[0])
       PAINT[mark.kind](set(node, {opacity}), points, width * weight, colour, at, unit, limits)
     }
   }

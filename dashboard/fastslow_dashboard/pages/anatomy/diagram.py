@@ -9,6 +9,7 @@ from typing import Any
 import param
 
 from fastslow_dashboard.components.base import Component, asset, script
+from fastslow_dashboard.components.layers import Drag, numbers
 
 
 class Diagram(Component):
@@ -24,6 +25,7 @@ class Diagram(Component):
         """`on_rested` is called once the latest drawing has been at rest for long enough."""
         super().__init__(sizing_mode="stretch_both")
         self._on_rested = on_rested
+        self.on_drag: Callable[[Drag], None] = lambda drag: None  # θ by its place, an explorer by its ξ
 
     def show(self, backdrop: dict[str, Any] | None, **drawing: Any) -> None:
         """With no `backdrop`, the present one stays."""
@@ -33,5 +35,7 @@ class Diagram(Component):
         self.drawing = {"serial": serial, "backdrop": self.backdrop["serial"], **drawing}
 
     def receive(self, message: dict[str, Any]) -> None:
-        if message.get("rested") == self.drawing.get("serial", 0):
+        if point := numbers(message.get("at"), 2):
+            self.on_drag(Drag(str(message.get("key")), point[0], point[1], bool(message.get("done"))))
+        elif message.get("rested") == self.drawing.get("serial", 0):
             self._on_rested()

@@ -14,10 +14,10 @@ from fastslow.core.arrays import Array
 from fastslow_dashboard.pages.anatomy.state import ASIDE, rank
 from fastslow_dashboard.pages.anatomy.words import number, times
 from fastslow_dashboard.pages.anatomy.work import PreparedStep, Zoom
-from fastslow_dashboard.plots.style import BLUE, GREEN, GREY, ORANGE, PURPLE, VERMILION
+from fastslow_dashboard.plots.style import EXPLORERS, GREY, RUN, SKY, TRUTH, VERMILION
 
-UPHILL, DOWNHILL, LEVEL, EXACT, NOISE, INK = VERMILION, BLUE, "#c9c9c9", GREEN, PURPLE, "currentColor"
-IMPLICIT = ORANGE
+UPHILL, DOWNHILL, LEVEL = VERMILION, SKY, "#c9c9c9"  # a scale of slopes, which the picture keys
+EXACT, NOISE, IMPLICIT, INK = TRUTH, "#9a6a45", "#a0459a", "currentColor"
 MOST_LABELLED = 12
 PAN = 0.3  # of the drift phase, in which the view first catches up with θ
 COMPASS = np.array([[math.cos(turn), math.sin(turn)] for turn in np.arange(12) * math.pi / 6])
@@ -47,6 +47,12 @@ class Drawing:
         if phase in ("noise", "move") and step.method.nu:
             self._noise()
         self._theta()
+
+    @property
+    def handles(self) -> dict[str, str]:
+        """The marks that can be dragged, and their names. Once θ has moved, the step is over."""
+        explorers = {f"explorer{j}": f"explorer {j + 1}" for j in range(self.J)}
+        return {} if self._reached("move") else {"theta": "θ"} | explorers
 
     def _reached(self, phase: str) -> bool:
         return rank(self.phase) >= rank(phase)
@@ -79,7 +85,7 @@ class Drawing:
             side = COMPASS[_clearest(self.ring * COMPASS, taken)]
             self._label("ring", "σ", self.ring * side, side, GREY)
         for j, place in enumerate(places):
-            colour = LEVEL if phase in ("explorers", "drift") else self.colours[j]
+            colour = EXPLORERS if phase in ("explorers", "drift") else self.colours[j]
             turn: Mark = {"during": self._turn(j)} if phase == "slopes" else {}
             if phase in ("explorers", "slopes", "pulls"):
                 self._add(
@@ -194,7 +200,7 @@ class Drawing:
             origin = self.theta - self.move
             self._add("origin", "dot", origin, GREY, 1, width=5)
             self._add("path", "line", [origin, self.theta], INK, 1, width=1.5, start=[origin, origin])
-        self._add("theta", "dot", self.theta, INK, 5, width=7.5)
+        self._add("theta", "dot", self.theta, RUN, 5, width=7.5)
         self._label(
             "theta", "θ⁺" if moved else "θ", self.theta, self.move if moved else -self.step.drift, INK
         )

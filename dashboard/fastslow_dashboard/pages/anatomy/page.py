@@ -5,6 +5,7 @@ from typing import Any
 from bokeh.events import Tap
 
 from fastslow_dashboard.components import Action, Play, Setting
+from fastslow_dashboard.components.layers import Drag
 from fastslow_dashboard.components.layout import filling
 from fastslow_dashboard.components.text import banner, task_status
 from fastslow_dashboard.pages.anatomy.board import AnatomyBoard
@@ -17,13 +18,13 @@ from fastslow_dashboard.plots.style import on_tap
 
 class AnatomyPage(Page):
     def __init__(self, session: Session) -> None:
-        state = AnatomyState()
+        state = AnatomyState(session.catalogue)
         super().__init__(session, state)
         self.board, self.work = AnatomyBoard(self._rested), self.task()
         self.prepared: PreparedStep | None = None
         self.error = ""
         self._asked: Any = None
-        self._at_rest = False
+        self._at_rest = self._held = False
         self.keys = {"play": self._play_or_pause, "step": lambda: self._step(1), "reset": state.reset}
         self.keys |= turning(self._step)
         tools = [
@@ -35,12 +36,13 @@ class AnatomyPage(Page):
         self.toolbar.show(tools)
         self.main = filling(self.toolbar, self.status, self.board.view)
         state.position = self._position
+        self.board.map.on_drag = self.board.diagram.on_drag = self._drag
         on_tap(self.board.map.plot, self._place)
 
     @property
     def settled(self) -> bool:
         """Whether the step on show is the one that the controls describe."""
-        return self.work.job is None and self._asked == (self.state.recipe, self.state.magnify)
+        return self.work.job is None and self._asked == (self.state.recipe, self.state.magnify, self._held)
 
     def show(self) -> None:
         super().show()
@@ -53,16 +55,16 @@ class AnatomyPage(Page):
             state.playing = state.playing and not self.error
             work.drop()
         if not self.settled and work.job is None:  # never cancelled, so that a drag is followed, not starved
-            self._asked = recipe, magnify = state.recipe, state.magnify
+            self._asked = recipe, magnify, held = state.recipe, state.magnify, self._held
             earlier = self.prepared
-            work.start(lambda job: prepare(recipe, magnify, earlier, job.progress))
+            work.start(lambda job: prepare(recipe, magnify, earlier, job.progress, held))
         prepared = self.prepared
         self.status.html = (
             task_status(work) if work.running and prepared is None else banner(self.error, "error")
         )
         if prepared and prepared.recipe.step == state.step and self.board.drawn != (prepared, state.phase):
             self._at_rest = False
-            self.board.draw(prepared, state.phase, state.speed)
+            self.board.draw(prepared, state.phase, state.speed, self._held)
         self.toolbar.refresh()
 
     def _play_or_pause(self) -> None:
@@ -90,6 +92,16 @@ class AnatomyPage(Page):
 
     def _position(self) -> Any:
         return self.state.start if self.prepared is None or self.error else self.prepared.step.before
+
+    def _drag(self, drag: Drag) -> None:
+        state, number = self.state, drag.key.removeprefix("explorer")
+        self._held = not drag.done
+        with self.session.refusing(), state.quietly():
+            if drag.key == "theta":
+                state.place([float(f"{value:.6g}") for value in (drag.x, drag.y)])
+                state.playing = state.playing and drag.done
+            elif number in map(str, range(state.tuning.J)):
+                state.place_explorer(int(number), (drag.x, drag.y))
 
     def _place(self, event: Tap) -> None:
         with self.session.refusing():

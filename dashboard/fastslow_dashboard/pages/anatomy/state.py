@@ -11,10 +11,11 @@ from fastslow.core.problem import Problem
 from fastslow.core.settings import Scale
 from fastslow.methods.multiscale import Multiscale
 from fastslow.problems import PROBLEMS
+from fastslow.studies.snapshots.anatomy import Placement, opening
 from fastslow_dashboard.components import Field, Heading, Note, Setting
 from fastslow_dashboard.components.values import as_text, read_number
 from fastslow_dashboard.pages import links
-from fastslow_dashboard.pages.catalogue import Catalogue, ProblemState
+from fastslow_dashboard.pages.catalogue import MADE, Catalogue, ProblemState
 
 PHASES = {
     "Explorers": "explorers",
@@ -31,6 +32,7 @@ SETTINGS = ("sigma", "delta", "dt", "J", "nu")
 OWN = ("seed", "step", "phase", "playing", "speed", "magnify")
 MOST_STEPS, MOST_CHANGES = 5000, 30  # beyond either, the run starts again from the present θ
 FURTHEST = 1e6
+MOST_PLACED, LONGEST_DIRECTION = 100, 50  # explorers set by hand, and their distance in units of σ
 
 # For each problem, a place and settings at which explorers, pulls and noise are of similar sizes.
 OPENINGS: dict[str, tuple[tuple[float, float], dict[str, Any]]] = {
@@ -56,11 +58,25 @@ class StepRecipe(NamedTuple):
     start: tuple[float, ...]
     seed: int
     step: int
+    placed: tuple[Placement, ...]
+    home: tuple[float, ...]  # which the map always shows
 
 
 class _Planar(Catalogue):
+    """Those of the visitor's problems that are cheap, and in two parameters."""
+
+    def __init__(self, whole: Catalogue) -> None:
+        super().__init__()
+        self.made = whole.made
+        whole.param.watch(lambda _: self._take(whole), "own")
+        self._take(whole)
+
     def titles(self) -> dict[str, str]:
-        return {PROBLEMS[key].title: key for key in OPENINGS}
+        own = {entry.title: key for key, entry in self.own.items()}
+        return own | {PROBLEMS[key].title: key for key in (*OPENINGS, *MADE)}
+
+    def _take(self, whole: Catalogue) -> None:
+        self.own = {key: entry for key, entry in whole.own.items() if entry.problem.known.box}
 
 
 class AnatomyState(ProblemState):
@@ -68,6 +84,8 @@ class AnatomyState(ProblemState):
 
     start: tuple[float, ...]
     schedule: Schedule
+    placed: tuple[Placement, ...]
+    home: tuple[float, ...]  # where the problem opens
 
     step = param.Integer(1, bounds=(1, MOST_STEPS))
     phase = param.Selector(objects=PHASES | {"Implicit": ASIDE}, label="Phase")
@@ -83,8 +101,8 @@ class AnatomyState(ProblemState):
     )
     magnify = param.Boolean(True, label="Magnify what is too small to see")
 
-    def __init__(self) -> None:
-        super().__init__(_Planar(), "banana")
+    def __init__(self, catalogue: Catalogue) -> None:
+        super().__init__(_Planar(catalogue), "banana")
         self.position: Callable[[], Any] = lambda: self.start  # θ before the step on show
         self.take_defaults()
         self.when(self, ["seed"], lambda: self.place(self.start))
@@ -97,14 +115,18 @@ class AnatomyState(ProblemState):
 
     @property
     def recipe(self) -> StepRecipe:
-        return StepRecipe(self.choice.current, self.schedule, self.start, self.seed, self.step)
+        return StepRecipe(
+            self.choice.current, self.schedule, self.start, self.seed, self.step, self.placed, self.home
+        )
 
     def fields(self) -> list[Field]:
         return [
             *self.choice.fields(),
             Heading("Settings"),
             *(Setting(self.tuning, name) for name in SETTINGS),
-            Note("A slider retakes this step from the same θ."),
+            Note(
+                "A slider retakes this step from the same θ. So does dragging an explorer; θ can be dragged too."
+            ),
             Heading("View"),
             *(Setting(self, name) for name in ("speed", "magnify", "seed")),
         ]
@@ -120,13 +142,25 @@ class AnatomyState(ProblemState):
             if steps < self.schedule[-1][0]:  # going back past a change undoes it
                 self.schedule = self.schedule[:-1]
                 self.tuning.param.update(self.schedule[-1][1])
+            self.placed = tuple(each for each in self.placed if each.taken <= steps)
             self.step, self.phase = steps + 1, ORDER[phase]
 
     def place(self, point: Any) -> None:
         """Begin again from this θ, with the present settings and in the same phase."""
         with self.quietly():
             self.start = _checked([float(value) for value in point])
-            self.schedule, self.step = ((0, self._settings),), 1
+            self.schedule, self.step, self.placed = ((0, self._settings),), 1, ()
+
+    def place_explorer(self, explorer: int, direction: Any) -> None:
+        """The step on show is taken again, with this ξ."""
+        x, y = (
+            round(min(max(float(value), -LONGEST_DIRECTION), LONGEST_DIRECTION), 3) for value in direction
+        )
+        with self.quietly():
+            if len(self.placed) >= MOST_PLACED:
+                self.place(self.position())
+            others = (each for each in self.placed if each[:2] != (self.step - 1, explorer))
+            self.placed, self.playing = (*others, Placement(self.step - 1, explorer, x, y)), False
 
     def reset(self) -> None:
         with self.quietly():
@@ -141,6 +175,11 @@ class AnatomyState(ProblemState):
             for name, value in new.items()
             if value != old[name]
         ]
+        query |= (
+            {"explorers": ",".join(":".join(map(as_text, each)) for each in self.placed)}
+            if self.placed
+            else {}
+        )
         return query | {"start": as_text(self.start)} | links.write_changes(changes) | links.write(self, OWN)
 
     def apply(self, reader: links.Reader) -> None:
@@ -152,17 +191,21 @@ class AnatomyState(ProblemState):
         self.start = reader.take("start", _read_point, self.start)
         self.schedule = ((0, self._settings),)
         self.schedule = reader.take("changes", self._read_changes, self.schedule)
+        self.placed = reader.take("explorers", self._read_placed, ())
         self.tuning.param.update(self.schedule[-1][1])
 
     def take_defaults(self) -> None:
         super().take_defaults()
-        self.start, settings = OPENINGS[self.choice.problem]
+        self.home, settings = OPENINGS.get(self.choice.problem) or opening(self.choice.current)
+        self.start, self.placed = self.home, ()
         self.tuning = Multiscale(**settings)
         self.when(self.tuning, SETTINGS, self._tuning_changed)
         self.schedule = ((0, self._settings),)
 
     def problem_changed(self) -> None:
         super().problem_changed()
+        if self.choice.problem in MADE:  # another formula may be on another scale
+            self.take_defaults()
         self.place(self.start)
 
     @property
@@ -177,6 +220,14 @@ class AnatomyState(ProblemState):
                 raise InputError(f"give up to {MOST_CHANGES} steps, in order and before step {self.step}.")
             schedule[taken] = schedule[latest] | changed
         return tuple(schedule.items())
+
+    def _read_placed(self, text: str) -> tuple[Placement, ...]:
+        entries = [[read_number(part) for part in entry.split(":")] for entry in text.split(",")]
+        for entry in entries:
+            usable = len(entry) == 4 and entry[0] in range(self.step) and entry[1] in range(64)
+            if not usable or max(map(abs, entry[2:])) > LONGEST_DIRECTION or len(entries) > MOST_PLACED:
+                raise InputError(f"give up to {MOST_PLACED} of step:explorer:x:y, before step {self.step}.")
+        return tuple(Placement(int(taken), int(explorer), x, y) for taken, explorer, x, y in entries)
 
     def _tuning_changed(self) -> None:
         """The step on show is taken again, from the same θ and with the same explorers."""

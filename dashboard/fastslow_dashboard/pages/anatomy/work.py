@@ -11,7 +11,7 @@ from fastslow.problems.truth import truth
 from fastslow.studies.snapshots import landscape
 from fastslow.studies.snapshots.anatomy import Step, dissect, level_lines, replay
 from fastslow.studies.snapshots.paths import ThinnedPath, thin_path
-from fastslow_dashboard.pages.anatomy.state import OPENINGS, StepRecipe
+from fastslow_dashboard.pages.anatomy.state import StepRecipe
 from fastslow_dashboard.plots.backdrop import Backdrop, backdrop_of
 
 OVERSCAN = 2.4  # contours reach this many radii, since the picture is not square
@@ -39,26 +39,33 @@ class PreparedStep:
 
 
 def prepare(
-    recipe: StepRecipe, magnify: bool, earlier: PreparedStep | None, progress: Progress
+    recipe: StepRecipe, magnify: bool, earlier: PreparedStep | None, progress: Progress, held: bool = False
 ) -> PreparedStep:
+    """While something is `held`, the zoom stays as it was, so that it stays under the hand."""
     problem = recipe.problem
-    run = replay(problem, recipe.schedule, recipe.start, recipe.seed, recipe.step - 1, progress)
+    run = replay(
+        problem, recipe.schedule, recipe.start, recipe.seed, recipe.step - 1, progress, recipe.placed
+    )
     step = dissect(run)
     if step is None:
         raise InputError(f"{run.message} Lower Δ and press Reset, or click on the map.")
     if not np.abs(np.vstack([step.pulls, step.exact, step.others])).max() < 1e100:
         raise InputError("The model overflows here. Lower σ, or click on the map to place θ elsewhere.")
     earlier = earlier if earlier and earlier.recipe.problem is problem else None
-    zoom = choose_zoom(step, magnify, earlier.zoom.radius if earlier else 0.0)
+    zoom = (
+        earlier.zoom
+        if earlier and held
+        else choose_zoom(step, magnify, earlier.zoom.radius if earlier else 0.0)
+    )
     lines = tuple(
         [OVERSCAN * line for line in level_lines(problem, centre, OVERSCAN * zoom.radius)]
         for centre in (step.before, step.after)
     )
     known = truth(problem)
-    assert known is not None and problem.recipe is not None
+    assert known is not None
     path = thin_path(run, known)
     corners = np.array(landscape.posterior_window(known, (0, 1))).T
-    home = landscape.enclose(np.vstack([corners, OPENINGS[problem.recipe[0]][0]]), margin=0.03)
+    home = landscape.enclose(np.vstack([corners, recipe.home]), margin=0.03)
     window = landscape.follow(home, path.positions, home)
     return PreparedStep(recipe, magnify, step, zoom, lines, path, backdrop_of(known, (0, 1), window))
 

@@ -13,6 +13,7 @@ from fastslow_dashboard.components import Text
 from fastslow_dashboard.components.layers import Handle
 from fastslow_dashboard.components.layout import Grid
 from fastslow_dashboard.components.text import legend
+from fastslow_dashboard.components.values import as_text
 from fastslow_dashboard.pages.explore import stage, words
 from fastslow_dashboard.pages.explore.messages import Details, Frame, Scene
 from fastslow_dashboard.pages.explore.state import ExploreState
@@ -25,6 +26,7 @@ from fastslow_dashboard.plots.densities import DensityMap, Marginal
 from fastslow_dashboard.plots.trajectory import Overlay, Trajectory
 
 PIN_STYLES = tuple((colour, dash) for dash in ("solid", "dashed") for colour in style.OTHERS)
+LARGE = ".figures { font-size: 1.15em !important; }"
 MOST_RHAT = 4  # more is drawn as this, so that the approach to 1 can be seen
 # Each is built when it is first shown.
 LATER: dict[str, Callable[[], Any]] = {
@@ -86,7 +88,9 @@ class StandardBoard:
         self.error = Curves("Error to the MAP", "error", logarithmic=True)
         self.figures = Text(sizing_mode="stretch_both", styles={"overflow": "hidden auto"})
         self.key = Text(styles={"min-height": "19px", "flex": "1 1 300px"})
-        self.gauge = Text()
+        self.gauge = Text(
+            styles={"max-width": "34em", "margin": "0 auto", "text-align": "center"}, stylesheets=[LARGE]
+        )
         cells = {
             "path": self.path.view,
             "error": self.error.view,
@@ -133,9 +137,12 @@ class StandardBoard:
         settings = dict(frame.recipe.settings, **{change.name: change.new for change in scene.marks})
         fresh, self._details = details is not self._details, details
         if shows("path"):
+            self.path.equal = bool(problem.recipe and (problem.known.box or problem.known.linear))
             self.path.draw(scene.backdrop, problem.names, scene.path, scene.cloud, overlays, state.morph)
             reach = scene.reach if len(scene.cloud) and pair[0] != pair[1] else None
-            self.path.offer(handles(scene.backdrop), reach, f"Magnified: σ = {settings.get('sigma', 0):g}")
+            self.path.offer(
+                handles(scene.backdrop), reach, f"Magnified: σ = {as_text(settings.get('sigma'))}"
+            )
         # Among all the plots these are small, and take turns, so that no frame has both to paint.
         crowded = shows("figures") and shows("kde") and frame.rate > 0
         self._rested = crowded and not (fresh or self._rested)
@@ -229,7 +236,9 @@ class StandardBoard:
             )
         if shows("posterior"):
             beside = "" if true is None else " and truth" if exact else " and reference"
-            self.plots["posterior"].draw(kind + beside + apart, names, window, joints[0], peak, notes[0])
+            unready = joints[0] is None and joints[1] is not None  # a note would lie over the truth
+            title = notes[0].replace("\n", " ") if unready else kind + beside + apart
+            self.plots["posterior"].draw(title, names, window, joints[0], peak, "" if unready else notes[0])
             self.plots["posterior"].outline(joints[1], window)
         for i, marginal in enumerate(self.plots[area] for area in ("first", "second") if shows(area)):
             distance = posterior.marginal_distances[i] if posterior.marginal_distances else None

@@ -91,13 +91,13 @@ def over_the_picture(state: ExploreState, names: tuple[str, ...] | None) -> list
 
     fields = {
         "drag": Setting(state, "drag", kind="tabs", hidden=nothing_else_to_drag),
-        "past": Setting(state, "past", ends=("Start", "Now")),
+        "past": Setting(state, "past", ends=("Start", "Now"), hidden=lambda: state.in_gallery),
     }
     return [field for name, field in fields.items() if names is None or name in names]
 
 
 def _morph(state: ExploreState) -> Field:
-    return Setting(state, "morph", hidden=lambda: state.recipe.source == "none")
+    return Setting(state, "morph", hidden=lambda: state.recipe.source == "none" or "path" not in state.areas)
 
 
 def _hill_buttons(state: ExploreState) -> list[Field]:

@@ -34,12 +34,12 @@ class Hand:
         handles, problem, pair = [THETA], state.choice.current, list(backdrop.pair)
         if state.drag == "K" and backdrop.K is not None and not state.morph:
             tips = _centre(backdrop) + RIM * semi_axes(backdrop.K, self._toward)
-            handles += [Handle(f"K {i}", f"axis {i + 1} of K", *tips[i], PRECONDITIONER) for i in (0, 1)]
+            handles += [_handle(f"K {i}", f"axis {i + 1} of K", tips[i], PRECONDITIONER) for i in (0, 1)]
         elif state.drag == "prior" and (prior := problem.prior.gaussian):
-            handles.append(Handle("prior 2", "the prior's mean", *prior.mean[pair], GREY, "diamond"))
+            handles.append(_handle("prior 2", "the prior's mean", prior.mean[pair], GREY, "diamond"))
             for i in pair:
                 tip = (prior.mean + prior.sds * np.eye(2)[i])[pair]
-                handles.append(Handle(f"prior {i}", f"the prior's width in {problem.names[i]}", *tip, GREY))
+                handles.append(_handle(f"prior {i}", f"the prior's width in {problem.names[i]}", tip, GREY))
         for i, hill in enumerate(hills(state)):
             x, y = hill[pair]
             handles.append(Handle(f"hill {i}", f"hill {i + 1}", x, y, TRUTH, "diamond"))
@@ -127,6 +127,10 @@ def _edit(state: ExploreState, built_in: Editable, kind: str, index: int, point:
                 np.arange(2) == index, np.maximum(abs(point - prior.mean), 10 * NARROWEST), prior.sds
             )
             built_in.prior = _short(point if index == 2 else prior.mean, 5) + _short(sds, 3)
+
+
+def _handle(key: str, label: str, at: Array, colour: str, shape: str = "dot") -> Handle:
+    return Handle(key, label, float(at[0]), float(at[1]), colour, shape)
 
 
 def _centre(backdrop: Backdrop) -> Array:

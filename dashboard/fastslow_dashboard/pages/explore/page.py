@@ -23,6 +23,7 @@ from fastslow_dashboard.components.text import banner, progress_bar
 from fastslow_dashboard.pages import links
 from fastslow_dashboard.pages.explore import controls, galleries, linking, stage, words
 from fastslow_dashboard.pages.explore.board import StandardBoard
+from fastslow_dashboard.pages.explore.charting import Charting
 from fastslow_dashboard.pages.explore.downloads import Downloads
 from fastslow_dashboard.pages.explore.hand import Hand
 from fastslow_dashboard.pages.explore.messages import Frame
@@ -46,7 +47,7 @@ class ExplorePage(Page):
         super().__init__(session, state)
         self.simulation = Simulation(session.pacer, self.task())
         self.downloads = Downloads(session, state, self.simulation)
-        self.hand = Hand(state)
+        self.hand, self.charting = Hand(state), Charting(state, self.task(), session.notify)
         self.in_play = Controls(layout="stage")
         self.scrubber = Controls(layout="bar scrub", sizing_mode=None, styles={"flex": "0 1 auto"})
         self._strip = stack(self.in_play)
@@ -112,6 +113,10 @@ class ExplorePage(Page):
             self._left_out = left_out
         return self._link[1] | (self.gallery.link() if self.gallery else {})
 
+    def command(self, name: str) -> None:
+        if not self.charting.task.running:
+            super().command(name)
+
     def show(self) -> None:
         super().show()
         self._open, self.session.staged = True, self.state.stage is not None
@@ -138,9 +143,16 @@ class ExplorePage(Page):
 
     def draw(self) -> None:
         state, frame = self.state, self._looking_back(self.simulation.frame)
-        self.status.tick(self._status(frame))
+        self.status.tick(self.charting.follow() or self._status(frame))
         self._tiles.tick(words.tiles(frame))
-        mood = frame.finished, frame.error, frame.busy, frame.recipe, frame.stable_dt
+        mood = (
+            frame.finished,
+            frame.error,
+            frame.busy,
+            frame.recipe,
+            frame.stable_dt,
+            self.charting.task.running,
+        )
         if mood != self._mood:
             self._mood = mood
             self.toolbar.refresh()
@@ -214,8 +226,14 @@ class ExplorePage(Page):
             return self.simulation.frame
 
         tools = [
-            Play(state.play_or_pause, lambda: state.playing and not (frame().finished or frame().error)),
-            Action("Step", state.step, "step", hint="One step (S)"),
+            Play(
+                state.play_or_pause,
+                lambda: state.playing and not (frame().finished or frame().error),
+                disabled=lambda: self.charting.task.running,
+            ),
+            Action(
+                "Step", state.step, "step", hint="One step (S)", disabled=lambda: self.charting.task.running
+            ),
             Action("Reset", state.reset, "reset", hint="Back to the start, with the same seed (R)"),
             Action("Stop", state.halt, "stop", hidden=lambda: not frame().busy or frame().recipe is None),
             Action(
@@ -223,6 +241,7 @@ class ExplorePage(Page):
                 state.stabilise,
                 hidden=lambda: frame().stable_dt is None,
             ),
+            *self.charting.fields(),
         ]
         pins = [
             Action("Pin", state.pin, "pin", hint="Keep this run as an overlay"),
@@ -236,12 +255,13 @@ class ExplorePage(Page):
                 *menus,
                 Action("Stage", self._switch, hint="One large picture, and few controls"),
             ]
-        if state.stage is None or state.stage.controls is None:
-            tools += [Setting(state.choice, "problem", kind="menu", hint=""), *menus]
         full = Action(
             "Full panel", self._switch, hint="Every plot and setting", hidden=lambda: state.presenting
         )
-        return [*tools, full]
+        if state.stage and state.stage.controls is not None:
+            return [*tools, full]
+        problem = Setting(state.choice, "problem", kind="menu", hint="", hidden=lambda: state.presenting)
+        return [*tools, full, problem, *menus]
 
     def _switch(self) -> None:
         """Between the stage and the full panel."""

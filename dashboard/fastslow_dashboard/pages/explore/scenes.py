@@ -52,7 +52,9 @@ class SceneBuilder:
         self._stretch = run.problem.prior.stretch(run.problem.prior.to_inner(run.start))
         self.K: Array | None = getattr(self._preconditioner, "cov", self._preconditioner)
         self._view: Any = None
-        self._inherited = before and (before._backdrop or before._inherited)  # for its window
+        self._inherited: Backdrop | None = None  # an earlier one, for its window
+        if before is not None:
+            self._inherited = before._backdrop or before._inherited
         self._backdrop: Backdrop | None = None
         self._paid = False
         self._details: Details | None = None

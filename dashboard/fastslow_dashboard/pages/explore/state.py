@@ -84,6 +84,9 @@ class ExploreState(ProblemState):
         self.given: Any = None  # the preconditioner of a reopened run, or one shaped by hand
         self.recording: Recording | None = None
         self.has_guest = False
+        self._lowered: tuple[float, float] | None = (
+            None  # Δ as it was set, and as an edit of the data left it
+        )
         self.held = self.keeps_view = False  # θ is in the visitor's hand; see `Orders`
         self.goal = self.single_steps = self.halts = self.contour_requests = 0
         self.allowed = True
@@ -187,7 +190,7 @@ class ExploreState(ProblemState):
             taken_up, self.held = self.held, False
             self.start_at(point)
             self.held, self.keeps_view = not let_go, True
-            if let_go and taken_up and self.mode == "live" and not self.choice.own:
+            if let_go and taken_up and self.mode == "live" and not self.choice.dear:
                 self.playing = True
 
     def shape_K(self, block: Array) -> None:
@@ -252,7 +255,7 @@ class ExploreState(ProblemState):
 
     def reset(self) -> None:
         with self.quietly():
-            self.allowed = self.allowed or self.choice.own is None
+            self.allowed = self.allowed or not self.choice.dear
             self.restart()
 
     def start_at(self, point: Any) -> None:
@@ -287,7 +290,7 @@ class ExploreState(ProblemState):
         if views != self.param.show.get_range():  # a problem with a view of its own opens on it
             self.param.show.objects = views
             self.show = next(iter(views.values()))
-        self.allowed = self.playing = built_in is not None
+        self.allowed = self.playing = not self.choice.dear
         self.take_method_defaults()
 
     def take_method_defaults(self) -> None:
@@ -320,6 +323,7 @@ class ExploreState(ProblemState):
             )
 
     def problem_changed(self) -> None:
+        self._restore_step()
         super().problem_changed()
         self.pins = ()
         self.restart()
@@ -334,9 +338,17 @@ class ExploreState(ProblemState):
         """Other data can make a problem far stiffer, and a run that blew up could not follow them."""
         problem, method = self.choice.current, self.tuning
         if isinstance(method, SlowParticle) and self.preconditioner in ("none", *GIVEN):
-            limit = method.stability_limit(mode_curvatures(problem, None, K, problem.start))
-            if 0 < limit < 2 * method.dt:
-                method.dt = round_down(limit / 3)
+            self._restore_step()
+            curvatures = mode_curvatures(problem, None, K, problem.start)
+            if curvatures is not None and 0 < (limit := method.stability_limit(curvatures)) < 2 * method.dt:
+                self._lowered = method.dt, round_down(limit / 3)
+                method.dt = self._lowered[1]
+
+    def _restore_step(self) -> None:
+        """Unless the visitor has set another since."""
+        if self._lowered and getattr(self.tuning, "dt", None) == self._lowered[1]:
+            self.tuning.dt = self._lowered[0]
+        self._lowered = None
 
     def _start_typed(self) -> None:
         """What a click on the path does, for the keyboard."""
@@ -359,7 +371,7 @@ class ExploreState(ProblemState):
         self._restart_when_asked()
 
     def _restart_when_asked(self) -> None:
-        self.allowed = self.playing or self.choice.own is None
+        self.allowed = self.playing or not self.choice.dear
         self.restart()
 
     def _tuning_changed(self) -> None:

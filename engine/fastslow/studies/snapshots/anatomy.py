@@ -8,12 +8,12 @@ import copy
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import contourpy
 import numpy as np
 
-from fastslow.core.arrays import Array, Progress
+from fastslow.core.arrays import Array, Progress, round_down
 from fastslow.core.errors import InputError
 from fastslow.core.normals import draw_normals
 from fastslow.core.problem import Problem
@@ -21,13 +21,23 @@ from fastslow.core.settings import settings_of
 from fastslow.evaluation import Evaluator
 from fastslow.methods.implicit import CURVATURE, SLOPE, relaxed
 from fastslow.methods.multiscale import Multiscale
-from fastslow.optimise.curvature import gradient
+from fastslow.optimise.curvature import curvatures, gradient
+from fastslow.problems.truth import mode_hessian, truth
 from fastslow.running.run import Run
 from fastslow.studies.snapshots.landscape import slice_through
 from fastslow.studies.snapshots.paths import ellipse
 
 OTHER_DRAWS = 100
 ROUTE = 60  # points along the implicit step's route
+
+
+class Placement(NamedTuple):
+    """An explorer's direction ξ, set by hand once so many steps are taken."""
+
+    taken: int
+    explorer: int
+    x: float
+    y: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,14 +103,36 @@ def replay(
     seed: int,
     steps: int,
     progress: Progress | None = None,
+    placed: Sequence[Placement] = (),
 ) -> Run:
     """A run after `steps` steps. `schedule` pairs settings with the steps taken before they apply."""
     run = Run(problem, Multiscale(**schedule[0][1]), start, seed)
-    for taken, settings in schedule[1:]:
+    changes = dict(schedule[1:])
+    for taken in sorted({*changes, *(each.taken for each in placed)}):
         if run.advance(taken - run.steps, progress).status == "diverged":
             return run
-        run.method.param.update(**settings)
+        run.method.param.update(**changes.get(taken, {}))
+        directions = run.advance(0).state.xi
+        for each in placed:
+            if each.taken == taken and each.explorer < len(directions):
+                directions[each.explorer] = each.x, each.y
     return run.advance(steps - run.steps, progress)
+
+
+def opening(problem: Problem) -> tuple[tuple[float, float], dict[str, Any]]:
+    """A place and settings at which explorers, pulls and noise are of similar sizes, for any cheap problem."""
+    known = truth(problem)
+    assert known is not None
+    stiffest = max(float(curvatures(mode_hessian(problem), None)[-1]), 1 / known.sd.min() ** 2)
+    dt, aside = (
+        round_down(0.15 / min(stiffest, 1e4 / known.sd.min() ** 2)),
+        known.maps[0] + [1, -1] * known.sd,
+    )
+    x, y = (
+        float(f"{value:.4g}")
+        for value in (aside if np.isfinite(problem.potential(aside)[0]) else known.maps[0])
+    )
+    return (x, y), {"sigma": round_down(math.sqrt(dt)), "delta": round_down(2 * math.sqrt(dt)), "dt": dt}
 
 
 def dissect(run: Run) -> Step | None:
@@ -172,11 +204,11 @@ def _implicit_step(run: Run) -> ImplicitStep:
     twin = Run(problem, Multiscale(**settings), problem.prior.to_user(before))
     twin.state.xi[:] = run.state.explorers
     state = twin.advance(1).state
-    drift, curvatures = state.particles[0] - before, state.spectrum[CURVATURE]
-    felt = curvatures[curvatures > 0] if (curvatures > 0).any() else np.ones(1)
+    drift, bends = state.particles[0] - before, state.spectrum[CURVATURE]
+    felt = bends[bends > 0] if (bends > 0).any() else np.ones(1)
     with np.errstate(all="ignore"):
         times = [0, *np.geomspace(0.02 / felt.max(), 8 / felt.min(), ROUTE - 1)]
-        shares = np.array([[relaxed.interpreted(curvature, h) for curvature in curvatures] for h in times])
+        shares = np.array([[relaxed.interpreted(curvature, h) for curvature in bends] for h in times])
         ends = before + np.array([0 * drift, _pulls(run, len(run.state.xi)).sum(axis=0), drift])
         here, explicit, implicit = Evaluator(problem).potentials(ends).tolist()
         route = np.nan_to_num(-(shares * state.spectrum[SLOPE]) @ state.axes)

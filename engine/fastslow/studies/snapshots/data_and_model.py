@@ -67,7 +67,7 @@ def _readings(problem: Problem, theta: Array) -> DataAndModel:
         NOTHING,
         data,
         noise,
-        OUTPUTS.get(key, ()),
+        OUTPUTS.get(key, () if key in READINGS else tuple(f"G{place:.0f}" for place in places)),
         misses=outputs - problem.data,
     )
 

@@ -129,7 +129,8 @@ def free_surface(truth: Truth, pair: Pair) -> Surface:
         )
         return lambda x, y: plane(x, y) - lowest
     if problem.known.closed_form is not None:
-        peak = truth.density(*(np.linspace(*ends, 130) for ends in posterior_window(truth, pair)), pair).max()
+        across, up = (np.linspace(low, high, 130) for low, high in posterior_window(truth, pair))
+        peak = truth.density(across, up, pair).max()
         return lambda x, y: np.maximum(-np.log(truth.density(x, y, pair) / peak + 1e-300), 0)
     sd = truth.sd[list(pair)]
     correlation = float(np.clip(truth.cov[pair] / sd.prod(), -1 + 1e-12, 1 - 1e-12))

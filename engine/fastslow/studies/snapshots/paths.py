@@ -98,7 +98,7 @@ def ellipse(centre: Array, cov: Array, deviations: float = 2.0) -> Array:
 def semi_axes(cov: Array, toward: Array) -> Array:
     """The two axes of a Gaussian, as rows one deviation long. The first is the nearer to the direction `toward`."""
     variances, axes = np.linalg.eigh(cov)
-    if np.isclose(*variances, rtol=1e-3, atol=0):  # a circle has any axes
+    if math.isclose(variances[0], variances[1], rel_tol=1e-3):  # a circle has any axes
         axes = np.array([toward, [-toward[1], toward[0]]]).T / np.hypot(*toward)
     first = int(np.abs(toward @ axes).argmax())
     along = axes[:, first] * np.copysign(1, toward @ axes[:, first])

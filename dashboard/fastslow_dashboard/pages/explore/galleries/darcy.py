@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fastslow.core.wording import joined
-from fastslow.problems.darcy import true_theta
+from fastslow.problems.darcy import OBSERVATION_POINTS, true_theta
 from fastslow.running.run import Run
 from fastslow.studies.race import ENTRANTS, Trial, race
 from fastslow.studies.snapshots.darcy import SETTLED, DarcyStudy, study
@@ -25,9 +25,9 @@ from fastslow_dashboard.runtime.jobs import Job
 
 RIVAL_BUDGET = 40_000  # solves for each, set-up included
 RIVALS = {
-    "pCN": ("pcn", style.VERMILION),
-    "gfALDI": ("aldi", style.GREEN),
-    "Multiscale": ("preconditioned", style.PURPLE),
+    "pCN": ("pcn", style.OTHERS[0]),
+    "gfALDI": ("aldi", style.OTHERS[1]),
+    "Multiscale": ("preconditioned", style.OTHERS[2]),
 }
 WIDE = '"fields marginals" minmax(230px, 1fr) "fields rivals" auto "fields error" 27% / 5fr 4fr'
 NARROW = (
@@ -94,9 +94,9 @@ class DarcyGallery(Gallery):
             self.fields.draw(study)
             self._draw_error(study)
             gap = f"{study.gap:.1%} from the reference's"
-            self.status.html = banner(
-                *verdict(study.estimate, self._settling.judge(study.gap), "field", gap, "marginals")
-            )
+            settled = self._settling.judge(study.gap)
+            said, kind = verdict(study.estimate, settled, "field", gap, "marginals")
+            self.status.html = banner(f"{said} {_two_errors(study)}" if settled else said, kind)
             note = (
                 f"There is no exact posterior here. Reference: {study.reference_label}, drawn as Gaussians."
             )
@@ -184,3 +184,10 @@ class DarcyGallery(Gallery):
     def _rivals_status(self) -> str:
         notes = [f"{ENTRANTS[key].title}: {trial.note}" for key, trial in self.trials.items() if trial.note]
         return task_status(self.rivals) or banner("\n".join(notes), "warning")
+
+
+def _two_errors(study: DarcyStudy) -> str:
+    return (
+        f"Its {study.error:.1%} error is against the true rock, which {len(OBSERVATION_POINTS)} noisy readings "
+        f"cannot fix: the reference itself is {study.reference_error:.1%} off."
+    )

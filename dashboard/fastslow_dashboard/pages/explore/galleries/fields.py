@@ -17,6 +17,7 @@ from fastslow_dashboard.plots.style import FAINT_INK, INK, cell, feed, new_plot,
 RIGHT, UPPER = 1.34, 1.2  # the corner of the second column, and of the top row
 CORNERS = {"true": (0, UPPER), "estimate": (RIGHT, UPPER), "deviation": (0, 0), "pressure": (RIGHT, 0)}
 PALETTES = {"true": Viridis256, "estimate": Viridis256, "deviation": Magma256, "pressure": Cividis256}
+KEY = 0.02, -0.2  # where a dot stands beside its meaning
 BAR_LEFT, BAR_WIDTH = 1.025, 0.04
 RAMP = np.arange(256, dtype=np.uint8)[:, None]
 
@@ -39,9 +40,10 @@ class Fields:
         readings, extent = source("x", "y"), source("x", "y")
         readings.name = "darcy-readings"
         points = np.vstack([OBSERVATION_POINTS + CORNERS[key] for key in ("true", "estimate", "pressure")])
+        points = np.vstack([points, KEY])
         feed(readings, x=points[:, 0].copy(), y=points[:, 1].copy())
         plot.add_glyph(readings, Scatter(size=3.5, fill_color="white", line_color="black", line_width=0.5))
-        feed(extent, x=[-0.13, RIGHT + 1.26], y=[-0.18, UPPER + 1.12])
+        feed(extent, x=[-0.13, RIGHT + 1.26], y=[-0.26, UPPER + 1.12])
         # The ranges follow these two corners alone, so that text has room and no update moves the picture.
         corners = plot.add_glyph(extent, Scatter(fill_alpha=0, line_color=None))
         plot.x_range.renderers = plot.y_range.renderers = [corners]
@@ -94,7 +96,14 @@ class Fields:
         feed(self._images[key], image=[shades, RAMP], x=[x, x + BAR_LEFT], y=[y, y], dw=[1, BAR_WIDTH])
 
     def _label(self) -> None:
-        labels: list[tuple[float, float, str, str]] = []
+        labels = [
+            (
+                KEY[0] + 0.02,
+                KEY[1],
+                f"One of the {len(OBSERVATION_POINTS)} wells where the pressure is read",
+                "center_left",
+            )
+        ]
         for key, scale in self._scales.items():
             x, y = CORNERS[key]
             bar = x + BAR_LEFT + BAR_WIDTH

@@ -49,8 +49,8 @@ def load(
         path, problem, size_limit=size_limit, check_model=check_model, executor=executor, timeout=timeout
     )
     if kind == "solve":
+        from fastslow.results.place import Place
         from fastslow.solving import solve as solving  # slow to import, and a run does not need it
-        from fastslow.solving.driver import Place
 
         source = Path(path).expanduser().resolve() if isinstance(path, str | os.PathLike) else None
         with damage_named(name_of(path)):
@@ -90,10 +90,11 @@ def read_archive(
             saved["built_in"],
             saved["problem"],
         )
-        migrate(kind, saved["version"], content)
         if problem is None:
             problem = _rebuild(recipe, name)
         found = _recipe_differences(recipe, problem) or differences(print_, problem)
+        if not found:
+            migrate(kind, saved["version"], content, problem)
         witness = None if found or (recipe and problem.recipe) else witnesses(print_, problem)
     if witness and check_model:
         with Evaluator(problem, executor=executor, timeout=timeout) as evaluator:

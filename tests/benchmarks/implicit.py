@@ -10,11 +10,11 @@ import time
 import warnings
 
 import numpy as np
+from fastslow.solving.sampling.mixing import measure
 from scipy import stats
 
 import fastslow as fs
 from fastslow.problems.truth import truth
-from fastslow.solving.sampling.mixing import measure
 
 
 def implicit(**settings):

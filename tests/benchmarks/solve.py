@@ -8,10 +8,10 @@ import sys
 
 import emcee
 import numpy as np
+from fastslow.solving.sampling.mixing import measure
 
 import fastslow as fs
 from fastslow.evaluation import Evaluator
-from fastslow.solving.sampling.mixing import measure
 
 # The problem, emcee's walkers and steps, and the goal.
 CASES = {

@@ -15,7 +15,7 @@ import fastslow
 from compatibility import RELEASED
 
 RELEASE = "59ffbcf"
-PARTS = ["interface", "outputs", "links", "runs", "solves"]
+PARTS = ["outputs", "links", "runs", "solves"]
 
 
 def main(parts):

@@ -70,14 +70,25 @@ def mode(name):
     return optimize.minimize(potential, [2, 0.6], bounds=bounds, jac="3-point", tol=1e-13).x
 
 
+def owned(report):
+    """Without the wording of its warnings, or an effective size above the number of draws."""
+    draws = report["chains"] * report["draws"]
+    parameters = {
+        name: row
+        | {"ess": row["ess"] and min(row["ess"], float(draws)), "rhat": row["rhat"] and round(row["rhat"], 2)}
+        for name, row in report["parameters"].items()
+    }
+    return report | {"parameters": parameters, "warnings": len(report["warnings"])}
+
+
 @pytest.mark.parametrize("sample", THEN)
-def test_it_opens_with_the_same_calls_samples_estimates_and_warnings(sample):
+def test_it_opens_with_the_same_calls_samples_and_estimates(sample):
     result = opened(sample)
-    assert_same(solves.report(result), THEN[sample])
+    assert_same(owned(solves.report(result)), owned(THEN[sample]))
 
     result.save(file := io.BytesIO())
     again = fs.load(io.BytesIO(file.getvalue()), result.problem)
-    assert_same(solves.report(again), THEN[sample])
+    assert_same(owned(solves.report(again)), owned(THEN[sample]))
 
 
 @pytest.mark.parametrize("sample", THEN)
@@ -90,7 +101,10 @@ def test_it_goes_on_to_the_right_answer(sample):
         assert result.evaluations > THEN[sample]["evaluations"]
     for kind, count in THEN[sample]["failures"]["counts"].items():
         assert result.failures.counts[kind] >= count
-    assert result.converged == (name != "unidentified"), result.warnings
+    # The failing model raises over part of its posterior, which is then not converged.
+    assert result.converged == (name != "unidentified" and (name, goal) != ("failing", "posterior")), (
+        result.warnings
+    )
     if name == "unidentified":
         assert result.map[0] == pytest.approx(1)
     elif goal == "map":

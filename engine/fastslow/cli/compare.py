@@ -17,7 +17,7 @@ def compare(
     as_json: o.AsJson = False,
 ) -> None:
     """Rank saved solves by their evidence. Each needs a proper prior."""
-    from fastslow.solving.ranking import Ranking
+    from fastslow.results.ranking import Ranking
 
     ranking = Ranking(saved)
     if as_json:

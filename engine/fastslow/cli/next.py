@@ -37,7 +37,7 @@ def next_points(
     from fastslow.core.console import aligned, legible
     from fastslow.core.wording import counted, printable
     from fastslow.evaluation.runs import Runs
-    from fastslow.solving import run_table
+    from fastslow.results import run_table
     from fastslow.solving.ask_tell import AskTell
     from fastslow.solving.earlier_runs import given_runs
 
@@ -87,7 +87,7 @@ def next_points(
 
 
 def _append(path: Path, problem: Any, table: Any, new: Any, decimal: str | None) -> None:
-    from fastslow.solving import run_table
+    from fastslow.results import run_table
     from fastslow.tables.appending import with_rows
 
     content = None

@@ -192,7 +192,7 @@ def read_start(text: str | None, problem: "Problem") -> Any:
 
 def read_runs(path: Path, decimal: str | None) -> Any:
     """A table, with what its reader noticed said aloud. A saved solve stays a path."""
-    from fastslow.solving.run_table import read_options
+    from fastslow.results.run_table import read_options
     from fastslow.tables.table import read_file
 
     if path.suffix.lower() == ".npz":

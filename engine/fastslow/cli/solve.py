@@ -89,7 +89,7 @@ def solve(
 
 
 def check_extras(job: o.Job, report: Path | None, save_runs: Path | None, kept: dict[str, Any]) -> None:
-    from fastslow.solving.run_table import check_name
+    from fastslow.results.run_table import check_name
 
     kept = {"the problem file": job.problem_file, "the saved solve": job.out, **kept}
     check_outputs([report, save_runs], kept, job.overwrite)
@@ -150,7 +150,7 @@ def finish(result: Any, job: o.Job, report: Path | None = None, save_runs: Path 
     if save_runs:
         result.save_runs(save_runs, job.overwrite)
     if report:
-        from fastslow.solving.report import solve_report
+        from fastslow.results.report import solve_report
 
         name = Path(job.problem_file).name if job.problem_file else result.problem.recipe[0]
         write_file(report, solve_report(result, name), job.overwrite)

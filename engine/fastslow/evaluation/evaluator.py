@@ -14,7 +14,7 @@ import numpy as np
 from fastslow.core.arrays import Array, whole_number
 from fastslow.core.errors import Cancelled, FastslowWarning, InputError, ModelError
 from fastslow.core.model import WrongOutput
-from fastslow.evaluation.failures import Failure, Failures
+from fastslow.evaluation.failures import ACCIDENTS, Failure, Failures
 from fastslow.evaluation.journal import Journal
 from fastslow.evaluation.serial import KILLED, NOT_FINITE, TIMED_OUT, WRONG_OUTPUT, Fault, Outcome, attempt
 
@@ -56,6 +56,9 @@ class Evaluator:
         self.failures = Failures()
         self.stop = threading.Event()  # set from any thread to raise Cancelled; clear it to go on
         self.journal: Journal | None = None  # told each run as it returns, and asked before the model is
+        self.accidents: list[
+            int
+        ] = []  # the rows of the latest batch at which the model raised, hung or crashed
         self._next_witness = 0
         self._told_of_batches = False
 
@@ -108,6 +111,7 @@ class Evaluator:
         if self.calls >= self._next_witness:
             self._keep_witness(values, outputs)
         self.calls += calls
+        self.accidents = [row for row, fault in (faults or {}).items() if fault.kind in ACCIDENTS]
         if kept is not None:
             kept[:] = outputs[:, : kept.shape[1]]
         forbidden = (
@@ -116,6 +120,8 @@ class Evaluator:
         answered: Any = (
             None if problem.scaling else np.isfinite(outputs[:, problem.likelihood.data.observed]).all(axis=1)
         )
+        for row in np.flatnonzero(problem.markers.among(outputs).any(axis=1)).tolist():
+            faults = (faults or {}) | {row: Fault("marker", problem.markers.named(outputs[row]))}
         if problem.whiten(points, count, rows):
             for row in np.flatnonzero(np.isnan(rows[:count, 0]) & ~np.asarray(forbidden)).tolist():
                 fault = _IMPOSSIBLE if answered is not None and answered[row] else None

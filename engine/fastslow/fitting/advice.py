@@ -10,8 +10,8 @@ from fastslow.core.wording import listed, on_lines, quoted
 from fastslow.fitting.noise import StatedNoise
 from fastslow.fitting.sentinels import Sentinel
 from fastslow.formula.tokens import as_typed
-from fastslow.solving.residuals import noise_ratio
-from fastslow.solving.result import Result
+from fastslow.results.residuals import noise_ratio
+from fastslow.results.result import Result
 
 STRAY_SHARE = 0.01  # of the calls: so few failures cannot have cut into the posterior
 NEARLY = 4.6  # a rise in Φ_R: a rival is then a hundredth as probable

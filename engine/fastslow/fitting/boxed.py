@@ -7,7 +7,7 @@ import numpy as np
 from fastslow.core.arrays import Array
 from fastslow.core.problem import Problem
 from fastslow.fitting.model import FitModel
-from fastslow.solving.result import Result
+from fastslow.results.result import Result
 
 OFFSET = (
     3  # deviations from the best fit at which they start: from the best fit, optimisers have nothing to do

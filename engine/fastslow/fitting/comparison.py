@@ -16,7 +16,7 @@ from fastslow.fitting.parameters import Parameter
 from fastslow.fitting.problem import FitProblem, check_is_parameter
 from fastslow.fitting.result import FitResult, solve_fit
 from fastslow.formula.quantities import defined_names
-from fastslow.solving.ranking import CAUTION, STRENGTHS
+from fastslow.results.ranking import CAUTION, STRENGTHS
 from fastslow.solving.solve import solve
 from fastslow.tables.table import Table
 

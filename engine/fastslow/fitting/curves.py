@@ -10,7 +10,7 @@ from fastslow.figures.thinning import MOST_DOTS, rows_to_draw
 from fastslow.fitting.model import FitModel
 from fastslow.fitting.observations import Observations
 from fastslow.formula.expression import group_numbers
-from fastslow.solving.prediction import central
+from fastslow.results.prediction import central
 from fastslow.tables.numerals import is_number
 
 _GRID, _FINEST = 400, 6400  # places along all the curves, to begin with and at most

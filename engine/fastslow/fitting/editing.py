@@ -10,7 +10,7 @@ import numpy as np
 from fastslow.core.errors import InputError
 from fastslow.core.problem import Problem
 from fastslow.fitting.parameters import Parameter, Prior, parse_number, parse_parameter
-from fastslow.solving.stated import common_form, law_in_words
+from fastslow.results.stated import common_form, law_in_words
 
 
 class Entry(NamedTuple):

@@ -10,7 +10,7 @@ from fastslow.figures.backends import Figure, Plot
 from fastslow.figures.fit import Fitted, Observed, Trace, fit_figure
 from fastslow.fitting.curves import Band, Curve
 from fastslow.fitting.result import FitResult
-from fastslow.solving import plots
+from fastslow.results import plots
 
 
 def curve_figure(

@@ -3,7 +3,7 @@
 from fastslow.fitting.comparison import Comparison
 from fastslow.fitting.observations import Observations
 from fastslow.fitting.result import FitResult
-from fastslow.solving.report import BANDS, DIAGNOSTICS, Report
+from fastslow.results.report import BANDS, DIAGNOSTICS, Report
 
 
 def report_html(result: FitResult, log: str = "", comparison: Comparison | None = None) -> str:

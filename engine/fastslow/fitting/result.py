@@ -19,10 +19,10 @@ from fastslow.fitting.curves import Band, Curve, band_about
 from fastslow.fitting.problem import FitProblem
 from fastslow.fitting.script import python_source
 from fastslow.formula.expression import Expression
-from fastslow.solving import summary
-from fastslow.solving.derived import Derived
-from fastslow.solving.report import sample_rows, samples_csv
-from fastslow.solving.result import Result
+from fastslow.results import summary
+from fastslow.results.derived import Derived
+from fastslow.results.report import sample_rows, samples_csv
+from fastslow.results.result import Result
 from fastslow.solving.solve import solve
 
 BUDGET, BUDGET_PER_PARAMETER = 100_000, 10_000

@@ -1,6 +1,7 @@
 """Finding a mode and its Gaussian, in any units, above the model's noise and through its failures."""
 
 import warnings
+from functools import partial
 
 from fastslow.core.arrays import Array, Progress
 from fastslow.core.errors import FastslowWarning, InputError
@@ -13,6 +14,7 @@ from fastslow.optimise.laplace import ROUGH, Mode, examine
 from fastslow.optimise.noise import Noise, estimate_noise
 from fastslow.optimise.objective import Objective
 from fastslow.optimise.starting import failures_explained, set_out
+from fastslow.optimise.turning import turned
 
 __all__ = ["Noise", "estimate_noise", "gauss_newton"]
 
@@ -33,8 +35,10 @@ def gauss_newton(evaluator: Evaluator, progress: Progress | None = None) -> Gaus
     with failures_explained(evaluator.failures):
         state: Descent | Mode = answer(set_out(objective, problem.prior.to_inner(problem.start)), residuals)
     while isinstance(state, Descent):
-        state = answer(descend(objective, state, TOLERANCE, ITERATIONS), residuals)
-        state = answer(examine(objective, state), residuals)
+        state = answer(
+            turned(partial(descend, tolerance=TOLERANCE, iterations=ITERATIONS), objective, state), residuals
+        )
+        state = answer(turned(examine, objective, state), residuals)
     if state.unbounded.any():
         raise InputError(
             f"Gauss-Newton gave a singular K: the data do not identify {joined(problem.named(state.unbounded))}. "

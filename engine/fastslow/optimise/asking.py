@@ -1,6 +1,7 @@
 """Work that needs the model is a generator: it yields a batch of inner points and is sent their residuals.
 
 So it knows nothing of budgets, workers or interruptions, and several pieces of work can share their batches.
+Work that needs less than the residuals says so in further columns of its points: see `potentials` and `drawn`.
 """
 
 from collections.abc import Callable, Generator, Sequence
@@ -9,6 +10,7 @@ from typing import Any, TypeAlias, TypeVar
 import numpy as np
 
 from fastslow.core.arrays import Array
+from fastslow.optimise.objective import Objective
 
 T = TypeVar("T")
 Asking: TypeAlias = Generator[Array, Array, T]
@@ -44,16 +46,16 @@ def together(works: Sequence[Asking[T]]) -> Asking[list[T]]:
         replies = dict(zip(asked, np.split(batch, ends[:-1]), strict=True))
 
 
-def confined(work: Asking[T], allows: Callable[[Array], Array], width: int) -> Asking[T]:
-    """Answers the points that are not allowed with rows of NaN, as if the model had failed, at no call."""
+def confined(work: Asking[T], objective: Objective) -> Asking[T]:
+    """Answers the points that are not allowed with residuals of NaN, as if the model had failed, at no call."""
     try:
         points = next(work)
         while True:
-            inside = allows(points)
+            inside = objective.allows(points[:, : objective.dim])
             if inside.all():
                 rows = yield points
             else:
-                rows = np.full((len(points), width), np.nan)
+                rows = np.full((len(points), objective.width), np.nan)
                 if inside.any():
                     rows[inside] = yield points[inside]
             points = work.send(rows)
@@ -71,3 +73,21 @@ def counting(work: Asking[T]) -> Asking[tuple[T, int]]:
             points = work.send((yield points))
     except StopIteration as end:
         return end.value, count
+
+
+def potentials(objective: Objective, points: Array) -> Asking[Array]:
+    """Φ_R alone, for an array of any shape that ends in d. It is infinite where there is no answer."""
+    flat = points.reshape(-1, objective.dim)
+    values, inside = np.full(len(flat), np.inf), objective.allows(flat)
+    if inside.any():
+        values[inside] = (yield np.column_stack([flat[inside], np.zeros(inside.sum())]))[:, 0]
+    return np.where(np.isnan(values), np.inf, values).reshape(points.shape[:-1])
+
+
+def drawn(objective: Objective, points: Array, rng: np.random.Generator) -> Asking[Array]:
+    """The allowed points, each followed by what `Objective.of_draws` gives."""
+    points = points[objective.allows(points)]
+    normals = rng.standard_normal((len(points), len(objective.likelihood.levels)))
+    if not len(points):
+        return np.empty((0, objective.dim + 1 + normals.shape[1] + objective.kept_outputs))
+    return np.hstack([points, (yield np.column_stack([points, normals, np.ones(len(points))]))])

@@ -68,6 +68,9 @@ class Descent:
 def begin(objective: Objective, point: Array, row: Array, noise: float) -> Descent:
     prior = objective.prior
     sizes = np.abs(point)  # where that is 0, the first differences fill it in
+    if objective.is_turned:
+        sizes = np.ones(len(point))
+        return Descent(point, row, sizes, RELATIVE_STEP * sizes, noise, len(point) ** 0.5)
     if prior is not None:
         sizes = prior.sds
     steps = RELATIVE_STEP * np.maximum(np.abs(point), 0 if prior is None else np.minimum(sizes, 1))

@@ -1,7 +1,7 @@
 """What a descent or a sampler needs to know of a problem. It holds no model, and so can make no call."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,6 +11,8 @@ from fastslow.core.problem import Known, Problem
 from fastslow.core.whitening import Gaussian
 
 MOST_KEPT = 4000  # outputs: a few hundred draws of more would outweigh everything else in a saved file
+REACH = 6.0  # deviations, beyond which a prior has two parts in a billion
+STRIDE = 2.0  # times as far out in the prior as the data have led, which is as far as the next call goes
 EPSILON = float(np.finfo(float).eps)
 
 
@@ -28,20 +30,22 @@ class Objective:
     allows: Callable[[Array], Array]  # which of some points are within them
     known: Known
     uniform: Array  # which parameters have a uniform prior
-    reordered: Callable[[Array, Array], Array]  # a point with the user's values in each of some orders
+    scores: Callable[[Array], Array]  # of rows, in the deviations of whichever priors are proper
     to_user: Callable[[Array], Array]
+    to_inner: Callable[[Array], Array]
+    stretch: Callable[[Array], Array]  # user units for each inner one
+    is_warped: bool  # the two are not a linear map apart
 
     @classmethod
     def of(cls, problem: Problem) -> "Objective":
         prior, sizes = problem.prior, (problem.dim, len(problem.data), problem.width)
-        region = np.broadcast_to(prior.bounds, (2, problem.dim)), prior.allows
+        region = (
+            np.broadcast_to(prior.bounds, (2, problem.dim)),
+            lambda x: prior.allows(x) & np.isfinite(x).all(axis=1),
+        )
         uniform = np.array(
             [i in prior.laws and prior.laws[i].family == "uniform" for i in range(problem.dim)]
         )
-
-        def reordered(point: Array, orders: Array) -> Array:
-            return prior.to_inner(np.asarray(prior.to_user(point))[orders])
-
         return cls(
             *sizes,
             problem.scalar,
@@ -50,9 +54,30 @@ class Objective:
             *region,
             problem.known,
             uniform,
-            reordered,
+            prior.residuals,
             prior.to_user,
+            prior.to_inner,
+            prior.stretch,
+            any(law.family != "norm" for law in prior.laws.values()),
         )
+
+    def within_reach(self, points: Array) -> "Objective":
+        """It allows no call where the prior all but rules it out, but round these rows, to which the data have led.
+
+        A simulator may never return from there.
+        """
+        prior = self.prior
+
+        def scores(rows: Array) -> Array:
+            return np.abs(self.scores(rows) if prior is None else (rows - prior.mean) / prior.sds)
+
+        reach = np.maximum(REACH, STRIDE * scores(points).max(axis=0, initial=0))
+        return replace(self, allows=lambda rows: self.allows(rows) & np.all(scores(rows) <= reach, axis=1))
+
+    @property
+    def is_turned(self) -> bool:
+        """Whether it is a potential whose prior may be far thinner than a difference along any parameter can see."""
+        return self.scalar and self.prior is not None and not self.prior.diagonal
 
     def potentials(self, rows: Array) -> Array:
         values = rows[:, 0] if self.scalar else self.likelihood.potential(rows)
@@ -60,6 +85,18 @@ class Objective:
 
     def potential(self, row: Array) -> float:
         return float(self.potentials(row[None])[0])
+
+    def straightened(self, rows: Array) -> Array:
+        """With each uniform parameter as its share of its range, in which a likelihood is simplest."""
+        from scipy.special import ndtr
+
+        return np.where(np.pad(self.uniform, (0, rows.shape[-1] - self.dim)), ndtr(rows), rows)
+
+    def log_evidence(self, log_mass: float) -> float:
+        """From the mass of exp(−Φ_R), in units of (2π)^(d/2). NaN unless the prior is proper."""
+        if self.prior is None:
+            return np.nan
+        return float(log_mass - self.prior.log_width + (0 if self.scalar else self.likelihood.log_constant))
 
     def fits_exactly(self, row: Array | None) -> bool:
         """Whether the residuals leave nothing from which to estimate the noise."""
@@ -70,8 +107,8 @@ class Objective:
         """How many of the model's outputs go with each draw, so that predictions need no further call."""
         return 0 if self.scalar or self.observations > MOST_KEPT else self.observations
 
-    def for_chains(self, rows: Array, normals: Array, outputs: Array) -> Array:
-        """All that a chain keeps: Φ_R, the noise levels at these normal scores of their posterior, and outputs."""
+    def of_draws(self, rows: Array, normals: Array, outputs: Array) -> Array:
+        """What is kept of a draw: Φ_R, the noise levels at these normal scores of their posterior, and outputs."""
         levels = self.likelihood.draw_levels(rows[:, : self.observations], normals)
         return np.column_stack([self.potentials(rows), levels, outputs[:, : self.kept_outputs]])
 

@@ -1,6 +1,7 @@
 """What to say when Δ was too large."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from fastslow.optimise.asking import Asking, answer
 from fastslow.optimise.descent import begin, descend
 from fastslow.optimise.noise import measure_noise
 from fastslow.optimise.objective import Objective
+from fastslow.optimise.turning import turned
 
 DESCENT_STEPS = 12
 PATIENCE_SECONDS = 3.0  # of model time that a diagnosis may take unasked
@@ -82,7 +84,11 @@ def _measure(objective: Objective, start: Array, best: Array) -> Asking[tuple[fl
     if not np.isfinite(rows).all():
         return 0.0, [np.full((objective.dim,) * 2, np.nan)]
     noise = yield from measure_noise(objective, start, rows[0])
-    bottom = yield from descend(objective, begin(objective, best, rows[1], noise), 0.1, DESCENT_STEPS)
+    bottom = yield from turned(
+        partial(descend, tolerance=0.1, iterations=DESCENT_STEPS),
+        objective,
+        begin(objective, best, rows[1], noise),
+    )
     hessians = []
     for at in (begin(objective, start, rows[0], noise), bottom):
         hessians.append((yield from curvature.at_descent(objective, at)))

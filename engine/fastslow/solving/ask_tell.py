@@ -9,14 +9,13 @@ import numpy as np
 from fastslow.core.arrays import Array, whole_number
 from fastslow.core.errors import InputError
 from fastslow.core.problem import Problem
+from fastslow.emulation.limits import MOST_RUNS, check_fit_for_emulation
+from fastslow.emulation.stage import Emulation, plan
+from fastslow.emulation.target import Target
 from fastslow.evaluation.runs import Runs
-from fastslow.solving import run_table
+from fastslow.results import run_table
+from fastslow.results.result import Result
 from fastslow.solving.earlier_runs import given_runs
-from fastslow.solving.emulation.limits import MOST_RUNS, check_fit_for_emulation
-from fastslow.solving.emulation.stage import Emulation, plan
-from fastslow.solving.emulation.target import Target
-from fastslow.solving.result import Result
-from fastslow.solving.search.state import Search
 from fastslow.solving.solve import solve
 
 SAME_POINT = 0.01  # relative: a point that is told may have been rounded to three digits since it was asked
@@ -33,7 +32,7 @@ class AskTell:
         check_fit_for_emulation(problem)
         self.problem, self.seed = problem, whole_number(seed, "seed")
         self._runs, self.warnings = given_runs(problem, runs)
-        self._target = Target.of(problem, Search(problem.prior.to_inner(problem.start)))
+        self._target = Target.of(problem, [problem.prior.to_inner(problem.start)])
 
     def ask(self, count: int = 1) -> Array:
         """The next points, as rows in the order of `problem.names`. They count as pending until they are told."""

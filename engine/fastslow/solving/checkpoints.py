@@ -10,7 +10,8 @@ from fastslow.core.errors import FastslowWarning, InputError
 from fastslow.core.notices import Notice
 from fastslow.core.problem import Problem
 from fastslow.evaluation import journal
-from fastslow.solving.record import Record, from_content, to_content
+from fastslow.results.record import Record
+from fastslow.results.saving import from_content, to_content
 from fastslow.storage import container
 from fastslow.storage.archive import write_archive
 from fastslow.storage.fingerprint import differences
@@ -45,7 +46,7 @@ def _comes_before(path: Path, problem: Problem, record: Record) -> bool:
     except InputError:
         return False
     spent = old.spent + len(journal.read(path, problem.dim, len(problem.data)))
-    return old.state.seed == record.state.seed and spent <= record.spent
+    return old.state.settings.seed == record.state.settings.seed and spent <= record.spent
 
 
 class Checkpoints:
@@ -66,7 +67,9 @@ class Checkpoints:
         began = time.monotonic()
         if self.path is not None:
             try:
-                write_archive(self.path, "solve", self.problem, to_content(self.record), overwrite=True)
+                write_archive(
+                    self.path, "solve", self.problem, to_content(self.problem, self.record), overwrite=True
+                )
                 self.remarks, self._written = [], True
                 journal.path_beside(self.path).unlink(missing_ok=True)
             except (OSError, InputError) as error:

@@ -10,11 +10,9 @@ import time
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
@@ -23,28 +21,27 @@ from fastslow.core.errors import FastslowWarning, ModelError
 from fastslow.core.interrupts import Interrupts
 from fastslow.core.problem import Problem
 from fastslow.core.wording import counted
+from fastslow.emulation.limits import USUAL_CALLS, hours_saved
 from fastslow.evaluation import Evaluator
 from fastslow.evaluation.journal import Journal, Landed
 from fastslow.evaluation.runs import Runs
 from fastslow.optimise.asking import Asking, answer
 from fastslow.optimise.objective import Objective
 from fastslow.optimise.starting import failures_explained
-from fastslow.solving.checkpoints import Checkpoints
-from fastslow.solving.emulated_record import reopened
-from fastslow.solving.emulation.limits import USUAL_CALLS, hours_saved
-from fastslow.solving.record import (
+from fastslow.results.emulated_record import reopened
+from fastslow.results.place import Place
+from fastslow.results.record import (
     DESCENT,
     DONE,
     EMULATING,
     SAMPLING,
     SEARCH,
-    TEMPERING,
-    WARM_UP,
     Record,
     State,
 )
+from fastslow.solving.checkpoints import Checkpoints
 
-Step = Callable[[Objective, State, int], Asking[State]]  # the number is the budget
+Step = Callable[[Objective, State], Asking[State]]
 
 WORTH_A_FILE = 10.0  # seconds of work which, if interrupted without a checkpoint, are saved all the same
 SILENCE = 30  # failed calls in a row after which the model may be broken for good
@@ -58,28 +55,10 @@ PIECE_BYTES = 32 * 2**20
 ACTIVITIES = {
     DESCENT: "Finding the mode",
     SEARCH: "Looking for other modes",
-    TEMPERING: "Tempering a population from the prior",
-    WARM_UP: "Warming up the chains",
     SAMPLING: "Sampling",
     EMULATING: "Emulating",
     DONE: "Done",
 }
-
-
-class Place(NamedTuple):
-    """Where a solve runs, and where it saves itself."""
-
-    workers: int = 1
-    executor: Executor | None = None
-    timeout: float | None = None
-    checkpoint: Path | None = None
-    stop: threading.Event | None = None  # set it from any thread to raise Cancelled
-
-    def moved(self, workers: int | None, executor: Executor | None) -> "Place":
-        """Onto these, if either is given."""
-        if workers is None and executor is None:
-            return self
-        return self._replace(workers=1 if workers is None else workers, executor=executor)
 
 
 class _OutOfBudget(Exception):
@@ -127,7 +106,7 @@ class Driver:
         record = self.record
         try:
             while record.state.stage != DONE:
-                self._take(step(self.objective, record.state, record.budget))
+                self._take(step(self.objective, record.state))
                 self._check_emulated_model()
         except _OutOfBudget:
             record.exhausted = True
@@ -180,7 +159,8 @@ class Driver:
         rows = self._rows(points)
         if self.record.state.emulation is not None:
             return rows
-        self._silence = 0 if np.isfinite(rows[:, 0]).any() else self._silence + len(rows)
+        answered = np.flatnonzero(np.isfinite(rows[:, 0]))
+        self._silence = len(rows) - 1 - answered[-1] if len(answered) else self._silence + len(rows)
         if (
             self._silence >= SILENCE and self.record.state.steps
         ):  # before that, it is not known to work anywhere
@@ -191,7 +171,7 @@ class Driver:
         """After nothing but failures, ask again where the model is known to have worked."""
         self._silence = 0
         for _ in range(10):
-            if np.isfinite(self._rows(self.record.state.search.point[None])[0, 0]):
+            if np.isfinite(self._rows(self.record.state.point[None])[0, 0]):
                 return
         report = self.record.failures.report()
         raise ModelError(f"The model has stopped answering, even where it worked. {report}")
@@ -225,14 +205,6 @@ class Driver:
                 self._replay.clear()
             pieces.append(self._replay.popleft()[1] if self._replay else self._evaluate(points[done:]))
             done += len(pieces[-1])
-        if record.state.is_sampling:  # answers saved in format 1 lack the outputs
-            width = 1 + len(self.objective.likelihood.levels) + self.objective.kept_outputs
-            pieces = [
-                piece
-                if piece.shape[1] == width
-                else np.column_stack([piece, np.full((len(piece), width - 1), np.nan)])
-                for piece in pieces
-            ]
         return np.concatenate(pieces)
 
     def _evaluate(self, points: Array) -> Array:
@@ -248,16 +220,14 @@ class Driver:
             raise _OutOfBudget
         self.checkpoints.save_if_due()
         points, calls, seconds = points[: self._piece(left)].copy(), evaluator.calls, evaluator.seconds
-        inner, normals = np.hsplit(points, [dim])  # chains add a score for each noise level
+        inner, wishes = np.hsplit(points, [dim])  # see `asking.potentials` and `asking.drawn`
         slow = self._pace() > WORTH_A_LINE * (1 + len(self.problem.data) / 100) and not self.problem.recipe
         evaluator.journal = self._journal if slow or record.landed or state.emulation is not None else None
         with self._interrupts:
             self._report()
         try:
             with self._stall_warning(len(points)), self._interrupts:
-                outputs, rows = evaluator.call(
-                    inner, self.objective.kept_outputs if state.is_sampling else None
-                )
+                outputs, rows = evaluator.call(inner)
         finally:
             record.calls[state.stage] = record.calls.get(state.stage, 0) + evaluator.calls - calls
             record.seconds += (evaluator.seconds - seconds) * min(evaluator.workers, len(points))
@@ -266,11 +236,16 @@ class Driver:
             outputs[~np.isfinite(outputs[:, self.problem.likelihood.data.observed]).all(axis=1)] = np.nan
         else:
             self._keep_first(inner, outputs)
-        if state.is_sampling:
+        values = self.objective.potentials(rows)
+        if state.stage == SAMPLING:
             record.failed_while_sampling += int(np.isnan(rows[:, 0]).sum())
-            rows = self.objective.for_chains(rows, normals, outputs)
-        elif (values := self.objective.potentials(rows)).min() < record.best_value:
+        elif values.min() < record.best_value:
             record.best_value, record.best_outputs = float(values.min()), outputs[values.argmin()].copy()
+        if wishes.size:
+            rows = (
+                self.objective.of_draws(rows, wishes[:, :-1], outputs) if wishes[0, -1] else values[:, None]
+            )
+            rows[evaluator.accidents, 0] = np.nan
         if state.emulation is not None:
             rows = np.hstack([outputs, self.problem.prior.to_user(inner)])
         record.answers.append([points, rows])
@@ -293,7 +268,11 @@ class Driver:
     def _note_pace(self, seconds: float) -> None:
         """Suggests an emulator as soon as the first calls show that a posterior would take hours without one."""
         record, problem = self.record, self.problem
-        if len(self._paces) >= 2 or record.state.emulation is not None or record.state.goal != "posterior":
+        if (
+            len(self._paces) >= 2
+            or record.state.emulation is not None
+            or record.state.settings.goal != "posterior"
+        ):
             return
         self._paces += [seconds] * (2 if seconds > STARTING_SECONDS else 1)
         pace = min(self._paces)
@@ -352,10 +331,10 @@ class Driver:
         record, state = self.record, self.record.state
         calls = record.spent
         fraction = calls / (calls + 50 * (self.problem.dim + 1))
-        if state.goal == "posterior":
+        if state.settings.goal == "posterior":
             fraction *= 0.1
-        if chains := state.chains:
-            fraction = 0.3 + 0.69 * min(chains.share, 1) if chains.warm else 0.3 - 0.2 / (1 + chains.rounds)
+        if sampler := state.sampler:
+            fraction = 0.1 + 0.89 * min(sampler.share, 1)
         if state.emulation is not None:
             fraction = 0
         self._fraction = max(self._fraction, fraction, calls / max(record.budget, 1))

@@ -11,8 +11,9 @@ from fastslow.core.notices import Notice
 from fastslow.core.problem import Problem
 from fastslow.evaluation import journal
 from fastslow.evaluation.runs import Runs
-from fastslow.solving import run_table
-from fastslow.solving.record import Record, from_content
+from fastslow.results import run_table
+from fastslow.results.record import Record
+from fastslow.results.saving import from_content
 from fastslow.storage import container
 from fastslow.storage.migrations import migrate
 

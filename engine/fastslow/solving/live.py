@@ -14,12 +14,12 @@ import numpy as np
 from fastslow.core.arrays import Progress
 from fastslow.core.errors import Cancelled
 from fastslow.core.problem import Problem
-from fastslow.solving.driver import Place
-from fastslow.solving.emulated_record import so_far
-from fastslow.solving.emulation.conclusion import Conclusion
-from fastslow.solving.emulation.limits import hours_saved
-from fastslow.solving.record import DONE, SAMPLING, Record
-from fastslow.solving.result import PREDICTION_DRAWS, Result
+from fastslow.emulation.conclusion import Conclusion
+from fastslow.emulation.limits import hours_saved
+from fastslow.results.emulated_record import so_far
+from fastslow.results.place import Place
+from fastslow.results.record import DONE, SAMPLING, Record
+from fastslow.results.result import PREDICTION_DRAWS, Result
 from fastslow.solving.solve import carry_on, solve
 
 TELLING = 0.03  # the progress after which its rate says when sampling will end
@@ -78,7 +78,7 @@ class LiveSolve:
 
     @property
     def goal(self) -> str:
-        return self._record.state.goal
+        return self._record.state.settings.goal
 
     @property
     def finished(self) -> bool:

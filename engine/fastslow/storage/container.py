@@ -19,8 +19,9 @@ from fastslow.storage.writing import is_taken, writable, writing
 File: TypeAlias = str | os.PathLike[str] | IO[bytes]
 
 FORMAT = "fastslow"
-VERSION = 2
+VERSION = 3
 SIZE_LIMIT = 4 * 2**30
+INLINE = 32  # numbers: a member of its own would cost an array this small far more time and space
 MANIFEST_LIMIT = 64 * 2**20
 
 
@@ -146,6 +147,9 @@ def _array(archive: zipfile.ZipFile, name: str) -> Array:
 
 def _pack(value: Any, arrays: dict[str, Array]) -> Any:
     if isinstance(value, np.ndarray):
+        plain = value.dtype in (float, int) and value.flags.c_contiguous
+        if plain and value.ndim and 0 < value.size <= INLINE and np.isfinite(value).all():
+            return {"$numbers": value.tolist()}
         name = f"array{len(arrays)}"
         arrays[name] = value
         return {"$array": name}
@@ -174,6 +178,8 @@ def _unpack(value: Any, archive: zipfile.ZipFile, used: set[str]) -> Any:
             raise ValueError("it lists an array twice")
         used.add(value["$array"])
         return _array(archive, value["$array"])
+    if "$numbers" in value:
+        return np.array(value["$numbers"]) + 0  # which only numbers survive
     if "$float" in value:
         return float(value["$float"])
     if "$items" in value:

@@ -3,10 +3,12 @@
 Each function takes plain data from one version to the next, in place.
 """
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+
+from fastslow.core.problem import Problem
+from fastslow.storage.old_chains import inner_draws
 
 Content = dict[str, Any]
 
@@ -46,9 +48,74 @@ def _solve_from_1(solve: Content) -> None:
         state["stage"], search["finished"] = "sampling", True
 
 
-_STEPS: dict[str, list[Callable[[Content], None]]] = {"run": [_run_from_1], "solve": [_solve_from_1]}
+def _solve_from_2(solve: Content, problem: Problem | None) -> None:
+    """What the user owns is set apart. Of the working state only an emulation's is kept."""
+    state, answers, conclusion = solve.pop("state"), solve.pop("answers"), solve.pop("conclusion", None)
+    search, emulation, done = state["search"], state.get("emulation"), state["stage"] == "done"
+    modes, finished = search["modes"], done or bool(search["finished"])
+    starts = [search["start"], *search.get("other_starts", [])]
+    settings = {"goal": state["goal"], "seed": state["seed"], "starts": starts, "ess": state.get("ess", 2000)}
+    # Its verdict rested on signs that are no longer kept, so only what it came to can be carried over.
+    doubted = solve.get("outcome", {}).get("converged") is False and done and emulation is None
+    words = f"An earlier version searched for other modes, with {search.get('started', 0):,} more descents."
+    unsure = doubted and search["unsettled"] and not state["chains"]
+    owned = solve | {
+        "settings": settings | {"extent": search.get("extent", "auto")},
+        "done": done,
+        "point": (modes[0] if modes else search["descent"] or {"point": starts[0]})["point"],
+        "modes": modes,
+        # A search that a small budget held back, or that was only for the MAP, has more to do.
+        "coverage": {
+            "words": words,
+            "finished": finished and not search.get("ration"),
+            "doubt": float(unsure),
+        },
+        "samples": None if problem is None else _samples_from_2(state["chains"], solve, problem),
+        "emulated": None,
+    }
+    work = {"step": {"tags": None, "stage": state["stage"], "number": state["steps"], "answers": answers}}
+    if emulation is not None:
+        runs, count = emulation["runs"], len(emulation["runs"]["points"])
+        owned["emulated"] = {"runs": runs}
+        work["emulation"] = {
+            "tag": "splines",
+            "state": {"plan": emulation, "runs": count, "conclusion": conclusion},
+        }
+    solve.clear()
+    solve |= {"owned": owned, "work": work | {"saved samples": True}}
 
 
-def migrate(kind: str, version: int, content: Content) -> None:
-    for step in _STEPS.get(kind, [])[version - 1 :]:
-        step(content)
+def _samples_from_2(chains: Content | None, solve: Content, problem: Problem) -> Content | None:
+    if chains is None:
+        return None
+    draws, outcome = np.concatenate([chains["earlier"][:0], *chains["draws"]]), solve.get("outcome", {})
+    exact = bool(chains["warm"] and 2 * chains["length"] >= len(chains["earlier"]))
+    draws = draws if exact else np.concatenate([chains["earlier"], draws])
+    samples = {"draws": inner_draws(draws, chains["coordinates"], problem.prior.bounds), "exact": exact}
+    if (
+        chains.get("predictions")
+        and np.isfinite(predictions := np.concatenate(chains["predictions"])).mean() > 0.5
+    ):
+        samples["predictions"] = predictions
+    if outcome:
+        samples |= {"log_evidence": outcome["log_evidence"], "log_evidence_error": outcome["error"]}
+    elif chains.get("log_weights") and problem.prior.gaussian is not None:  # of the independent draws
+        logs = np.concatenate(chains["log_weights"])
+        weights, frame = np.exp(logs - logs.max()), chains["coordinates"]["frame"]
+        units = np.linalg.slogdet(frame / 2**0.5)[1] - problem.prior.gaussian.log_width
+        samples["log_evidence"] = logs.max() + np.log(weights.mean()) + units
+        samples["log_evidence"] += 0 if problem.scalar else problem.likelihood.log_constant
+        samples["log_evidence_error"] = weights.std() / weights.mean() / len(weights) ** 0.5
+    doubted = outcome.get("converged") is False or chains.get("lost_ridge")
+    return samples | {"made": "chains of an earlier version", "signs": {"doubted": float(bool(doubted))}}
+
+
+def migrate(kind: str, version: int, content: Content, problem: Problem | None = None) -> None:
+    """Without its problem, an old solve comes without its samples."""
+    if kind == "run" and version < 2:
+        _run_from_1(content)
+    if kind == "solve" and version < 2:
+        _solve_from_1(content)
+    if kind == "solve" and version < 3:
+        with np.errstate(all="ignore"):
+            _solve_from_2(content, problem)

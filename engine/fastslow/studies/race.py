@@ -26,10 +26,10 @@ from fastslow.methods.slow_particle import SlowParticle
 from fastslow.problems import fit_settings
 from fastslow.problems.truth import Truth
 from fastslow.problems.truth import truth as known_truth
+from fastslow.results.result import Result
 from fastslow.running.preconditioning import expected_cost, precondition
 from fastslow.running.run import Run
 from fastslow.solving.live import LiveSolve
-from fastslow.solving.result import Result
 from fastslow.studies.entrants import ENTRANTS, PRESETS, SOLVE, Entrant, method_for, source_for
 from fastslow.studies.measures import BURN_IN, CRIPPLED, usual_tolerance
 from fastslow.studies.misses import worst_miss

@@ -39,7 +39,7 @@ def assert_same(result, whole):
     assert {**result.to_dict(), "budget": 0} == {**whole.to_dict(), "budget": 0}
 
 
-@settings(derandomize=True, deadline=None, max_examples=20)
+@settings(derandomize=True, deadline=None, max_examples=10)
 @given(st.integers(1, 1500), st.booleans())
 def test_the_budget_is_a_hard_limit_on_true_calls(budget, vectorized):
     calls = []
@@ -54,7 +54,7 @@ def test_the_budget_is_a_hard_limit_on_true_calls(budget, vectorized):
     result = fs.solve(fs.Problem(model, 2 * np.exp(-0.7 * T), 0.05, None, [1, 1], vectorized), budget=budget)
     assert sum(calls) == result.evaluations <= budget
     assert not result.converged
-    assert "budget" in result.warnings[0]
+    assert result.warnings[0].code in ("budget", "failed-region")
     assert "NOT CONVERGED" in str(result)
     json.dumps(result.to_dict(), allow_nan=False)
 

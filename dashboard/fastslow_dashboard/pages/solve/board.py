@@ -5,7 +5,7 @@ import numpy as np
 from fastslow.figures.axes import shortened
 from fastslow.figures.fit import FEW, looks
 from fastslow.figures.palette import VERMILION
-from fastslow.solving.series import SeriesFit
+from fastslow.results.series import SeriesFit
 from fastslow_dashboard.components.text import legend
 from fastslow_dashboard.pages.results.board import BANDS_KEY, BEST_KEY
 

@@ -5,9 +5,9 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from fastslow.solving import run_table
-from fastslow.solving.report import samples_csv, solve_report
-from fastslow.solving.result import Result
+from fastslow.results import run_table
+from fastslow.results.report import samples_csv, solve_report
+from fastslow.results.result import Result
 from fastslow_dashboard.components import Action, Field
 from fastslow_dashboard.pages.catalogue import ProblemChoice
 from fastslow_dashboard.pages.results.downloads import download

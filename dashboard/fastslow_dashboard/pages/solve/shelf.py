@@ -20,9 +20,9 @@ from fastslow.core.errors import InputError
 from fastslow.core.problem import Problem
 from fastslow.evaluation import Evaluator
 from fastslow.evaluation.runs import Runs
-from fastslow.solving import run_table
+from fastslow.results import run_table
+from fastslow.results.result import Result
 from fastslow.solving.earlier_runs import given_runs
-from fastslow.solving.result import Result
 from fastslow.storage import container
 from fastslow.storage.fingerprint import model_difference, witnesses
 from fastslow.storage.writing import free_name, write_file

@@ -7,9 +7,9 @@ import param
 
 from fastslow.core.errors import InputError
 from fastslow.core.problem import Problem
-from fastslow.solving.emulation.limits import obstacle_to_emulation
-from fastslow.solving.series import drawn_series
-from fastslow.solving.stated import every_parameter
+from fastslow.emulation.limits import obstacle_to_emulation
+from fastslow.results.series import drawn_series
+from fastslow.results.stated import every_parameter
 from fastslow_dashboard.components import Action, Field, Fold, Heading, Note, Setting
 from fastslow_dashboard.pages import links
 from fastslow_dashboard.pages.catalogue import Catalogue, ProblemState

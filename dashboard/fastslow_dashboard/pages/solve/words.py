@@ -3,11 +3,11 @@
 import time
 
 from fastslow.core.wording import counted
-from fastslow.solving import summary
+from fastslow.results import summary
+from fastslow.results.report import DIAGNOSTICS
+from fastslow.results.result import Result
+from fastslow.results.stated import noise_in_words, priors_in_words
 from fastslow.solving.live import Pace
-from fastslow.solving.report import DIAGNOSTICS
-from fastslow.solving.result import Result
-from fastslow.solving.stated import noise_in_words, priors_in_words
 from fastslow_dashboard.components.text import banner, muted, progress_bar
 from fastslow_dashboard.pages.results import words as shared
 from fastslow_dashboard.pages.solve.solver import Solver

@@ -10,10 +10,10 @@ from fastslow.core.errors import InputError
 from fastslow.figures.backends import Plot, for_page
 from fastslow.fitting.editing import Edited, edit
 from fastslow.loading import load
-from fastslow.solving import plots
+from fastslow.results import plots
+from fastslow.results.result import Result
+from fastslow.results.series import SeriesFit, series_fits
 from fastslow.solving.live import Leg, LiveSolve
-from fastslow.solving.result import Result
-from fastslow.solving.series import SeriesFit, series_fits
 from fastslow_dashboard.pages.links import Query
 from fastslow_dashboard.pages.results.board import MOST_DOTS
 from fastslow_dashboard.pages.solve.desk import Deserted, Desk

@@ -13,7 +13,7 @@ from fastslow.fitting.starts.conventions import Conventions
 from fastslow.fitting.starts.projection import Projection, Trial
 from fastslow.fitting.starts.scan import SAME, Scan
 from fastslow.fitting.starts.structure import family
-from fastslow.solving.search.modes import NEGLIGIBLE
+from fastslow.search.modes import NEGLIGIBLE
 
 MOST_STARTS = 6
 MOST_VALUES = 120_000  # rows times the fits that are refined on all of them

@@ -1,0 +1,97 @@
+"""Named quantities with their uncertainty: what a result and the quantities derived from it share."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from fastslow.core.arrays import Array, finite_or_none
+from fastslow.results import summary
+from fastslow.sampling import mixing
+
+TAILS = [0.025, 0.975]
+LEFT_OVER = 1e-7  # of a deviation
+
+
+class Estimates:
+    """`samples` is (chains, draws, names). Without any, the figures are those of the Gaussian at the mode."""
+
+    def __init__(
+        self,
+        names: Sequence[str],
+        best: Array,
+        laplace_cov: Array,
+        interval: Array,
+        samples: Array,
+        scores: Array | None = None,
+    ) -> None:
+        """`scores` are the same draws, (draws, chains, names), in the coordinates in which mixing is judged."""
+        self.names, self.map, self.laplace_cov, self.samples = tuple(names), best, laplace_cov, samples
+        self.mean, self.cov, self.interval = best.copy(), laplace_cov.copy(), interval
+        if samples.size:
+            flat = samples.reshape(-1, len(names))
+            self.mean, self.cov = flat.mean(axis=0), np.atleast_2d(np.cov(flat.T))
+            self.interval = np.quantile(flat, TAILS, axis=0).T
+        self.sd = np.sqrt(np.diag(self.cov))
+        self._mixing = mixing.measure(samples.transpose(1, 0, 2) if scores is None else scores)
+        self.ess, self.rhat = self._mixing.ess, self._mixing.rhat
+        self.converged = True
+        self.warnings: list[Any] = []
+
+    def columns(self) -> dict[str, Array]:
+        """Those of `to_dataframe`, as arrays."""
+        return {
+            "map": self.map,
+            "laplace_sd": np.sqrt(np.diag(self.laplace_cov)),
+            "mean": self.mean,
+            "sd": self.sd,
+            "low": self.interval[:, 0],
+            "high": self.interval[:, 1],
+            "ess": self.ess,
+            "rhat": self.rhat,
+        }
+
+    def to_dataframe(self) -> Any:
+        """A row for each name. `low` and `high` bound the central 95% interval."""
+        import pandas as pd
+
+        return pd.DataFrame(self.columns(), index=pd.Index(self.names, name="parameter"))
+
+    def by_name(self) -> dict[str, dict[str, float | None]]:
+        """The same as strict JSON holds it: None for what is not finite."""
+        columns = self.columns()
+        return {
+            name: {key: finite_or_none(column[i]) for key, column in columns.items()}
+            for i, name in enumerate(self.names)
+        }
+
+    def summary(self) -> summary.Summary:
+        keys = (
+            ["map", "mean", "sd", "low", "high", "ess", "rhat"]
+            if self.samples.size
+            else ["map", "sd", "low", "high"]
+        )
+        notes = [summary.WARNING + warning for warning in self.warnings]
+        if not self.samples.size and not np.isnan(self.sd).all():
+            notes.append("Deviations and intervals are those of the Gaussian at the mode.")
+        columns = self.columns() | {"map": self._shown(self.map)}
+        return summary.Summary(
+            self._headline(), self.names, {key: columns[key] for key in keys}, notes + self._notes()
+        )
+
+    def __repr__(self) -> str:
+        return summary.as_text(self.summary())
+
+    def _repr_html_(self) -> str:
+        return summary.as_html(self.summary())
+
+    def _shown(self, point: Array) -> Array:
+        """With 0 for what a descent to 0 leaves over."""
+        trusted = self.converged and self.samples.size > 0  # a Gaussian's deviation may be of any size
+        return np.where(trusted & (np.abs(point) < LEFT_OVER * self.sd[: len(point)]), 0, point)
+
+    def _headline(self) -> str:
+        raise NotImplementedError
+
+    def _notes(self) -> list[str]:
+        return []

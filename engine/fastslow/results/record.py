@@ -1,0 +1,138 @@
+"""All that there is to keep of a solve."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from fastslow.core.arrays import Array
+from fastslow.core.errors import InputError
+from fastslow.emulation.conclusion import Conclusion
+from fastslow.emulation.limits import usual_runs
+from fastslow.emulation.stage import Emulation
+from fastslow.evaluation import Failures
+from fastslow.evaluation.journal import Landed
+from fastslow.evaluation.runs import Runs
+from fastslow.optimise.objective import Objective
+from fastslow.sampling.mixing import ESS
+from fastslow.sampling.samples import Samples
+from fastslow.sampling.state import Sampler
+from fastslow.search.state import Coverage, Search
+
+DESCENT, SEARCH, SAMPLING, DONE = "descent", "search", "sampling", "done"
+EMULATING = "emulating"  # in place of all the others
+PREDICTION = "prediction"  # not a stage, but its calls are counted with theirs
+
+
+@dataclass(frozen=True, eq=False)
+class Settings:
+    goal: str
+    seed: int
+    starts: list[Array]  # inner
+    extent: str = "auto"  # of the search
+    ess: int = ESS  # that is wanted
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    settings: Settings
+    search: Search
+    stage: str = DESCENT
+    steps: int = 0
+    coverage: Coverage = field(default_factory=Coverage)
+    sampler: Sampler | None = None
+    saved_samples: Samples | None = (
+        None  # from a sampler that is no more; they stand until the new one has as many
+    )
+    emulation: Emulation | None = None
+
+    @property
+    def point(self) -> Array:
+        """The best so far."""
+        search = self.search
+        return (
+            search.modes[0].point
+            if search.modes
+            else search.descent.point
+            if search.descent
+            else search.starts[0]
+        )
+
+    def asked_for(self, goal: str, ess: int) -> "State":
+        """Ready to go on to this goal. It is this very state if there is nothing new to do."""
+        settings, state = self.settings, self
+        doubted = (
+            self.sampler is None
+            and self.saved_samples is not None
+            and self.saved_samples.signs.get("doubted")
+        )
+        if goal != settings.goal or (
+            self.stage == DONE and (doubted or not self.coverage.finished) and not self.emulation
+        ):
+            state = replace(
+                state,
+                search=replace(self.search, finished=False),
+                stage=SEARCH if self.search.modes else DESCENT,
+            )
+        elif ess > settings.ess and goal == "posterior" and self.stage == DONE and self.emulation is None:
+            sampler = self.sampler and replace(self.sampler, finished=False)
+            state = replace(state, sampler=sampler, stage=SAMPLING)
+        if state is self and ess == settings.ess:
+            return self
+        return replace(state, settings=replace(settings, goal=goal, ess=ess))
+
+    def samples(self, objective: Objective) -> Samples | None:
+        if self.sampler is None or (
+            self.saved_samples is not None
+            and self.sampler.share < min(self.saved_samples.share_of(objective, self.settings.ess), 1)
+        ):
+            return self.saved_samples
+        return self.sampler.samples(objective, self.search.modes[0])
+
+
+@dataclass
+class Record:
+    state: State
+    budget: int
+    calls: dict[str, int] = field(default_factory=dict)  # by stage
+    seconds: float = 0.0  # that the model took over them, on one worker
+    failures: Failures = field(default_factory=Failures)
+    best_outputs: Array | None = None  # the model's, where Φ_R was lowest
+    best_value: float = np.inf
+    failed_while_sampling: int = 0
+    answers: list[list[Array]] = field(default_factory=list)  # points and rows, of the step under way
+    outcome: dict[str, Any] = field(
+        default_factory=dict
+    )  # the evidence and verdict, for those without the model
+    exhausted: bool = False  # the budget stopped it
+    landed: list[Landed] = field(default_factory=list)  # have returned, and are not yet in `answers`
+    first_runs: list[Runs] = field(default_factory=list)  # of a solve that is not emulated, for one that is
+    fixed: dict[str, float] = field(default_factory=dict)  # the parameters that all the runs share
+    conclusion: Conclusion | None = None
+
+    @property
+    def evaluations(self) -> int:
+        return sum(self.calls.values())
+
+    @property
+    def spent(self) -> int:
+        """The runs that have landed are counted as `evaluations` only once they are taken in."""
+        return self.evaluations + len(self.landed)
+
+    def all_runs(self, dim: int, observations: int) -> Runs:
+        parts = [Runs.none(dim, observations), *self.first_runs]
+        if self.state.emulation is not None:
+            parts.append(self.state.emulation.runs)
+            parts += [Runs.of(rows[:, -dim:], rows[:, :-dim]) for _, rows in self.answers]
+        return Runs.joined(parts + [Runs.of(run.point[None], run.outputs[None]) for run in self.landed])
+
+
+def check_goal(goal: str) -> None:
+    if goal not in ("posterior", "map"):
+        raise InputError(f'goal must be "posterior" or "map", but is {goal!r}.')
+
+
+def default_budget(dim: int, goal: str, emulated: bool = False) -> int:
+    if emulated:
+        return max(100, 2 * usual_runs(dim))
+    return (50_000 if goal == "map" else 300_000) + 2000 * dim

@@ -1,0 +1,1 @@
+"""Exact samples and the evidence, by adaptive importance sampling from a mixture of triangular maps."""

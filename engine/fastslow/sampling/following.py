@@ -1,0 +1,231 @@
+"""Following a posterior slice by slice along one parameter, to where its mass ends.
+
+Draws creep along a thin ridge or down a funnel's neck, and may all agree long before they reach its end. This is
+numerical continuation: where the path turns back in its parameter, it goes on in another (Rheinboldt, 1980).
+"""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from fastslow.core.arrays import Array
+from fastslow.optimise.asking import Asking, potentials
+from fastslow.optimise.objective import Objective
+from fastslow.optimise.stencil import Stencil, nudge_for
+from fastslow.sampling.tube import Tube, packed, unpacked
+
+FADED = 7.0  # the fall in the log mass still to come at which the posterior has ended: four deviations of a Gaussian
+WEIGHTY = 1.0  # and before which to lose the path is to lose a part that matters: two deviations
+MOST_SLICES = (200, 6000)  # each way: so many, or this over d²
+SHAPING = (
+    12,
+    0.15,
+)  # past so many parameters slices are dear, and need this change in log curvature as a reason
+AXES = 2  # parameters from which a path may be begun
+FAR = 20  # deviations
+FIRST_STEP = 0.5  # of the parameter's deviation with the others held still
+MOST_FAILURES = 6  # in a row, each of which halves the step
+# What a step aims for: in deviations between the foreseen and the true mean, in log width and log mass, and in radians.
+MISS, WIDTH_MISS, MASS_STEP, BEND = 2.0, 0.4, 1.2, 0.12
+NEWTON_STEPS = (12, 4)  # on the first slice, and on those for which there is a good guess
+TURNED = (
+    1.2,
+    3.0,
+)  # times as fast as the present parameter that another must move to take over; under a flat prior
+
+
+class Slice(NamedTuple):
+    point: Array  # its mode
+    root: Array  # of the Gaussian there, in the other parameters
+    log_mass: float
+
+
+@dataclass
+class _Path:
+    objective: Objective
+    nudge: float
+    origin: Array
+    root: Array  # of the Gaussian there
+    top: float = -np.inf  # the greatest log mass of a step
+    tubes: list[Tube] = field(default_factory=list)
+    visited: list[Array] = field(default_factory=list)
+    walled: bool = False  # the model gave no answer on the latest slice
+    lost: bool = False
+
+    def bend(self, slices: list[Slice], found: Slice) -> float:
+        """How far it turns, in the prior's deviations, over what a step aims for. A long step could cut past a corner."""
+        if self.objective.prior is None or len(slices) < 2:
+            return 0.0
+        before, after = (
+            np.diff([each.point for each in (*slices[-2:], found)], axis=0) / self.objective.prior.sds
+        )
+        return (
+            float(np.arccos(min(before @ after / np.linalg.norm(before) / np.linalg.norm(after), 1))) / BEND
+        )
+
+    def is_far(self, point: Array) -> bool:
+        """Whether it lies where draws about the origin would not come by themselves."""
+        sizes = np.linalg.norm(self.root, axis=1)
+        return bool(
+            np.linalg.norm(np.linalg.lstsq(self.root / sizes[:, None], (point - self.origin) / sizes)[0])
+            > FAR
+        )
+
+    def fastest(self, axis: int, found: Slice, ahead: Array) -> int:
+        """The parameter to go on in. Speeds are in the prior's deviations, or else in the posterior's so far."""
+        prior, widths = self.objective.prior, np.insert(np.linalg.norm(found.root, axis=1), axis, 0)
+        sizes = (
+            np.max([np.linalg.norm(self.root, axis=1), np.ptp(self.visited, axis=0), widths], axis=0)
+            if prior is None
+            else prior.sds
+        )
+        speeds = np.abs(ahead - found.point) / sizes
+        return int(speeds.argmax()) if speeds.max() > TURNED[prior is None] * speeds[axis] else axis
+
+
+def follow(
+    objective: Objective, point: Array, root: Array, noise: float, rng: np.random.Generator
+) -> Asking[tuple[list[Tube], bool]]:
+    """Tubes through a point whose Gaussian is roughly known, and whether the path was lost where it still had mass.
+
+    `noise` is that of Φ_R.
+    """
+    sizes = np.linalg.norm(root, axis=1)
+    held = sizes / np.linalg.norm(np.linalg.pinv(root / sizes[:, None], rcond=1e-15), axis=0)
+    changes, tubes = (yield from _shaping(objective, point, root, held, rng)), list[Tube]()
+    for axis in np.argsort(-changes)[
+        : AXES * (len(point) <= SHAPING[0] or changes.max() > SHAPING[1])
+    ].tolist():
+        path = _Path(objective, nudge_for(noise), point, root)
+        if first := (yield from _slice(path, axis, point, _across(root, axis), NEWTON_STEPS[0])):
+            slices = [first]
+            try:
+                for step in FIRST_STEP * held[axis] * np.array([-1, 1]):
+                    slices.reverse()
+                    yield from _go(path, axis, slices, step)
+            except np.linalg.LinAlgError:  # the slices are too thin, or too close, for the digits
+                path.lost = True
+            tubes += [*path.tubes, *_tube(axis, slices)]
+            if not path.lost:
+                return tubes, False
+    return tubes, bool(tubes)
+
+
+def _shaping(
+    objective: Objective, point: Array, root: Array, held: Array, rng: np.random.Generator
+) -> Asking[Array]:
+    """How much each parameter changes the logarithm of Φ_R's curvature in the others."""
+    dim = len(point)
+    across = np.array([np.insert(_across(root, i) @ rng.standard_normal(dim - 1), i, 0) for i in range(dim)])
+    centres = point + np.multiply.outer([-1, 1], np.diag(held))
+    points = centres + np.multiply.outer([-1, 0, 1], across / dim**0.5)[:, None]
+    below, middle, above = yield from potentials(objective, points)
+    changes = np.abs(np.diff(np.log(np.abs(below - 2 * middle + above)), axis=0))[0]
+    return np.where(np.isfinite(changes), changes, 0)
+
+
+def _across(root: Array, axis: int) -> Array:
+    """The root of the other parameters' Gaussian, given this one."""
+    turn = np.linalg.qr(root[axis, :, None], mode="complete")[0]
+    return np.delete(root @ turn[:, 1:], axis, axis=0)
+
+
+def _slice(path: _Path, axis: int, point: Array, root: Array, steps: int) -> Asking[Slice | None]:
+    """By Newton's method from a guess at its Gaussian. None if it has no smooth mode near there."""
+    stencil = Stencil(len(root), path.nudge)
+    for _ in range(steps):
+        values = yield from potentials(
+            path.objective, point + np.insert(stencil.points @ root.T, axis, 0, axis=1)
+        )
+        path.walled = not np.isfinite(values).all()
+        if path.walled:
+            return None
+        slope, curvatures, turn = stencil.read(values)
+        whiten = turn / np.sqrt(np.maximum(np.abs(curvatures), 0.1))
+        move, root = -slope @ whiten, root @ whiten
+        point = point + np.insert(root @ move, axis, 0)
+        # Off a thin sheet the curvature along it is wrong, so a surprising one is measured again from nearer.
+        surprise = np.abs(np.log(np.maximum(curvatures, 1e-9))).max()
+        if surprise < 3 and move @ move < (1 if surprise < WIDTH_MISS else 1e-3):
+            return Slice(point, root, np.linalg.slogdet(root)[1] - values[0] + move @ move / 2)
+    return None
+
+
+def _go(path: _Path, axis: int, slices: list[Slice], step: float) -> Asking[None]:
+    """Adds slices after the last, and to the path the tubes in which it goes on along other parameters."""
+    first, failures, fall = slices, 0, 0.0
+    for _ in range(max(MOST_SLICES[0], MOST_SLICES[1] // path.objective.dim**2)):
+        last = slices[-1]
+        guess, root = _foreseen(axis, slices[-4:], last.point[axis] + step)
+        if len(slices) > 2 and not failures and (fastest := path.fastest(axis, last, guess)) != axis:
+            turned = yield from _turned(path, slices[-3:], axis, fastest)
+            if len(turned) > 1:
+                path.tubes += _tube(axis, slices) if slices is not first else []
+                axis, slices, last = fastest, turned, turned[-1]
+                step = (last.point - turned[-2].point)[axis] / 2
+                guess, root = _foreseen(axis, slices, last.point[axis] + step)
+        found = yield from _slice(path, axis, guess, root, NEWTON_STEPS[1])
+        excess = (
+            np.inf
+            if found is None
+            else max(_excess(axis, found, guess, root, last), path.bend(slices, found))
+        )
+        if found is None or excess > 4:
+            step, failures = step / 2, failures + 1
+            if failures > MOST_FAILURES:
+                break
+            continue
+        slices.append(found)
+        path.visited.append(found.point)
+        log_mass = found.log_mass + np.log(max(np.ptp(path.visited, axis=0)[axis], abs(step)))
+        path.top, step, failures = max(path.top, log_mass), step * np.clip(excess**-0.4, 0.5, 2.5), 0
+        if (fall := path.top - log_mass) > FADED and found.log_mass < last.log_mass:
+            break
+    path.tubes += _tube(axis, slices) if slices is not first else []
+    path.lost |= fall < WEIGHTY and not path.walled and path.is_far(slices[-1].point)
+
+
+def _foreseen(axis: int, slices: list[Slice], along: float) -> tuple[Array, Array]:
+    """A line through the log widths, and a cubic through the rest."""
+    places = np.array([each.point[axis] for each in slices]) - along
+    shapes = np.array([packed(np.delete(each.point, axis), each.root) for each in slices])
+    cubic, line = (
+        np.linalg.solve(np.vander(places[-k:] / places[0], increasing=True), shapes[-k:])[0] for k in (4, 2)
+    )
+    count = len(slices[0].root)
+    cubic[count : 2 * count] = line[count : 2 * count]
+    (mean,), (root,) = unpacked(cubic[None])
+    return np.insert(mean, axis, along), root
+
+
+def _excess(axis: int, found: Slice, guess: Array, root: Array, last: Slice) -> float:
+    """How many times further from what was foreseen a slice is than a step aims for."""
+    miss = np.linalg.norm(np.linalg.solve(root, np.delete(found.point - guess, axis)))
+    widths = np.abs(np.log(np.linalg.svd(np.linalg.solve(root, found.root), compute_uv=False))).max()
+    fall = max(
+        last.log_mass - found.log_mass, (found.log_mass - last.log_mass) / 4
+    )  # it may have far to climb
+    return float(max(miss / MISS, widths / WIDTH_MISS, fall / MASS_STEP, 1e-3))
+
+
+def _turned(path: _Path, slices: list[Slice], before: int, axis: int) -> Asking[list[Slice]]:
+    """The slices across another parameter through the same points, for as far back as that runs one way."""
+    points = np.array([each.point for each in slices])
+    tangents, turned = np.gradient(points, points[:, before], axis=0), list[Slice]()
+    onward = np.diff(points[:, axis]) * (points[-1, axis] - points[-2, axis]) > 0
+    first = len(slices) - 1 - int(np.cumprod(onward[::-1]).sum())
+    for old, tangent in zip(slices[first:], tangents[first:], strict=True):
+        root = np.insert(old.root, before, 0, axis=0)
+        root = np.delete(root - np.outer(tangent, root[axis]) / tangent[axis], axis, axis=0)
+        found = yield from _slice(path, axis, old.point, root, NEWTON_STEPS[1])
+        turned = [*turned, found] if found else []
+    return turned
+
+
+def _tube(axis: int, slices: list[Slice]) -> list[Tube]:
+    """None from too few slices."""
+    slices = sorted(slices, key=lambda each: each.point[axis])
+    along, masses = np.array([(each.point[axis], each.log_mass) for each in slices]).T.copy()
+    shapes = np.array([packed(np.delete(each.point, axis), each.root) for each in slices])
+    return [Tube(axis, along, masses, shapes)] if len(slices) > 2 and np.all(np.diff(along) > 0) else []

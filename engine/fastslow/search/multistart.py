@@ -1,0 +1,89 @@
+"""Short descents, run side by side."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from fastslow.core.arrays import Array
+from fastslow.diagnostics.estimates import wrap
+from fastslow.optimise.asking import Asking, confined, together
+from fastslow.optimise.descent import Descent, begin, iterate
+from fastslow.optimise.laplace import Mode
+from fastslow.optimise.objective import Objective
+from fastslow.optimise.turning import turned
+from fastslow.search.modes import SAME, home_of
+
+TOLERANCE = 0.03  # standard deviations: near enough to tell one mode from another
+BOWL = 10  # squared deviations for each parameter, within which a descent may be seen to be going to a known mode
+# Iterations. They are cheap beside a wrong answer while there is no good fit, and mean little on stairs.
+PATIENCE = {"residuals": 25, "potential": 40, "no fit": 100, "rough": 8}
+
+
+def wrapped(objective: Objective, descent: Descent) -> Descent:
+    return replace(descent, point=wrap(descent.point, objective.known.period))
+
+
+def from_points(
+    objective: Objective, points: Array, modes: list[Mode], **settings: float
+) -> Asking[list[Descent]]:
+    """A descent from each point where the model answers."""
+    if not len(points):
+        return []
+    rows = yield from confined(_asked(points), objective)
+    return [
+        replace(begin(objective, points[i], rows[i].copy(), modes[0].noise), **settings)
+        for i in np.flatnonzero(objective.potentials(rows) < np.inf)
+    ]
+
+
+def _asked(points: Array) -> Asking[Array]:
+    return (yield points)
+
+
+def stepped(objective: Objective, descent: Descent, tolerance: float) -> Asking[Descent]:
+    """One iteration, which goes no further out in the prior than the data lead."""
+    work = turned(partial(iterate, tolerance=tolerance), objective, descent)
+    return confined(work, objective.within_reach(descent.point[None]))
+
+
+def advance(
+    objective: Objective, descents: list[Descent], modes: list[Mode], limits: Array
+) -> Asking[tuple[list[Descent], list[Array]]]:
+    """An iteration of each that is under way. Those that pass the limits, or meet a known mode, are dropped.
+
+    Also gives Φ_R and the point of each minimum that one of them has come to, but for that from which it set out.
+    """
+    best, kind = modes[0], "potential" if objective.scalar else "residuals"
+    if not (best.smooth or objective.prior is None):
+        kind = "rough"
+    elif not best.sound:
+        kind = "no fit"
+    works = [_within(limits, stepped(objective, each, TOLERANCE)) for each in descents if not each.stopped]
+    kept, ends = [each for each in descents if each.stopped], []
+    for each in filter(None, (yield from together(works))):
+        each, value = wrapped(objective, each), objective.potential(each.row)
+        known = [mode for mode in modes if mode.reached]
+        if mode := home_of(objective, each.point, value, known, BOWL * objective.dim):
+            end = np.append(mode.value, mode.point)
+        else:
+            kept.append(replace(each, stopped=each.stopped or each.iterations >= PATIENCE[kind]))
+            if not (
+                each.reached or (each.stopped and not objective.scalar)
+            ):  # BFGS also stops where it is lost
+                continue
+            end = np.append(value, each.point)
+        if abs(end[0] - each.origin) > SAME:
+            ends.append(end)
+    return kept, ends
+
+
+def _within(limits: Array, work: Asking[Descent]) -> Asking[Descent | None]:
+    """None as soon as `work` asks for a point beyond the limits."""
+    try:
+        points = next(work)
+        while not np.any(np.abs(points) > limits):
+            points = work.send((yield points))
+    except StopIteration as end:
+        return end.value
+    return None

@@ -1,1 +1,0 @@
-"""Exact samples from several chains. `chains.py` is the way in."""

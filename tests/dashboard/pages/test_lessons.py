@@ -15,7 +15,7 @@ from fastslow_dashboard.shell.shell import Shell
 pytestmark = pytest.mark.filterwarnings("ignore::fastslow.core.errors.FastslowWarning")
 LIBRARY = load_library([])
 EVERYDAY = ("Interval", "Seed", "Reference")
-OTHER_SEED = "2"  # the first that a race over two seeds has not used
+OTHER_SEED = "2"
 
 
 def visit(**query):
@@ -71,10 +71,11 @@ def test_a_lesson_shows_what_its_text_claims(visitor, name):
         assert guide.outcome.html.count("banner good") == len(experiment.outcome)
         if guide.stage == "run":
             guide.command("next")
-        guide.set_page({"seed": OTHER_SEED})
-        finish(shell)
-        assert shell.link()["seed"] == OTHER_SEED
-        assert [text for holds, text in guide.findings() if not holds] == []
+        if experiment.page != "compare":  # a race is over several seeds already
+            guide.set_page({"seed": OTHER_SEED})
+            finish(shell)
+            assert shell.link()["seed"] == OTHER_SEED
+            assert [text for holds, text in guide.findings() if not holds] == []
         guide.command("next")
     assert notices == []
     following = LIBRARY.after(name)

@@ -16,8 +16,8 @@ _LOOK = """
 @media (max-width: 1100px) { :host { width: calc(23 * var(--fs-size, 13px)) !important; } }
 @media (max-width: 599px) {
   :host { width: 100% !important; gap: 5px; padding: 6px 12px; border-left: 0; border-top: 2px solid #1a7fc4;
-    flex: none !important; height: 42dvh !important; max-height: none !important; }
-  :host(.asking) { height: auto !important; max-height: 70dvh !important; }
+    flex: none !important; height: auto !important; max-height: 42dvh !important; }
+  :host(.asking) { max-height: 70dvh !important; }
 }
 """
 # The text gives way first, so that what is to be answered or moved is never below the edge.

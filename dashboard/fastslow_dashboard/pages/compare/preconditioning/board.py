@@ -33,7 +33,7 @@ from fastslow_dashboard.plots.trajectory import Trajectory
 
 SIDES = ("without", "with")
 COLOURS = (style.OTHERS[0], style.RUN)
-WIDE = '"without with fit" minmax(200px, 1fr) "steps calls figures" minmax(220px, 1fr) / 1fr 1fr 1fr'
+WIDE = '"without without with with" minmax(220px, 6fr) "steps calls fit figures" minmax(215px, 5fr) / 1fr 1fr 1fr 1fr'
 NARROW = '"without with" 280px "steps calls" 250px "fit figures" 280px / 1fr 1fr'
 PRESENTING = '"steps calls" minmax(260px, 1fr) / 1fr 1fr'
 PRESENTING_PATHS = '"without with" minmax(260px, 1fr) / 1fr 1fr'
@@ -96,7 +96,7 @@ class Covariances:
         self._frame(self._aspect)
         labels = [f"{truth.problem.names[i]} − mean" for i in pair]
         label_axes(self.plot, *(["as K sees it", " "] if morph else labels))
-        retitle(self.plot, "K and the " + ("true covariance" if truth.exact else "reference"))
+        retitle(self.plot, "K and the " + ("truth" if truth.exact else "reference"))
 
     def _frame(self, aspect: float) -> None:
         self._aspect = aspect

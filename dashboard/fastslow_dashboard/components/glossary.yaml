@@ -112,9 +112,9 @@ terms:
   Emulator:
     forms: ["[Ee]mulat(?:or|ed|e)"]
     text: A quick stand-in for a slow model, fitted to about a hundred of its runs and sampled in its place. Fresh runs check it.
-  Tempering:
-    forms: ["[Tt]emper(?:ed|ing)"]
-    text: A population of points is led from the prior to the posterior by bringing the data in gradually, so that it finds and weighs separate modes.
+  Importance sampling:
+    forms: ["[Ii]mportance sampling"]
+    text: Draw from a simple shape that resembles the posterior, and weight each draw by how much more or less probable it really is. Solve fits the shape again as it goes, and keeps every draw.
   Evidence:
     forms: ["[Ee]vidence"]
     text: How probable the data are under this model, averaged over its prior. Of two models for the same data, the higher is the better supported.
@@ -184,4 +184,4 @@ plots:
   rate: [Rate of convergence, "The gap to the exact-gradient path as one setting changes, on logarithmic axes. The slope is the order of convergence, to set beside the theory's."]
   fit: [Data and fit, "Points are the data and the line is the fitted model. The dark band is the uncertainty of the curve. The pale band is where a new measurement should fall."]
   residuals: [Residuals, "The gap between each datum and the fit. They should scatter evenly about zero. A wave or a trend means that the model misses something."]
-  pairs: [Samples, "The posterior for each parameter and each pair of them. A tilted cloud means that one can make up for the other. Shown as traces, settled chains overlap in a level band."]
+  pairs: [Samples, "The posterior for each parameter and each pair of them. A tilted cloud means that one can make up for the other. Shown as traces, the samples are dealt into groups, which should overlap in a level band."]

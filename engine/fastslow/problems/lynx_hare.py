@@ -12,6 +12,7 @@ from fastslow.problems.lotka_volterra import populations
 
 YEARS = np.arange(1900.0, 1921.0)
 FINE_YEARS = np.linspace(1900, 1920, 201)
+SERIES = "log hare pelts", "log lynx pelts"  # natural logarithms of thousands
 NOISE_SD = 0.25
 START = (0.5, 0.025, 0.8, 0.025, 30.0, 4.0)
 BAND_SAMPLES = 200
@@ -84,12 +85,15 @@ class LynxHare(BuiltIn):
     preconditioner = "gauss-newton"
 
     def build(self) -> Problem:
+        import pandas as pd
         from scipy.stats import lognorm
 
         facts = stored("lynx_hare")
         laws = zip(facts["names"], facts["prior_log_sd"], facts["prior_median"], strict=True)
         prior = {name: lognorm(log_sd, scale=median) for name, log_sd, median in laws}
-        problem = Problem(log_pelts, np.log(pelts()).ravel(), NOISE_SD, prior, START, vectorized=True)
+        years = pd.Index(YEARS.astype(int), name="year")
+        data = {name: pd.Series(np.log(row), years) for name, row in zip(SERIES, pelts(), strict=True)}
+        problem = Problem(log_pelts, data, NOISE_SD, prior, START, vectorized=True)
         label = f"a long MCMC run ({facts['effective_samples']:,} effective samples)"
         mode, mean, sd = (np.array(facts[name]) for name in ("map", "mean", "sd"))
         problem.known = Known(reference=Reference(mode, mean, sd, label))

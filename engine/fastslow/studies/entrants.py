@@ -57,7 +57,7 @@ ENTRANTS = {
         Entrant("pcn", "pCN", "pcn", fitted=True),
         Entrant("pcn-paper", "pCN, the paper's α and β", "pcn", {"alpha": 4, "beta": 0.1}, fitted=True),
         Entrant("solve", "Solve", SOLVE),
-        Entrant("solve-global", "Solve, global: tempered population", SOLVE, {"search": "global"}),
+        Entrant("solve-global", "Solve, global search", SOLVE, {"search": "global"}),
         Entrant("emulator", "Emulator", SOLVE, {"emulate": True}),
     )
 }
@@ -167,7 +167,7 @@ PRESETS = {
     "two-hills": Preset(
         "Two hills: only a search finds both",
         "A single particle stays on the hill where it starts, and nothing in its run shows the other. gfALDI's cloud "
-        "picks one hill. Solve looks over the whole prior first, and its global search also tempers a population.",
+        "picks one hill. Solve looks over the whole prior first, and its global search looks for longer.",
         "two_hills",
         {},
         ("multiscale", "implicit-adjusted", "pcn", "aldi", "solve", "solve-global"),

@@ -139,9 +139,9 @@ def test_a_link_fixes_a_parameter_and_its_python_gives_the_same_answer():
 
 
 def test_a_likelihood_has_samples_but_no_fit_and_a_broken_model_is_explained():
-    page = opened("budget=900", fs.Problem.from_likelihood(lambda x: -(x**2), {"x": stats.norm()}))
+    page = opened("budget=3000", fs.Problem.from_likelihood(lambda x: -(x**2), {"x": stats.norm()}))
     assert solved(page).samples.size and page.board.pairs.view.object.select_one({"name": "pairs-marginals"})
-    assert not page.board.fits[0].view.visible
+    assert page.board.fits[0].view not in page.main.objects[2].objects
 
     page = opened("", fs.Problem(lambda theta: {}["<b>"], [1.0], 1, start=[1.0]))
     solved(page)
@@ -151,3 +151,12 @@ def test_a_likelihood_has_samples_but_no_fit_and_a_broken_model_is_explained():
 def test_time_left_is_a_bound_until_the_sampling_shows_its_rate():
     assert "One call every 60 s. At most 90 min left" in words._pace(Pace(10, 100, 60, 5400))
     assert "About 3 h left" in words._pace(Pace(10, 1000, 60, 10_000, True))
+
+
+def test_lynx_and_hare_are_drawn_apart_under_their_own_names():
+    page = opened("problem=lynx_hare&goal=map&search=local")
+    solved(page)
+    for cell, name in zip(page.board.fits, ("hare", "lynx"), strict=False):
+        plot = cell.view.object
+        years = plot.select_one({"name": "fit-data" if name == "hare" else "fit2-data"}).data["x"]
+        assert name in plot.yaxis[0].axis_label and list(years) == list(range(1900, 1921))

@@ -102,7 +102,7 @@ def _verdict(result: Result, saved_at: float | None) -> str:
     ]
     said = f"{counted(result.evaluations, 'model call')} made."
     if result.converged:
-        found = "The chains agree on the posterior" if result.samples.size else "The best fit was found"
+        found = "The posterior has passed its checks" if result.samples.size else "The best fit was found"
         found = "The emulator has passed its checks" if result.emulated else found
         said = f"{found}, after {counted(result.evaluations, 'model call')}."
     if result.earlier_runs:

@@ -76,7 +76,7 @@ def anatomy():
 
 def lesson():
     tab = visit("lesson=stability&stage=explain&presenting=1")
-    tab.sees("✓")
+    tab.sees("In this run")
     return last_screen(tab)
 
 
@@ -121,7 +121,7 @@ def groups():
 
 def explore():
     """The README's moving picture."""
-    tab, shots = visit("at=0&speed=70&burn_in=700"), []
+    tab, shots = visit("pictures=1&at=0&speed=70&burn_in=700"), []
 
     def record(count):
         for _ in range(count):
@@ -131,13 +131,22 @@ def explore():
     tab.until(lambda: tab.data("path"))
     tab.press("Play")
     record(26)
-    tab.type("speed", "10000")
+    tab.control("speed").evaluate("box => { box.value = 10000; box.onchange() }")  # the sidebar is closed
     record(22)
     finished = len(shots) - 1
-    tab.drag("nu", 0.5)
-    record(16)
-    tab.drag("nu", 0)
-    record(10)
+    tab.press("Pause")
+    tab.control("speed").evaluate("box => { box.value = 150; box.onchange() }")
+    tab.page.wait_for_timeout(SETTLE)
+    grip = tab.page.locator("[data-handle=theta]")
+    grip.hover()
+    box = grip.bounding_box()
+    tab.page.mouse.down()
+    for share in range(1, 9):
+        tab.page.mouse.move(box["x"] + 30 + 22 * share, box["y"] + 30 + 14 * share)
+        record(1)
+    tab.page.mouse.up()
+    tab.page.mouse.move(0, 0)
+    record(18)
     tab.close()
     # One palette for all frames keeps the file small; a frame with every plot filled comes first, for
     # viewers that do not animate.

@@ -27,9 +27,14 @@ def steps_shown(tab):
     return (tab.data("error") or [0])[-1]
 
 
+def click_the_path(tab):
+    box = tab.page.locator(".under").bounding_box()
+    tab.page.mouse.click(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
+
+
 def test_panel_serve_opens_already_sampling_and_fits_the_screen(visit):
     with Server(panel_serve=[]) as server:
-        tab = visit(on=server)
+        tab = visit("show=all", on=server)
         tab.until(lambda: tab.data("kde", "image"))
         assert tab.data("path", "y")[0] == 103
         assert len(tab.data("path-cloud")) == 8
@@ -56,7 +61,7 @@ def test_panel_serve_works_with_threads_and_processes(visit, flags):
         tab.type("J", "13")
         tab.until(lambda: len(tab.data("path-cloud")) == 13)
         start = tab.data("path")[0]
-        tab.page.locator(".bk-Figure").first.click()
+        click_the_path(tab)
         tab.until(lambda: tab.data("path")[0] != start)
         styles = tab.page.evaluate("[...document.styleSheets].map((sheet) => sheet.href).filter(Boolean)")
         for address in styles * 4:  # each new connection may reach another process
@@ -94,7 +99,7 @@ def test_keys_a_click_pins_and_a_bad_link(visit):
     tab.until(lambda: steps_shown(tab) == 3)
     tab.press("Pin")
     tab.until(lambda: len(tab.data("path-overlays", "xs")) == 1)
-    tab.page.locator(".bk-Figure").first.click()
+    click_the_path(tab)
     tab.until(lambda: len(tab.data("path")) == 1 and -2 < tab.data("path")[0] < 0)
     tab.sees("usual start")
     tab.page.keyboard.press("p")
@@ -122,6 +127,7 @@ def test_downloads_reopening_and_the_replay(visit, browser, tmp_path):
     replay.page.get_by_role("slider").press("End")
     assert replay.data("path")[-1] == fs.load(saved).position[0]
     assert replay.data("kde", "image")
+    replay.sees("ν = 0.8")
     assert replay.faults == []
     replay.close()
     tab.choose("problem", "Banana")

@@ -5,7 +5,7 @@ from axe_playwright_python.sync_playwright import Axe
 from fastslow_dashboard.pages import PAGES
 
 PHONE = {"size": (390, 760), "has_touch": True, "is_mobile": True}
-GREETING = "Two pressure readings are known"
+GREETING = "Two wells show how high"
 
 
 def violations(tab):
@@ -28,14 +28,14 @@ def explanation(tab):
 def test_the_tour_by_keyboard_and_a_welcome_that_stays_dismissed(visit, server):
     tab = visit()
     tab.sees(GREETING)
-    tab.until(lambda: tab.data("data-readings", "y") == [27.5, 79.7])
+    tab.until(lambda: tab.data("posterior-truth"))
     tab.press("Pause")
     assert violations(tab) == []
     tab_to(tab, tab.page.locator(".legend .explained", has_text="MAP"))
     assert "best fit" in explanation(tab)
     tab.page.keyboard.press("Escape")
     assert tab.page.get_by_role("tooltip").count() == 0
-    tab.page.locator("[data-plot=kde]").hover()
+    tab.page.locator("[data-plot=posterior]").hover()
     assert "kernel density estimate" in explanation(tab)
 
     tab.page.get_by_role("button", name="Take the tour").press("Enter")

@@ -3,18 +3,19 @@ const texts = (window.fastslowTexts ??= new Map())
 const OPACITY = 0.5 // of the deepest shade
 const REPORT_EVERY = 60 // ms, while the view moves
 const SETTLE = 400 // ms for which a handle that was let go waits where it is, for the server's answer
+const TRAIL = 400 // ms by which θ's handle may lag. Moving it on every frame would cost a quarter of the frame
 const clamp = (value, high) => Math.min(Math.max(value, 0), high)
 
 export function render({model, el, view}) {
   const bokeh = view.model.document, plot = bokeh.get_model_by_id(model.plot), ranges = [plot.x_range, plot.y_range]
-  const [particle, cloud] = [model.particle, model.cloud].map((id) => bokeh.get_model_by_id(id))
-  const picture = make("canvas"), glass = make("canvas"), caption = make("span")
-  const lens = make("div", {className: "lens", hidden: true}, glass, caption)
-  const under = make("div", {className: "under"}, picture), over = make("div", {className: "over", hidden: true}, lens)
+  const [particle, cloud, contours] = [model.particle, model.cloud, model.contours].map((id) => bokeh.get_model_by_id(id))
+  const picture = make("canvas"), floor = make("canvas"), glass = make("canvas"), caption = make("span")
+  const lens = make("div", {className: "lens", hidden: true}, make("div", {}, glass), caption)
+  const under = make("div", {className: "under", hidden: !contours}, floor), over = make("div", {className: "over", hidden: true}, lens)
   el.append(under, over)
 
   const handles = new Map(), serials = {}
-  let size = [0, 0], shading = null, magnifier = null, away = false, reporting = null, gone = false
+  let size = [0, 0], shading = null, magnifier = null, away = false, reporting = null, painting = null, trailing = null, gone = false
   const span = (range) => range.end - range.start
   const toPixels = (x, y) => [(x - ranges[0].start) / span(ranges[0]) * size[0], (ranges[1].end - y) / span(ranges[1]) * size[1]]
   const toData = (x, y) => [ranges[0].start + x / size[0] * span(ranges[0]), ranges[1].end - y / size[1] * span(ranges[1])]
@@ -44,7 +45,7 @@ export function render({model, el, view}) {
   function takeShading({window, depth, colour}) {
     const bytes = atob(depth), side = Math.sqrt(bytes.length)
     shading = side ? {window, side} : null
-    picture.hidden = !side
+    placeShading()
     if (!side) return
     const image = new ImageData(side, side), rgb = [1, 3, 5].map((i) => parseInt(colour.slice(i, i + 2), 16))
     for (let i = 0; i < bytes.length; i++) {
@@ -53,14 +54,24 @@ export function render({model, el, view}) {
       image.data[at + 3] = OPACITY * bytes.charCodeAt(i)
     }
     Object.assign(picture, {width: side, height: side}).getContext("2d").putImageData(image, 0, 0)
-    placeShading()
   }
 
   function placeShading() {
-    if (!shading) return
-    const [[x0, x1], [y0, y1]] = shading.window, [left, top] = toPixels(x0, y1), [right, bottom] = toPixels(x1, y0)
-    const [u, v] = [right - left, bottom - top].map((length) => length / (shading.side - 1))
-    Object.assign(picture.style, inPixels({left: left - u / 2, top: top - v / 2, width: right - left + u, height: bottom - top + v}))
+    if (contours) painting ??= requestAnimationFrame(paintFloor)
+  }
+
+  function paintFloor() {
+    painting = null
+    const context = Object.assign(floor, {width: size[0] * devicePixelRatio, height: size[1] * devicePixelRatio}).getContext("2d")
+    context.scale(devicePixelRatio, devicePixelRatio)
+    if (shading) {
+      const [[x0, x1], [y0, y1]] = shading.window, [left, top] = toPixels(x0, y1), [right, bottom] = toPixels(x1, y0)
+      const [u, v] = [right - left, bottom - top].map((length) => length / (shading.side - 1))
+      context.drawImage(picture, left - u / 2, top - v / 2, right - left + u, bottom - top + v)
+    }
+    const {x, y} = contours.data
+    for (let i = 0; i < x.length; i++) context[isFinite(x[i - 1]) ? "lineTo" : "moveTo"](...toPixels(x[i], y[i]))
+    Object.assign(context, {strokeStyle: "#8c8c8c80", lineWidth: 0.9}).stroke()
   }
 
   // One that is out of view waits at the edge.
@@ -80,7 +91,7 @@ export function render({model, el, view}) {
     node.dataset.handle = key
     const send = (x, y, done) => post(view, {key, at: toData(x, y), done})
     draggable(node, {
-      from: () => node.at,
+      from: () => (node.handle.shape === "ring" && !node.caught ? toPixels(...theta()).map((at, i) => clamp(at, size[i])) : node.at),
       show: (x, y) => put(node, node.handle.upright ? node.at[0] : x, y),
       to(x, y, done) {
         send(...node.at, done)
@@ -97,6 +108,7 @@ export function render({model, el, view}) {
     })
     // The ring stands still for a mouse that has reached it, since θ can be too quick to catch.
     node.onpointerenter = () => { node.caught = true }
+    node.onfocus = () => place(node)
     node.onpointerleave = () => { node.caught = false; place(node) }
     over.append(node)
     return node
@@ -132,14 +144,16 @@ export function render({model, el, view}) {
       context.fill()
     }
     context.clearRect(0, 0, 2 * half, 2 * half)
+    const explorers = Array.from(data.x, (_, j) => [(data.x[j] - x) * u, (data.y[j] - y) * v])
+      .filter((offset) => Math.hypot(...offset) < 0.92 * half)
     context.beginPath()
-    for (let j = 0; j < data.x.length; j++) {
+    for (const [across, up] of explorers) {
       context.moveTo(half, half)
-      context.lineTo(half + (data.x[j] - x) * u, half - (data.y[j] - y) * v)
+      context.lineTo(half + across, half - up)
     }
     context.strokeStyle = "#8c8c8c88"
     context.stroke()
-    for (let j = 0; j < data.x.length; j++) dot((data.x[j] - x) * u, (data.y[j] - y) * v, half / 13, magnifier.colours[1])
+    for (const offset of explorers) dot(...offset, half / 13, magnifier.colours[1])
     dot(0, 0, half / 9, magnifier.colours[0])
   }
 
@@ -152,7 +166,7 @@ export function render({model, el, view}) {
     const box = Bokeh.index.find_one(plot)?.frame?.bbox
     if (gone) return
     if (!(box?.width > 0 && box.height > 0)) return setTimeout(measure, 100)
-    const {left, top, width, height} = box, side = Math.round(Math.min(0.27 * Math.min(width, height), 150))
+    const {left, top, width, height} = box, side = Math.round(Math.min(0.24 * Math.min(width, height), 130))
     for (const layer of [under, over]) Object.assign(layer.style, inPixels({left, top, width, height}))
     over.hidden = false
     if (width !== size[0] || height !== size[1]) {
@@ -217,7 +231,13 @@ export function render({model, el, view}) {
       if (model.zoomable) reporting ??= setTimeout(reportView, REPORT_EVERY)
     })
   }
-  if (particle) listen(particle, ["data"], () => handles.has("theta") && place(handles.get("theta")))
+  if (contours) listen(contours, ["data"], placeShading)
+  if (particle) listen(particle, ["data"], () => {
+    trailing ??= setTimeout(() => {
+      trailing = null
+      if (handles.has("theta")) place(handles.get("theta"))
+    }, TRAIL)
+  })
   if (cloud) listen(cloud, ["data"], () => queueMicrotask(paintLens))
   model.on("remove", () => { gone = true })
   measure()

@@ -45,6 +45,7 @@ class Layers(Component):
     plot = param.String(doc="The id of the figure")
     particle = param.String(doc="The id of the source whose one point a ring rides on")
     cloud = param.String(doc="The id of the source that the lens magnifies")
+    contours = param.String(doc="The id of a source whose line is drawn on the shading")
     zoomable = param.Boolean(False)
     shading = param.String(doc="JSON. This and `marks` travel in the frame when there is one")
     marks = param.String()

@@ -152,6 +152,13 @@ class ProblemChoice(State):
                 )
             reader.fill(self.built_in, self.settings)
 
+    def edited(self, settings: dict[str, Any]) -> Problem:
+        """The built-in problem that `current` would be with these settings."""
+        return _built(
+            self.problem,
+            tuple((name, settings.get(name, getattr(self.built_in, name))) for name in self.settings),
+        )
+
     def recall(self) -> None:
         """Take what the visitor has made of this problem on another page."""
         if self.built_in and (made := self.catalogue.made.get(self.problem)):

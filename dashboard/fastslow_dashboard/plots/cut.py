@@ -32,7 +32,7 @@ class CutPlot:
         )
 
     def draw(self, cut: Cut | None, name: str) -> None:
-        style.label_axes(self.plot, f"distance from θ, along {name}", "Φ above its least here")
+        style.label_axes(self.plot, f"distance from θ, along {name}", "rise in Φ")
         if cut is None or np.isnan(cut.curve[:, 1]).all():
             style.retitle(self.plot, "No cut: it would cost too many model calls")
             for each in (self._curve, self._felt, self._theta):

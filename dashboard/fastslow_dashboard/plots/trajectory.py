@@ -1,5 +1,6 @@
 """A path over a shaded landscape, with its explorers and the MAP."""
 
+import functools
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -43,7 +44,13 @@ class Trajectory:
         self._overlays = source("xs", "ys", "colour", "dash", name=f"{name}-overlays")
         self._other_ends = source("x", "y", "colour")
         self._add_glyphs()
-        self.layers = Layers(plot=plot.id, particle=self._end.id, cloud=self._cloud.id, zoomable=True)
+        self.layers = Layers(
+            plot=plot.id,
+            particle=self._end.id,
+            cloud=self._cloud.id,
+            contours=self._contours.id,
+            zoomable=True,
+        )
         self.layers.on_drag, self.layers.on_view, self.layers.on_size = (
             self._dragged,
             self._panned,
@@ -65,18 +72,24 @@ class Trajectory:
 
     def _add_glyphs(self) -> None:
         add = self.plot.add_glyph
-        add(self._contours, Line(line_color=GREY, line_alpha=0.5, line_width=0.8))
+        # Bokeh repaints its overlay apart from the rest, and on most frames nothing else moves.
+        on_top = functools.partial(add, level="overlay")
+        self._contour_lines = add(
+            self._contours, Line(line_color=GREY, line_alpha=0.5, line_width=0.8), visible=False
+        )
         add(self._outlines, Line(line_color=style.FAINT_INK, line_dash="dashed", line_width=1.6))
         add(self._dots, Scatter(marker="square", size=2.5, fill_color=RUN, fill_alpha=0.45, line_color=None))
         add(self._overlays, MultiLine(line_color="colour", line_dash="dash", line_width=1.4, line_alpha=0.7))
         add(self._line, Line(line_color=RUN, line_width=1.3, line_alpha=0.5))
         add(self._ellipse, Line(line_color=style.PRECONDITIONER, line_width=2))
-        add(self._tail, Segment(line_color=RUN, line_width=2.2, line_alpha="alpha"))
-        add(self._maps, Scatter(marker="star", size=15, fill_color=style.MAP, line_color=INK, line_width=0.8))
+        on_top(self._tail, Segment(line_color=RUN, line_width=2.2, line_alpha="alpha"))
+        on_top(
+            self._maps, Scatter(marker="star", size=15, fill_color=style.MAP, line_color=INK, line_width=0.8)
+        )
         add(self._start, Scatter(marker="square", size=10, fill_color=None, line_color=RUN, line_width=2))
         add(self._other_ends, Scatter(size=9, fill_color="colour", line_color="white", line_width=1.2))
-        add(self._cloud, Scatter(size=6, fill_color=EXPLORERS, line_color="#5c3f00", line_width=0.5))
-        add(self._end, Scatter(size=11, fill_color=RUN, line_color="white", line_width=1.5))
+        on_top(self._cloud, Scatter(size=6, fill_color=EXPLORERS, line_color="#5c3f00", line_width=0.5))
+        on_top(self._end, Scatter(size=14, fill_color=RUN, line_color="white", line_width=2.5))
 
     def draw(
         self,
@@ -134,6 +147,10 @@ class Trajectory:
                 radii = [float(f"{radius:.3g}") for radius in 3 * share * units]
                 lens = {"reach": radii, "text": caption, "corner": self._corner, "colours": [RUN, EXPLORERS]}
         self.layers.mark([h._replace(x=x, y=y) for h, (x, y) in zip(handles, places, strict=True)], lens)
+
+    def stand_alone(self) -> None:
+        """For a figure that is saved without its layers, which would have drawn the contours."""
+        self._contour_lines.visible = True
 
     def to_theta(self, x: float, y: float) -> tuple[float, float]:
         """A point of the picture in the problem's own coordinates."""

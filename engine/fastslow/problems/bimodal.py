@@ -34,8 +34,8 @@ class Bimodal(Editable):
     )
     readings = Numbers(precedence=-1, constant=True)  # its one reading is y
 
-    def take_readings(self, readings: Any) -> None:
-        self.y = float(np.clip(readings[0], *self.param.y.softbounds))
+    def with_readings(self, readings: list[float]) -> dict[str, Any]:
+        return {"y": float(np.clip(readings[0], *self.param.y.softbounds))}
 
     def build(self) -> Problem:
         half_gap = np.sqrt(max(self.y - 0.25, 0)) / 2

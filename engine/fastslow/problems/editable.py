@@ -50,8 +50,9 @@ class Editable(BuiltIn):
         """None if another setting decides it."""
         return len(self.build().data)
 
-    def take_readings(self, readings: Any) -> None:
-        self.readings = readings
+    def with_readings(self, readings: list[float]) -> dict[str, Any]:
+        """The settings that give it these data."""
+        return {"readings": tuple(readings)}
 
     def problem(self) -> Problem:
         problem = self.build()

@@ -32,7 +32,7 @@ UPRIGHT = """@media (orientation: portrait) {
 class AnatomyBoard:
     def __init__(self, on_rested: Callable[[], None]) -> None:
         self.diagram = Diagram(on_rested)
-        self.map = Trajectory("Drag θ, or click to place it", "anatomy-map")
+        self.map = Trajectory("Map: drag θ", "anatomy-map")
         self.words = Text(stylesheets=[asset(__file__, "words.css")])
         self.view = Grid(
             {"picture": self.diagram, "words": self.words, "map": self.map.view}, WIDE, css=UPRIGHT

@@ -38,6 +38,7 @@ def animation(run: Run, frame: Frame, title: str) -> str:
     path = thin_path(run, truth, frame.setup_calls, POINTS)
 
     trajectory = Trajectory()
+    trajectory.stand_alone()
     trajectory.draw(scene.backdrop, run.problem.names, path, overlays=overlays)
     error = Curves(
         "Error to the MAP" if truth else "Distance to the last position", "error", logarithmic=True

@@ -157,7 +157,7 @@ class StandardBoard:
         if not fresh:
             return
         self.key.tick(self._legend(frame, scene) + words.reference_note(details))
-        style.retitle(self.path.plot, "Drag θ, or click to restart")
+        style.retitle(self.path.plot, "Path: drag θ")
         self._draw_densities(scene, names, state.truth)
         if shows("agreement"):
             self._draw_agreement(details, state.stop_at)
@@ -251,8 +251,9 @@ class StandardBoard:
 
     def _legend(self, frame: Frame, scene: Scene) -> str:
         assert frame.recipe is not None
-        entries = run_key(frame, scene)
-        if len(scene.cloud):
+        shows = self.view.shows
+        entries = run_key(frame, scene, shows("path"))
+        if len(scene.cloud) and shows("path"):
             kind = {"multiscale": "Explorers", "pcn": "Proposal"}.get(
                 frame.recipe.method, f"{METHODS[frame.recipe.method].title} points"
             )
@@ -281,7 +282,9 @@ def marks_of(frame: Frame, scene: Scene) -> list[Mark]:
     return [(step, words.setting_text(frame.recipe.method, name, new)) for step, name, _, new in changes]
 
 
-def run_key(frame: Frame, scene: Scene, shaded: bool = True) -> list[tuple[str, str, str]]:
+def run_key(
+    frame: Frame, scene: Scene, landmarks: bool = True, shaded: bool = True
+) -> list[tuple[str, str, str]]:
     """Legend entries for the runs and their landmarks."""
     assert frame.recipe is not None
     current = dataclasses.replace(frame.recipe, changes=frame.changes)
@@ -289,9 +292,11 @@ def run_key(frame: Frame, scene: Scene, shaded: bool = True) -> list[tuple[str, 
     entries = [(f"This run: {own}" if own else "This run", style.RUN, "solid")]
     entries += [(label or "Pinned run", *look) for label, look in zip(labels, PIN_STYLES, strict=False)]
     entries += [(f"Chain {i + 2}", style.OTHERS[-1 - i], "solid") for i in range(len(scene.chains))]
-    entries.append(("Start", style.RUN, "□"))
     if scene.limit:
         entries.append(("Exact gradient", style.LIMIT, "solid"))
+    if not landmarks:
+        return entries if len(entries) > 1 else []
+    entries.append(("Start", style.RUN, "□"))
     if len(scene.backdrop.contours):
         entries.append(
             ("Low Φ", style.TRUTH + "88", "■")

@@ -5,14 +5,17 @@ from typing import Any
 import numpy as np
 
 from fastslow.core.arrays import Array
+from fastslow.core.errors import InputError
 from fastslow.problems import placed_hills
 from fastslow.problems.editable import LARGEST, NARROWEST, Editable, noise_sd
+from fastslow.problems.truth import mode_hessian
 from fastslow.studies.snapshots.paths import semi_axes, with_axis
 from fastslow_dashboard.components.layers import Drag, Handle
 from fastslow_dashboard.pages.explore.state import ExploreState
 from fastslow_dashboard.plots.backdrop import Backdrop
 from fastslow_dashboard.plots.style import GREY, PRECONDITIONER, TRUTH
 from fastslow_dashboard.plots.trajectory import THETA
+from fastslow_dashboard.runtime.jobs import Job, Task
 
 RIM = 2  # deviations, at which K is drawn
 THINNEST = 1e-3  # of K's longer axis
@@ -22,8 +25,8 @@ SPARE_PLACES = ((0, -2.5), (-3, 2), (3, 2.5), (3.5, -2), (-4, -1), (0, 4.5), (0,
 class Hand:
     """A drag waits until the one before has been drawn, so that a quick hand is followed and not starved."""
 
-    def __init__(self, state: ExploreState) -> None:
-        self.state = state
+    def __init__(self, state: ExploreState, task: Task) -> None:
+        self.state, self.task = state, task
         self._waiting: dict[str, Drag] = {}
         self._backdrop: Backdrop | None = None
         self._toward = np.array([1.0, 0.0])  # K's first axis, which keeps its handle as K turns
@@ -51,8 +54,17 @@ class Hand:
         self.follow()
 
     def follow(self) -> None:
-        frame = self.state.latest()
-        while self._waiting and frame.recipe is self.state.recipe:
+        state, task = self.state, self.task
+        if task.running:
+            return
+        if task.job is not None:
+            (built_in, settings), error = task.inputs, task.error
+            task.drop()
+            if error:
+                raise InputError(error)
+            if built_in is state.choice.built_in:
+                _take(state, settings)
+        while self._waiting and not task.running and state.latest().recipe is state.recipe:
             self._act(self._waiting.pop(next(iter(self._waiting))))
 
     def _act(self, drag: Drag) -> None:
@@ -64,9 +76,21 @@ class Hand:
         elif kind == "K" and index in (0, 1) and state.drag == "K":
             self._stretch(index, point)
         elif kind in ("hill", "rim") and 0 <= index < len(hills(state)):
-            _move_hill(state, index, point[list(state.pair)], kind == "rim")
-        elif isinstance(built_in, Editable) and index >= 0:
-            _edit(state, built_in, kind, index, point)
+            self._prepare(_moved_hill(hills(state), index, point[list(state.pair)], kind == "rim"))
+        elif kind in ("reading", "noise", "prior") and isinstance(built_in, Editable) and index >= 0:
+            self._prepare(_edit(state, built_in, kind, index, point))
+
+    def _prepare(self, settings: dict[str, Any]) -> None:
+        """The new problem's peak is found on a worker, where it holds up no other visitor."""
+        choice = self.state.choice
+        if (problem := choice.edited(settings)) is choice.current:
+            return
+
+        def work(job: Job) -> None:
+            mode_hessian(problem)
+            job.progress(1, "")
+
+        self.task.start(work, (choice.built_in, settings))
 
     def _stretch(self, index: int, tip: Array) -> None:
         backdrop = self._backdrop
@@ -90,43 +114,42 @@ def room_for_a_hill(state: ExploreState) -> bool:
 def add_hill(state: ExploreState) -> None:
     placed = hills(state)
     place = max(SPARE_PLACES, key=lambda spot: min(np.hypot(*(placed[:, :2] - spot).T).min(), 2))
-    _set_hills(state, np.vstack([placed, [*place, 0.7]]))
+    _take(state, _as_hills(np.vstack([placed, [*place, 0.7]])))
 
 
 def remove_hill(state: ExploreState) -> None:
-    _set_hills(state, hills(state)[:-1])
+    _take(state, _as_hills(hills(state)[:-1]))
 
 
-def _move_hill(state: ExploreState, index: int, point: Array, rim: bool) -> None:
-    placed = hills(state)
+def _moved_hill(placed: Array, index: int, point: Array, rim: bool) -> dict[str, Any]:
     if rim:
         placed[index, 2] = np.clip(np.hypot(*(point - placed[index, :2])), *placed_hills.WIDTHS)
     else:
         placed[index, :2] = np.clip(point, -placed_hills.FURTHEST, placed_hills.FURTHEST)
-    _set_hills(state, placed)
+    return _as_hills(placed)
 
 
-def _set_hills(state: ExploreState, placed: Array) -> None:
-    built_in: Any = state.choice.built_in
-    with state.going_on():
-        built_in.hills = placed.round(2)
+def _as_hills(placed: Array) -> dict[str, Any]:
+    return {"hills": tuple(placed.round(2).ravel().tolist())}
 
 
-def _edit(state: ExploreState, built_in: Editable, kind: str, index: int, point: Array) -> None:
+def _edit(state: ExploreState, built_in: Editable, kind: str, index: int, point: Array) -> dict[str, Any]:
     problem = state.choice.current
     prior, here = problem.prior.gaussian, np.arange(len(problem.data)) == index
     assert prior is not None
+    if kind == "reading":
+        return built_in.with_readings(_short(np.where(here, point[1], problem.data), 4))
+    if kind == "noise":
+        return {"noise": tuple(_short(np.where(here, max(point[1], 10 * NARROWEST), noise_sd(problem)), 2))}
+    point = point[list(state.pair)]
+    sds = np.where(np.arange(2) == index, np.maximum(abs(point - prior.mean), 10 * NARROWEST), prior.sds)
+    return {"prior": (*_short(point if index == 2 else prior.mean, 5), *_short(sds, 3))}
+
+
+def _take(state: ExploreState, settings: dict[str, Any]) -> None:
+    assert state.choice.built_in is not None
     with state.going_on():
-        if kind == "reading":
-            built_in.take_readings(_short(np.where(here, point[1], problem.data), 4))
-        elif kind == "noise":
-            built_in.noise = _short(np.where(here, max(point[1], 10 * NARROWEST), noise_sd(problem)), 2)
-        elif kind == "prior":
-            point = point[list(state.pair)]
-            sds = np.where(
-                np.arange(2) == index, np.maximum(abs(point - prior.mean), 10 * NARROWEST), prior.sds
-            )
-            built_in.prior = _short(point if index == 2 else prior.mean, 5) + _short(sds, 3)
+        state.choice.built_in.param.update(settings)
 
 
 def _handle(key: str, label: str, at: Array, colour: str, shape: str = "dot") -> Handle:

@@ -47,7 +47,7 @@ class ExplorePage(Page):
         super().__init__(session, state)
         self.simulation = Simulation(session.pacer, self.task())
         self.downloads = Downloads(session, state, self.simulation)
-        self.hand, self.charting = Hand(state), Charting(state, self.task(), session.notify)
+        self.hand, self.charting = Hand(state, self.task()), Charting(state, self.task(), session.notify)
         self.in_play = Controls(layout="stage")
         self.scrubber = Controls(layout="bar scrub", sizing_mode=None, styles={"flex": "0 1 auto"})
         self._strip = stack(self.in_play)
@@ -290,6 +290,10 @@ class ExplorePage(Page):
             self.board.view.add({"guest": self.session.guest})
         if state.in_gallery:
             gallery = self._galleries[key] = self._galleries.get(key) or galleries.load(key, self.session)
+            gallery.view.styles = {
+                **gallery.view.styles,
+                "overflow": "hidden auto",
+            }  # the controls stay in sight
         else:
             self.board.arrange(state)
         if gallery is not self.gallery:

@@ -89,10 +89,11 @@ class SceneBuilder:
         self._frames += 1
         steady = last is not None and not still and key == self._details_for
         before, self._made_at = self._made_at, time.monotonic()
-        full = FULL_IN_A_CROWD if crowded else FULL_FRAMES if self._made_at - before < SLOW_SECONDS else 1
+        usual = FULL_FRAMES + {"data", "cut"}.isdisjoint(orders.areas)  # those two move with the particle
+        full = FULL_IN_A_CROWD if crowded else usual if self._made_at - before < SLOW_SECONDS else 1
         if last is not None and steady and orders is self._orders and self._frames % full:
             return dataclasses.replace(last, head=latest(run), cloud=self._cloud(orders))
-        cadence = DETAIL_FRAMES * full
+        cadence = DETAIL_FRAMES * (full if crowded else min(full, FULL_FRAMES))
         known = self.reference if orders.truth else None
         path = thin_path(run, known, self.main.setup_calls)
         others = tuple(thin_path(chain.run, known, self.main.setup_calls, CHAIN_POINTS) for chain in chains)

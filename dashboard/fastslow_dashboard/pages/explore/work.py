@@ -213,7 +213,8 @@ class Simulation:
         main, scenes = self.main, self._scenes
         assert main is not None and scenes is not None
         for number in range(len(self._chains) + 1, orders.chains):
-            start = main.run.start if scenes.reference is None else scattered_start(scenes.reference, number)
+            start = main.run.start
+            start = start if scenes.reference is None else scattered_start(scenes.reference, number, start)
             recipe = dataclasses.replace(
                 orders.recipe, seed=main.run.seed + number, start=tuple(start), changes=(), saved=None
             )

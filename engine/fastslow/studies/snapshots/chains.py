@@ -7,10 +7,13 @@ import numpy as np
 
 from fastslow.core.arrays import Array
 from fastslow.diagnostics.estimates import wrap
-from fastslow.problems.truth import Truth
+from fastslow.evaluation import Evaluator
+from fastslow.optimise.curvature import curvatures, hessian
+from fastslow.problems.truth import Truth, mode_hessian
 from fastslow.running.run import Run
 
 SCATTER = 2.5  # deviations from the mean: wider than the posterior, and not so far that a step is unstable
+STIFFER = 2.0
 STAGES, DRAWS, FEWEST = 24, 400, 16
 
 
@@ -19,16 +22,28 @@ class Agreement(NamedTuple):
     rhat: Array  # of the worst parameter, over the later half of the steps up to each
 
 
-def scattered_start(reference: Truth, number: int) -> Array:
-    """The starts of chains 1, 2 and 3 lie a third of a turn apart, round the posterior."""
-    variances, axes = np.linalg.eigh(reference.cov)
+def scattered_start(reference: Truth, number: int, start: Array) -> Array:
+    """The starts of chains 1, 2 and 3 lie a third of a turn apart, round the posterior.
+
+    On a cheap problem in two parameters each goes on outward, toward the distance of the usual `start`, for as long
+    as the ground is no higher than there and not much stiffer than at the mode.
+    """
+    problem, (variances, axes) = reference.problem, np.linalg.eigh(reference.cov)
     turns = 2 * np.pi * number / 3 + 0.3 + np.pi / 2 * np.arange(len(variances))
-    point = reference.mean + SCATTER * axes @ (np.sqrt(np.abs(variances)) * np.cos(turns))
-    return (
-        point
-        if reference.problem.prior.allows(reference.problem.prior.to_inner(point[None]))[0]
-        else reference.mean
-    )
+    offset = SCATTER * axes @ (np.sqrt(np.abs(variances)) * np.cos(turns))
+    if not problem.prior.allows(problem.prior.to_inner((reference.mean + offset)[None]))[0]:
+        return reference.mean
+    while problem.known.box and 0 < np.hypot(*(further := 1.3 * offset)) < np.hypot(
+        *(start - reference.mean)
+    ):
+        point = reference.mean + further
+        stiffness = curvatures(hessian(Evaluator(problem), point), None)[-1]
+        if problem.potential(point) > problem.potential(start) or stiffness > STIFFER * np.trace(
+            mode_hessian(problem)
+        ):
+            break
+        offset = further
+    return reference.mean + offset
 
 
 def agreement(runs: Sequence[Run]) -> Agreement:

@@ -1,6 +1,7 @@
 """The shape of the posterior where a descent has stopped: its Gaussian, and what the data leave open."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -60,11 +61,15 @@ class Mode:
 
     def squared_scores(self, points: Array) -> Array:
         """The squared distance of each row from it, in the deviations of `frame`."""
-        sizes = np.linalg.norm(self.frame, axis=1)
-        scores = (points - self.point) / sizes @ np.linalg.pinv(self.frame / sizes[:, None]).T
+        scores = (points - self.point) @ self._whitening
         return np.einsum("nd,nd->n", scores, scores)
 
-    @property
+    @cached_property
+    def _whitening(self) -> Array:
+        sizes = np.linalg.norm(self.frame, axis=1)
+        return (np.linalg.pinv(np.nan_to_num(self.frame / sizes[:, None])) / sizes).T
+
+    @cached_property
     def log_mass(self) -> float:
         return float(np.linalg.slogdet(self.frame)[1] - self.value)
 

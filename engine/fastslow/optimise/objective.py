@@ -12,7 +12,7 @@ from fastslow.core.whitening import Gaussian
 
 MOST_KEPT = 4000  # outputs: a few hundred draws of more would outweigh everything else in a saved file
 REACH = 6.0  # deviations, beyond which a prior has two parts in a billion
-STRIDE = 2.0  # times as far out in the prior as the data have led, which is as far as the next call goes
+STRIDE = 1.4  # times as far out in the prior as the data have led, which is as far as the next call goes
 EPSILON = float(np.finfo(float).eps)
 
 

@@ -84,6 +84,7 @@ class Result(Estimates):
             super().__init__(
                 names, gaussian.map, gaussian.cov, gaussian.interval, samples, objective.straightened(draws)
             )
+            self.ess = np.minimum(self.ess, self._samples.distinct if self._samples else np.inf)
             verdict: Verdict | EmulatedVerdict
             if found is None:
                 verdict = Verdict(objective, names, record, self._samples, self._mixing, gaussian.on_bound)

@@ -99,7 +99,11 @@ def _rebuilt(kind: Any, value: Any) -> Any:
     if value is None:
         return None
     if origin in (types.UnionType, typing.Union):
-        fitting = (each for each in arguments if is_dataclass(each) and set(value) <= set(_kinds(each)))
+        fitting = (
+            each
+            for each in arguments
+            if is_dataclass(each) and set(value) <= set(_kinds(typing.cast(type, each)))
+        )
         return _rebuilt(next(fitting, arguments[0]), value)
     if origin is list:
         return [_rebuilt(arguments[0], item) for item in value]
@@ -108,4 +112,6 @@ def _rebuilt(kind: Any, value: Any) -> Any:
     return value
 
 
-_kinds = cache(typing.get_type_hints)
+@cache
+def _kinds(kind: type) -> dict[str, Any]:
+    return typing.get_type_hints(kind)

@@ -13,6 +13,7 @@ from fastslow.results import noisy_model, residuals
 from fastslow.results.record import DONE, SEARCH, Record
 from fastslow.sampling.mixing import ENOUGH, Mixing
 from fastslow.sampling.samples import Samples
+from fastslow.sampling.weights import HEAVIEST
 from fastslow.search.modes import BOTTOMLESS, MOST_MODES, masses, sampled_shares, weighty
 
 FAR_FROM_GAUSSIAN = 4  # the factor by which Φ_R's width differs from what its curvature says
@@ -23,7 +24,7 @@ SECOND_OPINION = (
 )
 CROWDED = 0.002  # the least mode's share of a full list, from which those left out would show
 UNVISITED = 0.05  # of the share that a mode's Gaussian gives it
-HEAVY = (0.7, 0.01)  # a Pareto k, and a single draw's share of the weight
+HEAVY_TAIL = 0.7  # a Pareto k
 NECK_DEPTH = 10  # of Φ_R, beyond four times the d/2 by which a Gaussian's draws lie above its mode
 
 
@@ -224,7 +225,7 @@ class Verdict:
             "of one at zero."
         )
         largest, shape = signs.get("largest share", 0), signs.get("pareto k", 0)
-        if largest > HEAVY[1] or (shape > HEAVY[0] and self.record.state.stage != DONE):
+        if largest > HEAVIEST / ENOUGH.ess or (shape > HEAVY_TAIL and self.record.state.stage != DONE):
             finding = (
                 "A few draws carry much of the weight, so there may be a tail that the samples hardly reach."
             )

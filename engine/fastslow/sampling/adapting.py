@@ -34,7 +34,7 @@ def adapted(
     has_room, parts = len(masses) < MOST_COMPONENTS, list[tuple[float, Part, bool]]()
     for i in np.flatnonzero(masses >= NEGLIGIBLE):
         pieces, members = Mixture.of(mixture.components[i]), np.flatnonzero(log_shares[i] > np.log(MEMBER))
-        if i in chosen and len(members) >= least:
+        if i in chosen and len(members) >= least / 3:
             logs = clipped(log_weights[members], 1.3 * least) + log_shares[i, members]
             rows, weights = thinned(logs, MOST_FITTED * least, rng)
             own = places.take(members[rows])

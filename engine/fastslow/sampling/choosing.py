@@ -21,11 +21,10 @@ def fewest(dim: int) -> int:
 
 
 def score(mixture: Mixture, places: Places, weights: Array) -> float:
-    """The points' mean log density, less the fitted numbers for each effective point."""
+    """The points' mean log density, less the fitted numbers for each effective point that is to spare."""
     count = sum(each.learnt for each in mixture.components)
-    return float(
-        np.nan_to_num(weights @ mixture.log_density(places) - count * (weights @ weights), nan=-np.inf)
-    )
+    spare = max(1 / (weights @ weights) - places.inner.shape[1] - 2, 1e-3)
+    return float(np.nan_to_num(weights @ mixture.log_density(places) - count / spare, nan=-np.inf))
 
 
 def improved(

@@ -15,24 +15,17 @@ from fastslow.optimise.objective import Objective
 from fastslow.optimise.stencil import Stencil, nudge_for
 from fastslow.sampling.tube import Tube, packed, unpacked
 
-FADED = 7.0  # the fall in the log mass still to come at which the posterior has ended: four deviations of a Gaussian
-WEIGHTY = 1.0  # and before which to lose the path is to lose a part that matters: two deviations
-MOST_SLICES = (200, 6000)  # each way: so many, or this over d²
-SHAPING = (
-    12,
-    0.15,
-)  # past so many parameters slices are dear, and need this change in log curvature as a reason
-AXES = 2  # parameters from which a path may be begun
-FAR = 20  # deviations
-FIRST_STEP = 0.5  # of the parameter's deviation with the others held still
+# Falls in the log mass still to come. At the first, four deviations of a Gaussian, the posterior has ended.
+# To be stuck before the second, two deviations, is to miss a part that matters.
+FADED, WEIGHTY = 7.0, 1.0
+RUNAWAY = 1e15  # deviations from the mode: further than any proper posterior reaches
+FAR = 20  # deviations, within which draws find their own way
+MOST_SLICES = 200  # each way, or more where they are cheap
+CHEAP, SHAPING = 12, 0.15  # past so many parameters, slices need this change in log curvature as a reason
 MOST_FAILURES = 6  # in a row, each of which halves the step
-# What a step aims for: in deviations between the foreseen and the true mean, in log width and log mass, and in radians.
+FIRST_NEWTON_STEPS, NEWTON_STEPS = 12, 4
+# What a step aims for: deviations from the foreseen mean, changes in log width and log mass, and radians.
 MISS, WIDTH_MISS, MASS_STEP, BEND = 2.0, 0.4, 1.2, 0.12
-NEWTON_STEPS = (12, 4)  # on the first slice, and on those for which there is a good guess
-TURNED = (
-    1.2,
-    3.0,
-)  # times as fast as the present parameter that another must move to take over; under a flat prior
 
 
 class Slice(NamedTuple):
@@ -51,7 +44,7 @@ class _Path:
     tubes: list[Tube] = field(default_factory=list)
     visited: list[Array] = field(default_factory=list)
     walled: bool = False  # the model gave no answer on the latest slice
-    lost: bool = False
+    stuck: list[Array] = field(default_factory=list)  # where it could not go on, though there was still mass
 
     def bend(self, slices: list[Slice], found: Slice) -> float:
         """How far it turns, in the prior's deviations, over what a step aims for. A long step could cut past a corner."""
@@ -75,13 +68,10 @@ class _Path:
     def fastest(self, axis: int, found: Slice, ahead: Array) -> int:
         """The parameter to go on in. Speeds are in the prior's deviations, or else in the posterior's so far."""
         prior, widths = self.objective.prior, np.insert(np.linalg.norm(found.root, axis=1), axis, 0)
-        sizes = (
-            np.max([np.linalg.norm(self.root, axis=1), np.ptp(self.visited, axis=0), widths], axis=0)
-            if prior is None
-            else prior.sds
-        )
+        sizes = np.max([np.linalg.norm(self.root, axis=1), np.ptp(self.visited, axis=0), widths], axis=0)
+        sizes = sizes if prior is None else prior.sds
         speeds = np.abs(ahead - found.point) / sizes
-        return int(speeds.argmax()) if speeds.max() > TURNED[prior is None] * speeds[axis] else axis
+        return int(speeds.argmax()) if speeds.max() > (3 if prior is None else 1.2) * speeds[axis] else axis
 
 
 def follow(
@@ -93,23 +83,25 @@ def follow(
     """
     sizes = np.linalg.norm(root, axis=1)
     held = sizes / np.linalg.norm(np.linalg.pinv(root / sizes[:, None], rcond=1e-15), axis=0)
-    changes, tubes = (yield from _shaping(objective, point, root, held, rng)), list[Tube]()
-    for axis in np.argsort(-changes)[
-        : AXES * (len(point) <= SHAPING[0] or changes.max() > SHAPING[1])
-    ].tolist():
+    changes = yield from _shaping(objective, point, root, held, rng)
+    if len(point) > CHEAP and changes.max() < SHAPING:
+        return [], False
+    tubes, lost = list[Tube](), False
+    for axis in np.argsort(-changes)[:2].tolist():
         path = _Path(objective, nudge_for(noise), point, root)
-        if first := (yield from _slice(path, axis, point, _across(root, axis), NEWTON_STEPS[0])):
+        if first := (yield from _slice(path, axis, point, _across(root, axis), FIRST_NEWTON_STEPS)):
             slices = [first]
             try:
-                for step in FIRST_STEP * held[axis] * np.array([-1, 1]):
+                for step in held[axis] * np.array([-0.5, 0.5]):
                     slices.reverse()
                     yield from _go(path, axis, slices, step)
             except np.linalg.LinAlgError:  # the slices are too thin, or too close, for the digits
-                path.lost = True
+                path.stuck.append(slices[-1].point)
             tubes += [*path.tubes, *_tube(axis, slices)]
-            if not path.lost:
+            if not path.stuck:
                 return tubes, False
-    return tubes, bool(tubes)
+            lost = lost or any(map(path.is_far, path.stuck))
+    return tubes, lost
 
 
 def _shaping(
@@ -155,7 +147,7 @@ def _slice(path: _Path, axis: int, point: Array, root: Array, steps: int) -> Ask
 def _go(path: _Path, axis: int, slices: list[Slice], step: float) -> Asking[None]:
     """Adds slices after the last, and to the path the tubes in which it goes on along other parameters."""
     first, failures, fall = slices, 0, 0.0
-    for _ in range(max(MOST_SLICES[0], MOST_SLICES[1] // path.objective.dim**2)):
+    for _ in range(MOST_SLICES * max(1, 30 // path.objective.dim**2)):
         last = slices[-1]
         guess, root = _foreseen(axis, slices[-4:], last.point[axis] + step)
         if len(slices) > 2 and not failures and (fastest := path.fastest(axis, last, guess)) != axis:
@@ -165,7 +157,7 @@ def _go(path: _Path, axis: int, slices: list[Slice], step: float) -> Asking[None
                 axis, slices, last = fastest, turned, turned[-1]
                 step = (last.point - turned[-2].point)[axis] / 2
                 guess, root = _foreseen(axis, slices, last.point[axis] + step)
-        found = yield from _slice(path, axis, guess, root, NEWTON_STEPS[1])
+        found = yield from _slice(path, axis, guess, root, NEWTON_STEPS)
         excess = (
             np.inf
             if found is None
@@ -182,8 +174,13 @@ def _go(path: _Path, axis: int, slices: list[Slice], step: float) -> Asking[None
         path.top, step, failures = max(path.top, log_mass), step * np.clip(excess**-0.4, 0.5, 2.5), 0
         if (fall := path.top - log_mass) > FADED and found.log_mass < last.log_mass:
             break
+        endless = np.abs(found.point - path.origin) > 10 * RUNAWAY * np.linalg.norm(path.root, axis=1)
+        if endless.any() or any(tube.holds(found.point) for tube in path.tubes[:-1]):  # or it has come round
+            fall = np.inf
+            break
     path.tubes += _tube(axis, slices) if slices is not first else []
-    path.lost |= fall < WEIGHTY and not path.walled and path.is_far(slices[-1].point)
+    if fall < WEIGHTY and not path.walled:
+        path.stuck.append(slices[-1].point)
 
 
 def _foreseen(axis: int, slices: list[Slice], along: float) -> tuple[Array, Array]:
@@ -218,7 +215,7 @@ def _turned(path: _Path, slices: list[Slice], before: int, axis: int) -> Asking[
     for old, tangent in zip(slices[first:], tangents[first:], strict=True):
         root = np.insert(old.root, before, 0, axis=0)
         root = np.delete(root - np.outer(tangent, root[axis]) / tangent[axis], axis, axis=0)
-        found = yield from _slice(path, axis, old.point, root, NEWTON_STEPS[1])
+        found = yield from _slice(path, axis, old.point, root, NEWTON_STEPS)
         turned = [*turned, found] if found else []
     return turned
 
@@ -228,4 +225,9 @@ def _tube(axis: int, slices: list[Slice]) -> list[Tube]:
     slices = sorted(slices, key=lambda each: each.point[axis])
     along, masses = np.array([(each.point[axis], each.log_mass) for each in slices]).T.copy()
     shapes = np.array([packed(np.delete(each.point, axis), each.root) for each in slices])
-    return [Tube(axis, along, masses, shapes)] if len(slices) > 2 and np.all(np.diff(along) > 0) else []
+    usable = (
+        len(slices) > 2
+        and np.all(np.diff((along - along[0]) / np.ptp(along)) > 1e-30)
+        and np.all(np.abs(np.c_[masses, shapes]) < 1e100)
+    )
+    return [Tube(axis, along, masses, shapes)] if usable else []

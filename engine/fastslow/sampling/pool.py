@@ -90,5 +90,7 @@ class Pool:
         threshold = max(self.threshold, np.sort(tickets)[-room - 1] if len(tickets) > room else -np.inf)
         had = np.append(self.has_outputs, np.ones(len(fresh), bool))
         outputs = np.vstack([self.outputs, outputs])[tickets[had] > threshold]
-        columns = (each[kept] for each in (draws, origins, log_own, log_all, luck))
-        return Pool(dim, *columns, outputs, float(threshold), [*self.rounds, new])
+        draws, origins, log_own, log_all, luck = (a[kept] for a in (draws, origins, log_own, log_all, luck))
+        return Pool(
+            dim, draws, origins, log_own, log_all, luck, outputs, float(threshold), [*self.rounds, new]
+        )

@@ -25,12 +25,16 @@ class Samples:
     log_evidence: float = np.nan
     log_evidence_error: float = np.nan
     exact: bool = True  # none is from a warm-up
+    distinct: float = np.inf  # points among them, which no effective size can truly exceed
     made: str = ""  # by what means, in words
     signs: dict[str, float] = field(default_factory=dict)  # of trouble, by name, for a verdict to weigh
 
     def share_of(self, objective: Objective, ess: int) -> float:
         """About what part they are of the draws that so many effective samples need."""
-        return measure_worst(objective.straightened(self.draws)).share_of(target(ess)) if self.exact else 0.0
+        if not self.exact:
+            return 0.0
+        share = measure_worst(objective.straightened(self.draws)).share_of(target(ess))
+        return min(share, self.distinct / ess)
 
 
 def of_pool(objective: Objective, pool: Pool) -> Samples:
@@ -48,9 +52,8 @@ def of_pool(objective: Objective, pool: Pool) -> Samples:
         predictions = np.hstack([pool.draws[kept, dim + 1 :], pool.outputs])[rows]
     log_mass, error = _log_mass(pool)
     log_evidence = objective.log_evidence(log_mass - dim / 2 * np.log(2 * np.pi))
-    return Samples(
-        draws, predictions, log_evidence, error, made="draws from a fitted mixture, weighed together"
-    )
+    made = "draws from a fitted mixture, weighed together"
+    return Samples(draws, predictions, log_evidence, error, distinct=len(np.unique(chosen)), made=made)
 
 
 def _log_mass(pool: Pool) -> tuple[float, float]:

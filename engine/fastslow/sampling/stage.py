@@ -105,7 +105,11 @@ def _with_next_round(
             return replace(
                 sampler, proposal=proposal, due=2 * _least_round(objective, proposal), tubes=count, lost=lost
             )
-    if efficiency < HOPELESS and dim >= FEWEST_FOR_CHAINS and calls > CHAINS_AFTER:
+    if (
+        max(efficiency, effective(logs) / calls / 2) < HOPELESS
+        and dim >= FEWEST_FOR_CHAINS
+        and calls > CHAINS_AFTER
+    ):
         rows = yield from drawn(
             objective, pool.draws[resampled(clipped(logs, CHAINS), CHAINS, rng), :dim], rng
         )
@@ -175,9 +179,7 @@ def _tubes(
         bases = [(sampler.pool.heaviest, sampler.proposal.root_at(objective, sampler.pool.heaviest))]
     tubes, lost = list[Tube](), False
     for point, root in bases:
-        if np.isfinite(root).all() and not any(
-            np.sum(tube.normals(point[None])[0] ** 2) < 9 for tube in tubes
-        ):
+        if np.isfinite(root).all() and not any(tube.holds(point) for tube in tubes):
             more, astray = yield from follow(
                 objective, point, root, best.potential_noise if best.smooth else 0, rng
             )

@@ -8,12 +8,11 @@ from fastslow.core.arrays import Array
 from fastslow.optimise.laplace import Mode
 from fastslow.optimise.objective import Objective
 from fastslow.sampling import chains as markov
+from fastslow.sampling.following import RUNAWAY
 from fastslow.sampling.mixture import Mixture
 from fastslow.sampling.pool import Pool, Round
 from fastslow.sampling.samples import CHAINS, Samples, of_pool
 from fastslow.sampling.weights import effective, normalised, pareto_k, resampled
-
-RUNAWAY = 1e15  # deviations from the mode: further than any proper posterior reaches
 
 
 @dataclass(frozen=True, eq=False)

@@ -33,6 +33,10 @@ class Tube:
         along, logs = self._law
         return float(logs.max() + np.log(np.trapezoid(np.exp(logs - logs.max()), along)))
 
+    def holds(self, point: Array) -> bool:
+        across = np.delete(self.normals(point[None])[0], self.axis)
+        return bool(self.along[0] < point[self.axis] < self.along[-1] and across @ across < 4)
+
     def points(self, normals: Array) -> Array:
         along = _broken_line(normals[:, self.axis], *self._scores[::-1])[0]
         means, roots = self._slices(along)
@@ -51,13 +55,17 @@ class Tube:
         return np.insert(across, self.axis, scores, axis=1), log_volumes
 
     def _slices(self, along: Array) -> tuple[Array, Array]:
-        return unpacked(self._spline(np.clip(along, self.along[0], self.along[-1]))[:, 1:])
+        return unpacked(self._spline(self._scaled(along))[:, 1:])
+
+    def _scaled(self, along: Array) -> Array:
+        """From 0 to 1, since a spline's powers of the parameter itself could overflow."""
+        return np.clip((along - self.along[0]) / np.ptp(self.along), 0, 1)
 
     @cached_property
     def _spline(self) -> Any:
         from scipy.interpolate import CubicSpline  # slow to import, and most solves have no tube
 
-        return CubicSpline(self.along, np.column_stack([self.log_masses, self.shapes]))
+        return CubicSpline(self._scaled(self.along), np.column_stack([self.log_masses, self.shapes]))
 
     @cached_property
     def _law(self) -> tuple[Array, Array]:

@@ -46,7 +46,7 @@ def surprises(objective: Objective, modes: list[Mode], probes: Array, values: Ar
     starts = probes[np.argsort(misses)[: min(np.count_nonzero(misses < -least), MOST_HILLS // 2)]]
     for i, start in enumerate(starts):  # a hill shows from well outside its basin
         if hill := (yield from _hill(objective, start, frames[0], hills)):
-            starts[i] = _inner(
+            starts[i] = inner(
                 objective, np.where(objective.uniform, np.clip(hill.top, 1e-3, 0.999), hill.top)
             )
     return starts
@@ -55,7 +55,7 @@ def surprises(objective: Objective, modes: list[Mode], probes: Array, values: Ar
 def _hill(objective: Objective, point: Array, frame: Array, known: list[_Hill]) -> Asking[_Hill | None]:
     """The quadratic that matches what the `known` hills leave of the likelihood at a point, if it has a top."""
     centre, stencil = objective.straightened(point), Stencil(objective.dim, NUDGES[bool(known)])
-    points = _inner(objective, centre + stencil.points @ frame.T)
+    points = inner(objective, centre + stencil.points @ frame.T)
     values = heights(objective, points, (yield from potentials(objective, points)))
     if known:
         values = values - np.log(-np.expm1(values - _foretold(objective, known, points)))
@@ -76,7 +76,8 @@ def _foretold(objective: Objective, hills: list[_Hill], points: Array) -> Array:
     return -log_sum(-np.array(rises))
 
 
-def _inner(objective: Objective, places: Array) -> Array:
+def inner(objective: Objective, places: Array) -> Array:
+    """The inverse of `Objective.straightened`."""
     return np.where(objective.uniform, ndtri(places), places)
 
 

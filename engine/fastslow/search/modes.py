@@ -3,6 +3,7 @@
 import numpy as np
 
 from fastslow.core.arrays import Array
+from fastslow.optimise.descent import Descent
 from fastslow.optimise.laplace import Mode
 from fastslow.optimise.objective import Objective
 
@@ -13,7 +14,8 @@ MOST_MODES = 64
 BOTTOMLESS = -1e15  # no real log density is this large
 EQUAL = 1e-3  # values of Φ_R as close as this are a tie, which a descent's tolerance cannot settle
 SAME = 0.05  # ends of short descents whose Φ_R differ by less are taken for one minimum
-NECK = (7, 1e6)  # deviations out in the prior, and a ratio of widths: a mode past both is a funnel's tip
+FAR_OUT = 7  # deviations of the prior, beyond which a needle is the tip of a funnel
+NEEDLES = (1e11, 1e4)  # ratios of widths: where the digits run out, and for a posterior, where the mass does
 SAME_FLIGHT = 25  # squared deviations, within which another stair is no mode of its own
 
 
@@ -59,13 +61,13 @@ def home_of(
     return None
 
 
-def is_neck(objective: Objective, mode: Mode) -> bool:
-    """Whether a descent fell down a funnel, whose density has no bound, until rounding hid the slope."""
-    if not objective.scalar or objective.prior is None or mode.value < BOTTOMLESS:
+def is_in_neck(objective: Objective, descent: Descent, posterior: bool) -> bool:
+    """Whether it is falling down a funnel, whose density has no bound. Its difference steps follow the widths."""
+    if not objective.scalar or objective.prior is None or objective.potential(descent.row) < BOTTOMLESS:
         return False
-    far = np.abs(objective.scores(mode.point[None])).max() > NECK[0]
-    thin = np.linalg.cond(np.nan_to_num(mode.frame) / objective.prior.sds[:, None]) > NECK[1]
-    return bool(mode.unbounded.any() or (far and thin and not mode.reached) or (far and mode.noise and thin))
+    widths = descent.steps / descent.sizes
+    far = np.abs(objective.scores(descent.point[None])).max() > FAR_OUT
+    return bool(far and widths.max() > NEEDLES[posterior] * widths.min())
 
 
 def ranked(objective: Objective, modes: list[Mode], found: Mode) -> list[Mode]:

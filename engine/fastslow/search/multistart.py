@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -25,7 +26,7 @@ def wrapped(objective: Objective, descent: Descent) -> Descent:
 
 
 def from_points(
-    objective: Objective, points: Array, modes: list[Mode], **settings: float
+    objective: Objective, points: Array, modes: list[Mode], **settings: Any
 ) -> Asking[list[Descent]]:
     """A descent from each point where the model answers."""
     if not len(points):

@@ -5,7 +5,6 @@ beyond a ridge. That costs two calls, where a descent costs hundreds: it is a gr
 """
 
 import numpy as np
-from scipy.special import ndtri
 
 from fastslow.core.arrays import Array
 from fastslow.optimise.asking import Asking, potentials
@@ -31,25 +30,24 @@ def odd_points(
     middles = tops[homes] + PART * (ends - tops[homes])
     nearest, also_clear = _nearest(objective, modes, middles)
     rays = np.flatnonzero(clear & also_clear & (nearest == homes) & (values < np.inf))
-    homes, points = homes[rays], np.stack([probes[rays], middles[rays]])
-    points[1] = np.where(objective.uniform, ndtri(points[1]), points[1])
+    homes, points = homes[rays], np.stack([probes[rays], hills.inner(objective, middles[rays])])
     heights = np.stack([values[rays], (yield from potentials(objective, points[1]))])
-    oddness, scatters = np.zeros(len(rays)), []
+    oddness, sharp = np.zeros(len(rays)), 0
     for home in np.unique(homes):
-        own = np.flatnonzero(
-            (homes == home) & (heights[1] < np.inf) & (heights[0] > modes[home].value + 2 * objective.dim)
-        )
-        if len(own) > 3:
+        outside = heights[0] > modes[home].value + 2 * objective.dim  # the mode's own mass
+        if len(own := np.flatnonzero((homes == home) & (heights[1] < np.inf) & outside)) > 3:
             misses = _misses(*_log_rises(objective, modes[home], points[:, own], heights[:, own]))
-            scatters.append(scatter := max(1.5 * float(np.median(np.abs(misses))), TELLING / 40))
+            scatter = max(1.5 * float(np.median(np.abs(misses))), TELLING / 40)
             # A dip at the middle counts only where the rule is sharp, since a curved valley makes those too.
             oddness[own] = np.where((misses < 0) | (scatter < TELLING), misses / scatter, 0)
+            sharp += len(own) * (scatter < TELLING)
     ridges = heights[1] > heights[0] + 0.5 + 10 * modes[0].potential_noise
     odd = np.flatnonzero(ridges | (np.abs(oddness) > ODD))
     # Low ones may only lead back to a known mode, and odd ones nowhere, so the two orders take turns.
     ranks = [np.argsort(np.argsort(each[odd], kind="stable")) for each in (-np.abs(oddness), heights[0])]
     odd = odd[np.argsort(np.minimum(2 * ranks[0], 2 * ranks[1] + 1))]
-    return points[(oddness[odd] > 0).astype(int), odd], bool(scatters) and min(scatters) < TELLING
+    telling = sharp - 2 * len(odd) > max(len(rays) / 2, len(probes) / 4)
+    return points[(oddness[odd] > 0).astype(int), odd], bool(telling)
 
 
 def _offsets(objective: Objective, mode: Mode, places: Array) -> Array:

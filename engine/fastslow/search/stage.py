@@ -14,6 +14,7 @@ from fastslow.optimise.starting import set_out
 from fastslow.optimise.turning import turned
 from fastslow.search import hops, images, multistart, nearby, rounds, stairs, stopping
 from fastslow.search.modes import (
+    BOTTOMLESS,
     EQUAL,
     LEAST_LOG_SHARE,
     NEGLIGIBLE,
@@ -21,7 +22,7 @@ from fastslow.search.modes import (
     better,
     distances,
     home_of,
-    is_neck,
+    is_in_neck,
     ranked,
     weighty,
 )
@@ -65,6 +66,7 @@ def _step(
     if not all(each.stopped for each in search.descents):
         limits = nearby.limits(objective, starts, modes)
         descents, ends = yield from multistart.advance(objective, search.descents, modes, limits)
+        descents = [each for each in descents if not is_in_neck(objective, each, posterior)]
         return replace(search, descents=descents, ends=search.ends + ends)
     if search.descents:
         return _with_next_end(objective, search, starts[0])
@@ -74,16 +76,12 @@ def _step(
     near = objective.within_reach(np.array([mode.point for mode in modes]))
     enough = stopping.has_looked_enough(objective, search, extent, posterior)
     spent = stopping.is_spent(objective, search, posterior)
-    wanted = search.rounds or (extent != "local" and posterior)
-    if wanted and (enough or spent or objective.prior is None) and (mode := _unimaged(search)):
+    rugged = objective.prior is not None and stopping.is_rugged(search)
+    # Where minima are many, most will not matter in the end, so their images wait.
+    due = (enough or spent) if rugged or not search.rounds else True
+    if due and (search.rounds or (posterior and extent != "local")) and (mode := _unimaged(search)):
         descents = yield from images.starts(near, mode, modes)
-        if (
-            objective.prior is not None
-            and objective.dim > 1
-            and mode.smooth
-            and stopping.is_rugged(search)
-            and len(search.imaged) < hops.LOWEST
-        ):
+        if rugged and objective.dim > 1 and mode.smooth and len(search.imaged) < hops.LOWEST:
             descents += yield from hops.copies(near, mode, modes, rng)
         return replace(search, descents=descents, imaged=[*search.imaged, mode.point])
     if enough or spent:
@@ -99,7 +97,7 @@ def from_lower_ground(objective: Objective, search: Search, point: Array) -> Ask
 
 def _unimaged(search: Search) -> Mode | None:
     for mode in weighty(search.modes):
-        if not (search.imaged and mode.squared_scores(np.array(search.imaged)).min() < 1) and mode.reached:
+        if mode.reached and all(mode.squared_scores(point[None])[0] >= 1 for point in search.imaged):
             return mode
     return None
 
@@ -122,17 +120,19 @@ def _with_next_end(objective: Objective, search: Search, start: Array) -> Search
 
 def _may_matter(objective: Objective, search: Search, end: Descent, value: float) -> bool:
     """Whether a short descent may have found, or be on its way to, another mode of some weight."""
-    best = search.modes[0]
+    best, prior = search.modes[0], objective.prior
     if best.unbounded.any() or not best.reached or home_of(objective, end.point, value, search.modes):
         return False
     if not end.reached:  # it may have run out of patience in another mode's curved valley
         far = all(mode.squared_scores(end.point[None])[0] > 100 * objective.dim for mode in search.modes)
-        return far and best.smooth and objective.prior is not None and value < best.value + NEGLIGIBLE
+        hopeful = value < best.value + NEGLIGIBLE and len(search.weightless) < 2
+        return far and hopeful and best.smooth and prior is not None
+    if value < best.value + NEGLIGIBLE or prior is None:
+        return value < best.value + NEGLIGIBLE
     # A high minimum could make up for that in width, and would then draw more than one descent.
-    wide = objective.prior is not None and objective.prior.log_width - value > best.log_mass + LEAST_LOG_SHARE
-    return value < best.value + NEGLIGIBLE or (
-        wide and 2 <= np.count_nonzero(np.abs(search.levels - value) < SAME) <= 4 + search.started // 2
-    )
+    often = np.count_nonzero(np.abs(search.levels - value) < SAME) > 1
+    unknown = all(abs(value - each) > SAME for each in search.weightless)
+    return bool(often and unknown and prior.log_width - value > best.log_mass + LEAST_LOG_SHARE)
 
 
 def _descend(
@@ -140,7 +140,8 @@ def _descend(
 ) -> Asking[Search]:
     """An iteration of the careful descent, or the look at where it has stopped."""
     leads = not search.modes or better(objective.potential(descent.row), search.modes[0])
-    patient = descent.iterations < _most_iterations(objective, posterior)
+    neck = is_in_neck(objective, descent, posterior)
+    patient = descent.iterations < _most_iterations(objective, posterior) and not neck
     if patient and not descent.stopped:
         return replace(search, descent=(yield from _carefully(objective, descent, leads, posterior)))
     if not descent.stopped and descent.distance < multistart.TOLERANCE:
@@ -160,15 +161,20 @@ def _descend(
     found = yield from confined(turned(look, objective, multistart.wrapped(objective, descent)), near)
     if isinstance(found, Descent):
         return replace(search, descent=found)
-    if is_neck(objective, found):
+    # Under a prior nothing is unbounded, so that too is a neck, in which rounding has hidden the slope.
+    if neck or (objective.scalar and objective.prior and found.unbounded.any() and found.value > BOTTOMLESS):
         found = replace(found, neck=True, reached=False, unbounded=np.zeros(objective.dim, bool))
     modes = ranked(objective, search.modes, found)
     if modes[0] is found and (
         twin := (yield from confined(images.nearer_twin(objective, found, starts[0]), near))
     ):
         return replace(search, descent=twin)
-    news = bool(search.modes) and found in weighty(modes) and found.reached and not found.unbounded.any()
-    return replace(search, descent=None, modes=modes, news=search.news or news)
+    search = replace(
+        search, descent=None, weightless=search.weightless + [found.value] * (found not in modes)
+    )
+    if search.modes and found in weighty(modes) and found.reached and not found.unbounded.any():
+        search = replace(search, news=True, chanced=search.chanced + (descent.origin == np.inf))
+    return replace(search, modes=modes)
 
 
 def _most_iterations(objective: Objective, posterior: bool) -> int:

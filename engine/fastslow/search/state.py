@@ -24,6 +24,7 @@ class Search:
         default_factory=list
     )  # Φ_R and the point of each minimum that one came to by chance
     imaged: list[Array] = field(default_factory=list)  # the modes whose images have been tried
+    weightless: list[float] = field(default_factory=list)  # Φ_R at minima that proved to hold no mass
     stepped: list[int] = field(default_factory=list)  # parameters in which the model has proved a staircase
     draws: list[Array] = field(
         default_factory=list
@@ -33,6 +34,7 @@ class Search:
     rounds: int = 0
     started: int = 0  # short descents
     probes: int = 0
+    chanced: int = 0  # modes of some weight that were not found through another
     telling: bool = False  # Φ_R is so regular that one ray shows whether a probe lies in a known mode's basin
     news: bool = False  # a mode that matters has been found since the latest round began
     finished: bool = False

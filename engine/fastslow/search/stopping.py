@@ -9,7 +9,7 @@ from fastslow.search.state import Search
 
 MOST_PARAMETERS = 100  # past which a descent costs too much to make many
 FOUND_AGAIN = 3  # times that the best of many minima must be reached: one as narrow is missed once in 20
-ENDS_PER_RIVAL = 14  # descents that must have ended, for each other minimum up to FOUND_AGAIN
+ENDS_PER_DOUBT = 14  # descents that must have ended: three times as many miss a basin of 7% once in 20
 ANSWERED = 24  # probes, where the model forbids most of the prior
 # Calls for each squared parameter where a probe tells, with one mode and with several. A narrow hill's
 # basin shrinks fast as parameters are added.
@@ -27,25 +27,29 @@ def has_looked_enough(objective: Objective, search: Search, extent: str, posteri
         lost = not best.reached or best.unbounded.sum() == 1  # rather than on a ridge, which no start cures
         wanted = posterior or nearby.is_doubtful(objective, best)
         return not wanted or (search.rounds >= (FOUND_AGAIN if lost else 1) and not search.news)
-    thorough = best.is_stepped or (objective.scalar and not posterior)
-    if (
-        search.news
-        or search.rounds < 1 + thorough + 2 * (extent == "global")
-        or search.probes < ANSWERED * objective.scalar
-    ):
+    fewest_rounds = 1 + (best.is_stepped or (objective.scalar and not posterior)) + 2 * (extent == "global")
+    if search.news or search.rounds < fewest_rounds or (objective.scalar and search.probes < ANSWERED):
         return False
     if search.telling:
-        return search.calls >= TELLING_CALLS[len(search.modes) > 1] * np.clip(objective.dim, 3, 10) ** 2
+        return search.calls >= TELLING_CALLS[len(search.modes) > 1] * min(max(objective.dim, 2), 10) ** 2
     if posterior and not best.reached:  # there is nothing to find again
         return True
-    others = min(rivals(objective, search), FOUND_AGAIN)
-    lost = len(search.ends) < search.started / 2 and not (posterior and objective.scalar)
-    doubts = FOUND_AGAIN if lost or (others and not posterior and not fits_well(objective, best)) else others
+    doubts, others = _doubts(objective, search, posterior), weighty(search.modes)[1:]
     return (
-        len(search.ends) >= ENDS_PER_RIVAL * doubts
+        len(search.ends) >= max(ENDS_PER_DOUBT * doubts, 2 * FOUND_AGAIN * min(search.chanced, len(others)))
         and search.times_reached(best) >= doubts + (doubts > 0 and not posterior)
-        and all(map(search.times_reached, weighty(search.modes)[1:]))
+        and all(map(search.times_reached, others))
     )
+
+
+def _doubts(objective: Objective, search: Search, posterior: bool) -> int:
+    """From 0 to FOUND_AGAIN: how much reason there is to expect a better minimum than the best so far."""
+    others, vouched = rivals(objective, search), fits_well(objective, search.modes[0])
+    lost = len(search.ends) < search.started / 2 and not (posterior and objective.scalar)
+    misfit = not (vouched or objective.scalar or objective.likelihood.levels)
+    if lost or misfit or (others and not (posterior or vouched)):
+        return FOUND_AGAIN
+    return min(others, FOUND_AGAIN)
 
 
 def is_spent(objective: Objective, search: Search, posterior: bool) -> bool:
@@ -64,4 +68,4 @@ def rivals(objective: Objective, search: Search) -> int:
 
 def is_rugged(search: Search) -> bool:
     """Whether several descents have each come to a minimum that no other has."""
-    return not search.telling and np.count_nonzero(search.alone) >= FOUND_AGAIN
+    return not search.telling and int(search.alone.sum()) >= FOUND_AGAIN

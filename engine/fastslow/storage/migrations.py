@@ -91,7 +91,10 @@ def _samples_from_2(chains: Content | None, solve: Content, problem: Problem) ->
     draws, outcome = np.concatenate([chains["earlier"][:0], *chains["draws"]]), solve.get("outcome", {})
     exact = bool(chains["warm"] and 2 * chains["length"] >= len(chains["earlier"]))
     draws = draws if exact else np.concatenate([chains["earlier"], draws])
-    samples = {"draws": inner_draws(draws, chains["coordinates"], problem.prior.bounds), "exact": exact}
+    samples: Content = {
+        "draws": inner_draws(draws, chains["coordinates"], problem.prior.bounds),
+        "exact": exact,
+    }
     if (
         chains.get("predictions")
         and np.isfinite(predictions := np.concatenate(chains["predictions"])).mean() > 0.5

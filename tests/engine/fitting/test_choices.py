@@ -121,7 +121,9 @@ def test_a_poisson_rate_has_its_gamma_posterior_and_whole_predictions():
     assert (
         stats.kstest(result.samples[:, 0], stats.gamma(counts.sum() + 1, scale=1 / 30).cdf).statistic < 0.04
     )
-    assert (result.band.low.max(), np.median(result.band.high)) == (0, 2)
+    # A new count is over 2 with probability 2.54%, so the band may end at either.
+    assert result.band.low.max() == 0
+    assert set(result.band.high) <= {2, 3}
 
 
 @pytest.mark.parametrize("noise", ["poisson", "robust", "lognormal", "20%"])

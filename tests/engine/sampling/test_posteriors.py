@@ -5,6 +5,7 @@ import pytest
 from scipy import special, stats
 
 import fastslow as fs
+from fastslow.sampling import stage as sampling
 from support import reference
 
 
@@ -109,14 +110,17 @@ def test_an_improper_posterior_is_not_called_converged():
     assert any("θ2" in warning for warning in result.warnings)
 
 
-def test_many_parameters_far_from_gaussian_go_on_with_chains():
-    """Each is the logarithm of a gamma variable, whose mode's Gaussian misses the tail on one side."""
-    shape, dim = 1.5, 32
-    problem = fs.Problem.from_potential(
-        lambda p: np.sum(np.exp(p) - shape * p, axis=1), np.zeros(dim), vectorized=True
+def test_chains_sample_exactly_and_give_the_evidence(monkeypatch):
+    """The likelihood makes each parameter the logarithm of a gamma variable."""
+    for name, value in {"HOPELESS": 2, "FEWEST_FOR_CHAINS": 1, "CHAINS_AFTER": 0}.items():
+        monkeypatch.setattr(sampling, name, value)
+    problem = fs.Problem.from_likelihood(
+        lambda p: np.sum(2 * p - np.exp(p) - stats.norm.logpdf(p, 0, 3), axis=1),
+        {f"x{i}": stats.norm(0, 3) for i in range(4)},
+        vectorized=True,
     )
-    result = fs.solve(problem, ess=400)
-    assert result.converged
+    result = fs.solve(problem, search="local")
     assert "pCN" in result.ran[-1]
-    assert result.mean.mean() == pytest.approx(special.digamma(shape), abs=0.02)
-    assert result.sd.mean() == pytest.approx(special.polygamma(1, shape) ** 0.5, rel=0.02)
+    assert_moments(result, [special.digamma(2)] * 4, [special.polygamma(1, 2) ** 0.5] * 4)
+    assert result.log_evidence == pytest.approx(0, abs=3 * result.log_evidence_error)
+    assert result.log_evidence_error < 0.05

@@ -82,7 +82,7 @@ def test_a_ridge_that_turns_back_is_followed_round(width):
 
 
 def test_a_ridge_that_cannot_be_followed_to_its_end_is_not_called_converged(monkeypatch):
-    monkeypatch.setattr(following, "MOST_SLICES", (12, 0))
+    monkeypatch.setattr(following, "MOST_SLICES", 2)
     result = fs.solve(parabola(THINNER), ess=400, budget=6000)
     assert not result.converged
     assert "lost-ridge" in {warning.code for warning in result.warnings}

@@ -102,7 +102,7 @@ def test_a_solve_outlives_a_call_that_hangs_or_kills_its_worker(kind):
     assert [fatal] in [list(failure.parameters) for failure in result.failures.examples]
 
 
-@pytest.mark.parametrize("at", [20, 2500])
+@pytest.mark.parametrize("at", [20, 1500])
 def test_ctrl_c_keeps_what_was_done(whole, at, tmp_path):
     calls = itertools.count()
     problem = decay(lambda: next(calls) == at and signal.raise_signal(signal.SIGINT))

@@ -12,13 +12,14 @@ from fastslow.core.arrays import Array
 from fastslow.core.likelihood import half_squares
 from fastslow.emulation.surrogate import Frame, fit
 from fastslow.emulation.target import Misfit, Target
+from fastslow.optimise.damped import Schedule, Trial, damped_step, settle
 
 # Lengths are in the target's scales.
 FIRST_STEP = 0.04  # for slopes: short enough to be linear
 NOISY_STEP = 0.5  # or long enough to rise above scatter
 FIRST_RADIUS, LONGEST_RADIUS, GROWTH = 0.3, 2.0, 2.0
 SAME_PLACE = 1e-6
-DAMPINGS = np.geomspace(1e-12, 1e3, 31)
+SCHEDULE = Schedule(np.geomspace(1e-12, 1e3, 31), settled=1e-3, least_gain=1e-3)  # of the largest curvature
 SPANNED = 0.05  # of the radius: neighbours that reach less far in some direction leave its slope unknown
 
 
@@ -60,24 +61,24 @@ def minimise(surface: Surface, starts: Array, axes: Array, radius: float = np.in
     A surrogate costs nothing to call, so each iteration tries every damping for every start at once.
     """
     origins, dim = np.atleast_2d(starts), len(axes)
-    points, values, inverse = origins.copy(), surface.potential(origins), np.linalg.inv(axes)
-    moving, stencil = np.arange(len(points)), 0.01 * np.vstack([axes, -axes, np.zeros(dim)])
-    for _ in range(12):
-        rows = surface.rows((points[moving, None] + stencil).reshape(-1, dim))
+    inverse, stencil = np.linalg.inv(axes), 0.01 * np.vstack([axes, -axes, np.zeros(dim)])
+
+    def at(points: Array) -> Trial:
+        return Trial(points, surface.potential(points), np.empty((len(points), 0)))
+
+    def attempt(moving: Array, dampings: Array) -> Trial:
+        rows = surface.rows((best.points[moving, None] + stencil).reshape(-1, dim))
         rows = np.nan_to_num(rows).reshape(len(moving), len(stencil), -1)
         left, sizes, right = np.linalg.svd((rows[:, :dim] - rows[:, dim:-1]) / 0.02, full_matrices=False)
-        pulls, sizes = rows[:, -1:] @ right.mT, sizes[:, None]
-        moves = -(sizes * pulls / (sizes**2 + DAMPINGS[:, None] * sizes[..., :1] ** 2 + 1e-300)) @ left.mT
-        offsets = ((points - origins)[moving] @ inverse)[:, None] + moves
+        dampings = dampings[..., None] * sizes[:, None, :1] ** 2 + 1e-300
+        moves = damped_step(sizes[:, None], left.mT, rows[:, -1:] @ right.mT, dampings)
+        offsets = ((best.points - origins)[moving] @ inverse)[:, None] + moves
         offsets *= np.minimum(1, radius / (np.linalg.norm(offsets, axis=2, keepdims=True) + 1e-300))
-        trials = surface.target.inside(origins[moving, None] + offsets @ axes)
-        potentials = surface.potential(trials.reshape(-1, dim)).reshape(len(moving), -1)
-        best = np.arange(len(moving)), potentials.argmin(axis=1)
-        better = potentials[best] < values[moving] - 1e-3
-        if not len(moving := moving[better]):
-            break
-        points[moving], values[moving] = trials[best][better], potentials[best][better]
-    return points.reshape(starts.shape)
+        return at(surface.target.inside(origins[moving, None] + offsets @ axes).reshape(-1, dim))
+
+    best = at(origins.copy())
+    settle(best, np.arange(len(origins)), attempt, SCHEDULE, 12)
+    return best.points.reshape(starts.shape)
 
 
 def local_model(

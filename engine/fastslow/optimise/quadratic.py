@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from fastslow.core.arrays import Array
+from fastslow.optimise.damped import damped_step
 
 
 class Quadratic:
@@ -69,7 +70,7 @@ class Quadratic:
         if not damping:
             return -(pull / self.values) @ self.right / self.lengths
         left, values, right = self._in_sizes
-        return -(values * (pull @ left) / (values**2 + damping)) @ right * self.sizes
+        return damped_step(values, right, pull @ left, damping) * self.sizes
 
     @cached_property
     def _in_sizes(self) -> tuple[Array, Array, Array]:

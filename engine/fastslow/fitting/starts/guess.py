@@ -10,9 +10,10 @@ from fastslow.fitting.model import FitModel
 from fastslow.fitting.parameters import Parameter
 from fastslow.fitting.starts.candidates import unknowns_of
 from fastslow.fitting.starts.conventions import Conventions
-from fastslow.fitting.starts.projection import Projection, Trial
+from fastslow.fitting.starts.projection import Projection
 from fastslow.fitting.starts.scan import SAME, Scan
 from fastslow.fitting.starts.structure import family
+from fastslow.optimise.damped import Trial
 from fastslow.search.modes import NEGLIGIBLE
 
 MOST_STARTS = 6

@@ -4,36 +4,21 @@ Many points are taken at once. Whatever they share, such as a term that is not b
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from fastslow.core.arrays import Array
 from fastslow.fitting.model import FitModel
 from fastslow.formula.slopes import with_slopes
+from fastslow.optimise.damped import Schedule, Trial, damped_step, settle
 
 DEPENDENT = 2e-15  # what is left of a column that the others span, by rounding alone
 EXACT = 1e-12  # of the data: smaller residuals are all as good
-SETTLED = 1e-4  # a fall in the score that is not worth another step
+SCHEDULE = Schedule(
+    np.array([0, 0.01, 0.3]), settled=1e-4, after_gain=np.array([0.2, 0.2, 5]), after_loss=300
+)
 BLOCK = 60_000  # values at once, which stay in the processor's cache
-
-
-class Trial(NamedTuple):
-    """Rows of points, with their linear parameters solved for."""
-
-    points: Array
-    scores: Array  # Φ_R if the noise were normal and of unknown size; inf where the formula is undefined
-    residuals: Array
-
-    def take(self, rows: Any) -> "Trial":
-        return Trial(self.points[rows], self.scores[rows], self.residuals[rows])
-
-    def ranked(self) -> "Trial":
-        return self.take(np.argsort(self.scores, kind="stable"))
-
-    @staticmethod
-    def joined(trials: Sequence["Trial"]) -> "Trial":
-        return Trial(*map(np.concatenate, zip(*trials, strict=True)))
 
 
 class Projection:
@@ -48,6 +33,7 @@ class Projection:
         self.target = data.response * self.weights
 
     def at(self, points: Array) -> Trial:
+        """With their linear parameters solved for. A score is Φ_R if the noise were normal and of unknown size."""
         size = max(BLOCK // (len(self.target) * (1 + len(self.linear) // 4)), 1)
         return Trial.joined(
             [self._block(points[first : first + size]) for first in range(0, len(points), size)]
@@ -56,21 +42,15 @@ class Projection:
     def refined(self, trial: Trial, moving: Sequence[int], steps: int) -> tuple[Trial, Array]:
         """After damped Gauss-Newton steps in the `moving` parameters; and which points have come to rest."""
         trial, moving = trial.take(np.arange(len(trial.scores))), list(moving)
-        damping, todo = np.full(len(trial.scores), 1e-2), np.flatnonzero(np.isfinite(trial.scores))
-        for _ in range(steps if moving else 0):
-            if not len(todo):
-                break
-            tried = np.repeat(trial.points[todo, None], 3, axis=1)
-            tried[:, :, moving] += self._steps(trial.take(todo), moving, np.outer(damping[todo], [0, 1, 30]))
-            found = self.at(np.clip(tried.reshape(-1, tried.shape[-1]), *self.model.prior.bounds))
-            choice = found.scores.reshape(-1, 3).argmin(axis=1)
-            found = found.take(3 * np.arange(len(todo)) + choice)
-            gain = trial.scores[todo] - found.scores
-            for kept, new in zip(trial, found, strict=True):
-                kept[todo[gain > 0]] = new[gain > 0]
-            damping[todo] *= np.where(gain > 0, np.array([0.2, 0.2, 5])[choice], 300)
-            todo = todo[(gain > SETTLED) | ((gain < -SETTLED) & (damping[todo] < 1e6))]
-        return trial, ~np.isin(np.arange(len(damping)), todo if moving else [])
+
+        def attempt(rows: Array, dampings: Array) -> Trial:
+            tried = np.repeat(trial.points[rows, None], dampings.shape[1], axis=1)
+            tried[:, :, moving] += self._steps(trial.take(rows), moving, dampings)
+            return self.at(np.clip(tried.reshape(-1, tried.shape[-1]), *self.model.prior.bounds))
+
+        defined = np.flatnonzero(np.isfinite(trial.scores))
+        restless = settle(trial, defined, attempt, SCHEDULE, steps) if moving else []
+        return trial, ~np.isin(np.arange(len(trial.scores)), restless)
 
     def _values(self, points: Array) -> dict[str, Any]:
         shared = (points == points[0]).all(axis=0)
@@ -114,8 +94,9 @@ class Projection:
             slopes = slopes - basis @ (basis.mT @ slopes)
         lengths = np.maximum(np.linalg.norm(slopes, axis=1, keepdims=True), 1e-9)
         left, values, right = np.linalg.svd(slopes / lengths, full_matrices=False)
-        pull, values = trial.residuals[:, None] @ left, values[:, None]
-        steps = (values * pull / (values**2 + dampings[:, :, None] + 1e-20)) @ right
+        steps = damped_step(
+            values[:, None], right, -trial.residuals[:, None] @ left, dampings[..., None] + 1e-20
+        )
         return steps / lengths / sizes[:, :, len(self.linear) :]
 
 

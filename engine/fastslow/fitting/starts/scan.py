@@ -8,8 +8,9 @@ import numpy as np
 from fastslow.core.arrays import Array, Progress
 from fastslow.fitting.model import FitModel
 from fastslow.fitting.starts.candidates import Unknown, rescaled, scattered, unknowns_of
-from fastslow.fitting.starts.projection import EXACT, Projection, Trial
+from fastslow.fitting.starts.projection import EXACT, Projection
 from fastslow.fitting.starts.structure import Kind, Structure, label
+from fastslow.optimise.damped import Trial
 
 ROWS, STRIKING_ROWS = 400, 240  # of a long table: any, and those that stand out from their neighbours
 DRAWS = (250, 900, 1500)  # for a term with one unknown, two, and more

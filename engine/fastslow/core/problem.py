@@ -28,14 +28,6 @@ class Reference:
 
 
 @dataclass(frozen=True)
-class Separable:
-    """Parameters in which the model is linear, and `solved`, which puts their least-squares values in points."""
-
-    linear: tuple[int, ...]
-    solved: Callable[[Array, Array], Array]  # (points, a typical change in each linear parameter) -> points
-
-
-@dataclass(frozen=True)
 class Known:
     """What is known about a problem beyond its definition."""
 
@@ -45,7 +37,6 @@ class Known:
     modes: Callable[[], Array] | None = None  # where there are several, to count crossings between them
     reference: Reference | None = None
     closed_form: Callable[["Problem", float], Any] | None = None  # gives the `Truth` at a value of ν
-    separable: Separable | None = None
     slopes: Callable[[Array], Array] | None = (
         None  # (d, K) of the outputs at a point, where the noise is normal
     )

@@ -9,15 +9,13 @@ import numpy as np
 from fastslow.core.arrays import Array
 from fastslow.core.noise import Noise
 from fastslow.core.priors import Prior
-from fastslow.core.problem import Known, Problem, Separable
+from fastslow.core.problem import Known, Problem
 from fastslow.fitting.observations import Observations
 from fastslow.fitting.orthogonal import orthogonal_misfits
 from fastslow.fitting.parameters import Parameter
 from fastslow.fitting.relative import relative_misfits
 from fastslow.formula.expression import Expression
 from fastslow.formula.slopes import Slopes, with_slopes
-
-BLOCK = 200_000  # values of the formula computed at once
 
 
 class ParameterPriors(Prior):
@@ -65,7 +63,6 @@ class FitModel:
         return data.noise.model(None if estimable else data.sd)
 
     def problem(self, start: Array) -> Problem:
-        linear = self._linear if self.is_least_squares else ()
         problem = Problem(
             self.outputs,
             self.observations.response,
@@ -76,12 +73,9 @@ class FitModel:
             names=self.names,
             noise=self.noise,
         )
-        separable = Separable(linear, self._solved) if 0 < len(linear) < len(start) else None
         slopes = self.slopes if self.is_least_squares else None
         stepped = tuple(sorted(map(self.names.index, set(self.names) - self._slopes(start).keys())))
-        problem.known = Known(
-            separable=separable, slopes=slopes, stepped=stepped, symmetric=True, order=self.order
-        )
+        problem.known = Known(slopes=slopes, stepped=stepped, symmetric=True, order=self.order)
         return problem
 
     def outputs(self, points: Array) -> Array:
@@ -139,10 +133,6 @@ class FitModel:
             return (self.predict(points) - self.observations.response) / self.observations.sd
 
     @cached_property
-    def _linear(self) -> tuple[int, ...]:
-        return tuple(self.names.index(name) for name in self.expression.linear_parameters())
-
-    @cached_property
     def order(self) -> Array:
         """Along the predictor, a group at a time. Ties are shuffled, or a table sorted by its response would show
         a pattern."""
@@ -150,16 +140,3 @@ class FitModel:
         ties = np.random.default_rng(0).random(len(data))
         along = [ties, *(data.columns[name] for name in predictors)] if predictors else [data.lines]
         return np.lexsort([*along, *(data.columns[name] for name in self.expression.names("choice"))])
-
-    def _solved(self, points: Array, units: Array) -> Array:
-        """By linear least squares."""
-        linear, count, solved = list(self._linear), len(self._linear), points.copy()
-        size = max(1, BLOCK // (len(self.observations) * count))
-        for block in np.split(solved, range(size, len(points), size)):
-            probes = np.repeat(block[:, None], count + 1, axis=1)
-            probes[:, 1:, linear] += np.diag(units)
-            misfits = self.misfits(probes.reshape(-1, points.shape[1])).reshape(len(block), count + 1, -1)
-            slopes = misfits[:, 1:] - misfits[:, :1]
-            normal = slopes @ slopes.mT * (1 + 1e-13 * np.eye(count)) + 1e-200 * np.eye(count)
-            block[:, linear] -= units * np.linalg.solve(normal, slopes @ misfits[:, :1].mT)[:, :, 0]
-        return solved

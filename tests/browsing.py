@@ -39,9 +39,12 @@ def find_chromium():
 
 
 class Server:
-    """`fastslow-dashboard` on loopback, or with a list of its flags `panel serve dashboard`, from any checkout."""
+    """`fastslow-dashboard` on loopback, or with a list of its flags `panel serve dashboard`.
 
-    def __init__(self, *arguments, panel_serve=None, checkout=ROOT, python=sys.executable):
+    Another `python` serves the copy that is installed for it, when started in a `folder` away from this one.
+    """
+
+    def __init__(self, *arguments, panel_serve=None, folder=ROOT, python=sys.executable):
         with socket.create_server(("127.0.0.1", 0)) as probe:
             self.port = probe.getsockname()[1]
         if panel_serve is not None:
@@ -52,12 +55,11 @@ class Server:
         self.url = f"http://localhost:{self.port}/{'' if panel_serve is None else 'dashboard'}"
         self._folder = tempfile.TemporaryDirectory()
         self._log = Path(self._folder.name, "server.log")
-        checkout = Path(checkout).resolve()
-        paths = {"PYTHONPATH": os.pathsep.join(str(checkout / part) for part in ("engine", "dashboard"))}
+        paths = {"PYTHONPATH": os.pathsep.join(str(Path(folder, part)) for part in ("engine", "dashboard"))}
         with self._log.open("w") as log:
             command = [python, *map(str, command)]
             self.process = subprocess.Popen(
-                command, cwd=checkout, env=os.environ | paths, stdout=log, stderr=log
+                command, cwd=folder, env=os.environ | paths, stdout=log, stderr=log
             )
         for _ in range(1200):
             if re.search("fastslow is at|Bokeh app running", self.log):

@@ -2,7 +2,6 @@
 
 Goals on two cores: the slowest of 30 gets 6 frames a second and of 100 gets 2, with no errors, in under 1.5 GB,
 and memory stops growing as classes come and go (use --classes 4 to see that).
-Given the path of another checkout, such as the last release, it measures that too, and gives the ratios.
 For the processor time of a frame, whose goal is half the first release's, leave Darcy out with --no-darcy.
 """
 
@@ -18,13 +17,12 @@ from pathlib import Path
 import psutil
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
-from browsing import ROOT, Server
+from browsing import Server
 from visitors import Visitor
 
 DARCY = "problem=darcy&mesh=20&speed=1e7"
 WARM_SECONDS = 8  # the server finishes its imports after its first visitor
 SETTLE_SECONDS = 3  # for the last pages to be built
-RATIOS = ("min_fps", "median_fps", "memory_mb", "server_ms_a_frame")
 EXPIRY = 30  # seconds after which the server has dropped a closed tab's session
 
 
@@ -82,14 +80,14 @@ async def measure(server, options, ready):
     }
 
 
-def measure_together(checkouts, options):
+def measure_together(options):
     async def measure_all(servers):
         ready = asyncio.Barrier(len(servers))
         return await asyncio.gather(*(measure(server, options, ready) for server in servers))
 
     with contextlib.ExitStack() as stack:
-        flags = {ROOT: ["--max-visitors", options.visitors + 1]}
-        servers = [stack.enter_context(Server(*flags.get(path, ()), checkout=path)) for path in checkouts]
+        flags = "--max-visitors", options.visitors + 1
+        servers = [stack.enter_context(Server(*flags)) for _ in range(options.servers)]
         return asyncio.run(measure_all(servers))
 
 
@@ -102,36 +100,18 @@ def combined(parts):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("other", nargs="?", type=Path)
     parser.add_argument("--visitors", type=int, default=30)
     parser.add_argument("--seconds", type=float, default=10)
     parser.add_argument("--classes", type=int, default=1)
     parser.add_argument("--servers", type=int, default=1, help="Processes that share the class between them")
     parser.add_argument("--darcy", action=argparse.BooleanOptionalAction, default=True)
     parser.add_argument("--json", action="store_true")
-    parser.add_argument(
-        "--together", action="store_true", help="Both at once: for processor time on a busy machine"
-    )
-    parser.add_argument(
-        "--short", action="store_true", help="The smallest crowd, together, for 5 s, with no Darcy"
-    )
+    parser.add_argument("--short", action="store_true", help="The smallest crowd, for 5 s, with no Darcy")
     options = parser.parse_args()
     if options.short:
         options.visitors, options.seconds, options.darcy = 13, 5, False
-    checkouts = [ROOT, *filter(None, [options.other])]
-    rounds = [checkouts] if options.together or options.short else [[path] for path in checkouts]
     options.visitors //= options.servers
-    results = [measure_together(paths * options.servers, options) for paths in rounds]
-    figures, *others = (
-        combined(result[i :: len(paths)])
-        for paths, result in zip(rounds, results, strict=True)
-        for i in range(len(paths))
-    )
-    for other in others:
-        figures |= {
-            "other": other,
-            "ratios": {key: round(figures[key] / other[key], 2) for key in RATIOS if other[key]},
-        }
+    figures = combined(measure_together(options))
     print(
         json.dumps(figures)
         if options.json

@@ -1,9 +1,8 @@
 """The first visit on a machine, with nothing compiled: from axes to movement, and the longest stall after it.
 
-    first_visit.py [--peer CHECKOUT] [--panel-serve] [--seconds 25] [CASE ...]
+    first_visit.py [--panel-serve] [--seconds 25] [CASE ...]
 
-A case is a link's query, such as problem=darcy. Each gets a new server and an empty cache. The peer, another
-checkout of fastslow, is measured in the same way.
+A case is a link's query, such as problem=darcy. Each gets a new server and an empty cache.
 """
 
 import argparse
@@ -16,7 +15,7 @@ from unittest import mock
 import psutil
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
-from browsing import ROOT, Server, Tab, chromium
+from browsing import Server, Tab, chromium
 from fastslow.methods import METHODS
 from fastslow.problems import PROBLEMS
 
@@ -44,11 +43,11 @@ WATCH = """async (seconds) => {
 }"""
 
 
-def visit(browser, root, query, options):
+def visit(browser, query, options):
     with (
         tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as cache,
         mock.patch.dict(os.environ, NUMBA_CACHE_DIR=cache),
-        Server(panel_serve=[] if options.panel_serve else None, checkout=root) as server,
+        Server(panel_serve=[] if options.panel_serve else None) as server,
     ):
         tab = Tab(browser, f"{server.url}?{query}")
         axes, movement, stall = tab.page.evaluate(WATCH, options.seconds)
@@ -61,17 +60,12 @@ def visit(browser, root, query, options):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", default=CASES)
-    parser.add_argument("--peer", type=Path)
     parser.add_argument("--panel-serve", action="store_true")
     parser.add_argument("--seconds", type=float, default=25, help="of watching: enough for compiling to end")
     options = parser.parse_args()
     with chromium() as browser:
         for query in options.cases:
-            print(f"{query:24}{visit(browser, ROOT, query, options)}", flush=True)
-            if options.peer:
-                print(
-                    f"{'  the peer':24}{visit(browser, options.peer.resolve(), query, options)}", flush=True
-                )
+            print(f"{query:24}{visit(browser, query, options)}", flush=True)
 
 
 if __name__ == "__main__":

@@ -85,7 +85,7 @@ def check_commands(python, folder):
 
 
 def check_pages(python, folder):
-    with Server(checkout=folder, python=python) as server, chromium() as browser:
+    with Server(folder=folder, python=python) as server, chromium() as browser:
         for link, mark in LINKS.items():
             tab = Tab(browser, f"{server.url}?{link}", calm=True)
             tab.page.locator(mark).first.wait_for()

@@ -1,7 +1,4 @@
-"""The Explore page in headless Chromium: first plot, frames a second, and slider to changed plot.
-
-Given the path of another checkout, such as the last release, it measures that too, and gives the ratios.
-"""
+"""The Explore page in headless Chromium: first plot, frames a second, and slider to changed plot."""
 
 import argparse
 import statistics
@@ -9,7 +6,7 @@ import sys
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
-from browsing import ROOT, Server, Tab, chromium
+from browsing import Server, Tab, chromium
 
 PAINTED = "await new Promise((done) => requestAnimationFrame(() => setTimeout(done)))"
 FIRST_PLOT = f"""async () => {{
@@ -55,8 +52,8 @@ def first_plot(browser, server):
     return seconds
 
 
-def measure(browser, checkout, short):
-    with Server(checkout=checkout) as server:
+def measure(browser, short):
+    with Server() as server:
         tab = Tab(browser, server.url)
         tab.until(lambda: tab.data("kde", "image"))
         tab.page.wait_for_timeout(9000)  # the server finishes its imports after its first visitor
@@ -90,15 +87,12 @@ def busy_seconds(tab):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("other", nargs="?", type=Path)
     parser.add_argument("--short", action="store_true", help="Frames only")
     options = parser.parse_args()
-    other, short = options.other, options.short
     with chromium() as browser:
-        ours, theirs = measure(browser, ROOT, short), other and measure(browser, other, short)
-    for name, value in ours.items():
-        beside = f", against {theirs[name]:.3g}: ratio {value / theirs[name]:.2f}" if theirs else ""
-        print(f"{name}: {value:.3g}{beside}")
+        figures = measure(browser, options.short)
+    for name, value in figures.items():
+        print(f"{name}: {value:.3g}")
 
 
 if __name__ == "__main__":

@@ -31,6 +31,7 @@ def test_a_newcomer_drags_things_and_their_choice_of_the_full_panel_is_remembere
     tab.until(lambda: len(tab.data("path")) == 1 and -2 < tab.data("path")[0] < 0)
     page.mouse.up()
     tab.until(lambda: len(tab.data("path")) > 1)
+    tab.press("Pause")
 
     reach = np.nanmax(tab.data("path-contours"))
     tab.press("Zoom out")

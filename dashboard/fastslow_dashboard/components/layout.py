@@ -74,7 +74,7 @@ class Grid(pn.Column):
     def _place(self) -> None:
         """Other cells leave the page. Panel cannot be relied on to hide a Bokeh pane and show it again."""
         shown = [cell for area, cell in self._cells.items() if area in self._areas]
-        if shown != self.objects:
+        if shown != list(self):
             self.objects = shown
 
     def _phone_height(self, area: str) -> str:

@@ -8,8 +8,8 @@ function make(tag, properties = {}, ...children) {
 
 // To the component's `receive`. Bokeh passes on only a value that differs from the last, hence the random number.
 function post(view, message) {
-  const inbox = view.model.document.get_model_by_name("fastslow-inbox")
-  inbox.tags = [JSON.stringify([view.model.data.address, message]), Math.random()]
+  const inbox = view.model.document?.get_model_by_name("fastslow-inbox") // there is none once it has left the page
+  if (inbox) inbox.tags = [JSON.stringify([view.model.data.address, message]), Math.random()]
 }
 
 // Brings the children of `node` into line with those of `wanted`. What stays keeps its focus and its scrolling.

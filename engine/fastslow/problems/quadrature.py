@@ -10,6 +10,7 @@ from fastslow.core.problem import Problem
 
 NEGLIGIBLE = 20.0  # regions whose density is below e⁻²⁰ of the peak are dropped
 NEAR_A_PEAK = 2.0  # a cell that resolves the posterior and holds a minimum is far less above it
+MOST_DOUBLINGS = 12
 ENOUGH_CELLS = 12_000
 QUARTERS = np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]]) / 4
 
@@ -25,13 +26,19 @@ def cells(problem: Problem, nu: float) -> tuple[Array, Array, Array]:
     extent = (box[:, 1] - box[:, 0]) * (1 if problem.known.period else max(nu, 1))
     size = extent / 64
     offsets = np.stack(np.meshgrid(*[np.arange(64) - 31.5] * 2), axis=-1).reshape(-1, 2)
+    for _ in range(0 if problem.known.period else MOST_DOUBLINGS):  # edited data can push the posterior out
+        values = problem.potential(box.mean(axis=1) + offsets * size)
+        on_edge = np.abs(offsets[values.argmin()]) > 28
+        if not (on_edge.any() and np.isfinite(values.min())):
+            break
+        size = size * (1 + on_edge)
     return _refined(problem, box.mean(axis=1) + offsets * size, size, nu)
 
 
 def deepest_cells(problem: Problem, nu: float) -> tuple[Array, Array, Array]:
     """The same for a ν far below 1, going on from the cells of the posterior itself."""
     centres, values, size = cells(problem, 1.0)
-    return _refined(problem, centres[values < values.min() + NEAR_A_PEAK], size, nu)
+    return _refined(problem, centres[values <= values.min() + NEAR_A_PEAK], size, nu)
 
 
 def _refined(problem: Problem, centres: Array, size: Array, nu: float) -> tuple[Array, Array, Array]:
@@ -44,7 +51,7 @@ def _refined(problem: Problem, centres: Array, size: Array, nu: float) -> tuple[
         # A valley can pass between the points: allow for as much fall again as they differ, twice over.
         low, high = values.min(axis=0), values.max(axis=0)
         with np.errstate(invalid="ignore"):
-            keep = np.tile(low - 2 * (high - low) < values.min() + NEGLIGIBLE * nu**2, 4)
+            keep = np.tile(low - 2 * (high - low) <= values.min() + NEGLIGIBLE * nu**2, 4)
         centres, values = quarters.compress(keep, axis=0), values.ravel()[keep]
         if (
             np.count_nonzero(values < values.min() + NEGLIGIBLE * nu**2) > ENOUGH_CELLS

@@ -138,7 +138,7 @@ def find_maps(problem: Problem) -> Array:
     floor, reach = values.min() + 2e-4, np.ptp(np.array(known.box, dtype=float), axis=1) / 200
     maps: list[Array] = []
     for _ in range(3 * MOST_MAPS):
-        if not values.min() < floor or len(maps) == MOST_MAPS:
+        if not values.min() <= floor or len(maps) == MOST_MAPS:
             break
         guess = centres[values.argmin()]
         found = wrap(root(lambda point: gradient(evaluator, point), guess, tol=1e-13).x, known.period)
@@ -148,7 +148,7 @@ def find_maps(problem: Problem) -> Array:
             maps.append(found)
         values = np.where((np.abs(centres - guess) <= reach + size).all(axis=1), np.inf, values)
     heights = problem.potential(np.array(maps))
-    return np.unique(np.array(maps)[heights < heights.min() + 1e-10], axis=0)
+    return np.unique(np.array(maps)[heights <= heights.min() + 1e-10], axis=0)
 
 
 def mode_hessian(problem: Problem) -> Array:

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 USUAL = "θ1 + sin(2*θ2); θ2 - θ1^2/3"
 SPELLINGS = {f"{stem}{i + 1}": i for stem in ("θ", "theta", "t") for i in (0, 1)} | {"x": 0, "y": 1}
+REACH = 12.0  # six deviations of the usual prior
 MOST_OUTPUTS, LONGEST = 6, 300
 # Where the usual readings are taken, and where a run starts: the first of each at which the model answers.
 SOURCES = np.array([[1, 1], [0.5, 0.5], [-1, 1], [1, -1], [-1, -1], [2, 1], [1, 2], [0, 0], [3, 3]], float)
@@ -70,6 +71,9 @@ def _model(text: str) -> _Model:
         outputs.append(Expression(tuple(steps)))
     model = _Model(tuple(outputs))
     model.first_answer(SOURCES)
+    grid = np.stack(np.meshgrid(*[np.linspace(-REACH, REACH, 40)] * 2), axis=-1).reshape(-1, 2)
+    if not (np.abs(model(grid)) <= LARGEST).all(axis=1).any():
+        raise InputError("The formula has a value in too small a region for quadrature to find. Rescale it.")
     return model
 
 
@@ -95,7 +99,7 @@ class Typed(Editable):
         model = _model(self.formula)
         data = model(model.first_answer(SOURCES)[None])[0]
         problem = Problem(model, data, 0.5, centred_prior(2, 2), model.first_answer(STARTS), vectorized=True)
-        problem.known = Known(box=((-12, 12), (-12, 12)))
+        problem.known = Known(box=((-REACH, REACH), (-REACH, REACH)))
         return problem
 
 

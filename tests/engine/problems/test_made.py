@@ -35,6 +35,11 @@ def test_an_edit_that_cannot_work_is_refused(edit):
         fs.problems.banana(**edit)
 
 
+def test_the_truth_follows_data_that_push_it_far_beyond_the_prior():
+    known = truth(fs.problems.formula("t1; t2", readings=(85, 0)))
+    assert known.mean == pytest.approx([80, 0], abs=1e-3)
+
+
 def test_placed_hills_are_a_mixture_of_equal_masses():
     hills, points = np.array([[0, 0, 0.5], [3, 1, 2]]), np.random.default_rng(0).normal(0, 3, (50, 2))
     density = sum(

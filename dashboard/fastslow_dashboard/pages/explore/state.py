@@ -216,7 +216,7 @@ class ExploreState(ProblemState):
         self.morph = 0 if self.drag == "K" else self.morph
 
     def play_or_pause(self) -> None:
-        frame = self.latest()
+        frame, self.held = self.latest(), False
         if self.recording is not None and self.past < 1:
             with self.quietly():
                 self._play_from_the_past()
@@ -238,10 +238,11 @@ class ExploreState(ProblemState):
         with self.quietly():
             frame = self.latest()
             self.playing, self.goal, self.halts = False, 0, self.halts + 1
-            self.allowed = frame.scene is not None and frame.recipe is self.recipe
+            ready = frame.scene is not None and frame.recipe is self.recipe
+            self.allowed = ready or (is_cheap(self.recipe.problem) and self.recipe.quick_to_repeat)
             if frame.busy and frame.scene is not None:
                 self.pins = tuple(pin for pin, _ in frame.scene.pins)
-                if self.allowed and any(step > frame.steps for step, _ in frame.changes):
+                if ready and any(step > frame.steps for step, _ in frame.changes):
                     self.restart()  # half of a link's history would not match the sliders
 
     def step(self) -> None:

@@ -1,6 +1,7 @@
 """The tour, every lesson and every preset in one visit, and a lesson on a tablet and on a phone."""
 
 import itertools
+import re
 from urllib.parse import parse_qsl, urlsplit
 
 from axe_playwright_python.sync_playwright import Axe
@@ -11,7 +12,7 @@ from fastslow_dashboard.pages.lessons.library import load_library
 from fastslow_dashboard.pages.lessons.tour import ROUTE
 
 PHONE = {"size": (390, 700), "has_touch": True, "is_mobile": True}
-LEAST_WIDTH, LEAST_HEIGHT = 230, 110
+LEAST_WIDTH, LEAST_HEIGHT, LEAST_STRIP = 230, 120, 90  # residuals need only a strip
 # The plots of the views that do not list theirs in the link, by their entries in the glossary.
 OWN_PLOTS = {
     "darcy": {"darcy-fields", "darcy-error"},
@@ -54,7 +55,9 @@ def faults(tab, query, page):
     found = [] if (own <= set(names) if own else names == wanted) else [f"{names} show, and not {wanted}"]
     width, height = tab.page.viewport_size.values()
     for name, left, top, right, bottom in pictures:
-        if right - left < LEAST_WIDTH or bottom - top < LEAST_HEIGHT:
+        if right - left < LEAST_WIDTH or bottom - top < (
+            LEAST_STRIP if name == "residuals" else LEAST_HEIGHT
+        ):
             found.append(f"{name} is only {right - left:.0f} by {bottom - top:.0f}")
         if right > width or (bottom > height and page == "explore"):
             found.append(f"{name} runs off the screen")
@@ -86,12 +89,13 @@ def test_the_tour_the_lessons_and_the_presets_show_their_plots_in_one_visit(visi
         check(tab, stop.title, stop.link)
         tab.page.keyboard.press("n")
     tab.press("1. Will the tunnel flood?")
+    shown = None
     for lesson in load_library([]).built_in.values():
         for number, experiment in enumerate(lesson.experiments, 1):
-            shown = None
             for stage in lesson.stages:
                 query = experiment.query(stage in ("run", "explain"))
-                if shown != (shown := query.get("pictures", "")):  # other stages change only the text
+                layout = experiment.page, query.get("pictures"), lesson.name
+                if shown != (shown := layout):  # other stages leave every plot where it is
                     place = {"lesson": lesson.name, "stage": f"{stage}{number if number > 1 else ''}"}
                     tab.until(lambda place=place: place.items() <= address(tab).items())
                     check(tab, place, query, experiment.page)
@@ -101,7 +105,7 @@ def test_the_tour_the_lessons_and_the_presets_show_their_plots_in_one_visit(visi
     tab.until(lambda: address(tab)["page"] == "explore")
     for title, preset in PRESETS.items():
         tab.page.keyboard.press("n")
-        tab.until(lambda preset=preset: address(tab)["problem"] == preset.link["problem"])
+        tab.until(lambda title=title: tab.control("preset", "select").input_value() == title)
         check(tab, title, preset.link)
 
 
@@ -136,3 +140,15 @@ def test_on_a_phone_the_hill_answers_its_sliders_and_every_choice_is_in_view(vis
     tab.until(
         lambda: (box := last.bounding_box()) and box["y"] + box["height"] <= run.bounding_box()["y"] < 670
     )
+    tab.press("Run")
+    tab.press("Explain")
+    tab.sees("But many guesses")
+    formula, outcome = (
+        tab.page.get_by_role("img", name="propto"),
+        tab.page.get_by_text(re.compile("The outcome is measured|In this run")),
+    )
+    assert formula.bounding_box()["y"] + 15 < outcome.bounding_box()["y"]
+    tab.page.get_by_text("But many guesses").evaluate("node => node.scrollIntoView()")
+    tab.press("Next experiment")
+    opening, trail = tab.page.get_by_text("This is the best guess"), tab.page.locator(".trail")
+    tab.until(lambda: opening.bounding_box()["y"] > trail.bounding_box()["y"])

@@ -13,10 +13,12 @@ from fastslow_dashboard.components.values import quoted
 from fastslow_dashboard.pages import links
 from fastslow_dashboard.pages.lessons.claims import observe
 from fastslow_dashboard.pages.lessons.lesson import STAGES, Experiment, Lesson
-from fastslow_dashboard.pages.lessons.panel import CSS, side_panel
+from fastslow_dashboard.pages.lessons.panel import CSS, side_panel, to_the_top
 from fastslow_dashboard.pages.lessons.rock import RockPicture
 from fastslow_dashboard.pages.lessons.typesetting import typeset, with_formulas
 from fastslow_dashboard.pages.session import Session
+
+NARROW_PIXELS = 1500  # too few for the sidebar, a large picture and the lesson at once
 
 
 class Guide(param.Parameterized):
@@ -61,7 +63,7 @@ class Guide(param.Parameterized):
             css_classes=["buttons"],
         )
         self.view = side_panel(
-            session, self.heading, [self.text, self.outcome], [self.question, self._choices], self._buttons
+            self.heading, [self.text, self.outcome], [self.question, self._choices], self._buttons
         )
         self.param.watch(self._guessed, "guess")
 
@@ -107,10 +109,12 @@ class Guide(param.Parameterized):
         self._turn_to(reader.take("stage", find, 0))
         self._loaded = self.number, self.running
         reader.fill(self, ["guess"])
+        self._make_room()
 
     def set_page(self, overrides: links.Query | None = None) -> None:
         self._loaded, self._ended = (self.number, self.running), False
         self.session.open(self.experiment.page, self.experiment.query(self.running) | (overrides or {}))
+        self._make_room()
 
     def command(self, name: str) -> bool:
         if name == "next" and self.at_end:
@@ -144,6 +148,10 @@ class Guide(param.Parameterized):
         self._ended = True
         lines = (banner(text, "good" if holds else "warning") for holds, text in findings)
         self.outcome.html = f'<div class="prose"><h3>In this run</h3>{"".join(lines)}</div>'
+
+    def _make_room(self) -> None:
+        """Have the browser fold the sidebar if it is narrow. Explore's stage does without one by itself."""
+        self.session.connection.tell(width=NARROW_PIXELS)
 
     def _follow_sliders(self) -> None:
         """Once its run has ended, a new setting runs the experiment again: the old figures are not that setting's."""
@@ -205,6 +213,7 @@ class Guide(param.Parameterized):
         )
         self.heading.html = f'<h2>{escape(self.lesson.title)}</h2>{part}<ol class="trail">{trail}</ol>'
         self._write()
+        to_the_top(self.view)
         self._buttons.refresh()
         self._choices.refresh()
 

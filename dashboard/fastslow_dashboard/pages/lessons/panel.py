@@ -5,9 +5,7 @@ from typing import Any
 import panel as pn
 
 from fastslow_dashboard.components.base import asset
-from fastslow_dashboard.pages.session import Session
 
-NARROW_PIXELS = 1200  # too few for the sidebar, the plots and the panel at once
 CSS = asset(__file__, "lessons.css")
 _LOOK = """
 :host { width: calc(28 * var(--fs-size, 13px)) !important; height: 100%; min-height: 0; gap: 8px;
@@ -25,10 +23,14 @@ _TEXT = {"overflow": "hidden auto", "min-height": "0", "flex": "0 1000 auto"}
 _AT_HAND = {"overflow": "hidden auto", "min-height": "0", "flex": "1 1 auto"}
 
 
-def side_panel(
-    session: Session, heading: Any, text: list[Any], at_hand: list[Any], buttons: Any
-) -> pn.Column:
-    session.connection.tell(width=NARROW_PIXELS)
+def to_the_top(panel: pn.Column) -> None:
+    """A new text is read from its beginning, however far the last was scrolled."""
+    panel[1].scroll_to(0)
+
+
+def side_panel(heading: Any, text: list[Any], at_hand: list[Any], buttons: Any) -> pn.Column:
+    for part in (*text, *at_hand):
+        part.styles = {"flex": "none", "max-height": "none"}
     parts = (
         pn.Column(*each, sizing_mode="stretch_width", margin=0, styles=styles)
         for each, styles in ((text, _TEXT), (at_hand, _AT_HAND))

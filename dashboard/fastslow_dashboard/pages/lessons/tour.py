@@ -9,7 +9,7 @@ import param
 from fastslow_dashboard.components import Action, Controls, Setting, Text
 from fastslow_dashboard.components.text import banner
 from fastslow_dashboard.pages import links
-from fastslow_dashboard.pages.lessons.panel import CSS, side_panel
+from fastslow_dashboard.pages.lessons.panel import CSS, side_panel, to_the_top
 from fastslow_dashboard.pages.lessons.rock import RockPicture
 from fastslow_dashboard.pages.session import Session
 
@@ -138,9 +138,7 @@ class Tour:
             stylesheets=[CSS],
             css_classes=["buttons"],
         )
-        self.view = side_panel(
-            session, self.heading, [self.text], [self.sliders, self.outcome], self._buttons
-        )
+        self.view = side_panel(self.heading, [self.text], [self.sliders, self.outcome], self._buttons)
         self.guess.param.watch(self._guessed, ["leak", "level"])
 
     def turn_to(self, place: int, set_page: bool = True) -> None:
@@ -158,6 +156,7 @@ class Tour:
                 self.guess.leak, self.guess.level = (
                     min(max(value, low), high) for value, (low, high) in zip((*start, 0), ends, strict=False)
                 )
+        to_the_top(self.view)
         self._buttons.refresh()
         self.sliders.refresh()
 

@@ -13,7 +13,7 @@ from fastslow_dashboard.plots.finished import FigureCell, Throttle
 from fastslow_dashboard.plots.style import EXPLORERS, GREY, LIMIT, OTHERS, PRECONDITIONER, RUN, SKY, TRUTH
 
 # Never the truth's green. Colours that have a meaning on other pages come last.
-COLOURS = (RUN, *OTHERS, SKY, GREY, "#99bb66", LIMIT, EXPLORERS, PRECONDITIONER)
+COLOURS = (RUN, OTHERS[0], OTHERS[2], SKY, OTHERS[1], GREY, "#99bb66", LIMIT, EXPLORERS, PRECONDITIONER)
 # Each arrangement, wide and then narrow. "posterior" is the joint densities, or the marginals.
 LAYOUTS = {
     "all": (

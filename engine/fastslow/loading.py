@@ -7,7 +7,7 @@ from typing import Any
 
 from fastslow.core.errors import InputError
 from fastslow.core.problem import Problem
-from fastslow.evaluation import Evaluator
+from fastslow.evaluation import Evaluator, journal
 from fastslow.running.restoring import restore
 from fastslow.storage import container
 from fastslow.storage.container import SIZE_LIMIT, File, damage_named, name_of, unused
@@ -48,11 +48,11 @@ def load(
     kind, problem, content = read_archive(
         path, problem, size_limit=size_limit, check_model=check_model, executor=executor, timeout=timeout
     )
+    source = Path(path).expanduser().resolve() if isinstance(path, str | os.PathLike) else None
     if kind == "solve":
         from fastslow.results.place import Place
         from fastslow.solving import solve as solving  # slow to import, and a run does not need it
 
-        source = Path(path).expanduser().resolve() if isinstance(path, str | os.PathLike) else None
         with damage_named(name_of(path)):
             return solving.restore(problem, content, Place(workers, executor, timeout, target), source)
     if kind != "run":
@@ -61,6 +61,7 @@ def load(
         )
     with damage_named(name_of(path)):
         run = restore(problem, content, workers=workers, executor=executor, timeout=timeout)
+    run.landed += journal.read(source, problem.dim, len(problem.data)) if source else []
     run.checkpoint = target
     return run
 

@@ -8,8 +8,10 @@ import numpy as np
 
 from fastslow.core.arrays import Array, round_down
 from fastslow.core.gaussian_fit import inner_root
+from fastslow.core.problem import Problem
 from fastslow.evaluation import Evaluator
 from fastslow.methods.base import Method
+from fastslow.methods.explorers import BLOW_UP, LOST
 from fastslow.methods.multiscale import Multiscale, implicit_obstacle
 from fastslow.methods.slow_particle import SlowParticle
 from fastslow.optimise import curvature
@@ -18,10 +20,47 @@ from fastslow.optimise.descent import begin, descend
 from fastslow.optimise.noise import measure_noise
 from fastslow.optimise.objective import Objective
 from fastslow.optimise.turning import turned
+from fastslow.running.history import History
 
 DESCENT_STEPS = 12
 PATIENCE_SECONDS = 3.0  # of model time that a diagnosis may take unasked
 LARGEST_DIM = 300
+POOR_FIT = 3.0  # root-mean-square residual, in deviations, of a run that has not found the data
+LUCK = 2.0  # times the longest stable step's square, which explorers may reach by chance
+OFTEN, RECENT = 5, 1000  # so many unstable steps among the latest so many are no accident
+
+
+def thrown(method: Method, state: Any, problem: Problem, history: History) -> str | None:
+    """For an unstable run that is never long uphill of its best: it was thrown before it was low, or is thrown often.
+
+    With curvature λ a sum of squares has |∇Φ_R|² ≤ 2λ Φ_R, and a stable step has Δλ < 2. So its squared length is
+    below 4Δ Φ_R, times 1 + (d + 1)/J for the explorers' scatter.
+    """
+    if not isinstance(method, SlowParticle) or problem.scalar or problem.likelihood.plain_sd is None:
+        return None
+    if history.steps < LOST or (isinstance(method, Multiscale) and (method.implicit or method.adjusted)):
+        return None
+    counters, rows, stride = state.counters[0], history.positions.rows, history.stride
+    thermal, scatter = method.nu**2 * (10 + 2 * problem.dim), 1 + (problem.dim + 1) / method.J
+
+    def too_long(moves: Array, potential: float) -> Array:
+        moves = np.linalg.solve(state.root, moves.T).T if len(state.root) else moves
+        longest = 4 * scatter * method.dt * stride * (potential + stride * thermal)
+        return np.sum(moves**2, axis=1) > LUCK * longest
+
+    if counters["lowest"] > POOR_FIT**2 * problem.width / 2 + thermal:
+        at_start = (counters["ceiling"] - BLOW_UP) / (1 + BLOW_UP)
+        if too_long(np.diff(problem.prior.to_inner(rows[:LOST]), axis=0), at_start).any():
+            return (
+                "An early step threw the run far away, and it has not come near the data since: Δ was unstable "
+                "there. Start again with a smaller Δ, or closer to the data."
+            )
+    if counters["uphill"] and stride == 1:
+        before = problem.prior.to_inner(rows[: len(rows) - counters["uphill"]][-RECENT:])
+        has_been_low = np.logical_or.accumulate(~too_long(before - state.best, counters["lowest"]))
+        if np.sum(too_long(np.diff(before[has_been_low], axis=0), counters["lowest"])) >= OFTEN:
+            return "The run is thrown uphill again and again: Δ is unstable. Start again with a smaller Δ."
+    return None
 
 
 def explain_divergence(

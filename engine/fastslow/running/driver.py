@@ -12,10 +12,12 @@ from fastslow.core.interrupts import Interrupts
 from fastslow.core.normals import draw_normals
 from fastslow.core.whitening import Scaling, whiten_rows
 from fastslow.evaluation import Evaluator
+from fastslow.evaluation.journal import Journal
 from fastslow.methods.base import AGAIN, AMENDED, MOVED, Method
 
 BLOCK = 200_000  # numbers of noise or of path held at a time: they stay in the processor's cache
 INTERPRETED_STEPS = 32  # in a block while kernels are compiling: they may be ready at any moment
+WORTH_KEEPING = 0.01  # seconds a call, from which each is written down as it returns
 STEPS, CALLS, FAILED = 0, 1, 2  # entries of the tally
 
 
@@ -101,6 +103,7 @@ class Driver:
         self.longest = max(1, BLOCK // max(sizes.noise, state.particles.size))
         self._kernels = isinstance(self.ask, Kernel) and isinstance(self.tell, Kernel)
         self.compiled = bool(self._kernels and evaluator.in_process and evaluator.problem.compiled)
+        self.journal: Journal | None = None  # keeps a slow model's runs until their batch is whole
         self._loop: Any = None
 
     def advance(self, steps: int, interrupts: Interrupts) -> Block:
@@ -166,9 +169,18 @@ class Driver:
         return _drive.calling(ask=ask, tell=tell, whiten=count_calls).python
 
     def _through_evaluator(self, loop: Any, buffers: tuple[Array, ...], interrupts: Interrupts) -> int:
+        evaluator, journal = self.evaluator, self.journal
+
         def model(points: Array, count: int, _: None, rows: Array) -> None:
-            with interrupts:
-                self.evaluator.fill(points, count, rows)
+            slow = evaluator.seconds >= WORTH_KEEPING * evaluator.calls
+            evaluator.journal = journal if journal and (slow or journal.landed) else None
+            try:
+                with interrupts:
+                    evaluator.fill(points, count, rows)
+                if evaluator.journal:
+                    evaluator.journal.taken_in()
+            finally:
+                evaluator.journal = None
 
         loop = loop or self._python_loop(self.ask.interpreted, self.tell.interpreted)
         with np.errstate(all="ignore"):

@@ -16,6 +16,7 @@ from fastslow.core.problem import Problem
 from fastslow.core.thinning import ThinnedRows
 from fastslow.diagnostics.estimates import Estimates
 from fastslow.evaluation import Failure, Failures
+from fastslow.evaluation.journal import Landed
 from fastslow.methods import METHODS
 from fastslow.methods.base import Method
 from fastslow.running.run import Change, Run
@@ -63,6 +64,13 @@ def restore(problem: Problem, saved: dict[str, Any], **where: Any) -> Run:
     run.evaluator.calls = _count(saved["evaluations"])
     run.evaluator.seconds = float(saved["model_seconds"])
     run.evaluator.failures = _read_failures(saved["failures"])
+    run.landed = [
+        Landed(
+            _like(each["point"], run.start, "a run"),
+            _like(each["outputs"], np.zeros(len(problem.data)), "a run"),
+        )
+        for each in saved.get("landed", [])
+    ]
     _read_estimates(saved["estimates"], run.estimates, run.state.particles.shape)
     if (samples := run.estimates.stored) is None:
         run.clouds_from = history.steps

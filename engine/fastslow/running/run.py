@@ -5,6 +5,7 @@ import threading
 import time
 import warnings
 from concurrent.futures import Executor
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
@@ -19,19 +20,22 @@ from fastslow.core.problem import Problem
 from fastslow.core.settings import same, settings_of
 from fastslow.core.thinning import ThinnedRows
 from fastslow.diagnostics.estimates import Estimates
-from fastslow.evaluation import Evaluator, Failures
+from fastslow.evaluation import Evaluator, Failures, journal
 from fastslow.methods import METHODS
 from fastslow.methods.base import DIVERGED, STUCK, Method
 from fastslow.methods.multiscale import Multiscale
 from fastslow.running import saving
-from fastslow.running.divergence import explain_divergence
+from fastslow.running.divergence import explain_divergence, thrown
 from fastslow.running.driver import Block, Driver
 from fastslow.running.history import History
 from fastslow.storage.archive import write_archive
 from fastslow.storage.container import File, unused
+from fastslow.storage.locks import held
+from fastslow.storage.writing import is_taken
 
 PATH_LIMIT = 256 * 2**20
 CHUNK_SECONDS = 0.05  # of work between reports of progress
+WORTH_A_SYNC = 0.5  # seconds a call, beside which waiting for the disk costs nothing
 
 
 class Change(NamedTuple):
@@ -64,7 +68,7 @@ class Run(param.Parameterized):
 
     The model runs on `workers` local processes, or on an `executor`, and a call fails after `timeout`
     seconds. With a `checkpoint` path, the run saves itself there every `checkpoint_every` seconds, and
-    whenever `advance` returns or raises.
+    whenever `advance` returns or raises. In between, a slow model's runs go to a journal beside it.
     """
 
     burn_in = param.Integer(
@@ -113,6 +117,7 @@ class Run(param.Parameterized):
         self.checkpoint_every = checkpoint_every
         self.unsaved = ""  # why the latest checkpoint could not be written
         self.target = 0  # the step that the latest `advance` was heading for
+        self.landed: list[journal.Landed] = []  # model runs that are paid for, and that no step has used yet
         # What it takes, with `changes`, to replay the run.
         self.retunings: list[int] = []  # where in `changes` each lot that took effect together begins
         self.stops: dict[int, int] = {}  # number of changes so far -> steps to ask for to meet its divergence
@@ -136,7 +141,7 @@ class Run(param.Parameterized):
         target = self.history.steps + whole_number(steps, "steps")
         check_progress(progress)
         interrupts = Interrupts()
-        with self._busy, interrupts.held():
+        with self._busy, held(self.checkpoint), interrupts.held():
             self._apply_changes()
             self.target, earlier = target, self.message
             try:
@@ -148,10 +153,13 @@ class Run(param.Parameterized):
             warnings.warn(self.message, FastslowWarning, stacklevel=2)
         return self
 
-    def save(self, path: File) -> None:
-        """Write to a path or a binary file, for `fastslow.load`. An old file is replaced in one move."""
+    def save(self, path: File, overwrite: bool = False) -> None:
+        """Write to a path or a binary file, for `fastslow.load`.
+
+        An earlier save is replaced in one move, and any other file only with `overwrite`.
+        """
         with self._busy:
-            write_archive(path, "run", self.problem, self._described())
+            write_archive(path, "run", self.problem, self._described(), overwrite)
 
     @property
     def path(self) -> Array:
@@ -219,6 +227,13 @@ class Run(param.Parameterized):
     def _go(self, interrupts: Interrupts, progress: Progress | None) -> None:
         if self._driver is None:
             self._driver = Driver(self.active, self.state, self.evaluator, self.rng)
+        self.landed = [run for run in self.landed if not run.fault]  # the model may have been mended
+        self._driver.journal = journal.Journal(self.landed, len(self.problem.data), self._note)
+        if self.checkpoint is not None and not is_taken(self.checkpoint):
+            with suppress(
+                OSError, InputError
+            ):  # the journal needs a file to follow; a later save will complain
+                self.save(self.checkpoint)
         history, first = self.history, self.history.steps
         paced = progress is not None or self.checkpoint is not None
         due = time.monotonic() + self.checkpoint_every
@@ -239,14 +254,26 @@ class Run(param.Parameterized):
             if progress is not None:
                 done = max(history.steps - first, 0) / (self.target - first)
                 progress(done, f"step {history.steps:,}, {self.evaluations:,} model calls")
-        if self.status != "diverged" and (doubt := self.active.doubt(self.state) or "") != self.message:
+        if self.status != "diverged" and (doubt := self._doubt()) != self.message:
             self.param.update(status="ready", message=doubt)
+
+    def _doubt(self) -> str:
+        doubt = self.active.doubt(self.state)
+        if not (doubt or self.changes):
+            doubt = thrown(self.active, self.state, self.problem, self.history)
+        return doubt or ""
+
+    def _note(self, run: journal.Landed) -> None:
+        if self.checkpoint is not None and is_taken(self.checkpoint):
+            with suppress(OSError):  # the next checkpoint will complain
+                journal.append(self.checkpoint, run, self.evaluator.seconds > WORTH_A_SYNC * self.evaluations)
 
     def _save_checkpoint(self) -> None:
         """A full disk should not end a run whose work is still safe in memory."""
         if self.checkpoint is not None:
             try:
                 self.save(self.checkpoint)
+                journal.path_beside(self.checkpoint).unlink(missing_ok=True)
                 self.unsaved = ""
             except (OSError, InputError) as error:
                 self.unsaved = str(error)
@@ -260,7 +287,7 @@ class Run(param.Parameterized):
         active = type(self.method)(**new)
         self.state = active.retune(self.state, self.problem, self._inner_start, self.rng)
         self.active, self._driver, self.stable_dt = active, None, None
-        self._chunk = 1
+        self._chunk, self.landed = 1, []
         self.retunings.append(len(self.changes))
         self.changes += [Change(self.history.steps, name, old[name], new[name]) for name in changed]
         self._begin_estimates()
@@ -339,6 +366,7 @@ class Run(param.Parameterized):
             "position": history.newest,
             "position_evaluations": history.newest_cost,
             "evaluations": self.evaluations,
+            "landed": [{"point": run.point, "outputs": run.outputs} for run in self.landed if not run.fault],
             "model_seconds": self.evaluator.seconds,
             "failures": {"counts": failures.counts, "examples": [vars(each) for each in failures.examples]},
             "estimates": saving.store_estimates(self.estimates),

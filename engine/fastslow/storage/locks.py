@@ -19,7 +19,7 @@ def held(path: Path | None, waiting: Callable[[], None] | None = None) -> Iterat
 
     If another holds it, this raises InUse; or with `waiting`, calls that and waits its turn.
     """
-    if path is None:
+    if path is None or not path.expanduser().resolve().parent.is_dir():  # the write will report that
         yield
         return
     from filelock import FileLock, Timeout

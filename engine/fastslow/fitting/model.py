@@ -13,7 +13,7 @@ from fastslow.core.problem import Known, Problem
 from fastslow.fitting.observations import Observations
 from fastslow.fitting.orthogonal import orthogonal_misfits
 from fastslow.fitting.parameters import Parameter
-from fastslow.fitting.relative import relative_misfits
+from fastslow.fitting.relative import lift_off_zero, relative_misfits
 from fastslow.formula.expression import Expression
 from fastslow.formula.slopes import Slopes, with_slopes
 
@@ -105,7 +105,9 @@ class FitModel:
         with np.errstate(all="ignore"):
             if data.noise.kind == "relative" and data.uncertain is None:
                 curves = self.predict(points)
-                return (curves - data.response) / data.noise.sd(curves, data.columns)
+                return (curves - data.response) / data.noise.sd(
+                    curves + lift_off_zero(data.response), data.columns
+                )
             return self.noise.errors(self.outputs(points), data.response) / (
                 data.sd if data.noise.is_normal else 1
             )

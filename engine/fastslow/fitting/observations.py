@@ -10,6 +10,7 @@ from fastslow.core.errors import InputError
 from fastslow.core.wording import Question, counted, listed, on_lines, quoted
 from fastslow.fitting import rows as choosing
 from fastslow.fitting.noise import StatedNoise, parse_noise
+from fastslow.fitting.relative import lift_off_zero
 from fastslow.fitting.sentinels import Sentinel, sentinels_among
 from fastslow.formula import limits
 from fastslow.formula.expression import group_numbers
@@ -94,6 +95,11 @@ def select(
     notes += [*about_where, *about_lines, *about_gaps]
     if stated.kind != "unknown" and len(formula.left.steps) > 1:
         notes.append(f"The noise is taken as that of the whole left side, {quoted(formula.response)}.")
+    if stated.kind == "relative" and (lifted := np.abs(lift_off_zero(response[used])) > 0).any():
+        notes.append(
+            f"A share of a value so near zero is almost no noise, so on {on_lines(table.lines[used][lifted].tolist())} "
+            "it is taken of a hundredth of the lower quartile of the values' sizes."
+        )
     sd, left_out = stated.sd(response, columns), table.lines[~used]
     every = Observations(
         columns, response, sd, stated, table.lines, left_out, tuple(notes), labels, uncertain

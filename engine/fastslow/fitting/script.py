@@ -12,7 +12,7 @@ import numpy as np
 from fastslow.fitting.noise import StatedNoise
 from fastslow.fitting.orthogonal import distances_by_search, orthogonal_misfits
 from fastslow.fitting.problem import FitProblem
-from fastslow.fitting.relative import relative_misfits
+from fastslow.fitting.relative import lift_off_zero, relative_misfits
 from fastslow.formula.expression import group_numbers
 from fastslow.formula.formula import short_name
 
@@ -35,6 +35,7 @@ _OWN_NAMES |= {
     "x_sd",
     "orthogonal_misfits",
     "distances_by_search",
+    "lift_off_zero",
     "relative_misfits",
     "abs",
     "Callable",
@@ -124,7 +125,7 @@ def _model(fit: FitProblem, columns: dict[str, str], parameters: dict[str, str],
         right = f"np.full(len(observed), {right})"
     data, helpers = fit.observations, list[Callable[..., np.ndarray]]()
     if data.noise.kind == "relative":
-        helpers.append(relative_misfits)
+        helpers += [lift_off_zero, relative_misfits]
         right = f"observed + noise_sd * relative_misfits({right}, observed, {float(data.noise.size)!r})"
     body = [unpack, f"    return {right}"]
     if data.uncertain:

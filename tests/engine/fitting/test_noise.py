@@ -65,3 +65,19 @@ def test_relative_noise_on_a_line_that_crosses_zero():
     result = solve_fit(FitProblem(table, "y = a + b*x", noise="5%"), "map")
     assert result.converged
     assert result.estimates["b"].laplace_sd == pytest.approx(0.05 / 39**0.5, rel=0.05)
+
+
+@pytest.mark.parametrize("gap", [1e-4, 1e-12])
+def test_relative_noise_with_a_row_all_but_on_the_crossing(gap):
+    def fit(gap):
+        x = np.linspace(0, 4.5, 16) + gap
+        y = (4 * 0.5 ** (x / 1.5) - 2) * (1 + 0.05 * np.random.default_rng(1).standard_normal(16))
+        table = read_table(write_csv(["x", "y"], np.column_stack([x, y])))
+        return solve_fit(FitProblem(table, "y = a*exp(-k*x) + c", noise="5%"), "map")
+
+    near, clear = fit(gap), fit(0.02)
+    assert near.converged and not near.warnings
+    assert "on line 7" in near.notes[-1] and not clear.notes
+    for name, estimate in clear.estimates.items():
+        assert near.best[name] == pytest.approx(estimate.map, abs=0.2 * estimate.laplace_sd)
+        assert near.estimates[name].laplace_sd == pytest.approx(estimate.laplace_sd, rel=0.1)

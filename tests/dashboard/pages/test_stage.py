@@ -41,6 +41,8 @@ def test_only_a_link_without_settings_opens_the_stage_unasked():
         "J",
         "nu",
     ]
+    page.scrubber.receive({"id": "drag", "value": "data"})
+    assert page.state.areas == ("path", "data", "posterior")
     page.apply(Reader({"sigma": "0.1"}))
     assert page.state.stage is None and not page.session.staged
     page.session.prefers_panel = True

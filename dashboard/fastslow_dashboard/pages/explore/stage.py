@@ -22,6 +22,7 @@ BY_VIEW = {
     "density": ("posterior", "marginal"),
     "traces": ("trace",),
 }
+WITH_DATA = "path", "data", "posterior"  # for a visitor who has asked to drag the data
 STRIP = "play"  # the area of the controls
 TEMPLATES = (
     '"{0}" minmax(240px, 1fr) "play" auto / minmax(0, 1fr)',

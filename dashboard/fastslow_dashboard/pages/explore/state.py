@@ -21,7 +21,7 @@ from fastslow_dashboard.pages.catalogue import Catalogue, ProblemState
 from fastslow_dashboard.pages.explore import galleries
 from fastslow_dashboard.pages.explore.messages import Frame, Orders, Pin, Recording
 from fastslow_dashboard.pages.explore.scenes import is_cheap
-from fastslow_dashboard.pages.explore.stage import BY_VIEW, PICTURES, Stage
+from fastslow_dashboard.pages.explore.stage import BY_VIEW, PICTURES, WITH_DATA, Stage
 from fastslow_dashboard.pages.links import MOST_STEPS
 from fastslow_dashboard.pages.methods import is_implicit, reconcile
 from fastslow_dashboard.pages.recipes import BY_HAND, GIVEN, PRECONDITIONERS, Recipe, Settings
@@ -125,7 +125,8 @@ class ExploreState(ProblemState):
         """The pictures of the stage. The full panel has these and may have more."""
         if self.in_gallery:
             return ()
-        names = (self.stage and self.stage.pictures) or BY_VIEW[self.show]
+        usual = WITH_DATA if self.staged and self.drag == "data" else BY_VIEW.get(self.show, ())
+        names = (self.stage and self.stage.pictures) or usual
         names += ("data",) * (self.show == "all" and not self.staged)
         lone = {"posterior": "marginal"} if self.choice.current.dim == 1 else {}
         # A visitor's own model is never called for a picture.
@@ -300,8 +301,8 @@ class ExploreState(ProblemState):
         by_hand = "preconditioner" in kind.param and 1 < self.choice.current.dim <= MOST_BY_HAND
         self.param.preconditioner.objects = PRECONDITIONERS | ({"By hand": BY_HAND} if by_hand else {})
         self.preconditioner = usual or "none"
-        prior = {"Prior": "prior"} if isinstance(built_in, Editable) else {}
-        self.param.drag.objects = {"θ": "theta"} | prior | ({"K": "K"} if by_hand else {})
+        edits = {"Data": "data", "Prior": "prior"} if isinstance(built_in, Editable) else {}
+        self.param.drag.objects = {"θ": "theta"} | edits | ({"K": "K"} if by_hand else {})
         self.drag, self.morph = "theta", 0
         settings = built_in.multiscale if built_in and issubclass(kind, SlowParticle) else {}
         self.tuning = kind(**{name: value for name, value in settings.items() if name in kind.param})
@@ -387,6 +388,7 @@ class ExploreState(ProblemState):
 
     def _view_changed(self) -> None:
         self.stage = self.stage and Stage(None, self.stage.controls)
+        self.drag = "theta" if self.drag == "data" else self.drag
         if self.show == "chains" and self.chains == 1:
             self.chains = self.param.chains.bounds[1]
             self.restart()

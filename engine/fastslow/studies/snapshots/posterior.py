@@ -142,7 +142,12 @@ def _true_density(truth: Truth, window: Window, pair: Pair) -> Density:
     # At a small ν, separate modes are narrower than a cell: give each cell its mass, not its central value.
     x, y = axes(window)
     joint, cells = truth.density(x, y, pair), (x[1] - x[0], y[1] - y[0])
-    if abs(joint.sum() * cells[0] * cells[1] - 1) > 0.02:
+    # So with a ridge that is narrower than a cell, which central values would break into beads.
+    margins = joint.sum(axis=0) * cells[1], joint.sum(axis=1) * cells[0]
+    beaded = max(
+        map(total_variation, margins, (truth.marginal(x, pair[0]), truth.marginal(y, pair[1])), cells)
+    )
+    if abs(joint.sum() * cells[0] * cells[1] - 1) > 0.02 or beaded > 0.1:
         centres, weights = truth.centres[:, pair], truth.weights
         joint = np.histogram2d(centres[:, 0], centres[:, 1], GRID, window, weights=weights)[0].T / (
             cells[0] * cells[1]

@@ -230,9 +230,9 @@ class Run(param.Parameterized):
         self.landed = [run for run in self.landed if not run.fault]  # the model may have been mended
         self._driver.journal = journal.Journal(self.landed, len(self.problem.data), self._note)
         if self.checkpoint is not None and not is_taken(self.checkpoint):
-            with suppress(
-                OSError, InputError
-            ):  # the journal needs a file to follow; a later save will complain
+            # The journal needs a file to follow. If this fails, a later save will complain.
+            with suppress(OSError, InputError):
+                journal.path_beside(self.checkpoint).unlink(missing_ok=True)
                 self.save(self.checkpoint)
         history, first = self.history, self.history.steps
         paced = progress is not None or self.checkpoint is not None

@@ -19,14 +19,8 @@ from fastslow.emulation.training_set import TrainingSet, inner_points, training_
 from fastslow.evaluation.runs import Runs
 from fastslow.optimise.asking import Asking
 
-PURPOSES = GIVEN, CHECK, DESCENT, REPEAT, POSTERIOR, EXPLORATION = (
-    "given",
-    "check",
-    "descent",
-    "repeat",
-    "posterior",
-    "exploration",
-)
+GIVEN, CHECK, DESCENT = "given", "check", "descent"  # the purposes of runs
+REPEAT, POSTERIOR, EXPLORATION = "repeat", "posterior", "exploration"
 REPEATS = 4  # of a noisy model, to measure its scatter apart from the emulator's error
 GROWTH = 0.12  # the least batch, as a share of the runs so far: one more run among many changes little
 NEARLY = 1.5  # times the limits of the checks, within which half of each batch goes to exploring

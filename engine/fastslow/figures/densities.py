@@ -20,7 +20,6 @@ def image_row(
     values: Array,
     images: Mapping[str, Array | None],
     labels: Sequence[str],
-    title: str = "",
     scale: str = "",
     dots: Array | None = None,
     size: tuple[float, float] = (FULL_WIDTH, 300),
@@ -47,7 +46,7 @@ def image_row(
         labels[0], lefts.tolist(), [x[[0, -1]]] * len(lefts), 4 if len(lefts) < CROWDED else 2, margin=0
     )
     up = tiled_axis(labels[1], [0], [y[[0, -1]]], 4, margin=0)
-    return plot(layers, across, up, title, size, grid=False)
+    return plot(layers, across, up, size=size, grid=False)
 
 
 def marginal_grid(
@@ -56,7 +55,6 @@ def marginal_grid(
     reference: tuple[str, Array],
     curves: Mapping[str, tuple[Array, str]],
     columns: int,
-    title: str = "",
     truth: Array | None = None,
 ) -> Plot:
     """Curves (densities and a colour) over a shaded reference. All have a row for each row of `values`."""
@@ -89,4 +87,4 @@ def marginal_grid(
         texts("Ticks", tick_x, tick_y, words, GREY, "center"),
     ]
     across, up = Axis("", -0.02, lefts.max() + 1.02, {}), Axis("", bottoms.min() + 1 - DOWN, 1.02, {})
-    return plot(layers, across, up, title, (FULL_WIDTH, 40 + 140 * (rows[-1] + 1)), "above", grid=False)
+    return plot(layers, across, up, size=(FULL_WIDTH, 40 + 140 * (rows[-1] + 1)), legend="above", grid=False)

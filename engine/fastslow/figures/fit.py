@@ -207,7 +207,6 @@ def curve_plot(
     title: str = "",
     size: Size = (FULL_WIDTH, 430),
     *,
-    solved: bool = True,
     log: bool = False,
     keyed: bool = True,
 ) -> Plot:
@@ -230,7 +229,7 @@ def curve_plot(
     if log:
         up = tight_log_axis(up.label, _exp(np.array([up.low, up.high])), 6)
 
-    layers, over = _curve_layers(curve, drawn, solved, keyed)
+    layers, over = _curve_layers(curve, drawn, True, keyed)
     bars = None if sd is None else (unscaled(ends[0]), unscaled(ends[1]))
     layers += _observations(data.x, data.y, bars, "data" * keyed)
     if len(data.gaps):

@@ -10,9 +10,6 @@ GREY = "#8c8c8c"
 INK = "#212121"
 
 SERIES = (BLUE, ORANGE, GREEN, PURPLE, VERMILION, SKY, GREY)
-# For more than six lines, and no grey: each stays well apart from the rest with every kind of dichromacy.
-BROWN = "#884422"
-MANY = (*SERIES[:6], "#8800ff", BROWN, "#99bb66", "#774477")
 
 BAND_ALPHA = 0.18
 INNER_BAND_ALPHA = 0.3  # of a band within a band, and of a reference density behind curves

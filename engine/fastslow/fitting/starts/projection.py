@@ -49,7 +49,7 @@ class Projection:
             return self.at(np.clip(tried.reshape(-1, tried.shape[-1]), *self.model.prior.bounds))
 
         defined = np.flatnonzero(np.isfinite(trial.scores))
-        restless = settle(trial, defined, attempt, SCHEDULE, steps) if moving else []
+        restless = settle(trial, defined, attempt, SCHEDULE, steps) if moving else defined[:0]
         return trial, ~np.isin(np.arange(len(trial.scores)), restless)
 
     def _values(self, points: Array) -> dict[str, Any]:

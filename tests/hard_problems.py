@@ -430,6 +430,7 @@ CASES = {
 KINDS = {  # a new problem for each seed
     "random hills": hills,
     "random logistic hills": lambda seed: hills(seed, stats.logistic),
+    "random kinked hills": lambda seed: hills(seed, stats.laplace),
     "random frequencies": lambda seed: frequency(1, seed),
     "random hierarchies": hierarchy,
     "random valleys": valley,

@@ -340,18 +340,23 @@ def four_modes(seed):
         return np.sum(-(u**2 - 2 * rho * u * v + v**2) / (2 * (1 - rho**2)) - np.log(area), axis=1)
 
     x, y = np.concatenate(errors(truth[None], 4)) + truth[:2, None]
-    points = np.zeros((600_000, 5))
-    lows = np.log(np.minimum(np.sqrt([x.std(), y.std()]) / 3, 1))
-    points[:, 2:4] = np.exp(rng.uniform(lows, np.log(3), (len(points), 2)))
-    points[:, 4] = rng.uniform(-3, 3, len(points))
-    points[:, :2] = np.hstack(errors(points, 1)) / 2 + [x.mean(), y.mean()]
-    logs = log_density(points, x, y) - log_density(points, x.mean(), y.mean(), 2)
-    logs += np.log(points[:, 2:4] * (np.log(3) - lows) / 3).sum(axis=1) - 2 * np.log(6)
-    logs[np.abs(points[:, :2]).max(axis=1) > 3] = -np.inf
+    lows = np.append(np.log(np.minimum(np.sqrt([x.std(), y.std()]) / 3, 1)), -3)
+    highs, count = np.array([np.log(3), np.log(3), 3]), 200_000
+    fit = stats.multivariate_t((lows + highs) / 2, df=4)
+    for _ in range(3):  # in the logarithms of θ3 and θ4, and θ5: half evenly, and half from a fit
+        shapes = np.vstack([rng.uniform(lows, highs, (count, 3)), fit.rvs(count, rng)])
+        shapes = shapes[np.all((lows < shapes) & (shapes < highs), axis=1)]
+        points = np.column_stack([0 * shapes[:, :2], np.exp(shapes[:, :2]), shapes[:, 2]])
+        points[:, :2] = np.hstack(errors(points, 1)) / 2 + [x.mean(), y.mean()]
+        logs = log_density(points, x, y) - log_density(points, x.mean(), y.mean(), 2)
+        logs += shapes[:, :2].sum(axis=1) - np.log(count * (1 / np.prod(highs - lows) + fit.pdf(shapes)))
+        logs[np.abs(points[:, :2]).max(axis=1) > 3] = -np.inf
+        weights = np.exp(logs - logs.max())
+        fit = stats.multivariate_t(weights @ shapes / weights.sum(), np.cov(shapes.T, aweights=weights), 4)
     points[:, 2:4] *= rng.choice([-1, 1], (len(points), 2))
-    weights, orders = np.exp(logs - logs.max()), np.argsort(points, axis=0).T
+    orders = np.argsort(points, axis=0).T
     marginals = {i: tabulated(points[order, i], weights[order]) for i, order in enumerate(orders)}
-    evidence = special.logsumexp(logs) - np.log(len(logs))
+    evidence = special.logsumexp(logs) + np.log(4 / 6**5)
     return _from_likelihood(lambda p: log_density(p, x, y), named((-3, 3), 5), marginals, evidence)
 
 

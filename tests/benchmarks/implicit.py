@@ -10,10 +10,10 @@ import time
 import warnings
 
 import numpy as np
-from fastslow.solving.sampling.mixing import measure
 from scipy import stats
 
 import fastslow as fs
+from fastslow.diagnostics.mixing import measure
 from fastslow.problems.truth import truth
 
 

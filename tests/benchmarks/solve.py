@@ -8,9 +8,9 @@ import sys
 
 import emcee
 import numpy as np
-from fastslow.solving.sampling.mixing import measure
 
 import fastslow as fs
+from fastslow.diagnostics.mixing import measure
 from fastslow.evaluation import Evaluator
 
 # The problem, emcee's walkers and steps, and the goal.

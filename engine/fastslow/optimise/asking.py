@@ -10,22 +10,23 @@ from typing import Any, TypeAlias, TypeVar
 import numpy as np
 
 from fastslow.core.arrays import Array
+from fastslow.core.threads import one_blas_thread
 from fastslow.optimise.objective import Objective
 
 T = TypeVar("T")
 Asking: TypeAlias = Generator[Array, Array, T]
 
 
-def answer(work: Asking[T], residuals: Callable[[Array], Array]) -> T:
+def answer(work: Asking[T], rows_at: Callable[[Array], Array]) -> T:
     """Run `work` to its end."""
     rows: Any = None
     while True:
         try:
-            with np.errstate(all="ignore"):  # failed calls are NaN, and flow through the arithmetic
+            with one_blas_thread(), np.errstate(all="ignore"):  # failed calls flow through as NaN
                 points = work.send(rows)
         except StopIteration as end:
             return end.value
-        rows = residuals(points)
+        rows = rows_at(points)
 
 
 def together(works: Sequence[Asking[T]]) -> Asking[list[T]]:
@@ -51,14 +52,7 @@ def confined(work: Asking[T], objective: Objective) -> Asking[T]:
     try:
         points = next(work)
         while True:
-            inside = objective.allows(points[:, : objective.dim])
-            if inside.all():
-                rows = yield points
-            else:
-                rows = np.full((len(points), objective.width), np.nan)
-                if inside.any():
-                    rows[inside] = yield points[inside]
-            points = work.send(rows)
+            points = work.send((yield from residuals(objective, points)))
     except StopIteration as end:
         return end.value
 
@@ -73,6 +67,17 @@ def counting(work: Asking[T]) -> Asking[tuple[T, int]]:
             points = work.send((yield points))
     except StopIteration as end:
         return end.value, count
+
+
+def residuals(objective: Objective, points: Array) -> Asking[Array]:
+    """Rows of NaN for the points that are not allowed."""
+    inside = objective.allows(points)
+    if len(points) and inside.all():
+        return (yield points)
+    rows = np.full((len(points), objective.width), np.nan)
+    if inside.any():
+        rows[inside] = yield points[inside]
+    return rows
 
 
 def potentials(objective: Objective, points: Array) -> Asking[Array]:

@@ -74,6 +74,10 @@ class Objective:
         reach = np.maximum(REACH, STRIDE * scores(points).max(axis=0, initial=0))
         return replace(self, allows=lambda rows: self.allows(rows) & np.all(scores(rows) <= reach, axis=1))
 
+    def in_one_period(self) -> "Objective":
+        half = (self.known.period or np.inf) / 2
+        return replace(self, allows=lambda rows: self.allows(rows) & np.all(np.abs(rows) <= half, axis=1))
+
     @property
     def is_turned(self) -> bool:
         """Whether it is a potential whose prior may be far thinner than a difference along any parameter can see."""

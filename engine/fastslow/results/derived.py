@@ -12,8 +12,8 @@ from fastslow.core.errors import InputError
 from fastslow.core.model import NamedPoint
 from fastslow.core.notices import Notice
 from fastslow.core.wording import joined, listed
+from fastslow.diagnostics.mixing import ENOUGH
 from fastslow.results.estimates import TAILS, Estimates
-from fastslow.sampling.mixing import ENOUGH
 
 TOGETHER = (
     "theta",

@@ -7,6 +7,7 @@ import numpy as np
 from fastslow.core.misreadings import lost_digits, misplaced_outputs
 from fastslow.core.notices import Notice
 from fastslow.core.wording import counted, joined
+from fastslow.diagnostics.mixing import ENOUGH, Mixing
 from fastslow.emulation.checks import LIMITS, Checks
 from fastslow.emulation.conclusion import Conclusion
 from fastslow.emulation.limits import (
@@ -25,7 +26,6 @@ from fastslow.results import residuals
 from fastslow.results.emulated_record import with_returned
 from fastslow.results.findings import Evidence
 from fastslow.results.record import DONE, Record
-from fastslow.sampling.mixing import ENOUGH, Mixing
 
 ADRIFT = 1000  # times the start's own size: a spread this large under a flat prior has no end
 MOST_CUT_OFF = 0.01  # share of the posterior that accidents may hide

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from fastslow.core.arrays import Array, finite_or_none
+from fastslow.diagnostics import mixing
 from fastslow.results import summary
-from fastslow.sampling import mixing
 
 TAILS = [0.025, 0.975]
 LEFT_OVER = 1e-7  # of a deviation

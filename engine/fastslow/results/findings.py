@@ -10,7 +10,7 @@ from fastslow.core.priors import Prior
 from fastslow.optimise.laplace import Mode
 from fastslow.optimise.objective import Objective
 from fastslow.sampling.samples import Samples
-from fastslow.search.modes import masses, sampled_shares
+from fastslow.search.modes import masses
 
 
 class FoundMode(NamedTuple):
@@ -34,6 +34,12 @@ def found_modes(prior: Prior, modes: list[Mode], draws: Array) -> list[FoundMode
         FoundMode(np.array(prior.to_user(mode.point)), float(share), mode.value - modes[0].value)
         for mode, share in zip(modes, shares, strict=True)
     ]
+
+
+def sampled_shares(modes: list[Mode], draws: Array) -> Array:
+    """Each row counts for the mode whose Gaussian is highest there."""
+    heights = [-mode.value - mode.squared_scores(draws) / 2 for mode in modes]
+    return np.bincount(np.argmax(heights, axis=0), minlength=len(modes)) / len(draws)
 
 
 def evidence(objective: Objective, samples: Samples | None) -> Evidence:

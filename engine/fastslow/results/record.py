@@ -7,6 +7,7 @@ import numpy as np
 
 from fastslow.core.arrays import Array
 from fastslow.core.errors import InputError
+from fastslow.diagnostics.mixing import ESS
 from fastslow.emulation.conclusion import Conclusion
 from fastslow.emulation.limits import usual_runs
 from fastslow.emulation.stage import Emulation
@@ -14,10 +15,10 @@ from fastslow.evaluation import Failures
 from fastslow.evaluation.journal import Landed
 from fastslow.evaluation.runs import Runs
 from fastslow.optimise.objective import Objective
-from fastslow.sampling.mixing import ESS
+from fastslow.results.coverage import Coverage
 from fastslow.sampling.samples import Samples
 from fastslow.sampling.state import Sampler
-from fastslow.search.state import Coverage, Search
+from fastslow.search.state import Search
 
 DESCENT, SEARCH, SAMPLING, DONE = "descent", "search", "sampling", "done"
 EMULATING = "emulating"  # in place of all the others
@@ -130,6 +131,15 @@ class Record:
 def check_goal(goal: str) -> None:
     if goal not in ("posterior", "map"):
         raise InputError(f'goal must be "posterior" or "map", but is {goal!r}.')
+
+
+def check_extent(extent: str, proper: bool) -> None:
+    if extent not in ("auto", "local", "global"):
+        raise InputError(f'search must be "auto", "local" or "global", but is {extent!r}.')
+    if extent == "global" and not proper:
+        raise InputError(
+            'search="global" draws from the prior, so give every parameter a distribution or two bounds.'
+        )
 
 
 def default_budget(dim: int, goal: str, emulated: bool = False) -> int:

@@ -17,6 +17,7 @@ from fastslow.core.errors import InputError
 from fastslow.core.misreadings import lost_digits, misplaced_outputs
 from fastslow.core.notices import Notice
 from fastslow.core.problem import Problem
+from fastslow.core.threads import one_blas_thread
 from fastslow.core.wording import counted
 from fastslow.emulation.target import Target
 from fastslow.evaluation import Evaluator
@@ -75,7 +76,7 @@ class Result(Estimates):
         self.earlier_runs = 0 if state.emulation is None else state.emulation.given
         self._modes = state.search.modes if found is None else found.modes
         point = state.point if found is None or found.point is None else found.point
-        with np.errstate(all="ignore"):
+        with one_blas_thread(), np.errstate(all="ignore"):
             gaussian = self._gaussian = GaussianAtMode(problem, point, self.best_mode)
             self._samples = state.samples(objective)
             draws = self._draws()

@@ -21,10 +21,11 @@ from fastslow.emulation.stage import Emulation
 from fastslow.evaluation.runs import Runs
 from fastslow.optimise.laplace import Mode
 from fastslow.optimise.objective import Objective
+from fastslow.results.coverage import Coverage
 from fastslow.results.record import DESCENT, DONE, EMULATING, SAMPLING, SEARCH, Record, Settings, State
 from fastslow.sampling.samples import Samples
 from fastslow.sampling.state import Sampler
-from fastslow.search.state import Coverage, Search
+from fastslow.search.state import Search
 
 TAGS = {"search": "rays and hops", "sampler": "pooled maps", "emulation": "splines"}
 WORKING = ("state", "answers", "conclusion")  # the fields of a record that are not owned as they stand

@@ -7,21 +7,22 @@ import numpy as np
 from fastslow.core.arrays import Array
 from fastslow.core.notices import Notice
 from fastslow.core.wording import joined
+from fastslow.diagnostics.mixing import ENOUGH, Mixing
+from fastslow.optimise.careful import BOTTOMLESS
 from fastslow.optimise.laplace import Mode
 from fastslow.optimise.objective import Objective
 from fastslow.results import noisy_model, residuals
+from fastslow.results.findings import sampled_shares
 from fastslow.results.record import DONE, SEARCH, Record
-from fastslow.sampling.mixing import ENOUGH, Mixing
 from fastslow.sampling.samples import Samples
 from fastslow.sampling.weights import HEAVIEST
-from fastslow.search.modes import BOTTOMLESS, MOST_MODES, masses, sampled_shares, weighty
+from fastslow.search.modes import MOST_MODES, masses, weighty
 
 FAR_FROM_GAUSSIAN = 4  # the factor by which Φ_R's width differs from what its curvature says
 ACCIDENTS = 0.01  # of the draws that were meant for the posterior
+HIDDEN = 0.25  # of the prior
 UNSEEN = 0.1  # the chance that one more descent would find something new
-SECOND_OPINION = (
-    50  # effective draws of the prior itself, which then see the whole posterior whatever the search did
-)
+SECOND_OPINION = 50  # effective draws of the prior, which then see the whole posterior by themselves
 CROWDED = 0.002  # the least mode's share of a full list, from which those left out would show
 UNVISITED = 0.05  # of the share that a mode's Gaussian gives it
 HEAVY_TAIL = 0.7  # a Pareto k
@@ -79,7 +80,8 @@ class Verdict:
         elif exact:
             when = "before the chains had converged"
         elif np.isnan(self.mixing.ess).all():
-            when = f"before sampling {'had got far' if self.samples else 'began'}, so the figures are the mode's Gaussian's"
+            begun = "had got far" if self.samples else "began"
+            when = f"before sampling {begun}, so the figures are the mode's Gaussian's"
         else:
             when = "early, so the samples include the warm-up and may be biased"
         code, cause, arguments = "stopped", "It was stopped", ""
@@ -263,14 +265,17 @@ class Verdict:
         failures = self.record.failures
         finding = failures.summary().rstrip(".")
         counts: dict = {"calls": len(failures), "while_sampling": self.record.failed_while_sampling}
-        share = self.signs.get("accidents", 0)
-        walled = not self.posterior and failures.accidents and self.modes and self.modes[0].walled.any()
-        if share > ACCIDENTS or walled:
-            where = (
-                "right beside the best fit" if walled else f"at {share:.0%} of the draws from the posterior"
-            )
+        share, hidden = self.signs.get("accidents", 0), self.record.state.coverage.hidden
+        where = ""
+        if share > ACCIDENTS:
+            where = f"at {share:.0%} of the draws from the posterior"
+        elif self.posterior and hidden > HIDDEN and not self.signs.get("cured"):
+            where = f"on {hidden:.0%} of the prior, which could hide a mode"
+        elif not self.posterior and failures.accidents and self.modes and self.modes[0].walled.any():
+            where = "right beside the best fit"
+        if where:
             advice = "Mend the model there. If those values are truly impossible, have it return NaN."
-            finding += f". It raised, hung or crashed {where}, so the answer is cut off there."
+            finding += f". It raised, hung or crashed {where}, and the answer leaves that out."
             self.faults.append(Notice("failed-region", finding, advice, **counts))
         else:
             self.remarks.append(

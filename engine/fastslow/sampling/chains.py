@@ -10,10 +10,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from fastslow.core.arrays import Array
+from fastslow.diagnostics.mixing import rough_ess
 from fastslow.optimise.asking import Asking, drawn
 from fastslow.optimise.objective import Objective
 from fastslow.sampling.adapting import adapted
-from fastslow.sampling.mixing import rough_ess
 from fastslow.sampling.mixture import Mixture, Places
 from fastslow.sampling.pool import MOST_OUTPUTS
 from fastslow.sampling.samples import CHAINS, STORED_NUMBERS, Samples
@@ -34,9 +34,7 @@ class Chains:
     rounds: int = 0
     blocks: int = 0  # in this round
     stride: int = 1  # blocks for each that is stored
-    draws: list[Array] = field(
-        default_factory=list
-    )  # blocks of (moves, chains, columns), with a log weight last
+    draws: list[Array] = field(default_factory=list)  # blocks of (moves, chains, row and log weight)
     predictions: list[Array] = field(default_factory=list)  # the noise levels and outputs, after each block
     offers: list[Array] = field(default_factory=list)  # the log weights of the independent draws
 
@@ -47,13 +45,10 @@ def advance(objective: Objective, chains: Chains, rng: np.random.Generator) -> A
     width, steps, tried = dim + 1 + len(objective.likelihood.levels), [], []
     weights, labels, normals = _seen(objective, proposal, rows, rng)
     for move in range(BLOCK):
-        fresh = rng.standard_normal(normals.shape)
-        if move:
-            points = proposal.points(objective, labels, np.sqrt(1 - beta**2) * normals + beta * fresh)
-        else:
-            points = proposal.points(
-                objective, rng.choice(len(proposal.shares), CHAINS, p=proposal.shares), fresh
-            )
+        step = beta if move else 1.0
+        parts = labels if move else rng.choice(len(proposal.shares), CHAINS, p=proposal.shares)
+        nudged = np.sqrt(1 - step**2) * normals + step * rng.standard_normal(normals.shape)
+        points = proposal.points(objective, parts, nudged)
         new, allowed = rows.copy(), objective.allows(points)
         new[allowed], new[~allowed, dim] = (yield from drawn(objective, points, rng)), np.inf
         seen = _seen(objective, proposal, new, rng)
@@ -85,9 +80,8 @@ def _seen(
     for share, component in zip(proposal.shares, proposal.components, strict=True):
         own, log_volumes = component.normals(places.seen_by(component))
         normals.append(own)
-        logs.append(
-            np.log(share) - np.sum(own**2, axis=1) / 2 - log_volumes + component.natural * places.log_stretch
-        )
+        log_volumes = log_volumes - (places.log_stretch if component.natural else 0)
+        logs.append(np.log(share) - np.sum(own**2, axis=1) / 2 - log_volumes)
     terms = np.where(np.isfinite(logs), logs, -np.inf)
     labels = np.argmax(terms + rng.gumbel(size=terms.shape), axis=0)
     return -rows[:, dim] - log_sum(terms), labels, np.array(normals)[labels, np.arange(len(rows))]
@@ -116,13 +110,8 @@ def samples_of(objective: Objective, chains: Chains) -> Samples:
     draws, predictions = np.concatenate(chains.draws), np.concatenate(chains.predictions)
     kept = np.delete(draws, [dim, -1], axis=2)
     log_mass, error = _bridge(np.concatenate(chains.offers), draws[..., -1])
-    return Samples(
-        kept,
-        predictions if predictions.shape[1] > kept.shape[2] - dim else None,
-        objective.log_evidence(log_mass),
-        error,
-        made="pCN chains about a fitted mixture",
-    )
+    outputs, made = predictions if objective.kept_outputs else None, "pCN chains about a fitted mixture"
+    return Samples(kept, outputs, objective.log_evidence(log_mass), error, made=made)
 
 
 def _bridge(offered: Array, held: Array) -> tuple[float, float]:

@@ -14,9 +14,7 @@ import numpy as np
 
 from fastslow.core.arrays import Array
 
-TAIL = (
-    0.55  # of each margin in one dimension. It shrinks as d^(−1/4), so that the tails cost the same in any d
-)
+TAIL = 0.55  # of a margin in one dimension. It shrinks as d^(−1/4), so that tails cost the same in any d
 WIDER = 0.55  # over d + 1, on every deviation: more draws in the tails give better moments for the same calls
 LARGEST_SPREAD = 300.0  # keeps exp() finite
 
@@ -94,7 +92,6 @@ class Component:
     margins: Margins
     conditionals: list[Conditional] = field(default_factory=list)
     natural: bool = False  # x is in the user's units, and not in the inner coordinates
-    principal: bool = False  # y lies along the cloud's principal axes, and not along the parameters
     learnt: int = 0  # how many of its numbers were fitted to draws
 
     @classmethod

@@ -47,23 +47,17 @@ class _Path:
     stuck: list[Array] = field(default_factory=list)  # where it could not go on, though there was still mass
 
     def bend(self, slices: list[Slice], found: Slice) -> float:
-        """How far it turns, in the prior's deviations, over what a step aims for. A long step could cut past a corner."""
+        """The angle by which it turns, in the prior's deviations. A long step could cut past a corner."""
         if self.objective.prior is None or len(slices) < 2:
             return 0.0
-        before, after = (
-            np.diff([each.point for each in (*slices[-2:], found)], axis=0) / self.objective.prior.sds
-        )
-        return (
-            float(np.arccos(min(before @ after / np.linalg.norm(before) / np.linalg.norm(after), 1))) / BEND
-        )
+        moves = np.diff([each.point for each in (*slices[-2:], found)], axis=0) / self.objective.prior.sds
+        return float(np.arccos(min(moves[0] @ moves[1] / np.linalg.norm(moves, axis=1).prod(), 1)))
 
     def is_far(self, point: Array) -> bool:
         """Whether it lies where draws about the origin would not come by themselves."""
         sizes = np.linalg.norm(self.root, axis=1)
-        return bool(
-            np.linalg.norm(np.linalg.lstsq(self.root / sizes[:, None], (point - self.origin) / sizes)[0])
-            > FAR
-        )
+        scores = np.linalg.lstsq(self.root / sizes[:, None], (point - self.origin) / sizes)[0]
+        return bool(scores @ scores > FAR**2)
 
     def fastest(self, axis: int, found: Slice, ahead: Array) -> int:
         """The parameter to go on in. Speeds are in the prior's deviations, or else in the posterior's so far."""
@@ -127,9 +121,8 @@ def _slice(path: _Path, axis: int, point: Array, root: Array, steps: int) -> Ask
     """By Newton's method from a guess at its Gaussian. None if it has no smooth mode near there."""
     stencil = Stencil(len(root), path.nudge)
     for _ in range(steps):
-        values = yield from potentials(
-            path.objective, point + np.insert(stencil.points @ root.T, axis, 0, axis=1)
-        )
+        moves = np.insert(stencil.points @ root.T, axis, 0, axis=1)
+        values = yield from potentials(path.objective, point + moves)
         path.walled = not np.isfinite(values).all()
         if path.walled:
             return None
@@ -158,11 +151,7 @@ def _go(path: _Path, axis: int, slices: list[Slice], step: float) -> Asking[None
                 step = (last.point - turned[-2].point)[axis] / 2
                 guess, root = _foreseen(axis, slices, last.point[axis] + step)
         found = yield from _slice(path, axis, guess, root, NEWTON_STEPS)
-        excess = (
-            np.inf
-            if found is None
-            else max(_excess(axis, found, guess, root, last), path.bend(slices, found))
-        )
+        excess = np.inf if found is None else _excess(path, axis, slices, found, Slice(guess, root, 0))
         if found is None or excess > 4:
             step, failures = step / 2, failures + 1
             if failures > MOST_FAILURES:
@@ -196,14 +185,15 @@ def _foreseen(axis: int, slices: list[Slice], along: float) -> tuple[Array, Arra
     return np.insert(mean, axis, along), root
 
 
-def _excess(axis: int, found: Slice, guess: Array, root: Array, last: Slice) -> float:
+def _excess(path: _Path, axis: int, slices: list[Slice], found: Slice, guess: Slice) -> float:
     """How many times further from what was foreseen a slice is than a step aims for."""
-    miss = np.linalg.norm(np.linalg.solve(root, np.delete(found.point - guess, axis)))
-    widths = np.abs(np.log(np.linalg.svd(np.linalg.solve(root, found.root), compute_uv=False))).max()
-    fall = max(
-        last.log_mass - found.log_mass, (found.log_mass - last.log_mass) / 4
-    )  # it may have far to climb
-    return float(max(miss / MISS, widths / WIDTH_MISS, fall / MASS_STEP, 1e-3))
+    miss = np.linalg.norm(np.linalg.solve(guess.root, np.delete(found.point - guess.point, axis)))
+    widths = np.abs(np.log(np.linalg.svd(np.linalg.solve(guess.root, found.root), compute_uv=False))).max()
+    fall = slices[-1].log_mass - found.log_mass
+    change = max(fall, -fall / 4)  # it may have far to climb
+    return float(
+        max(miss / MISS, widths / WIDTH_MISS, change / MASS_STEP, path.bend(slices, found) / BEND, 1e-3)
+    )
 
 
 def _turned(path: _Path, slices: list[Slice], before: int, axis: int) -> Asking[list[Slice]]:
@@ -225,9 +215,7 @@ def _tube(axis: int, slices: list[Slice]) -> list[Tube]:
     slices = sorted(slices, key=lambda each: each.point[axis])
     along, masses = np.array([(each.point[axis], each.log_mass) for each in slices]).T.copy()
     shapes = np.array([packed(np.delete(each.point, axis), each.root) for each in slices])
-    usable = (
-        len(slices) > 2
-        and np.all(np.diff((along - along[0]) / np.ptp(along)) > 1e-30)
-        and np.all(np.abs(np.c_[masses, shapes]) < 1e100)
+    apart = len(slices) > 2 and np.all(np.diff((along - along[0]) / np.ptp(along)) > 1e-30)
+    return (
+        [Tube(axis, along, masses, shapes)] if apart and np.abs(np.c_[masses, shapes]).max() < 1e100 else []
     )
-    return [Tube(axis, along, masses, shapes)] if usable else []

@@ -19,12 +19,12 @@ def remargined(component: Component, points: Array, weights: Array) -> Component
     return replace(component, margins=margins, learnt=max(component.learnt, count))
 
 
-def learnt(points: Array, weights: Array, principal: bool, like: Component | None = None) -> Component:
-    """Along the points' principal axes, or else along the parameters: in the order of `like`, or causes first."""
+def learnt(points: Array, weights: Array, like: Component | None = None) -> Component:
+    """With the parameters in the order of `like`, or else causes first."""
     centre, dim = weights @ points, points.shape[1]
     sizes = np.sqrt(weights @ (points - centre) ** 2)
     scaled = (points - centre) / sizes
-    if principal or dim > MOST_CURVED:
+    if dim > MOST_CURVED:  # a Gaussian
         _, lengths, axes = np.linalg.svd(scaled * np.sqrt(weights)[:, None], full_matrices=False)
         root, ys = axes.T * lengths, scaled @ axes.T / lengths
     else:
@@ -35,7 +35,7 @@ def learnt(points: Array, weights: Array, principal: bool, like: Component | Non
     count += dim * (dim - 1) // 2
     # A term that was picked from many fits the noise as well as several would.
     count += 3 * sum(len(each.shift.factors) + len(each.spread.factors) - 2 for each in conditionals)
-    return Component(centre, sizes[:, None] * root, margins, conditionals, principal=principal, learnt=count)
+    return Component(centre, sizes[:, None] * root, margins, conditionals, learnt=count)
 
 
 def _conditionals(ys: Array, weights: Array) -> tuple[list[Conditional], Array]:
@@ -45,13 +45,11 @@ def _conditionals(ys: Array, weights: Array) -> tuple[list[Conditional], Array]:
         variables = [2, *range(4, 2 + 2 * i)] if i else []  # the first y and z are the same
         slopes, shift = shift_of(table, variables, ys[:i], y, weights, table[0])
         spread = spread_of(table, variables, y - slopes @ ys[:i] - shift(table), weights)
-        for last in (False, True) if len(spread.factors) > 1 else ():
-            widths = table[1] = np.exp(spread(table))
-            slopes, shift = shift_of(
-                table, [1, *variables] if last else variables, ys[:i], y, weights, widths
-            )
-            if not last:
-                spread = spread_of(table, variables, y - slopes @ ys[:i] - shift(table), weights)
+        if len(spread.factors) > 1:  # the mean is then fitted again, and at last may follow the width itself
+            slopes, shift = shift_of(table, variables, ys[:i], y, weights, np.exp(spread(table)))
+            spread = spread_of(table, variables, y - slopes @ ys[:i] - shift(table), weights)
+            table[1] = np.exp(spread(table))
+            slopes, shift = shift_of(table, [1, *variables], ys[:i], y, weights, table[1])
         conditional = Conditional(slopes, shift, spread, np.empty(0))
         centres, log_widths = conditional.at(ys, table)
         zs[i] = (y - centres) * np.exp(-log_widths)
@@ -64,16 +62,12 @@ def _conditionals(ys: Array, weights: Array) -> tuple[list[Conditional], Array]:
 def _causes_first(scaled: Array, weights: Array) -> list[int]:
     """An order of the columns in which each comes before those whose mean it bends, or whose spread it sets."""
     dim, roots = scaled.shape[1], np.sqrt(weights)[:, None]
-    effects = np.empty((dim, dim))
+    effects, rooted = np.empty((dim, dim)), scaled * roots
     for j, cause in enumerate(scaled.T):
         basis = np.linalg.qr(np.vander(cause, 4, increasing=True) * roots)[0]
-        straight, bent = (
-            scaled * roots - part @ (part.T @ (scaled * roots)) for part in (basis[:, :2], basis)
-        )
-        slopes = (weights * cause) @ np.log(np.abs(bent / roots) + 1e-300)
-        left = np.minimum(
-            *(np.sum((bent * np.exp(-k * np.outer(cause, slopes))) ** 2, axis=0) for k in (0, 1))
-        )
+        straight, bent = (rooted - part @ (part.T @ rooted) for part in (basis[:, :2], basis))
+        widths = np.exp(np.outer(cause, (weights * cause) @ np.log(np.abs(bent / roots) + 1e-300)))
+        left = np.minimum(np.sum(bent**2, axis=0), np.sum((bent / widths) ** 2, axis=0))
         effects[j] = np.log(np.sum(straight**2, axis=0) / left)
     leads, left, order = np.nan_to_num(effects - effects.T), list(range(dim)), []
     np.fill_diagonal(leads, 0)

@@ -57,10 +57,6 @@ class Mixture:
     shares: Array
     components: list[Part]
 
-    @classmethod
-    def of(cls, component: Part) -> "Mixture":
-        return cls(np.ones(1), [component])
-
     def joined(self, other: "Mixture", share: float) -> "Mixture":
         shares = np.append((1 - share) * self.shares, share * other.shares)
         return Mixture(shares, [*self.components, *other.components])

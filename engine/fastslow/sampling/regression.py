@@ -23,7 +23,8 @@ def selected(
 ) -> list[Term]:
     """The terms that explain a significant part of what the rows of `given` leave of the target.
 
-    `widths` are the target's deviations, up to a factor. It starts with all of degree 1 and 2. Each term that is chosen adds its products with every variable.
+    `widths` are the target's deviations, up to a factor. It starts with all the terms of degree 1 and 2, and each
+    that is chosen adds its products with every variable.
     """
     roots, effective = np.sqrt(weights) / widths, 1 / (weights @ weights)
     basis = np.linalg.qr((given * roots).T)[0].T

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from fastslow.core.arrays import Array
+from fastslow.diagnostics.mixing import measure_worst, target
 from fastslow.optimise.objective import Objective
-from fastslow.sampling.mixing import measure_worst, target
 from fastslow.sampling.pool import Pool
 from fastslow.sampling.weights import effective, log_sum, resampled
 
@@ -57,7 +57,7 @@ def of_pool(objective: Objective, pool: Pool) -> Samples:
 
 
 def _log_mass(pool: Pool) -> tuple[float, float]:
-    """And its error, from the latest rounds, each weighed by its own proposal. It takes as many as make the error least.
+    """And its error, from as many of the latest rounds as make that least, each weighed by its own proposal.
 
     Later proposals were fitted to the earlier draws, so the pooled weights give a little too low a mass. If they give
     more all the same, the latest proposals have lost some part.

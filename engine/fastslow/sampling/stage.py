@@ -1,17 +1,17 @@
 """The sampler: rounds of draws from a proposal that starts at the modes, and is fitted again after each."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from fastslow.core.arrays import Array
+from fastslow.diagnostics import mixing
 from fastslow.optimise.asking import Asking, counting, drawn
 from fastslow.optimise.laplace import Mode
 from fastslow.optimise.objective import Objective
 from fastslow.sampling import chains as markov
-from fastslow.sampling import mixing
-from fastslow.sampling.adapting import LEAST_SHARE, adapted
-from fastslow.sampling.choosing import fewest
+from fastslow.sampling.adapting import LEAST_SHARE, adapted, fewest
 from fastslow.sampling.component import Component
 from fastslow.sampling.following import follow
 from fastslow.sampling.mixture import Mixture, Part, Places
@@ -31,17 +31,23 @@ FEWEST_FOR_CHAINS, CHAINS_AFTER = 13, 8000  # parameters, and calls
 RETRIES = 20  # of calls that met with an accident, if none has ever answered the second time
 
 
+class Goal(NamedTuple):
+    modes: list[Mode]  # the best first
+    start: Array
+    ess: int
+
+
 def begun(
-    objective: Objective, modes: list[Mode], draws: list[Array], drawn: int, earlier: Samples | None
+    objective: Objective, goal: Goal, draws: list[Array], drawn: int, earlier: Samples | None
 ) -> Sampler:
     """With a Gaussian at each mode. `draws` are those of weight among so many `drawn` from the prior.
 
     `earlier` are samples of the same posterior, from which the first proposal learns.
     """
-    kept = [mode for mode in modes if not mode.neck and np.isfinite(mode.log_mass)]
+    kept = [mode for mode in goal.modes if not mode.neck and np.isfinite(mode.log_mass)]
     parts: list[Part] = [Component.gaussian(mode.point, mode.frame) for mode in kept]
     logs = [mode.log_mass for mode in kept]
-    if objective.prior is not None and not (kept and modes[0].smooth):
+    if objective.prior is not None and not (kept and goal.modes[0].smooth):
         parts.append(Component.gaussian(objective.prior.mean, _prior_root(objective)))
         logs.append(max(logs, default=0) - 1)
     proposal, pool = _by_mass(parts, logs), Pool.empty(objective)
@@ -54,135 +60,95 @@ def begun(
     return Sampler(pool, proposal, _least_round(objective, proposal))
 
 
-def advance(
-    objective: Objective,
-    sampler: Sampler,
-    modes: list[Mode],
-    start: Array,
-    ess: int,
-    rng: np.random.Generator,
-) -> Asking[Sampler]:
-    """One step on the way to `ess` effective samples."""
+def advance(objective: Objective, sampler: Sampler, goal: Goal, rng: np.random.Generator) -> Asking[Sampler]:
     logs = sampler.pool.log_weights
     heavy = sampler.pool.draws[logs > logs.max(initial=-np.inf) - 3, : objective.dim]
-    objective = _one_period(
-        objective.within_reach(np.vstack([heavy, start, *(mode.point for mode in modes)]))
-    )
+    led = np.vstack([heavy, goal.start, *(mode.point for mode in goal.modes)])
+    objective = objective.within_reach(led).in_one_period()
     if sampler.chains is not None:
-        return (yield from _with_moves(objective, sampler, sampler.chains, ess, rng))
+        return (yield from _with_moves(objective, sampler, sampler.chains, goal.ess, rng))
     left = sampler.due - sum(map(len, sampler.rows))
     if left > CHAINS / 2 and sampler.count < 100 * sampler.due:
         return (yield from _with_draws(objective, sampler, left, rng))
     pool = sampler.whole_pool(objective)
-    sampler = replace(sampler, pool=pool, rows=[], count=0, share=_share_done(objective, pool, ess))
-    if sampler.share >= 1 or sampler.runaway(modes[0]).any() or not pool.rounds[-1].calls:
+    sampler = replace(sampler, pool=pool, rows=[], count=0, share=_share_done(objective, pool, goal.ess))
+    if sampler.share >= 1 or sampler.runaway(goal.modes[0]).any() or not pool.rounds[-1].calls:
         return replace(sampler, finished=True)
-    if not len(pool.draws):
-        return sampler
-    return (yield from _with_next_round(objective, sampler, modes, start, ess, rng))
+    return (yield from _planned(objective, sampler, goal, rng)) if len(pool.draws) else sampler
 
 
-def _with_next_round(
-    objective: Objective,
-    sampler: Sampler,
-    modes: list[Mode],
-    start: Array,
-    ess: int,
-    rng: np.random.Generator,
-) -> Asking[Sampler]:
+def _planned(objective: Objective, sampler: Sampler, goal: Goal, rng: np.random.Generator) -> Asking[Sampler]:
+    """With the proposal and the length of the next round."""
     pool, proposal, dim = sampler.pool, sampler.proposal, objective.dim
     logs, calls = pool.log_weights, sum(each.calls for each in pool.rounds if each.proposal)
     efficiency = effective(pool.log_own[pool.origins == len(pool.rounds) - 1]) / pool.rounds[-1].calls
     # A path is followed again only while its slices take fewer calls than the draws.
     again = is_lopsided(logs) and calls > max(2 * sampler.followed, 2 * sampler.slices, mixing.ESS)
     if 1 < dim <= MOST_FOR_SLICES and (again if sampler.followed else efficiency < POOR):
-        (tubes, lost), spent = yield from counting(_tubes(objective, sampler, modes, start, rng))
+        (tubes, lost), spent = yield from counting(_tubes(objective, sampler, goal, rng))
         share = 0.5 if sampler.followed else 0.85
         sampler = replace(sampler, followed=calls, slices=sampler.slices + spent)
         if tubes:
             proposal = proposal.joined(_by_mass(list(tubes), [tube.log_mass for tube in tubes]), share)
-            lost, count = lost and (sampler.lost or not sampler.tubes), sampler.tubes + len(tubes)
-            return replace(
-                sampler, proposal=proposal, due=2 * _least_round(objective, proposal), tubes=count, lost=lost
-            )
-    if (
-        max(efficiency, effective(logs) / calls / 2) < HOPELESS
-        and dim >= FEWEST_FOR_CHAINS
-        and calls > CHAINS_AFTER
-    ):
-        rows = yield from drawn(
-            objective, pool.draws[resampled(clipped(logs, CHAINS), CHAINS, rng), :dim], rng
-        )
-        return replace(
-            sampler, chains=markov.Chains(proposal, rows[np.arange(CHAINS) % len(rows)]), due=CHAINS
-        )
+            sampler = replace(sampler, lost=lost and (sampler.lost or not sampler.has_tubes), has_tubes=True)
+            return replace(sampler, proposal=proposal, due=2 * _least_round(objective, proposal))
+    hopeless = max(efficiency, effective(logs) / calls / 2) < HOPELESS
+    if hopeless and dim >= FEWEST_FOR_CHAINS and calls > CHAINS_AFTER:
+        points = pool.draws[resampled(clipped(logs, CHAINS), CHAINS, rng), :dim]
+        rows = yield from drawn(objective, points, rng)
+        return replace(sampler, chains=markov.Chains(proposal, rows[np.arange(CHAINS) % len(rows)]), due=16)
     if efficiency < GOOD or is_lopsided(logs):
         proposal = adapted(objective, proposal, Places.of(objective, pool.draws[:, :dim]), logs, rng)
     due = max(_least_round(objective, proposal), GROWTH * calls)
     if efficiency >= POOR:  # as many as should end it, in steps that shorten near the end
         wanted = (1.02 / max(sampler.share, 0.01) - 1) * effective(logs) / efficiency
-        longest = (1.5 if effective(logs) < 0.7 * ess else 0.3) * efficiency * calls
+        longest = (1.5 if effective(logs) < 0.7 * goal.ess else 0.3) * efficiency * calls
         due = min(max(wanted, GROWTH / 3 * calls), max(due, longest))
     return replace(sampler, proposal=proposal, due=max(int(due), CHAINS))
 
 
 def _share_done(objective: Objective, pool: Pool, ess: int) -> float:
     """About what part of the draws that it needs is there: 1 or more if it may stop."""
-    logs, wanted = pool.log_weights, mixing.target(ess).ess
-    if not len(logs):
+    if not len(logs := pool.log_weights):
         return 0.0
-    if (share := effective(logs) / wanted) > 0.7:
+    wanted = mixing.target(ess).ess
+    usual, share = min(wanted, mixing.ESS), effective(logs) / wanted
+    if share > 0.7:
         samples = of_pool(objective, pool)
-        share = min(
-            samples.share_of(objective, ess), 2 / min(wanted, mixing.ESS) / samples.log_evidence_error**2
-        )
-    return float(min(share, HEAVIEST / min(wanted, mixing.ESS) / normalised(logs).max()))
+        share = min(samples.share_of(objective, ess), 2 / usual / samples.log_evidence_error**2)
+    return float(min(share, HEAVIEST / usual / normalised(logs).max()))
 
 
-def _with_draws(
-    objective: Objective, sampler: Sampler, left: int, rng: np.random.Generator
-) -> Asking[Sampler]:
-    inside = (sum(map(len, sampler.rows)) + 1) / (sampler.count + 1)
+def _with_draws(objective: Objective, old: Sampler, left: int, rng: np.random.Generator) -> Asking[Sampler]:
+    inside = (sum(map(len, old.rows)) + 1) / (old.count + 1)
     count, dim = int(min(left, BATCH) / max(inside, 0.01)), objective.dim
-    points, wide = sampler.proposal.draw(objective, count, rng)
+    points, wide = old.proposal.draw(objective, count, rng)
     rows = yield from drawn(objective, points, rng)
-    retried, cured = sampler.retried, sampler.cured
+    retried, cured = old.retried, old.cured
     for _ in range(3):  # an accident may have had nothing to do with the point
         again = np.flatnonzero(np.isnan(rows[:, dim]))[: None if cured else max(RETRIES - retried, 0)]
         rows[again] = yield from drawn(objective, rows[again, :dim], rng)
         retried, cured = retried + len(again), cured + int(np.sum(~np.isnan(rows[again, dim])))
-    sampler = _with_accidents(sampler, rows[~wide[objective.allows(points)], dim])
-    return replace(
-        sampler, rows=[*sampler.rows, rows], count=sampler.count + count, retried=retried, cured=cured
-    )
-
-
-def _with_accidents(sampler: Sampler, values: Array) -> Sampler:
-    """Old draws fade, since early proposals may have strayed far from the posterior."""
-    kept, accidents = float(np.exp(-len(values) / mixing.ESS)), int(np.isnan(values).sum())
-    return replace(
-        sampler, tried=kept * sampler.tried + len(values), accidents=kept * sampler.accidents + accidents
-    )
+    sampler = replace(old, rows=[*old.rows, rows], count=old.count + count, retried=retried, cured=cured)
+    return sampler.with_accidents(rows[~wide[objective.allows(points)], dim])
 
 
 def _tubes(
-    objective: Objective, sampler: Sampler, modes: list[Mode], start: Array, rng: np.random.Generator
+    objective: Objective, sampler: Sampler, goal: Goal, rng: np.random.Generator
 ) -> Asking[tuple[list[Tube], bool]]:
     """First through the modes, or the start if the best is a funnel's tip; later through the heaviest draw."""
-    best = modes[0]
-    bases = [(mode.point, mode.frame) for mode in modes[:MOST_FOLLOWED] if mode.smooth]
+    best, prior = goal.modes[0], objective.prior
+    bases = [(mode.point, mode.frame) for mode in goal.modes[:MOST_FOLLOWED] if mode.smooth]
     if not best.reached and objective.scalar:
         bases.append(
-            (start, np.diag(1 + np.abs(start)) if objective.prior is None else _prior_root(objective))
+            (goal.start, np.diag(1 + np.abs(goal.start)) if prior is None else _prior_root(objective))
         )
     if sampler.followed and not best.is_stepped:
         bases = [(sampler.pool.heaviest, sampler.proposal.root_at(objective, sampler.pool.heaviest))]
-    tubes, lost = list[Tube](), False
+    tubes, lost, noise = list[Tube](), False, best.potential_noise if best.smooth else 0.0
     for point, root in bases:
         if np.isfinite(root).all() and not any(tube.holds(point) for tube in tubes):
-            more, astray = yield from follow(
-                objective, point, root, best.potential_noise if best.smooth else 0, rng
-            )
+            more, astray = yield from follow(objective, point, root, noise, rng)
             tubes, lost = tubes + more, lost or astray
     return tubes, lost
 
@@ -191,7 +157,7 @@ def _with_moves(
     objective: Objective, sampler: Sampler, chains: markov.Chains, ess: int, rng: np.random.Generator
 ) -> Asking[Sampler]:
     chains, values = yield from markov.advance(objective, chains, rng)
-    sampler = replace(_with_accidents(sampler, values), chains=chains)
+    sampler = replace(sampler.with_accidents(values), chains=chains)
     if chains.rounds < markov.WARM_UP or chains.blocks < sampler.due:
         return sampler
     share = markov.samples_of(objective, chains).share_of(objective, ess)
@@ -210,10 +176,3 @@ def _prior_root(objective: Objective) -> Array:
 
 def _least_round(objective: Objective, proposal: Mixture) -> int:
     return int(min(fewest(objective.dim), 2 * BATCH) * (1.5 + len(proposal.shares) / 2)) + 50
-
-
-def _one_period(objective: Objective) -> Objective:
-    half = (objective.known.period or np.inf) / 2
-    return replace(
-        objective, allows=lambda rows: objective.allows(rows) & np.all(np.abs(rows) <= half, axis=1)
-    )

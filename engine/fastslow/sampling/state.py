@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from fastslow.core.arrays import Array
+from fastslow.diagnostics.mixing import ESS
 from fastslow.optimise.laplace import Mode
 from fastslow.optimise.objective import Objective
 from fastslow.sampling import chains as markov
@@ -25,7 +26,7 @@ class Sampler:
     chains: markov.Chains | None = None
     followed: int = 0  # the draws' calls when a path was last followed
     slices: int = 0  # the calls that paths have taken
-    tubes: int = 0
+    has_tubes: bool = False
     lost: bool = False  # each path went on past where it could be followed
     tried: float = 0.0  # draws from the fit itself, of which the older count for less
     accidents: float = 0.0  # among those
@@ -40,6 +41,13 @@ class Sampler:
             return self.pool
         rows = np.concatenate(self.rows)
         return self.pool.with_round(objective, Round(self.proposal, self.count, len(rows)), rows)
+
+    def with_accidents(self, values: Array) -> "Sampler":
+        """From Φ_R at new draws. Old ones fade, since early proposals may have strayed far from the posterior."""
+        kept, accidents = float(np.exp(-len(values) / ESS)), int(np.isnan(values).sum())
+        return replace(
+            self, tried=kept * self.tried + len(values), accidents=kept * self.accidents + accidents
+        )
 
     def runaway(self, best: Mode) -> Array:
         """The parameters in which the heaviest draw is further from the mode than any posterior reaches."""
@@ -61,8 +69,8 @@ class Sampler:
         if not len(logs := pool.log_weights):
             return None
         typical = pool.draws[resampled(logs, 101, np.random.default_rng(0)), pool.dim]
-        signs = {"median": np.median(typical), "tubes": self.tubes, "lost": self.lost}
-        signs |= {"accidents": self.accidents / max(self.tried, 1)}
+        signs = {"median": np.median(typical), "tubes": self.has_tubes, "lost": self.lost}
+        signs |= {"accidents": self.accidents / max(self.tried, 1), "cured": self.cured}
         signs |= {f"drift {i}": 1 for i in np.flatnonzero(self.runaway(best))}
         if pool.rounds[0].proposal is None:
             signs["prior's ess"] = effective(pool.log_own[pool.origins == 0])

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fastslow.core.arrays import Array
-from fastslow.sampling.mixing import ESS
+from fastslow.diagnostics.mixing import ESS
 
 HEAVIEST = 6.0  # times its fair share of the effective size, which the heaviest draw may hold
 

@@ -39,13 +39,12 @@ def starts(
     # A scan from another minimum can find the best again, which one from the best cannot.
     origin = minima[rng.integers(len(minima) > 1, len(minima))]
     points = yield from _scan(objective, origin[1:], sharpness, rng)
-    descents = yield from from_points(objective, np.array(points), modes, origin=origin[0])
+    descents = yield from from_points(objective, points, modes, origin=origin[0])
     for origin in (minima[i % min(len(minima), LOWEST // 2)] for i in range(count)):
         # Half of them keep the sharpest parameters, which took luck to find.
         order = np.argsort(np.argsort(-sharpness)) if rng.random() < 0.5 else rng.permutation(objective.dim)
-        point = yield from _redrawn(
-            objective, origin[1:], order >= rng.integers(1, objective.dim // 2 + 2), rng
-        )
+        broad = order >= rng.integers(1, objective.dim // 2 + 2)
+        point = yield from _redrawn(objective, origin[1:], broad, rng)
         descents += yield from from_points(objective, point[None], modes, origin=origin[0])
     return descents
 
@@ -75,11 +74,8 @@ def _redrawn(objective: Objective, point: Array, which: Array, rng: np.random.Ge
     return points[(yield from potentials(objective, points)).argmin()] if which.any() else point
 
 
-def _scan(
-    objective: Objective, centre: Array, sharpness: Array, rng: np.random.Generator
-) -> Asking[list[Array]]:
+def _scan(objective: Objective, centre: Array, sharpness: Array, rng: np.random.Generator) -> Asking[Array]:
     """The deepest dips along each sharp parameter through `centre`, such as the peaks of a periodogram."""
-    assert objective.prior is not None
     dips, spikes = [], []
     for i, count in enumerate((sharpness * min(1, SCAN / sharpness.sum())).astype(int)):
         if count < REDRAWS / 4:
@@ -94,7 +90,8 @@ def _scan(
         # With the wrong phase or sign, the right frequency or lag fits worst of all.
         for j in _dips(np.where(values < np.inf, -misfits, np.inf))[: SPIKES * (count > SCAN / 8)]:
             spikes.append((yield from _redrawn(objective, points[j], np.arange(objective.dim) != i, rng)))
-    return [point for _, point in sorted(dips, key=lambda dip: dip[0])[: 2 * DIPS]] + spikes
+    deepest = [point for _, point in sorted(dips, key=lambda dip: dip[0])[: 2 * DIPS]]
+    return np.reshape(deepest + spikes, (-1, objective.dim))
 
 
 def _dips(values: Array) -> Array:

@@ -6,11 +6,11 @@ from itertools import combinations, product
 import numpy as np
 
 from fastslow.core.arrays import Array
-from fastslow.optimise.asking import Asking, potentials
+from fastslow.optimise.asking import Asking, potentials, residuals
 from fastslow.optimise.descent import Descent, begin
 from fastslow.optimise.laplace import Mode
 from fastslow.optimise.objective import Objective
-from fastslow.search.modes import EQUAL, NEGLIGIBLE, distances, has_like_terms, home_of
+from fastslow.search.modes import EQUAL, NEGLIGIBLE, has_like_terms, home_of
 from fastslow.search.multistart import BOWL, from_points
 
 ANY_ORDER = 6  # parameters up to which every swap is tried; past it, only those of neighbouring terms
@@ -33,14 +33,12 @@ def starts(objective: Objective, mode: Mode, modes: list[Mode]) -> Asking[list[D
     tried = np.flatnonzero((expected < max(worst, mode.value + 1)) & ~near)
     found = yield from potentials(objective, points[tried])
     same = np.abs(found - expected[tried]) < EQUAL + 10 * mode.potential_noise
-    chosen: list[Array] = []
-    for i, value in zip(
-        *(each[same | ((tried < len(mirrored)) & (found < worst))] for each in (tried, found)), strict=True
-    ):
-        repeat = any(mode.squared_scores((mode.point + points[i] - each)[None])[0] < 1 for each in chosen)
-        if not (repeat or home_of(objective, points[i], value, modes, BOWL * dim)):
-            chosen.append(points[i])
-    return (yield from from_points(objective, np.array(chosen), modes, origin=mode.value))
+    fitting, chosen = same | ((tried < len(mirrored)) & (found < worst)), list[Array]()
+    for point, value in zip(points[tried[fitting]], found[fitting], strict=True):
+        repeat = any(mode.squared_scores((mode.point + point - each)[None])[0] < 1 for each in chosen)
+        if not (repeat or home_of(objective, point, value, modes, BOWL * dim)):
+            chosen.append(point)
+    return (yield from from_points(objective, np.reshape(chosen, (-1, dim)), modes, origin=mode.value))
 
 
 def nearer_twin(objective: Objective, mode: Mode, start: Array) -> Asking[Descent | None]:
@@ -51,11 +49,16 @@ def nearer_twin(objective: Objective, mode: Mode, start: Array) -> Asking[Descen
     gaps = distances(points, start)
     nearer = np.argsort(gaps, kind="stable")[: min(np.count_nonzero(gaps < gaps[0] * (1 - 1e-6)), 40)]
     if len(nearer):
-        rows = yield points[nearer]
+        rows = yield from residuals(objective, points[nearer])
         tie = mode.value + 1e-9 * abs(mode.value) + 10 * mode.potential_noise
         for i in np.flatnonzero(objective.potentials(rows) <= tie):
             return begin(objective, points[nearer[i]], rows[i].copy(), mode.noise)
     return None
+
+
+def distances(points: Array, start: Array) -> Array:
+    """In units of the start's own sizes."""
+    return np.linalg.norm((points - start) / np.where(start == 0, 1, np.abs(start)), axis=-1)
 
 
 def _orders(dim: int) -> Array:

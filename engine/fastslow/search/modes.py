@@ -1,9 +1,10 @@
 """Telling modes apart, and ranking them."""
 
+from itertools import compress
+
 import numpy as np
 
 from fastslow.core.arrays import Array
-from fastslow.optimise.descent import Descent
 from fastslow.optimise.laplace import Mode
 from fastslow.optimise.objective import Objective
 
@@ -11,11 +12,8 @@ NEGLIGIBLE = 20.0  # Φ_R this far above the best mode's holds no mass worth sam
 LEAST_LOG_SHARE = -10.0  # a mode with less of the mass would get no draw in a long run
 WEIGHTY = 0.01  # share of the posterior from which missing a mode would show
 MOST_MODES = 64
-BOTTOMLESS = -1e15  # no real log density is this large
 EQUAL = 1e-3  # values of Φ_R as close as this are a tie, which a descent's tolerance cannot settle
 SAME = 0.05  # ends of short descents whose Φ_R differ by less are taken for one minimum
-FAR_OUT = 7  # deviations of the prior, beyond which a needle is the tip of a funnel
-NEEDLES = (1e11, 1e4)  # ratios of widths: where the digits run out, and for a posterior, where the mass does
 SAME_FLIGHT = 25  # squared deviations, within which another stair is no mode of its own
 
 
@@ -61,46 +59,27 @@ def home_of(
     return None
 
 
-def is_in_neck(objective: Objective, descent: Descent, posterior: bool) -> bool:
-    """Whether it is falling down a funnel, whose density has no bound. Its difference steps follow the widths."""
-    if not objective.scalar or objective.prior is None or objective.potential(descent.row) < BOTTOMLESS:
-        return False
-    widths = descent.steps / descent.sizes
-    far = np.abs(objective.scores(descent.point[None])).max() > FAR_OUT
-    return bool(far and widths.max() > NEEDLES[posterior] * widths.min())
-
-
 def ranked(objective: Objective, modes: list[Mode], found: Mode) -> list[Mode]:
     """The best first and then the heaviest, without repeats or modes of no weight."""
-    if not modes:
-        return [found]
-    best = modes[0]
-    rescued = found.sound and not best.sound and not better(best.value, found)
-    if better(found.value, best) or rescued:
-        best, modes = (
-            found,
-            [
-                each
-                for each in modes
-                if not home_of(objective, each.point, max(each.value, found.value), [found])
-            ],
-        )
+    best = modes[0] if modes else found
+    if not modes or better(found.value, best) or (found.sound > best.sound and not better(best.value, found)):
+        best = found
+        rest = [old for old in modes if not home_of(objective, old.point, max(old.value, best.value), [best])]
     else:
-        modes = [*modes[1:], *[found] * (home_of(objective, found.point, found.value, modes) is None)]
-    rest = sorted(
-        (mode for mode in modes if _matters(objective, mode, best)), key=lambda mode: -mode.log_mass
-    )
-    return [best, *rest][:MOST_MODES]
+        rest = modes[1:] if home_of(objective, found.point, found.value, modes) else [*modes[1:], found]
+    rest = [mode for mode in rest if _matters(objective, mode, best)]
+    return [best, *sorted(rest, key=lambda mode: -mode.log_mass)][:MOST_MODES]
 
 
 def _matters(objective: Objective, mode: Mode, best: Mode) -> bool:
-    if not mode.reached or mode.unbounded.any() or mode.log_mass < best.log_mass + LEAST_LOG_SHARE:
+    if mode.neck or mode.unbounded.any() or mode.log_mass < best.log_mass + LEAST_LOG_SHARE:
+        return False
+    if not (mode.reached or (objective.scalar and objective.prior)):  # a descent may stall on a kink
         return False
     if best.is_stepped and best.squared_scores(mode.point[None])[0] < SAME_FLIGHT:
         return False
-    return (
-        best.smooth or objective.scalar or mode.value < best.value + NEGLIGIBLE
-    )  # a stair's Gaussian says little
+    # A stair's Gaussian may be of any size.
+    return best.smooth or objective.scalar or mode.value < best.value + NEGLIGIBLE
 
 
 def masses(modes: list[Mode]) -> Array:
@@ -112,17 +91,4 @@ def masses(modes: list[Mode]) -> Array:
 
 def weighty(modes: list[Mode]) -> list[Mode]:
     """With the best, whatever its mass."""
-    return [
-        mode for mode, share in zip(modes, masses(modes), strict=True) if share > WEIGHTY or mode is modes[0]
-    ]
-
-
-def sampled_shares(modes: list[Mode], draws: Array) -> Array:
-    """Each row counts for the mode whose Gaussian is highest there."""
-    heights = [-mode.value - mode.squared_scores(draws) / 2 for mode in modes]
-    return np.bincount(np.argmax(heights, axis=0), minlength=len(modes)) / len(draws)
-
-
-def distances(points: Array, start: Array) -> Array:
-    """In units of the start's own sizes."""
-    return np.linalg.norm((points - start) / np.where(start == 0, 1, np.abs(start)), axis=-1)
+    return [modes[0], *compress(modes[1:], masses(modes)[1:] > WEIGHTY)]

@@ -1,51 +1,30 @@
 """Short descents, run side by side."""
 
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from fastslow.core.arrays import Array
-from fastslow.diagnostics.estimates import wrap
-from fastslow.optimise.asking import Asking, confined, together
-from fastslow.optimise.descent import Descent, begin, iterate
+from fastslow.optimise.asking import Asking, residuals, together
+from fastslow.optimise.careful import HASTY, stepped
+from fastslow.optimise.descent import Descent, begin
 from fastslow.optimise.laplace import Mode
 from fastslow.optimise.objective import Objective
-from fastslow.optimise.turning import turned
 from fastslow.search.modes import SAME, home_of
 
-TOLERANCE = 0.03  # standard deviations: near enough to tell one mode from another
-BOWL = 10  # squared deviations for each parameter, within which a descent may be seen to be going to a known mode
+BOWL = 10  # squared deviations for each parameter, within which a descent may be seen to near a known mode
 # Iterations. They are cheap beside a wrong answer while there is no good fit, and mean little on stairs.
 PATIENCE = {"residuals": 25, "potential": 40, "no fit": 100, "rough": 8}
 
 
-def wrapped(objective: Objective, descent: Descent) -> Descent:
-    return replace(descent, point=wrap(descent.point, objective.known.period))
-
-
-def from_points(
-    objective: Objective, points: Array, modes: list[Mode], **settings: Any
-) -> Asking[list[Descent]]:
+def from_points(objective: Objective, points: Array, modes: list[Mode], **more: Any) -> Asking[list[Descent]]:
     """A descent from each point where the model answers."""
-    if not len(points):
-        return []
-    rows = yield from confined(_asked(points), objective)
+    rows = yield from residuals(objective, points)
     return [
-        replace(begin(objective, points[i], rows[i].copy(), modes[0].noise), **settings)
+        replace(begin(objective, points[i], rows[i].copy(), modes[0].noise), **more)
         for i in np.flatnonzero(objective.potentials(rows) < np.inf)
     ]
-
-
-def _asked(points: Array) -> Asking[Array]:
-    return (yield points)
-
-
-def stepped(objective: Objective, descent: Descent, tolerance: float) -> Asking[Descent]:
-    """One iteration, which goes no further out in the prior than the data lead."""
-    work = turned(partial(iterate, tolerance=tolerance), objective, descent)
-    return confined(work, objective.within_reach(descent.point[None]))
 
 
 def advance(
@@ -60,18 +39,15 @@ def advance(
         kind = "rough"
     elif not best.sound:
         kind = "no fit"
-    works = [_within(limits, stepped(objective, each, TOLERANCE)) for each in descents if not each.stopped]
+    works = [_within(limits, stepped(objective, each, HASTY)) for each in descents if not each.stopped]
     kept, ends = [each for each in descents if each.stopped], []
     for each in filter(None, (yield from together(works))):
-        each, value = wrapped(objective, each), objective.potential(each.row)
-        known = [mode for mode in modes if mode.reached]
+        value, known = objective.potential(each.row), [mode for mode in modes if mode.reached]
         if mode := home_of(objective, each.point, value, known, BOWL * objective.dim):
             end = np.append(mode.value, mode.point)
         else:
             kept.append(replace(each, stopped=each.stopped or each.iterations >= PATIENCE[kind]))
-            if not (
-                each.reached or (each.stopped and not objective.scalar)
-            ):  # BFGS also stops where it is lost
+            if not (each.reached or (each.stopped and not objective.scalar)):  # BFGS stops when lost too
                 continue
             end = np.append(value, each.point)
         if abs(end[0] - each.origin) > SAME:

@@ -14,12 +14,7 @@ from fastslow.search.multistart import from_points
 
 RANGE = 30.0  # times a parameter's size, within which descents stay once there is a good fit
 REACHES = (1, 0.3, 3, 0.1)  # of the scatter round the start, in e-folds, for each pair of starts
-DECADES = (
-    0.3,
-    0.03,
-    3e-3,
-    10,
-)  # factors tried on a parameter that had no effect; too large is the usual cause
+DECADES = (0.3, 0.03, 3e-3, 10)  # factors tried on a parameter that had no effect
 CAUTIOUS_RADII = (0.01, 0.1, 0.5)  # first steps from the start, in case a long one threw a parameter away
 PERFECT = 1e-3  # of the data's spread: a wrong mode seldom leaves residuals this small
 

@@ -39,9 +39,8 @@ def begun(objective: Objective, search: Search, start: Array, rng: np.random.Gen
         descents += search.descents
         rugged = best.is_stepped or rivals(objective, search) >= FOUND_AGAIN
         if search.rounds and rugged and not search.telling:
-            descents += yield from hops.starts(
-                objective, modes, search.ends, count * min(search.rounds, 3), rng
-            )
+            count *= min(search.rounds, 3)
+            descents += yield from hops.starts(objective, modes, search.ends, count, rng)
     started = search.started + len(descents)
     return replace(search, descents=descents, started=started, rounds=search.rounds + 1, news=False)
 
@@ -53,30 +52,23 @@ def _probed(objective: Objective, search: Search, count: int, rng: np.random.Gen
     plain = size // 4 if search.telling else size
     draws = yield from drawn(objective, hops.prior_draws(objective, plain, rng), rng)
     probes, values = draws[:, :dim], np.where(np.isnan(draws[:, dim]), np.inf, draws[:, dim])
-    draws = draws[values - np.sum(objective.scores(probes) ** 2, axis=1) / 2 < modes[0].value + NEGLIGIBLE]
+    weighty = values - np.sum(objective.scores(probes) ** 2, axis=1) / 2 < modes[0].value + NEGLIGIBLE
+    search = replace(search, draws=[*search.draws, draws[weighty]], drawn=search.drawn + plain)
+    search = replace(search, accidents=search.accidents + int(np.isnan(draws[:, dim]).sum()))
     answered = np.flatnonzero(values < np.inf)
     if objective.scalar and modes[0].smooth:
         more = _unusual(objective, modes, size * 7 // 4 - plain, rng)
         values = np.append(values, (yield from potentials(objective, more)))
         probes = np.vstack([probes, more])
     odd, telling = yield from _odd(objective, search, probes, values)
-    stride = SHORT_STRIDE if objective.scalar else dim**0.5
-    descents = yield from from_points(
-        objective, odd[: count * (1 if telling else min(growth, 4))], modes, radius=stride
-    )
+    stride, many = SHORT_STRIDE if objective.scalar else dim**0.5, count * min(growth, 4)
+    descents = yield from from_points(objective, odd[: count if telling else many], modes, radius=stride)
     if not (telling and search.rounds):
-        count *= min(growth, 4)
-        best = answered[np.argsort(values[answered], kind="stable")[: count // 2]]
-        chosen = [*best, *np.setdiff1d(answered, best)[: count - len(best)]]
+        best = answered[np.argsort(values[answered], kind="stable")[: many // 2]]
+        chosen = [*best, *np.setdiff1d(answered, best)[: many - len(best)]]
         descents += yield from from_points(objective, probes[chosen], modes)
-    return replace(
-        search,
-        descents=descents,
-        draws=[*search.draws, draws],
-        drawn=search.drawn + plain,
-        probes=search.probes + int(np.sum(values < np.inf) if telling else len(answered)),
-        telling=telling,
-    )
+    seen = search.probes + int(np.sum(values < np.inf) if telling else len(answered))
+    return replace(search, descents=descents, probes=seen, telling=telling)
 
 
 def _odd(objective: Objective, search: Search, probes: Array, values: Array) -> Asking[tuple[Array, bool]]:

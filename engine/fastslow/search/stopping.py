@@ -5,7 +5,7 @@ import numpy as np
 from fastslow.optimise.objective import Objective
 from fastslow.search import nearby
 from fastslow.search.modes import NEGLIGIBLE, SAME, fits_well, weighty
-from fastslow.search.state import Search
+from fastslow.search.state import Brief, Search
 
 MOST_PARAMETERS = 100  # past which a descent costs too much to make many
 FOUND_AGAIN = 3  # times that the best of many minima must be reached: one as narrow is missed once in 20
@@ -18,9 +18,9 @@ MOST_CALLS = (30_000, 20_000, 2000)  # for the MAP, for a posterior, and for eac
 MOST_NEARBY_ROUNDS = 5
 
 
-def has_looked_enough(objective: Objective, search: Search, extent: str, posterior: bool) -> bool:
+def has_looked_enough(objective: Objective, search: Search, brief: Brief) -> bool:
     """The stopping rule: a whole round has found nothing new, and what is known was not found by luck."""
-    best = search.modes[0]
+    best, (_, extent, posterior) = search.modes[0], brief
     if extent == "local" or (objective.dim > MOST_PARAMETERS and extent != "global"):
         return True
     if objective.prior is None:
@@ -32,7 +32,7 @@ def has_looked_enough(objective: Objective, search: Search, extent: str, posteri
         return False
     if search.telling:
         return search.calls >= TELLING_CALLS[len(search.modes) > 1] * min(max(objective.dim, 2), 10) ** 2
-    if posterior and not best.reached:  # there is nothing to find again
+    if posterior and best.neck:  # there is nothing to find again
         return True
     doubts, others = _doubts(objective, search, posterior), weighty(search.modes)[1:]
     return (
@@ -52,10 +52,10 @@ def _doubts(objective: Objective, search: Search, posterior: bool) -> int:
     return min(others, FOUND_AGAIN)
 
 
-def is_spent(objective: Objective, search: Search, posterior: bool) -> bool:
+def is_spent(objective: Objective, search: Search, brief: Brief) -> bool:
     if objective.prior is None and search.rounds >= MOST_NEARBY_ROUNDS:
         return True
-    return search.calls >= MOST_CALLS[posterior] + MOST_CALLS[2] * objective.dim
+    return search.calls >= MOST_CALLS[brief.posterior] + MOST_CALLS[2] * objective.dim
 
 
 def rivals(objective: Objective, search: Search) -> int:

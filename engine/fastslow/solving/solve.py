@@ -18,12 +18,15 @@ from fastslow.core.arrays import Array, Progress, whole_number
 from fastslow.core.errors import InputError
 from fastslow.core.priors import Prior
 from fastslow.core.problem import Problem
+from fastslow.diagnostics.mixing import ESS
 from fastslow.emulation import stage as emulating
 from fastslow.emulation.limits import check_fit_for_emulation
 from fastslow.emulation.target import Target
 from fastslow.evaluation import journal
 from fastslow.optimise.asking import Asking
+from fastslow.optimise.descent import begin
 from fastslow.optimise.objective import Objective
+from fastslow.results.coverage import coverage
 from fastslow.results.place import Place
 from fastslow.results.record import (
     DESCENT,
@@ -34,16 +37,16 @@ from fastslow.results.record import (
     Record,
     Settings,
     State,
+    check_extent,
     check_goal,
     default_budget,
 )
 from fastslow.results.result import Result
 from fastslow.results.saving import from_content
 from fastslow.sampling import stage as sampling
-from fastslow.sampling.mixing import ESS
 from fastslow.search import stage as searching
 from fastslow.search.modes import EQUAL, better
-from fastslow.search.state import Search, check_extent, coverage
+from fastslow.search.state import Brief, Search
 from fastslow.solving.checkpoints import claimed
 from fastslow.solving.driver import Driver
 from fastslow.solving.earlier_runs import given_runs
@@ -142,36 +145,35 @@ def step(objective: Objective, state: State) -> Asking[State]:
 
 
 def _search(objective: Objective, state: State, rng: np.random.Generator) -> Asking[State]:
-    settings, posterior = state.settings, state.settings.goal == "posterior"
-    search = yield from searching.advance(
-        objective, state.search, settings.starts, settings.extent, posterior, rng
-    )
+    settings = state.settings
+    brief = Brief(settings.starts, settings.extent, settings.goal == "posterior")
+    search = yield from searching.advance(objective, state.search, brief, rng)
     if not search.finished or search.descent is not None:
-        stage = DESCENT if search.finished or not search.modes else SEARCH
+        stage = SEARCH if search.modes and not search.finished else DESCENT
     else:
-        stage = SAMPLING if posterior and not (state.sampler and state.sampler.finished) else DONE
+        stage = SAMPLING if brief.posterior and not (state.sampler and state.sampler.finished) else DONE
     looked = state.coverage if state.search.finished else coverage(objective, search, settings.extent)
     return replace(state, search=search, coverage=looked, stage=stage)
 
 
 def _sample(objective: Objective, state: State, rng: np.random.Generator) -> Asking[State]:
-    search, settings, best = state.search, state.settings, state.search.modes[0]
+    search, best = state.search, state.search.modes[0]
     if best.unbounded.any() or objective.fits_exactly(best.row):  # there is no posterior
         return replace(state, stage=DONE)
+    goal = sampling.Goal(search.modes, state.settings.starts[0], state.settings.ess)
     sampler = state.sampler or sampling.begun(
-        objective, search.modes, search.draws, search.drawn, state.saved_samples
+        objective, goal, search.draws, search.drawn, state.saved_samples
     )
-    sampler = yield from sampling.advance(
-        objective, sampler, search.modes, settings.starts[0], settings.ess, rng
-    )
+    sampler = yield from sampling.advance(objective, sampler, goal, rng)
     state = replace(state, search=replace(search, draws=[], drawn=0), sampler=sampler, stage=SAMPLING)
     if not sampler.finished:
         return state
+    state = replace(state, saved_samples=None, stage=DONE)
     point, value = sampler.lowest() if len(sampler.pool.draws) else (best.point, best.value)
     if better(value + EQUAL, best):  # the MAP is downhill from there
-        search = yield from searching.from_lower_ground(objective, state.search, point)
-        return replace(state, search=search, saved_samples=None, stage=DESCENT)
-    return replace(state, saved_samples=None, stage=DONE)
+        descent = begin(objective, point, (yield point[None])[0], best.noise)
+        return replace(state, search=replace(state.search, descent=descent), stage=DESCENT)
+    return state
 
 
 def _emulate(prior: Prior, objective: Objective, state: State) -> Asking[State]:

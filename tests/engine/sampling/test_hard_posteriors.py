@@ -118,7 +118,9 @@ def test_a_curved_hill_is_followed_to_its_top_though_short_descents_get_lost_on_
 def test_a_mode_with_no_samples_is_not_called_converged(monkeypatch):
     begun = sampling.begun
     monkeypatch.setattr(
-        sampling, "begun", lambda objective, modes, *_: begun(objective, modes[:1], [], 0, None)
+        sampling,
+        "begun",
+        lambda objective, goal, *_: begun(objective, goal._replace(modes=goal.modes[:1]), [], 0, None),
     )
     result = fs.solve(two_hills(5).problem, ess=400)
     assert not result.converged

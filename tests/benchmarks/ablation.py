@@ -16,7 +16,7 @@ from fresh import GROUPS, solved, summary
 
 import fastslow as fs
 from fastslow.optimise import stairs
-from fastslow.sampling import adapting, learning, stage
+from fastslow.sampling import learning, stage
 from fastslow.search import hills, hops, images, rays, rounds
 
 BUDGET = 60_000  # without its mechanism, a solve might otherwise take many minutes to give up
@@ -37,7 +37,6 @@ SHAPES = "ordinary: (growth|reactions|response|lagged)$|two moons|four modes|ran
 HILLS = "random.*hills"
 # The families that each is meant for, and the patches that take it away.
 MECHANISMS = {
-    "births": (SHAPES, [(adapting, "MOST_FOR_BIRTHS", 0)]),
     "polynomial maps": (SHAPES, [(learning, "MOST_CURVED", 0)]),
     "tubes": (SHAPES, [(stage, "MOST_FOR_SLICES", 0)]),
     "rays": (HILLS, [(rays, "odd_points", answering(lambda _, modes, probes, values: (probes[:0], False)))]),

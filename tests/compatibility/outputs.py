@@ -20,7 +20,8 @@ def forward(a, b):
 problem = fs.Problem(forward, [1, 2], 0.5, start=[0, 0])
 """
 FILES = {
-    "own.py": MODEL.format("if a > 1.4: return [float('nan')] * 2"),
+    # It raises only once, since a model that raises over part of its posterior is not converged.
+    "own.py": MODEL.format("if a > 1.4: assert next(calls); return [float('nan')] * 2"),
     "broken.py": MODEL.format("assert next(calls) < 20"),
     "stopped.py": MODEL.format("if next(calls) == 20: raise KeyboardInterrupt"),
     "line.csv": "x,y,sd\n0,1.1,0.1\n1,2.9,0.1\n2,5.2,0.1\n3,6.9,0.1\n4,9.1,0.1\n5,10.8,0.1\n6,13.1,0.1\n",

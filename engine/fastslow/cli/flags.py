@@ -52,8 +52,10 @@ def read_settings(owner: Any, texts: Mapping[str, Any], spell: Callable[[str], s
         try:
             values[name] = _value(known[name], text)
             setattr(owner(), name, values[name])
-        except ValueError:
-            raise InputError(f"{spell(name)} must be {_expected(known[name])}, but is {text!r}.") from None
+        except ValueError as error:
+            wanted = _expected(known[name])
+            why = f"must be {wanted}, but is {text!r}." if wanted else f"cannot be {text!r}. {error}"
+            raise InputError(f"{spell(name)} {why}") from None
     return values
 
 
@@ -119,18 +121,23 @@ def _value(setting: Any, text: Any) -> Any:
         return next((option for option in setting.objects if str(option) == text), text)
     if isinstance(setting, param.Integer):
         return _integer(text)
+    if not isinstance(setting, param.Number):  # it reads its own text
+        return text
     if float(text) != float(text):
         raise ValueError("NaN passes every bound")
     return float(text)
 
 
 def _expected(setting: Any) -> str:
+    """Empty for a setting that explains itself."""
     import param
 
     if isinstance(setting, param.Boolean):
         return "true or false"
     if isinstance(setting, param.Selector):
         return "one of " + ", ".join(map(str, setting.objects))
+    if not isinstance(setting, param.Number):
+        return ""
     words = ["a whole number" if isinstance(setting, param.Integer) else "a number"]
     phrases = (("above", "at least"), ("below", "at most"))
     for bound, inclusive, phrase in zip(

@@ -1,4 +1,4 @@
-"""A better mixture from weighted points: one step of expectation-maximisation, and perhaps a birth."""
+"""A better mixture from weighted points: one step of expectation-maximisation."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -10,13 +10,11 @@ from fastslow.optimise.objective import Objective
 from fastslow.sampling.component import Component
 from fastslow.sampling.learning import learnt, remargined
 from fastslow.sampling.mixture import Mixture, Part, Places, log_density
-from fastslow.sampling.weights import clipped, effective, is_lopsided, log_sum, normalised, thinned
+from fastslow.sampling.weights import clipped, effective, log_sum, normalised, thinned
 
 MOST_FITTED = 6  # times the fewest points: more would cost seconds, and hardly change the fit
 NEGLIGIBLE = 1e-5  # share of the mass, below which a component is dropped
 MEMBER = 0.02  # a component's share of the density at a point, from which it learns from it
-MOST_COMPONENTS = 40  # past which none is born
-MOST_FOR_BIRTHS = 16  # parameters, past which a neighbourhood has too few points for a covariance
 # Of an even share of the draws: what any component gets at least, and one that has yet to find its mass.
 LEAST_SHARE, YOUNG_SHARE = 0.1, 0.5
 
@@ -35,8 +33,7 @@ def adapted(
     # Fitting takes time, so it goes to the components whose draws make the weights most uneven.
     uneven = np.exp(log_shares) @ normalised(clipped(log_weights, least)) ** 2
     chosen = np.argsort(-uneven / (masses + LEAST_SHARE / len(masses)))[: max(3, 200 // objective.dim**2)]
-    parts, shares, heaviest = list[Part](), [], log_shares[:, log_weights.argmax()].argmax()
-    may_bear = len(masses) < MOST_COMPONENTS and objective.dim <= MOST_FOR_BIRTHS and is_lopsided(log_weights)
+    parts, shares = list[Part](), []
     for i in np.flatnonzero(masses >= NEGLIGIBLE):
         part, members = mixture.components[i], np.flatnonzero(log_shares[i] > np.log(MEMBER))
         if i in chosen and len(members) >= least / 3:
@@ -46,23 +43,7 @@ def adapted(
         young = effective((log_weights + log_shares[i])[members]) < least
         parts.append(part)
         shares.append(max(masses[i], (YOUNG_SHARE if young else LEAST_SHARE) / len(masses)))
-        if i == heaviest and may_bear and effective(log_weights) > least / 4 and len(members) >= least:
-            born = _born(part, places.take(members), log_weights[members])
-            parts, shares = parts + born, shares + [YOUNG_SHARE / (len(masses) + 1)] * len(born)
     return Mixture(np.divide(shares, sum(shares)), parts) if parts else mixture
-
-
-def _born(owner: Part, places: Places, log_weights: Array) -> list[Part]:
-    """A component for the neighbourhood of the heaviest point, which the mixture hardly reaches."""
-    points, least = places.seen_by(owner), fewest(places.inner.shape[1])
-    weights = normalised(clipped(log_weights, 2 * least))
-    usable = np.flatnonzero(weights > 0.01 * weights.max())
-    sizes = np.sqrt(weights @ (points - weights @ points) ** 2)
-    gaps = np.sum(((points[usable] - points[log_weights.argmax()]) / sizes) ** 2, axis=1)
-    near = usable[np.argsort(gaps)[: 2 * least]]
-    if len(near) < least:
-        return []
-    return _fresh(places.take(near), normalised(clipped(log_weights[near], 0.7 * least)), owner.natural)
 
 
 def _improved(objective: Objective, old: Part, places: Places, weights: Array) -> Part:

@@ -15,6 +15,8 @@ from fastslow.sampling.pool import Pool, Round
 from fastslow.sampling.samples import CHAINS, Samples, of_pool
 from fastslow.sampling.weights import effective, normalised, pareto_k, resampled
 
+ADRIFT = 1e6  # deviations from the mode, at which draws that never settled are said to drift
+
 
 @dataclass(frozen=True, eq=False)
 class Sampler:
@@ -49,11 +51,11 @@ class Sampler:
             self, tried=kept * self.tried + len(values), accidents=kept * self.accidents + accidents
         )
 
-    def runaway(self, best: Mode) -> Array:
+    def runaway(self, best: Mode, reach: float = RUNAWAY) -> Array:
         """The parameters in which the heaviest draw is further from the mode than any posterior reaches."""
         if best.neck or not len(self.pool.draws):
             return np.zeros(len(best.point), bool)
-        return np.abs(self.pool.heaviest - best.point) > RUNAWAY * np.linalg.norm(best.frame, axis=1)
+        return np.abs(self.pool.heaviest - best.point) > reach * np.linalg.norm(best.frame, axis=1)
 
     def lowest(self) -> tuple[Array, float]:
         """The draw with the least Φ_R, and that value."""
@@ -71,7 +73,8 @@ class Sampler:
         typical = pool.draws[resampled(logs, 101, np.random.default_rng(0)), pool.dim]
         signs = {"median": np.median(typical), "tubes": self.has_tubes, "lost": self.lost}
         signs |= {"accidents": self.accidents / max(self.tried, 1), "cured": self.cured}
-        signs |= {f"drift {i}": 1 for i in np.flatnonzero(self.runaway(best))}
+        reach = ADRIFT if effective(logs) < 2 * CHAINS else RUNAWAY
+        signs |= {f"drift {i}": 1 for i in np.flatnonzero(self.runaway(best, reach))}
         if pool.rounds[0].proposal is None:
             signs["prior's ess"] = effective(pool.log_own[pool.origins == 0])
         if chains is not None and chains.rounds == markov.WARM_UP and len(chains.draws) > 4:

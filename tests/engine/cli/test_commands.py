@@ -106,6 +106,7 @@ def test_the_table(command):
         ("run banana --start 1", "has 1 values"),
         ("run line.py --start c=1", "must name a, b"),
         ("run linear --set q=1", "takes --set k"),
+        ("run banana --set readings=1,2,3", "needs 2 numbers"),
         ("run banana --workers 0", "--workers"),
         ("run banana --timeout -1", "timeout"),
         ("run banana --precondition magic", "gauss-newton"),

@@ -198,6 +198,7 @@ def test_changing_the_burn_in_of_a_thinned_run_keeps_its_samples(tmp_path, metho
     np.testing.assert_array_equal(found.stored.rows, whole.stored.rows[:: found.stored.stride])
     assert found.count == pytest.approx(whole.count, rel=0.01)
     assert found.sd == pytest.approx(whole.sd, rel=0.05)
-    assert np.all((0.4 * whole.ess < found.ess) & (found.ess < 1.3 * whole.ess))
+    # Each comes from a few dozen batch means, so is good to a quarter. Leaving out the stride would double it.
+    assert np.all((0.4 * whole.ess < found.ess) & (found.ess < 1.6 * whole.ess))
     run.save(tmp_path / "again.npz")
     np.testing.assert_array_equal(fs.load(tmp_path / "again.npz").estimates.samples, found.samples)

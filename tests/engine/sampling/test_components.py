@@ -32,7 +32,9 @@ def a_map(rng):
 
 def a_tube(rng):
     along = np.linspace(-3, 3, 9)
-    shapes = [packed(np.array([t**2, 0]), np.diag([0.1, np.exp(t / 2)]) + 0.01 * rng.random((2, 2))) for t in along]
+    shapes = [
+        packed(np.array([t**2, 0]), np.diag([0.1, np.exp(t / 2)]) + 0.01 * rng.random((2, 2))) for t in along
+    ]
     return Tube(2, along, -(along**2) / 2, np.array(shapes))
 
 
@@ -56,7 +58,10 @@ def test_a_bend_and_a_funnel_are_learnt():
 
 def test_pooled_weights_give_the_mass_whatever_the_proposals():
     rng, pool = np.random.default_rng(0), Pool.empty(OBJECTIVE)
-    for proposal in Mixture(np.ones(1), [a_tube(rng)]), Mixture(np.array([0.3, 0.7]), [a_map(rng), a_tube(rng)]):
+    for proposal in (
+        Mixture(np.ones(1), [a_tube(rng)]),
+        Mixture(np.array([0.3, 0.7]), [a_map(rng), a_tube(rng)]),
+    ):
         points = proposal.draw(OBJECTIVE, 4000, rng)[0]
         a, b, c = points.T
         values = -stats.norm.logpdf([c, (a - c**2) / 0.1, b * np.exp(-c / 2)]).sum(axis=0) + c / 2

@@ -9,6 +9,7 @@ from typing import Any
 # Each name is imported when it is first used, so that workers and `fastslow --help` start quickly.
 _HOMES = {
     "Problem": "core.problem",
+    "Field": "core.fields",
     "Run": "running.run",
     "Multiscale": "methods.multiscale",
     "ExactGradient": "methods.exact_gradient",

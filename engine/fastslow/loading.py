@@ -123,14 +123,14 @@ def _rebuild(recipe: dict[str, Any] | None, name: str) -> Problem:
             f"{name} was saved from a problem of your own, and a saved file holds no code. Give the problem "
             "again: fastslow.load(path, problem)."
         )
-    from fastslow.problems import PROBLEMS
+    from fastslow.problems import EVERY_PROBLEM
 
-    if recipe["name"] not in PROBLEMS:
+    if recipe["name"] not in EVERY_PROBLEM:
         raise InputError(
             f"{name} needs the built-in problem {recipe['name']!r:.60}, which this version lacks. Upgrade "
             "fastslow."
         )
-    entry = PROBLEMS[recipe["name"]]
+    entry = EVERY_PROBLEM[recipe["name"]]
     for setting in recipe["settings"]:
         if setting == "name" or setting not in entry.param:
             raise ValueError(f"{entry.key} has no setting {setting!r}")

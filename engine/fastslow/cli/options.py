@@ -155,20 +155,20 @@ def _standing_aside(path: Path) -> Iterator[None]:
 
 
 def is_built_in(name: str) -> bool:
-    from fastslow.problems import PROBLEMS
+    from fastslow.problems import EVERY_PROBLEM
 
-    return name.replace("-", "_") in PROBLEMS and not Path(name).is_file()
+    return name.replace("-", "_") in EVERY_PROBLEM and not Path(name).is_file()
 
 
 def find_problem(name: str, assignments: list[str] | None) -> "Problem":
     from fastslow.core.problem_file import load_problem
-    from fastslow.problems import PROBLEMS
+    from fastslow.problems import EVERY_PROBLEM
 
     if is_built_in(name):
-        entry = PROBLEMS[name.replace("-", "_")]
+        entry = EVERY_PROBLEM[name.replace("-", "_")]
         return entry(**read_settings(entry, _pairs(assignments or [], "--set"), "--set {}".format)).problem()
     if not Path(name).expanduser().exists() and not Path(name).suffix:
-        raise InputError(f"{name} is neither a file nor a built-in problem ({', '.join(PROBLEMS)}).")
+        raise InputError(f"{name} is neither a file nor a built-in problem ({', '.join(EVERY_PROBLEM)}).")
     if assignments:
         raise InputError("--set is for built-in problems. Change your own in its file.")
     return load_problem(name)

@@ -130,10 +130,10 @@ def _tune(
 
     from fastslow.methods.multiscale import IMPLICIT_DT, Multiscale
     from fastslow.methods.slow_particle import SlowParticle
-    from fastslow.problems import PROBLEMS, fit_settings
+    from fastslow.problems import EVERY_PROBLEM, fit_settings
     from fastslow.running.preconditioning import precondition
 
-    entry = PROBLEMS[problem.recipe[0]] if problem.recipe and issubclass(kind, SlowParticle) else None
+    entry = EVERY_PROBLEM[problem.recipe[0]] if problem.recipe and issubclass(kind, SlowParticle) else None
     usual = {name: value for name, value in entry.multiscale.items() if name in kind.param} if entry else {}
     assumed = entry and entry.preconditioner
     if assumed and source is None and chosen.get("scheme") == "implicit":

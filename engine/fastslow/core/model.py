@@ -1,10 +1,11 @@
 """Calling a user's function, however it is written."""
 
 import inspect
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,6 +22,13 @@ COMPLEX = (
 
 class WrongOutput(InputError):
     """The model answered with something other than one number for each observation."""
+
+
+class Answer(NamedTuple):
+    """Of one call. For a batch, every array has a first axis for its points."""
+
+    outputs: Array
+    forecasts: dict[str, Array]  # what it returned under names that have no data
 
 
 @dataclass(frozen=True)
@@ -160,7 +168,8 @@ def run_elsewhere(point: Array) -> Array:
 class Model:
     """A function with its calling convention: all that a worker needs to be sent.
 
-    `dim` parameters vary. `names` are all that the function takes, with those that are `fixed`.
+    `dim` parameters vary. `names` are all that the function takes, with those that are `fixed`. Those that have
+    `shapes` are fields, and take up as many of the parameters as they have cells.
     """
 
     def __init__(
@@ -171,6 +180,7 @@ class Model:
         vectorized: bool,
         names: Sequence[str] | None = None,
         fixed: Mapping[str, Any] | None = None,
+        shapes: Mapping[str, tuple[int, ...]] | None = None,
     ) -> None:
         if not callable(function):
             raise InputError(f"forward must be a function, but is a {type(function).__name__}.")
@@ -182,33 +192,36 @@ class Model:
         self.series = {series.name: series.columns for series in data.series if data.named}
         self._index, self._indexes = data.index, {each.name: each.index for each in data.series if data.named}
         self.fixed = {i: fixed[name] for i, name in enumerate(names or ()) if fixed and name in fixed}
-        dim += len(self.fixed)
+        self.shapes = dict(shapes or {})
+        dim = len(names) if names and shapes else dim + len(self.fixed)
         self.arguments, self._by_position = calling_convention(function, dim, names)
         self.file: Path | None = None  # the problem file that defined it
         self.witness: tuple[Array, Array] | None = None  # a recent call, by which saved files know the model
         self._together = self.arguments is None and not self._by_position
-        self._number_or_array = dim == 1 and not vectorized  # until a call has worked
+        self._number_or_array = dim == 1 and not (vectorized or shapes)  # until a call has worked
         self._was_real = False  # some row of some batch
 
-    def one(self, point: Array) -> Array:
-        """(d,) -> (K,)"""
-        output = self._rows(point[None])[0] if self.vectorized else self._row(point)
+    def one(self, point: Array, forecasts: dict[str, Array] | None = None) -> Array:
+        """(d,) -> (K,). The call's forecasts are put in `forecasts`."""
+        output = self._rows(point[None], forecasts)[0] if self.vectorized else self._row(point, forecasts)
         if output.dtype.kind == "c":
             raise WrongOutput(COMPLEX)
+        if forecasts and self.vectorized:
+            forecasts.update({name: values[0] for name, values in forecasts.items()})
         return output
 
-    def batch(self, points: Array) -> Array:
+    def batch(self, points: Array, forecasts: dict[str, Array] | None = None) -> Array:
         """(n, d) -> (n, K), with NaN for what is complex, so that one such point does not fail the rest."""
         if not self.vectorized:
             return _real(np.array([self._row(each) for each in points]).reshape(-1, self.observations))
-        output = self._rows(points)
+        output = self._rows(points, forecasts)
         self._was_real = self._was_real or output.dtype.kind != "c" or not output.imag.any(axis=1).all()
         if not self._was_real:
             raise WrongOutput(COMPLEX)
         return _real(output)
 
-    def _row(self, point: Array) -> Array:
-        output = _numbers(self._first_call(point) if self._number_or_array else self._call(point))
+    def _row(self, point: Array, forecasts: dict[str, Array] | None = None) -> Array:
+        output = _numbers((self._first_call if self._number_or_array else self._call)(point, forecasts))
         if output.size != self.observations and output.dtype.kind == "c":  # which is the first thing to mend
             return np.full(self.observations, output.flat[0])
         if output.size != self.observations:
@@ -225,8 +238,8 @@ class Model:
             )
         return output.ravel()
 
-    def _rows(self, points: Array) -> Array:
-        shape, output = (len(points), self.observations), _numbers(self._call(points))
+    def _rows(self, points: Array, forecasts: dict[str, Array] | None) -> Array:
+        shape, output = (len(points), self.observations), _numbers(self._call(points, forecasts))
         if output.shape == shape:
             return output
         if output.size != shape[0] * shape[1] or (shape[0] > 1 < shape[1] and len(output) != shape[0]):
@@ -245,28 +258,40 @@ class Model:
             )
         names = self.names or self.arguments
         if names and (wanted := _some_of(function, names)):
-            free = [name for i, name in enumerate(names) if i not in self.fixed]
-            held = {names[i]: value for i, value in self.fixed.items()}
-            rows = (held | dict(zip(free, point, strict=True)) for point in points)
+            rows = (dict(zip(names, self.apart(point), strict=True)) for point in points)
             return _real(
                 np.array([_numbers(function(**{name: row[name] for name in wanted})) for row in rows])
             )
         fixed = {names[i]: value for i, value in self.fixed.items()} if names else None
-        other = Model(function, points.shape[1], as_data(0), False, names, fixed)
+        other = Model(function, points.shape[1], as_data(0), False, names, fixed, self.shapes)
         call = other._first_call if other._number_or_array else other._call
         return _real(np.array([_numbers(call(point)) for point in points]))
 
-    def _call(self, values: Array) -> Any:
-        if self.fixed:
+    def apart(self, values: Array) -> list[Any]:
+        """Of a point or rows of them: a copy of each argument in its own shape, with those that are fixed."""
+        parts, first = [], 0
+        for i, name in enumerate(self.names or self.arguments or ()):
+            if i in self.fixed:
+                parts.append(np.full(len(values), float(self.fixed[i])) if values.ndim > 1 else self.fixed[i])
+                continue
+            shape = self.shapes.get(name, ())
+            part = values[..., first : (first := first + math.prod(shape))]
+            parts.append(part.reshape((*values.shape[:-1], *shape)).copy()[()])
+        return parts
+
+    def _call(self, values: Array, forecasts: dict[str, Array] | None = None) -> Any:
+        if self.fixed and not self.shapes:
             before = np.array(list(self.fixed)) - np.arange(len(self.fixed))
             values = np.insert(values, before, list(self.fixed.values()), axis=-1)
         output = self._call_together(values) if self._together else self._call_apart(values)
         if self._index is not None and values.ndim == 1:
             output = in_order_of(self._index, output)
-        return self._by_name(output, values.shape[:-1]) if self.series and hasattr(output, "keys") else output
+        return self.by_name(output, values.shape[:-1], forecasts)
 
-    def _by_name(self, output: Any, batch: tuple[int, ...]) -> Any:
+    def by_name(self, output: Any, batch: tuple[int, ...], forecasts: dict[str, Array] | None) -> Any:
         """Outputs under the names of the data's series go to those, in whatever order they come."""
+        if not (self.series and hasattr(output, "keys")):
+            return output
         keys = {str(key): key for key in output.keys()}  # noqa: SIM118
         if not set(self.series) <= set(keys):
             # Other names are only labels, and go by order. That must not hand one series another's outputs.
@@ -286,9 +311,15 @@ class Model:
                 )
             outputs = outputs.astype(np.result_type(outputs, part), copy=False)
             outputs[..., columns] = part.reshape(*batch, -1)
+        for name in keys.keys() - self.series.keys() if forecasts is not None else ():
+            if (values := _forecast(output[keys[name]], batch)) is not None:
+                forecasts[name] = values  # type: ignore[index]
         return outputs
 
     def _call_together(self, values: Array) -> Any:
+        if self.shapes and self.names:
+            parts = self.apart(values)
+            return self.function(parts[0] if len(parts) == 1 else dict(zip(self.names, parts, strict=True)))
         values = values.copy()  # models may write into their input
         if not self.names:
             return self.function(values)
@@ -297,25 +328,35 @@ class Model:
         return self.function(named)
 
     def _call_apart(self, values: Array) -> Any:
-        columns = list(values.copy().T)
+        columns = self.apart(values) if self.shapes else list(values.copy().T)
         if not self.vectorized:  # a fixed whole number stays one, so that it can count or index
             columns = [self.fixed.get(i, value) for i, value in enumerate(columns)]
         split = self._by_position if self.arguments else len(columns)
         keywords = zip((self.arguments or [])[split:], columns[split:], strict=True)
         return self.function(*columns[:split], **dict(keywords))
 
-    def _first_call(self, point: Array) -> Any:
+    def _first_call(self, point: Array, forecasts: dict[str, Array] | None = None) -> Any:
         """With one parameter, f(x) may want `math.exp(x)` or `x[0]`, and only trying it can tell."""
         try:
-            output = self._call(point)
+            output = self._call(point, forecasts)
         except (TypeError, IndexError) as error:
             try:
                 output = self._call_apart(point) if self._together else self._call_together(point)
             except (TypeError, IndexError):
                 raise error from None
-            self._together = not self._together
+            self._together, output = not self._together, self.by_name(output, (), forecasts)
         self._number_or_array = False
         return output
+
+
+def _forecast(output: Any, batch: tuple[int, ...]) -> Array | None:
+    """None for what is not numbers, such as a message or a solver's own object."""
+    try:
+        values = np.asarray(np.ma.filled(output * 1.0, np.nan) if np.ma.isMaskedArray(output) else output)
+    except (TypeError, ValueError, RuntimeError):
+        return None
+    is_numbers = values.dtype.kind in "biuf" and values.size and values.shape[: len(batch)] == batch
+    return values.astype(float) if is_numbers else None
 
 
 def _numbers(output: Any) -> Array:

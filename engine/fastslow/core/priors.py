@@ -1,7 +1,7 @@
 """Priors, and the map between the user's units and the inner coordinates in which methods move.
 
 The two are the same for a flat or Gaussian prior. Named priors are standard normal inside, so their bounds
-always hold.
+always hold. So is a field, whose cells take up a run of coordinates.
 """
 
 import math
@@ -14,6 +14,7 @@ import numpy as np
 from fastslow.core.arrays import Array, finite_vector
 from fastslow.core.covariances import prior_root
 from fastslow.core.errors import InputError
+from fastslow.core.fields import Field, cell_names, check_cells
 from fastslow.core.laws import Law
 from fastslow.core.whitening import Gaussian
 
@@ -32,6 +33,8 @@ class Prior:
         self.width = 0 if gaussian is None else len(gaussian.mean)
         self.laws: dict[int, Law] = {}  # of the coordinates that are standard normal scores
         self.fixed: dict[str, Any] = {}
+        self.fields: dict[str, Field] = {}
+        self.columns: dict[str, slice] = {}  # of each named parameter or field in a point
 
     def allows(self, inner: Array) -> Array:
         return ~np.any((inner < self.bounds[0]) | (inner > self.bounds[1]), axis=1)
@@ -41,40 +44,59 @@ class Prior:
         return inner[:, list(self.laws)] if self.gaussian is None else self.gaussian.whiten(inner)
 
     def to_user(self, inner: Array) -> Array:
-        return self._each(Law.value, inner, inner)
+        return self._each(Law.value, Field.value, inner, inner)
 
     def to_inner(self, values: Array) -> Array:
-        return self._each(Law.score, values, values)
+        return self._each(Law.score, Field.score, values, values)
 
     def stretch(self, inner: Array) -> Array:
-        """User units per inner unit, for each coordinate of one point."""
-        return self._each(Law.stretch, inner, np.ones_like(inner))
+        """User units per inner unit, for each coordinate of one point. For a field it is the deviation."""
+        return self._each(Law.stretch, lambda field, _: field.sd.ravel(), inner, np.ones_like(inner))
+
+    def plain(self, count: int) -> Array:
+        """Which of so many columns are in no field."""
+        plain = np.ones(count, bool)
+        for name in self.fields:
+            plain[self.columns[name]] = False
+        return np.flatnonzero(plain)
 
     def marginal(self, index: int, name: str) -> Law | None:
         """The law of one parameter, or None if it is flat."""
-        if self.gaussian is None or self.transformed:
+        if index in self.laws or self.gaussian is None:
             return self.laws.get(index)
         from scipy.stats import norm
 
+        for key, field in self.fields.items():
+            if 0 <= (cell := index - self.columns[key].start) < field.size:
+                return Law(norm(field.mean.flat[cell], field.sd.flat[cell]), name)
         return Law(norm(self.gaussian.mean[index], np.linalg.norm(self.gaussian.root[index])), name)
 
-    def _each(self, convert: Any, given: Array, otherwise: Array) -> Array:
-        if not self.laws:
+    def _each(self, convert: Any, convert_field: Any, given: Array, otherwise: Array) -> Array:
+        if not self.transformed:
             return otherwise
         converted = np.array(otherwise, dtype=float)
         for i, law in self.laws.items():
             converted[..., i] = convert(law, given[..., i])
+        for name, field in self.fields.items():
+            converted[..., self.columns[name]] = convert_field(field, given[..., self.columns[name]])
         return converted
 
 
 class NamedPriors(Prior):
-    """For each parameter a SciPy distribution; None or bounds (low, high) for a flat prior; or a fixed number."""
+    """For each name a SciPy distribution, a `Field`, None or bounds (low, high) for a flat prior, or a number."""
 
     def __init__(self, entries: Mapping[str, Any]) -> None:
         super().__init__()
         self.entries = {str(name): entry for name, entry in entries.items()}
         self.fixed = {name: _fixed(name, entry) for name, entry in self.entries.items() if _is_number(entry)}
-        self.names = tuple(name for name in self.entries if name not in self.fixed)
+        self.fields = {name: entry for name, entry in self.entries.items() if isinstance(entry, Field)}
+        check_cells(cells := sum(field.size for field in self.fields.values()))
+        names: list[str] = []
+        for name in (name for name in self.entries if name not in self.fixed):
+            first = len(names)
+            names += cell_names(name, self.fields[name].shape) if name in self.fields else [name]
+            self.columns[name] = slice(first, len(names))
+        self.names = tuple(names)
         if not self.names:
             cause = (
                 "fixes every parameter. Give at least one a distribution."
@@ -84,7 +106,8 @@ class NamedPriors(Prior):
             raise InputError(f"prior {cause}")
         count = len(self.names)
         self.bounds = np.tile(Prior.bounds, count)
-        for i, name in enumerate(self.names):
+        for i in self.plain(count).tolist():
+            name = self.names[i]
             if isinstance(law := self.entries[name], tuple | list):
                 law, self.bounds[:, i] = _between(name, law)
             if law is None:
@@ -94,7 +117,14 @@ class NamedPriors(Prior):
                 self.bounds[:, i] = law.low, law.high
             else:
                 self.laws[i] = law
-        self.width, self.transformed = len(self.laws), bool(self.laws)
+        self.width = len(self.laws) + cells
+        self.transformed = self.width > 0
+        if self.fields and self.width < count:
+            flat = next(self.names[i] for i in self.plain(count).tolist() if i not in self.laws)
+            raise InputError(
+                f"Beside a field every parameter needs a proper prior, and that of {flat} is flat. Give it a "
+                "distribution, or both bounds."
+            )
         self.gaussian = Gaussian(np.zeros(count), np.ones(count)) if self.width == count else None
 
 
@@ -132,6 +162,8 @@ def as_prior(prior: Any) -> Prior:
         return Prior(prior)
     if isinstance(prior, Mapping):
         return NamedPriors(prior)
+    if isinstance(prior, Field):
+        return NamedPriors({"field": prior})
     if type(prior).__name__ == "multivariate_normal_frozen":
         mean = finite_vector(prior.mean, "The prior's mean")
         return Prior(Gaussian.from_root(mean, prior_root(mean, prior.cov, "The prior's covariance")))

@@ -1,12 +1,13 @@
 """An inverse problem: a model, its data and noise, and a prior."""
 
+import copy
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from fastslow.core.arrays import Array, finite_vector
+from fastslow.core.arrays import Array, finite_array, finite_vector
 from fastslow.core.data import as_data
 from fastslow.core.errors import InputError
 from fastslow.core.likelihood import half_squares
@@ -15,6 +16,7 @@ from fastslow.core.model import CompiledModel, Model, run_elsewhere
 from fastslow.core.priors import NamedPriors, Prior, as_prior
 from fastslow.core.stated_noise import as_likelihood
 from fastslow.core.whitening import Gaussian, Scaling, whiten_rows
+from fastslow.core.wording import listed
 
 
 @dataclass(frozen=True)
@@ -51,10 +53,11 @@ class Problem:
     `data` are numbers of any shape, a pandas Series or DataFrame, or a dictionary of series; NaN is a gap. Give
     the noise as one of `fs.noise`'s models, or if it is normal, as `noise_sd` (a number, or one for each
     observation) or a matrix `noise_cov`. `prior` is None (flat), `scipy.stats.multivariate_normal(m, S)`, or a
-    dictionary with an entry for each parameter: a SciPy distribution, None or bounds (low, high) for a flat
-    prior, or a number that fixes it. `start` defaults to the prior's centre. With `vectorized=True`, `forward`
-    maps (n, d) to (n, K). `names` labels the parameters. `forward` is None for a model that Python cannot call,
-    whose runs come from a table.
+    dictionary with an entry for each parameter: a SciPy distribution, a `Field`, None or bounds (low, high) for
+    a flat prior, or a number that fixes it. `start` defaults to the prior's centre. With `vectorized=True`,
+    `forward` maps (n, d) to (n, K). `names` labels the parameters. `forward` is None for a model that Python
+    cannot call, whose runs come from a table. If the data's series have names, an output under any other name
+    is a forecast.
     """
 
     scalar = False  # True where the model returns a log density, so that there is no residual
@@ -78,7 +81,7 @@ class Problem:
         self._given = {"data": data, "noise": noise, "noise_sd": noise_sd, "noise_cov": noise_cov}
         observed = as_data(data)
         self.forward, self.data, self.prior = forward, observed.values, as_prior(prior)
-        start, given = _start_and_names(self.prior, start, names)
+        start, given = _start_and_names(self.prior, _with_cells(self.prior, start), names)
         gaussian = self.prior.gaussian
         guess = finite_vector(list(start.values()) if isinstance(start, Mapping) else start, "start")
         self.dim = len(self.prior.names or (guess if gaussian is None else gaussian.mean))
@@ -93,9 +96,9 @@ class Problem:
             vectorized,
             every,
             self.prior.fixed,
+            {name: field.shape for name, field in self.prior.fields.items()},
         )
-        numbered = tuple(f"θ{i + 1}" for i in range(self.dim))
-        self.names = tuple(given or self.model.arguments or numbered)
+        self.names = tuple(given or self.model.arguments or (f"θ{i + 1}" for i in range(self.dim)))
         for name in set(self.names) & set(self.likelihood.levels):
             raise InputError(
                 f"{name!r} is the name of the estimated noise. Call that parameter something else."
@@ -148,12 +151,12 @@ class Problem:
         )
         names = prior.names or self.names
         if isinstance(prior, NamedPriors) and (
-            unknown := set(prior.entries) - {*self.names, *self.prior.fixed}
+            unknown := set(prior.entries) - {*(known := self.prior.columns or self.names), *self.prior.fixed}
         ):
             raise InputError(
-                f"The problem has no parameter {min(unknown)!r}. It has {', '.join(self.names)}."
+                f"The problem has no parameter {min(unknown)!r}. It has {listed(list(known), 40)}."
             )
-        if start is None or isinstance(start, Mapping):
+        if (start is None or isinstance(start, Mapping)) and not (prior.fields or self.prior.fields):
             start = _carried_over(
                 self.prior.fixed | dict(zip(self.names, self.start, strict=True)), prior, names
             ) | dict(start or {})
@@ -163,6 +166,33 @@ class Problem:
         changed.model.file = self.model.file
         changed.known = Known(period=self.known.period, order=self.known.order if data is None else None)
         return changed._as_scalar(self.gives_likelihood) if self.scalar else changed
+
+    def with_model(self, other: Any) -> "Problem":
+        """With another function of the same parameters and outputs, or the model of another problem."""
+        twin, model = copy.copy(self), self.model
+        if isinstance(other, Problem):
+            if (other.names, other.data.shape) != (self.names, self.data.shape):
+                raise InputError(
+                    f"The coarse model must take the same parameters and give the same outputs, but is {other!r}. "
+                    "Coarsen the field inside it."
+                )
+            twin.model = copy.copy(other.model)
+        elif callable(other):
+            given = self.likelihood.data, model.vectorized, model.names, self.prior.fixed, model.shapes
+            twin.model = Model(other, self.dim, *given)
+        else:
+            raise InputError(
+                f"coarse must be a function such as the model is, but is a {type(other).__name__}."
+            )
+        twin.forward, twin.recipe = twin.model.function, None
+        return twin
+
+    def unpack(self, point: Any) -> dict[str, Any]:
+        """A row of parameters by name, with each field in its own shape."""
+        point = finite_vector(point, "point", self.dim)
+        if not self.prior.fields:
+            return dict(zip(self.names, point, strict=True)) | self.prior.fixed
+        return dict(zip(self.model.names or (), self.model.apart(point), strict=True))
 
     def _entries(self) -> dict[str, Any]:
         """The prior, with an entry for each parameter."""
@@ -199,6 +229,7 @@ class Problem:
 
     def point(self, values: Any, name: str) -> Array:
         """Check one point in the user's units, given as a list or by name."""
+        values = _with_cells(self.prior, values)
         if self.prior.fixed and isinstance(self.prior, NamedPriors):  # a point may list those too
             if not isinstance(values, Mapping) and np.size(values) == len(self.prior.entries):
                 values = dict(zip(self.prior.entries, np.ravel(values), strict=True))
@@ -273,6 +304,24 @@ class Problem:
             else f"{self.likelihood.count} observations"
         )
         return f"<Problem {title}{self.dim} parameters, {data}>"
+
+
+def _with_cells(prior: Prior, values: Any) -> Any:
+    """A point of a problem with fields, as one row. By name, whatever it leaves out is at its prior's centre."""
+    if not prior.fields or values is None:
+        return values
+    if not isinstance(values, Mapping):
+        is_the_field = [np.shape(values)] == [field.shape for field in prior.fields.values()]
+        return np.ravel(values) if is_the_field else values
+    point = prior.to_user(np.zeros(prior.width))
+    for name in (name for name in values if name not in prior.fixed):
+        if name not in prior.columns:
+            raise InputError(f"The problem has no parameter {name!r}. It has {listed(list(prior.columns))}.")
+        given, shape = finite_array(values[name], name), getattr(prior.fields.get(name), "shape", ())
+        if given.shape not in ((), shape, (int(np.prod(shape)),)):
+            raise InputError(f"{name} must have the shape {shape}, but has {given.shape}.")
+        point[prior.columns[name]] = given.ravel()
+    return point
 
 
 def _start_and_names(

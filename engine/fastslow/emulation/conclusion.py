@@ -40,6 +40,7 @@ class Conclusion:
     checks: Checks | None = None
     draws: Array | None = None  # (steps, chains, parameters and then noise levels)
     predictions: Array | None = None  # rows of noise levels and then outputs
+    forecasts: dict[str, Array] = field(default_factory=dict)  # at the same draws
     log_mass: float = np.nan  # of exp(−Φ_R)
     log_mass_error: float = np.nan
     correction: ScatterCorrection | None = None
@@ -82,7 +83,7 @@ def conclude(target: Target, state: Emulation, ess: int, rng: np.random.Generato
     shown = np.linspace(0, len(points) - 1, count).astype(int)
     outputs = _outputs(target, found, state.runs, np.vstack([modes[0].point, points[shown]]))
     checks, exploration = (
-        found.checks(state.forecasts),
+        found.checks(state.expected),
         explore(found),
     )
     return replace(
@@ -93,6 +94,10 @@ def conclude(target: Target, state: Emulation, ess: int, rng: np.random.Generato
         checks=checks,
         draws=np.hstack([points, levels]).reshape(steps, CHAINS, -1),
         predictions=np.hstack([levels[shown], outputs[1:]]),
+        forecasts={
+            name: np.tensordot(surrogate.shares(points[shown]), each[runs.numbers[surrogate.fitted]], 1)
+            for name, each in state.runs.forecasts.items()
+        },
         log_mass=_log_mass(draws),
         # Errors in Φ_R partly cancel in the integral, so their size at unseen runs is on the safe side.
         log_mass_error=float(np.sqrt(1 / draws.effective + checks.error**2 + checks.wall**2)),

@@ -1,5 +1,6 @@
 """Emulation as a stage of a solve: run a batch, fit the emulator again, and plan the next batch."""
 
+from collections.abc import Generator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -9,15 +10,15 @@ from fastslow.core.wording import counted
 from fastslow.emulation import design
 from fastslow.emulation.checks import SURE, Checks
 from fastslow.emulation.exploration import explore, fits_poorly, space_filling
-from fastslow.emulation.limits import MOST_RUNS
+from fastslow.emulation.limits import MOST_RUNS, most_regressed
 from fastslow.emulation.posterior import Posterior, fit_posterior
+from fastslow.emulation.regression.rounds import next_round
 from fastslow.emulation.reuse import Comparison
 from fastslow.emulation.spline import squared_distances
 from fastslow.emulation.surrogate import RULED_OUT, Hyperparameters
 from fastslow.emulation.target import Target
 from fastslow.emulation.training_set import TrainingSet, inner_points, training_set
 from fastslow.evaluation.runs import Runs
-from fastslow.optimise.asking import Asking
 
 GIVEN, CHECK, DESCENT = "given", "check", "descent"  # the purposes of runs
 REPEAT, POSTERIOR, EXPLORATION = "repeat", "posterior", "exploration"
@@ -31,13 +32,13 @@ PATIENCE = (
 
 @dataclass(frozen=True, eq=False)
 class Emulation:
-    """`purposes` and `forecasts` have an entry for each run, and then one for each planned point."""
+    """`purposes` and `expected` have an entry for each run, and then one for each planned point."""
 
     runs: Runs
     batch: int  # the least number of runs at a time
     planned: Array  # inner points
     purposes: list[str]
-    forecasts: Array  # Φ_R as the emulator had it before the run, or NaN
+    expected: Array  # Φ_R as the emulator had it before the run, or NaN
     cloud: Array | None = None  # of inner draws from the latest posterior
     hyper: Hyperparameters = field(default_factory=Hyperparameters)
     checks: Checks | None = None
@@ -46,11 +47,26 @@ class Emulation:
     fills: bool = True  # the batch grows to fill the workers
     left_out: list[str] = field(default_factory=list)  # what was wrong with the runs that were given
     vetted: bool = False  # some of those have been repeated, and any that the model contradicts are gone
+    regressed: bool = False  # the emulator is a regression, and not splines
+    coarse: Runs | None = None  # of a cheaper model, if one was given
+    coarse_planned: Array | None = None  # points in the user's units, which come before those `planned`
+    coarse_is_useless: bool = False
 
     @classmethod
-    def of(cls, given: Runs, batch: int) -> "Emulation":
-        planned = np.empty((0, given.points.shape[1]))
-        return cls(given.shuffled(), batch, planned, [GIVEN] * len(given), np.full(len(given), np.nan))
+    def of(cls, given: Runs, batch: int, regressed: bool = False) -> "Emulation":
+        planned, runs = np.empty((0, given.points.shape[1])), given if regressed else given.shuffled()
+        return cls(
+            runs, batch, planned, [GIVEN] * len(given), np.full(len(given), np.nan), regressed=regressed
+        )
+
+    @property
+    def useful_coarse(self) -> Runs | None:
+        return None if self.coarse_is_useless else self.coarse
+
+    @property
+    def most_runs(self) -> int:
+        """Of its own."""
+        return most_regressed(self.planned.shape[1]) if self.regressed else MOST_RUNS
 
     def told(self, runs: Runs, which: Array, rest: Array | None = None) -> "Emulation":
         """With the runs of these planned points. Only the `rest` stay planned."""
@@ -61,7 +77,7 @@ class Emulation:
             runs=self.runs + runs,
             planned=self.planned[:0] if rest is None else rest,
             purposes=purposes,
-            forecasts=self.forecasts[kept],
+            expected=self.expected[kept],
         )
 
     def comparison(self, target: Target) -> Comparison:
@@ -81,13 +97,15 @@ class Emulation:
             self.batch,
             self.planned,
             [self.purposes[i] for i in kept],
-            self.forecasts[kept],
+            self.expected[kept],
             fills=self.fills,
             left_out=[
                 *self.left_out,
                 f"Left out: {counted(int(stale.sum()), 'earlier run')}. The model {cause}.",
             ],
             vetted=True,
+            regressed=self.regressed,
+            coarse=self.coarse,
         )
 
     def before_the_failures(self) -> "Emulation":
@@ -108,26 +126,47 @@ class Emulation:
         return int(np.argmax(np.append(np.isfinite(own[::-1]).any(axis=1), True)))
 
 
-def advance(target: Target, state: Emulation, rng: np.random.Generator) -> Asking[Emulation]:
-    """It is told rows of the model's outputs, each followed by the point in the user's units."""
-    if len(state.planned):
-        rows = yield state.planned
-        state = state.told(Runs.of(rows[:, -target.dim :], rows[:, : -target.dim]), np.arange(len(rows)))
-    if len(state.runs) - state.purposes.count(GIVEN) >= MOST_RUNS:
+def advance(target: Target, state: Emulation, rng: np.random.Generator) -> Generator[Array, Runs, Emulation]:
+    """One batch of one model, and the plan for the next."""
+    if state.coarse is not None and state.coarse_planned is not None:
+        state = replace(state, coarse=state.coarse + (yield state.coarse_planned), coarse_planned=None)
+        if len(state.planned):
+            return state
+    elif len(state.planned):
+        state = state.told((yield state.planned), np.arange(len(state.planned)))
+    if len(state.runs) - state.purposes.count(GIVEN) >= state.most_runs:
         return replace(state, finished=True)
     if state.given and not state.vetted:
         if len(points := (comparison := state.comparison(target)).wanted()):
             # The plan is made all the same, since what it learns serves a result that has no budget for these.
-            state = plan(target, state, rng).told(state.runs[:0], np.empty(0, int), points)
+            state = state if state.regressed else plan(target, state, rng)
+            state = state.told(state.runs[:0], np.empty(0, int), points)
             purposes = state.purposes + [CHECK] * len(points)
-            forecasts = np.append(state.forecasts, np.full(len(points), np.nan))
-            return replace(state, purposes=purposes, forecasts=forecasts, finished=False)
+            expected = np.append(state.expected, np.full(len(points), np.nan))
+            return replace(state, purposes=purposes, expected=expected, finished=False)
         state = state.vetted_by(comparison)
     return plan(target, state, rng)
 
 
 def plan(target: Target, state: Emulation, rng: np.random.Generator, exactly: bool = False) -> Emulation:
     """The next batch, or none if it is sure. With `exactly`, it has `batch` points even so."""
+    return (_plan_regression if state.regressed else _plan_splines)(target, state, rng, exactly)
+
+
+def _plan_regression(target: Target, state: Emulation, rng: np.random.Generator, exactly: bool) -> Emulation:
+    coming = next_round(target, state.runs, state.useful_coarse, state.batch, rng, exactly)
+    return replace(
+        state,
+        planned=target.inner(coming.scores),
+        purposes=state.purposes + [POSTERIOR] * len(coming.scores),
+        expected=np.append(state.expected, np.full(len(coming.scores), np.nan)),
+        finished=coming.sure,
+        coarse_planned=coming.coarse if len(coming.coarse) else None,
+        coarse_is_useless=state.coarse_is_useless or coming.coarse_is_useless,
+    )
+
+
+def _plan_splines(target: Target, state: Emulation, rng: np.random.Generator, exactly: bool) -> Emulation:
     runs = training_set(target, state.runs)
     batch: list[tuple[str, Array]] = []
     found, count = None, state.batch
@@ -138,7 +177,7 @@ def plan(target: Target, state: Emulation, rng: np.random.Generator, exactly: bo
     ):
         count = count if exactly else max(count, 2, round(GROWTH * len(runs.points)))
         count += -count % state.batch
-        checks = found.checks(state.forecasts)
+        checks = found.checks(state.expected)
         state = replace(state, cloud=found.cloud, hyper=found.hyper, checks=checks)
         # Earlier runs that nearly serve as they are should not bring on many more for the last margin.
         reused = not exactly and 2 * state.purposes.count(GIVEN) > len(state.runs)
@@ -167,14 +206,14 @@ def plan(target: Target, state: Emulation, rng: np.random.Generator, exactly: bo
         batch.append((DESCENT, design.around(target, runs.local, spare, rng)))
     planned = np.vstack([points for _, points in batch])[: count if exactly else None]
     purposes = [purpose for purpose, points in batch for _ in points][: len(planned)]
-    forecasts = np.full(len(planned), np.nan)
+    expected = np.full(len(planned), np.nan)
     if found is not None and (tests := np.equal(purposes, POSTERIOR)).any():
-        forecasts[tests] = found.emulator.surrogate.potential(planned[tests])
+        expected[tests] = found.emulator.surrogate.potential(planned[tests])
     return replace(
         state,
         planned=planned,
         purposes=state.purposes + purposes,
-        forecasts=np.append(state.forecasts, forecasts),
+        expected=np.append(state.expected, expected),
     )
 
 

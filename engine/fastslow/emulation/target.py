@@ -50,6 +50,15 @@ class Target:
         sizes = np.maximum(np.abs(point), np.where(self.start == 0, 1, np.abs(self.start) / 10))
         return np.where(self.flat, sizes, 1.0)
 
+    def scores(self, points: Array) -> Array:
+        """From the user's units to coordinates in which the prior, which must be proper, is standard normal."""
+        assert self.prior.gaussian is not None
+        return self.prior.gaussian.whiten(self.prior.to_inner(points))
+
+    def inner(self, scores: Array) -> Array:
+        assert self.prior.gaussian is not None
+        return self.prior.gaussian.colour(scores)
+
     def inside(self, points: Array) -> Array:
         return np.clip(points, *self.objective.bounds)
 
@@ -92,6 +101,18 @@ class Target:
             if block.level:
                 levels[columns] = block.level.estimate(error[columns], 0)[0]
         return levels
+
+    def weights(self, error: Array, fitted: float = 0.0) -> Array:
+        """Factors that put errors near this one in deviations of the noise, if so many directions were fitted."""
+        weights, widened = np.ones(len(error)), self.widened(error, fitted)
+        for block, columns in self.parts():
+            level = block.level.estimate(widened[columns], 0)[0] if block.level else 1.0
+            weights[columns] = np.sqrt(block.noise.precisions(widened[columns] / level)) / level
+        return weights
+
+    def widened(self, error: Array, fitted: float) -> Array:
+        """A best fit's errors are smaller than the truth's (MacKay, 1992)."""
+        return error * np.sqrt(len(error) / max(len(error) - fitted, 1))
 
 
 class Misfit:

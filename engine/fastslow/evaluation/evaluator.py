@@ -13,8 +13,8 @@ import numpy as np
 
 from fastslow.core.arrays import Array, whole_number
 from fastslow.core.errors import Cancelled, FastslowWarning, InputError, ModelError
-from fastslow.core.model import WrongOutput
-from fastslow.evaluation.failures import ACCIDENTS, Failure, Failures
+from fastslow.core.model import Answer, WrongOutput
+from fastslow.evaluation.failures import ACCIDENTS, MOST_VALUES, Failure, Failures
 from fastslow.evaluation.journal import Journal
 from fastslow.evaluation.serial import KILLED, NOT_FINITE, TIMED_OUT, WRONG_OUTPUT, Fault, Outcome, attempt
 
@@ -59,6 +59,7 @@ class Evaluator:
         self.accidents: list[
             int
         ] = []  # the rows of the latest batch at which the model raised, hung or crashed
+        self.forecasts: dict[int, dict[str, Array]] = {}  # of those rows of the latest batch that have any
         self._next_witness = 0
         self._told_of_batches = False
 
@@ -101,7 +102,7 @@ class Evaluator:
         model = problem.model
         values = problem.prior.to_user(points[:count])
         outputs = rows[:count, : model.observations]
-        calls, faults = count, None
+        calls, faults, self.forecasts = count, None, {}
         began = time.perf_counter()
         if not (model.vectorized and count > 1) or (self.journal and self.journal.has(values).any()):
             faults = self._one_by_one(values, outputs)
@@ -142,10 +143,12 @@ class Evaluator:
         pool = self._pool
         outcome = attempt(self.problem.model, values) if pool is None else self._together_on(pool, values)
         if not isinstance(outcome, Fault):
-            outputs[:] = outcome
+            outputs[:] = outcome.outputs
+            for row in range(len(values) if outcome.forecasts else 0):
+                self.forecasts[row] = {name: each[row] for name, each in outcome.forecasts.items()}
             if self.journal:
-                for point, answer in zip(values, outcome, strict=True):
-                    self.journal.add(point, answer)
+                for row, point in enumerate(values):
+                    self.journal.add(point, Answer(outputs[row], self.forecasts.get(row, {})))
             return True
         if outcome.kind == WRONG_OUTPUT:
             raise WrongOutput(outcome.detail)
@@ -165,8 +168,11 @@ class Evaluator:
                 FastslowWarning,
                 stacklevel=2,
             )
-        parts = [outcomes[piece] for piece in range(pieces)]
-        return next((part for part in parts if isinstance(part, Fault)), None) or np.concatenate(parts)
+        parts: list[Any] = [outcomes[piece] for piece in range(pieces)]
+        return next((part for part in parts if isinstance(part, Fault)), None) or Answer(
+            np.concatenate([part.outputs for part in parts]),
+            {name: np.concatenate([part.forecasts[name] for part in parts]) for name in parts[0].forecasts},
+        )
 
     def _one_by_one(self, values: Array, outputs: Array) -> dict[int, Fault]:
         faults: dict[int, Fault] = {}
@@ -177,7 +183,9 @@ class Evaluator:
                 outputs[row], faults[row] = np.nan, outcome
                 self._give_up_if_hopeless(values, faults)
             else:
-                outputs[row] = outcome
+                outputs[row] = outcome.outputs
+                if outcome.forecasts:
+                    self.forecasts[row] = outcome.forecasts
 
         def land(row: int, outcome: Outcome) -> None:
             if journal:
@@ -220,7 +228,7 @@ class Evaluator:
 
     def _note(self, parameters: Array, fault: Fault | None) -> None:
         kind, detail = fault or (NOT_FINITE, "")
-        self.failures.add(Failure(kind, parameters.tolist(), detail))
+        self.failures.add(Failure(kind, parameters[:MOST_VALUES].tolist(), detail))
 
     def _keep_witness(self, values: Array, outputs: Array) -> None:
         """Now and then: a recent call, since at the start many models agree, and then the outermost so far."""

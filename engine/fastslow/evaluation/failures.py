@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from fastslow.core.console import Sentence
 
 KEPT = 20
+MOST_VALUES = 2000  # of an example's parameters: a field has too many to write out
 ACCIDENTS = ("raised", "timed out", "killed its worker", "wrong output")  # any other is the user's own wall
 
 
@@ -35,7 +36,7 @@ class Failures:
     def was_accident(self, parameters: list[float]) -> bool:
         """For a call that failed. If it is not among the examples, it is taken to be like most that are not."""
         for failure in self.examples:
-            if failure.parameters == parameters:
+            if failure.parameters == parameters[:MOST_VALUES]:
                 return failure.kind in ACCIDENTS
         accidents = self.accidents - sum(failure.kind in ACCIDENTS for failure in self.examples)
         return 2 * accidents >= max(len(self) - len(self.examples), 1)

@@ -4,19 +4,23 @@ A checkpoint is too large to rewrite after each run. So the runs since the last 
 it, a line of JSON each. The solve asks for the same points again when it is resumed, and is answered from those.
 """
 
+import base64
 import json
 import os
 import zlib
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from fastslow.core.arrays import Array
+from fastslow.core.model import Answer
 from fastslow.evaluation.serial import Fault, Outcome
 
 TAIL = 65536  # bytes at the end of a checkpoint, which hold the checksums of its arrays
+LONG = 256  # numbers, from which an array is written as its bytes: digits take twenty times as long
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +30,7 @@ class Landed:
     point: Array
     outputs: Array
     fault: list[str] | None = None
+    forecasts: dict[str, Array] = field(default_factory=dict)
 
 
 class Journal:
@@ -46,13 +51,13 @@ class Journal:
         if not (runs := self._waiting.get(point.tobytes())):
             return None
         self._used.add(id(run := runs.pop(0)))
-        return Fault(*run.fault) if run.fault else run.outputs
+        return Fault(*run.fault) if run.fault else Answer(run.outputs, run.forecasts)
 
     def add(self, point: Array, outcome: Outcome) -> None:
         if isinstance(outcome, Fault):
             run = Landed(point.copy(), np.full(self._observations, np.nan), list(outcome))
         else:
-            run = Landed(point.copy(), outcome.copy())
+            run = Landed(point.copy(), outcome.outputs.copy(), None, outcome.forecasts)
         self.landed.append(run)
         self._used.add(id(run))
         self._noted(run)
@@ -71,7 +76,10 @@ def append(checkpoint: Path, run: Landed, durably: bool) -> None:
     """`durably` waits for the disk, which outlasts a power cut too."""
     with path_beside(checkpoint).open("a", encoding="ascii") as file:
         heading = "" if file.tell() else f"{_heading(checkpoint)}\n"
-        file.write(heading + json.dumps([run.point.tolist(), run.outputs.tolist(), run.fault]) + "\n")
+        forecasts = [[name, each.shape, _written(each)] for name, each in run.forecasts.items()]
+        file.write(
+            heading + json.dumps([_written(run.point), _written(run.outputs), run.fault, *forecasts]) + "\n"
+        )
         if durably:
             file.flush()
             os.fsync(file.fileno())
@@ -85,13 +93,22 @@ def read(checkpoint: Path, dim: int, observations: int) -> list[Landed]:
             if file.readline().rstrip() != _heading(checkpoint):
                 return []
             for line in file:
-                point, outputs, fault = json.loads(line)
+                point, outputs, fault, *named = json.loads(line)
                 fault = fault and [str(fault[0]), str(fault[1])]
-                arrays = np.array(point, float).reshape(dim), np.array(outputs, float).reshape(observations)
-                runs.append(Landed(*arrays, fault))
+                forecasts = {str(name): _read(values, shape) for name, shape, values in named}
+                runs.append(Landed(_read(point, dim), _read(outputs, observations), fault, forecasts))
     except (OSError, ValueError, TypeError, LookupError, RecursionError):
         pass
     return runs
+
+
+def _written(array: Array) -> Any:
+    return array.tolist() if array.size < LONG else base64.b64encode(array.astype("<f8").tobytes()).decode()
+
+
+def _read(written: Any, shape: Any) -> Array:
+    values = np.frombuffer(base64.b64decode(written), "<f8") if isinstance(written, str) else written
+    return np.array(values, float).reshape(shape)
 
 
 def _heading(checkpoint: Path) -> str:

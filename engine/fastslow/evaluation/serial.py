@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from fastslow.core.arrays import Array
-from fastslow.core.model import Model, WrongOutput
+from fastslow.core.model import Answer, Model, WrongOutput
 from fastslow.evaluation.server_queue import NoAnswer
 
 RAISED, NOT_FINITE, WRONG_OUTPUT = "raised", "not finite", "wrong output"
@@ -20,14 +20,15 @@ class Fault(NamedTuple):
     detail: str = ""
 
 
-Outcome: TypeAlias = Array | Fault
+Outcome: TypeAlias = Answer | Fault
 Settle: TypeAlias = Callable[[int, Outcome], None]  # told each task's number and outcome, in any order
 
 
 def attempt(model: Model, task: Array) -> Outcome:
     """A task is one point, (d,), or a batch for a vectorised model, (n, d)."""
+    forecasts: dict[str, Array] = {}
     try:
-        return model.one(task) if task.ndim == 1 else model.batch(task)
+        return Answer((model.one if task.ndim == 1 else model.batch)(task, forecasts), forecasts)
     except WrongOutput as error:
         return Fault(WRONG_OUTPUT, str(error))
     except NoAnswer as error:

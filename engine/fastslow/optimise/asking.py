@@ -17,7 +17,7 @@ T = TypeVar("T")
 Asking: TypeAlias = Generator[Array, Array, T]
 
 
-def answer(work: Asking[T], rows_at: Callable[[Array], Array]) -> T:
+def answer(work: Generator[Array, Any, T], rows_at: Callable[[Array], Any]) -> T:
     """Run `work` to its end."""
     rows: Any = None
     while True:

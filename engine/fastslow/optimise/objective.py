@@ -35,6 +35,7 @@ class Objective:
     to_inner: Callable[[Array], Array]
     stretch: Callable[[Array], Array]  # user units for each inner one
     is_warped: bool  # the two are not a linear map apart
+    forecasts: int = 0  # numbers that the model gives beside its outputs, and that are kept with each draw
 
     @classmethod
     def of(cls, problem: Problem) -> "Objective":
@@ -108,13 +109,19 @@ class Objective:
 
     @property
     def kept_outputs(self) -> int:
-        """How many of the model's outputs go with each draw, so that predictions need no further call."""
+        """How many of the model's outputs and forecasts go with each draw, so that predictions need no further call."""
+        return self.kept_observations + self.forecasts
+
+    @property
+    def kept_observations(self) -> int:
         return 0 if self.scalar or self.observations > MOST_KEPT else self.observations
 
-    def of_draws(self, rows: Array, normals: Array, outputs: Array) -> Array:
+    def of_draws(self, rows: Array, normals: Array, outputs: Array, forecasts: Array) -> Array:
         """What is kept of a draw: Φ_R, the noise levels at these normal scores of their posterior, and outputs."""
         levels = self.likelihood.draw_levels(rows[:, : self.observations], normals)
-        return np.column_stack([self.potentials(rows), levels, outputs[:, : self.kept_outputs]])
+        return np.column_stack(
+            [self.potentials(rows), levels, outputs[:, : self.kept_observations], forecasts]
+        )
 
     def weights(self, row: Array, fitted: int = 0) -> Array:
         """Factors on a row that put it in standard deviations of the noise. They are 1 where that is known."""

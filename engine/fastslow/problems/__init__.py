@@ -3,6 +3,7 @@
 from typing import Any
 
 from fastslow.core.problem import Problem
+from fastslow.problems.aquifer import Aquifer, aquifer
 from fastslow.problems.banana import Banana, banana
 from fastslow.problems.base import BuiltIn
 from fastslow.problems.bimodal import Bimodal, bimodal
@@ -19,6 +20,7 @@ from fastslow.problems.two_hills import TwoHills, two_hills
 from fastslow.problems.typed import Typed, formula
 
 __all__ = [
+    "aquifer",
     "banana",
     "bimodal",
     "darcy",
@@ -38,14 +40,16 @@ PROBLEMS: dict[str, type[BuiltIn]] = {
     entry.key: entry
     for entry in (Elliptic, Bimodal, Linear, Banana, Rugged, Torus, Darcy, LynxHare, Lorenz, TwoHills, Funnel)
 } | {entry.key: entry for entry in (Typed, PlacedHills)}
+# Commands and saved files know those with a field too. The pages that draw a path do not list them.
+EVERY_PROBLEM = PROBLEMS | {Aquifer.key: Aquifer}
 
 
 def usual_settings(problem: Problem) -> dict[str, Any]:
     """Those of `Multiscale` that work on a built-in problem. Nothing is known of any other."""
-    return dict(PROBLEMS[problem.recipe[0]].multiscale) if problem.recipe else {}
+    return dict(EVERY_PROBLEM[problem.recipe[0]].multiscale) if problem.recipe else {}
 
 
 def fit_settings(problem: Problem, source: str) -> dict[str, Any]:
     """For `precondition`. Explorers find K at the radius that suits the problem, if that needs no K itself."""
-    suited = source == "implicit" and problem.recipe and not PROBLEMS[problem.recipe[0]].preconditioner
+    suited = source == "implicit" and problem.recipe and not EVERY_PROBLEM[problem.recipe[0]].preconditioner
     return {"sigma": usual_settings(problem)["sigma"]} if suited else {}

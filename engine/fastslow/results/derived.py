@@ -42,9 +42,16 @@ class Derived(Estimates):
 
 
 def derive(
-    source: Estimates, functions: Mapping[str, Any], fixed: Mapping[str, Any], gaussian: Array
+    source: Estimates,
+    functions: Mapping[str, Any],
+    fixed: Mapping[str, Any],
+    gaussian: Array,
+    apply: Callable[[Any, Array], Array] | None = None,
 ) -> Derived:
-    """`gaussian` holds draws from the Gaussian at the mode, which stand in where there are no samples."""
+    """`gaussian` holds draws from the Gaussian at the mode, which stand in where there are no samples.
+
+    `apply` gives a function's values at rows of points, where it does not take one number for each name.
+    """
     if not functions:
         raise InputError(
             "Name a function of the parameters, as in derive(half_life=lambda rate: 0.693 / rate)."
@@ -53,7 +60,8 @@ def derive(
     points = np.vstack([source.map, gaussian, sampled])
     with np.errstate(all="ignore"):
         parts = {
-            name: _apply(name, function, source.names, points, fixed) for name, function in functions.items()
+            name: apply(function, points) if apply else _apply(name, function, source.names, points, fixed)
+            for name, function in functions.items()
         }
         names = [
             name if part.shape[1] == 1 else f"{name}[{i}]"

@@ -31,7 +31,11 @@ def so_far(problem: Problem, record: Record) -> Emulation:
 def with_returned(record: Record, prior: Prior, observations: int) -> Emulation:
     emulation = record.state.emulation
     assert emulation is not None
-    extra = record.all_runs(emulation.planned.shape[1], observations)[len(emulation.runs) :]
+    if not (len(emulation.planned) and (record.returned or record.landed)):
+        return emulation.told(emulation.runs[:0], np.empty(0, int), emulation.planned)
+    extra = replace(record, first_runs=[]).all_runs(emulation.planned.shape[1], observations)[
+        len(emulation.runs) :
+    ]
     rows = {point.tobytes(): row for row, point in enumerate(extra.points)}
     found = np.array([rows.get(point.tobytes(), -1) for point in prior.to_user(emulation.planned)], int)
     return emulation.told(extra[found[found >= 0]], np.flatnonzero(found >= 0), emulation.planned[found < 0])
@@ -76,4 +80,5 @@ def what_ran(emulation: Emulation) -> str:
     counts = Counter(emulation.purposes[: len(emulation.runs)])
     counts[GIVEN] = emulation.given
     parts = ", ".join(f"{counts[purpose]} {title}" for purpose, title in TITLES.items() if counts[purpose])
+    parts *= not emulation.regressed or counts[POSTERIOR] < counts.total()
     return f"an emulator of {counted(counts.total(), 'run')}" + f" ({parts})" * bool(parts)

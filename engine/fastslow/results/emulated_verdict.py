@@ -19,16 +19,16 @@ from fastslow.emulation.limits import (
     least_support,
     usual_runs,
 )
-from fastslow.emulation.stage import CHECK, GIVEN, Emulation
-from fastslow.emulation.target import SWAMPING, Target
+from fastslow.emulation.stage import GIVEN, Emulation
+from fastslow.emulation.target import Target
 from fastslow.evaluation import Failures
 from fastslow.results import residuals
 from fastslow.results.emulated_record import with_returned
 from fastslow.results.findings import Evidence
-from fastslow.results.record import DONE, Record
+from fastslow.results.record import Record
+from fastslow.results.runs_verdict import MOST_CUT_OFF, RunsVerdict
 
 ADRIFT = 1000  # times the start's own size: a spread this large under a flat prior has no end
-MOST_CUT_OFF = 0.01  # share of the posterior that accidents may hide
 NOT_SMOOTH = "If more runs do not help, the model jumps or oscillates within the posterior: solve it without emulation."
 FINDINGS = {
     "error": (
@@ -56,15 +56,12 @@ FINDINGS = {
 }
 
 
-class EmulatedVerdict:
-    """`faults` are the reasons why it has not converged, and `remarks` do not stand in the way."""
-
+class EmulatedVerdict(RunsVerdict):
     def __init__(
         self, target: Target, names: Sequence[str], record: Record, found: Conclusion, mixing: Mixing
     ) -> None:
-        self.target, self.names, self.found = target, names, found
-        self.faults: list[Notice] = []
-        self.remarks: list[Notice] = []
+        super().__init__(target)
+        self.names, self.found = names, found
         emulation = with_returned(record, target.prior, target.objective.observations)
         if found.checks is not None:
             self._about_the_emulator(found.checks)
@@ -75,7 +72,7 @@ class EmulatedVerdict:
             self.faults.insert(0, self._about_the_stop(record, emulation))
         self._about_the_model(emulation, record.failures)  # which more runs would not mend
         self._about_earlier_runs(emulation)
-        self._about_the_runs(emulation, record.failures)
+        self._about_the_runs(emulation, record.failures, found.walled)
 
     def evidence(self) -> Evidence:
         found, objective = self.found, self.target.objective
@@ -117,16 +114,7 @@ class EmulatedVerdict:
                 f"of {counted(dim, 'parameter')} takes at least {max(fewest_runs(dim), found.runs + 1)} runs, and a "
                 f"verdict about {needed}"
             )
-        code, cause, arguments = "stopped", "It was stopped", ""
-        if record.exhausted or record.state.stage == DONE:
-            code, arguments = "budget", "budget=..."
-            cause = (
-                f"The budget of {counted(record.budget, 'model call')} ran out"
-                if record.budget
-                else "The runs end"
-            )
-        advice = f"Go on with result.resume({arguments})." if record.budget else "Ask for more."
-        return Notice(code, f"{cause} {when}.", advice, budget=record.budget, when=when, needed=needed)
+        return self._stop(record, when, needed)
 
     def _about_the_emulator(self, checks: Checks) -> None:
         for name in checks.failing(self.target.dim):
@@ -215,52 +203,7 @@ class EmulatedVerdict:
         shares = zip(emulation.runs.points, () if found.cut_off is None else found.cut_off, strict=False)
         lost = float(sum(share for point, share in shares if share and failures.was_accident(point.tolist())))
         if lost > MOST_CUT_OFF:
-            finding = (
-                f"The model broke down over about {lost:.0%} of the posterior, which the samples leave out."
-            )
-            advice = (
-                "Mend it. If those values are truly impossible, return NaN there, or put that in the prior."
-            )
-            self.faults.append(Notice("failed-region", finding, advice, share=lost))
-
-    def _about_earlier_runs(self, emulation: Emulation) -> None:
-        self.remarks += [Notice("runs-left-out", finding) for finding in emulation.left_out]
-        if emulation.vetted or not emulation.given:
-            return
-        if CHECK not in emulation.purposes[: len(emulation.runs)]:
-            finding = "The earlier runs are taken to be this model's: it could not be called to check them."
-            self.remarks.append(Notice("runs-unchecked", finding, runs=emulation.given))
-        elif emulation.comparison(self.target).stale().any():
-            finding = "The model no longer gives what it gave in the earlier runs."
-            advice = "Go on with a larger budget, which leaves out those that it contradicts."
-            self.faults.append(Notice("runs-differ", finding, advice))
-
-    def _about_the_runs(self, emulation: Emulation, failures: Failures) -> None:
-        target, found, runs = self.target, self.found, emulation.runs
-        given, unanswered = (
-            runs[: emulation.purposes.count(GIVEN)],
-            np.isnan(target.errors(runs.outputs)[:, 0]),
-        )
-        failed = int(np.sum(unanswered[: len(given)] & ~given.pending))
-        findings = [f"{counted(failed, 'earlier run')} had failed."] if failed else []
-        findings += [f"{failures.summary().rstrip('.')}."] if failures else []
-        wild = np.nan_to_num(runs.outputs[unanswered], posinf=0, neginf=0)
-        if marker := target.markers.named(wild):
-            findings += [] if marker in "".join(findings) else [marker]
-        elif found.walled and (size := np.abs(wild).max(initial=0)) > SWAMPING:
-            findings.append(f"Runs with outputs as large as {size:.3g} are taken to have failed.")
-        if findings:
-            findings.append(
-                "The region that they mark out counts as having no probability."
-                if found.walled
-                else "They mark out no region near the posterior, and were left out."
-            )
-            calls = len(failures) + failed
-            self.remarks.append(Notice("failed-calls", " ".join(findings), calls=calls, while_sampling=0))
-        if pending := int(given.pending.sum()):
-            finding = f"Left out: {counted(pending, 'run')} with no outputs yet."
-            advice = 'If one has failed, write "failed" in place of its outputs.'
-            self.remarks.append(Notice("pending-runs", finding, advice, runs=pending))
+            self.faults.append(self._breakdown(lost))
         if self.target.dim > TRIED_PARAMETERS:
             finding = (
                 f"Emulation is tested on up to {TRIED_PARAMETERS} parameters, and here are {self.target.dim}."

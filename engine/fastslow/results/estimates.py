@@ -38,11 +38,24 @@ class Estimates:
         self.converged = True
         self.warnings: list[Any] = []
 
+    @property
+    def laplace_sd(self) -> Array:
+        return np.sqrt(np.diag(self.laplace_cov))
+
+    @property
+    def sample_shape(self) -> tuple[int, ...]:
+        """Chains and draws."""
+        return self.samples.shape[:2]
+
+    def listed(self) -> Array:
+        """The columns that a summary gives one by one: all but the cells of a field."""
+        return np.arange(len(self.names))
+
     def columns(self) -> dict[str, Array]:
         """Those of `to_dataframe`, as arrays."""
         return {
             "map": self.map,
-            "laplace_sd": np.sqrt(np.diag(self.laplace_cov)),
+            "laplace_sd": self.laplace_sd,
             "mean": self.mean,
             "sd": self.sd,
             "low": self.interval[:, 0],
@@ -61,23 +74,23 @@ class Estimates:
         """The same as strict JSON holds it: None for what is not finite."""
         columns = self.columns()
         return {
-            name: {key: finite_or_none(column[i]) for key, column in columns.items()}
-            for i, name in enumerate(self.names)
+            self.names[i]: {key: finite_or_none(column[i]) for key, column in columns.items()}
+            for i in self.listed().tolist()
         }
 
     def summary(self) -> summary.Summary:
         keys = (
             ["map", "mean", "sd", "low", "high", "ess", "rhat"]
-            if self.samples.size
+            if all(self.sample_shape)
             else ["map", "sd", "low", "high"]
         )
         notes = [summary.WARNING + warning for warning in self.warnings]
-        if not self.samples.size and not np.isnan(self.sd).all():
+        if not all(self.sample_shape) and not np.isnan(self.sd).all():
             notes.append("Deviations and intervals are those of the Gaussian at the mode.")
         columns = self.columns() | {"map": self._shown(self.map)}
-        return summary.Summary(
-            self._headline(), self.names, {key: columns[key] for key in keys}, notes + self._notes()
-        )
+        rows = self.listed()
+        names, shown = [self.names[i] for i in rows.tolist()], {key: columns[key][rows] for key in keys}
+        return summary.Summary(self._headline(), names, shown, notes + self._notes())
 
     def __repr__(self) -> str:
         return summary.as_text(self.summary())
@@ -87,7 +100,7 @@ class Estimates:
 
     def _shown(self, point: Array) -> Array:
         """With 0 for what a descent to 0 leaves over."""
-        trusted = self.converged and self.samples.size > 0  # a Gaussian's deviation may be of any size
+        trusted = self.converged and all(self.sample_shape)  # a Gaussian's deviation may be of any size
         return np.where(trusted & (np.abs(point) < LEFT_OVER * self.sd[: len(point)]), 0, point)
 
     def _headline(self) -> str:

@@ -10,6 +10,7 @@ from fastslow.sampling.samples import Samples
 EMULATED = (
     "The samples and predictions come from an emulator of the model. ESS and R-hat judge only the sampling."
 )
+REGRESSED = "The posterior is the prior, updated by a regression on the runs. Its draws are independent."
 
 
 def on_problem(problem: Problem) -> list[str]:
@@ -22,7 +23,7 @@ def on_problem(problem: Problem) -> list[str]:
         notes.append(f"Fixed: {listed([f'{name} = {value:g}' for name, value in fixed.items()])}.")
     if any(level.law is None for _, level in likelihood.estimated):
         notes.append("The noise's sd was estimated under a prior that is flat in its logarithm.")
-    if problem.prior.transformed:
+    if problem.prior.laws:
         notes.append(
             "The MAP is the mode in the coordinates in which each prior is standard normal (for a log-normal "
             "prior, the logarithm), shown in your units."
@@ -56,7 +57,9 @@ def calls_by_stage(problem: Problem, record: Record, samples: Samples | None) ->
     parts = {stage: f"{titles.get(stage, stage)}, {calls:,} calls" for stage, calls in record.calls.items()}
     if record.state.emulation is not None:
         parts.pop(EMULATING, None)
-        return [what_ran(so_far(problem, record)), *parts.values()]
+        parts = {EMULATING: what_ran(so_far(problem, record))} | parts
     if samples is not None and samples.made and SAMPLING in parts:
         parts[SAMPLING] += f": {samples.made}"
+    if record.coarse_calls:
+        parts["coarse"] = f"the coarse model, {record.coarse_calls:,} calls of its own"
     return list(parts.values())

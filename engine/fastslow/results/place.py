@@ -3,7 +3,7 @@
 import threading
 from concurrent.futures import Executor
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 
 class Place(NamedTuple):
@@ -12,6 +12,7 @@ class Place(NamedTuple):
     timeout: float | None = None
     checkpoint: Path | None = None
     stop: threading.Event | None = None  # set it from any thread to raise Cancelled
+    coarse: Any = None  # a cheaper model, which like the rest is no part of a saved file
 
     def moved(self, workers: int | None, executor: Executor | None) -> "Place":
         """Onto these, if either is given."""

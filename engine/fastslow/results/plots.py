@@ -12,6 +12,7 @@ from fastslow.core.wording import listed, quoted
 from fastslow.evaluation.runs import Runs
 from fastslow.figures.axes import Axis, linear_axis, round_ticks, shortened
 from fastslow.figures.backends import Figure, Plot
+from fastslow.figures.fields import field_plots
 from fastslow.figures.fit import LONGEST_LABEL, Fitted, Observed, curve_plot, score_plot
 from fastslow.figures.layers import FULL_WIDTH, joined, layout
 from fastslow.figures.pairs import Marks, pair_plot
@@ -21,6 +22,7 @@ from fastslow.figures.traces import trace_plot
 from fastslow.results.estimates import Estimates
 from fastslow.results.prediction import Prediction
 from fastslow.results.series import SeriesFit, series_fits
+from fastslow.results.uncertain import Uncertain
 
 MOST_PAIRED, MOST_TRACED = 8, 10  # unless the parameters are named
 MOST_NAMED = 20
@@ -70,6 +72,13 @@ def fit_plots(fits: Sequence[SeriesFit], title: str = "", most: int = MOST_DOTS)
         start += len(each.x)
     across = _across(fits) if shared else linear_axis("observation", [0, start - 1])
     return [*drawn, score_plot(residuals, across, (FULL_WIDTH, 190) if stacked else size)]
+
+
+def fields(problem: Problem, found: Sequence[Uncertain], converged: bool = True) -> Figure:
+    return field_plots(
+        [(problem.prior.fields[each.name], each.name, each.mean, each.sd, each.samples) for each in found],
+        _flagged("", converged),
+    )
 
 
 def pairs(

@@ -29,6 +29,7 @@ class Prediction:
     draws: int  # of the posterior, on which the bands rest
     evaluations: int  # model calls that were made for this
     _data: Data | None = None
+    samples: Array | None = None  # the outputs at each draw, along a first axis
 
     def to_dataframe(self) -> Any:
         """A row for each output, under the data's own labels."""
@@ -83,7 +84,7 @@ def predict(
     own = outputs.shape[1] == len(data.values) and len(shape) == 1
     answered = np.isfinite(outputs).any(axis=1)
     outputs, levels, rng = outputs[answered], levels[answered], np.random.default_rng(seed)
-    bands = np.full((5, best.size), np.nan)
+    bands, samples = np.full((5, best.size), np.nan), outputs.reshape(-1, *(data.shape if own else shape))
     if len(outputs):
         bands[0], bands[1:3] = np.median(outputs, axis=0), central(outputs, level)
         copies = max(1, min(NEW_OBSERVATIONS, MOST_NUMBERS // best.size) // len(outputs))
@@ -98,4 +99,6 @@ def predict(
         each.reshape(data.shape if own else shape) for each in (best, *bands)
     )
     counts = int(answered.sum()), calls
-    return Prediction(best, median, low, high, new_low, new_high, level, *counts, data if own else None)
+    return Prediction(
+        best, median, low, high, new_low, new_high, level, *counts, data if own else None, samples
+    )

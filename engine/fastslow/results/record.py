@@ -7,15 +7,17 @@ import numpy as np
 
 from fastslow.core.arrays import Array
 from fastslow.core.errors import InputError
+from fastslow.core.problem import Problem
 from fastslow.diagnostics.mixing import ESS
 from fastslow.emulation.conclusion import Conclusion
-from fastslow.emulation.limits import usual_runs
+from fastslow.emulation.limits import USUAL_REGRESSED, is_large, usual_runs
 from fastslow.emulation.stage import Emulation
 from fastslow.evaluation import Failures
 from fastslow.evaluation.journal import Landed
 from fastslow.evaluation.runs import Runs
 from fastslow.optimise.objective import Objective
 from fastslow.results.coverage import Coverage
+from fastslow.sampling.informed import Chains
 from fastslow.sampling.samples import Samples
 from fastslow.sampling.state import Sampler
 from fastslow.search.state import Search
@@ -32,6 +34,7 @@ class Settings:
     starts: list[Array]  # inner
     extent: str = "auto"  # of the search
     ess: int = ESS  # that is wanted
+    refined: bool = False  # a regression is only the start, for exact samples
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,11 +49,19 @@ class State:
         None  # from a sampler that is no more; they stand until the new one has as many
     )
     emulation: Emulation | None = None
+    chains: Chains | None = None  # about a regression's posterior; their draws are the `saved_samples`
+
+    @property
+    def regressed(self) -> bool:
+        return self.emulation is not None and self.emulation.regressed
 
     @property
     def point(self) -> Array:
         """The best so far."""
         search = self.search
+        if self.chains is not None and (rows := self.chains.current) is not None:
+            dim = len(self.settings.starts[0])
+            return rows[np.nan_to_num(rows[:, dim], nan=np.inf).argmin(), :dim]
         return (
             search.modes[0].point
             if search.modes
@@ -62,6 +73,10 @@ class State:
     def asked_for(self, goal: str, ess: int) -> "State":
         """Ready to go on to this goal. It is this very state if there is nothing new to do."""
         settings, state = self.settings, self
+        if self.regressed:
+            more = settings.refined and ess > settings.ess and self.stage == DONE
+            state = replace(self, stage=SAMPLING) if more else self
+            return state if ess == settings.ess else replace(state, settings=replace(settings, ess=ess))
         doubted = (
             self.sampler is None
             and self.saved_samples is not None
@@ -110,6 +125,9 @@ class Record:
     first_runs: list[Runs] = field(default_factory=list)  # of a solve that is not emulated, for one that is
     fixed: dict[str, float] = field(default_factory=dict)  # the parameters that all the runs share
     conclusion: Conclusion | None = None
+    returned: list[Runs] = field(default_factory=list)  # of an emulator's batch under way
+    forecasts: dict[str, list[int]] = field(default_factory=dict)  # the shapes of those that draws keep
+    coarse_calls: int = 0
 
     @property
     def evaluations(self) -> int:
@@ -122,10 +140,17 @@ class Record:
 
     def all_runs(self, dim: int, observations: int) -> Runs:
         parts = [Runs.none(dim, observations), *self.first_runs]
-        if self.state.emulation is not None:
-            parts.append(self.state.emulation.runs)
-            parts += [Runs.of(rows[:, -dim:], rows[:, :-dim]) for _, rows in self.answers]
-        return Runs.joined(parts + [Runs.of(run.point[None], run.outputs[None]) for run in self.landed])
+        if (emulation := self.state.emulation) is not None:
+            parts += [emulation.runs, *(self.returned if emulation.coarse_planned is None else ())]
+        landed = (Runs.of(run.point[None], run.outputs[None], {0: run.forecasts}) for run in self.landed)
+        return Runs.joined([*parts, *landed])
+
+    def copy(self) -> "Record":
+        """One that can go on without changing this."""
+        lists: dict[str, Any] = {
+            name: list(getattr(self, name)) for name in ("answers", "landed", "first_runs", "returned")
+        }
+        return replace(self, calls=dict(self.calls), **lists)
 
 
 def check_goal(goal: str) -> None:
@@ -142,7 +167,9 @@ def check_extent(extent: str, proper: bool) -> None:
         )
 
 
-def default_budget(dim: int, goal: str, emulated: bool = False) -> int:
+def default_budget(problem: Problem, goal: str, emulated: bool = False) -> int:
     if emulated:
-        return max(100, 2 * usual_runs(dim))
-    return (50_000 if goal == "map" else 300_000) + 2000 * dim
+        return USUAL_REGRESSED if is_large(problem) else max(100, 2 * usual_runs(problem.dim))
+    if problem.prior.fields:
+        return 100_000
+    return (50_000 if goal == "map" else 300_000) + 2000 * problem.dim

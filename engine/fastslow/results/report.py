@@ -15,6 +15,7 @@ from fastslow.tables.spreadsheet import write_csv
 MOST_SAMPLES = 50_000  # that are written
 BANDS = " With 95% probability the dark band holds the curve, and the light band a new observation."
 DIAGNOSTICS = "ESS is how many independent samples they are worth, and R-hat is near 1 when the chains agree."
+FIELD = "Its mean, its deviation, the share of the prior's variance that the data removed, and some draws."
 Table = tuple[Sequence[str], Sequence[Sequence[object]]]
 
 
@@ -44,7 +45,12 @@ class Report:
         if not self.converged:
             parts.append(html.warning("This answer has not converged. Do not rely on its numbers."))
         parts += map(html.warning, self.warnings)
-        parts += [html.heading("Estimates"), html.table(*self.estimates), html.paragraph(self.explanation)]
+        if self.estimates[1]:
+            parts += [
+                html.heading("Estimates"),
+                html.table(*self.estimates),
+                html.paragraph(self.explanation),
+            ]
         for heading, figure, caption in self.pictures:
             parts += [html.heading(heading), html.image(as_image(figure), caption)]
         parts += [
@@ -67,12 +73,14 @@ def solve_report(result: Result, name: str) -> str:
         )
         pictures.append(("Fit", plots.fit(problem, prediction, result.converged), caption))
     explanation = "The MAP is the posterior's mode."
-    if result.samples.size:
+    for field in problem.prior.fields if result.samples.size else ():
+        pictures.append((f"The field {field}", result.plot("field", field), FIELD))
+    if result.samples.size and len(result.listed()):
         explanation += f" The other columns come from samples of the posterior. {DIAGNOSTICS}"
         caption = f"{result.samples[..., 0].size:,} samples of the posterior. A prior is shaded grey."
         pictures += [
-            ("Posterior", plots.pairs(problem, result), caption),
-            ("Chains", plots.traces(problem, result), "Chains that have mixed overlap, and show no trend."),
+            ("Posterior", result.plot("pairs"), caption),
+            ("Chains", result.plot("traces"), "Chains that have mixed overlap, and show no trend."),
         ]
     return Report(
         f"Solution of {name}",

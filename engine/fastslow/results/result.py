@@ -1,9 +1,11 @@
 """What `solve` returns."""
 
 import copy
+import math
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
+from contextlib import suppress
 from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
@@ -18,7 +20,8 @@ from fastslow.core.misreadings import lost_digits, misplaced_outputs
 from fastslow.core.notices import Notice
 from fastslow.core.problem import Problem
 from fastslow.core.threads import one_blas_thread
-from fastslow.core.wording import counted
+from fastslow.core.wording import counted, listed
+from fastslow.emulation.limits import check_size
 from fastslow.emulation.target import Target
 from fastslow.evaluation import Evaluator
 from fastslow.evaluation.runs import Runs
@@ -34,19 +37,25 @@ from fastslow.results.gaussian import GaussianAtMode
 from fastslow.results.place import Place
 from fastslow.results.prediction import Prediction, check_level, only_best, predict
 from fastslow.results.record import (
+    EMULATING,
     PREDICTION,
     Record,
+    State,
     check_goal,
     default_budget,
 )
 from fastslow.results.saving import to_content
+from fastslow.results.uncertain import Uncertain, worth
 from fastslow.results.verdict import Verdict
+from fastslow.search.state import Search
 from fastslow.storage.archive import write_archive
 from fastslow.storage.container import File
 from fastslow.storage.writing import writable
 
 PREDICTION_DRAWS = 400  # where the outputs were not kept, and each costs a call
-PLOTS = ("fit", "pairs", "traces", "runs")
+PLOTS = ("fit", "pairs", "traces", "runs", "field")
+MOST_TOLD = 8  # forecasts in a summary
+CarryOn = Callable[[Problem, Record, Place, Progress | None], "Result"]
 
 
 class Result(Estimates):
@@ -61,54 +70,82 @@ class Result(Estimates):
         self,
         problem: Problem,
         record: Record,
-        carry_on: Callable[[Problem, Record, Place, Progress | None], "Result"],
+        carry_on: CarryOn,
         place: Place | None = None,
         remarks: Sequence[Notice] = (),
     ) -> None:
-        state, objective = record.state, Objective.of(problem)
-        settings = state.settings
+        state, settings = record.state, record.state.settings
         self.problem, self._record, self._carry_on, self._place = problem, record, carry_on, place or Place()
-        self.goal, self.seed, names = settings.goal, settings.seed, problem.names + problem.likelihood.levels
+        self.goal, self.seed, self.emulated = settings.goal, settings.seed, state.emulation is not None
         self.budget, self.evaluations, self.failures = record.budget, record.spent, record.failures
-        self._predicted: tuple[Array, Array, Array] | None = None
-        self.emulated = state.emulation is not None
-        found = self._conclusion = concluded(problem, record) if self.emulated else None
+        self.coarse_evaluations = record.coarse_calls
         self.earlier_runs = 0 if state.emulation is None else state.emulation.given
-        self._modes = state.search.modes if found is None else found.modes
-        point = state.point if found is None or found.point is None else found.point
+        self._predicted: tuple[Array, Array, Array] | None = None
+        self._forecasts: dict[str, Uncertain] = {}
         with one_blas_thread(), np.errstate(all="ignore"):
-            gaussian = self._gaussian = GaussianAtMode(problem, point, self.best_mode)
-            self._samples = state.samples(objective)
-            draws = self._draws()
-            inner, levels = np.split(draws.transpose(1, 0, 2), [problem.dim], axis=-1)
-            samples = np.ascontiguousarray(np.concatenate([problem.prior.to_user(inner), levels], axis=-1))
-            super().__init__(
-                names, gaussian.map, gaussian.cov, gaussian.interval, samples, objective.straightened(draws)
-            )
-            self.ess = np.minimum(self.ess, self._samples.distinct if self._samples else np.inf)
-            verdict: Verdict | EmulatedVerdict
-            if found is None:
-                verdict = Verdict(objective, names, record, self._samples, self._mixing, gaussian.on_bound)
-                self._evidence, self.searched = evidence(objective, self._samples), state.coverage.words
-            else:
-                verdict = EmulatedVerdict(
-                    Target.of(problem, settings.starts, settings.extent),
-                    names,
-                    record,
-                    found,
-                    self._mixing,
-                )
-                self._evidence, self.searched = verdict.evidence(), verdict.searched()
-            self.log_evidence, self.log_evidence_error = self._evidence.log, self._evidence.error
-            self.modes = found_modes(problem.prior, self._modes, inner.reshape(-1, problem.dim))
-            if found is None and self._modes:
-                misread = misplaced_outputs(
-                    problem.likelihood, None if problem.scalar else record.best_outputs
-                )
-                verdict.faults += filter(None, [misread, lost_digits(problem.prior, names, point, self.sd)])
-        self.converged, self.warnings = not verdict.faults, [*verdict.faults, *verdict.remarks, *remarks]
+            faults, said = self._conclude()
+        self.log_evidence, self.log_evidence_error = self._evidence.log, self._evidence.error
+        self.converged, self.warnings = not faults, [*faults, *said, *remarks]
         record.outcome = {"log_evidence": self.log_evidence, "error": self.log_evidence_error}
         record.outcome |= {"reason": self._evidence.reason, "converged": self.converged}
+
+    def _conclude(self) -> tuple[list[Notice], list[Notice]]:
+        """Sets the estimates, and gives the verdict's faults and remarks."""
+        problem, record, state = self.problem, self._record, self._record.state
+        objective, names = Objective.of(problem), problem.names + problem.likelihood.levels
+        found = self._conclusion = concluded(problem, record) if self.emulated else None
+        self._modes = state.search.modes if found is None else found.modes
+        point = state.point if found is None or found.point is None else found.point
+        gaussian = self._gaussian = GaussianAtMode(problem, point, self.best_mode)
+        self._samples = state.samples(objective)
+        draws = self._draws()
+        inner, levels = np.split(draws.transpose(1, 0, 2), [problem.dim], axis=-1)
+        samples = np.ascontiguousarray(np.concatenate([problem.prior.to_user(inner), levels], axis=-1))
+        super().__init__(
+            names, gaussian.map, gaussian.cov, gaussian.interval, samples, objective.straightened(draws)
+        )
+        self.ess = np.minimum(self.ess, self._samples.distinct if self._samples else np.inf)
+        verdict: Verdict | EmulatedVerdict
+        if found is None:
+            verdict = Verdict(objective, names, record, self._samples, self._mixing, gaussian.on_bound)
+            self._evidence, self.searched = evidence(objective, self._samples), state.coverage.words
+        else:
+            target = Target.of(problem, state.settings.starts, state.settings.extent)
+            verdict = EmulatedVerdict(target, names, record, found, self._mixing)
+            self._evidence, self.searched = verdict.evidence(), verdict.searched()
+        self.modes = found_modes(problem.prior, self._modes, inner.reshape(-1, problem.dim))
+        if found is None and self._modes:
+            misread = misplaced_outputs(problem.likelihood, None if problem.scalar else record.best_outputs)
+            verdict.faults += filter(None, [misread, lost_digits(problem.prior, names, point, self.sd)])
+        return verdict.faults, verdict.remarks
+
+    def field(self, name: str | None = None) -> Uncertain:
+        """One of the prior's fields, in its own shape. The name may be left out if there is only one."""
+        raise InputError("This problem has no field. Give one in its prior: prior={name: fs.Field(...)}.")
+
+    @property
+    def forecasts(self) -> list[str]:
+        """The names under which the model gave outputs that have no data."""
+        state = self._record.state
+        return sorted(
+            state.emulation.runs.forecasts.keys() | self._record.forecasts
+            if state.emulation
+            else self._record.forecasts
+        )
+
+    def forecast(self, name: str | None = None) -> Uncertain:
+        """One of the `forecasts`, in its own shape. It makes no model call."""
+        if (name := self._one_of(self.forecasts, name, "forecast")) not in self._forecasts:
+            with np.errstate(all="ignore"):
+                self._forecasts[name] = Uncertain.of_draws(name, self._forecast_draws(name))
+        return self._forecasts[name]
+
+    def worth(self, of: str, at: str, noise_sd: Any) -> Array:
+        """The share of the variance of `of` that one more reading of `at` would remove, for each entry of `at`.
+
+        Each is the name of a forecast, a field, or a series of the data. It makes no model call.
+        """
+        return worth(self._draws_of(of), self._draws_of(at), noise_sd)
 
     def derive(self, **functions: Callable[..., Any]) -> Derived:
         """Functions of the parameters, with their intervals: `derive(half_life=lambda rate: np.log(2) / rate)`.
@@ -120,7 +157,7 @@ class Result(Estimates):
 
     def predict(
         self,
-        model: Callable[..., Any] | None = None,
+        model: Callable[..., Any] | str | None = None,
         level: float = 0.95,
         *,
         draws: int = PREDICTION_DRAWS,
@@ -131,7 +168,7 @@ class Result(Estimates):
 
         They come from outputs that the solve kept, where there are any. Otherwise the model is called at `draws`
         samples, or 2d + 1 times round a MAP, and those calls are added to `evaluations`. Another `model` of the
-        same parameters, such as a forecast, is called at `draws` samples.
+        same parameters, such as a forecast, is called at `draws` samples. The name of one of `forecasts` costs no call.
         """
         if self.problem.scalar and model is None:
             raise InputError(
@@ -142,7 +179,13 @@ class Result(Estimates):
         check_level(level)
         draws, before = whole_number(draws, "draws", 2), self.evaluations
         with np.errstate(all="ignore"):
-            if model is not None:
+            if isinstance(model, str):
+                outputs = self.forecast(model).samples
+                best, levels = (
+                    np.median(outputs, axis=0),
+                    np.full((len(outputs), len(self.names) - self.problem.dim), np.nan),
+                )
+            elif model is not None:
                 best, outputs, levels = self._called(self._other(model), draws)
             elif (kept := self.kept_predictions()) is not None:
                 best, outputs, levels = kept
@@ -159,6 +202,7 @@ class Result(Estimates):
         """A HoloViews figure: the "fit" over the data, or of `parameters` the samples in "pairs" or "traces".
 
         For an emulated result, "runs" has the model's runs over the samples, and where the next would go.
+        "field" maps each field, or those in `parameters`: its mean, its deviation, what the data removed, and draws.
         """
         if kind not in PLOTS:
             raise InputError(f"The plots are {', '.join(map(repr, PLOTS))}, but not {kind!r}.")
@@ -168,6 +212,19 @@ class Result(Estimates):
             )
         from fastslow.results import plots  # HoloViews takes two seconds to import
 
+        if kind == "field":
+            names = (
+                [parameters]
+                if isinstance(parameters, str)
+                else parameters or list(self.problem.prior.fields) or [""]
+            )
+            return plots.fields(self.problem, [self.field(name) for name in names], self.converged)
+        if parameters is None and kind != "fit" and self.problem.prior.fields:
+            parameters = [self.names[i] for i in self.listed()[: plots.MOST_PAIRED].tolist()]
+            if not parameters:
+                raise InputError(
+                    f'This problem has only fields. Plot "field", or name cells such as {self.names[0]!r}.'
+                )
         if kind == "runs":
             if not self.emulated:
                 raise InputError('Only an emulated result has a plot of its runs. Plot "pairs".')
@@ -194,9 +251,12 @@ class Result(Estimates):
         if (found := self._conclusion) and found.predictions is not None and found.best_outputs is not None:
             return found.best_outputs, found.predictions[:, count:], found.predictions[:, :count]
         if self._predicted is None and samples is not None and samples.predictions is not None:
-            levels, outputs = np.hsplit(samples.predictions, [count])
+            levels, outputs, _ = np.hsplit(
+                samples.predictions, [count, count + Objective.of(self.problem).kept_observations]
+            )
             best = self._record.best_outputs
-            return np.nanmedian(outputs, axis=0) if best is None else best, outputs, levels
+            if outputs.size:
+                return np.nanmedian(outputs, axis=0) if best is None else best, outputs, levels
         return self._predicted
 
     @property
@@ -224,12 +284,15 @@ class Result(Estimates):
         timeout: float | None = None,
         checkpoint: str | os.PathLike[str] | None = None,
         progress: Progress | None = None,
+        emulate: bool | None = None,
+        coarse: Any = None,
     ) -> "Result":
         """A new result that goes on from this one, as if it had never stopped.
 
         `budget` counts the calls already made. Left out, it stays as it was, or if it was too small, grows by
         the default budget.
-        `goal="posterior"` goes on from a MAP, and a larger `ess` draws more samples.
+        `goal="posterior"` goes on from a MAP, and a larger `ess` draws more samples. `emulate=False` goes on from an
+        emulator to exact samples. A `coarse` model is needed again after `load`, since a file holds no code.
         The other arguments default to those that `load` was given.
         """
         old, place, state = self._record, self._place, self._record.state
@@ -238,23 +301,48 @@ class Result(Estimates):
             if goal == "map":
                 raise InputError("This result has its MAP already, as `map`. Leave out goal.")
         ess = state.settings.ess if ess is None else whole_number(ess, "ess", 1)
-        state = state.asked_for(goal or self.goal, ess)
+        state, record = state.asked_for(goal or self.goal, ess), old.copy()
+        if emulate and state.emulation is None:
+            raise InputError(
+                "This solve is not emulated. Give it as runs to one that is: solve(problem, runs=result)."
+            )
+        if emulate is False and state.emulation is not None and not state.settings.refined:
+            state = self._refined(record, state)
+        emulated = state.emulation is not None and not state.settings.refined
         if budget is None:
             more = old.exhausted or state is not old.state
-            budget = old.budget + more * default_budget(self.problem.dim, state.settings.goal, self.emulated)
+            budget = old.budget + more * default_budget(self.problem, state.settings.goal, emulated)
         elif (budget := whole_number(budget, "budget", 1)) < self.evaluations:
             raise InputError(
                 f"budget is {budget:,}, but it counts the {self.evaluations:,} calls already made. Raise it."
             )
-        record = replace(old, state=state, budget=budget, calls=dict(old.calls), answers=list(old.answers))
-        record.failures = copy.deepcopy(old.failures)
-        record.landed, record.first_runs = list(old.landed), list(old.first_runs)
+        if emulated and state.regressed:
+            check_size(self.problem, budget)
+        record.state, record.budget, record.failures = state, budget, copy.deepcopy(old.failures)
         place = place.moved(workers, executor)
+        if coarse is not None:
+            if state.emulation is None or state.emulation.coarse is None:
+                raise InputError(
+                    "This solve began with no coarse model. Use solve(problem, runs=result, coarse=...)."
+                )
+            place = place._replace(coarse=coarse)
         if timeout is not None:
             place = place._replace(timeout=timeout)
         if checkpoint is not None:
             place = place._replace(checkpoint=writable(checkpoint))
         return self._carry_on(self.problem, record, place, progress)
+
+    def _refined(self, record: Record, state: State) -> State:
+        """Ready to sample exactly. Chains go on from a regression's posterior, and a search from the splines' modes."""
+        if self.problem.forward is None:
+            raise InputError("Exact samples need a model that Python can call, and this problem has none.")
+        if state.regressed:
+            return replace(state, settings=replace(state.settings, refined=True), stage=EMULATING)
+        record.first_runs, record.conclusion = [self.kept_runs()], None
+        record.calls[EMULATING] = record.calls.get(EMULATING, 0) + len(record.landed)
+        record.returned, record.landed = [], []
+        starts = [mode.point for mode in self._modes] or state.settings.starts
+        return State(replace(state.settings, starts=starts), Search(starts))
 
     def save(self, path: File, overwrite: bool = False) -> None:
         """For `fastslow.load`. It replaces an earlier save, but any other file only with `overwrite`."""
@@ -288,12 +376,19 @@ class Result(Estimates):
             from arviz_base import from_dict
         except ImportError:
             raise ImportError('to_arviz needs ArviZ: pip install "fastslow[arviz]"') from None
+        prior, arrays = (
+            self.problem.prior,
+            {self.names[i]: self.samples[:, :, i] for i in self.listed().tolist()},
+        )
+        for name, field in prior.fields.items():
+            arrays[name] = self.samples[:, :, prior.columns[name]].reshape(*self.sample_shape, *field.shape)
         # These names would be taken for dimensions or paths.
-        names = [f"{name}_" if name in ("chain", "draw") else name.replace("/", "∕") for name in self.names]
-        return from_dict({"posterior": {name: self.samples[:, :, i] for i, name in enumerate(names)}})
+        names = [f"{name}_" if name in ("chain", "draw") else name.replace("/", "∕") for name in arrays]
+        return from_dict({"posterior": dict(zip(names, arrays.values(), strict=True))})
 
     def to_dict(self) -> dict[str, Any]:
         """The summary, without the samples, as strict JSON holds it: None for what is not finite."""
+        listed_parameters = self.problem.prior.plain(self.problem.dim)
         return {
             "goal": self.goal,
             "converged": self.converged,
@@ -307,9 +402,10 @@ class Result(Estimates):
             "fixed": dict(self.problem.prior.fixed),
             "observations": 0 if self.problem.scalar else self.problem.likelihood.count,
             "missing": len(self.problem.data) - self.problem.likelihood.count,
-            "cov": [[finite_or_none(value) for value in row] for row in self.cov.tolist()],
-            "chains": self.samples.shape[0],
-            "draws": self.samples.shape[1],
+            "cov": [[finite_or_none(value) for value in row] for row in self._listed_cov().tolist()],
+            "chains": self.sample_shape[0],
+            "draws": self.sample_shape[1],
+            "forecasts": {each.name: each.to_dict() for each in self._known_forecasts()},
             "failures": {
                 "counts": dict(self.failures.counts),
                 "examples": [
@@ -322,7 +418,7 @@ class Result(Estimates):
             "log_evidence_error": finite_or_none(self.log_evidence_error),
             "modes": [
                 {
-                    "point": [finite_or_none(value) for value in mode.point],
+                    "point": [finite_or_none(value) for value in mode.point[listed_parameters]],
                     "share": mode.share,
                     "rise": finite_or_none(mode.rise),
                 }
@@ -332,7 +428,7 @@ class Result(Estimates):
         }
 
     def _headline(self) -> str:
-        chains, draws, _ = self.samples.shape
+        chains, draws = self.sample_shape
         headline = (
             "Emulated posterior: "
             if self.emulated
@@ -343,16 +439,67 @@ class Result(Estimates):
         headline += (
             f"{'converged' if self.converged else 'NOT CONVERGED'}, {counted(self.evaluations, 'model call')}"
         )
+        if self.coarse_evaluations:
+            headline += f" and {self.coarse_evaluations:,} coarse"
         if self.earlier_runs:
             headline += f" and {counted(self.earlier_runs, 'earlier run')}"
         return headline + (f", {chains} chains of {draws:,} draws" if draws else "")
 
     def _notes(self) -> list[str]:
-        said = [notes.EMULATED] * bool(self.emulated and self.samples.size)
+        said = self._about_forecasts() + [notes.EMULATED] * bool(self.emulated and self.samples.size)
         said += notes.on_modes([mode._replace(point=self._shown(mode.point)) for mode in self.modes])
         said += [notes.on_evidence(self._evidence)] * (self.goal == "posterior")
         ran = f"What ran: {'; '.join(self.ran) or 'nothing'}."
         return [*said, self.searched, *notes.on_problem(self.problem), ran]
+
+    def _listed_cov(self) -> Array:
+        return self.cov
+
+    def _known_forecasts(self, most: int | None = None) -> list[Uncertain]:
+        known = []
+        for name in self.forecasts[:most]:
+            with suppress(InputError):
+                known.append(self.forecast(name))
+        return known
+
+    def _about_forecasts(self) -> list[str]:
+        return [f"Forecast {each!r}." for each in self._known_forecasts(MOST_TOLD)]
+
+    def _one_of(self, names: list[str], name: str | None, kind: str) -> str:
+        if name in names or (name is None and len(names) == 1):
+            return name or names[0]
+        if not names and kind == "forecast":
+            raise InputError(
+                "This solve kept no forecast. Give the data as a dictionary, and have the model return one with "
+                "further names. For any other function of the parameters, use predict."
+            )
+        raise InputError(
+            f"Name one {kind} of this problem, and not {name!r}. It has {listed(names) or 'none'}."
+        )
+
+    def _forecast_draws(self, name: str) -> Array:
+        shapes, samples = self._record.forecasts, self._samples
+        if self._conclusion and name in self._conclusion.forecasts:
+            return self._conclusion.forecasts[name]
+        first = len(self.problem.likelihood.levels) + Objective.of(self.problem).kept_observations
+        ends = np.cumsum([first, *map(math.prod, shapes.values())])
+        if samples is None or samples.predictions is None or samples.predictions.shape[1] != ends[-1]:
+            raise InputError(
+                'A forecast needs samples of the posterior. Go on with resume(goal="posterior").'
+            )
+        if name not in shapes:
+            raise InputError(
+                f"The forecast {name!r} is too large to keep with each draw. Use predict with a function."
+            )
+        place = list(shapes).index(name)
+        return samples.predictions[:, ends[place] : ends[place + 1]].reshape(-1, *shapes[name])
+
+    def _draws_of(self, name: str) -> Array:
+        """In step with those of every other name."""
+        for series in self.problem.likelihood.data.series:
+            if series.name == name and (kept := self.kept_predictions()) is not None:
+                return kept[1][:, series.columns]
+        return self.forecast(name).samples
 
     def _evaluator(self, workers: int | None, executor: Executor | None) -> Evaluator:
         place = self._place.moved(workers, executor)

@@ -1,8 +1,10 @@
 """Runs as a table: a column for each parameter, fixed ones too, and then one for each output.
+Any forecasts follow, in columns such as "forecast flux" and "forecast heads[0][1]".
 
 A run with blank outputs is pending, and one with NaN or a word such as "failed" has failed.
 """
 
+import math
 import os
 import re
 from collections.abc import Mapping
@@ -14,6 +16,7 @@ import numpy as np
 
 from fastslow.core.arrays import Array
 from fastslow.core.errors import InputError
+from fastslow.core.fields import cell_names
 from fastslow.core.notices import Notice
 from fastslow.core.problem import Problem
 from fastslow.core.wording import counted, joined, listed, on_lines, quoted
@@ -24,6 +27,7 @@ from fastslow.tables.table import ReadOptions, Table, read_file
 
 FAILURE_WORDS = "failed Failed FAILED fail error Error ERROR crashed timeout inf -inf Inf -Inf"
 SAME_VALUE = 1e-3  # relative: a fixed parameter's column may have been rounded
+FORECAST = re.compile(r"forecast (.+?)((?:\[\d{1,7}\])*)")
 BOOKKEEPING = re.compile(r"(run|id|index|job|no|#|row|unnamed: ?\d+|col1)?", re.IGNORECASE)
 
 
@@ -56,7 +60,21 @@ def parameter_names(problem: Problem) -> list[str]:
 def as_columns(problem: Problem, runs: Runs) -> dict[str, Array]:
     fixed = np.tile(np.array(list(problem.prior.fixed.values()), float), (len(runs), 1))
     names = parameter_names(problem) + output_names(problem)
-    return dict(zip(names, np.hstack([runs.points, fixed, runs.outputs]).T, strict=True))
+    return dict(zip(names, np.hstack([runs.points, fixed, runs.outputs]).T, strict=True)) | forecast_columns(
+        runs
+    )
+
+
+def forecast_columns(runs: Runs) -> dict[str, Array]:
+    return {
+        cell: column
+        for name, each in runs.forecasts.items()
+        for cell, column in zip(
+            cell_names(f"forecast {name}", each.shape[1:]),
+            each.reshape(len(each), math.prod(each.shape[1:])).T,
+            strict=True,
+        )
+    }
 
 
 def as_dataframe(problem: Problem, runs: Runs) -> Any:
@@ -99,7 +117,7 @@ def _adds_nothing(path: Path, problem: Problem, runs: Runs) -> bool:
         return False
     if any(isinstance(cells, InputError) for cells in old.columns.values()):
         return False
-    filled = ~np.all(list(old.blank.values())[-len(problem.data) :], axis=0)
+    filled = ~np.all(list(old.blank.values())[len(parameter_names(problem)) :], axis=0)
     before, after = (
         np.nan_to_num(np.transpose(list(each.values())), nan=np.inf) for each in (old.columns, new)
     )
@@ -170,10 +188,16 @@ def match(problem: Problem, sheet: Sheet) -> tuple[list[str | None], list[str]]:
     outputs = [found for name in names if (found := find(name)) is not None]
     if len(outputs) == len(names):
         return parameters, outputs
+    taken = set(parameters)
     others = [
         name
         for name, cells in sheet.columns.items()
-        if name not in parameters and not BOOKKEEPING.fullmatch(name) and not isinstance(cells, InputError)
+        if not (
+            name in taken
+            or BOOKKEEPING.fullmatch(name)
+            or FORECAST.fullmatch(name)
+            or isinstance(cells, InputError)
+        )
     ]
     if outputs or len(others) != len(names):
         for cells in sheet.columns.values():
@@ -227,7 +251,16 @@ def from_sheet(problem: Problem, sheet: Sheet) -> tuple[Runs, list[Notice]]:
             remarks.append(Notice("runs-left-out", finding, runs=int(other.sum())))
             kept &= ~other
     outputs[unknown.any(axis=1)] = np.nan
-    return Runs(points, outputs, np.asarray(pending))[np.flatnonzero(kept)], remarks
+    last_cells = {found[1]: found[2] for name in sheet.columns if (found := FORECAST.fullmatch(name))}
+    forecasts = {}
+    for name, indices in last_cells.items():
+        shape = [int(index) + 1 for index in re.findall(r"\d+", indices)]
+        if lacking := [cell for cell in cell_names(f"forecast {name}", shape) if cell not in sheet.columns]:
+            raise InputError(
+                f"The table of runs lacks the column {quoted(lacking[0])}. Add it, or delete the forecast."
+            )
+        forecasts[name] = cells(cell_names(f"forecast {name}", shape)).reshape(len(points), *shape)
+    return Runs(points, outputs, np.asarray(pending), forecasts)[np.flatnonzero(kept)], remarks
 
 
 def _stands_for(cells: Array, value: float) -> Array:

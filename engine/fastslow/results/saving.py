@@ -23,12 +23,23 @@ from fastslow.optimise.laplace import Mode
 from fastslow.optimise.objective import Objective
 from fastslow.results.coverage import Coverage
 from fastslow.results.record import DESCENT, DONE, EMULATING, SAMPLING, SEARCH, Record, Settings, State
+from fastslow.sampling.informed import Chains
 from fastslow.sampling.samples import Samples
 from fastslow.sampling.state import Sampler
 from fastslow.search.state import Search
 
-TAGS = {"search": "rays and hops", "sampler": "pooled maps", "emulation": "splines"}
-WORKING = ("state", "answers", "conclusion")  # the fields of a record that are not owned as they stand
+TAGS = {
+    "search": "rays and hops",
+    "sampler": "pooled maps",
+    "emulation": "two emulators",
+    "chains": "informed",
+}
+WORKING = (
+    "state",
+    "answers",
+    "conclusion",
+    "returned",
+)  # the fields of a record that are not owned as they stand
 
 
 def to_content(problem: Problem, record: Record) -> dict[str, Any]:
@@ -41,10 +52,17 @@ def to_content(problem: Problem, record: Record) -> dict[str, Any]:
     owned |= {"modes": state.search.modes, "coverage": state.coverage, "samples": samples, "emulated": None}
     stages: dict[str, Any] = {"search": replace(state.search, modes=[]), "sampler": state.sampler}
     if emulation is not None:
-        runs = replace(record, landed=[]).all_runs(problem.dim, len(problem.data))
-        owned["emulated"] = {"runs": runs}
-        stages["emulation"] = {"plan": replace(emulation, runs=runs[:0]), "runs": len(emulation.runs)}
-        stages["emulation"]["conclusion"] = record.conclusion
+        runs, coarse = replace(record, landed=[]).all_runs(problem.dim, len(problem.data)), emulation.coarse
+        if coarse is not None and emulation.coarse_planned is not None:
+            coarse = Runs.joined([coarse, *record.returned])
+        owned["emulated"] = {"runs": runs, "regressed": emulation.regressed, "coarse": coarse}
+        stages["emulation"] = {
+            "plan": replace(emulation, runs=runs[:0], coarse=None),
+            "runs": len(emulation.runs),
+            "coarse runs": len(emulation.coarse or ()),
+            "conclusion": record.conclusion,
+        }
+        stages["chains"] = state.chains
     work = {name: {"tag": TAGS[name], "state": each} for name, each in stages.items() if each is not None}
     work |= {"step": {"tags": TAGS, "stage": state.stage, "number": state.steps, "answers": record.answers}}
     return _plain({"owned": owned, "work": work | {"saved samples": samples is state.saved_samples}})
@@ -72,12 +90,24 @@ def from_content(dim: int, content: dict[str, Any]) -> Record:
         state, record.answers = replace(state, stage=work["step"]["stage"]), work["step"]["answers"]
     if emulated is not None:
         runs, kept = _rebuilt(Runs, emulated["runs"]), known.get("emulation")
+        coarse, chains = (
+            _rebuilt(Runs | None, emulated.get("coarse")),
+            _rebuilt(Chains | None, known.get("chains")),
+        )
         if kept is None:
-            emulation, record.answers = Emulation.of(runs, 1), []
+            emulation = replace(Emulation.of(runs, 1, bool(emulated.get("regressed"))), coarse=coarse)
         else:
-            emulation = replace(_rebuilt(Emulation, kept["plan"]), runs=runs[: kept["runs"]])
+            emulation, record.returned = _rebuilt(Emulation, kept["plan"]), [runs[kept["runs"] :]]
+            if coarse is not None:
+                coarse, record.returned = (
+                    coarse[: kept["coarse runs"]],
+                    [*record.returned, coarse[kept["coarse runs"] :]],
+                )
+            emulation = replace(emulation, runs=runs[: kept["runs"]], coarse=coarse)
             record.conclusion = _rebuilt(Conclusion | None, kept["conclusion"])
-        state = replace(state, emulation=emulation, stage=DONE if done else EMULATING)
+        record.answers = record.answers if chains else []
+        state = replace(state, emulation=emulation, chains=chains)
+        state = replace(state, stage=DONE if done else SAMPLING if chains else EMULATING)
     if state.stage not in (DESCENT, SEARCH, SAMPLING, EMULATING, DONE):
         raise ValueError("its stage is unknown")
     record.state = state

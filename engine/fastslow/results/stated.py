@@ -38,7 +38,9 @@ def priors_in_words(problem: Problem) -> dict[str, str]:
     prior, words = problem.prior, {name: f"fixed at {value:g}" for name, value in problem.prior.fixed.items()}
     correlated = prior.gaussian is not None and not prior.gaussian.diagonal
     flat = "in the potential" if problem.scalar and not problem.gives_likelihood else "flat"
-    for i, (low, high) in enumerate(np.broadcast_to(prior.bounds, (2, problem.dim)).T):
+    words |= {name: repr(field) for name, field in prior.fields.items()}
+    for i in prior.plain(problem.dim).tolist():
+        low, high = np.broadcast_to(prior.bounds, (2, problem.dim))[:, i]
         law = prior.marginal(i, problem.names[i])
         text = law_in_words(law) if law else flat
         text += f", from {low:g}" * bool(low > -np.inf) + f", up to {high:g}" * bool(high < np.inf)

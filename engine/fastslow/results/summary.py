@@ -40,7 +40,8 @@ class Summary(NamedTuple):
 def as_text(summary: Summary) -> str:
     rows, notes = _parts(summary)
     notes = [textwrap.fill(note, 100, subsequent_indent="  ") for note in notes]
-    return legible("\n".join([summary.headline, "", *aligned(rows), "", *notes]))
+    lines = [*aligned(rows), ""] if summary.names else []
+    return legible("\n".join([summary.headline, "", *lines, *notes]))
 
 
 def as_html(summary: Summary) -> str:
@@ -56,6 +57,7 @@ def as_html(summary: Summary) -> str:
         + paragraphs("fs-bad" if "NOT CONVERGED" in summary.headline else "fs-good", [summary.headline])
         + paragraphs("fs-warning", (note for note in notes if note.startswith(WARNING)))
         + f"<table><thead><tr><th>{'</th><th>'.join(head)}</th></tr></thead><tbody>{lines}</tbody></table>"
+        * bool(body)
         + paragraphs("fs-note", (note for note in notes if not note.startswith(WARNING)))
         + "</div>"
     )

@@ -15,7 +15,7 @@ from fastslow.optimise.asking import Asking, drawn
 from fastslow.optimise.objective import Objective
 from fastslow.sampling.adapting import adapted
 from fastslow.sampling.mixture import Mixture, Places
-from fastslow.sampling.pool import MOST_OUTPUTS
+from fastslow.sampling.pool import room_for
 from fastslow.sampling.samples import CHAINS, STORED_NUMBERS, Samples
 from fastslow.sampling.weights import log_sum
 
@@ -91,7 +91,7 @@ def _stored(chains: Chains, block: Array, predictions: Array) -> Chains:
     draws, kept, stride = [*chains.draws, block], [*chains.predictions, predictions], chains.stride
     if len(draws) * block.size > STORED_NUMBERS:
         draws, stride = draws[1::2], 2 * stride
-    if len(kept) * CHAINS > min(MOST_OUTPUTS[0], MOST_OUTPUTS[1] / max(predictions.shape[1], 1)):
+    if len(kept) * CHAINS > room_for(predictions.shape[1]):
         del kept[chains.blocks * 7919 % len(kept)]  # a prime, so that the gaps are spread
     return replace(chains, draws=draws, predictions=kept, stride=stride)
 
@@ -110,7 +110,8 @@ def samples_of(objective: Objective, chains: Chains) -> Samples:
     draws, predictions = np.concatenate(chains.draws), np.concatenate(chains.predictions)
     kept = np.delete(draws, [dim, -1], axis=2)
     log_mass, error = _bridge(np.concatenate(chains.offers), draws[..., -1])
-    outputs, made = predictions if objective.kept_outputs else None, "pCN chains about a fitted mixture"
+    outputs = predictions if predictions.shape[1] > len(objective.likelihood.levels) else None
+    made = "pCN chains about a fitted mixture"
     return Samples(kept, outputs, objective.log_evidence(log_mass), error, made=made)
 
 

@@ -17,8 +17,18 @@ from fastslow.sampling.weights import log_sum
 
 FAINT = 25.0  # a log weight this far below the greatest can never matter again
 ALWAYS_KEPT = 4000  # of the heaviest draws, however faint, for a proposal that is still far off to learn from
-MOST_OUTPUTS = (4096, 2**21)  # draws whose outputs are kept for predictions, and numbers in all
+KEPT_OUTPUTS = (
+    400,
+    4096,
+    2**21,
+)  # draws whose outputs are kept for predictions: fewest, most, and numbers in all
 GOLDEN = (5**0.5 - 1) / 2
+
+
+def room_for(width: int) -> int:
+    """How many draws may keep so many outputs."""
+    fewest, most, numbers = KEPT_OUTPUTS
+    return int(np.clip(numbers // max(width, 1), fewest, most))
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +96,7 @@ class Pool:
         ranks = np.argsort(np.argsort(-logs, kind="stable"))
         kept = (logs > -np.inf) & ((logs > logs.max(initial=-np.inf) - FAINT) | (ranks < ALWAYS_KEPT))
         tickets = np.where(kept, log_own + luck, -np.inf)
-        room = min(MOST_OUTPUTS[0], MOST_OUTPUTS[1] // max(outputs.shape[1], 1))
+        room = room_for(outputs.shape[1])
         threshold = max(self.threshold, np.sort(tickets)[-room - 1] if len(tickets) > room else -np.inf)
         had = np.append(self.has_outputs, np.ones(len(fresh), bool))
         outputs = np.vstack([self.outputs, outputs])[tickets[had] > threshold]

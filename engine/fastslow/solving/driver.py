@@ -4,28 +4,30 @@ The answers of the step under way are kept. A solve that is stopped anywhere tak
 so it repeats no call and follows the same path.
 """
 
+import math
 import tempfile
 import threading
 import time
 import warnings
 from collections import deque
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Generator, Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from fastslow.core.arrays import Array, Progress, check_progress
-from fastslow.core.errors import FastslowWarning, ModelError
+from fastslow.core.errors import FastslowWarning, InputError, ModelError
 from fastslow.core.interrupts import Interrupts
 from fastslow.core.problem import Problem
 from fastslow.core.wording import counted
-from fastslow.emulation.limits import USUAL_CALLS, hours_saved
+from fastslow.emulation.limits import USUAL_CALLS, USUAL_REGRESSED, hours_saved, is_large
 from fastslow.evaluation import Evaluator
 from fastslow.evaluation.journal import Journal, Landed
 from fastslow.evaluation.runs import Runs
-from fastslow.optimise.asking import Asking, answer
+from fastslow.optimise.asking import answer
 from fastslow.optimise.objective import Objective
 from fastslow.optimise.starting import failures_explained
 from fastslow.results.emulated_record import reopened
@@ -41,7 +43,9 @@ from fastslow.results.record import (
 )
 from fastslow.solving.checkpoints import Checkpoints
 
-Step = Callable[[Objective, State], Asking[State]]
+Step = Callable[
+    [Objective, State], Generator[Array, Any, State]
+]  # an emulator is told runs, and the rest rows
 
 WORTH_A_FILE = 10.0  # seconds of work which, if interrupted without a checkpoint, are saved all the same
 SILENCE = 30  # failed calls in a row after which the model may be broken for good
@@ -52,6 +56,7 @@ FIRST_RUNS, FIRST_NUMBERS = 500, 500_000  # that a solve keeps, for an emulator 
 FEWEST_ROUNDS = 5  # that an emulator's budget must last, however many workers there are
 STARTING_SECONDS = 30.0  # a first call may take this long only to compile, or to start its worker
 PIECE_BYTES = 32 * 2**20
+MOST_FORECAST = 20_000  # numbers that each draw of a sampler keeps, or as many as there are parameters
 ACTIVITIES = {
     DESCENT: "Finding the mode",
     SEARCH: "Looking for other modes",
@@ -74,6 +79,12 @@ class Driver:
         self.evaluator = Evaluator(problem, place.workers, place.executor, place.timeout)
         self.evaluator.calls, self.evaluator.failures = record.evaluations, record.failures
         self.evaluator.stop = place.stop or self.evaluator.stop
+        self.coarse = None
+        if place.coarse is not None:
+            self.coarse = Evaluator(
+                problem.with_model(place.coarse), place.workers, place.executor, place.timeout
+            )
+            self.coarse.stop = self.evaluator.stop
         self._journal = Journal(record.landed, len(problem.data), self._landed)
         self._paces: list[float] = []  # seconds a call, in the first pieces
         self._kept = sum(map(len, record.first_runs))
@@ -91,10 +102,12 @@ class Driver:
             most = max(record.budget, 100) // FEWEST_ROUNDS
             batch = max(emulation.batch, min(self.evaluator.workers, most))
             record.state = replace(record.state, emulation=replace(emulation, batch=batch))
-        with self._rescued(), self.evaluator, self._interrupts.held():
+        with self._rescued(), self.evaluator, self.coarse or nullcontext(), self._interrupts.held():
             try:
                 self._go(step)
-                while record.state.emulation is not None and reopened(self.problem, record):
+                while (
+                    record.state.emulation and not record.state.regressed and reopened(self.problem, record)
+                ):
                     self._go(step)
             finally:
                 if self._has_begun():
@@ -106,6 +119,9 @@ class Driver:
         record = self.record
         try:
             while record.state.stage != DONE:
+                self.objective = replace(
+                    self.objective, forecasts=sum(map(math.prod, record.forecasts.values()))
+                )
                 self._take(step(self.objective, record.state))
                 self._check_emulated_model()
         except _OutOfBudget:
@@ -116,7 +132,8 @@ class Driver:
     def _has_begun(self) -> bool:
         record = self.record
         if record.state.emulation is not None:
-            return bool(np.isfinite(record.all_runs(self.problem.dim, len(self.problem.data)).outputs).any())
+            made = [record.state.emulation.runs, *record.returned, *record.landed]
+            return any(np.isfinite(each.outputs).any() for each in made)  # type: ignore[attr-defined]
         return bool(record.state.steps or self._answered() or any(not run.fault for run in record.landed))
 
     @contextmanager
@@ -136,20 +153,20 @@ class Driver:
             )
             raise
 
-    def _take(self, work: Asking[State]) -> None:
-        record = self.record
+    def _take(self, work: Generator[Array, Any, State]) -> None:
+        record, emulating = self.record, self.record.state.stage == EMULATING
         self._replay, self._silence = deque(record.answers), 0
         try:
             with failures_explained(record.failures):
-                state = answer(work, self._watched_rows)
-            if record.answers and not self._answered() and state.emulation is None:
+                state = answer(work, self._runs if emulating else self._watched_rows)
+            if record.answers and not self._answered():
                 self._check_alive()
         except ModelError:
             record.answers = []  # so that the step is tried afresh once the model is mended
             record.calls[record.state.stage] = record.calls.get(record.state.stage, 0) + len(record.landed)
             record.landed.clear()
             raise
-        record.state, record.answers = state, []
+        record.state, record.answers, record.returned = state, [], []
 
     def _answered(self) -> bool:
         """In the step under way."""
@@ -157,8 +174,6 @@ class Driver:
 
     def _watched_rows(self, points: Array) -> Array:
         rows = self._rows(points)
-        if self.record.state.emulation is not None:
-            return rows
         answered = np.flatnonzero(np.isfinite(rows[:, 0]))
         self._silence = len(rows) - 1 - answered[-1] if len(answered) else self._silence + len(rows)
         if (
@@ -179,15 +194,20 @@ class Driver:
     def _check_emulated_model(self) -> None:
         """As `_check_alive`, for one call. An emulator would take a broken model's failures for a wall."""
         record, emulation = self.record, self.record.state.emulation
-        if emulation is None or emulation.failed_in_a_row < max(self.problem.dim + 10, emulation.batch + 1):
+        patience = min(self.problem.dim, 12 if record.state.regressed else self.problem.dim) + 10
+        if (
+            emulation is None
+            or record.state.chains
+            or emulation.failed_in_a_row < max(patience, emulation.batch + 1)
+        ):
             return
-        worked = emulation.runs.points[np.isfinite(emulation.runs.outputs).any(axis=1)]
+        worked = np.flatnonzero(np.isfinite(emulation.runs.outputs).any(axis=1))
         if len(worked):
             if record.spent >= record.budget:
                 return
             self.evaluator.journal = None
             with self._interrupts:
-                outputs = self.evaluator.outputs(worked[-1])
+                outputs = self.evaluator.outputs(emulation.runs.points[worked[-1]])
             record.calls[EMULATING] += 1
             if np.isfinite(outputs).any():
                 return
@@ -207,61 +227,123 @@ class Driver:
             done += len(pieces[-1])
         return np.concatenate(pieces)
 
+    def _runs(self, points: Array) -> Runs:
+        """For an emulator, whose state holds the points. So those that have returned are the first of them."""
+        record, emulation = self.record, self.record.state.emulation
+        assert emulation is not None
+        while len(rest := points[sum(map(len, record.returned)) :]):
+            if emulation.coarse_planned is None:
+                asked, outputs, _ = self._call(rest)
+                runs = Runs.of(self.problem.prior.to_user(asked), outputs, self.evaluator.forecasts)
+            else:
+                runs = self._coarse_runs(rest)
+            runs.outputs[~np.isfinite(runs.outputs[:, self.problem.likelihood.data.observed]).all(axis=1)] = (
+                np.nan
+            )
+            record.returned.append(runs)
+            self._journal.taken_in()
+        return Runs.joined(record.returned)
+
+    def _coarse_runs(self, points: Array) -> Runs:
+        if self.record.spent >= self.record.budget > 0:
+            raise _OutOfBudget
+        if self.coarse is None:
+            raise InputError(
+                "This solve uses a coarse model, which a saved file cannot hold. Give it again as coarse."
+            )
+        self.checkpoints.save_if_due()
+        points, calls = points[: 16 * self.coarse.workers], self.coarse.calls
+        try:
+            with self._interrupts:
+                self._report()
+                outputs = self.coarse.call(self.problem.prior.to_inner(points))[0]
+        finally:
+            self.record.coarse_calls += self.coarse.calls - calls
+        return Runs.of(points, outputs, self.coarse.forecasts)
+
     def _evaluate(self, points: Array) -> Array:
         """The rows of as many of the first points as make one piece."""
+        record, (points, outputs, rows) = self.record, self._call(points)
+        inner, wishes = np.hsplit(points, [self.problem.dim])  # see `asking.potentials` and `asking.drawn`
+        if record.state.emulation is None:
+            self._keep_first(inner, outputs)
+        if wishes.size:
+            if wishes[0, -1]:
+                rows = self.objective.of_draws(rows, wishes[:, :-1], outputs, self._forecasts(len(rows)))
+            else:
+                rows = self.objective.potentials(rows)[:, None]
+            rows[self.evaluator.accidents, 0] = np.nan
+        record.answers.append([points, rows])
+        self._journal.taken_in()
+        return rows
+
+    def _forecasts(self, count: int) -> Array:
+        """Of the latest piece, as rows."""
+        rows, first = np.full((count, self.objective.forecasts), np.nan), 0
+        for name, shape in self.record.forecasts.items() if rows.size else ():
+            columns = slice(first, first := first + math.prod(shape))
+            for row, own in self.evaluator.forecasts.items():
+                if name in own and own[name].shape == tuple(shape):
+                    rows[row, columns] = own[name].ravel()
+        return rows
+
+    def _note_forecasts(self) -> None:
+        """The first answer shows which there are. It must be settled before a sampler begins."""
+        record, room = self.record, max(MOST_FORECAST, 2 * self.problem.dim)
+        if record.forecasts or (record.state.steps and record.state.stage != EMULATING):
+            return
+        own = next(iter(self.evaluator.forecasts.values()), {})
+        names = sorted(own, key=lambda name: (own[name].size, name))
+        fitting = np.cumsum([own[name].size for name in names]) <= room
+        record.forecasts = {
+            name: list(own[name].shape) for name, fits in zip(names, fitting, strict=True) if fits
+        }
+
+    def _call(self, points: Array) -> tuple[Array, Array, Array]:
+        """As many of the first points as make one piece, with their outputs and residuals."""
         record, evaluator, state = self.record, self.evaluator, self.record.state
         left, dim = record.budget - record.spent, self.problem.dim
         if record.landed:  # these are paid for
             fresh = ~self._journal.has(self.problem.prior.to_user(points[:, :dim]))
             left += int(np.sum(~fresh & (np.cumsum(fresh) <= left)))
-        if state.emulation is not None and left > 0:  # it can use part of a batch
+        if state.stage == EMULATING and left > 0:  # it can use part of a batch
             points = points[:left]
         if len(points) > left:
             raise _OutOfBudget
         self.checkpoints.save_if_due()
         points, calls, seconds = points[: self._piece(left)].copy(), evaluator.calls, evaluator.seconds
-        inner, wishes = np.hsplit(points, [dim])  # see `asking.potentials` and `asking.drawn`
         slow = self._pace() > WORTH_A_LINE * (1 + len(self.problem.data) / 100) and not self.problem.recipe
-        evaluator.journal = self._journal if slow or record.landed or state.emulation is not None else None
+        evaluator.journal = self._journal if slow or record.landed or state.stage == EMULATING else None
         with self._interrupts:
             self._report()
         try:
             with self._stall_warning(len(points)), self._interrupts:
-                outputs, rows = evaluator.call(inner)
+                outputs, rows = evaluator.call(points[:, :dim])
         finally:
             record.calls[state.stage] = record.calls.get(state.stage, 0) + evaluator.calls - calls
             record.seconds += (evaluator.seconds - seconds) * min(evaluator.workers, len(points))
         self._note_pace((evaluator.seconds - seconds) / -(-len(points) // evaluator.workers))
-        if state.emulation is not None:
-            outputs[~np.isfinite(outputs[:, self.problem.likelihood.data.observed]).all(axis=1)] = np.nan
-        else:
-            self._keep_first(inner, outputs)
+        self._note_forecasts()
         values = self.objective.potentials(rows)
         if state.stage == SAMPLING:
             record.failed_while_sampling += int(np.isnan(rows[:, 0]).sum())
         elif values.min() < record.best_value:
             record.best_value, record.best_outputs = float(values.min()), outputs[values.argmin()].copy()
-        if wishes.size:
-            rows = (
-                self.objective.of_draws(rows, wishes[:, :-1], outputs) if wishes[0, -1] else values[:, None]
-            )
-            rows[evaluator.accidents, 0] = np.nan
-        if state.emulation is not None:
-            rows = np.hstack([outputs, self.problem.prior.to_user(inner)])
-        record.answers.append([points, rows])
-        self._journal.taken_in()
-        return rows
+        return points, outputs, rows
 
     def _landed(self, run: Landed) -> None:
         self.checkpoints.note(run)
-        if self.record.state.emulation is not None or time.monotonic() > self._reported + PIECE_SECONDS:
+        if self.record.state.stage == EMULATING or time.monotonic() > self._reported + PIECE_SECONDS:
             self._report()
 
     def _keep_first(self, inner: Array, outputs: Array) -> None:
-        room = min(FIRST_RUNS, FIRST_NUMBERS // len(self.problem.data)) - self._kept
+        room = (
+            min(FIRST_RUNS, FIRST_NUMBERS // (len(self.problem.data) + self.objective.forecasts)) - self._kept
+        )
         if room > 0 and outputs.shape[1] == len(self.problem.data) and not self.problem.scalar:
+            forecasts = {row: own for row, own in self.evaluator.forecasts.items() if row < room}
             self.record.first_runs.append(
-                Runs.of(self.problem.prior.to_user(inner[:room]).copy(), outputs[:room].copy())
+                Runs.of(self.problem.prior.to_user(inner[:room]).copy(), outputs[:room].copy(), forecasts)
             )
             self._kept += len(inner[:room])
 
@@ -270,17 +352,18 @@ class Driver:
         record, problem = self.record, self.problem
         if (
             len(self._paces) >= 2
-            or record.state.emulation is not None
+            or (record.state.emulation is not None and not record.state.settings.refined)
             or record.state.settings.goal != "posterior"
         ):
             return
         self._paces += [seconds] * (2 if seconds > STARTING_SECONDS else 1)
         pace = min(self._paces)
         if len(self._paces) >= 2 and (hours := hours_saved(problem, pace / self.evaluator.workers)):
+            runs = USUAL_REGRESSED if is_large(problem) else "a hundred"
             warnings.warn(
                 f"A model call takes {pace:.3g} s, and a posterior needs {USUAL_CALLS:,} calls or more: at least "
-                f"{hours:,.1f} hours. emulate=True (--emulate) needs about a hundred. To switch, stop this solve, and "
-                "give its result or its saved file as runs (--runs).",
+                f"{hours:,.1f} hours. emulate=True (--emulate) needs about {runs}. "
+                "To switch, stop this solve, and give its result or its saved file as runs (--runs).",
                 FastslowWarning,
                 stacklevel=2,
             )

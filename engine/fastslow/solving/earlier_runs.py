@@ -1,6 +1,7 @@
 """The runs that a solve has made, and those that one is given."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from fastslow.results import run_table
 from fastslow.results.record import Record
 from fastslow.results.saving import from_content
 from fastslow.storage import container
+from fastslow.storage.fingerprint import every_name
 from fastslow.storage.migrations import migrate
 
 
@@ -26,15 +28,16 @@ def given_runs(problem: Problem, given: Any) -> tuple[Runs, list[Notice]]:
             runs += source
             continue
         if isinstance(source, str | os.PathLike) and Path(source).suffix.lower() == ".npz":
-            source = _saved_columns(Path(source).expanduser())
+            more, notes = _of_record(problem, *_saved(Path(source).expanduser()))
         elif isinstance(record := getattr(source, "_record", None), Record):
-            source = _columns(record, source.problem.names, len(source.problem.data))
-        more, notes = run_table.from_sheet(problem, run_table.sheet_of(source))
+            more, notes = _of_record(problem, record, source.problem.names, len(source.problem.data))
+        else:
+            more, notes = run_table.from_sheet(problem, run_table.sheet_of(source))
         runs, remarks = runs + more, remarks + notes
     return runs, remarks
 
 
-def _saved_columns(path: Path) -> dict[str, Any]:
+def _saved(path: Path) -> tuple[Record, list[str], int]:
     saved = container.read(path)
     with container.damage_named(str(path)):
         if saved["kind"] != "solve":
@@ -42,13 +45,13 @@ def _saved_columns(path: Path) -> dict[str, Any]:
                 f"{path} is a saved run of a method, which keeps no outputs. Give a saved solve."
             )
         migrate("solve", saved["version"], content := dict(saved["content"]))
-        names, observations = saved["problem"]["names"], len(saved["problem"]["data"])
+        names, observations = every_name(saved["problem"]["names"]), len(saved["problem"]["data"])
         record = from_content(len(names), content)
         record.landed += journal.read(path, len(names), observations)
-        return _columns(record, names, observations)
+        return record, names, observations
 
 
-def _columns(record: Record, names: Any, observations: int) -> dict[str, Any]:
+def _of_record(problem: Problem, record: Record, names: Any, observations: int) -> tuple[Runs, list[Notice]]:
     """The outputs go by their order, since the data may have other names now."""
     runs = record.all_runs(len(names), observations)
     runs = runs[~runs.pending]
@@ -56,6 +59,12 @@ def _columns(record: Record, names: Any, observations: int) -> dict[str, Any]:
         raise InputError(
             "That solve kept none of its runs: it has no outputs, or an earlier version saved it."
         )
+    if (tuple(names), record.fixed, observations) == (problem.names, problem.prior.fixed, len(problem.data)):
+        answered = np.isfinite(runs.outputs[:, problem.likelihood.data.observed]).all(axis=1, keepdims=True)
+        return replace(runs, outputs=np.where(answered, runs.outputs, np.nan)), []
     fixed = {name: np.full(len(runs), value) for name, value in record.fixed.items()}
     outputs = {f"saved output {i}": column for i, column in enumerate(runs.outputs.T)}
-    return dict(zip(names, runs.points.T, strict=True)) | fixed | outputs
+    columns = (
+        dict(zip(names, runs.points.T, strict=True)) | fixed | outputs | run_table.forecast_columns(runs)
+    )
+    return run_table.from_sheet(problem, run_table.sheet_of(columns))

@@ -17,6 +17,7 @@ from fastslow.core.problem import Problem
 from fastslow.emulation.conclusion import Conclusion
 from fastslow.emulation.limits import hours_saved
 from fastslow.results.emulated_record import so_far
+from fastslow.results.large import result_of
 from fastslow.results.place import Place
 from fastslow.results.record import DONE, SAMPLING, Record
 from fastslow.results.result import PREDICTION_DRAWS, Result
@@ -111,11 +112,10 @@ class LiveSolve:
         With `under_way`, an emulated posterior is sampled once a batch, so that the workers are not kept waiting.
         """
         record = self._record
-        copy = replace(record, calls=dict(record.calls), answers=list(record.answers))
-        copy.landed, copy.first_runs = list(record.landed), list(record.first_runs)
+        copy = record.copy()
         if under_way and self._sampled is not None and self._sampled.steps == record.state.steps:
             copy.conclusion = replace(self._sampled, runs=len(so_far(self.problem, record).runs))
-        result = Result(self.problem, copy, carry_on)
+        result = result_of(self.problem, copy, carry_on)
         self._sampled = copy.conclusion
         if not under_way:  # so that going on need not sample again
             record.conclusion = copy.conclusion
@@ -136,7 +136,7 @@ class LiveSolve:
         if budget is None and not self._record.spent:
             budget = self._record.budget
         place = Place(workers, executor, checkpoint=self.checkpoint, stop=_Lenient(stop))
-        earlier = Result(self.problem, self._record, self._carry_on, place)
+        earlier = result_of(self.problem, self._record, self._carry_on, place)
         try:
             with suppress(Cancelled):
                 earlier.resume(
@@ -147,7 +147,7 @@ class LiveSolve:
 
     def add_bands(self, workers: int, stop: threading.Event) -> Result:
         """The result, after the calls that `predict` needs where the solve kept no outputs."""
-        result = Result(self.problem, self._record, carry_on, Place(workers, stop=stop))
+        result = result_of(self.problem, self._record, carry_on, Place(workers, stop=stop))
         try:
             result.predict()
         finally:

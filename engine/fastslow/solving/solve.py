@@ -5,7 +5,7 @@ checkpoint, so none of those can change the path.
 """
 
 import os
-from collections.abc import Sized
+from collections.abc import Generator, Sized
 from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
@@ -20,13 +20,15 @@ from fastslow.core.priors import Prior
 from fastslow.core.problem import Problem
 from fastslow.diagnostics.mixing import ESS
 from fastslow.emulation import stage as emulating
-from fastslow.emulation.limits import check_fit_for_emulation
+from fastslow.emulation.limits import check_fit_for_emulation, check_size, is_large
 from fastslow.emulation.target import Target
 from fastslow.evaluation import journal
+from fastslow.evaluation.runs import Runs
 from fastslow.optimise.asking import Asking
 from fastslow.optimise.descent import begin
 from fastslow.optimise.objective import Objective
 from fastslow.results.coverage import coverage
+from fastslow.results.large import result_of
 from fastslow.results.place import Place
 from fastslow.results.record import (
     DESCENT,
@@ -47,6 +49,7 @@ from fastslow.sampling import stage as sampling
 from fastslow.search import stage as searching
 from fastslow.search.modes import EQUAL, better
 from fastslow.search.state import Brief, Search
+from fastslow.solving import refining
 from fastslow.solving.checkpoints import claimed
 from fastslow.solving.driver import Driver
 from fastslow.solving.earlier_runs import given_runs
@@ -70,6 +73,7 @@ def solve(
     emulate: bool = False,
     runs: Any = None,
     batch: int | None = None,
+    coarse: Any = None,
 ) -> Result:
     """Exact samples of the posterior, or with `goal="map"` only its mode. Check the result's `converged`.
 
@@ -85,13 +89,16 @@ def solve(
     `emulate=True` is for a slow model: it samples a fit to about a hundred runs, and stops early once that has
     proved itself. `runs` are earlier runs of the same model, as a result, a path or a DataFrame, and imply it. It
     asks for `batch` runs at a time. That is by default as many as there are workers, which then shape its path.
+    For a field, or over 50 parameters, it needs a few hundred runs, or a few dozen beside a `coarse` model: a
+    cheaper function with the same arguments and outputs, whose calls are counted apart.
     """
     if not isinstance(problem, Problem):
         raise InputError(f"problem must be a fastslow.Problem, such as problems.elliptic(), not {problem!r}.")
     check_goal(goal)
-    emulate = emulate or runs is not None
+    fields = bool(problem.prior.fields)
+    emulate = emulate or runs is not None or coarse is not None or (fields and goal == "map")
     if budget is None:
-        budget = default_budget(problem.dim, goal, emulate)
+        budget = default_budget(problem, goal, emulate)
     budget = whole_number(budget, "budget", int(runs is None))
     if problem.forward is None and runs is not None:
         budget = 0
@@ -102,33 +109,37 @@ def solve(
         whole_number(seed, "seed"),
         whole_number(ess, "ess", 1),
     )
-    state = State(Settings(goal, seed, starts, search, ess), Search(starts))
+    state = State(Settings(goal, seed, starts, search, ess, fields and not emulate), Search(starts))
     if emulate:
-        state = replace(state, stage=EMULATING, emulation=_emulation(problem, runs, batch))
+        check_fit_for_emulation(problem, coarse is not None)
+        check_size(problem, budget * is_large(problem))
     elif batch is not None:
         raise InputError("batch is for an emulated solve. Give emulate=True, or leave it out.")
+    if emulate or fields:
+        emulation = _emulation(problem, runs, batch if emulate else 1, coarse is not None)
+        state = replace(state, stage=EMULATING, emulation=emulation)
     record = Record(state, budget, fixed=dict(problem.prior.fixed))
     path = None if checkpoint is None else unused(checkpoint, ").resume(checkpoint=path)")
-    return carry_on(problem, record, Place(workers, executor, timeout, path), progress)
+    return carry_on(problem, record, Place(workers, executor, timeout, path, coarse=coarse), progress)
 
 
 def restore(problem: Problem, content: dict[str, Any], place: Place, path: Path | None = None) -> Result:
     """The result that a saved solve holds, with the runs in the journal beside its `path`."""
     record = from_content(problem.dim, content)
     record.landed += journal.read(path, problem.dim, len(problem.data)) if path else []
-    return Result(problem, record, carry_on, place)
+    return result_of(problem, record, carry_on, place)
 
 
 def carry_on(problem: Problem, record: Record, place: Place, progress: Progress | None) -> Result:
     """Whatever exception stops the solve carries what was done, as its attribute `result`."""
-    driver = Driver(problem, record, place, progress)
+    driver, kept = Driver(problem, record, place, progress), Place(coarse=place.coarse)
     with claimed(place.checkpoint, problem, record):
         try:
             driver.run(step if record.state.emulation is None else partial(_emulate, problem.prior))
         except (Exception, KeyboardInterrupt) as stop:
-            vars(stop)["result"] = Result(problem, record, carry_on, remarks=driver.checkpoints.remarks)
+            vars(stop)["result"] = result_of(problem, record, carry_on, kept, driver.checkpoints.remarks)
             raise
-        result = Result(problem, record, carry_on)
+        result = result_of(problem, record, carry_on, kept)
         if place.checkpoint is not None and not driver.checkpoints.remarks and record.state.steps:
             driver.checkpoints.save()  # now with its outcome
     result.warnings += driver.checkpoints.remarks
@@ -176,22 +187,28 @@ def _sample(objective: Objective, state: State, rng: np.random.Generator) -> Ask
     return state
 
 
-def _emulate(prior: Prior, objective: Objective, state: State) -> Asking[State]:
-    """In place of `step`: one batch of runs, and the plan for the next."""
-    assert state.emulation is not None
+def _emulate(prior: Prior, objective: Objective, state: State) -> Generator[Array, Any, State]:
+    """In place of `step`: one batch of runs and the plan for the next, or a few moves of the chains that follow."""
     settings = state.settings
     target = Target(objective, prior, settings.starts[0], settings.starts[1:], settings.extent)
     rng = np.random.default_rng([settings.seed, state.steps])
+    state = replace(state, steps=state.steps + 1)
+    if state.stage == SAMPLING:
+        return (yield from refining.advance(target, state, rng))
+    if settings.refined and refining.has_learnt_enough(objective, state):
+        return refining.begun(target, state)
+    assert state.emulation is not None
     emulation = yield from emulating.advance(target, state.emulation, rng)
     return replace(
-        state, steps=state.steps + 1, emulation=emulation, stage=DONE if emulation.finished else EMULATING
+        state, emulation=emulation, stage=DONE if emulation.finished and not settings.refined else EMULATING
     )
 
 
-def _emulation(problem: Problem, runs: Any, batch: int | None) -> emulating.Emulation:
-    check_fit_for_emulation(problem)
+def _emulation(problem: Problem, runs: Any, batch: int | None, coarse: bool) -> emulating.Emulation:
     given, remarks = given_runs(problem, runs)
-    emulation = emulating.Emulation.of(given, 1 if batch is None else whole_number(batch, "batch", 1))
+    count = 1 if batch is None else whole_number(batch, "batch", 1)
+    emulation = emulating.Emulation.of(given, count, coarse or is_large(problem))
+    emulation = replace(emulation, coarse=Runs.none(problem.dim, len(problem.data)) if coarse else None)
     return replace(emulation, fills=batch is None, left_out=[remark[:] for remark in remarks])
 
 

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from fastslow.core.arrays import Array
+from fastslow.core.fields import Field, cell_names
 from fastslow.core.likelihood import Block
 from fastslow.core.model import Model
 from fastslow.core.problem import Problem
@@ -31,13 +32,14 @@ def fingerprint(problem: Problem) -> dict[str, Any]:
     if prior.transformed or prior.fixed or np.isfinite(prior.bounds).any():
         values = np.reshape([law.exact_value(SCORES) for law in prior.laws.values()], (-1, len(SCORES)))
         others = [*prior.fixed.values(), *prior.bounds[np.isfinite(prior.bounds)]]
+        others += [value for field in prior.fields.values() for value in _field_outline(field)]
         kind, outline = "named", np.append(values.T.ravel(), others)
     elif prior.gaussian is None:
         kind, outline = "flat", np.empty(0)
     else:
         kind, outline = "Gaussian", np.concatenate([prior.gaussian.mean, _spread(prior.gaussian)])
     return {
-        "names": list(problem.names),
+        "names": names_of(problem),
         "potential": problem.scalar,
         "data": problem.data,
         "noise": np.concatenate([_noise_outline(block) for block in problem.likelihood.blocks]),
@@ -50,17 +52,26 @@ def fingerprint(problem: Problem) -> dict[str, Any]:
     }
 
 
+def names_of(problem: Problem) -> list[Any]:
+    """A field stands as its name and its shape."""
+    fields = problem.prior.fields
+    names = problem.prior.columns if fields else problem.names
+    return [[name, list(fields[name].shape)] if name in fields else name for name in names]
+
+
+def every_name(saved: list[Any]) -> list[str]:
+    return [cell for name in saved for cell in ([name] if isinstance(name, str) else cell_names(*name))]
+
+
 def differences(saved: dict[str, Any], problem: Problem) -> list[str]:
     """In everything but the model."""
     given, found = fingerprint(problem), []
     if saved["potential"] != given["potential"]:
         return ["one is given as a potential, and the other by a model and data"]
-    if len(saved["names"]) != problem.dim:
-        return [f"it had {len(saved['names'])} parameters, and this one has {problem.dim}"]
+    if len(names := every_name(saved["names"])) != problem.dim:
+        return [f"it had {len(names):,} parameters, and this one has {problem.dim:,}"]
     if saved["names"] != given["names"]:
-        old, new = next(
-            pair for pair in zip(saved["names"], problem.names, strict=True) if pair[0] != pair[1]
-        )
+        old, new = next(pair for pair in zip(names, problem.names, strict=True) if pair[0] != pair[1])
         found.append(f"the parameter names differ ({old!r} is now {new!r})")
     if saved["data"].shape != problem.data.shape:
         return [
@@ -157,6 +168,17 @@ def _noise_outline(block: Block) -> Array:
     law = block.level and block.level.law
     dof = [] if block.noise.gaussian else [block.noise.efficiency]
     return np.concatenate([law.exact_value(SCORES) if law else block.sd[block.present], dof])
+
+
+def _field_outline(field: Field) -> Array:
+    """Its settings, and of each array a mean with uneven weights."""
+    weights = np.sqrt(np.arange(2.0, field.size + 2)) % 1 / field.size
+    arrays = [
+        field.mean.ravel(),
+        field.sd.ravel(),
+        *(field.points - field.points.min(axis=0)).T / field.length[:, None],
+    ]
+    return np.array([1 / field.smoothness, *(each @ weights for each in arrays)])
 
 
 def _spread(gaussian: Gaussian) -> Array:

@@ -76,9 +76,14 @@ def _solve_from_2(solve: Content, problem: Problem | None) -> None:
     work = {"step": {"tags": None, "stage": state["stage"], "number": state["steps"], "answers": answers}}
     if emulation is not None:
         runs, count = emulation["runs"], len(emulation["runs"]["points"])
-        owned["emulated"] = {"runs": runs}
+        emulation["expected"] = emulation.pop("forecasts")
+        for _, rows in answers:  # the outputs and then the point, of the batch under way
+            dim = runs["points"].shape[1]
+            more = {"points": rows[:, -dim:], "outputs": rows[:, :-dim], "pending": np.zeros(len(rows), bool)}
+            runs = {name: np.concatenate([runs[name], each]) for name, each in more.items()}
+        owned["emulated"], work["step"]["answers"] = {"runs": runs}, []
         work["emulation"] = {
-            "tag": "splines",
+            "tag": "two emulators",
             "state": {"plan": emulation, "runs": count, "conclusion": conclusion},
         }
     solve.clear()

@@ -1,0 +1,66 @@
+"""A cheap model beside the fine one. It is run wherever the fine one is, and at many more points.
+
+The slopes are learnt from its runs, and only the difference between the two from the fine ones.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fastslow.core.arrays import Array
+from fastslow.evaluation.runs import Runs
+
+FEWEST_PAIRS = 6
+USEFUL = 0.6  # of the fine runs' variation that is left in the difference, above which it does not pay
+ANSWERING = 0.75  # the least share of the fine runs at which it must answer too
+
+
+@dataclass(frozen=True, eq=False)
+class Pairs:
+    """Numbers of runs. The features have a row for each of `fine`, and then for each of `alone`."""
+
+    fine: Array
+    partners: Array  # the coarse run at each of those; empty if there is no use for them
+    alone: Array  # the other coarse runs
+
+    @property
+    def rows(self) -> list[Array]:
+        """Of the features, for each layer."""
+        fine = np.arange(len(self.fine))
+        return [np.arange(len(fine) + len(self.alone)), fine] if len(self.partners) else [fine]
+
+    def split(self, fine: Array, coarse: Array) -> list[Array]:
+        """From rows for all the runs of each model, those of each layer."""
+        if not len(self.partners):
+            return [fine[self.fine]]
+        return [coarse[np.append(self.partners, self.alone)], fine[self.fine] - coarse[self.partners]]
+
+    def rough(self, fine: Array, coarse: Array) -> Array:
+        """For each row of the features, about what the fine model would give."""
+        first, *difference = self.split(fine, coarse)
+        return first + sum(np.median(each, axis=0) for each in difference)
+
+
+def partners_of(runs: Runs, coarse: Runs) -> Array:
+    """For each run, the coarse one at the same point, or −1."""
+    numbers = {hash(point.tobytes()): i for i, point in enumerate(coarse.points)}
+    return np.array([numbers.get(hash(point.tobytes()), -1) if numbers else -1 for point in runs.points], int)
+
+
+def unexplained(errors: Array, coarse: Array) -> float:
+    """At runs of both: the spread of their difference over that of the fine model, in a typical output."""
+    both = ~np.isnan(errors[:, 0] + coarse[:, 0])
+    if both.sum() < max(FEWEST_PAIRS, ANSWERING * np.sum(~np.isnan(errors[:, 0]))):
+        return np.inf
+    spreads = errors[both].std(axis=0)
+    moving = spreads >= 1e-3 * spreads.max()
+    return float(np.median((errors - coarse)[both].std(axis=0)[moving] / (spreads[moving] + 1e-300)))
+
+
+def paired(runs: Runs, usable: Array, coarse: Runs, helpful: Array) -> Pairs:
+    """`usable` and `helpful` are the runs of each model that answered."""
+    partners = partners_of(runs, coarse)[usable]
+    found = np.isin(partners, helpful)
+    if found.sum() < FEWEST_PAIRS:
+        return Pairs(usable, helpful[:0], helpful[:0])
+    return Pairs(usable[found], partners[found], np.setdiff1d(helpful, partners))

@@ -1,0 +1,150 @@
+"""From a table of runs to a posterior: regress about a centre, update the prior, and move the centre there."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from fastslow.core.arrays import Array
+from fastslow.core.low_rank import LowRank
+from fastslow.emulation.limits import most_regressed
+from fastslow.emulation.regression.coarse import Pairs, paired
+from fastslow.emulation.regression.features import Features, Offsets, in_place
+from fastslow.emulation.regression.process import tuned
+from fastslow.emulation.regression.quadratic import Layer, Quadratic, summed
+from fastslow.emulation.regression.update import Update, updated
+from fastslow.emulation.target import Target
+from fastslow.evaluation.runs import Runs
+
+FEWEST = 6  # runs that answered, for any posterior at all
+BEST = 0.25  # the share of the runs round which the first centre lies
+TRUST = 6.0  # times the runs' mean squared distance, by which the centre may leave them
+MOVES, SETTLED = (
+    6,
+    0.3,
+)  # of the centre: at most, and a step too short to repeat, in deviations of the posterior
+
+
+@dataclass(frozen=True, eq=False)
+class Learnt:
+    """`model` gives the errors as `Target.errors` has them, and `residuals` the same in deviations of the noise."""
+
+    features: Features
+    pairs: Pairs
+    layers: list[Layer]
+    values: list[Array]  # of the errors, for each layer
+    model: Quadratic
+    scaling: (
+        Array  # from the one to the other: a matrix that also keeps only as many columns as there are runs
+    )
+    update: Update
+    held_back: Array  # the part of the last step that would have gone too far from the runs
+
+    @property
+    def residuals(self) -> Quadratic:
+        return self.model.times(self.scaling)
+
+    @cached_property
+    def gaussian(self) -> LowRank:
+        whole = self.update.gaussian(self.features)
+        return LowRank(whole.mean - self.held_back, whole.directions, whole.widths)
+
+    def fit(self, fine: Array, coarse: Array) -> Quadratic:
+        """Of any other outputs, with a row for each run of the two models."""
+        return _fit(self.features, self.layers, self.pairs.split(fine, coarse))
+
+    @cached_property
+    def error(self) -> Array:
+        """At the mode."""
+        along = self.update.along(self.features, self.update.mode)
+        return self.model.intercept + along @ self.model.linear
+
+
+def learn(target: Target, runs: Runs, coarse: Runs | None) -> Learnt | None:
+    """None if too few runs have answered."""
+    errors = target.errors(runs.outputs)
+    coarse = runs[:0] if coarse is None else coarse
+    coarse_errors = target.errors(coarse.outputs)
+    usable, helpful = (_usable(target, *each) for each in ((runs, errors), (coarse, coarse_errors)))
+    if len(usable) < FEWEST:
+        return None
+    pairs = paired(runs, usable, coarse, helpful)
+    scores = np.empty((len(pairs.fine) + len(pairs.alone), target.dim))
+    np.take(runs.points, pairs.fine, axis=0, out=scores[: len(pairs.fine)], mode="clip")
+    scores[len(pairs.fine) :] = coarse.points[pairs.alone]
+    in_place(target.scores, scores)
+    misfits = np.linalg.norm(pairs.rough(errors, coarse_errors), axis=1)
+    best = np.argsort(misfits, kind="stable")[: max(int(BEST * len(misfits)), FEWEST)]
+    offsets = Offsets(target.prior, scores, np.bincount(best, minlength=len(scores)) @ scores / len(best))
+    misfits = misfits / (np.median(misfits) + 1e-300)
+
+    layers, weights, values = [], None, pairs.split(errors, coarse_errors)
+    for rows, own in zip(pairs.rows, values, strict=True):
+        settings, weights = tuned(offsets, rows, own, misfits[rows], weights)
+        layers.append(Layer(rows, misfits[rows], settings))
+    assert weights is not None
+    features, own = Features(offsets, weights), errors[pairs.fine]
+    error = own[misfits[: len(own)].argmin()]
+    learnt = _settled(target, features, pairs, layers, values, error)
+    if len(layers) > 1:  # a coarse model may match at large and yet be too rough for the posterior
+        rows = pairs.rows[1]
+        alone = Layer(rows, misfits[rows], tuned(offsets, rows, own, misfits[rows], weights)[0])
+        errors = alone.fit(features, own @ learnt.scaling).errors
+        if np.sum(errors**2) < np.sum(learnt.residuals.errors**2):
+            return learn(target, runs, None)
+    return learnt
+
+
+def _settled(
+    target: Target, features: Features, pairs: Pairs, layers: list[Layer], values: list[Array], error: Array
+) -> Learnt:
+    origin, reach = features.centre, TRUST * np.mean(np.diag(features.gram))
+    weights, share, before = target.weights(error), 1.0, np.inf
+    for move in range(MOVES):
+        model = _fit(features, layers, values)
+        scaling, update, weights = _with_noise(target, features, model, weights)
+        mean = update.mean @ features.rows
+        shrink = min(1.0, (reach / ((mean - origin) @ features.metric(mean - origin) + 1e-300)) ** 0.5)
+        held_back = (1 - shrink) * (mean - origin)
+        step = mean - held_back - features.centre
+        length = np.hypot(
+            np.linalg.norm(step), np.linalg.norm(features.rows @ step @ update.directions * update.strengths)
+        )
+        if length < SETTLED or move == MOVES - 1:
+            break
+        share, before = share / 2 if length > 0.8 * before else share, length  # or it may swing to and fro
+        features.move(share * step)
+    return Learnt(features, pairs, layers, values, model, scaling, update, held_back)
+
+
+def _with_noise(
+    target: Target, features: Features, model: Quadratic, weights: Array
+) -> tuple[Array, Update, Array]:
+    """Where the noise is estimated or has heavy tails, the weights and the posterior depend on each other."""
+    for _ in range(20):
+        scaling = _scaling(model, weights)
+        update = updated(features, model.times(scaling))
+        error = model.intercept + update.along(features, update.mode) @ model.linear
+        old, weights = weights, target.weights(error, update.removed.sum())
+        if np.abs(np.log(weights / old)).max() < 0.02:
+            break
+    return scaling, update, old
+
+
+def _scaling(model: Quadratic, weights: Array) -> Array:
+    spanned = np.vstack([model.intercept, model.linear]) * weights
+    if len(weights) <= len(spanned):
+        return np.diag(weights)
+    return weights[:, None] * np.linalg.qr(spanned.T)[0]
+
+
+def _fit(features: Features, layers: list[Layer], values: list[Array]) -> Quadratic:
+    return summed([layer.fit(features, own) for layer, own in zip(layers, values, strict=True)])
+
+
+def _usable(target: Target, runs: Runs, errors: Array) -> Array:
+    """The numbers of the runs that answered where the prior allows."""
+    allowed = ~np.isnan(errors[:, 0])
+    for i, law in target.prior.laws.items():
+        allowed &= (law.low < runs.points[:, i]) & (runs.points[:, i] < law.high)
+    return np.flatnonzero(allowed)[-most_regressed(target.dim) :]

@@ -1,0 +1,88 @@
+"""A Gaussian process for the outputs, with the kernel 1 + k + curvature · k², where k = D M Dᵀ.
+
+So it is a quadratic about the centre. What a quadratic cannot hold counts as noise, which is greater for a run that
+is far away or whose outputs are wild. Leave-one-out errors at the nearer runs choose every setting.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fastslow.core.arrays import Array
+from fastslow.emulation.regression.features import Offsets
+
+STRIDE, MOST_STRIDES = 5.0, 8  # of the search for each setting: a factor, and how many in a row
+LEAST_GAIN = 2e-3  # in the logarithm of the squared errors
+LEAST, GREATEST = 1e-11, 1e3  # that a setting may be
+MOST_TUNED, MOST_OUTPUTS = 300, 48  # runs and outputs by which the settings are chosen
+FEWEST_NEAR = 24
+
+
+class Settings(NamedTuple):
+    curvature: float = 0.02
+    noise: float = 1e-5
+    far: float = 1e-4  # noise, times the sixth power of a run's distance
+    wild: float = 1e-5  # and times the fourth of its misfit over the usual one
+
+
+class Process:
+    """Of the runs with this `gram`. For values v, the weights on the kernel are `precision` @ v."""
+
+    def __init__(self, gram: Array, misfits: Array, settings: Settings) -> None:
+        from scipy.linalg.lapack import dpotrf, dpotri
+
+        self.curvature, squares = settings.curvature, np.maximum(np.diag(gram), 0)
+        kernel = gram * (1 + settings.curvature * gram)
+        noise = settings.noise + settings.far * squares**3 + settings.wild * misfits**4
+        noise, failed = noise + 1e-13 * np.diag(kernel), True
+        while failed:  # rounding can leave it just short of positive definite
+            root, failed = dpotrf(kernel + np.diag(noise), lower=1, overwrite_a=1)
+            noise = noise + 10 * noise.min()
+        inverse = dpotri(root, lower=1, overwrite_c=1)[0]
+        inverse += np.tril(inverse, -1).T
+        sums = inverse.sum(axis=1)
+        self.doubt = 1 / sums.sum()  # the variance of the value at the centre
+        self.intercept = sums * self.doubt  # each run's share in that value
+        self.precision = inverse - np.outer(sums, self.intercept)
+
+    def misses(self, weights: Array) -> Array:
+        """The leave-one-out errors, from the weights on the kernel."""
+        return weights / np.diag(self.precision)[:, None]
+
+
+def nearer(squares: Array, radii: Array) -> Array:
+    """The half of the runs that were drawn round the places nearest to the centre."""
+    return np.argsort(squares / radii**2, kind="stable")[: max(len(radii) // 2, FEWEST_NEAR)]
+
+
+def tuned(
+    offsets: Offsets, rows: Array, values: Array, misfits: Array, weights: Array | None = None
+) -> tuple[Settings, Array]:
+    """For these rows of the runs: the settings, and unless they are given the weights of the metric's terms."""
+    first = np.array(offsets.first_weights) if weights is None else weights
+    values = values[:, :: 1 + values.shape[1] // MOST_OUTPUTS]
+    order = np.argsort(np.diag(offsets.gram(first))[rows] / offsets.radii[rows] ** 2, kind="stable")
+    order = order[np.unique(np.linspace(0, len(rows) - 1, MOST_TUNED).astype(int))]
+    rows, values, misfits = rows[order], values[order], misfits[order]
+    near, count = slice(max(len(rows) // 2, FEWEST_NEAR)), len(Settings._fields)
+    floor = 1e-14 * values.var(axis=0).mean() + 1e-300
+
+    def badness(trial: Array) -> float:
+        process = Process(offsets.gram(trial[count:], rows), misfits, Settings(*trial[:count]))
+        misses = process.misses(process.precision @ values)[near] / offsets.radii[rows[near], None]
+        return float(np.log(np.mean(misses**2, axis=0) + floor).mean())
+
+    best = np.array([*Settings(), *first])
+    least, free = badness(best), range(count + len(first) * (weights is None and len(first) > 1))
+    for i in [*free, *range(count)]:
+        for factor in STRIDE, 1 / STRIDE:
+            before = least
+            for _ in range(MOST_STRIDES):
+                trial = best.copy()
+                trial[i] = np.clip(trial[i] * factor, LEAST, GREATEST)
+                if not (value := badness(trial)) < least - LEAST_GAIN:
+                    break
+                best, least = trial, value
+            if least < before:
+                break
+    return Settings(*best[:count]), best[count:]

@@ -1,0 +1,92 @@
+"""Which runs to make next: explorers round the posterior as it has been learnt so far."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fastslow.core.arrays import Array
+from fastslow.core.low_rank import LowRank
+from fastslow.emulation.limits import most_regressed
+from fastslow.emulation.regression import coarse as cheap
+from fastslow.emulation.regression.accuracy import accuracy
+from fastslow.emulation.regression.learning import Learnt, learn
+from fastslow.emulation.target import Target
+from fastslow.evaluation.runs import Runs
+
+SPREAD = 0.5  # of most explorers: nearer ones see purer slopes
+EVERY, FROM = (
+    3,
+    72,
+)  # each third run from this one on has the posterior's whole spread, to test the model there
+LEAST_ROUND, GROWTH = 24, 0.25  # runs, and their share of those so far
+LEAST_FINE_ROUND = 8  # beside a coarse model
+COARSE_RUNS = (400, 12, 1500)  # at first, for each fine run, and at most
+
+
+class Round(NamedTuple):
+    scores: Array  # of the runs to make
+    coarse: Array  # points for the coarse model, which goes first, in the user's units
+    sure: bool = False  # more runs would gain next to nothing
+    coarse_is_useless: bool = False
+
+
+def next_round(
+    target: Target, runs: Runs, coarse: Runs | None, batch: int, rng: np.random.Generator, exactly: bool
+) -> Round:
+    """A whole number of batches, or `exactly` one."""
+    none = np.empty((0, target.dim))
+    if coarse is not None and len(runs):
+        partners = cheap.partners_of(runs, coarse)
+        if (lacking := (partners < 0) & ~runs.pending).any():
+            return Round(none, runs.points[lacking])
+        errors = (
+            target.errors(runs.outputs[partners >= 0]),
+            target.errors(coarse.outputs[partners[partners >= 0]]),
+        )
+        if (
+            np.sum(~np.isnan(errors[0][:, 0])) >= cheap.FEWEST_PAIRS
+            and cheap.unexplained(*errors) > cheap.USEFUL
+        ):
+            return next_round(target, runs, None, batch, rng, exactly)._replace(coarse_is_useless=True)
+    learnt = learn(target, runs, coarse) if len(runs) else None
+    useless = coarse is not None and learnt is not None and len(learnt.layers) == 1
+    least = LEAST_ROUND
+    if coarse is not None and not useless:
+        first, each, most = COARSE_RUNS
+        wanted = min(first + each * len(runs), most, most_regressed(target.dim) - len(runs))
+        if learnt is not None and len(coarse) < wanted:
+            count = max(LEAST_ROUND, round(GROWTH * len(coarse)))
+            return Round(none, _in_users_units(target, _explorers(target, learnt, coarse, count, rng)))
+        least = LEAST_FINE_ROUND
+    count = batch if exactly else -(-max(least, round(GROWTH * len(runs))) // batch) * batch
+    sure = learnt is not None and accuracy(learnt).is_ample
+    scores = _explorers(target, learnt, runs, count * (exactly or not sure), rng, coarse)
+    return Round(
+        scores, none if coarse is None or useless else _in_users_units(target, scores), sure, useless
+    )
+
+
+def _explorers(
+    target: Target,
+    learnt: Learnt | None,
+    runs: Runs,
+    count: int,
+    rng: np.random.Generator,
+    coarse: Runs | None = None,
+) -> Array:
+    numbers = len(runs) + np.arange(count)
+    tests = (numbers % EVERY == 0) & (numbers + len(coarse or ()) >= FROM)
+    spreads = np.where(tests, 1.0, SPREAD * (numbers > 0))
+    latest = np.isfinite(runs.outputs[~runs.pending][-LEAST_ROUND:]).any(axis=1)
+    if latest.size and latest.mean() < 0.5:  # nearer the centre it may fail less
+        spreads *= rng.uniform(0.1, 1, count)
+    if learnt is None:
+        assert target.prior.gaussian is not None
+        gaussian = LowRank(target.prior.gaussian.whiten(target.start), np.empty((0, target.dim)), np.empty(0))
+    else:
+        gaussian = learnt.gaussian
+    return gaussian.mean + spreads[:, None] * gaussian.offsets(rng.standard_normal((count, target.dim)))
+
+
+def _in_users_units(target: Target, scores: Array) -> Array:
+    return target.prior.to_user(target.inner(scores))

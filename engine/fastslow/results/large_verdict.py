@@ -1,0 +1,108 @@
+"""Whether a posterior in very many dimensions has earned `converged`, be it learnt by regression or sampled."""
+
+import numpy as np
+
+from fastslow.core.misreadings import misplaced_outputs
+from fastslow.core.notices import Notice
+from fastslow.emulation.regression import walls
+from fastslow.emulation.regression.accuracy import ALLOWED, Accuracy
+from fastslow.emulation.regression.learning import FEWEST
+from fastslow.emulation.stage import Emulation
+from fastslow.emulation.target import Target
+from fastslow.results.record import Record
+from fastslow.results.regressed import Regressed
+from fastslow.results.residuals import noise_ratio
+from fastslow.results.runs_verdict import MOST_CUT_OFF, RunsVerdict
+from fastslow.sampling.samples import Samples
+
+FEWEST_EFFECTIVE = 150  # samples: each chain has then forgotten its start about ten times over
+VAGUE_LEVEL = 0.25  # the error of a noise level's logarithm, from which one value cannot stand for it
+UNMOVED = 1e-3  # directions informed
+EXACT = "For exact samples, use result.resume(emulate=False)."
+
+
+class LargeVerdict(RunsVerdict):
+    def __init__(
+        self,
+        target: Target,
+        record: Record,
+        emulation: Emulation,
+        found: Regressed | None,
+        chains: Samples | None,
+        errors: Accuracy,
+    ) -> None:
+        super().__init__(target)
+        when, wall = "", 0.0
+        if chains is not None:
+            self._about_the_chains(chains, errors)
+            when = "before the chains had mixed"
+        elif found is not None:
+            self._about_the_regression(found, errors)
+            when, wall = (
+                "before the emulator could be trusted",
+                walls.cut_off(target, emulation.runs, found.learnt),
+            )
+        if self.faults or not when:
+            when = when or f"before {FEWEST} runs had answered, so there is no posterior yet"
+            self.faults.insert(0, self._stop(record, when, 2 * max(record.spent, 50)))
+        if wall:
+            finding = (
+                f"The model fails over about {wall:.0%} of the posterior, and the emulator ignores that."
+            )
+            self.faults.append(
+                Notice("emulator-wall", finding, f"Mend the model, or narrow the prior. {EXACT}", value=wall)
+            )
+        if found is not None:
+            self._about_the_fit(found)
+            self.faults += filter(
+                None, [misplaced_outputs(target.objective.likelihood, emulation.runs.outputs)]
+            )
+        if emulation.coarse is not None and (
+            emulation.coarse_is_useless or (found and len(found.learnt.layers) == 1)
+        ):
+            finding = "The coarse model was of no use: it does not follow the fine one closely enough. It was left out."
+            self.remarks.append(Notice("coarse-useless", finding, calls=record.coarse_calls))
+        self._about_earlier_runs(emulation)
+        self._about_the_runs(emulation, record.failures, walled=chains is not None, said=bool(wall))
+
+    def _about_the_chains(self, chains: Samples, errors: Accuracy) -> None:
+        if (ess := errors.mean**-2) < FEWEST_EFFECTIVE:
+            finding = (
+                f"The draws are worth about {ess:.0f} independent ones, where {FEWEST_EFFECTIVE} are needed."
+            )
+            self.faults.append(Notice("few-samples", finding, ess=ess))
+        if (lost := chains.signs["accidents"]) > MOST_CUT_OFF:
+            self.faults.append(self._breakdown(lost))
+
+    def _about_the_regression(self, found: Regressed, errors: Accuracy) -> None:
+        if not errors.is_within(ALLOWED):
+            finding = (
+                f"The means may be out by {errors.mean:.2g} deviations, where {ALLOWED.mean:g} is allowed, and the "
+                f"deviations by {errors.sd:.0%}, where {ALLOWED.sd:.0%} is."
+            )
+            advice = f"If more runs do not help, the model is too far from linear over the posterior. {EXACT}"
+            self.faults.append(
+                Notice("emulator-error", finding, advice, value=errors.mean, limit=ALLOWED.mean)
+            )
+        if any(error > VAGUE_LEVEL for _, error in found.level_errors):
+            finding = "The model can follow nearly every observation, so they say too little about the noise."
+            self.faults.append(Notice("few-observations", finding, f"Give the noise's sd. {EXACT}"))
+
+    def _about_the_fit(self, found: Regressed) -> None:
+        learnt, objective = found.learnt, self.target.objective
+        if found.informed < UNMOVED and np.ptp(learnt.values[0], axis=0).max() == 0:
+            finding = "The data identify nothing: every run gave the same outputs."
+            self.faults.append(
+                Notice("prior-only", finding, "Check that the model uses its parameters.", parameters=[])
+            )
+        elif not objective.likelihood.levels:
+            # Under the prior and the stated noise, the least Φ_R is half a χ² with a degree for each observation.
+            count = objective.likelihood.count
+            squares = np.sum((learnt.error * self.target.weights(learnt.error)) ** 2)
+            squares += np.sum((learnt.update.mode @ learnt.features.rows) ** 2)
+            if (ratio := noise_ratio(float(squares), count)) > 1:
+                finding = f"The data lie {ratio:.3g} times as far from the prior's outputs as it and the noise allow."
+                advice = (
+                    "The noise may be understated, the prior too narrow or too smooth, or the model wrong."
+                )
+                self.remarks.append(Notice("misfit", finding, advice, misfit=ratio, ratio=ratio))

@@ -1,0 +1,125 @@
+"""What a regression's runs come to, in the user's units. Each part is worked out when it is first wanted."""
+
+from functools import cached_property
+
+import numpy as np
+
+from fastslow.core.arrays import Array
+from fastslow.core.errors import InputError
+from fastslow.emulation.regression.draws import Draws, how_many
+from fastslow.emulation.regression.features import ROWS, groups
+from fastslow.emulation.regression.learning import Learnt
+from fastslow.emulation.stage import Emulation
+from fastslow.emulation.target import Target
+from fastslow.results.gaussian import NORMAL_975
+
+CHAINS = 8  # the draws are independent, so these are only equal parts of them
+DOUBT = {True: 1e-8, False: 3e-3}  # of a cell's prior variance, by whether the field's root is exact
+
+
+class Regressed:
+    def __init__(self, target: Target, emulation: Emulation, learnt: Learnt, seed: int, ess: int) -> None:
+        self.target, self.emulation, self.learnt, self.seed = target, emulation, learnt, seed
+        self.draws = Draws(learnt, seed, how_many(target.dim, ess))
+        self.informed = float(learnt.update.removed.sum())
+        self.error = target.widened(learnt.error, self.informed)
+
+    @cached_property
+    def map(self) -> Array:
+        mode = self.learnt.update.mode @ self.learnt.features.rows - self.learnt.held_back
+        return np.append(self._to_user(mode), self._levels(np.zeros(1))[0])
+
+    @cached_property
+    def marginals(self) -> tuple[Array, Array, Array]:
+        """Each column's mean, deviation and interval, free of sampling error."""
+        from scipy.special import ndtri
+
+        prior, gaussian = self.target.prior, self.learnt.gaussian
+        centre, spread = self._to_user(gaussian.mean), self._spreads()
+        mean, sd = (
+            centre.copy(),
+            spread * (prior.stretch(gaussian.mean) if prior.transformed else self.target.scales(centre)),
+        )
+        ends = mean + np.outer([-NORMAL_975, NORMAL_975], sd)
+        scores = ndtri((np.arange(400) + 0.5) / 400)
+        scores = np.append(scores / scores.std(), [-NORMAL_975, NORMAL_975])
+        for i, law in prior.laws.items():
+            values = law.value(gaussian.mean[i] + spread[i] * scores)
+            mean[i], sd[i], ends[:, i] = values[:-2].mean(), values[:-2].std(), values[-2:]
+        levels = self._levels(scores)
+        return (
+            np.append(mean, levels[:-2].mean(axis=0)),
+            np.append(sd, levels[:-2].std(axis=0)),
+            np.hstack([ends, levels[-2:]]).T,
+        )
+
+    @cached_property
+    def samples(self) -> Array:
+        """(chains, draws, columns)"""
+        rows, first = np.empty((self.draws.count, len(self.map))), 0
+        for scores in self.draws.scores():
+            rows[first : (first := first + len(scores)), : self.target.dim] = self._to_user(scores)
+        rows[:, self.target.dim :] = self.levels(len(rows))
+        return rows.reshape(CHAINS, -1, rows.shape[1])
+
+    def levels(self, count: int) -> Array:
+        """Draws of the noise levels that are estimated."""
+        return self._levels(np.random.default_rng([self.seed, 3]).standard_normal(count))
+
+    @cached_property
+    def level_errors(self) -> list[tuple[float, float]]:
+        """Each level that is estimated, and the standard error of its logarithm."""
+        count = len(self.error)
+        widening = (count / max(count - self.informed, 1)) ** 0.5
+        return [
+            (block.level.unit * level, error * widening)
+            for block, columns in self.target.parts()
+            if block.level
+            for level, error in [block.level.estimate(self.error[columns], 0)]
+        ]
+
+    def outputs(self) -> tuple[Array, Array]:
+        """At the mode, and at draws."""
+        fine, coarse = self.emulation.runs.outputs, (self.emulation.coarse or self.emulation.runs[:0]).outputs
+        return self.draws.at_mode(fine, coarse), self.draws.of(fine, coarse, how_many(10 * fine.shape[1]))
+
+    def forecast(self, name: str) -> Array:
+        """Draws. Where the coarse model does not give it, it is learnt from the fine runs alone."""
+        fine, cheap = self.emulation.runs.forecasts[name], self.emulation.coarse or self.emulation.runs[:0]
+        shape, fine = fine.shape[1:], fine.reshape(len(fine), -1)
+        if np.isnan(fine[self.learnt.pairs.fine]).all(axis=1).mean() > 0.5:
+            raise InputError(
+                f"Most of the runs lack the forecast {name!r}. Make more that give it, or use predict."
+            )
+        coarse = cheap.forecasts.get(name)
+        coarse = (
+            coarse if coarse is not None and coarse.shape[1:] == shape else np.zeros((len(cheap), *shape))
+        )
+        draws = self.draws.of(fine, coarse.reshape(len(coarse), fine.shape[1]), how_many(fine.shape[1]))
+        return draws.reshape(-1, *shape)
+
+    def _spreads(self) -> Array:
+        """The share of its prior's deviation that each parameter keeps."""
+        prior, gaussian = self.target.prior, self.learnt.gaussian
+        left = np.ones(self.target.dim)
+        for first in range(0, len(gaussian.widths), ROWS):
+            rows = gaussian.directions[first : first + ROWS].copy()
+            for columns, colour, _ in groups(prior):
+                if colour:
+                    rows[:, columns] = colour(rows[:, columns])
+            left -= gaussian.removed[first : first + ROWS] @ rows**2
+        # Where next to nothing is left, the prior's own variance is not known well enough to subtract from.
+        for name, field in prior.fields.items():
+            cells, doubt = prior.columns[name], DOUBT[field.root.exact]
+            if left[cells].min() < 30 * doubt:
+                drawn = self.samples[..., cells].var(axis=(0, 1)) / field.sd.ravel() ** 2
+                share = doubt**2 / (doubt**2 + 2 * drawn**2 / self.draws.count)
+                left[cells] += share * (drawn - left[cells])
+        return np.sqrt(np.maximum(left, 1e-15))
+
+    def _levels(self, scores: Array) -> Array:
+        levels, errors = np.reshape(self.level_errors, (-1, 2)).T
+        return levels * np.exp(np.outer(scores, errors))
+
+    def _to_user(self, scores: Array) -> Array:
+        return self.target.prior.to_user(self.target.inner(scores))

@@ -57,7 +57,8 @@ def test_a_page_hides_no_command_from_the_tests_and_names_only_files_that_exist(
     assert not re.search(r"pip install ['\"]?fastslow", text)  # the name on a registry is not ours
     for path in re.findall(r"\b(?:assets|tests)/[\w/]+\.\w+", text):
         assert (ROOT / path).exists(), path
-    for path in re.findall(r"\]\((?!https:)([^)#]+)", text):
+    prose = re.sub(r"`[^`\n]*`", "", text)  # within code, a link is only an example of one
+    for path in re.findall(r"\]\((?!https:)([^)#]+)", prose):
         assert (page.parent / path).exists(), path
 
 

@@ -44,7 +44,8 @@ def unused(path: str | os.PathLike[str], then: str = ", checkpoint=path)") -> Pa
 def write(file: File, content: Mapping[str, Any], overwrite: bool = False) -> None:
     """It replaces an earlier save, but any other file only with `overwrite`."""
     arrays: dict[str, Array] = {}
-    manifest = {"format": FORMAT, "version": VERSION, **_pack(content, arrays)}
+    inline = INLINE if content.get("kind") == "solve" else 0  # users read a run's members with NumPy
+    manifest = {"format": FORMAT, "version": VERSION, **_pack(content, arrays, inline)}
     arrays["manifest"] = np.frombuffer(json.dumps(manifest, allow_nan=False).encode(), np.uint8)
     opened: Any = (
         nullcontext(file) if hasattr(file, "write") else writing(cast(Path, file), overwrite or _is_a_save)
@@ -145,10 +146,10 @@ def _array(archive: zipfile.ZipFile, name: str) -> Array:
     return array if dtype.isnative else array.astype(dtype.newbyteorder("="))
 
 
-def _pack(value: Any, arrays: dict[str, Array]) -> Any:
+def _pack(value: Any, arrays: dict[str, Array], inline: int) -> Any:
     if isinstance(value, np.ndarray):
         plain = value.dtype in (float, int) and value.flags.c_contiguous
-        if plain and value.ndim and 0 < value.size <= INLINE and np.isfinite(value).all():
+        if plain and value.ndim and 0 < value.size <= inline and np.isfinite(value).all():
             return {"$numbers": value.tolist()}
         name = f"array{len(arrays)}"
         arrays[name] = value
@@ -160,11 +161,11 @@ def _pack(value: Any, arrays: dict[str, Array]) -> Any:
     if value is None or isinstance(value, str | int | float):
         return value
     if isinstance(value, list | tuple):
-        return [_pack(item, arrays) for item in value]
+        return [_pack(item, arrays, inline) for item in value]
     if isinstance(value, Mapping):
         if all(isinstance(key, str) and not key.startswith("$") for key in value):
-            return {key: _pack(item, arrays) for key, item in value.items()}
-        return {"$items": _pack(list(value.items()), arrays)}
+            return {key: _pack(item, arrays, inline) for key, item in value.items()}
+        return {"$items": _pack(list(value.items()), arrays, inline)}
     raise TypeError(f"A {type(value).__name__} cannot be saved: only numbers, text, arrays, lists and dicts.")
 
 

@@ -27,8 +27,8 @@ from fastslow_dashboard.runtime.frames import replace_data, replace_values
 from fastslow_dashboard.runtime.pacing import in_turn
 
 # What each colour means, on every page. The MAP is part of the truth.
-RUN, EXPLORERS, TRUTH, MAP, LIMIT, PRECONDITIONER = BLUE, ORANGE, GREEN, GREEN, PURPLE, "#9250f0"
-OTHERS = VERMILION, "#9a6a45", "#a0459a"  # pinned runs, and further chains
+RUN, EXPLORERS, TRUTH, MAP, LIMIT, PRECONDITIONER = BLUE, ORANGE, GREEN, GREEN, PURPLE, palette.VIOLET
+OTHERS = VERMILION, palette.BROWN, palette.PLUM  # pinned runs, and further chains
 GREY, SKY, SERIES = palette.GREY, palette.SKY, palette.SERIES
 FAINT_INK = "#666666"
 ON_DARK = {INK: "#f2f2f2", FAINT_INK: "#b8b8b8"}

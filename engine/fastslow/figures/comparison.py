@@ -19,6 +19,7 @@ class Series(NamedTuple):
     x: Array
     spread: Array  # the rows low, median and high, with NaN where there is no value
     colour: str
+    dash: str = "solid"
 
 
 def comparison_plot(series: Sequence[Series], x: Axis, y: str | Axis, title: str = "") -> Plot:
@@ -29,7 +30,7 @@ def comparison_plot(series: Sequence[Series], x: Axis, y: str | Axis, title: str
         at, (low, median, high) = each.x[known], np.maximum(each.spread[:, known], FLOOR)
         layers += [
             band("Band", at, low, high, each.colour),
-            line("Median", at, median, each.colour, label=each.label),
+            line("Median", at, median, each.colour, dash=each.dash, label=each.label),
             points("End", at[-1:], median[-1:], each.colour, 7),
         ]
     up = log_axis(y, *(each.spread for each in series)) if isinstance(y, str) else y

@@ -10,7 +10,7 @@ from fastslow.core.wording import counted
 from fastslow.figures.axes import Axis, linear_axis, shortened, tight_log_axis
 from fastslow.figures.backends import Figure, Layer, Plot
 from fastslow.figures.layers import FULL_WIDTH, band, error_bars, joined, layout, line, plot, points
-from fastslow.figures.palette import BAND_ALPHA, BLUE, GREY, INK, INNER_BAND_ALPHA, ORANGE, SERIES, VERMILION
+from fastslow.figures.palette import BAND_ALPHA, BLUE, GREY, INK, INNER_BAND_ALPHA, SERIES, VERMILION
 
 FEW = 300  # observations that are drawn large, and with their error bars
 LONGEST_LABEL = 40
@@ -195,7 +195,7 @@ def _curve_layers(
         over.append(
             line("Edges", joined([curve.x] * 2), joined(map(drawn, curve.predictive)), width=0.8, alpha=0.55)
         )
-    colour, dash, name = (BLUE, "solid", "best fit") if solved else (ORANGE, "dashed", "start")
+    colour, dash, name = (BLUE, "solid", "best fit") if solved else (GREY, "dashed", "start")
     return under, [*over, line("Curve", curve.x, drawn(curve.y), colour, dash=dash, label=name * keyed)]
 
 

@@ -9,7 +9,7 @@ from fastslow.core.arrays import Array
 from fastslow.figures.axes import shortened, tiled_axis
 from fastslow.figures.backends import Plot
 from fastslow.figures.layers import FULL_WIDTH, band, joined, line, plot, points, texts
-from fastslow.figures.palette import BLUE, GREY, INNER_BAND_ALPHA, VERMILION
+from fastslow.figures.palette import BLUE, GREY, INK, INNER_BAND_ALPHA
 
 PITCH = 1.08  # from one tile to the next
 BINS = 40
@@ -85,7 +85,7 @@ def pair_plot(
             points(each.role, x, y, each.colour, each.size * min(1, (3 / count) ** 0.5), each.marker, 0.9)
         )
     layers += [
-        points("Best", (lefts + mark)[columns], heights, VERMILION, 12, "cross"),
+        points("Best", (lefts + mark)[columns], heights, INK, 12, "cross"),
         texts("Names", lefts, bottoms + 1.01, shown, edge="bottom"),
     ]
     ticks = 3 if count <= 3 else 2

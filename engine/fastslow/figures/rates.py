@@ -8,9 +8,9 @@ from fastslow.core.arrays import Array
 from fastslow.figures.axes import log_axis, tight_log_axis
 from fastslow.figures.backends import Plot
 from fastslow.figures.layers import FULL_WIDTH, error_bars, line, plot, points
-from fastslow.figures.palette import BLUE, VERMILION
+from fastslow.figures.palette import BLUE, GREEN
 
-MEASURED, PREDICTED = BLUE, VERMILION
+MEASURED, PREDICTED = BLUE, GREEN
 
 
 class Gaps(NamedTuple):

@@ -8,20 +8,22 @@ from typing import Any, Literal
 import holoviews as hv
 import numpy as np
 from bokeh.models import ColorBar, CustomJSTickFormatter, FixedTicker, HoverTool
+from bokeh.palettes import Blues256
 
 from fastslow.core.arrays import Array
 from fastslow.figures.axes import Axis, decade_ticks, log_axis, round_ticks
 from fastslow.figures.backends import Layer, Plot, styled
-from fastslow.figures.layers import FULL_WIDTH, SHADES, add_colour_bar, band, line, plot, points
-from fastslow.figures.palette import GREY, ORANGE, PURPLE, VERMILION
+from fastslow.figures.layers import FULL_WIDTH, add_colour_bar, band, line, plot, points
+from fastslow.figures.palette import GREY, INK, VERMILION
 
 # What a cell with no score may be: its marker, the character for that in a key, and its colour.
 MARKS = {
     "diverged": ("x", "×", VERMILION),
-    "failed": ("triangle", "▲", ORANGE),
+    "failed": ("triangle", "▲", VERMILION),
     "unscored": ("dash", "–", GREY),
 }
-BEST, SUGGESTED, LIMIT = VERMILION, ORANGE, PURPLE
+BEST, SUGGESTED, LIMIT = INK, INK, VERMILION
+SHADES = list(Blues256[235:55:-1])  # pale to deep, and never so deep that a mark is lost on it
 _TIP = '<span style="font-size: var(--fs-size, 13px); color: #212121">@tip</span>'
 # A colour bar keeps the first labels that it was given, so the browser computes them.
 _POWER_OF_TEN = """
@@ -156,7 +158,7 @@ def slice_plot(scores: Scores, side: int, title: str) -> Plot:
 
 
 def _cells(corners: tuple[Array, ...], scores: Scores) -> Layer:
-    """Bright is good, whichever way the measure runs."""
+    """Deep blue is good, whichever way the measure runs."""
     shades = np.log10(scores.spread[1]).ravel()
     known = shades[np.isfinite(shades)]
     low, high = (float(known.min()), float(known.max())) if len(known) else (0.0, 0.0)

@@ -16,7 +16,7 @@ from fastslow.figures.fields import field_plots
 from fastslow.figures.fit import LONGEST_LABEL, Fitted, Observed, curve_plot, score_plot
 from fastslow.figures.layers import FULL_WIDTH, joined, layout
 from fastslow.figures.pairs import Marks, pair_plot
-from fastslow.figures.palette import GREEN, ORANGE, PURPLE
+from fastslow.figures.palette import INK, ORANGE, VERMILION
 from fastslow.figures.thinning import MOST_DOTS, rows_to_draw
 from fastslow.figures.traces import trace_plot
 from fastslow.results.estimates import Estimates
@@ -131,12 +131,12 @@ def runs(
         low, high = np.quantile(samples, [0.005, 0.995], axis=0)
         near = np.all(np.abs(made.points[:, chosen] - (low + high) / 2) < RUNS_IN_VIEW * (high - low), axis=1)
     marks = [
-        Marks("Runs", made.points[answered & near][:, chosen], GREEN, "circle", 7, in_view=True),
-        Marks("Far runs", made.points[answered & ~near][:, chosen], GREEN, "circle", 3.5),
-        Marks("Failed runs", made.points[~answered & ~made.pending][:, chosen], PURPLE, "x", 9, alone),
-        Marks("Next runs", planned[:, chosen], ORANGE, "diamond", 14, alone),
+        Marks("Runs", made.points[answered & near][:, chosen], ORANGE, "circle", 7, in_view=True),
+        Marks("Far runs", made.points[answered & ~near][:, chosen], ORANGE, "circle", 3.5),
+        Marks("Failed runs", made.points[~answered & ~made.pending][:, chosen], VERMILION, "x", 9, alone),
+        Marks("Next runs", planned[:, chosen], INK, "diamond", 12, alone),
     ]
-    title = "Runs (green)" + ", next batch (orange)" * bool(len(planned))
+    title = "Runs (orange)" + ", next batch (◆)" * bool(len(planned))
     title += ", failed (×)" * bool(len(marks[2].values)) + ", emulated posterior" * (not alone)
     names = [problem.names[i] for i in chosen]
     return pair_plot(names, samples, estimates.map[chosen], None, (), title, marks)
@@ -145,7 +145,10 @@ def runs(
 def traces(
     problem: Problem, estimates: Estimates, parameters: Sequence[str] | None = None, most: int = MOST_TRACED
 ) -> Plot:
-    """Of too many parameters, those whose chains have mixed worst."""
+    """Of too many parameters, those with the fewest effective samples.
+
+    The groups are chains only for some samplers: independent draws are dealt into them.
+    """
     chosen, some = _chosen(problem, estimates, parameters, most)
     if some and parameters is None:
         chosen = sorted(np.argsort(estimates.ess, kind="stable")[:most].tolist())
@@ -156,7 +159,7 @@ def traces(
         * bool(np.isfinite(estimates.ess[i]))
         for i in chosen
     ]
-    title = _flagged(f"{len(estimates.samples)} chains{some}", estimates.converged)
+    title = _flagged(f"Samples{some}, in {len(estimates.samples)} groups", estimates.converged)
     return trace_plot(names, estimates.samples[..., chosen], title)
 
 

@@ -80,7 +80,7 @@ def solve_report(result: Result, name: str) -> str:
         caption = f"{result.samples[..., 0].size:,} samples of the posterior. A prior is shaded grey."
         pictures += [
             ("Posterior", result.plot("pairs"), caption),
-            ("Chains", result.plot("traces"), "Chains that have mixed overlap, and show no trend."),
+            ("Traces", result.plot("traces"), "The groups should overlap, and show no trend."),
         ]
     return Report(
         f"Solution of {name}",

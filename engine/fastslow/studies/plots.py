@@ -66,16 +66,19 @@ def slope_plot(name: str, rate: Rate | None, prefix: str = "Slope", label: str =
 
 
 def race_plot(
-    table: Sequence[Standing], colours: Mapping[str, str], measure: Literal["distance", "error"], title: str
+    table: Sequence[Standing],
+    looks: Mapping[str, tuple[str, str]],
+    measure: Literal["distance", "error"],
+    title: str,
 ) -> Plot:
-    """Every entrant in `colours` has its layers, whether or not it has started."""
+    """Every entrant in `looks`, which holds its colour and its dash, has layers whether or not it has started."""
     calls, spreads = table[0].calls, {row.entrant.key: getattr(row, measure).copy() for row in table}
     ceiling = max(spread[np.isfinite(spread)].max(initial=0) for spread in spreads.values())
     for spread in spreads.values():  # the band of an entrant that lost a seed reaches the top
         spread[2, np.isinf(spread[2])] = ceiling
     series = [
-        Series(ENTRANTS[key].title, calls, spreads.get(key, np.full((3, len(calls)), np.nan)), colour)
-        for key, colour in colours.items()
+        Series(ENTRANTS[key].title, calls, spreads.get(key, np.full((3, len(calls)), np.nan)), *look)
+        for key, look in looks.items()
     ]
     across = tight_log_axis("model calls, set-up included", calls)
     by_gap = table[0].trials[0].target.cumulative is not None

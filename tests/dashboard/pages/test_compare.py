@@ -11,7 +11,7 @@ from exploring import finish, turn
 from fastslow.studies.race import ENTRANTS, PRESETS, race, standings
 from fastslow_dashboard.pages.compare.page import ComparePage
 from fastslow_dashboard.pages.compare.race import words
-from fastslow_dashboard.pages.compare.race.board import COLOURS, colours_of
+from fastslow_dashboard.pages.compare.race.board import LOOKS, looks_of
 from fastslow_dashboard.pages.compare.race.state import GROUPS
 from fastslow_dashboard.plots import style
 
@@ -340,6 +340,7 @@ def test_every_entrant_is_in_one_group_and_the_groups_share_the_list():
 
 
 def test_in_a_race_blue_is_the_multiscale_method_and_green_the_truth():
-    assert colours_of(["pcn", "adjusted", "multiscale"])["adjusted"] == style.RUN
-    assert style.RUN not in colours_of(["pcn", "aldi"]).values()
-    assert len(set(COLOURS)) == 10 and style.TRUTH not in COLOURS
+    assert looks_of(["pcn", "adjusted", "multiscale"])["adjusted"] == (style.RUN, "solid")
+    assert style.RUN not in dict(looks_of(["pcn", "aldi"]).values())
+    assert len(set(LOOKS)) == 10
+    assert not {style.TRUTH, style.EXPLORERS, style.LIMIT, style.PRECONDITIONER} & set(dict(LOOKS))

@@ -347,7 +347,7 @@ def test_the_two_paths_are_those_of_the_sweeps_problem():
     state.level = 4
     assert finish(page).pair.largest_gap < coarse.largest_gap / 10
     state.choice.problem = "lynx_hare"
-    assert finish(page).pair.problem is None and "torus stands in" in str(page.current.sidebar.states)
+    assert finish(page).pair.problem is None and "of the torus, and not of" in page.current.status.html
     page.state.view = "sweep"
     assert page.link()["problem"] == "lynx_hare"
     page.session.close()

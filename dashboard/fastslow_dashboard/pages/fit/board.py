@@ -7,7 +7,7 @@ from bokeh.models import LogScale, Range1d, Scale
 from fastslow.figures.axes import shortened
 from fastslow.figures.backends import Figure, Plot, for_page
 from fastslow.figures.fit import DASHES, FEW, LONGEST_LABEL, MOST_KEYED, looks
-from fastslow.figures.palette import ORANGE, VERMILION
+from fastslow.figures.palette import GREY, VERMILION
 from fastslow.fitting.plots import curve_figure
 from fastslow_dashboard.components.text import legend
 from fastslow_dashboard.pages.fit.work import Picture
@@ -52,7 +52,7 @@ def key(picture: Picture | None) -> str:
         entries += [("95% for each curve", "#88888880", "█")] * bool(picture.band)
     else:
         entries += [
-            BEST_KEY if picture.solved else ("start", ORANGE, "dashed"),
+            BEST_KEY if picture.solved else ("start", GREY, "dashed"),
             *BANDS_KEY * bool(picture.band),
         ]
     return legend(entries + [("left out", VERMILION, "×")] * bool(len(curve.struck.x)))

@@ -10,10 +10,10 @@ from fastslow_dashboard.components.layout import Grid, fade
 from fastslow_dashboard.components.text import legend
 from fastslow_dashboard.pages.compare.race import tiles, words
 from fastslow_dashboard.plots.finished import FigureCell, Throttle
-from fastslow_dashboard.plots.style import EXPLORERS, GREY, LIMIT, OTHERS, PRECONDITIONER, RUN, SKY, TRUTH
+from fastslow_dashboard.plots.style import RUN, SERIES, TRUTH
 
-# Never the truth's green. Colours that have a meaning on other pages come last.
-COLOURS = (RUN, OTHERS[0], OTHERS[2], SKY, OTHERS[1], GREY, "#99bb66", LIMIT, EXPLORERS, PRECONDITIONER)
+# Colours and dashes. The other colours have meanings, so a large race takes some of these twice.
+LOOKS = (*((colour, "solid") for colour in SERIES), *((colour, "dashed") for colour in SERIES[1:4]))
 # Each arrangement, wide and then narrow. "posterior" is the joint densities, or the marginals.
 LAYOUTS = {
     "all": (
@@ -31,11 +31,11 @@ TABLE_ON_A_PHONE = """@container main (max-width: 500px) {
 }"""
 
 
-def colours_of(entrants: Sequence[str]) -> dict[str, str]:
+def looks_of(entrants: Sequence[str]) -> dict[str, tuple[str, str]]:
     """Blue is the multiscale method's, as on every page, so it goes to a rival only when all else is taken."""
     ours = next((key for key in entrants if ENTRANTS[key].method == "multiscale"), None)
-    others = iter((*COLOURS[1:], RUN))
-    return {key: RUN if key == ours else next(others) for key in entrants}
+    others = iter((*LOOKS[1:], (RUN, "dashed")))
+    return {key: LOOKS[0] if key == ours else next(others) for key in entrants}
 
 
 class RaceBoard:
@@ -55,8 +55,8 @@ class RaceBoard:
     @for_page()
     def draw(self, table: Sequence[Standing], entrants: Sequence[str], names: Sequence[str]) -> None:
         """With no standings, the last race stays, faded, until the next has something to show."""
-        colours = colours_of(entrants)
-        entries = [(ENTRANTS[key].title, colour, "solid") for key, colour in colours.items()]
+        looks = looks_of(entrants)
+        entries = [(ENTRANTS[key].title, *look) for key, look in looks.items()]
         fade(self.view, not table)
         self.table.html = words.results(table, entrants)
         if table:
@@ -64,9 +64,9 @@ class RaceBoard:
             known = "True posterior" if words.exact(trial) else "Reference"
             with self.throttle:
                 self.plots["distance"].show(
-                    race_plot(table, colours, "distance", f"Distance to the {known.lower()}")
+                    race_plot(table, looks, "distance", f"Distance to the {known.lower()}")
                 )
-                self.plots["error"].show(race_plot(table, colours, "error", "Error to the MAP"))
-                self.answers.html = tiles.answers(table, colours, names, known, self.show == "densities")
+                self.plots["error"].show(race_plot(table, looks, "error", "Error to the MAP"))
+                self.answers.html = tiles.answers(table, looks, names, known, self.show == "densities")
             entries += [(known, TRUTH + "77", "■")]
         self.key.html = legend(entries)

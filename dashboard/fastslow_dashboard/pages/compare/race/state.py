@@ -10,7 +10,7 @@ from fastslow.studies.entrants import ENTRANTS, PRESETS, SOLVE
 from fastslow_dashboard.components import Field, Heading, Note, Row, Setting
 from fastslow_dashboard.pages import links
 from fastslow_dashboard.pages.catalogue import Catalogue, ProblemState
-from fastslow_dashboard.pages.compare.race.board import COLOURS
+from fastslow_dashboard.pages.compare.race.board import LOOKS
 from fastslow_dashboard.pages.compare.race.work import Plan
 
 MOST_CALLS = 2_000_000
@@ -42,8 +42,8 @@ class Group(Setting):
 class Entrants(param.ListSelector):
     def _validate(self, value: Any) -> None:
         super()._validate(value)
-        if len(value) > len(COLOURS):
-            raise InputError(f"At most {len(COLOURS)} methods can race at once. Take one out first.")
+        if len(value) > len(LOOKS):
+            raise InputError(f"At most {len(LOOKS)} methods can race at once. Take one out first.")
 
 
 class RaceState(ProblemState):

@@ -12,6 +12,8 @@ from fastslow.studies.snapshots.outlines import outlines
 from fastslow_dashboard.components.wording import brief
 from fastslow_dashboard.plots.style import TRUTH
 
+Looks = Mapping[str, tuple[str, str]]  # each entrant's colour and dash
+
 SIDE = 200  # of a picture, in its own units
 LONGEST = 4  # a window's sides are drawn in proportion up to this ratio
 HEADROOM = 1.45  # a marginal's picture over the truth's peak
@@ -26,24 +28,20 @@ svg path, svg rect { vector-effect: non-scaling-stroke; stroke-linejoin: round; 
 """
 
 
-def answers(
-    table: Sequence[Standing], colours: Mapping[str, str], names: Sequence[str], known: str, large: bool
-) -> str:
+def answers(table: Sequence[Standing], looks: Looks, names: Sequence[str], known: str, large: bool) -> str:
     """Joint densities in two dimensions, and otherwise marginals. `known` names what they are scored against."""
     target = table[0].trials[0].target
     found = {row.entrant.key: row.densities for row in table if row.densities}
     if target.density is None:
-        title, figures = "Marginals, of the middle seed", _marginals(target, found, colours, names)
+        title, figures = "Marginals, of the middle seed", _marginals(target, found, looks, names)
     else:
         across, up = (f"{name} {_span(values)}" for name, values in zip(names, target.axes, strict=False))
         title = f"Densities, of the middle seed. Across is {across}, and up is {up}"
-        figures = _joints(target, found, colours, known)
+        figures = _joints(target, found, looks, known)
     return f'<h3>{escape(title)}</h3><div class="answers{" large" * large}">{"".join(figures)}</div>'
 
 
-def _joints(
-    target: Densities, found: Mapping[str, Densities], colours: Mapping[str, str], known: str
-) -> Iterable[str]:
+def _joints(target: Densities, found: Mapping[str, Densities], looks: Looks, known: str) -> Iterable[str]:
     ratio = np.ptp(target.axes[0]) / np.ptp(target.axes[1])
     width = SIDE * (ratio if 1 / LONGEST < ratio < LONGEST else 1)
 
@@ -54,13 +52,13 @@ def _joints(
     frame = f'<rect width="{width:.0f}" height="{SIDE}" fill="none" stroke="var(--fs-rule)"/>'
     yield _figure(known, frame + drawn(target.density, f'fill="{TRUTH}" fill-opacity=".3"'), width)
     edge = drawn(target.density, f'fill="none" stroke="{TRUTH}" stroke-width="1.5"', most=1)
-    for key, colour in colours.items():
+    for key, (colour, _) in looks.items():
         own = drawn(found[key].density if key in found else None, f'fill="{colour}" fill-opacity=".3"')
         yield _figure(ENTRANTS[key].title, frame + own + edge, width)
 
 
 def _marginals(
-    target: Densities, found: Mapping[str, Densities], colours: Mapping[str, str], names: Sequence[str]
+    target: Densities, found: Mapping[str, Densities], looks: Looks, names: Sequence[str]
 ) -> Iterable[str]:
     for i, (name, values, true) in enumerate(zip(names, target.axes, target.marginals, strict=False)):
         x, top = np.linspace(0, 1, len(values)), HEADROOM * true.max()
@@ -68,9 +66,9 @@ def _marginals(
         marks = f'<path fill="{TRUTH}" fill-opacity=".3" d="{_path([shaded], SIDE)}"/>'
         for key, each in found.items():
             curve = np.column_stack([x, np.minimum(np.nan_to_num(each.marginals[i]) / top, 1)])
-            marks += (
-                f'<path fill="none" stroke="{colours[key]}" stroke-width="1.6" d="{_path([curve], SIDE)}"/>'
-            )
+            colour, dash = looks[key]
+            stroke = f'stroke="{colour}" stroke-width="1.6"' + ' stroke-dasharray="5 4"' * (dash == "dashed")
+            marks += f'<path fill="none" {stroke} d="{_path([curve], SIDE)}"/>'
         yield _figure(f"{name} {_span(values)}", marks, SIDE, stretched=True)
 
 

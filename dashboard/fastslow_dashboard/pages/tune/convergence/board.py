@@ -58,7 +58,10 @@ class ConvergenceBoard:
         )
         gap.add_glyph(gaps, Line(line_color=style.RUN, line_width=1.5))
         pair_key = [("Multiscale", style.RUN, "solid"), ("Exact-gradient limit", style.LIMIT, "solid")]
-        rate_key = [("Measured", style.RUN, "●"), ("Fitted slope ± standard error", style.RUN, "solid")]
+        rate_key = [
+            ("Measured on the torus", style.RUN, "●"),
+            ("Fitted slope ± standard error", style.RUN, "solid"),
+        ]
         cells = {
             "pair_key": Text(legend([*pair_key, ("Start", style.RUN, "□")])),
             "paths": cell(paths, "coupled-paths"),

@@ -79,7 +79,7 @@ class ConvergenceView(Page):
         if fits is not self._fits and (fits or self.rates.done < 2):
             self._fits = fits
             self.board.draw_rates(fits or [])
-        self.status.html = self._status(show, progress)
+        self.status.html = banner(self.state.stand_in, "warning") + self._status(show, progress)
         self.toolbar.refresh()
 
     def _status(self, show: str, progress: str) -> str:

@@ -81,13 +81,14 @@ class ConvergenceState(ProblemState):
         quick = self.choice.own is None and problem.compiled is not None and not problem.known.period
         return problem if quick and has_truth(problem) and problem.known.reference is None else None
 
-    def _where(self) -> str:
-        if self.coupled is not None:
-            return "Here the settings are in units of the posterior's width at the MAP, as with an ideal K."
-        if self.choice.problem == "torus":
+    @property
+    def stand_in(self) -> str:
+        """What to say if the paths are not on the problem that was chosen."""
+        if self.coupled is not None or self.choice.problem == "torus":
             return ""
         return (
-            "The paths take up to a million calls of a smooth model, so the torus stands in for this problem."
+            f"These plots are of the torus, and not of “{self.choice.title}”: the paths need a smooth built-in "
+            "model that is quick enough for a million calls. The Sweep view takes any problem."
         )
 
     def fields(self) -> list[Field]:
@@ -97,7 +98,10 @@ class ConvergenceState(ProblemState):
                 "The theorems say that, on a torus, the method tends to the dynamics with the exact gradient."
             ),
             Heading("The two paths"),
-            Note(self._where, hidden=lambda: not self._where()),
+            Note(
+                "Here the settings are in units of the posterior's width at the MAP, as with an ideal K.",
+                hidden=lambda: self.coupled is None,
+            ),
             Setting(self, "level", ends=("coarse", "fine")),
             *(Setting(self, name) for name in PAIRED),
             Heading("The four rates, on the torus"),

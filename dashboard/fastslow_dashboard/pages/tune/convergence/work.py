@@ -13,8 +13,7 @@ from fastslow.problems import torus
 from fastslow.problems.truth import truth
 from fastslow.studies.axes import AXES
 from fastslow.studies.convergence import Rates, coupled_paths, fair_setting
-from fastslow.studies.snapshots.landscape import Window, contour_lines, follow, slice_through
-from fastslow_dashboard.plots.backdrop import backdrop_of
+from fastslow.studies.snapshots.landscape import Window, contour_lines, follow, free_contours, slice_through
 from fastslow_dashboard.runtime.jobs import Job
 
 REFRESH_SECONDS = 0.4  # between two fits of the slopes
@@ -47,7 +46,7 @@ def make_pair(asked: dict[str, Any], before: Pair | None) -> Pair:
     if window is not None and (np.ptp(window, axis=1) > 2.2 * np.ptp(both, axis=0)).any():
         window = None  # the paths would be lost in it
     window = follow(window, both, None)
-    contours = backdrop_of(known, (0, 1), window).contours if known else _contours(window)
+    contours = free_contours(known, window, (0, 1)) if known else _contours(window)
     largest = float(paths.gaps.max())
     return Pair(paths.times[kept], ours, limit, paths.gaps[kept], largest, window, contours, problem)
 

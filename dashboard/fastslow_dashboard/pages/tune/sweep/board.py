@@ -9,7 +9,7 @@ from bokeh.events import Tap
 
 from fastslow.figures.backends import for_page
 from fastslow.figures.palette import BLUE
-from fastslow.figures.sweep import BEST, LIMIT, MARKS, SUGGESTED, Scores, heat_map, slice_plot
+from fastslow.figures.sweep import LIMIT, MARKS, Scores, heat_map, slice_plot
 from fastslow.studies.plots import sweep_scores
 from fastslow.studies.sweeping import Index, Sweep
 from fastslow_dashboard.components import Text
@@ -74,10 +74,10 @@ class SweepBoard:
                 for side, each in enumerate(self.slices):
                     each.show(slice_plot(scores, side, words.slice_title(sweep, scores.best, side)))
 
-        entries = [("Best", BEST, "★")]
+        entries = [("Best", "inherit", "★")]
         if suggested:
             label = words.suggested(sweep, suggested)
-            entries.append((label, SUGGESTED, "solid" if layout == "curve" else "◆"))
+            entries.append((label, "currentColor", "solid" if layout == "curve" else "◆"))
         for kind, (_, character, colour) in MARKS.items():
             if kind in scores.kinds:
                 entries.append((words.mark(kind, measure), colour, character))

@@ -72,11 +72,11 @@ def whole(text: str, name: str, least: int = 0) -> int:
 def _method_flags() -> list[inspect.Parameter]:
     import param
 
-    from fastslow.methods import METHODS
+    from fastslow.methods import EVERY_METHOD
 
     meanings: dict[str, dict[str, list[str]]] = {}  # name -> what it does -> in which methods
     switches = set()
-    for key, method in METHODS.items():
+    for key, method in EVERY_METHOD.items():
         for name, setting in sorted(adjustable(method).items(), key=lambda item: item[1].precedence or 0):
             meanings.setdefault(name, {}).setdefault(setting.doc or name, []).append(key)
             if isinstance(setting, param.Boolean):

@@ -40,7 +40,7 @@ def run(
         o.option(
             "Method",
             "SOURCE",
-            "Find K and a start first: gauss-newton, aldi, eks, uki, uks, cbs, implicit or none.",
+            "Find K and a start first: gauss-newton, aldi, eks, uki, uks, cbs, implicit, regression or none.",
         ),
     ] = None,
     assignments: o.Set = None,
@@ -57,12 +57,12 @@ def run(
     **settings: Any,
 ) -> None:
     """Run one method with settings of your choice. A built-in problem brings settings that suit it."""
-    from fastslow.methods import METHODS
+    from fastslow.methods import EVERY_METHOD
     from fastslow.running.run import Run
 
-    if method.lower() not in METHODS:
-        raise InputError(f"--method must be one of {', '.join(METHODS)}, but is {method!r}.")
-    kind = METHODS[method.lower()]
+    if method.lower() not in EVERY_METHOD:
+        raise InputError(f"--method must be one of {', '.join(EVERY_METHOD)}, but is {method!r}.")
+    kind = EVERY_METHOD[method.lower()]
     chosen = read_settings(kind, settings)
     count, discard, number = whole(steps, "--steps"), whole(burn_in, "--burn-in"), whole(seed, "--seed")
     job = o.Job(
@@ -130,18 +130,22 @@ def _tune(
 
     from fastslow.methods.multiscale import IMPLICIT_DT, Multiscale
     from fastslow.methods.slow_particle import SlowParticle
-    from fastslow.problems import EVERY_PROBLEM, fit_settings
-    from fastslow.running.preconditioning import precondition
+    from fastslow.problems import EVERY_PROBLEM, fit_settings, usual_places
+    from fastslow.studies.preconditioning import REGRESSION, precondition
 
     entry = EVERY_PROBLEM[problem.recipe[0]] if problem.recipe and issubclass(kind, SlowParticle) else None
     usual = {name: value for name, value in entry.multiscale.items() if name in kind.param} if entry else {}
     assumed = entry and entry.preconditioner
-    if assumed and source is None and chosen.get("scheme") == "implicit":
+    if assumed and source is None and chosen.get("scheme") == "implicit" and not problem.prior.fields:
         assumed, usual["dt"] = (
             None,
             IMPLICIT_DT,
         )  # that K, and the Δ meant for it, are for the explicit scheme
     method = kind(**usual | chosen)
+    if problem.prior.fields and "preconditioner" in kind.param and source is None:
+        source = REGRESSION
+    if "places" in kind.param and chosen.get("localisation", "auto") in ("auto", "distance"):
+        method.param.update(places=usual_places(problem))
     source = (source or assumed or "none").lower()
     if source == "none":
         return method, None

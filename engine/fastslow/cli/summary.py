@@ -7,10 +7,16 @@ import numpy as np
 
 from fastslow.cli.flags import adjustable, flag
 from fastslow.core.console import aligned, legible
-from fastslow.core.gaussian_fit import GaussianFit
+from fastslow.core.gaussian_fit import Fit, GaussianFit
 from fastslow.running.run import Run
 
 SHOWN = 100  # parameters in the table
+COLUMNS = (
+    ("position", "position", ".6g"),
+    ("mean", "mean", ".6g"),
+    ("sd", "sd", ".3g"),
+    ("ess", "ESS", ",.0f"),
+)
 
 
 def summarise(run: Run, saved: Path | None, interrupted: bool) -> dict[str, Any]:
@@ -22,18 +28,20 @@ def summarise(run: Run, saved: Path | None, interrupted: bool) -> dict[str, Any]
         mean, sd = answer.mean, np.sqrt(np.diag(answer.cov))
     elif method.temperature > 0 and estimates.count > 1:
         mean, sd = estimates.mean, estimates.sd
-        ess = None if interrupted else estimates.ess  # it takes seconds, and Ctrl-C should not
+        ess = (
+            None if interrupted or method.length else estimates.ess
+        )  # it takes seconds, and Ctrl-C should not
     return {
         "method": method.key,
         "settings": {name: getattr(method, name) for name in adjustable(method)},
         "preconditioner": (
-            {"source": fit.source, "evaluations": fit.evaluations} if isinstance(fit, GaussianFit) else None
+            {"source": fit.source, "evaluations": fit.evaluations} if isinstance(fit, Fit) else None
         ),
         "seed": run.seed,
         "status": "interrupted" if interrupted else run.status,
         "message": run.message,
         "steps": run.steps,
-        "evaluations": run.evaluations + (fit.evaluations if isinstance(fit, GaussianFit) else 0),
+        "evaluations": run.evaluations + (fit.evaluations if isinstance(fit, Fit) else 0),
         "names": run.problem.names,
         "position": run.position,
         "mean": mean,
@@ -60,18 +68,25 @@ def as_text(summary: dict[str, Any], run: Run) -> str:
         "",
     ]
 
-    columns = [["", *summary["names"][:SHOWN]]]
-    for key, title, form in (
-        ("position", "position", ".6g"),
-        ("mean", "mean", ".6g"),
-        ("sd", "sd", ".3g"),
-        ("ess", "ESS", ",.0f"),
-    ):
+    prior = run.problem.prior
+    plain = prior.plain(run.problem.dim)
+    columns = [["", *(summary["names"][i] for i in plain[:SHOWN])]]
+    for key, title, form in COLUMNS:
         if summary[key] is not None:
-            columns.append([title, *(format(value, form) for value in summary[key][:SHOWN])])
-    lines += aligned(zip(*columns, strict=True))
-    if run.problem.dim > SHOWN:
-        lines.append(f"and {run.problem.dim - SHOWN:,} more, which --json gives")
+            columns.append([title, *(format(value, form) for value in summary[key][plain[:SHOWN]])])
+    lines += aligned(zip(*columns, strict=True)) if len(plain) else []
+    if len(plain) > SHOWN:
+        lines.append(f"and {len(plain) - SHOWN:,} more, which --json gives")
+    for name in prior.fields:
+        shown = [
+            (title, form, summary[key][prior.columns[name]])
+            for key, title, form in COLUMNS
+            if summary[key] is not None
+        ]
+        ranges = ", ".join(
+            f"{title} {cells.min():{form}} to {cells.max():{form}}" for title, form, cells in shown
+        )
+        lines.append(f"Field {name}, {prior.fields[name].size:,} cells: {ranges}. --json gives each cell.")
 
     notes = [f"{name.capitalize()}: {value:.3g}" for name, value in summary["statistics"].items()]
     if summary["ess"] is not None:

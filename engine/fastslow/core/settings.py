@@ -10,7 +10,7 @@ import param
 from fastslow.core.arrays import finite_array
 from fastslow.core.covariances import covariance_root
 from fastslow.core.errors import InputError
-from fastslow.core.gaussian_fit import GaussianFit
+from fastslow.core.gaussian_fit import Fit, fit_of
 
 
 class Scale(param.Number):
@@ -28,19 +28,34 @@ class Scale(param.Number):
 
 
 class Covariance(param.Parameter):
-    """None, a `GaussianFit`, or a positive definite matrix in the user's units. It has no control."""
+    """None, a fit, a solve's result, or a positive definite matrix in the user's units. It has no control."""
 
     def __init__(self, default: None = None, **kwargs: Any) -> None:
         super().__init__(default, **{"precedence": -1, **kwargs})
 
     def __set__(self, owner: Any, value: Any) -> None:
-        if value is not None and not isinstance(value, GaussianFit):
+        if hasattr(value, "converged"):
+            value = fit_of(value)
+        if value is not None and not isinstance(value, Fit):
             if isinstance(value, str):
                 raise InputError(
                     f"{self.name} must be a matrix or a fit. Find one with precondition(problem, {value!r})."
                 )
             covariance_root(value, self.name)
             value = finite_array(value, self.name)
+        super().__set__(owner, value)
+
+
+class Places(param.Parameter):
+    """None, or rows of coordinates. It has no control."""
+
+    def __init__(self, default: None = None, **kwargs: Any) -> None:
+        super().__init__(default, **{"precedence": -1, **kwargs})
+
+    def __set__(self, owner: Any, value: Any) -> None:
+        if value is not None:
+            value = finite_array(value, self.name)
+            value = value[:, None] if value.ndim == 1 else value
         super().__set__(owner, value)
 
 
@@ -58,6 +73,7 @@ def same(first: Any, second: Any) -> bool:
     """Whether a setting is unchanged."""
     if first is second:
         return True
-    if isinstance(first, GaussianFit) and isinstance(second, GaussianFit):
-        return same(first.mean, second.mean) and same(first.cov, second.cov)
+    if isinstance(first, Fit) and type(first) is type(second):
+        arrays = vars(first).keys() - {"evaluations", "source"}
+        return all(same(getattr(first, name), getattr(second, name)) for name in arrays)
     return bool(np.array_equal(first, second))

@@ -5,6 +5,7 @@ from fastslow.methods.base import Method
 from fastslow.methods.cbs import CBS
 from fastslow.methods.eki import EKI
 from fastslow.methods.eks import EKS
+from fastslow.methods.esmda import ESMDA
 from fastslow.methods.exact_gradient import ExactGradient
 from fastslow.methods.multiscale import Multiscale
 from fastslow.methods.pcn import PCN
@@ -25,3 +26,5 @@ METHODS: dict[str, type[Method]] = {
         PCN,
     )
 }
+# Commands, races and saved files know those that end by themselves too. The pages that draw a path do not.
+EVERY_METHOD = METHODS | {ESMDA.key: ESMDA}

@@ -7,7 +7,8 @@
 chunks, workers and saving cannot change a path. `ask` must give the same points if it is called twice, since
 a run can be interrupted between the two. If both are Numba kernels, whole chunks run compiled.
 
-A state is a NamedTuple of arrays and plain scalars, updated in place. Its field `particles`, of shape (L, d)
+A state is a NamedTuple of arrays, plain scalars and perhaps the problem, updated in place.
+Its field `particles`, of shape (L, d)
 in the inner coordinates, is what the run records: their mean is the path and each one is a sample.
 """
 
@@ -75,6 +76,11 @@ class Method(param.Parameterized):
     def warmup(self) -> int:
         """Steps at the start of a run that are never samples."""
         return 0
+
+    @property
+    def length(self) -> int | None:
+        """The steps after which a run is over, if it ever is."""
+        return None
 
     def cloud(self, state: Any) -> Array:
         """The points to draw around the path, in the inner coordinates."""

@@ -7,7 +7,8 @@ import param
 
 from fastslow.core.arrays import Array
 from fastslow.core.settings import Scale
-from fastslow.methods.ensemble import Ensemble, EnsembleState, potentials, scatter_root
+from fastslow.methods.ensemble import EnsembleState, potentials, scatter_root
+from fastslow.methods.informed import Interacting
 
 
 def choose_beta(excess: Array, share: float, cap: float) -> float:
@@ -23,7 +24,7 @@ def choose_beta(excess: Array, share: float, cap: float) -> float:
     return math.exp(brentq(surplus, math.log(1e-3) - math.log(excess.max()), math.log(cap), xtol=1e-4))
 
 
-class CBS(Ensemble):
+class CBS(Interacting):
     """Consensus-based sampling.
 
     Draws each ensemble from a Gaussian fitted to the better part of the last. It needs only Φ_R.
@@ -67,7 +68,10 @@ class CBS(Ensemble):
         # Sampling error shrinks the cloud by about d/L a step, and only β, about 1/√d, restores it.
         return max(200, round(10 * dim**1.5))
 
-    def update(self, state: EnsembleState, normals: Array) -> Array:
+    def memory(self, state: EnsembleState) -> float:
+        return float(self.alpha)
+
+    def interact(self, state: EnsembleState, normals: Array) -> Array:
         theta, phi, alpha = state.particles, potentials(state), self.alpha
         excess = phi - phi.min()
         beta = state.counters[0]["tuning"] = choose_beta(excess, self.share, self.beta_max)

@@ -20,18 +20,18 @@ UNCONFINED = (
 )
 
 
-def first_root(problem: Problem, start: Array) -> Array:
-    """A lower triangular root of the prior's covariance, or for a flat prior a guess at each scale."""
+def first_widths(problem: Problem, start: Array) -> Array:
+    """The prior's deviations, or for a flat prior a guess at each scale."""
     prior = problem.prior.gaussian
     if prior is None:
-        return np.diag(np.where(start == 0, 1.0, np.abs(start)))
-    return np.diag(prior.root) if prior.diagonal else prior.root
+        return np.where(start == 0, 1.0, np.abs(start))
+    return prior.root.copy() if prior.diagonal else np.linalg.norm(prior.root, axis=1)
 
 
-def upper_root(factor: Array) -> Array:
-    """Upper triangular U with UᵀU = factorᵀ factor, found without squaring the condition number."""
-    upper = np.asarray(np.linalg.qr(factor, mode="r"))
-    return upper * np.where(np.diag(upper) < 0, -1, 1)[:, None]
+def first_root(problem: Problem, start: Array) -> Array:
+    """A lower triangular root of the prior's covariance, or of that guess."""
+    prior = problem.prior.gaussian
+    return np.diag(first_widths(problem, start)) if prior is None or prior.diagonal else prior.root
 
 
 def ceiling_above(first_potential: float, dim: int) -> float:

@@ -27,7 +27,7 @@ class EKI(EnsembleKalman):
         return 0.0
 
     def doubt(self, state: EnsembleState) -> str | None:
-        count, dim = state.particles.shape
+        count, dim = len(state.particles), self.rank(state.particles.shape[1])
         if count <= dim:
             return (
                 f"Too few particles: {count} span only {count - 1} of the {dim} directions, and EKI never "

@@ -11,6 +11,7 @@ import param
 
 from fastslow.core.arrays import Array
 from fastslow.core.errors import InputError
+from fastslow.core.gaussian_fit import upper_root
 from fastslow.core.problem import Problem
 from fastslow.methods.base import (
     AMENDED,
@@ -22,7 +23,7 @@ from fastslow.methods.base import (
     Sizes,
     new_counters,
 )
-from fastslow.methods.clouds import WIDEST, CloudMethod, ceiling_above, first_root, upper_root
+from fastslow.methods.clouds import WIDEST, CloudMethod, ceiling_above, first_root, first_widths
 
 LARGEST_STATE = 2**27  # numbers: a gigabyte
 
@@ -50,11 +51,12 @@ class EnsembleState(NamedTuple):
     previous: Array  # the particles a step ago; NaN for a new one
     residuals: Array  # (L, width), as far as they are known
     pending: Array  # (L,): which particles still need the model in this step
-    start: Array
+    start: Array  # or the mean of its fit
     scale: Array  # (d,): the prior's deviations, or a guess at them
     counters: Array  # one record of COUNTERS
     period: float  # 0 if the parameters are not angles
     scalar: bool
+    problem: Problem
 
 
 def potentials(state: EnsembleState) -> Array:
@@ -115,15 +117,28 @@ class Ensemble(CloudMethod):
     random: ClassVar[bool] = True
 
     def update(self, state: EnsembleState, normals: Array) -> Array:
-        """The next particles, from `state.residuals` and (L, d) standard normals."""
+        """The next particles, from `state.residuals` and a row of standard normals for each."""
         raise NotImplementedError
 
     def usual_size(self, dim: int) -> int:
         return max(50, 4 * (dim + 1))
 
+    def rank(self, dim: int) -> int:
+        """The number of directions that the cloud has to span."""
+        return dim
+
+    def first_cloud(self, problem: Problem, start: Array, normals: Array) -> Array:
+        offsets, prior = self.spread * (normals - normals.mean(axis=0)), problem.prior.gaussian
+        if prior is None or prior.diagonal:
+            return start + offsets * first_widths(problem, start)
+        return start + offsets @ first_root(problem, start).T
+
+    def anchor(self, problem: Problem, start: Array) -> Array:
+        return start
+
     def size(self, dim: int) -> int:
         """L on a problem of this dimension."""
-        return self.usual_size(dim) if self.particles is None else int(self.particles)
+        return self.usual_size(self.rank(dim)) if self.particles is None else int(self.particles)
 
     def tell(self, state: EnsembleState, noise: Array, rows: Array) -> int:
         counters, theta = state.counters[0], state.particles
@@ -155,15 +170,14 @@ class Ensemble(CloudMethod):
         return Sizes(points=len(state.particles), noise=state.particles.size if self.random else 0)
 
     def begin(self, problem: Problem, start: Array, rng: np.random.Generator) -> EnsembleState:
-        count, root = self._checked_size(problem), first_root(problem, start)
-        normals = rng.standard_normal((count, problem.dim))
-        theta = start + self.spread * (normals - normals.mean(axis=0)) @ root.T
+        theta = self.first_cloud(
+            problem, start, rng.standard_normal((self._checked_size(problem), problem.dim))
+        )
         if _collapsed(theta):
             raise InputError(f"spread={self.spread:g} is lost in rounding. {COLLAPSED}")
         counters = new_counters(COUNTERS, ceiling=np.inf)
-        return _state(
-            problem, start, theta, np.full_like(theta, np.nan), np.linalg.norm(root, axis=1), counters
-        )
+        previous, widths = np.full_like(theta, np.nan), first_widths(problem, start)
+        return _state(problem, self.anchor(problem, start), theta, previous, widths, counters)
 
     def retune(
         self, state: EnsembleState, problem: Problem, start: Array, rng: np.random.Generator
@@ -176,7 +190,7 @@ class Ensemble(CloudMethod):
         previous = np.concatenate([state.previous[:count], np.full_like(newcomers, np.nan)])
         counters = state.counters.copy()
         counters["retries"] = counters["moves"] = counters["failed"] = counters["shortened"] = 0
-        return _state(problem, start, theta, previous, state.scale, counters)
+        return _state(problem, self.anchor(problem, start), theta, previous, state.scale, counters)
 
     def doubt(self, state: EnsembleState) -> str | None:
         counters, theta = state.counters[0], state.particles
@@ -188,7 +202,7 @@ class Ensemble(CloudMethod):
 
     def _checked_size(self, problem: Problem) -> int:
         self.check(problem)
-        count, dim = self.size(problem.dim), problem.dim
+        count, dim = self.size(problem.dim), self.rank(problem.dim)
         if self.random and count <= dim + 1:
             raise InputError(
                 f"Too few particles: {self.title} needs more than d + 1 = {dim + 1}, but has {count}. "
@@ -209,5 +223,5 @@ def _state(
     residuals, pending = np.zeros((len(theta), problem.width)), np.ones(len(theta), dtype=bool)
     period = float(problem.known.period or 0)
     return EnsembleState(
-        theta, previous, residuals, pending, start.copy(), width, counters, period, problem.scalar
+        theta, previous, residuals, pending, start.copy(), width, counters, period, problem.scalar, problem
     )

@@ -11,6 +11,8 @@ import numpy as np
 
 from fastslow.core.arrays import Array
 from fastslow.core.compiling import kernel
+from fastslow.core.gaussian_fit import refuse_large_field
+from fastslow.core.problem import Problem
 from fastslow.core.settings import settings_of
 from fastslow.methods.base import MOVED, Sizes
 from fastslow.methods.explorers import (
@@ -21,6 +23,7 @@ from fastslow.methods.explorers import (
     orthonormalise,
     potential,
 )
+from fastslow.methods.roots import apply_root, is_low_rank
 from fastslow.methods.slow_particle import SlowParticle
 
 DIFFERENCE = 6e-6  # the cube root of the rounding error
@@ -51,13 +54,16 @@ def tell(state: State, noise: Array, rows: Array) -> int:
         for k in range(rows.shape[1]):
             rise += (rows[2 * i + 1, k] - rows[2 * i + 2, k]) * (1.0 if state.scalar else rows[0, k])
         gradient[i] = rise / (2 * DIFFERENCE * max(1.0, abs(theta[i]))) if math.isfinite(rise) else 0.0
-    for k in range(len(R)):
+    if is_low_rank(R):  # it is symmetric
+        apply_root(R, state.work, 1)
+        apply_root(R, state.work, 1)
+    for k in range(d if len(R) == d else 0):
         pull = 0.0
         for i in range(k, d):
             pull += R[i, k] * gradient[i]
         for i in range(k, d):
             theta[i] -= state.dt * R[i, k] * pull
-    if not len(R):
+    if len(R) < d:
         for i in range(d):
             theta[i] -= state.dt * gradient[i]
 
@@ -89,6 +95,12 @@ class ExactGradient(SlowParticle):
     def like(cls, method: SlowParticle) -> "ExactGradient":
         """The limit of `method`. Run it with the same seed to share that run's noise."""
         return cls(**{name: value for name, value in settings_of(method).items() if name in cls.param})
+
+    def begin(self, problem: Problem, start: Array, rng: np.random.Generator) -> State:
+        refuse_large_field(
+            problem, "A gradient by differences", "Use Multiscale, whose explorers stand in for it."
+        )
+        return super().begin(problem, start, rng)
 
     def functions(self) -> tuple[Callable[..., int], Callable[..., int]]:
         return ask, tell

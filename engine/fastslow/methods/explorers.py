@@ -8,6 +8,7 @@ import numpy as np
 from fastslow.core.arrays import Array
 from fastslow.core.compiling import inlined
 from fastslow.methods.base import AGAIN, AMENDED, DIVERGED, MOVED, PATIENCE, STUCK, TRIES_AT_START
+from fastslow.methods.roots import apply_root, is_low_rank, overlap
 
 BLOW_UP = 1e6  # Φ_R this many times its scale at the start is divergence
 LOST = 100  # steps after which a run that was thrown uphill is doubted
@@ -46,7 +47,7 @@ class State(NamedTuple):
     xi: Array  # (J, d): ξ_j
     explorers: Array  # (J, d): e_j = R ξ_j, as of the latest batch
     slopes: Array  # (J,): s_j
-    root: Array  # R, or empty for the identity
+    root: Array  # R, in one of the forms of roots.py
     centre: Array  # r(θ), kept for explorers that are asked about apart from it
     work: Array  # (2, d) of scratch space
     factor: Array  # (n, 2n): [V L | V], as in eigen.py. These four are empty unless the scheme is implicit
@@ -115,28 +116,14 @@ def take_slopes(state: State, rows: Array, count: int) -> int:
 
 
 @inlined
-def apply_root(root: Array, vectors: Array, count: int) -> None:
-    """v ← R v for the first rows, in place: R is lower triangular, so the last entry goes first."""
-    if len(root):
-        for j in range(count):
-            for i in range(len(root) - 1, -1, -1):
-                total = 0.0
-                for k in range(i + 1):
-                    total += root[i, k] * vectors[j, k]
-                vectors[j, i] = total
-
-
-@inlined
 def orthonormalise(vectors: Array, count: int) -> None:
     """Gram-Schmidt on the first rows, in place."""
     size = vectors.shape[1]
     for j in range(count):
         for earlier in range(j):
-            overlap = 0.0
+            along = overlap(vectors[j], vectors[earlier])
             for i in range(size):
-                overlap += vectors[j, i] * vectors[earlier, i]
-            for i in range(size):
-                vectors[j, i] -= overlap * vectors[earlier, i]
+                vectors[j, i] -= along * vectors[earlier, i]
         squared = 0.0
         for i in range(size):
             squared += np.square(vectors[j, i])
@@ -182,12 +169,17 @@ def surround(state: State, centre: Array, count: int, points: Array, first: int)
 def add_isotropic_noise(state: State, x: Array) -> None:
     """θ += ν √(2Δ) R x"""
     size = state.nu * math.sqrt(2 * state.dt)
-    for i in range(state.particles.shape[1]):
-        if len(state.root):
+    d = state.particles.shape[1]
+    for i in range(d):
+        if len(state.root) == d:
             for k in range(i + 1):
                 state.particles[0, i] += size * state.root[i, k] * x[k]
         else:
             state.particles[0, i] += size * x[i]
+    for k in range(len(state.root) if is_low_rank(state.root) else 0):
+        along = size * overlap(state.root[k], x)
+        for i in range(d):
+            state.particles[0, i] -= along * state.root[k, i]
 
 
 @inlined

@@ -10,12 +10,14 @@ import numpy as np
 
 from fastslow.core.arrays import Array
 from fastslow.core.settings import Scale
-from fastslow.methods.ensemble import Ensemble, EnsembleState, scatter_root
+from fastslow.methods.ensemble import EnsembleState, scatter_root
+from fastslow.methods.informed import Interacting
 
 
 def drift(r: Array, A: Array) -> Array:
-    """M A, by way of the cross-covariance, so that M is never formed."""
-    return r @ ((r - r.mean(axis=0)).T @ A / len(A))
+    """M A, by way of the cross-covariance, unless M is the smaller."""
+    D = r - r.mean(axis=0)
+    return r @ (D.T @ A / len(A)) if len(A) > A.shape[1] else r @ D.T @ A / len(A)
 
 
 def diffusion(A: Array, normals: Array) -> Array:
@@ -31,7 +33,7 @@ def stiffness(r: Array) -> float:
     return math.hypot(np.linalg.norm(gram) / L, np.linalg.norm(D @ mean) / math.sqrt(L))
 
 
-class EnsembleKalman(Ensemble):
+class EnsembleKalman(Interacting):
     h0 = Scale(
         1.0,
         bounds=(0, 2),
@@ -48,7 +50,10 @@ class EnsembleKalman(Ensemble):
         """h = h₀ / (h₀/h_max + ‖M‖_F)"""
         return self.h0 / (self.h0 / self.h_max + stiffness(state.residuals))
 
-    def update(self, state: EnsembleState, normals: Array) -> Array:
+    def memory(self, state: EnsembleState) -> float:
+        return math.exp(-state.counters[0]["tuning"])
+
+    def interact(self, state: EnsembleState, normals: Array) -> Array:
         h = state.counters[0]["tuning"] = self.step(state)
         theta = state.particles
         return self.move(theta, theta - theta.mean(axis=0), state.residuals, h, normals)

@@ -21,7 +21,6 @@ from fastslow.methods.base import MOVED, PATIENCE, STUCK, Sizes
 from fastslow.methods.explorers import (
     State,
     add_isotropic_noise,
-    apply_root,
     check_centre,
     finish_step,
     potential,
@@ -29,6 +28,7 @@ from fastslow.methods.explorers import (
     take_slopes,
 )
 from fastslow.methods.metropolis import FAIR_TRIAL, acceptance, hardly_moves
+from fastslow.methods.roots import apply_root
 from fastslow.methods.slow_particle import SlowParticle
 
 # The implicit step's mean gap from its linear model, in units of ν². On the built-in problems a marginal's

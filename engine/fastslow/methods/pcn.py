@@ -11,13 +11,16 @@ import numpy as np
 
 from fastslow.core.arrays import Array
 from fastslow.core.compiling import kernel
-from fastslow.core.gaussian_fit import GaussianFit, inner_root
+from fastslow.core.errors import InputError
+from fastslow.core.gaussian_fit import Fit, GaussianFit, LowRankFit, inner_root
+from fastslow.core.low_rank import LowRank
 from fastslow.core.problem import Problem
 from fastslow.core.settings import Covariance, Scale
 from fastslow.methods.base import AGAIN, MOVED, STUCK, TRIES_AT_START, Method, Sizes, new_counters
 from fastslow.methods.clouds import first_root
 from fastslow.methods.explorers import half_square, potential
 from fastslow.methods.metropolis import acceptance, accepts, hardly_moves
+from fastslow.methods.roots import apply_root, low_rank_root, whitened
 
 LONGEST_FAILURE = 200  # proposals in a row: wide ones may fail for a while on a healthy model
 
@@ -36,7 +39,7 @@ class Chain(NamedTuple):
     u: Array
     proposal: Array  # (2, d): θ' and u'
     mean: Array
-    root: Array  # lower triangular, with root rootᵀ = αK
+    root: Array  # of αK, in one of the forms of roots.py
     counters: Array  # one record of COUNTERS
     beta: float
     scalar: bool
@@ -51,11 +54,10 @@ def ask(state: Chain, noise: Array, points: Array) -> int:
         return 1
     kept = math.sqrt(1 - np.square(state.beta))
     for i in range(len(state.u)):
-        state.proposal[1, i] = kept * state.u[i] + state.beta * noise[i]
-        offset = 0.0
-        for k in range(i + 1):
-            offset += state.root[i, k] * state.proposal[1, k]
-        points[0, i] = state.proposal[0, i] = state.mean[i] + offset
+        state.proposal[0, i] = state.proposal[1, i] = kept * state.u[i] + state.beta * noise[i]
+    apply_root(state.root, state.proposal, 1)
+    for i in range(len(state.u)):
+        points[0, i] = state.proposal[0, i] = state.mean[i] + state.proposal[0, i]
     return 1
 
 
@@ -90,6 +92,8 @@ class PCN(Method):
 
     With a fit, the chain starts at its mean unless the run is given a start of its own. A bare matrix is
     centred on the start. With neither, this is the classical method, about the prior.
+
+    On a field, α widens only the directions that the data inform, and none beyond the prior.
     """
 
     key = "pcn"
@@ -123,9 +127,7 @@ class PCN(Method):
     def begin(self, problem: Problem, start: Array, rng: np.random.Generator) -> Chain:
         # Far out in tails that are heavier than the fit's, every proposal is rejected.
         usual = np.array_equal(start, problem.prior.to_inner(problem.start))
-        return self._state(
-            problem, start, None if usual and isinstance(self.preconditioner, GaussianFit) else start
-        )
+        return self._state(problem, start, None if usual and isinstance(self.preconditioner, Fit) else start)
 
     def retune(self, state: Chain, problem: Problem, start: Array, rng: np.random.Generator) -> Chain:
         return self._state(problem, start, state.particles[0])
@@ -147,6 +149,19 @@ class PCN(Method):
             f"Lower β from {self.beta:g}, or {remedy}."
         )
 
+    def _widened(self, problem: Problem, start: Array) -> tuple[Array, Array]:
+        """m, and the root of αK. Widened in all of a field's directions, every proposal would be rejected."""
+        if isinstance(self.preconditioner, LowRankFit):
+            fit = self.preconditioner.gaussian(problem)
+            widths = np.minimum(math.sqrt(self.alpha) * fit.widths, 1)
+            return fit.mean, low_rank_root(LowRank(fit.mean, fit.directions, widths))
+        if self.preconditioner is None and problem.prior.fields:
+            if self.alpha != 1:
+                raise InputError("On a field α widens a fit. Give one from `precondition`, or leave α at 1.")
+            return np.zeros(problem.dim), np.empty((0, 0))
+        mean, root = self._gaussian(problem, start)
+        return mean, np.ascontiguousarray(math.sqrt(self.alpha) * root)
+
     def _gaussian(self, problem: Problem, start: Array) -> tuple[Array, Array]:
         if isinstance(self.preconditioner, GaussianFit):
             return self.preconditioner.inner(problem)
@@ -156,12 +171,9 @@ class PCN(Method):
         return start if prior is None else prior.mean, first_root(problem, start)
 
     def _state(self, problem: Problem, start: Array, theta: Array | None) -> Chain:
-        from scipy.linalg import solve_triangular
-
-        mean, root = self._gaussian(problem, start)
-        root = np.ascontiguousarray(math.sqrt(self.alpha) * root)
+        mean, root = self._widened(problem, start)
         theta = mean if theta is None else theta
-        u = solve_triangular(root, theta - mean, lower=True)
+        u = np.ascontiguousarray(whitened(root, theta - mean))
         counters = new_counters(COUNTERS, misfit=np.nan)
         return Chain(
             theta[None].copy(),

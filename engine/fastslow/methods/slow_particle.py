@@ -6,11 +6,11 @@ import numpy as np
 import param
 
 from fastslow.core.arrays import Array
-from fastslow.core.gaussian_fit import inner_root
 from fastslow.core.problem import Problem
 from fastslow.core.settings import Covariance, Scale
 from fastslow.methods.base import Method, new_counters
 from fastslow.methods.explorers import COUNTERS, LOST, State
+from fastslow.methods.roots import coloured, state_root
 
 
 class SlowParticle(Method):
@@ -115,7 +115,7 @@ class SlowParticle(Method):
         xi: Array,
         counters: Array,
     ) -> State:
-        root = inner_root(self.preconditioner, problem, start)
+        root = state_root(self.preconditioner, problem, start)
         sigma, excess, halving = self._radius()
         n = self._implicit_rank(problem)
         return State(
@@ -123,9 +123,9 @@ class SlowParticle(Method):
             previous=previous.copy(),
             best=best.copy(),
             xi=xi,
-            explorers=xi.copy() if root is None else xi @ root.T,
+            explorers=coloured(root, xi),
             slopes=np.zeros(self.J),
-            root=np.empty((0, 0)) if root is None else np.ascontiguousarray(root),
+            root=root,
             centre=np.zeros((1, problem.width)),
             work=np.zeros((2, problem.dim)),
             factor=np.zeros((n, 2 * n)),

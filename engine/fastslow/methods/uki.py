@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from fastslow.core.arrays import Array
-from fastslow.methods.clouds import upper_root
+from fastslow.core.gaussian_fit import upper_root
 from fastslow.methods.unscented import Unscented, weight
 
 

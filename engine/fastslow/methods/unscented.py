@@ -10,6 +10,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from fastslow.core.arrays import Array
+from fastslow.core.gaussian_fit import refuse_large_field
 from fastslow.core.problem import Problem
 from fastslow.methods.base import (
     AGAIN,
@@ -121,6 +122,9 @@ class Unscented(CloudMethod):
 
     def begin(self, problem: Problem, start: Array, rng: np.random.Generator) -> SigmaPoints:
         self.check(problem)
+        refuse_large_field(
+            problem, self.title, "Use ESMDA, or gfALDI with K from fastslow.precondition(problem)."
+        )
         count, root = 2 * problem.dim + 1, first_root(problem, start)
         counters = new_counters(COUNTERS, ceiling=np.inf)
         return SigmaPoints(

@@ -49,6 +49,11 @@ def usual_settings(problem: Problem) -> dict[str, Any]:
     return dict(EVERY_PROBLEM[problem.recipe[0]].multiscale) if problem.recipe else {}
 
 
+def usual_places(problem: Problem) -> Any:
+    """Of a built-in problem's observations, if they have any."""
+    return getattr(problem.forward, "wells", None) if problem.recipe else None
+
+
 def fit_settings(problem: Problem, source: str) -> dict[str, Any]:
     """For `precondition`. Explorers find K at the radius that suits the problem, if that needs no K itself."""
     suited = source == "implicit" and problem.recipe and not EVERY_PROBLEM[problem.recipe[0]].preconditioner

@@ -1,6 +1,7 @@
 """A field of rock behind a groundwater model, to be found from the heads in some wells."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,10 @@ import param
 from fastslow.core.arrays import Array
 from fastslow.core.errors import InputError
 from fastslow.core.fields import Field
-from fastslow.core.problem import Problem
+from fastslow.core.problem import Known, Problem
 from fastslow.problems import groundwater
 from fastslow.problems.base import BuiltIn, stored
+from fastslow.problems.truth import FieldTruth
 
 SIDE = 32  # of the grid on which the data were made
 
@@ -43,7 +45,7 @@ class Aquifer(BuiltIn):
     key = "aquifer"
     title = "Aquifer"
     summary = "A field of log conductivity, from the heads in a few dozen wells."
-    multiscale = {"sigma": 1e-3, "dt": 0.002}
+    multiscale = {"sigma": 1e-3, "dt": 0.001}  # under a third of the stability limit in every case
     preconditioner = fit_source = "regression"
 
     case = param.Selector(
@@ -60,7 +62,15 @@ class Aquifer(BuiltIn):
         case = stored("aquifer")[self.case]
         model = Flow(groundwater.centres(SIDE)[case["cells"]], case["recharge"])
         prior = {"logk": Field((self.side, self.side), sd=case["sd"], length=case["length"])}
-        return Problem(model, {"wells": np.array(case["data"])}, case["noise"], prior)
+        problem = Problem(model, {"wells": np.array(case["data"])}, case["noise"], prior)
+        if self.side == SIDE:
+            problem.known = Known(closed_form=partial(_reference, self.case))
+        return problem
+
+
+def _reference(case: str, problem: Problem, nu: float) -> FieldTruth | None:
+    mean, sd = (np.array(stored("aquifer")[case][f"posterior_{name}"]) for name in ("mean", "sd"))
+    return FieldTruth(problem, mean, sd, "by Hamiltonian Monte Carlo with an adjoint") if nu == 1 else None
 
 
 def aquifer(case: str = "a0", side: int = SIDE) -> Problem:

@@ -41,6 +41,11 @@ class Truth:
     def sd(self) -> Array:
         return np.sqrt(np.diag(self.cov))
 
+    @property
+    def radius(self) -> float:
+        """The posterior's own size, in the units of `error`."""
+        return float(np.linalg.norm(self.sd))
+
     def error(self, points: Array) -> Array:
         """The distance from each point to the nearest MAP."""
         gaps = wrap(np.atleast_2d(points)[:, None] - self.maps, self.problem.known.period)
@@ -73,6 +78,26 @@ class ClosedFormTruth(Truth):
 
     def cumulative(self, x: Array, coordinate: int) -> Array:
         raise NotImplementedError
+
+
+class FieldTruth(Truth):
+    """The mean and deviation of each cell. No MAP is known, so errors are from the mean, in deviations."""
+
+    def __init__(self, problem: Problem, mean: Array, sd: Array, label: str) -> None:
+        self.problem, self.maps, self.mean, self._sd = problem, mean[None], mean, sd
+        self.label, self.exact = label, False
+
+    @property
+    def sd(self) -> Array:
+        return self._sd
+
+    @property
+    def radius(self) -> float:
+        return 1.0
+
+    def error(self, points: Array) -> Array:
+        """The root mean square over the cells."""
+        return np.sqrt(np.mean(((np.atleast_2d(points) - self.mean) / self.sd) ** 2, axis=1))
 
 
 class QuadratureTruth(Truth):

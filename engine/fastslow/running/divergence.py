@@ -13,6 +13,7 @@ from fastslow.evaluation import Evaluator
 from fastslow.methods.base import Method
 from fastslow.methods.explorers import BLOW_UP, LOST
 from fastslow.methods.multiscale import Multiscale, implicit_obstacle
+from fastslow.methods.roots import whitened
 from fastslow.methods.slow_particle import SlowParticle
 from fastslow.optimise import curvature
 from fastslow.optimise.asking import Asking, answer
@@ -44,7 +45,7 @@ def thrown(method: Method, state: Any, problem: Problem, history: History) -> st
     thermal, scatter = method.nu**2 * (10 + 2 * problem.dim), 1 + (problem.dim + 1) / method.J
 
     def too_long(moves: Array, potential: float) -> Array:
-        moves = np.linalg.solve(state.root, moves.T).T if len(state.root) else moves
+        moves = whitened(state.root, moves)
         longest = 4 * scatter * method.dt * stride * (potential + stride * thermal)
         return np.sum(moves**2, axis=1) > LUCK * longest
 

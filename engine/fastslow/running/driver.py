@@ -172,6 +172,8 @@ class Driver:
         evaluator, journal = self.evaluator, self.journal
 
         def model(points: Array, count: int, _: None, rows: Array) -> None:
+            if not count:
+                return
             slow = evaluator.seconds >= WORTH_KEEPING * evaluator.calls
             evaluator.journal = journal if journal and (slow or journal.landed) else None
             try:

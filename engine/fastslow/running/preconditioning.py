@@ -10,7 +10,7 @@ import numpy as np
 
 from fastslow.core.arrays import Array, Progress, check_progress, whole_number
 from fastslow.core.errors import FastslowWarning, InputError
-from fastslow.core.gaussian_fit import GaussianFit
+from fastslow.core.gaussian_fit import GaussianFit, refuse_large_field
 from fastslow.core.problem import Problem
 from fastslow.evaluation import Evaluator
 from fastslow.methods import METHODS
@@ -51,13 +51,7 @@ def precondition(
     stop: threading.Event | None = None,
     **settings: Any,
 ) -> GaussianFit:
-    """The mean and covariance that `source` finds, and the model calls it took.
-
-    `settings` are those of the source's method. An ensemble also takes `warmup`, the steps that it discards,
-    and `steps`, those that it pools; UKI and UKS take `steps`, and "implicit" takes `sigma` and the `steps` that
-    it averages. Left out, a phase lasts as long as needed.
-    Setting `stop` from another thread cancels it between model calls.
-    """
+    """`fastslow.precondition`, for the sources that give a dense K."""
     check_progress(progress)
     method, warmup, steps = _plan(problem, source, settings)
     refuse_bounds(problem, "A preconditioner")
@@ -112,13 +106,20 @@ def expected_cost(problem: Problem, source: str, **settings: Any) -> int:
     )
 
 
-def _plan(problem: Problem, source: str, settings: dict[str, Any]) -> tuple[Any, int | None, int | None]:
-    """The method (None for Gauss-Newton), and the lengths of its phases where they are given."""
+def check_problem(problem: Any) -> None:
     if not isinstance(problem, Problem):
         raise InputError(f"problem must be a fastslow.Problem, such as problems.elliptic(), not {problem!r}.")
+
+
+def _plan(problem: Problem, source: str, settings: dict[str, Any]) -> tuple[Any, int | None, int | None]:
+    """The method (None for Gauss-Newton), and the lengths of its phases where they are given."""
+    check_problem(problem)
     if not isinstance(source, str) or source not in SOURCES:
         reason = "EKI collapses to a point, so it gives no K. " if source == "eki" else ""
-        raise InputError(f"{reason}source must be one of {', '.join(map(repr, SOURCES))}, but is {source!r}.")
+        raise InputError(
+            f"{reason}source must be one of {', '.join(map(repr, [*SOURCES, 'regression']))}, but is {source!r}."
+        )
+    refuse_large_field(problem, f"K from {source!r}", 'Use "regression".')
     kind = METHODS.get(source)
     allowed = set() if kind is None else {*kind.param, "steps"} - {"name"}
     if source == "implicit":

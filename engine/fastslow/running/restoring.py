@@ -11,24 +11,24 @@ import numpy as np
 
 from fastslow.core.arrays import Array
 from fastslow.core.errors import InputError
-from fastslow.core.gaussian_fit import GaussianFit
+from fastslow.core.gaussian_fit import GaussianFit, LowRankFit
 from fastslow.core.problem import Problem
 from fastslow.core.thinning import ThinnedRows
 from fastslow.diagnostics.estimates import Estimates
 from fastslow.evaluation import Failure, Failures
 from fastslow.evaluation.journal import Landed
-from fastslow.methods import METHODS
+from fastslow.methods import EVERY_METHOD
 from fastslow.methods.base import Method
 from fastslow.running.run import Change, Run
 
 
 def restore(problem: Problem, saved: dict[str, Any], **where: Any) -> Run:
     """`where` holds `workers`, `executor` and `timeout`. Content that does not add up raises ValueError."""
-    if saved["method"] not in METHODS:
+    if saved["method"] not in EVERY_METHOD:
         raise InputError(
             f"The run used the method {saved['method']!r:.60}, which this version lacks. Upgrade fastslow."
         )
-    kind = METHODS[saved["method"]]
+    kind = EVERY_METHOD[saved["method"]]
     method = kind(**_read_settings(kind, saved["settings"]))
     # A tiny file that claims a million particles must not have them drawn before it is found out.
     held = sum(value.size for value in saved["state"].values() if isinstance(value, np.ndarray))
@@ -97,8 +97,13 @@ def _count(value: Any, least: int = 0) -> int:
 
 def _read_setting(value: Any) -> Any:
     if isinstance(value, dict):
-        mean, cov = np.asarray(value["mean"], dtype=float), np.asarray(value["cov"], dtype=float)
-        return GaussianFit(mean, cov, _count(value["evaluations"]), str(value["source"]))
+        mean, about = (
+            np.asarray(value["mean"], dtype=float),
+            (_count(value["evaluations"]), str(value["source"])),
+        )
+        if "cov" in value:
+            return GaussianFit(mean, np.asarray(value["cov"], dtype=float), *about)
+        return LowRankFit(mean, value["directions"], value["widths"], *about)
     return value
 
 
@@ -106,8 +111,8 @@ def _read_settings(kind: type[Method], saved: dict[str, Any]) -> dict[str, Any]:
     for name in saved:
         if name == "name" or name not in kind.param:
             raise ValueError(f"{kind.key} has no setting {name!r}")
-    settings = {name: _read_setting(value) for name, value in saved.items()}
     try:
+        settings = {name: _read_setting(value) for name, value in saved.items()}
         kind().param.update(settings)
     except InputError as error:  # the file is at fault, not the caller
         raise ValueError(str(error)) from None
@@ -124,7 +129,7 @@ def _read_change(kind: type[Method], saved: dict[str, Any]) -> Change:
 def _read_state(saved: dict[str, Any], fresh: Any) -> Any:
     fields: dict[str, Any] = {}
     for name, blank in fresh._asdict().items():
-        value = saved[name]
+        value = blank if name == "problem" else saved[name]
         if isinstance(blank, np.ndarray) and blank.dtype.names:
             fields[name] = np.zeros_like(blank)
             for column in blank.dtype.names:

@@ -21,7 +21,7 @@ from fastslow.core.settings import same, settings_of
 from fastslow.core.thinning import ThinnedRows
 from fastslow.diagnostics.estimates import Estimates
 from fastslow.evaluation import Evaluator, Failures, journal
-from fastslow.methods import METHODS
+from fastslow.methods import EVERY_METHOD
 from fastslow.methods.base import DIVERGED, STUCK, Method
 from fastslow.methods.multiscale import Multiscale
 from fastslow.running import saving
@@ -133,7 +133,7 @@ class Run(param.Parameterized):
         self._busy = threading.RLock()  # so that another thread cannot save half a step
 
     def advance(self, steps: int = 1, progress: Progress | None = None) -> Self:
-        """Take `steps` more steps.
+        """Take `steps` more steps, or as many as are left to a method that ends by itself.
 
         A divergence stops the run at its last good state with a warning, and it goes on once a setting has
         changed. A model that keeps failing raises `ModelError`. Whatever is raised, the steps done are kept.
@@ -143,7 +143,7 @@ class Run(param.Parameterized):
         interrupts = Interrupts()
         with self._busy, held(self.checkpoint), interrupts.held():
             self._apply_changes()
-            self.target, earlier = target, self.message
+            self.target, earlier = min(target, self.active.length or target), self.message
             try:
                 self._go(interrupts, progress)
             finally:
@@ -307,8 +307,9 @@ class Run(param.Parameterized):
 
     def _record(self, block: Block) -> None:
         step = self.history.steps
-        self.history.extend(self._positions(block.particles), block.calls)
-        clouds = self.problem.prior.to_user(block.particles[:-1])
+        self.history.extend(positions := self._positions(block.particles), block.calls)
+        alone = block.particles.shape[1] == 1
+        clouds = positions[:-1, None] if alone else self.problem.prior.to_user(block.particles[:-1])
         self.clouds.extend(clouds)
         self.estimates.add(clouds, step)
         if isinstance(block.error, ModelError):
@@ -332,7 +333,7 @@ class Run(param.Parameterized):
 
     def _described(self) -> dict[str, Any]:
         history, failures = self.history, self.failures
-        if METHODS.get(self.active.key) is not type(self.active):
+        if EVERY_METHOD.get(self.active.key) is not type(self.active):
             raise InputError(
                 f"Only fastslow's own methods can be saved, and {type(self.active).__name__} is not one."
             )
@@ -360,7 +361,7 @@ class Run(param.Parameterized):
             "message": self.message,
             "stable_dt": self.stable_dt,
             "generator": self.rng.bit_generator.state["state"]["state"],
-            "state": {name: saving.store_field(value) for name, value in self.state._asdict().items()},
+            "state": saving.store_state(self.state),
             "path": saving.store_rows(history.positions),
             "path_evaluations": saving.store_rows(history.costs),
             "position": history.newest,

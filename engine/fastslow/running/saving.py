@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from fastslow.core.gaussian_fit import GaussianFit
+from fastslow.core.gaussian_fit import Fit
 from fastslow.core.settings import settings_of
 from fastslow.core.thinning import ThinnedRows
 from fastslow.diagnostics.estimates import Estimates
@@ -12,14 +12,20 @@ from fastslow.methods.base import Method
 
 
 def store_setting(value: Any) -> Any:
-    if isinstance(value, GaussianFit):
-        mean, cov = np.asarray(value.mean, dtype=float), np.asarray(value.cov, dtype=float)
-        return {"mean": mean, "cov": cov, "evaluations": value.evaluations, "source": value.source}
+    if isinstance(value, Fit):
+        about = {"evaluations": value.evaluations, "source": value.source}
+        return {
+            name: np.asarray(each, dtype=float) for name, each in vars(value).items() if name not in about
+        } | about
     return value
 
 
 def store_settings(method: Method) -> dict[str, Any]:
     return {name: store_setting(value) for name, value in settings_of(method).items()}
+
+
+def store_state(state: Any) -> dict[str, Any]:
+    return {name: store_field(value) for name, value in state._asdict().items() if name != "problem"}
 
 
 def store_field(value: Any) -> Any:

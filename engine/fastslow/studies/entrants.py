@@ -5,15 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from fastslow.core.gaussian_fit import GaussianFit
+from fastslow.core.gaussian_fit import Fit, LowRankFit
 from fastslow.core.problem import Problem
 from fastslow.methods import METHODS
 from fastslow.methods.base import Method
+from fastslow.methods.informed import Interacting
 from fastslow.methods.multiscale import Multiscale
 from fastslow.problems import PROBLEMS, fit_settings, usual_settings
 from fastslow.problems.truth import has_truth
 from fastslow.running.preconditioning import SOURCES
+from fastslow.studies.preconditioning import usual_source
 from fastslow.studies.stability import mode_curvatures
+from fastslow.studies.tracing import varied
 
 SOLVE = "solve"
 
@@ -31,6 +34,7 @@ class Entrant:
     settings: dict[str, Any] = field(default_factory=dict)
     fitted: bool = False
     source: str | None = None  # of the fit, if not the usual one for the problem
+    given: Method | None = None  # a method that runs just as it is
 
 
 ENTRANTS = {
@@ -75,6 +79,7 @@ _TUNED: dict[str, dict[str, dict[str, Any]]] = {
         "adjusted": {"dt": 0.1},
         "pcn": {"alpha": 16, "beta": 0.4},
     },
+    "aquifer": {"aldi": {"particles": 100, "adaptive_steps": 20}},
     "elliptic": {"implicit": {"dt": 0.005}},
     "lorenz": {
         **{key: {"sigma": 0.3, "delta": 0, "dt": 2e-4} for key in ("multiscale", "descent")},
@@ -197,19 +202,33 @@ PRESETS = {
 }
 
 
+def is_fitted(problem: Problem, entrant: Entrant) -> bool:
+    """Whether it has a K, and starts at that fit's mean. On a field an ensemble needs one."""
+    if entrant.given is not None:
+        return isinstance(getattr(entrant.given, "preconditioner", None), Fit)
+    interacts = issubclass(METHODS.get(entrant.method, Method), Interacting)
+    return entrant.fitted or (interacts and bool(problem.prior.fields))
+
+
 def source_for(problem: Problem, entrant: Entrant) -> str | None:
     """The fit that an entrant pays for. On a new problem even the explicit step needs one, for its Δ."""
+    if entrant.given is not None:
+        return None
     explicit = entrant.method == "multiscale" and not _implicit(entrant)
-    if entrant.fitted or (explicit and not has_truth(problem)):
-        return entrant.source or _SOURCES.get(_name(problem), "gauss-newton")
+    if is_fitted(problem, entrant) or (explicit and not has_truth(problem)):
+        return entrant.source or _SOURCES.get(_name(problem), usual_source(problem))
     return None
 
 
-def method_for(problem: Problem, entrant: Entrant, fit: GaussianFit | None) -> Method:
+def method_for(problem: Problem, entrant: Entrant, fit: Fit | None) -> Method:
     """Sensible settings. What it took to learn them on a built-in problem is charged to nobody."""
-    settings: dict[str, Any] = {"preconditioner": fit} if entrant.fitted else {}
+    if entrant.given is not None:
+        return varied(entrant.given)
+    settings: dict[str, Any] = {"preconditioner": fit} if is_fitted(problem, entrant) else {}
     d, J = problem.dim, entrant.settings.get("J", Multiscale.J)
-    if entrant.method == "pcn":
+    if entrant.method == "pcn" and isinstance(fit, LowRankFit):
+        settings |= {"beta": 0.4}
+    elif entrant.method == "pcn":
         settings |= {"alpha": 1 + 1 / d, "beta": 0.9 if d <= 16 else 0.7}
     elif _implicit(entrant):
         sigma = fit_settings(problem, "implicit").get("sigma", CLOSE)
@@ -227,8 +246,8 @@ def method_for(problem: Problem, entrant: Entrant, fit: GaussianFit | None) -> M
     return METHODS[entrant.method](**(settings | tuned | entrant.settings))
 
 
-def _plain_multiscale(problem: Problem, fit: GaussianFit | None, J: int) -> dict[str, Any]:
-    if problem.recipe and (problem.known.box or problem.known.closed_form):
+def _plain_multiscale(problem: Problem, fit: Fit | None, J: int) -> dict[str, Any]:
+    if problem.recipe and not problem.prior.fields and (problem.known.box or problem.known.closed_form):
         return usual_settings(problem)
     curvatures = mode_curvatures(problem, fit, None, problem.start)
     assert curvatures is not None

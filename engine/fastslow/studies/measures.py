@@ -56,7 +56,7 @@ MEASURES = {
 
 def usual_tolerance(answer: Truth) -> float:
     """The error within which a run has found the MAP."""
-    return TOLERANCE * math.sqrt(np.trace(answer.cov))
+    return TOLERANCE * answer.radius
 
 
 def moment_error(samples: Array, mean: Array, sd: Array) -> float:

@@ -17,7 +17,7 @@ import numpy as np
 
 from fastslow.core.arrays import Array, Progress, whole_number
 from fastslow.core.errors import Cancelled, FastslowWarning, InputError, ModelError
-from fastslow.core.gaussian_fit import GaussianFit
+from fastslow.core.gaussian_fit import Fit, GaussianFit, is_large_field
 from fastslow.core.problem import Problem
 from fastslow.diagnostics.estimates import Estimates, wrap
 from fastslow.methods.base import Method
@@ -27,12 +27,12 @@ from fastslow.problems import fit_settings
 from fastslow.problems.truth import Truth
 from fastslow.problems.truth import truth as known_truth
 from fastslow.results.result import Result
-from fastslow.running.preconditioning import expected_cost, precondition
 from fastslow.running.run import Run
 from fastslow.solving.live import LiveSolve
-from fastslow.studies.entrants import ENTRANTS, PRESETS, SOLVE, Entrant, method_for, source_for
+from fastslow.studies.entrants import ENTRANTS, PRESETS, SOLVE, Entrant, is_fitted, method_for, source_for
 from fastslow.studies.measures import BURN_IN, CRIPPLED, usual_tolerance
 from fastslow.studies.misses import worst_miss
+from fastslow.studies.preconditioning import expected_cost, precondition
 from fastslow.studies.scoring import Densities, Scorer
 from fastslow.studies.tracing import calls_per_step
 
@@ -102,7 +102,7 @@ class Standing:
 
 def race(
     problem: Problem,
-    entrants: Sequence[str | Entrant],
+    entrants: Sequence[str | Entrant | Method],
     budget: int,
     seeds: int | Sequence[int] = 3,
     *,
@@ -193,7 +193,9 @@ def _band(trials: list[Trial], curve: str, worst: float) -> Array:
     return band
 
 
-def _entrant(entrant: str | Entrant) -> Entrant:
+def _entrant(entrant: str | Entrant | Method) -> Entrant:
+    if isinstance(entrant, Method):
+        return Entrant(entrant.key, entrant.title, entrant.key, given=entrant)
     if isinstance(entrant, Entrant):
         return entrant
     if entrant not in ENTRANTS:
@@ -237,7 +239,7 @@ class _Race:
         setup = fit.evaluations if fit else 0
         trial = replace(trial, method=method_for(self.problem, entrant, fit), setup=setup, spent=setup)
         yield trial
-        start = fit.mean if fit and entrant.fitted else None
+        start = fit.mean if fit and is_fitted(self.problem, entrant) else None
         with Run(self.problem, trial.method, start, seed, **self.where) as run:
             run.evaluator.stop = self.stop
             resting = False
@@ -280,11 +282,14 @@ class _Race:
                 samples = wrap(result.samples[..., : self.problem.dim], self.problem.known.period)
                 samples = samples.reshape(-1, self.problem.dim)
                 densities = self.scorer.of_samples(samples)
-                trial = self._scored(trial, checkpoint, densities, samples.mean(axis=0), np.cov(samples.T))
+                cov = None if is_large_field(self.problem) else np.cov(samples.T)
+                trial = self._scored(trial, checkpoint, densities, samples.mean(axis=0), cov)
                 yield trial
         yield _concluded_solve(trial, result)
 
-    def _fit(self, number: int, trial: Trial) -> GaussianFit | None:
+    def _fit(self, number: int, trial: Trial) -> Fit | None:
+        if trial.entrant.given is not None and is_fitted(self.problem, trial.entrant):
+            return trial.entrant.given.preconditioner  # type: ignore[attr-defined]
         if (source := source_for(self.problem, trial.entrant)) is None:
             return None
         if (cost := expected_cost(self.problem, source)) >= self.budget:
@@ -328,8 +333,9 @@ class _Race:
         if trial.densities is not None and trial.cov is None:
             estimates = Estimates(self.problem, 0, 1)
             estimates.add(_kept(run), 0)
-            ess = estimates.ess
-            trial = replace(trial, cov=estimates.cov, ess=float(np.median(ess)))
+            ess = estimates.count if method.length else estimates.ess
+            trial = replace(trial, cov=None if is_large_field(self.problem) else estimates.cov)
+            trial = trial if method.length else replace(trial, ess=float(np.median(ess)))
         note = trial.note
         if not note and (trial.ess < 10 * len(run.state.particles) or np.min(ess) < FEWEST_EFFECTIVE):
             note = "Too short a run to trust its effective sample size, which is likely too high."
@@ -371,6 +377,10 @@ def _advance(run: Run, calls: int, progress: Progress) -> bool:
         else method.sizes(run.state).points
     )
     settles = not method.temperature or method.gaussian(run.state) is not None
+    if method.length:  # its last step costs nothing
+        steps = calls // cost
+        run.advance(max(method.length if steps >= method.length - 1 else steps - run.steps, 0), progress)
+        return run.steps == method.length
     # A chain's first step also evaluates its start.
     while (room := (calls - max(run.evaluations, 1)) // cost) > 0 and run.status != "diverged":
         before = run.position

@@ -6,7 +6,7 @@ import numpy as np
 
 from fastslow.core.arrays import Array
 from fastslow.diagnostics.kde import StreamingKDE, marginal_kde, total_variation
-from fastslow.problems.truth import ClosedFormTruth, Truth
+from fastslow.problems.truth import ClosedFormTruth, FieldTruth, Truth
 
 MARGINALS = 16
 GRID = 96
@@ -21,6 +21,18 @@ class Densities(NamedTuple):
     marginals: Array  # (marginals, GRID)
     density: Array | None  # over axes[0] and axes[1], with one row for each value of axes[1]
     cumulative: Array | None = None  # as `marginals`, where the truth is too sharp to be scored by densities
+    moments: Array | None = None  # (2, d): for a field, the mean and the deviation of every cell
+
+
+def normal_variation(mean: Array, sd: Array, other_mean: Array, other_sd: Array) -> Array:
+    """The total variation between two normal laws: the gap in their masses between the densities' crossings."""
+    from scipy.special import ndtr
+
+    shift, ratio = (mean - other_mean) / other_sd, sd / other_sd
+    ratio = np.where(np.abs(ratio - 1) < 1e-6, 1 + 1e-6, ratio)  # equal widths cross only once
+    half = ratio * np.sqrt(shift**2 + 2 * (ratio**2 - 1) * np.log(ratio))
+    crossings = (shift + np.array([-half, half])) / (1 - ratio**2)
+    return np.abs(np.diff(ndtr(crossings) - ndtr((crossings - shift) / ratio), axis=0))[0]
 
 
 class Scorer:
@@ -39,6 +51,8 @@ class Scorer:
     @property
     def measure(self) -> str:
         """What `distance` means, in words."""
+        if self.target.moments is not None:
+            return "total variation between normal laws, averaged over the cells"
         if self.target.cumulative is not None:
             return "largest gap in a marginal's distribution function"
         return (
@@ -49,6 +63,8 @@ class Scorer:
 
     def of_law(self, law: Truth) -> Densities:
         marginals = np.array([law.marginal(x, i) for i, x in enumerate(self.axes)])
+        if isinstance(self.truth, FieldTruth):
+            return Densities(self.axes, marginals, None, moments=np.array([law.mean, law.sd]))
         return Densities(
             self.axes, marginals, law.density(self.axes[0], self.axes[1]) if self.planar else None
         )
@@ -62,6 +78,9 @@ class Scorer:
         )
 
     def of_samples(self, samples: Array) -> Densities:
+        if isinstance(self.truth, FieldTruth):
+            sd = np.maximum(samples.std(axis=0), 1e-9 * self.truth.sd)
+            return self.of_law(FieldTruth(self.truth.problem, samples.mean(axis=0), sd, ""))
         if (
             len(samples) > self.most_samples
         ):  # not a fixed stride, which could pick the same particle every time
@@ -91,6 +110,8 @@ class Scorer:
 
     def distance(self, densities: Densities) -> float:
         """From 0 for the truth itself to 1 for no overlap."""
+        if densities.moments is not None and self.target.moments is not None:
+            return float(np.mean(normal_variation(*densities.moments, *self.target.moments)))
         if densities.cumulative is not None and self.target.cumulative is not None:
             return float(np.abs(densities.cumulative - self.target.cumulative).max())
         spacing = self.axes[:, 1] - self.axes[:, 0]

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from fastslow.core.gaussian_fit import GaussianFit
+from fastslow.core.gaussian_fit import Fit
 from fastslow.core.settings import same, settings_of
 from fastslow.running.run import PATH_LIMIT, Run
 
@@ -98,9 +98,8 @@ def _call(head: str, keywords: dict[str, Any], *positional: str) -> str:
 
 def _literal(value: Any) -> str:
     """`repr` keeps every bit of a float, and keeps text as text."""
-    if isinstance(value, GaussianFit):
-        fields = (value.mean, value.cov, value.evaluations, value.source)
-        return f"fs.GaussianFit({', '.join(map(_literal, fields))})"
+    if isinstance(value, Fit):
+        return f"fs.{type(value).__name__}({', '.join(map(_literal, vars(value).values()))})"
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, list | tuple):

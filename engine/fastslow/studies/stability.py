@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from fastslow.core.arrays import Array, round_down
-from fastslow.core.gaussian_fit import GaussianFit, inner_root
+from fastslow.core.gaussian_fit import Fit, LowRankFit, inner_root
 from fastslow.core.problem import Problem
 from fastslow.evaluation import Evaluator
 from fastslow.methods.multiscale import Multiscale
@@ -13,10 +13,10 @@ from fastslow.optimise.curvature import curvatures, hessian
 from fastslow.problems.truth import has_truth, mode_hessian
 
 
-def mode_curvatures(
-    problem: Problem, fit: GaussianFit | None, preconditioner: Any, start: Array
-) -> Array | None:
+def mode_curvatures(problem: Problem, fit: Fit | None, preconditioner: Any, start: Array) -> Array | None:
     """The eigenvalues of KH at the MAP, at no model calls: H is known, or is the inverse covariance of `fit`."""
+    if isinstance(fit, LowRankFit) and preconditioner is None:
+        return np.append(np.ones(problem.dim - len(fit.widths)), np.sort(fit.widths**-2))
     if has_truth(problem):
         matrix = mode_hessian(problem)
     elif fit is not None:

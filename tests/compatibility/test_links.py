@@ -32,9 +32,9 @@ def test_a_link_typed_by_hand_is_understood(link):
         assert query[key] == THEN[link][key], key
 
 
-@pytest.mark.parametrize(("panel_serve", "route"), [(None, "/"), ([], "/dashboard")])
-def test_each_way_to_serve_keeps_its_route(panel_serve, route):
-    with Server(panel_serve=panel_serve) as server:
-        page = requests.get(f"http://localhost:{server.port}{route}?page=lessons", timeout=120)
+def test_the_command_keeps_its_route():
+    """The browser tests open /dashboard under `panel serve`."""
+    with Server() as server:
+        page = requests.get(f"http://localhost:{server.port}/?page=lessons", timeout=120)
     assert page.status_code == 200
     assert "<title>fastslow</title>" in page.text

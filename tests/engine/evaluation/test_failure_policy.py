@@ -3,7 +3,6 @@
 import os
 import sys
 import threading
-import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -71,8 +70,10 @@ def test_hangs_and_crashes_follow_the_same_policy(kind, adjusted):
     bad = {explorer, tuple(path[5])}  # and a later centre
     expected, _ = run_with(bad, nan, adjusted, steps=8)
     if kind == "timed out":
-        with ThreadPoolExecutor(2) as threads:
-            run, _ = run_with(bad, lambda: time.sleep(5), adjusted, 8, executor=threads, timeout=0.4)
+        release = threading.Event()
+        with ThreadPoolExecutor(3) as threads:
+            run, _ = run_with(bad, lambda: release.wait(60), adjusted, 8, executor=threads, timeout=0.4)
+            release.set()
     else:
         run, _ = run_with(bad, lambda: os._exit(7), adjusted, 8, timeout=60)
     np.testing.assert_array_equal(run.path, expected.path)
@@ -92,7 +93,9 @@ def test_a_model_that_always_fails_stops_with_its_own_traceback(adjusted):
     assert "model.py" not in str(caught.value)
 
 
-def test_a_model_that_always_hangs_stops_sooner():
+def test_a_model_that_always_hangs_stops_sooner(monkeypatch):
+    monkeypatch.setattr("fastslow.evaluation.threads.LEAST_PATIENCE", 0.3)
+    monkeypatch.setattr("fastslow.evaluation.threads.IDLE", np.inf)  # so short a wait cannot tell
     release = threading.Event()
     with ThreadPoolExecutor(4) as threads:
         problem = fs.Problem(lambda x: release.wait(), [0], 1, start=[1])

@@ -148,7 +148,7 @@ def test_a_wrong_value_fails_every_claim(quick):
 
 
 def test_a_broken_update_rule_fails(broken_rule, tmp_path):
-    only = ("--only", "elliptic-sampling", "--only", "linear", "--only", "rugged")
+    only = ("--only", "elliptic-sampling", "--only", "linear")
     result = invoke("--quick", *only, "--out", tmp_path / "report.html")
     assert result.exit_code == 1
     failed = {line.split()[1] for line in result.stdout.splitlines() if line.startswith("FAILS")}

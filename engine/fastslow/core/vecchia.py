@@ -13,33 +13,35 @@ from typing import Any
 import numpy as np
 
 from fastslow.core.arrays import Array
-from fastslow.core.compiling import each, loop
+from fastslow.core.compiling import bare_loop, each
 
 EXACT = 1024  # points
 NUGGET = 1e-8  # of the variance is white, or a very smooth field would have no inverse
 TOGETHER = 32  # vectors that go through the matrix in one pass
 REGRESSIONS = 512  # that are solved at a time
+SOME = 400
 GROWTH = 1.25  # of the points that one search tree holds
 
 
-@loop
-def _forward(order: Array, starts: Array, earlier: Array, slopes: Array, work: Array) -> None:
+@bare_loop
+def _substitute(order: Array, starts: Array, others: Array, slopes: Array, work: Array, own: Array) -> None:
+    """Solves x = work + B x, for a sparse B that is strictly triangular in this order. Four terms at a time are
+    three times as quick as one."""
     for i in order:
-        own = work[i]
-        for k in range(starts[i], starts[i + 1]):
-            other, slope = work[earlier[k]], slopes[k]
+        for j in each(len(own)):
+            own[j] = work[i, j]
+        rest = starts[i + 1] - (starts[i + 1] - starts[i]) % 4
+        for k in range(starts[i], rest, 4):
+            a, b, c, d = work[others[k]], work[others[k + 1]], work[others[k + 2]], work[others[k + 3]]
+            p, q, r, s = slopes[k], slopes[k + 1], slopes[k + 2], slopes[k + 3]
             for j in each(len(own)):
-                own[j] += slope * other[j]
-
-
-@loop
-def _backward(order: Array, starts: Array, earlier: Array, slopes: Array, work: Array) -> None:
-    for i in order[::-1]:
-        own = work[i]
-        for k in range(starts[i], starts[i + 1]):
-            other, slope = work[earlier[k]], slopes[k]
+                own[j] += (p * a[j] + q * b[j]) + (r * c[j] + s * d[j])
+        for k in range(rest, starts[i + 1]):
+            a, p = work[others[k]], slopes[k]
             for j in each(len(own)):
-                other[j] += slope * own[j]
+                own[j] += p * a[j]
+        for j in each(len(own)):
+            work[i, j] = own[j]
 
 
 class VecchiaRoot:
@@ -55,31 +57,35 @@ class VecchiaRoot:
             parts.append(_regressions(ordered, first, earlier, correlation))
         rows, columns, slopes, sds = map(np.concatenate, zip(*parts, strict=True))
         self._matrix = coo_array((slopes, (self.order[rows], self.order[columns])), (count, count)).tocsr()
-        self._sparse = self.order, self._matrix.indptr, self._matrix.indices, self._matrix.data
+        transposed = self._matrix.T.tocsr()
+        self._forward = self.order, self._matrix.indptr, self._matrix.indices, self._matrix.data
+        self._backward = self.order[::-1].copy(), transposed.indptr, transposed.indices, transposed.data
         self._sds = sds[np.argsort(self.order), None]
         self.exact = count <= EXACT
 
     def colour(self, rows: Array) -> Array:
         """L u"""
-
-        def solved(work: Array) -> Array:
-            _forward(*self._sparse, work := work * self._sds)
-            return work
-
-        return _in_passes(solved, rows)
+        return _in_passes(lambda work: _solved(self._forward, np.multiply(work, self._sds, out=work)), rows)
 
     def transposed(self, rows: Array) -> Array:
         """Lᵀ g"""
-
-        def solved(work: Array) -> Array:
-            _backward(*self._sparse, work)
-            return work * self._sds
-
-        return _in_passes(solved, rows)
+        return _in_passes(lambda work: np.multiply(_solved(self._backward, work), self._sds, out=work), rows)
 
     def whiten(self, rows: Array) -> Array:
         """L⁻¹ x"""
         return _in_passes(lambda work: (work - self._matrix @ work) / self._sds, rows)
+
+    def mean_squares(self, rows: Array) -> Array:
+        """Of L⁻¹ x, from a few hundred of its entries."""
+        some = self.order[:: 1 + len(self.order) // SOME]
+        needed = np.unique(self._matrix[some].indices)
+        scores = (rows[:, some].T - self._matrix[some][:, needed] @ rows[:, needed].T) / self._sds[some]
+        return np.mean(scores**2, axis=0)
+
+
+def _solved(system: tuple[Array, ...], work: Array) -> Array:
+    _substitute(*system, work, np.empty(work.shape[1]))
+    return work
 
 
 def _in_passes(apply: Callable[[Array], Array], rows: Array) -> Array:

@@ -130,10 +130,11 @@ def advance(target: Target, state: Emulation, rng: np.random.Generator) -> Gener
     """One batch of one model, and the plan for the next."""
     if state.coarse is not None and state.coarse_planned is not None:
         state = replace(state, coarse=state.coarse + (yield state.coarse_planned), coarse_planned=None)
-        if len(state.planned):
-            return state
-    elif len(state.planned):
+        return state
+    if len(state.planned):
         state = state.told((yield state.planned), np.arange(len(state.planned)))
+        if state.regressed:  # whose plan is dear, and is not made if the budget has run out
+            return state
     if len(state.runs) - state.purposes.count(GIVEN) >= state.most_runs:
         return replace(state, finished=True)
     if state.given and not state.vetted:

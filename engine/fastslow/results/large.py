@@ -82,7 +82,7 @@ class LargeResult(Result):
             self.errors = accuracy(found.learnt)
         self.modes = [FoundMode(self.map[: problem.dim], 1.0, 0.0)] if found else []
         self._evidence = Evidence(reason="it is not worked out in so many dimensions")
-        self.searched = "Other modes were not looked for."
+        self.searched = "Of other modes, only mirror images were looked for."
         verdict = LargeVerdict(target, self._record, emulation, found, chains if exact else None, self.errors)
         return verdict.faults, verdict.remarks
 

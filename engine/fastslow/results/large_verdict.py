@@ -4,7 +4,7 @@ import numpy as np
 
 from fastslow.core.misreadings import misplaced_outputs
 from fastslow.core.notices import Notice
-from fastslow.emulation.regression import walls
+from fastslow.emulation.regression import mirrors, walls
 from fastslow.emulation.regression.accuracy import ALLOWED, Accuracy
 from fastslow.emulation.regression.learning import FEWEST
 from fastslow.emulation.stage import Emulation
@@ -17,6 +17,7 @@ from fastslow.sampling.samples import Samples
 
 FEWEST_EFFECTIVE = 150  # samples: each chain has then forgotten its start about ten times over
 VAGUE_LEVEL = 0.25  # the error of a noise level's logarithm, from which one value cannot stand for it
+POOR_FIT = 2.0
 UNMOVED = 1e-3  # directions informed
 EXACT = "For exact samples, use result.resume(emulate=False)."
 
@@ -84,12 +85,20 @@ class LargeVerdict(RunsVerdict):
             self.faults.append(
                 Notice("emulator-error", finding, advice, value=errors.mean, limit=ALLOWED.mean)
             )
+        elif not mirrors.were_tried(found.learnt):
+            self.faults.append(
+                Notice("search-unsettled", "No run has looked for a mirror image of the posterior yet.")
+            )
         if any(error > VAGUE_LEVEL for _, error in found.level_errors):
             finding = "The model can follow nearly every observation, so they say too little about the noise."
             self.faults.append(Notice("few-observations", finding, f"Give the noise's sd. {EXACT}"))
 
     def _about_the_fit(self, found: Regressed) -> None:
         learnt, objective = found.learnt, self.target.objective
+        if mirrors.were_tried(learnt) and mirrors.shows_another_mode(learnt):
+            finding = "The model turns back on itself within the prior, so there may be other modes, such as a mirror image."
+            advice = "This answer holds only one. Give a prior that chooses among them."
+            self.faults.append(Notice("several-modes", finding, advice, modes=2))
         if found.informed < UNMOVED and np.ptp(learnt.values[0], axis=0).max() == 0:
             finding = "The data identify nothing: every run gave the same outputs."
             self.faults.append(
@@ -97,12 +106,13 @@ class LargeVerdict(RunsVerdict):
             )
         elif not objective.likelihood.levels:
             # Under the prior and the stated noise, the least Φ_R is half a χ² with a degree for each observation.
-            count = objective.likelihood.count
-            squares = np.sum((learnt.error * self.target.weights(learnt.error)) ** 2)
-            squares += np.sum((learnt.update.mode @ learnt.features.rows) ** 2)
-            if (ratio := noise_ratio(float(squares), count)) > 1:
+            if (ratio := noise_ratio(learnt.least_squares, objective.likelihood.count)) > 1:
                 finding = f"The data lie {ratio:.3g} times as far from the prior's outputs as it and the noise allow."
                 advice = (
                     "The noise may be understated, the prior too narrow or too smooth, or the model wrong."
                 )
-                self.remarks.append(Notice("misfit", finding, advice, misfit=ratio, ratio=ratio))
+                # Unless the model is linear, a fit so poor may be only a local one.
+                local = ratio > POOR_FIT and not mirrors.is_straight(learnt)
+                (self.faults if local else self.remarks).append(
+                    Notice("misfit", finding, advice, misfit=ratio, ratio=ratio)
+                )

@@ -7,7 +7,7 @@ import numpy as np
 from fastslow.core.arrays import Array
 from fastslow.core.errors import InputError
 from fastslow.emulation.regression.draws import Draws, how_many
-from fastslow.emulation.regression.features import ROWS, groups
+from fastslow.emulation.regression.features import ROWS, coloured
 from fastslow.emulation.regression.learning import Learnt
 from fastslow.emulation.stage import Emulation
 from fastslow.emulation.target import Target
@@ -103,10 +103,7 @@ class Regressed:
         prior, gaussian = self.target.prior, self.learnt.gaussian
         left = np.ones(self.target.dim)
         for first in range(0, len(gaussian.widths), ROWS):
-            rows = gaussian.directions[first : first + ROWS].copy()
-            for columns, colour, _ in groups(prior):
-                if colour:
-                    rows[:, columns] = colour(rows[:, columns])
+            rows = coloured(self.learnt.features.groups, gaussian.directions[first : first + ROWS])
             left -= gaussian.removed[first : first + ROWS] @ rows**2
         # Where next to nothing is left, the prior's own variance is not known well enough to subtract from.
         for name, field in prior.fields.items():

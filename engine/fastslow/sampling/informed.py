@@ -1,8 +1,7 @@
 """Exact samples in very many dimensions: pCN chains about a Gaussian that the data have narrowed in a few directions.
 
 In every other direction that Gaussian is the prior, which the proposal leaves invariant, so the acceptance does not
-fall as a grid is refined (Cotter, Roberts, Stuart and White, 2013). Coordinates that the data hardly feel take longer
-steps (Cui, Law and Marzouk, 2016).
+fall as a grid is refined (Cotter, Roberts, Stuart and White, 2013).
 """
 
 from dataclasses import dataclass, replace
@@ -16,11 +15,10 @@ from fastslow.optimise.asking import Asking, drawn
 from fastslow.optimise.objective import Objective
 from fastslow.sampling.samples import CHAINS, Samples
 
-ACCEPTED = 0.25
+ACCEPTED = 0.2
 WARM_UP = 80  # moves of each chain
 BLOCK = 4  # moves between the draws that are kept, until there are too many
 STORED = (32, 1024, 2**25)  # draws of each chain: the fewest and the most that are kept, and numbers in all
-BOLDNESS = 0.25  # the power of its share in the informed directions by which a coordinate's step is divided
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,11 +53,8 @@ def advance(
     rows, beta, accepted, accidents = chains.current.copy(), chains.beta, 0, 0
     normals = gaussian.whiten(prior.whiten(rows[:, :dim]))
     weights = np.nan_to_num(half_squares(normals) - rows[:, dim], nan=-np.inf, neginf=-np.inf)
-    felt = np.einsum("r,rd,rd->d", gaussian.removed, gaussian.directions, gaussian.directions) + 1e-12
-    boldness = (felt / felt.max()) ** -BOLDNESS
     for move in range(chains.moves, chains.moves + BLOCK):
-        steps = np.minimum(beta * boldness, 1)
-        nudged = np.sqrt(1 - steps**2) * normals + steps * rng.standard_normal(normals.shape)
+        nudged = np.sqrt(1 - beta**2) * normals + beta * rng.standard_normal(normals.shape)
         new, offered = yield from at(nudged)
         taken = offered - weights > -rng.exponential(size=CHAINS)
         rows[taken], normals[taken], weights[taken] = new[taken], nudged[taken], offered[taken]

@@ -119,6 +119,8 @@ class Driver:
         record = self.record
         try:
             while record.state.stage != DONE:
+                if record.state.regressed and record.evaluations >= record.budget:
+                    raise _OutOfBudget
                 self.objective = replace(
                     self.objective, forecasts=sum(map(math.prod, record.forecasts.values()))
                 )
@@ -245,8 +247,6 @@ class Driver:
         return Runs.joined(record.returned)
 
     def _coarse_runs(self, points: Array) -> Runs:
-        if self.record.spent >= self.record.budget > 0:
-            raise _OutOfBudget
         if self.coarse is None:
             raise InputError(
                 "This solve uses a coarse model, which a saved file cannot hold. Give it again as coarse."

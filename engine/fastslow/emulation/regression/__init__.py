@@ -2,7 +2,7 @@
 
 With no adjoint, a Jacobian costs a run for each unknown. But the data inform few directions, and those are smooth.
 
-1. Explorers are drawn from the present posterior, most of them at half its spread (`rounds`).
+1. Explorers are drawn from the present posterior, most of them at a third of its spread (`rounds`).
 2. The outputs are regressed on them, under a prior in which slopes are smooth (`features`, `process`).
 3. The exact prior is updated by that model, so the posterior is the prior less a low-rank term (`update`).
 

@@ -35,10 +35,10 @@ class Pairs:
             return [fine[self.fine]]
         return [coarse[np.append(self.partners, self.alone)], fine[self.fine] - coarse[self.partners]]
 
-    def rough(self, fine: Array, coarse: Array) -> Array:
-        """For each row of the features, about what the fine model would give."""
-        first, *difference = self.split(fine, coarse)
-        return first + sum(np.median(each, axis=0) for each in difference)
+
+def rough(layers: list[Array]) -> Array:
+    """From the values of the layers, about what the fine model would give at each row of the features."""
+    return layers[0] + sum(np.median(difference, axis=0) for difference in layers[1:])
 
 
 def partners_of(runs: Runs, coarse: Runs) -> Array:

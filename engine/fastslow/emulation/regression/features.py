@@ -5,12 +5,14 @@ white, and (LᵀL)², under which it is as smooth as the field. For a plain para
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fastslow.core.arrays import Array
 from fastslow.core.priors import Prior
+from fastslow.core.vecchia import VecchiaRoot
 
 MOST_APART = 8  # plain parameters that each get a weight of their own
 ROWS = 32  # that are worked on at a time, so that no second copy of the runs is made
@@ -18,49 +20,93 @@ FIRST_WEIGHTS = {"plain": [0.25], "smooth": [1 / 16, 1.0]}
 LEAST_RADIUS = 0.25
 
 
+class DenseRoot(NamedTuple):
+    """Of a correlated Gaussian prior's correlations, with the methods of a field's."""
+
+    matrix: Array
+
+    def colour(self, rows: Array) -> Array:
+        return rows @ self.matrix.T
+
+    def transposed(self, rows: Array) -> Array:
+        return rows @ self.matrix
+
+    def whiten(self, rows: Array) -> Array:
+        from scipy.linalg import solve_triangular
+
+        return solve_triangular(self.matrix, rows.T, lower=True).T
+
+    def mean_squares(self, rows: Array) -> Array:
+        return np.mean(self.whiten(rows) ** 2, axis=1)
+
+
 class Group(NamedTuple):
-    """Coordinates that are alike. `colour` is L and `transposed` is Lᵀ, or None if they are independent."""
+    """Coordinates that are alike. They are independent, unless their correlations have this `root`."""
 
     columns: Any
-    colour: Callable[[Array], Array] | None = None
-    transposed: Callable[[Array], Array] | None = None
+    root: VecchiaRoot | DenseRoot | None = None
 
 
 def groups(prior: Prior) -> list[Group]:
     gaussian = prior.gaussian
     assert gaussian is not None
     if not gaussian.diagonal:
-        root = gaussian.root / gaussian.sds[:, None]
-        return [Group(slice(None), lambda rows: rows @ root.T, lambda rows: rows @ root)]
+        return [Group(slice(None), DenseRoot(gaussian.root / gaussian.sds[:, None]))]
     plain = prior.plain(len(gaussian.mean))
-    fields = [
-        Group(prior.columns[name], each.root.colour, each.root.transposed)
-        for name, each in prior.fields.items()
-    ]
+    fields = [Group(prior.columns[name], field.root) for name, field in prior.fields.items()]
     return fields + [Group(part) for part in ([plain] if len(plain) > MOST_APART else plain[:, None])]
 
 
-def in_place(change: Callable[[Array], Array], rows: Array, columns: Any = slice(None)) -> None:
+def coloured(groups: list[Group], scores: Array) -> Array:
+    """Rows of scores as each parameter's offset from its prior's centre, in that prior's deviations."""
+    rows = scores.copy()
+    for columns, root in groups:
+        if root:
+            rows[:, columns] = root.colour(rows[:, columns])
+    return rows
+
+
+def standardise(prior: Prior, points: Array) -> None:
+    """The same from rows in the user's units, in place."""
+    if prior.gaussian is not None and not prior.transformed:
+        points -= prior.gaussian.mean
+        points /= prior.gaussian.sds
+    for i, law in prior.laws.items():
+        points[:, i] = law.score(points[:, i])
+    for name, field in prior.fields.items():
+        points[:, prior.columns[name]] -= field.mean.ravel()
+        points[:, prior.columns[name]] /= field.sd.ravel()
+
+
+def in_place(change: Callable[[Array], Array], rows: Array) -> None:
     for first in range(0, len(rows), ROWS):
-        rows[first : first + ROWS, columns] = change(rows[first : first + ROWS, columns])
+        rows[first : first + ROWS] = change(rows[first : first + ROWS])
 
 
 class Offsets:
-    """Before the metric is chosen. `grams` are D Mᵢ Dᵀ for each of its terms. It uses up `scores`."""
+    """Before the metric is chosen. `grams` are D Mᵢ Dᵀ for each of its terms.
 
-    def __init__(self, prior: Prior, scores: Array, centre: Array) -> None:
-        self.groups, self.centre, self.work = groups(prior), centre, scores
-        scores -= centre
-        # In many dimensions a draw's length tells the spread that it was drawn with.
-        self.radii = np.clip(np.sqrt(np.einsum("nd,nd->n", scores, scores) / len(centre)), LEAST_RADIUS, 1)
+    `points` are in the user's units, and are used up. The centre is the mean of the rows `among`.
+    """
+
+    def __init__(self, prior: Prior, points: Array, among: Array) -> None:
+        self.groups, self.work, squares = groups(prior), points, np.zeros(len(points))
+        standardise(prior, points)
+        self.centre = np.bincount(among, minlength=len(points)) @ points / len(among)
+        points -= self.centre
         self.grams: list[Array] = []
         self.first_weights: list[float] = []
-        for group in self.groups:
-            for change in (group.colour, group.transposed) if group.colour else (None,):
-                if change is not None:
-                    in_place(change, scores, group.columns)
-                self.grams.append((part := scores[:, group.columns]) @ part.T)
-            self.first_weights += FIRST_WEIGHTS["smooth" if group.colour else "plain"]
+        for columns, root in self.groups:
+            part = points[:, columns]
+            self.grams.append(part @ part.T)
+            squares += part.shape[1] * root.mean_squares(part) if root else np.diag(self.grams[-1])
+            self.first_weights += FIRST_WEIGHTS["smooth" if root else "plain"]
+            if root:
+                self.centre[columns] = root.whiten(self.centre[None, columns])[0]
+                in_place(root.transposed, part)
+                self.grams.append(part @ part.T)
+        # In many dimensions a draw's length tells the spread that it was drawn with.
+        self.radii = np.clip(np.sqrt(squares / len(self.centre)), LEAST_RADIUS, 1)
         self.sizes = np.array([np.mean(np.diag(gram)) for gram in self.grams]) + 1e-300
 
     def gram(self, weights: Array, rows: Array | None = None) -> Array:
@@ -82,9 +128,9 @@ class Features:
     def metric(self, vector: Array) -> Array:
         """M v"""
         rows = vector[None].copy()
-        for columns, colour, transposed in self.groups:
-            if colour and transposed:
-                rows[:, columns] = transposed(colour(rows[:, columns]))
+        for columns, root in self.groups:
+            if root:
+                rows[:, columns] = root.transposed(root.colour(rows[:, columns]))
         self._finish(rows)
         return rows[0]
 
@@ -100,10 +146,12 @@ class Features:
     def _finish(self, rows: Array) -> None:
         """From rows that have been multiplied by LᵀL, to their product with M."""
         weights = iter(self._weights)
-        for columns, colour, transposed in self.groups:
-            first = next(weights)
-            if colour and transposed:
-                second, there, back = next(weights), colour, transposed
-                in_place(lambda part: first * part + second * back(there(part)), rows, columns)  # noqa: B023
+        for columns, root in self.groups:
+            if root:
+                in_place(partial(_mixed, root, next(weights), next(weights)), rows[:, columns])
             else:
-                rows[:, columns] *= first
+                rows[:, columns] *= next(weights)
+
+
+def _mixed(root: VecchiaRoot | DenseRoot, rough: float, smooth: float, rows: Array) -> Array:
+    return rough * rows + smooth * root.transposed(root.colour(rows))

@@ -8,17 +8,16 @@ import numpy as np
 from fastslow.core.arrays import Array
 from fastslow.core.low_rank import LowRank
 from fastslow.emulation.limits import most_regressed
-from fastslow.emulation.regression.coarse import Pairs, paired
-from fastslow.emulation.regression.features import Features, Offsets, in_place
+from fastslow.emulation.regression.coarse import Pairs, paired, rough
+from fastslow.emulation.regression.features import Features, Offsets
 from fastslow.emulation.regression.process import tuned
 from fastslow.emulation.regression.quadratic import Layer, Quadratic, summed
+from fastslow.emulation.regression.trust import Trust, best_runs
 from fastslow.emulation.regression.update import Update, updated
 from fastslow.emulation.target import Target
 from fastslow.evaluation.runs import Runs
 
 FEWEST = 6  # runs that answered, for any posterior at all
-BEST = 0.25  # the share of the runs round which the first centre lies
-TRUST = 6.0  # times the runs' mean squared distance, by which the centre may leave them
 MOVES, SETTLED = (
     6,
     0.3,
@@ -34,24 +33,38 @@ class Learnt:
     layers: list[Layer]
     values: list[Array]  # of the errors, for each layer
     model: Quadratic
-    scaling: (
-        Array  # from the one to the other: a matrix that also keeps only as many columns as there are runs
-    )
+    weights: Array  # from the one to the other
+    scaling: Array  # the same as a matrix, which also keeps only as many columns as there are runs
     update: Update
     held_back: Array  # the part of the last step that would have gone too far from the runs
 
-    @property
+    @cached_property
     def residuals(self) -> Quadratic:
         return self.model.times(self.scaling)
 
+    @property
+    def errors(self) -> Array:
+        """For each row of the features."""
+        return rough(self.values)
+
     @cached_property
     def gaussian(self) -> LowRank:
-        whole = self.update.gaussian(self.features)
-        return LowRank(whole.mean - self.held_back, whole.directions, whole.widths)
+        update, rows = self.update, self.features.rows
+        return LowRank(update.mean @ rows - self.held_back, update.directions.T @ rows, update.widths)
 
     def fit(self, fine: Array, coarse: Array) -> Quadratic:
         """Of any other outputs, with a row for each run of the two models."""
         return _fit(self.features, self.layers, self.pairs.split(fine, coarse))
+
+    @property
+    def least_squares(self) -> float:
+        """Twice Φ_R at the mode, with the regression's errors as part of the noise."""
+        residual, errors = self.error @ self.scaling, self.residuals.errors
+        pull = errors @ residual
+        excused = pull @ np.linalg.solve(np.eye(len(errors)) + errors @ errors.T, pull)
+        return float(
+            residual @ residual - excused + self.update.mode @ self.features.products @ self.update.mode
+        )
 
     @cached_property
     def error(self) -> Array:
@@ -69,13 +82,11 @@ def learn(target: Target, runs: Runs, coarse: Runs | None) -> Learnt | None:
     if len(usable) < FEWEST:
         return None
     pairs = paired(runs, usable, coarse, helpful)
-    scores = np.empty((len(pairs.fine) + len(pairs.alone), target.dim))
-    np.take(runs.points, pairs.fine, axis=0, out=scores[: len(pairs.fine)], mode="clip")
-    scores[len(pairs.fine) :] = coarse.points[pairs.alone]
-    in_place(target.scores, scores)
-    misfits = np.linalg.norm(pairs.rough(errors, coarse_errors), axis=1)
-    best = np.argsort(misfits, kind="stable")[: max(int(BEST * len(misfits)), FEWEST)]
-    offsets = Offsets(target.prior, scores, np.bincount(best, minlength=len(scores)) @ scores / len(best))
+    points = np.empty((len(pairs.fine) + len(pairs.alone), target.dim))
+    np.take(runs.points, pairs.fine, axis=0, out=points[: len(pairs.fine)], mode="clip")
+    points[len(pairs.fine) :] = coarse.points[pairs.alone]
+    misfits = np.linalg.norm(rough(pairs.split(errors, coarse_errors)), axis=1)
+    offsets = Offsets(target.prior, points, best_runs(misfits))
     misfits = misfits / (np.median(misfits) + 1e-300)
 
     layers, weights, values = [], None, pairs.split(errors, coarse_errors)
@@ -98,15 +109,15 @@ def learn(target: Target, runs: Runs, coarse: Runs | None) -> Learnt | None:
 def _settled(
     target: Target, features: Features, pairs: Pairs, layers: list[Layer], values: list[Array], error: Array
 ) -> Learnt:
-    origin, reach = features.centre, TRUST * np.mean(np.diag(features.gram))
+    trust = Trust.of(features, layers[0].misfits)
     weights, share, before = target.weights(error), 1.0, np.inf
     for move in range(MOVES):
         model = _fit(features, layers, values)
         scaling, update, weights = _with_noise(target, features, model, weights)
         mean = update.mean @ features.rows
-        shrink = min(1.0, (reach / ((mean - origin) @ features.metric(mean - origin) + 1e-300)) ** 0.5)
-        held_back = (1 - shrink) * (mean - origin)
-        step = mean - held_back - features.centre
+        held_back = (1 - trust.share_of(features, mean)) * (mean - trust.centre)
+        # The skew grows where the quadratic's slopes vanish, so a centre that followed it could run away.
+        step = mean - held_back - features.centre - update.skew @ features.rows
         length = np.hypot(
             np.linalg.norm(step), np.linalg.norm(features.rows @ step @ update.directions * update.strengths)
         )
@@ -114,7 +125,7 @@ def _settled(
             break
         share, before = share / 2 if length > 0.8 * before else share, length  # or it may swing to and fro
         features.move(share * step)
-    return Learnt(features, pairs, layers, values, model, scaling, update, held_back)
+    return Learnt(features, pairs, layers, values, model, weights, scaling, update, held_back)
 
 
 def _with_noise(

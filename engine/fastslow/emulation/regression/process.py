@@ -20,6 +20,7 @@ FEWEST_NEAR = 24
 
 class Settings(NamedTuple):
     curvature: float = 0.02
+    bulk: float = 1e-3  # for the curvature of all the rough modes together, which goes with a run's spread
     noise: float = 1e-5
     far: float = 1e-4  # noise, times the sixth power of a run's distance
     wild: float = 1e-5  # and times the fourth of its misfit over the usual one
@@ -28,11 +29,11 @@ class Settings(NamedTuple):
 class Process:
     """Of the runs with this `gram`. For values v, the weights on the kernel are `precision` @ v."""
 
-    def __init__(self, gram: Array, misfits: Array, settings: Settings) -> None:
+    def __init__(self, gram: Array, radii: Array, misfits: Array, settings: Settings) -> None:
         from scipy.linalg.lapack import dpotrf, dpotri
 
         self.curvature, squares = settings.curvature, np.maximum(np.diag(gram), 0)
-        kernel = gram * (1 + settings.curvature * gram)
+        kernel = gram * (1 + settings.curvature * gram) + settings.bulk * np.outer(1 - radii**2, 1 - radii**2)
         noise = settings.noise + settings.far * squares**3 + settings.wild * misfits**4
         noise, failed = noise + 1e-13 * np.diag(kernel), True
         while failed:  # rounding can leave it just short of positive definite
@@ -68,7 +69,9 @@ def tuned(
     floor = 1e-14 * values.var(axis=0).mean() + 1e-300
 
     def badness(trial: Array) -> float:
-        process = Process(offsets.gram(trial[count:], rows), misfits, Settings(*trial[:count]))
+        process = Process(
+            offsets.gram(trial[count:], rows), offsets.radii[rows], misfits, Settings(*trial[:count])
+        )
         misses = process.misses(process.precision @ values)[near] / offsets.radii[rows[near], None]
         return float(np.log(np.mean(misses**2, axis=0) + floor).mean())
 

@@ -9,6 +9,10 @@ from fastslow.core.arrays import Array
 from fastslow.emulation.regression.features import Features
 from fastslow.emulation.regression.process import Process, Settings, nearer
 
+OUTLYING = (
+    2.0  # times the median, beyond which a run's error counts no more: one wild run would undo the data
+)
+
 
 class Quadratic(NamedTuple):
     """value = intercept + t @ linear + t² @ curved, where t is H times the offset from the centre.
@@ -33,14 +37,13 @@ class Layer:
     misfits: Array  # of those runs, over the usual one
     settings: Settings
 
-    def half(self, which: int) -> tuple["Layer", Array]:
-        kept = np.arange(which, len(self.rows), 2)
-        return Layer(self.rows[kept], self.misfits[kept], self.settings), kept
+    def half(self, which: int) -> "Layer":
+        return Layer(self.rows[which::2], self.misfits[which::2], self.settings)
 
     def fit(self, features: Features, values: Array) -> Quadratic:
         """`values` has a row for each of its runs. Those that are all NaN are filled in from the rest."""
         gram, radii = features.gram[np.ix_(self.rows, self.rows)], features.radii[self.rows]
-        process = Process(gram, self.misfits, self.settings)
+        process = Process(gram, radii, self.misfits, self.settings)
         if (lacking := np.isnan(values).all(axis=1)).any():
             values, among = values.copy(), process.precision[lacking]
             values[lacking] = -np.linalg.solve(among[:, lacking], among[:, ~lacking] @ values[~lacking])
@@ -49,6 +52,8 @@ class Layer:
         # Where the centre lies outside the runs, the errors there are greater than at any of them.
         outside = process.doubt * np.median(np.diag(process.precision)[near] * radii[near] ** 2)
         errors = process.misses(weights)[near] / radii[near, None] * np.sqrt((1 + outside) / len(near))
+        sizes = np.linalg.norm(errors, axis=1, keepdims=True)
+        errors *= np.minimum(1, OUTLYING * np.median(sizes) / (sizes + 1e-300))
         return Quadratic(process.intercept @ values, linear, process.curvature * linear, errors)
 
 

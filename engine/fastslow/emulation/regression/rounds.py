@@ -8,19 +8,20 @@ from fastslow.core.arrays import Array
 from fastslow.core.low_rank import LowRank
 from fastslow.emulation.limits import most_regressed
 from fastslow.emulation.regression import coarse as cheap
-from fastslow.emulation.regression.accuracy import accuracy
+from fastslow.emulation.regression import mirrors
+from fastslow.emulation.regression.accuracy import is_ample
 from fastslow.emulation.regression.learning import Learnt, learn
 from fastslow.emulation.target import Target
 from fastslow.evaluation.runs import Runs
 
-SPREAD = 0.5  # of most explorers: nearer ones see purer slopes
-EVERY, FROM = (
-    3,
+SPREADS, WIDER_FROM = (
+    (0.3, 0.5),
     72,
-)  # each third run from this one on has the posterior's whole spread, to test the model there
-LEAST_ROUND, GROWTH = 24, 0.25  # runs, and their share of those so far
+)  # of explorers: near ones see purer slopes, and later wider ones the curvature
+EVERY = 5  # each fifth of the later ones has the posterior's whole spread, to test the model there
+LEAST_ROUND, GROWTH = 16, 0.25  # runs, and their share of those so far
 LEAST_FINE_ROUND = 8  # beside a coarse model
-COARSE_RUNS = (400, 12, 1500)  # at first, for each fine run, and at most
+COARSE_RUNS = (400, 6, 1500)  # at first, for each fine run, and at most
 
 
 class Round(NamedTuple):
@@ -59,8 +60,8 @@ def next_round(
             return Round(none, _in_users_units(target, _explorers(target, learnt, coarse, count, rng)))
         least = LEAST_FINE_ROUND
     count = batch if exactly else -(-max(least, round(GROWTH * len(runs))) // batch) * batch
-    sure = learnt is not None and accuracy(learnt).is_ample
-    scores = _explorers(target, learnt, runs, count * (exactly or not sure), rng, coarse)
+    sure = learnt is not None and mirrors.were_tried(learnt) and is_ample(learnt)
+    scores = _explorers(target, learnt, runs, count * (exactly or not sure), rng, None if useless else coarse)
     return Round(
         scores, none if coarse is None or useless else _in_users_units(target, scores), sure, useless
     )
@@ -75,8 +76,8 @@ def _explorers(
     coarse: Runs | None = None,
 ) -> Array:
     numbers = len(runs) + np.arange(count)
-    tests = (numbers % EVERY == 0) & (numbers + len(coarse or ()) >= FROM)
-    spreads = np.where(tests, 1.0, SPREAD * (numbers > 0))
+    later = numbers + len(coarse or ()) >= WIDER_FROM
+    spreads = np.where(later & (numbers % EVERY == 0), 1.0, np.take(SPREADS, later) * (numbers > 0))
     latest = np.isfinite(runs.outputs[~runs.pending][-LEAST_ROUND:]).any(axis=1)
     if latest.size and latest.mean() < 0.5:  # nearer the centre it may fail less
         spreads *= rng.uniform(0.1, 1, count)
@@ -85,7 +86,16 @@ def _explorers(
         gaussian = LowRank(target.prior.gaussian.whiten(target.start), np.empty((0, target.dim)), np.empty(0))
     else:
         gaussian = learnt.gaussian
-    return gaussian.mean + spreads[:, None] * gaussian.offsets(rng.standard_normal((count, target.dim)))
+    scores = gaussian.mean + spreads[:, None] * gaussian.offsets(rng.standard_normal((count, target.dim)))
+    if (
+        learnt is not None
+        and coarse is None
+        and (due := mirrors.due(numbers, len(learnt.features.groups))).size
+    ):
+        images = mirrors.images(target, learnt, runs)
+        for row, which in due[due[:, 1] < len(images)]:
+            scores[row] = images[which]
+    return scores
 
 
 def _in_users_units(target: Target, scores: Array) -> Array:

@@ -12,7 +12,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from fastslow.core.arrays import Array
-from fastslow.core.low_rank import LowRank
 from fastslow.emulation.regression.features import Features
 from fastslow.emulation.regression.quadratic import Quadratic
 
@@ -34,9 +33,9 @@ class Update:
     def removed(self) -> Array:
         return self.strengths**2 / (1 + self.strengths**2)
 
-    def gaussian(self, features: Features) -> LowRank:
-        widths = (1 + self.strengths**2) ** -0.5
-        return LowRank(self.mean @ features.rows, self.directions.T @ features.rows, widths)
+    @property
+    def widths(self) -> Array:
+        return (1 + self.strengths**2) ** -0.5
 
     def variances(self, features: Features) -> Array:
         """Of t = H u, over the posterior."""

@@ -1,5 +1,6 @@
 """Posteriors that have defeated samplers, each with its true marginals and, where it is known, its log evidence."""
 
+from math import factorial
 from typing import NamedTuple
 
 import numba
@@ -69,6 +70,27 @@ def hills(seed, law=stats.norm):
     centres, weights = rng.uniform(-7, 7, (count, dim)), rng.uniform(0.2, 1, count)
     sds = np.exp(rng.uniform(np.log(0.3), np.log(1.2), (count, 1)) + rng.normal(0, 0.1, (count, dim)))
     return mixed_hills(centres, sds / law.std(), weights, law)
+
+
+def labellings(seed):
+    """Two to four like peaks under one prior. The noise is so small that each labelling is a Gaussian."""
+    rng, x, sd = np.random.default_rng(seed), np.linspace(-8, 8, 40), 1e-3
+    count = int(rng.integers(2, 5))
+    truth = np.column_stack([rng.uniform(1, 3, count), 3 * np.arange(count) + rng.uniform(-5, -4, count)])
+
+    def model(p):
+        p = np.asarray(p)[..., None]
+        return np.sum(p[:, ::2] * np.exp(-((x - p[:, 1::2]) ** 2) / 2), axis=1)
+
+    y = model(truth.reshape(1, -1))[0] + sd * rng.standard_normal(len(x))
+    fit = optimize.least_squares(lambda p: (model(p[None])[0] - y) / sd, truth.ravel())
+    cov = np.linalg.inv(fit.jac.T @ fit.jac)
+    peak = stats.norm.logpdf(sd * fit.fun, 0, sd).sum() + stats.norm.logpdf(fit.x, 0, 4).sum()
+    evidence = np.log(factorial(count)) + peak + np.linalg.slogdet(2 * np.pi * cov)[1] / 2
+    centres = stats.norm(fit.x[1::2], np.sqrt(np.diag(cov))[1::2])
+    marginals = dict.fromkeys(range(1, 2 * count, 2), lambda at: centres.cdf(at[:, None]).mean(axis=1))
+    prior = named(stats.norm(0, 4), 2 * count)
+    return Case(fs.Problem(model, y, sd, prior, start=truth.ravel(), vectorized=True), marginals, evidence)
 
 
 def _sine(amplitude, phase, seed):
@@ -432,6 +454,7 @@ KINDS = {  # a new problem for each seed
     "random logistic hills": lambda seed: hills(seed, stats.logistic),
     "random kinked hills": lambda seed: hills(seed, stats.laplace),
     "random frequencies": lambda seed: frequency(1, seed),
+    "random labellings": labellings,
     "random hierarchies": hierarchy,
     "random valleys": valley,
     "random change points": change_point,

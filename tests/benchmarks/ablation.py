@@ -1,6 +1,6 @@
 """What each special mechanism of `solve` earns: fresh problems that it is meant for, solved with it and without.
 
-python tests/benchmarks/ablation.py [--seeds 4] [--first-seed 0] [MECHANISM ...]
+python tests/benchmarks/ablation.py [--seeds 4] [--first-seed 0] [--jobs 2] [MECHANISM ...]
 """
 
 import argparse
@@ -42,8 +42,10 @@ MECHANISMS = {
     "rays": (HILLS, [(rays, "odd_points", answering(lambda _, modes, probes, values: (probes[:0], False)))]),
     "surprises": (HILLS, [(hills, "surprises", answering(lambda *_: None))]),
     "unusual probes": (HILLS, [(rounds, "_unusual", lambda on, _, *how: hops.prior_draws(on, *how))]),
-    "hops": ("random freq|phase at|signed", [(hops, "starts", NOTHING), (hops, "copies", NOTHING)]),
-    "images": ("three decays$|signed", [(images, "starts", NOTHING)]),
+    "lines to known modes": ("kinked", [(rays, "leads_down", answering(lambda *_: False))]),
+    "hops": ("random freq|phase at|signed", [(hops, "starts", NOTHING)]),
+    "copies": ("phase at|signed", [(hops, "copies", NOTHING)]),
+    "images": ("random labellings", [(images, "starts", NOTHING)]),
     "stairs": ("random (change|needle|lags$)", [(stairs, "find", NOTHING)]),
 }
 
@@ -57,10 +59,10 @@ def without(name, task):
 
 
 @cache
-def measured(name, pattern, seeds):
+def measured(name, pattern, seeds, jobs):
     families = [(group, each) for group in GROUPS for each in GROUPS[group]]
     families = [each for each in families if re.search(pattern, ": ".join(each))]
-    with ProcessPoolExecutor(2) as pool:
+    with ProcessPoolExecutor(jobs) as pool:
         return pd.DataFrame(pool.map(partial(without, name), product(families, seeds)))
 
 
@@ -69,12 +71,13 @@ def main():
     parser.add_argument("names", nargs="*", default=list(MECHANISMS))
     parser.add_argument("--seeds", type=int, default=4)
     parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--jobs", type=int, default=2)
     options = parser.parse_args()
     seeds = range(options.first_seed, options.first_seed + options.seeds)
     for name in options.names:
         pattern = MECHANISMS[name][0]
-        runs = [measured(None, pattern, seeds).assign(solve=f"with {name}")]
-        runs.append(measured(name, pattern, seeds).assign(solve="without"))
+        runs = [measured(None, pattern, seeds, options.jobs).assign(solve=f"with {name}")]
+        runs.append(measured(name, pattern, seeds, options.jobs).assign(solve="without"))
         print(summary(pd.concat(runs), "solve").to_string(), flush=True)
 
 

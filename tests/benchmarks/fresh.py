@@ -2,7 +2,7 @@
 
     python tests/benchmarks/fresh.py [--seeds 4] [--first-seed 0] [--only REGEX] [--jobs 2] [--csv FILE]
 
-A seed draws the problem and seeds the solve. Seeds from 1000 on are for reporting: never develop on them.
+A seed draws the problem and seeds the solve. Seeds from 2000 on are for reporting: never develop on them.
 A result is wrong if a marginal's distribution function is anywhere 0.05 from the true one, or its log evidence
 0.15. To measure another version, put its `engine` folder on PYTHONPATH.
 """

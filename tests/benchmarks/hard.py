@@ -1,6 +1,6 @@
-"""Hard posteriors: `solve` over many seeds, and nautilus at the same effective sample size.
+"""`solve` beside nautilus at the same effective sample size, and the MAPs of a kinetic model over many seeds.
 
-    python tests/benchmarks/hard.py [--seeds 20] [--peer-seeds 1] [--peer-seconds 240] [--only REGEX]
+    python tests/benchmarks/hard.py [--seeds 5] [--map-seeds 20] [--peer-seeds 1] [--peer-seconds 240] [--only REGEX]
 
 Both have their default settings. nautilus stops at the median effective sample size that `solve` reached,
 but often has far more by the time it has explored; so `solve` is then asked for as many. nautilus can train for
@@ -19,12 +19,10 @@ from scipy import stats
 import fastslow as fs
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
-from hard_problems import CASES, KINDS, STAT5_BEST, kinetics, kinetics_with_known_noise
+from hard_problems import CASES, STAT5_BEST, kinetics, kinetics_with_known_noise
 
-GAP, EVIDENCE = 0.05, 0.15
 MAPS = {"kinetic MAP": kinetics, "kinetic MAP, known noise": kinetics_with_known_noise}
 SHORT = 0.5  # of the published fit's log-likelihood; the prior alone costs a MAP 0.25
-LONGER_SEEDS = 5
 MOST_CALLS = 400_000  # for nautilus, which has no budget of its own; a little above ours
 
 
@@ -93,13 +91,15 @@ def describe(runs):
     )
 
 
-def beside_nautilus(case, runs, seeds, seconds):
+def beside_nautilus(case, seeds, peer_seeds, seconds):
+    runs = [ours(case, seed) for seed in seeds]
+    print(f"    ours: {describe(runs)}", flush=True)
     calls, ess = np.median([run[:2] for run in runs], axis=0)
-    peer = [nautilus(case, seed, ess, seconds, 2 * calls) for seed in seeds]
+    peer = [nautilus(case, seed, ess, seconds, 2 * calls) for seed in peer_seeds]
     peer_calls, peer_ess = np.median([run[:2] for run in peer], axis=0)
     print(f"    nautilus: {describe(peer)}; ours take {calls / peer_calls:.2f} of its calls", flush=True)
     if all(run[-1] for run in peer):
-        longer = [ours(case, seed, ess=int(peer_ess)) for seed in range(LONGER_SEEDS)]
+        longer = [ours(case, seed, ess=int(peer_ess)) for seed in seeds]
         print(f"    ours, asked for its ESS: {describe(longer)}", flush=True)
     else:
         print("    nautilus was cut off", flush=True)
@@ -107,29 +107,18 @@ def beside_nautilus(case, runs, seeds, seconds):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=20)
+    parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--map-seeds", type=int, default=20)
     parser.add_argument("--peer-seeds", type=int, default=1)
     parser.add_argument("--peer-seconds", type=int, default=240)
     parser.add_argument("--only", default="")
-    options, false = parser.parse_args(), 0
-    for name in filter(re.compile(options.only).search, [*CASES, *KINDS]):
-        case = CASES[name]() if name in CASES else None
-        runs = [ours(case or KINDS[name](seed), seed) for seed in range(options.seeds)]
-        wrong = [
-            seed
-            for seed, (*_, gap, miss, done) in enumerate(runs)
-            if done and (gap > GAP or abs(miss) > EVIDENCE)
-        ]
-        false += len(wrong) * (name in CASES)  # a random hill's basin may be too small for any search
-        print(
-            f"{name}: {describe(runs)}; {sum(run[-1] for run in runs)} of {len(runs)} converged, "
-            f"converged and wrong: {wrong or 'none'}",
-            flush=True,
-        )
-        if options.peer_seeds and case and case.problem.prior.gaussian is not None:
-            beside_nautilus(case, runs, range(options.peer_seeds), options.peer_seconds)
-    false += sum(best_fits(name, options.seeds) for name in filter(re.compile(options.only).search, MAPS))
-    return int(false > 0)
+    options = parser.parse_args()
+    chosen = re.compile(options.only).search
+    for name in filter(chosen, CASES):
+        if (case := CASES[name]()).problem.prior.gaussian is not None:
+            print(name, flush=True)
+            beside_nautilus(case, range(options.seeds), range(options.peer_seeds), options.peer_seconds)
+    return int(sum(best_fits(name, options.map_seeds) for name in filter(chosen, MAPS)) > 0)
 
 
 if __name__ == "__main__":

@@ -77,3 +77,13 @@ def rough_ess(draws: Array) -> Array:
 
 def _squares(draws: Array) -> Array:
     return ((draws - draws.mean(axis=(0, 1))) / draws.std(axis=(0, 1))) ** 2
+
+
+def pareto_k(weights: Array) -> float:
+    """The shape of the tail of importance weights: past 0.7 their mean is unreliable (Vehtari and others, 2024)."""
+    from arviz_stats.base import array_stats
+
+    try:
+        return float(array_stats.pareto_khat(weights[None], r_eff=1, tail="right"))
+    except ValueError:  # too few of them, or all alike
+        return np.nan

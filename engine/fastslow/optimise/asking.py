@@ -57,6 +57,17 @@ def confined(work: Asking[T], objective: Objective) -> Asking[T]:
         return end.value
 
 
+def within(limits: Array, work: Asking[T]) -> Asking[T | None]:
+    """None as soon as `work` asks for a point beyond the limits."""
+    try:
+        points = next(work)
+        while not np.any(np.abs(points) > limits):
+            points = work.send((yield points))
+    except StopIteration as end:
+        return end.value
+    return None
+
+
 def counting(work: Asking[T]) -> Asking[tuple[T, int]]:
     """Also gives the number of points that were asked for."""
     count = 0

@@ -7,7 +7,7 @@ import numpy as np
 
 from fastslow.diagnostics.estimates import wrap
 from fastslow.optimise.asking import Asking, confined
-from fastslow.optimise.descent import FEW, ROUGH, Descent, iterate
+from fastslow.optimise.descent import FEW, FEWEST, ROUGH, Descent, iterate
 from fastslow.optimise.laplace import Mode, examine
 from fastslow.optimise.objective import Objective
 from fastslow.optimise.turning import turned
@@ -28,6 +28,16 @@ def stepped(objective: Objective, descent: Descent, tolerance: float) -> Asking[
     work = turned(partial(iterate, tolerance=tolerance), objective, descent)
     descent = yield from confined(work, objective.within_reach(descent.point[None]))
     return replace(descent, point=wrap(descent.point, objective.known.period))
+
+
+def hasty(objective: Objective, descent: Descent) -> Asking[Descent]:
+    """One iteration of a short descent. BFGS takes a thin valley's floor for a minimum, so the Hessian must agree."""
+    descent = yield from stepped(objective, descent, HASTY)
+    if not (descent.reached and objective.scalar and FEWEST < objective.dim <= FEW):
+        return descent
+    descent = yield from stepped(objective, descent.resumed(), ROUGH)
+    reached = descent.distance < 2 * HASTY
+    return replace(descent, stopped=reached or descent.stopped, reached=reached)
 
 
 def is_patient(objective: Objective, descent: Descent, posterior: bool) -> bool:

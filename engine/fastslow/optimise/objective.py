@@ -97,6 +97,11 @@ class Objective:
 
         return np.where(np.pad(self.uniform, (0, rows.shape[-1] - self.dim)), ndtr(rows), rows)
 
+    def unstraightened(self, places: Array) -> Array:
+        from scipy.special import ndtri
+
+        return np.where(self.uniform, ndtri(places), places)
+
     def log_evidence(self, log_mass: float) -> float:
         """From the mass of exp(−Φ_R), in units of (2π)^(d/2). NaN unless the prior is proper."""
         if self.prior is None:

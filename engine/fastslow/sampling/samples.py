@@ -12,9 +12,7 @@ from fastslow.sampling.weights import effective, log_sum, resampled
 
 CHAINS = 16
 COPIES = 4  # samples for each effective draw, at which rounding the weights costs next to nothing
-FITTED_AWAY = (
-    0.04  # of the log mass: pooled weights that lose more have bent the samples too, so it counts as error
-)
+FITTED_AWAY = 0.04  # of the log mass: pooled weights that lose more have bent the samples, which is an error
 STORED_NUMBERS = 2**25
 
 

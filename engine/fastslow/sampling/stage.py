@@ -50,6 +50,9 @@ def begun(
     if objective.prior is not None and not (kept and goal.modes[0].smooth):
         parts.append(Component.gaussian(objective.prior.mean, _prior_root(objective)))
         logs.append(max(logs, default=0) - 1)
+    if len(kept) > MOST_FOLLOWED:  # where so many were found, more lie between them, and together have weight
+        parts.append(_spanning(kept))
+        logs.append(max(logs) - 1)
     proposal, pool = _by_mass(parts, logs), Pool.empty(objective)
     if drawn:
         pool = pool.with_round(objective, Round(None, drawn, drawn), np.concatenate(draws))
@@ -167,6 +170,13 @@ def _with_moves(
 
 def _by_mass(parts: list[Part], log_masses: list[float]) -> Mixture:
     return Mixture((normalised(np.array(log_masses)) + LEAST_SHARE / len(parts)) / (1 + LEAST_SHARE), parts)
+
+
+def _spanning(modes: list[Mode]) -> Component:
+    """The Gaussian with the mean and covariance of theirs in equal shares."""
+    points = np.array([mode.point for mode in modes])
+    columns = np.hstack([(points - points.mean(axis=0)).T, *(mode.frame for mode in modes)])
+    return Component.gaussian(points.mean(axis=0), np.linalg.qr(columns.T, "r").T / len(modes) ** 0.5)
 
 
 def _prior_root(objective: Objective) -> Array:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from fastslow.core.arrays import Array
-from fastslow.diagnostics.mixing import ESS
+from fastslow.diagnostics.mixing import ESS, pareto_k
 from fastslow.optimise.laplace import Mode
 from fastslow.optimise.objective import Objective
 from fastslow.sampling import chains as markov
@@ -13,7 +13,7 @@ from fastslow.sampling.following import RUNAWAY
 from fastslow.sampling.mixture import Mixture
 from fastslow.sampling.pool import Pool, Round
 from fastslow.sampling.samples import CHAINS, Samples, of_pool
-from fastslow.sampling.weights import effective, normalised, pareto_k, resampled
+from fastslow.sampling.weights import effective, normalised, resampled
 
 ADRIFT = 1e6  # deviations from the mode, at which draws that never settled are said to drift
 
@@ -83,5 +83,5 @@ class Sampler:
             samples = Samples(np.empty((0, 0, pool.draws.shape[1] - 1)), exact=False)
         else:
             samples = of_pool(objective, pool)
-            signs |= {"largest share": normalised(logs).max(), "pareto k": pareto_k(logs)}
+            signs |= {"largest share": normalised(logs).max(), "pareto k": pareto_k(normalised(logs))}
         return replace(samples, signs={name: float(value) for name, value in signs.items()})

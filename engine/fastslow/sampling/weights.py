@@ -55,13 +55,3 @@ def resampled(log_weights: Array, count: int, rng: np.random.Generator) -> Array
     order = rng.permutation(len(log_weights))
     totals = np.cumsum(normalised(log_weights[order]))
     return order[np.searchsorted(totals, (np.arange(count) + rng.random()) / count * totals[-1])]
-
-
-def pareto_k(log_weights: Array) -> float:
-    """The shape of their tail: past 0.7 their mean is unreliable (Vehtari and others, JMLR, 2024)."""
-    from arviz_stats.base import array_stats
-
-    try:
-        return float(array_stats.pareto_khat(normalised(log_weights)[None], r_eff=1, tail="right"))
-    except ValueError:  # too few of them, or all alike
-        return np.nan

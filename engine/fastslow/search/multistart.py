@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from fastslow.core.arrays import Array
-from fastslow.optimise.asking import Asking, residuals, together
-from fastslow.optimise.careful import HASTY, stepped
+from fastslow.optimise.asking import Asking, residuals, together, within
+from fastslow.optimise.careful import hasty
 from fastslow.optimise.descent import Descent, begin
 from fastslow.optimise.laplace import Mode
 from fastslow.optimise.objective import Objective
@@ -39,7 +39,7 @@ def advance(
         kind = "rough"
     elif not best.sound:
         kind = "no fit"
-    works = [_within(limits, stepped(objective, each, HASTY)) for each in descents if not each.stopped]
+    works = [within(limits, hasty(objective, each)) for each in descents if not each.stopped]
     kept, ends = [each for each in descents if each.stopped], []
     for each in filter(None, (yield from together(works))):
         value, known = objective.potential(each.row), [mode for mode in modes if mode.reached]
@@ -53,14 +53,3 @@ def advance(
         if abs(end[0] - each.origin) > SAME:
             ends.append(end)
     return kept, ends
-
-
-def _within(limits: Array, work: Asking[Descent]) -> Asking[Descent | None]:
-    """None as soon as `work` asks for a point beyond the limits."""
-    try:
-        points = next(work)
-        while not np.any(np.abs(points) > limits):
-            points = work.send((yield points))
-    except StopIteration as end:
-        return end.value
-    return None

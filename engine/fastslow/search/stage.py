@@ -11,7 +11,7 @@ from fastslow.optimise.descent import Descent
 from fastslow.optimise.laplace import Mode
 from fastslow.optimise.objective import Objective
 from fastslow.optimise.starting import set_out
-from fastslow.search import hops, images, multistart, nearby, rounds, stopping
+from fastslow.search import hops, images, multistart, nearby, rays, rounds, stopping
 from fastslow.search.modes import EQUAL, LEAST_LOG_SHARE, NEGLIGIBLE, SAME, better, home_of, ranked, weighty
 from fastslow.search.state import Brief, Search
 
@@ -34,7 +34,7 @@ def _step(objective: Objective, search: Search, brief: Brief, rng: np.random.Gen
         descents = [each for each in descents if not careful.is_in_neck(objective, each, brief.posterior)]
         return replace(search, descents=descents, ends=search.ends + ends)
     if search.descents:
-        return _with_next_end(objective, search, brief.starts[0])
+        return (yield from _with_next_end(objective, search, brief.starts[0]))
     if search.starts:
         descents = yield from multistart.from_points(objective, np.array(search.starts), modes)
         return replace(search, descents=descents, starts=[])
@@ -61,14 +61,15 @@ def _unimaged(search: Search) -> Mode | None:
     return None
 
 
-def _with_next_end(objective: Objective, search: Search, start: Array) -> Search:
+def _with_next_end(objective: Objective, search: Search, start: Array) -> Asking[Search]:
     """With the lowest end that is worth a close look. Of equals, the nearest to the start."""
     values = [objective.potential(each.row) for each in search.descents]
     tie = min(values) + 4 * careful.HASTY**2 * min(abs(min(values)), 1) + 1e-9 * abs(min(values))
     gaps = [images.distances(each.point, start) for each in search.descents]
-    waiting = [search.descents[i] for i in np.lexsort([gaps, np.maximum(values, tie)])]
+    waiting, modes = [search.descents[i] for i in np.lexsort([gaps, np.maximum(values, tie)])], search.modes
     while waiting:
-        if _may_matter(objective, search, end := waiting.pop(0)):
+        end = waiting.pop(0)
+        if _may_matter(objective, search, end) and not (yield from rays.leads_down(objective, modes, end)):
             return replace(search, descent=end.resumed(), descents=waiting)
     return replace(search, descents=[])
 
@@ -83,7 +84,9 @@ def _may_matter(objective: Objective, search: Search, end: Descent) -> bool:
     low = value < best.value + NEGLIGIBLE
     if not end.reached:  # it may have run out of patience in another mode's curved valley
         far = all(mode.squared_scores(end.point[None])[0] > 100 * objective.dim for mode in search.modes)
-        return far and low and not best.is_stepped and prior is not None and len(search.weightless) < 2
+        hopeful = low or search.telling  # where probes tell, it began on what was seen to be another hill
+        affordable = len(search.weightless) < 2 * max(search.rounds, 1)
+        return far and hopeful and affordable and not best.is_stepped and prior is not None
     if low or prior is None:
         return low
     # A high minimum could make up for that in width, and would then draw more than one descent.

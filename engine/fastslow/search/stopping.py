@@ -11,9 +11,9 @@ MOST_PARAMETERS = 100  # past which a descent costs too much to make many
 FOUND_AGAIN = 3  # times that the best of many minima must be reached: one as narrow is missed once in 20
 ENDS_PER_DOUBT = 14  # descents that must have ended: three times as many miss a basin of 7% once in 20
 ANSWERED = 24  # probes, where the model forbids most of the prior
-# Calls for each squared parameter where a probe tells, with one mode and with several. A narrow hill's
+# Probes for each squared parameter where a probe tells, with one mode and with several. A narrow hill's
 # basin shrinks fast as parameters are added.
-TELLING_CALLS = (80, 140)
+TELLING_PROBES = (40, 120)
 MOST_CALLS = (30_000, 20_000, 2000)  # for the MAP, for a posterior, and for each parameter
 MOST_NEARBY_ROUNDS = 5
 
@@ -31,7 +31,7 @@ def has_looked_enough(objective: Objective, search: Search, brief: Brief) -> boo
     if search.news or search.rounds < fewest_rounds or (objective.scalar and search.probes < ANSWERED):
         return False
     if search.telling:
-        return search.calls >= TELLING_CALLS[len(search.modes) > 1] * min(max(objective.dim, 2), 10) ** 2
+        return search.probes >= TELLING_PROBES[len(search.modes) > 1] * min(max(objective.dim, 2), 10) ** 2
     if posterior and best.neck:  # there is nothing to find again
         return True
     doubts, others = _doubts(objective, search, posterior), weighty(search.modes)[1:]
@@ -55,7 +55,8 @@ def _doubts(objective: Objective, search: Search, posterior: bool) -> int:
 def is_spent(objective: Objective, search: Search, brief: Brief) -> bool:
     if objective.prior is None and search.rounds >= MOST_NEARBY_ROUNDS:
         return True
-    return search.calls >= MOST_CALLS[brief.posterior] + MOST_CALLS[2] * objective.dim
+    most = MOST_CALLS[brief.posterior] + MOST_CALLS[2] * objective.dim
+    return search.calls >= most * (2 if search.telling else 1)  # where the end is in sight
 
 
 def rivals(objective: Objective, search: Search) -> int:

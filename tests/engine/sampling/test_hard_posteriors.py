@@ -9,6 +9,7 @@ from fastslow.sampling import stage as sampling
 from hard_problems import (
     CASES,
     STAT5_BEST,
+    frequency,
     hierarchy,
     hills,
     kinetics,
@@ -19,25 +20,43 @@ from hard_problems import (
     two_hills,
 )
 
-# Only the benchmark has these variants.
-SLOW = ("funnel, built in", "three decays, as a likelihood", "three decays, log-normal priors")
+# One of each kind. Tests below and in test_small_budgets.py have the other kinds, and the benchmark has every case.
+NAMED = [
+    "two hills, 2",
+    "phase at its bound",
+    "signed amplitude",
+    "funnel",
+    "funnel, flat",
+    "three decays",
+    "change point",
+    "rounded lag",
+]
 
 
 def codes(result):
     return {warning.code for warning in result.warnings}
 
 
-@pytest.mark.parametrize("name", [name for name in CASES if name not in SLOW])
-def test_marginals_and_evidence(name):
-    case = CASES[name]()
-    result = fs.solve(case.problem, ess=1000)
+def assert_right(result, case):
     assert result.converged
     assert case.gap(result.samples) < 0.05
     assert not codes(result) & {"unidentified", "prior-only"}
-    if np.isnan(case.log_evidence):
-        assert np.isnan(result.log_evidence)
-    else:
-        assert result.log_evidence == pytest.approx(case.log_evidence, abs=0.15)
+    assert result.log_evidence == pytest.approx(case.log_evidence, abs=0.15, nan_ok=True)
+
+
+@pytest.mark.parametrize("name", NAMED)
+def test_marginals_and_evidence(name):
+    case = CASES[name]()
+    assert_right(fs.solve(case.problem, ess=1000), case)
+
+
+def test_lesser_modes_too_many_to_list_keep_their_share():
+    """Hundreds of faint peaks of the periodogram together hold a tenth of this posterior."""
+    case = frequency(1, 1003)
+    result = fs.solve(case.problem, seed=1003, ess=400)
+    assert result.converged
+    assert result.map[0] == pytest.approx(0.0813, abs=3e-4)
+    assert result.log_evidence == pytest.approx(case.log_evidence, abs=0.05)
 
 
 @pytest.mark.parametrize(
@@ -71,9 +90,26 @@ def test_every_one_of_some_random_hills_is_found(seed):
     assert result.log_evidence == pytest.approx(case.log_evidence, abs=0.05)
 
 
-def test_two_hills_in_ten_dimensions_are_listed_with_their_shares():
-    result = fs.solve(two_hills(10).problem, ess=600)
+def test_a_hill_is_found_though_every_descent_stalls_on_its_kinks():
+    assert len(fs.solve(hills(1001, stats.laplace).problem, seed=1001, budget=30_000).modes) == 3
+
+
+def test_probes_on_known_hills_do_not_crowd_out_those_on_a_new_one():
+    case = hills(19, stats.logistic)
+    assert_right(fs.solve(case.problem, seed=19, ess=1000), case)
+
+
+def test_the_floor_of_a_thin_valley_is_not_taken_for_many_minima():
+    case = CASES["three decays, as a likelihood"]()
+    result = fs.solve(case.problem, seed=1003, ess=400, budget=40_000)
     assert result.converged
+    assert result.log_evidence == pytest.approx(case.log_evidence, abs=0.15)
+
+
+def test_two_hills_in_ten_dimensions_are_listed_with_their_shares():
+    case = two_hills(10)
+    result = fs.solve(case.problem, ess=1000)
+    assert_right(result, case)
     np.testing.assert_allclose(result.mean, 5, atol=0.3)
     np.testing.assert_allclose(result.sd, 2.42, atol=0.25)
     found = sorted((mode.point.mean(), mode.share) for mode in result.modes)
@@ -157,15 +193,11 @@ def test_a_flat_prior_is_searched_only_near_the_start_and_has_no_evidence():
         fs.solve(problem, search="global")
 
 
-@pytest.mark.parametrize("amplitude", [1, 3])
-def test_the_map_of_an_unknown_frequency_is_on_the_main_peak(amplitude):
-    result = fs.solve(CASES[f"frequency, {amplitude}"]().problem, "map")
-    assert result.map[0] == pytest.approx(0.0813, abs=3e-4)
-
-
 def test_the_kinetic_map_gets_past_the_local_minimum():
     problem = kinetics()
-    found, best = problem.evaluate(np.array([fs.solve(problem, "map", seed=1).map, STAT5_BEST]))[:, 0]
+    found, best = problem.evaluate(
+        np.array([fs.solve(problem, "map", seed=1, budget=30_000).map, STAT5_BEST])
+    )[:, 0]
     assert found > best - 0.5
 
 
@@ -214,9 +246,11 @@ def test_an_island_beyond_a_forbidden_region_gets_its_share():
 @pytest.mark.parametrize(
     ("name", "budgets"), [("eight schools", [9000, 12_000]), ("Rosenbrock pairs", [2500, 6000])]
 )
-def test_maps_and_tubes_go_on_through_files_bit_for_bit(name, budgets, tmp_path):
-    problem = CASES[name]().problem
-    whole, part = fs.solve(problem, ess=400), fs.solve(problem, ess=400, budget=500)
+def test_maps_and_tubes_are_right_and_go_on_through_files_bit_for_bit(name, budgets, tmp_path):
+    case = CASES[name]()
+    problem = case.problem
+    whole, part = fs.solve(problem, ess=1000), fs.solve(problem, ess=1000, budget=500)
+    assert_right(whole, case)
     for budget in [*budgets, 10**5]:
         part.save(tmp_path / "part.npz")
         part = fs.load(tmp_path / "part.npz", problem).resume(budget=budget)

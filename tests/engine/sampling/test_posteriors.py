@@ -115,7 +115,7 @@ def test_chains_sample_exactly_and_give_the_evidence(monkeypatch):
     for name, value in {"HOPELESS": 2, "FEWEST_FOR_CHAINS": 1, "CHAINS_AFTER": 0}.items():
         monkeypatch.setattr(sampling, name, value)
     problem = fs.Problem.from_likelihood(
-        lambda p: np.sum(2 * p - np.exp(p) - stats.norm.logpdf(p, 0, 3), axis=1),
+        lambda p: np.sum(2 * p - np.exp(p) + p**2 / 18 + np.log(18 * np.pi) / 2, axis=1),
         {f"x{i}": stats.norm(0, 3) for i in range(4)},
         vectorized=True,
     )

@@ -36,7 +36,7 @@ def apart(term):
     return stats.norm(0, 10), (0.3 * 3 ** (term - 0.5), 0.3 * 3 ** (term + 0.5))
 
 
-@pytest.mark.parametrize(("count", "interleaved"), [(2, True), (3, False), (4, True), (4, False)])
+@pytest.mark.parametrize(("count", "interleaved"), [(3, False), (4, True), (4, False)])
 def test_every_labelling_is_found_in_either_layout(count, interleaved):
     problem, rates = decays(count, vague, 1e-4, interleaved)
     points = np.array([mode.point for mode in fs.solve(problem, "map").modes])

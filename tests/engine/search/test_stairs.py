@@ -24,6 +24,7 @@ def test_the_map_is_on_the_best_stair_and_no_jump_is_taken_for_noise(form, case,
     assert codes(result) == {"staircase"}
     assert stair[0] < result.map[0] <= stair[1]
     assert result.sd[0] > 0.1
+    assert result.evaluations < 12_000, "a staircase must not keep the search busy"
 
 
 @FORMS
@@ -33,10 +34,6 @@ def test_one_stair_in_a_thousand_is_found(form):
     assert result.converged
     assert np.all(np.abs(result.samples[..., 0] - 600) <= 0.5)
     assert result.log_evidence == pytest.approx(case.log_evidence, abs=0.1)
-
-
-def test_a_staircase_does_not_keep_the_search_busy():
-    assert fs.solve(change_point().problem, "map").evaluations < 12_000
 
 
 def test_a_search_on_stairs_goes_on_through_a_file_bit_for_bit(tmp_path):

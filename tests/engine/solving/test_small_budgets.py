@@ -10,13 +10,14 @@ from hard_problems import CASES, two_hills
 @pytest.mark.parametrize(("name", "budget"), [("egg-box", 2000), ("frequency, 3", 2000)])
 def test_a_search_that_was_cut_short_goes_on_as_if_it_had_not_been(name, budget, tmp_path):
     case = CASES[name]()
-    short = fs.solve(case.problem, budget=budget, seed=1, ess=400)
+    short = fs.solve(case.problem, budget=budget, seed=1, ess=1000)
     short.save(tmp_path / "short.npz")
     result = fs.load(tmp_path / "short.npz", case.problem).resume(budget=100_000)
     assert not short.converged
     assert result.converged
+    assert case.gap(result.samples) < 0.05
     assert result.log_evidence == pytest.approx(case.log_evidence, abs=0.07)
-    np.testing.assert_array_equal(result.samples, fs.solve(case.problem, seed=1, ess=400).samples)
+    np.testing.assert_array_equal(result.samples, fs.solve(case.problem, seed=1, ess=1000).samples)
 
 
 def test_descents_that_the_budget_interrupted_do_not_vouch_for_a_lone_mode():

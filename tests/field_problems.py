@@ -21,7 +21,7 @@ def matern(places, length, smoothness):
     r = cdist(places / length, places / length)
     if np.isinf(smoothness):
         return np.exp(-(r**2) / 2)
-    z = np.sqrt(2 * smoothness) * np.maximum(r, 1e-30)
+    z = np.sqrt(2 * smoothness) * np.maximum(r, 1e-14)
     return 2 ** (1 - smoothness) / special.gamma(smoothness) * z**smoothness * special.kv(smoothness, z)
 
 
@@ -52,7 +52,7 @@ class Case:
         field, parts = self.field, [np.eye(self.plain)]
         if field is not None:
             variances, axes = np.linalg.eigh(matern(field.points, field.length, field.smoothness))
-            parts.insert(0, field.sd.reshape(-1, 1) * axes * np.sqrt(np.maximum(variances, 0)))
+            parts.insert(0, field.sd.reshape(-1, 1) * axes * np.sqrt(np.maximum(variances, 0)) @ axes.T)
         self.root = linalg.block_diag(*parts)
         clean = self.outputs(self.rng.standard_normal((1, len(self.root))))[0]
         self.data = clean + self.noise * self.rng.standard_normal(len(clean))
@@ -89,7 +89,9 @@ class Case:
                 max_nfev=2 + 28 * (self.kind == "smooth"),
                 x_scale=1e3 if self.kind == "linear" else 1,
             ).x
-            frame = np.linalg.cholesky(np.linalg.inv(np.eye(dim) + slopes(centre).T @ slopes(centre)))
+            # Chains about too narrow a Gaussian would seldom see the tails.
+            precision = slopes(centre).T @ slopes(centre) / (1 if self.kind == "linear" else 3)
+            frame = np.linalg.cholesky(np.linalg.inv(np.eye(dim) + precision))
         if self.kind == "linear":
             centre -= frame @ frame.T @ (slopes(centre).T @ residuals(centre)[0] + centre)
             return self.root @ centre, np.linalg.norm(self.root @ frame, axis=1), 0.0

@@ -65,11 +65,12 @@ def next_points(
 
     pending = int(earlier.pending.sum())
     if as_json:
-        named = [dict(zip(found.names, point, strict=True)) | found.prior.fixed for point in points]
+        named = [found.unpack(point) for point in points]
         print_json({"points": named, "runs": len(earlier) - pending, "pending": pending, "sure": sure})
         return
     rows = [[f"{value:.{DIGITS}g}" for value in point] for point in points]
-    print(legible("\n".join(aligned([list(map(printable, found.names)), *rows]))), flush=True)
+    if not found.prior.fields:
+        print(legible("\n".join(aligned([list(map(printable, found.names)), *rows]))), flush=True)
     say(
         f"Added {counted(len(points), 'point')} to {out or runs}, after {counted(len(earlier) - pending, 'run')}."
     )

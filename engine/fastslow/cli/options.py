@@ -65,6 +65,7 @@ class Job:
     quiet: bool
     overwrite: bool
     out: Path | None = None
+    coarse: str | None = None  # its file
     unsaved: bool = False  # the file that was meant to hold the work could not be written
 
     @contextmanager
@@ -126,12 +127,19 @@ class Job:
             return
         say(f"{opening} What was done is saved. Go on with:\n  {self.resume_line(*more)}")
 
+    def coarse_problem(self, file: str | None) -> "Problem | None":
+        from fastslow.core.problem_file import load_problem
+
+        self.coarse = file
+        return load_problem(file) if file else None
+
     def resume_line(self, *more: str) -> str:
         words = ["fastslow", "resume", str(self.out), *([self.problem_file] if self.problem_file else [])]
         for name, value, usual in (
             ("workers", self.workers, 1),
             ("scheduler", self.scheduler, None),
             ("timeout", self.timeout, None),
+            ("coarse", self.coarse, None),
         ):
             words += [] if value == usual else [f"--{name}", str(value)]
         return shlex.join([*words, *more])
@@ -187,7 +195,7 @@ def read_start(text: str | None, problem: "Problem") -> Any:
         raise
     except ValueError:
         raise InputError(f"--start must be numbers, as in 1,2.5 or a=1,b=2.5, but is {text!r}.") from None
-    return problem.point(dict(zip(problem.names, problem.start, strict=True)) | given, "--start")
+    return problem.point(problem.unpack(problem.start) | given, "--start")
 
 
 def read_runs(path: Path, decimal: str | None) -> Any:

@@ -27,6 +27,10 @@ def resume(
     ] = None,
     budget: solve_command.Budget = None,
     ess: solve_command.Ess = None,
+    exact: Annotated[
+        bool, o.option("Solving", None, "Go on from an emulator to exact samples.", "--exact")
+    ] = False,
+    coarse: solve_command.Coarse = None,
     no_check_model: Annotated[
         bool, o.option("Problem", None, "Accept a model whose output has changed.", "--no-check-model")
     ] = False,
@@ -71,14 +75,14 @@ def resume(
         if not isinstance(work, Run):
             for name in [*settings, *(["steps"] if steps else [])]:
                 raise InputError(f"{saved} is a solve, which takes --budget but not {flag(name)}.")
+            where = where | {"emulate": False if exact else None, "coarse": job.coarse_problem(coarse)}
             result = solve_command.carry_out(
                 lambda **more: work.resume(calls, **solve_command.wanted(ess), **where, **more), job
             )
         else:
-            if ess:
-                raise InputError(f"{saved} is a run, which takes --steps but not --ess.")
-            if budget:
-                raise InputError(f"{saved} is a run, which takes --steps but not --budget.")
+            for name, value in {"ess": ess, "budget": budget, "exact": exact, "coarse": coarse}.items():
+                if value:
+                    raise InputError(f"{saved} is a run, which takes --steps but not --{name}.")
             if report:
                 raise InputError(f"{saved} is a run, and only a solve has a report. Leave out --report.")
             if save_runs:

@@ -23,9 +23,16 @@ from fastslow.cli.progress import (
 from fastslow.core.errors import ModelError
 from fastslow.storage.writing import write_file
 
+REFINING = "result.resume(emulate=False)"
 Budget = Annotated[str | None, o.option("Solving", "CALLS", "The most model calls to spend, in all.")]
 Ess = Annotated[str | None, o.option("Solving", "N", "The effective samples wanted; 2000 if left out.")]
 Report = Annotated[Path | None, o.option(o.OUTPUT, "FILE", "Write a self-contained HTML report of a solve.")]
+Coarse = Annotated[
+    str | None,
+    o.option(
+        "Solving", "FILE", "A problem file with a cheaper model of the same outputs. Implies --emulate."
+    ),
+]
 SaveRuns = Annotated[Path | None, o.option(o.OUTPUT, "FILE", "Write a solve's model runs as a CSV table.")]
 
 
@@ -38,12 +45,13 @@ def solve(
     budget: Budget = None,
     emulate: Annotated[
         bool,
-        o.option("Solving", None, "For a slow model: a posterior from about a hundred runs.", "--emulate"),
+        o.option("Solving", None, "For a slow model: a posterior from a few hundred runs.", "--emulate"),
     ] = False,
     runs: Annotated[
         list[Path] | None,
         o.option("Solving", "FILE", "Earlier runs, as a table or a saved solve. Implies --emulate."),
     ] = None,
+    coarse: Coarse = None,
     decimal: o.RunsDecimal = None,
     assignments: o.Set = None,
     start: o.Start = None,
@@ -81,9 +89,9 @@ def solve(
         first = o.read_start(start, found)
         work = functools.partial(solving.solve, found, goal.lower(), calls, number, start=first, **where)
         work = functools.partial(work, search=search.lower(), **wanted(ess))
-        if emulate or runs:
+        if emulate or runs or coarse:
             earlier = [o.read_runs(path, decimal) for path in runs] if runs else None
-            work = functools.partial(work, emulate=True, runs=earlier)
+            work = functools.partial(work, emulate=True, runs=earlier, coarse=job.coarse_problem(coarse))
         result = carry_out(work, job)
     finish(result, job, report, save_runs)
 
@@ -138,8 +146,12 @@ def finish(result: Any, job: o.Job, report: Path | None = None, save_runs: Path 
     advice = f"Go on with: {job.resume_line('--budget', 'CALLS')}" if saved else "Raise --budget."
     if result.problem.forward is None:
         advice = "Ask for more with: fastslow next"
+    refining = job.resume_line("--exact") if saved else "fastslow resume --exact"
     result.warnings = [
-        each.advising(advice) if each.code in ("budget", "stopped") else each for each in result.warnings
+        each.advising(
+            advice if each.code in ("budget", "stopped") else each.advice.replace(REFINING, refining)
+        )
+        for each in result.warnings
     ]
     if job.as_json:
         print_json({**result.to_dict(), "status": "finished", "saved": saved})

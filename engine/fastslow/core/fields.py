@@ -83,7 +83,10 @@ class Field:
 
     def value(self, scores: Array) -> Array:
         """From rows of standard normals to rows of cells."""
-        return self.mean.ravel() + self.sd.ravel() * self.root.colour(scores)
+        values = self.root.colour(scores)
+        values *= self.sd.ravel()
+        values += self.mean.ravel()
+        return values
 
     def score(self, values: Array) -> Array:
         return self.root.whiten((values - self.mean.ravel()) / self.sd.ravel())

@@ -25,18 +25,18 @@ GROWTH = 1.25  # of the points that one search tree holds
 
 @bare_loop
 def _substitute(order: Array, starts: Array, others: Array, slopes: Array, work: Array, own: Array) -> None:
-    """Solves x = work + B x, for a sparse B that is strictly triangular in this order. Four terms at a time are
-    three times as quick as one."""
-    for i in order:
+    """Solves x = work + B x, for a sparse B that is strictly triangular in this order, in which its rows are
+    stored. Four terms at a time are three times as quick as one."""
+    for row, i in enumerate(order):
         for j in each(len(own)):
             own[j] = work[i, j]
-        rest = starts[i + 1] - (starts[i + 1] - starts[i]) % 4
-        for k in range(starts[i], rest, 4):
+        rest = starts[row + 1] - (starts[row + 1] - starts[row]) % 4
+        for k in range(starts[row], rest, 4):
             a, b, c, d = work[others[k]], work[others[k + 1]], work[others[k + 2]], work[others[k + 3]]
             p, q, r, s = slopes[k], slopes[k + 1], slopes[k + 2], slopes[k + 3]
             for j in each(len(own)):
                 own[j] += (p * a[j] + q * b[j]) + (r * c[j] + s * d[j])
-        for k in range(rest, starts[i + 1]):
+        for k in range(rest, starts[row + 1]):
             a, p = work[others[k]], slopes[k]
             for j in each(len(own)):
                 own[j] += p * a[j]
@@ -57,9 +57,8 @@ class VecchiaRoot:
             parts.append(_regressions(ordered, first, earlier, correlation))
         rows, columns, slopes, sds = map(np.concatenate, zip(*parts, strict=True))
         self._matrix = coo_array((slopes, (self.order[rows], self.order[columns])), (count, count)).tocsr()
-        transposed = self._matrix.T.tocsr()
-        self._forward = self.order, self._matrix.indptr, self._matrix.indices, self._matrix.data
-        self._backward = self.order[::-1].copy(), transposed.indptr, transposed.indices, transposed.data
+        self._forward = _system(self._matrix, self.order)
+        self._backward = _system(self._matrix.T.tocsr(), self.order[::-1].copy())
         self._sds = sds[np.argsort(self.order), None]
         self.exact = count <= EXACT
 
@@ -81,6 +80,11 @@ class VecchiaRoot:
         needed = np.unique(self._matrix[some].indices)
         scores = (rows[:, some].T - self._matrix[some][:, needed] @ rows[:, needed].T) / self._sds[some]
         return np.mean(scores**2, axis=0)
+
+
+def _system(matrix: Any, order: Array) -> tuple[Array, ...]:
+    rows = matrix[order]
+    return order, rows.indptr, rows.indices.astype(np.uint32), rows.data
 
 
 def _solved(system: tuple[Array, ...], work: Array) -> Array:

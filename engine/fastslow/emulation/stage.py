@@ -80,6 +80,10 @@ class Emulation:
             expected=self.expected[kept],
         )
 
+    def with_first(self, runs: Runs) -> "Emulation":
+        """With the runs of the first planned points, and the rest still to come."""
+        return replace(self, runs=self.runs + runs, planned=self.planned[len(runs) :].copy())
+
     def comparison(self, target: Target) -> Comparison:
         purposes = np.array(self.purposes[: len(self.runs)], str)
         return Comparison(target, self.runs[purposes == GIVEN], self.runs[purposes == CHECK])

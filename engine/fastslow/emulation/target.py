@@ -57,7 +57,7 @@ class Target:
 
     def inner(self, scores: Array) -> Array:
         assert self.prior.gaussian is not None
-        return self.prior.gaussian.colour(scores)
+        return scores if self.prior.transformed else self.prior.gaussian.colour(scores)
 
     def inside(self, points: Array) -> Array:
         return np.clip(points, *self.objective.bounds)

@@ -60,6 +60,7 @@ class Evaluator:
             int
         ] = []  # the rows of the latest batch at which the model raised, hung or crashed
         self.forecasts: dict[int, dict[str, Array]] = {}  # of those rows of the latest batch that have any
+        self.points = np.empty((0, problem.dim))  # of the latest batch, in the user's units
         self._next_witness = 0
         self._told_of_batches = False
 
@@ -100,7 +101,7 @@ class Evaluator:
             raise Cancelled
         problem = self.problem
         model = problem.model
-        values = problem.prior.to_user(points[:count])
+        values = self.points = problem.prior.to_user(points[:count])
         outputs = rows[:count, : model.observations]
         calls, faults, self.forecasts = count, None, {}
         began = time.perf_counter()

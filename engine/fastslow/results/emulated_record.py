@@ -31,13 +31,11 @@ def so_far(problem: Problem, record: Record) -> Emulation:
 def with_returned(record: Record, prior: Prior, observations: int) -> Emulation:
     emulation = record.state.emulation
     assert emulation is not None
-    if not (len(emulation.planned) and (record.returned or record.landed)):
-        return emulation.told(emulation.runs[:0], np.empty(0, int), emulation.planned)
-    extra = replace(record, first_runs=[]).all_runs(emulation.planned.shape[1], observations)[
-        len(emulation.runs) :
-    ]
-    rows = {point.tobytes(): row for row, point in enumerate(extra.points)}
-    found = np.array([rows.get(point.tobytes(), -1) for point in prior.to_user(emulation.planned)], int)
+    extra = record.new_runs(emulation.planned.shape[1], observations)
+    if not record.landed:  # the rest come back in order
+        return emulation.told(extra, np.arange(len(extra)), emulation.planned[len(extra) :])
+    rows = {hash(point.tobytes()): row for row, point in enumerate(extra.points)}
+    found = np.array([rows.get(hash(point.tobytes()), -1) for point in prior.to_user(emulation.planned)], int)
     return emulation.told(extra[found[found >= 0]], np.flatnonzero(found >= 0), emulation.planned[found < 0])
 
 

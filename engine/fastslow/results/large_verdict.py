@@ -53,6 +53,15 @@ class LargeVerdict(RunsVerdict):
             self.faults.append(
                 Notice("emulator-wall", finding, f"Mend the model, or narrow the prior. {EXACT}", value=wall)
             )
+        if (
+            chains is None
+            and found
+            and mirrors.were_tried(found.learnt)
+            and mirrors.shows_another_mode(found.learnt)
+        ):
+            finding = "The model turns back on itself within the prior, so there may be other modes, such as a mirror image."
+            advice = "This answer holds only one. Give a prior that chooses among them."
+            self.faults.append(Notice("several-modes", finding, advice, modes=2))
         if found is not None:
             self._about_the_fit(found)
             self.faults += filter(
@@ -95,10 +104,6 @@ class LargeVerdict(RunsVerdict):
 
     def _about_the_fit(self, found: Regressed) -> None:
         learnt, objective = found.learnt, self.target.objective
-        if mirrors.were_tried(learnt) and mirrors.shows_another_mode(learnt):
-            finding = "The model turns back on itself within the prior, so there may be other modes, such as a mirror image."
-            advice = "This answer holds only one. Give a prior that chooses among them."
-            self.faults.append(Notice("several-modes", finding, advice, modes=2))
         if found.informed < UNMOVED and np.ptp(learnt.values[0], axis=0).max() == 0:
             finding = "The data identify nothing: every run gave the same outputs."
             self.faults.append(

@@ -139,11 +139,15 @@ class Record:
         return self.evaluations + len(self.landed)
 
     def all_runs(self, dim: int, observations: int) -> Runs:
-        parts = [Runs.none(dim, observations), *self.first_runs]
-        if (emulation := self.state.emulation) is not None:
-            parts += [emulation.runs, *(self.returned if emulation.coarse_planned is None else ())]
+        emulated = [] if self.state.emulation is None else [self.state.emulation.runs]
+        return Runs.joined([*self.first_runs, *emulated, self.new_runs(dim, observations)])
+
+    def new_runs(self, dim: int, observations: int) -> Runs:
+        """Of the batch under way."""
+        emulation = self.state.emulation
+        returned = self.returned if emulation and emulation.coarse_planned is None else []
         landed = (Runs.of(run.point[None], run.outputs[None], {0: run.forecasts}) for run in self.landed)
-        return Runs.joined([*parts, *landed])
+        return Runs.joined([Runs.none(dim, observations), *returned, *landed])
 
     def copy(self) -> "Record":
         """One that can go on without changing this."""

@@ -34,17 +34,17 @@ class Regressed:
         """Each column's mean, deviation and interval, free of sampling error."""
         from scipy.special import ndtri
 
-        prior, gaussian = self.target.prior, self.learnt.gaussian
-        centre, spread = self._to_user(gaussian.mean), self._spreads()
+        prior, score = self.target.prior, self.learnt.mean
+        centre, spread = self._to_user(score), self._spreads()
         mean, sd = (
             centre.copy(),
-            spread * (prior.stretch(gaussian.mean) if prior.transformed else self.target.scales(centre)),
+            spread * (prior.stretch(score) if prior.transformed else self.target.scales(centre)),
         )
         ends = mean + np.outer([-NORMAL_975, NORMAL_975], sd)
         scores = ndtri((np.arange(400) + 0.5) / 400)
         scores = np.append(scores / scores.std(), [-NORMAL_975, NORMAL_975])
         for i, law in prior.laws.items():
-            values = law.value(gaussian.mean[i] + spread[i] * scores)
+            values = law.value(score[i] + spread[i] * scores)
             mean[i], sd[i], ends[:, i] = values[:-2].mean(), values[:-2].std(), values[-2:]
         levels = self._levels(scores)
         return (
@@ -100,11 +100,11 @@ class Regressed:
 
     def _spreads(self) -> Array:
         """The share of its prior's deviation that each parameter keeps."""
-        prior, gaussian = self.target.prior, self.learnt.gaussian
+        prior, features, update = self.target.prior, self.learnt.features, self.learnt.update
         left = np.ones(self.target.dim)
-        for first in range(0, len(gaussian.widths), ROWS):
-            rows = coloured(self.learnt.features.groups, gaussian.directions[first : first + ROWS])
-            left -= gaussian.removed[first : first + ROWS] @ rows**2
+        for first in range(0, len(update.widths), ROWS):
+            rows = coloured(features.groups, update.directions.T[first : first + ROWS] @ features.rows)
+            left -= update.removed[first : first + ROWS] @ rows**2
         # Where next to nothing is left, the prior's own variance is not known well enough to subtract from.
         for name, field in prior.fields.items():
             cells, doubt = prior.columns[name], DOUBT[field.root.exact]

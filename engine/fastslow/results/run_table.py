@@ -22,11 +22,14 @@ from fastslow.core.problem import Problem
 from fastslow.core.wording import counted, joined, listed, on_lines, quoted
 from fastslow.evaluation.runs import Runs
 from fastslow.storage.writing import write_file
+from fastslow.tables.limits import MAX_FILE_BYTES
 from fastslow.tables.spreadsheet import write_csv
 from fastslow.tables.table import ReadOptions, Table, read_file
 
 FAILURE_WORDS = "failed Failed FAILED fail error Error ERROR crashed timeout inf -inf Inf -Inf"
+WIDEST = 16_384  # columns, as in a spreadsheet
 SAME_VALUE = 1e-3  # relative: a fixed parameter's column may have been rounded
+DIGITS = 20  # characters that a number takes, with its separator
 FORECAST = re.compile(r"forecast (.+?)((?:\[\d{1,7}\])*)")
 BOOKKEEPING = re.compile(r"(run|id|index|job|no|#|row|unnamed: ?\d+|col1)?", re.IGNORECASE)
 
@@ -101,6 +104,16 @@ def check_name(path: Path | None) -> None:
 def write(path: Path, problem: Problem, runs: Runs, overwrite: bool = False) -> None:
     """Unasked, it replaces only a table of which nothing would be lost."""
     check_name(path)
+    width = (
+        len(parameter_names(problem))
+        + len(problem.data)
+        + sum(math.prod(each.shape[1:]) for each in runs.forecasts.values())
+    )
+    if width > WIDEST or width * len(runs) > MAX_FILE_BYTES // DIGITS:
+        raise InputError(
+            f"{len(runs):,} runs of {width:,} numbers each are too many for a table that could be read back. Keep "
+            "them in a saved solve, with result.save(path), which `runs` takes too."
+        )
     write_file(path, as_csv(problem, runs), overwrite or (lambda old: _adds_nothing(old, problem, runs)))
 
 
@@ -135,7 +148,7 @@ def has_rows(path: Path, problem: Problem) -> bool:
 
 
 def read_options(decimal: str | None = None) -> ReadOptions:
-    return ReadOptions(decimal=decimal, missing=FAILURE_WORDS)
+    return ReadOptions(decimal=decimal, missing=FAILURE_WORDS, widest=WIDEST)
 
 
 def sheet_of(given: Any) -> Sheet:

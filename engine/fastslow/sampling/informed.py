@@ -4,7 +4,7 @@ In every other direction that Gaussian is the prior, which the proposal leaves i
 fall as a grid is refined (Cotter, Roberts, Stuart and White, 2013).
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -23,49 +23,54 @@ STORED = (32, 1024, 2**25)  # draws of each chain: the fewest and the most that 
 
 @dataclass(frozen=True, eq=False)
 class Chains:
+    """If the Gaussian is `doubted`, chains that began in it could all keep to one part of the posterior, and agree.
+    So they begin from the prior, and every other move is about that."""
+
     gaussian: LowRank  # in the prior's scores
+    doubted: bool
     current: Array | None = None  # rows as `asking.drawn` gives them
-    beta: float = 0.3
+    betas: list[float] = field(default_factory=lambda: [0.3, 0.1])  # about the Gaussian, and about the prior
     moves: int = 0
     stride: int = BLOCK
-    accepted: int = 0  # since the warm-up, as the next is too
-    accidents: int = 0
+    accidents: int = 0  # since the warm-up
 
     @property
-    def tried(self) -> int:
-        return CHAINS * max(self.moves - WARM_UP, 0)
+    def warm_up(self) -> int:
+        return WARM_UP * (5 if self.doubted else 1)
 
 
 def advance(
     objective: Objective, chains: Chains, samples: Samples | None, rng: np.random.Generator
 ) -> Asking[tuple[Chains, Samples | None]]:
     """A block of moves."""
-    dim, gaussian, prior = objective.dim, chains.gaussian, objective.prior
+    dim, prior = objective.dim, objective.prior
     assert prior is not None
+    gaussians = [chains.gaussian, *[LowRank.standard(dim)] * chains.doubted]
 
-    def at(normals: Array) -> Asking[tuple[Array, Array]]:
-        rows = yield from drawn(objective, prior.colour(gaussian.mean + gaussian.offsets(normals)), rng)
-        return rows, half_squares(normals) - rows[:, dim]
+    def at(gaussian: LowRank, normals: Array) -> Asking[Array]:
+        return drawn(objective, prior.colour(gaussian.mean + gaussian.offsets(normals)), rng)
 
     if chains.current is None:
-        rows, _ = yield from at(rng.standard_normal((CHAINS, dim)))
-        return replace(chains, current=rows), samples
-    rows, beta, accepted, accidents = chains.current.copy(), chains.beta, 0, 0
-    normals = gaussian.whiten(prior.whiten(rows[:, :dim]))
-    weights = np.nan_to_num(half_squares(normals) - rows[:, dim], nan=-np.inf, neginf=-np.inf)
+        return replace(
+            chains, current=(yield from at(gaussians[-1], rng.standard_normal((CHAINS, dim))))
+        ), samples
+    rows, betas, accidents = chains.current.copy(), list(chains.betas), chains.accidents
     for move in range(chains.moves, chains.moves + BLOCK):
+        gaussian, beta = gaussians[which := move % len(gaussians)], betas[which]
+        normals = gaussian.whiten(prior.whiten(rows[:, :dim]))
         nudged = np.sqrt(1 - beta**2) * normals + beta * rng.standard_normal(normals.shape)
-        new, offered = yield from at(nudged)
-        taken = offered - weights > -rng.exponential(size=CHAINS)
-        rows[taken], normals[taken], weights[taken] = new[taken], nudged[taken], offered[taken]
-        if move < WARM_UP:
-            beta = min(beta * np.exp(2 * (taken.mean() - ACCEPTED) / (4 + move) ** 0.5), 1)
+        new = yield from at(gaussian, nudged)
+        gains = np.nan_to_num(rows[:, dim], nan=np.inf, posinf=np.inf) - new[:, dim]
+        taken = gains + half_squares(nudged) - half_squares(normals) > -rng.exponential(size=CHAINS)
+        rows[taken] = new[taken]
+        if move < chains.warm_up:
+            betas[which] = float(min(beta * np.exp(2 * (taken.mean() - ACCEPTED) / (4 + move) ** 0.5), 1))
         else:
-            accepted, accidents = accepted + int(taken.sum()), accidents + int(np.isnan(offered).sum())
-    moves = chains.moves + BLOCK
-    chains = replace(chains, current=rows, beta=float(beta), moves=moves, accepted=chains.accepted + accepted)
-    chains = replace(chains, accidents=chains.accidents + accidents)
-    if moves <= WARM_UP or moves % chains.stride or not np.isfinite(weights).all():
+            accidents += int(np.isnan(new[:, dim]).sum())
+    if (stranded := ~np.isfinite(rows[:, dim])).any() and not stranded.all():  # where the model has no answer
+        rows[stranded] = rows[rng.choice(np.flatnonzero(~stranded), stranded.sum())]
+    chains = replace(chains, current=rows, betas=betas, moves=chains.moves + BLOCK, accidents=accidents)
+    if chains.moves <= chains.warm_up or chains.moves % chains.stride or stranded.any():
         return chains, samples
     return _kept(objective, chains, rows, samples)
 
@@ -89,6 +94,6 @@ def _kept(
         )
     if len(draws) * CHAINS > room_for(chains):
         draws, predictions, chains = draws[::2], predictions[::2], replace(chains, stride=2 * chains.stride)
-    signs = {"accepted": chains.accepted / chains.tried, "accidents": chains.accidents / chains.tried}
+    signs = {"accidents": chains.accidents / CHAINS / (chains.moves - chains.warm_up)}
     made = "pCN chains about the learnt Gaussian"
     return chains, Samples(draws, predictions.reshape(len(draws) * CHAINS, -1), made=made, signs=signs)

@@ -127,7 +127,13 @@ class Driver:
                 self._take(step(self.objective, record.state))
                 self._check_emulated_model()
         except _OutOfBudget:
-            record.exhausted = True
+            record.exhausted, emulation = True, record.state.emulation
+            if emulation and emulation.regressed and record.returned and emulation.coarse_planned is None:
+                # Or the result would join them itself, and a large field's runs be held twice.
+                record.state = replace(
+                    record.state, emulation=emulation.with_first(Runs.joined(record.returned))
+                )
+                record.returned = []
             if record.failures and not self._has_begun():
                 raise ModelError(f"The model has not answered once. {record.failures.report()}") from None
 
@@ -235,8 +241,8 @@ class Driver:
         assert emulation is not None
         while len(rest := points[sum(map(len, record.returned)) :]):
             if emulation.coarse_planned is None:
-                asked, outputs, _ = self._call(rest)
-                runs = Runs.of(self.problem.prior.to_user(asked), outputs, self.evaluator.forecasts)
+                outputs = self._call(rest)[1]
+                runs = Runs.of(self.evaluator.points, outputs, self.evaluator.forecasts)
             else:
                 runs = self._coarse_runs(rest)
             runs.outputs[~np.isfinite(runs.outputs[:, self.problem.likelihood.data.observed]).all(axis=1)] = (

@@ -16,7 +16,7 @@ def with_rows(content: bytes, columns: Mapping[str, np.ndarray], options: ReadOp
     if content.startswith(b"PK\x03\x04"):
         return None
     table, (text, encoding, _) = read_table(content, options=options), decode(content, options.encoding)
-    separator = SEPARATORS[split_text(text, options.separator).separator or "none"]
+    separator = SEPARATORS[split_text(text, options.separator, options.widest).separator or "none"]
     if separator in " \0" or "\ufffd" in text:  # a blank cell, or a damaged letter, could not be written
         return None
     mark = "," if any(column.decimal == "," for column in table.columns) else "."

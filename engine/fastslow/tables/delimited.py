@@ -20,8 +20,8 @@ _SETTING = re.compile(r"[^\W\d][^,;|\t=:]{0,80}(?:=|: )[^,;|\t]*$")
 _LONGEST_PREAMBLE, _SAMPLE_LINES = 5_000, 150
 
 
-def split_text(text: str, separator: str | None) -> Grid:
-    lines, comments = _content_lines(text)
+def split_text(text: str, separator: str | None, widest: int = limits.MAX_COLUMNS) -> Grid:
+    lines, comments = _content_lines(text, limits.MAX_LINE_LENGTH * widest // limits.MAX_COLUMNS)
     if not any(lines):
         raise InputError("The table is empty. It needs a row of column names, and rows of numbers below it.")
     if declared := re.match(r'(?i)"?sep=([,;|\t])', text):
@@ -32,7 +32,7 @@ def split_text(text: str, separator: str | None) -> Grid:
     widths = [len(line.split(mark)) for line in lines if line]
     limits.check_shape(rows=len(widths), cells=sum(widths))
     rows = list(_split(lines, separator))
-    limits.check_shape(columns=max((len(row.cells) for row in rows), default=0))
+    limits.check_shape(columns=max((len(row.cells) for row in rows), default=0), widest=widest)
     return Grid(rows, separator, comments, lines, notes=notes)
 
 
@@ -43,12 +43,12 @@ def split_line(line: str, separator: str) -> tuple[str, ...]:
     return tuple(map(str, trimmed([cell.strip() for cell in cells])))
 
 
-def _content_lines(text: str) -> tuple[list[str], dict[int, str]]:
+def _content_lines(text: str, longest: int) -> tuple[list[str], dict[int, str]]:
     """Every line, with comments and rules blanked so that line numbers hold; and the comments."""
     text = re.sub(r"\r{1,2}\n|\r", "\n", text)
     limits.check_shape(rows=text.count("\n") // 2)  # every other line may be blank
     lines, comments = visible(text).split("\n"), {}
-    limits.check(max(map(len, lines)), limits.MAX_LINE_LENGTH, "characters on a line")
+    limits.check(max(map(len, lines)), longest, "characters on a line")
     has_settings = re.search(r"^@[ \t]", text, re.MULTILINE)  # as against a column called @timestamp
     for index, line in enumerate(lines):
         if marker := _COMMENT.match(line) or (has_settings and re.match("@.*", line)):

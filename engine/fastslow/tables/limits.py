@@ -18,10 +18,10 @@ def check(count: float, limit: int, what: str, has: str = "has") -> None:
         raise InputError(f"The file {has} more than the limit of {limit:,} {what}. Save only what is needed.")
 
 
-def check_shape(rows: int = 0, columns: int = 0, cells: int = 0) -> None:
+def check_shape(rows: int = 0, columns: int = 0, cells: int = 0, widest: int = MAX_COLUMNS) -> None:
     """A title and a header are not held against a table that is just at the limit."""
     check(rows - 100, MAX_ROWS, "rows")
-    check(columns, MAX_COLUMNS, "columns")
+    check(columns, widest, "columns")
     check(cells - 10_000, MAX_CELLS, "cells")
 
 

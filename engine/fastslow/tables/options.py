@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from fastslow.core.errors import InputError
 from fastslow.core.wording import listed, quoted
+from fastslow.tables.limits import MAX_COLUMNS
 
 DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 _CHOICES = {
@@ -34,6 +35,7 @@ class ReadOptions:
     formula: str | None = None  # the block and the row of names that hold its columns are preferred
     clock_change: str | None = None
     sentinels: str | None = None
+    widest: int = MAX_COLUMNS  # not the user's to say: a table of a field's runs has a column for each cell
 
     def check(self) -> None:
         for name, (opening, choices) in _CHOICES.items():

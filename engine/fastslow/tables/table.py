@@ -85,7 +85,7 @@ def read_table(
         form = f"workbook sheet {quoted(grid.sheet)}"
     else:
         progress(0, "Reading the rows")
-        grid = split_text(text, options.separator)
+        grid = split_text(text, options.separator, options.widest)
         form = f"{encoding.removesuffix('-SIG')} text ".lstrip()
         form += "in one column" if grid.separator == "none" else f"separated by {grid.separator}s"
 
@@ -120,7 +120,7 @@ def read_table(
 
 def _named_cells(header: Header, rows: list[Row], options: ReadOptions, grid: Grid) -> dict[str, list[Cell]]:
     width = max(len(header.names), *{len(row.cells) for row in rows})
-    limits.check_shape(columns=width, cells=width * len(rows))
+    limits.check_shape(columns=width, cells=width * len(rows), widest=options.widest)
     missing, names, columns = set((options.missing or "").split()), list[str](), []
     for index in range(width):
         cells = ["NA" if (cell := row.at(index)) in missing else cell for row in rows]

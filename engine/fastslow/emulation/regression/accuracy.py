@@ -15,6 +15,9 @@ from fastslow.emulation.regression.quadratic import summed
 from fastslow.emulation.regression.update import Update, updated
 
 DRAWS = 32
+ALONE = (
+    0.12  # the share of all the outputs for which the worst one counts: it may be all that tells of something
+)
 CAUTION = 3.0  # the factor on the regression's errors that is tried, both ways
 WEIGHTS = {  # for the error in the mean, and in the deviations
     "halves": (0.8, 1.0),  # the change from half the runs, as far as it foretells that from very many
@@ -36,7 +39,7 @@ class Accuracy(NamedTuple):
         return self.mean <= limits.mean and self.sd <= limits.sd
 
 
-ALLOWED, AMPLE = Accuracy(0.26, 0.13), Accuracy(0.04, 0.025)  # for a verdict, and to stop
+ALLOWED, AMPLE = Accuracy(0.28, 0.13), Accuracy(0.04, 0.025)  # for a verdict, and to stop
 
 
 def accuracy(learnt: Learnt) -> Accuracy:
@@ -59,8 +62,8 @@ def accuracy(learnt: Learnt) -> Accuracy:
         "bolder": gauge.gaps(updated(features, model, 1 / CAUTION)),
         "warier": gauge.gaps(updated(features, model, CAUTION)),
         "step": gauge.size((update.mean - update.skew) @ features.rows - features.centre),
-        "bend": gauge.size(gauge.bends(model.curved)),
-        "unexplained": _unexplained(learnt),
+        "bend": gauge.size(gauge.squares @ model.curved @ update.gain @ update.directions.T @ features.rows),
+        "unexplained": _unexplained(learnt, np.mean((gauge.squares @ learnt.model.curved) ** 2, axis=0)),
     }
     squares = sum((np.array(WEIGHTS[name]) * sign) ** 2 for name, sign in signs.items())
     return Accuracy(*np.nan_to_num(np.sqrt(squares), nan=np.inf).tolist())
@@ -70,11 +73,17 @@ def is_ample(learnt: Learnt) -> bool:
     return _unexplained(learnt) < AMPLE.mean and accuracy(learnt).is_within(AMPLE)  # the first is quick
 
 
-def _unexplained(learnt: Learnt) -> float:
+def _unexplained(learnt: Learnt, bends: Array | float = 0.0) -> float:
+    """`bends` is the variance that its curvature gives each output: where there is no slope, that is lost."""
     weights, model = learnt.weights, learnt.model
     errors = np.sum(model.errors**2, axis=0) * weights**2
     signal = np.sum(model.linear * (learnt.features.products @ model.linear), axis=0) * weights**2
-    return float(np.sqrt(np.mean(errors / (1 + errors + signal))))
+    signal = np.minimum(
+        signal, (np.ptp(learnt.errors, axis=0) * weights) ** 2
+    )  # a poor fit can have wild slopes
+    both = errors + bends * weights**2
+    worst = np.max(both / (1 + both + signal))
+    return float(np.sqrt(max(np.mean(errors / (1 + errors + signal)), ALONE * worst)))
 
 
 class Gauge:
@@ -84,7 +93,8 @@ class Gauge:
         self.features, self.update = features, update
         self._normals = np.random.default_rng(0).standard_normal((DRAWS, len(features.centre)))
         self._along = self._normals @ features.rows.T
-        self.sd = self._sd(update)
+        self.sd, along = self._sd(update), self._along - update.narrowing(self._along) @ features.products
+        self.squares = along**2 - update.variances(features)  # times `curved`, what bends each draw's outputs
 
     def size(self, moves: Array) -> float:
         """Of a move in the scores, or of several, in deviations."""
@@ -95,23 +105,10 @@ class Gauge:
         step = (other.mean - self.update.mean) @ self.features.rows
         return np.array([self.size(step), self._worst(np.log(self._sd(other) / self.sd))])
 
-    def bends(self, curved: Array) -> Array:
-        """The moves that would bring some draws back onto the data."""
-        features, update = self.features, self.update
-        along = self._along - self._narrowing(update) @ features.products
-        return (
-            (along**2 - update.variances(features))
-            @ curved
-            @ update.gain
-            @ update.directions.T
-            @ features.rows
-        )
-
-    def _narrowing(self, update: Update) -> Array:
-        return (self._along @ update.directions * (1 - update.widths)) @ update.directions.T
-
     def _sd(self, update: Update) -> Array:
-        draws = coloured(self.features.groups, self._normals - self._narrowing(update) @ self.features.rows)
+        draws = coloured(
+            self.features.groups, self._normals - update.narrowing(self._along) @ self.features.rows
+        )
         return np.sqrt(np.mean(draws**2, axis=0)) + 1e-300
 
     def _worst(self, values: Array) -> float:

@@ -25,8 +25,9 @@ class Draws:
     def scores(self) -> Iterator[Array]:
         """A few at a time, and the same each time."""
         rng = np.random.default_rng([self.seed, 1])
-        for first in range(0, self.count, 4 * ROWS):
-            yield self.learnt.gaussian.draw(min(4 * ROWS, self.count - first), rng)
+        for first in range(0, self.count, 2 * ROWS):
+            normals = rng.standard_normal((min(2 * ROWS, self.count - first), len(self.learnt.mean)))
+            yield self.learnt.mean + self.learnt.offsets(normals)
 
     def at_mode(self, fine: Array, coarse: Array) -> Array:
         model, along = (
@@ -51,7 +52,7 @@ class Draws:
         others = (
             rng.standard_normal((max(MOST - self.count, 0), len(axes))) * np.sqrt(np.abs(variances)) @ axes.T
         )
-        mean = self.learnt.gaussian.mean
+        mean = self.learnt.mean
         along = np.vstack([*((scores - mean) @ features.rows.T for scores in self.scores()), others])
         along += features.rows @ (mean - features.centre) - along.mean(axis=0)
         # The posterior is curved. A draw that the curvature takes off the data goes back along the informed directions.

@@ -48,9 +48,18 @@ class Learnt:
         return rough(self.values)
 
     @cached_property
+    def mean(self) -> Array:
+        return self.update.mean @ self.features.rows - self.held_back
+
+    def offsets(self, normals: Array) -> Array:
+        """As the `gaussian` has them, without the memory that its directions take."""
+        offsets = -self.update.narrowing(normals @ self.features.rows.T) @ self.features.rows
+        offsets += normals
+        return offsets
+
+    @cached_property
     def gaussian(self) -> LowRank:
-        update, rows = self.update, self.features.rows
-        return LowRank(update.mean @ rows - self.held_back, update.directions.T @ rows, update.widths)
+        return LowRank(self.mean, self.update.directions.T @ self.features.rows, self.update.widths)
 
     def fit(self, fine: Array, coarse: Array) -> Quadratic:
         """Of any other outputs, with a row for each run of the two models."""
@@ -89,28 +98,28 @@ def learn(target: Target, runs: Runs, coarse: Runs | None) -> Learnt | None:
     offsets = Offsets(target.prior, points, best_runs(misfits))
     misfits = misfits / (np.median(misfits) + 1e-300)
 
-    layers, weights, values = [], None, pairs.split(errors, coarse_errors)
+    fine, values = errors[pairs.fine], pairs.split(errors, coarse_errors)
+    weights, layers, terms = target.weights(fine[misfits[: len(fine)].argmin()]), [], None
     for rows, own in zip(pairs.rows, values, strict=True):
-        settings, weights = tuned(offsets, rows, own, misfits[rows], weights)
+        settings, terms = tuned(offsets, rows, own * weights, misfits[rows], terms)
         layers.append(Layer(rows, misfits[rows], settings))
-    assert weights is not None
-    features, own = Features(offsets, weights), errors[pairs.fine]
-    error = own[misfits[: len(own)].argmin()]
-    learnt = _settled(target, features, pairs, layers, values, error)
+    assert terms is not None
+    features = Features(offsets, terms)
+    learnt = _settled(target, features, pairs, layers, values, weights)
     if len(layers) > 1:  # a coarse model may match at large and yet be too rough for the posterior
         rows = pairs.rows[1]
-        alone = Layer(rows, misfits[rows], tuned(offsets, rows, own, misfits[rows], weights)[0])
-        errors = alone.fit(features, own @ learnt.scaling).errors
+        alone = Layer(rows, misfits[rows], tuned(offsets, rows, fine * weights, misfits[rows], terms)[0])
+        errors = alone.fit(features, fine @ learnt.scaling).errors
         if np.sum(errors**2) < np.sum(learnt.residuals.errors**2):
             return learn(target, runs, None)
     return learnt
 
 
 def _settled(
-    target: Target, features: Features, pairs: Pairs, layers: list[Layer], values: list[Array], error: Array
+    target: Target, features: Features, pairs: Pairs, layers: list[Layer], values: list[Array], weights: Array
 ) -> Learnt:
     trust = Trust.of(features, layers[0].misfits)
-    weights, share, before = target.weights(error), 1.0, np.inf
+    share, before = 1.0, np.inf
     for move in range(MOVES):
         model = _fit(features, layers, values)
         scaling, update, weights = _with_noise(target, features, model, weights)

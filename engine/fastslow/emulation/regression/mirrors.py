@@ -41,11 +41,11 @@ def were_tried(learnt: Learnt) -> bool:
 
 
 def shows_another_mode(learnt: Learnt) -> bool:
-    return _is_surprised(learnt) or _agreement(learnt) < AGREEING
+    return _is_surprised(learnt) or bool(np.median(_agreements(learnt)) < AGREEING)
 
 
 def is_straight(learnt: Learnt) -> bool:
-    return _agreement(learnt) > STRAIGHT
+    return bool(_agreements(learnt).min() > STRAIGHT)
 
 
 def _is_surprised(learnt: Learnt) -> bool:
@@ -57,12 +57,12 @@ def _is_surprised(learnt: Learnt) -> bool:
     return bool(np.any((actual <= usual) & (expected > SURPRISING * usual)))
 
 
-def _agreement(learnt: Learnt) -> float:
-    """In a typical output, the rank correlation of the farthest runs with what the slopes would give there."""
+def _agreements(learnt: Learnt) -> Array:
+    """For each output, the rank correlation of the farthest runs with what the slopes would give there."""
     features = learnt.features
     far = np.argsort(-np.diag(features.gram))[:24]
     both = learnt.errors[far], features.gram[far] @ learnt.model.linear
     first, second = (each.argsort(axis=0).argsort(axis=0) - (len(far) - 1) / 2 for each in both)
     telling = np.ptp(both[0], axis=0) * learnt.weights > TELLING
     correlations = np.sum(first * second, axis=0) / np.sum(first**2, axis=0)
-    return float(np.median(correlations[telling])) if telling.any() else 1.0
+    return correlations[telling] if telling.any() else np.ones(1)

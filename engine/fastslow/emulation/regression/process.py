@@ -12,6 +12,7 @@ from fastslow.core.arrays import Array
 from fastslow.emulation.regression.features import Offsets
 
 STRIDE, MOST_STRIDES = 5.0, 8  # of the search for each setting: a factor, and how many in a row
+NEGLIGIBLE = 0.03  # an error, in deviations of the noise, that is not worth lowering at another output's cost
 LEAST_GAIN = 2e-3  # in the logarithm of the squared errors
 LEAST, GREATEST = 1e-11, 1e3  # that a setting may be
 MOST_TUNED, MOST_OUTPUTS = 300, 48  # runs and outputs by which the settings are chosen
@@ -59,21 +60,23 @@ def nearer(squares: Array, radii: Array) -> Array:
 def tuned(
     offsets: Offsets, rows: Array, values: Array, misfits: Array, weights: Array | None = None
 ) -> tuple[Settings, Array]:
-    """For these rows of the runs: the settings, and unless they are given the weights of the metric's terms."""
+    """For these rows of the runs: the settings, and unless they are given the weights of the metric's terms.
+
+    `values` are in deviations of the noise.
+    """
     first = np.array(offsets.first_weights) if weights is None else weights
     values = values[:, :: 1 + values.shape[1] // MOST_OUTPUTS]
     order = np.argsort(np.diag(offsets.gram(first))[rows] / offsets.radii[rows] ** 2, kind="stable")
     order = order[np.unique(np.linspace(0, len(rows) - 1, MOST_TUNED).astype(int))]
     rows, values, misfits = rows[order], values[order], misfits[order]
     near, count = slice(max(len(rows) // 2, FEWEST_NEAR)), len(Settings._fields)
-    floor = 1e-14 * values.var(axis=0).mean() + 1e-300
 
     def badness(trial: Array) -> float:
         process = Process(
             offsets.gram(trial[count:], rows), offsets.radii[rows], misfits, Settings(*trial[:count])
         )
         misses = process.misses(process.precision @ values)[near] / offsets.radii[rows[near], None]
-        return float(np.log(np.mean(misses**2, axis=0) + floor).mean())
+        return float(np.log(np.mean(misses**2, axis=0) + NEGLIGIBLE**2).mean())
 
     best = np.array([*Settings(), *first])
     least, free = badness(best), range(count + len(first) * (weights is None and len(first) > 1))

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from fastslow.core.arrays import Array
-from fastslow.core.low_rank import LowRank
 from fastslow.emulation.limits import most_regressed
 from fastslow.emulation.regression import coarse as cheap
 from fastslow.emulation.regression import mirrors
@@ -20,6 +19,7 @@ SPREADS, WIDER_FROM = (
 )  # of explorers: near ones see purer slopes, and later wider ones the curvature
 EVERY = 5  # each fifth of the later ones has the posterior's whole spread, to test the model there
 LEAST_ROUND, GROWTH = 16, 0.25  # runs, and their share of those so far
+VAST = 30_000  # unknowns, from which there are fewer rounds, since each takes seconds to plan
 LEAST_FINE_ROUND = 8  # beside a coarse model
 COARSE_RUNS = (400, 6, 1500)  # at first, for each fine run, and at most
 
@@ -51,15 +51,15 @@ def next_round(
             return next_round(target, runs, None, batch, rng, exactly)._replace(coarse_is_useless=True)
     learnt = learn(target, runs, coarse) if len(runs) else None
     useless = coarse is not None and learnt is not None and len(learnt.layers) == 1
-    least = LEAST_ROUND
+    least, growth = LEAST_ROUND, GROWTH * (2 if target.dim > VAST else 1)
     if coarse is not None and not useless:
         first, each, most = COARSE_RUNS
         wanted = min(first + each * len(runs), most, most_regressed(target.dim) - len(runs))
         if learnt is not None and len(coarse) < wanted:
-            count = max(LEAST_ROUND, round(GROWTH * len(coarse)))
+            count = max(LEAST_ROUND, round(growth * len(coarse)))
             return Round(none, _in_users_units(target, _explorers(target, learnt, coarse, count, rng)))
         least = LEAST_FINE_ROUND
-    count = batch if exactly else -(-max(least, round(GROWTH * len(runs))) // batch) * batch
+    count = batch if exactly else -(-max(least, round(growth * len(runs))) // batch) * batch
     sure = learnt is not None and mirrors.were_tried(learnt) and is_ample(learnt)
     scores = _explorers(target, learnt, runs, count * (exactly or not sure), rng, None if useless else coarse)
     return Round(
@@ -81,17 +81,13 @@ def _explorers(
     latest = np.isfinite(runs.outputs[~runs.pending][-LEAST_ROUND:]).any(axis=1)
     if latest.size and latest.mean() < 0.5:  # nearer the centre it may fail less
         spreads *= rng.uniform(0.1, 1, count)
+    scores = rng.standard_normal((count, target.dim))
+    scores *= spreads[:, None]
     if learnt is None:
-        assert target.prior.gaussian is not None
-        gaussian = LowRank(target.prior.gaussian.whiten(target.start), np.empty((0, target.dim)), np.empty(0))
-    else:
-        gaussian = learnt.gaussian
-    scores = gaussian.mean + spreads[:, None] * gaussian.offsets(rng.standard_normal((count, target.dim)))
-    if (
-        learnt is not None
-        and coarse is None
-        and (due := mirrors.due(numbers, len(learnt.features.groups))).size
-    ):
+        return scores + target.scores(target.prior.to_user(target.start[None]))
+    scores = learnt.offsets(scores)
+    scores += learnt.mean
+    if coarse is None and (due := mirrors.due(numbers, len(learnt.features.groups))).size:
         images = mirrors.images(target, learnt, runs)
         for row, which in due[due[:, 1] < len(images)]:
             scores[row] = images[which]

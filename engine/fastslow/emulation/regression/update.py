@@ -37,6 +37,10 @@ class Update:
     def widths(self) -> Array:
         return (1 + self.strengths**2) ** -0.5
 
+    def narrowing(self, along: Array) -> Array:
+        """From H z for standard normal z, the weights of what a draw from the posterior lacks of z."""
+        return (along @ self.directions * (1 - self.widths)) @ self.directions.T
+
     def variances(self, features: Features) -> Array:
         """Of t = H u, over the posterior."""
         return np.diag(features.products) - (features.products @ self.directions) ** 2 @ self.removed

@@ -19,7 +19,7 @@ def cut_off(target: Target, runs: Runs, learnt: Learnt) -> float:
     if not failed.any():
         return 0.0
     offsets = runs.points
-    in_place(lambda rows: target.scores(rows) - learnt.gaussian.mean, offsets)
+    in_place(lambda rows: target.scores(rows) - learnt.mean, offsets)
     radii = np.linalg.norm(offsets, axis=1) / target.dim**0.5
     whole = radii >= min(0.75, np.quantile(radii, 0.7))  # as widely spread as the posterior
     share = float(max(failed[whole].mean(), failed.mean()))

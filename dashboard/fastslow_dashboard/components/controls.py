@@ -11,6 +11,7 @@ import param
 
 from fastslow_dashboard.components.base import Component, asset, script
 from fastslow_dashboard.components.fields import Field, Setting
+from fastslow_dashboard.runtime.pacing import once_a_turn
 
 
 class Controls(Component):
@@ -40,6 +41,9 @@ class Controls(Component):
         self.param.update(spec={"layout": self._layout, "items": items}, states=self._states())
 
     def refresh(self, *_: Any) -> None:
+        once_a_turn(self._refresh)  # one drag changes many settings, and each is heard of
+
+    def _refresh(self) -> None:
         if (states := self._states()) != self.states:
             self.states = states
 

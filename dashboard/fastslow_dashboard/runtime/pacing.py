@@ -10,7 +10,9 @@ import logging
 import threading
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import panel as pn
@@ -30,6 +32,7 @@ log = logging.getLogger("fastslow")
 _pacers: dict[Any, "Pacer"] = {}  # by document
 _gathered: list["Pacer"] = []
 _gathering = threading.Lock()
+_put_off: ContextVar[dict[Callable[[], None], None] | None] = ContextVar("put_off", default=None)
 
 
 def in_turn(callback: Callable[[Any], None]) -> Callable[[Any], None]:
@@ -42,6 +45,26 @@ def in_turn(callback: Callable[[Any], None]) -> Callable[[Any], None]:
             pacer.soon(functools.partial(callback, event))
 
     return handler
+
+
+def once_a_turn(callback: Callable[[], None]) -> None:
+    """At the end of this turn, however often it is asked for. Outside a turn, at once."""
+    if (waiting := _put_off.get()) is None:
+        callback()
+    else:
+        waiting[callback] = None
+
+
+@contextmanager
+def _putting_off() -> Iterator[None]:
+    waiting: dict[Callable[[], None], None] = {}
+    token = _put_off.set(waiting)
+    try:
+        yield
+    finally:
+        _put_off.reset(token)
+        for callback in waiting:
+            callback()
 
 
 def visitors() -> int:
@@ -187,8 +210,9 @@ class Pacer:
         update = None
         try:
             if self._loaded:
-                self.run_errands()
-                update = self._frame()
+                with _putting_off():
+                    self.run_errands()
+                    update = self._frame()
         finally:
             document.unhold()
             if update is not None:  # now that the changes which it follows are known

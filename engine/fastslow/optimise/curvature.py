@@ -32,14 +32,23 @@ def hessian(evaluator: Evaluator, point: Array) -> Array:
 
 def linearise(evaluator: Evaluator, point: Array) -> tuple[Array, Array]:
     """r and its Jacobian at an inner point of a smooth model in units near 1, for 2d + 1 calls."""
-    row, steps = evaluator.residuals(point)[0], 6e-6 * np.maximum(np.abs(point), 1.0)
+    row, steps = evaluator.residuals(point)[0], _steps(point)
     work = differences.central(Objective.of(evaluator.problem), point, row, steps, 0.0, steps, rounds=1)
     return row, answer(work, evaluator.residuals).slopes.T
 
 
 def gradient(evaluator: Evaluator, point: Array) -> Array:
-    residual, jacobian = linearise(evaluator, point)
+    """From one batch, since a drag waits for some twenty of these. At the edge of the model, from one side."""
+    steps = np.diag(_steps(point))
+    residual, *around = evaluator.residuals(np.vstack([point, point + steps, point - steps]))
+    jacobian = np.subtract(*np.split(np.array(around), 2)).T / (2 * steps.diagonal())
+    if not np.isfinite(jacobian).all():
+        residual, jacobian = linearise(evaluator, point)
     return jacobian[0] if evaluator.problem.scalar else residual @ jacobian
+
+
+def _steps(point: Array) -> Array:
+    return 6e-6 * np.maximum(np.abs(point), 1.0)
 
 
 def curvatures(matrix: Array, root: Array | None) -> Array:

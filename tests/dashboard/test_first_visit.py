@@ -5,6 +5,7 @@ import pytest
 
 from exploring import advance, open_explore, settle
 from fastslow.problems import PROBLEMS
+from fastslow.studies.snapshots.landscape import free_relief
 from uncompiled import nothing_compiled
 
 
@@ -14,7 +15,8 @@ def test_every_problem_moves_over_its_contours(problem):
         frame = settle(open_explore(f"problem={problem}"), most=2)
     assert frame.error == ""
     assert frame.steps > 0
-    assert len(frame.scene.backdrop.contours)
+    backdrop = frame.scene.backdrop
+    assert len(free_relief(backdrop.surface, backdrop.window).contours)
 
 
 def test_a_preview_of_darcy_is_not_saved_and_gives_way_to_the_path_of_its_seed():

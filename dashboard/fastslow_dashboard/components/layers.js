@@ -163,12 +163,14 @@ export function render({model, el, view}) {
   }
 
   function measure() {
-    const box = Bokeh.index.find_one(plot)?.frame?.bbox
+    const drawn = Bokeh.index.find_one(plot), box = drawn?.frame?.bbox
     if (gone) return
     if (!(box?.width > 0 && box.height > 0)) return setTimeout(measure, 100)
     const {left, top, width, height} = box, side = Math.round(Math.min(0.24 * Math.min(width, height), 130))
     for (const layer of [under, over]) Object.assign(layer.style, inPixels({left, top, width, height}))
     over.hidden = false
+    // Bokeh lets what is on its overlay run over the axes.
+    drawn.canvas_view.overlays.el.style.clipPath = `inset(${top}px calc(100% - ${left + width}px) calc(100% - ${top + height}px) ${left}px)`
     if (width !== size[0] || height !== size[1]) {
       size = [width, height]
       lens.style.setProperty("--side", `${side}px`)

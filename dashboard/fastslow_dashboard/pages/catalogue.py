@@ -13,6 +13,7 @@ from fastslow.methods.multiscale import IMPLICIT_DT
 from fastslow.problems import PROBLEMS
 from fastslow.problems.base import BuiltIn
 from fastslow.problems.editable import Numbers
+from fastslow.studies.snapshots.chart import leaves_the_map
 from fastslow.studies.stability import first_preconditioned_dt
 from fastslow_dashboard.components import Action, Field, Note, Setting
 from fastslow_dashboard.components.values import visible_settings
@@ -21,6 +22,10 @@ from fastslow_dashboard.pages.state import State
 
 MAPPED = "-mapped"  # ends the key of the cheap copy of a visitor's problem
 MADE = ("formula", "hills")  # what a visitor makes of these goes with them from page to page
+OFF_THE_MAP = (
+    "With these readings the posterior reaches the edge of the map, and is cut off there. Undo the edits, or "
+    "put the new data in your file and map it again."
+)
 CAUTIOUS_DT = 1e-5  # without K nothing is known of the stiffness
 
 
@@ -32,6 +37,7 @@ class OwnProblem:
     problem: Problem
     summary: str = "Your own problem. Its model is called only when you ask."
     file: Path | None = None
+    editor: type[BuiltIn] | None = None  # of a mapped problem's readings
 
 
 # Kept for as long as the server runs, so that a link to one works for every visitor.
@@ -47,9 +53,9 @@ def from_file(file: Path) -> OwnProblem:
 
 
 @functools.lru_cache(maxsize=32)
-def _built(key: str, settings: tuple[tuple[str, Any], ...]) -> Problem:
+def _built(kind: type[BuiltIn], settings: tuple[tuple[str, Any], ...]) -> Problem:
     """One object for all visitors, so that its truth is computed once."""
-    return PROBLEMS[key](**dict(settings)).problem()
+    return kind(**dict(settings)).problem()
 
 
 class Catalogue(param.Parameterized):
@@ -81,6 +87,7 @@ class ProblemChoice(State):
         super().__init__()
         self.catalogue, self.default = catalogue, default
         self.built_in: BuiltIn | None = None
+        self.editor: BuiltIn | None = None  # holds the `settings`: the built-in problem, or a map's readings
         self.on_change = self._rebuild
         self.param.problem.objects = catalogue.titles()
         self.param.watch(self._choose, "problem", onlychanged=False)
@@ -102,7 +109,12 @@ class ProblemChoice(State):
 
     @property
     def summary(self) -> str:
-        return (self.built_in or self.catalogue.own[self.problem]).summary
+        return self.caveat or (self.built_in or self.catalogue.own[self.problem]).summary
+
+    @property
+    def caveat(self) -> str:
+        edited = self.own is not None and self.current is not self.own.problem
+        return OFF_THE_MAP if edited and leaves_the_map(self.current) else ""
 
     @property
     def fit_source(self) -> str:
@@ -114,33 +126,33 @@ class ProblemChoice(State):
 
     @property
     def settings(self) -> list[str]:
-        return visible_settings(self.built_in) if self.built_in else []
+        return visible_settings(self.editor) if self.editor else []
 
     @property
     def edits(self) -> list[str]:
         """The settings that are lists of numbers, which Explore's handles set."""
         return [
-            name for name in self.settings if self.built_in and isinstance(self.built_in.param[name], Numbers)
+            name for name in self.settings if self.editor and isinstance(self.editor.param[name], Numbers)
         ]
 
     def fields(self) -> list[Field]:
-        return [Setting(self, "problem", hint=""), *self.own_fields(), Note(self.summary)]
+        return [Setting(self, "problem", hint=""), *self.own_fields(), Note(lambda: self.summary)]
 
     def own_fields(self) -> list[Field]:
-        built_in = self.built_in
-        if built_in is None:
+        editor = self.editor
+        if editor is None:
             return []
-        usual = {name: built_in.param[name].default for name in self.edits}
+        usual = {name: editor.param[name].default for name in self.edits}
         undo = Action(
             "Undo the edits",
-            lambda: built_in.param.update(usual),
+            lambda: editor.param.update(usual),
             hint=f"Back to the usual {', '.join(usual)}",
-            hidden=lambda: all(getattr(built_in, name) == value for name, value in usual.items()),
+            hidden=lambda: all(getattr(editor, name) == value for name, value in usual.items()),
         )
-        return [*(Setting(built_in, name) for name in self.settings if name not in usual), undo]
+        return [*(Setting(editor, name) for name in self.settings if name not in usual), undo]
 
     def link(self) -> links.Query:
-        return {"problem": self.problem, **links.write(self.built_in, self.settings)}
+        return {"problem": self.problem, **links.write(self.editor, self.settings)}
 
     def apply(self, reader: links.Reader) -> None:
         with self.quietly():
@@ -150,14 +162,12 @@ class ProblemChoice(State):
                 self.built_in.param.update(
                     {name: self.built_in.param[name].default for name in self.settings}
                 )
-            reader.fill(self.built_in, self.settings)
+            reader.fill(self.editor, self.settings)
 
     def edited(self, settings: dict[str, Any]) -> Problem:
-        """The built-in problem that `current` would be with these settings."""
-        return _built(
-            self.problem,
-            tuple((name, settings.get(name, getattr(self.built_in, name))) for name in self.settings),
-        )
+        """The problem that `current` would be with these settings."""
+        values = tuple((name, settings.get(name, getattr(self.editor, name))) for name in self.settings)
+        return _built(type(self.editor), values)
 
     def recall(self) -> None:
         """Take what the visitor has made of this problem on another page."""
@@ -181,15 +191,15 @@ class ProblemChoice(State):
         with self.quietly():
             kind = PROBLEMS.get(self.problem)
             self.built_in = kind(**kind.live) if kind else None
+            self.editor = self.built_in or (self.own.editor() if self.own and self.own.editor else None)
             self.recall()
             if self.settings:
-                self.when(self.built_in, self.settings)
+                self.when(self.editor, self.settings)
 
     def _rebuild(self) -> None:
-        settings = tuple((name, getattr(self.built_in, name)) for name in self.settings)
-        problem = self.own.problem if self.own and not self.built_in else _built(self.problem, settings)
+        problem = self.own.problem if self.own and not self.editor else self.edited({})
         if self.problem in MADE:
-            self.catalogue.made[self.problem] = dict(settings)
+            self.catalogue.made[self.problem] = {name: getattr(self.editor, name) for name in self.settings}
         if problem is not self.current:
             self.current = problem
 
@@ -203,7 +213,7 @@ class ProblemState(State):
     def __init__(self, catalogue: Catalogue, default: str) -> None:
         super().__init__()
         self.choice = ProblemChoice(catalogue, next(iter(catalogue.own), default))
-        self._defaults_for = ""
+        self._defaults_for: Any = None
         self.when(self.choice, ["current"], self.problem_changed)
 
     @property
@@ -226,9 +236,9 @@ class ProblemState(State):
 
     def take_defaults(self) -> None:
         """Settings that suit the chosen problem. An override calls this too."""
-        self._defaults_for = self.choice.problem
+        self._defaults_for = self.choice.problem, self.choice.own
 
     def problem_changed(self) -> None:
-        """Other settings for the same built-in problem leave the page's own as they are."""
-        if self.choice.problem != self._defaults_for or self.choice.own:
+        """Other settings for the same problem leave the page's own as they are."""
+        if (self.choice.problem, self.choice.own) != self._defaults_for:
             self.take_defaults()

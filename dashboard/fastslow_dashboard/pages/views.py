@@ -40,6 +40,7 @@ class Switcher:
             page.show()
             self.session.restyle(page.main)
             self.sidebar.objects, self.main.objects = [page.sidebar], [page.main]
+            self.main.scroll_position = 0
         self.session.request_draw()
 
 

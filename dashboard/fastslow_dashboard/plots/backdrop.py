@@ -16,7 +16,7 @@ NOTHING = np.empty((0, 2))
 class Backdrop(NamedTuple):
     pair: Pair  # the same coordinate twice is drawn against the step
     window: landscape.Window
-    contours: Array = NOTHING
+    contours: Array = NOTHING  # where there is no surface to draw them from
     maps: Array = NOTHING
     ellipse: Array = NOTHING  # of K
     surface: landscape.Surface | None = None  # from which any other window can be drawn, at no model calls
@@ -31,9 +31,9 @@ class Backdrop(NamedTuple):
 def backdrop_of(reference: Truth | None, pair: Pair, window: landscape.Window) -> Backdrop:
     if reference is None or pair[0] == pair[1]:
         return Backdrop(pair, window)
-    surface = landscape.free_surface(reference, pair)
-    contours = landscape.free_relief(surface, window).contours
-    return Backdrop(pair, window, contours, reference.maps[:, pair], surface=surface)
+    return Backdrop(
+        pair, window, maps=reference.maps[:, pair], surface=landscape.free_surface(reference, pair)
+    )
 
 
 def window_for(

@@ -67,7 +67,7 @@ class DataPlot:
         style.retitle(self.plot, shown.title)
         if (problem, self._held) != self._setting:
             self._setting = problem, self._held
-            self._frame(shown, problem.recipe[0])
+            self._frame(shown, problem.recipe[0] if problem.recipe else problem.forward)
             self._draw_data(shown, editable)
         floor = self._window[1][0]  # the model must not stray into the strip
         feed_points(self._curve, np.where(shown.curve[:, 1:] < floor, np.nan, shown.curve))
@@ -77,7 +77,7 @@ class DataPlot:
         feed(self._misses, x=x.copy(), y=y.copy())
         feed(self._stems, x=np.repeat(x, 3), y=np.column_stack([0 * y + middle, y, np.nan * y]).ravel())
 
-    def _frame(self, shown: DataAndModel, key: str) -> None:
+    def _frame(self, shown: DataAndModel, key: Any) -> None:
         """An edit keeps the axes, for as long as its readings are well within them."""
         plot, count = self.plot, len(shown.readings)
         if self._axes == (key, count):

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
-from bokeh.models import Image, Label, Line, LinearColorMapper, VArea
+from bokeh.models import DataRange1d, Image, Label, Line, LinearColorMapper, Quad, VArea
 
 from fastslow.core.arrays import Array
 from fastslow.studies.snapshots.landscape import Window
@@ -26,6 +26,8 @@ from fastslow_dashboard.plots.style import (
 )
 from fastslow_dashboard.runtime.frames import replace_values
 
+MOST_OBLONG = 8  # on equal axes, a window that is longer for its width would leave only a line
+
 
 def shades(density: Array, peak: float) -> Array:
     """One byte a cell. The peak is a little short of the top, so that an overshoot shows."""
@@ -43,8 +45,15 @@ class DensityMap:
     """Two of these with the same window and peak share their axes, and the strength of their colours."""
 
     def __init__(self, name: str, colour: str = RUN) -> None:
-        self.plot = plot = new_plot(" ", "θ1", "θ2")
+        # The browser fits these round the window, since only it knows the shape of the frame.
+        spans = {side: DataRange1d(range_padding=0, syncable=False) for side in ("x_range", "y_range")}
+        self.plot = plot = new_plot(" ", "θ1", "θ2", match_aspect=True, **spans)
         self.view = cell(plot, name)
+        self._window = source("left", "right", "bottom", "top")
+        self._framed: Window | None = None
+        extent = plot.add_glyph(self._window, Quad(fill_color=None, line_color=None))
+        plot.x_range.renderers = plot.y_range.renderers = [extent]
+        self._frame(((0, 1), (0, 1)))
         plot.grid.visible = False
         plot.yaxis.ticker.desired_num_ticks = 4
         self._image = source("image", "x", "y", "dw", "dh", name=name)
@@ -77,19 +86,25 @@ class DensityMap:
         note: str = "",
     ) -> None:
         """`note` stands in for a density that there is not."""
-        (x0, x1), (y0, y1) = window or ((0, 1), (0, 1))
+        (x0, x1), (y0, y1) = framed = window or ((0, 1), (0, 1))
         retitle(self.plot, title)
         self.plot.axis.visible = window is not None
         label_axes(self.plot, *names)
-        frame(self.plot.x_range, x0, x1)
-        _fit_ticks(self.plot, x0, x1, room=20)
-        frame(self.plot.y_range, y0, y1)
+        if framed != self._framed:
+            self._frame(framed)
         replace_values(self._note, x=(x0 + x1) / 2, y=(y0 + y1) / 2, text=note if density is None else "")
         if density is None:
             clear(self._image)
         elif density is not self._shown:
             feed(self._image, image=[shades(density, peak)], x=[x0], y=[y0], dw=[x1 - x0], dh=[y1 - y0])
         self._shown = density
+
+    def _frame(self, window: Window) -> None:
+        self._framed, ((x0, x1), (y0, y1)) = window, window
+        self.plot.match_aspect = bool((y1 - y0) / MOST_OBLONG < x1 - x0 < (y1 - y0) * MOST_OBLONG)
+        left, right, bottom, top = np.array([[x0], [x1], [y0], [y1]], dtype=float)
+        feed(self._window, left=left, right=right, bottom=bottom, top=top)
+        _fit_ticks(self.plot, x0, x1, room=20)
 
     def outline(self, true: Array | None, window: Window | None) -> None:
         """The truth's contours, over the estimate."""

@@ -106,7 +106,9 @@ class Trajectory:
         """
         pair, points = backdrop.pair, path.plane(backdrop.pair)
         if self._ease(morph if backdrop.K is not None else 0.0) or backdrop is not self._backdrop:
-            self._take(backdrop, points[:1])
+            self._take(
+                backdrop, np.vstack([points[:1], *(other.plane(pair)[:1] for other, _, _ in overlays)])
+            )
         style.label_axes(
             self.plot, *(backdrop.labels(names) if self._warp is None else ("as K sees it", " "))
         )
@@ -149,8 +151,10 @@ class Trajectory:
         self.layers.mark([h._replace(x=x, y=y) for h, (x, y) in zip(handles, places, strict=True)], lens)
 
     def stand_alone(self) -> None:
-        """For a figure that is saved without its layers, which would have drawn the contours."""
+        """For a figure that is saved without its layers, which draw the contours and clip the overlay."""
         self._contour_lines.visible = True
+        for renderer in self.plot.renderers:
+            renderer.level = "glyph"
 
     def to_theta(self, x: float, y: float) -> tuple[float, float]:
         """A point of the picture in the problem's own coordinates."""
@@ -172,13 +176,13 @@ class Trajectory:
         self.moving = self._morph != goal
         return self._morph != before
 
-    def _take(self, backdrop: Backdrop, start: Array) -> None:
+    def _take(self, backdrop: Backdrop, starts: Array) -> None:
         self._backdrop, self._warp, window = backdrop, None, backdrop.window
         if self._morph and backdrop.K is not None:
             share = self._morph**2 * (3 - 2 * self._morph)
             centre = backdrop.maps[0] if len(backdrop.maps) else np.mean(window, axis=1)
             self._warp = Warp.toward_round(centre, backdrop.K, share)
-            held = landscape.enclose(self._shown(np.vstack([start, ellipse(centre, backdrop.K, 4)])))
+            held = landscape.enclose(self._shown(np.vstack([starts, ellipse(centre, backdrop.K, 4)])))
             window = landscape.enclose((np.array(window) * (1 - share) + np.array(held) * share).T, margin=0)
         self._feed(self._maps, backdrop.maps)
         self._feed(self._ellipse, backdrop.ellipse)
@@ -186,7 +190,7 @@ class Trajectory:
         if window != self._wanted and not self._held:
             self._wanted = window
             self._frame()
-            self._corner = _clearest_corner(window, self._shown(np.vstack([start, backdrop.maps])))
+            self._corner = _clearest_corner(window, self._shown(np.vstack([starts, backdrop.maps])))
         self._shade()
 
     def _frame(self) -> None:

@@ -6,7 +6,8 @@ import pytest
 import fastslow as fs
 from exploring import finish, open_explore, settle
 from fastslow.evaluation import Evaluator
-from fastslow.methods import METHODS
+from fastslow.methods import METHODS, PCN
+from fastslow.methods.slow_particle import SlowParticle
 from fastslow.problems.darcy import AMPLITUDES, MODES, true_theta
 from fastslow.problems.lynx_hare import pelts
 from fastslow.studies.snapshots import lorenz
@@ -109,8 +110,8 @@ def test_a_link_brings_the_rivals_back(monkeypatch):
 def test_every_method_can_be_shown_from_its_first_step(fits, key):
     (problem, fit), gallery = fits[key], galleries.load(key, Session())
     for name, kind in METHODS.items():
-        method = kind(preconditioner=fit) if "preconditioner" in kind.param else kind()
-        run = fs.Run(problem, method)
+        method = kind(preconditioner=fit) if issubclass(kind, SlowParticle | PCN) else kind()
+        run = fs.Run(problem, method)  # an ensemble would be drawn from the fit, and be there already
         assert "Not converged" in show(gallery, run)[1], name
         study, _ = show(gallery, run.advance(1))
         assert np.isfinite(study.gap), name

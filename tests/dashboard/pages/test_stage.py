@@ -5,6 +5,7 @@ import io
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.spatial.distance import pdist
 
 import fastslow as fs
 from exploring import advance, finish, open_explore, open_page, settle
@@ -150,6 +151,10 @@ def test_looking_back_calls_no_model_of_a_visitors_until_they_play_on():
 def test_chains_tell_convergence_with_the_truth_hidden(problem, agree):
     scene = settle(open_explore(f"problem={problem}&chains=4&truth=0&pictures=path,agreement&at=30000")).scene
     assert (scene.details.agreement.rhat[-1] < 1.05) == agree and len(scene.chains) == 3
+    if problem == "elliptic":  # whose deviations are under 0.3
+        assert (
+            pdist([[-2.7, 104.3], *(chain.positions[0] for chain in (scene.path, *scene.chains))]).min() > 1.2
+        )
     assert scene.backdrop.surface is None and not len(scene.backdrop.maps) and scene.details.truth is None
 
 
@@ -208,7 +213,16 @@ def test_a_visitors_problem_is_mapped_on_request_and_then_has_a_truth_and_an_ana
         finish(anatomy).error == ""
         and anatomy.link()["problem"] == page.link()["problem"] == "mine.py-mapped"
     )
-    assert len(calls) == spent
+    page.state.drag = "data"
+    assert drag(page, "reading 1", 0, 2).scene.details.truth.mean[1] == pytest.approx(3 / 2, rel=0.01)
+    assert drag(page, "noise 1", 0, 2).scene.details.truth.mean[1] == pytest.approx(3 / 5, abs=0.01)
+    assert page.board.plots["data"].plot.select_one({"name": "data-readings"}).data["y"].tolist() == [0, 2]
+    assert (page.link()["readings"], page.link()["noise"]) == (
+        "0,2",
+        "1,2",
+    ) and "cut off" not in page.status.html
+    drag(page, "reading 1", 0, 40)
+    assert "cut off" in page.status.html and len(calls) == spent
 
 
 def test_an_explorer_that_is_dragged_in_anatomy_retakes_the_step_and_is_in_the_link():

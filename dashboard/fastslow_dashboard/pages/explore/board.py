@@ -120,7 +120,7 @@ class StandardBoard:
         if state.staged:
             self.view.arrange(stage.template(state.areas), first=(state.areas[0], stage.STRIP))
         else:
-            special = _LONE if state.choice.current.dim == 1 else _WITHOUT_DATA if state.choice.own else {}
+            special = _LONE if state.choice.current.dim == 1 else {} if state.choice.editor else _WITHOUT_DATA
             self.view.arrange(*(LAYOUTS | special)[state.show])
 
     def draw(
@@ -183,8 +183,9 @@ class StandardBoard:
         plot, found = self.plots["agreement"], details.agreement
         steps, rhat = found if found and len(found.steps) else (np.zeros(1), np.full(1, np.nan))
         goal = np.array([0, steps[-1]]), np.full(2, words.AGREED), style.GREY, "dashed"
+        room = np.zeros(2), np.array([1.0, 2.0]), "transparent", "solid"  # an axis, before there is a curve
         style.retitle(plot.plot, words.agreement(details))
-        plot.draw(steps, np.minimum(rhat, MOST_RHAT), ("step", "R-hat"), end, [goal])
+        plot.draw(steps, np.minimum(rhat, MOST_RHAT), ("step", "R-hat"), end, [goal, room])
 
     def _draw_error(
         self,
@@ -297,7 +298,7 @@ def run_key(
     if not landmarks:
         return entries if len(entries) > 1 else []
     entries.append(("Start", style.RUN, "□"))
-    if len(scene.backdrop.contours):
+    if scene.backdrop.surface or len(scene.backdrop.contours):
         entries.append(
             ("Low Φ", style.TRUTH + "88", "■")
             if shaded and scene.backdrop.surface

@@ -44,7 +44,8 @@ class Charting:
         if (found := self.task.result) is not None:
             (key, own), choice = self.task.inputs, self.state.choice
             self.task.drop()
-            choice.catalogue.add_map(key, OwnProblem(f"{own.title}, mapped", found.problem, _summary(found)))
+            mapped = OwnProblem(f"{own.title}, mapped", found.problem, _summary(found), editor=found.editor)
+            choice.catalogue.add_map(key, mapped)
             self._notify(_summary(found), "info" if found.whole else "warning")
             if choice.problem == key:
                 choice.problem = key + MAPPED

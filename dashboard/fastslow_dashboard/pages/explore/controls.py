@@ -38,7 +38,7 @@ def sidebar(state: ExploreState) -> list[Field]:
             Setting(state, "stop_at", hint="Empty runs on; a rerun then takes 4,000 steps"),
             *([Setting(state, "from_fit")] if state.takes_preconditioner else []),
             Setting(state, "chains"),
-            *(Setting(choice.built_in, name) for name in choice.edits),
+            *(Setting(choice.editor, name) for name in choice.edits),
         ),
         Fold(
             "View",
@@ -76,7 +76,7 @@ def in_play(state: ExploreState, names: tuple[str, ...] | None) -> list[Field]:
         if name in settings:
             fields.append(control(method, name, choice.current))
         elif name in choice.settings:
-            fields.append(Setting(choice.built_in, name))
+            fields.append(Setting(choice.editor, name))
             fields += _hill_buttons(state)
         elif name == "problem" or name in OF_THE_PAGE:
             fields.append(

@@ -48,7 +48,7 @@ class Downloads:
 
         def work(job: Job) -> None:
             try:
-                run = _load(content, own.problem if own else None)
+                run = _load(content, self.state.choice.current if own else None)
             except Exception as error:
                 self.session.notify(f"{filename} was not opened. {explain(error)}", "warning")
             else:

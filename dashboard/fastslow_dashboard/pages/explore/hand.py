@@ -9,6 +9,7 @@ from fastslow.core.errors import InputError
 from fastslow.problems import placed_hills
 from fastslow.problems.editable import LARGEST, NARROWEST, Editable, noise_sd
 from fastslow.problems.truth import mode_hessian
+from fastslow.studies.snapshots.chart import MOST_READINGS, Readings, movable
 from fastslow.studies.snapshots.paths import semi_axes, with_axis
 from fastslow_dashboard.components.layers import Drag, Handle
 from fastslow_dashboard.pages.explore.state import ExploreState
@@ -17,6 +18,7 @@ from fastslow_dashboard.plots.style import GREY, PRECONDITIONER, TRUTH
 from fastslow_dashboard.plots.trajectory import THETA
 from fastslow_dashboard.runtime.jobs import Job, Task
 
+INDICES = [str(index) for index in range(MOST_READINGS)]
 RIM = 2  # deviations, at which K is drawn
 THINNEST = 1e-3  # of K's longer axis
 SPARE_PLACES = ((0, -2.5), (-3, 2), (3, 2.5), (3.5, -2), (-4, -1), (0, 4.5), (0, 0))  # for new hills
@@ -58,27 +60,27 @@ class Hand:
         if task.running:
             return
         if task.job is not None:
-            (built_in, settings), error = task.inputs, task.error
+            (editor, settings), error = task.inputs, task.error
             task.drop()
             if error:
                 raise InputError(error)
-            if built_in is state.choice.built_in:
+            if editor is state.choice.editor:
                 _take(state, settings)
         while self._waiting and not task.running and state.latest().recipe is state.recipe:
             self._act(self._waiting.pop(next(iter(self._waiting))))
 
     def _act(self, drag: Drag) -> None:
-        state, built_in = self.state, self.state.choice.built_in
+        state, editor = self.state, self.state.choice.editor
         kind, _, number = drag.key.partition(" ")
-        index, point = int(number) if number in list("012345") else -1, np.array([drag.x, drag.y])
+        index, point = int(number) if number in INDICES else -1, np.array([drag.x, drag.y])
         if kind == "theta":
             state.hold_at(point, drag.done)
         elif kind == "K" and index in (0, 1) and state.drag == "K":
             self._stretch(index, point)
         elif kind in ("hill", "rim") and 0 <= index < len(hills(state)):
             self._prepare(_moved_hill(hills(state), index, point[list(state.pair)], kind == "rim"))
-        elif kind in ("reading", "noise", "prior") and isinstance(built_in, Editable) and index >= 0:
-            self._prepare(_edit(state, built_in, kind, index, point))
+        elif kind in ("reading", "noise", "prior") and isinstance(editor, Editable | Readings) and index >= 0:
+            self._prepare(_edit(state, editor, kind, index, point))
 
     def _prepare(self, settings: dict[str, Any]) -> None:
         """The new problem's peak is found on a worker, where it holds up no other visitor."""
@@ -90,7 +92,7 @@ class Hand:
             mode_hessian(problem)
             job.progress(1, "")
 
-        self.task.start(work, (choice.built_in, settings))
+        self.task.start(work, (choice.editor, settings))
 
     def _stretch(self, index: int, tip: Array) -> None:
         backdrop = self._backdrop
@@ -104,7 +106,7 @@ class Hand:
 
 
 def hills(state: ExploreState) -> Array:
-    return np.reshape(getattr(state.choice.built_in, "hills", ()), (-1, 3))
+    return np.reshape(getattr(state.choice.editor, "hills", ()), (-1, 3))
 
 
 def room_for_a_hill(state: ExploreState) -> bool:
@@ -133,23 +135,27 @@ def _as_hills(placed: Array) -> dict[str, Any]:
     return {"hills": tuple(placed.round(2).ravel().tolist())}
 
 
-def _edit(state: ExploreState, built_in: Editable, kind: str, index: int, point: Array) -> dict[str, Any]:
+def _edit(
+    state: ExploreState, editor: Editable | Readings, kind: str, index: int, point: Array
+) -> dict[str, Any]:
     problem = state.choice.current
-    prior, here = problem.prior.gaussian, np.arange(len(problem.data)) == index
-    assert prior is not None
+    prior, here = problem.prior.gaussian, np.arange(count := movable(problem)) == index
     if kind == "reading":
-        return built_in.with_readings(_short(np.where(here, point[1], problem.data), 4))
+        return editor.with_readings(_short(np.where(here, point[1], problem.data[:count]), 4))
     if kind == "noise":
-        return {"noise": tuple(_short(np.where(here, max(point[1], 10 * NARROWEST), noise_sd(problem)), 2))}
+        sds = np.where(here, max(point[1], 10 * NARROWEST), noise_sd(problem)[:count])
+        return {"noise": tuple(_short(sds, 2))}
+    if prior is None:
+        return {}
     point = point[list(state.pair)]
     sds = np.where(np.arange(2) == index, np.maximum(abs(point - prior.mean), 10 * NARROWEST), prior.sds)
     return {"prior": (*_short(point if index == 2 else prior.mean, 5), *_short(sds, 3))}
 
 
 def _take(state: ExploreState, settings: dict[str, Any]) -> None:
-    assert state.choice.built_in is not None
+    assert state.choice.editor is not None
     with state.going_on():
-        state.choice.built_in.param.update(settings)
+        state.choice.editor.param.update(settings)
 
 
 def _handle(key: str, label: str, at: Array, colour: str, shape: str = "dot") -> Handle:

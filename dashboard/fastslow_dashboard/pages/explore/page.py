@@ -214,7 +214,11 @@ class ExplorePage(Page):
             return progress_bar(frame.busy, frame.fraction)
         if not self.state.allowed:
             return banner(words.cost(self.state.recipe))
-        if trouble := frame.doubt or (frame.scene.details.failures if frame.scene else ""):
+        if (
+            trouble := self.state.choice.caveat
+            or frame.doubt
+            or (frame.scene.details.failures if frame.scene else "")
+        ):
             return banner(trouble, "warning")
         recipe, look_for = self._look_for
         return banner(look_for if recipe is self.state.recipe else "")

@@ -13,7 +13,6 @@ from fastslow.core.gaussian_fit import GaussianFit
 from fastslow.core.settings import Scale
 from fastslow.methods import METHODS, PCN, Multiscale
 from fastslow.methods.slow_particle import SlowParticle
-from fastslow.problems.editable import Editable
 from fastslow.problems.truth import find_maps, has_truth
 from fastslow.studies.stability import mode_curvatures
 from fastslow_dashboard.components.values import as_text, read_number, visible_settings
@@ -31,6 +30,7 @@ MOST_BY_HAND = 3  # parameters, for a K that a link holds entry by entry
 QUICK_CALLS = 3_000_000  # of a cheap model, which a look back repeats without being asked
 RECOMPUTED_STEPS = 4000  # unless the visitor has chosen a length
 VIEW = ("show", "across", "up", "against", "zoom", "exact", "truth", "drag", "morph")
+EDITS = (("Data", "data", "noise"), ("Prior", "prior", "prior"))  # what can be dragged, given this setting
 VIEWS = {
     "Overview": "all",
     "Path and data": "path-data",
@@ -129,8 +129,8 @@ class ExploreState(ProblemState):
         names = (self.stage and self.stage.pictures) or usual
         names += ("data",) * (self.show == "all" and not self.staged)
         lone = {"posterior": "marginal"} if self.choice.current.dim == 1 else {}
-        # A visitor's own model is never called for a picture.
-        absent = {"data": self.choice.own is not None, "guest": not self.has_guest}
+        # A visitor's own model is never called for a picture, though its map may be.
+        absent = {"data": self.choice.editor is None, "guest": not self.has_guest}
         areas = [PICTURES[lone.get(name, name)] for name in names if not absent.get(name)]
         return tuple(dict.fromkeys(areas)) or ("path",)
 
@@ -288,7 +288,7 @@ class ExploreState(ProblemState):
         self.offer_coordinates(up=2)
         gallery = galleries.GALLERIES.get(self.choice.problem)
         views = ({gallery[0]: galleries.KEY} if gallery else {}) | VIEWS
-        views = {title: view for title, view in views.items() if built_in or view != "path-data"}
+        views = {title: view for title, view in views.items() if self.choice.editor or view != "path-data"}
         if views != self.param.show.get_range():  # a problem with a view of its own opens on it
             self.param.show.objects = views
             self.show = next(iter(views.values()))
@@ -301,7 +301,7 @@ class ExploreState(ProblemState):
         by_hand = "preconditioner" in kind.param and 1 < self.choice.current.dim <= MOST_BY_HAND
         self.param.preconditioner.objects = PRECONDITIONERS | ({"By hand": BY_HAND} if by_hand else {})
         self.preconditioner = usual or "none"
-        edits = {"Data": "data", "Prior": "prior"} if isinstance(built_in, Editable) else {}
+        edits = {title: key for title, key, name in EDITS if name in self.choice.edits}
         self.param.drag.objects = {"θ": "theta"} | edits | ({"K": "K"} if by_hand else {})
         self.drag, self.morph = "theta", 0
         settings = built_in.multiscale if built_in and issubclass(kind, SlowParticle) else {}

@@ -1,5 +1,6 @@
 """Several chains on one problem: where they start, and whether they have come to agree."""
 
+import functools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -13,7 +14,7 @@ from fastslow.problems.truth import Truth, mode_hessian
 from fastslow.running.run import Run
 
 SCATTER = 2.5  # deviations from the mean: wider than the posterior, and not so far that a step is unstable
-STIFFER = 2.0
+STIFFER, DIRECTIONS = 2.0, 12
 STAGES, DRAWS, FEWEST = 24, 400, 16
 
 
@@ -23,27 +24,42 @@ class Agreement(NamedTuple):
 
 
 def scattered_start(reference: Truth, number: int, start: Array) -> Array:
-    """The starts of chains 1, 2 and 3 lie a third of a turn apart, round the posterior.
+    """Where chain 1, 2 or 3 begins, if the first began at `start`: a third of a turn apart, round the posterior.
 
-    On a cheap problem in two parameters each goes on outward, toward the distance of the usual `start`, for as long
-    as the ground is no higher than there and not much stiffer than at the mode.
+    On a cheap problem in two parameters each is instead as far as is safe from the others and from the posterior.
     """
-    problem, (variances, axes) = reference.problem, np.linalg.eigh(reference.cov)
-    turns = 2 * np.pi * number / 3 + 0.3 + np.pi / 2 * np.arange(len(variances))
-    offset = SCATTER * axes @ (np.sqrt(np.abs(variances)) * np.cos(turns))
-    if not problem.prior.allows(problem.prior.to_inner((reference.mean + offset)[None]))[0]:
-        return reference.mean
-    while problem.known.box and 0 < np.hypot(*(further := 1.3 * offset)) < np.hypot(
-        *(start - reference.mean)
-    ):
-        point = reference.mean + further
-        stiffness = curvatures(hessian(Evaluator(problem), point), None)[-1]
-        if problem.potential(point) > problem.potential(start) or stiffness > STIFFER * np.trace(
-            mode_hessian(problem)
-        ):
-            break
-        offset = further
-    return reference.mean + offset
+    if not reference.problem.known.box:
+        return _around(reference, number / 3)
+    height, radius = reference.problem.potential(start)[0], np.hypot(*(start - reference.mean))
+    outposts, taken = _outposts(reference, float(height), float(radius)), [reference.mean, start]
+    for _ in range(number):
+        taken.append(
+            outposts[np.linalg.norm(outposts[:, None] - np.array(taken), axis=2).min(axis=1).argmax()]
+        )
+    return taken[-1]
+
+
+def _around(reference: Truth, turn: float) -> Array:
+    prior, (variances, axes) = reference.problem.prior, np.linalg.eigh(reference.cov)
+    angles = 2 * np.pi * turn + 0.3 + np.pi / 2 * np.arange(len(variances))
+    point = reference.mean + SCATTER * axes @ (np.sqrt(np.abs(variances)) * np.cos(angles))
+    return point if prior.allows(prior.to_inner(point[None]))[0] else reference.mean
+
+
+@functools.lru_cache(maxsize=4)
+def _outposts(reference: Truth, height: float, radius: float) -> Array:
+    """The furthest point each way that is within the radius, no higher, and not far stiffer than the mode."""
+    problem, mean, found = reference.problem, reference.mean, []
+    evaluator, stiffest = Evaluator(problem), STIFFER * np.trace(mode_hessian(problem))
+    for turn in np.arange(DIRECTIONS) / DIRECTIONS:
+        near = _around(reference, turn)
+        ray = mean + np.outer(1.3 ** np.arange(1, 20), near - mean)
+        open_ground = (np.hypot(*(ray - mean).T) < radius) & (problem.potential(ray) <= height)
+        reached = ray[np.logical_and.accumulate(open_ground)][::-1]
+        found.append(
+            next((at for at in reached if curvatures(hessian(evaluator, at), None)[-1] <= stiffest), near)
+        )
+    return np.array(found)
 
 
 def agreement(runs: Sequence[Run]) -> Agreement:

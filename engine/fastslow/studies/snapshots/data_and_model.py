@@ -8,10 +8,12 @@ import numpy as np
 from fastslow.core.arrays import Array
 from fastslow.core.problem import Problem
 from fastslow.problems.editable import noise_sd
+from fastslow.studies.snapshots.chart import movable
 from fastslow.studies.snapshots.landscape import Window
 
 NOTHING = np.empty((0, 2))
 DEVIATIONS = 2  # of the noise, either side of a datum
+MAPPED_REACH = 5
 OUTPUTS = {
     "linear": ("θ1", "k θ2", "k² θ3"),
     "banana": ("θ1", "2(θ2 − θ1²)"),
@@ -39,8 +41,9 @@ class DataAndModel:
 
 
 def data_and_model(problem: Problem, theta: Array) -> DataAndModel:
-    """It calls the model, so it is for built-in problems only."""
-    assert problem.recipe is not None
+    """It calls the model, so it is for built-in and mapped problems only."""
+    if problem.recipe is None:
+        return _mapped(problem, theta)
     shown = _VIEWS.get(problem.recipe[0], _readings)(problem, theta)
     if not len(shown.noise):
         return shown
@@ -69,6 +72,26 @@ def _readings(problem: Problem, theta: Array) -> DataAndModel:
         noise,
         OUTPUTS.get(key, () if key in READINGS else tuple(f"G{place:.0f}" for place in places)),
         misses=outputs - problem.data,
+    )
+
+
+def _mapped(problem: Problem, theta: Array) -> DataAndModel:
+    """In deviations of the stated noise, from the readings as they were given: a map reaches only a few of those."""
+    count = movable(problem)
+    places, data, sds = 1.0 + np.arange(count), problem.data[:count], noise_sd(problem)[:count]
+    outputs, readings = problem.evaluate(theta[None])[0], np.column_stack([places, data])
+    outputs[count:] = 0  # the prior's share is no miss
+    return DataAndModel(
+        _title(problem, outputs),
+        ("reading", "noise deviations"),
+        ((0.4, count + 0.6), (-MAPPED_REACH, MAPPED_REACH)),
+        np.column_stack([places, np.clip(outputs[:count], -MAPPED_REACH, MAPPED_REACH)]),
+        data=readings,
+        noise=_bars(problem, np.arange(1.0, count + 2))[: 3 * count],
+        ticks=tuple(f"{place:.0f}" for place in places),
+        readings=readings,
+        misses=outputs[:count] - data,
+        sds=sds,
     )
 
 

@@ -20,9 +20,10 @@ _ABOVE = '"attractor rough smoothed" minmax(210px, 3fr)'
 WIDE = f'{_ABOVE} "section section figures" minmax(190px, 2fr) / 1fr 1fr 1fr'
 NARROW = '"rough smoothed" 260px "attractor section" 230px "figures figures" auto / 1fr 1fr'
 PRESENTING = f'{_ABOVE} "section section section" minmax(130px, 2fr) / 1fr 1fr 1fr'
+STAGED_NARROW = '"rough smoothed" 28vh "attractor section" 22vh / 1fr 1fr'  # leaves the controls their room
 LOWEST, HIGHEST = 1.0, 3000.0  # of Φ_R, on the colour scale and in the section
-SHADES = [f"#{level:02x}{level:02x}{level:02x}" for level in range(255, 63, -1)]  # the marks need the colours
 BANDS = 12  # of shade, whose edges serve as contours
+SHADES = [f"{style.TRUTH}{round(170 * (band / (BANDS - 1)) ** 1.4):02x}" for band in reversed(range(BANDS))]
 
 
 class Landscape:
@@ -35,10 +36,12 @@ class Landscape:
             source("x", "y", name=f"lorenz-{name}-{part}") for part in ("tail", "cloud", "mode", "here")
         )
         self._shown: Surface | None = None
-        shades = LinearColorMapper(SHADES[:: len(SHADES) // BANDS], low=0, high=255)
+        shades = LinearColorMapper(SHADES, low=0, high=255)
         plot.add_glyph(self._image, Image(image="image", color_mapper=shades))
         plot.add_glyph(self._tail, Line(line_color=style.RUN, line_width=1.6))
-        plot.add_glyph(self._mode, Scatter(marker="star", size=13, fill_color=style.MAP, line_color="white"))
+        plot.add_glyph(
+            self._mode, Scatter(marker="star", size=15, fill_color=style.MAP, line_color=style.INK)
+        )
         plot.add_glyph(self._cloud, Scatter(size=7, fill_color=style.EXPLORERS, line_color="#5c3f00"))
         plot.add_glyph(self._here, Scatter(size=9, fill_color=style.RUN, line_color="white", line_width=1.2))
 
@@ -64,8 +67,8 @@ class Section:
         frame(plot.y_range, LOWEST / 2, HIGHEST)
         self._rough, self._smoothed = (source("x", "y", name=f"lorenz-section{i}") for i in (1, 2))
         self._shown: Surface | None = None
-        plot.add_glyph(self._rough, Line(line_color=style.GREY, line_width=1))
-        plot.add_glyph(self._smoothed, Line(line_color=style.GREEN, line_width=2.5))
+        plot.add_glyph(self._rough, Line(line_color=style.TRUTH, line_width=1))
+        plot.add_glyph(self._smoothed, Line(line_color=style.EXPLORERS, line_width=2.5))
 
     def draw(self, study: LorenzStudy) -> None:
         if study.smoothed is not self._shown:
@@ -98,7 +101,10 @@ class LorenzGallery(Gallery):
         return study(run)
 
     def draw(self, study: LorenzStudy) -> None:
-        self._grid.arrange(*([PRESENTING] if self.session.presenting else [WIDE, NARROW]))
+        presenting, staged = self.session.presenting, self.session.staged
+        self._grid.arrange(
+            PRESENTING if presenting else WIDE, STAGED_NARROW if presenting or staged else NARROW
+        )
         if study is self._study:
             return
         self._study = study
@@ -123,9 +129,9 @@ def _legend(study: LorenzStudy) -> str:
             ("This run", style.RUN, "solid"),
             ("Its points" if study.sigma is None else "Explorers", style.EXPLORERS, "●"),
             ("Mode", style.MAP, "★"),
-            ("Rough Φ", style.GREY, "solid"),
-            ("Smoothed Φ", style.GREEN, "solid"),
-            ("In the maps, paler is lower", "inherit", " "),
+            ("Rough Φ", style.TRUTH, "solid"),
+            ("Φ as felt", style.EXPLORERS, "solid"),
+            ("Low Φ", style.TRUTH + "88", "■"),
         ]
     )
 

@@ -39,7 +39,7 @@ LAYOUTS = {
 
 class ConvergenceBoard:
     def __init__(self) -> None:
-        self.paths = paths = new_plot("Two paths on the torus, with the same noise", "θ1", "θ2")
+        self.paths = paths = new_plot("Two paths, with the same noise", "θ1", "θ2")
         self.gap = gap = new_plot("Gap between them", "time", "gap", y_axis_type="log")
         self.rates = {name: FigureCell(f"rate-{name}", about="rate") for name in LADDERS}
         paths.grid.visible = False

@@ -2,7 +2,7 @@
 
 Goals on two cores: the slowest of 30 gets 6 frames a second and of 100 gets 2, with no errors, in under 1.5 GB,
 and memory stops growing as classes come and go (use --classes 4 to see that).
-For the processor time of a frame, whose goal is half the first release's, leave Darcy out with --no-darcy.
+For the processor time of a frame, leave Darcy out with --no-darcy.
 """
 
 import argparse
@@ -55,7 +55,7 @@ async def hold_class(server, queries, seconds, ready):
 
 
 async def measure(server, options, ready):
-    queries = [f"seed={seed}" for seed in range(options.visitors)]
+    queries = [f"seed={seed}&pictures={int(not options.full_panel)}" for seed in range(options.visitors)]
     await hold_class(server, ["", *[DARCY] * options.darcy], WARM_SECONDS, ready)
     while psutil.Process(server.process.pid).children():  # it compiles, on a machine's first run
         await asyncio.sleep(0.2)
@@ -105,6 +105,7 @@ def main():
     parser.add_argument("--classes", type=int, default=1)
     parser.add_argument("--servers", type=int, default=1, help="Processes that share the class between them")
     parser.add_argument("--darcy", action=argparse.BooleanOptionalAction, default=True)
+    parser.add_argument("--full-panel", action="store_true", help="In place of the stage")
     parser.add_argument("--json", action="store_true")
     parser.add_argument("--short", action="store_true", help="The smallest crowd, for 5 s, with no Darcy")
     options = parser.parse_args()

@@ -1,9 +1,12 @@
-"""The Explore page in headless Chromium: first plot, frames a second, and slider to changed plot."""
+"""The Explore page in headless Chromium: first plot, frames a second, and the wait after a slider or a drag."""
 
 import argparse
 import statistics
 import sys
+import time
 from pathlib import Path
+
+import psutil
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 from browsing import Server, Tab, chromium
@@ -35,6 +38,27 @@ LATENCY = f"""async (slider, J) => {{
     {PAINTED}
     return performance.now() - began
 }}"""
+# An arrow key moves a handle as the pointer does. The answer is in once this source has other numbers.
+DRAG = f"""async (handle, [name, key]) => {{
+    const source = Bokeh.documents[0].get_model_by_name(name), began = performance.now()
+    const numbers = () => String([source.data.x.slice(0, 200), source.data.y.slice(0, 200)]), before = numbers()
+    handle.dispatchEvent(new KeyboardEvent("keydown", {{key}}))
+    while (numbers() === before) {{
+        if (performance.now() - began > 10000) throw new Error(`${{name}} did not follow`)
+        await new Promise((done) => setTimeout(done, 2))
+    }}
+    {PAINTED}
+    return performance.now() - began
+}}"""
+# For each: the link, the handle, and the source that shows the answer. The runs are playing.
+DRAGS = {
+    "theta": ("pictures=1", "theta", "path-start"),
+    "reading": ("pictures=1&drag=data", "reading 0", "path-contours"),
+    "noise": ("pictures=1&drag=data", "noise 0", "path-contours"),
+    "prior": ("pictures=1&problem=banana&drag=prior", "prior 2", "path-contours"),
+    "K": ("pictures=1&problem=banana&preconditioner=hand&drag=K", "K 0", "path-K"),
+    "hill": ("pictures=1&problem=hills", "hill 0", "path-contours"),
+}
 
 
 def latency(tab):
@@ -52,28 +76,51 @@ def first_plot(browser, server):
     return seconds
 
 
-def measure(browser, short):
-    with Server() as server:
-        tab = Tab(browser, server.url)
-        tab.until(lambda: tab.data("kde", "image"))
-        tab.page.wait_for_timeout(9000)  # the server finishes its imports after its first visitor
-        spent, browser_spent = server.processor_seconds, busy_seconds(tab)
-        rate = tab.page.evaluate(FRAME_RATE)
-        figures = {
-            "frames a second (goal 25)": rate,
-            "server's processor, ms a frame": 200 * (server.processor_seconds - spent) / rate,
-            "browser's processor, ms a frame": 200 * (busy_seconds(tab) - browser_spent) / rate,
-        }
-        if short:
+def frames(browser, server, name, query):
+    tab = Tab(browser, f"{server.url}?{query}")
+    tab.until(lambda: tab.data("kde") or tab.data("posterior"))
+    tab.page.wait_for_timeout(2000)
+    spent, browser_spent = server.processor_seconds, busy_seconds(tab)
+    rate = tab.page.evaluate(FRAME_RATE)
+    yield f"{name}: frames a second (goal 30)", rate
+    yield f"{name}: server's processor, ms a frame", 200 * (server.processor_seconds - spent) / rate
+    yield f"{name}: browser's processor, ms a frame", 200 * (busy_seconds(tab) - browser_spent) / rate
+    tab.close()
+
+
+def drag(browser, server, name, moves):
+    query, key, source = DRAGS[name]
+    tab = Tab(browser, f"{server.url}?{query}")
+    handle, times = tab.page.locator(f'[data-handle="{key}"]'), []
+    tab.until(lambda: handle.count() and tab.data(source))
+    tab.page.wait_for_timeout(1000)
+    for _ in range(moves):
+        times.append(handle.evaluate(DRAG, [source, "ArrowUp"]))
+        tab.page.wait_for_timeout(1000)  # the handle is let go, and that is answered too
+    tab.close()
+    yield f"{name}: from a drag to the changed plot, ms (goal 100)", statistics.median(times)
+
+
+def measure(browser, server, options):
+    first_plot(browser, server)
+    time.sleep(7)  # the server finishes its imports after its first visitor, and then compiles what it lacks
+    while psutil.Process(server.process.pid).children():
+        time.sleep(0.5)
+    if "frames" in options.parts:
+        yield from frames(browser, server, "the stage", "")
+        yield from frames(browser, server, "the full panel", "show=all")
+    if "drags" in options.parts:
+        for name in options.handles:
+            yield from drag(browser, server, name, options.moves)
+    if "sliders" in options.parts:
+        for name, mode in ("live", "live"), ("rerunning 4,000 steps", "recompute"):
+            tab = Tab(browser, f"{server.url}?mode={mode}")
+            tab.until(lambda tab=tab: tab.data("kde"))
+            yield f"slider to plot, {name}, ms (goal 100)", latency(tab)
             tab.close()
-            return figures
-        figures["slider to plot, live, ms (goal 150)"] = latency(tab)
-        tab.press("Rerun from the seed")
-        tab.page.wait_for_timeout(1000)
-        figures["slider to plot, rerunning 4,000 steps, ms (goal 150)"] = latency(tab)
-        tab.close()
+    if "first" in options.parts:
         times = [first_plot(browser, server) for _ in range(3)]
-        return figures | {"first plot, with an empty browser cache, s (goal 3)": statistics.median(times)}
+        yield "first plot, with an empty browser cache, s (goal 3)", statistics.median(times)
 
 
 def busy_seconds(tab):
@@ -87,12 +134,14 @@ def busy_seconds(tab):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--short", action="store_true", help="Frames only")
+    parts = ["frames", "drags", "sliders", "first"]
+    parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
+    parser.add_argument("--handles", nargs="+", choices=DRAGS, default=list(DRAGS))
+    parser.add_argument("--moves", type=int, default=9, help="Of each handle")
     options = parser.parse_args()
-    with chromium() as browser:
-        figures = measure(browser, options.short)
-    for name, value in figures.items():
-        print(f"{name}: {value:.3g}")
+    with chromium() as browser, Server() as server:
+        for name, value in measure(browser, server, options):
+            print(f"{name}: {value:.3g}", flush=True)
 
 
 if __name__ == "__main__":

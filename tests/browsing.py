@@ -15,6 +15,9 @@ import psutil
 
 ROOT = Path(__file__).resolve().parents[1]
 FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
+# Chromium's own toolbars are web pages, which it would otherwise load for every visitor.
+FLAGS += ["--disable-features=WebUIOmniboxPopup,WebUIOmniboxAimPopup,InitialWebUI,PreloadTopChromeWebUI"]
+FLAGS += ["--disable-software-rasterizer"]
 PATIENCE = 60_000  # ms: the first run on a machine compiles
 
 _COLUMN = """([name, column]) => {
@@ -133,7 +136,7 @@ class Tab:
         deadline = time.monotonic() + PATIENCE / 1000
         while not (result := condition()):
             assert time.monotonic() < deadline, f"waited in vain; faults: {self.faults}"
-            self.page.wait_for_timeout(50)
+            self.page.wait_for_timeout(100)
         return result
 
     def sees(self, text):

@@ -1,12 +1,20 @@
 """A visitor without a browser: a real websocket client that pulls the page and acknowledges its frames."""
 
+import asyncio
 import json
 import re
 import time
 import uuid
+from concurrent.futures import ThreadPoolExecutor
 
 from tornado.httpclient import AsyncHTTPClient, HTTPRequest
 from tornado.websocket import websocket_connect
+
+
+def on_a_thread(visit):
+    """Playwright may have left an event loop running on this one."""
+    with ThreadPoolExecutor() as threads:
+        return threads.submit(asyncio.run, asyncio.wait_for(visit, 120)).result()
 
 
 def _objects(node):

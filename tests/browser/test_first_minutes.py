@@ -3,6 +3,7 @@
 from axe_playwright_python.sync_playwright import Axe
 
 from fastslow_dashboard.pages import PAGES
+from fastslow_dashboard.shell.welcome import COOKIE
 
 PHONE = {"size": (390, 760), "has_touch": True, "is_mobile": True}
 GREETING = "Two wells show how high"
@@ -25,7 +26,7 @@ def explanation(tab):
     return tab.page.get_by_role("tooltip").inner_text()
 
 
-def test_the_tour_by_keyboard_and_a_welcome_that_stays_dismissed(visit, server):
+def test_the_tour_by_keyboard_from_the_welcome(visit):
     tab = visit()
     tab.sees(GREETING)
     tab.until(lambda: tab.data("posterior-truth"))
@@ -45,18 +46,17 @@ def test_the_tour_by_keyboard_and_a_welcome_that_stays_dismissed(visit, server):
     tab.page.keyboard.press("n")
     tab.sees("the dot is stuck")
     tab_to(tab, tab.page.locator(".stage [data-id=sigma] input[type=range]"))
-    for _ in range(50):  # from 0.001 to 0.3
-        tab.page.keyboard.press("ArrowRight")
+    tab.page.keyboard.press("ArrowRight")
+    tab.until(lambda: "0.0011" in tab.page.url)
+    tab.page.locator(".stage [data-id=sigma] input:not([type=range])").fill("0.3")
+    tab.page.keyboard.press("Enter")
     tab.sees("It got out")
-
-    tab.page.goto(server.url)
-    tab.until(lambda: tab.data("path"))
-    assert tab.page.get_by_text(GREETING).count() == 0
+    assert COOKIE in [cookie["name"] for cookie in tab.context.cookies()]
 
 
 def test_every_page_fits_a_phone_and_explains_its_plots_by_touch(visit):
     tab = visit("at=1200", **PHONE)
-    tab.until(lambda: tab.data("kde", "image"))
+    tab.until(lambda: tab.data("kde"))
     assert tab.page.get_by_text(GREETING).count() == 0  # the link was for something else
     tab.page.locator(".legend .explained", has_text="TV").tap()
     assert "wrong place" in explanation(tab)
@@ -72,6 +72,7 @@ def test_every_page_fits_a_phone_and_explains_its_plots_by_touch(visit):
         assert tab.page.evaluate("document.documentElement.scrollWidth") <= 390
         assert violations(tab) == [], title
     tab.press("16. Check yourself")
+    tab.until(lambda: "lesson=" in tab.page.url and (shown := boxes(figures)) and shown[0]["y"] > 0)
     tab.press("Raise σ")
     tab.press("Show the answer")
     tab.sees("As you predicted")

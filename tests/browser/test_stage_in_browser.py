@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from fastslow_dashboard.shell.welcome import COOKIE
+
 PHONE = {"size": (390, 760), "has_touch": True, "is_mobile": True}
 
 
@@ -44,9 +46,11 @@ def test_a_newcomer_drags_things_and_their_choice_of_the_full_panel_is_remembere
     for key, count in (("p", 3), ("Escape", 9), ("p", 3)):
         page.keyboard.press(key)
         tab.until(lambda count=count: len(plots_shown(tab)) == count)
+    tab.context.add_cookies([{"name": COOKIE, "value": "1", "url": server.url}])
     page.goto(server.url)
     tab.sees("Save and reopen")
     tab.until(lambda: len(plots_shown(tab)) == 9)
+    assert page.get_by_text("Take the tour").count() == 0
 
 
 def test_on_a_phone_a_swipe_scrolls_a_finger_drags_and_presenter_mode_has_a_way_out(visit):

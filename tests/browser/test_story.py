@@ -38,6 +38,10 @@ _BOXES = """() => {
     walk(document)
     return found
 }"""
+# N, so many times at once that the stages on the way are not each painted.
+_NEXT = """(presses) => {
+    while (presses--) document.body.dispatchEvent(new KeyboardEvent("keydown", {key: "n", bubbles: true}))
+}"""
 
 
 def address(tab):
@@ -89,7 +93,7 @@ def test_the_tour_the_lessons_and_the_presets_show_their_plots_in_one_visit(visi
         check(tab, stop.title, stop.link)
         tab.page.keyboard.press("n")
     tab.press("1. Will the tunnel flood?")
-    shown = None
+    shown, presses = None, 0
     for lesson in load_library([]).built_in.values():
         for number, experiment in enumerate(lesson.experiments, 1):
             for stage in lesson.stages:
@@ -97,9 +101,12 @@ def test_the_tour_the_lessons_and_the_presets_show_their_plots_in_one_visit(visi
                 layout = experiment.page, query.get("pictures"), lesson.name
                 if shown != (shown := layout):  # other stages leave every plot where it is
                     place = {"lesson": lesson.name, "stage": f"{stage}{number if number > 1 else ''}"}
+                    tab.page.evaluate(_NEXT, presses)
+                    presses = 0
                     tab.until(lambda place=place: place.items() <= address(tab).items())
                     check(tab, place, query, experiment.page)
-                tab.page.keyboard.press("n")
+                presses += 1
+    tab.page.evaluate(_NEXT, presses)
     tab.sees("They take about five minutes each")
     tab.press("Explore")
     tab.until(lambda: address(tab)["page"] == "explore")

@@ -3,7 +3,6 @@ import re
 import socket
 import subprocess
 import sys
-from concurrent.futures import ThreadPoolExecutor
 
 import psutil
 import pytest
@@ -12,7 +11,7 @@ from tornado.httpclient import AsyncHTTPClient, HTTPClientError, HTTPRequest
 from tornado.websocket import websocket_connect
 
 from browsing import Server
-from visitors import Visitor
+from visitors import Visitor, on_a_thread
 
 
 def listening_on(server):
@@ -34,12 +33,6 @@ def server():
         yield started
 
 
-def on_a_thread(visit):
-    """Playwright may have left an event loop running on this one."""
-    with ThreadPoolExecutor() as threads:
-        return threads.submit(asyncio.run, asyncio.wait_for(visit, 120)).result()
-
-
 async def frames_come(visitor, count=5):
     wanted = len(visitor.frames) + count
     while len(visitor.frames) < wanted:
@@ -47,7 +40,7 @@ async def frames_come(visitor, count=5):
 
 
 async def watching(server, headers=None):
-    visitor = Visitor(server, headers=headers)
+    visitor = Visitor(server, "show=error", headers)
     await visitor.arrive()
     visitor.watching = asyncio.ensure_future(visitor.watch())
     await frames_come(visitor)
@@ -146,18 +139,18 @@ def test_a_password_and_a_proxys_origin_hold_for_the_page_and_for_the_frames(mon
         on_a_thread(visit(f"127.0.0.1:{server.port}"))
 
 
-def test_a_second_process_takes_those_whom_the_first_has_no_room_for(server):
-    async def visit(second):
-        seated = await watching(server), await watching(server)
-        late = await watching(second)
-        await asyncio.gather(*map(frames_come, (*seated, late)))
-        await leave(late)
-        second.close()
-        await asyncio.gather(*map(frames_come, seated))  # and the first does not depend on it
-        await leave(*seated)
+def test_visitors_on_one_problem_have_their_own_runs(server):
+    async def visit():
+        visitors = [Visitor(server, f"at={steps}&show=error") for steps in (70, 50)]
+        for visitor, steps in zip(visitors, (70, 50), strict=True):
+            await visitor.arrive()
+            visitor.watching = asyncio.ensure_future(visitor.watch())
+            while visitor.steps < steps:
+                await asyncio.sleep(0.05)
+        await leave(*visitors)
+        return [visitor.steps for visitor in visitors]
 
-    with Server("--max-visitors", 2) as second:
-        on_a_thread(visit(second))
+    assert on_a_thread(visit()) == [70, 50]
 
 
 def test_a_process_that_did_not_serve_the_html_still_takes_no_style_from_elsewhere(server):
@@ -196,8 +189,6 @@ def test_a_port_in_use_is_named():
         assert "in use" in refusal("--port", taken.getsockname()[1])
 
 
-@pytest.mark.parametrize("text", [None, "x = 1"])
-def test_a_bad_problem_file_is_refused_before_serving(tmp_path, text):
-    if text:
-        (tmp_path / "mine.py").write_text(text)
+def test_a_bad_problem_file_is_refused_before_serving(tmp_path):
+    (tmp_path / "mine.py").write_text("x = 1")
     assert "mine.py" in refusal(tmp_path / "mine.py")

@@ -83,7 +83,9 @@ def _may_matter(objective: Objective, search: Search, end: Descent) -> bool:
         return False
     low = value < best.value + NEGLIGIBLE
     if not end.reached:  # it may have run out of patience in another mode's curved valley
-        far = all(mode.squared_scores(end.point[None])[0] > 100 * objective.dim for mode in search.modes)
+        twin = any(abs(value - mode.value) < SAME for mode in search.modes)  # which no such end would be
+        reach = (multistart.BOWL if twin else 100) * objective.dim
+        far = all(mode.squared_scores(end.point[None])[0] > reach for mode in search.modes)
         hopeful = low or search.telling  # where probes tell, it began on what was seen to be another hill
         affordable = len(search.weightless) < 2 * max(search.rounds, 1)
         return far and hopeful and affordable and not best.is_stepped and prior is not None

@@ -95,7 +95,9 @@ def test_a_model_that_always_fails_stops_with_its_own_traceback(adjusted):
 
 def test_a_model_that_always_hangs_stops_sooner(monkeypatch):
     monkeypatch.setattr("fastslow.evaluation.threads.LEAST_PATIENCE", 0.3)
-    monkeypatch.setattr("fastslow.evaluation.threads.IDLE", np.inf)  # so short a wait cannot tell
+    # So short a wait could take what earlier tests left running for the work of these calls.
+    monkeypatch.setattr("fastslow.evaluation.threads.IDLE", np.inf)
+    monkeypatch.setattr("psutil.Process.children", lambda *_, **__: [])
     release = threading.Event()
     with ThreadPoolExecutor(4) as threads:
         problem = fs.Problem(lambda x: release.wait(), [0], 1, start=[1])

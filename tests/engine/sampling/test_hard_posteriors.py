@@ -19,6 +19,7 @@ from hard_problems import (
     rosenbrock_chain,
     two_hills,
 )
+from ordinary_problems import four_modes
 
 # One of each kind. Tests below and in test_small_budgets.py have the other kinds, and the benchmark has every case.
 NAMED = [
@@ -97,6 +98,11 @@ def test_a_hill_is_found_though_every_descent_stalls_on_its_kinks():
 def test_probes_on_known_hills_do_not_crowd_out_those_on_a_new_one():
     case = hills(19, stats.logistic)
     assert_right(fs.solve(case.problem, seed=19, ess=1000), case)
+
+
+def test_a_twin_is_followed_though_its_descents_stall_near_another_mode():
+    result = fs.solve(four_modes(1003).problem, seed=1003, budget=18_000)
+    assert len({tuple(np.sign(mode.point[2:4])) for mode in result.modes}) == 4
 
 
 def test_the_floor_of_a_thin_valley_is_not_taken_for_many_minima():

@@ -176,7 +176,7 @@ def _spanning(modes: list[Mode]) -> Component:
     """The Gaussian with the mean and covariance of theirs in equal shares."""
     points = np.array([mode.point for mode in modes])
     columns = np.hstack([(points - points.mean(axis=0)).T, *(mode.frame for mode in modes)])
-    return Component.gaussian(points.mean(axis=0), np.linalg.qr(columns.T, "r").T / len(modes) ** 0.5)
+    return Component.gaussian(points.mean(axis=0), np.linalg.qr(columns.T).R.T / len(modes) ** 0.5)
 
 
 def _prior_root(objective: Objective) -> Array:

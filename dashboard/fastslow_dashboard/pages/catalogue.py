@@ -166,8 +166,9 @@ class ProblemChoice(State):
 
     def edited(self, settings: dict[str, Any]) -> Problem:
         """The problem that `current` would be with these settings."""
+        kind: Any = type(self.editor)
         values = tuple((name, settings.get(name, getattr(self.editor, name))) for name in self.settings)
-        return _built(type(self.editor), values)
+        return _built(kind, values)
 
     def recall(self) -> None:
         """Take what the visitor has made of this problem on another page."""

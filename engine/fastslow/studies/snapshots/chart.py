@@ -85,7 +85,7 @@ def leaves_the_map(problem: Problem) -> bool:
     """Whether a mapped problem's posterior is cut off at an edge, as other readings can make it."""
     if not isinstance(problem.forward, Interpolant):
         return False
-    potentials = problem.potential(_grid(np.transpose(problem.known.box), FINE)).reshape(FINE, FINE)
+    potentials = problem.potential(_grid(np.array(problem.known.box).T, FINE)).reshape(FINE, FINE)
     return bool((_cut_off(potentials, SLIGHT) & problem.forward.open_edges).any())
 
 

@@ -20,6 +20,7 @@ nav:
       - tutorials/teach.md
       - tutorials/tune.md
       - tutorials/solve.md
+      - tutorials/field.md
       - tutorials/fit.md
   - How to:
       - dashboard.md
@@ -28,6 +29,7 @@ nav:
       - your-own-model.md
       - solve.md
       - slow-models.md
+      - fields.md
       - fitting.md
       - commands.md
   - The methods:

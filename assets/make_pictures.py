@@ -115,6 +115,10 @@ def growth_pairs():
     return Image.open(io.BytesIO(as_image(tutorial("solve")[1]["pairs"])))
 
 
+def field():
+    return Image.open(io.BytesIO(as_image(tutorial("field")[1]["result"].plot("field"))))
+
+
 def groups():
     return Image.open(tutorial("fit")[0] / "groups.png")
 
@@ -158,7 +162,7 @@ def explore():
     )
 
 
-STILLS = (growth_fit, growth_pairs, groups, anatomy, lesson, tune, solve_page, fit_page, first_screen)
+STILLS = (growth_fit, growth_pairs, field, groups, anatomy, lesson, tune, solve_page, fit_page, first_screen)
 MAKERS = {make.__name__.replace("_", "-"): make for make in (*STILLS, explore)}
 
 

@@ -187,6 +187,30 @@ def wells(rng):
     return _flow(rng, lambda x: x, rng.uniform(0.7, 2), 10 ** rng.uniform(-1.8, -1.2), "smooth")
 
 
+def recharged(rng):
+    """More rain and more permeable rock give much the same heads."""
+    field, cells = _field(rng, (10, 10)), rng.choice(100, rng.integers(8, 25), replace=False)
+
+    def model(x):
+        runs = (groundwater.flow(row[:100].reshape(10, 10), 4 * np.exp(0.3 * row[100])) for row in x)
+        return np.array([heads.ravel()[cells] for heads, _ in runs])
+
+    return Case(model, field, 10 ** rng.uniform(-1.8, -1.3), rng, plain=1)
+
+
+def gained(rng):
+    """Tomography through an amplifier of unknown gain."""
+    field = _field(rng, (10, 10))
+    rays = _rays(rng, field, rng.integers(10, 30))
+    return Case(
+        lambda x: np.exp(0.2 * x[:, 100:]) * (x[:, :100] @ rays.T),
+        field,
+        10 ** rng.uniform(-1.5, -1),
+        rng,
+        plain=1,
+    )
+
+
 def ten_of_200(rng):
     """Ten directions or ten coordinates matter, each through a bent response."""
     axes = np.linalg.qr(rng.standard_normal((200, 10)))[0] if rng.random() < 0.5 else np.eye(200)[:, ::20]
@@ -222,7 +246,10 @@ def peaks(rng):
     )
 
 
-ORDINARY = {each.__name__: each for each in (kriging, tomography, attenuation, heat, wells, ten_of_200)}
+ORDINARY = {
+    each.__name__: each
+    for each in (kriging, tomography, attenuation, heat, wells, recharged, gained, ten_of_200)
+}
 DEFEATING = {each.__name__: each for each in (blocks, threshold, squares, peaks)}
 
 

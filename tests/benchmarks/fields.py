@@ -102,7 +102,9 @@ def aquifers(seeds):
 
 def judged(family, seed):
     case, rows, result = drawn(family, seed), [], None
-    mean, sd, doubt = case.reference(*((48, 2000) if family in ("wells", "blocks") else (64, 3000)))
+    mean, sd, doubt = case.reference(
+        *((48, 2000) if family in ("wells", "recharged", "blocks") else (64, 3000))
+    )
     cells = slice(case.field.size if case.field else None)
     for budget in 100, 200, 400:
         result = (

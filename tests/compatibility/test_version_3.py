@@ -47,3 +47,18 @@ def test_a_release_that_knows_none_of_the_tags_loses_nothing_that_is_owned(stop,
         np.testing.assert_equal(now.to_dict()["modes"], then.to_dict()["modes"])
         np.testing.assert_equal((now.log_evidence, now.converged), (then.log_evidence, then.converged))
     assert_goes_on_to_the_truth(now)
+
+
+@pytest.mark.parametrize("tags", [saving.TAGS, dict.fromkeys(saving.TAGS, "a later one")])
+def test_a_saved_field_opens_with_its_runs_forecasts_and_samples(tags, monkeypatch):
+    """It is `fs.solve(fs.problems.aquifer(side=4), emulate=True, budget=80)`, resumed to exact samples."""
+    monkeypatch.setattr(saving, "TAGS", tags)
+    saved = fs.load(FOLDER / "field.npz")
+    assert not saved.emulated and saved.field().samples.shape[1:] == saved.forecast("heads").shape == (4, 4)
+    last = saved.runs.iloc[-1]
+    assert last["forecast flux"] == pytest.approx(
+        saved.problem.forward(last[:16].to_numpy().reshape(4, 4))["flux"]
+    )
+    longer = saved.resume(saved.evaluations + 200)
+    assert longer.evaluations > saved.evaluations
+    np.testing.assert_array_equal(longer.samples[:, :8], saved.samples[:, :8])

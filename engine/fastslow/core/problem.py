@@ -87,7 +87,8 @@ class Problem:
         self.dim = len(self.prior.names or (guess if gaussian is None else gaussian.mean))
         if given is not None and not len(given) == len(set(given)) == self.dim:
             raise InputError(f"names must be {self.dim} different names, one a parameter, but is {given}.")
-        self.likelihood = as_likelihood(observed, self.dim, noise, noise_sd, noise_cov)
+        # How many of a field's cells the data inform is known only once it is solved.
+        self.likelihood = as_likelihood(observed, len(self.prior.plain(self.dim)), noise, noise_sd, noise_cov)
         every = list(self.prior.entries) if isinstance(self.prior, NamedPriors) else given
         self.model = Model(
             run_elsewhere if forward is None else forward,

@@ -158,18 +158,8 @@ def _log_mass(draws: Draws) -> float:
 
 
 def _outputs(target: Target, found: Posterior, runs: Runs, points: Array) -> Array:
-    """Emulated as their errors are, so that those which must be positive stay so. Gaps in the data get theirs too."""
     surrogate = found.emulator.surrogate
-    known, shares = runs.outputs[found.runs.numbers[surrogate.fitted]], surrogate.shares(points)
-    outputs = shares @ known
-    for block in target.objective.likelihood.blocks:
-        if not block.noise.additive:
-            own = known[:, block.places]
-            logs = np.exp(shares @ np.log(own))
-            outputs[:, block.places] = np.where(
-                (own > 0).all(axis=0), logs, np.maximum(outputs[:, block.places], 0)
-            )
-    return outputs
+    return target.emulated(runs.outputs[found.runs.numbers[surrogate.fitted]], surrogate.shares(points).dot)
 
 
 def _mode(target: Target, found: Posterior, point: Array) -> Mode:

@@ -1,6 +1,6 @@
 """A problem as the emulator sees it: where its parameters may lie, and how well some outputs fit. No model."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -79,6 +79,19 @@ class Target:
         sizes = np.where(self.markers.among(outputs).any(axis=1), np.nan, np.abs(errors).max(axis=1))
         errors[~(sizes / SWAMPING < max(np.fmin.reduce(sizes, initial=np.inf), 1))] = np.nan
         return np.clip(errors, -HUGE, HUGE)
+
+    def emulated(self, known: Array, through: Callable[[Array], Array]) -> Array:
+        """Outputs elsewhere, from the runs' and an emulator of any values.
+
+        They are emulated as their errors are, so that those which must be positive stay so. Gaps in the data get
+        theirs too.
+        """
+        signed = np.ones(known.shape[1], bool)
+        for block in self.objective.likelihood.blocks:
+            signed[block.places] = block.noise.additive
+        logged = ~signed & ~(known <= 0).any(axis=0)
+        outputs = through(np.log(known, out=known.copy(), where=logged))
+        return np.where(signed, outputs, np.exp(outputs, out=np.maximum(outputs, 0), where=logged))
 
     def parts(self) -> Iterator[tuple[Block, slice]]:
         """Each block of observations, and its columns among the errors."""

@@ -50,7 +50,11 @@ def _along_a_line(
 def _maps(field: Field, name: str, mean: Array, sd: Array, removed: Array, draws: Array) -> list[Plot]:
     low, high = np.quantile(draws, [0.005, 0.995])
     shades = min(low, mean.min()), max(high, mean.max())
-    first = [(f"{name}: mean", mean, shades), ("Deviation", sd, (0, sd.max())), (REMOVED, removed, (0, 1))]
+    first = [
+        (f"{name}: mean", mean, shades),
+        ("Deviation", sd, (0.99 * sd.min(), sd.max())),
+        (REMOVED, removed, (0, 1)),
+    ]
     drawn = [(f"Draw {i + 1}", draw, shades) for i, draw in enumerate(draws)]
     planes = [(0, 1)] if field.points.shape[1] == 2 else [(0, 1), (0, 2), (1, 2)]
     rows = [*((plane, first) for plane in planes), (planes[0], drawn)]
@@ -107,5 +111,5 @@ def cells_on(field: Field, plane: tuple[int, int]) -> Array:
     )
     tree = KDTree(places)
     gaps, cells = tree.query(pixels)
-    spacings = tree.query(places, min(6, field.size))[0].reshape(field.size, -1)[:, -1]
+    spacings = tree.query(places, min(14, field.size))[0].reshape(field.size, -1)[:, -1]
     return np.where(gaps <= spacings[cells], cells, -1)

@@ -59,11 +59,11 @@ class LargeVerdict(RunsVerdict):
             and mirrors.were_tried(found.learnt)
             and mirrors.shows_another_mode(found.learnt)
         ):
-            finding = "The model turns back on itself within the prior, so there may be other modes, such as a mirror image."
+            finding = "The model turns back on itself within the prior, so there may be other modes."
             advice = "This answer holds only one. Give a prior that chooses among them."
             self.faults.append(Notice("several-modes", finding, advice, modes=2))
         if found is not None:
-            self._about_the_fit(found)
+            self._about_the_fit(found, chains is None)
             self.faults += filter(
                 None, [misplaced_outputs(target.objective.likelihood, emulation.runs.outputs)]
             )
@@ -98,26 +98,26 @@ class LargeVerdict(RunsVerdict):
             self.faults.append(
                 Notice("search-unsettled", "No run has looked for a mirror image of the posterior yet.")
             )
-        if any(error > VAGUE_LEVEL for _, error in found.level_errors):
-            finding = "The model can follow nearly every observation, so they say too little about the noise."
-            self.faults.append(Notice("few-observations", finding, f"Give the noise's sd. {EXACT}"))
 
-    def _about_the_fit(self, found: Regressed) -> None:
-        learnt, objective = found.learnt, self.target.objective
+    def _about_the_fit(self, found: Regressed, emulated: bool) -> None:
+        learnt, likelihood = found.learnt, self.target.objective.likelihood
+        vague = any(level.law is None for _, level in likelihood.estimated)
+        if any(error > VAGUE_LEVEL for _, error in found.level_errors) and (emulated or vague):
+            finding = "The model can follow nearly every observation, so they say too little about the noise."
+            self.faults.append(Notice("few-observations", finding, "Give the noise's sd, or a prior for it."))
         if found.informed < UNMOVED and np.ptp(learnt.values[0], axis=0).max() == 0:
             finding = "The data identify nothing: every run gave the same outputs."
             self.faults.append(
                 Notice("prior-only", finding, "Check that the model uses its parameters.", parameters=[])
             )
-        elif not objective.likelihood.levels:
-            # Under the prior and the stated noise, the least Φ_R is half a χ² with a degree for each observation.
-            if (ratio := noise_ratio(learnt.least_squares, objective.likelihood.count)) > 1:
-                finding = f"The data lie {ratio:.3g} times as far from the prior's outputs as it and the noise allow."
-                advice = (
-                    "The noise may be understated, the prior too narrow or too smooth, or the model wrong."
-                )
-                # Unless the model is linear, a fit so poor may be only a local one.
-                local = ratio > POOR_FIT and not mirrors.is_straight(learnt)
-                (self.faults if local else self.remarks).append(
-                    Notice("misfit", finding, advice, misfit=ratio, ratio=ratio)
-                )
+        # Under the prior and the stated noise, the least Φ_R is half a χ² with a degree for each observation.
+        elif not likelihood.levels and (ratio := noise_ratio(learnt.least_squares, likelihood.count)) > 1:
+            finding = (
+                f"The data lie {ratio:.3g} times as far from the prior's outputs as it and the noise allow."
+            )
+            advice = "The noise may be understated, the prior too narrow or too smooth, or the model wrong."
+            # Unless the model is linear, a fit so poor may be only a local one.
+            local = ratio > POOR_FIT and not mirrors.is_straight(learnt)
+            (self.faults if local else self.remarks).append(
+                Notice("misfit", finding, advice, misfit=ratio, ratio=ratio)
+            )

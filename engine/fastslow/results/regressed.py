@@ -81,7 +81,11 @@ class Regressed:
     def outputs(self) -> tuple[Array, Array]:
         """At the mode, and at draws."""
         fine, coarse = self.emulation.runs.outputs, (self.emulation.coarse or self.emulation.runs[:0]).outputs
-        return self.draws.at_mode(fine, coarse), self.draws.of(fine, coarse, how_many(10 * fine.shape[1]))
+        count = how_many(10 * fine.shape[1])
+        outputs = self.target.emulated(
+            np.vstack([fine, coarse]), lambda both: self.draws.of(both[: len(fine)], both[len(fine) :], count)
+        )
+        return outputs[0], outputs[1:]
 
     def forecast(self, name: str) -> Array:
         """Draws. Where the coarse model does not give it, it is learnt from the fine runs alone."""
@@ -96,7 +100,7 @@ class Regressed:
             coarse if coarse is not None and coarse.shape[1:] == shape else np.zeros((len(cheap), *shape))
         )
         draws = self.draws.of(fine, coarse.reshape(len(coarse), fine.shape[1]), how_many(fine.shape[1]))
-        return draws.reshape(-1, *shape)
+        return draws[1:].reshape(-1, *shape)
 
     def _spreads(self) -> Array:
         """The share of its prior's deviation that each parameter keeps."""

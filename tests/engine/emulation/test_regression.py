@@ -62,6 +62,18 @@ def test_forecasts_and_the_worth_of_a_reading_are_the_closed_form():
     assert result.evaluations == linear().evaluations and result.forecasts == ["corner", "edge"]
 
 
+def test_a_forecast_may_bend_where_the_data_do_not():
+    def model(x):
+        return {"y": np.exp(BLUR @ x.ravel()), "mass": np.exp(x).mean()}
+
+    problem = fs.Problem(model, {"y": np.exp(DATA)}, prior={"x": FIELD}, noise=fs.noise.LogNormal(0.1))
+    result, (mean, cov) = fs.solve(problem, emulate=True), kriged(0.01 * np.eye(25))
+    masses = np.exp(np.random.default_rng(0).multivariate_normal(mean, cov, 20_000)).mean(axis=1)
+    assert result.forecast().mean == pytest.approx(masses.mean(), abs=0.4 * masses.std())
+    assert result.forecast().sd == pytest.approx(masses.std(), rel=0.3)
+    assert result.predict().median == pytest.approx(np.exp(BLUR @ mean), rel=0.02)
+
+
 def test_a_field_is_shown_as_a_field():
     from fastslow.results.report import solve_report
 

@@ -1,6 +1,6 @@
 """How far a learnt posterior may be from the true one, judged from the runs alone.
 
-No one sign is enough: two halves of the runs can agree on a wrong answer. So six are added in quadrature, with weights
+No one sign is enough: two halves of the runs can agree on a wrong answer. So several are added in quadrature, with weights
 that were fitted to the errors on the problems of tests/field_problems.py, seeds 0 to 4.
 """
 
@@ -23,7 +23,8 @@ WEIGHTS = {  # for the error in the mean, and in the deviations
     "halves": (0.8, 1.0),  # the change from half the runs, as far as it foretells that from very many
     "bolder": (0.8, 0.4),  # the change if the regression's errors were smaller
     "warier": (0.3, 0.45),  # and larger
-    "step": (1.1, 0.0),  # that the centre had still to take
+    "unsettled": (1.0, 0.0),  # how far the mean might still move
+    "skew": (0.13, 0.05),  # of the mean from the mode, which is only the first term of a series
     "bend": (0.3, 0.45),  # how far the curvature moves a draw
     "unexplained": (1.1, 0.55),  # the regression's errors, as a share of each output's spread under the prior
 }
@@ -61,7 +62,8 @@ def accuracy(learnt: Learnt) -> Accuracy:
         "halves": gaps * np.sqrt(left / (1 - left)),
         "bolder": gauge.gaps(updated(features, model, 1 / CAUTION)),
         "warier": gauge.gaps(updated(features, model, CAUTION)),
-        "step": gauge.size((update.mean - update.skew) @ features.rows - features.centre),
+        "unsettled": gauge.size(learnt.unsettled) * len(learnt.unsettled) ** 0.5,
+        "skew": gauge.size(update.skew @ features.rows),
         "bend": gauge.size(gauge.squares @ model.curved @ update.gain @ update.directions.T @ features.rows),
         "unexplained": _unexplained(learnt, np.mean((gauge.squares @ learnt.model.curved) ** 2, axis=0)),
     }

@@ -29,19 +29,15 @@ class Draws:
             normals = rng.standard_normal((min(2 * ROWS, self.count - first), len(self.learnt.mean)))
             yield self.learnt.mean + self.learnt.offsets(normals)
 
-    def at_mode(self, fine: Array, coarse: Array) -> Array:
-        model, along = (
-            self.learnt.fit(fine, coarse),
-            self.learnt.update.along(self.learnt.features, self.learnt.update.mode),
-        )
-        return model.intercept + along @ model.linear + along**2 @ model.curved
-
     def of(self, fine: Array, coarse: Array, count: int) -> Array:
-        """Of outputs that have a row for each run of the two models. Their mean is that of all the draws."""
-        model, shares = self.learnt.fit(fine, coarse), self._shares
+        """Of outputs that have a row for each run of the two models: their values at the mode, and then `count`
+        draws, whose mean is that of all the draws."""
+        learnt, shares = self.learnt, self._shares
+        model, along = learnt.fit(fine, coarse), learnt.update.along(learnt.features, learnt.update.mode)
         terms = np.vstack([model.linear, model.curved, model.errors])
-        draws = shares[:count] @ terms
-        return draws + (model.intercept + shares.mean(axis=0) @ terms - draws.mean(axis=0))
+        first = np.concatenate([along, along**2, np.zeros(len(model.errors))])
+        shares = np.vstack([first, shares[:count] + shares.mean(axis=0) - shares[:count].mean(axis=0)])
+        return model.intercept + shares @ terms
 
     @cached_property
     def _shares(self) -> Array:

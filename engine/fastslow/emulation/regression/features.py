@@ -109,8 +109,8 @@ class Offsets:
         self.radii = np.clip(np.sqrt(squares / len(self.centre)), LEAST_RADIUS, 1)
         self.sizes = np.array([np.mean(np.diag(gram)) for gram in self.grams]) + 1e-300
 
-    def gram(self, weights: Array, rows: Array | None = None) -> Array:
-        chosen: Any = ... if rows is None else np.ix_(rows, rows)
+    def gram(self, weights: Array, rows: Array) -> Array:
+        chosen = np.ix_(rows, rows)
         shares = weights / weights.sum() / self.sizes
         return np.asarray(sum(share * gram[chosen] for share, gram in zip(shares, self.grams, strict=True)))
 
@@ -121,7 +121,7 @@ class Features:
     def __init__(self, offsets: Offsets, weights: Array) -> None:
         self.groups, self.centre, self.radii = offsets.groups, offsets.centre, offsets.radii
         self._weights = weights / weights.sum() / offsets.sizes
-        self.rows, self.gram = offsets.work, offsets.gram(weights)
+        self.rows, self.gram = offsets.work, offsets.gram(weights, np.arange(len(offsets.work)))
         self._finish(self.rows)
         self.products = self.rows @ self.rows.T
 

@@ -1,6 +1,6 @@
 """From a table of runs to a posterior: regress about a centre, update the prior, and move the centre there."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,7 +10,7 @@ from fastslow.core.low_rank import LowRank
 from fastslow.emulation.limits import most_regressed
 from fastslow.emulation.regression.coarse import Pairs, paired, rough
 from fastslow.emulation.regression.features import Features, Offsets
-from fastslow.emulation.regression.process import tuned
+from fastslow.emulation.regression.process import nearer, tuned
 from fastslow.emulation.regression.quadratic import Layer, Quadratic, summed
 from fastslow.emulation.regression.trust import Trust, best_runs
 from fastslow.emulation.regression.update import Update, updated
@@ -18,10 +18,11 @@ from fastslow.emulation.target import Target
 from fastslow.evaluation.runs import Runs
 
 FEWEST = 6  # runs that answered, for any posterior at all
-MOVES, SETTLED = (
-    6,
-    0.3,
-)  # of the centre: at most, and a step too short to repeat, in deviations of the posterior
+SHRINKING = 0.9  # of the step before, below which a step shows that the centre is settling
+FINELY = 0.03  # of its spread, to which an output with no noise is worth fitting
+MANY = 8  # coarse runs for each fine one
+MOVES = 6  # of the centre
+SETTLED = 0.3  # a step too short to take, in deviations of the posterior
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +38,7 @@ class Learnt:
     scaling: Array  # the same as a matrix, which also keeps only as many columns as there are runs
     update: Update
     held_back: Array  # the part of the last step that would have gone too far from the runs
+    unsettled: Array  # rows: moves that the mean might still make
 
     @cached_property
     def residuals(self) -> Quadratic:
@@ -62,8 +64,18 @@ class Learnt:
         return LowRank(self.mean, self.update.directions.T @ self.features.rows, self.update.widths)
 
     def fit(self, fine: Array, coarse: Array) -> Quadratic:
-        """Of any other outputs, with a row for each run of the two models."""
-        return _fit(self.features, self.layers, self.pairs.split(fine, coarse))
+        """Of any other outputs, with a row for each run of the two models. They may bend where the data's do not."""
+        values, layers = self.pairs.split(fine, coarse), []
+        near = nearer(np.diag(self.features.gram), self.features.radii)
+        for layer, own in zip(self.layers, values, strict=True):
+            given = np.isfinite(own).any(axis=1)
+            some = own[given][:, np.isfinite(own[given]).all(axis=0)]
+            spreads = some[np.isin(layer.rows[given], near) | (len(layers) > 0)].std(axis=0)
+            if np.any(spreads > 0):
+                some = some[:, spreads > 0] / (FINELY * spreads[spreads > 0])
+                layer = Layer.suited(self.features, layer.rows[given], layer.misfits[given], some)
+            layers.append(replace(self.layers[len(layers)], settings=layer.settings))
+        return _fit(self.features, layers, values)
 
     @property
     def least_squares(self) -> float:
@@ -99,16 +111,16 @@ def learn(target: Target, runs: Runs, coarse: Runs | None) -> Learnt | None:
     misfits = misfits / (np.median(misfits) + 1e-300)
 
     fine, values = errors[pairs.fine], pairs.split(errors, coarse_errors)
-    weights, layers, terms = target.weights(fine[misfits[: len(fine)].argmin()]), [], None
-    for rows, own in zip(pairs.rows, values, strict=True):
-        settings, terms = tuned(offsets, rows, own * weights, misfits[rows], terms)
-        layers.append(Layer(rows, misfits[rows], settings))
-    assert terms is not None
+    weights, (rows, *others) = target.weights(fine[misfits[: len(fine)].argmin()]), pairs.rows
+    first = np.array(offsets.first_weights)
+    settings, terms = tuned(offsets.gram, offsets.radii, rows, values[0] * weights, misfits, first)
     features = Features(offsets, terms)
+    layers = [Layer(rows, misfits, settings)]
+    layers += [Layer.suited(features, rows, misfits[rows], values[1] * weights) for rows in others]
     learnt = _settled(target, features, pairs, layers, values, weights)
-    if len(layers) > 1:  # a coarse model may match at large and yet be too rough for the posterior
-        rows = pairs.rows[1]
-        alone = Layer(rows, misfits[rows], tuned(offsets, rows, fine * weights, misfits[rows], terms)[0])
+    # A coarse model may match at large and yet be too rough for the posterior, which shows once it has had its runs.
+    for rows in others if len(pairs.alone) > MANY * len(fine) else ():
+        alone = Layer.suited(features, rows, misfits[rows], fine * weights)
         errors = alone.fit(features, fine @ learnt.scaling).errors
         if np.sum(errors**2) < np.sum(learnt.residuals.errors**2):
             return learn(target, runs, None)
@@ -119,22 +131,24 @@ def _settled(
     target: Target, features: Features, pairs: Pairs, layers: list[Layer], values: list[Array], weights: Array
 ) -> Learnt:
     trust = Trust.of(features, layers[0].misfits)
-    share, before = 1.0, np.inf
+    share, unfollowed, before, mean = 1.0, 0.0, np.inf, features.centre
     for move in range(MOVES):
         model = _fit(features, layers, values)
         scaling, update, weights = _with_noise(target, features, model, weights)
-        mean = update.mean @ features.rows
+        last, mean, skew = mean, update.mean @ features.rows, update.skew @ features.rows
         held_back = (1 - trust.share_of(features, mean)) * (mean - trust.centre)
-        # The skew grows where the quadratic's slopes vanish, so a centre that followed it could run away.
-        step = mean - held_back - features.centre - update.skew @ features.rows
-        length = np.hypot(
-            np.linalg.norm(step), np.linalg.norm(features.rows @ step @ update.directions * update.strengths)
-        )
-        if length < SETTLED or move == MOVES - 1:
+        step = mean - held_back - features.centre - unfollowed * skew
+        seen = features.rows @ step @ update.directions * update.strengths
+        length = np.hypot(np.linalg.norm(step), np.linalg.norm(seen))
+        if (move and length < SETTLED) or move == MOVES - 1:
             break
-        share, before = share / 2 if length > 0.8 * before else share, length  # or it may swing to and fro
+        if length > SHRINKING * before:
+            # It may swing to and fro. Or it follows the skew, which grows where the quadratic's slopes vanish.
+            share, step, unfollowed = share / 2, step - (1 - unfollowed) / 2 * skew, (1 + unfollowed) / 2
         features.move(share * step)
-    return Learnt(features, pairs, layers, values, model, weights, scaling, update, held_back)
+        before = length
+    unsettled = np.array([mean - last, held_back, unfollowed / 2 * skew])
+    return Learnt(features, pairs, layers, values, model, weights, scaling, update, held_back, unsettled)
 
 
 def _with_noise(

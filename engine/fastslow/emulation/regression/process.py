@@ -4,12 +4,12 @@ So it is a quadratic about the centre. What a quadratic cannot hold counts as no
 is far away or whose outputs are wild. Leave-one-out errors at the nearer runs choose every setting.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from fastslow.core.arrays import Array
-from fastslow.emulation.regression.features import Offsets
 
 STRIDE, MOST_STRIDES = 5.0, 8  # of the search for each setting: a factor, and how many in a row
 NEGLIGIBLE = 0.03  # an error, in deviations of the noise, that is not worth lowering at another output's cost
@@ -58,28 +58,30 @@ def nearer(squares: Array, radii: Array) -> Array:
 
 
 def tuned(
-    offsets: Offsets, rows: Array, values: Array, misfits: Array, weights: Array | None = None
+    gram: Callable[[Array, Array], Array],
+    radii: Array,
+    rows: Array,
+    values: Array,
+    misfits: Array,
+    terms: Array,
 ) -> tuple[Settings, Array]:
-    """For these rows of the runs: the settings, and unless they are given the weights of the metric's terms.
+    """The settings for these rows of the runs, and the weights of the metric's terms, starting from `terms`.
 
-    `values` are in deviations of the noise.
+    `gram` takes such weights and some rows. `values` are in units in which an error of 1 matters.
     """
-    first = np.array(offsets.first_weights) if weights is None else weights
     values = values[:, :: 1 + values.shape[1] // MOST_OUTPUTS]
-    order = np.argsort(np.diag(offsets.gram(first))[rows] / offsets.radii[rows] ** 2, kind="stable")
+    order = np.argsort(np.diag(gram(terms, rows)) / radii[rows] ** 2, kind="stable")
     order = order[np.unique(np.linspace(0, len(rows) - 1, MOST_TUNED).astype(int))]
     rows, values, misfits = rows[order], values[order], misfits[order]
     near, count = slice(max(len(rows) // 2, FEWEST_NEAR)), len(Settings._fields)
 
     def badness(trial: Array) -> float:
-        process = Process(
-            offsets.gram(trial[count:], rows), offsets.radii[rows], misfits, Settings(*trial[:count])
-        )
-        misses = process.misses(process.precision @ values)[near] / offsets.radii[rows[near], None]
+        process = Process(gram(trial[count:], rows), radii[rows], misfits, Settings(*trial[:count]))
+        misses = process.misses(process.precision @ values)[near] / radii[rows[near], None]
         return float(np.log(np.mean(misses**2, axis=0) + NEGLIGIBLE**2).mean())
 
-    best = np.array([*Settings(), *first])
-    least, free = badness(best), range(count + len(first) * (weights is None and len(first) > 1))
+    best = np.array([*Settings(), *terms])
+    least, free = badness(best), range(count + len(terms) * (len(terms) > 1))
     for i in [*free, *range(count)]:
         for factor in STRIDE, 1 / STRIDE:
             before = least

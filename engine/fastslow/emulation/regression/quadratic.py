@@ -7,7 +7,7 @@ import numpy as np
 
 from fastslow.core.arrays import Array
 from fastslow.emulation.regression.features import Features
-from fastslow.emulation.regression.process import Process, Settings, nearer
+from fastslow.emulation.regression.process import Process, Settings, nearer, tuned
 
 OUTLYING = (
     2.0  # times the median, beyond which a run's error counts no more: one wild run would undo the data
@@ -36,6 +36,15 @@ class Layer:
     rows: Array  # of the features
     misfits: Array  # of those runs, over the usual one
     settings: Settings
+
+    @classmethod
+    def suited(cls, features: Features, rows: Array, misfits: Array, values: Array) -> "Layer":
+        """With the settings that suit these values, under a metric that is settled."""
+
+        def gram(_: Array, some: Array) -> Array:
+            return features.gram[np.ix_(some, some)]
+
+        return cls(rows, misfits, tuned(gram, features.radii, rows, values, misfits, np.empty(0))[0])
 
     def half(self, which: int) -> "Layer":
         return Layer(self.rows[which::2], self.misfits[which::2], self.settings)

@@ -6,6 +6,7 @@ import numpy as np
 
 from fastslow.core.arrays import Array
 from fastslow.core.errors import InputError
+from fastslow.emulation.regression.coarse import forecasts_of
 from fastslow.emulation.regression.draws import Draws, how_many
 from fastslow.emulation.regression.features import ROWS, coloured
 from fastslow.emulation.regression.learning import Learnt
@@ -80,27 +81,23 @@ class Regressed:
 
     def outputs(self) -> tuple[Array, Array]:
         """At the mode, and at draws."""
-        fine, coarse = self.emulation.runs.outputs, (self.emulation.coarse or self.emulation.runs[:0]).outputs
-        count = how_many(10 * fine.shape[1])
-        outputs = self.target.emulated(
-            np.vstack([fine, coarse]), lambda both: self.draws.of(both[: len(fine)], both[len(fine) :], count)
-        )
+        fine, coarse = self.emulation.runs, self.emulation.coarse or self.emulation.runs[:0]
+
+        def through(both: Array) -> Array:
+            return self.draws.of(both[: len(fine)], both[len(fine) :], how_many(10 * both.shape[1]))
+
+        outputs = self.target.emulated(np.vstack([fine.outputs, coarse.outputs]), through)
         return outputs[0], outputs[1:]
 
     def forecast(self, name: str) -> Array:
-        """Draws. Where the coarse model does not give it, it is learnt from the fine runs alone."""
-        fine, cheap = self.emulation.runs.forecasts[name], self.emulation.coarse or self.emulation.runs[:0]
-        shape, fine = fine.shape[1:], fine.reshape(len(fine), -1)
+        """Draws."""
+        runs = self.emulation.runs
+        fine, coarse = forecasts_of(name, runs, self.emulation.coarse)
         if np.isnan(fine[self.learnt.pairs.fine]).all(axis=1).mean() > 0.5:
-            raise InputError(
-                f"Most of the runs lack the forecast {name!r}. Make more that give it, or use predict."
-            )
-        coarse = cheap.forecasts.get(name)
-        coarse = (
-            coarse if coarse is not None and coarse.shape[1:] == shape else np.zeros((len(cheap), *shape))
+            raise InputError(f"Most of the runs lack the forecast {name!r}. Make more, or use predict.")
+        return self.draws.of(fine, coarse, how_many(fine.shape[1]))[1:].reshape(
+            -1, *runs.forecasts[name].shape[1:]
         )
-        draws = self.draws.of(fine, coarse.reshape(len(coarse), fine.shape[1]), how_many(fine.shape[1]))
-        return draws[1:].reshape(-1, *shape)
 
     def _spreads(self) -> Array:
         """The share of its prior's deviation that each parameter keeps."""

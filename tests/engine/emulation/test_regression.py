@@ -41,7 +41,7 @@ def linear():
 
 def test_a_linear_field_is_the_closed_form_and_stops_early():
     result, (mean, cov) = linear(), kriged(0.01 * np.eye(25))
-    assert result.converged and result.emulated and result.evaluations < 200
+    assert result.converged and result.emulated and result.evaluations < 300
     assert max(gaps(result, mean, cov)) < 0.03
     field = result.field("x")
     assert field.interval[..., 1] == pytest.approx(field.mean + 1.96 * field.sd, abs=1e-3)

@@ -1,7 +1,7 @@
 """How far a learnt posterior may be from the true one, judged from the runs alone.
 
-No one sign is enough: two halves of the runs can agree on a wrong answer. So several are added in quadrature, with weights
-that were fitted to the errors on the problems of tests/field_problems.py, seeds 0 to 4.
+No one sign is enough: two halves of the runs can agree on a wrong answer. So several are added in quadrature, with
+weights that were fitted to the errors on the problems of tests/field_problems.py, seeds 0 to 4.
 """
 
 from typing import NamedTuple
@@ -18,6 +18,7 @@ DRAWS = 32
 ALONE = (
     0.12  # the share of all the outputs for which the worst one counts: it may be all that tells of something
 )
+KNOWN = 0.15  # of a forecast's deviation
 CAUTION = 3.0  # the factor on the regression's errors that is tried, both ways
 WEIGHTS = {  # for the error in the mean, and in the deviations
     "halves": (0.8, 1.0),  # the change from half the runs, as far as it foretells that from very many
@@ -73,6 +74,14 @@ def accuracy(learnt: Learnt) -> Accuracy:
 
 def is_ample(learnt: Learnt) -> bool:
     return _unexplained(learnt) < AMPLE.mean and accuracy(learnt).is_within(AMPLE)  # the first is quick
+
+
+def knows(learnt: Learnt, fine: Array, coarse: Array) -> bool:
+    """Whether other outputs of the runs are fitted well, beside their spread over the posterior."""
+    model, products, update = learnt.fit(fine, coarse), learnt.features.products, learnt.update
+    along = products @ model.linear
+    variances = np.sum(model.linear * along, axis=0) - update.removed @ (update.directions.T @ along) ** 2
+    return bool(np.nansum(model.errors**2) <= KNOWN**2 * np.nansum(variances))
 
 
 def _unexplained(learnt: Learnt, bends: Array | float = 0.0) -> float:

@@ -64,3 +64,13 @@ def paired(runs: Runs, usable: Array, coarse: Runs, helpful: Array) -> Pairs:
     if found.sum() < FEWEST_PAIRS:
         return Pairs(usable, helpful[:0], helpful[:0])
     return Pairs(usable[found], partners[found], np.setdiff1d(helpful, partners))
+
+
+def forecasts_of(name: str, runs: Runs, coarse: Runs | None, most: int | None = None) -> tuple[Array, Array]:
+    """A row for each run of the two models. If the coarse one does not give it, the difference is all of it."""
+    fine, cheap = runs.forecasts[name], None if coarse is None else coarse.forecasts.get(name)
+    if cheap is None or cheap.shape[1:] != fine.shape[1:]:
+        cheap = np.zeros((len(coarse or ()), *fine.shape[1:]))
+    size = fine[0].size
+    columns = slice(None, None, 1 + size // most if most else 1)
+    return fine.reshape(-1, size)[:, columns], cheap.reshape(-1, size)[:, columns]

@@ -17,6 +17,7 @@ LEAST_GAIN = 2e-3  # in the logarithm of the squared errors
 LEAST, GREATEST = 1e-11, 1e3  # that a setting may be
 MOST_TUNED, MOST_OUTPUTS = 300, 48  # runs and outputs by which the settings are chosen
 FEWEST_NEAR = 24
+WIDE = 0.8  # of the posterior's spread
 
 
 class Settings(NamedTuple):
@@ -34,7 +35,9 @@ class Process:
         from scipy.linalg.lapack import dpotrf, dpotri
 
         self.curvature, squares = settings.curvature, np.maximum(np.diag(gram), 0)
-        kernel = gram * (1 + settings.curvature * gram) + settings.bulk * np.outer(1 - radii**2, 1 - radii**2)
+        kernel = gram * (1 + settings.curvature * gram)
+        if radii.max() > WIDE:  # or its effect at the whole spread would be a guess
+            kernel += settings.bulk * np.outer(1 - radii**2, 1 - radii**2)
         noise = settings.noise + settings.far * squares**3 + settings.wild * misfits**4
         noise, failed = noise + 1e-13 * np.diag(kernel), True
         while failed:  # rounding can leave it just short of positive definite

@@ -8,7 +8,7 @@ from fastslow.core.arrays import Array
 from fastslow.emulation.limits import most_regressed
 from fastslow.emulation.regression import coarse as cheap
 from fastslow.emulation.regression import mirrors
-from fastslow.emulation.regression.accuracy import is_ample
+from fastslow.emulation.regression.accuracy import is_ample, knows
 from fastslow.emulation.regression.learning import Learnt, learn
 from fastslow.emulation.target import Target
 from fastslow.evaluation.runs import Runs
@@ -21,6 +21,7 @@ EVERY = 5  # each fifth of the later ones has the posterior's whole spread, to t
 LEAST_ROUND, GROWTH = 16, 0.25  # runs, and their share of those so far
 VAST = 30_000  # unknowns, from which there are fewer rounds, since each takes seconds to plan
 LEAST_FINE_ROUND = 8  # beside a coarse model
+SOME = 64  # entries of a forecast, by which it is judged
 COARSE_RUNS = (400, 6, 1500)  # at first, for each fine run, and at most
 
 
@@ -61,6 +62,8 @@ def next_round(
         least = LEAST_FINE_ROUND
     count = batch if exactly else -(-max(least, round(growth * len(runs))) // batch) * batch
     sure = learnt is not None and mirrors.were_tried(learnt) and is_ample(learnt)
+    if learnt is not None and sure:
+        sure = all(knows(learnt, *cheap.forecasts_of(name, runs, coarse, SOME)) for name in runs.forecasts)
     scores = _explorers(target, learnt, runs, count * (exactly or not sure), rng, None if useless else coarse)
     return Round(
         scores, none if coarse is None or useless else _in_users_units(target, scores), sure, useless

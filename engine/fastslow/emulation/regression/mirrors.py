@@ -6,6 +6,7 @@ import numpy as np
 from fastslow.core.arrays import Array
 from fastslow.emulation.regression.learning import Learnt
 from fastslow.emulation.regression.process import nearer
+from fastslow.emulation.spline import squared_distances
 from fastslow.emulation.target import Target
 from fastslow.evaluation.runs import Runs
 
@@ -14,6 +15,7 @@ UNLIKELIER = 8.0  # in Φ, by which the prior may disfavour an image that is sti
 TELLING = 2.0  # deviations of the noise over which an output must range, to count
 AGREEING = 0.3  # a rank correlation below which the model turns back on itself within the prior
 STRAIGHT = 0.98  # and above which it is as good as linear
+TWINS = 1e-4  # of the gap that the slopes would make between two runs' outputs
 SURPRISING = 3.0  # times its own misfit, as the slopes would have it
 
 
@@ -49,12 +51,18 @@ def is_straight(learnt: Learnt) -> bool:
 
 
 def _is_surprised(learnt: Learnt) -> bool:
-    """Whether some run fits about as well as those in the posterior, where by the slopes it should be far off."""
+    """Whether some run gives what another does, or fits about as well as those in the posterior, where by the slopes
+    it should be far off."""
     features, model = learnt.features, learnt.residuals
-    actual = np.linalg.norm(learnt.errors @ learnt.scaling, axis=1)
-    expected = np.linalg.norm(model.intercept + features.gram @ model.linear, axis=1)
-    usual = max(np.quantile(actual[nearer(np.diag(features.gram), features.radii)], 0.75), 1)
-    return bool(np.any((actual <= usual) & (expected > SURPRISING * usual)))
+    actual, expected = learnt.errors @ learnt.scaling, model.intercept + features.gram @ model.linear
+    misfits = np.linalg.norm(actual, axis=1)
+    usual = max(np.quantile(misfits[nearer(np.diag(features.gram), features.radii)], 0.75), 1)
+    twins = squared_distances(actual, actual) < TWINS**2 * (
+        squared_distances(expected, expected) - SURPRISING**2
+    )
+    return bool(
+        twins.any() or np.any((misfits <= usual) & (np.linalg.norm(expected, axis=1) > SURPRISING * usual))
+    )
 
 
 def _agreements(learnt: Learnt) -> Array:

@@ -26,7 +26,7 @@ def visit(browser, server):
     tabs = []
 
     def open_tab(query="", size=(1366, 768), on=server, **device):
-        device = {"device_scale_factor": 0.5, "reduced_motion": "reduce"} | device  # a quarter of the pixels
+        device = {"device_scale_factor": 0.5} | device  # a quarter of the pixels
         tabs.append((Tab(browser, f"{on.url}?{query}", size, calm=True, **device), on, len(on.log)))
         return tabs[-1][0]
 

@@ -6,12 +6,11 @@ so it repeats no call and follows the same path.
 
 import math
 import tempfile
-import threading
 import time
 import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -42,6 +41,7 @@ from fastslow.results.record import (
     State,
 )
 from fastslow.solving.checkpoints import Checkpoints
+from fastslow.solving.watchdog import Watchdog
 
 Step = Callable[
     [Objective, State], Generator[Array, Any, State]
@@ -89,7 +89,7 @@ class Driver:
         self._paces: list[float] = []  # seconds a call, in the first pieces
         self._kept = sum(map(len, record.first_runs))
         self._calls_before = record.evaluations
-        self._interrupts = Interrupts()
+        self._interrupts, self._watchdog = Interrupts(), Watchdog(STALL_SECONDS / 10)
         self._replay: deque[list[Array]] = deque()
         self._fraction, self._reported = 0.0, 0.0
         self._silence = 0
@@ -110,6 +110,7 @@ class Driver:
                 ):
                     self._go(step)
             finally:
+                self._watchdog.close()
                 if self._has_begun():
                     self.checkpoints.save()
         if self.progress is not None:
@@ -381,28 +382,19 @@ class Driver:
             evaluator.seconds / (evaluator.calls - self._calls_before) if evaluator.seconds else PIECE_SECONDS
         )
 
-    @contextmanager
-    def _stall_warning(self, count: int) -> Iterator[None]:
+    def _stall_warning(self, count: int) -> AbstractContextManager[None]:
         """The search goes where the user never did, and a model that hangs there would do so in silence."""
         record = self.record
-        if record.state.stage != SEARCH or self.evaluator.timeout or self.problem.recipe:
-            yield
-            return
         usual = record.seconds / max(record.evaluations, 1)  # kept in the record, so known on resuming too
+        if record.state.stage != SEARCH or self.evaluator.timeout or self.problem.recipe or not usual:
+            return nullcontext()
         wait = max(STALL_SECONDS, (100 + 2 * count) * usual)
-        message = (
+        return self._watchdog.expecting(
+            wait,
             f"The model has not answered for {wait:.0f} s, though a call usually takes {usual:.2g} s. The "
             "search for other modes tries values far from the start, negative ones too. If it stays stuck, "
-            "press Ctrl-C, and then set a timeout, or give the parameters priors with bounds."
+            "press Ctrl-C, and then set a timeout, or give the parameters priors with bounds.",
         )
-        timer = threading.Timer(wait, warnings.warn, (message, FastslowWarning))
-        timer.daemon = True
-        try:
-            if usual:
-                timer.start()
-            yield
-        finally:
-            timer.cancel()
 
     def _piece(self, left: int) -> int:
         problem, evaluator = self.problem, self.evaluator

@@ -128,7 +128,7 @@ def test_the_path_is_the_same_when_saved_and_on_workers():
 
 
 def test_limits_are_stated():
-    with pytest.raises(fs.InputError, match="at most 50"):
+    with pytest.raises(fs.InputError, match="over 50 parameters"):
         fs.solve(fs.Problem(lambda x: x, np.zeros(60), 1, start=np.ones(60)), emulate=True)
     with pytest.raises(fs.InputError, match="only a log density"):
         fs.solve(fs.Problem.from_potential(lambda x: x @ x, [1, 1]), emulate=True)

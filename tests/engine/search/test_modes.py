@@ -225,7 +225,7 @@ def test_a_stall_is_reported_again_after_ctrl_c_and_no_timer_outlives_it(monkeyp
         with pytest.raises(KeyboardInterrupt):
             stop.value.result.resume()
     assert len(caught) == 2
-    assert all(each.finished.is_set() for each in threading.enumerate() if isinstance(each, threading.Timer))
+    assert not [each for each in threading.enumerate() if each.name == "fastslow-watchdog"]
 
 
 def test_several_starts_find_the_best_of_their_modes():

@@ -65,7 +65,7 @@ class Learnt:
 
     def fit(self, fine: Array, coarse: Array) -> Quadratic:
         """Of any other outputs, with a row for each run of the two models. They may bend where the data's do not."""
-        values, layers = self.pairs.split(fine, coarse), []
+        values, layers = self.pairs.split(fine, coarse), list[Layer]()
         near = nearer(np.diag(self.features.gram), self.features.radii)
         for layer, own in zip(self.layers, values, strict=True):
             given = np.isfinite(own).any(axis=1)

@@ -1,17 +1,13 @@
 site_name: fastslow
 site_description: A live laboratory for derivative-free Bayesian inversion
 use_directory_urls: false  # so that the site opens straight from the disk
-exclude_docs: |
-  /hooks.py
-  __pycache__/
 
 theme:
-  name: material
   font: false  # the theme's fonts come from the network
   features: [navigation.sections, navigation.footer, content.code.copy, toc.follow]
   palette:
-    - {media: "(prefers-color-scheme: light)", scheme: default, primary: blue grey}
-    - {media: "(prefers-color-scheme: dark)", scheme: slate, primary: blue grey}
+    - {media: "(prefers-color-scheme: light)", scheme: default}
+    - {media: "(prefers-color-scheme: dark)", scheme: slate}
 extra_css: [style.css]
 
 nav:
@@ -40,18 +36,10 @@ nav:
       - api.md
       - architecture.md
 
-validation:
-  omitted_files: warn
-  absolute_links: warn
-  unrecognized_links: warn
-  anchors: warn
-
 markdown_extensions:
   - pymdownx.highlight
   - pymdownx.superfences
   - toc: {permalink: true, toc_depth: 3}
-
-hooks: [docs/hooks.py]
 
 plugins:
   - search

@@ -1,6 +1,6 @@
 """Effective sample size, quickly enough for every frame of a live run and every cell of a sweep.
 
-ArviZ gives the same figures, but takes two seconds to import and holds the GIL in a Python loop.
+It is for one long chain, which it first shortens to the means of batches.
 """
 
 import numpy as np

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastslow.core.arrays import Array
+from fastslow.diagnostics import ranks
 
 FEWEST_STEPS = 8
 
@@ -47,18 +48,18 @@ def measure(draws: Array) -> Mixing:
     """Rank-normalised bulk ESS and split R-hat (Vehtari and others, Bayesian Analysis, 2021)."""
     if len(draws) < FEWEST_STEPS:
         return Mixing(*np.full((3, draws.shape[2]), np.nan))
-    from arviz_stats.base import array_stats
-
     with np.errstate(all="ignore"):
-        columns = np.ascontiguousarray(draws.transpose(2, 1, 0))
+        columns = ranks.split(draws.transpose(2, 1, 0))
+        bulk = ranks.normal_scores(columns)
+        tails = ranks.normal_scores(np.abs(columns - np.median(columns, axis=(1, 2), keepdims=True)))
         squares = np.ascontiguousarray(_squares(draws).transpose(2, 1, 0))
         spread = squares.std(axis=(1, 2))  # √2 for a Gaussian
         # With heavy tails the draws that understate the deviation understate its error too, hence the margin.
         margin = np.clip(spread / 2**0.5, 1, 3) ** 0.5
-        sd_error = margin * spread / np.sqrt(array_stats.ess(squares, method="mean")) / 2
+        sd_error = margin * spread / np.sqrt(ranks.ess(ranks.split(squares))) / 2
         # The estimate can exceed the number of draws by chance, and never truly does here.
-        ess = np.minimum(array_stats.ess(columns), draws[..., 0].size)
-        return Mixing(ess, array_stats.rhat(columns), sd_error)
+        ess = np.minimum(ranks.ess(bulk), draws[..., 0].size)
+        return Mixing(ess, np.maximum(ranks.rhat(bulk), ranks.rhat(tails)), sd_error)
 
 
 def measure_worst(draws: Array) -> Mixing:
@@ -81,9 +82,14 @@ def _squares(draws: Array) -> Array:
 
 def pareto_k(weights: Array) -> float:
     """The shape of the tail of importance weights: past 0.7 their mean is unreliable (Vehtari and others, 2024)."""
-    from arviz_stats.base import array_stats
-
-    try:
-        return float(array_stats.pareto_khat(weights[None], r_eff=1, tail="right"))
-    except ValueError:  # too few of them, or all alike
-        return np.nan
+    count = int(min(len(weights) / 5, 3 * len(weights) ** 0.5))
+    ordered = np.sort(weights)[len(weights) - count - 1 :]
+    if count < 5 or not (tail := ordered[1:] - ordered[0])[quartile := int(count / 4 + 0.5) - 1] > 0:
+        return np.nan  # too few of them, or nearly all alike
+    # Zhang and Stephens' posterior mean of −k / σ, on a grid.
+    nodes = 30 + int(count**0.5)
+    rates = 1 / tail[-1] + (1 - np.sqrt(nodes / (np.arange(nodes) + 0.5))) / (3 * tail[quartile])
+    shapes = np.log1p(-np.outer(rates, tail)).mean(axis=1)
+    logs = count * (np.log(-rates / shapes) - shapes)
+    shape = np.log1p(-np.average(rates, weights=np.exp(logs - logs.max())) * tail).mean()
+    return float((count * shape + 5) / (count + 10))  # drawn a little towards ½

@@ -78,8 +78,6 @@ def _plain_start(parameter: Parameter) -> float:
 
 def _views(model: FitModel) -> list[FitModel]:
     """The search is by least squares, so under robust noise it also looks at the data without their wild rows."""
-    from scipy.ndimage import median_filter
-
     data, order = model.observations, model.order
     if data.noise.kind == "poisson":  # a count's own root would give chance zeros most of the weight
         return [
@@ -89,6 +87,8 @@ def _views(model: FitModel) -> list[FitModel]:
         ]
     if data.noise.kind != "robust":
         return [model]
+    from scipy.ndimage import median_filter
+
     apart = np.abs(data.response[order] - median_filter(data.response[order], 5, mode="mirror"))
     tame = order[apart <= WILD * np.quantile(apart, 0.75)]
     return [

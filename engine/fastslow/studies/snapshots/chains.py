@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastslow.core.arrays import Array
+from fastslow.diagnostics import ranks
 from fastslow.diagnostics.estimates import wrap
 from fastslow.evaluation import Evaluator
 from fastslow.optimise.curvature import curvatures, hessian
@@ -64,8 +65,6 @@ def _outposts(reference: Truth, height: float, radius: float) -> Array:
 
 def agreement(runs: Sequence[Run]) -> Agreement:
     """Split R-hat as the runs went on. They store the same steps, as far as the shortest has got."""
-    from arviz_stats.base import array_stats
-
     stride = max(run.history.stride for run in runs)
     paths = [run.history.positions.rows[:: stride // run.history.stride] for run in runs]
     stored, period = min(map(len, paths)), runs[0].problem.known.period
@@ -74,5 +73,5 @@ def agreement(runs: Sequence[Run]) -> Agreement:
     for end in ends:
         draws = wrap(np.array([path[end // 2 : end : 1 + end // DRAWS] for path in paths]), period)
         with np.errstate(all="ignore"):
-            rhat.append(np.max(array_stats.rhat(draws, chain_axis=0, draw_axis=1, method="split")))
+            rhat.append(np.max(ranks.rhat(ranks.split(draws.transpose(2, 0, 1)))))
     return Agreement(stride * ends.astype(float), np.array(rhat, dtype=float))

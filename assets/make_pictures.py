@@ -158,7 +158,11 @@ def explore():
     frames = [shot.quantize(palette=palette, dither=Image.Dither.NONE) for shot in (shots[finished], *shots)]
     durations = [1200] + [150] * len(shots)
     frames[0].save(
-        ROOT / "docs/pictures/explore.gif", save_all=True, append_images=frames[1:], duration=durations, loop=0
+        ROOT / "docs/pictures/explore.gif",
+        save_all=True,
+        append_images=frames[1:],
+        duration=durations,
+        loop=0,
     )
 
 

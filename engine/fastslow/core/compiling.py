@@ -24,27 +24,43 @@ import weakref
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import numba
 import numpy as np
 
-from fastslow.core.cache_lock import shared
-from fastslow.core.compiler_process import BackgroundCompiler, Compiler
 from fastslow.core.interpreting import MODULES, interpret
+
+if TYPE_CHECKING:
+    from fastslow.core.compiler_process import BackgroundCompiler, Compiler
 
 # Reference counting would cost as much as a kernel's arithmetic.
 _BARE = {"_nrt": False}
 
-_compilers: dict[int, BackgroundCompiler] = {}  # by process, since a fork does not inherit the thread
-_WHILE_WAITING = Compiler()
+_compilers: dict[int, "BackgroundCompiler"] = {}  # by process, since a fork does not inherit the thread
 _this_thread = threading.local()
 _kernels: "weakref.WeakSet[Kernel]" = weakref.WeakSet()
 _cache_failed = threading.Event()
 
 
-def compile_in_background() -> BackgroundCompiler:
+@functools.cache
+def _numba() -> Any:
+    """A fit or a solve may never call a kernel, and should not wait for the import."""
+    import numba
+
+    return numba
+
+
+@functools.cache
+def _while_waiting() -> "Compiler":
+    from fastslow.core.compiler_process import Compiler
+
+    return Compiler()
+
+
+def compile_in_background() -> "BackgroundCompiler":
     """From now on, in this process."""
+    from fastslow.core.compiler_process import BackgroundCompiler
+
     if os.getpid() not in _compilers:
         _compilers[os.getpid()] = BackgroundCompiler()
     return _compilers[os.getpid()]
@@ -62,7 +78,7 @@ class Kernel:
         _kernels.add(self)
 
     def __call__(self, *arguments: Any) -> Any:
-        if numba.config.DISABLE_JIT:
+        if _numba().config.DISABLE_JIT:
             return (self._stand_in or self.interpreted)(*arguments)
         if not _compilers:
             try:
@@ -82,7 +98,7 @@ class Kernel:
 
     def compiled(self, *arguments: Any) -> Any:
         """Numba's code for arguments like these, or None while it is being compiled, or if Numba is off."""
-        if numba.config.DISABLE_JIT:
+        if _numba().config.DISABLE_JIT:
             return None
         code = self._code(arguments)
         return code.result() if code.done() else None
@@ -123,8 +139,10 @@ class Kernel:
         return vars(self).setdefault("dispatcher", self._new_dispatcher())
 
     def _new_dispatcher(self) -> Any:
+        from fastslow.core.cache_lock import shared
+
         function = self._copy("dispatcher", {})
-        jit = functools.partial(numba.njit, function, error_model="numpy", **self.options)
+        jit = functools.partial(_numba().njit, function, error_model="numpy", **self.options)
         if not self.cached:
             return jit()
         # Numba names its cache files after the function, and looks for edits in that function's file alone.
@@ -132,8 +150,8 @@ class Kernel:
         try:
             return shared(jit(cache=True))
         except RuntimeError:  # neither the package's folder nor the user's can be written to
-            numba.config.CACHE_DIR = os.environ["NUMBA_CACHE_DIR"] = tempfile.mkdtemp(prefix="fastslow-")
-            atexit.register(shutil.rmtree, numba.config.CACHE_DIR, ignore_errors=True)
+            _numba().config.CACHE_DIR = os.environ["NUMBA_CACHE_DIR"] = tempfile.mkdtemp(prefix="fastslow-")
+            atexit.register(shutil.rmtree, _numba().config.CACHE_DIR, ignore_errors=True)
             return shared(jit(cache=True))
 
     @property
@@ -150,9 +168,9 @@ class Kernel:
         return functools.partial(Kernel.calling, original, **self.replaced), ()
 
     def _code(self, arguments: tuple[Any, ...]) -> Future[Any]:
-        compiler = compile_in_background() if _compilers else _WHILE_WAITING
+        compiler = compile_in_background() if _compilers else _while_waiting()
         if (key := (self, _kind(arguments))) not in compiler.codes:
-            compiler.codes[key] = compiler.request(self, tuple(map(numba.typeof, arguments)))
+            compiler.codes[key] = compiler.request(self, tuple(map(_numba().typeof, arguments)))
         return compiler.codes[key]
 
     def _globals(self) -> dict[str, Any]:

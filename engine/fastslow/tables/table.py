@@ -9,7 +9,7 @@ import numpy as np
 from fastslow.core.arrays import Progress
 from fastslow.core.errors import InputError
 from fastslow.core.wording import Question, counted, listed, on_lines, quoted, silent
-from fastslow.tables import limits
+from fastslow.tables import limits, long_tail
 from fastslow.tables.columns import Column
 from fastslow.tables.decimals import read_numbers
 from fastslow.tables.decoding import decode
@@ -83,21 +83,19 @@ def read_table(
         progress(0, "Opening the workbook")
         grid = read_workbook(text, options.sheet)
         form = f"workbook sheet {quoted(grid.sheet)}"
+        header, columns = _read_grid(grid, options, progress)
     else:
         progress(0, "Reading the rows")
-        grid = split_text(text, options.separator, options.widest)
+        if found := _read_long(text, options):
+            grid, header, columns = found
+        else:
+            grid = split_text(text, options.separator, options.widest)
+            header, columns = _read_grid(grid, options, progress)
         form = f"{encoding.removesuffix('-SIG')} text ".lstrip()
         form += "in one column" if grid.separator == "none" else f"separated by {grid.separator}s"
 
-    progress(0.6, "Reading the numbers")
-    header, rows = find_layout(grid, options)
+    lines = columns[0].lines
     grid.notes += notes
-    lines = np.array([row.line for row in rows])
-    columns = [
-        Column(name, cells, lines) for name, cells in _named_cells(header, rows, options, grid).items()
-    ]
-    _read_values(columns, grid, options)
-
     marks = {column.decimal for column in columns}
     facts = [form, *(f"decimal {word}s" for word in ("point", "comma") if DECIMAL_MARKS[word] in marks)]
     facts.append(f"header on line {header.line}" if header.line else "no header")
@@ -116,6 +114,47 @@ def read_table(
         options,
         part,
     )
+
+
+def _read_grid(grid: Grid, options: ReadOptions, progress: Progress = silent) -> tuple[Header, list[Column]]:
+    progress(0.6, "Reading the numbers")
+    header, rows = find_layout(grid, options)
+    lines = np.array([row.line for row in rows])
+    columns = [
+        Column(name, cells, lines) for name, cells in _named_cells(header, rows, options, grid).items()
+    ]
+    _read_values(columns, grid, options)
+    return header, columns
+
+
+def _read_long(text: str, options: ReadOptions) -> tuple[Grid, Header, list[Column]] | None:
+    """None unless its top is one plain table that leaves nothing in doubt, and the rest goes on in the same way."""
+    if not (parts := long_tail.cut(text)):
+        return None
+    limits.check_shape(rows=text.count("\n") // 2)
+    try:
+        grid = split_text(parts[0], options.separator, options.widest)
+        header, columns = _read_grid(grid, options)
+    except InputError:
+        return None
+    marks, lines = {column.decimal for column in columns} - {None}, columns[0].lines
+    doubtful = any(column.obstacle or column.unit or column.notes or column.doubts for column in columns)
+    if doubtful or grid.doubts or grid.block or len(marks) > 1 or lines[-1] != long_tail.TOP:
+        return None
+    rows = long_tail.plain_numbers(parts[1], grid.separator or "none", next(iter(marks), None))
+    if rows is None or not rows.shape[1] == len(columns) == len(grid.rows[-1].cells):
+        return None
+    lines = np.append(lines, long_tail.TOP + 1 + np.arange(len(rows)))
+    limits.check_shape(rows=len(lines), cells=len(lines) * len(columns))
+    for column, values in zip(columns, rows.T, strict=True):
+        column.values = np.append(column.values, np.where(np.isin(values, _codes(options)), np.nan, values))
+        column.lines, column.blank = lines, np.append(column.blank, np.zeros(len(rows), bool))
+    return grid, header, columns
+
+
+def _codes(options: ReadOptions) -> list[float]:
+    """A code such as -999 also marks a cell written -999.0, or stored as a number."""
+    return [code for mark in (options.missing or "").split() if (code := parse(mark, ".")) is not None]
 
 
 def _named_cells(header: Header, rows: list[Row], options: ReadOptions, grid: Grid) -> dict[str, list[Cell]]:
@@ -151,8 +190,7 @@ def _read_values(columns: list[Column], grid: Grid, options: ReadOptions) -> Non
     read_times([column for column in columns if not column.obstacle], options, grid.notes)
     numeric = [column for column in columns if not (column.obstacle or column.unit)]
     read_numbers(numeric, grid.separator, options)
-    # A code such as -999 also marks a cell written -999.0, or stored as a number.
-    codes = [code for mark in (options.missing or "").split() if (code := parse(mark, ".")) is not None]
+    codes = _codes(options)
     for column in numeric:
         column.values[np.isin(column.values, codes)] = np.nan
         if not (column.obstacle or (options.skip_unreadable and column.notes)):

@@ -99,6 +99,8 @@ class Likelihood:
         )
 
     def residuals(self, outputs: Array) -> Array:
+        if len(self.blocks) == 1 and self.count == outputs.shape[1] and isinstance(self.blocks[0].columns, slice):
+            return self.blocks[0].residuals(outputs)
         return self._spread(
             0, (block.residuals(outputs[:, block.columns]) for block in self.blocks), len(outputs)
         )

@@ -37,6 +37,8 @@ class Markers:
 
     def among(self, outputs: Array) -> Array:
         """Which entries of rows of outputs are markers."""
+        if self.low < outputs.min(initial=0) and outputs.max(initial=0) < self.high:  # as nearly always
+            return np.zeros(outputs.shape, bool)
         found = (outputs <= self.low) | (outputs >= self.high)
         if found.any():
             found &= self.observed & np.isfinite(outputs)

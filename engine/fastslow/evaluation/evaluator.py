@@ -119,9 +119,7 @@ class Evaluator:
         forbidden = (
             outputs[:, 0] == -np.inf if problem.gives_likelihood else False
         )  # an answer, not a failure
-        answered: Any = (
-            None if problem.scaling else np.isfinite(outputs[:, problem.likelihood.data.observed]).all(axis=1)
-        )
+        answered: Any = None if problem.scaling else self._answered(outputs)
         for row in np.flatnonzero(problem.markers.among(outputs).any(axis=1)).tolist():
             faults = (faults or {}) | {row: Fault("marker", problem.markers.named(outputs[row]))}
         if problem.whiten(points, count, rows):
@@ -231,15 +229,22 @@ class Evaluator:
         kind, detail = fault or (NOT_FINITE, "")
         self.failures.add(Failure(kind, parameters[:MOST_VALUES].tolist(), detail))
 
+    def _answered(self, outputs: Array) -> Array:
+        finite = np.isfinite(outputs)
+        if self.problem.likelihood.count < outputs.shape[1]:
+            finite |= ~self.problem.likelihood.data.observed
+        return finite.all(axis=1)
+
     def _keep_witness(self, values: Array, outputs: Array) -> None:
         """Now and then: a recent call, since at the start many models agree, and then the outermost so far."""
         model = self.problem.model
-        if (answered := np.isfinite(outputs[:, self.problem.likelihood.data.observed]).all(axis=1)).any():
+        if len(rows := np.flatnonzero(self._answered(outputs))[::-1]):
             old_points, old_outputs = (self.calls and model.witness) or (values[:0], outputs[:0])
-            points = np.vstack([values[answered][::-1], old_points])
+            points = np.vstack([values[rows], old_points])
             sums = np.transpose([points[:, first::DIRECTIONS].sum(axis=1) for first in range(DIRECTIONS)])
             kept = np.unique([0, *sums.argmin(axis=0), *sums.argmax(axis=0)])
-            model.witness = points[kept], np.vstack([outputs[answered][::-1], old_outputs])[kept]
+            every = [*(outputs[row] for row in rows), *old_outputs]
+            model.witness = points[kept], np.array([every[i] for i in kept])
             self._next_witness = self.calls + self.calls // 8
 
 

@@ -20,6 +20,7 @@ NEIGHBOURS, LOCALLY = (
     8,
     3.0,
 )  # a row must stand out this far from those beside it, where the noise may be larger
+UNMASKED = 10_000  # rows, among which a few wild ones cannot hide each other
 ROUNDING = 1e-7  # of the data: a best fit may be no more exact than this
 
 
@@ -41,6 +42,8 @@ def far_rows(model: FitModel, point: Array) -> dict[int, float]:
         as_stated = not model.noise_is_unknown and np.nansum(others**2) < freedom + 2 * (2 * freedom) ** 0.5
         if distance > -(ndtri(chance) if as_stated else stdtrit(freedom, chance)):
             named, rest = len(found), others
+        elif len(errors) > UNMASKED:
+            break
     scale = max(float(np.sqrt(np.nanmean(rest**2))), floor)
     return {
         int(data.lines[row]): distance

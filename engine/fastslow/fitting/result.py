@@ -26,6 +26,7 @@ from fastslow.results.result import Result
 from fastslow.solving.solve import solve
 
 BUDGET, BUDGET_PER_PARAMETER = 100_000, 10_000
+MANY_ROWS = 20_000
 HEADINGS = summary.HEADINGS | {"map": "best fit", "laplace_sd": "Laplace sd"}
 
 
@@ -56,7 +57,10 @@ def solve_fit(
         raise InputError(f"The goal is map or posterior, not {quoted(goal)}.")
     fit.check()
     progress, share = progress or silent, 0.2 if goal == "posterior" else 1.0
-    result = solve(fit.problem, "map", seed=seed, start=fit.starts, progress=stage(progress, 0, share))
+    # The scan for starts has looked everywhere on a sample of the rows, and all of them would only sharpen its valleys.
+    scanned = fit.guess.confirmed and fit.guessed == fit.names and len(fit.observations) > MANY_ROWS
+    search = "local" if scanned else "auto"
+    result = solve(fit.problem, "map", None, seed, start=fit.starts, search=search, progress=stage(progress, 0, share))
     if goal == "posterior":
         budget = BUDGET + BUDGET_PER_PARAMETER * len(fit.names) if budget is None else budget
         total = result.evaluations + whole_number(budget, "budget", 1)

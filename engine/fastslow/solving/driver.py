@@ -56,6 +56,7 @@ FIRST_RUNS, FIRST_NUMBERS = 500, 500_000  # that a solve keeps, for an emulator 
 FEWEST_ROUNDS = 5  # that an emulator's budget must last, however many workers there are
 STARTING_SECONDS = 30.0  # a first call may take this long only to compile, or to start its worker
 PIECE_BYTES = 32 * 2**20
+CACHED_BYTES = 2 * 2**20  # of a vectorised model's outputs at a time: much more, and each pass over them is slower
 MOST_FORECAST = 20_000  # numbers that each draw of a sampler keeps, or as many as there are parameters
 ACTIVITIES = {
     DESCENT: "Finding the mode",
@@ -400,7 +401,7 @@ class Driver:
         problem, evaluator = self.problem, self.evaluator
         size = max(PIECE_BYTES // (8 * problem.width), 16)
         if problem.model.vectorized:  # a batch that raises is called again, point by point
-            return min(size, max(left // 2, 1))
+            return min(size, max(CACHED_BYTES // (8 * len(problem.data)), 2), max(left // 2, 1))
         if problem.rounds_by_batch:  # BLAS rounds by the number of rows, which so may not depend on the clock
             return min(size, 128)
         least = 1 if evaluator.workers == 1 else 16 * evaluator.workers

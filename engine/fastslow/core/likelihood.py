@@ -99,7 +99,11 @@ class Likelihood:
         )
 
     def residuals(self, outputs: Array) -> Array:
-        if len(self.blocks) == 1 and self.count == outputs.shape[1] and isinstance(self.blocks[0].columns, slice):
+        if (
+            len(self.blocks) == 1
+            and self.count == outputs.shape[1]
+            and isinstance(self.blocks[0].columns, slice)
+        ):
             return self.blocks[0].residuals(outputs)
         return self._spread(
             0, (block.residuals(outputs[:, block.columns]) for block in self.blocks), len(outputs)
@@ -172,12 +176,15 @@ class Likelihood:
             block.is_exact(residual[block.columns]) for block, level in self.estimated if not level.law
         )
 
-    def observe(self, outputs: Array, levels: Array, rng: np.random.Generator) -> Array:
-        """A new observation of every output, for rows of outputs and of levels."""
+    def observe(self, outputs: Array, levels: Array, rng: np.random.Generator, first: int = 0) -> Array:
+        """A new observation of the outputs from the `first` on, for rows of those outputs and of levels."""
         new = np.full(outputs.shape, np.nan)
         for block in self.blocks:
-            sd = levels[:, [self.levels.index(block.level.name)]] if block.level else block.marginal_sd
-            new[:, block.places] = block.noise.observe(outputs[:, block.places], sd, rng)
+            here = (first <= block.places) & (block.places < first + outputs.shape[1])
+            sd = levels[:, [self.levels.index(block.level.name)]] if block.level else block.marginal_sd[here]
+            new[:, block.places[here] - first] = block.noise.observe(
+                outputs[:, block.places[here] - first], sd, rng
+            )
         return new
 
     def observe_elsewhere(self, outputs: Array, levels: Array, rng: np.random.Generator) -> Array:

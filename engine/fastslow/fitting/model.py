@@ -139,7 +139,11 @@ class FitModel:
         """Along the predictor, a group at a time. Ties are shuffled, or a table sorted by its response would show
         a pattern."""
         data, predictors = self.observations, self.expression.names("column")
-        if len(predictors) == 1 and not self.expression.names("choice") and np.all(np.diff(data.columns[predictors[0]]) > 0):
+        if (
+            len(predictors) == 1
+            and not self.expression.names("choice")
+            and np.all(np.diff(data.columns[predictors[0]]) > 0)
+        ):
             return np.arange(len(data))
         ties = np.random.default_rng(0).random(len(data))
         along = [ties, *(data.columns[name] for name in predictors)] if predictors else [data.lines]

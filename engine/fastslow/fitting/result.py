@@ -60,7 +60,9 @@ def solve_fit(
     # The scan for starts has looked everywhere on a sample of the rows, and all of them would only sharpen its valleys.
     scanned = fit.guess.confirmed and fit.guessed == fit.names and len(fit.observations) > MANY_ROWS
     search = "local" if scanned else "auto"
-    result = solve(fit.problem, "map", None, seed, start=fit.starts, search=search, progress=stage(progress, 0, share))
+    result = solve(
+        fit.problem, "map", None, seed, start=fit.starts, search=search, progress=stage(progress, 0, share)
+    )
     if goal == "posterior":
         budget = BUDGET + BUDGET_PER_PARAMETER * len(fit.names) if budget is None else budget
         total = result.evaluations + whole_number(budget, "budget", 1)

@@ -83,18 +83,22 @@ def predict(
     shape, outputs = outputs.shape[1:], outputs.reshape(len(outputs), best.size)
     own = outputs.shape[1] == len(data.values) and len(shape) == 1
     answered = np.isfinite(outputs).any(axis=1)
-    outputs, levels, rng = outputs[answered], levels[answered], np.random.default_rng(seed)
+    if not answered.all():
+        outputs, levels = outputs[answered], levels[answered]
     bands, samples = np.full((5, best.size), np.nan), outputs.reshape(-1, *(data.shape if own else shape))
-    if len(outputs):
-        bands[0], bands[1:3] = np.median(outputs, axis=0), central(outputs, level)
-        copies = max(1, min(NEW_OBSERVATIONS, MOST_NUMBERS // best.size) // len(outputs))
-        outputs, levels = np.tile(outputs, (copies, 1)), np.tile(levels, (copies, 1))
+    copies = max(1, min(NEW_OBSERVATIONS, MOST_NUMBERS // best.size) // max(len(outputs), 1))
+    levels, width = np.tile(levels, (copies, 1)), max(MOST_NUMBERS // max(len(outputs), 1), 1)
+    for first in range(0, best.size if len(outputs) else 0, width):
+        columns, rng = slice(first, first + width), np.random.default_rng(seed)
+        some = np.asfortranarray(outputs[:, columns])  # in which a column is quick to sort
+        bands[0, columns], bands[1:3, columns] = np.median(some, axis=0), central(some, level)
+        some = np.tile(some, (copies, 1))
         new = (
-            likelihood.observe(outputs, levels, rng)
+            likelihood.observe(some, levels, rng, first)
             if own
-            else likelihood.observe_elsewhere(outputs, levels, rng)
+            else likelihood.observe_elsewhere(some, levels, rng)
         )
-        bands[3:] = central(new, level)
+        bands[3:, columns] = central(new, level)
     best, median, low, high, new_low, new_high = (
         each.reshape(data.shape if own else shape) for each in (best, *bands)
     )

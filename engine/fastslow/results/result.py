@@ -35,7 +35,7 @@ from fastslow.results.estimates import Estimates
 from fastslow.results.findings import evidence, found_modes
 from fastslow.results.gaussian import GaussianAtMode
 from fastslow.results.place import Place
-from fastslow.results.prediction import Prediction, check_level, only_best, predict
+from fastslow.results.prediction import MOST_NUMBERS, Prediction, check_level, only_best, predict
 from fastslow.results.record import (
     EMULATING,
     PREDICTION,
@@ -513,7 +513,12 @@ class Result(Estimates):
 
     def _outputs(self, evaluator: Evaluator, points: Array) -> Array:
         try:
-            return evaluator.call(self.problem.prior.to_inner(points))[0]
+            outputs = np.empty((len(points), len(self.problem.data)))
+            size = max(MOST_NUMBERS // self.problem.width, 4 * evaluator.workers)
+            for first in range(0, len(points), size):
+                inner = self.problem.prior.to_inner(points[first : first + size])
+                outputs[first : first + size] = evaluator.call(inner)[0]
+            return outputs
         finally:
             calls = self._record.calls
             calls[PREDICTION] = calls.get(PREDICTION, 0) + evaluator.calls - self.evaluations

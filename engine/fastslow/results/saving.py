@@ -34,6 +34,7 @@ TAGS = {
     "emulation": "two emulators",
     "chains": "informed",
 }
+PREDICTED = 2**18  # numbers
 WORKING = (
     "state",
     "answers",
@@ -48,6 +49,11 @@ def to_content(problem: Problem, record: Record) -> dict[str, Any]:
     owned["first_runs"] = [Runs.joined(record.first_runs)] if record.first_runs else []
     with np.errstate(all="ignore"):
         samples = state.samples(Objective.of(problem))
+    if samples is not None and samples.predictions is not None and samples is not state.saved_samples:
+        # The sampler's own state holds them all.
+        samples = replace(
+            samples, predictions=samples.predictions[:: 1 + samples.predictions.size // PREDICTED]
+        )
     owned |= {"settings": state.settings, "done": state.stage == DONE, "point": state.point.copy()}
     owned |= {"modes": state.search.modes, "coverage": state.coverage, "samples": samples, "emulated": None}
     stages: dict[str, Any] = {"search": replace(state.search, modes=[]), "sampler": state.sampler}

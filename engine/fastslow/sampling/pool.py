@@ -17,7 +17,7 @@ from fastslow.sampling.weights import log_sum
 
 FAINT = 25.0  # a log weight this far below the greatest can never matter again
 ALWAYS_KEPT = 4000  # of the heaviest draws, however faint, for a proposal that is still far off to learn from
-KEPT_OUTPUTS = (400, 4096, 2**21)  # for predictions: the fewest draws, the most, and numbers in all
+KEPT_OUTPUTS = (400, 4096, 2**18)  # for predictions: the fewest draws, the most, and numbers in all
 GOLDEN = (5**0.5 - 1) / 2
 
 

@@ -56,7 +56,9 @@ FIRST_RUNS, FIRST_NUMBERS = 500, 500_000  # that a solve keeps, for an emulator 
 FEWEST_ROUNDS = 5  # that an emulator's budget must last, however many workers there are
 STARTING_SECONDS = 30.0  # a first call may take this long only to compile, or to start its worker
 PIECE_BYTES = 32 * 2**20
-CACHED_BYTES = 2 * 2**20  # of a vectorised model's outputs at a time: much more, and each pass over them is slower
+CACHED_BYTES = (
+    2 * 2**20
+)  # of a vectorised model's outputs at a time: much more, and each pass over them is slower
 MOST_FORECAST = 20_000  # numbers that each draw of a sampler keeps, or as many as there are parameters
 ACTIVITIES = {
     DESCENT: "Finding the mode",

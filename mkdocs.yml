@@ -12,6 +12,7 @@ extra_css: [style.css]
 
 nav:
   - Start here: index.md
+  - routes.md
   - Tutorials:
       - tutorials/teach.md
       - tutorials/tune.md

@@ -1,5 +1,5 @@
 """Models of the errors in the data, for `Problem(..., noise=...)`."""
 
-from fastslow.core.noise import LogNormal, Normal, Poisson, StudentT
+from fastslow.core.noise import AR1, LogNormal, Normal, Poisson, StudentT
 
-__all__ = ["LogNormal", "Normal", "Poisson", "StudentT"]
+__all__ = ["AR1", "LogNormal", "Normal", "Poisson", "StudentT"]

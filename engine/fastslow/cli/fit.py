@@ -45,7 +45,7 @@ def fit(
         option(
             "Model",
             "SD|COLUMN",
-            "The errors' standard deviation; or 5%, poisson, robust or lognormal. Estimated if left out.",
+            "The errors' standard deviation; or 5%, poisson, robust, lognormal or ar1. Estimated if left out.",
         ),
     ] = None,
     x_noise: Annotated[
@@ -265,8 +265,13 @@ def _result_lines(result: "FitResult") -> list[str]:
 
 
 def _with_flags(warning: "Notice", result: "FitResult") -> str:
+    from fastslow.fitting.advice import CHOOSE_AR1
     from fastslow.fitting.rows import lines_as_text
 
+    if warning.code == "streaks":
+        return warning.advising(
+            warning.advice.replace(CHOOSE_AR1, "If the errors themselves drift, give --noise ar1.")
+        )
     if warning.code == "sentinel":
         return warning.advising("To leave those rows out, give --sentinels drop")
     if warning.code != "outliers" or result.fit.observations.noise.kind == "robust":

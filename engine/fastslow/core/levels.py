@@ -19,14 +19,18 @@ CELLS = 32  # of a grid; twice as many under a given prior, whose edges make the
 RESOLVED, ZOOMS = 0.6, 12  # a grid is narrowed until this share of it holds the posterior
 NEGLIGIBLE = 25  # below the peak of the log density
 FINER = 8  # cells for each, when drawing
+LATTICE = 0.02  # the widest step in the logarithm of an error over which the potential is interpolated
 BLOCK = 2_000_000  # numbers held at once
 
 
 class Level:
-    """By quadrature, over log s under the default prior, or else over the normal score of s in `law`."""
+    """By quadrature, over log s under the default prior, or else over the normal score of s in `law`.
 
-    def __init__(self, name: str, noise: Noise, unit: float, law: Law | None) -> None:
-        self.name, self.noise, self.unit, self.law = name, noise, unit, law
+    Each error stands for so many `copies` of itself.
+    """
+
+    def __init__(self, name: str, noise: Noise, unit: float, law: Law | None, copies: int = 1) -> None:
+        self.name, self.noise, self.unit, self.law, self.copies = name, noise, unit, law, copies
         self.nodes = CELLS * (2 if law else 1) + 1
 
     def density(self, levels: Array) -> Array:
@@ -40,6 +44,16 @@ class Level:
         total = densities.sum(axis=1) - (densities[:, 0] + densities[:, -1]) / 2
         return -top - np.log(total * (nodes[:, 1] - nodes[:, 0]))
 
+    def potential_of_sizes(self, sizes: Array) -> Array:
+        """For any array of single errors. They are too many for a quadrature each, so it is a cubic on a lattice."""
+        known, step = np.isfinite(sizes), min(LATTICE, self.copies**-0.5 / 4)
+        below, t = np.divmod(np.log(np.where(known, np.maximum(sizes, LEAST), 1)) / step, 1)
+        nodes = np.unique(np.unique(below)[:, None] + np.arange(-1, 3))
+        values, at = self.potential(np.exp(step * nodes)[:, None]), np.searchsorted(nodes, below)
+        outer = (values[at + 2] * (t + 1) - values[at - 1] * (t - 2)) * t * (t - 1) / 6
+        inner = (values[at] * (t - 1) - values[at + 1] * t) * (t + 1) * (t - 2) / 2
+        return np.where(known, outer + inner, np.nan)
+
     def precisions(self, error: Array) -> Array:
         """Twice the derivative of the potential in each squared error."""
         levels, shares = self._shares(error)
@@ -48,7 +62,7 @@ class Level:
     def estimate(self, error: Array, fitted: float) -> tuple[float, float]:
         """The level and the standard error of its logarithm, when this many parameters were fitted to the errors."""
         levels, shares = self._shares(error)
-        centre, widening = shares @ np.log(levels), self.widening(len(error), fitted)
+        centre, widening = shares @ np.log(levels), self.widening(self._count(error), fitted)
         return math.exp(centre) * widening, math.sqrt(shares @ (np.log(levels) - centre) ** 2) * widening
 
     def widening(self, count: int, fitted: float) -> float:
@@ -67,6 +81,9 @@ class Level:
         cell = np.minimum(np.sum(totals < wanted[:, None], axis=1), totals.shape[1] - 1)
         share = (cell + 1 - (totals[rows, cell] - wanted) / masses[rows, cell]) / totals.shape[1]
         return self._at(nodes[:, 0] + share * (nodes[:, -1] - nodes[:, 0]))[0]
+
+    def _count(self, errors: Array) -> int:
+        return self.copies * errors.shape[-1]
 
     def _at(self, nodes: Array) -> tuple[Array, Array | float]:
         """The levels, and the prior's log density."""
@@ -91,7 +108,9 @@ class Level:
         for zoom in range(ZOOMS):
             levels, log_prior = self._at(nodes[todo])
             logs[todo] = (
-                log_prior - errors.shape[1] * np.log(levels) - self._squares(errors[todo], levels) / 2
+                log_prior
+                - self._count(errors) * np.log(levels)
+                - self.copies * self._squares(errors[todo], levels) / 2
             )
             weighty = logs[todo] > logs[todo].max(axis=1, keepdims=True) - NEGLIGIBLE
             first = np.maximum(weighty.argmax(axis=1) - 1, 0)
@@ -117,23 +136,26 @@ class ClosedFormLevel(Level):
     """Gaussian errors under the default prior, where RSS/s² is χ² with n degrees of freedom."""
 
     def potential(self, errors: Array) -> Array:
-        half = errors.shape[1] / 2
+        half = self._count(errors) / 2
         return half * np.log(self._rss(errors) / 2) - math.lgamma(half) + math.log(2 * LOG_RANGE)
 
+    def potential_of_sizes(self, sizes: Array) -> Array:
+        return self.potential(sizes.reshape(-1, 1)).reshape(sizes.shape)
+
     def precisions(self, error: Array) -> Array:
-        return np.full(len(error), len(error) / self._rss(error[None])[0])
+        return np.full(len(error), self._count(error) / self._rss(error[None])[0])
 
     def estimate(self, error: Array, fitted: float) -> tuple[float, float]:
-        freedom = max(len(error) - fitted, 1)
+        freedom = max(self._count(error) - fitted, 1)
         return math.sqrt(self._rss(error[None])[0] / freedom), (2 * freedom) ** -0.5
 
     def draw(self, errors: Array, normals: Array) -> Array:
         from scipy.special import gammaincinv, ndtr
 
-        return np.sqrt(self._rss(errors) / (2 * gammaincinv(errors.shape[1] / 2, ndtr(-normals))))
+        return np.sqrt(self._rss(errors) / (2 * gammaincinv(self._count(errors) / 2, ndtr(-normals))))
 
     def _rss(self, errors: Array) -> Array:
-        return np.einsum("mk,mk->m", errors, errors) + errors.shape[1] * LEAST**2
+        return self.copies * (np.einsum("mk,mk->m", errors, errors) + errors.shape[1] * LEAST**2)
 
 
 @functools.cache

@@ -8,8 +8,10 @@ import numpy as np
 
 from fastslow.core.arrays import Array
 from fastslow.core.data import Data
+from fastslow.core.drift import Drift
 from fastslow.core.levels import LEAST, Level
 from fastslow.core.noise import Noise
+from fastslow.core.weights import Weights
 from fastslow.core.whitening import Gaussian
 
 
@@ -27,6 +29,16 @@ class Block:
     sd: Array  # for each place; the level's unit if that is estimated
     level: Level | None = None
     correlated: Gaussian | None = None  # of the observed errors, from a covariance matrix
+    innovations: Weights | None = None  # from errors that drift, if their correlation is known
+    drift: Drift | None = None  # if it is estimated
+
+    @property
+    def unknowns(self) -> list[Level | Drift]:
+        return [each for each in (self.level, self.drift) if each]
+
+    @property
+    def is_independent(self) -> bool:
+        return not (self.correlated or self.innovations or self.drift)
 
     @cached_property
     def present(self) -> Array | slice:
@@ -56,25 +68,64 @@ class Block:
         if self.correlated is not None:
             return self.correlated.whiten(outputs)
         scaled = self.noise.errors(outputs, self.observed) * (1 / self.sd[self.present])
+        scaled = self.innovations * scaled if self.innovations else scaled
         return scaled if self.level else self.noise.residuals(scaled)
+
+    def potential(self, residuals: Array) -> Array:
+        unknown = self.drift or self.level
+        return unknown.potential(residuals) if unknown else half_squares(residuals)
+
+    def weights(self, residual: Array, fitted: float) -> Weights:
+        if drift := self.drift:
+            return drift.weights_at(drift.estimate(residual, fitted)) if fitted else drift.weights(residual)
+        assert self.level is not None
+        weights = np.sqrt(self.level.precisions(residual))
+        if fitted:
+            weights *= self.noise.efficiency**0.5 / self.level.widening(len(residual), fitted)
+        return Weights(weights)
+
+    def estimates(self, residual: Array, fitted: float) -> list[tuple[float, float]]:
+        """Of each of the `unknowns` in the user's units, with its error as `Likelihood.levels_at` takes it."""
+        if self.drift:
+            return self.told(self.drift.estimate(residual, fitted))
+        return self.told(self.level.estimate(residual, fitted)) if self.level else []
+
+    def told(self, estimate: tuple[float, ...]) -> list[tuple[float, float]]:
+        """The same from a level's or a drift's own estimate."""
+        level = [(self.level.unit * estimate[0], estimate[1])] if self.level else []
+        return level + ([(estimate[2], estimate[3])] if self.drift else [])
+
+    def draw(self, residuals: Array, normals: Array) -> Array:
+        """A column for each of the `unknowns`, as `normals` has."""
+        if self.drift:
+            drawn = self.drift.draw(residuals, normals)
+        else:
+            drawn = self.level.draw(residuals, normals[:, 0])[:, None] if self.level else normals
+        drawn[:, :1] *= self.level.unit if self.level else 1
+        return drawn
 
 
 class Likelihood:
     """Where the noise is known, Φ is half the squared length of the residuals. Where a level is estimated, they
-    are the errors in a fixed unit, and Φ has the level integrated out. A missing observation's residual is 0."""
+    are the errors in a fixed unit, and Φ has the level integrated out. A missing observation's residual is 0.
+
+    `levels` names all that is estimated of the noise, the correlation of a drift too.
+    """
 
     def __init__(self, data: Data, blocks: Sequence[Block]) -> None:
         self.data, self.blocks = data, blocks
         self.count = int(data.observed.sum())
         self.estimated = [(block, block.level) for block in blocks if block.level]
-        self.levels = tuple(level.name for _, level in self.estimated)
+        self.unknowns = [each for block in blocks for each in block.unknowns]
+        self.levels = tuple(each.name for each in self.unknowns)
+        self.is_correlation = np.array([isinstance(each, Drift) for each in self.unknowns], bool)
 
     @property
     def plain_sd(self) -> Array | None:
         """The deviations, if that is all there is to it: known, independent, normal noise, and no gaps."""
         block, *others = self.blocks
         simple = block.noise.additive and block.noise.gaussian and self.count == len(self.data.values)
-        return block.sd if simple and not (others or block.level or block.correlated) else None
+        return block.sd if simple and block.is_independent and not (others or block.level) else None
 
     @cached_property
     def scale(self) -> Array:
@@ -94,7 +145,9 @@ class Likelihood:
     def log_constant(self) -> float:
         """The log-likelihood is this, less the potential."""
         return sum(
-            block.noise.log_constant(block.observed) - float(np.log(block.sd[block.present]).sum())
+            block.noise.log_constant(block.observed)
+            - float(np.log(block.sd[block.present]).sum())
+            + (float(np.log(block.innovations.diagonal).sum()) if block.innovations else 0)
             for block in self.blocks
         )
 
@@ -111,52 +164,59 @@ class Likelihood:
 
     def potential(self, rows: Array) -> Array:
         """From the data's residuals, and the prior's too if they follow."""
-        if not self.estimated:
+        if not self.levels:
             return half_squares(rows)
         total = half_squares(rows[:, len(self.data.values) :])
         for block in self.blocks:
-            total += (block.level.potential if block.level else half_squares)(rows[:, block.columns])
+            total += block.potential(rows[:, block.columns])
         return total
 
     def collapse(self, rows: Array) -> None:
         """Put one residual in place of the data's, such that Φ is half a squared length again, up to a constant."""
-        if self.estimated:
+        if self.levels:
             residuals = rows[:, : len(self.data.values)]
             excess = self.potential(residuals) - self._least_potential
             residuals[:] = 0 * excess[:, None]
             residuals[:, 0] = np.sqrt(2 * excess + 2)
 
-    def weights(self, residual: Array, fitted: int = 0) -> Array:
-        """w such that ½|w r|² has the potential's gradient here: one over the noise that this fit implies.
+    def weights(self, residual: Array, fitted: int = 0) -> Weights:
+        """W such that ½|W r|² has the potential's gradient here: one over the noise that this fit implies.
 
         For a covariance, `fitted` is the number of parameters that were fitted.
         """
-        weights = np.ones(len(residual))
-        for block, level in self.estimated:
-            error = residual[block.columns]
-            weights[block.columns] = np.sqrt(level.precisions(error))
-            if fitted:
-                weights[block.columns] *= block.noise.efficiency**0.5 / level.widening(
-                    len(error), self._share(block, fitted)
-                )
-        return weights
+        parts = [
+            (block.columns, block.weights(residual[block.columns], self._share(block, fitted)))
+            for block in self.blocks
+            if block.unknowns
+        ]
+        return Weights.joined(len(residual), parts)
 
     def level_estimates(self, residual: Array, fitted: int) -> tuple[Array, Array]:
-        """Each level, and the standard error of its logarithm, from the residual at the best fit."""
+        """Each level and its standard error, from the residual at the best fit."""
         found = [
-            level.estimate(residual[block.columns], self._share(block, fitted))
-            for block, level in self.estimated
+            each
+            for block in self.blocks
+            for each in block.estimates(residual[block.columns], self._share(block, fitted))
         ]
         levels, errors = np.reshape(found, (-1, 2)).T
-        return levels * [level.unit for _, level in self.estimated], errors
+        return levels, errors
+
+    def levels_at(self, levels: Array, moves: Array) -> Array:
+        """Errors and moves are in the logarithm of a size, and in that of a correlation's odds ρ / (1 − ρ)."""
+        moved = levels * np.exp(moves)
+        return moved / np.where(self.is_correlation, 1 - levels + moved, 1)
+
+    def level_stretch(self, levels: Array) -> Array:
+        """The slope of `levels_at`."""
+        return np.where(self.is_correlation, levels * (1 - levels), levels)
 
     def draw_levels(self, residuals: Array, normals: Array) -> Array:
         """For each row of residuals, the levels at these standard normal scores of their posterior."""
-        levels = np.empty((len(residuals), len(self.levels)))
-        for i, (block, level) in enumerate(self.estimated):
-            levels[:, i] = level.unit * level.draw(
-                residuals[:, block.columns], normals[:, i] if normals.size else np.zeros(len(levels))
-            )
+        levels, first = np.empty((len(residuals), len(self.levels))), 0
+        normals = normals if normals.size else np.zeros(levels.shape)
+        for block in (block for block in self.blocks if block.unknowns):
+            own = slice(first, first := first + len(block.unknowns))
+            levels[:, own] = block.draw(residuals[:, block.columns], normals[:, own])
         return levels
 
     def normal_scores(self, residual: Array, fitted: int) -> Array:
@@ -164,7 +224,9 @@ class Likelihood:
 
         def scores(block: Block) -> Array:
             own = residual[block.columns]
-            if block.level:
+            if block.drift:
+                own = block.weights(own, self._share(block, fitted)) * own
+            elif block.level:
                 own = block.noise.residuals(own / block.level.estimate(own, self._share(block, fitted))[0])
             return block.noise.normal_scores(own)
 
@@ -193,7 +255,7 @@ class Likelihood:
         if others or np.ptp(block.marginal_sd[block.present]):
             return np.full(outputs.shape, np.nan)
         return block.noise.observe(
-            outputs, levels if block.level else block.marginal_sd[block.present][0], rng
+            outputs, levels[:, :1] if block.level else block.marginal_sd[block.present][0], rng
         )
 
     @cached_property

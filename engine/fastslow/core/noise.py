@@ -68,9 +68,9 @@ class Noise:
 
     def _evenly_spread(self, count: int, rng: np.random.Generator) -> Array:
         """One scaled error for each whole row gives a band smooth edges, with little sampling error."""
-        return rng.permutation(self._quantiles((np.arange(count) + 0.5) / count))[:, None]
+        return rng.permutation(self.quantiles((np.arange(count) + 0.5) / count))[:, None]
 
-    def _quantiles(self, shares: Array) -> Array:
+    def quantiles(self, shares: Array) -> Array:
         from scipy.special import ndtri
 
         return ndtri(shares)
@@ -82,6 +82,21 @@ class Normal(Noise):
     `sd` is a number, one for each observation, a SciPy prior, or None to estimate it under a prior that is flat
     in its logarithm. For several series, give a list or a dictionary with one of these for each.
     """
+
+
+@dataclass(frozen=True, eq=False)
+class AR1(Noise):
+    """Normal errors that drift: within a series, neighbours at its usual spacing have this `correlation`.
+
+    Those g spacings apart have its g-th power, so times may be uneven and observations missing. It is a number from 0
+    up to 1, a SciPy prior, or None to estimate it under a uniform one. `sd` is the size of a whole error, as for
+    `Normal`. Either may be a dictionary with an entry for each series. `times` default to the data's pandas
+    index, or else are even. `groups` labels each observation, where one series holds several records.
+    """
+
+    correlation: Any = None
+    times: Any = None
+    groups: Any = None
 
 
 class LogNormal(Noise):
@@ -151,7 +166,7 @@ class StudentT(Noise):
         dof = self.dof
         return len(data) * (math.lgamma((dof + 1) / 2) - math.lgamma(dof / 2) - math.log(dof * math.pi) / 2)
 
-    def _quantiles(self, shares: Array) -> Array:
+    def quantiles(self, shares: Array) -> Array:
         from scipy.special import stdtrit
 
         return stdtrit(self.dof, shares)

@@ -52,7 +52,8 @@ class Problem:
 
     `data` are numbers of any shape, a pandas Series or DataFrame, or a dictionary of series; NaN is a gap. Give
     the noise as one of `fs.noise`'s models, or if it is normal, as `noise_sd` (a number, or one for each
-    observation) or a matrix `noise_cov`. `prior` is None (flat), `scipy.stats.multivariate_normal(m, S)`, or a
+    observation) or a matrix `noise_cov`, or a dictionary with one for each series.
+    `prior` is None (flat), `scipy.stats.multivariate_normal(m, S)`, or a
     dictionary with an entry for each parameter: a SciPy distribution, a `Field`, None or bounds (low, high) for
     a flat prior, or a number that fixes it. `start` defaults to the prior's centre. With `vectorized=True`,
     `forward` maps (n, d) to (n, K). `names` labels the parameters. `forward` is None for a model that Python
@@ -280,7 +281,7 @@ class Problem:
     @property
     def rounds_by_batch(self) -> bool:
         """Whether whitening is a matrix product, whose last bits depend on the number of rows."""
-        correlated = any(block.correlated for block in self.likelihood.blocks)
+        correlated = any(block.correlated or block.drift for block in self.likelihood.blocks)
         return correlated or not (self.prior.gaussian is None or self.prior.gaussian.diagonal)
 
     @property

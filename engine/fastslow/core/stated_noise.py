@@ -2,18 +2,20 @@
 
 import numbers
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from fastslow.core.arrays import Array, finite_array
 from fastslow.core.covariances import MORE_SAMPLES, covariance_root, symmetric
-from fastslow.core.data import Data, in_order_of
+from fastslow.core.data import Data, Series, in_order_of
+from fastslow.core.drift import Drift, Timeline
 from fastslow.core.errors import InputError
 from fastslow.core.laws import Law
 from fastslow.core.levels import ClosedFormLevel, Level
 from fastslow.core.likelihood import Block, Likelihood
-from fastslow.core.noise import Noise, Normal
+from fastslow.core.noise import AR1, Noise, Normal
 from fastslow.core.whitening import Gaussian
 from fastslow.core.wording import counted, listed, quoted
 
@@ -23,8 +25,11 @@ CHOICES = """Say how the data scatter about the model:
     noise=fs.noise.LogNormal(None)     errors in proportion to the value, for data above zero
     noise=fs.noise.StudentT(None)      errors with a few wild values among them
     noise=fs.noise.Poisson()           counts
-    noise_cov=matrix                   correlated normal errors
+    noise=fs.noise.AR1(None, None)     errors that drift, so that neighbours are alike
+    noise_cov=matrix                   correlated normal errors; or a dictionary with one for each series
 In place of None, give the standard deviation or a SciPy prior for it."""
+
+SAME_TIME = 1e-9  # of the usual gap
 
 Part = tuple[
     str, Array, Any
@@ -38,7 +43,7 @@ def as_likelihood(data: Data, dim: int, noise: Any, noise_sd: Any, noise_cov: An
         )
         raise InputError(f"{cause} {CHOICES}")
     if noise_cov is not None:
-        return Likelihood(data, [_correlated(data, noise_cov)])
+        return Likelihood(data, _covariances(data, noise_cov))
     called = "noise_sd" if noise is None else "The noise's sd"
     if noise is None:
         noise = noise_sd if isinstance(noise_sd, Noise) else Normal(noise_sd)
@@ -55,7 +60,12 @@ def as_likelihood(data: Data, dim: int, noise: Any, noise_sd: Any, noise_cov: An
             if series
             else _by_series(data, family.sd, called)
         )
-        blocks += [_block(data, dim, family, part, called) for part in parts if data.observed[part[1]].any()]
+        if isinstance(family, AR1):
+            blocks += _drifting(data, dim, family, list(parts), called)
+        else:
+            blocks += [
+                _block(data, dim, family, part, called) for part in parts if data.observed[part[1]].any()
+            ]
     return Likelihood(data, blocks)
 
 
@@ -132,7 +142,7 @@ def _block(data: Data, dim: int, family: Noise, part: Part, called: str) -> Bloc
     series, places, sd = part
     values, observed = data.values[places], data.observed[places]
     whose = f" of {quoted(series)}" if series else ""
-    if sd is not None and not hasattr(sd, "support") and not hasattr(sd, "rvs"):
+    if not _is_unknown(sd):
         return Block(
             family,
             places,
@@ -156,6 +166,108 @@ def _block(data: Data, dim: int, family: Noise, part: Part, called: str) -> Bloc
     return Block(family, places, values, np.full(len(places), unit), level)
 
 
+def _is_unknown(said: Any) -> bool:
+    return said is None or hasattr(said, "support") or hasattr(said, "rvs")
+
+
+def _drifting(data: Data, dim: int, family: AR1, parts: list[Part], called: str) -> list[Block]:
+    """Series share what is said once of them all, unless the size or the correlation is said of each."""
+    correlations = {
+        name: said for name, _, said in _by_series(data, family.correlation, "The noise's correlation")
+    }
+    if "" not in correlations and not parts[0][0]:
+        sd = parts[0][2]
+        sds = sd if _is_unknown(sd) else _deviations(sd, data.observed, data.shape, called)
+        parts = [
+            (each.name, each.columns, sd if _is_unknown(sd) else sds[each.columns]) for each in data.series
+        ]
+    blocks = []
+    for series, places, sd in (part for part in parts if data.observed[part[1]].any()):
+        block = _block(data, dim, family, (series, places, sd), called)
+        said, whose = correlations.get(series, correlations.get("")), f" of {quoted(series)}" * bool(series)
+        timeline = _timeline(data, places, family)
+        if not _is_unknown(said):
+            if isinstance(said, bool) or not isinstance(said, numbers.Real) or not 0 <= float(said) < 1:
+                raise InputError(
+                    f"The correlation of the noise{whose} must be a number from 0 up to but not including 1, a SciPy "
+                    f"prior, or None to estimate it, but is {said!r:.60}."
+                )
+            known = replace(family, correlation=float(said))
+            blocks.append(replace(block, noise=known, innovations=timeline.whitening(float(said))))
+            continue
+        law = None if said is None else Law(said, f"the correlation of the noise{whose}")
+        if law is not None and not (law.low >= 0 and law.high <= 1):
+            raise InputError(
+                f"The prior of the correlation of the noise{whose} allows values outside 0 to 1. Give one that "
+                "does not, such as stats.beta(5, 2)."
+            )
+        if not np.isfinite(timeline.gaps).any():
+            raise InputError(
+                f"No observation{whose} has a neighbour in its series, so they cannot show a drift. Give the "
+                "correlation, or choose fs.noise.Normal."
+            )
+        level = block.level and type(block.level)(
+            block.level.name, family, block.level.unit, block.level.law, copies=len(timeline.order)
+        )
+        name = "noise correlation" + f" ({series})" * bool(series)
+        blocks.append(replace(block, drift=Drift(name, timeline, law, level)))
+    return blocks
+
+
+def _timeline(data: Data, places: Array, family: AR1) -> Timeline:
+    """Of the observed ones among these places."""
+    observed, orders, gaps = places[data.observed[places]], [], []
+    for series in (each for each in data.series if np.isin(each.columns[:1], places).any()):
+        times = _along(data, series, family.times, "times")
+        times = series.axis()[1] if times is None else _as_times(times)
+        groups = _along(data, series, family.groups, "groups")
+        groups = (
+            np.zeros(len(times), int)
+            if groups is None
+            else np.unique(groups.astype(str), return_inverse=True)[1]
+        )
+        order = np.lexsort([times, groups])
+        steps = np.diff(times[order])[np.diff(groups[order]) == 0]
+        usual = np.median(steps[steps > 0]) if (steps > 0).any() else 1.0
+        order = order[data.observed[series.columns[order]]]
+        steps = np.where(np.diff(groups[order]), np.inf, np.diff(times[order]) / usual)
+        for i in np.flatnonzero(steps < SAME_TIME)[:1]:
+            first, second = (data.position(series.columns[row]) for row in order[i : i + 2])
+            raise InputError(
+                f"Errors that drift need a time of their own each, but {first} and {second} have the same. Average "
+                "them, tell the records apart with AR1(groups=...), or give AR1(times=...)."
+            )
+        orders.append(np.searchsorted(observed, series.columns[order]))
+        gaps.append(np.append(np.inf, steps)[: len(order)])
+    return Timeline(np.concatenate(orders), np.concatenate(gaps)[1:])
+
+
+def _along(data: Data, series: Series, said: Any, called: str) -> Array | None:
+    """An entry for each of a series' observations: from all the data's, any one series', or each one's by name."""
+    if isinstance(said, Mapping):
+        said = next(
+            (entry for name, _, entry in _by_series(data, said, f"AR1's {called}") if name == series.name)
+        )
+    if said is None:
+        return None
+    entries = np.ravel(in_order_of(series.index, said))
+    if len(entries) not in (len(series.columns), len(data.values)):
+        raise InputError(
+            f"AR1's {called} has {counted(len(entries), 'item')}, but {quoted(series.name)} has "
+            f"{counted(len(series.columns), 'observation')}. Give one for each, the missing ones too."
+        )
+    return entries if len(entries) == len(series.columns) else entries[series.columns]
+
+
+def _as_times(times: Array) -> Array:
+    if times.dtype.kind in "Mm" or (times.dtype.kind == "O" and hasattr(times[0], "toordinal")):
+        import pandas as pd
+
+        index = pd.Index(times) if times.dtype.kind == "m" else pd.to_datetime(times, utc=True)
+        times = np.asarray((index - index.min()).total_seconds())
+    return finite_array(times, "AR1's times")
+
+
 def _deviations(given: Any, observed: Array, shape: tuple[int, ...], called: str) -> Array:
     """One for each place. That of a missing observation may be missing too."""
     sd = finite_array(given, called, gaps=not isinstance(given, numbers.Real))
@@ -172,17 +284,34 @@ def _deviations(given: Any, observed: Array, shape: tuple[int, ...], called: str
     return sd
 
 
-def _correlated(data: Data, cov: Any) -> Block:
-    if hasattr(cov, "columns") and len(data.series) == 1:
-        cov = in_order_of(data.index, in_order_of(data.index, cov).T)
-    matrix, observed = symmetric(cov, "noise_cov", len(data.values)), data.observed
+def _covariances(data: Data, cov: Any) -> list[Block]:
+    """One matrix for all the data, or one for each series: by name, or in a list."""
+    if isinstance(cov, list | tuple) and len(cov) and all(np.ndim(each) == 2 for each in cov):
+        if len(cov) != len(data.series):
+            raise InputError(
+                f"noise_cov holds {len(cov)} matrices, but data has {len(data.series)} series. Give one for each."
+            )
+        cov = {series.name: each for series, each in zip(data.series, cov, strict=True)}
+    if not isinstance(cov, Mapping):
+        index = data.index if len(data.series) == 1 else None
+        return [_correlated(data.values, np.arange(len(data.values)), index, cov, "noise_cov")]
+    indexes = {series.name: series.index for series in data.series}
+    return [
+        _correlated(data.values[places], places, indexes[name], each, f"noise_cov of {quoted(name)}")
+        for name, places, each in _by_series(data, cov, "noise_cov")
+        if data.observed[places].any()
+    ]
+
+
+def _correlated(values: Array, places: Array, index: Any, cov: Any, called: str) -> Block:
+    if hasattr(cov, "columns"):
+        cov = in_order_of(index, in_order_of(index, cov).T)
+    matrix, observed = symmetric(cov, called, len(values)), ~np.isnan(values)
     advice = (
         f"{MORE_SAMPLES} If an output follows from others, leave it out. To a smooth kernel, add white noise."
     )
-    root = covariance_root(matrix[np.ix_(observed, observed)], "noise_cov", advice=advice)
-    kept, spread = Gaussian.from_root(data.values[observed], root), np.sqrt(np.abs(np.diag(matrix)))
+    root = covariance_root(matrix[np.ix_(observed, observed)], called, advice=advice)
+    kept, spread = Gaussian.from_root(values[observed], root), np.sqrt(np.abs(np.diag(matrix)))
     sd = spread.copy()
     sd[observed] = kept.root if kept.diagonal else np.diag(kept.root)
-    return Block(
-        Normal(spread), np.arange(len(sd)), data.values, sd, correlated=None if kept.diagonal else kept
-    )
+    return Block(Normal(spread), places, values, sd, correlated=None if kept.diagonal else kept)

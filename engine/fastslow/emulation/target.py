@@ -1,16 +1,18 @@
 """A problem as the emulator sees it: where its parameters may lie, and how well some outputs fit. No model."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from fastslow.core.arrays import Array
+from fastslow.core.drift import Estimate
 from fastslow.core.likelihood import Block, half_squares
 from fastslow.core.markers import Markers
 from fastslow.core.priors import Prior
 from fastslow.core.problem import Problem
+from fastslow.core.weights import Weights
 from fastslow.optimise.objective import Objective
 
 HUGE = 1e100  # an error whose square a float still holds
@@ -111,17 +113,30 @@ class Target:
         """For each error, the noise level that this fit implies: 1 where it is known."""
         levels = np.ones(len(error))
         for block, columns in self.parts():
-            if block.level:
+            if block.level and block.drift:
+                levels[columns] = block.drift.estimate(error[columns], 0).level
+            elif block.level:
                 levels[columns] = block.level.estimate(error[columns], 0)[0]
         return levels
 
-    def weights(self, error: Array, fitted: float = 0.0) -> Array:
-        """Factors that put errors near this one in deviations of the noise, if so many directions were fitted."""
-        weights, widened = np.ones(len(error)), self.widened(error, fitted)
-        for block, columns in self.parts():
-            level = block.level.estimate(widened[columns], 0)[0] if block.level else 1.0
-            weights[columns] = np.sqrt(block.noise.precisions(widened[columns] / level)) / level
-        return weights
+    def weights(
+        self, error: Array, fitted: float = 0.0, drifts: Mapping[int, Estimate] | None = None
+    ) -> Weights:
+        """They put errors near this one in deviations of the noise, if so many directions were fitted.
+
+        `drifts` are better estimates than this error alone can give, by the number of their block.
+        """
+        parts, widened = [], self.widened(error, fitted)
+        for i, (block, columns) in enumerate(self.parts()):
+            own = widened[columns]
+            if block.drift:
+                parts.append(
+                    (columns, block.drift.weights_at(drifts[i]) if drifts else block.drift.weights(own))
+                )
+            else:
+                level = block.level.estimate(own, 0)[0] if block.level else 1.0
+                parts.append((columns, Weights(np.sqrt(block.noise.precisions(own / level)) / level)))
+        return Weights.joined(len(error), parts)
 
     def widened(self, error: Array, fitted: float) -> Array:
         """A best fit's errors are smaller than the truth's (MacKay, 1992)."""
@@ -133,13 +148,14 @@ class Misfit:
 
     Normal noise sees only the length of a block's errors, and whatever is emulated lies in the span of the runs'.
     So thousands of outputs cost no more than there are runs. `values` are the runs' errors in those columns.
+    Where a drift's correlation is estimated, their order matters too, and they keep their own columns.
     """
 
     def __init__(self, target: Target, points: Array, errors: Array) -> None:
         self.target, self.parts, pieces, first = target, [], [], 0
         for block, columns in target.parts():
             own = errors[:, columns]
-            if block.noise.gaussian and own.shape[1] > len(own):
+            if block.noise.gaussian and not block.drift and own.shape[1] > len(own):
                 own = np.asarray(np.linalg.qr(own.T, mode="r")).T
             pieces.append(own)
             self.parts.append((block, slice(first, first := first + own.shape[1])))
@@ -153,18 +169,23 @@ class Misfit:
         self.best = int(self.potentials.argmin())
         best, levels = self.values[self.best], target.levels(errors[self.best])
         by_block = [levels[columns][0] for _, columns in target.parts()]
-        self.weights = np.concatenate(
+        self.weights = Weights.joined(
+            len(best),
             [
-                np.sqrt(block.noise.precisions(best[columns] / level)) / level
+                (columns, block.drift.weights(best[columns]))
+                if block.drift
+                else (columns, Weights(np.sqrt(block.noise.precisions(best[columns] / level)) / level))
                 for (block, columns), level in zip(self.parts, by_block, strict=True)
-            ]
+            ],
         )
 
     def potential(self, points: Array, values: Array) -> Array:
         total = half_squares(self.target.prior.residuals(points))
         for i, (block, columns) in enumerate(self.parts):
             own, count = values[:, columns], len(block.observed)
-            if not block.level:
+            if block.drift:
+                total += block.drift.potential(own)
+            elif not block.level:
                 total += block.noise.squares(own).sum(axis=1) / 2
             elif block.noise.gaussian:
                 typical = np.sqrt(2 * half_squares(own) / count)
@@ -178,8 +199,13 @@ class Misfit:
 
     def draw_levels(self, values: Array, rng: np.random.Generator) -> Array:
         """For each row of errors, a draw of every noise level that is estimated."""
-        levels = []
+        levels: list[Array] = []
         for block, columns in self.parts:
+            if block.drift:
+                levels.extend(
+                    block.draw(values[:, columns], rng.standard_normal((len(values), len(block.unknowns)))).T
+                )
+                continue
             if not (level := block.level):
                 continue
             own, count, normals = values[:, columns], len(block.observed), rng.standard_normal(len(values))

@@ -10,7 +10,7 @@ from fastslow.core.wording import listed, on_lines, quoted
 from fastslow.fitting.noise import StatedNoise
 from fastslow.fitting.sentinels import Sentinel
 from fastslow.formula.tokens import as_typed
-from fastslow.results.residuals import noise_ratio
+from fastslow.results.residuals import IF_IT_DRIFTS, noise_ratio
 from fastslow.results.result import Result
 
 STRAY_SHARE = 0.01  # of the calls: so few failures cannot have cut into the posterior
@@ -20,6 +20,7 @@ EXTREME = 1e130  # near where the square of a slope overflows
 FAR_ORIGIN = 50  # spans of a predictor
 FAR_TAILS = 100  # Laplace deviations: a 95% interval this wide is held in by nothing near the best fit
 
+CHOOSE_AR1 = "If the errors themselves drift, choose the noise ar1."
 UNCONFIRMED = Notice(
     "found-once",
     "The search for starting values came to this fit only once, so a better one may exist.",
@@ -70,7 +71,8 @@ def for_a_fit(notices: Iterable[Notice], calls: int) -> Iterator[Notice]:
         finding, advice = _WORDING.get(notice.code, (None, None))
         figures = notice.figures | {"parameters": listed(notice.figures.get("parameters", []))}
         finding = notice.finding if finding is None else finding.format(**figures)
-        yield Notice(notice.code, finding, notice.advice if advice is None else advice, **notice.figures)
+        advice = notice.advice.replace(IF_IT_DRIFTS, CHOOSE_AR1) if advice is None else advice
+        yield Notice(notice.code, finding, advice, **notice.figures)
 
 
 def about_sentinel(sentinel: Sentinel) -> Notice:

@@ -35,7 +35,10 @@ def least_squares_problem(model: FitModel, result: Result, box: Array | None) ->
 
         flat = {name: uniform(low, high - low) for name, low, high in zip(model.names, *box, strict=True)}
 
-    level = result.map[-1] if model.noise_is_unknown else 1
+    level = result.map[len(model.names)] if model.noise_is_unknown else 1
+
+    block, *_ = result.problem.likelihood.blocks
+    innovations = block.drift.timeline.whitening(result.map[-1]) if block.drift else None
 
     def forward(points: Array) -> Array:
         with np.errstate(all="ignore"):
@@ -44,6 +47,7 @@ def least_squares_problem(model: FitModel, result: Result, box: Array | None) ->
                 if data.noise.is_normal
                 else model.noise.residuals(model.errors(points) / level)
             )
+        own = data.response + innovations * (own - data.response) if innovations else own
         outputs = np.hstack([own, prior.residuals(np.asarray(points))])
         return np.where(prior.allows(points)[:, None], outputs, np.nan)
 

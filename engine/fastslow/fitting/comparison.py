@@ -199,8 +199,8 @@ def _check_same_data(first: FitProblem, other: FitProblem) -> None:
 
 def _with_aicc(result: FitResult) -> Entry:
     """Akaike's criterion, with Hurvich and Tsai's correction for few rows. An estimated noise is a parameter."""
-    model, rows = result.fit.model, len(result.fit.observations)
-    count = len(model.names) + model.noise_is_unknown
+    rows = len(result.fit.observations)
+    count = len(result.solved.names)
     correction = 2 * count * (count + 1) / (rows - count - 1) if rows > count + 1 else math.inf
     return Entry(result, 2 * count + correction - 2 * _log_likelihood(result), 0.0, result.converged)
 
@@ -214,6 +214,14 @@ def _log_likelihood(result: FitResult) -> float:
         likelihood, outputs = result.fit.problem.likelihood, model.outputs(best)
         return likelihood.log_constant - float(likelihood.potential(likelihood.residuals(outputs))[0])
     errors = model.errors(best)[0]
+    if drift := result.fit.problem.likelihood.blocks[0].drift:
+
+        def misfit(correlation: float) -> float:
+            whitening = drift.timeline.whitening(correlation)
+            variance = np.mean((whitening * errors) ** 2)
+            return float(len(errors) * (np.log(variance) + 1) / 2 - np.log(whitening.diagonal).sum())
+
+        return model.noise.log_constant(errors) - float(minimize_scalar(misfit, bounds=(0, 1)).fun)
     guess = math.log(result.noise.map)
     least = minimize_scalar(
         lambda log_sd: len(errors) * log_sd + model.noise.squares(errors / math.exp(log_sd)).sum() / 2,

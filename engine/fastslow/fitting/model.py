@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from fastslow.core.arrays import Array
-from fastslow.core.noise import Noise
+from fastslow.core.noise import AR1, Noise
 from fastslow.core.priors import Prior
 from fastslow.core.problem import Known, Problem
 from fastslow.fitting.observations import Observations
@@ -60,7 +60,19 @@ class FitModel:
     def noise(self) -> Noise:
         data = self.observations
         estimable = self.noise_is_unknown and len(data) > len(self.parameters)  # too few are refused later
+        if data.noise.kind == "ar1" and estimable:
+            times = data.lines if self.drifts_along is None else data.columns[self.drifts_along]
+            return AR1(times=times, groups=data.records)
         return data.noise.model(None if estimable else data.sd)
+
+    @cached_property
+    def drifts_along(self) -> str | None:
+        """The predictor that gives each row of a group a time of its own. Without one, the lines of the file do."""
+        data, predictors = self.observations, self.expression.names("column")
+        if len(predictors) != 1:
+            return None
+        places = np.column_stack([data.records, data.columns[predictors[0]]])
+        return predictors[0] if len(np.unique(places, axis=0)) == len(data) else None
 
     def problem(self, start: Array) -> Problem:
         problem = Problem(

@@ -1,6 +1,7 @@
 """What a user says about the scatter of a table's response, and the engine's model of it."""
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
@@ -15,8 +16,8 @@ from fastslow.fitting.parameters import parse_number
 from fastslow.formula.formula import ColumnNames
 from fastslow.tables.numerals import is_number
 
-Kind = Literal["unknown", "number", "column", "relative", "poisson", "robust", "lognormal"]
-WORDS: tuple[Kind, ...] = ("unknown", "poisson", "robust", "lognormal")
+Kind = Literal["unknown", "number", "column", "relative", "poisson", "robust", "lognormal", "ar1"]
+WORDS: tuple[Kind, ...] = ("unknown", "poisson", "robust", "lognormal", "ar1")
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,7 @@ class StatedNoise:
 
     @property
     def is_estimated(self) -> bool:
-        return self.kind in ("unknown", "robust", "lognormal")
+        return self.kind in ("unknown", "robust", "lognormal", "ar1")
 
     @property
     def is_normal(self) -> bool:
@@ -92,7 +93,7 @@ def parse_noise(given: float | str | None, names: ColumnNames, what: str = "The 
             return StatedNoise("column", column=matches[0])
         elif text.endswith("%"):
             kind, given = "relative", parse_number(text[:-1], what) / 100
-        elif (word := text.lower().replace("-", "") or "unknown") in WORDS:
+        elif (word := re.sub(r"[-()]", "", text.lower()) or "unknown") in WORDS:
             return StatedNoise(word)  # type: ignore[arg-type]
         else:
             raise InputError(

@@ -52,6 +52,12 @@ class Observations:
         )
 
     @property
+    def records(self) -> Array:
+        """A number for each row, the same where all the labels are."""
+        numbers = [np.zeros(len(self)), *(self.columns[group_numbers(name)] for name in self.labels)]
+        return np.unique(np.column_stack(numbers), axis=0, return_inverse=True)[1].ravel()
+
+    @property
     def x_sd(self) -> Array | None:
         found = self.uncertain
         return None if found is None else found.noise.sd(self.columns[found.name], self.columns)

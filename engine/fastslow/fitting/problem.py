@@ -23,7 +23,7 @@ from fastslow.tables.table import Table
 
 class FitProblem:
     """`noise` is a standard deviation, a column of them, or None for unknown; any of these as typed; or a share
-    such as 5%, or poisson, robust or lognormal. `x_noise` is that of the predictor.
+    such as 5%, or poisson, robust, lognormal or ar1. `x_noise` is that of the predictor.
 
     `where` is a condition on the rows, `leave_out` has lines of the file, and `derive` defines quantities. What
     `parameters` says of `a` holds for every `a[sample]`. `lenient` passes over parameters that the formula lacks.
@@ -68,6 +68,11 @@ class FitProblem:
         self.problem = self.model.problem(self.starts[0])
         self.guessed = [name for name in self.names if self.parameters[name].start is None]
         self.notes = [*table.notes, *self.formula.notes, *data.notes, *self.guess.notes]
+        if data.noise.kind == "ar1" and self.model.drifts_along is None:
+            self.notes.append(
+                "No single predictor gives each row a time of its own, so the errors are taken to drift "
+                "from line to line."
+            )
         self.doubts = [*table.doubts, *data.doubts]  # each has choices for reading the table otherwise
 
     def curve(self, values: Mapping[str, float] | None = None) -> Curve:

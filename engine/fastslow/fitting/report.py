@@ -50,4 +50,5 @@ def _assumptions(data: Observations) -> str:
         " and normal" * (data.noise.is_normal and data.noise.kind != "relative"),
         ", and the predictors exact" * (data.uncertain is None),
     )
-    return f"Errors are taken to be independent{normal}{exact}."
+    kind = "correlated with their neighbours" if data.noise.kind == "ar1" else "independent"
+    return f"Errors are taken to be {kind}{normal}{exact}."

@@ -144,7 +144,12 @@ class FitResult:
     @cached_property
     def noise(self) -> Estimate | None:
         """The noise's standard deviation, if it was unknown. Its `map` is √(RSS/(n − p))."""
-        return self._estimate(-1) if self.fit.model.noise_is_unknown else None
+        return self._estimate(len(self.fit.names)) if self.fit.model.noise_is_unknown else None
+
+    @cached_property
+    def correlation(self) -> Estimate | None:
+        """Between neighbouring errors, if they drift."""
+        return self._estimate(-1) if self.solved.problem.likelihood.is_correlation.any() else None
 
     @property
     def best(self) -> dict[str, float]:
@@ -178,7 +183,7 @@ class FitResult:
         """95% intervals along the curve."""
         if not len(self.samples):
             return None
-        levels = self.columns[1][:, -1] if self.noise else np.ones(len(self.samples))
+        levels = self.columns[1][:, len(self.fit.names)] if self.noise else np.ones(len(self.samples))
         return band_about(self.fit.model, np.array(list(self.best.values())), self.samples, levels, 0.95)
 
     @cached_property
@@ -195,7 +200,9 @@ class FitResult:
         data, freedom = self.fit.observations, counted(self.degrees_of_freedom, "degree")
         level, total = self.noise.map if self.noise else 1.0, f"{self.rss:.6g} on {freedom} of freedom"
         across = f", and in {quoted(data.uncertain.name)} {data.uncertain.noise}" if data.uncertain else ""
+        alike = self.correlation.map if self.correlation else 0.0
         about_noise = {
+            "ar1": f"Drifting noise, estimated as {level:.4g} with correlation {alike:.3g}; RSS = {total}.",
             "unknown": f"Noise estimated as {level:.4g}; RSS = {total}.",
             "lognormal": f"Log-normal noise, estimated as {level:.4g}; RSS of the logarithms = {total}.",
             "robust": f"Robust noise (Student's t with 4 degrees of freedom), its scale estimated as {level:.4g}.",
@@ -225,6 +232,7 @@ class FitResult:
         return {
             "parameters": {name: numbers(estimate) for name, estimate in self.estimates.items()},
             "noise": numbers(self.noise) if self.noise else {"given": data.noise.as_given},
+            "noise_correlation": numbers(self.correlation) if self.correlation else None,
             "noise_model": data.noise.kind,
             "x_noise": {data.uncertain.name: data.uncertain.noise.as_given} if data.uncertain else {},
             "fixed": self.fit.fixed,

@@ -33,6 +33,8 @@ _OWN_NAMES |= {
 _OWN_NAMES |= {
     "curve",
     "x_sd",
+    "noise_times",
+    "noise_groups",
     "orthogonal_misfits",
     "distances_by_search",
     "lift_off_zero",
@@ -46,6 +48,7 @@ _MODELS = {
     "robust": "StudentT(None)",
     "lognormal": "LogNormal(None)",
     "unknown": "Normal(None)",
+    "ar1": "AR1(None, None, times=noise_times, groups=noise_groups)",
 }
 _ENTANGLED = 1e5  # the condition number of the slopes, whose square a potential must resolve
 _FAR = 8  # a rise in Φ: four deviations
@@ -114,6 +117,14 @@ def _data(fit: FitProblem, columns: dict[str, str]) -> list[str]:
 
     if data.noise.kind not in _MODELS:
         lines.append(f"noise_sd = {deviation(data.noise, 'observed')}")
+    if data.noise.kind == "ar1":
+        along = fit.model.drifts_along
+        lines += (
+            [f"noise_times = {columns[along]}"] if along else ["noise_times = [", *_rows_of(data.lines), "]"]
+        )
+        lines += (
+            ["noise_groups = [", *_rows_of(data.records), "]"] if data.labels else ["noise_groups = None"]
+        )
     if data.uncertain:
         lines.append(f"x_sd = {deviation(data.uncertain.noise, columns[data.uncertain.name])}")
     return lines

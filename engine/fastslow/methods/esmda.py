@@ -158,7 +158,7 @@ class ESMDA(Ensemble):
                     f"To localise {name} by distance, places must have the shape {shape}: a row of coordinates "
                     f"for each observation. It is {'not given' if self.places is None else self.places.shape}."
                 )
-        if any(block.correlated for block in problem.likelihood.blocks):
+        if not all(block.is_independent for block in problem.likelihood.blocks):
             raise InputError(
                 'Correlated noise mixes the observations\' places. Use localisation="correlation".'
             )

@@ -10,6 +10,7 @@ import numpy as np
 
 from fastslow.core.arrays import Array
 from fastslow.core.likelihood import half_squares
+from fastslow.core.weights import Weights
 from fastslow.optimise.asking import Asking
 from fastslow.optimise.differences import Differences, central, forward, hessian
 from fastslow.optimise.faint import sharpened
@@ -132,8 +133,7 @@ def iterate(objective: Objective, state: Descent, tolerance: float) -> Asking[De
     sizes = _sizes(objective, state, local)
     state = replace(state, sizes=sizes, steps=local.steps, iterations=state.iterations + 1)
 
-    weights = objective.weights(state.row)
-    weights[: objective.observations] *= DATA_FIRST if state.data_first else 1
+    weights = objective.weights(state.row, trust=DATA_FIRST if state.data_first else 1)
     row, slopes = weights * state.row, weights * local.slopes
     gradient = slopes[:, 0] if scalar else slopes @ row
     curvature = None
@@ -193,7 +193,7 @@ def iterate(objective: Objective, state: Descent, tolerance: float) -> Asking[De
 
 
 def _step(
-    objective: Objective, state: Descent, model: Quadratic, weights: Array, potential_noise: float
+    objective: Objective, state: Descent, model: Quadratic, weights: Weights, potential_noise: float
 ) -> Asking[tuple[Descent, bool]]:
     """Shrink the trust region until a step gains more than the noise in Φ_R could."""
 

@@ -8,6 +8,7 @@ import numpy as np
 from fastslow.core.arrays import Array
 from fastslow.core.likelihood import Likelihood
 from fastslow.core.problem import Known, Problem
+from fastslow.core.weights import Weights
 from fastslow.core.whitening import Gaussian
 
 MOST_KEPT = 4000  # outputs: a few hundred draws of more would outweigh everything else in a saved file
@@ -128,14 +129,16 @@ class Objective:
             [self.potentials(rows), levels, outputs[:, : self.kept_observations], forecasts]
         )
 
-    def weights(self, row: Array, fitted: int = 0) -> Array:
-        """Factors on a row that put it in standard deviations of the noise. They are 1 where that is known."""
-        data = self.likelihood.weights(row[: self.observations], fitted)
-        return np.concatenate([data, np.ones(len(row) - len(data))])
+    def weights(self, row: Array, fitted: int = 0, trust: float = 1.0) -> Weights:
+        """Factors on a row that put it in standard deviations of the noise. They are 1 where that is known.
+
+        The data's are `trust` times as large.
+        """
+        return self.likelihood.weights(row[: self.observations], fitted).scaled(trust).padded(len(row))
 
     def pull(self, row: Array) -> Array:
         """The gradient of Φ_R in r."""
-        return np.ones(1) if self.scalar else self.weights(row) ** 2 * row
+        return np.ones(1) if self.scalar else self.weights(row).pull(row)
 
     def outputs(self, row: Array) -> Array:
         """G(θ), in the units of the row."""
@@ -148,11 +151,11 @@ class Objective:
         """The error in a row that floating point alone accounts for."""
         return EPSILON * (self.output_size(row) + float(np.linalg.norm(row[: self.observations]))) + 1e-300
 
-    def residual_noise(self, row: Array, noise: float, weights: Array) -> float:
+    def residual_noise(self, row: Array, noise: float, weights: Weights) -> float:
         """The error in a weighted row, given the model's numerical noise."""
-        return max(noise, self.rounding(row)) * float(weights[: self.observations].max())
+        return max(noise, self.rounding(row)) * float(weights.diagonal[: self.observations].max())
 
-    def potential_noise(self, row: Array, noise: float, weights: Array) -> float:
+    def potential_noise(self, row: Array, noise: float, weights: Weights) -> float:
         """The error that this puts into Φ_R."""
         level, row = self.residual_noise(row, noise, weights), weights * row
         if self.scalar:

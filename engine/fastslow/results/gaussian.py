@@ -59,7 +59,9 @@ class GaussianAtMode:
 
     @property
     def cov(self) -> Array:
-        stretch = np.append(self.problem.prior.stretch(self.point), self.levels)
+        stretch = np.append(
+            self.problem.prior.stretch(self.point), self.problem.likelihood.level_stretch(self.levels)
+        )
         for i, cut in self.cuts.items():
             stretch[i] = (
                 np.std(np.interp((np.arange(DRAWS) + 0.5) / DRAWS, cut.shares, cut.values)) / self.spread[i]
@@ -95,7 +97,11 @@ class GaussianAtMode:
     def _to_user(self, moves: Array) -> Array:
         inner, logs = np.split(moves, [self.problem.dim], axis=-1)
         return np.concatenate(
-            [self.problem.prior.to_user(self.point + inner), self.levels * np.exp(logs)], axis=-1
+            [
+                self.problem.prior.to_user(self.point + inner),
+                self.problem.likelihood.levels_at(self.levels, logs),
+            ],
+            axis=-1,
         )
 
 

@@ -102,7 +102,12 @@ class LargeVerdict(RunsVerdict):
     def _about_the_fit(self, found: Regressed, emulated: bool) -> None:
         learnt, likelihood = found.learnt, self.target.objective.likelihood
         vague = any(level.law is None for _, level in likelihood.estimated)
-        if any(error > VAGUE_LEVEL for _, error in found.level_errors) and (emulated or vague):
+        levels, doubts = np.reshape(found.level_errors, (-1, 2)).T
+        # A correlation scales the error of a mean by √((1 + ρ) / (1 − ρ)), and this is the doubt in that.
+        if emulated and np.any((doubts * levels / (1 + levels))[likelihood.is_correlation] > VAGUE_LEVEL):
+            finding = "The record is too short to tell a drift of the errors from the model's own shape."
+            self.faults.append(Notice("few-observations", finding, f"Give the noise's correlation. {EXACT}"))
+        elif np.any(doubts[~likelihood.is_correlation] > VAGUE_LEVEL) and (emulated or vague):
             finding = "The model can follow nearly every observation, so they say too little about the noise."
             self.faults.append(Notice("few-observations", finding, "Give the noise's sd, or a prior for it."))
         if found.informed < UNMOVED and np.ptp(learnt.values[0], axis=0).max() == 0:

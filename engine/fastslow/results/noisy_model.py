@@ -24,7 +24,9 @@ def notice(objective: Objective, mode: Mode, runs: list[Runs], sampled: bool) ->
         size, limit = mode.noise, NOISY_POTENTIAL
         finding = f"The model is noisy: its log density scatters by {size:.2g} between neighbouring points. "
     else:
-        weights = objective.weights(mode.row)[: objective.observations][objective.likelihood.data.observed]
+        weights = objective.weights(mode.row).diagonal[: objective.observations][
+            objective.likelihood.data.observed
+        ]
         size, limit = mode.noise * float(np.median(weights)) / objective.likelihood.count**0.5, NOISY
         finding = f"The model is noisy: its outputs scatter by {size:.2g} times the data's noise. "
     if size < limit or objective.fits_exactly(mode.row):

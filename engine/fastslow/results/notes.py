@@ -23,6 +23,8 @@ def on_problem(problem: Problem) -> list[str]:
         notes.append(f"Fixed: {listed([f'{name} = {value:g}' for name, value in fixed.items()])}.")
     if any(level.law is None for _, level in likelihood.estimated):
         notes.append("The noise's sd was estimated under a prior that is flat in its logarithm.")
+    if any(block.drift and not block.drift.law for block in likelihood.blocks):
+        notes.append("The noise's correlation, between neighbours at the usual spacing, has a uniform prior.")
     if problem.prior.laws:
         notes.append(
             "The MAP is the mode in the coordinates in which each prior is standard normal (for a log-normal "

@@ -90,9 +90,10 @@ def pairs(
 ) -> Plot:
     """`priors` are the parameters' densities, where the problem does not hold them as SciPy's."""
     chosen, some = _chosen(problem, estimates, parameters, most)
-    levels = [level.density for _, level in problem.likelihood.estimated]
+    levels = [each.density for each in problem.likelihood.unknowns]
     bounds = np.tile([[0.0], [np.inf]], len(estimates.names))
     bounds[:, : problem.dim] = problem.prior.bounds
+    bounds[1, problem.dim :][problem.likelihood.is_correlation] = 1
     densities: list[Density] = []
     for i in chosen:
         if i >= problem.dim:
@@ -107,7 +108,7 @@ def pairs(
     samples = estimates.samples[..., chosen].reshape(-1, len(chosen))
     title = _flagged(f"Posterior samples{some}; + is the best fit", estimates.converged)
     # The last tiles have little room for a name, and it is the series' that tells two levels apart.
-    names = [re.sub(r"^noise sd \((.*)\)$", r"sd \1", estimates.names[i]) for i in chosen]
+    names = [re.sub(r"^noise (sd|corr)\w* \((.*)\)$", r"\1 \2", estimates.names[i]) for i in chosen]
     with np.errstate(all="ignore"):
         return pair_plot(names, samples, estimates.map[chosen], bounds[:, chosen], densities, title)
 

@@ -69,15 +69,18 @@ class Regressed:
 
     @cached_property
     def level_errors(self) -> list[tuple[float, float]]:
-        """Each level that is estimated, and the standard error of its logarithm."""
+        """Each level that is estimated, and its standard error as `Likelihood.levels_at` takes it."""
         count = len(self.error)
         widening = (count / max(count - self.informed, 1)) ** 0.5
-        return [
-            (block.level.unit * level, error * widening)
-            for block, columns in self.target.parts()
-            if block.level
-            for level, error in [block.level.estimate(self.error[columns], 0)]
-        ]
+        found = []
+        for i, (block, columns) in enumerate(self.target.parts()):
+            if block.drift:
+                found += block.told(self.learnt.drifts[i])
+            else:
+                found += [
+                    (level, error * widening) for level, error in block.estimates(self.error[columns], 0)
+                ]
+        return found
 
     def outputs(self) -> tuple[Array, Array]:
         """At the mode, and at draws."""
@@ -117,7 +120,7 @@ class Regressed:
 
     def _levels(self, scores: Array) -> Array:
         levels, errors = np.reshape(self.level_errors, (-1, 2)).T
-        return levels * np.exp(np.outer(scores, errors))
+        return self.target.objective.likelihood.levels_at(levels, np.outer(scores, errors))
 
     def _to_user(self, scores: Array) -> Array:
         return self.target.prior.to_user(self.target.inner(scores))

@@ -14,6 +14,7 @@ STREAK_SCORE = 3.1  # the normal score of UNLIKELY
 HARMLESS_CORRELATION = 0.1  # it widens the errors by a tenth
 MOST_SERIES = 10  # that are each tested, which multiplies the false alarms
 SLIGHT = 0.3  # of the noise: a pattern in residuals this small does no harm
+IF_IT_DRIFTS = "If the errors themselves drift, give noise=fs.noise.AR1()."
 
 
 def remarks(objective: Objective, mode: Mode) -> list[Notice]:
@@ -66,9 +67,11 @@ def _about_streaks(objective: Objective, mode: Mode) -> list[Notice]:
     if not correlation:
         return []
     finding = f"The residuals follow a pattern: they run in streaks (neighbours have correlation {correlation:.2f})."
-    advice = (
-        "The model may miss something, or the fit is a local one. The error bars assume independent errors, "
-        "and may be too small."
+    independent = any(block.is_independent for block in objective.likelihood.blocks)
+    advice = "The model may miss something, or the fit is a local one. " + (
+        f"The error bars assume independent errors, and may be too small. {IF_IT_DRIFTS}"
+        if independent
+        else "The noise's correlation does not account for it, so the error bars may be too small."
     )
     return [Notice("streaks", finding, advice, correlation=correlation)]
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fastslow.core.laws import Law
-from fastslow.core.noise import LogNormal, Poisson, StudentT
+from fastslow.core.noise import AR1, LogNormal, Poisson, StudentT
 from fastslow.core.priors import NamedPriors
 from fastslow.core.problem import Problem
 from fastslow.core.wording import counted
@@ -72,5 +72,11 @@ def noise_in_words(problem: Problem) -> list[str]:
             f" of {each.name}" for each in data.series if np.array_equal(each.columns, block.places)
         )
         text = "Poisson noise" if isinstance(noise, Poisson) else f"{kind} noise, its sd {size}"
+        if block.drift:
+            law = block.drift.law
+            text += ", drifting with a correlation that is estimated"
+            text += f" under the prior {law_in_words(law)}" if law else ""
+        elif isinstance(noise, AR1):
+            text += f", drifting with the correlation {noise.correlation:g}"
         sentences.append(f"{counted(len(sd), 'observation')}{whose * (len(blocks) > 1)} with {text}.")
     return sentences + [f"And {len(blocks) - MOST_LISTED:,} more series."] * (len(blocks) > MOST_LISTED)

@@ -167,7 +167,16 @@ def _noise_outline(block: Block) -> Array:
         return _spread(block.correlated)
     law = block.level and block.level.law
     dof = [] if block.noise.gaussian else [block.noise.efficiency]
-    return np.concatenate([law.exact_value(SCORES) if law else block.sd[block.present], dof])
+    return np.concatenate(
+        [law.exact_value(SCORES) if law else block.sd[block.present], dof, _drift_outline(block)]
+    )
+
+
+def _drift_outline(block: Block) -> Array:
+    if drift := block.drift:
+        prior = drift.law.exact_value(SCORES) if drift.law else []
+        return np.concatenate([prior, drift.timeline.whitening(0.5).diagonal, [-1]])
+    return block.innovations.diagonal if block.innovations else np.empty(0)
 
 
 def _field_outline(field: Field) -> Array:

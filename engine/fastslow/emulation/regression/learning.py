@@ -6,8 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from fastslow.core.arrays import Array
+from fastslow.core.drift import Estimate
 from fastslow.core.low_rank import LowRank
+from fastslow.core.weights import Weights
 from fastslow.emulation.limits import most_regressed
+from fastslow.emulation.regression import drifting
 from fastslow.emulation.regression.coarse import Pairs, paired, rough
 from fastslow.emulation.regression.features import Features, Offsets
 from fastslow.emulation.regression.process import nearer, tuned
@@ -34,11 +37,12 @@ class Learnt:
     layers: list[Layer]
     values: list[Array]  # of the errors, for each layer
     model: Quadratic
-    weights: Array  # from the one to the other
+    weights: Array  # from the one to the other, for each error alone
     scaling: Array  # the same as a matrix, which also keeps only as many columns as there are runs
     update: Update
     held_back: Array  # the part of the last step that would have gone too far from the runs
     unsettled: Array  # rows: moves that the mean might still make
+    drifts: dict[int, Estimate]  # of the noise, by the number of their block
 
     @cached_property
     def residuals(self) -> Quadratic:
@@ -128,13 +132,18 @@ def learn(target: Target, runs: Runs, coarse: Runs | None) -> Learnt | None:
 
 
 def _settled(
-    target: Target, features: Features, pairs: Pairs, layers: list[Layer], values: list[Array], weights: Array
+    target: Target,
+    features: Features,
+    pairs: Pairs,
+    layers: list[Layer],
+    values: list[Array],
+    weights: Weights,
 ) -> Learnt:
     trust = Trust.of(features, layers[0].misfits)
     share, unfollowed, before, mean = 1.0, 0.0, np.inf, features.centre
     for move in range(MOVES):
         model = _fit(features, layers, values)
-        scaling, update, weights = _with_noise(target, features, model, weights)
+        scaling, update, weights, drifts = _with_noise(target, features, model, weights)
         last, mean, skew = mean, update.mean @ features.rows, update.skew @ features.rows
         held_back = (1 - trust.share_of(features, mean)) * (mean - trust.centre)
         step = mean - held_back - features.centre - unfollowed * skew
@@ -148,28 +157,43 @@ def _settled(
         features.move(share * step)
         before = length
     unsettled = np.array([mean - last, held_back, unfollowed / 2 * skew])
-    return Learnt(features, pairs, layers, values, model, weights, scaling, update, held_back, unsettled)
+    return Learnt(
+        features,
+        pairs,
+        layers,
+        values,
+        model,
+        weights.diagonal,
+        scaling,
+        update,
+        held_back,
+        unsettled,
+        drifts,
+    )
 
 
 def _with_noise(
-    target: Target, features: Features, model: Quadratic, weights: Array
-) -> tuple[Array, Update, Array]:
+    target: Target, features: Features, model: Quadratic, weights: Weights
+) -> tuple[Array, Update, Weights, dict[int, Estimate]]:
     """Where the noise is estimated or has heavy tails, the weights and the posterior depend on each other."""
+    drifts: dict[int, Estimate] = {}
     for _ in range(20):
         scaling = _scaling(model, weights)
         update = updated(features, model.times(scaling))
         error = model.intercept + update.along(features, update.mode) @ model.linear
-        old, weights = weights, target.weights(error, update.removed.sum())
-        if np.abs(np.log(weights / old)).max() < 0.02:
+        if not drifts or len(target.objective.likelihood.blocks) > 1:  # alone, it owes nothing to the weights
+            drifts = drifting.estimates(target, features, model, weights)
+        old, weights = weights, target.weights(error, update.removed.sum(), drifts)
+        if np.abs(np.log(weights.diagonal / old.diagonal)).max() < 0.02:
             break
-    return scaling, update, old
+    return scaling, update, old, drifts
 
 
-def _scaling(model: Quadratic, weights: Array) -> Array:
+def _scaling(model: Quadratic, weights: Weights) -> Array:
     spanned = np.vstack([model.intercept, model.linear]) * weights
-    if len(weights) <= len(spanned):
-        return np.diag(weights)
-    return weights[:, None] * np.linalg.qr(spanned.T)[0]
+    if spanned.shape[1] <= len(spanned):
+        return np.eye(spanned.shape[1]) * weights
+    return (weights.transposed * np.linalg.qr(spanned.T)[0].T).T
 
 
 def _fit(features: Features, layers: list[Layer], values: list[Array]) -> Quadratic:

@@ -55,6 +55,14 @@ class Markers:
         return ""
 
 
+def without_markers(values: Array) -> Array:
+    """With NaN for those that can be told with no data to compare: the negative codes, and the vast."""
+    if values.min(initial=0) > CODES[CODES < 0].max() and values.max(initial=0) < VAST / 2:
+        return values
+    with np.errstate(all="ignore"):
+        return np.where(np.isin(values, CODES[CODES < 0]) | _vast_and_round(values), np.nan, values)
+
+
 def _vast_and_round(values: Array) -> Array:
     """To three digits, in double or single precision; or the largest float."""
     sizes = np.maximum(np.abs(values), 1)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from fastslow.core.arrays import Array
+from fastslow.core.markers import without_markers
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,5 +72,5 @@ def _stacked(parts: list[tuple[slice, dict[str, Array]]], count: int) -> dict[st
     for rows, forecasts in parts:
         for name, each in forecasts.items():
             if each.shape[1:] == shapes[name]:
-                stacked[name][rows] = each
+                stacked[name][rows] = without_markers(each)
     return stacked

@@ -336,11 +336,14 @@ class Result(Estimates):
         """Ready to sample exactly. Chains go on from a regression's posterior, and a search from the splines' modes."""
         if self.problem.forward is None:
             raise InputError("Exact samples need a model that Python can call, and this problem has none.")
-        if state.regressed:
-            return replace(state, settings=replace(state.settings, refined=True), stage=EMULATING)
-        record.first_runs, record.conclusion = [self.kept_runs()], None
+        emulation, kept = so_far(self.problem, record), self.kept_runs()
         record.calls[EMULATING] = record.calls.get(EMULATING, 0) + len(record.landed)
-        record.returned, record.landed = [], []
+        record.returned, record.landed, record.conclusion = [], [], None
+        if state.regressed:
+            emulation = replace(emulation.told(kept[:0], np.empty(0, int)), coarse_planned=None)
+            settings = replace(state.settings, refined=True)
+            return replace(state, settings=settings, emulation=emulation, stage=EMULATING)
+        record.first_runs = [kept]
         starts = [mode.point for mode in self._modes] or state.settings.starts
         return State(replace(state.settings, starts=starts), Search(starts))
 

@@ -20,6 +20,7 @@ import numpy as np
 from fastslow.core.arrays import Array, Progress, check_progress
 from fastslow.core.errors import FastslowWarning, InputError, ModelError
 from fastslow.core.interrupts import Interrupts
+from fastslow.core.markers import without_markers
 from fastslow.core.problem import Problem
 from fastslow.core.wording import counted
 from fastslow.emulation.limits import USUAL_CALLS, USUAL_REGRESSED, hours_saved, is_large
@@ -295,7 +296,7 @@ class Driver:
             for row, own in self.evaluator.forecasts.items():
                 if name in own and own[name].shape == tuple(shape):
                     rows[row, columns] = own[name].ravel()
-        return rows
+        return without_markers(rows)
 
     def _note_forecasts(self) -> None:
         """The first answer shows which there are. It must be settled before a sampler begins."""

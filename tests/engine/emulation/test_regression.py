@@ -74,6 +74,14 @@ def test_a_forecast_may_bend_where_the_data_do_not():
     assert result.predict().median == pytest.approx(np.exp(BLUR @ mean), rel=0.02)
 
 
+def test_a_dry_cell_in_a_forecast_is_unknown_and_spoils_no_other():
+    def model(x):
+        return {"y": BLUR @ x.ravel(), "heads": [x[0, 0], x[9, 9] if x[9, 9] > 0 else -1e30]}
+
+    result = fs.solve(fs.Problem(model, {"y": DATA}, 0.1, {"x": FIELD}), emulate=True, budget=100)
+    assert result.forecast().mean == pytest.approx([result.field().mean[0, 0], np.nan], abs=0.1, nan_ok=True)
+
+
 def test_a_field_is_shown_as_a_field():
     from fastslow.results.report import solve_report
 

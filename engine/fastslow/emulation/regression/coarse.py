@@ -47,14 +47,14 @@ def partners_of(runs: Runs, coarse: Runs) -> Array:
     return np.array([numbers.get(hash(point.tobytes()), -1) if numbers else -1 for point in runs.points], int)
 
 
-def unexplained(errors: Array, coarse: Array) -> float:
-    """At runs of both: the spread of their difference over that of the fine model, in a typical output."""
-    both = ~np.isnan(errors[:, 0] + coarse[:, 0])
-    if both.sum() < max(FEWEST_PAIRS, ANSWERING * np.sum(~np.isnan(errors[:, 0]))):
-        return np.inf
+def strays(errors: Array, coarse: Array) -> bool:
+    """From runs of both: whether in a typical output their difference varies nearly as much as the fine model."""
+    answered, both = np.sum(~np.isnan(errors[:, 0])), ~np.isnan(errors[:, 0] + coarse[:, 0])
+    if answered < FEWEST_PAIRS or both.sum() < max(FEWEST_PAIRS, ANSWERING * answered):
+        return bool(answered >= FEWEST_PAIRS)
     spreads = errors[both].std(axis=0)
     moving = spreads >= 1e-3 * spreads.max()
-    return float(np.median((errors - coarse)[both].std(axis=0)[moving] / (spreads[moving] + 1e-300)))
+    return bool(np.median((errors - coarse)[both].std(axis=0)[moving] / (spreads[moving] + 1e-300)) > USEFUL)
 
 
 def paired(runs: Runs, usable: Array, coarse: Runs, helpful: Array) -> Pairs:

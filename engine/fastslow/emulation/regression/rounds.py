@@ -13,10 +13,8 @@ from fastslow.emulation.regression.learning import Learnt, learn
 from fastslow.emulation.target import Target
 from fastslow.evaluation.runs import Runs
 
-SPREADS, WIDER_FROM = (
-    (0.3, 0.5),
-    72,
-)  # of explorers: near ones see purer slopes, and later wider ones the curvature
+SPREADS = (0.3, 0.5)  # of explorers: near ones see purer slopes, and later wider ones the curvature
+WIDER_FROM = 72  # runs
 EVERY = 5  # each fifth of the later ones has the posterior's whole spread, to test the model there
 LEAST_ROUND, GROWTH = 16, 0.25  # runs, and their share of those so far
 VAST = 30_000  # unknowns, from which there are fewer rounds, since each takes seconds to plan
@@ -41,14 +39,8 @@ def next_round(
         partners = cheap.partners_of(runs, coarse)
         if (lacking := (partners < 0) & ~runs.pending).any():
             return Round(none, runs.points[lacking])
-        errors = (
-            target.errors(runs.outputs[partners >= 0]),
-            target.errors(coarse.outputs[partners[partners >= 0]]),
-        )
-        if (
-            np.sum(~np.isnan(errors[0][:, 0])) >= cheap.FEWEST_PAIRS
-            and cheap.unexplained(*errors) > cheap.USEFUL
-        ):
+        both = partners >= 0
+        if cheap.strays(target.errors(runs.outputs[both]), target.errors(coarse.outputs[partners[both]])):
             return next_round(target, runs, None, batch, rng, exactly)._replace(coarse_is_useless=True)
     learnt = learn(target, runs, coarse) if len(runs) else None
     useless = coarse is not None and learnt is not None and len(learnt.layers) == 1

@@ -10,7 +10,9 @@ from typing import Any
 _HOMES = {
     "Problem": "core.problem",
     "Field": "core.fields",
-    "Run": "running.run",
+    "Run": "studies.run",
+    "Method": "methods.base",
+    "setting": "core.settings",
     "Multiscale": "methods.multiscale",
     "ExactGradient": "methods.exact_gradient",
     "ALDI": "methods.aldi",
@@ -28,6 +30,7 @@ _HOMES = {
     "AskTell": "solving.ask_tell",
     "load": "loading",
     "load_problem": "core.problem_file",
+    "load_method": "methods.files",
     "UMBridgeModel": "evaluation.umbridge",
     "InputError": "core.errors",
     "ModelError": "core.errors",

@@ -8,12 +8,14 @@ from typing import Any
 from fastslow.core.errors import InputError
 from fastslow.core.problem import Problem
 from fastslow.evaluation import Evaluator, journal
+from fastslow.methods.base import Method
 from fastslow.running.restoring import restore
 from fastslow.storage import container
 from fastslow.storage.container import SIZE_LIMIT, File, damage_named, name_of, unused
 from fastslow.storage.fingerprint import differences, is_reworded, model_difference, witnesses
 from fastslow.storage.migrations import migrate
 from fastslow.storage.writing import writable
+from fastslow.studies.run import Run
 
 
 class ProblemNeeded(InputError):
@@ -25,6 +27,7 @@ def load(
     problem: Problem | None = None,
     workers: int = 1,
     *,
+    method: Any = None,
     executor: Executor | None = None,
     timeout: float | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
@@ -33,12 +36,17 @@ def load(
 ) -> Any:
     """The `Run`, or the result of `solve`, that was saved in `path`: a file name or a binary file.
 
-    A file holds no code, so a problem of your own must be given again. It is compared with the saved one, and
+    A file holds no code, so a problem of your own must be given again, and so must the class of a `method` of
+    your own, which takes its settings from the file. The problem is compared with the saved one, and
     with `check_model` its model is called once, or a few times if its code has changed, to see that it still gives
     the same answers. A file that holds more than `size_limit` bytes is refused.
     `workers`, `executor`, `timeout` and `checkpoint` are as for
     `Run`; for a solve they are the defaults of its `resume`.
     """
+    given = [] if method is None else method if isinstance(method, list) else [method]
+    methods = [each if isinstance(each, type) else type(each) for each in given]
+    if not all(issubclass(each, Method) for each in methods):
+        raise InputError(f"method must be your subclass of fastslow.Method, but is {method!r:.60}.")
     target = None
     if checkpoint is not None:
         in_place = (
@@ -60,7 +68,7 @@ def load(
             f"{name_of(path)} holds a {kind!r:.40}, which this version cannot open. Upgrade fastslow."
         )
     with damage_named(name_of(path)):
-        run = restore(problem, content, workers=workers, executor=executor, timeout=timeout)
+        run = restore(Run, problem, content, methods, workers=workers, executor=executor, timeout=timeout)
     run.landed += journal.read(source, problem.dim, len(problem.data)) if source else []
     run.checkpoint = target
     return run

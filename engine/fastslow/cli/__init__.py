@@ -6,7 +6,7 @@ import signal
 import sys
 import threading
 import warnings
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -38,15 +38,15 @@ def _about(
     """
 
 
-def build(method_flags: bool = True) -> typer.Typer:
+def build(method_flags: bool = True, own: Any = None) -> typer.Typer:
     """The methods' flags cost the import of Numba, so they are left out where they cannot be needed."""
     app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
     app.callback()(_about)
     app.command()(solve.solve)
     app.command("next")(next_points)
     app.command()(fit.fit)
-    app.command()(with_method_flags(run.run, method_flags))
-    app.command()(with_method_flags(resume.resume, method_flags))
+    app.command()(with_method_flags(run.run, method_flags, own))
+    app.command()(with_method_flags(resume.resume, method_flags, own))
     app.command()(compare.compare)
     app.command()(reproduce.reproduce)
     return app
@@ -65,7 +65,8 @@ def main(arguments: list[str] | None = None) -> None:
                 if category is FastslowWarning
                 else usual(message, category, *rest, **more)
             )
-            build(arguments[:1] in (["run"], ["resume"]))(arguments, prog_name="fastslow")
+            runs = arguments[:1] in (["run"], ["resume"])
+            build(runs, run.own_method_among(arguments) if runs else None)(arguments, prog_name="fastslow")
     except (InputError, ModelError, WriteError) as error:
         say(f"Error: {error}")
         raise SystemExit(BAD_INPUT if isinstance(error, InputError) else FAILED) from None

@@ -10,6 +10,8 @@ import typer
 from fastslow.core.console import legible
 from fastslow.core.errors import InputError
 
+OWN = "method_"  # before a setting that has the name of one of the command's own options
+
 
 def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
@@ -21,11 +23,11 @@ def adjustable(owner: Any) -> dict[str, Any]:
     return {name: setting for name, setting in found.items() if (setting.precedence or 0) >= 0}
 
 
-def with_method_flags(command: Callable[..., None], wanted: bool) -> Callable[..., None]:
-    """`command` with a flag for each setting of any method in place of its `**settings`."""
+def with_method_flags(command: Callable[..., None], wanted: bool, own: Any = None) -> Callable[..., None]:
+    """`command` with a flag for each setting of any method, or of the user's `own`, in place of its `**settings`."""
     signature = inspect.signature(command)
     fixed = [each for each in signature.parameters.values() if each.kind != each.VAR_KEYWORD]
-    parameters = fixed + (_method_flags() if wanted else [])
+    parameters = fixed + (_method_flags(own, {each.name for each in fixed}) if wanted else [])
 
     @functools.wraps(command)
     def wrapped(**values: Any) -> None:
@@ -46,6 +48,7 @@ def read_settings(owner: Any, texts: Mapping[str, Any], spell: Callable[[str], s
     """Values for the settings of a method or problem class, from what was typed."""
     known, values = adjustable(owner), {}
     for name, text in texts.items():
+        name = name if name in known else name.removeprefix(OWN)
         if name not in known:
             offered = ", ".join(map(spell, known)) or "no settings"
             raise InputError(f"{spell(name)} is not a setting of {owner.key}, which takes {offered}.")
@@ -69,15 +72,16 @@ def whole(text: str, name: str, least: int = 0) -> int:
     raise InputError(f"{name} must be a whole number, at least {least}, but is {text!r}.")
 
 
-def _method_flags() -> list[inspect.Parameter]:
+def _method_flags(own: Any, taken: set[str]) -> list[inspect.Parameter]:
     import param
 
     from fastslow.methods import EVERY_METHOD
 
     meanings: dict[str, dict[str, list[str]]] = {}  # name -> what it does -> in which methods
     switches = set()
-    for key, method in EVERY_METHOD.items():
+    for key, method in (EVERY_METHOD if own is None else {own.key: own}).items():
         for name, setting in sorted(adjustable(method).items(), key=lambda item: item[1].precedence or 0):
+            name = OWN + name if name in taken else name
             meanings.setdefault(name, {}).setdefault(setting.doc or name, []).append(key)
             if isinstance(setting, param.Boolean):
                 switches.add(name)
@@ -120,7 +124,7 @@ def _value(setting: Any, text: Any) -> Any:
     if isinstance(setting, param.Selector):
         return next((option for option in setting.objects if str(option) == text), text)
     if isinstance(setting, param.Integer):
-        return _integer(text)
+        return float(text) if text == "inf" else _integer(text)
     if not isinstance(setting, param.Number):  # it reads its own text
         return text
     if float(text) != float(text):

@@ -66,6 +66,7 @@ class Job:
     overwrite: bool
     out: Path | None = None
     coarse: str | None = None  # its file
+    method_file: str | None = None
     unsaved: bool = False  # the file that was meant to hold the work could not be written
 
     @contextmanager
@@ -136,6 +137,7 @@ class Job:
     def resume_line(self, *more: str) -> str:
         words = ["fastslow", "resume", str(self.out), *([self.problem_file] if self.problem_file else [])]
         for name, value, usual in (
+            ("method", self.method_file, None),
             ("workers", self.workers, 1),
             ("scheduler", self.scheduler, None),
             ("timeout", self.timeout, None),

@@ -25,6 +25,9 @@ def resume(
         str | None,
         o.option("Method", "N", "More steps of a run. If left out, those that it had still to take."),
     ] = None,
+    method: Annotated[
+        str | None, o.option("Method", "FILE", "The file of your own method again, if the run used one.")
+    ] = None,
     budget: solve_command.Budget = None,
     ess: solve_command.Ess = None,
     exact: Annotated[
@@ -57,6 +60,9 @@ def resume(
             f"The saved file comes first, and then the problem file: fastslow resume FILE.npz {saved}"
         )
     job = o.Job(problem, workers, scheduler, timeout, as_json, quiet, overwrite)
+    kind, job.method_file = method and run_command.find_method(method), method
+    if kind and not kind.own:
+        raise InputError("A run cannot change its method. --method is for the file of one of your own.")
     if not no_save and (out is None or same_file(out, saved)):
         job.out = saved.expanduser()
         saving = held(writable(saved)) if job.out.is_file() else held(None)  # `load` says what is wrong
@@ -66,7 +72,7 @@ def resume(
         solve_command.check_extras(job, report, save_runs, {"the saved file": saved})
         found = o.find_problem(problem, None) if problem else None
         try:
-            work = load(saved, found, check_model=not no_check_model, **where)
+            work = load(saved, found, method=kind, check_model=not no_check_model, **where)
         except ProblemNeeded:
             raise InputError(
                 f"{saved} holds no code, so give its problem file again: fastslow resume {saved} "

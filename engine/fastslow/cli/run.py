@@ -1,5 +1,6 @@
 """`fastslow run`: one method, with settings of your choice."""
 
+import itertools
 import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -26,12 +27,16 @@ if TYPE_CHECKING:
     from fastslow.running.run import Run
 
 SAFE_SHARE = 0.05  # of the stable Δ under a good preconditioner: sampled variances are then 5% too large
+_own: dict[str, Any] = {}  # so that the file is run only once
 
 
 def run(
     problem: o.ProblemName,
     method: Annotated[
-        str, o.option("Method", "NAME", "multiscale if left out; the settings below name the others.")
+        str,
+        o.option(
+            "Method", "NAME", "multiscale, another that the settings below name, or a file of your own."
+        ),
     ] = "multiscale",
     steps: Annotated[str, o.option("Method", "N", "Steps to take. 1000 if left out.")] = "1000",
     burn_in: Annotated[str, o.option("Method", "N", "Steps left out of the estimates.")] = "0",
@@ -57,17 +62,15 @@ def run(
     **settings: Any,
 ) -> None:
     """Run one method with settings of your choice. A built-in problem brings settings that suit it."""
-    from fastslow.methods import EVERY_METHOD
     from fastslow.running.run import Run
 
-    if method.lower() not in EVERY_METHOD:
-        raise InputError(f"--method must be one of {', '.join(EVERY_METHOD)}, but is {method!r}.")
-    kind = EVERY_METHOD[method.lower()]
+    kind = find_method(method)
     chosen = read_settings(kind, settings)
     count, discard, number = whole(steps, "--steps"), whole(burn_in, "--burn-in"), whole(seed, "--seed")
     job = o.Job(
         None if o.is_built_in(problem) else problem, workers, scheduler, timeout, as_json, quiet, overwrite
     )
+    job.method_file = method if kind.own else None
     with job.saving(out, no_save, f"{Path(problem).stem}-run"), prints_to_stderr(), job.place() as where:
         found = o.find_problem(problem, assignments)
         first = o.read_start(start, found)
@@ -77,6 +80,34 @@ def run(
         with Run(found, tuned, first, number, burn_in=discard, **where) as work:
             code = advance(work, count, job)
     finish(work, job, code)
+
+
+def find_method(name: str) -> type["Method"]:
+    from fastslow.methods import EVERY_METHOD
+
+    if ".py" in name.lower():
+        return _own.get(name) or own_method_among(["--method", name])
+    if name.lower() not in EVERY_METHOD:
+        raise InputError(
+            f"--method must be one of {', '.join(EVERY_METHOD)}, or a .py file, but is {name!r}."
+        )
+    return EVERY_METHOD[name.lower()]
+
+
+def own_method_among(arguments: list[str]) -> Any:
+    """The class in the file that --method names, if it names one. Its settings are flags, so it is read first."""
+    from fastslow.methods.files import load_method
+
+    words = [
+        part
+        for word in arguments
+        for part in (word.split("=", 1) if word.startswith("--method=") else [word])
+    ]
+    names = [name for flag, name in itertools.pairwise(words) if flag == "--method" and ".py" in name.lower()]
+    _own.clear()
+    with prints_to_stderr():
+        _own.update({name: load_method(name) for name in names[-1:]})
+    return next(iter(_own.values()), None)
 
 
 def advance(work: "Run", steps: int, job: o.Job) -> int:
@@ -135,6 +166,7 @@ def _tune(
 
     entry = EVERY_PROBLEM[problem.recipe[0]] if problem.recipe and issubclass(kind, SlowParticle) else None
     usual = {name: value for name, value in entry.multiscale.items() if name in kind.param} if entry else {}
+    usual = {name: value for name, value in usual.items() if not kind.overrides(name)}
     assumed = entry and entry.preconditioner
     if assumed and source is None and chosen.get("scheme") == "implicit" and not problem.prior.fields:
         assumed, usual["dt"] = (

@@ -21,10 +21,15 @@ def load_problem(path: str | os.PathLike[str]) -> Problem:
 
     Runs the file as an import would: it can import its neighbours, and its `__main__` block is skipped.
     """
+    return problem_in(run_file(path), path)
+
+
+def run_file(path: str | os.PathLike[str], kind: str = "problem") -> ModuleType:
     file = Path(path).expanduser().resolve()
     if file.suffix.lower() in (".npz", ".csv", ".tsv", ".xlsx", ".ipynb") or file.is_dir():
-        raise InputError(f"{path} is not a problem file. Give a .py file with a line such as: {EXAMPLE}")
-    source = _source(file, path)
+        line = EXAMPLE if kind == "problem" else "class Mine(fastslow.Method):"
+        raise InputError(f"{path} is not a {kind} file. Give a .py file with a line such as: {line}")
+    source = _source(file, path, kind)
     module = ModuleType(f"fastslow_problem_{hashlib.sha256(os.fsencode(file)).hexdigest()[:12]}")
     module.__file__ = str(file)
     sys.modules[module.__name__] = module  # dataclasses look their module up
@@ -32,10 +37,8 @@ def load_problem(path: str | os.PathLike[str]) -> Problem:
     try:
         exec(compile(source, str(file), "exec", dont_inherit=True), module.__dict__)
     except (Exception, SystemExit) as error:
-        raise InputError(_explain(error, file, path)) from error
-    problem = _problem_in(module, path)
-    problem.model.file = file
-    return problem
+        raise InputError(_explain(error, file, path, kind)) from error
+    return module
 
 
 def _enter(folder: Path) -> None:
@@ -54,11 +57,11 @@ def _enter(folder: Path) -> None:
     importlib.invalidate_caches()
 
 
-def _source(file: Path, path: object) -> str:
+def _source(file: Path, path: object, kind: str) -> str:
     try:
         raw = file.read_bytes()
     except OSError as error:
-        raise InputError(f"Cannot open the problem file {path}: {error.strerror}. Check the path.") from None
+        raise InputError(f"Cannot open the {kind} file {path}: {error.strerror}. Check the path.") from None
     try:
         # Bytes that are not Unicode pass through, for Python to read as the file's coding line says.
         text = raw.decode(json.detect_encoding(raw), "surrogateescape")
@@ -66,11 +69,11 @@ def _source(file: Path, path: object) -> str:
     except (UnicodeError, SyntaxError):
         source = "\0"
     if "\0" in source:
-        raise InputError(f"{path} is not UTF-8 text. A problem file is Python source: save it as UTF-8.")
+        raise InputError(f"{path} is not UTF-8 text. A {kind} file is Python source: save it as UTF-8.")
     return source
 
 
-def _explain(error: BaseException, file: Path, path: object) -> str:
+def _explain(error: BaseException, file: Path, path: object, kind: str) -> str:
     frames = traceback.extract_tb(error.__traceback__)[1:]
     lines = [frame.lineno for frame in frames if frame.filename == str(file)]
     if isinstance(error, SyntaxError) and error.filename == str(file):
@@ -82,10 +85,10 @@ def _explain(error: BaseException, file: Path, path: object) -> str:
         return f'{where}: the file exits as it is read. Put that part under `if __name__ == "__main__":`.'
     own = [frame for frame in frames if Path(frame.filename).is_relative_to(file.parent)]
     detail = "".join(traceback.format_list(own) + traceback.format_exception_only(error))
-    return f"{where}: the problem file could not be run.\n{detail.rstrip()}"
+    return f"{where}: the {kind} file could not be run.\n{detail.rstrip()}"
 
 
-def _problem_in(module: ModuleType, path: object) -> Problem:
+def problem_in(module: ModuleType, path: object) -> Problem:
     if not hasattr(module, "problem"):
         others = [name for name, value in vars(module).items() if isinstance(value, Problem)]
         fix = f"Add the line: problem = {others[0]}" if others else f"Add, at the top level: {EXAMPLE}"
@@ -95,4 +98,5 @@ def _problem_in(module: ModuleType, path: object) -> Problem:
             f"In {path}, `problem` is a {type(module.problem).__name__}, not a fastslow.Problem. Write: "
             f"{EXAMPLE}"
         )
+    module.problem.model.file = Path(str(module.__file__))
     return module.problem

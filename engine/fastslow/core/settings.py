@@ -27,6 +27,50 @@ class Scale(param.Number):
         def __set__(self, owner: Any, value: Any) -> None: ...
 
 
+class Count(param.Integer):
+    """A whole number, or inf for the limit of ever more."""
+
+    def _validate(self, value: Any) -> None:
+        if not (isinstance(value, float) and value == math.inf):
+            super()._validate(value)
+
+
+def setting(
+    default: Any, low: Any = None, high: Any = None, *, label: str | None = None, doc: str = ""
+) -> Any:
+    """A setting of your own method: a number, a whole number, a switch, or a list of choices, the first the default.
+
+    A number stays between `low` and `high`, which are the ends of its slider too. Without them it keeps its sign,
+    and the slider spans four decades.
+    """
+    words: dict[str, Any] = {"label": label, "doc": doc or None, "precedence": 4.5}
+    if isinstance(default, bool):
+        return param.Boolean(default, **words)
+    if isinstance(default, list | tuple) and default and all(isinstance(each, str) for each in default):
+        return param.Selector(objects=list(default), **words)
+    ends = [each for each in (low, high) if each is not None]
+    if not all(isinstance(each, int | float) and math.isfinite(each) for each in (default, *ends)):
+        raise InputError(f"A setting is a finite number, a switch or a list of words, not {default!r:.60}.")
+    if (
+        (low is not None and default < low)
+        or (high is not None and default > high)
+        or (ends[1:] and low == high)
+    ):
+        raise InputError(f"The default {default:g} must lie in a range from {low} to {high}.")
+    size = abs(default) or 1
+    if all(isinstance(each, int) for each in (default, *ends)):
+        least = low if low is not None else min(default, 1) if default >= 0 else None
+        shown = (-8 * size if least is None else least, 8 * size if high is None else high)
+        return param.Integer(default, bounds=(least, high), softbounds=shown, **words)
+    shown = (default / 100 if low is None else low, default * 100 if high is None else high)
+    if shown[0] > 0 and shown[1] >= 100 * shown[0] * (1 - 1e-12):
+        bounds, inclusive = (low or 0, high or math.inf), (low is not None, high is not None)
+        return Scale(default, bounds=bounds, inclusive_bounds=inclusive, softbounds=shown, **words)
+    shown = (min(2 * default, 0) if low is None else low, max(2 * default, size) if high is None else high)
+    step = 10.0 ** math.floor(math.log10((shown[1] - shown[0]) / 50))
+    return param.Number(default, bounds=(low, high), softbounds=shown, step=step, **words)
+
+
 class Covariance(param.Parameter):
     """None, a fit, a solve's result, or a positive definite matrix in the user's units. It has no control."""
 

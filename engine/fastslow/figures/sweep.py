@@ -1,5 +1,6 @@
 """A sweep as a heat map, and one row of it as a curve with the band of its seeds."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -41,6 +42,13 @@ class GridAxis:
 
     def __init__(self, label: str, values: Array, scale: Literal["log", "linear", "count"] = "log") -> None:
         self.label, self.values, self.scale = label, values, scale
+        self._ends = -math.inf, math.inf
+        if scale == "count" and values.min() < 0:
+            self.scale = "linear"
+        # Zero and infinity have no logarithm, so each stands a little apart from the other values.
+        logs = self.place(values[(values > 0) & np.isfinite(values)]).tolist() or [0.0]
+        apart = 1.5 * (logs[-1] - logs[0]) / (len(logs) - 1) if len(logs) > 1 else 1.0
+        self._ends = logs[0] - apart, logs[-1] + apart
         self.places = places = self.place(values)
         first, last = np.diff(places)[[0, -1]] if len(places) > 1 else (0.2, 0.2)
         padded = np.concatenate([[places[0] - first], places, [places[-1] + last]])
@@ -48,7 +56,10 @@ class GridAxis:
 
     def place(self, values: Any) -> Array:
         values = np.asarray(values, dtype=float)
-        return values if self.scale == "linear" else np.log10(np.maximum(values, 1e-300))
+        if self.scale == "linear":
+            return values
+        logs = np.log10(np.maximum(values, 1e-300))
+        return np.where(values == 0, self._ends[0], np.where(np.isinf(values), self._ends[1], logs))
 
     def index(self, place: float) -> int | None:
         inside = self.edges[0] <= place < self.edges[-1]
@@ -59,13 +70,16 @@ class GridAxis:
         if self.scale == "count":
             stride = -(-len(self.values) // (2 * most))
             pairs = zip(self.places.tolist()[::stride], self.values.tolist()[::stride], strict=True)
-            ticks = {round(at, 9): str(value) for at, value in pairs}
+            ticks = {round(at, 9): f"{value:.0f}".replace("inf", "∞") for at, value in pairs}
         elif self.scale == "linear":
             margin = 0.1 * (high - low)  # `round_ticks` keeps clear of the ends, where 0 and 1 lie
             texts = [text for _, text in round_ticks(low - margin, high + margin, most)]
-            ticks = {float(text): text for text in texts if not text.startswith("−")}
+            ticks = {
+                float(text.replace("−", "-")): text for text in texts if self.values[0] < 0 or text[0] != "−"
+            }
         else:
-            ticks = decade_ticks(low, high, most)
+            zero = {round(self._ends[0], 9): "0"} if self.values[0] == 0 else {}
+            ticks = zero | (decade_ticks(float(self.edges[len(zero)]), high, most) if self.values[-1] else {})
         return Axis(self.label, low, high, ticks)
 
 
@@ -95,7 +109,7 @@ def heat_map(scores: Scores, title: str) -> Plot:
     across, up = scores.axes
     i, j = np.indices(scores.kinds.shape).reshape(2, -1)
     corners = across.edges[i], up.edges[j], across.edges[i + 1], up.edges[j + 1]
-    layers = [_cells(corners, scores), *_marks(across.places[i], up.places[j], scores.kinds.ravel())]
+    layers = [_cells(corners, scores), *marks(across.places[i], up.places[j], scores.kinds.ravel())]
     if scores.limit is not None:
         side, crossings = scores.limit
         other = scores.axes[1 - side]
@@ -139,7 +153,7 @@ def slice_plot(scores: Scores, side: int, title: str) -> Plot:
         band("Band", along.places, low, high, label="range of the seeds"),
         line("Line", along.places, median),
         points("Median", along.places, median),
-        *_marks(along.places, tops * (up.low / up.high) ** 0.05, scores.kinds[row]),
+        *marks(along.places, tops * (up.low / up.high) ** 0.05, scores.kinds[row]),
     ]
     if scores.limit is not None and scores.limit[0] == side:
         at = along.place(scores.limit[1][through[1 - side] if len(through) > 1 else 0])
@@ -204,7 +218,7 @@ def _hover() -> HoverTool:
     return HoverTool(tooltips=_TIP, point_policy="follow_mouse")
 
 
-def _marks(x: Array, y: Array, kinds: Array) -> list[Layer]:
+def marks(x: Array, y: Array, kinds: Array) -> list[Layer]:
     return [
         points(kind.capitalize(), x[kinds == kind], y[kinds == kind], colour, 9, marker, label=kind)
         for kind, (marker, _, colour) in MARKS.items()

@@ -14,12 +14,20 @@ PITCH = 1.36  # from one tile to the next, which leaves room for a name
 POINTS_IN_ALL, FEWEST_DRAWS, MOST_DRAWS = 30_000, 40, 400
 
 
-def trace_plot(names: Sequence[str], samples: Array, title: str = "") -> Plot:
-    """`samples` is (chains, draws, names). Every chain is drawn, since a stuck one is what the eye is after."""
+def trace_plot(names: Sequence[str], samples: Array, title: str = "", length: int | None = None) -> Plot:
+    """`samples` is (chains, draws, names). Every chain is drawn, since a stuck one is what the eye is after.
+
+    With a `length`, the draws are spread over so many steps.
+    """
     chains, draws, count = samples.shape
-    most = int(np.clip(POINTS_IN_ALL // (chains * count), FEWEST_DRAWS, MOST_DRAWS))
+    most = int(
+        np.clip(
+            POINTS_IN_ALL // (chains * count), FEWEST_DRAWS, MOST_DRAWS if chains > 1 else POINTS_IN_ALL // 10
+        )
+    )
     steps = np.unique(np.linspace(0, draws - 1, most).astype(int))
-    shown, last = samples[:, steps], max(draws - 1, 1)
+    shown, last = samples[:, steps], max(length or draws - 1, 1)
+    steps = steps * last / max(draws - 1, 1)
     ends = np.array([linear_axis("", shown[..., i], margin=0.03)[1:3] for i in range(count)])
     bottoms = PITCH * np.arange(count)[::-1]
     heights = (bottoms + (shown - ends[:, 0]) / np.ptp(ends, axis=1)).transpose(0, 2, 1)
@@ -32,4 +40,11 @@ def trace_plot(names: Sequence[str], samples: Array, title: str = "") -> Plot:
     up = tiled_axis("", bottoms.tolist(), ends, 3 if count <= 4 else 2, roomy=True)._replace(
         high=PITCH * count
     )
-    return plot(layers, Axis("draw", 0, last), up, title, (FULL_WIDTH, 80 + 100 * count), grid=False)
+    return plot(
+        layers,
+        Axis("draw" if length is None else "step", 0, last),
+        up,
+        title,
+        (FULL_WIDTH, 80 + 100 * count),
+        grid=False,
+    )

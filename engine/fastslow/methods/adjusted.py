@@ -10,7 +10,7 @@ import numpy as np
 
 from fastslow.core.arrays import Array
 from fastslow.core.compiling import inlined, kernel
-from fastslow.methods.base import AGAIN, MOVED, STUCK
+from fastslow.methods.contract import AGAIN, MOVED, STUCK
 from fastslow.methods.explorers import (
     State,
     check_centre,

@@ -41,10 +41,10 @@ class ALDI(EnsembleKalman):
         L, d = A.shape
         return theta - h * drift(r, A) + h * (d + 1) / L * A + math.sqrt(2 * h) * diffusion(A, normals)
 
-    def step(self, state: EnsembleState) -> float:
+    def duration(self, state: EnsembleState) -> float:
         counters = state.counters[0]
         if counters["steps"] < self.adaptive_steps:
-            return super().step(state)
+            return super().duration(state)
         # On a nonlinear problem a stray particle now and then makes any fixed step unstable.
         if self.dt * (norm := stiffness(state.residuals)) <= 2:
             return self.dt

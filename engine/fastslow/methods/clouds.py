@@ -10,9 +10,6 @@ from fastslow.core.errors import InputError
 from fastslow.core.problem import Problem
 from fastslow.core.settings import Scale
 from fastslow.methods.base import Method
-from fastslow.methods.explorers import BLOW_UP
-
-WIDEST = 1e12  # a cloud this many times as wide as `first_root` is not coming back
 
 UNCONFINED = (
     "The cloud spreads without bound, so the posterior precision is singular: the data do not identify some "
@@ -32,11 +29,6 @@ def first_root(problem: Problem, start: Array) -> Array:
     """A lower triangular root of the prior's covariance, or of that guess."""
     prior = problem.prior.gaussian
     return np.diag(first_widths(problem, start)) if prior is None or prior.diagonal else prior.root
-
-
-def ceiling_above(first_potential: float, dim: int) -> float:
-    """The Φ_R beyond which a run has diverged."""
-    return first_potential + BLOW_UP * (dim + abs(first_potential))
 
 
 class CloudMethod(Method):

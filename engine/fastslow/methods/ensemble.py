@@ -13,17 +13,19 @@ from fastslow.core.arrays import Array
 from fastslow.core.errors import InputError
 from fastslow.core.gaussian_fit import upper_root
 from fastslow.core.problem import Problem
-from fastslow.methods.base import (
+from fastslow.methods.clouds import CloudMethod, first_root, first_widths
+from fastslow.methods.contract import (
     AMENDED,
     DIVERGED,
     MOVED,
     PATIENCE,
     STUCK,
     TRIES_AT_START,
+    WIDEST,
     Sizes,
+    ceiling_above,
     new_counters,
 )
-from fastslow.methods.clouds import WIDEST, CloudMethod, ceiling_above, first_root, first_widths
 
 LARGEST_STATE = 2**27  # numbers: a gigabyte
 

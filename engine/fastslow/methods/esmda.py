@@ -18,7 +18,7 @@ from fastslow.core.errors import InputError
 from fastslow.core.fields import Field
 from fastslow.core.problem import Problem
 from fastslow.core.settings import Places, Scale
-from fastslow.methods.base import MOVED, Sizes
+from fastslow.methods.contract import MOVED, Sizes
 from fastslow.methods.ensemble import Ensemble, EnsembleState
 
 GAIN_BLOCK = 2**21  # numbers of K that are held at a time

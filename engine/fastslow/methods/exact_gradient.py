@@ -8,13 +8,14 @@ import math
 from collections.abc import Callable
 
 import numpy as np
+import param
 
 from fastslow.core.arrays import Array
 from fastslow.core.compiling import kernel
 from fastslow.core.gaussian_fit import refuse_large_field
 from fastslow.core.problem import Problem
 from fastslow.core.settings import settings_of
-from fastslow.methods.base import MOVED, Sizes
+from fastslow.methods.contract import MOVED, Sizes
 from fastslow.methods.explorers import (
     State,
     add_isotropic_noise,
@@ -70,7 +71,16 @@ def tell(state: State, noise: Array, rows: Array) -> int:
     z = noise[J * d :]
     for i in range(d):
         x[i] = z[i]
-    if not state.additive:
+    if len(state.axes):  # the implicit step's own noise, along a whole frame of explorers
+        for j in range(d):
+            for i in range(d):
+                state.axes[j, i] = state.xi[j, i]
+        orthonormalise(state.axes, d)
+        for i in range(d):
+            x[i] = 0.0
+            for j in range(d):
+                x[i] += state.axes[j, i] * z[j]
+    elif not state.additive:
         # Whitening Σ z_j ξ_j gives an x that is exactly standard normal, and close to the run's own noise.
         columns = state.explorers.T
         for i in range(min(J, d)):
@@ -86,15 +96,21 @@ def tell(state: State, noise: Array, rows: Array) -> int:
 
 
 class ExactGradient(SlowParticle):
-    """Gradient descent or Langevin dynamics. δ, J and the variant only select the noise that it shares."""
+    """Gradient descent or Langevin dynamics. Settings other than Δ, ν and K only select the noise that it shares."""
 
     key = "exact-gradient"
     title = "Exact gradient"
 
+    scheme = param.Selector(
+        objects=["explicit", "implicit"], precedence=-1, doc="Of the run whose noise it shares"
+    )
+
     @classmethod
     def like(cls, method: SlowParticle) -> "ExactGradient":
         """The limit of `method`. Run it with the same seed to share that run's noise."""
-        return cls(**{name: value for name, value in settings_of(method).items() if name in cls.param})
+        shared = {name: value for name, value in settings_of(method).items() if name in cls.param}
+        mean_field = math.isinf(method.J) and shared.get("scheme") != "implicit"
+        return cls(**shared | ({"J": 1, "variant": "additive"} if mean_field else {}))
 
     def begin(self, problem: Problem, start: Array, rng: np.random.Generator) -> State:
         refuse_large_field(
@@ -107,6 +123,9 @@ class ExactGradient(SlowParticle):
 
     def sizes(self, state: State) -> Sizes:
         return Sizes(points=2 * len(state.previous) + 1, noise=self.thermal_end(state))
+
+    def _implicit_rank(self, problem: Problem) -> int:
+        return problem.dim if self.scheme == "implicit" and problem.dim <= self.J else 0
 
     def stability_limit(self, curvatures: Array) -> float:
         return float(2 / np.max(curvatures)) if np.max(curvatures) > 0 else math.inf

@@ -7,10 +7,19 @@ import numpy as np
 
 from fastslow.core.arrays import Array
 from fastslow.core.compiling import inlined
-from fastslow.methods.base import AGAIN, AMENDED, DIVERGED, MOVED, PATIENCE, STUCK, TRIES_AT_START
+from fastslow.methods.contract import (
+    AGAIN,
+    AMENDED,
+    BLOW_UP,
+    DIVERGED,
+    MOVED,
+    PATIENCE,
+    STUCK,
+    TRIES_AT_START,
+)
 from fastslow.methods.roots import apply_root, is_low_rank, overlap
 
-BLOW_UP = 1e6  # Φ_R this many times its scale at the start is divergence
+DEPENDENT = 1e-16  # what is left of a row's square, beyond the earlier rows, is rounding
 LOST = 100  # steps after which a run that was thrown uphill is doubted
 
 COUNTERS = np.dtype(
@@ -54,6 +63,7 @@ class State(NamedTuple):
     axes: Array  # (n, d): the directions of θ in which M is diagonal
     spectrum: Array  # (4, n): the step along them
     held: Array  # (n, n + 2): V, M's eigenvalues and s at θ, for the adjusted form
+    weights: Array  # (J,) if the explorers are the nodes of a rule, or else empty
     counters: Array  # one record of COUNTERS
     sigma: float
     sigma_excess: float  # σ at step 0, less `sigma`
@@ -63,6 +73,7 @@ class State(NamedTuple):
     memory: float  # a = exp(−Δ/δ²)
     observations: int
     additive: bool
+    bernoulli: bool
     by_potential: bool
     scalar: bool
 
@@ -117,16 +128,20 @@ def take_slopes(state: State, rows: Array, count: int) -> int:
 
 @inlined
 def orthonormalise(vectors: Array, count: int) -> None:
-    """Gram-Schmidt on the first rows, in place."""
+    """Gram-Schmidt on the first rows, in place. Bernoulli draws often repeat: such a row gives way to an axis."""
     size = vectors.shape[1]
     for j in range(count):
-        for earlier in range(j):
-            along = overlap(vectors[j], vectors[earlier])
-            for i in range(size):
-                vectors[j, i] -= along * vectors[earlier, i]
         squared = 0.0
-        for i in range(size):
-            squared += np.square(vectors[j, i])
+        for axis in range(size + 1):
+            for earlier in range(j):
+                along = overlap(vectors[j], vectors[earlier])
+                for i in range(size):
+                    vectors[j, i] -= along * vectors[earlier, i]
+            squared = overlap(vectors[j], vectors[j])
+            if not squared < DEPENDENT:
+                break
+            for i in range(size):
+                vectors[j, i] = 1.0 if i == axis else 0.0
         for i in range(size):
             vectors[j, i] /= math.sqrt(squared)
 
@@ -184,13 +199,16 @@ def add_isotropic_noise(state: State, x: Array) -> None:
 
 @inlined
 def finish_step(state: State, noise: Array) -> int:
-    """ξ_j ← a ξ_j + √(1 − a²) N(0, I), from the first J·d numbers of the step's noise."""
+    """ξ_j ← a ξ_j + √(1 − a²) N(0, I), from the first J·d numbers of the step's noise, or from their signs."""
     J, d = state.xi.shape
     a = state.memory
     fresh = math.sqrt(1 - a * a)
     for i in range(d):
         for j in range(J):
-            state.xi[j, i] = a * state.xi[j, i] + fresh * noise[j * d + i]
+            increment = noise[j * d + i]
+            if state.bernoulli:
+                increment = 1.0 if increment > 0 else -1.0
+            state.xi[j, i] = a * state.xi[j, i] + fresh * increment
     state.counters[0]["steps"] += 1
     return MOVED
 

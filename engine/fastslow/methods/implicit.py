@@ -16,7 +16,7 @@ import numpy as np
 
 from fastslow.core.arrays import Array
 from fastslow.core.compiling import each, inlined, kernel
-from fastslow.methods.base import AGAIN, AMENDED, MOVED, PATIENCE, STUCK
+from fastslow.methods.contract import AGAIN, AMENDED, MOVED, PATIENCE, STUCK
 from fastslow.methods.eigen import diagonalise, dot, triangulate
 from fastslow.methods.explorers import (
     State,

@@ -12,7 +12,7 @@ import numpy as np
 from fastslow.core.arrays import Array
 from fastslow.core.compiling import each, inlined, kernel
 from fastslow.methods.adjusted import CENTRE, HERE, JUMP, PROPOSAL, THERE, begin_at_centre, take_proposal
-from fastslow.methods.base import AGAIN, STUCK
+from fastslow.methods.contract import AGAIN, STUCK
 from fastslow.methods.explorers import (
     State,
     finish_step,

@@ -46,7 +46,7 @@ class EnsembleKalman(Interacting):
         0.25, softbounds=(1e-3, 1), label="Largest h", precedence=5, doc="The adaptive step stays below this"
     )
 
-    def step(self, state: EnsembleState) -> float:
+    def duration(self, state: EnsembleState) -> float:
         """h = h₀ / (h₀/h_max + ‖M‖_F)"""
         return self.h0 / (self.h0 / self.h_max + stiffness(state.residuals))
 
@@ -54,7 +54,7 @@ class EnsembleKalman(Interacting):
         return math.exp(-state.counters[0]["tuning"])
 
     def interact(self, state: EnsembleState, normals: Array) -> Array:
-        h = state.counters[0]["tuning"] = self.step(state)
+        h = state.counters[0]["tuning"] = self.duration(state)
         theta = state.particles
         return self.move(theta, theta - theta.mean(axis=0), state.residuals, h, normals)
 

@@ -7,6 +7,7 @@ is halved until the model answers.
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import param
@@ -16,8 +17,8 @@ from fastslow.core.compiling import kernel
 from fastslow.core.errors import InputError
 from fastslow.core.problem import Problem
 from fastslow.core.settings import Scale
-from fastslow.methods import adjusted, implicit, implicit_adjusted
-from fastslow.methods.base import MOVED, PATIENCE, STUCK, Sizes
+from fastslow.methods import adjusted, implicit, implicit_adjusted, mean_field, variants
+from fastslow.methods.contract import MOVED, PATIENCE, STUCK, Sizes
 from fastslow.methods.explorers import (
     State,
     add_isotropic_noise,
@@ -99,7 +100,10 @@ def implicit_obstacle(problem: Problem) -> str | None:
 
 
 class Multiscale(SlowParticle):
-    """Follows the gradient of Φ_R without derivatives, from slopes along J random directions."""
+    """Follows the gradient of Φ_R without derivatives, from slopes along J random directions.
+
+    A variant is a subclass with an `explorer_law` or a `move` of its own, and perhaps a `start`.
+    """
 
     key = "multiscale"
     title = "Multiscale"
@@ -149,6 +153,26 @@ class Multiscale(SlowParticle):
                 f'scheme="implicit" cannot take variant="{self.variant}", which {NEEDS[self.variant]}. '
                 'Use variant="standard", or scheme="explicit".'
             )
+        if self.adjusted and self.overrides("move"):
+            raise InputError(f"{self.title} has a move of its own, which adjusted=True cannot make exact.")
+        if self.overrides("explorer_law") and (self.explorers != "normal" or self._mean_field):
+            raise InputError(
+                f"{self.title} draws its own explorers. Leave out explorers, and give a finite J."
+            )
+        if self.overrides("step"):
+            raise InputError(
+                f"{self.title} is a variant of Multiscale, which takes the step for it. Override move or "
+                "explorer_law, or subclass fastslow.Method to write the whole step."
+            )
+
+    def explorer_law(self, shape: tuple[int, int], rng: np.random.Generator) -> Array:
+        """Fresh increments of the ξ_j, as rows. Each number should have mean 0 and variance 1."""
+        return super()._drawn(shape, rng)
+
+    def move(self, drift: Array, kick: Array, state: Any) -> Array:
+        """The change in θ, from the two parts of the usual one. `state` has `theta`, the `slopes` s_j, the
+        `explorers` e_j, and whatever `start` set on it."""
+        return drift + kick
 
     @property
     def implicit(self) -> bool:
@@ -156,7 +180,8 @@ class Multiscale(SlowParticle):
 
     def begin(self, problem: Problem, start: Array, rng: np.random.Generator) -> State:
         self._check(problem)
-        return super().begin(problem, start, rng)
+        state = super().begin(problem, start, rng)
+        return variants.widened(self, state, None, rng) if self._is_variant else state
 
     def retune(self, state: State, problem: Problem, start: Array, rng: np.random.Generator) -> State:
         """An implicit step that has yet to be checked for overshoot is still checked, or else withdrawn."""
@@ -167,21 +192,28 @@ class Multiscale(SlowParticle):
                 new.counters["length"], new.counters["promised"] = old["length"], old["promised"]
             elif old["shortened"]:
                 new.particles[0] = new.previous
-        return new
+        return variants.widened(self, new, state, rng) if self._is_variant else new
 
     def functions(self) -> tuple[Callable[..., int], Callable[..., int]]:
-        if self.implicit:
-            form = implicit_adjusted if self.adjusted else implicit
-            return form.ask, form.tell
-        return (adjusted.ask, adjusted.tell) if self.adjusted else (ask, tell)
+        pair = ask, mean_field.tell if self._mean_field else tell
+        if self._orthonormal:
+            form = (implicit_adjusted if self.adjusted else implicit) if self.implicit else adjusted
+            pair = form.ask, form.tell
+        return variants.wrapped(self, *pair) if self._is_variant else pair
 
     def sizes(self, state: State) -> Sizes:
         """An adjusted step has a normal for its verdict, and if implicit, one before that for its h."""
-        return Sizes(points=self.J + 1, noise=self.thermal_end(state) + self.adjusted * (1 + self.implicit))
+        thermal_end = 2 * len(state.previous) if self._mean_field else self.thermal_end(state)
+        return Sizes(points=len(state.xi) + 1, noise=thermal_end + self.adjusted * (1 + self.implicit))
+
+    def kicks(self, state: State) -> Callable[[Array], Array] | None:
+        return None if self.overrides("explorer_law") and not state.additive else super().kicks(state)
 
     def calls_per_step(self, dim: int) -> float:
         """On average, and without those that a failure or an overshoot adds."""
         n = min(self.J, dim)
+        if rule := self._rule(dim):
+            return len(rule[0]) + 1
         if not self.adjusted:
             return (n if self.implicit else self.J) + 1
         kept = self.implicit and n == dim and not self._radius()[1]
@@ -192,7 +224,7 @@ class Multiscale(SlowParticle):
         return sigma + excess * 0.5 ** (step / halving)
 
     def cloud(self, state: State) -> Array:
-        count = min(state.xi.shape) if self.adjusted or self.implicit else self.J
+        count = min(state.xi.shape) if self._orthonormal else len(state.xi)
         return state.particles + self.radius_at(state.counters["steps"][0]) * state.explorers[:count]
 
     def statistics(self, state: State) -> dict[str, float]:
@@ -249,6 +281,24 @@ class Multiscale(SlowParticle):
             "Lower Δ, or use the adjusted form, which is exact."
             + (f" If the model is rough or noisy, raise σ from {self.sigma:g} first." if may_be_rough else "")
         )
+
+    @property
+    def _is_variant(self) -> bool:
+        return self.overrides("explorer_law") or self.overrides("move")
+
+    @property
+    def _orthonormal(self) -> bool:
+        return self.implicit or self.adjusted
+
+    @property
+    def _mean_field(self) -> bool:
+        return math.isinf(self.J) and not self._orthonormal
+
+    def _drawn(self, shape: tuple[int, int], rng: np.random.Generator) -> Array:
+        return variants.drawn(self, shape, rng) if shape[0] else np.empty(shape)
+
+    def _rule(self, dim: int) -> tuple[Array, Array] | None:
+        return mean_field.rule(self.explorers, dim) if self._mean_field else None
 
     def _check(self, problem: Problem) -> None:
         if self.implicit and (reason := implicit_obstacle(problem)):

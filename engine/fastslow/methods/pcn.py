@@ -16,11 +16,12 @@ from fastslow.core.gaussian_fit import Fit, GaussianFit, LowRankFit, inner_root
 from fastslow.core.low_rank import LowRank
 from fastslow.core.problem import Problem
 from fastslow.core.settings import Covariance, Scale
-from fastslow.methods.base import AGAIN, MOVED, STUCK, TRIES_AT_START, Method, Sizes, new_counters
+from fastslow.methods.base import Method
 from fastslow.methods.clouds import first_root
+from fastslow.methods.contract import AGAIN, MOVED, STUCK, TRIES_AT_START, Sizes, new_counters
 from fastslow.methods.explorers import half_square, potential
 from fastslow.methods.metropolis import acceptance, accepts, hardly_moves
-from fastslow.methods.roots import apply_root, low_rank_root, whitened
+from fastslow.methods.roots import apply_root, coloured, low_rank_root, whitened
 
 LONGEST_FAILURE = 200  # proposals in a row: wide ones may fail for a while on a healthy model
 
@@ -131,6 +132,9 @@ class PCN(Method):
 
     def retune(self, state: Chain, problem: Problem, start: Array, rng: np.random.Generator) -> Chain:
         return self._state(problem, start, state.particles[0])
+
+    def kicks(self, state: Chain) -> Callable[[Array], Array]:
+        return lambda noise: coloured(state.root, noise[:, :-1])
 
     def cloud(self, state: Chain) -> Array:
         return state.proposal[:1]

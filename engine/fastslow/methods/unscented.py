@@ -12,7 +12,8 @@ import numpy as np
 from fastslow.core.arrays import Array
 from fastslow.core.gaussian_fit import refuse_large_field
 from fastslow.core.problem import Problem
-from fastslow.methods.base import (
+from fastslow.methods.clouds import CloudMethod, first_root
+from fastslow.methods.contract import (
     AGAIN,
     AMENDED,
     DIVERGED,
@@ -20,10 +21,11 @@ from fastslow.methods.base import (
     PATIENCE,
     STUCK,
     TRIES_AT_START,
+    WIDEST,
     Sizes,
+    ceiling_above,
     new_counters,
 )
-from fastslow.methods.clouds import WIDEST, CloudMethod, ceiling_above, first_root
 
 COUNTERS = np.dtype([("steps", "i8"), ("ceiling", "f8"), ("retries", "i8"), ("unconfined", "i8")])
 

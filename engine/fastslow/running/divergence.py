@@ -11,7 +11,8 @@ from fastslow.core.gaussian_fit import inner_root
 from fastslow.core.problem import Problem
 from fastslow.evaluation import Evaluator
 from fastslow.methods.base import Method
-from fastslow.methods.explorers import BLOW_UP, LOST
+from fastslow.methods.contract import BLOW_UP
+from fastslow.methods.explorers import LOST
 from fastslow.methods.multiscale import Multiscale, implicit_obstacle
 from fastslow.methods.roots import whitened
 from fastslow.methods.slow_particle import SlowParticle

@@ -13,7 +13,9 @@ from fastslow.core.normals import draw_normals
 from fastslow.core.whitening import Scaling, whiten_rows
 from fastslow.evaluation import Evaluator
 from fastslow.evaluation.journal import Journal
-from fastslow.methods.base import AGAIN, AMENDED, MOVED, Method
+from fastslow.methods import own_step
+from fastslow.methods.base import Method
+from fastslow.methods.contract import AGAIN, AMENDED, MOVED
 
 BLOCK = 200_000  # numbers of noise or of path held at a time: they stay in the processor's cache
 INTERPRETED_STEPS = 32  # in a block while kernels are compiling: they may be ready at any moment
@@ -28,6 +30,7 @@ class Block(NamedTuple):
     calls: Array  # (steps + 1,): model calls spent to reach each one
     verdict: int
     error: BaseException | None  # what interrupted the block, to be raised once it is recorded
+    noise: Array  # (steps, normals a step)
 
 
 @inlined
@@ -94,7 +97,8 @@ class Driver:
 
     def __init__(self, method: Method, state: Any, evaluator: Evaluator, rng: np.random.Generator) -> None:
         self.state, self.evaluator, self.rng = state, evaluator, rng
-        functions: tuple[Any, Any] = method.functions()
+        self.method = method
+        functions: tuple[Any, Any] = method.functions() or (None, None)
         self.ask, self.tell = functions
         sizes = method.sizes(state)
         self.noise_size = sizes.noise
@@ -132,11 +136,13 @@ class Driver:
         if done < steps:  # give back the noise that was not used
             self.rng.bit_generator.state = before
             draw_normals(self.rng, (done, self.noise_size))
-        return Block(trail[: done + 1], calls[: done + 1], verdict, error)
+        return Block(trail[: done + 1], calls[: done + 1], verdict, error, noise[:done])
 
     def _prepare(self) -> Any:
         """The quickest form of the loop, or None while its kernels are compiling."""
         problem, points = self.evaluator.problem, self.points
+        if self.tell is None:
+            return self._own_loop
         if not self._kernels:
             return self._python_loop(self.ask, self.tell)
         if not self.compiled:
@@ -168,6 +174,24 @@ class Driver:
 
         return _drive.calling(ask=ask, tell=tell, whiten=count_calls).python
 
+    def _own_loop(self, model: Any, state: Any, *buffers: Any) -> int:
+        """In place of `_drive`, for a method whose step calls the model itself."""
+        *_, noise, _, _, trail, calls, tally = buffers
+
+        def residuals(points: Array) -> Array:
+            model(points, len(points), None, rows := np.zeros((len(points), self.rows.shape[1])))
+            return rows
+
+        for step, normals in enumerate(noise):
+            while (verdict := own_step.take(self.method, state, normals, residuals)) != MOVED:
+                trail[step] = state.particles
+                if verdict > AMENDED:
+                    return verdict
+            if self.journal:  # until now an interruption would have needed them again
+                self.journal.taken_in()
+            trail[step + 1], calls[step + 1], tally[STEPS] = state.particles, self.evaluator.calls, step + 1
+        return MOVED
+
     def _through_evaluator(self, loop: Any, buffers: tuple[Array, ...], interrupts: Interrupts) -> int:
         evaluator, journal = self.evaluator, self.journal
 
@@ -179,7 +203,7 @@ class Driver:
             try:
                 with interrupts:
                     evaluator.fill(points, count, rows)
-                if evaluator.journal:
+                if evaluator.journal and self.tell is not None:
                     evaluator.journal.taken_in()
             finally:
                 evaluator.journal = None

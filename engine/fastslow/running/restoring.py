@@ -5,6 +5,7 @@ given.
 """
 
 import copy
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -21,20 +22,48 @@ from fastslow.methods import EVERY_METHOD
 from fastslow.methods.base import Method
 from fastslow.running.run import Change, Run
 
+# Fields of a state that follow from the problem and the settings, and that a file need not hold.
+UNSAVED = ("problem", "weights", "bernoulli")
 
-def restore(problem: Problem, saved: dict[str, Any], **where: Any) -> Run:
-    """`where` holds `workers`, `executor` and `timeout`. Content that does not add up raises ValueError."""
+
+class MethodNeeded(InputError):
+    """The run used a method of the user's own, which has to be given again."""
+
+
+def _kind(saved: dict[str, Any], given: Sequence[type[Method]]) -> type[Method]:
+    """A name in a file only ever picks among classes that are already there."""
+    if name := saved.get("own_method"):
+        for kind in given:
+            if kind.__name__ == name:
+                return kind
+        instead = f", not {' or '.join(kind.__name__ for kind in given)}" * bool(given)
+        raise MethodNeeded(
+            f"The run used a method of your own, {name!r:.60}{instead}, and a saved file holds no code. Give it again: "
+            "fastslow.load(path, problem, method=...), or --method FILE.py."
+        )
     if saved["method"] not in EVERY_METHOD:
         raise InputError(
             f"The run used the method {saved['method']!r:.60}, which this version lacks. Upgrade fastslow."
         )
-    kind = EVERY_METHOD[saved["method"]]
+    return EVERY_METHOD[saved["method"]]
+
+
+def restore(
+    run_class: type[Run],
+    problem: Problem,
+    saved: dict[str, Any],
+    methods: Sequence[type[Method]],
+    **where: Any,
+) -> Run:
+    """`where` holds `workers`, `executor` and `timeout`. Content that does not add up raises ValueError."""
+    kind = _kind(saved, methods)
     method = kind(**_read_settings(kind, saved["settings"]))
     # A tiny file that claims a million particles must not have them drawn before it is found out.
     held = sum(value.size for value in saved["state"].values() if isinstance(value, np.ndarray))
-    if any((getattr(method, count, None) or 0) * problem.dim > held for count in ("J", "particles")):
+    counts = [getattr(method, name, None) or 0 for name in ("J", "particles") if method.functions()]
+    if any(held < count * problem.dim < np.inf for count in counts):
         raise ValueError("its state is too small for its settings")
-    run = Run(
+    run = run_class(
         problem,
         method,
         saved["start"],
@@ -129,7 +158,7 @@ def _read_change(kind: type[Method], saved: dict[str, Any]) -> Change:
 def _read_state(saved: dict[str, Any], fresh: Any) -> Any:
     fields: dict[str, Any] = {}
     for name, blank in fresh._asdict().items():
-        value = blank if name == "problem" else saved[name]
+        value = saved.get(name, blank) if name in UNSAVED else saved[name]
         if isinstance(blank, np.ndarray) and blank.dtype.names:
             fields[name] = np.zeros_like(blank)
             for column in blank.dtype.names:

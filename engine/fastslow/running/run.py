@@ -21,8 +21,8 @@ from fastslow.core.settings import same, settings_of
 from fastslow.core.thinning import ThinnedRows
 from fastslow.diagnostics.estimates import Estimates
 from fastslow.evaluation import Evaluator, Failures, journal
-from fastslow.methods import EVERY_METHOD
-from fastslow.methods.base import DIVERGED, STUCK, Method
+from fastslow.methods.base import Method
+from fastslow.methods.contract import DIVERGED, STUCK
 from fastslow.methods.multiscale import Multiscale
 from fastslow.running import saving
 from fastslow.running.divergence import explain_divergence, thrown
@@ -333,12 +333,9 @@ class Run(param.Parameterized):
 
     def _described(self) -> dict[str, Any]:
         history, failures = self.history, self.failures
-        if EVERY_METHOD.get(self.active.key) is not type(self.active):
-            raise InputError(
-                f"Only fastslow's own methods can be saved, and {type(self.active).__name__} is not one."
-            )
         return {
             "method": self.active.key,
+            "own_method": type(self.active).__name__ if self.active.own else None,
             "settings": saving.store_settings(self.active),
             "next_settings": saving.store_settings(self.method),  # changed, but not yet in force
             "changes": [

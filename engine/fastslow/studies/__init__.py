@@ -5,6 +5,10 @@ from typing import Any
 
 _HOMES = {
     "Sweep": "sweeping",
+    "Bias": "bias",
+    "Race": "racing",
+    "verify": "verifying",
+    "truth": "answers",
     "suggest": "suggesting",
     "Rates": "convergence",
     "coupled_paths": "convergence",

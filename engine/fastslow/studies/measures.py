@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastslow.core.arrays import Array
+from fastslow.core.errors import InputError
 from fastslow.diagnostics.ess import effective_sizes
 from fastslow.diagnostics.estimates import wrap
 from fastslow.problems.truth import Truth
@@ -37,11 +38,11 @@ MEASURES = {
         "model calls",
         "Model calls until the error first falls to the tolerance, in a run that also ends within it.",
     ),
-    "bias": Measure(
-        "Posterior bias",
+    "moments": Measure(
+        "Error of one run's moments",
         "true deviations",
         "Error in each parameter's mean and standard deviation, as a share of the true deviation: the root "
-        "mean square over parameters. A short run's sampling error is part of it.",
+        "mean square over parameters. Most of it is usually sampling error, and not bias.",
         needs_samples=True,
     ),
     "efficiency": Measure(
@@ -54,13 +55,20 @@ MEASURES = {
 }
 
 
+def measure_named(name: str) -> str:
+    """The first release called the error of the moments a bias."""
+    if (name := "moments" if name == "bias" else name) not in MEASURES:
+        raise InputError(f"measure must be one of {', '.join(MEASURES)}, but is {name!r}.")
+    return name
+
+
 def usual_tolerance(answer: Truth) -> float:
     """The error within which a run has found the MAP."""
     return TOLERANCE * answer.radius
 
 
 def moment_error(samples: Array, mean: Array, sd: Array) -> float:
-    """The "bias" measure, for samples of shape (d, n)."""
+    """The "moments" measure, for samples of shape (d, n)."""
     misses = np.hypot(samples.mean(axis=1) - mean, samples.std(axis=1) - sd) / sd
     return math.sqrt(misses @ misses / len(misses))
 
@@ -79,8 +87,16 @@ def score(run: Trace, answer: Truth, nu: float, tolerance: float) -> dict[str, f
         near |= np.einsum("in,in->n", gaps, gaps) <= tolerance**2
     if scores["error"] <= tolerance:
         scores["calls"] = float(run.calls[near.argmax()] if near.any() else run.spent)
-    if nu:
-        samples = wrap(columns[:, int(BURN_IN * columns.shape[1]) :], period)
-        scores["bias"] = moment_error(samples, answer.mean, answer.sd)
-        scores["efficiency"] = float(effective_sizes(samples).min()) / run.spent
+    first = max(int(BURN_IN * columns.shape[1]), run.first_sample)
+    if run.gaussian is not None:
+        ends = wrap(run.gaussian.mean, period)[:, None] + np.outer(
+            np.sqrt(np.diag(run.gaussian.cov)), [-1, 1]
+        )
+        scores["moments"] = moment_error(ends, answer.mean, answer.sd)
+    elif nu and first < columns.shape[1]:
+        means = samples = wrap(columns[:, first:], period)
+        if run.particles.shape[1] > 1:
+            samples = wrap(run.particles[first:].reshape(-1, len(columns)).T, period)
+        scores["moments"] = moment_error(samples, answer.mean, answer.sd)
+        scores["efficiency"] = float(effective_sizes(means, samples.var(axis=1)).min()) / run.spent
     return scores

@@ -21,7 +21,6 @@ from fastslow.core.gaussian_fit import Fit, GaussianFit, is_large_field
 from fastslow.core.problem import Problem
 from fastslow.diagnostics.estimates import Estimates, wrap
 from fastslow.methods.base import Method
-from fastslow.methods.multiscale import Multiscale
 from fastslow.methods.slow_particle import SlowParticle
 from fastslow.problems import fit_settings
 from fastslow.problems.truth import Truth
@@ -34,7 +33,7 @@ from fastslow.studies.measures import BURN_IN, CRIPPLED, usual_tolerance
 from fastslow.studies.misses import worst_miss
 from fastslow.studies.preconditioning import expected_cost, precondition
 from fastslow.studies.scoring import Densities, Scorer
-from fastslow.studies.tracing import calls_per_step
+from fastslow.studies.tracing import calls_per_step, varied
 
 __all__ = ["ENTRANTS", "PRESETS", "Entrant", "Standing", "Trial", "race", "standings"]
 
@@ -121,7 +120,7 @@ def race(
     needs a `truth` to be scored against, such as `approximate_truth(problem, fit)`. Setting `stop` raises
     Cancelled; to go on, `skip` each finished trial's entrant key and seed.
     """
-    field = [_entrant(entrant) for entrant in entrants]
+    field = [as_entrant(entrant) for entrant in entrants]
     if not field or len({entrant.key for entrant in field}) < len(field):
         raise InputError("A race needs at least one entrant, and each only once.")
     budget = whole_number(budget, "budget", 100)
@@ -130,7 +129,7 @@ def race(
     if (truth := truth or known_truth(problem)) is None:
         raise InputError(
             "Nothing is known about this problem's posterior, so a race cannot be scored. "
-            "Give truth=approximate_truth(problem, precondition(problem))."
+            "Give truth=fastslow.solve(problem), or a fit from fastslow.precondition(problem)."
         )
     calls = (
         np.geomspace(budget, budget / 100, whole_number(checkpoints, "checkpoints", 1))[::-1]
@@ -193,13 +192,15 @@ def _band(trials: list[Trial], curve: str, worst: float) -> Array:
     return band
 
 
-def _entrant(entrant: str | Entrant | Method) -> Entrant:
+def as_entrant(entrant: str | Entrant | Method) -> Entrant:
     if isinstance(entrant, Method):
-        return Entrant(entrant.key, entrant.title, entrant.key, given=entrant)
+        return Entrant(entrant.key, entrant.title, entrant.key, given=varied(entrant))
     if isinstance(entrant, Entrant):
         return entrant
-    if entrant not in ENTRANTS:
-        raise InputError(f"{entrant!r} is not an entrant. Choose from {', '.join(ENTRANTS)}.")
+    if not isinstance(entrant, str) or entrant not in ENTRANTS:
+        raise InputError(
+            f"{entrant!r} is not an entrant. Give a method with its settings, or one of {', '.join(ENTRANTS)}."
+        )
     return ENTRANTS[entrant]
 
 
@@ -242,13 +243,13 @@ class _Race:
         start = fit.mean if fit and is_fitted(self.problem, entrant) else None
         with Run(self.problem, trial.method, start, seed, **self.where) as run:
             run.evaluator.stop = self.stop
-            resting = False
+            resting, cost = False, calls_per_step(run.active, self.problem)
 
             def report(*_: object) -> None:
                 self._report(number, entrant, seed, setup + run.evaluations)
 
             for checkpoint, limit in enumerate(self.checkpoints):
-                resting = resting or _advance(run, limit - setup, report)
+                resting = resting or _advance(run, limit - setup, cost, report)
                 trial = replace(trial, spent=setup + run.evaluations, note=run.message)
                 if run.status == "diverged":
                     break
@@ -365,17 +366,12 @@ def _concluded_solve(trial: Trial, result: Result) -> Trial:
     return replace(trial, status="done", ess=ess, note=note, doubted=not result.converged)
 
 
-def _advance(run: Run, calls: int, progress: Progress) -> bool:
+def _advance(run: Run, calls: int, cost: int, progress: Progress) -> bool:
     """As many whole steps as `calls` allows.
 
     True if a method without samples has reached its fixed point, so that more calls would buy nothing.
     """
     method = run.active
-    cost = (
-        calls_per_step(method, run.problem.dim)
-        if isinstance(method, Multiscale)
-        else method.sizes(run.state).points
-    )
     settles = not method.temperature or method.gaussian(run.state) is not None
     if method.length:  # its last step costs nothing
         steps = calls // cost
@@ -383,6 +379,9 @@ def _advance(run: Run, calls: int, progress: Progress) -> bool:
         return run.steps == method.length
     # A chain's first step also evaluates its start.
     while (room := (calls - max(run.evaluations, 1)) // cost) > 0 and run.status != "diverged":
+        if method.functions() is None:  # its steps may cost more than they seemed to
+            cost = max(cost, math.ceil(run.evaluations / max(run.steps, 1)))
+            room = min(-(-room // 4), run.steps + 1)
         before = run.position
         run.advance(min(room, REST_STEPS) if settles else room, progress)
         moved, way = np.linalg.norm(run.position - before), np.linalg.norm(before - run.start)

@@ -41,7 +41,8 @@ def reproducing_script(run: Run, problem_file: str | os.PathLike[str] | None = N
         "import fastslow as fs",
         "",
         problem,
-        _call(f"method = fs.{kind.__name__}", chosen),
+        *_class_lines(kind),
+        _call(f"method = {'' if kind.own else 'fs.'}{kind.__name__}", chosen),
         _call("run = fs.Run", options, "problem", "method"),
         *_moves(run),
     ]
@@ -50,6 +51,14 @@ def reproducing_script(run: Run, problem_file: str | os.PathLike[str] | None = N
     elif run.status == "failed":
         lines.append("# The model keeps failing from here on.")
     return "\n".join([*lines, "print(run, run.position)", ""])
+
+
+def _class_lines(kind: Any) -> list[str]:
+    if not kind.own:
+        return []
+    if kind.file is None:
+        return [f"# Define {kind.__name__} here, exactly as it was for the run."]
+    return [f"{kind.__name__} = fs.load_method({f'{kind.file}:{kind.__name__}'!r})"]
 
 
 def _problem_line(run: Run, problem_file: str | os.PathLike[str] | None) -> str:

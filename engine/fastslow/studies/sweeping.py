@@ -1,9 +1,9 @@
 """Runs over a grid of one or two settings, with several seeds and the same model calls in every cell."""
 
+import itertools
 import math
 from collections.abc import Mapping
 from concurrent.futures import Executor
-from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
@@ -12,17 +12,19 @@ import numpy as np
 from fastslow.core.arrays import Array, Progress, check_progress, whole_number
 from fastslow.core.console import legible
 from fastslow.core.errors import InputError
-from fastslow.core.gaussian_fit import GaussianFit, inner_root
+from fastslow.core.gaussian_fit import GaussianFit, inner_root, refuse_large_field
 from fastslow.core.problem import Problem
 from fastslow.evaluation import Evaluator
-from fastslow.methods.multiscale import Multiscale, implicit_obstacle
+from fastslow.methods.base import Method
+from fastslow.methods.multiscale import Multiscale
 from fastslow.optimise.curvature import curvatures, hessian
 from fastslow.problems.base import SmoothedReference
 from fastslow.problems.truth import Truth, approximate_truth, has_truth, mode_hessian, truth
 from fastslow.running.preconditioning import expected_cost
-from fastslow.studies.axes import AXES, checked_axes
-from fastslow.studies.measures import CRIPPLED, MEASURES, score, usual_tolerance
-from fastslow.studies.threads import thread_count, with_evaluators
+from fastslow.running.run import refuse_bounds
+from fastslow.studies.axes import axes_of, checked_axes, checked_method, settings_at
+from fastslow.studies.measures import CRIPPLED, MEASURES, measure_named, score, usual_tolerance
+from fastslow.studies.threads import evaluators_for, with_evaluators
 from fastslow.studies.tracing import Tracer, calls_per_step, steps_within, varied
 from fastslow.tables.spreadsheet import write_csv
 
@@ -63,9 +65,9 @@ class Cell:
 
 
 class Sweep:
-    """Runs of the multiscale method over a grid of settings. Its `cost` is known before `run` starts them.
+    """Runs of a method over a grid of settings. Its `cost` is known before `run` starts them.
 
-    `axes` maps one or two of "sigma", "delta", "dt", "J" and "nu" to their values, or to how many values to
+    `axes` maps one or two of its numbers, such as "dt" and "J", to their values, or to how many values to
     spread over the usual range. `method` supplies every other setting. Each run may spend `budget` model
     calls, and every cell uses the same seeds. A problem with no known answer is scored against `reference`,
     a Gaussian fit at the MAP, which `run` finds by Gauss-Newton if none is given.
@@ -78,7 +80,7 @@ class Sweep:
         self,
         problem: Problem,
         axes: Mapping[str, Any],
-        method: Multiscale | None = None,
+        method: Method | None = None,
         *,
         budget: int = 90_000,
         seeds: int = 5,
@@ -89,16 +91,13 @@ class Sweep:
     ) -> None:
         if not isinstance(problem, Problem):
             raise InputError(f"problem must be a fastslow.Problem, not {problem!r}.")
-        if not isinstance(method, Multiscale | None):
-            raise InputError(f"A sweep varies the settings of a Multiscale method, not of {method!r}.")
         if not isinstance(reference, GaussianFit | None):
             raise InputError(f"reference must be a fit from `precondition`, not {reference!r}.")
         if tolerance is not None and not (isinstance(tolerance, int | float) and 0 < tolerance < math.inf):
             raise InputError(f"tolerance must be a positive distance from the MAP, but is {tolerance!r}.")
         self.problem = problem
-        self.method: Multiscale = Multiscale() if method is None else varied(method)
-        if self.method.implicit and (reason := implicit_obstacle(problem)):
-            raise InputError(reason)
+        self.method: Any = checked_method(method)
+        refuse_bounds(problem, self.method.title)
         self.axes = checked_axes(axes, self.method)
         self.shape = tuple(len(values) for values in self.axes.values())
         self.budget = whole_number(budget, "budget", 1)
@@ -108,20 +107,23 @@ class Sweep:
         self.cells: dict[Index, Cell] = {}
         self.reference_label = ""  # like the default tolerance and the limits, known once `run` has begun
         self.reference_calls = 0
-        self._root = inner_root(self.method.preconditioner, problem, problem.prior.to_inner(self.start))
-        if reference is None and getattr(self.method.preconditioner, "source", "") == "gauss-newton":
-            reference = None if has_truth(problem) else self.method.preconditioner
+        refuse_large_field(problem, "A sweep's reference", "Use a Race, or a coarser grid.")
+        K = getattr(self.method, "preconditioner", None)
+        self._root = inner_root(K, problem, problem.prior.to_inner(self.start))
+        if reference is None and getattr(K, "source", "") == "gauss-newton":
+            reference = None if has_truth(problem) else K
         self._fit = reference
         self._answers: dict[float, Truth] = {}
         self._spectra: list[Array] = []
 
         if (runs := math.prod(self.shape) * int(seeds)) > MOST_RUNS:
             raise InputError(f"A sweep may hold {MOST_RUNS:,} runs, not {runs:,}. Use fewer values or seeds.")
-        dearest = calls_per_step(self.method_at(tuple(n - 1 for n in self.shape)), problem.dim)
+        corners = itertools.product(*({0, n - 1} for n in self.shape))
+        dearest = max(calls_per_step(self.method_at(index), problem) for index in corners)
         if self.budget < 2 * dearest:
             raise InputError(
                 f"A budget of {self.budget:,} model calls is too small, since one step takes {dearest:,}. "
-                "Raise the budget, or lower J."
+                "Raise the budget, or take cheaper steps."
             )
 
     @property
@@ -148,11 +150,10 @@ class Sweep:
         return self.reference_calls + sum(sum(cell.spent) + cell.lost for cell in self.cells.copy().values())
 
     def settings(self, index: Index) -> dict[str, Any]:
-        """σ, δ, Δ, J and ν in a cell."""
-        swept = {name: values[i].item() for (name, values), i in zip(self.axes.items(), index, strict=True)}
-        return {name: swept.get(name, getattr(self.method, name)) for name in AXES}
+        """The method's numbers in a cell."""
+        return settings_at(self.axes, index, self.method)
 
-    def method_at(self, index: Index) -> Multiscale:
+    def method_at(self, index: Index) -> Any:
         """A `Run` of this from `start`, with one of `seeds`, repeats that run of the cell exactly."""
         return varied(self.method, **self.settings(index))
 
@@ -170,14 +171,8 @@ class Sweep:
         """
         check_progress(progress)
         report = progress or (lambda fraction, text: None)
-        compiled = self.problem.compiled and workers == 1 and executor is None and timeout is None
-        threads = thread_count(1 if threads is None and not compiled else threads)
         total, waiting, filled = math.prod(self.shape), list(self.owed), list[Index]()
-        with ExitStack() as stack:
-            evaluators = [
-                stack.enter_context(Evaluator(self.problem, workers, executor, timeout))
-                for _ in range(threads)
-            ]
+        with evaluators_for(self.problem, threads, workers, executor, timeout) as evaluators:
             self._prepare(evaluators[0], report)
             began_at: dict[Evaluator, int] = {}
 
@@ -198,12 +193,11 @@ class Sweep:
         return self
 
     def band(self, measure: str) -> Band:
-        """The `low`, `median` and `high` over the seeds of "error", "calls", "bias" or "efficiency".
+        """The `low`, `median` and `high` over the seeds of "error", "calls", "moments" or "efficiency".
 
         A run that diverged, failed or never reached the tolerance counts as inf, or as 0 for "efficiency".
         """
-        if measure not in MEASURES:
-            raise InputError(f"measure must be one of {', '.join(MEASURES)}, but is {measure!r}.")
+        measure = measure_named(measure)
         scores = np.full((*self.shape, len(self.seeds)), np.nan)
         for index, cell in self.cells.copy().items():
             scores[index] = cell.scores[measure]
@@ -219,13 +213,15 @@ class Sweep:
 
     def best(self, measure: str) -> Index | None:
         """The cell with the best median, among those in which every seed finished."""
-        medians = self.band(measure).median
+        medians = self.band(measure := measure_named(measure)).median
         fit = (self.statuses == "done") & np.isfinite(medians) & (medians != MEASURES[measure].worst)
         ranks = np.where(fit, -medians if MEASURES[measure].larger_is_better else medians, np.inf)
         return tuple(int(i) for i in np.unravel_index(ranks.argmin(), self.shape)) if fit.any() else None
 
-    def stability_limit(self, J: int) -> float:
+    def stability_limit(self, J: float) -> float:
         """The largest Δ that is sure to be stable if δ² ≪ Δ. NaN until `run` has found the curvature."""
+        if not isinstance(self.method, Multiscale) or self.method.overrides("move"):
+            return math.nan
         if self.method.implicit:
             return math.inf
         return min(
@@ -238,7 +234,7 @@ class Sweep:
         None if neither Δ nor J is swept, no J would do, or the method is adjusted or implicit, and has no limit.
         """
         if (
-            not self._spectra
+            math.isnan(self.stability_limit(1))
             or self.method.adjusted
             or self.method.implicit
             or not {"dt", "J"} & set(self.axes)
@@ -249,7 +245,7 @@ class Sweep:
         length = max(map(len, line.values()), default=1)
         if crossed == "dt":
             counts = line.get("J", np.full(length, self.method.J))
-            line["dt"] = np.array([self.stability_limit(int(J)) for J in counts])
+            line["dt"] = np.array([self.stability_limit(int(J) if math.inf > J else J) for J in counts])
         else:  # the same formula, solved for J
             room = [(2 / self.method.dt - s.max(), s.max() + s.sum()) for s in self._spectra]
             line["J"] = np.full(
@@ -259,18 +255,27 @@ class Sweep:
 
     def to_csv(self) -> str:
         """One row for each run so far."""
-        header = [*AXES, "seed", "diverged", "failed", "model_calls", "dt_limit", "tolerance", *MEASURES]
+        header = [
+            *axes_of(self.method),
+            "seed",
+            "diverged",
+            "failed",
+            "model_calls",
+            "dt_limit",
+            "tolerance",
+            *MEASURES,
+        ]
         rows = []
         for index, cell in sorted(self.cells.copy().items()):
             settings = self.settings(index)
-            shared = [self.stability_limit(settings["J"]), self.tolerance]
+            shared = [self.stability_limit(settings.get("J", 1)), self.tolerance]
             for i, (seed, status) in enumerate(zip(self.seeds, cell.statuses, strict=True)):
                 run = [seed, status == "diverged", status == "failed", cell.spent[i]]
                 rows.append([*settings.values(), *run, *shared, *(cell.scores[m][i] for m in MEASURES)])
         return write_csv(header, np.array(rows, dtype=float).reshape(-1, len(header)))
 
     def __repr__(self) -> str:
-        grid = " × ".join(f"{len(values)} {AXES[name]}" for name, values in self.axes.items())
+        grid = " × ".join(f"{len(values)} {axes_of(self.method)[name]}" for name, values in self.axes.items())
         return f"<Sweep {legible(grid)}, {len(self.cells)} cells done, {self.cost:,} model calls to go>"
 
     def _prepare(self, evaluator: Evaluator, report: Progress) -> None:
@@ -281,7 +286,7 @@ class Sweep:
 
             self._fit = gauss_newton(evaluator, progress=lambda _, text: report(0.0, f"Reference: {text}"))
             self.reference_calls = evaluator.calls
-        temperatures = self.axes["nu"].tolist() if "nu" in self.axes else [self.method.nu]
+        temperatures = self.axes["nu"].tolist() if "nu" in self.axes else [self.method.temperature]
         for nu in {1.0, *temperatures} - {0, *self._answers}:
             report(0.0, "Finding the reference answer")
             answer = truth(problem, nu) if self._fit is None else approximate_truth(problem, self._fit, nu)
@@ -289,7 +294,7 @@ class Sweep:
             self._answers[nu] = answer
         self.reference_label = self._answers[temperatures[-1] or 1.0].label
         self.tolerance = self.tolerance or usual_tolerance(self._answers[1.0])
-        if self._spectra:
+        if self._spectra or not isinstance(self.method, Multiscale):
             return
         if isinstance(problem.known.reference, SmoothedReference):  # differences at the start would be noise
             hessians = [mode_hessian(problem)]
@@ -305,7 +310,7 @@ class Sweep:
 
     def _cell(self, index: Index, evaluator: Evaluator) -> Cell:
         method = self.method_at(index)
-        steps = steps_within(self.budget, method, self.problem.dim)
+        steps = steps_within(self.budget, method, self.problem)
         assert self.tolerance is not None
         count, tracer = len(self.seeds), Tracer(evaluator, method, self.start)
         old = self.cells.get(index) or Cell(("failed",) * count, (0,) * count, {}, ("",) * count)
@@ -321,7 +326,9 @@ class Sweep:
             statuses[i], spent[i] = run.status, run.spent
             doubts[i] = evaluator.failures.summary() if run.status == "failed" else run.doubt
             with np.errstate(all="ignore"):
-                found = score(run, self._answers[method.nu or 1.0], method.nu, self.tolerance)
+                found = score(
+                    run, self._answers[method.temperature or 1.0], method.temperature, self.tolerance
+                )
             for name, value in found.items():
                 scores[name][i] = value
         return Cell(tuple(statuses), tuple(spent), scores, tuple(doubts), lost)

@@ -2,12 +2,14 @@
 
 import os
 import threading
-from collections.abc import Callable, Iterable
-from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_EXCEPTION, Executor, ThreadPoolExecutor, wait
+from contextlib import ExitStack, contextmanager
 from queue import SimpleQueue
 from typing import TypeVar
 
 from fastslow.core.arrays import whole_number
+from fastslow.core.problem import Problem
 from fastslow.evaluation import Evaluator
 
 Job = TypeVar("Job")
@@ -36,6 +38,17 @@ def thread_count(threads: int | None) -> int:
         return whole_number(threads, "threads", 1)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     return min(cores, MOST_THREADS)
+
+
+@contextmanager
+def evaluators_for(
+    problem: Problem, threads: int | None, workers: int, executor: Executor | None, timeout: float | None
+) -> Iterator[list[Evaluator]]:
+    """Unless `threads` says, one a core on a compiled model, and otherwise one: a model need not be thread-safe."""
+    compiled = problem.compiled and workers == 1 and executor is None and timeout is None
+    with ExitStack() as stack:
+        count = thread_count(1 if threads is None and not compiled else threads)
+        yield [stack.enter_context(Evaluator(problem, workers, executor, timeout)) for _ in range(count)]
 
 
 def in_threads(

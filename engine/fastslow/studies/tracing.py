@@ -7,11 +7,16 @@ import numpy as np
 
 from fastslow.core.arrays import Array
 from fastslow.core.errors import Cancelled
+from fastslow.core.gaussian_fit import GaussianFit
 from fastslow.core.interrupts import Interrupts
+from fastslow.core.problem import Problem
 from fastslow.core.settings import settings_of
 from fastslow.evaluation import Evaluator
-from fastslow.methods.base import DIVERGED, STUCK, Method
+from fastslow.methods import own_step
+from fastslow.methods.base import Method
+from fastslow.methods.contract import DIVERGED, STUCK
 from fastslow.methods.multiscale import Multiscale
+from fastslow.methods.pcn import PCN
 from fastslow.methods.slow_particle import SlowParticle
 from fastslow.running.driver import Driver
 
@@ -25,6 +30,8 @@ class Trace(NamedTuple):
     spent: int
     status: str  # "done", "diverged" or "failed"
     doubt: str  # the method's reason to distrust the run, if it has one
+    first_sample: int = 0  # the first of `particles` that is past the method's own warm-up
+    gaussian: GaussianFit | None = None  # the answer of a method that has no samples
 
     @property
     def path(self) -> Array:
@@ -36,15 +43,23 @@ def varied(method: Any, **changes: Any) -> Any:
     return type(method)(**{**settings_of(method), **changes})
 
 
-def calls_per_step(method: Multiscale, dim: int) -> int:
-    """Of the dearest step, unless one fails or overshoots."""
-    return 2 * min(method.J, dim) + 1 if method.adjusted else int(method.calls_per_step(dim))
+def calls_per_step(method: Method, problem: Problem) -> int:
+    """Of the dearest step, unless one fails or overshoots. It refuses a problem that the method cannot work on."""
+    state = method.begin(problem, problem.prior.to_inner(problem.start), np.random.default_rng(0))
+    if isinstance(method, Multiscale):
+        dim = problem.dim
+        return 2 * int(min(method.J, dim)) + 1 if method.adjusted else int(method.calls_per_step(dim))
+    return method.sizes(state).points if method.functions() else own_step.calls_per_step(method, state)
 
 
-def steps_within(budget: int, method: Multiscale, dim: int) -> int:
-    """An adjusted chain also evaluates its start, and may pay for its first explorers in advance."""
-    usual = method.calls_per_step(dim)
-    return int((budget - method.adjusted - (calls_per_step(method, dim) - usual)) // usual)
+def steps_within(budget: int, method: Method, problem: Problem) -> int:
+    """A chain that rejects also evaluates its start, and may pay for its first explorers in advance."""
+    dearest = calls_per_step(method, problem)
+    if isinstance(method, Multiscale):
+        usual = method.calls_per_step(problem.dim)
+        return int((budget - method.adjusted - (dearest - usual)) // usual)
+    steps = (budget - isinstance(method, PCN)) // dearest
+    return method.length if method.length and steps >= method.length - 1 else steps
 
 
 class Tracer:
@@ -67,9 +82,11 @@ class Tracer:
     ) -> Trace:
         """Stops early if failed calls use up `budget`. `between_blocks` is told the steps done, and often."""
         evaluator, before = self.evaluator, self.evaluator.calls
-        driver, interrupts = self._rewound(seed), Interrupts()
+        driver, interrupts = self.rewound(seed), Interrupts()
+        steps = min(steps, self.method.length or steps)
         stride = 1 + steps * driver.state.particles.size // KEPT
         longest = steps if driver.compiled else 16 if between_blocks or budget else 256
+        free = bool(self.method.length)  # such a method's last step costs nothing
         positions, calls, done = [], [], 0
         while True:
             affordable = steps if budget is None else (budget - evaluator.calls + before) * steps // budget
@@ -80,7 +97,9 @@ class Tracer:
                 raise Cancelled
             taken, spent = len(block.calls) - 1, evaluator.calls - before
             status = {DIVERGED: "diverged", STUCK: "failed"}.get(block.verdict, "done")
-            finished = status != "done" or done + taken >= steps or (budget is not None and spent >= budget)
+            finished = (
+                status != "done" or done + taken >= steps or (budget is not None and spent >= budget + free)
+            )
             # A block's last position may yet be amended, so the next block supplies it.
             kept = slice(-done % stride, None if finished else taken, stride)
             positions.append(block.particles[kept].copy() if stride > 1 else block.particles[kept])
@@ -94,9 +113,12 @@ class Tracer:
             status = "diverged"
         to_user, doubt = evaluator.problem.prior.to_user, self.method.doubt(driver.state) or ""
         last = to_user(block.particles[-1].mean(axis=0))
-        return Trace(to_user(np.concatenate(positions)), np.concatenate(calls), last, spent, status, doubt)
+        gaussian = self.method.gaussian(driver.state)
+        fit = gaussian and GaussianFit.from_inner(evaluator.problem, *gaussian, spent, self.method.key)
+        path, first = to_user(np.concatenate(positions)), -(-self.method.warmup // stride)
+        return Trace(path, np.concatenate(calls), last, spent, status, doubt, first, fit)
 
-    def _rewound(self, seed: int) -> Driver:
+    def rewound(self, seed: int) -> Driver:
         rng = np.random.Generator(np.random.SFC64(seed))
         state = self.method.begin(self.evaluator.problem, self.start, rng)
         if self._driver is None:

@@ -59,5 +59,5 @@ class Trials:
     def _run(self, tracer: Tracer, calls: int, seed: int) -> Trace:
         assert isinstance(tracer.method, Multiscale)
         self.report(0)
-        steps = max(calls // calls_per_step(tracer.method, self.evaluator.problem.dim), 1)
+        steps = max(calls // calls_per_step(tracer.method, self.evaluator.problem), 1)
         return tracer.trace(steps, FIRST_SEED + seed, between_blocks=self.report)

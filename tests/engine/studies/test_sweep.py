@@ -41,7 +41,7 @@ def test_a_cell_is_the_run_that_its_settings_give():
     cell = sweep.cells[1, 0]
     assert cell.scores["error"][2] == pytest.approx(errors[-1], abs=1e-6)
     assert cell.scores["calls"][2] == 4 * np.argmax(errors <= sweep.tolerance)
-    assert np.isnan(cell.scores["bias"]).all()
+    assert np.isnan(cell.scores["moments"]).all()
     assert {spent for each in sweep.cells.values() for spent in each.spent} == {36_000}
 
 
@@ -185,7 +185,7 @@ def test_spaced_values():
         ({"J": [1000]}, {"budget": 500}, "Raise the budget"),
         ({"dt": 2}, {"tolerance": -1}, "tolerance"),
         ({"nu": [0, 1]}, {"method": fs.Multiscale(adjusted=True)}, "needs ν > 0"),
-        ({"dt": 2}, {"method": fs.PCN()}, "Multiscale"),
+        ({"dt": 2}, {"method": fs.PCN()}, "can vary beta, alpha"),
     ],
 )
 def test_bad_plans_are_refused(axes, options, message):

@@ -11,7 +11,7 @@ import fastslow as fs
 from fastslow.cli.reproduce import reproduce as command
 from fastslow.core.compiling import kernel
 from fastslow.methods import multiscale
-from fastslow.methods.base import MOVED
+from fastslow.methods.contract import MOVED
 from fastslow.methods.multiscale import tell
 from fastslow.studies.reproduce.claims import Basis, Quantity, number
 from fastslow.studies.reproduce.experiments import EXPERIMENTS, reproduce

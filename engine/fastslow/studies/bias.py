@@ -233,10 +233,10 @@ class Bias:
         x, moments = self.axes[name][done].astype(float), self._moments()[:, *row][:, done]
         if len(x) < 4 or x.min() < 0:
             return Order(math.nan, math.nan)
-        biases, errors = (each.reshape(len(x), -1) for each in jackknife(_biases, moments))
-        weights = 1 / np.maximum(errors, 1e-9) ** 2
-        changes = np.abs(biases - biases[:, None]) / np.sqrt(1 / weights + 1 / weights[:, None])
-        if changes.max() < 2 * self.luck:
+        weights = 1 / np.maximum(jackknife(_biases, moments)[1].reshape(len(x), -1), 1e-9) ** 2
+        # Cells share their seeds, so their differences may be far surer than they are.
+        changes, errors = jackknife(lambda means: _biases(means) - _biases(means[:1]), moments)
+        if not np.any(np.abs(changes) > 1.5 * self.luck * errors + 1e-9):
             return Order(math.nan, math.nan)
         orders = ORDERS[((ORDERS > 0) | (x.min() > 0)) & ((ORDERS < 0) | (x.max() < math.inf))]
         powers = (x[:, None] / np.median(x[np.isfinite(x) & (x > 0)])) ** orders

@@ -24,7 +24,7 @@ from fastslow.studies.tracing import Tracer
 
 BATCHES = 64  # stretches of a replica
 BURN_IN = 6  # more of them, which are discarded
-DEGREES = {1: 5, 2: 5, 3: 2, 4: 1, 5: 1, 6: 1}  # of the polynomials that multiply the kicks, by the dimension
+DEGREES = {1: 3, 2: 3, 3: 2, 4: 1, 5: 1, 6: 1}  # of the polynomials that multiply the kicks, by the dimension
 ROWS_FOR_A_CONTROL = 5
 
 

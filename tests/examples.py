@@ -59,13 +59,14 @@ def run_command(line):
         except SystemExit as ended:
             assert not ended.code, line
     elif program == "fastslow-dashboard":
+        from fastslow_dashboard.pages.catalogue import Catalogue
         from fastslow_dashboard.shell.command import serve
 
         app = typer.Typer()
         app.command()(serve)
         given = typer.main.get_command(app).make_context(program, arguments).params
         for file in given["problem_files"] or ():
-            fs.load_problem(file)
+            Catalogue().add_file(Path(file))
     elif program == "python":
         subprocess.run([sys.executable, *arguments], check=True)
     else:

@@ -178,6 +178,7 @@ plots:
   race-distance: [Distance to the posterior, "How wrong each method's answer is after so many model calls, from 0 to 1. Lower and further left is better. A curve that levels off is biased. Bands run from the best seed to the worst."]
   race-error: [Error to the MAP, "How far each method's estimate is from the best fit. A sampler aims at the mean, so its curve need not reach zero."]
   sweep: [Sweep, "Each cell is a few runs at one pair of settings, in a deeper blue where the chosen measure is better. Click a cell to open its run in Explore."]
+  bias: [Stationary bias, "How far an endless run would be from the truth, in true deviations. A bar that crosses zero is too small to tell."]
   sweep-slice: [Slice of the sweep, "The measure along one row or column of the sweep, with its spread over seeds."]
   coupled-paths: [Two paths, "The multiscale method beside the exact-gradient method that it imitates, driven by the same random kicks."]
   gap: [Gap, "The distance between the two paths as time goes on. It shrinks with Δ, δ and σ, and as J grows."]

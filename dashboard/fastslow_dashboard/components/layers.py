@@ -58,6 +58,7 @@ class Layers(Component):
         self.on_drag: Callable[[Drag], None] = lambda drag: None
         self.on_view: Callable[[list[float] | None], None] = lambda ends: None  # None is back at home
         self.on_size: Callable[[float], None] = lambda aspect: None
+        self.stand_in: Callable[[], None] = lambda: None  # makes its plot whole without it, for a file
         self._sent: dict[str, Any] = {}
         self._serial = 0
 

@@ -1,4 +1,4 @@
-"""The problems that a visitor can choose from, and one page's choice among them."""
+"""The problems and methods that a visitor can choose from, and one page's choice among the problems."""
 
 import functools
 import weakref
@@ -8,16 +8,24 @@ from typing import Any
 
 import param
 
+from fastslow.core.errors import InputError
 from fastslow.core.problem import Problem
+from fastslow.core.problem_file import problem_in, run_file
+from fastslow.methods import METHODS, Multiscale
+from fastslow.methods.base import Method
+from fastslow.methods.files import methods_in
 from fastslow.methods.multiscale import IMPLICIT_DT
-from fastslow.problems import PROBLEMS
+from fastslow.methods.slow_particle import SlowParticle
+from fastslow.problems import PROBLEMS, usual_settings
 from fastslow.problems.base import BuiltIn
 from fastslow.problems.editable import Numbers
+from fastslow.studies.entrants import ENTRANTS, Entrant, own_entrant, suited
 from fastslow.studies.snapshots.chart import leaves_the_map
 from fastslow.studies.stability import first_preconditioned_dt
 from fastslow_dashboard.components import Action, Field, Note, Setting
 from fastslow_dashboard.components.values import visible_settings
 from fastslow_dashboard.pages import links
+from fastslow_dashboard.pages.methods import is_implicit
 from fastslow_dashboard.pages.state import State
 
 MAPPED = "-mapped"  # ends the key of the cheap copy of a visitor's problem
@@ -26,6 +34,37 @@ OFF_THE_MAP = (
     "With these readings the posterior reaches the edge of the map, and is cut off there. Undo the edits, or "
     "put the new data in your file and map it again."
 )
+LINK_KEYS = {
+    *(
+        "page",
+        "view",
+        "problem",
+        "method",
+        "seed",
+        "seeds",
+        "speed",
+        "mode",
+        "burn_in",
+        "stop_at",
+        "at",
+        "start",
+    ),
+    *(
+        "changes",
+        "chains",
+        "show",
+        "across",
+        "up",
+        "zoom",
+        "exact",
+        "truth",
+        "drag",
+        "morph",
+        "budget",
+        "measure",
+    ),
+    *("tolerance", "duration", "replicas", "stage", "theme"),
+}
 CAUTIOUS_DT = 1e-5  # without K nothing is known of the stiffness
 
 
@@ -45,11 +84,13 @@ _maps: "weakref.WeakKeyDictionary[Problem, OwnProblem]" = weakref.WeakKeyDiction
 
 
 @functools.cache
-def from_file(file: Path) -> OwnProblem:
-    """Loaded once, and shared by all visitors."""
-    from fastslow.core.problem_file import load_problem
-
-    return OwnProblem(file.name, load_problem(file), file=file)
+def from_file(file: Path) -> tuple[OwnProblem | None, list[type[Method]]]:
+    """Its problem and its methods. It is loaded once, and shared by all visitors."""
+    module = run_file(file)
+    methods = methods_in(module)
+    if methods and not hasattr(module, "problem"):
+        return None, methods
+    return OwnProblem(file.name, problem_in(module, file), file=file), methods
 
 
 @functools.lru_cache(maxsize=32)
@@ -60,6 +101,7 @@ def _built(kind: type[BuiltIn], settings: tuple[tuple[str, Any], ...]) -> Proble
 
 class Catalogue(param.Parameterized):
     own = param.Dict({}, doc="The visitor's own problems, by key")
+    methods = param.Dict({}, doc="The visitor's own, by key: each a class, or a method with its settings")
     made = param.Dict({}, doc="The latest settings of each problem that they have made")
 
     def add(self, key: str, entry: OwnProblem) -> None:
@@ -67,6 +109,49 @@ class Catalogue(param.Parameterized):
         others = {name: each for name, each in self.own.items() if name != key + MAPPED}
         mapped = _maps.get(entry.problem)
         self.own = others | {key: entry} | ({key + MAPPED: mapped} if mapped else {})
+
+    def add_file(self, file: Path) -> None:
+        problem, methods = from_file(file)
+        if problem is not None:
+            self.add(file.name, problem)
+        for kind in methods:
+            self.add_method(kind)
+
+    def add_method(self, method: Any) -> None:
+        """Before any page is built. A method's settings are where its controls begin."""
+        kind = method if isinstance(method, type) else type(method)
+        if not issubclass(kind, Method) or not kind.is_complete():
+            raise InputError(
+                f"A method must be a subclass of fastslow.Method with a step, not {method!r:.60}."
+            )
+        if not kind.own and kind.key not in METHODS:
+            raise InputError(
+                f"{kind.title} ends by itself, so it has no page but the race, where it is an entrant."
+            )
+        if kind.own and kind.key in ENTRANTS:
+            raise InputError(
+                f"{kind.key!r} names one of fastslow's own entrants. Give {kind.__name__} another name."
+            )
+        taken = LINK_KEYS.union(*map(visible_settings, PROBLEMS.values())) - set(Multiscale.param)
+        for name in sorted(taken.intersection(visible_settings(kind))):
+            raise InputError(
+                f"In a link, {name!r} is a setting of the page or of a problem. Rename that of {kind.title}."
+            )
+        self.methods = self.methods | {kind.key: method}
+
+    def kinds(self) -> dict[str, type[Method]]:
+        """The visitor's own come first."""
+        own = {key: each if isinstance(each, type) else type(each) for key, each in self.methods.items()}
+        return own | METHODS
+
+    def begun(self, kind: type[Method], problem: Problem) -> Any:
+        """A method for the controls to set: as the visitor gave it, or with the settings that suit the problem."""
+        if isinstance(given := self.methods.get(kind.key), Method):
+            return kind(**{name: getattr(given, name) for name in visible_settings(given)})
+        return suited(kind, usual_settings(problem) if issubclass(kind, SlowParticle) else {})
+
+    def entrants(self) -> dict[str, Entrant]:
+        return {key: own_entrant(each) for key, each in self.methods.items() if each.own} | ENTRANTS
 
     def add_map(self, key: str, mapped: OwnProblem) -> None:
         _maps[self.own[key].problem] = mapped
@@ -184,6 +269,14 @@ class ProblemChoice(State):
         if scheme == "implicit":
             return IMPLICIT_DT
         return first_preconditioned_dt(self.current, J) if preconditioned else CAUTIOUS_DT
+
+    def suit_step(self, method: Any, preconditioned: bool) -> None:
+        """Unless the visitor's own class or method has chosen its Δ."""
+        given = isinstance(self.catalogue.methods.get(method.key), Method) and not preconditioned
+        if isinstance(method, SlowParticle) and not (given or method.overrides("dt")):
+            method.dt = self.first_dt(
+                preconditioned, method.J, "implicit" if is_implicit(method) else "explicit"
+            )
 
     def _offer(self) -> None:
         self.param.problem.objects = self.catalogue.titles()

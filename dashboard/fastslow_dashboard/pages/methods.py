@@ -3,7 +3,10 @@
 from typing import Any
 
 from fastslow.core.problem import Problem
+from fastslow.methods.informed import Interacting
 from fastslow.methods.multiscale import Multiscale, implicit_obstacle
+from fastslow.methods.pcn import PCN
+from fastslow.methods.slow_particle import SlowParticle
 from fastslow_dashboard.components import Setting
 
 IMPLICIT_RANGE = (1e-4, 1e3)  # of the Δ slider. Beyond it the step no longer changes on any built-in problem
@@ -11,6 +14,17 @@ IMPLICIT_RANGE = (1e-4, 1e3)  # of the Δ slider. Beyond it the step no longer c
 
 def is_implicit(method: Any) -> bool:
     return isinstance(method, Multiscale) and method.implicit
+
+
+def takes_preconditioner(method: Any) -> bool:
+    """To an ensemble it would give only the first cloud."""
+    kind: Any = method if isinstance(method, type) else type(method)
+    return "preconditioner" in kind.param and not issubclass(kind, Interacting)
+
+
+def is_quick(method: Any, problem: Problem) -> bool:
+    """Whether its runs are compiled from end to end."""
+    return problem.compiled is not None and isinstance(method, SlowParticle | PCN) and not method.own
 
 
 def reconcile(method: Any, problem: Problem) -> list[str]:
@@ -21,6 +35,12 @@ def reconcile(method: Any, problem: Problem) -> list[str]:
     if method.adjusted and method.nu == 0:
         method.adjusted = False
         refused.append("adjusted: it needs ν > 0.")
+    if method.adjusted and method.overrides("move"):
+        method.adjusted = False
+        refused.append("adjusted: a move of your own cannot be made exact.")
+    if method.explorers != "normal" and method.overrides("explorer_law"):
+        method.explorers = "normal"
+        refused.append("explorers: this method draws its own.")
     if method.implicit and (reason := implicit_obstacle(problem)):
         method.param.update(scheme="explicit")
         refused.append(f"scheme: {reason}")
@@ -44,4 +64,8 @@ def control(method: Any, name: str, problem: Problem, **options: Any) -> Setting
             options = {"kind": "tabs", "hint": obstacle, "disabled": bool(obstacle)} | options
         elif name == "variant":
             options = {"disabled": lambda: method.implicit} | options
+        elif name == "adjusted":
+            options = {"disabled": lambda: not method.nu or method.overrides("move")} | options
+        elif name == "explorers":
+            options = {"hidden": method.overrides("explorer_law")} | options
     return Setting(method, name, **options)

@@ -53,6 +53,9 @@ class Page:
     def restart(self) -> None:
         """The state has a new plan, or has come from a link: drop the old work, and start the new."""
 
+    def start(self) -> None:
+        """The visitor has asked for its work, however dear the model. If it is under way or done, nothing changes."""
+
     def draw(self) -> None:
         """Bring the board up to date. Called in the turn after `session.request_draw()`, while the page is open."""
 

@@ -41,6 +41,11 @@ class Recipe:
     changes: Changes = ()
     saved: Run | None = field(default=None, repr=False)  # a reopened run, to go on with
     given: Any = None  # its preconditioner, or one shaped by hand
+    own: Any = None  # the class of the method, if it is the visitor's
+
+    @property
+    def kind(self) -> Any:
+        return self.own or METHODS[self.method]
 
     @property
     def quick_to_repeat(self) -> bool:
@@ -92,7 +97,7 @@ class Replay:
             self.run.path_limit = PATH_LIMIT
             self.run.history.bound(PATH_LIMIT)
             return
-        method = METHODS[recipe.method](**recipe.settings)
+        method = recipe.kind(**recipe.settings)
         if "preconditioner" in method.param:
             method.preconditioner = preconditioner
         at_fit = recipe.start is None and recipe.from_fit and isinstance(preconditioner, GaussianFit)

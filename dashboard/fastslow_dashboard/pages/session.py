@@ -37,6 +37,7 @@ class Session(param.Parameterized):
         self.on_draw: Callable[[], None] = lambda: None
         self.on_open: Callable[[str, Mapping[str, Any] | None], None] = lambda page, query: None
         self.current: Any = None  # the open page
+        self.opened_pages: dict[str, Any] = {}  # by key
         self.on_phone = False  # where an open sidebar lies over the page
         self.prefers_panel = False  # to the stage, when a link asks for neither
         self.catalogue = Catalogue()

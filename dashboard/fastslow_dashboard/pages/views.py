@@ -1,5 +1,6 @@
 """Showing one of several pages: the shell's own, or the views within a page."""
 
+import importlib
 from collections.abc import Callable, Mapping
 
 import param
@@ -10,6 +11,11 @@ from fastslow_dashboard.pages.links import Query, Reader
 from fastslow_dashboard.pages.page import Page
 from fastslow_dashboard.pages.session import Session
 from fastslow_dashboard.pages.state import State
+
+
+def build_page(session: Session, key: str) -> Page:
+    module = importlib.import_module(f"fastslow_dashboard.pages.{key}.page")
+    return getattr(module, f"{key.capitalize()}Page")(session)
 
 
 class Switcher:
@@ -89,6 +95,9 @@ class SwitchedPage(Page):
 
     def draw(self) -> None:
         self.current.draw()
+
+    def start(self) -> None:
+        self.current.start()
 
     def command(self, name: str) -> None:
         self.current.command(name)

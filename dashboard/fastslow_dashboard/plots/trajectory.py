@@ -56,6 +56,7 @@ class Trajectory:
             self._panned,
             self._sized,
         )
+        self.layers.stand_in = self.stand_alone
         self.view = self.layers.round(style.cell(plot, "path" if name.startswith("path") else name))
         self.on_drag: Callable[[Drag], None] = lambda drag: None  # in the problem's own coordinates
         self.moving = False  # a morph is under way, and needs more frames

@@ -3,7 +3,7 @@
 import logging
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,6 @@ from panel.io.resources import get_dist_path
 from tornado.websocket import WebSocketClosedError
 
 from fastslow.core.errors import FastslowWarning, InputError
-from fastslow_dashboard.pages.catalogue import from_file
 from fastslow_dashboard.pages.session import PANEL_COOKIE, Session
 from fastslow_dashboard.runtime.fairness import SHARES
 from fastslow_dashboard.runtime.pacing import visitors
@@ -47,8 +46,10 @@ def _full() -> Any:
     return pn.pane.HTML(FULL.format(SHARES.most_visitors), margin=40, max_width=560)
 
 
-def create_app(paths: Sequence[str | Path] = ()) -> Any:
-    """`paths` are problem files, and folders of lessons."""
+def create_app(
+    paths: Sequence[str | Path] = (), prepare: Callable[[Session], Any] = lambda session: None
+) -> Any:
+    """`paths` are files of problems and methods, and folders of lessons. `prepare` may offer the visitor more."""
     document = pn.state.curdoc
     # `--warm` builds a page with no server behind it, and `--num-procs` then forks: no thread may start yet.
     served = bool(document and document.session_context and document.session_context.server_context)
@@ -62,12 +63,13 @@ def create_app(paths: Sequence[str | Path] = ()) -> Any:
         if visitors() >= SHARES.most_visitors:
             return _full()
     session = Session(document if served else None)
+    prepare(session)
     for path in map(Path, paths):
         if path.is_dir():
             session.lesson_folders.append(path)
             continue
         try:
-            session.catalogue.add(path.name, from_file(path))
+            session.catalogue.add_file(path)
         except InputError as error:
             session.notify(str(error), "warning")
     query = {key: values[-1].decode(errors="replace") for key, values in pn.state.session_args.items()}

@@ -9,15 +9,17 @@ from typing import Annotated, Any
 import typer
 
 from fastslow.core.console import spell_out_streams
+from fastslow.core.errors import InputError
 from fastslow_dashboard.runtime.fairness import MOST_VISITORS, SHARES
-
-USUAL_PORT = 5006
-LOOPBACK = "127.0.0.1"
+from fastslow_dashboard.shell.serving import USUAL_PORT, room_addresses, start_server
 
 
 def serve(
     problem_files: Annotated[
-        list[Path] | None, typer.Argument(help="Python files that each define `problem`.", show_default=False)
+        list[Path] | None,
+        typer.Argument(
+            help="Python files that each define `problem`, or methods, or both.", show_default=False
+        ),
     ] = None,
     port: Annotated[
         int | None, typer.Option(min=0, max=65535, help=f"{USUAL_PORT} if it is free, or else any free port.")
@@ -33,17 +35,37 @@ def serve(
     max_visitors: Annotated[
         int, typer.Option(min=1, help="Past so many open pages, a newcomer is told that the server is full.")
     ] = MOST_VISITORS,
+    export: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE.html", help="Serve nothing, and write --link as one offline file."),
+    ] = None,
+    link: Annotated[
+        str, typer.Option(help='What to export: "lesson=sigma", or a link from the dashboard.')
+    ] = "",
+    slider: Annotated[
+        list[str] | None,
+        typer.Option(metavar="dt[=0.1,0.2]", help="A slider of the exported view, and its values."),
+    ] = None,
 ) -> None:
     """Serve the fastslow dashboard."""
-    from fastslow.core.errors import InputError
-    from fastslow_dashboard.pages.catalogue import from_file
+    from fastslow_dashboard.pages.catalogue import Catalogue
     from fastslow_dashboard.shell.access import sign_in
 
-    guard = sign_in()
+    guard, files = sign_in(), problem_files or []
     try:
-        for file in problem_files or []:
-            from_file(file)
-        server = _start([*(problem_files or []), *(lessons or [])], port, classroom, guard)
+        if export is not None:
+            _export(export, link, slider or [], files, lessons or [])
+            return
+        if link or slider:
+            raise InputError("--link and --slider say what to export. Give --export FILE.html too.")
+        for file in files:
+            Catalogue().add_file(file)
+        from fastslow_dashboard.shell.app import create_app
+
+        def dashboard() -> Any:
+            return create_app([*files, *(lessons or [])])
+
+        server = start_server({"/": dashboard}, port, classroom, **guard)
     except InputError as error:
         typer.echo(str(error), err=True)
         raise typer.Exit(2) from None
@@ -62,58 +84,40 @@ def serve(
         server.io_loop.start()
 
 
-def room_addresses() -> list[str]:
-    """This machine's own addresses, read from its interfaces: nothing is sent anywhere."""
-    import psutil
+def _export(file: Path, what: str, sliders: list[str], files: list[Path], folders: list[Path]) -> None:
+    import warnings
 
-    up = {name for name, status in psutil.net_if_stats().items() if status.isup}
-    return [
-        entry.address
-        for name, entries in psutil.net_if_addrs().items()
-        for entry in entries
-        if name in up and entry.family == socket.AF_INET and not entry.address.startswith("127.")
-    ]
+    from fastslow.cli.progress import progress_bar
+    from fastslow.core.errors import FastslowWarning
+    from fastslow.storage.writing import writable, writing
+    from fastslow_dashboard.pages import links
+    from fastslow_dashboard.pages.lessons.library import load_library
+    from fastslow_dashboard.pages.session import Session
+    from fastslow_dashboard.runtime.jobs import Job
+    from fastslow_dashboard.shell.offline.files import lesson_file, view_file
 
-
-def _start(paths: list[Path], port: int | None, classroom: bool, guard: dict[str, Any]) -> Any:
-    from panel.io.server import get_server
-
-    from fastslow.core.errors import InputError
-    from fastslow_dashboard.components.line import Line
-    from fastslow_dashboard.shell.app import create_app
-
-    def dashboard() -> Any:
-        return create_app(paths)
-
-    names = ["localhost", LOOPBACK]
-    if classroom:
-        names += [*room_addresses(), socket.gethostname().lower(), f"{socket.gethostname().lower()}.local"]
-    host = "" if classroom else LOOPBACK
-    chosen = _free_port(host, port)
-    if chosen is None:
-        raise InputError(f"Port {port} is in use or not allowed. Give another with --port, or leave it out.")
-    server = get_server(
-        {"/": dashboard},
-        port=chosen,
-        address=host or None,
-        title="fastslow",
-        start=False,
-        location=False,
-        extra_patterns=[Line.route()],
-        websocket_origin=[f"{name}:{chosen}" for name in names],
-        check_unused_sessions_milliseconds=3000,
-        unused_session_lifetime_milliseconds=20_000,
-        **guard,
-    )
-    server.start()
-    return server
-
-
-def _free_port(host: str, wanted: int | None) -> int | None:
-    for port in (USUAL_PORT, 0) if wanted is None else (wanted,):
-        with contextlib.suppress(OSError), socket.create_server((host, port)) as probe:
-            return int(probe.getsockname()[1])
-    return None
+    if file.suffix.lower() not in (".html", ".htm") or writable(file).exists():
+        raise InputError(f"--export needs the name of a new .html file, not {file}.")
+    session, query = Session(), links.decode(what.rpartition("?")[2])
+    for each in files:
+        session.catalogue.add_file(each)
+    pairs = [text.partition("=") for text in sliders]
+    wanted = {name: list(filter(None, values.split(","))) for name, _, values in pairs} or None
+    with progress_bar("Exporting", False) as progress, warnings.catch_warnings():
+        warnings.simplefilter("ignore", FastslowWarning)  # the file shows them beside their runs
+        job: Any = Job(session.pacer)
+        job.progress = progress or job.progress
+        if "lesson" not in query:
+            html = view_file(session, query, wanted, job)
+        elif (lesson := (library := load_library(folders)).get(query["lesson"])) is None or wanted:
+            names = ", ".join([*library.own, *library.built_in])
+            cause = "A lesson names its own sliders, as controls." if lesson else f"The lessons are {names}."
+            raise InputError(" ".join([cause, *library.faults]))
+        else:
+            html = lesson_file(session, lesson, job)
+    with writing(file, False) as stream:
+        stream.write(html.encode())
+    typer.echo(f"Wrote {file}, {file.stat().st_size / 1e6:.1f} MB.")
 
 
 def main() -> None:

@@ -1,7 +1,7 @@
 """The frame round the pages: navigation, links, keys and presenter mode."""
 
-import importlib
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import panel as pn
@@ -14,10 +14,10 @@ from fastslow_dashboard.components.glossary import Glossary
 from fastslow_dashboard.components.layout import filling
 from fastslow_dashboard.pages import PAGES, links
 from fastslow_dashboard.pages.lessons.tour import STOPS, Tour
-from fastslow_dashboard.pages.page import Page
 from fastslow_dashboard.pages.session import Session
-from fastslow_dashboard.pages.views import Switcher
+from fastslow_dashboard.pages.views import Switcher, build_page
 from fastslow_dashboard.runtime.pacing import in_turn
+from fastslow_dashboard.shell.exporting import Exporting
 from fastslow_dashboard.shell.welcome import Welcome
 
 HEADER = "#14507d"
@@ -52,7 +52,8 @@ class Shell:
 
     def __init__(self, session: Session, query: Mapping[str, str], greet: bool = False) -> None:
         self.session, connection = session, session.connection
-        self.pages = pages = Switcher(session, self._build)
+        self.pages = pages = Switcher(session, partial(build_page, session))
+        session.opened_pages, self.exporting = pages.pages, Exporting(session, self.link)
         self._link: links.Query = {}
         session.on_draw, session.on_open, connection.on_key = self.draw, self.open, self._command
 
@@ -73,6 +74,7 @@ class Shell:
             Setting(session, "page", kind="menu"),  # in its place on a narrow screen
             Action("Help", self._help, "help", hint="The tour, the lessons and the glossary"),
             Action("Link", lambda: connection.tell(link=True), "link", hint="A link that reproduces this"),
+            self.exporting.button,
             Action(
                 lambda: "Leave" if session.presenting else "Present",
                 lambda: self._command("present"),
@@ -133,15 +135,12 @@ class Shell:
         self.session.current.draw()
         if self.session.companion:
             self.session.companion.draw()
+        self.exporting.follow(self._header)
         if (link := self.link()) != self._link:
             self._link = link
             if self.welcome:
                 self.welcome.follow(link)
             self.session.connection.outbox.append({"query": links.encode(link)})
-
-    def _build(self, key: str) -> Page:
-        module = importlib.import_module(f"fastslow_dashboard.pages.{key}.page")
-        return getattr(module, f"{key.capitalize()}Page")(self.session)
 
     def _open(self, key: str, reader: links.Reader | None) -> None:
         self.pages.open(key, reader)

@@ -9,7 +9,7 @@ from fastslow.core.errors import InputError
 from fastslow.core.gaussian_fit import GaussianFit
 from fastslow.core.problem import Problem
 from fastslow.diagnostics.kde import StreamingKDE, marginal_kde
-from fastslow.problems.truth import FieldTruth, Truth, approximate_truth
+from fastslow.problems.truth import FieldTruth, Truth, approximate_truth, find_maps, mode_hessian
 from fastslow.problems.truth import truth as known_truth
 from fastslow.running.preconditioning import check_problem
 
@@ -39,6 +39,16 @@ def truth(problem: Problem, nu: float = 1.0) -> Truth:
     if isinstance(nu, bool) or not isinstance(nu, int | float) or not 0 <= nu < np.inf:
         raise InputError(f"nu must be a number, at least 0, but is {nu!r}.")
     return required_truth(problem, None, nu)
+
+
+def known_fit(problem: Problem) -> GaussianFit:
+    """The Gaussian at a built-in problem's MAP, at no call that is counted."""
+    try:
+        cov = np.linalg.inv(hessian := mode_hessian(problem))
+        np.linalg.cholesky(hessian)
+    except np.linalg.LinAlgError:
+        raise InputError("This posterior is flat at its MAP, so the curvature there gives no K.") from None
+    return GaussianFit.from_inner(problem, problem.prior.to_inner(find_maps(problem)[0]), cov, 0, "the MAP")
 
 
 def required_truth(problem: Problem, given: Any, nu: float = 1.0) -> Truth:

@@ -15,8 +15,9 @@ from fastslow.evaluation import Evaluator
 from fastslow.methods.exact_gradient import ExactGradient
 from fastslow.methods.multiscale import Multiscale
 from fastslow.problems.torus import torus
-from fastslow.problems.truth import Truth, find_maps, has_truth, mode_hessian
+from fastslow.problems.truth import Truth, has_truth, mode_hessian
 from fastslow.running.preconditioning import check_problem
+from fastslow.studies.answers import known_fit
 from fastslow.studies.axes import AXES
 from fastslow.studies.threads import evaluators_for, with_evaluators
 from fastslow.studies.tracing import Tracer, calls_per_step, varied
@@ -149,18 +150,15 @@ def fair_setting(known: Truth) -> tuple[Array, Array]:
 
 def _setting(problem: Problem, K: Any) -> tuple[Any, Array | None]:
     if isinstance(K, GaussianFit):
-        return K, K.mean + np.linalg.cholesky(K.cov).sum(axis=1) * 2 / math.sqrt(problem.dim)
+        mean, root = K.inner(problem)
+        return K, problem.prior.to_user(mean + root.sum(axis=1) * 2 / math.sqrt(problem.dim))
     if K is not None or problem.known.period:
         return K, None
     if not has_truth(problem):
         raise InputError(
             "Give the method a K, which sets the units: preconditioner=fastslow.precondition(problem)."
         )
-    mode = find_maps(problem)[0]
-    cov = np.linalg.inv(mode_hessian(problem))
-    centre = problem.prior.to_inner(mode)
-    start = centre + np.linalg.cholesky(cov).sum(axis=1) * 2 / math.sqrt(problem.dim)
-    return GaussianFit.from_inner(problem, centre, cov, 0, "the MAP"), problem.prior.to_user(start)
+    return _setting(problem, known_fit(problem))
 
 
 class Rates:

@@ -7,11 +7,12 @@ import numpy as np
 
 from fastslow.core.gaussian_fit import Fit, LowRankFit
 from fastslow.core.problem import Problem
-from fastslow.methods import METHODS
+from fastslow.methods import EVERY_METHOD, METHODS
 from fastslow.methods.base import Method
+from fastslow.methods.esmda import ESMDA
 from fastslow.methods.informed import Interacting
 from fastslow.methods.multiscale import Multiscale
-from fastslow.problems import PROBLEMS, fit_settings, usual_settings
+from fastslow.problems import PROBLEMS, fit_settings, usual_places, usual_settings
 from fastslow.problems.truth import has_truth
 from fastslow.running.preconditioning import SOURCES
 from fastslow.studies.preconditioning import usual_source
@@ -35,6 +36,7 @@ class Entrant:
     fitted: bool = False
     source: str | None = None  # of the fit, if not the usual one for the problem
     given: Method | None = None  # a method that runs just as it is
+    kind: type[Method] | None = None  # a variant that takes the place of `method`
 
 
 ENTRANTS = {
@@ -58,6 +60,7 @@ ENTRANTS = {
         Entrant("aldi", "gfALDI", "aldi"),
         Entrant("aldi-1000", "gfALDI, 1,000 particles", "aldi", {"particles": 1000}),
         *(Entrant(key, METHODS[key].title, key) for key in ("eks", "eki", "uki", "uks", "cbs")),
+        Entrant("esmda", ESMDA.title, ESMDA.key),
         Entrant("pcn", "pCN", "pcn", fitted=True),
         Entrant("pcn-paper", "pCN, the paper's α and β", "pcn", {"alpha": 4, "beta": 0.1}, fitted=True),
         Entrant("solve", "Solve", SOLVE),
@@ -70,6 +73,7 @@ ENTRANTS = {
 # Gauss-Newton would describe one ripple, one mode, or the roughness.
 _SOURCES = {"rugged": "uki", "bimodal": "uki", "lorenz": "implicit"}
 LONG_STEP = 1e6  # for the implicit scheme: a full step wherever a deviation is under 1,000
+MOST_SMOOTHED = 10_000  # particles of ES-MDA, by which its sampling error is far below its bias
 CLOSE = 1e-4  # its σ where nothing is known, or the usual one assumes a K
 _TUNED: dict[str, dict[str, dict[str, Any]]] = {
     "banana": {
@@ -202,6 +206,25 @@ PRESETS = {
 }
 
 
+def own_entrant(method: Method | type[Method]) -> Entrant:
+    """A method with its settings runs as it is. A variant's class gets those that suit the multiscale method."""
+    if isinstance(method, type) and issubclass(method, Multiscale):
+        form = {
+            name: method.param[name].default for name in ("scheme", "adjusted", "J") if method.overrides(name)
+        }
+        return Entrant(method.key, method.title, Multiscale.key, form, kind=method)
+    return Entrant(
+        method.key, method.title, method.key, given=method() if isinstance(method, type) else varied(method)
+    )
+
+
+def suited(kind: type[Method], settings: dict[str, Any]) -> Any:
+    """With those of the settings that it has, but for any whose default the user's own class has chosen."""
+    return kind(
+        **{name: each for name, each in settings.items() if name in kind.param and not kind.overrides(name)}
+    )
+
+
 def is_fitted(problem: Problem, entrant: Entrant) -> bool:
     """Whether it has a K, and starts at that fit's mean. On a field an ensemble needs one."""
     if entrant.given is not None:
@@ -220,7 +243,7 @@ def source_for(problem: Problem, entrant: Entrant) -> str | None:
     return None
 
 
-def method_for(problem: Problem, entrant: Entrant, fit: Fit | None) -> Method:
+def method_for(problem: Problem, entrant: Entrant, fit: Fit | None, budget: int = 400) -> Method:
     """Sensible settings. What it took to learn them on a built-in problem is charged to nobody."""
     if entrant.given is not None:
         return varied(entrant.given)
@@ -228,6 +251,11 @@ def method_for(problem: Problem, entrant: Entrant, fit: Fit | None) -> Method:
     d, J = problem.dim, entrant.settings.get("J", Multiscale.J)
     if entrant.method == "pcn" and isinstance(fit, LowRankFit):
         settings |= {"beta": 0.4}
+    elif entrant.method == ESMDA.key:
+        settings |= {
+            "particles": min(budget // ESMDA.assimilations, MOST_SMOOTHED),
+            "places": usual_places(problem),
+        }
     elif entrant.method == "pcn":
         settings |= {"alpha": 1 + 1 / d, "beta": 0.9 if d <= 16 else 0.7}
     elif _implicit(entrant):
@@ -243,7 +271,7 @@ def method_for(problem: Problem, entrant: Entrant, fit: Fit | None) -> Method:
     tuned = _TUNED.get(_name(problem), {}).get(
         "preconditioned" if entrant.key.startswith("k-") else entrant.key, {}
     )
-    return METHODS[entrant.method](**(settings | tuned | entrant.settings))
+    return suited(entrant.kind or EVERY_METHOD[entrant.method], settings | tuned | entrant.settings)
 
 
 def _plain_multiscale(problem: Problem, fit: Fit | None, J: int) -> dict[str, Any]:

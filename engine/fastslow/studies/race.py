@@ -28,12 +28,21 @@ from fastslow.problems.truth import truth as known_truth
 from fastslow.results.result import Result
 from fastslow.running.run import Run
 from fastslow.solving.live import LiveSolve
-from fastslow.studies.entrants import ENTRANTS, PRESETS, SOLVE, Entrant, is_fitted, method_for, source_for
+from fastslow.studies.entrants import (
+    ENTRANTS,
+    PRESETS,
+    SOLVE,
+    Entrant,
+    is_fitted,
+    method_for,
+    own_entrant,
+    source_for,
+)
 from fastslow.studies.measures import BURN_IN, CRIPPLED, usual_tolerance
 from fastslow.studies.misses import worst_miss
 from fastslow.studies.preconditioning import expected_cost, precondition
 from fastslow.studies.scoring import Densities, Scorer
-from fastslow.studies.tracing import calls_per_step, varied
+from fastslow.studies.tracing import calls_per_step
 
 __all__ = ["ENTRANTS", "PRESETS", "Entrant", "Standing", "Trial", "race", "standings"]
 
@@ -193,8 +202,8 @@ def _band(trials: list[Trial], curve: str, worst: float) -> Array:
 
 
 def as_entrant(entrant: str | Entrant | Method) -> Entrant:
-    if isinstance(entrant, Method):
-        return Entrant(entrant.key, entrant.title, entrant.key, given=varied(entrant))
+    if isinstance(entrant, Method) or (isinstance(entrant, type) and issubclass(entrant, Method)):
+        return own_entrant(entrant)
     if isinstance(entrant, Entrant):
         return entrant
     if not isinstance(entrant, str) or entrant not in ENTRANTS:
@@ -238,7 +247,9 @@ class _Race:
         entrant, seed = trial.entrant, trial.seed
         fit = self._fit(number, trial)
         setup = fit.evaluations if fit else 0
-        trial = replace(trial, method=method_for(self.problem, entrant, fit), setup=setup, spent=setup)
+        trial = replace(
+            trial, method=method_for(self.problem, entrant, fit, self.budget), setup=setup, spent=setup
+        )
         yield trial
         start = fit.mean if fit and is_fitted(self.problem, entrant) else None
         with Run(self.problem, trial.method, start, seed, **self.where) as run:

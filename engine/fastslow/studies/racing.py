@@ -25,8 +25,8 @@ class Race:
     """Methods against each other on `budget` model calls a run, set-up included, over several seeds.
 
     `methods` is a list, or a dictionary by title. A method runs just as it is, and pays for its fit if it has one. A
-    name, such as "pcn", "aldi" or "solve", brings settings that suit the problem. For a problem of your own, give a
-    solve or a fit as `truth`. Everything may be read from another thread while it runs.
+    name, such as "pcn" or "solve", or a variant's class, brings settings that suit the problem. For a problem of
+    your own, give a solve or a fit as `truth`. Everything may be read from another thread while it runs.
     """
 
     def __init__(
@@ -54,7 +54,8 @@ class Race:
     @property
     def standings(self) -> list[Standing]:
         """For each method: `calls`, and at each of them the rows low, median and high of `distance` and `error`."""
-        return standings(self.trials.copy().values())
+        trials, order = self.trials.copy(), [entrant.key for entrant in self.entrants]
+        return standings(trials[key] for key in sorted(trials, key=lambda key: (order.index(key[0]), key[1])))
 
     def run(
         self, progress: Progress | None = None, *, workers: int = 1, executor: Executor | None = None
@@ -103,7 +104,8 @@ class Race:
 
     @property
     def _finished(self) -> set[tuple[str, int]]:
-        return {key for key, trial in self.trials.copy().items() if trial.finished}
+        """Those in which the model failed are run again."""
+        return {key for key, trial in self.trials.copy().items() if trial.status not in ("running", "failed")}
 
 
 def _entrants(methods: Any) -> list[Entrant]:
@@ -117,14 +119,10 @@ def _entrants(methods: Any) -> list[Entrant]:
         raise InputError(f"methods must be a list, such as [fs.Multiscale(), 'pcn'], not {methods!r:.80}.")
     entrants = [as_entrant(each) for each in methods]
     for place, entrant in enumerate(list(entrants)):
-        if entrant.given is not None:
-            alike = [each for each in methods if type(each) is type(entrant.given)]
-            title = ", ".join([entrant.title, *_differences(entrant.given, alike)])
-            taken = {
-                each.title
-                for each in entrants
-                if each is not entrant and (not each.given or each.key[0] == "#")
-            }
+        if isinstance(methods[place], Method):
+            alike = [each for each in methods if type(each) is type(methods[place])]
+            title = ", ".join([entrant.title, *_differences(methods[place], alike)])
+            taken = {each.title for each in entrants[:place]}
             entrants[place] = replace(
                 entrant, key=f"#{place}", title=title + f" ({place + 1})" * (title in taken)
             )

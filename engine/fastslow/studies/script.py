@@ -16,11 +16,13 @@ from fastslow.running.run import PATH_LIMIT, Run
 WIDTH = 100
 
 
-def reproducing_script(run: Run, problem_file: str | os.PathLike[str] | None = None) -> str:
+def reproducing_script(
+    run: Run, problem_file: str | os.PathLike[str] | None = None, bare_names: bool = False
+) -> str:
     """A script that leaves the same path, bit for bit, in a variable `run`.
 
     A problem of the user's own is read from `problem_file`, or from the file that `load_problem` took it
-    from. With neither, the script expects a variable `problem`.
+    from. With neither, the script expects a variable `problem`. `bare_names` leaves out the folder of a method's file.
     """
     settings = settings_of(run.active)
     for change in reversed(run.changes):
@@ -41,7 +43,7 @@ def reproducing_script(run: Run, problem_file: str | os.PathLike[str] | None = N
         "import fastslow as fs",
         "",
         problem,
-        *_class_lines(kind),
+        *_class_lines(kind, bare_names),
         _call(f"method = {'' if kind.own else 'fs.'}{kind.__name__}", chosen),
         _call("run = fs.Run", options, "problem", "method"),
         *_moves(run),
@@ -53,12 +55,13 @@ def reproducing_script(run: Run, problem_file: str | os.PathLike[str] | None = N
     return "\n".join([*lines, "print(run, run.position)", ""])
 
 
-def _class_lines(kind: Any) -> list[str]:
+def _class_lines(kind: Any, bare_names: bool) -> list[str]:
     if not kind.own:
         return []
     if kind.file is None:
         return [f"# Define {kind.__name__} here, exactly as it was for the run."]
-    return [f"{kind.__name__} = fs.load_method({f'{kind.file}:{kind.__name__}'!r})"]
+    place = f"{kind.file.name if bare_names else kind.file}:{kind.__name__}"
+    return [f"{kind.__name__} = fs.load_method({place!r})"]
 
 
 def _problem_line(run: Run, problem_file: str | os.PathLike[str] | None) -> str:

@@ -41,7 +41,7 @@ def test_every_entrant_keeps_to_the_budget_with_its_set_up_included():
 
     problem = fs.Problem(forward, [1, 3, 9], 1, start=[0, 0, 0], vectorized=True)
     known = approximate_truth(problem, fs.GaussianFit(np.ones(3), np.diag([1, 1 / 9, 1 / 81])))
-    for key in ENTRANTS.keys() - {"solve-global"}:  # which needs a proper prior
+    for key in ENTRANTS.keys() - {"solve-global", "esmda"}:  # which need a proper prior
         calls.clear()
         (trial,) = table(problem, [key], 3000, 1, truth=known)[key].trials
         assert trial.finished

@@ -8,7 +8,6 @@ from bokeh.models import CustomJS
 from bokeh.util.paths import bokehjs_path
 from jinja2 import Template
 
-from fastslow.methods import METHODS
 from fastslow.running.run import Run
 from fastslow.studies.snapshots.paths import thin_path
 from fastslow.studies.snapshots.posterior import growing_kde, summarise
@@ -84,8 +83,8 @@ def animation(run: Run, frame: Frame, title: str) -> str:
     method = run.active
     names_shown = [name for name in visible_settings(method) if name != "scheme"][:MAIN_SETTINGS]
     names_shown += ["scheme"] * is_implicit(method)
-    settings = [words.setting_text(method.key, name, getattr(method, name)) for name in names_shown]
-    caption = f"{METHODS[method.key].title}, seed {run.seed}{', finally' if run.changes else ''}: {', '.join(settings)}"
+    settings = [words.setting_text(method, name, getattr(method, name)) for name in names_shown]
+    caption = f"{method.title}, seed {run.seed}{', finally' if run.changes else ''}: {', '.join(settings)}"
     variables = {
         "caption": caption,
         "key": legend(run_key(frame, scene, shaded=False)),

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from fastslow.methods import METHODS
 from fastslow.studies.snapshots.paths import ThinnedPath
 from fastslow.studies.snapshots.posterior import axes
 from fastslow_dashboard.components import Text
@@ -256,7 +255,7 @@ class StandardBoard:
         entries = run_key(frame, scene, shows("path"))
         if len(scene.cloud) and shows("path"):
             kind = {"multiscale": "Explorers", "pcn": "Proposal"}.get(
-                frame.recipe.method, f"{METHODS[frame.recipe.method].title} points"
+                frame.recipe.method, f"{frame.recipe.kind.title} points"
             )
             entries.append((kind, style.EXPLORERS, "●"))
         if self.view.shows("data") and scene.data and len(scene.data.noise):
@@ -280,7 +279,7 @@ def overlays_of(scene: Scene) -> list[Overlay]:
 def marks_of(frame: Frame, scene: Scene) -> list[Mark]:
     assert frame.recipe is not None
     changes = [change for change in scene.marks if change.name != "preconditioner"]
-    return [(step, words.setting_text(frame.recipe.method, name, new)) for step, name, _, new in changes]
+    return [(step, words.setting_text(frame.recipe.kind, name, new)) for step, name, _, new in changes]
 
 
 def run_key(

@@ -1,5 +1,8 @@
 """The Explore page's controls: all of them in the sidebar, or those in play beside the picture."""
 
+from typing import Any
+
+from fastslow.methods import Multiscale
 from fastslow.methods.slow_particle import SlowParticle
 from fastslow_dashboard.components import Action, Field, Fold, Heading, Row, Setting
 from fastslow_dashboard.components.values import visible_settings
@@ -16,7 +19,7 @@ OVER_THE_PICTURE = ("drag", "past")
 def sidebar(state: ExploreState) -> list[Field]:
     choice, method = state.choice, state.tuning
     settings = [control(method, name, choice.current) for name in visible_settings(method)]
-    main = MAIN_SETTINGS + ("scheme" in method.param)
+    main = _main_count(method) + ("scheme" in method.param)
     pair = Row(Setting(state, "across"), Setting(state, "up"), hidden=lambda: state.show == galleries.KEY)
     contours = Action(f"Contours, for {PAID_GRID**2} model calls", state.request_contours)
     return [
@@ -68,7 +71,7 @@ def in_play(state: ExploreState, names: tuple[str, ...] | None) -> list[Field]:
     choice, method = state.choice, state.tuning
     settings = visible_settings(method)
     if names is None:
-        main = [name for name in settings if name != "scheme"][:MAIN_SETTINGS]
+        main = [name for name in settings if name != "scheme"][: _main_count(method)]
         sliders = [control(method, name, choice.current) for name in main]
         return [*sliders, _morph(state), *choice.own_fields(), *_hill_buttons(state)]
     fields: list[Field] = []
@@ -94,6 +97,12 @@ def over_the_picture(state: ExploreState, names: tuple[str, ...] | None) -> list
         "past": Setting(state, "past", ends=("Start", "Now"), hidden=lambda: state.in_gallery),
     }
     return [field for name, field in fields.items() if names is None or name in names]
+
+
+def _main_count(method: Any) -> int:
+    """A variant's own settings push none of the usual ones out."""
+    added = [name for name in visible_settings(method) if name not in Multiscale.param]
+    return MAIN_SETTINGS + len(added) * method.own
 
 
 def _morph(state: ExploreState) -> Field:

@@ -45,10 +45,11 @@ class Downloads:
 
     def reopen(self, filename: str, content: bytes) -> None:
         own, key = self.state.choice.own, self.state.choice.problem
+        kinds = [kind for kind in self.session.catalogue.kinds().values() if kind.own]
 
         def work(job: Job) -> None:
             try:
-                run = _load(content, self.state.choice.current if own else None)
+                run = _load(content, self.state.choice.current if own else None, kinds)
             except Exception as error:
                 self.session.notify(f"{filename} was not opened. {explain(error)}", "warning")
             else:
@@ -84,22 +85,22 @@ class Downloads:
     def _show_python(self, run: Run) -> None:
         own = self.state.choice.own
         # The name alone: a visitor need not see this machine's folders.
-        script = reproducing_script(run, own.file.name if own and own.file else None)
+        script = reproducing_script(run, own.file.name if own and own.file else None, bare_names=True)
         self.session.connection.tell(title="Python that reproduces this run", text=script)
 
     def _download(self, suffix: str, content: bytes | str) -> None:
         self.session.download(f"fastslow-{self.state.choice.problem.removesuffix('.py')}-{suffix}", content)
 
 
-def _load(content: bytes, own: Any) -> Run:
+def _load(content: bytes, own: Any, kinds: list[Any]) -> Run:
     from fastslow.loading import load
 
     try:
-        run = load(io.BytesIO(content), size_limit=UNPACKED_LIMIT)
+        run = load(io.BytesIO(content), method=kinds, size_limit=UNPACKED_LIMIT)
     except InputError:
         if own is None:
             raise
-        run = load(io.BytesIO(content), own, size_limit=UNPACKED_LIMIT)
+        run = load(io.BytesIO(content), own, method=kinds, size_limit=UNPACKED_LIMIT)
     if not isinstance(run, Run):
         raise InputError(
             "It holds the result of a solve, not a run. Open it with fastslow.load or fastslow resume."

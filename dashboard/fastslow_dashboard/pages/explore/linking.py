@@ -8,7 +8,6 @@ import numpy as np
 
 from fastslow.core.errors import InputError
 from fastslow.core.settings import settings_of
-from fastslow.methods import METHODS
 from fastslow.problems import usual_settings
 from fastslow.running.run import Run
 from fastslow_dashboard.components.values import as_text, quoted, read_number, visible_settings
@@ -16,7 +15,7 @@ from fastslow_dashboard.pages import links
 from fastslow_dashboard.pages.catalogue import Catalogue
 from fastslow_dashboard.pages.explore.messages import Pin
 from fastslow_dashboard.pages.explore.state import MOST_PINS, RECOMPUTED_STEPS, VIEW, ExploreState
-from fastslow_dashboard.pages.methods import reconcile
+from fastslow_dashboard.pages.methods import reconcile, takes_preconditioner
 from fastslow_dashboard.pages.recipes import BY_HAND, PRECONDITIONERS, Changes, Recipe
 
 ROOM = (
@@ -112,7 +111,7 @@ def adopt(state: ExploreState, run: Run, key: str) -> None:
 
 def _copy(catalogue: Catalogue) -> Catalogue:
     """For a trial state, which must not go on listening to the visitor's own."""
-    return Catalogue(own=catalogue.own)
+    return Catalogue(own=catalogue.own, methods=catalogue.methods)
 
 
 def _is_default(state: ExploreState, name: str) -> bool:
@@ -122,7 +121,7 @@ def _is_default(state: ExploreState, name: str) -> bool:
 
 def _write_recipe(recipe: Recipe) -> links.Query:
     query = {"method": recipe.method}
-    if "preconditioner" in METHODS[recipe.method].param:
+    if takes_preconditioner(recipe.kind):
         # A link cannot hold a matrix, but it can ask for the same one to be found again.
         found_by = getattr(recipe.given, "source", "")
         query["preconditioner"] = found_by if found_by in PRECONDITIONERS.values() else recipe.source
@@ -131,8 +130,10 @@ def _write_recipe(recipe: Recipe) -> links.Query:
         if recipe.source == BY_HAND:
             query["K"] = as_text(recipe.given.cov[np.triu_indices(recipe.problem.dim)].tolist())
     query |= {name: as_text(value) for name, value in recipe.settings.items() if value is not None}
-    if query.get("scheme") == usual_settings(recipe.problem).get("scheme", "explicit"):
+    if not recipe.own and query.get("scheme") == usual_settings(recipe.problem).get("scheme", "explicit"):
         del query["scheme"]
+    if query.get("explorers") == "normal" and not recipe.own:
+        del query["explorers"]
     query["seed"] = str(recipe.seed)
     if recipe.start is not None:
         query["start"] = as_text(recipe.start)
@@ -140,7 +141,7 @@ def _write_recipe(recipe: Recipe) -> links.Query:
 
 
 def _read_recipe(state: ExploreState, reader: links.Reader) -> None:
-    state.method = state.param.method.default
+    state.method = next(iter(state.param.method.objects))
     reader.fill(state, ["method"])
     state.take_defaults()
     if state.takes_preconditioner:

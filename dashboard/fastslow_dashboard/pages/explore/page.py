@@ -117,6 +117,12 @@ class ExplorePage(Page):
         if not self.charting.task.running:
             super().command(name)
 
+    def start(self) -> None:
+        state = self.state
+        if not state.allowed:
+            with state.quietly():
+                state.allowed, state.playing = True, not state.goal
+
     def show(self) -> None:
         super().show()
         self._open, self.session.staged = True, self.state.stage is not None

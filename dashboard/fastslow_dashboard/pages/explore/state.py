@@ -11,7 +11,7 @@ import param
 from fastslow.core.arrays import Array, round_down
 from fastslow.core.gaussian_fit import GaussianFit
 from fastslow.core.settings import Scale
-from fastslow.methods import METHODS, PCN, Multiscale
+from fastslow.methods import PCN, Multiscale
 from fastslow.methods.slow_particle import SlowParticle
 from fastslow.problems.truth import find_maps, has_truth
 from fastslow.studies.stability import mode_curvatures
@@ -22,7 +22,7 @@ from fastslow_dashboard.pages.explore.messages import Frame, Orders, Pin, Record
 from fastslow_dashboard.pages.explore.scenes import is_cheap
 from fastslow_dashboard.pages.explore.stage import BY_VIEW, PICTURES, WITH_DATA, Stage
 from fastslow_dashboard.pages.links import MOST_STEPS
-from fastslow_dashboard.pages.methods import is_implicit, reconcile
+from fastslow_dashboard.pages.methods import is_implicit, reconcile, takes_preconditioner
 from fastslow_dashboard.pages.recipes import BY_HAND, GIVEN, PRECONDITIONERS, Recipe, Settings
 
 MOST_PINS = 6
@@ -46,7 +46,7 @@ VIEWS = {
 
 
 class ExploreState(ProblemState):
-    method = param.Selector(objects={kind.title: key for key, kind in METHODS.items()}, label="Method")
+    method = param.Selector(label="Method")
     preconditioner = param.Selector(objects=PRECONDITIONERS, label="Preconditioner", doc="")
     from_fit = param.Boolean(False, label="Start at the preconditioner's mean", doc="")
     seed = param.Integer(0, bounds=(0, 2**32), label="Seed")
@@ -77,6 +77,8 @@ class ExploreState(ProblemState):
 
     def __init__(self, catalogue: Catalogue) -> None:
         super().__init__(catalogue, "elliptic")
+        self.param.method.objects = {kind.title: key for key, kind in catalogue.kinds().items()}
+        self.method = next(iter(catalogue.kinds()))
         self.latest: Callable[[], Frame] = Frame
         self.tuning: Any = Multiscale()  # the method's settings, as the controls show them
         self.start: tuple[float, ...] | None = None
@@ -136,7 +138,7 @@ class ExploreState(ProblemState):
 
     @property
     def takes_preconditioner(self) -> bool:
-        return "preconditioner" in self.tuning.param
+        return takes_preconditioner(self.tuning)
 
     @property
     def looked_back_to(self) -> int:
@@ -160,6 +162,7 @@ class ExploreState(ProblemState):
                 self.seed,
                 self.start,
                 given=self.given if source in GIVEN else None,
+                own=type(self.tuning) if self.tuning.own else None,
             )
             self.single_steps, self.typed_start = 0, as_text(self.start)
             self.goal = (self.stop_at or RECOMPUTED_STEPS) if self.mode == "recompute" else 0
@@ -296,16 +299,15 @@ class ExploreState(ProblemState):
         self.take_method_defaults()
 
     def take_method_defaults(self) -> None:
-        built_in, kind = self.choice.built_in, METHODS[self.method]
+        built_in, kind = self.choice.built_in, self.choice.catalogue.kinds()[self.method]
         usual = self.choice.fit_source if built_in is None or kind is PCN else built_in.preconditioner
-        by_hand = "preconditioner" in kind.param and 1 < self.choice.current.dim <= MOST_BY_HAND
+        by_hand = takes_preconditioner(kind) and 1 < self.choice.current.dim <= MOST_BY_HAND
         self.param.preconditioner.objects = PRECONDITIONERS | ({"By hand": BY_HAND} if by_hand else {})
         self.preconditioner = usual or "none"
         edits = {title: key for title, key, name in EDITS if name in self.choice.edits}
         self.param.drag.objects = {"θ": "theta"} | edits | ({"K": "K"} if by_hand else {})
         self.drag, self.morph = "theta", 0
-        settings = built_in.multiscale if built_in and issubclass(kind, SlowParticle) else {}
-        self.tuning = kind(**{name: value for name, value in settings.items() if name in kind.param})
+        self.tuning = self.choice.catalogue.begun(kind, self.choice.current)
         if built_in and built_in.hottest > 1 and isinstance(self.tuning, SlowParticle):
             self.tuning.param.nu.softbounds = 0, built_in.hottest
         self.when(self.tuning, visible_settings(self.tuning), self._tuning_changed)
@@ -319,10 +321,7 @@ class ExploreState(ProblemState):
         self.speed, self.burn_in = (
             (1000, 1000) if plain else (1500 if self.choice.current.dim > 10 else 500, 300)
         )
-        if isinstance(self.tuning, SlowParticle):
-            self.tuning.dt = self.choice.first_dt(
-                not plain, self.tuning.J, getattr(self.tuning, "scheme", "explicit")
-            )
+        self.choice.suit_step(self.tuning, not plain)
 
     def problem_changed(self) -> None:
         self._restore_step()

@@ -5,7 +5,6 @@ from html import escape
 from typing import Any
 
 from fastslow.core.wording import joined
-from fastslow.methods import METHODS
 from fastslow.methods.multiscale import NONLINEAR
 from fastslow.running.preconditioning import expected_cost
 from fastslow.studies.snapshots.posterior import Moments, Posterior
@@ -22,17 +21,17 @@ AGREED = 1.05  # R-hat
 FAR_APART = 0.15  # in total variation, beyond what smoothing and 400 samples explain
 
 
-def setting_text(method: str, name: str, value: Any) -> str:
+def setting_text(method: Any, name: str, value: Any) -> str:
     shown = ("on" if value else "off") if isinstance(value, bool) else as_text(value) or "none"
-    return f"{METHODS[method].param[name].label} = {shown}"
+    return f"{method.param[name].label} = {shown}"
 
 
 def tell_apart(recipes: list[Recipe]) -> list[str]:
     """A label for each run, from whatever differs between them."""
     sources = {key: title for title, key in PRECONDITIONERS.items()} | {BY_HAND: "your hand"}
     facts = [
-        {"method": METHODS[recipe.method].title}
-        | {name: setting_text(recipe.method, name, value) for name, value in recipe.final_settings.items()}
+        {"method": recipe.kind.title}
+        | {name: setting_text(recipe.kind, name, value) for name, value in recipe.final_settings.items()}
         | {"K": "no K" if recipe.source == "none" else f"K from {sources.get(recipe.source, 'a file')}"}
         | {"seed": f"seed {recipe.seed}"}
         | {

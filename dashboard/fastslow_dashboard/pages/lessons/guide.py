@@ -52,7 +52,7 @@ class Guide(param.Parameterized):
         self._buttons = Controls(
             Action("Back", lambda: self.command("back"), hint="B", disabled=lambda: not self.place),
             Action(forward_label, lambda: self.command("next"), primary=True, hint="N"),
-            Action("Run again", self.set_page, "reset", hidden=lambda: not self.running),
+            Action("Run again", self.set_and_run, "reset", hidden=lambda: not self.running),
             Action(
                 lambda: "Go on freely" if self.stage == "explain" else "Close",
                 self.leave,
@@ -116,13 +116,19 @@ class Guide(param.Parameterized):
         self.session.open(self.experiment.page, self.experiment.query(self.running) | (overrides or {}))
         self._make_room()
 
+    def set_and_run(self) -> None:
+        """A press of Run asks for the model calls, which a link to the same stage does not."""
+        self.set_page()
+        if self.running:
+            self.session.current.start()
+
     def command(self, name: str) -> bool:
         if name == "next" and self.at_end:
             self._onward()
         elif name in ("next", "back"):
             self._turn_to(max(self.place + (1 if name == "next" else -1), 0))
             if self._loaded != (self.number, self.running) or self.session.page != self.experiment.page:
-                self.set_page()
+                self.set_and_run()
         return name in ("next", "back")
 
     def leave(self) -> None:

@@ -44,6 +44,10 @@ class SolvePage(Page):
         if reader.value("solve", links.FLAG) and self.state.choice.own is None:
             self.solver.start_or_stop()
 
+    def start(self) -> None:
+        if not (self.solver.attempt or self.solver.running):
+            self.solver.start_or_stop()
+
     def link(self) -> links.Query:
         solved = self.state.choice.own is None and (self.solver.attempt or self.solver.running)
         return self.state.link() | ({"solve": "1"} if solved else {})

@@ -1,10 +1,10 @@
 """The plots and the table of the race."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from fastslow.figures.backends import for_page
 from fastslow.studies.plots import race_plot
-from fastslow.studies.race import ENTRANTS, Standing
+from fastslow.studies.race import ENTRANTS, Entrant, Standing
 from fastslow_dashboard.components import Text
 from fastslow_dashboard.components.layout import Grid, fade
 from fastslow_dashboard.components.text import legend
@@ -33,7 +33,7 @@ TABLE_ON_A_PHONE = """@container main (max-width: 500px) {
 
 def looks_of(entrants: Sequence[str]) -> dict[str, tuple[str, str]]:
     """Blue is the multiscale method's, as on every page, so it goes to a rival only when all else is taken."""
-    ours = next((key for key in entrants if ENTRANTS[key].method == "multiscale"), None)
+    ours = next((key for key in entrants if key in ENTRANTS and ENTRANTS[key].method == "multiscale"), None)
     others = iter((*LOOKS[1:], (RUN, "dashed")))
     return {key: LOOKS[0] if key == ours else next(others) for key in entrants}
 
@@ -53,20 +53,22 @@ class RaceBoard:
         self.view.arrange(*LAYOUTS[show])
 
     @for_page()
-    def draw(self, table: Sequence[Standing], entrants: Sequence[str], names: Sequence[str]) -> None:
+    def draw(self, table: Sequence[Standing], entrants: Mapping[str, Entrant], names: Sequence[str]) -> None:
         """With no standings, the last race stays, faded, until the next has something to show."""
-        looks = looks_of(entrants)
-        entries = [(ENTRANTS[key].title, *look) for key, look in looks.items()]
+        looks, titles = looks_of(list(entrants)), {key: each.title for key, each in entrants.items()}
+        entries = [(titles[key], *look) for key, look in looks.items()]
         fade(self.view, not table)
-        self.table.html = words.results(table, entrants)
+        self.table.html = words.results(table, titles)
         if table:
             trial = table[0].trials[0]
             known = "True posterior" if words.exact(trial) else "Reference"
             with self.throttle:
                 self.plots["distance"].show(
-                    race_plot(table, looks, "distance", f"Distance to the {known.lower()}")
+                    race_plot(table, looks, "distance", f"Distance to the {known.lower()}", titles)
                 )
-                self.plots["error"].show(race_plot(table, looks, "error", "Error to the MAP"))
-                self.answers.html = tiles.answers(table, looks, names, known, self.show == "densities")
+                self.plots["error"].show(race_plot(table, looks, "error", "Error to the MAP", titles))
+                self.answers.html = tiles.answers(
+                    table, looks, titles, names, known, self.show == "densities"
+                )
             entries += [(known, TRUTH + "77", "■")]
         self.key.html = legend(entries)

@@ -62,6 +62,14 @@ class RaceView(Page):
         elif self.state.entrants and self._next_action != "Done":
             self.work.start(self.ledger.run)
 
+    def start(self) -> None:
+        if not self.work.running:
+            self.start_or_stop()
+
+    @property
+    def study(self) -> Any:
+        return self.ledger.race
+
     def draw(self) -> None:
         state = self.state
         show = "densities" if state.show == "all" and self.session.presenting else state.show
@@ -72,7 +80,9 @@ class RaceView(Page):
         table = self.work.partial
         if table is not self._drawn and (self.board.throttle.ready or not (table and self.work.running)):
             self._drawn = table
-            self.board.draw(table or [], state.entrants, state.choice.current.names)
+            self.board.draw(
+                table or [], {key: state.offered[key] for key in state.entrants}, state.choice.current.names
+            )
         self.toolbar.refresh()
 
     @property

@@ -22,7 +22,7 @@ GROUPS = {
     "Multiscale, explicit step": ("multiscale", "preconditioned", "adjusted", "descent"),
     "Multiscale, implicit step": ("implicit", "implicit-adjusted", "implicit-descent"),
     "Multiscale, by its source of K": tuple(key for key in ENTRANTS if key.startswith("k-")),
-    "Ensemble and Gaussian methods": ("aldi", "aldi-1000", "eks", "eki", "uki", "uks", "cbs"),
+    "Ensemble and Gaussian methods": ("aldi", "aldi-1000", "eks", "eki", "uki", "uks", "cbs", "esmda"),
     "MCMC": ("pcn", "pcn-paper"),
     "Automatic, as on Solve": tuple(key for key, each in ENTRANTS.items() if each.method == SOLVE),
 }
@@ -33,10 +33,10 @@ class Group(Setting):
 
     def __init__(self, state: "RaceState", title: str) -> None:
         super().__init__(state, "entrants", label=title)
-        self._keys = GROUPS[title]
+        self._options = [[state.offered[key].title, key] for key in state.groups[title]]
 
     def state(self) -> dict[str, Any]:
-        return super().state() | {"options": [[ENTRANTS[key].title, key] for key in self._keys]}
+        return super().state() | {"options": self._options}
 
 
 class Entrants(param.ListSelector):
@@ -69,7 +69,10 @@ class RaceState(ProblemState):
 
     def __init__(self, catalogue: Catalogue, notify: Callable[[str], None]) -> None:
         super().__init__(catalogue, PRESETS[FIRST_PRESET].problem)
-        self._notify = notify
+        self._notify, self.offered = notify, catalogue.entrants()
+        self.param.entrants.objects = {entrant.title: key for key, entrant in self.offered.items()}
+        self._own = tuple(key for key in self.offered if key not in ENTRANTS)
+        self.groups = ({"Your own": self._own} if self._own else {}) | GROUPS
         self.when(self, PLANNED, self._reconcile)
         self.when(self, ["preset"], self._preset_chosen)
         self.when(self, ["show"])
@@ -77,7 +80,11 @@ class RaceState(ProblemState):
     @property
     def plan(self) -> Plan:
         return Plan(
-            self.choice.current, list(self.entrants), self.budget, range(self.seed, self.seed + self.seeds)
+            self.choice.current,
+            list(self.entrants),
+            self.budget,
+            range(self.seed, self.seed + self.seeds),
+            self.offered,
         )
 
     def fields(self) -> list[Field]:
@@ -88,7 +95,7 @@ class RaceState(ProblemState):
             Setting(self, "seeds"),
             Row(Setting(self, "seed")),
             Heading("Entrants"),
-            *(field for title in GROUPS for field in (Note(title), Group(self, title))),
+            *(field for title in self.groups for field in (Note(title), Group(self, title))),
             Note("A sampler's error is that of its mean, which on a skewed posterior is not the MAP."),
         ]
 
@@ -122,6 +129,8 @@ class RaceState(ProblemState):
             self.param.update(budget=min(10_000, self._most_calls), seeds=2)
         elif self.choice.current.compiled is None:
             self.budget = 30_000
+        if self._own:  # they run in Python, and want rivals more than a lesson
+            self.param.update(entrants=[*self._own[:4], "multiscale", "pcn"], budget=min(self.budget, 20_000))
 
     def problem_changed(self) -> None:
         super().problem_changed()

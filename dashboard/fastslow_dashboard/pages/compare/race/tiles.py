@@ -6,7 +6,7 @@ from html import escape
 import numpy as np
 
 from fastslow.core.arrays import Array
-from fastslow.studies.race import ENTRANTS, Standing
+from fastslow.studies.race import Standing
 from fastslow.studies.scoring import Densities
 from fastslow.studies.snapshots.outlines import outlines
 from fastslow_dashboard.components.wording import brief
@@ -28,7 +28,14 @@ svg path, svg rect { vector-effect: non-scaling-stroke; stroke-linejoin: round; 
 """
 
 
-def answers(table: Sequence[Standing], looks: Looks, names: Sequence[str], known: str, large: bool) -> str:
+def answers(
+    table: Sequence[Standing],
+    looks: Looks,
+    titles: Mapping[str, str],
+    names: Sequence[str],
+    known: str,
+    large: bool,
+) -> str:
     """Joint densities in two dimensions, and otherwise marginals. `known` names what they are scored against."""
     target = table[0].trials[0].target
     found = {row.entrant.key: row.densities for row in table if row.densities}
@@ -37,11 +44,13 @@ def answers(table: Sequence[Standing], looks: Looks, names: Sequence[str], known
     else:
         across, up = (f"{name} {_span(values)}" for name, values in zip(names, target.axes, strict=False))
         title = f"Densities, of the middle seed. Across is {across}, and up is {up}"
-        figures = _joints(target, found, looks, known)
+        figures = _joints(target, found, looks, titles, known)
     return f'<h3>{escape(title)}</h3><div class="answers{" large" * large}">{"".join(figures)}</div>'
 
 
-def _joints(target: Densities, found: Mapping[str, Densities], looks: Looks, known: str) -> Iterable[str]:
+def _joints(
+    target: Densities, found: Mapping[str, Densities], looks: Looks, titles: Mapping[str, str], known: str
+) -> Iterable[str]:
     ratio = np.ptp(target.axes[0]) / np.ptp(target.axes[1])
     width = SIDE * (ratio if 1 / LONGEST < ratio < LONGEST else 1)
 
@@ -54,7 +63,7 @@ def _joints(target: Densities, found: Mapping[str, Densities], looks: Looks, kno
     edge = drawn(target.density, f'fill="none" stroke="{TRUTH}" stroke-width="1.5"', most=1)
     for key, (colour, _) in looks.items():
         own = drawn(found[key].density if key in found else None, f'fill="{colour}" fill-opacity=".3"')
-        yield _figure(ENTRANTS[key].title, frame + own + edge, width)
+        yield _figure(titles[key], frame + own + edge, width)
 
 
 def _marginals(

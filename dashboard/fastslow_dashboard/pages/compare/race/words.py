@@ -1,13 +1,13 @@
 """The race's table, and its result in plain words."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from fastslow.core.arrays import Array
 from fastslow.core.wording import counted, joined
-from fastslow.studies.race import ENTRANTS, Standing, Trial
+from fastslow.studies.race import Standing, Trial
 from fastslow_dashboard.components.text import muted, table
 from fastslow_dashboard.components.wording import FEWEST_EFFECTIVE, GAUSSIAN_REFERENCE, brief
 
@@ -115,7 +115,7 @@ def _name(row: Standing) -> str:
     return f"{name} ({kind})" if kind else name
 
 
-def results(rows: Sequence[Standing], entrants: Sequence[str]) -> str:
+def results(rows: Sequence[Standing], titles: Mapping[str, str]) -> str:
     """Every entrant has its line from the start, so that the plots above keep their size."""
     by_key = {row.entrant.key: row for row in rows}
     header = [
@@ -126,9 +126,7 @@ def results(rows: Sequence[Standing], entrants: Sequence[str]) -> str:
         "Error to the MAP",
         "Effective samples per 1,000 calls",
     ]
-    lines = [
-        [ENTRANTS[key].title, *(_cells(by_key[key]) if key in by_key else ["–"] * 5)] for key in entrants
-    ]
+    lines = [[title, *(_cells(by_key[key]) if key in by_key else ["–"] * 5)] for key, title in titles.items()]
     notes = [f"{row.entrant.title}: {row.notes[0]}" for row in rows if row.notes]
     if rows:
         trial = rows[0].trials[0]

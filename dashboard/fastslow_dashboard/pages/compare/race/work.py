@@ -3,8 +3,9 @@
 from typing import NamedTuple
 
 from fastslow.core.problem import Problem
-from fastslow.problems.truth import approximate_truth, has_truth
-from fastslow.studies.race import Standing, Trial, race, standings
+from fastslow.problems.truth import has_truth
+from fastslow.studies.race import Entrant, Trial, standings
+from fastslow.studies.racing import Race
 from fastslow_dashboard.pages.recipes import Fits
 from fastslow_dashboard.runtime.jobs import Job
 
@@ -16,6 +17,7 @@ class Plan(NamedTuple):
     entrants: list[str]
     budget: int
     seeds: range
+    offered: dict[str, Entrant]  # by key
 
     @property
     def entries(self) -> list[Entry]:
@@ -27,6 +29,7 @@ class Ledger:
 
     def __init__(self, plan: Plan, fits: Fits, earlier: "Ledger | None" = None) -> None:
         self.plan, self._fits = plan, fits
+        self.race: Race | None = None
         self._trials: dict[Entry, Trial] = {}
         if earlier and (earlier.plan.problem, earlier.plan.budget) == (plan.problem, plan.budget):
             self._trials = {entry: trial for entry, trial in earlier._trials.copy().items() if trial.finished}
@@ -46,12 +49,11 @@ class Ledger:
         """The standings so far are the job's `partial`."""
         plan, problem = self.plan, self.plan.problem
         self._trials = {entry: self._trials[entry] for entry in plan.entries if entry in self._trials}
-        job.partial = self._standings()
-        reference = None if has_truth(problem) else approximate_truth(problem, self._fits.find(problem, job))
-        skip = set(plan.entries) - set(self.owed)
-        for trial in race(*plan, truth=reference, skip=skip, progress=job.progress, stop=job.stop):
-            self._trials[trial.entrant.key, trial.seed] = trial
-            job.partial = self._standings()
-
-    def _standings(self) -> list[Standing]:
-        return standings(self._trials[entry] for entry in self.plan.entries if entry in self._trials)
+        job.partial = standings(self._trials.values())
+        reference = None if has_truth(problem) else self._fits.find(problem, job)
+        race = Race(
+            problem, [plan.offered[key] for key in plan.entrants], plan.budget, plan.seeds, truth=reference
+        )
+        race.trials, self.race = self._trials, race
+        for _ in race.running(job.progress, job.stop):
+            job.partial = race.standings

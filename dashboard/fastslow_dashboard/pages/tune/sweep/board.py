@@ -15,12 +15,11 @@ from fastslow.studies.sweeping import Index, Sweep
 from fastslow_dashboard.components import Text
 from fastslow_dashboard.components.layout import Grid, fade
 from fastslow_dashboard.components.text import legend
+from fastslow_dashboard.pages.tune.grid import titles_of
 from fastslow_dashboard.pages.tune.sweep import words
-from fastslow_dashboard.pages.tune.sweep.state import TITLES
 from fastslow_dashboard.plots.finished import FigureCell, Throttle
 
 SLICE_SECONDS = 4.0  # between pictures of the slices while a sweep runs
-LABELS = {name: title for title, name in TITLES.items()}
 LAYOUTS = {
     "all": (
         '"map across" minmax(135px, 1fr) "map up" minmax(135px, 1fr) / 8fr 5fr',
@@ -103,5 +102,5 @@ def _scores(sweep: Sweep, measure: str, suggested: dict[str, Any] | None) -> Sco
     """In the page's own words."""
     scores = sweep_scores(sweep, measure, suggested)
     for axis, name in zip(scores.axes, sweep.axes, strict=True):
-        axis.label = LABELS[name]
+        axis.label = titles_of(sweep.method)[name]
     return replace(scores, tips=words.tips(sweep, measure, sweep.band(measure), scores.kinds))

@@ -10,6 +10,7 @@ from fastslow_dashboard.components import Action, Field, Play, Setting, Text
 from fastslow_dashboard.components.layout import fade, filling
 from fastslow_dashboard.components.text import banner, task_status
 from fastslow_dashboard.pages import links
+from fastslow_dashboard.pages.methods import is_implicit, is_quick
 from fastslow_dashboard.pages.page import Page, turning
 from fastslow_dashboard.pages.recipes import Fits
 from fastslow_dashboard.pages.session import Session
@@ -44,6 +45,8 @@ class SweepView(Page):
     def sweep(self) -> Sweep | None:
         return self.plan.sweep if self.plan else None
 
+    study = sweep
+
     @property
     def own(self) -> bool:
         return self.state.choice.own is not None
@@ -63,7 +66,7 @@ class SweepView(Page):
     def apply(self, reader: links.Reader) -> None:
         super().apply(reader)
         self.suggestion.work.drop()
-        if reader.value("suggest", links.FLAG) and not self.own:
+        if reader.value("suggest", links.FLAG) and not self.own and self.state.method == "multiscale":
             self.suggestion.ask(self.own)
 
     def link(self) -> links.Query:
@@ -73,7 +76,13 @@ class SweepView(Page):
         state, problem = self.state, self.state.choice.current
         self.work.drop()
         self.setup = Setup(
-            problem, state.choice.link(), self._fits, state.preconditioner, state.from_fit, state.fixed.scheme
+            problem,
+            state.choice.link(),
+            self._fits,
+            state.preconditioner,
+            state.from_fit,
+            "implicit" if is_implicit(state.fixed) else "explicit",
+            type(state.fixed),
         )
         self.suggestion.concern(self.setup, state.goal)
         self.suggestion.work.lock = self.work.lock if self.own else threading.Lock()
@@ -83,7 +92,7 @@ class SweepView(Page):
             self.plan, self._refusal = None, str(error)
             return
         if not self.own and self.plan.sweep.cost <= (
-            UNASKED if problem.compiled is None else UNASKED_COMPILED
+            UNASKED_COMPILED if is_quick(state.fixed, problem) else UNASKED
         ):
             self.work.start(self.plan.run)
 
@@ -93,6 +102,10 @@ class SweepView(Page):
             self.suggestion.work.cancel()
         elif self.plan is not None and self.plan.sweep.owed:
             self.work.start(self.plan.run)
+
+    def start(self) -> None:
+        if not self.running:
+            self.start_or_stop()
 
     def explore(self, index: Index | None = None) -> None:
         """Open a cell in Explore: the best, unless one is given."""
@@ -120,7 +133,7 @@ class SweepView(Page):
                 self.board.draw(sweep, measure, suggested, presenting, filling)
                 self.footnote.html = "" if presenting else words.footnote(sweep, measure)
         self.status.html = task_status(self.work) if sweeping or self.work.error else self._status()
-        self.suggestion.draw(self.own)
+        self.suggestion.draw(self.own and self.state.method == "multiscale")
         self.toolbar.refresh()
 
     def _tools(self) -> list[Field]:
@@ -137,6 +150,7 @@ class SweepView(Page):
                 "Suggest settings",
                 lambda: self.suggestion.ask(self.own),
                 hint="σ, δ, Δ, J and ν for this problem and goal, with reasons",
+                hidden=lambda: self.state.method != "multiscale",
                 disabled=lambda: self.running if self.own else self.suggestion.work.running,
             ),
             Action(

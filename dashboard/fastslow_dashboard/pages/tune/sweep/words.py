@@ -9,20 +9,21 @@ import numpy as np
 from fastslow.core.arrays import Array
 from fastslow.core.wording import counted
 from fastslow.problems.truth import has_truth
-from fastslow.studies.axes import AXES
+from fastslow.studies.axes import AXES, axes_of
 from fastslow.studies.measures import MEASURES
 from fastslow.studies.suggesting import Suggestion
 from fastslow.studies.sweeping import Band, Index, Sweep
 from fastslow_dashboard.components.text import banner, muted
 from fastslow_dashboard.components.wording import FEWEST_EFFECTIVE, GAUSSIAN_REFERENCE, brief
+from fastslow_dashboard.pages.methods import is_implicit
 from fastslow_dashboard.pages.tune.sweep.work import Setup
 
-FAR_OFF = 0.3  # in true deviations: a run with more bias than this has not found the posterior
-UNSCORED = {"calls": "Tolerance not reached", "efficiency": "No effective samples", "bias": "No samples"}
+FAR_OFF = 0.3  # in true deviations: a run further off than this has not found the posterior
+UNSCORED = {"calls": "Tolerance not reached", "efficiency": "No effective samples", "moments": "No samples"}
 SCORES = {
     "error": "ends {} from the MAP",
     "calls": "reaches the tolerance in {} calls",
-    "bias": "is off by {} true deviations",
+    "moments": "is off by {} true deviations",
     "efficiency": "gives {} effective samples per call",
 }
 GOALS = {"map": "finding the MAP", "posterior": "sampling the posterior"}
@@ -55,7 +56,7 @@ def title(sweep: Sweep, measure: str) -> str:
 
 def slice_title(sweep: Sweep, best: Index | None, side: int) -> str:
     (along, _), (held, values) = (list(sweep.axes.items())[k] for k in (side, 1 - side))
-    return f"Along {AXES[along]}, at {_setting(held, values[best[1 - side] if best else 0])}"
+    return f"Along {axes_of(sweep.method)[along]}, at {_setting(held, values[best[1 - side] if best else 0], sweep)}"
 
 
 def mark(kind: str, measure: str) -> str:
@@ -97,10 +98,13 @@ def verdict(sweep: Sweep, measure: str, setup: Setup) -> str:
         if MEASURES[measure].needs_samples and np.isnan(band.median).all():
             return banner("This measure needs samples, and at ν = 0 there are none. Raise ν.", "warning")
         if "done" not in statuses:
-            lower = "σ" if sweep.method.implicit else "Δ"
-            return banner(
-                failure or f"Every cell diverged. Lower {lower}, or press Suggest settings.", "error"
+            lower = "σ" if is_implicit(sweep.method) else "Δ"
+            cure = (
+                f"Lower {lower}, or press Suggest settings."
+                if sweep.method.key == "multiscale"
+                else "Take smaller steps."
             )
+            return banner(failure or f"Every cell diverged. {cure}", "error")
         if measure == "calls":
             return banner("No cell reached the tolerance. Raise the budget or the tolerance.", "warning")
         return banner("No cell has enough samples to be scored. Raise the budget.", "warning")
@@ -112,7 +116,7 @@ def verdict(sweep: Sweep, measure: str, setup: Setup) -> str:
         sentences.append(f"{counted(ties, 'other cell')} {'is' if ties == 1 else 'are'} within that range.")
     sentences += _cautions(sweep, best)
     doubts = _doubts(sweep, measure, best, setup) + ([failure] if failure else [])
-    if not doubts and measure == "bias" and not has_truth(sweep.problem):
+    if not doubts and measure == "moments" and not has_truth(sweep.problem):
         return banner(" ".join([*sentences, GAUSSIAN_REFERENCE]))
     return banner(" ".join(sentences + doubts), "warning" if doubts else "good")
 
@@ -142,31 +146,31 @@ def advice(found: Suggestion, goal: str) -> str:
 def _cautions(sweep: Sweep, best: Index) -> list[str]:
     settings = sweep.settings(best)
     ends = [
-        AXES[name]
+        axes_of(sweep.method)[name]
         for name, values in sweep.axes.items()
         if name != "nu" and settings[name] in values[[0, -1]] and (name, settings[name]) != ("J", 1)
     ]
     cautions = [f"It is at the end of the range of {' and of '.join(ends)}."] if ends else []
-    if not sweep.method.adjusted and settings["dt"] > sweep.stability_limit(settings["J"]):
+    if not getattr(sweep.method, "adjusted", True) and settings["dt"] > sweep.stability_limit(settings["J"]):
         cautions.append("It is past the predicted limit, so other seeds may diverge.")
     return cautions
 
 
 def _doubts(sweep: Sweep, measure: str, best: Index, setup: Setup) -> list[str]:
-    settings, doubts = sweep.settings(best), [sweep.cells[best].doubt]
+    doubts = [sweep.cells[best].doubt]
     if not MEASURES[measure].needs_samples:
         if setup.at_mode:
             doubts.append("These runs start at the MAP; under More they can start elsewhere.")
-        elif settings["nu"] and measure == "error":
+        elif sweep.method_at(best).temperature and measure == "error":
             doubts.append("With ν > 0 a path never settles, so this is mostly the posterior's spread.")
         elif missed := int((sweep.cells[best].scores["error"] > sweep.tolerance).sum()):
             doubts.append(_not_found(sweep, missed))
     elif measure == "efficiency" and sweep.band(measure).low[best] * sweep.budget < FEWEST_EFFECTIVE:
         doubts.append("That is too few to trust: raise the budget.")
-    elif (bias := float(sweep.band("bias").high[best])) > FAR_OFF:
+    elif (bias := float(sweep.band("moments").high[best])) > FAR_OFF:
         doubts.append(
             "Even that has not converged with every seed: raise the budget."
-            if measure == "bias"
+            if measure == "moments"
             else f"But its samples are off by up to {brief(bias)} true deviations."
         )
     return [doubt for doubt in doubts if doubt]
@@ -180,16 +184,19 @@ def _not_found(sweep: Sweep, missed: int) -> str:
     return f"But {missed} of its {counted(len(sweep.seeds), 'seed')} did not end {within}."
 
 
-def _setting(name: str, value: Any) -> str:
+def _setting(name: str, value: Any, sweep: Sweep | None = None) -> str:
     if name == "adjusted":
         return "Adjusted" if value else "Not adjusted"
     if name == "scheme":
         return str(value).capitalize()
-    return f"{AXES[name]} = {value:g}" if name == "J" else f"{AXES[name]} = {brief(value, 3)}"
+    label = (axes_of(sweep.method) if sweep else AXES)[name]
+    return f"{label} = {value:g}" if isinstance(value, int | np.integer) else f"{label} = {brief(value, 3)}"
 
 
 def _labels(sweep: Sweep) -> list[list[str]]:
-    return [[_setting(name, value) for value in values.tolist()] for name, values in sweep.axes.items()]
+    return [
+        [_setting(name, value, sweep) for value in values.tolist()] for name, values in sweep.axes.items()
+    ]
 
 
 def _name(labels: list[list[str]], index: Index) -> str:

@@ -17,8 +17,10 @@ from fastslow.studies.suggesting import Suggestion, suggest, suggestion_cost
 from fastslow.studies.sweeping import Index, Sweep
 from fastslow.studies.tracing import steps_within
 from fastslow_dashboard.pages import links
+from fastslow_dashboard.pages.methods import is_quick, takes_preconditioner
 from fastslow_dashboard.pages.recipes import Fits
-from fastslow_dashboard.pages.tune.sweep.state import FIXED, RUNS, SweepState
+from fastslow_dashboard.pages.tune.grid import fixed_settings
+from fastslow_dashboard.pages.tune.sweep.state import RUNS, SweepState
 from fastslow_dashboard.runtime.jobs import Job
 
 PLAYED_SECONDS = 4  # that Explore takes over a run
@@ -34,6 +36,7 @@ class Setup:
     preconditioner: str
     from_fit: bool
     scheme: str
+    kind: Any = Multiscale
 
     @property
     def preconditioned(self) -> bool:
@@ -58,7 +61,7 @@ class Setup:
     def sweep(self, axes: dict[str, Array], fixed: dict[str, Any], runs: dict[str, Any]) -> Sweep:
         """It makes no model call. Until the fit is paid for it is a draft, good for its grid alone."""
         problem, (preconditioner, start) = self.problem, self._from_fit()
-        method = Multiscale(**fixed, preconditioner=preconditioner)
+        method = self.kind(**fixed, **({} if preconditioner is None else {"preconditioner": preconditioner}))
         reference = None if has_truth(problem) else self.fits.at_map(self.problem)
         return Sweep(problem, axes, method, start=start, reference=reference, **runs)
 
@@ -80,13 +83,13 @@ class Setup:
 
     def explore(self, settings: dict[str, Any]) -> dict[str, Any]:
         """The link to a run with these settings."""
-        query = self.link | {
-            "preconditioner": self.preconditioner,
-            "from_fit": self.at_mode,
-            "scheme": self.scheme,
-        }
+        query: dict[str, Any] = self.link | {"method": self.kind.key}
+        if takes_preconditioner(self.kind):
+            query |= {"preconditioner": self.preconditioner, "from_fit": self.at_mode}
+        if issubclass(self.kind, Multiscale):
+            query["scheme"] = self.scheme
         # The large problems have a view of their own, which suits descent too.
-        descent = not settings["nu"] and self.problem.compiled is not None
+        descent = not settings.get("nu", 1) and self.problem.compiled is not None
         return query | settings | ({"show": "path-error"} if descent else {})
 
     def explore_cell(self, sweep: Sweep, index: Index, measure: str) -> dict[str, Any]:
@@ -96,13 +99,11 @@ class Setup:
             chosen = cell.statuses.index(cell.status)
         elif cell is not None:
             chosen = int(np.argsort(cell.scores[measure], kind="stable")[len(sweep.seeds) // 2])
-        steps = steps_within(sweep.budget, method, sweep.problem.dim)
-        return self.explore(sweep.settings(index)) | {
-            "variant": method.variant,
-            "adjusted": method.adjusted,
+        steps = steps_within(sweep.budget, method, sweep.problem)
+        return self.explore({name: getattr(method, name) for name in fixed_settings(method)}) | {
             "seed": sweep.seeds[chosen],
             "stop_at": steps,
-            "burn_in": int(BURN_IN * steps) if method.nu else 0,
+            "burn_in": int(BURN_IN * steps) if method.temperature else 0,
             "speed": max(steps // PLAYED_SECONDS, 5),
         }
 
@@ -115,10 +116,11 @@ class Plan:
     """The sweep that the controls describe, which keeps its cells if it is stopped. Raises InputError."""
 
     def __init__(self, setup: Setup, state: SweepState) -> None:
-        self.setup, self._threaded = setup, state.choice.own is None and setup.problem.compiled is not None
+        self.setup, self._threaded = setup, is_quick(state.fixed, setup.problem)
         axes = {name: state.values(side) for side, name in state.swept.items()}
-        fixed = {name: getattr(state.fixed, name) for name in FIXED}
-        self._build = partial(setup.sweep, axes, fixed, {name: getattr(state, name) for name in RUNS})
+        self._build = partial(
+            setup.sweep, axes, state.settings, {name: getattr(state, name) for name in RUNS}
+        )
         self.sweep = self._build()
 
     def run(self, job: Job) -> None:

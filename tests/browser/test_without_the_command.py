@@ -96,7 +96,7 @@ def test_a_kernel_serves_a_page_on_its_own_problem_and_method_and_keeps_the_run(
         try:
             tab = Tab(browser, kernel.stdout.readline().strip(), calm=True)
             tab.press("Play")
-            tab.until(lambda: "at=30" in tab.page.url)
+            tab.until(lambda: "&at=30" in tab.page.url)
             assert tab.faults == []
             tab.close()
             assert kernel.communicate("\n", 60)[0].split() == ["1", "35"]

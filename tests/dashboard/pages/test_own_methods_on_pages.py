@@ -78,7 +78,7 @@ def test_any_method_is_swept_and_a_cell_opens_in_explore(method, axis):
 
 def test_the_bias_view_draws_the_engines_figures():
     query = {"page": "tune", "view": "bias", "method": "multiscale", "problem": "linear", "k": 1, "dt": 0.2}
-    shell, page = visit(**query, across="J", across_count=3, replicas=8)
+    shell, page = visit(**query, across="J", across_from=2, across_count=3, duration=600)
     view = exploring.finish(page)
     drawn = view.plots[0].view.object.select_one({"name": "bias-sd-values"}).data["y"]
     assert view.study.axes["J"][-1] == np.inf and drawn == pytest.approx(view.study.sd_bias[:, 0])
@@ -89,7 +89,8 @@ def test_the_bias_view_draws_the_engines_figures():
 def test_a_lesson_on_ones_own_problem_runs_when_run_is_pressed_and_not_before():
     calls = []
     problem = fs.Problem(lambda x: calls.append(1) or x, [1, 2], 1, start=[0, 0])
-    text = "---\ntitle: Mine\nquestion: Will it?\nlink: {problem: mine.py, stop_at: 20}\n---\n## Set up\nA\n## Explain\nB"
+    settings = "title: Mine\nquestion: Will it?\nlink: {problem: mine.py, stop_at: 20}"
+    text = f"---\n{settings}\n---\n## Set up\nA\n## Explain\nB"
     shell, page = visit(problem, page="lessons")
     page.begin(parse_lesson("mine", text))
     shell.session.companion.command("next")

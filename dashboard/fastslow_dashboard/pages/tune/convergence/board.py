@@ -15,7 +15,7 @@ from fastslow_dashboard.components import Text
 from fastslow_dashboard.components.layout import Grid
 from fastslow_dashboard.components.text import legend
 from fastslow_dashboard.pages.tune.convergence.work import Pair
-from fastslow_dashboard.pages.tune.sweep.board import LABELS
+from fastslow_dashboard.pages.tune.grid import TITLES
 from fastslow_dashboard.plots import style
 from fastslow_dashboard.plots.finished import FigureCell
 from fastslow_dashboard.plots.log_axes import frame_heights, power_ticks
@@ -96,4 +96,4 @@ class ConvergenceBoard:
     def draw_rates(self, rates: list[Rate]) -> None:
         by_name = {rate.name: rate for rate in rates}
         for name, each in self.rates.items():
-            each.show(slope_plot(name, by_name.get(name), label=LABELS[name]))
+            each.show(slope_plot(name, by_name.get(name), label=TITLES[name]))

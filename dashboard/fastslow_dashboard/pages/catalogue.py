@@ -144,6 +144,10 @@ class Catalogue(param.Parameterized):
         own = {key: each if isinstance(each, type) else type(each) for key, each in self.methods.items()}
         return own | METHODS
 
+    def first_method(self, reader: links.Reader) -> str:
+        """A link that says nothing opens the visitor's own. Any other means the same for everyone."""
+        return next(iter(self.kinds())) if not reader.unread else Multiscale.key
+
     def begun(self, kind: type[Method], problem: Problem) -> Any:
         """A method for the controls to set: as the visitor gave it, or with the settings that suit the problem."""
         if isinstance(given := self.methods.get(kind.key), Method):

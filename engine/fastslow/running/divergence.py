@@ -40,6 +40,8 @@ def thrown(method: Method, state: Any, problem: Problem, history: History) -> st
     """
     if not isinstance(method, SlowParticle) or problem.scalar or problem.likelihood.plain_sd is None:
         return None
+    if method.overrides("move"):
+        return None
     if history.steps < LOST or (isinstance(method, Multiscale) and (method.implicit or method.adjusted)):
         return None
     counters, rows, stride = state.counters[0], history.positions.rows, history.stride
@@ -69,6 +71,8 @@ def explain_divergence(
     method: Method, state: Any, evaluator: Evaluator, start: Array
 ) -> tuple[str, float | None]:
     """The cause and the fix, and a time step that would be stable if the method has one."""
+    if isinstance(method, Multiscale) and method.overrides("move"):  # the usual limit is not its own
+        return Method.explain_divergence(method, state, evaluator, start)
     if isinstance(method, SlowParticle) and not (isinstance(method, Multiscale) and method.implicit):
         return _from_curvature(method, evaluator, start, state.best)
     return method.explain_divergence(state, evaluator, start)

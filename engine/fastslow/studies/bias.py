@@ -236,7 +236,7 @@ class Bias:
         weights = 1 / np.maximum(jackknife(_biases, moments)[1].reshape(len(x), -1), 1e-9) ** 2
         # Cells share their seeds, so their differences may be far surer than they are.
         changes, errors = jackknife(lambda means: _biases(means) - _biases(means[:1]), moments)
-        if not np.any(np.abs(changes) > 1.5 * self.luck * errors + 1e-9):
+        if not np.any(np.abs(changes) > 1.2 * self.luck * errors + 1e-9):
             return Order(math.nan, math.nan)
         orders = ORDERS[((ORDERS > 0) | (x.min() > 0)) & ((ORDERS < 0) | (x.max() < math.inf))]
         powers = (x[:, None] / np.median(x[np.isfinite(x) & (x > 0)])) ** orders

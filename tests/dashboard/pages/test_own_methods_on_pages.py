@@ -31,7 +31,7 @@ def visit(own=None, **query):
 
 
 def test_explore_opens_on_ones_own_method_with_its_sliders_and_link():
-    shell, page = visit(problem="linear", nu=0, memory=0.5, at=40)
+    shell, page = visit(problem="linear", method="momentum", nu=0, memory=0.5, at=40)
     exploring.settle(page)
     run, kind = page.simulation.main.run, shell.session.catalogue.kinds()["momentum"]
     assert {"memory", "sigma", "nu"} <= page.sidebar.states.keys()
@@ -42,6 +42,7 @@ def test_explore_opens_on_ones_own_method_with_its_sliders_and_link():
     assert _load(file.getvalue(), None, [kind]).steps == 40
     with pytest.raises(fs.InputError, match="Give it again"):
         _load(file.getvalue(), None, [])
+    assert (visit()[1].state.method, visit(lesson="sigma")[1].state.method) == ("momentum", "multiscale")
     page.state.method = "random-walk"
     assert exploring.advance(page, 50).steps >= 50 and "size" in page.sidebar.states
 

@@ -54,6 +54,7 @@ def write(state: ExploreState) -> tuple[links.Query, list[str]]:
 
 def apply(state: ExploreState, reader: links.Reader) -> None:
     with state.quietly():
+        state.method = state.choice.catalogue.first_method(reader)
         state.restore(["seed", "mode", "against", "zoom", "exact", "truth", *LATER])
         state.choice.apply(reader)
         _read_recipe(state, reader)
@@ -141,7 +142,6 @@ def _write_recipe(recipe: Recipe) -> links.Query:
 
 
 def _read_recipe(state: ExploreState, reader: links.Reader) -> None:
-    state.method = next(iter(state.param.method.objects))
     reader.fill(state, ["method"])
     state.take_defaults()
     if state.takes_preconditioner:

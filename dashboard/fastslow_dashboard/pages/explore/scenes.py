@@ -201,7 +201,9 @@ class SceneBuilder:
         method = run.active
         target = self._truth(method.temperature or 1.0) if orders.truth else None
         posterior = summarise(run, target, orders.pair)
-        limited = isinstance(method, SlowParticle) and self._curvatures is not None
+        limited = (
+            isinstance(method, SlowParticle) and self._curvatures is not None and not method.overrides("move")
+        )
         explicit = Multiscale(J=method.J) if isinstance(method, Multiscale) and method.implicit else method
         return Details(
             posterior=posterior if orders.truth else dataclasses.replace(posterior, miss=None),

@@ -78,7 +78,7 @@ class ExploreState(ProblemState):
     def __init__(self, catalogue: Catalogue) -> None:
         super().__init__(catalogue, "elliptic")
         self.param.method.objects = {kind.title: key for key, kind in catalogue.kinds().items()}
-        self.method = next(iter(catalogue.kinds()))
+        self.method = Multiscale.key
         self.latest: Callable[[], Frame] = Frame
         self.tuning: Any = Multiscale()  # the method's settings, as the controls show them
         self.start: tuple[float, ...] | None = None

@@ -61,7 +61,7 @@ class GridState(ProblemState):
         super().__init__(catalogue, "elliptic")
         kinds = {key: kind for key, kind in catalogue.kinds().items() if self.suits(kind)}
         self.param.method.objects = {kind.title: key for key, kind in kinds.items()}
-        self.method = self._first_method = next(iter(kinds))
+        self.method = Multiscale.key
         self.fixed: Any = Multiscale()  # the settings of every cell, apart from those that are varied
         self._swept_before: dict[str, str] = {}
         self.when(self, ["method"], self.take_defaults)
@@ -141,14 +141,15 @@ class GridState(ProblemState):
 
     def grid_link(self) -> links.Query:
         ranges = [name for name in RANGES if name.split("_")[0] in self.swept]
-        method = ["method"] * (self.method != "multiscale" or self._first_method != "multiscale")
+        method = ["method"] * (self.method != "multiscale")
         own = links.write(self, [*method, *SIDES, *ranges, "seed", "preconditioner"])
         return self.choice.link() | own | links.write(self.fixed, fixed_settings(self.fixed))
 
     def read_method(self, reader: links.Reader) -> None:
         """In the order in which later defaults depend on earlier values."""
+        first = self.choice.catalogue.first_method(reader)
+        self.method, self.seed = first if first in self.param.method.objects else Multiscale.key, 0
         self.choice.apply(reader)
-        self.method, self.seed = self._first_method, 0
         reader.fill(self, ["method", "seed"])
         self.take_defaults()
         reader.fill(self, ["preconditioner"] * takes_preconditioner(self.fixed))

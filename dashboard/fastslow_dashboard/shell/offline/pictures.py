@@ -1,6 +1,9 @@
 """What a page shows, as plain data that offline.js can lay out again. No picture is drawn a second way."""
 
+import base64
 import json
+import math
+import re
 from typing import Any
 
 import numpy as np
@@ -13,6 +16,8 @@ from fastslow_dashboard.components import Text
 from fastslow_dashboard.components.layers import Layers
 from fastslow_dashboard.pages.anatomy.diagram import Diagram
 
+LIVE_ONLY = re.compile(r": drag .*|<div><b>[^<]*</b><span>steps a second</span></div>")
+DEEPEST = 0.4  # the shading's opacity
 SHORT = 200  # characters, under which a part is cheaper to repeat than to refer to
 
 
@@ -57,7 +62,7 @@ def described(part: Any) -> dict[str, Any] | None:
     ]
     node = {"css": sheets, "styles": dict(part.styles), "sizing": part.sizing_mode}
     if isinstance(part, Text):
-        return node | {"html": part.html}
+        return node | {"html": LIVE_ONLY.sub("", part.html)}
     if isinstance(part, Diagram):
         return node | {
             "diagram": {"backdrop": part.backdrop, "drawing": part.drawing | {"move": 1e-3, "handles": []}}
@@ -67,14 +72,31 @@ def described(part: Any) -> dict[str, Any] | None:
     if isinstance(part, ListLike):
         for layers in (each for each in part if isinstance(each, Layers)):
             layers.stand_in()
+            _shade(part[0].object, json.loads(layers.shading or "{}"))
         if children := [child for child in map(described, part) if child]:
             return node | {"row": isinstance(part, pn.Row), "children": children}
     return None
 
 
+def _shade(figure: Any, shading: dict[str, Any]) -> None:
+    """What the live page paints under the plot, as an image in it."""
+    if (shown := figure.select_one({"name": "shading"})) is None:
+        shown = figure.image(image=[], x=[], y=[], dw=[], dh=[], name="shading", palette=["#0000"])
+    shown.visible, shown.level = bool(shading.get("depth")), "image"
+    if shown.visible:
+        depth = np.frombuffer(base64.b64decode(shading["depth"]), np.uint8)
+        (left, right), (bottom, top) = shading["window"]
+        palette = [f"{shading['colour']}{round(DEEPEST * each):02x}" for each in range(0, 256, 4)]
+        shown.glyph.color_mapper.update(palette=palette, low=0, high=255)
+        place = {"x": [left], "y": [bottom], "dw": [right - left], "dh": [top - bottom]}
+        shown.data_source.data = place | {"image": [depth.reshape(math.isqrt(len(depth)), -1)]}
+
+
 def _plot(figure: Any) -> Any:
     figure.elements, figure.sizing_mode = [], "stretch_both"
     figure.js_event_callbacks = {}
+    if figure.title:
+        figure.title.text = LIVE_ONLY.sub("", figure.title.text)
     figure.tools = [tool for tool in figure.tools if isinstance(tool, HoverTool)]
     figure.toolbar.update(active_drag=None, active_scroll=None)
     return _Compact(deferred=False).encode(figure)

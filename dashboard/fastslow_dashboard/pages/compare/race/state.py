@@ -107,7 +107,8 @@ class RaceState(ProblemState):
             given = {"problem": PRESETS[preset].problem, **PRESETS[preset].settings}
             if reader.unread.get("problem", given["problem"]) == given["problem"]:
                 reader.unread = links.Reader(given).unread | reader.unread
-            if preset != given["problem"]:  # not that problem's default; its entrants suit any problem
+            # If they are not that problem's defaults. Its entrants suit any problem.
+            if preset != given["problem"] or self._own:
                 rules = {name: getattr(PRESETS[preset], name) for name in ("entrants", "budget", "seeds")}
                 reader.unread = links.Reader(rules).unread | reader.unread
         self.choice.apply(reader)

@@ -16,6 +16,7 @@ nav:
   - Tutorials:
       - tutorials/teach.md
       - tutorials/tune.md
+      - tutorials/own-method.md
       - tutorials/solve.md
       - tutorials/field.md
       - tutorials/fit.md

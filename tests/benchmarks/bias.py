@@ -1,7 +1,9 @@
 """The multiscale method's stationary bias in σ, δ, Δ and J, with the fitted orders.
 
-python tests/benchmarks/bias.py
+python tests/benchmarks/bias.py [SETTING ...]
 """
+
+import sys
 
 import numpy as np
 
@@ -33,17 +35,19 @@ MAPS = {
 }
 
 
-def main():
+def main(*only):
     print(Bias(fs.problems.linear(k=1), {"dt": [0.001, 0.1]}, duration=1500).run())
     print("The closed form gives 0.00038 and 0.040.")
     for name, (usual, duration, axes) in MAPS.items():
         for axis, (values, changes) in axes.items():
+            if only and axis not in only:
+                continue
             method = fs.Multiscale(**usual | changes)
             bias = Bias(getattr(fs.problems, name)(), {axis: values}, method, duration=duration).run()
-            order, error = bias.order(axis)
+            order, error = bias.order(axis, alone=axis == "dt")
             print(f"\n{name}, {bias.evaluations:,} calls: order {order:.2f} ± {error:.2f} in {axis}\n{bias}")
             print("sd of θ1:", bias.sd_bias[:, 0].round(4), "±", bias.sd_bias_error[:, 0].round(4))
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:])

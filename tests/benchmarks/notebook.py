@@ -69,7 +69,7 @@ def main(screenshot=None):
             for number in 0, 1:
                 editors.nth(number).press("Control+Enter")
             page = tab.page.frame_locator("iframe[title=fastslow]")
-            box = page.locator('.field[data-id="share"] input:not([type=range])').first
+            box = page.locator('.field[data-id="share"] input:not([type=range]):visible').last
             box.fill("0.25")
             box.blur()
             page.get_by_role("button", name="Play", exact=True).first.click()

@@ -129,7 +129,7 @@ def view(
         raise fs.InputError(f"problem must be a fastslow.Problem, not {problem!r:.60}.")
     methods = [] if method is None else list(method) if isinstance(method, list | tuple) else [method]
     built_in = problem is not None and problem.recipe is not None and problem.recipe[0] in PROBLEMS
-    query: dict[str, Any] = {"page": page.lower()}
+    query: dict[str, Any] = {"page": page.lower(), "pictures": 1 if page.lower() == "explore" else None}
     if built_in and page.lower() not in ("fit", "lessons"):
         query |= {"problem": problem.recipe[0]}
         query |= {name: problem.recipe[1][name] for name in visible_settings(PROBLEMS[problem.recipe[0]])}

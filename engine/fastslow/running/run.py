@@ -61,15 +61,7 @@ class _Message(param.String):
 
 
 class Run(param.Parameterized):
-    """One method on one problem. It advances in chunks of any size; the seed alone fixes the path.
-
-    Change a setting of `method` at any time. It takes effect at the next `advance`, is recorded in `changes`,
-    and starts the `estimates` afresh. The stored path is thinned once it passes `path_limit` bytes.
-
-    The model runs on `workers` local processes, or on an `executor`, and a call fails after `timeout`
-    seconds. With a `checkpoint` path, the run saves itself there every `checkpoint_every` seconds, and
-    whenever `advance` returns or raises. In between, a slow model's runs go to a journal beside it.
-    """
+    """One method on one problem: all of `fastslow.Run` but its figures, which studies/run.py adds."""
 
     burn_in = param.Integer(
         0, bounds=(0, None), doc="Steps left out of the estimates, again after each change"

@@ -221,10 +221,10 @@ class Bias:
         error = f" ± {errors[at]:.1g}" if errors[at] > 1e-12 else ""
         return f"{('mean', 'sd')[at[0]]} of {self.problem.names[at[1]]}: {biases[at]:+.3g}{error}"
 
-    def order(self, name: str, at: int = 0) -> Order:
+    def order(self, name: str, at: int = 0, alone: bool = False) -> Order:
         """p in the fit of every bias to b₀ + c xᵖ along an axis, at that index of the other axis if there is one.
 
-        b₀ takes up the bias of the other settings. It needs four values.
+        b₀ takes up the bias of the other settings, and is 0 if this one is `alone` in making any. It needs four values.
         """
         if name not in self.axes:
             raise InputError(f"The axes are {', '.join(self.axes) or 'none'}, but not {name!r}.")
@@ -236,11 +236,14 @@ class Bias:
         weights = 1 / np.maximum(jackknife(_biases, moments)[1].reshape(len(x), -1), 1e-9) ** 2
         # Cells share their seeds, so their differences may be far surer than they are.
         changes, errors = jackknife(lambda means: _biases(means) - _biases(means[:1]), moments)
+        changes, errors = jackknife(_biases, moments) if alone else (changes, errors)
         if not np.any(np.abs(changes) > 1.2 * self.luck * errors + 1e-9):
             return Order(math.nan, math.nan)
         orders = ORDERS[((ORDERS > 0) | (x.min() > 0)) & ((ORDERS < 0) | (x.max() < math.inf))]
         powers = (x[:, None] / np.median(x[np.isfinite(x) & (x > 0)])) ** orders
-        centred = powers[:, :, None] - (powers.T @ weights / weights.sum(axis=0))
+        centred = powers[:, :, None] - (0 if alone else powers.T @ weights / weights.sum(axis=0))
+
+        centred = np.broadcast_to(centred, (*powers.shape, weights.shape[1]))
 
         def fitted(means: Array) -> Array:
             explained = np.einsum("xpk,xk->pk", centred, weights * _biases(means).reshape(len(x), -1)) ** 2

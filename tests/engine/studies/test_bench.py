@@ -33,6 +33,7 @@ def test_the_bias_agrees_with_the_closed_form_and_says_when_it_is_too_small(in_d
     assert in_dt.sd_bias_error[0].max() < 0.002  # a tenth of the plain sampling error, 1/√(2 × 1600)
     assert in_dt.resolved[[0, -1]].tolist() == [False, True] and "too small to tell" in in_dt.verdict((0,))
     assert in_dt.order("dt").order == pytest.approx(1.05, abs=0.3)
+    assert in_dt.order("dt", alone=True).order == pytest.approx(1.07, abs=0.15)
     assert len(in_dt.to_csv().splitlines()) == 16 and in_dt.cost == 0
     assert layers(plot(in_dt), "Values")[0].dimension_values(1) == pytest.approx(in_dt.sd_bias[:, 0])
 

@@ -17,7 +17,7 @@ from fastslow_dashboard.components.layers import Layers
 from fastslow_dashboard.pages.anatomy.diagram import Diagram
 
 LIVE_ONLY = re.compile(r": drag .*|<div><b>[^<]*</b><span>steps a second</span></div>")
-DEEPEST = 0.4  # the shading's opacity
+DEEPEST = 0.5  # the shading's opacity, as in layers.js
 SHORT = 200  # characters, under which a part is cheaper to repeat than to refer to
 
 

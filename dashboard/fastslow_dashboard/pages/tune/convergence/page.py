@@ -62,6 +62,10 @@ class ConvergenceView(Page):
         """The replicas behind the slopes on show. Another visitor may have added more since."""
         return self._fits[0].replicas if self._fits else 0
 
+    @property
+    def study(self) -> Any:
+        return self.rates
+
     def restart(self) -> None:
         self.rates = shared_rates(*self.state.plan)
         self.measuring.start(partial(measure, self.rates))

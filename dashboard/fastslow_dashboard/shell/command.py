@@ -106,7 +106,7 @@ def _export(file: Path, what: str, sliders: list[str], files: list[Path], folder
     with progress_bar("Exporting", False) as progress, warnings.catch_warnings():
         warnings.simplefilter("ignore", FastslowWarning)  # the file shows them beside their runs
         job: Any = Job(session.pacer)
-        job.progress = progress or job.progress
+        job.progress = progress
         if "lesson" not in query:
             html = view_file(session, query, wanted, job)
         elif (lesson := (library := load_library(folders)).get(query["lesson"])) is None or wanted:

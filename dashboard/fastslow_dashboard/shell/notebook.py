@@ -40,8 +40,12 @@ class View(pn.pane.HTML):
         warnings.filterwarnings("ignore", category=fs.FastslowWarning, module="fastslow_dashboard")
         sessions: list[Session] = []
 
+        def prepare(session: Session) -> None:
+            offer(session)
+            sessions.append(session)
+
         def dashboard() -> Any:
-            return create_app(prepare=lambda session: (offer(session), sessions.append(session)))
+            return create_app(prepare=prepare)
 
         route = f"/{secrets.token_hex(16)}"  # others on this machine can reach the port, but not the page
         server = _on_the_loop(lambda: start_server({route: dashboard}, port))
@@ -128,11 +132,11 @@ def view(
     if not isinstance(problem, fs.Problem | None):
         raise fs.InputError(f"problem must be a fastslow.Problem, not {problem!r:.60}.")
     methods = [] if method is None else list(method) if isinstance(method, list | tuple) else [method]
-    built_in = problem is not None and problem.recipe is not None and problem.recipe[0] in PROBLEMS
+    key, settings = (problem and problem.recipe) or ("", {})
+    built_in = key in PROBLEMS
     query: dict[str, Any] = {"page": page.lower(), "pictures": 1 if page.lower() == "explore" else None}
     if built_in and page.lower() not in ("fit", "lessons"):
-        query |= {"problem": problem.recipe[0]}
-        query |= {name: problem.recipe[1][name] for name in visible_settings(PROBLEMS[problem.recipe[0]])}
+        query |= {"problem": key} | {name: settings[name] for name in visible_settings(PROBLEMS[key])}
 
     def offer(catalogue: Catalogue) -> None:
         if problem is not None and not built_in:

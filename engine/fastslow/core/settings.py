@@ -34,6 +34,11 @@ class Count(param.Integer):
         if not (isinstance(value, float) and value == math.inf):
             super()._validate(value)
 
+    if TYPE_CHECKING:  # on an instance it is a plain number
+
+        def __get__(self, owner: Any, kind: Any) -> Any: ...
+        def __set__(self, owner: Any, value: Any) -> None: ...
+
 
 def setting(
     default: Any, low: Any = None, high: Any = None, *, label: str | None = None, doc: str = ""

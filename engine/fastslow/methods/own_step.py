@@ -76,7 +76,7 @@ class Model:
             rows[finite] = self._residuals(coloured(self._root, points[finite]))
         values = rows[:, 0].copy() if problem.scalar else np.einsum("nk,nk->n", rows, rows) / 2
         values[failed := np.isnan(values)] = np.inf
-        self.calls, self.failed = self.calls + len(rows), self.failed + np.count_nonzero(failed)
+        self.calls, self.failed = self.calls + len(rows), self.failed + int(failed.sum())
         self.lowest = values.min(initial=self.lowest)
         return rows, values
 

@@ -14,7 +14,7 @@ from fastslow.methods.explorers import State
 from fastslow.methods.own_step import as_record, carried_over, closed, generator, opened
 
 # With one record more, of what its `start` keeps. Kernels get the rest, so they need no compiling again.
-VariantState: Any = namedtuple("VariantState", [*State._fields, "kept"])  # type: ignore[misc]
+VariantState = namedtuple("VariantState", [*State._fields, "kept"])  # type: ignore[misc]
 SHOWN = ("theta", "slopes", "explorers")  # to `move`, which cannot change them
 
 
@@ -25,7 +25,7 @@ def widened(method: Any, state: State, old: Any, rng: np.random.Generator) -> An
         raise InputError(f"state.{name} is the multiscale method's own. Keep yours under another name.")
     record = as_record(vars(kept), method.title)
     goes_on = old is not None and not old.counters["diverged"][0]
-    return VariantState(*state, carried_over(old.kept, record) if goes_on else record)
+    return VariantState._make([*state, carried_over(old.kept, record) if goes_on else record])
 
 
 def drawn(method: Any, shape: tuple[int, ...], rng: np.random.Generator) -> Array:

@@ -20,7 +20,7 @@ LONGEST_AXIS = 200
 
 def axes_of(method: Any) -> dict[str, str]:
     """The labels of the numbers that a method, or its class, has a control for. A schedule's are left out."""
-    kind = method if isinstance(method, type) else type(method)
+    kind: Any = method if isinstance(method, type) else type(method)
     numbers = {
         name: each.label
         for name, each in kind.param.objects().items()

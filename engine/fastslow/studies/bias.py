@@ -201,7 +201,7 @@ class Bias:
     def resolved(self) -> Array:
         """For each cell, whether some bias is beyond chance. If not, it is too small to tell."""
         biases, errors = self.estimates()
-        return (np.abs(biases) > self.luck * errors + 1e-9).any(axis=(-2, -1))
+        return np.asarray((np.abs(biases) > self.luck * errors + 1e-9).any(axis=(-2, -1)))
 
     def verdict(self, index: Index = ()) -> str:
         """One cell in words."""
@@ -314,7 +314,7 @@ def _usual_duration(method: Method, known: Truth) -> float:
         return RELAXATIONS
     centre = problem.prior.to_inner(known.mean)
     root = inner_root(getattr(method, "preconditioner", None), problem, centre)
-    whiten = np.diag(1 / problem.prior.stretch(centre))
+    whiten: Array = np.diag(1 / problem.prior.stretch(centre))
     whiten = whiten if root is None else np.linalg.solve(root, whiten)
     slowest = np.linalg.eigvalsh(whiten @ known.cov @ whiten.T)[-1] / method.temperature**2
     return float(f"{RELAXATIONS * slowest:.2g}")

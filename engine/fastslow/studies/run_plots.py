@@ -47,6 +47,10 @@ def _rows(count: int) -> Array:
     return np.unique(np.append(early, np.linspace(0, count - 1, MOST_POINTS).astype(int)))
 
 
+def _columns(rows: Array) -> tuple[Array, Array]:
+    return rows[:, 0], rows[:, 1]
+
+
 def _path(run: Run, columns: list[int], truth: Truth | None) -> Figure:
     if len(columns) == 1:
         return _traces(run, columns, truth)
@@ -55,17 +59,17 @@ def _path(run: Run, columns: list[int], truth: Truth | None) -> Figure:
     window, layers = enclose(path), []
     if truth is not None and not isinstance(truth, FieldTruth):
         window = follow(None, path, enclose(np.vstack([np.array(posterior_window(truth, pair)).T, path[:1]])))
-        layers.append(line("Contours", *free_contours(truth, window, pair).T, GREY, 0.8, alpha=0.6))
+        layers.append(line("Contours", *_columns(free_contours(truth, window, pair)), GREY, 0.8, alpha=0.6))
     jumps = np.abs(np.diff(path, axis=0)).max(axis=1) > (period or np.inf) / 2
     drawn = np.insert(path, np.flatnonzero(jumps) + 1, np.nan, axis=0)
     layers += [
-        line("Path", *drawn.T, BLUE, 0.9, alpha=0.8),
-        points("Start", *path[0], INK, 8, "square", label="start"),
-        points("End", *path[-1], VERMILION, 9, label=f"step {run.steps:,}"),
+        line("Path", *_columns(drawn), BLUE, 0.9, alpha=0.8),
+        points("Start", *_columns(path[:1]), INK, 8, "square", label="start"),
+        points("End", *_columns(path[-1:]), VERMILION, 9, label=f"step {run.steps:,}"),
     ]
     if truth is not None:
         label = "true mean" if isinstance(truth, FieldTruth) else "MAP"
-        layers.append(points("MAP", *truth.maps[:, pair].T, INK, 9, "x", label=label))
+        layers.append(points("MAP", *_columns(truth.maps[:, pair]), INK, 9, "x", label=label))
     across, up = (Axis(run.problem.names[i], *ends) for i, ends in zip(pair, window, strict=True))
     return plot(layers, across, up, _title(run), SIZE, "above", grid=False)
 
@@ -108,11 +112,11 @@ def _density(run: Run, columns: list[int], truth: Truth | None) -> Figure:
         axis = linear_axis("", *ends, *([truth.window(i)] if truth else []), margin=0.02)
         grids[i] = np.linspace(axis.low, axis.high, GRID)
     joint = len(columns) == 2 and not isinstance(truth, FieldTruth)
-    size, plots = (FULL_WIDTH / min(len(columns) + joint, 3), 300), []
+    size, plots = (FULL_WIDTH / min(len(columns) + joint, 3), 300), list[Plot]()
     for i, x in grids.items():
         ours, true = (
             law.marginal(x, i) if law else marginal_kde(samples[:, i], x),
-            truth and truth.marginal(x, i),
+            None if truth is None else truth.marginal(x, i),
         )
         named = not plots
         layers = (

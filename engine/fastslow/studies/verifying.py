@@ -116,7 +116,7 @@ def verify(
 
         findings[name] = _finding(method, problem, tolerance, most, seed, report)
     paths = [Tracer(Evaluator(problem), varied(method)).trace(5, seed).particles for _ in range(2)]
-    return Verification(method, tolerance, findings, np.array_equal(*paths))
+    return Verification(method, tolerance, findings, np.array_equal(paths[0], paths[1]))
 
 
 def _finding(

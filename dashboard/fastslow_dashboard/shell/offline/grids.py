@@ -77,7 +77,7 @@ class Workshop:
             raise InputError(
                 f"These sliders make {count:,} runs, and a file holds {MOST_RUNS}. Give fewer values."
             )
-        cells = []
+        cells: list[Any] = []
         for values in itertools.product(*(each.values for each in sliders)):
             self.job.progress(len(cells) / count, f"{title}run {len(cells) + 1} of {count}")
             changed = dict(zip((each.name for each in sliders), values, strict=True))

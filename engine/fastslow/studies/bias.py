@@ -282,7 +282,7 @@ class Bias:
         return legible("\n".join([head, *lines]))
 
     def _moments(self) -> Array:
-        moments = np.full((self.replicas, *self.shape, 2 * self.problem.dim), np.nan)
+        moments: Any = np.full((self.replicas, *self.shape, 2 * self.problem.dim), np.nan)
         for index, cell in self.cells.copy().items():
             moments[:, *index] = cell.moments if cell.status == "done" else np.nan
         return moments

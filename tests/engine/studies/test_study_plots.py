@@ -27,5 +27,5 @@ def test_rates_are_drawn_and_can_be_saved(tmp_path):
 
 
 def test_anything_else_is_refused():
-    with pytest.raises(fs.InputError, match="Sweep or Rates"):
+    with pytest.raises(fs.InputError, match="Race or Rates"):
         fs.studies.plot([1, 2])

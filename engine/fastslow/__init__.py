@@ -26,6 +26,7 @@ _HOMES = {
     "GaussianFit": "core.gaussian_fit",
     "LowRankFit": "core.gaussian_fit",
     "precondition": "studies.preconditioning",
+    "check": "checking.check",
     "solve": "solving.solve",
     "AskTell": "solving.ask_tell",
     "load": "loading",

@@ -34,7 +34,7 @@ def load(
     check_model: bool = True,
     size_limit: int = SIZE_LIMIT,
 ) -> Any:
-    """The `Run`, or the result of `solve`, that was saved in `path`: a file name or a binary file.
+    """The `Run`, or the result of `solve` or `check`, that was saved in `path`: a file name or a binary file.
 
     A file holds no code, so a problem of your own must be given again, and so must the class of a `method` of
     your own, which takes its settings from the file. The problem is compared with the saved one, and
@@ -63,6 +63,12 @@ def load(
 
         with damage_named(name_of(path)):
             return solving.restore(problem, content, Place(workers, executor, timeout, target), source)
+    if kind == "check":
+        from fastslow.checking.findings import Check
+        from fastslow.checking.trial import Trial
+
+        with damage_named(name_of(path)):
+            return Check(problem, Trial.from_content(problem, content, source))
     if kind != "run":
         raise InputError(
             f"{name_of(path)} holds a {kind!r:.40}, which this version cannot open. Upgrade fastslow."

@@ -10,7 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
-from fastslow.cli import compare, fit, reproduce, resume, run, solve
+from fastslow.cli import check, compare, fit, reproduce, resume, run, solve
 from fastslow.cli.flags import with_method_flags
 from fastslow.cli.next import next_points
 from fastslow.cli.progress import BAD_INPUT, FAILED, say
@@ -34,7 +34,8 @@ def _about(
 ) -> None:
     """Derivative-free Bayesian inversion.
 
-    Exit codes: 0 success, 1 the model or the run failed, 2 bad input, 3 not converged, 130 interrupted.
+    Exit codes: 0 success, 1 the model or the run failed, 2 bad input, 3 not converged or a check's warning,
+    130 interrupted.
     """
 
 
@@ -42,6 +43,7 @@ def build(method_flags: bool = True, own: Any = None) -> typer.Typer:
     """The methods' flags cost the import of Numba, so they are left out where they cannot be needed."""
     app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
     app.callback()(_about)
+    app.command()(check.check)
     app.command()(solve.solve)
     app.command("next")(next_points)
     app.command()(fit.fit)

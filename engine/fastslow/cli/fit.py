@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from fastslow.cli.options import Overwrite, option
-from fastslow.cli.outputs import check_outputs
+from fastslow.cli.outputs import check_figure, check_outputs
 from fastslow.cli.progress import NOT_CONVERGED, print_json, progress_bar
 from fastslow.core.console import aligned
 from fastslow.core.errors import InputError
@@ -23,8 +23,6 @@ if TYPE_CHECKING:
     from fastslow.fitting.comparison import Comparison
     from fastslow.fitting.parameters import Parameter
     from fastslow.fitting.result import FitResult
-
-FIGURE_SUFFIXES = (".svg", ".png", ".pdf")
 
 
 def fit(
@@ -122,10 +120,7 @@ def fit(
 
     parameters = _parameters(start or [], bounds or [], prior or [], fix or [])
     check_outputs([report, samples, python, figure], {"the table": table}, overwrite)
-    if figure and figure.suffix.lower() not in FIGURE_SUFFIXES:
-        raise InputError(
-            f"--figure writes {', '.join(FIGURE_SUFFIXES)} files. End its name with one of them."
-        )
+    check_figure(figure)
     if log not in ("", "x", "y", "xy", "yx", "x,y"):
         raise InputError(f"--log takes x, y or xy, not {quoted(log)}.")
     conditions = [_as_typed(each) for each in where or []]

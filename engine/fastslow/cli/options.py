@@ -136,6 +136,10 @@ class Job:
 
     def resume_line(self, *more: str) -> str:
         words = ["fastslow", "resume", str(self.out), *([self.problem_file] if self.problem_file else [])]
+        return shlex.join([*words, *self.where_flags(), *more])
+
+    def where_flags(self) -> list[str]:
+        words: list[str] = []
         for name, value, usual in (
             ("method", self.method_file, None),
             ("workers", self.workers, 1),
@@ -144,7 +148,7 @@ class Job:
             ("coarse", self.coarse, None),
         ):
             words += [] if value == usual else [f"--{name}", str(value)]
-        return shlex.join([*words, *more])
+        return words
 
 
 @contextmanager

@@ -6,6 +6,15 @@ from pathlib import Path
 from fastslow.core.errors import InputError
 from fastslow.storage.writing import is_stream, is_taken, writable
 
+FIGURE_SUFFIXES = (".svg", ".png", ".pdf")
+
+
+def check_figure(path: Path | None) -> None:
+    if path and path.suffix.lower() not in FIGURE_SUFFIXES:
+        raise InputError(
+            f"--figure writes {', '.join(FIGURE_SUFFIXES)} files. End its name with one of them."
+        )
+
 
 def check_outputs(
     outputs: Sequence[Path | None], inputs: Mapping[str, Path | str | None], overwrite: bool = False

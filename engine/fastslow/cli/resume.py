@@ -78,6 +78,10 @@ def resume(
                 f"{saved} holds no code, so give its problem file again: fastslow resume {saved} "
                 "my_problem.py"
             ) from None
+        if not hasattr(work, "resume") and not isinstance(work, Run):
+            raise InputError(
+                f"{saved} is a check. Go on with `fastslow check --resume`, or give it to `fastslow solve --runs`."
+            )
         if not isinstance(work, Run):
             for name in [*settings, *(["steps"] if steps else [])]:
                 raise InputError(f"{saved} is a solve, which takes --budget but not {flag(name)}.")

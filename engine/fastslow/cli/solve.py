@@ -165,5 +165,5 @@ def finish(result: Any, job: o.Job, report: Path | None = None, save_runs: Path 
         from fastslow.results.report import solve_report
 
         name = Path(job.problem_file).name if job.problem_file else result.problem.recipe[0]
-        write_file(report, solve_report(result, name), job.overwrite)
+        write_file(report, solve_report(result, f"Solution of {name}"), job.overwrite)
     raise typer.Exit(FAILED if job.unsaved else SUCCESS if result.converged else NOT_CONVERGED)

@@ -52,6 +52,13 @@ class Law:
         self.is_uniform = self.family == "uniform" or type(law).__name__ == "Uniform"
         self.above = float(self.quantile(ONE_SCORE))  # which fixes the closed forms
 
+    @cached_property
+    def sd(self) -> float:
+        """Or where there is none, as for Cauchy's law, half the width of the central 68%."""
+        with np.errstate(all="ignore"):
+            sd = float((getattr(self.law, "std", None) or self.law.standard_deviation)())
+        return sd if np.isfinite(sd) else float(self.above - self.quantile(1 - ONE_SCORE)) / 2
+
     def value(self, scores: Array) -> Array:
         if self.family in ("norm", "lognorm", "uniform") or self._table is None:
             return self.exact_value(scores)

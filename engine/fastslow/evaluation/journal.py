@@ -17,6 +17,7 @@ import numpy as np
 
 from fastslow.core.arrays import Array
 from fastslow.core.model import Answer
+from fastslow.evaluation.runs import Runs
 from fastslow.evaluation.serial import Fault, Outcome
 
 TAIL = 65536  # bytes at the end of a checkpoint, which hold the checksums of its arrays
@@ -31,6 +32,9 @@ class Landed:
     outputs: Array
     fault: list[str] | None = None
     forecasts: dict[str, Array] = field(default_factory=dict)
+
+    def as_runs(self) -> Runs:
+        return Runs.of(self.point[None], self.outputs[None], {0: self.forecasts})
 
 
 class Journal:
@@ -100,6 +104,22 @@ def read(checkpoint: Path, dim: int, observations: int) -> list[Landed]:
     except (OSError, ValueError, TypeError, LookupError, RecursionError):
         pass
     return runs
+
+
+def saved_runs(
+    saved: list[dict[str, Any]], checkpoint: Path | None, dim: int, observations: int
+) -> list[Landed]:
+    """Those that a saved check holds, and then those in the journal beside it."""
+    runs = [
+        Landed(
+            _read(run["point"], dim),
+            _read(run["outputs"], observations),
+            run["fault"] and [str(run["fault"][0]), str(run["fault"][1])],
+            {str(name): np.array(each, float) for name, each in run["forecasts"].items()},
+        )
+        for run in saved
+    ]
+    return runs + (read(checkpoint, dim, observations) if checkpoint else [])
 
 
 def _written(array: Array) -> Any:

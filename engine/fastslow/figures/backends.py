@@ -107,11 +107,29 @@ def as_image(figure: Figure, format: str = "png") -> bytes:
     return file.getvalue()
 
 
+def as_png(figure: Any) -> bytes | None:
+    """One of ours, or the user's own from HoloViews or Matplotlib (or its axes). None for anything else."""
+    if isinstance(figure, hv.core.Dimensioned):
+        if _is_ours(figure):
+            return as_image(figure)
+        importlib.import_module(_MODULES["matplotlib"])
+        with _lock:
+            figure = hv.render(figure, backend="matplotlib")
+    if not hasattr(canvas := getattr(figure, "figure", figure), "savefig"):
+        return None
+    canvas.savefig(file := io.BytesIO(), format="png", dpi=DPI, bbox_inches="tight")
+    return file.getvalue()
+
+
+def _is_ours(figure: Figure) -> bool:
+    plots = list(figure) if isinstance(figure, hv.Layout) else [figure]
+    return bool(plots) and all(plot.group == GROUP for plot in plots)
+
+
 def _show_in_notebook(figure: Figure) -> tuple[dict[str, str], dict[str, Any]] | None:
     """A picture, until `hv.extension` has loaded the scripts that an interactive one needs."""
-    plots = list(figure) if isinstance(figure, hv.Layout) else [figure]
     interactive = any(renderer.notebook_context for renderer in hv.Store.renderers.values())
-    if interactive or not plots or any(plot.group != GROUP for plot in plots):
+    if interactive or not _is_ours(figure):
         return None
     return {"image/png": base64.b64encode(as_image(figure)).decode()}, {}
 

@@ -7,9 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from fastslow.core.arrays import Array
+from fastslow.core.laws import Law
 from fastslow.core.noise import AR1, Noise
-from fastslow.core.priors import Prior
+from fastslow.core.priors import NamedPriors, Prior
 from fastslow.core.problem import Known, Problem
+from fastslow.fitting.editing import prior_entry
 from fastslow.fitting.observations import Observations
 from fastslow.fitting.orthogonal import orthogonal_misfits
 from fastslow.fitting.parameters import Parameter
@@ -25,7 +27,14 @@ class ParameterPriors(Prior):
         super().__init__()
         self.bounds = np.transpose([parameter.bounds for parameter in parameters])
         self.densities = {i: each.smooth_prior for i, each in enumerate(parameters) if each.smooth_prior}
-        self.width = len(self.densities)
+        self.width, self._parameters = len(self.densities), parameters
+
+    def marginal(self, index: int, name: str) -> Law | None:
+        parameter = self._parameters[index]
+        if not parameter.is_proper:
+            return None
+        law = prior_entry(parameter).value
+        return NamedPriors({name: law}).marginal(0, name)
 
     def residuals(self, inner: Array) -> Array:
         columns = [density.residual(inner[:, i]) for i, density in self.densities.items()]

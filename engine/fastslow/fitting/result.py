@@ -43,6 +43,7 @@ class Estimate:
     high: float = math.nan
     ess: float = math.nan
     rhat: float = math.nan
+    sd_ratio: float = math.nan  # over the prior's
 
 
 def solve_fit(
@@ -264,9 +265,12 @@ class FitResult:
         solved, columns = self.solved, self.solved.columns()
         if mode := solved.best_mode:  # bounds are no measurement
             columns["laplace_sd"][np.flatnonzero(mode.prior_only)] = np.inf
-        if not solved.samples.size:
-            return {key: columns[key] for key in ("map", "laplace_sd")}
-        return columns | {"median": np.median(solved.samples, axis=(0, 1))}
+        ratios = columns.pop("sd_ratio")
+        if solved.samples.size:
+            columns["median"] = np.median(solved.samples, axis=(0, 1))
+        else:
+            columns = {key: columns[key] for key in ("map", "laplace_sd")}
+        return columns | ({"sd_ratio": ratios} if np.isfinite(ratios).any() else {})
 
     def _estimate(self, index: int) -> Estimate:
         return Estimate(**{key: float(column[index]) for key, column in self._columns.items()})

@@ -7,7 +7,7 @@ import numpy as np
 
 from fastslow.core.arrays import Array, finite_or_none
 from fastslow.diagnostics import mixing
-from fastslow.results import summary
+from fastslow.results import against_prior, summary
 
 TAILS = [0.025, 0.975]
 LEFT_OVER = 1e-7  # of a deviation
@@ -43,6 +43,16 @@ class Estimates:
         return np.sqrt(np.diag(self.laplace_cov))
 
     @property
+    def prior_sd(self) -> Array:
+        """NaN where there is none."""
+        return np.full(len(self.names), np.nan)
+
+    @property
+    def sd_ratio(self) -> Array:
+        """Each deviation over its prior's: the smaller, the more the data have determined."""
+        return self.sd / self.prior_sd
+
+    @property
     def sample_shape(self) -> tuple[int, ...]:
         """Chains and draws."""
         return self.samples.shape[:2]
@@ -62,6 +72,7 @@ class Estimates:
             "high": self.interval[:, 1],
             "ess": self.ess,
             "rhat": self.rhat,
+            "sd_ratio": self.sd_ratio,
         }
 
     def to_dataframe(self) -> Any:
@@ -89,6 +100,9 @@ class Estimates:
             notes.append("Deviations and intervals are those of the Gaussian at the mode.")
         columns = self.columns() | {"map": self._shown(self.map)}
         rows = self.listed()
+        if np.isfinite(self.sd_ratio[rows]).any():
+            keys.insert(keys.index("high") + 1, "sd_ratio")
+            notes.append(against_prior.EXPLANATION)
         names, shown = [self.names[i] for i in rows.tolist()], {key: columns[key][rows] for key in keys}
         return summary.Summary(self._headline(), names, shown, notes + self._notes())
 

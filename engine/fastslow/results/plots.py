@@ -14,7 +14,7 @@ from fastslow.figures.axes import Axis, linear_axis, round_ticks, shortened
 from fastslow.figures.backends import Figure, Plot
 from fastslow.figures.fields import field_plots
 from fastslow.figures.fit import LONGEST_LABEL, Fitted, Observed, curve_plot, score_plot
-from fastslow.figures.layers import FULL_WIDTH, joined, layout
+from fastslow.figures.layers import FULL_WIDTH, band, image, joined, layout, line, plot
 from fastslow.figures.pairs import Marks, pair_plot
 from fastslow.figures.palette import INK, ORANGE, VERMILION
 from fastslow.figures.thinning import MOST_DOTS, rows_to_draw
@@ -58,7 +58,7 @@ def fit_plots(fits: Sequence[SeriesFit], title: str = "", most: int = MOST_DOTS)
             None if each.sd is None else each.sd[rows],
             gaps[:: 1 + len(gaps) // MOST_ALONG],
         )
-        across = _across(fits if shared else [each])
+        across = across_of(fits if shared else [each])
         across = across._replace(label="") if shared and stacked else across
         heading = title * (each is first)
         if len(rows) < len(seen):
@@ -70,7 +70,7 @@ def fit_plots(fits: Sequence[SeriesFit], title: str = "", most: int = MOST_DOTS)
         )
         residuals[each.name] = data.x if shared else start + rows, data.residuals
         start += len(each.x)
-    across = _across(fits) if shared else linear_axis("observation", [0, start - 1])
+    across = across_of(fits) if shared else linear_axis("observation", [0, start - 1])
     return [*drawn, score_plot(residuals, across, (FULL_WIDTH, 190) if stacked else size)]
 
 
@@ -79,6 +79,24 @@ def fields(problem: Problem, found: Sequence[Uncertain], converged: bool = True)
         [(problem.prior.fields[each.name], each.name, each.mean, each.sd, each.samples) for each in found],
         _flagged("", converged),
     )
+
+
+def forecast(found: Uncertain, converged: bool = True) -> Figure:
+    """Maps of a table of values, and otherwise their mean and band, end to end."""
+    if len(found.shape) == 2 and min(found.shape) > 1:
+        cells = (-0.5, -0.5, found.shape[0] - 0.5, found.shape[1] - 0.5)
+        axes = Axis("first index", cells[0], cells[2]), Axis("second index", cells[1], cells[3])
+        maps = []
+        for name, values in (("mean", found.mean), ("sd", found.sd)):
+            _, low, high, *_ = linear_axis("", values.ravel(), margin=0)
+            title = _flagged(f"The {name} of {shortened(found.name, LONGEST_LABEL)}", converged)
+            layer = image("Map", values.T, cells, (low, high), name)
+            maps.append(plot([layer], *axes, title, (FULL_WIDTH / 2, 340), grid=False))
+        return layout(maps, 2)
+    x, (low, high) = np.arange(found.mean.size), found.interval.reshape(-1, 2).T
+    layers = [band("Credible", x, low, high), line("Curve", x, found.mean.ravel())]
+    up = linear_axis(shortened(found.name, LONGEST_LABEL), low, high)
+    return plot(layers, linear_axis("index", x, margin=0.03), up, _flagged("", converged))
 
 
 def pairs(
@@ -123,7 +141,8 @@ def runs(
     """An emulator's runs over its posterior, or alone before there is one. `planned` are the next batch's points."""
     if parameters is not None and estimates.samples.size:
         _chosen(problem, estimates, parameters, MOST_PAIRED)  # which refuses unknown names
-    wanted = problem.names[:MOST_PAIRED] if parameters is None else parameters
+    best = best_determined(estimates, np.arange(problem.dim), MOST_PAIRED)
+    wanted = [problem.names[i] for i in best] if parameters is None else parameters
     chosen = [i for i, name in enumerate(problem.names) if name in wanted] or [0]  # a noise level has no runs
     samples = estimates.samples[..., chosen].reshape(-1, len(chosen))
     answered, alone = np.isfinite(made.outputs).any(axis=1), not len(samples)
@@ -164,6 +183,12 @@ def traces(
     return trace_plot(names, estimates.samples[..., chosen], title)
 
 
+def best_determined(estimates: Estimates, columns: Array, most: int) -> list[int]:
+    """In their own order. Under a flat prior, all that is known of a parameter comes from the data."""
+    ranked = np.argsort(np.nan_to_num(estimates.sd_ratio[columns], nan=0), kind="stable")
+    return sorted(columns[ranked[:most]].tolist())
+
+
 def _chosen(
     problem: Problem, estimates: Estimates, parameters: Sequence[str] | None, most: int
 ) -> tuple[list[int], str]:
@@ -173,7 +198,9 @@ def _chosen(
         raise InputError('This result has no samples. Go on with resume(goal="posterior").')
     if parameters is None:
         levels = list(range(problem.dim, len(names)))[: max(most // 4, most - problem.dim)]
-        chosen = [*range(min(problem.dim, most - len(levels))), *levels]
+        chosen = [*best_determined(estimates, np.arange(problem.dim), most - len(levels)), *levels]
+        if len(chosen) < len(names) and np.isfinite(estimates.sd_ratio[: problem.dim]).any():
+            return chosen, f" of the {len(chosen)} best determined of {len(names):,}"
     else:
         wanted = list(dict.fromkeys([parameters] if isinstance(parameters, str) else parameters))
         for name in wanted:
@@ -191,7 +218,7 @@ def _flagged(title: str, converged: bool) -> str:
     return title if converged else f"NOT CONVERGED. {title}"
 
 
-def _across(fits: Sequence[SeriesFit]) -> Axis:
+def across_of(fits: Sequence[SeriesFit]) -> Axis:
     label, labels = shortened(fits[0].x_label, LONGEST_LABEL), fits[0].labels
     if labels is not None:
         return Axis(label, -0.6, len(labels) - 0.4, {i: shortened(text, 14) for i, text in enumerate(labels)})

@@ -146,7 +146,7 @@ class Record:
         """Of the batch under way."""
         emulation = self.state.emulation
         returned = self.returned if emulation and emulation.coarse_planned is None else []
-        landed = (Runs.of(run.point[None], run.outputs[None], {0: run.forecasts}) for run in self.landed)
+        landed = (run.as_runs() for run in self.landed)
         return Runs.joined([Runs.none(dim, observations), *returned, *landed])
 
     def copy(self) -> "Record":

@@ -3,11 +3,11 @@
 import copy
 import math
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import suppress
 from dataclasses import asdict, replace
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -27,7 +27,8 @@ from fastslow.evaluation import Evaluator
 from fastslow.evaluation.runs import Runs
 from fastslow.optimise.laplace import Mode
 from fastslow.optimise.objective import Objective
-from fastslow.results import notes, run_table
+from fastslow.results import against_prior, notes, run_table
+from fastslow.results import report as reporting
 from fastslow.results.derived import Derived, derive
 from fastslow.results.emulated_record import concluded, so_far
 from fastslow.results.emulated_verdict import EmulatedVerdict
@@ -50,7 +51,7 @@ from fastslow.results.verdict import Verdict
 from fastslow.search.state import Search
 from fastslow.storage.archive import write_archive
 from fastslow.storage.container import File
-from fastslow.storage.writing import writable
+from fastslow.storage.writing import writable, write_file
 
 PREDICTION_DRAWS = 400  # where the outputs were not kept, and each costs a call
 PLOTS = ("fit", "pairs", "traces", "runs", "field")
@@ -84,6 +85,11 @@ class Result(Estimates):
         self._forecasts: dict[str, Uncertain] = {}
         with one_blas_thread(), np.errstate(all="ignore"):
             faults, said = self._conclude()
+            if np.isfinite(self.sd).any():
+                centre = np.clip(
+                    self.mean, *np.where(np.isnan(self.interval), self.mean[:, None], self.interval).T
+                )
+                said += filter(None, [against_prior.conflict(problem, self.names, centre)])
         self.log_evidence, self.log_evidence_error = self._evidence.log, self._evidence.error
         self.converged, self.warnings = not faults, [*faults, *said, *remarks]
         record.outcome = {"log_evidence": self.log_evidence, "error": self.log_evidence_error}
@@ -118,6 +124,11 @@ class Result(Estimates):
             misread = misplaced_outputs(problem.likelihood, None if problem.scalar else record.best_outputs)
             verdict.faults += filter(None, [misread, lost_digits(problem.prior, names, point, self.sd)])
         return verdict.faults, verdict.remarks
+
+    @cached_property
+    def prior_sd(self) -> Array:
+        """Of each column; NaN where its prior is flat."""
+        return against_prior.prior_sd(self.problem)
 
     def field(self, name: str | None = None) -> Uncertain:
         """One of the prior's fields, in its own shape. The name may be left out if there is only one."""
@@ -220,7 +231,9 @@ class Result(Estimates):
             )
             return plots.fields(self.problem, [self.field(name) for name in names], self.converged)
         if parameters is None and kind != "fit" and self.problem.prior.fields:
-            parameters = [self.names[i] for i in self.listed()[: plots.MOST_PAIRED].tolist()]
+            parameters = [
+                self.names[i] for i in plots.best_determined(self, self.listed(), plots.MOST_PAIRED)
+            ]
             if not parameters:
                 raise InputError(
                     f'This problem has only fields. Plot "field", or name cells such as {self.names[0]!r}.'
@@ -235,6 +248,29 @@ class Result(Estimates):
         if kind != "fit":
             return getattr(plots, kind)(self.problem, self, parameters)
         return plots.fit(self.problem, self.prediction_at_hand() or self.predict(), self.converged)
+
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        title: str = "Solution",
+        notes: str | Sequence[str] = (),
+        *,
+        derived: Derived | Mapping[str, Callable[..., Any]] | None = None,
+        forecasts: Sequence[str] | Mapping[str, Prediction | Uncertain] | None = None,
+        figures: Mapping[str, Any] | Sequence[Any] = (),
+        parameters: Sequence[str] | None = None,
+        overwrite: bool = False,
+    ) -> None:
+        """Writes one HTML file that needs nothing else. It makes no model call, and all text is plain.
+
+        `derived` is what `derive` takes or returns. `forecasts` are names of the model's own, all by default, or a
+        dictionary of what `predict` or `forecast` returned. `figures` are Matplotlib's or HoloViews', or PNG files,
+        by their captions. `parameters` are drawn in pairs; by default the best determined. It replaces an earlier
+        report, but any other file only with `overwrite`.
+        """
+        target = writable(path)
+        extras = reporting.Extras(notes, derived, forecasts, figures, parameters)
+        write_file(target, reporting.solve_report(self, title, extras), overwrite or reporting.is_a_report)
 
     def prediction_at_hand(self) -> Prediction | None:
         """With bands if the solve kept outputs, or else the best fit alone. None if there is not even that."""
@@ -408,7 +444,7 @@ class Result(Estimates):
             "cov": [[finite_or_none(value) for value in row] for row in self._listed_cov().tolist()],
             "chains": self.sample_shape[0],
             "draws": self.sample_shape[1],
-            "forecasts": {each.name: each.to_dict() for each in self._known_forecasts()},
+            "forecasts": {each.name: each.to_dict() for each in self.known_forecasts()},
             "failures": {
                 "counts": dict(self.failures.counts),
                 "examples": [
@@ -458,7 +494,7 @@ class Result(Estimates):
     def _listed_cov(self) -> Array:
         return self.cov
 
-    def _known_forecasts(self, most: int | None = None) -> list[Uncertain]:
+    def known_forecasts(self, most: int | None = None) -> list[Uncertain]:
         known = []
         for name in self.forecasts[:most]:
             with suppress(InputError):
@@ -466,7 +502,7 @@ class Result(Estimates):
         return known
 
     def _about_forecasts(self) -> list[str]:
-        return [f"Forecast {each!r}." for each in self._known_forecasts(MOST_TOLD)]
+        return [f"Forecast {each!r}." for each in self.known_forecasts(MOST_TOLD)]
 
     def _one_of(self, names: list[str], name: str | None, kind: str) -> str:
         if name in names or (name is None and len(names) == 1):

@@ -11,8 +11,15 @@ from fastslow.core.console import aligned, legible
 from fastslow.core.wording import printable
 
 ROWS = 40
-HEADINGS = {"map": "MAP", "low": "2.5%", "high": "97.5%", "ess": "ESS", "rhat": "R-hat"}
-FORMATS = {"ess": ",.0f", "rhat": ".3f", "sd": ".3g", "laplace_sd": ".4g"}
+HEADINGS = {
+    "map": "MAP",
+    "low": "2.5%",
+    "high": "97.5%",
+    "sd_ratio": "sd/prior",
+    "ess": "ESS",
+    "rhat": "R-hat",
+}
+FORMATS = {"ess": ",.0f", "rhat": ".3f", "sd_ratio": ".2g", "sd": ".3g", "laplace_sd": ".4g"}
 WARNING = "Warning: "
 # Tints, and no colour of text, so that it suits a light notebook and a dark one.
 _STYLE = """
@@ -38,14 +45,21 @@ class Summary(NamedTuple):
 
 
 def as_text(summary: Summary) -> str:
-    rows, notes = _parts(summary)
-    notes = [textwrap.fill(note, 100, subsequent_indent="  ") for note in notes]
-    lines = [*aligned(rows), ""] if summary.names else []
-    return legible("\n".join([summary.headline, "", *lines, *notes]))
+    return text_of(summary.headline, *_parts(summary))
+
+
+def text_of(headline: str, rows: list[list[str]], notes: list[str]) -> str:
+    """`rows` begin with a header."""
+    notes = [textwrap.fill(note, 100, subsequent_indent="  ", break_on_hyphens=False) for note in notes]
+    lines = [*aligned(rows), ""] if len(rows) > 1 else []
+    return legible("\n".join([headline, "", *lines, *notes]))
 
 
 def as_html(summary: Summary) -> str:
-    rows, notes = _parts(summary)
+    return html_of(summary.headline, "NOT CONVERGED" not in summary.headline, *_parts(summary))
+
+
+def html_of(headline: str, good: bool, rows: list[list[str]], notes: list[str]) -> str:
     head, *body = [[html.escape(cell) for cell in row] for row in rows]
     lines = "".join(f"<tr><th>{name}</th><td>{'</td><td>'.join(rest)}</td></tr>" for name, *rest in body)
 
@@ -54,7 +68,7 @@ def as_html(summary: Summary) -> str:
 
     return (
         f'<div class="fastslow-summary"><style>{_STYLE}</style>'
-        + paragraphs("fs-bad" if "NOT CONVERGED" in summary.headline else "fs-good", [summary.headline])
+        + paragraphs("fs-good" if good else "fs-bad", [headline])
         + paragraphs("fs-warning", (note for note in notes if note.startswith(WARNING)))
         + f"<table><thead><tr><th>{'</th><th>'.join(head)}</th></tr></thead><tbody>{lines}</tbody></table>"
         * bool(body)

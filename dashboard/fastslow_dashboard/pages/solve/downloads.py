@@ -45,7 +45,10 @@ def fields(session: Session, solver: Solver) -> list[Field]:
 
     return [
         button(
-            "Report", result, lambda found: solve_report(found, choice.title), "One self-contained HTML file"
+            "Report",
+            result,
+            lambda found: solve_report(found, f"Solution of {choice.title}"),
+            "One self-contained HTML file",
         ),
         button("Samples", sampled, samples_csv, "As CSV"),
         button(

@@ -49,7 +49,11 @@ class Controls(Component):
 
     def _register(self, field: Field) -> dict[str, Any]:
         # Named after what it sets, so that a message already on its way finds the same setting or none.
-        key = field.name if isinstance(field, Setting) else f"{type(field).__name__}-{field.state()['label']}"
+        key = (
+            field.spec()["name"]
+            if isinstance(field, Setting)
+            else f"{type(field).__name__}-{field.state()['label']}"
+        )
         while key in self._fields:
             key += "'"
         self._fields[key] = field

@@ -65,10 +65,10 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 
 
 def legend(entries: Iterable[tuple[str, str, str]]) -> str:
-    """From (label, colour, shape). A shape is "solid", "dashed", "dotted", or a character such as "●"."""
+    """From (label, colour, shape). A shape is "solid", "dashed", "dotted", or characters such as "●"."""
 
     def swatch(colour: str, shape: str) -> str:
-        if len(shape) == 1:
+        if shape not in ("solid", "dashed", "dotted"):
             return f'<b aria-hidden="true" style="color:{colour}">{shape}</b>'
         return f'<i style="border-top:3px {shape} {colour}"></i>'
 

@@ -2,6 +2,7 @@
 
 import functools
 import weakref
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -77,6 +78,7 @@ class OwnProblem:
     summary: str = "Your own problem. Its model is called only when you ask."
     file: Path | None = None
     editor: type[BuiltIn] | None = None  # of a mapped problem's readings
+    source: Callable[[], str] | None = None  # Python that defines it as `problem`, where there is no file
 
 
 # Kept for as long as the server runs, so that a link to one works for every visitor.

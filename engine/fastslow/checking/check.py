@@ -14,7 +14,7 @@ from fastslow.checking.trial import REPEATS, Runner, Trial
 from fastslow.core.arrays import Progress, check_progress, whole_number
 from fastslow.core.errors import InputError, ModelError
 from fastslow.core.problem import Problem
-from fastslow.core.wording import counted
+from fastslow.core.wording import counted, silent
 from fastslow.emulation.limits import check_size
 from fastslow.evaluation import Evaluator
 from fastslow.storage import container
@@ -47,30 +47,32 @@ def check(
     if problem.forward is None:
         raise InputError("A check needs a model that Python can call, and this problem has none.")
     check_progress(progress)
-    trial = Trial(whole_number(seed, "seed"), whole_number(budget, "budget", FEWEST + REPEATS))
-    if trial.budget > MOST_BUDGET:
-        raise InputError(
-            f"budget is {trial.budget:,}, but a check gains nothing from over {MOST_BUDGET:,} calls."
-        )
-    check_size(problem, trial.budget)
+    budget, seed = whole_number(budget, "budget", FEWEST + REPEATS), whole_number(seed, "seed")
+    if budget > MOST_BUDGET:
+        raise InputError(f"budget is {budget:,}, but a check gains nothing from over {MOST_BUDGET:,} calls.")
+    check_size(problem, budget)
     path = None if checkpoint is None else writable(checkpoint)
-
-    def told() -> None:
-        if progress is not None:
-            done = len(trial.landed)
-            progress(min(done / trial.budget, 1), f"Checking: {counted(done, 'model call')}")
-
     with held(path), Evaluator(problem, workers, executor, timeout) as evaluator:
-        if path is not None and is_taken(path):
-            trial = _taken_up(path, trial, evaluator)
-        return carry_out(evaluator, trial, path, told)
+        trial = opened(evaluator, budget, seed, path)
+        return carry_out(evaluator, trial, path, lambda: (progress or silent)(*progress_of(trial)))
+
+
+def opened(evaluator: Evaluator, budget: int, seed: int, path: Path | None) -> Trial:
+    """A new trial, or the one that is saved in `path`."""
+    trial = Trial(seed, budget)
+    return _taken_up(path, trial, evaluator) if path is not None and is_taken(path) else trial
+
+
+def progress_of(trial: Trial) -> tuple[float, str]:
+    done = len(trial.landed)
+    return min(done / trial.budget, 1), f"Checking: {counted(done, 'model call')}"
 
 
 def carry_out(
     evaluator: Evaluator,
     trial: Trial,
     path: Path | None,
-    told: Callable[[], None],
+    told: Callable[[], object],
     stop: threading.Event | None = None,
 ) -> Check:
     """Makes the runs that the trial lacks, and adds them to it."""

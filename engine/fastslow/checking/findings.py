@@ -114,12 +114,19 @@ class Check:
         from fastslow.checking import plots  # HoloViews takes two seconds to import
 
         if kind == "outputs":
-            return plots.outputs(self.problem, self._answered.outputs, self.unreachable.ravel())
+            return plots.arranged(self.series_plots())
         names = [
             *(wall.name for wall in self.failing),
             *sorted(self.effects, key=lambda name: -self.effects[name]),
         ]
         return plots.parameters(self.problem, self._draws.points, self._potentials, names)
+
+    def series_plots(self, shown: slice = slice(None)) -> list[Any]:
+        """It is not part of the public interface."""
+        from fastslow.checking import plots
+
+        known = self.problem, self._answered.outputs, self.unreachable.ravel()
+        return [] if self.problem.scalar else plots.series_plots(*known, shown)
 
     def save(self, path: File, overwrite: bool = False) -> None:
         """For `fastslow.load`, or `solve(runs=path)`. Any file but an earlier save needs `overwrite`."""
@@ -181,8 +188,7 @@ class Check:
             rows.append([printable(name), f"{values.min():.4g}", f"{values.max():.4g}", share, matters])
         return rows
 
-    def notes(self, reuse: str = REUSE) -> list[str]:
-        """`reuse` says how to give the runs to an emulator."""
+    def notes(self) -> list[str]:
         said = []
         if self._flat:
             said.append(
@@ -202,9 +208,12 @@ class Check:
                 "still count in the posterior."
             )
         said += [f"Under the prior, {self.forecast(name)!r}." for name in self.forecasts[:MOST_FORECASTS]]
-        return said + [self.advice(reuse)] * bool(len(self._answered) and self._trial.timed)
+        return said
 
     def advice(self, reuse: str = REUSE) -> str:
+        """`reuse` says how to give the runs to an emulator."""
+        if not (len(self._answered) and self._trial.timed):
+            return ""
         words = {"exact": "exact samples", "emulate": "an emulator"}
         workers = counted(self._trial.workers, "worker")
         said = [
@@ -226,7 +235,8 @@ class Check:
         return summary.html_of(self.headline, self.ok, self.table(), self._warned(REUSE))
 
     def _warned(self, reuse: str) -> list[str]:
-        return [summary.WARNING + warning for warning in self.warnings] + self.notes(reuse)
+        warnings = [summary.WARNING + warning for warning in self.warnings]
+        return [*warnings, *self.notes(), *filter(None, [self.advice(reuse)])]
 
     def _errors(self, outputs: Array) -> Array:
         blocks = self.problem.likelihood.blocks

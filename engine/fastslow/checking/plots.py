@@ -18,8 +18,7 @@ from fastslow.results.series import drawn_series, series_fits
 MOST_PAIRED = 4
 
 
-def outputs(problem: Problem, draws: Array, unreachable: Array) -> Figure:
-    plots = series_plots(problem, draws, unreachable)
+def arranged(plots: list[Plot]) -> Figure:
     return layout(plots, 1 if len(plots) <= STACKED else 2)
 
 

@@ -102,7 +102,7 @@ class Runner:
     """Makes the runs that a trial still lacks. `told` is called before the first, and as each returns."""
 
     def __init__(
-        self, evaluator: Evaluator, trial: Trial, path: Path | None, told: Callable[[], None]
+        self, evaluator: Evaluator, trial: Trial, path: Path | None, told: Callable[[], object]
     ) -> None:
         self.evaluator, self.problem, self.trial, self.path, self.told = (
             evaluator,

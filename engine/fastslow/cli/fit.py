@@ -280,12 +280,16 @@ def _with_flags(warning: "Notice", result: "FitResult") -> str:
 def _write_outputs(
     result: "FitResult", comparison: "Comparison | None", log: str, overwrite: bool, *paths: Path | None
 ) -> None:
-    """Of several formulas, the samples and the Python are the best one's."""
+    """Of several formulas, the samples are the best one's."""
     from fastslow.fitting.report import report_html
     from fastslow.storage.writing import write_file
 
     *texts, figure = paths
-    writers = [lambda: report_html(result, log, comparison), result.samples_csv, result.python]
+    writers = [
+        lambda: report_html(result, log, comparison),
+        result.samples_csv,
+        (comparison or result).python,
+    ]
     for path, text in zip(texts, writers, strict=True):
         if path:
             write_file(path, text(), overwrite)

@@ -77,10 +77,13 @@ def fit_figure(
     log: str = "",
     shared: bool = False,
     left_out: tuple[Array, Array] | None = None,
+    rivals: Mapping[str, Mapping[int | None, Fitted]] | None = None,
 ) -> Figure:
     """Two plots, one above the other. A curve that is not `solved` is drawn as a starting guess.
 
     `log` names the logarithmic axes, as "x" or "xy". Traces that have `shared` data are rival formulas.
+    Where the traces are groups, `rivals` has each formula's curves in place of theirs: by the number of the group
+    whose colour it takes, or under None if it is shared among several.
     """
     struck = left_out or (np.empty(0), np.empty(0))
     groups = traces[:1] if shared else traces
@@ -90,7 +93,15 @@ def fit_figure(
 
     under: list[Layer] = []
     over: list[Layer] = []
-    for i, (trace, name, (colour, _)) in enumerate(zip(traces, names, styles, strict=True)):
+    for i, (formula, curves) in enumerate((rivals or {}).items()):
+        width, dash = 2 if i < len(DASHES) else 1, DASHES[i % len(DASHES)]
+        over.append(
+            line("Key", [np.nan], [np.nan], INK, width, dash, label=shortened(formula, LONGEST_LABEL))
+        )
+        for group, own in curves.items():
+            colour = INK if group is None else styles[group][0]
+            over.append(line("Curve", view.across.shown(own.x), view.drawn(own.y), colour, width, dash))
+    for i, (trace, name, (colour, _)) in enumerate(() if rivals else zip(traces, names, styles, strict=True)):
         curve = trace.curve._replace(x=view.across.shown(trace.curve.x))
         if len(traces) == 1:
             under, over = _curve_layers(curve, view.drawn, solved, True)

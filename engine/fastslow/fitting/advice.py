@@ -30,6 +30,10 @@ _UNDETERMINED = (
     "The data do not determine {parameters}: other values fit equally well.",
     "If the curve misses the data, start elsewhere. If not, remove a redundant parameter, or give it a prior.",
 )
+_ERRATIC = (
+    "The formula changes erratically with its parameters near this fit, so the error bars cannot be trusted.",
+    "If the curve misses the data, give a start nearer to them, or bounds. If not, look for terms that cancel.",
+)
 # For each code, a finding and its advice. None keeps the solver's own.
 _WORDING: dict[str, tuple[str | None, str | None]] = {
     "budget": ("The budget ran out {when}.", "Raise the budget, or give the parameters bounds or priors."),
@@ -55,6 +59,8 @@ _WORDING: dict[str, tuple[str | None, str | None]] = {
         "The formula jumps with {parameters}, so a range of values fits equally and the Laplace deviation is rough.",
         "Use the interval from the posterior.",
     ),
+    "noisy-model": _ERRATIC,
+    "rough-model": _ERRATIC,
     "few-samples": (None, "Raise the budget, or give the parameters bounds or priors."),
     "undefined": (None, "Give bounds or priors that rule those values out."),
     "failed-calls": (

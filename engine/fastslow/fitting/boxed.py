@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from fastslow.core.arrays import Array
+from fastslow.core.noise import AR1, Noise, Normal
 from fastslow.core.problem import Problem
 from fastslow.fitting.model import FitModel
 from fastslow.results.result import Result
@@ -37,9 +38,6 @@ def least_squares_problem(model: FitModel, result: Result, box: Array | None) ->
 
     level = result.map[len(model.names)] if model.noise_is_unknown else 1
 
-    block, *_ = result.problem.likelihood.blocks
-    innovations = block.drift.timeline.whitening(result.map[-1]) if block.drift else None
-
     def forward(points: Array) -> Array:
         with np.errstate(all="ignore"):
             own = (
@@ -47,7 +45,6 @@ def least_squares_problem(model: FitModel, result: Result, box: Array | None) ->
                 if data.noise.is_normal
                 else model.noise.residuals(model.errors(points) / level)
             )
-        own = data.response + innovations * (own - data.response) if innovations else own
         outputs = np.hstack([own, prior.residuals(np.asarray(points))])
         return np.where(prior.allows(points)[:, None], outputs, np.nan)
 
@@ -57,7 +54,16 @@ def least_squares_problem(model: FitModel, result: Result, box: Array | None) ->
         else (np.zeros(len(data)), np.ones(len(data)))
     )
     observed, sd = np.append(observed, np.zeros(prior.width)), np.append(sd, np.ones(prior.width))
-    return Problem(forward, observed, sd, flat, _nearby_start(result, box), True, names=model.names)
+    noise: Noise = Normal(sd)
+    if isinstance(drift := model.noise, AR1):  # each prior is a record of its own
+        times, groups = (
+            np.append(drift.times, np.zeros(prior.width)),
+            np.append(drift.groups, -1 - np.arange(prior.width)),
+        )
+        noise = AR1(sd, result.map[-1], times, groups)
+    return Problem(
+        forward, observed, None, flat, _nearby_start(result, box), True, names=model.names, noise=noise
+    )
 
 
 def _root(result: Result) -> Array | None:

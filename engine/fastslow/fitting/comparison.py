@@ -15,6 +15,7 @@ from fastslow.fitting.editing import prior_entry
 from fastslow.fitting.parameters import Parameter
 from fastslow.fitting.problem import FitProblem, check_is_parameter
 from fastslow.fitting.result import FitResult, solve_fit
+from fastslow.fitting.script import python_source
 from fastslow.formula.quantities import defined_names
 from fastslow.results.ranking import CAUTION, STRENGTHS
 from fastslow.solving.solve import solve
@@ -171,6 +172,11 @@ class Comparison:
         ]
         words = {"criterion": key, "verdict": self.verdict, "cautions": self.cautions}
         return self.best.to_json() | {"converged": self.converged, "ranking": ranking, **words}
+
+    def python(self) -> str:
+        """A problem file for the best formula, which solves them all when it is run."""
+        header, rows = self.table()
+        return python_source(*(entry.result.as_solved for entry in self.entries), ranking=[header, *rows])
 
     def figure(self, log: str = "", title: str = "", most: int | None = None) -> "Figure":
         """`most` limits the rows that are drawn."""

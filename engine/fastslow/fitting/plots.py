@@ -1,6 +1,6 @@
 """A fit's figures."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from fastslow.core.arrays import Array
 from fastslow.figures.backends import Figure, Plot
 from fastslow.figures.fit import Fitted, Observed, Trace, fit_figure
+from fastslow.figures.layers import joined
 from fastslow.fitting.curves import Band, Curve
 from fastslow.fitting.result import FitResult
 from fastslow.results import plots
@@ -24,12 +25,35 @@ def curve_figure(
 
 
 def rivals_figure(curves: Mapping[str, Curve], rows: Array, title: str = "", log: str = "") -> Figure:
-    """Several formulas' curves over the same rows, along the first one's axis."""
-    first = next(iter(curves.values()))
+    """Several formulas' curves over the same rows, along the first one's axis. With groups, the residuals are its."""
+    first, grouped = next(iter(curves.values())), finest(list(curves.values()))
+    if len(grouped.groups) > 1:
+        best = replace(first, group=grouped.group, groups=grouped.groups)
+        traces = [_trace(name, best, rows, None, number) for number, name in enumerate(best.groups)]
+        rivals = {name: _by_group(_along(first, curve), grouped.group) for name, curve in curves.items()}
+        labels = first.x_label, first.y_label
+        return fit_figure(traces, labels, title, log=log, left_out=first.struck[:2], rivals=rivals)
     traces = [_trace(name, _along(first, curve), rows) for name, curve in curves.items()]
     return fit_figure(
         traces, (first.x_label, first.y_label), title, log=log, shared=True, left_out=first.struck[:2]
     )
+
+
+def finest(curves: Sequence[Curve]) -> Curve:
+    """The one whose groups tell the most rows apart."""
+    return max(curves, key=lambda curve: len(curve.groups))
+
+
+def _by_group(curve: Curve, groups: Array) -> dict[int | None, Fitted]:
+    """Its lines, each under the one of `groups` that all its rows are in, or else under None."""
+    lines: dict[int | None, list[Array]] = {}
+    for number in np.unique(curve.line_group):
+        within = np.unique(groups[curve.group == number])
+        lines.setdefault(int(within[0]) if len(within) == 1 else None, []).append(curve.line_group == number)
+    return {
+        group: Fitted(*(joined(values[on] for on in parts) for values in (curve.line_x, curve.line_y)))
+        for group, parts in lines.items()
+    }
 
 
 def _along(first: Curve, curve: Curve) -> Curve:

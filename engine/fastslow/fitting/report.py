@@ -3,7 +3,7 @@
 from fastslow.fitting.comparison import Comparison
 from fastslow.fitting.observations import Observations
 from fastslow.fitting.result import FitResult
-from fastslow.results.report import BANDS, DIAGNOSTICS, Report
+from fastslow.results.report import BANDS, DIAGNOSTICS, Report, Table
 
 
 def report_html(result: FitResult, log: str = "", comparison: Comparison | None = None) -> str:
@@ -15,11 +15,14 @@ def report_html(result: FitResult, log: str = "", comparison: Comparison | None 
     if len(rows := result.curve.shown()) < len(fit.observations):
         caption += f" {len(rows):,} of the rows are drawn, the worst misfits among them."
     pictures = [("Fit", curve_figure(result.curve, rows, result.band, log=log), caption)]
+    tables: list[tuple[str, Table, str]] = []
     if comparison:
-        header, ranked = comparison.table()
-        lines = (", ".join(f"{key} {cell}" for key, cell in zip(header, row, strict=True)) for row in ranked)
-        words = [f"Ranked: {'; '.join(lines)}.", comparison.verdict, *comparison.cautions]
-        pictures.insert(0, ("The formulas compared", comparison.figure(log), " ".join(words)))
+        tables.append(("Ranking", comparison.table(), " ".join([comparison.verdict, *comparison.cautions])))
+        for entry in comparison.entries[1:]:
+            rival = entry.result
+            said = [rival.summary, *["This fit has not converged."] * (not rival.converged), *rival.warnings]
+            tables.append((f"Estimates for {rival.fit.formula.text}", rival.table(), " ".join(said)))
+        pictures.insert(0, ("The formulas compared", comparison.figure(log), "The best fit of each."))
     explanation = "The best fit is the posterior's mode. The Laplace deviation comes from the slopes there."
     if len(result.samples):
         explanation += f" The other columns come from samples of the posterior. {DIAGNOSTICS}"
@@ -42,6 +45,7 @@ def report_html(result: FitResult, log: str = "", comparison: Comparison | None 
         (["parameter", "start", "start was", "prior"], settings),
         result.seed,
         fit.formula.text,
+        tables,
     ).as_html()
 
 

@@ -17,7 +17,7 @@ from fastslow.core.wording import counted, listed, quoted, silent, stage
 from fastslow.fitting import advice, boxed, outliers
 from fastslow.fitting.curves import Band, Curve, band_about
 from fastslow.fitting.problem import FitProblem
-from fastslow.fitting.script import python_source
+from fastslow.fitting.script import Solved, boxed_source, python_source
 from fastslow.formula.expression import Expression
 from fastslow.results import summary
 from fastslow.results.derived import Derived
@@ -255,7 +255,16 @@ class FitResult:
 
     def python(self) -> str:
         """A problem file with the same posterior, which starts at the best fit."""
-        return python_source(self.fit, self.best)
+        return python_source(self.as_solved)
+
+    @property
+    def as_solved(self) -> Solved:
+        return Solved(self.fit, self.best, self.solved.goal, self.seed)
+
+    def problem_source(self) -> str:
+        """Python that defines `problem`."""
+        levels = [each.map for each in (self.noise, self.correlation) if each]
+        return boxed_source(self.fit, self.problem.start, self.box, *levels)
 
     def samples_csv(self) -> str:
         return samples_csv(self.solved)

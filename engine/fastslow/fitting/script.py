@@ -4,11 +4,14 @@ import inspect
 import keyword
 import math
 import re
+import textwrap
 import unicodedata
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
+from fastslow.core.arrays import Array
 from fastslow.fitting.noise import StatedNoise
 from fastslow.fitting.orthogonal import distances_by_search, orthogonal_misfits
 from fastslow.fitting.problem import FitProblem
@@ -33,6 +36,14 @@ _OWN_NAMES |= {
 _OWN_NAMES |= {
     "curve",
     "x_sd",
+    "forward",
+    "results",
+    "float",
+    "stats",
+    "runs",
+    "bands",
+    "nan",
+    "inf",
     "noise_times",
     "noise_groups",
     "orthogonal_misfits",
@@ -54,22 +65,120 @@ _ENTANGLED = 1e5  # the condition number of the slopes, whose square a potential
 _FAR = 8  # a rise in Φ: four deviations
 
 
-def python_source(fit: FitProblem, start: Mapping[str, float] | None = None) -> str:
-    """A file for `fastslow solve` with the same posterior, and the data in it."""
-    data, taken = fit.observations, set(_OWN_NAMES)
-    parameters = _identifiers([*fit.names, *fit.fixed], taken, str)
-    columns = _identifiers(
-        data.columns, taken, lambda name: short_name(name) + "_group" * (name not in fit.table.names)
-    )
-    unpack = f"    {', '.join(parameters[name] for name in fit.names)}{',' * (len(fit.names) == 1)} = theta"
-    first = {name: float((start or fit.start)[name]) for name in fit.names}
-    signs = _free_signs(fit, first)
+class Solved(NamedTuple):
+    """A fit, where it is to start, and how it was solved."""
 
-    lines = [f"FORMULA = {fit.formula.text!r}", "", *_data(fit, columns)]
+    fit: FitProblem
+    start: Mapping[str, float] | None = None
+    goal: str = "posterior"
+    seed: int = 0
+
+
+def python_source(best: Solved, *rivals: Solved, ranking: Sequence[Sequence[str]] = ()) -> str:
+    """A file for `fastslow solve` with the same posterior, and the data in it. When run, it solves each formula."""
+    lines, shared = _problem(best.fit, best.start, {})
+    makers = [f"formula_{rank}" for rank in range(2, len(rivals) + 2)]
+    for maker, rival in zip(makers, rivals, strict=True):
+        own = "\n".join([*_problem(rival.fit, rival.start, shared)[0], "return FORMULA, problem, derived"])
+        lines += ["", "", f"def {maker}():", textwrap.indent(own, "    ", lambda line: line != "\n")]
+    lines += ["", "", *(f"# {list(row)!r}" for row in ranking), 'if __name__ == "__main__":']
+    solving = [
+        f"result = fs.solve(problem, goal={best.goal!r}, seed={int(best.seed)})",
+        'print(FORMULA, result, sep="\\n\\n", end="\\n\\n")',
+        *["if derived:", '    print(result.derive(**derived), end="\\n\\n")']
+        * any(each.fit.quantities for each in (best, *rivals)),
+    ]
+    if rivals:
+        every = ", ".join(["(FORMULA, problem, derived)", *(f"{maker}()" for maker in makers)])
+        loop = (f"    {line}" for line in [*solving, "results[FORMULA] = result"])
+        solving = ["results = {}", f"for FORMULA, problem, derived in [{every}]:", *loop]
+    return _with_imports([*lines, *(f"    {line}" for line in solving)])
+
+
+def boxed_source(
+    fit: FitProblem, start: Array, box: Array | None, level: float = 1.0, correlation: float | None = None
+) -> str:
+    """Defines `problem` as `boxed.least_squares_problem` makes it."""
+    data, prior = fit.observations, fit.model.prior
+    lines, *_ = _definitions(fit, dict(zip(fit.names, start.tolist(), strict=True)), {})
+    own, observed, sd = (
+        "model(theta)",
+        "observed",
+        repr(float(level)) if data.noise.is_estimated else "noise_sd",
+    )
+    if not data.noise.is_normal:
+        lines.append(f"noise = fs.noise.{_MODELS[data.noise.kind]}")
+        own, observed, sd = (
+            f"noise.residuals(noise.errors({own}, observed) / {float(level)!r})",
+            "0 * observed",
+            "1.0",
+        )
+    beliefs = [
+        f"({f'np.log(theta[{i}])' if each.family == 'lognormal' else f'theta[{i}]'} - {float(each.centre)!r}) / "
+        f"{float(each.arguments[-1])!r}"
+        for i, each in prior.densities.items()
+    ]
+    count, sd = len(beliefs), f"np.append(np.full(len(observed), {sd}), [1.0] * {len(beliefs)})"
+    noise = f"noise_sd={sd}"
+    if correlation is not None:
+        lines.append("noise_groups = np.zeros(len(observed)) if noise_groups is None else noise_groups")
+        places = f"np.append(noise_times, [0] * {count}), np.append(noise_groups, -1 - np.arange({count}))"
+        noise = f"noise=fs.noise.AR1({sd}, {float(correlation)!r}, {places})"
+    low, high = (f"np.array({[str(end) for end in ends]!r}, float)" for ends in prior.bounds.tolist())
+    sides = None if box is None else dict(zip(fit.names, map(tuple, box.T.tolist()), strict=True))
+    lines += [
+        "def forward(theta):",
+        '    """Any noise that was estimated is held at its estimate, and each prior is one more observation."""',
+        "    theta = np.array(theta)",
+        f"    if np.any(theta < {low}) or np.any(theta > {high}):",
+        f"        return np.full(len(observed) + {count}, np.nan)",
+        f"    return np.append({own}, [{', '.join(beliefs)}])",
+        "",
+        "",
+        f"problem = fs.Problem(forward, np.append({observed}, [0.0] * {count}), {noise}, prior={sides!r}, start=start)",
+    ]
+    return _with_imports(lines)
+
+
+def _with_imports(lines: list[str]) -> str:
+    body = "\n".join([*lines, ""])
+    head = ['"""A problem for fastslow. Solve it with: fastslow solve this_file.py"""', ""]
+    head += ["from collections.abc import Callable", ""] * ("Callable[" in body)
+    head += ["import numpy as np", *["from scipy import special"] * ("special." in body)]
+    return "\n".join([*head, "", "import fastslow as fs", "", body])
+
+
+def _definitions(
+    fit: FitProblem, start: dict[str, float], shared: Mapping[str, str]
+) -> tuple[list[str], dict[str, str], dict[str, str], str]:
+    """The lines up to the model; the identifiers of the columns and of the parameters; and the line that unpacks.
+
+    `shared` are the columns that the file has already.
+    """
+    data, taken = fit.observations, set(_OWN_NAMES) | set(shared.values())
+    parameters = _identifiers([*fit.names, *fit.fixed], taken, str)
+    fresh = _identifiers(
+        [name for name in data.columns if name not in shared],
+        taken,
+        lambda name: short_name(name) + "_group" * (name not in fit.table.names),
+    )
+    columns = dict(shared) | fresh
+    unpack = f"    {', '.join(parameters[name] for name in fit.names)}{',' * (len(fit.names) == 1)} = theta"
+    lines = [f"FORMULA = {fit.formula.text!r}", "", *_data(fit, columns, fresh)]
     lines += [
         f"{parameters[name]} = np.float64({float(value)!r})  # fixed" for name, value in fit.fixed.items()
     ]
-    lines += [f"start = {first!r}", "", "", *_model(fit, columns, parameters, unpack), "", ""]
+    lines += [f"start = {start!r}", "", "", *_model(fit, columns, parameters, unpack), "", ""]
+    return lines, columns, parameters, unpack
+
+
+def _problem(
+    fit: FitProblem, start: Mapping[str, float] | None, shared: Mapping[str, str]
+) -> tuple[list[str], dict[str, str]]:
+    """Lines that define FORMULA, `problem` and `derived`; and the identifiers of the columns."""
+    data, first = fit.observations, {name: float((start or fit.start)[name]) for name in fit.names}
+    signs = _free_signs(fit, first)
+    lines, columns, parameters, unpack = _definitions(fit, first, shared)
     noise = (
         f"noise=fs.noise.{_MODELS[data.noise.kind]}" if data.noise.kind in _MODELS else "noise_sd=noise_sd"
     )
@@ -83,15 +192,10 @@ def python_source(fit: FitProblem, start: Mapping[str, float] | None = None) -> 
         lines.append(f"problem = fs.Problem(model, observed, {noise}, prior={sides!r}, start=start)")
     else:
         lines.append(f"problem = fs.Problem(model, observed, {noise}, start=start)")
-    body = "\n".join([*lines, *_derived(fit, parameters), ""])
-
-    head = ['"""A problem for fastslow. Solve it with: fastslow solve this_file.py"""', ""]
-    head += ["from collections.abc import Callable", ""] * (data.uncertain is not None)
-    head += ["import numpy as np", *["from scipy import special"] * ("special." in body)]
-    return "\n".join([*head, "", "import fastslow as fs", "", body])
+    return [*lines, *_derived(fit, parameters)], columns
 
 
-def _data(fit: FitProblem, columns: dict[str, str]) -> list[str]:
+def _data(fit: FitProblem, columns: dict[str, str], wanted: Iterable[str]) -> list[str]:
     data = fit.observations
     about = {
         group_numbers(name): f"Each row's {name!r}, as its place in {labels!r}"
@@ -99,11 +203,11 @@ def _data(fit: FitProblem, columns: dict[str, str]) -> list[str]:
     }
     said = [f"{fit.table.name}: {fit.table.description}", *fit.notes, *map(str, fit.doubts)]
     lines = [f"# {note!r}" for note in said]
-    for name, values in data.columns.items():
+    for name in wanted:
         lines += [
             f"# {about.get(name, f'The column {name!r}')}",
             f"{columns[name]} = np.array([",
-            *_rows_of(values),
+            *_rows_of(data.columns[name]),
             "])",
         ]
     lines += ["", f"observed = {fit.formula.left.python(columns, {})}"]
@@ -154,13 +258,12 @@ def _model(fit: FitProblem, columns: dict[str, str], parameters: dict[str, str],
 
 def _derived(fit: FitProblem, identifiers: dict[str, str]) -> list[str]:
     if not fit.quantities:
-        return []
+        return ["derived = {}"]
     values = identifiers | {name: f"theta[{name!r}]" for name in fit.names}
     entries = [
         f"    {name!r}: lambda **theta: {each.python({}, values)}," for name, each in fit.quantities.items()
     ]
-    run = ["    result = fs.solve(problem)", "    print(result)", "    print(result.derive(**derived))"]
-    return ["", "derived = {", *entries, "}", "", 'if __name__ == "__main__":', *run]
+    return ["", "derived = {", *entries, "}"]
 
 
 def _free_signs(fit: FitProblem, start: dict[str, float]) -> dict[str, str]:
@@ -223,7 +326,7 @@ def _identifiers(names: Iterable[str], taken: set[str], spelt: Callable[[str], s
         # Python compares identifiers in this normal form.
         word = re.sub(r"\W+", "_", unicodedata.normalize("NFKC", spelt(name))).strip("_")
         word = next(option for option in (word, f"column_{word}", "value") if option.isidentifier())
-        while word in taken or keyword.iskeyword(word):
+        while word in taken or keyword.iskeyword(word) or re.fullmatch(r"formula_\d", word):
             word += "_"
         taken.add(word)
         chosen[name] = word

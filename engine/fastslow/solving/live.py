@@ -12,10 +12,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastslow.core.arrays import Progress
-from fastslow.core.errors import Cancelled
+from fastslow.core.errors import Cancelled, ModelError
 from fastslow.core.problem import Problem
 from fastslow.emulation.conclusion import Conclusion
 from fastslow.emulation.limits import hours_saved
+from fastslow.evaluation.runs import Runs
 from fastslow.results.emulated_record import so_far
 from fastslow.results.large import result_of
 from fastslow.results.place import Place
@@ -38,10 +39,12 @@ class Pace(NamedTuple):
 
 
 class Leg(NamedTuple):
-    """A stretch with one goal. A solve that is given this budget stops where it did."""
+    """A stretch with one goal and one batch. A solve that is given this budget stops where it did."""
 
     goal: str
     budget: int
+    batch: int = 1  # of an emulator
+    bands: bool = False  # `predict` was called at its end
 
 
 def band_cost(result: Result) -> int:
@@ -75,6 +78,7 @@ class LiveSolve:
         self.unsaved = ""  # why it could not, the last time
         self._record: Record = result._record
         self._sampled: Conclusion | None = None
+        self._banded = False
         self.pace = Pace(self._record.spent, self._record.budget)
 
     @property
@@ -93,7 +97,19 @@ class LiveSolve:
     def legs(self) -> list[Leg]:
         record = self._record
         whole = self.finished or self.exhausted
-        return [*self._earlier, Leg(self.goal, record.budget if whole else max(record.spent, 1))]
+        budget = record.budget if whole else max(record.spent, 1)
+        return [*self._earlier, Leg(self.goal, budget, self.batch, self._banded)]
+
+    def legs_before(self, goal: str, workers: int) -> list[Leg]:
+        """Those that are over, if it goes on like this."""
+        widens = self._record.state.emulation is not None and self._record.spent and workers > self.batch
+        return self.legs if widens or goal not in (self.goal, "map") else self.legs[:-1]
+
+    @property
+    def given(self) -> Runs | None:
+        """The earlier runs that it began from."""
+        emulation = self._record.state.emulation
+        return emulation.runs[: emulation.given] if emulation and emulation.given else None
 
     @property
     def batch(self) -> int:
@@ -131,8 +147,7 @@ class LiveSolve:
         executor: Executor | None = None,
     ) -> None:
         """To the end or the budget, or until `stop` is set. Whatever is raised, what was done is kept."""
-        if goal != self.goal:
-            self._earlier = self.legs
+        self._earlier, self._banded = self.legs_before(goal, workers), False
         if budget is None and not self._record.spent:
             budget = self._record.budget
         place = Place(workers, executor, checkpoint=self.checkpoint, stop=_Lenient(stop))
@@ -142,14 +157,32 @@ class LiveSolve:
                 earlier.resume(
                     budget and max(budget, self.pace.calls), goal=goal, progress=self._timed(progress, stop)
                 )
+            self._catch_up()
         finally:
             self.pace = Pace(self._record.spent, self._record.budget, self.pace.seconds_per_call)
+
+    def _catch_up(self) -> None:
+        """An emulator that was stopped at the end of a batch learns from it, as one that a budget stops there does."""
+        record = self._record
+        if (
+            record.state.emulation is None
+            or record.state.regressed
+            or self.finished
+            or self.exhausted
+            or not record.spent
+        ):
+            return
+        with suppress(ModelError):
+            learnt = carry_on(self.problem, replace(record.copy(), budget=record.spent), Place(), None)
+            if learnt.converged or learnt._record.state.stage != DONE:
+                self._record = replace(learnt._record, budget=record.budget, exhausted=False)
 
     def add_bands(self, workers: int, stop: threading.Event) -> Result:
         """The result, after the calls that `predict` needs where the solve kept no outputs."""
         result = result_of(self.problem, self._record, carry_on, Place(workers, stop=stop))
         try:
             result.predict()
+            self._banded = True
         finally:
             self.pace = self.pace._replace(calls=self._record.spent)
         return result

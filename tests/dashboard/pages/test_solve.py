@@ -160,3 +160,18 @@ def test_lynx_and_hare_are_drawn_apart_under_their_own_names():
         plot = cell.view.object
         years = plot.select_one({"name": "fit-data" if name == "hare" else "fit2-data"}).data["x"]
         assert name in plot.yaxis[0].axis_label and list(years) == list(range(1900, 1921))
+
+
+def test_a_check_is_shown_in_place_of_the_solve_and_the_emulator_starts_from_its_runs():
+    model = Line()
+    page = opened("", model.problem.replace(data=np.where(X == 3, 1e5, Y)))
+    page.checker.start_or_stop()
+    assert "cannot reach 1 observation" in finish(page).status.html and model.calls == 50
+    assert list(page.board.fits[0].view.object.select_one({"name": "fit-beyond"}).data["x"]) == [3]
+    assert "Which parameters matter" in page.board.estimates.html
+
+    page = opened("emulate=1&budget=9", model.problem)
+    page.checker.start_or_stop()
+    result = solved(finish(page))
+    assert result.earlier_runs == 50 and "Estimates" in page.board.estimates.html
+    assert np.array_equal(rerun(page, problem=model.problem).samples, result.samples)

@@ -6,7 +6,7 @@ from fastslow.core.errors import InputError
 from fastslow.core.wording import Question
 from fastslow.fitting.parameters import Parameter, parse_parameter
 from fastslow.fitting.problem import FitProblem
-from fastslow.fitting.script import python_source
+from fastslow.fitting.script import Solved, python_source
 from fastslow.tables.spreadsheet import write_csv
 from fastslow.tables.table import ReadOptions, read_table
 
@@ -123,7 +123,7 @@ def test_the_potential_and_its_python_file_match_scipys_densities(prior, law, no
         likelihood = stats.norm.logpdf(errors, scale=data.sd).sum(axis=1)
     expected = -likelihood - law.logpdf(points[:, 0])
     file = {}
-    exec(python_source(fit), file)
+    exec(python_source(Solved(fit)), file)
     with np.errstate(all="ignore"):
         potentials = [fit.problem.potential(points), file["problem"].potential(points)]
     for potential in potentials:
@@ -137,7 +137,7 @@ def test_awkward_names_stay_text_in_the_python_file():
     formula = f"`2 θ` =\n lambda*`{awkward}` + model*erf(np) + µ/μ"
     fit = FitProblem(table, formula, starts, noise=1)
     file = {}
-    exec(python_source(fit), file)
+    exec(python_source(Solved(fit)), file)
     assert (file["FORMULA"], file["problem"].names) == (formula, tuple(starts))
     np.testing.assert_allclose(file["problem"].evaluate([[1, 2, 3, 4]])[0], fit.curve().x)
 
@@ -147,7 +147,7 @@ def test_the_python_file_keeps_the_sign_of_a_width():
     table = read_table(write_csv(["x", "y"], np.column_stack([x, 5 * np.exp(-(x**2) / 1.44)])))
     fit = FitProblem(table, "y = a*exp(-x^2/w^2)", {"a": Parameter(5), "w": Parameter(1.2)}, noise=0.1)
     file = {}
-    exec(python_source(fit), file)
+    exec(python_source(Solved(fit)), file)
     kept, mirrored, negative = file["problem"].potential(np.array([[5, 1.2], [5, -1.2], [-5, 1.2]]))
     assert (kept, mirrored) == (pytest.approx(0, abs=1e-9), np.inf)
     assert np.isfinite(negative)

@@ -8,7 +8,7 @@ from fastslow.figures.axes import shortened
 from fastslow.figures.backends import Figure, Plot, for_page
 from fastslow.figures.fit import DASHES, FEW, LONGEST_LABEL, MOST_KEYED, looks
 from fastslow.figures.palette import GREY, VERMILION
-from fastslow.fitting.plots import curve_figure
+from fastslow.fitting.plots import curve_figure, finest
 from fastslow_dashboard.components.text import legend
 from fastslow_dashboard.pages.fit.work import Picture
 from fastslow_dashboard.pages.results.board import BANDS_KEY, BEST_KEY
@@ -41,16 +41,18 @@ def key(picture: Picture | None) -> str:
     if curve.sd is not None and drawn <= FEW:
         data += " ± noise sd"
     entries = [(data, "inherit", "●")]
-    if picture.comparison:
-        entries += _rivals_key(picture)
-    elif len(curve.groups) > 1:
-        groups = zip(curve.groups[:MOST_KEYED], looks(curve.groups), strict=False)
+    results = [entry.result for entry in picture.comparison.entries] if picture.comparison else []
+    names = finest([each.curve for each in results] or [curve]).groups
+    if len(names) > 1:
+        groups = zip(names[:MOST_KEYED], looks(names), strict=False)
         entries = [
             (shortened(name, LONGEST_LABEL), colour, SHAPES[marker]) for name, (colour, marker) in groups
         ]
         entries += [(data, "inherit", " ")] * (data != "data")
         entries += [("95% for each curve", "#88888880", "█")] * bool(picture.band)
-    else:
+    if results:
+        entries += _rivals_key(len(results), len(names) > 1)
+    elif len(names) == 1:
         entries += [
             BEST_KEY if picture.solved else ("start", GREY, "dashed"),
             *BANDS_KEY * bool(picture.band),
@@ -58,16 +60,15 @@ def key(picture: Picture | None) -> str:
     return legend(entries + [("left out", VERMILION, "×")] * bool(len(curve.struck.x)))
 
 
-def _rivals_key(picture: Picture) -> list[tuple[str, str, str]]:
-    """By their ranks, which the table beside the plot explains. Those with another predictor are not drawn."""
-    entries = picture.comparison.entries if picture.comparison else []
-    ranks = [
-        f"formula {rank}"
-        for rank, entry in enumerate(entries, 1)
-        if np.array_equal(entry.result.curve.x, picture.curve.x)
-    ]
+def _rivals_key(count: int, grouped: bool) -> list[tuple[str, str, str]]:
+    """By their ranks, which the table beside the plot explains. Where there are groups, the colours are theirs."""
+    ranks = [f"formula {rank}" for rank in range(1, count + 1)]
     return [
-        (name, colour, DASHES[i % len(DASHES)].replace("dashdot", "dashed"))
+        (
+            name + " (thin)" * (grouped and i >= len(DASHES)),
+            "inherit" if grouped else colour,
+            DASHES[i % len(DASHES)].replace("dashdot", "–·–"),
+        )
         for i, (name, (colour, _)) in enumerate(zip(ranks, looks(ranks), strict=True))
     ]
 

@@ -37,7 +37,7 @@ WRITERS: dict[str, Callable[[Solution, str], str | bytes]] = {
     "PNG": lambda solution, log: as_image(figure(solution.picture, log), "png"),
     "Report": lambda solution, log: report_html(solution.result, log, solution.comparison),
     "Samples": lambda solution, _: solution.result.samples_csv(),
-    "Python file": lambda solution, _: solution.result.python(),
+    "Python file": lambda solution, _: (solution.comparison or solution.result).python(),
 }
 
 WIDE_FORMULA = """
@@ -217,6 +217,8 @@ class FitPage(Page):
         warnings = solution.result.warnings if solution and not self.pipeline.obstacle else []
         if any(warning.code == "sentinel" for warning in warnings):
             offers.append(self._setting("Leave those rows out", "sentinels", "drop"))
+        if self.state.noise == "unknown" and any(warning.code == "streaks" for warning in warnings):
+            offers.append(self._setting("Use drifting noise", "noise", "ar1"))
         for warning in warnings:
             if warning.code == "outliers" and self.state.noise != "robust":
                 lines = warning.figures["lines"]

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from fastslow.core.errors import InputError
-from fastslow.fitting.common import common_formulas
+from fastslow.fitting.common import axes_of, common_formulas, with_axis
 from fastslow_dashboard.components import Action, Controls, Field, Fold, Heading, Note, Row, Setting, Upload
 from fastslow_dashboard.components.layout import stack
 from fastslow_dashboard.pages.fit.pipeline import Pipeline
@@ -24,6 +24,7 @@ ABOUT_NOISE = {
     "poisson": "The left side holds counts, and the formula is their mean.",
     "robust": "Student's t, which gives a far point little weight. Its scale is estimated.",
     "lognormal": "In proportion to the curve, by a factor that is estimated.",
+    "ar1": "Neighbouring errors are alike. Their size and their correlation are estimated.",
 }
 BESIDE_A_TICK = """
 .row:has(.check) .text b { flex: 1; max-width: none; white-space: nowrap; }
@@ -76,6 +77,34 @@ class Common(Setting):
             self.owner.formula = formula
         elif value and formula not in self.owner.rivals.splitlines():
             self.owner.rivals = f"{self.owner.rivals.strip()}\n{formula}".strip()
+
+
+class Column(Setting):
+    """A menu that shows the formula's x or y, and puts another column in its place in every formula."""
+
+    def __init__(
+        self, state: FitState, axis: int, pipeline: Pipeline, choices: Callable[[], list[str]]
+    ) -> None:
+        super().__init__(state, "formula", f"Column for {'xy'[axis]}", hint="", kind="select")
+        self.axis, self._pipeline, self.choices = axis, pipeline, choices
+
+    def spec(self) -> dict[str, Any]:
+        return super().spec() | {"name": f"column_{'xy'[self.axis]}"}
+
+    def state(self) -> dict[str, Any]:
+        table = self._pipeline.reading and self._pipeline.reading.table
+        chosen = axes_of(table, self.owner.formula)[self.axis] if table else ""
+        options = [["As the formula says", ""]] * (not chosen) + [[name, name] for name in self.choices()]
+        return super().state() | {"value": chosen, "options": options, "disabled": not table}
+
+    def receive(self, value: Any) -> None:
+        state, table = self.owner, self._pipeline.reading and self._pipeline.reading.table
+        if not (value and table):
+            return
+        if value not in self.choices():
+            raise InputError("The table has no such column of numbers.")
+        formula, *rivals = with_axis(table, state.model.formulas, self.axis, value)
+        state.param.update(formula=formula, rivals="\n".join(rivals))
 
 
 class Paste(Setting):
@@ -134,6 +163,7 @@ class Sidebar:
                 self._sheets,
                 hidden=lambda: len(self._sheets()) < 2 and not state.sheet,
             ),
+            *(Column(state, axis, self._pipeline, self._columns) for axis in (0, 1)),
             Fold(
                 "Paste a table",
                 Paste(state, "pasted", kind="area"),

@@ -58,6 +58,7 @@ NOISES = {
     "Counts (Poisson)": "poisson",
     "Robust to outliers": "robust",
     "Log-normal": "lognormal",
+    "Drifting (AR1)": "ar1",
 }
 NOISE_BOXES = {"number": "noise_sd", "column": "noise_column", "percent": "noise_percent"}
 LONGEST_LINE_LIST = 5_000

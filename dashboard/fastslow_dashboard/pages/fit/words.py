@@ -158,6 +158,13 @@ def offer(solution: Solution) -> OwnProblem:
     summary = f"Your fit to {fit.table.name}."
     if noise:
         summary += f" The noise is held at its estimate, {noise.map:.4g}."
+    if correlation := solution.result.correlation:
+        summary += f" So is its correlation, at {correlation.map:.3g}."
     if solution.result.box is not None:
         summary += " To keep to the bounds, it is confined to a wide box round the posterior."
-    return OwnProblem(f"Fit: {shortened(fit.formula.text, 50)}", solution.problem, summary)
+    return OwnProblem(
+        f"Fit: {shortened(fit.formula.text, 50)}",
+        solution.problem,
+        summary,
+        source=solution.result.problem_source,
+    )

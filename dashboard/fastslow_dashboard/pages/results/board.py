@@ -55,11 +55,14 @@ class ResultBoard:
         before, self._drawn[part] = self._drawn.get(part), shown
         return before != shown
 
+    def show_series(self, plots: Sequence[Plot], note: str = "") -> None:
+        for i, cell in enumerate(self.fits):
+            cell.show(plots[i] if i < len(plots) else None, note * (i == 0))
+
     def show_fit(self, plots: Sequence[Plot], presenting: bool, note: str = "") -> None:
         """A plot for each series and then their residuals; or none, and the note."""
         above = plots[:-1]
-        for i, cell in enumerate(self.fits):
-            cell.show(above[i] if i < len(above) else None, note * (i == 0))
+        self.show_series(above, note)
         self.residuals.show(plots[-1] if plots else None)
         if presenting and above:  # the residuals are hidden, and their axis's label with them
             lowest = self.fits[len(above) - 1].view.object.xaxis

@@ -13,7 +13,7 @@ SHAPES = {"circle": "●", "square": "■", "triangle": "▲", "diamond": "◆"}
 LINE, MOST_LINES = 18, 8  # the height of a row of estimates in pixels, and how many show without scrolling
 
 
-def templates(areas: list[str], rows: int, presenting: bool) -> tuple[str, str]:
+def templates(areas: list[str], rows: int, presenting: bool, residuals: bool = True) -> tuple[str, str]:
     """For a wide page and for a narrow one. `areas` are those of the series on show."""
     columns = " / minmax(0, 1.1fr) minmax(0, 1fr)"
     if not areas:
@@ -22,8 +22,8 @@ def templates(areas: list[str], rows: int, presenting: bool) -> tuple[str, str]:
     narrow = '"key" auto' + "".join(f' "{area}" 220px' for area in areas)
     if not presenting:
         height = LINE * (2 + min(max(rows, 4), MOST_LINES)) + 8
-        wide += f' "residuals pairs" minmax(90px, 1.15fr) "estimates notes" {height}px'
-        narrow += ' "residuals" 130px "notes" auto'
+        wide += ' "residuals pairs" minmax(90px, 1.15fr)' * residuals + f' "estimates notes" {height}px'
+        narrow += ' "residuals" 130px' * residuals + ' "notes" auto'
     else:
         wide += ' "estimates pairs" fit-content(38%)'
     return wide + columns, narrow + ' "estimates" auto "pairs" 400px / minmax(0, 1fr)'

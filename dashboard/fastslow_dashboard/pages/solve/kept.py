@@ -48,7 +48,7 @@ class KeptRuns:
             partial(solver.set_aside, "*"),
             "reset",
             hint="Sets this model's solves and runs aside. Nothing is deleted",
-            hidden=lambda: lacks("solves"),
+            hidden=lambda: lacks("saves"),
             disabled=busy,
         )
         unload = Action(

@@ -10,6 +10,7 @@ from fastslow_dashboard.pages.results.parameters import ALIGNED
 from fastslow_dashboard.pages.session import Session
 from fastslow_dashboard.pages.solve import downloads, words
 from fastslow_dashboard.pages.solve.board import key, templates
+from fastslow_dashboard.pages.solve.checker import Checker, Look
 from fastslow_dashboard.pages.solve.kept import KeptRuns
 from fastslow_dashboard.pages.solve.solver import Solver
 from fastslow_dashboard.pages.solve.state import SERIES_AT_ONCE, SolveState
@@ -22,7 +23,7 @@ class SolvePage(Page):
         state = SolveState(session.catalogue)
         super().__init__(session, state)
         self.solver, self.board = Solver(session, state), ResultBoard(SERIES_AT_ONCE)
-        self.kept = KeptRuns(session, self.solver)
+        self.kept, self.checker = KeptRuns(session, self.solver), Checker(session, self.solver)
         self.sidebar, self.status, self.notes = Controls(stylesheets=[ALIGNED]), status_line(), scrolling()
         self.toolbar.show(self._toolbar_fields())
         self.onward = Controls(*downloads.fields(session, self.solver), layout="bar")
@@ -56,12 +57,17 @@ class SolvePage(Page):
         solver, state, board = self.solver, self.state, self.board
         self.kept.advance()
         solver.advance()
+        self.checker.advance()
         running = solver.running
-        self.status.html = words.status(solver)  # first: the last view comes before the end
+        self.status.html = self.checker.status() or words.status(
+            solver
+        )  # first: the last view comes before the end
         view, note = solver.view, words.no_samples(solver)
         chosen = board.is_new("choices", state.show, state.series, state.first, self.session.presenting)
         waiting = view is None and solver.drafter.running  # the old views stay up for that moment
-        if not waiting and (chosen or not solver.quick or self._throttle.ready):
+        if look := self.checker.look:
+            self._draw_check(look)
+        elif not waiting and (chosen or not solver.quick or self._throttle.ready):
             self._draw_views(view, note, running)
         self.onward.visible = not self.session.presenting
         for controls in (self.toolbar, self.onward, self.sidebar):
@@ -87,6 +93,19 @@ class SolvePage(Page):
             self.notes.html = words.notes(view)
             board.estimates.html = words.estimates(view, running) + ("" if fits else self.notes.html)
 
+    def _draw_check(self, look: Look) -> None:
+        state, board, presenting = self.state, self.board, self.session.presenting
+        new = [board.is_new(part, look, state.series, presenting) for part in ("all", "fit", "samples")]
+        if any(new):
+            series = look.series(state.series)
+            self._grid.arrange(
+                *templates(board.areas[: len(series)], len(state.parameters) + 2, presenting, False)
+            )
+            board.show_series(series)
+            board.pairs.show(look.parameters(), "The runs will appear here")
+            board.key.html, self.notes.html = look.key(), look.notes()
+            board.estimates.html = look.table() + ("" if series else self.notes.html)
+
     def _toolbar_fields(self) -> list[Field]:
         solver, state = self.solver, self.state
 
@@ -105,6 +124,7 @@ class SolvePage(Page):
                 (starting, "Stop"),
                 disabled=lambda: solver.finished and not solver.running,
             ),
+            *self.checker.fields(),
             Action(
                 "Back to the last solve",
                 solver.go_back,

@@ -24,7 +24,7 @@ from fastslow.results import run_table
 from fastslow.results.result import Result
 from fastslow.solving.earlier_runs import given_runs
 from fastslow.storage import container
-from fastslow.storage.fingerprint import model_difference, witnesses
+from fastslow.storage.fingerprint import fingerprint, model_difference, witnesses
 from fastslow.storage.writing import free_name, write_file
 from fastslow_dashboard.pages.fit.reader_process import read_apart
 
@@ -59,11 +59,22 @@ class Shelf:
         self.look()
 
     def look(self) -> None:
-        """Brings `solves`, the latest first, and `loaded` up to date."""
+        """Brings `solves`, the latest first, `loaded`, and the `saves` of solves and checks up to date."""
         notes = sorted(self.folder.glob("solve*.json"), key=lambda path: -path.stat().st_mtime_ns)
         solves = {path.with_suffix(".npz"): _read_json(path) for path in notes}
         self.solves = {path: note for path, note in solves.items() if "link" in note and path.exists()}
         self.loaded = tuple(sorted(path.name for path in self.folder.glob("loaded-*.csv")))
+        self.saves = [*self.solves, *sorted(self.folder.glob("check-*.npz"))]
+
+    @property
+    def has_runs(self) -> bool:
+        return bool(self.saves or self.loaded)
+
+    def place_for_check(self, problem: Problem, seed: int) -> Path:
+        """The same for the same problem, so that a check goes on from the runs that it has."""
+        said = fingerprint(problem)
+        parts = [np.asarray(said[key]).tobytes() for key in ("data", "noise", "prior")]
+        return self._made() / f"check-{_digest(b''.join([*parts, repr((said['names'], seed)).encode()]))}.npz"
 
     def note(self, path: Path | None, note: Note) -> Path:
         """Makes this solve the latest. A new one has no `path`, and is given one."""
@@ -74,7 +85,7 @@ class Shelf:
     @property
     def unchecked(self) -> bool:
         """Its solves are an earlier server's, whose model may have been another."""
-        return bool(self.solves) and self._checked != STARTED
+        return bool(self.saves) and self._checked != STARTED
 
     @property
     def edited(self) -> bool:
@@ -97,7 +108,7 @@ class Shelf:
         """Of every solve and every loaded table, each once. `latest` may be ahead of its file."""
         self.look()
         parts = [
-            self._runs_in(path) for path in [*map(self.folder.joinpath, self.loaded), *reversed(self.solves)]
+            self._runs_in(path) for path in [*map(self.folder.joinpath, self.loaded), *reversed(self.saves)]
         ]
         runs = Runs.joined([*parts, self._runs_of(latest)])
         rows = np.nan_to_num(np.hstack([runs.points, runs.outputs]), nan=np.inf)
@@ -152,11 +163,12 @@ class Shelf:
             raise InputError(f"Your work cannot be kept on the server. {error}") from None
 
     def _difference(self) -> str | None:
-        for path, note in self.solves.items():
+        for path in self.saves:
             try:
-                saved = container.read(path)["problem"]
+                whole = container.read(path)
             except InputError:  # a damaged file gives no runs either
                 continue
+            saved, note = whole["problem"], self.solves.get(path) or whole["content"]
             known = {*saved["names"], *note["fixed"]}
             if known != set(self._open.names) or saved["data"].shape != self._open.data.shape:
                 return "it has other parameters or outputs"

@@ -127,7 +127,7 @@ class Solver:
     def add_bands(self) -> None:
         assert self.attempt is not None
         self.desk.latest = self.attempt
-        self.task.start(partial(self.desk.latest.add_bands, self._order, self.desk))
+        self.task.start(partial(self.desk.latest.add_bands, self.order, self.desk))
 
     def go_back(self) -> None:
         if link := self.last_link:
@@ -175,7 +175,7 @@ class Solver:
             self.go_back()
 
     @property
-    def _order(self) -> work.Order:
+    def order(self) -> work.Order:
         state = self.state
         return work.Order(
             state.wanted, state.budget, state.workers, state.choice.own is not None, state.link()
@@ -186,4 +186,4 @@ class Solver:
         self.state.budget = self.raised_budget or self.state.budget
         before = desk.latest and desk.latest.view.result
         desk.latest = attempt if attempt and self.continues else work.Attempt(self.plan, draft)
-        self.task.start(partial(desk.latest.advance, self._order, desk, before))
+        self.task.start(partial(desk.latest.advance, self.order, desk, before))

@@ -80,14 +80,14 @@ def _invitation(solver: Solver) -> str:
             "The problem's code has changed since your last solve. Press Solve: a few calls will show whether the "
             "work that is kept still holds."
         )
-    if shelf and solver.state.emulating and (shelf.solves or shelf.loaded):
+    if shelf and solver.state.emulating and shelf.has_runs:
         return "Press Solve: the emulator will start from the runs that are kept."
     if solver.outdated:
         return (
             "The settings have changed. Press Solve to start afresh, or put them back to see the last solve."
         )
     if solver.state.choice.own:
-        return "Press Solve. Your model is not called until you do, and Stop keeps whatever has been done."
+        return "Press Solve, or check first. Your model is not called until you do, and Stop keeps what was done."
     return "Press Solve. The solver chooses its own settings, and says whether it has converged."
 
 

@@ -144,7 +144,7 @@ class Attempt:
 
         try:
             if not (live.finished and order.goal in (live.goal, "map")):
-                live.advance(order.goal, order.budget, _workers(order, job), job.stop, progress)
+                live.advance(order.goal, order.budget, workers_for(order, job), job.stop, progress)
         finally:
             self.view = View.of(self.view.edited, live.result())
             self._stamp = live.checkpoint and stamp_of(live.checkpoint)
@@ -155,7 +155,9 @@ class Attempt:
         if desk.shelf is not None:
             desk.shelf.check_model()
         job.progress(1, "Calling the model for the bands")
-        self.view = View.of(self.view.edited, self.live.add_bands(_workers(order, job), Deserted(desk, job)))
+        self.view = View.of(
+            self.view.edited, self.live.add_bands(workers_for(order, job), Deserted(desk, job))
+        )
 
     @property
     def _key(self) -> str:
@@ -182,7 +184,7 @@ class Attempt:
         live, self.saved_at, self.link = self.live, None, order.link
         if shelf is not None:
             note = {"plan": self._key, "link": order.link, "reuses_runs": self.reuses_runs}
-            legs = live.legs[:-1] if order.goal == live.goal or live.goal == "posterior" else live.legs
+            legs = live.legs_before(order.goal, workers_for(order, job))
             live.checkpoint = shelf.note(
                 live.checkpoint, note | {"legs": legs, "fixed": live.problem.prior.fixed}
             )
@@ -206,6 +208,6 @@ class Attempt:
             self._look_at = time.monotonic() + max(LEAST_REST, rest * self._look_seconds)
 
 
-def _workers(order: Order, job: Job) -> int:
+def workers_for(order: Order, job: Job) -> int:
     """A built-in problem gets no more than the visitor's share of the cores, and a classroom one each."""
     return order.workers if order.own and not SHARES.classroom else min(order.workers, job.threads)

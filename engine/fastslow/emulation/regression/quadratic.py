@@ -61,7 +61,7 @@ class Layer:
         # Where the centre lies outside the runs, the errors there are greater than at any of them.
         outside = process.doubt * np.median(np.diag(process.precision)[near] * radii[near] ** 2)
         errors = process.misses(weights)[near] / radii[near, None] * np.sqrt((1 + outside) / len(near))
-        sizes = np.linalg.norm(errors, axis=1, keepdims=True)
+        sizes = np.sqrt(np.nansum(errors**2, axis=1, keepdims=True))
         errors *= np.minimum(1, OUTLYING * np.median(sizes) / (sizes + 1e-300))
         return Quadratic(process.intercept @ values, linear, process.curvature * linear, errors)
 

@@ -62,7 +62,7 @@ def test_the_problem_that_other_pages_get_has_a_source(left, noise):
 
 def test_drifting_noise_is_ranked_by_its_own_likelihood_and_streaks_point_to_it():
     formulas = ["y = a + b[site]*t", "y = a + b*t"]
-    plain = solve_fit(FitProblem(TABLE, formulas[1]), "map")
+    plain = solve_fit(FitProblem(TABLE, "y = a + b[site]*sqrt(t)"), "map")
     assert any("choose the noise ar1" in warning for warning in plain.warnings)
     entry = compare(rival_problems(TABLE, formulas, noise="AR(1)"), "map").entries[0]
     result = entry.result

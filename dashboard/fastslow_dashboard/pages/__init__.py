@@ -6,6 +6,7 @@ PAGES = {
     "Anatomy": "anatomy",
     "Compare": "compare",
     "Tune": "tune",
+    "Field": "field",
     "Solve": "solve",
     "Fit": "fit",
     "Lessons": "lessons",

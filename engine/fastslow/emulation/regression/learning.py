@@ -1,5 +1,6 @@
 """From a table of runs to a posterior: regress about a centre, update the prior, and move the centre there."""
 
+import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -129,6 +130,19 @@ def learn(target: Target, runs: Runs, coarse: Runs | None) -> Learnt | None:
         if np.sum(errors**2) < np.sum(learnt.residuals.errors**2):
             return learn(target, runs, None)
     return learnt
+
+
+def learn_again(earlier: Learnt, target: Target, runs: Runs) -> Learnt:
+    """For other observations of the same runs of one model, under the same prior. It keeps the earlier metric and
+    settings, whose choice is most of the work."""
+    (layer,), features = earlier.layers, copy.copy(earlier.features)
+    for name in "rows", "gram", "products":  # which a move of the centre changes in place
+        setattr(features, name, getattr(features, name).copy())
+    errors = target.errors(runs.outputs)[earlier.pairs.fine]
+    misfits = np.linalg.norm(errors, axis=1)
+    layer = replace(layer, misfits=misfits / (np.median(misfits) + 1e-300))
+    weights = target.weights(errors[misfits.argmin()])
+    return _settled(target, features, earlier.pairs, [layer], [errors], weights)
 
 
 def _settled(

@@ -64,14 +64,14 @@ def test_every_page_fits_a_phone_and_explains_its_plots_by_touch(visit):
     for title, key in PAGES.items():
         tab.page.get_by_role("combobox", name="Page").select_option(label=title)
         tab.until(lambda key=key: f"page={key}" in tab.page.url)
-        tab.until(lambda key=key: key == "lessons" or 0 < figures.count() == marks.count())
-        if key != "lessons":
+        tab.until(lambda key=key: key in ("field", "lessons") or 0 < figures.count() == marks.count())
+        if key not in ("field", "lessons"):
             tab.until(lambda: all(300 < box["width"] <= 390 for box in boxes(figures)))
             marks.first.tap()
             assert len(explanation(tab)) > 50
         assert tab.page.evaluate("document.documentElement.scrollWidth") <= 390
         assert violations(tab) == [], title
-    tab.press("16. Check yourself")
+    tab.press("18. Check yourself")
     tab.until(lambda: "lesson=" in tab.page.url and (shown := boxes(figures)) and shown[0]["y"] > 0)
     tab.press("Raise σ")
     tab.press("Show the answer")

@@ -163,6 +163,11 @@ class Catalogue(param.Parameterized):
         _maps[self.own[key].problem] = mapped
         self.add(key, self.own[key])
 
+    @property
+    def with_fields(self) -> list[str]:
+        """The keys of the problems that only Solve can draw."""
+        return [key for key, entry in self.own.items() if entry.problem.prior.fields]
+
     def titles(self) -> dict[str, str]:
         own = {entry.title: key for key, entry in self.own.items()}
         return own | {entry.title: key for key, entry in PROBLEMS.items()}
@@ -174,13 +179,15 @@ class ProblemChoice(State):
     problem = param.Selector(label="Problem")
     current = param.ClassSelector(class_=Problem)
 
-    def __init__(self, catalogue: Catalogue, default: str = "elliptic") -> None:
+    def __init__(self, catalogue: Catalogue, default: str = "elliptic", fields: bool = False) -> None:
+        """Problems with `fields` are offered only if asked for."""
         super().__init__()
+        self._fields = fields
         self.catalogue, self.default = catalogue, default
         self.built_in: BuiltIn | None = None
         self.editor: BuiltIn | None = None  # holds the `settings`: the built-in problem, or a map's readings
         self.on_change = self._rebuild
-        self.param.problem.objects = catalogue.titles()
+        self._offer()
         self.param.watch(self._choose, "problem", onlychanged=False)
         self.problem = default
         self.when(catalogue, ["own"], self._offer)
@@ -285,7 +292,9 @@ class ProblemChoice(State):
             )
 
     def _offer(self) -> None:
-        self.param.problem.objects = self.catalogue.titles()
+        barred = [] if self._fields else self.catalogue.with_fields
+        titles = self.catalogue.titles().items()
+        self.param.problem.objects = {title: key for title, key in titles if key not in barred}
 
     def _choose(self, _: Any) -> None:
         with self.quietly():
@@ -310,9 +319,10 @@ class ProblemState(State):
     across = param.Selector(objects={"θ1": 1}, label="Across")
     up = param.Selector(objects={"θ1": 1}, label="Up")
 
-    def __init__(self, catalogue: Catalogue, default: str) -> None:
+    def __init__(self, catalogue: Catalogue, default: str, fields: bool = False) -> None:
         super().__init__()
-        self.choice = ProblemChoice(catalogue, next(iter(catalogue.own), default))
+        own = (key for key in catalogue.own if fields or key not in catalogue.with_fields)
+        self.choice = ProblemChoice(catalogue, next(own, default), fields)
         self._defaults_for: Any = None
         self.when(self.choice, ["current"], self.problem_changed)
 

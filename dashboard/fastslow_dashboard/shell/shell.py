@@ -31,6 +31,8 @@ HEADER_STYLE = {
 }
 TITLE = '<h1 style="margin:0 14px 0 0;font-size:1.25rem;line-height:36px;color:#fff">fastslow</h1>'
 UNSEEN = '<h2 style="position:absolute;clip-path:inset(50%)">{}</h2>'  # the page's name, for a screen reader
+FEW_PARAMETERS = ("explore", "anatomy", "compare", "tune")  # the pages that cannot draw a field
+NOT_HERE = "A problem with a field, as in {}, is on the Solve page. {} draws only a few parameters."
 TOUR_STOP = param.Integer(1, bounds=(1, len(STOPS)))
 # On a phone a lesson goes below the page.
 UPRIGHT = (
@@ -109,6 +111,10 @@ class Shell:
         session.param.watch(lambda event: session.fit_sidebar(), "staged")
         session.param.watch(self._restyle, ["presenting", "dark"])
         session.param.watch(self._accompany, "companion")
+        self._told_of_fields: set[str] = set()
+        with_fields = session.catalogue.with_fields
+        if query.get("problem", next(iter(session.catalogue.own), "")) in with_fields and "tour" not in query:
+            session.page = "solve"
         reader.fill(session, ["presenting", "page"])
         if "lesson" in reader:
             lessons: Any = pages.page("lessons")
@@ -148,6 +154,14 @@ class Shell:
         self._heading.html = UNSEEN.format(key.capitalize())
         self.glossary.symbols = key not in ("fit", "solve")
         self.session.complain(reader.complaints() if reader else [])
+        with_fields = self.session.catalogue.with_fields
+        if (
+            with_fields
+            and key in FEW_PARAMETERS
+            and not (key in self._told_of_fields or self.session.companion)
+        ):
+            self._told_of_fields.add(key)
+            self.session.notify(NOT_HERE.format(", ".join(with_fields), key.capitalize()))
 
     def _help(self) -> None:
         self.glossary.opened += 1

@@ -28,6 +28,12 @@ def field_plots(fields: Sequence[tuple[Field, str, Array, Array, Array]], flag: 
     return layout(plots, COLUMNS)
 
 
+def band_plot(field: Field, name: str, mean: Array, sd: Array, samples: Array) -> Plot:
+    """The first of those plots alone, for a field with one axis."""
+    draws = samples[np.linspace(0, len(samples) - 1, DRAWS).astype(int)]
+    return _along_a_line(field, shortened(name, 16), mean, sd, sd, draws)[0]
+
+
 def _along_a_line(
     field: Field, name: str, mean: Array, sd: Array, removed: Array, draws: Array
 ) -> list[Plot]:

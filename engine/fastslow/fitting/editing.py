@@ -49,7 +49,10 @@ def edit(problem: Problem, boxes: Mapping[str, Sequence[str]]) -> Edited:
             starts[name] = parameter.start
     if entries:
         problem = problem.replace(prior={name: entry.value for name, entry in entries.items()})
-    first = dict(zip(problem.names, problem.start.tolist(), strict=True)) | starts
+    plain = problem.prior.plain(
+        problem.dim
+    ).tolist()  # by name, a field's cells are left at their prior's mean
+    first = {problem.names[i]: float(problem.start[i]) for i in plain} | starts
     problem.point(first, "The start")
     return Edited(problem, first if starts else None, {name: entry.source for name, entry in entries.items()})
 

@@ -38,6 +38,8 @@ def finish(shell):
 
 
 def waits(page):
+    if page.session.page == "field":
+        return not page.state.wells
     if page.session.page == "compare":
         return page.current.work.job is None
     return page.solver.attempt is None if page.session.page == "solve" else not page.state.playing

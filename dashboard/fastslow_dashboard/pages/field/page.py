@@ -10,7 +10,7 @@ from fastslow_dashboard.components.layout import filling
 from fastslow_dashboard.components.maps import Maps
 from fastslow_dashboard.pages.field import board, downloads
 from fastslow_dashboard.pages.field.state import GRID, MAPS, FieldState
-from fastslow_dashboard.pages.field.work import EXACT, Surveyor
+from fastslow_dashboard.pages.field.work import EXACT, Outcome, Surveyor
 from fastslow_dashboard.pages.page import Page, turning
 from fastslow_dashboard.pages.session import Session
 
@@ -66,10 +66,12 @@ class FieldPage(Page):
         self.toolbar.refresh()
         self.sidebar.refresh()
 
-    def outcome(self) -> Surveyor | None:
-        """For a lesson's claims, once all the work has ended."""
-        surveyor = self.surveyor
-        return surveyor if surveyor.settled and not any(task.running for task in surveyor.tasks) else None
+    def outcome(self) -> Outcome | None:
+        """Once all the work has ended."""
+        surveyor, found = self.surveyor, self.surveyor.settled
+        if found is None or any(task.running for task in surveyor.tasks):
+            return None
+        return Outcome(found, surveyor.rivals)
 
     def hear(self, message: dict[str, Any]) -> None:
         state = self.state

@@ -181,7 +181,9 @@ class FieldState(State):
         self.param.update(tool="drill", large=self._usual_map, held=False)
 
     def _show_what_is_painted(self) -> None:
-        self.param.update({"large": "truth", "hidden": False} if self.painting else {"large": self._usual_map})
+        self.param.update(
+            {"large": "truth", "hidden": False} if self.painting else {"large": self._usual_map}
+        )
 
 
 def _write_wells(wells: tuple[Cell, ...]) -> str:

@@ -106,9 +106,15 @@ def verdict(surveyor: Surveyor, truth: Rock | None) -> str:
         for each in solution.warnings
         if each.code != "budget"
     )
+    if settled.stage == EXACT and solution.result and solution.result.emulated:
+        return banner(
+            f"There are no exact samples after {runs}. This is still the emulator's answer.", "error"
+        )
     if not solution.converged:
         return banner(f"Not converged after {runs}: do not rely on this. {doubts}", "error")
-    said = f"Exact samples, from {runs}." if settled.stage == EXACT else f"The emulator converged after {runs}."
+    said = (
+        f"Exact samples, from {runs}." if settled.stage == EXACT else f"The emulator converged after {runs}."
+    )
     if truth is not None and (coverage := settled.answer.coverage(truth)) < POOR_COVERAGE:
         doubts += (
             f" Yet the truth is within the 95% range on only {coverage:.0%} of the map. The checks judge the "

@@ -27,6 +27,13 @@ class Finding(NamedTuple):
     solution: Solution | None = None
 
 
+class Outcome(NamedTuple):
+    """What a lesson's claims are read from."""
+
+    finding: Finding
+    rivals: tuple[Rival, ...]
+
+
 class Surveyor:
     """`advance` starts what the state needs, and takes up what has come. `finding` may lag behind the state."""
 

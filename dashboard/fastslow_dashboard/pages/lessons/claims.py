@@ -40,6 +40,14 @@ def _field_error(frame: Any) -> Any:
     return relative_error(frame.scene.path.positions[-1]) if recipe and recipe[0] == "darcy" else None
 
 
+def _coverage(whose: str) -> tuple[str, Callable[[Any], float]]:
+    def read(seen: Any) -> float:
+        answers = {rival.key: rival.answer for rival in seen.rivals} | {"": seen.finding.answer}
+        return answers.get(whose).coverage(seen.finding.survey.rock)  # type: ignore[union-attr]
+
+    return f"{whose} share of the map whose interval holds the truth".strip(), read
+
+
 # For each page: a measure's name, its label, and how it is read from a frame, a step, a standing or a result.
 MEASURES: dict[str, dict[str, tuple[str, Callable[[Any], Any]]]] = {
     "explore": {
@@ -67,6 +75,14 @@ MEASURES: dict[str, dict[str, tuple[str, Callable[[Any], Any]]]] = {
     "compare": {
         "distance": ("distance to the posterior", lambda standing: standing.distance[1, -1]),
         "ess": ("count of effective samples per 1,000 calls", lambda standing: 1000 * standing.ess_per_call),
+    },
+    "field": {
+        "width": ("width of the forecast's interval", lambda seen: seen.finding.answer.width),
+        "first_width": ("width before any well", lambda seen: np.ptp(seen.finding.before.interval)),
+        "coverage": _coverage(""),
+        **{f"{whose}_coverage": _coverage(whose) for whose in ("plain", "localised", "multiscale")},
+        "converged": ("converged", lambda seen: seen.finding.solution.converged),
+        "calls": ("count of model calls", lambda seen: seen.finding.answer.runs),
     },
     "solve": {
         "converged": ("converged", lambda result: result.converged),
@@ -208,6 +224,8 @@ def observe(key: str, page: Any) -> Any:
     if key == "compare":
         work = page.current.work if page.state.view == "race" else None
         return None if work is None or work.running or work.cancelled or work.error else work.partial
+    if key == "field":
+        return page.outcome()
     if key == "solve":
         solver = page.solver
         return solver.view.result if solver.attempt and not solver.running else None

@@ -1,6 +1,7 @@
 """The Solve page's layout, and the wiring between its controls, its work and what it shows."""
 
 from fastslow.solving.live import band_cost
+from fastslow.studies.snapshots.field_maps import FieldMaps
 from fastslow_dashboard.components import Action, Controls, Field, Play, Setting
 from fastslow_dashboard.components.layout import Grid, filling
 from fastslow_dashboard.pages import links
@@ -11,6 +12,7 @@ from fastslow_dashboard.pages.session import Session
 from fastslow_dashboard.pages.solve import downloads, words
 from fastslow_dashboard.pages.solve.board import key, templates
 from fastslow_dashboard.pages.solve.checker import Checker, Look
+from fastslow_dashboard.pages.solve.fields import TEMPLATES, FieldView
 from fastslow_dashboard.pages.solve.kept import KeptRuns
 from fastslow_dashboard.pages.solve.solver import Solver
 from fastslow_dashboard.pages.solve.state import SERIES_AT_ONCE, SolveState
@@ -24,10 +26,11 @@ class SolvePage(Page):
         super().__init__(session, state)
         self.solver, self.board = Solver(session, state), ResultBoard(SERIES_AT_ONCE)
         self.kept, self.checker = KeptRuns(session, self.solver), Checker(session, self.solver)
+        self.field_view = FieldView(state)
         self.sidebar, self.status, self.notes = Controls(stylesheets=[ALIGNED]), status_line(), scrolling()
         self.toolbar.show(self._toolbar_fields())
         self.onward = Controls(*downloads.fields(session, self.solver), layout="bar")
-        cells = self.board.cells | {"notes": self.notes}
+        cells = self.board.cells | {"notes": self.notes, "maps": self.field_view.view}
         self._grid = Grid(cells, *templates(["fit"], 0, False), css=WIDE_GAPS)
         self._throttle = Throttle()
         self.main = filling(self.toolbar, self.status, self._grid, self.onward, self.solver.visitor)
@@ -63,23 +66,39 @@ class SolvePage(Page):
             solver
         )  # first: the last view comes before the end
         view, note = solver.view, words.no_samples(solver)
-        chosen = board.is_new("choices", state.show, state.series, state.first, self.session.presenting)
+        chosen = board.is_new(
+            "choices", state.show, state.field, state.series, state.first, self.session.presenting
+        )
         waiting = view is None and solver.drafter.running  # the old views stay up for that moment
         if look := self.checker.look:
             self._draw_check(look)
         elif not waiting and (chosen or not solver.quick or self._throttle.ready):
             self._draw_views(view, note, running)
+        if maps := self._maps:
+            self.field_view.show(maps)
         self.onward.visible = not self.session.presenting
         for controls in (self.toolbar, self.onward, self.sidebar):
             controls.refresh()
 
+    @property
+    def _maps(self) -> FieldMaps | None:
+        view = self.solver.view
+        return (
+            view.maps.get(self.state.field)
+            if view and self.state.show == "field" and not self.checker.look
+            else None
+        )
+
     def _draw_views(self, view: View | None, note: str, running: bool) -> None:
         state, board, presenting = self.state, self.board, self.session.presenting
-        if not board.is_new("all", view, note, running, state.show, state.series, state.first, presenting):
+        if not board.is_new(
+            "all", view, note, running, state.show, state.field, state.series, state.first, presenting
+        ):
             return
         with self._throttle:
             fits = view.series(state.series) if view else []
-            self._grid.arrange(*templates(board.areas[: len(fits)], len(state.parameters) + 2, presenting))
+            usual = templates(board.areas[: len(fits)], len(state.parameters) + 2, presenting)
+            self._grid.arrange(*(TEMPLATES if self._maps else usual))
             if board.is_new("fit", view, state.series, presenting):
                 board.show_fit(view.fit_plots(state.series) if view else [], presenting)
                 board.key.html = key(fits)
@@ -88,10 +107,16 @@ class SolvePage(Page):
                 view if view and (view.sampled or view.shows_runs) else note,
                 state.show,
                 state.first,
+                state.field,
             ):
-                board.pairs.show(view.sample_plot(state.show, state.first) if view else None, note)
+                if view and state.show == "field":
+                    board.pairs.show(None if self._maps else view.line_plot(state.field), note)
+                else:
+                    board.pairs.show(view.sample_plot(state.show, state.first) if view else None, note)
             self.notes.html = words.notes(view)
-            board.estimates.html = words.estimates(view, running) + ("" if fits else self.notes.html)
+            board.estimates.html = words.estimates(view, running) + (
+                "" if fits and not self._maps else self.notes.html
+            )
 
     def _draw_check(self, look: Look) -> None:
         state, board, presenting = self.state, self.board, self.session.presenting
@@ -130,7 +155,8 @@ class SolvePage(Page):
                 solver.go_back,
                 hidden=lambda: not (solver.last_link and (solver.attempt is None or solver.elsewhere)),
             ),
-            *map(menu, ("show", "first", "series")),
+            *map(menu, ("show", "field", "first", "series")),
+            self.field_view.freezer(hidden=lambda: not self._maps),
             Action(
                 lambda: f"Add bands ({self._band_cost():,} more calls)",
                 solver.add_bands,

@@ -24,7 +24,7 @@ from fastslow.results import run_table
 from fastslow.results.result import Result
 from fastslow.solving.earlier_runs import given_runs
 from fastslow.storage import container
-from fastslow.storage.fingerprint import fingerprint, model_difference, witnesses
+from fastslow.storage.fingerprint import every_name, fingerprint, model_difference, witnesses
 from fastslow.storage.writing import free_name, write_file
 from fastslow_dashboard.pages.fit.reader_process import read_apart
 
@@ -123,7 +123,12 @@ class Shelf:
         kept = np.asarray(np.isfinite(runs.outputs).any(axis=1))
         for name, value in problem.prior.fixed.items():
             kept &= runs.points[:, self._open.names.index(name)] == value
-        return run_table.as_dataframe(self._open, runs[kept]) if kept.any() else None
+        if not kept.any():
+            return None
+        whole = (
+            problem.prior.fields and problem.names == self._open.names
+        )  # a field may be too wide for a table
+        return runs[kept] if whole else run_table.as_dataframe(self._open, runs[kept])
 
     def load(self, name: str, content: bytes, problem: Problem, progress: Progress) -> tuple[int, list[str]]:
         """Keeps the runs in a table or a saved solve. Returns their number, and what their reader noticed."""
@@ -169,12 +174,13 @@ class Shelf:
             except InputError:  # a damaged file gives no runs either
                 continue
             saved, note = whole["problem"], self.solves.get(path) or whole["content"]
-            known = {*saved["names"], *note["fixed"]}
+            columns = {name: i for i, name in enumerate(every_name(saved["names"]))}
+            known = {*columns, *note["fixed"]}
             if known != set(self._open.names) or saved["data"].shape != self._open.data.shape:
                 return "it has other parameters or outputs"
             problem = self._open.replace(prior=note["fixed"]) if note["fixed"] else self._open
             if calls := witnesses(saved, problem):
-                points = calls[0][:, [saved["names"].index(name) for name in problem.names]]
+                points = calls[0][:, [columns[name] for name in problem.names]]
                 with Evaluator(problem) as evaluator:
                     return model_difference((points, calls[1]), self.edited, problem, evaluator.outputs)
         return None

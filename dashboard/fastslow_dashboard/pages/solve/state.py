@@ -22,7 +22,8 @@ MOST_WORKERS = max(CORES, 4)  # a model that waits for a program or a server nee
 MOST_BOXED = 24  # parameters that get boxes; a link may name any
 SERIES_AT_ONCE = 3
 SOLVING = ["goal", "emulate", "budget", "workers", "search", "seed"]
-SHOWN = ["show", "series", "first"]
+SHOWN = ["show", "series", "first", "field", "large", "paused"]
+VIEWS = {"Pairs": "pairs", "Traces": "traces"}
 
 
 class Plan(NamedTuple):
@@ -41,7 +42,7 @@ class SolveState(ProblemState):
     emulate = param.Boolean(
         False,
         label="Slow or noisy model: emulate it",
-        doc="A posterior from about a hundred calls, by sampling a fit to the model's outputs",
+        doc="A posterior from about a hundred calls, or a field's from 400, by sampling a fit to the model's outputs",
     )
     budget = param.Integer(
         None,
@@ -62,12 +63,15 @@ class SolveState(ProblemState):
         doc="Where to look for modes. The whole prior takes many more calls",
     )
     seed = param.Integer(0, bounds=(0, 2**32), label="Seed")
-    show = param.Selector(objects={"Pairs": "pairs", "Traces": "traces"}, label="Show")
+    show = param.Selector(objects=VIEWS, label="Show")
+    field = param.Selector(objects=[""], label="Field")
+    large = param.Selector(objects=["mean", "sd", "draws", "removed", "worth"], doc="The map that is large")
+    paused = param.Boolean(False, doc="The flicker of a field's draws")
     series = param.Selector(objects={"Series": 1}, label="Series")
     first = param.Selector(objects={"Parameters": 1}, label="Parameters")
 
     def __init__(self, catalogue: Catalogue) -> None:
-        super().__init__(catalogue, FIRST_PROBLEM)
+        super().__init__(catalogue, FIRST_PROBLEM, fields=True)
         self.boxes = ParameterBoxes(self)
         self.when(self, [*SOLVING, *SHOWN])
 
@@ -94,7 +98,9 @@ class SolveState(ProblemState):
 
     @property
     def parameters(self) -> list[str]:
-        return every_parameter(self.choice.current)
+        """But for the fields, whose priors no box could hold."""
+        problem = self.choice.current
+        return [name for name in every_parameter(problem) if name not in problem.prior.fields]
 
     def fields(self, kept: Sequence[Field] = ()) -> list[Field]:
         names = self.parameters[:MOST_BOXED]
@@ -110,6 +116,7 @@ class SolveState(ProblemState):
             Setting(self, "seed"),
             *kept,
             Heading("Parameters"),
+            *(Note(f"{name} is {field!r}.") for name, field in self.choice.current.prior.fields.items()),
             *some,
             self.boxes.beliefs(
                 names, "A number fixes the parameter. An empty prior is the problem's own, and flat is none."
@@ -122,7 +129,7 @@ class SolveState(ProblemState):
         changed = [
             name
             for name in ("emulate", "workers", "search", *SHOWN)
-            if getattr(self, name) != self.param[name].default
+            if getattr(self, name) != self._usual.get(name, self.param[name].default)
         ]
         settings = links.write(self, ["goal", "budget", "seed", *changed])
         return self.choice.link() | settings | self.boxes.link(self.parameters)
@@ -130,7 +137,8 @@ class SolveState(ProblemState):
     def apply(self, reader: links.Reader) -> None:
         self.choice.apply(reader)
         self.take_defaults()
-        self.restore([*SOLVING, "show"])
+        self.restore([*SOLVING, "show", "large", "paused"])
+        self.param.update(self._usual)
         reader.fill(self, [*SOLVING, *SHOWN])
         self.boxes.apply(reader, self._admit)
 
@@ -138,6 +146,16 @@ class SolveState(ProblemState):
         super().take_defaults()
         self.boxes.clear()
         self.offer_pages()
+        fields = self.choice.current.prior.fields
+        self.param.show.objects = ({"Field": "field"} if fields else {}) | VIEWS
+        self.param.field.objects = list(fields) or [""]
+        self.param.update({"field": "", "show": "pairs" if self.show == "field" else self.show} | self._usual)
+
+    @property
+    def _usual(self) -> dict[str, object]:
+        """Where a field's defaults differ. Its exact samples take tens of thousands of calls."""
+        fields = list(self.choice.current.prior.fields)
+        return {"emulate": self.can_emulate, "show": "field", "field": fields[0]} if fields else {}
 
     def problem_changed(self) -> None:
         super().problem_changed()

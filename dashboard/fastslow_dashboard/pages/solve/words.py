@@ -4,6 +4,7 @@ import time
 
 from fastslow.core.wording import counted
 from fastslow.results import summary
+from fastslow.results.large_verdict import EXACT
 from fastslow.results.report import DIAGNOSTICS
 from fastslow.results.result import Result
 from fastslow.results.stated import noise_in_words, priors_in_words
@@ -100,6 +101,7 @@ def _verdict(result: Result, saved_at: float | None) -> str:
         )
         for each in result.warnings
     ]
+    warnings = [each.replace(EXACT, "For exact samples, switch off “emulate it”.") for each in warnings]
     said = f"{counted(result.evaluations, 'model call')} made."
     if result.converged:
         found = "The posterior has passed its checks" if result.samples.size else "The best fit was found"
@@ -118,7 +120,8 @@ def estimates(view: View | None, running: bool) -> str:
         return ""
     if view.result is not None:
         title = "Estimates" if view.result.converged and not running else "Estimates so far"
-        return shared.estimates(title, *summary.table(view.result.summary(), MOST_ROWS))
+        header, rows = summary.table(view.result.summary(), MOST_ROWS)
+        return shared.estimates(title, header, rows) if rows else ""
     problem = view.edited.problem
     starts = view.edited.start or dict(zip(problem.names, problem.start, strict=True))
     rows = [
@@ -144,6 +147,10 @@ def no_samples(solver: Solver) -> str:
     result = solver.view and solver.view.result
     if solver.state.wanted == "map":
         return shared.nothing_sampled("map")
+    if solver.state.show == "field":
+        return "The field's posterior will appear here"
+    if result is not None and not len(result.listed()):
+        return "There is no parameter but the field"
     if solver.state.emulating and result is None:
         return "The runs and the emulated posterior will appear here"
     if solver.running:

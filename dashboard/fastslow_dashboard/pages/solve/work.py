@@ -8,12 +8,15 @@ from typing import NamedTuple
 
 from fastslow.core.errors import InputError
 from fastslow.figures.backends import Plot, for_page
+from fastslow.figures.fields import band_plot
 from fastslow.fitting.editing import Edited, edit
 from fastslow.loading import load
 from fastslow.results import plots
+from fastslow.results.large import LargeResult
 from fastslow.results.result import Result
 from fastslow.results.series import SeriesFit, series_fits
 from fastslow.solving.live import Leg, LiveSolve
+from fastslow.studies.snapshots.field_maps import FieldMaps, field_maps
 from fastslow_dashboard.pages.links import Query
 from fastslow_dashboard.pages.results.board import MOST_DOTS
 from fastslow_dashboard.pages.solve.desk import Deserted, Desk
@@ -42,12 +45,14 @@ class View:
     edited: Edited
     fits: list[SeriesFit]
     result: Result | None = None
+    maps: dict[str, FieldMaps] = field(default_factory=dict)
 
     @classmethod
     def of(cls, edited: Edited, result: Result | None = None) -> "View":
         problem = edited.problem
         prediction = result.prediction_at_hand() if result else None
-        return cls(edited, [] if problem.scalar else series_fits(problem, prediction), result)
+        fits = [] if problem.scalar else series_fits(problem, prediction)
+        return cls(edited, fits, result, field_maps(result) if result else {})
 
     @property
     def sampled(self) -> bool:
@@ -55,7 +60,7 @@ class View:
 
     @property
     def shows_runs(self) -> bool:
-        return self.result is not None and self.result.emulated
+        return self.result is not None and self.result.emulated and not self.edited.problem.prior.fields
 
     def series(self, first: int) -> list[SeriesFit]:
         return self.fits[first - 1 :][:SERIES_AT_ONCE]
@@ -65,10 +70,20 @@ class View:
         return plots.fit_plots(self.series(first), most=MOST_DOTS) if self.fits else []
 
     @for_page()
+    def line_plot(self, name: str) -> Plot | None:
+        """Of a field that has one axis."""
+        if not (isinstance(self.result, LargeResult) and self.sampled):
+            return None
+        found, prior = self.result.field(name), self.edited.problem.prior.fields[name]
+        return band_plot(prior, name, found.mean, found.sd, found.samples)
+
+    @for_page()
     def sample_plot(self, kind: str, first: int) -> Plot | None:
         if self.result is None or not (self.sampled or (self.shows_runs and kind == "pairs")):
             return None
-        names = self.result.names
+        names = [self.result.names[i] for i in self.result.listed()]
+        if not names:
+            return None
         size = paired(len(names) + len(self.edited.problem.prior.fixed))
         chosen = names if len(names) <= size else names[first - 1 :][:size] or names[-size:]
         if self.shows_runs and kind == "pairs":

@@ -87,6 +87,12 @@ def tune():
     return last_screen(tab)
 
 
+def field_page():
+    tab = visit("page=field&paused=1&wells=4-25,6-6,17-28,20-4,26-17,11-16,27-27,15-9")
+    tab.sees("The emulator converged")
+    return last_screen(tab)
+
+
 def solve_page():
     tab = visit("page=solve&problem=growth.py", tutorial("solve")[0] / "growth.py")
     tab.page.get_by_title("Space", exact=True).get_by_role("button").click()
@@ -166,7 +172,19 @@ def explore():
     )
 
 
-STILLS = (growth_fit, growth_pairs, field, groups, anatomy, lesson, tune, solve_page, fit_page, first_screen)
+STILLS = (
+    growth_fit,
+    growth_pairs,
+    field,
+    groups,
+    anatomy,
+    lesson,
+    tune,
+    field_page,
+    solve_page,
+    fit_page,
+    first_screen,
+)
 MAKERS = {make.__name__.replace("_", "-"): make for make in (*STILLS, explore)}
 
 

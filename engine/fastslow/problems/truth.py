@@ -27,6 +27,8 @@ SMALLEST_NU = 1e-3  # below this the posterior is a point for every purpose, and
 class Truth:
     """The target exp(−Φ_R/ν²) in the user's units. `label` says how it is known, and `exact` whether it is."""
 
+    ess: Array | float = np.inf  # behind each mean, if it comes from samples
+
     def __init__(
         self, problem: Problem, maps: Array, mean: Array, cov: Array, label: str, exact: bool
     ) -> None:

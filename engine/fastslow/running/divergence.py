@@ -101,7 +101,9 @@ def _from_curvature(
                     f"explorers' slopes. Try σ = {round_down(30 * least):g}, with Δ = {stable:g}."
                 ), stable
     if not 0 < limit < math.inf:
-        guess = round_down(dt / 10)
+        # No K does better than to make KH the identity.
+        ideal = math.inf if method.preconditioner is None else method.stability_limit(np.ones(problem.dim))
+        guess = round_down(min(dt, ideal) / 10)
         return f"Δ = {dt:g} is probably too large; the curvature was not measured. Try Δ = {guess:g}.", guess
     if dt > limit / 2:
         # Half the limit descends fastest; a third leaves room for curvature that varies.

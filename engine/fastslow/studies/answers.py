@@ -78,6 +78,10 @@ def optional_truth(problem: Problem, given: Any, nu: float = 1.0) -> Truth | Non
     if nu != 1 or not given.sample_shape[0]:
         raise InputError("A solve is a truth only at ν = 1, and once it has samples.")
     label, dim = "from a solve" + ("" if given.converged else " that has not converged"), problem.dim
-    if problem.prior.fields:
-        return FieldTruth(problem, given.mean[:dim], given.sd[:dim], label)
-    return SampledTruth(problem, given.map[:dim], given.samples[..., :dim].reshape(-1, dim), label)
+    found = (
+        FieldTruth(problem, given.mean[:dim], given.sd[:dim], label)
+        if problem.prior.fields
+        else SampledTruth(problem, given.map[:dim], given.samples[..., :dim].reshape(-1, dim), label)
+    )
+    found.ess = np.fmax(given.ess[:dim], 1)
+    return found

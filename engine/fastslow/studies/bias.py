@@ -180,7 +180,7 @@ class Bias:
 
     def estimates(self) -> tuple[Array, Array]:
         """The biases and their errors, of shape (settings…, 2, d): the means' and then the deviations'."""
-        return jackknife(_biases, self._moments())
+        return self._estimates(self._moments())
 
     @property
     def statuses(self) -> Array:
@@ -213,7 +213,7 @@ class Bias:
                 "failed": f"the model failed. {cell.doubt}",
             }
             return words.get(cell.status, cell.status)
-        biases, errors = jackknife(_biases, cell.moments)
+        biases, errors = self._estimates(cell.moments)
         beyond = np.abs(biases) - self.luck * errors
         if beyond.max() <= 1e-9:
             return f"too small to tell: under {np.max(np.abs(biases) + self.luck * errors):.2g}"
@@ -280,6 +280,11 @@ class Bias:
         lines = [f"{name:{width}}  {self.verdict(at)}".strip() for name, at in zip(names, cells, strict=True)]
         head = f"The clearest bias of {self.method.title}, in true deviations. Truth: {self.truth.label}."
         return legible("\n".join([head, *lines]))
+
+    def _estimates(self, moments: Array) -> tuple[Array, Array]:
+        """A truth that comes from samples has errors of its own, which must not pass for a bias."""
+        biases, errors = jackknife(_biases, moments)
+        return biases, np.sqrt(errors**2 + np.array([[1.0], [0.5]]) / self.truth.ess)
 
     def _moments(self) -> Array:
         moments: Any = np.full((self.replicas, *self.shape, 2 * self.problem.dim), np.nan)

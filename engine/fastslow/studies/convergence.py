@@ -9,7 +9,7 @@ import numpy as np
 
 from fastslow.core.arrays import Array, Progress, whole_number
 from fastslow.core.errors import InputError
-from fastslow.core.gaussian_fit import GaussianFit
+from fastslow.core.gaussian_fit import GaussianFit, refuse_large_field
 from fastslow.core.problem import Problem
 from fastslow.evaluation import Evaluator
 from fastslow.methods.exact_gradient import ExactGradient
@@ -186,6 +186,7 @@ class Rates:
                 f"nu must be a number, not {nu!r}. Give a problem and a method by name: problem=..."
             )
         check_problem(problem := torus() if problem is None else problem)
+        refuse_large_field(problem, "The exact-gradient limit", "Use a coarser grid.")
         base = Multiscale(nu=0) if method is None else method
         if not isinstance(base, Multiscale):
             raise InputError(

@@ -10,12 +10,12 @@ import numpy as np
 from fastslow.core.arrays import Array, Progress, check_progress, whole_number
 from fastslow.core.console import Sentence, legible
 from fastslow.core.errors import InputError
-from fastslow.core.gaussian_fit import inner_root
+from fastslow.core.gaussian_fit import inner_root, refuse_large_field
 from fastslow.core.problem import Problem
 from fastslow.evaluation import Evaluator
 from fastslow.methods.implicit_adjusted import RELAXED
 from fastslow.methods.multiscale import Multiscale, implicit_obstacle
-from fastslow.running.preconditioning import expected_cost
+from fastslow.running.preconditioning import check_problem, expected_cost
 from fastslow.running.run import refuse_bounds
 from fastslow.studies import theory
 from fastslow.studies.geometry import (
@@ -91,8 +91,8 @@ def suggest(
     The formulas use nothing but the model's answers. Δ is then tried, for `trial_calls` calls a trial: it is
     halved while that diverges, and raised while a long trial shows little bias. 0 skips the trials.
     """
-    if not isinstance(problem, Problem):
-        raise InputError(f"problem must be a fastslow.Problem, such as problems.elliptic(), not {problem!r}.")
+    check_problem(problem)
+    refuse_large_field(problem, "A suggestion", "With K from precondition, begin with Δ = J/(10 d).")
     if goal not in GOALS:
         raise InputError(f'goal must be "map" or "posterior", but is {goal!r}.')
     check_progress(progress)

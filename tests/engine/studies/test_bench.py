@@ -68,6 +68,12 @@ def test_runs_that_diverge_or_have_not_mixed_give_no_figure():
         Bias(fs.Problem(np.sin, [0], 1, start=[1]), {})
 
 
+def test_the_sampling_error_of_a_solve_does_not_pass_for_a_bias():
+    solved = fs.solve(LINEAR, ess=200)
+    bias = Bias(LINEAR, {}, fs.Multiscale(dt=0.01), duration=50, truth=solved).run(threads=1)
+    assert not bias.resolved and bias.mean_bias_error == pytest.approx(solved.ess**-0.5, rel=0.05)
+
+
 def test_the_statistical_test_tells_right_from_wrong():
     class Cold(fs.Multiscale):
         def move(self, drift, kick, state):

@@ -140,7 +140,7 @@ class Term(NamedTuple):
         try:
             with np.errstate(all="ignore"):
                 value = MEASURES[page][self.measure][1](seen)
-        except AttributeError:  # there are no samples yet, or no truth
+        except (AttributeError, IndexError):  # there are no samples yet, or no truth
             return math.nan
         return math.nan if value is None else float(value)
 

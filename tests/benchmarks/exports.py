@@ -36,7 +36,9 @@ def main(*names):
                 if not tab.page.is_visible("#next"):
                     break
                 tab.page.click("#next")
-            print(f"{name}: {file.stat().st_size / 1e6:.1f} MB, {against} outcomes amiss, faults {tab.faults}")
+            print(
+                f"{name}: {file.stat().st_size / 1e6:.1f} MB, {against} outcomes amiss, faults {tab.faults}"
+            )
             tab.close()
 
 

@@ -132,7 +132,7 @@ def view(
     if not isinstance(problem, fs.Problem | None):
         raise fs.InputError(f"problem must be a fastslow.Problem, not {problem!r:.60}.")
     methods = [] if method is None else list(method) if isinstance(method, list | tuple) else [method]
-    key, settings = (problem and problem.recipe) or ("", {})
+    key, settings = problem.recipe if problem and problem.recipe else ("", dict[str, Any]())
     built_in = key in PROBLEMS
     query: dict[str, Any] = {"page": page.lower(), "pictures": 1 if page.lower() == "explore" else None}
     if built_in and page.lower() not in ("fit", "lessons"):

@@ -57,7 +57,7 @@ def outcome(run, steps):
         warnings.simplefilter("ignore", fs.FastslowWarning)
         run.advance(steps)
     crossings = run.estimates.crossings
-    state = [np.asarray(field).tobytes() for field in run.state]
+    state = [np.asarray(field).tobytes() for field in run.state if field is not run.problem]
     counts = run.evaluations, dict(run.failures.counts), crossings and repr(crossings.count)
     return run.path.tobytes(), run.estimates.mean.tobytes(), state, counts, run.message
 

@@ -79,6 +79,16 @@ def tiled_axis(
     return Axis(label, min(starts) - margin, max(starts) + 1 + margin, ticks)
 
 
+def uncrowded(axis: Axis, characters: int) -> Axis:
+    """Without the ticks that would run into the one before, or off the end, of an axis as long as so many."""
+    kept, taken, size = {}, -math.inf, (axis.high - axis.low) / characters
+    for at, text in sorted((axis.ticks or {}).items()):
+        half = size * len(text) / 2
+        if at - half > taken + size / 2 and at + half < axis.high + size:
+            kept[at], taken = text, at + half
+    return axis._replace(ticks=kept)
+
+
 def round_ticks(low: float, high: float, most: int = 3) -> list[tuple[float, str]]:
     """Round values clear of both ends, each as its share of the way along, and its text."""
     inset = 0.08 * (high - low)

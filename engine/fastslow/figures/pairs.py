@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fastslow.core.arrays import Array
-from fastslow.figures.axes import shortened, tiled_axis
-from fastslow.figures.backends import Plot
+from fastslow.figures.axes import shortened, tiled_axis, uncrowded
+from fastslow.figures.backends import Plot, on_page
 from fastslow.figures.layers import FULL_WIDTH, band, joined, line, plot, points, texts
 from fastslow.figures.palette import BLUE, GREY, INK, INNER_BAND_ALPHA
 
@@ -16,6 +16,7 @@ BINS = 40
 PEAK = 0.92  # of a histogram, in a tile of height 1
 DOTS_IN_ALL, DOTS_IN_A_TILE = 9000, 1500
 TAIL = 0.001  # the share of the samples that may lie beyond each end of an axis
+CHARACTERS_ON_A_PAGE = 56  # that fit along it on a small screen
 
 
 class Marks(NamedTuple):
@@ -90,6 +91,7 @@ def pair_plot(
     ]
     ticks = 3 if count <= 3 else 2
     across = tiled_axis("", lefts.tolist(), ends, ticks, roomy=count <= 5)
+    across = uncrowded(across, CHARACTERS_ON_A_PAGE) if on_page() else across
     # The top row holds only a histogram, whose height needs no scale.
     up = tiled_axis("", lefts.tolist(), ends[:0:-1], ticks, roomy=True)._replace(
         high=across.high + 0.08 * count

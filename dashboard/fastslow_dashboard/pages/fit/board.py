@@ -66,7 +66,7 @@ def _rivals_key(count: int, grouped: bool) -> list[tuple[str, str, str]]:
     return [
         (
             name + " (thin)" * (grouped and i >= len(DASHES)),
-            "inherit" if grouped else colour,
+            "currentColor" if grouped else colour,
             DASHES[i % len(DASHES)].replace("dashdot", "–·–"),
         )
         for i, (name, (colour, _)) in enumerate(zip(ranks, looks(ranks), strict=True))

@@ -22,13 +22,13 @@ def templates(parameters: int, presenting: bool, stuck: bool, ranked: bool = Fal
         return (
             '"key estimates" auto "fit estimates" minmax(140px, 1.7fr) "residuals estimates" minmax(50px, 0.5fr)'
             ' "residuals pairs" minmax(50px, 0.5fr) "table pairs" minmax(100px, 1.15fr)'
-            " / minmax(0, 1fr) minmax(0, 1.2fr)"
+            " / minmax(0, 1fr) minmax(0, 1.3fr)"
         ), narrow
     if parameters <= FEW_PARAMETERS:
         return (
             '"key estimates" auto "fit estimates" minmax(110px, 1fr) "fit pairs" minmax(50px, 0.7fr)'
             ' "residuals pairs" minmax(110px, 1fr) "table pairs" minmax(100px, 1.15fr)'
-            " / minmax(0, 1fr) minmax(0, 1.2fr)"
+            " / minmax(0, 1fr) minmax(0, 1.3fr)"
         ), narrow
     height = LINE * (2 + min(parameters + 1, MOST_LINES))
     return (

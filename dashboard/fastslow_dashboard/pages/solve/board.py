@@ -13,6 +13,11 @@ SHAPES = {"circle": "●", "square": "■", "triangle": "▲", "diamond": "◆"}
 LINE, MOST_LINES = 18, 8  # the height of a row of estimates in pixels, and how many show without scrolling
 
 
+def height_of(rows: int) -> int:
+    """Of the estimates, and of the notes beside them."""
+    return LINE * (2 + min(max(rows, 4), MOST_LINES)) + 8
+
+
 def templates(areas: list[str], rows: int, presenting: bool, residuals: bool = True) -> tuple[str, str]:
     """For a wide page and for a narrow one. `areas` are those of the series on show."""
     columns = " / minmax(0, 1.1fr) minmax(0, 1fr)"
@@ -21,8 +26,9 @@ def templates(areas: list[str], rows: int, presenting: bool, residuals: bool = T
     wide = '"key pairs" auto' + "".join(f' "{area} pairs" minmax(70px, 1.5fr)' for area in areas)
     narrow = '"key" auto' + "".join(f' "{area}" 220px' for area in areas)
     if not presenting:
-        height = LINE * (2 + min(max(rows, 4), MOST_LINES)) + 8
-        wide += ' "residuals pairs" minmax(90px, 1.15fr)' * residuals + f' "estimates notes" {height}px'
+        wide += (
+            ' "residuals pairs" minmax(90px, 1.15fr)' * residuals + f' "estimates notes" {height_of(rows)}px'
+        )
         narrow += ' "residuals" 130px' * residuals + ' "notes" auto'
     else:
         wide += ' "estimates pairs" fit-content(38%)'

@@ -15,7 +15,7 @@ from fastslow.figures.backends import Plot, for_page
 from fastslow.figures.palette import BLUE, VERMILION
 from fastslow.storage.locks import held
 from fastslow_dashboard.components import Action, Field
-from fastslow_dashboard.components.text import banner, legend, muted, progress_bar
+from fastslow_dashboard.components.text import banner, legend, progress_bar
 from fastslow_dashboard.pages.results import words as shared
 from fastslow_dashboard.pages.session import Session
 from fastslow_dashboard.pages.solve import work
@@ -53,8 +53,8 @@ class Look:
         header, *rows = self.check.table()
         return shared.estimates("Which parameters matter", header, rows) if rows else ""
 
-    def notes(self) -> str:
-        return "<h3>Notes</h3>" + muted(*self.check.notes())
+    def notes(self, pixels: int | None) -> str:
+        return shared.notes(self.check.notes(), pixels)
 
 
 class Checker:

@@ -1,5 +1,7 @@
 """The Solve page's layout, and the wiring between its controls, its work and what it shows."""
 
+from collections.abc import Sized
+
 from fastslow.solving.live import band_cost
 from fastslow.studies.snapshots.field_maps import FieldMaps
 from fastslow_dashboard.components import Action, Controls, Field, Play, Setting
@@ -10,7 +12,7 @@ from fastslow_dashboard.pages.results.board import WIDE_GAPS, ResultBoard, scrol
 from fastslow_dashboard.pages.results.parameters import ALIGNED
 from fastslow_dashboard.pages.session import Session
 from fastslow_dashboard.pages.solve import downloads, words
-from fastslow_dashboard.pages.solve.board import key, templates
+from fastslow_dashboard.pages.solve.board import height_of, key, templates
 from fastslow_dashboard.pages.solve.checker import Checker, Look
 from fastslow_dashboard.pages.solve.fields import TEMPLATES, FieldView
 from fastslow_dashboard.pages.solve.kept import KeptRuns
@@ -113,7 +115,7 @@ class SolvePage(Page):
                     board.pairs.show(None if self._maps else view.line_plot(state.field), note)
                 else:
                     board.pairs.show(view.sample_plot(state.show, state.first) if view else None, note)
-            self.notes.html = words.notes(view)
+            self.notes.html = words.notes(view, self._room([] if self._maps else fits))
             board.estimates.html = words.estimates(view, running) + (
                 "" if fits and not self._maps else self.notes.html
             )
@@ -128,8 +130,12 @@ class SolvePage(Page):
             )
             board.show_series(series)
             board.pairs.show(look.parameters(), "The runs will appear here")
-            board.key.html, self.notes.html = look.key(), look.notes()
+            board.key.html, self.notes.html = look.key(), look.notes(self._room(series))
             board.estimates.html = look.table() + ("" if series else self.notes.html)
+
+    def _room(self, series: Sized) -> int | None:
+        """For the notes. With no series to draw, they have half the page."""
+        return height_of(len(self.state.parameters) + 2) if len(series) else None
 
     def _toolbar_fields(self) -> list[Field]:
         solver, state = self.solver, self.state

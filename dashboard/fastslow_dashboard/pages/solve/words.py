@@ -9,7 +9,7 @@ from fastslow.results.report import DIAGNOSTICS
 from fastslow.results.result import Result
 from fastslow.results.stated import noise_in_words, priors_in_words
 from fastslow.solving.live import Pace
-from fastslow_dashboard.components.text import banner, muted, progress_bar
+from fastslow_dashboard.components.text import banner, progress_bar
 from fastslow_dashboard.pages.results import words as shared
 from fastslow_dashboard.pages.solve.solver import Solver
 from fastslow_dashboard.pages.solve.work import View
@@ -131,7 +131,7 @@ def estimates(view: View | None, running: bool) -> str:
     return shared.estimates("Parameters", ["parameter", "start", "prior"], rows[:MOST_ROWS])
 
 
-def notes(view: View | None) -> str:
+def notes(view: View | None, pixels: int | None = None) -> str:
     if view is None:
         return ""
     said = [" ".join(noise_in_words(view.edited.problem))]
@@ -140,7 +140,7 @@ def notes(view: View | None) -> str:
         said += [f"All but the MAP come from the samples. {DIAGNOSTICS}"] * view.sampled
         priors = priors_in_words(view.edited.problem)
         said.append(f"Priors: {'; '.join(f'{name} {priors[name]}' for name in list(priors)[:MOST_ROWS])}.")
-    return "<h3>Notes</h3>" + muted(*said)
+    return shared.notes(said, pixels)
 
 
 def no_samples(solver: Solver) -> str:

@@ -70,7 +70,12 @@ def walls(problem: Problem, points: Array, failed: Array) -> list[Wall]:
     values = {problem.names[i]: points[:, i] for i in problem.prior.plain(problem.dim).tolist()}
     for name in problem.prior.fields:
         cells = points[:, problem.prior.columns[name]]
-        values |= {f"the {word} of {name}": each(cells, axis=1) for word, each in _OF_A_FIELD.items()}
+        own = {
+            "mean": cells.mean(axis=1),
+            "least value": cells.min(axis=1),
+            "greatest value": cells.max(axis=1),
+        }
+        values |= {f"the {word} of {name}": each for word, each in own.items()}
     names, table, found = list(values), np.array(list(values.values())), []
     while failed.any() and not failed.all():
         order = np.argsort(table, axis=1, kind="stable")
@@ -90,9 +95,6 @@ def walls(problem: Problem, points: Array, failed: Array) -> list[Wall]:
         )
         table, failed = table[:, rows[last + 1 :]], failed[rows[last + 1 :]]
     return found
-
-
-_OF_A_FIELD = {"mean": np.mean, "least value": np.min, "greatest value": np.max}
 
 
 def _columns(problem: Problem, points: Array) -> dict[str, tuple[Array, Array]]:

@@ -75,8 +75,8 @@ def check(
                 "--seed",
                 seed,
             ]
-            again = shlex.join([*again, *job.where_flags()])
-            say(f"Interrupted. The runs are saved. Go on with:\n  {again}" if job.out else "Interrupted.")
+            line = shlex.join([*again, *job.where_flags()])
+            say(f"Interrupted. The runs are saved. Go on with:\n  {line}" if job.out else "Interrupted.")
             if as_json:
                 print_json({"status": "interrupted", "ok": False, "saved": job.out and str(job.out)})
             raise typer.Exit(INTERRUPTED) from None

@@ -75,7 +75,9 @@ class Drift:
         self.name, self.timeline, self.law, self.level = name, timeline, law, level
         self.count = len(timeline.order)
         ends = np.arcsin(law.value(np.array([-SCORES, SCORES]))) if law else np.array([0, np.pi / 2])
-        angles = np.linspace(*ends, 2 * max(FEWEST_CELLS, int(CELLS_PER_ROOT * self.count**0.5)) + 1)
+        angles = np.linspace(
+            ends[0], ends[1], 2 * max(FEWEST_CELLS, int(CELLS_PER_ROOT * self.count**0.5)) + 1
+        )
         self.edges, self.correlations = np.sin(angles[::2]), np.minimum(np.sin(angles[1::2]), 1 - 1e-12)
         masses = np.diff(law.law.cdf(self.edges) if law else self.edges)
         self.log_prior = np.log(np.maximum(masses, 1e-300))

@@ -51,7 +51,7 @@ def _by_group(curve: Curve, groups: Array) -> dict[int | None, Fitted]:
         within = np.unique(groups[curve.group == number])
         lines.setdefault(int(within[0]) if len(within) == 1 else None, []).append(curve.line_group == number)
     return {
-        group: Fitted(*(joined(values[on] for on in parts) for values in (curve.line_x, curve.line_y)))
+        group: Fitted(joined(curve.line_x[on] for on in parts), joined(curve.line_y[on] for on in parts))
         for group, parts in lines.items()
     }
 

@@ -88,9 +88,9 @@ def forecast(found: Uncertain, converged: bool = True) -> Figure:
         axes = Axis("first index", cells[0], cells[2]), Axis("second index", cells[1], cells[3])
         maps = []
         for name, values in (("mean", found.mean), ("sd", found.sd)):
-            _, low, high, *_ = linear_axis("", values.ravel(), margin=0)
+            scale = linear_axis("", values.ravel(), margin=0)
             title = _flagged(f"The {name} of {shortened(found.name, LONGEST_LABEL)}", converged)
-            layer = image("Map", values.T, cells, (low, high), name)
+            layer = image("Map", values.T, cells, (scale.low, scale.high), name)
             maps.append(plot([layer], *axes, title, (FULL_WIDTH / 2, 340), grid=False))
         return layout(maps, 2)
     x, (low, high) = np.arange(found.mean.size), found.interval.reshape(-1, 2).T

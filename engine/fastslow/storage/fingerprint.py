@@ -174,7 +174,7 @@ def _noise_outline(block: Block) -> Array:
 
 def _drift_outline(block: Block) -> Array:
     if drift := block.drift:
-        prior = drift.law.exact_value(SCORES) if drift.law else []
+        prior = drift.law.exact_value(SCORES) if drift.law else np.empty(0)
         return np.concatenate([prior, drift.timeline.whitening(0.5).diagonal, [-1]])
     return block.innovations.diagonal if block.innovations else np.empty(0)
 

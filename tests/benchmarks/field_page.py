@@ -55,11 +55,15 @@ def engine():
         first, between = answers.first_answer(survey, solution.experience), time.process_time()
         solution = answers.solved(survey)
         seconds.append((between - began, time.process_time() - between))
-        gaps.append(np.sqrt(np.mean(((first.mean - solution.answer.mean) / solution.answer.sd) ** 2)))
+        last = solution.answer
+        gaps.append(
+            (np.sqrt(np.mean(((first.mean - last.mean) / last.sd) ** 2)), abs(first.width / last.width - 1))
+        )
     report("Processor time", seconds)
-    print(
-        f"The first means lie {np.median(gaps):.2f} deviations from the refined, and at worst {max(gaps):.2f}"
-    )
+    for name, (means, widths) in ("median", np.median(gaps, axis=0)), ("worst", np.max(gaps, axis=0)):
+        print(
+            f"First against refined, {name}: {means:.2f} deviations in the means, {widths:.0%} in the interval"
+        )
 
 
 def browser():

@@ -31,7 +31,8 @@ function picture() {
   const node = make("span", {className: "picture"}, canvas, currents, cover, dots)
   let tile = {}, still = null, draws = [], painted = "", flowing = ""
   node.repaint = (time) => {
-    if (still) paint(canvas, draws.length ? between(still, draws, time) : still, tile.shape, tile.palette)
+    if (draws.length) paint(canvas, between(still, draws, time), tile.shape, tile.palette, FINEST.moving)
+    else if (still) paint(canvas, still, tile.shape, tile.palette, FINEST.still)
   }
   node.flickers = () => draws.length > 0
   node.show = (next, time, wells = [], grid) => {

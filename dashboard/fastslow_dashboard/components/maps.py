@@ -14,6 +14,7 @@ from fastslow.results.uncertain import Uncertain
 from fastslow_dashboard.components.base import Component, asset, script
 from fastslow_dashboard.runtime.frames import replace_text
 
+SCRIPT = script(__file__, "maps_paint.js") + asset(__file__, "maps.js")
 CURVE_POINTS = 160
 LOWEST, LEVELS = 24_576, 16_384  # of a palette, as maps_paint.js has them
 HEAVY = ("tiles", "rivals")  # parts of a scene that travel apart, since the words change more often
@@ -28,7 +29,7 @@ class Maps(Component):
 
     scene = param.String("{}")
 
-    _esm = script(__file__, "maps_paint.js") + asset(__file__, "maps.js")
+    _esm = SCRIPT
     _stylesheets = [asset(__file__, "text.css"), asset(__file__, "maps.css")]
 
     def __init__(self, heard: Callable[[dict[str, Any]], None], **options: Any) -> None:

@@ -7,8 +7,8 @@ const PALETTES = {
   worth: ["#f6faee", "#d5edc4", "#9dd5a9", "#55b79a", "#1c9087", "#0d6570", "#0c3b4d"],
 }
 const LOWEST = 24576, LEVELS = 16384 // that a palette spans
-const SHADES = 28 // steps of colour, whose edges read as contours
-const FINEST = 600 // pixels along a canvas
+const SHADES = 29 // steps of colour, whose edges read as contours. Odd, so that the middle value is on none
+const FINEST = {still: 700, moving: 400} // pixels along a canvas
 
 const colourTables = {}
 function colourTable(name) {
@@ -33,9 +33,9 @@ function taps(cells, pixels) {
   return [index, weight]
 }
 
-function paint(canvas, cells, [across, up], palette) {
+function paint(canvas, cells, [across, up], palette, finest) {
   const smooth = !cells.includes(0) // a mesh's outline stays as it is
-  const side = (count, shown) => (smooth ? Math.max(count, Math.min(Math.round(shown) || 128, FINEST)) : count)
+  const side = (count, shown) => (smooth ? Math.max(count, Math.min(Math.round(shown) || 128, finest)) : count)
   const [width, height] = [side(across, canvas.clientWidth), side(up, canvas.clientHeight)]
   if (canvas.width !== width || canvas.height !== height) Object.assign(canvas, {width, height})
   const [[xi, xw], [yi, yw]] = [taps(across, width), taps(up, height)]

@@ -40,7 +40,11 @@ class Exporting:
         )
         if self.work.running:
             self.work.cancel()
-        elif session.catalogue.own and any(key is None or key in session.catalogue.own for key in problems):
+        elif (
+            query["page"] != "field"
+            and session.catalogue.own
+            and any(key is None or key in session.catalogue.own for key in problems)
+        ):
             session.notify(DEAR, "warning")
         else:
             self.work.start(lambda job: self._write(lesson, query, job))

@@ -25,7 +25,7 @@ def covered(page):
 
 def test_a_dragged_well_is_answered_from_the_runs_made_and_solved_when_it_is_let_go():
     page = finish(open_page(FieldPage, "budget=40&wells=8-8,20-20"))
-    assert "Not converged after 40 model runs" in page.maps.shown["verdict"]
+    assert "not converged after 40 model runs" in page.maps.shown["verdict"]
     page.hear({"move": 0, "to": [12, 15], "done": False})
     scene = finish(page).maps.shown
     assert scene["stage"] == "first" and "Not yet checked" in scene["verdict"] and page.outcome() is None

@@ -10,7 +10,7 @@ from fastslow.studies.survey.site import Rock
 from fastslow_dashboard.components.maps import Part, covered, forecast_row, tile
 from fastslow_dashboard.pages.field import words
 from fastslow_dashboard.pages.field.state import MAPS
-from fastslow_dashboard.pages.field.words import RIVALS, TITLES
+from fastslow_dashboard.pages.field.words import COLUMNS, RIVALS, TITLES
 from fastslow_dashboard.pages.field.work import Finding, Surveyor
 
 ROCK = (-2.2, 2.2), ("clay", "sand")
@@ -104,7 +104,7 @@ def _rivals(surveyor: Surveyor, found: Finding, truth: Rock | None) -> list[Part
     def column(key: str, answer: Answer | None, caption: str) -> Part:
         why = "Failed" if key in come else "…" if surveyor.state.wells else "Drill a well"
         tiles = [_map(each, answer) if answer else covered(each, TITLES[each], why) for each in keys]
-        return {"kind": key, "title": RIVALS[key], "tiles": tiles, "caption": caption}
+        return {"kind": key, "title": COLUMNS[key], "tiles": tiles, "caption": caption}
 
     return [column("ours", found.answer, words.our_caption(found, truth))] + [
         column(key, come[key].answer, words.caption(come[key], truth))

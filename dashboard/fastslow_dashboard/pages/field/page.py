@@ -23,7 +23,7 @@ ABOUT = (
 SPACED = """
 .bar > .tabs { margin-right: 8px; }
 .bar .dial { width: 14em; }
-@media (max-width: 1150px) { .bar > .tabs { margin-right: 0; } .bar button { padding: 0 .45em; } }
+@container main (max-width: 1200px) { .bar > .tabs { margin-right: 0; } .bar button { padding: 0 .45em; } }
 @media (max-width: 599px) { [data-label="Downloads"] { display: none; } }
 """
 
@@ -35,8 +35,12 @@ class FieldPage(Page):
         self.surveyor = Surveyor(state, self.task, session.request_draw)
         self.maps = Maps(self.hear, styles={"min-height": "400px"})
         self.toolbar = Controls(*self._tools(), layout="bar", stylesheets=[SPACED])
-        dials = [Setting(state, name) for name in ("length", "roughness", "noise", "budget")]
-        self.main = filling(self.toolbar, self.maps, Controls(*dials, layout="stage", margin=(4, 0, 0, 0)))
+        self.dials: list[Field] = [
+            Setting(state, name) for name in ("length", "roughness", "noise", "budget")
+        ]
+        self.main = filling(
+            self.toolbar, self.maps, Controls(*self.dials, layout="stage", margin=(4, 0, 0, 0))
+        )
         self.keys = {
             "play": self._pause,
             "step": self._drill_the_best,
@@ -125,7 +129,7 @@ class FieldPage(Page):
                 lambda: setattr(state, "exact_for", None if state.exact else state.survey),
                 hint="Check the emulator against chains that run the model itself",
                 disabled=lambda: not state.wells,
-                hidden=lambda: state.playing,
+                hidden=not_drilling,
             ),
             Action(
                 lambda: "Flicker" if state.paused else "Freeze",
@@ -137,6 +141,7 @@ class FieldPage(Page):
                 "Downloads",
                 lambda: setattr(self.session, "sidebar_open", not self.session.sidebar_open),
                 "download",
+                hidden=lambda: bool(state.painting or self.session.presenting or self.session.companion),
             ),
         ]
 

@@ -28,13 +28,14 @@ MEANINGS = {
     "truth": "Rain drains through sand, and round clay.",
 }
 RIVALS = {"ours": "Emulator", "plain": "ES-MDA", "localised": "ES-MDA, localised", "multiscale": "Multiscale"}
+COLUMNS = RIVALS | {"localised": "… localised"}
 # The solver advises someone who writes Python.
 ADVICE = {
-    "emulator-error": "Raise the budget, or take exact samples.",
     "several-modes": "Exact samples would settle it.",
     "search-unsettled": "Raise the budget.",
     "misfit": "This rock is unlike the prior's. Try a shorter length, or more roughness.",
 }
+PLAINLY = {"emulator-error": "Its own error is still too large. Raise the budget, or take exact samples."}
 POOR_COVERAGE = 0.75  # which a rock from the prior seldom falls to
 
 
@@ -47,6 +48,8 @@ def hint(state: FieldState) -> str:
         return "Your wells are round, and the map's are square."
     if state.playing:
         return f"Click to drill well {len(state.wells) + 1} of {game.WELLS}. There is no moving it."
+    if state.view == "rivals" and state.reveals and not state.painting:
+        return "A method is right on a cell if its 95% range holds the true rock. Click to drill."
     if state.painting:
         return f"{MEANINGS[state.large]} Drag to paint {state.tool}."
     if state.large == "worth":
@@ -57,7 +60,7 @@ def hint(state: FieldState) -> str:
 def lead(surveyor: Surveyor, found: Finding | None) -> str:
     state = surveyor.state
     if state.view == "rivals":
-        return f"<h3>{QUESTION} Each method's 95% interval</h3>"
+        return f"<h3>{QUESTION} At {state.budget} runs each:</h3>"
     if state.playing:
         return _score(surveyor)
     said = "Rain soaks into rock that nobody can see. A well reads only how high the water stands."
@@ -102,7 +105,7 @@ def verdict(surveyor: Surveyor, truth: Rock | None) -> str:
         return banner("No well yet, so this is the prior: all that is known before any reading.")
     solution, runs = settled.solution, counted(settled.answer.runs, "model run")
     doubts = " ".join(
-        f"{each.finding} {ADVICE.get(each.code, '')}".strip()
+        PLAINLY.get(each.code) or f"{each.finding} {ADVICE.get(each.code, '')}".strip()
         for each in solution.warnings
         if each.code != "budget"
     )
@@ -111,7 +114,8 @@ def verdict(surveyor: Surveyor, truth: Rock | None) -> str:
             f"There are no exact samples after {runs}. This is still the emulator's answer.", "error"
         )
     if not solution.converged:
-        return banner(f"Not converged after {runs}: do not rely on this. {doubts}", "error")
+        who = "The exact samples have" if settled.stage == EXACT else "The emulator has"
+        return banner(f"{who} not converged after {runs}, so do not rely on this. {doubts}", "error")
     said = (
         f"Exact samples, from {runs}." if settled.stage == EXACT else f"The emulator converged after {runs}."
     )
@@ -126,7 +130,13 @@ def verdict(surveyor: Surveyor, truth: Rock | None) -> str:
 
 
 def our_caption(found: Finding, truth: Rock | None) -> str:
-    how = "exact samples" if found.stage == EXACT else "a regression" if found.survey.wells else "the prior"
+    how = (
+        f"Exact: {found.answer.runs:,} runs"
+        if found.stage == EXACT
+        else "A regression"
+        if found.survey.wells
+        else "The prior"
+    )
     return _caption(found.answer, how, truth)
 
 
@@ -134,7 +144,7 @@ def caption(rival: Rival, truth: Rock | None) -> str:
     if rival.answer is None:
         return escape(rival.fault[:120])
     how = (
-        f"K, {counted(rival.members, 'step')}"
+        f"K, then {counted(rival.members, 'step')}"
         if rival.key == "multiscale"
         else counted(rival.members, "member")
     )
@@ -142,7 +152,5 @@ def caption(rival: Rival, truth: Rock | None) -> str:
 
 
 def _caption(answer: Answer, how: str, truth: Rock | None) -> str:
-    scored = (
-        f"Covers <b>{answer.coverage(truth):.0%}</b> of the truth" if truth else f"Spread {answer.spread:.2f}"
-    )
-    return f'{scored}<br><span class="muted">{answer.runs:,} runs: {how}</span>'
+    scored = f"Right on <b>{answer.coverage(truth):.0%}</b>" if truth else f"Spread {answer.spread:.2f}"
+    return f'{scored}<br><span class="muted">{how}</span>'

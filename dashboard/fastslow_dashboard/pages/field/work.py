@@ -118,6 +118,8 @@ class Surveyor:
     def _solve(self, survey: Survey, watched: bool, job: Job) -> None:
         if survey.wells and not answers.already_solved(survey):
             job.wait(seconds=PATIENCE)
+            if (hasty := self.hasty.job) and hasty.partial is None:  # the two would share the interpreter
+                hasty.ended.wait(PATIENCE)
         before = answers.before_any_well(survey, job.progress).flux
         _ = survey.rock.flow  # a new rock takes a moment, which the server's thread must not spend
 

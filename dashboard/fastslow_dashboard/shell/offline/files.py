@@ -9,6 +9,7 @@ from typing import Any
 from bokeh.util.paths import bokehjs_path
 from jinja2 import Template
 
+from fastslow_dashboard.components import maps
 from fastslow_dashboard.components import text as text_module
 from fastslow_dashboard.components.base import asset
 from fastslow_dashboard.pages import links
@@ -70,5 +71,6 @@ def _file(title: str, shop: Workshop, content: dict[str, Any]) -> str:
         data=base64.b64encode(gzip.compress(whole.encode(), mtime=0)).decode(),
         bokeh=(bokehjs_path() / "js" / "bokeh.min.js").read_text(encoding="utf-8"),
         diagram=moving_picture.replace("export function render", "return function render"),
+        maps=maps.SCRIPT.replace("export function render", "return function render"),
         script=asset(__file__, "offline.js"),
     )

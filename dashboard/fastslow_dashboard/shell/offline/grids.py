@@ -16,6 +16,7 @@ from fastslow_dashboard.components.values import as_text, limits, read_value
 from fastslow_dashboard.pages import PAGES, links
 from fastslow_dashboard.pages.explore.controls import in_play
 from fastslow_dashboard.pages.explore.state import RECOMPUTED_STEPS
+from fastslow_dashboard.pages.field.words import QUESTION
 from fastslow_dashboard.pages.lessons.claims import Outcome, observe
 from fastslow_dashboard.pages.lessons.rock import RockPicture
 from fastslow_dashboard.pages.session import Session
@@ -89,6 +90,8 @@ class Workshop:
         return {"sliders": [each._asdict() for each in sliders], "cells": cells}
 
     def title(self, key: str) -> str:
+        if key == "field":
+            return QUESTION
         state = getattr(self._pages[key], "current", self._pages[key]).state
         method = getattr(state, "tuning", None) or getattr(state, "fixed", None)
         return state.choice.title + (f": {method.title}" if method else "")
@@ -147,10 +150,14 @@ def _sliders(key: str, page: Any, wanted: Wanted | None) -> list[Slider]:
         named = page.state.stage and page.state.stage.controls
         usual = in_play(page.state, named)
         usual = [each for each in usual if named is not None or getattr(each, "name", "") != "delta"]
+    if key == "field":
+        usual = page.dials
     offered = {each.name: each for each in _settings([*usual, *view.fields()]) if each.name not in UNSEEN}
     if key == "anatomy":
         offered["phase"] = Setting(page.state, "phase")
         usual = [offered["phase"]]
+    if key == "field":  # each of its runs is a whole solve
+        usual = [offered["length"]]
     if wanted is None:
         wanted = dict.fromkeys(
             [each.name for each in _settings(usual) if each.name in offered][:USUAL_SLIDERS], ()

@@ -33,6 +33,7 @@ function build(part, pending) {
     const el = root.appendChild(make("div", {className: part.plot ? "plot" : part.diagram ? "" : "text"}))
     if (part.plot) pending.push(() => drawPlot(part.plot, el))
     else if (part.diagram) pending.push(() => drawDiagram(part.diagram, el))
+    else if (part.maps) pending.push(() => drawMaps(part.maps, el))
     else el.innerHTML = part.html
   }
   return host
@@ -49,6 +50,18 @@ function drawDiagram(diagram, el) {
   const listeners = {}, model = {...diagram, on: (name, listener) => { listeners[name] = listener }}
   renderDiagram({model, el, view: {model: {}}})
   return () => listeners.remove?.()
+}
+
+// Of all that the maps post, only the choice of the large one needs no server.
+function drawMaps(scene, el) {
+  const listeners = [], model = {scene: JSON.stringify(scene), on: (name, listener) => listeners.push([name, listener])}
+  const tell = (event) => listeners.forEach(([name, listener]) => name === event && listener())
+  const inbox = {set tags([text]) {
+    model.scene = JSON.stringify((scene = {...scene, large: JSON.parse(text)[1].large ?? scene.large}))
+    tell("scene")
+  }}
+  renderMaps({model, el, view: {model: {data: {}, document: {get_model_by_name: () => inbox}}}})
+  return () => tell("remove")
 }
 
 // A picture is drawn out of sight and then takes the last one's place, and a drag skips those that it has passed.

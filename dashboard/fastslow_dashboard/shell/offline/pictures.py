@@ -14,6 +14,7 @@ from panel.layout import ListLike
 
 from fastslow_dashboard.components import Text
 from fastslow_dashboard.components.layers import Layers
+from fastslow_dashboard.components.maps import Maps
 from fastslow_dashboard.pages.anatomy.diagram import Diagram
 
 LIVE_ONLY = re.compile(r": drag .*|<div><b>[^<]*</b><span>steps a second</span></div>")
@@ -67,6 +68,8 @@ def described(part: Any) -> dict[str, Any] | None:
         return node | {
             "diagram": {"backdrop": part.backdrop, "drawing": part.drawing | {"move": 1e-3, "handles": []}}
         }
+    if isinstance(part, Maps):
+        return node | {"maps": part.shown | {"tool": "", "locked": True, "hint": ""}}
     if isinstance(part, pn.pane.Bokeh):
         return node | {"plot": _plot(part.object)}
     if isinstance(part, ListLike):

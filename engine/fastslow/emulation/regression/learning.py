@@ -44,6 +44,7 @@ class Learnt:
     held_back: Array  # the part of the last step that would have gone too far from the runs
     unsettled: Array  # rows: moves that the mean might still make
     drifts: dict[int, Estimate]  # of the noise, by the number of their block
+    hasty: bool = False  # other outputs are fitted with the data's settings
 
     @cached_property
     def residuals(self) -> Quadratic:
@@ -71,6 +72,8 @@ class Learnt:
     def fit(self, fine: Array, coarse: Array) -> Quadratic:
         """Of any other outputs, with a row for each run of the two models. They may bend where the data's do not."""
         values, layers = self.pairs.split(fine, coarse), list[Layer]()
+        if self.hasty:
+            return _fit(self.features, self.layers, values)
         near = nearer(np.diag(self.features.gram), self.features.radii)
         for layer, own in zip(self.layers, values, strict=True):
             given = np.isfinite(own).any(axis=1)
@@ -142,7 +145,7 @@ def learn_again(earlier: Learnt, target: Target, runs: Runs) -> Learnt:
     misfits = np.linalg.norm(errors, axis=1)
     layer = replace(layer, misfits=misfits / (np.median(misfits) + 1e-300))
     weights = target.weights(errors[misfits.argmin()])
-    return _settled(target, features, earlier.pairs, [layer], [errors], weights)
+    return replace(_settled(target, features, earlier.pairs, [layer], [errors], weights), hasty=True)
 
 
 def _settled(

@@ -104,7 +104,8 @@ def _rivals(surveyor: Surveyor, found: Finding, truth: Rock | None) -> list[Part
     def column(key: str, answer: Answer | None, caption: str) -> Part:
         why = "Failed" if key in come else "…" if surveyor.state.wells else "Drill a well"
         tiles = [_map(each, answer) if answer else covered(each, TITLES[each], why) for each in keys]
-        return {"kind": key, "title": COLUMNS[key], "tiles": tiles, "caption": caption}
+        title = words.ours(found) if key == "ours" else COLUMNS[key]
+        return {"kind": key, "title": title, "tiles": tiles, "caption": caption}
 
     return [column("ours", found.answer, words.our_caption(found, truth))] + [
         column(key, come[key].answer, words.caption(come[key], truth))
@@ -117,7 +118,7 @@ def _rivals(surveyor: Surveyor, found: Finding, truth: Rock | None) -> list[Part
 def _forecast(surveyor: Surveyor, found: Finding, truth: Rock | None) -> Part:
     state, flux, count = surveyor.state, found.answer.flux, len(found.survey.wells)
     if state.view == "rivals":
-        rows = [(RIVALS["ours"], "ours", flux)]
+        rows = [(words.ours(found), "ours", flux)]
         rows += [(RIVALS[each.key], each.key, each.answer.flux) for each in surveyor.rivals if each.answer]
     else:
         rows = [("Before any well", "prior", found.before)]

@@ -101,7 +101,7 @@ class FieldPage(Page):
         def exact_label() -> str:
             if not state.exact:
                 return "Exact samples"
-            return "Back to the emulator" if surveyor.settled and surveyor.settled.stage == EXACT else "Stop"
+            return "Emulate again" if surveyor.settled and surveyor.settled.stage == EXACT else "Stop"
 
         return [
             Setting(state, "view", kind="tabs"),

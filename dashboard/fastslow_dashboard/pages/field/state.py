@@ -30,7 +30,7 @@ NUMBER = param.Integer(1, bounds=(0, 10**6))
 class FieldState(State):
     view = param.Selector(objects={"Survey": "survey", "Game": "game", "Rivals": "rivals"}, label="View")
     large = param.Selector(objects=list(MAPS))
-    compared = param.Selector(objects={"Possible rocks": "draws", "Best guesses": "mean"}, label="Compare")
+    compared = param.Selector(objects={"Rocks": "draws", "Guesses": "mean"}, label="Compare")
     tool = param.Selector(
         objects={"Drill": "drill", "Paint sand": "sand", "Paint clay": "clay"}, label="Tool"
     )

@@ -39,6 +39,10 @@ PLAINLY = {"emulator-error": "Its own error is still too large. Raise the budget
 POOR_COVERAGE = 0.75  # which a rock from the prior seldom falls to
 
 
+def ours(found: Finding) -> str:
+    return "Exact" if found.stage == EXACT else RIVALS["ours"]
+
+
 def whose(owner: str, count: int) -> str:
     return f"{owner} {counted(count, 'well')}"
 
@@ -60,7 +64,7 @@ def hint(state: FieldState) -> str:
 def lead(surveyor: Surveyor, found: Finding | None) -> str:
     state = surveyor.state
     if state.view == "rivals":
-        return f"<h3>{QUESTION} At {state.budget} runs each:</h3>"
+        return f"<h3>{QUESTION} Each rival has {state.budget} runs.</h3>"
     if state.playing:
         return _score(surveyor)
     said = "Rain soaks into rock that nobody can see. A well reads only how high the water stands."
@@ -100,7 +104,7 @@ def verdict(surveyor: Surveyor, truth: Rock | None) -> str:
         )
         return progress_bar(said, job.fraction if job else None)
     if surveyor.sampling.running and (job := surveyor.sampling.job):
-        return progress_bar(f"Exact samples take tens of thousands of runs. {job.label}", job.fraction)
+        return progress_bar(f"Exact samples take thousands of runs. {job.label}", job.fraction)
     if not settled.survey.wells:
         return banner("No well yet, so this is the prior: all that is known before any reading.")
     solution, runs = settled.solution, counted(settled.answer.runs, "model run")
@@ -131,7 +135,7 @@ def verdict(surveyor: Surveyor, truth: Rock | None) -> str:
 
 def our_caption(found: Finding, truth: Rock | None) -> str:
     how = (
-        f"Exact: {found.answer.runs:,} runs"
+        f"{found.answer.runs:,} runs"
         if found.stage == EXACT
         else "A regression"
         if found.survey.wells

@@ -20,6 +20,7 @@ def test_preconditioning_follows_its_controls_and_the_race_finds_a_winner(visit)
     assert "budget=3000" in tab.page.url
 
 
+@pytest.mark.thorough
 def test_darcy_opens_on_its_fields(visit):
     tab = visit("problem=darcy&mesh=6&nu=0&dt=0.05&mode=recompute&stop_at=200")
     tab.sees("The field has converged")

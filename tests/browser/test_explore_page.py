@@ -39,6 +39,7 @@ def click_the_path(tab):
     tab.page.mouse.click(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
 
 
+@pytest.mark.thorough
 def test_panel_serve_with_threads_and_processes_from_its_first_visitor_to_its_end(visit):
     processes = ["--num-procs", "2"] if hasattr(os, "fork") else []
     with Server(panel_serve=[*processes, "--warm", "--num-threads", "2"]) as server:
@@ -115,6 +116,7 @@ def test_keys_a_click_pins_a_bad_link_and_a_run_that_the_implicit_switch_settles
     tab.until(lambda: "at=" in tab.page.url and "presenting=1" in tab.page.url)
 
 
+@pytest.mark.thorough
 def test_downloads_reopening_and_the_replay(visit, browser, tmp_path):
     tab = visit("at=3000&changes=1500:nu:0.8&show=path-error")
     tab.until(lambda: steps_shown(tab) == 3000)

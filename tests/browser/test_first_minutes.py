@@ -1,5 +1,6 @@
 """A newcomer: by keyboard on a laptop, and by touch on a phone. axe-core checks each screen."""
 
+import pytest
 from axe_playwright_python.sync_playwright import Axe
 
 from fastslow_dashboard.pages import PAGES
@@ -26,6 +27,7 @@ def explanation(tab):
     return tab.page.get_by_role("tooltip").inner_text()
 
 
+@pytest.mark.thorough
 def test_the_tour_by_keyboard_from_the_welcome(visit):
     tab = visit()
     tab.sees(GREETING)

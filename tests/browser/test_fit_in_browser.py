@@ -14,6 +14,7 @@ def solve(tab):
     tab.page.locator("button.primary").click()  # the header has a tab of the same name
 
 
+@pytest.mark.thorough
 def test_a_click_on_log_axes_leaves_a_point_out_and_another_brings_it_back(visit):
     tab = visit("page=fit&goal=map&solve=1&log_x=1&log_y=1")
     for source, index, rows in [("fit-data", 3, 18), ("fit-struck", 0, 17)]:

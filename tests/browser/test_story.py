@@ -4,6 +4,7 @@ import itertools
 import re
 from urllib.parse import parse_qsl, urlsplit
 
+import pytest
 from axe_playwright_python.sync_playwright import Axe
 
 from fastslow_dashboard.pages.explore.presets import PRESETS
@@ -116,6 +117,7 @@ def test_the_tour_the_lessons_and_the_presets_show_their_plots_in_one_visit(visi
         check(tab, title, preset.link)
 
 
+@pytest.mark.thorough
 def test_a_lesson_from_the_list_to_going_on_freely_on_a_tablet(visit):
     tab = visit("page=lessons", size=(1024, 768))
     tab.press("6. Δ and stability")
@@ -134,6 +136,7 @@ def test_a_lesson_from_the_list_to_going_on_freely_on_a_tablet(visit):
     tab.until(lambda: "lesson=" not in tab.page.url and "dt=0.0048" in tab.page.url)
 
 
+@pytest.mark.thorough
 def test_on_a_phone_the_hill_answers_its_sliders_and_every_choice_is_in_view(visit):
     tab = visit("tour=1", **PHONE)
     tab.type("leak", "-2.73")

@@ -32,6 +32,7 @@ def test_a_sweep_follows_its_controls_and_a_click_opens_a_cell(visit):
     tab.until(lambda: "page=explore" in tab.page.url and "&dt=0.0001&" in tab.page.url)
 
 
+@pytest.mark.thorough
 def test_the_paths_merge_as_the_slider_moves(visit):
     tab = visit("page=tune&view=convergence&replicas=4")
     coarse = max(tab.until(lambda: tab.data("pair-gap", "y")))

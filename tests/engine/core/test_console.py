@@ -141,6 +141,7 @@ def test_help_is_spelled_before_it_is_laid_out(tmp_path):
     assert len({len(line) for line in stdout.splitlines() if line.startswith("|")}) == 1
 
 
+@pytest.mark.thorough
 def test_files_are_utf_8_whatever_the_locale(tmp_path):
     table, formula = ROOT / "assets/cooling.csv", "Température = room + rise*exp(-Durée/τ)"
     files = ["--report", "fit.html", "--python", "fit.py", "--samples", "fit.csv"]

@@ -199,6 +199,7 @@ def test_a_flat_prior_is_searched_only_near_the_start_and_has_no_evidence():
         fs.solve(problem, search="global")
 
 
+@pytest.mark.thorough
 def test_the_kinetic_map_gets_past_the_local_minimum():
     problem = kinetics()
     found, best = problem.evaluate(

@@ -50,6 +50,7 @@ def quick(tmp_path_factory):
     )
 
 
+@pytest.mark.thorough
 def test_the_quick_run(quick):
     result, claims, page = quick
     assert [key for key, claim in claims.items() if not claim["holds"]] == []
@@ -147,6 +148,7 @@ def test_a_wrong_value_fails_every_claim(quick):
         ), key
 
 
+@pytest.mark.thorough
 def test_a_broken_update_rule_fails(broken_rule, tmp_path):
     only = ("--only", "elliptic-sampling", "--only", "linear")
     result = invoke("--quick", *only, "--out", tmp_path / "report.html")

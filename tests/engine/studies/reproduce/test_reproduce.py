@@ -50,7 +50,6 @@ def quick(tmp_path_factory):
     )
 
 
-@pytest.mark.thorough
 def test_the_quick_run(quick):
     result, claims, page = quick
     assert [key for key, claim in claims.items() if not claim["holds"]] == []

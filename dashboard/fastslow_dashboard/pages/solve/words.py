@@ -15,6 +15,7 @@ from fastslow_dashboard.pages.solve.solver import Solver
 from fastslow_dashboard.pages.solve.work import View
 
 MOST_ROWS = 200
+FOREMOST = ("Fixed:", "Modes:", "Field ", "Forecast ")  # notes that are part of the answer, and so come first
 UNITS = (("days", 86400), ("h", 3600), ("min", 60), ("s", 1))
 SLOW = 0.05  # seconds a call, from which the pace is worth telling
 _POSTERIOR = "Choose the posterior, and press Continue."
@@ -140,7 +141,7 @@ def notes(view: View | None, pixels: int | None = None) -> str:
         said += [f"All but the MAP come from the samples. {DIAGNOSTICS}"] * view.sampled
         priors = priors_in_words(view.edited.problem)
         said.append(f"Priors: {'; '.join(f'{name} {priors[name]}' for name in list(priors)[:MOST_ROWS])}.")
-    return shared.notes(said, pixels)
+    return shared.notes(sorted(said, key=lambda note: not note.startswith(FOREMOST)), pixels)
 
 
 def no_samples(solver: Solver) -> str:

@@ -19,7 +19,7 @@ from fastslow.studies.survey import answers, game
 from fastslow.studies.survey.site import Rock, Survey
 from visitors import Visitor
 
-WELLS, STUDENTS, PAUSE, ROUNDS = 8, 30, 20.0, 3  # a student drills once in about PAUSE seconds
+WELLS, STUDENTS, PAUSE, ROUNDS = 8, 30, 60.0, 2  # a student thinks for up to PAUSE seconds before each well
 GAMES = 20
 # From the click to the frame after the one that shows each stage.
 CLICK = """async ([ground, i, j, wells]) => {
@@ -116,9 +116,9 @@ def classroom():
         for student in students:
             student.leave()
         report(f"{STUDENTS} students", np.concatenate(played))
-        print(
-            f"The server used {cores:.2f} cores. Errors: {[each for one in students for each in one.errors]}"
-        )
+        red = [each for student in students for each in student.errors]
+        doubts = sum("not converged" in each for each in red)
+        print(f"The server used {cores:.2f} cores. Not converged: {doubts}. Errors: {len(red) - doubts}")
 
     with Server("--classroom") as server:
         asyncio.run(lecture(server))

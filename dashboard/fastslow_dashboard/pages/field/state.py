@@ -18,7 +18,8 @@ from fastslow_dashboard.components.values import quoted
 from fastslow_dashboard.pages import links
 from fastslow_dashboard.pages.state import State
 
-FIRST_WELLS = ((4, 25), (6, 6), (17, 28), (20, 4), (26, 17))
+NO_WELLS: tuple[Cell, ...] = ()
+FIRST_WELLS: tuple[Cell, ...] = ((4, 25), (6, 6), (17, 28), (20, 4), (26, 17))
 GRID = lattice(6)
 MOST_WELLS = 100
 MAPS = ("draws", "mean", "sd", "worth", "truth")
@@ -170,7 +171,7 @@ class FieldState(State):
         rock = Rock(reader.value("rock", NUMBER, NUMBER.default), texture)
         self.rock = replace(rock, paint=reader.take("paint", _read_paint, UNPAINTED))
         self.drilled = reader.take("wells", lambda text: _read_wells(text, MOST_WELLS), FIRST_WELLS)
-        self.played = reader.take("played", lambda text: _read_wells(text, game.WELLS), ())
+        self.played = reader.take("played", lambda text: _read_wells(text, game.WELLS), NO_WELLS)
         self.exact_for = self.survey if reader.value("exact", links.FLAG) else None
 
     @property

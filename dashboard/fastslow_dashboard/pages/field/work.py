@@ -79,9 +79,7 @@ class Surveyor:
             self.finding = found
         if settled := self.settled:
             self._basis = settled
-        elif (
-            basis and survey.wells and not self.hasty.running
-        ):  # one that was cancelled would never answer a drag
+        elif basis and survey.wells and self._may_answer:
             self.hasty.follow((survey, basis.survey), partial(self._answer, survey, basis))
 
         if settled and state.exact:
@@ -96,6 +94,11 @@ class Surveyor:
             self.playing.follow(
                 survey.with_wells(()), partial(self._collect, partial(the_maps_turns, survey))
             )
+
+    @property
+    def _may_answer(self) -> bool:
+        """A first answer is left to end, or a drag would never get one. Only a drag waits out the rest that follows."""
+        return not self.hasty.running or (self.hasty.partial is not None and not self.state.held)
 
     def _serves(self, survey: Survey) -> bool:
         """Whether the runs of the last solve lie near enough to answer for this survey."""

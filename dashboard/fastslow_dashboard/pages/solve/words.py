@@ -145,7 +145,7 @@ def notes(view: View | None, pixels: int | None = None) -> str:
 
 
 def no_samples(solver: Solver) -> str:
-    result = solver.view and solver.view.result
+    result = solver.view.result if solver.view else None
     if solver.state.wanted == "map":
         return shared.nothing_sampled("map")
     if solver.state.show == "field":

@@ -197,4 +197,5 @@ def _solution(survey: Survey, result: object) -> Solution:
         shares = worth(flux.samples, result._forecast_draws("heads"), survey.noise)
     answer = Answer(field.mean, field.sd, draws, flux, result.evaluations, shares)
     found = result._regressed
-    return Solution(answer, found and Experience(survey.prior, found.emulation.runs, found.learnt), result)
+    experience = Experience(survey.prior, found.emulation.runs, found.learnt) if found else None
+    return Solution(answer, experience, result)

@@ -1,7 +1,7 @@
 """Other methods on a survey's problem, each with the same number of model runs."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import NamedTuple
 
@@ -86,7 +86,7 @@ def _multiscale(survey: Survey, progress: Progress) -> tuple[Array, int]:
     return run.path[:-1], fit.evaluations + run.evaluations  # the model has not run at the newest place
 
 
-METHODS = {
+METHODS: dict[str, Callable[[Survey, Progress], tuple[Array, int]]] = {
     "plain": partial(_smoothed, localised=False),
     "localised": partial(_smoothed, localised=True),
     "multiscale": _multiscale,

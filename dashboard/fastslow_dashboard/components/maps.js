@@ -3,7 +3,7 @@
 const scenes = (window.fastslowTexts ??= new Map())
 const FRAME = 90, DRAW = 900 // ms: between two paintings of a flicker, and from one draw to the next
 const CALM_DRAW = 3000 // ms for which a draw stands still, for those who want less motion
-const STROKE_EVERY = 40 // ms
+const STROKE_EVERY = 40, ECHO = 1500 // ms: between two messages, and for the server to confirm a move
 const percent = (share) => `${(100 * share).toFixed(2)}%`
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high)
 
@@ -188,11 +188,26 @@ function ground(send) {
   cursor.onclick = () => send(painting() ? {stroke: [aim.map((at, axis) => (at + 0.5) / scene.grid[axis])], done: true} : {drill: aim})
 
   function well(number) {
-    const button = make("button", {className: "well"}), remove = () => scene.locked || send({remove: button.cell})
+    const button = make("button", {className: "well"})
+    // After a move, a frame that was already on its way must not put the well back.
+    let ahead = null, timer = null
+    const cell = () => ahead ?? scene.wells[number]
+    button.settle = () => cell() && place(button, cell(), scene.grid)
+    function move(to, done) {
+      if (scene.locked) return
+      send({move: number, to: (ahead = to), done})
+      button.settle()
+      clearTimeout(timer)
+      if (done) timer = setTimeout(() => { ahead = null; button.settle() }, ECHO)
+    }
+    function remove() {
+      if (!scene.locked) send({remove: cell()})
+      ahead = null
+    }
     const cellOf = (clientX, clientY) => cellAt(shareAt({clientX, clientY}))
     button.addEventListener("keydown", (event) => {
-      const to = stepped(event, button.cell)
-      if (to && !scene.locked) send({move: number, to: (button.cell = to), done: true})
+      const to = stepped(event, cell())
+      if (to) move(to, true)
       if (["Delete", "Backspace", "Enter"].includes(event.key) && !scene.locked) {
         event.preventDefault() // or Enter would go on to press the cursor
         remove()
@@ -204,8 +219,7 @@ function ground(send) {
         const box = button.getBoundingClientRect()
         return [box.left + box.width / 2, box.top + box.height / 2]
       },
-      show: (x, y) => scene.locked || place(button, cellOf(x, y), scene.grid),
-      to: (x, y, done) => scene.locked || send({move: number, to: cellOf(x, y), done}),
+      to: (x, y, done) => move(cellOf(x, y), done),
       tap: remove,
     })
     return button
@@ -224,8 +238,7 @@ function ground(send) {
     if (scene.best) best.dataset.side = `${scene.best[0] < 4 ? "left" : scene.best[0] >= scene.grid[0] - 4 ? "right" : ""} ${scene.best[1] < 4 ? "low" : ""}`
     brush.style.width = percent(2 * (scene.radius ?? 0))
     keep(wells, scene.wells ?? [], well, (button, cell, i) => {
-      button.cell = cell
-      if (!button.classList.contains("held")) place(button, cell, scene.grid)
+      button.settle()
       button.disabled = painting()
       button.textContent = scene.locked ? i + 1 : ""
       button.ariaLabel = `Well ${i + 1}, ${spoken(cell)}${scene.locked ? "" : ". Arrow keys move it, and Delete removes it"}`

@@ -40,5 +40,6 @@ def test_wells_are_drilled_moved_and_removed_and_the_rock_is_painted(visit):
     drag((0, 12), (31, 12))
     tab.until(lambda: "paint=" in page.url and page.locator(".truth").inner_text() != before)
     tab.sees("after 40 model runs")
+    tab.press("Drill")
     tab.press("Downloads")
     assert "(17,20)" in tab.download("Python file").read_text()

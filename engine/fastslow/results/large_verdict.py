@@ -43,7 +43,10 @@ class LargeVerdict(RunsVerdict):
                 "before the emulator could be trusted",
                 walls.cut_off(target, emulation.runs, found.learnt),
             )
-        if self.faults or not when:
+        unsampled = chains is None and record.state.settings.refined
+        if unsampled and when:
+            when = "before there were exact samples, so this is still the emulator's answer"
+        if self.faults or unsampled or not when:
             when = when or f"before {FEWEST} runs had answered, so there is no posterior yet"
             self.faults.insert(0, self._stop(record, when, 2 * max(record.spent, 50)))
         if wall:

@@ -135,6 +135,13 @@ def test_a_field_is_sampled_exactly_unasked_and_resumes_to_the_same_draws(proble
     assert whole.resume(ess=600).evaluations > whole.evaluations
 
 
+def test_an_emulators_answer_is_not_converged_where_exact_samples_were_asked_for(problem):
+    rough = fs.solve(problem, emulate=True)
+    short = rough.resume(rough.evaluations + 5, emulate=False)
+    assert rough.converged and short.emulated and not short.converged
+    assert "before there were exact samples" in short.warnings[0]
+
+
 def test_a_field_under_a_log_likelihood_is_sampled_about_its_prior():
     problem = fs.Problem.from_likelihood(lambda x: -((x[0] - 1) ** 2) / 2, {"x": fs.Field(4, length=1)})
     field = fs.solve(problem, ess=1000).field()

@@ -20,6 +20,7 @@ OWN_PLOTS = {
     "lorenz": {"attractor", "lorenz-rough", "lorenz-smoothed"},
     "anatomy": {"anatomy-map"},
     "compare": {"race-distance", "race-error"},
+    "field": {"guest"},
     "solve": {"fit", "residuals", "pairs"},
 }
 # Each picture's name and box, and the boxes of the controls and the lesson's text.
@@ -27,11 +28,11 @@ _BOXES = """() => {
     const found = []
     const walk = (root) => {
         for (const node of root.querySelectorAll("*")) {
-            if (node.matches("[data-plot], .rock, .controls.stage, .prose") && node.checkVisibility()) {
+            if (node.matches("[data-plot], .rock, .ground, .controls.stage, .prose") && node.checkVisibility()) {
                 let owner = node
                 while (node.dataset.plot && !owner.matches?.(".bk-Figure")) owner = owner.parentNode ?? owner.host
                 const {left, top, right, bottom} = owner.getBoundingClientRect()
-                found.push([node.dataset.plot ?? (node.matches(".rock") ? "guest" : ""), left, top, right, bottom])
+                found.push([node.dataset.plot ?? (node.matches(".rock, .ground") ? "guest" : ""), left, top, right, bottom])
             }
             if (node.shadowRoot) walk(node.shadowRoot)
         }

@@ -78,7 +78,8 @@ def owned(report):
         | {"ess": row["ess"] and min(row["ess"], float(draws)), "rhat": row["rhat"] and round(row["rhat"], 2)}
         for name, row in report["parameters"].items()
     }
-    return report | {"parameters": parameters, "warnings": len(report["warnings"])}
+    warnings = [each for each in report["warnings"] if "far outside the prior" not in each]  # a later check
+    return report | {"parameters": parameters, "warnings": len(warnings)}
 
 
 @pytest.mark.parametrize("sample", THEN)

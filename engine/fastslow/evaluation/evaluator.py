@@ -233,7 +233,7 @@ class Evaluator:
         finite = np.isfinite(outputs)
         if self.problem.likelihood.count < outputs.shape[1]:
             finite |= ~self.problem.likelihood.data.observed
-        return finite.all(axis=1)
+        return np.asarray(finite.all(axis=1))
 
     def _keep_witness(self, values: Array, outputs: Array) -> None:
         """Now and then: a recent call, since at the start many models agree, and then the outermost so far."""

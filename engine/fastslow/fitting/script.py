@@ -143,7 +143,7 @@ def boxed_source(
 def _with_imports(lines: list[str]) -> str:
     body = "\n".join([*lines, ""])
     head = ['"""A problem for fastslow. Solve it with: fastslow solve this_file.py"""', ""]
-    head += ["from collections.abc import Callable", ""] * ("Callable[" in body)
+    head += ["from collections.abc import Callable", ""] * (": Callable" in body)
     head += ["import numpy as np", *["from scipy import special"] * ("special." in body)]
     return "\n".join([*head, "", "import fastslow as fs", "", body])
 

@@ -92,7 +92,7 @@ def test_a_field_is_shown_as_a_field():
     assert np.shape(described["fields"]["x"]["sd"]) == (10, 10) and described["cov"] == []
     assert result.to_arviz().posterior["x"].shape[2:] == (10, 10)
     report = solve_report(result, "blur")
-    assert "Matérn field on 10 × 10 cells" in report and "x[" not in report and report.count("<img") == 2
+    assert "Matérn field on 10 × 10 cells" in report and "x[" not in report and report.count("<img") == 3
     edge = result.predict(lambda x: x[0], draws=50)
     assert edge.samples.shape == (50, 10) and result.predict("edge").median == pytest.approx(
         edge.median, abs=0.2

@@ -95,7 +95,8 @@ def test_asking_and_telling_keeps_the_forecasts_in_its_table(problem):
         fs.solve(problem, emulate=True, budget=100),
     )
     assert result.converged and same(result, campaign.result())
-    assert result.forecast("total").mean == pytest.approx(direct.forecast("total").mean, abs=0.3)
+    total = direct.forecast("total")  # each mean is of 2,000 draws, so their gap scatters by 0.03 deviations
+    assert result.forecast("total").mean == pytest.approx(total.mean, abs=0.1 * total.sd)
 
 
 def test_the_commands_take_a_field(problem, tmp_path, capsys):

@@ -188,7 +188,7 @@ def test_a_solve_saved_by_the_first_release_opens_and_resumes():
 def test_conversions(whole):
     frame = whole.to_dataframe()
     np.testing.assert_array_equal(frame[["map", "mean", "ess"]].T, [whole.map, whole.mean, whole.ess])
-    assert whole.to_dict()["parameters"]["θ2"] == frame.loc["θ2"].to_dict()
+    assert whole.to_dict()["parameters"]["θ2"] == frame.loc["θ2"].to_dict() | {"sd_ratio": None}
     pytest.importorskip("arviz_base")
     np.testing.assert_array_equal(whole.to_arviz().posterior["θ2"], whole.samples[..., 1])
 

@@ -46,7 +46,7 @@ def _estimate(drift: Drift, error: Array, slopes: Array, guess: float) -> Estima
         if level := drift.level:
             grid = centre + np.linspace(-reach, reach, LEVELS)
             prior = np.log(level.density(level.unit * np.exp(grid)) + 1e-300) + grid
-        logs = np.array([_log_evidence(drift, drift.correlations[i], error, slopes, grid) for i in cells])
+        logs = np.array([_log_evidence(drift, rho, error, slopes, grid) for rho in drift.correlations[cells]])
         logs += prior + (drift.log_prior[cells] + np.log(np.gradient(cells)))[:, None]
         masses = np.exp(logs - logs.max()) + 1e-300
         shares = masses.sum(axis=1)

@@ -104,8 +104,12 @@ class Shell:
             stylesheets=[asset(__file__, "template.css")],
             raw_css=[asset(__file__, "shell.css")],
         )
-        self.view.param.watch(in_turn(lambda event: setattr(session, "dark", event.new)), "dark_theme")
-        self.view.param.watch(in_turn(lambda event: setattr(session, event.name, event.new)), "sidebar_open")
+        # Not `event.new`: by its turn that may be stale, and two stale values would echo for ever.
+        view = self.view
+        view.param.watch(in_turn(lambda _: setattr(session, "dark", view.dark_theme)), "dark_theme")
+        view.param.watch(
+            in_turn(lambda _: setattr(session, "sidebar_open", view.sidebar_open)), "sidebar_open"
+        )
         session.param.watch(lambda event: setattr(self.view, event.name, event.new), "sidebar_open")
         session.param.watch(self._present, "presenting")
         session.param.watch(lambda event: session.fit_sidebar(), "staged")

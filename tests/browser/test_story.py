@@ -32,7 +32,8 @@ _BOXES = """() => {
                 let owner = node
                 while (node.dataset.plot && !owner.matches?.(".bk-Figure")) owner = owner.parentNode ?? owner.host
                 const {left, top, right, bottom} = owner.getBoundingClientRect()
-                found.push([node.dataset.plot ?? (node.matches(".rock, .ground") ? "guest" : ""), left, top, right, bottom])
+                const name = node.dataset.plot ?? (node.matches(".rock, .ground") ? "guest" : "")
+                found.push([name, left, top, right, bottom])
             }
             if (node.shadowRoot) walk(node.shadowRoot)
         }

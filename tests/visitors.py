@@ -66,6 +66,7 @@ class Visitor:
     async def arrive(self, token=None):
         models = await self.pull(token)
         self.styles = {model["url"] for model in models if "url" in model}
+        self._read("".join(model.get("html", "") for model in models))  # a first answer may come with the page
         line = next(model for model in models if model.get("class_name") in ("Connection", "Pulse"))
         self._line, self._address = line["id"], line["data"].get("attributes", {}).get("address")
         # The first release has none, and takes Panel's messages.

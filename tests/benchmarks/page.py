@@ -19,6 +19,12 @@ FIRST_PLOT = f"""async () => {{
     {PAINTED}
     return performance.now()
 }}"""
+FIRST_MOVE = f"""async () => {{
+    const source = Bokeh.documents[0].get_model_by_name("path-ends"), first = source.data.x[0]
+    while (source.data.x[0] === first) await new Promise((done) => setTimeout(done, 5))
+    {PAINTED}
+    return performance.now()
+}}"""
 # A frame is a painted move of the particle.
 FRAME_RATE = f"""async () => {{
     const source = Bokeh.documents[0].get_model_by_name("path-ends"), began = performance.now()
@@ -70,10 +76,10 @@ def latency(tab):
 
 
 def first_plot(browser, server):
-    tab = Tab(browser, server.url)
-    seconds = tab.page.evaluate(FIRST_PLOT) / 1000
+    spent, tab = server.processor_seconds, Tab(browser, server.url)
+    seconds = [tab.page.evaluate(script) / 1000 for script in (FIRST_PLOT, FIRST_MOVE)]
     tab.close()
-    return seconds
+    return *seconds, server.processor_seconds - spent
 
 
 def frames(browser, server, name, query):
@@ -119,8 +125,12 @@ def measure(browser, server, options):
             yield f"slider to plot, {name}, ms (goal 100)", latency(tab)
             tab.close()
     if "first" in options.parts:
-        times = [first_plot(browser, server) for _ in range(3)]
-        yield "first plot, with an empty browser cache, s (goal 3)", statistics.median(times)
+        plot, move, spent = map(
+            statistics.median, zip(*(first_plot(browser, server) for _ in range(5)), strict=True)
+        )
+        yield "first plot, with an empty browser cache, s (goal 1.2)", plot
+        yield "its first move, s", move
+        yield "the server's processor until then, s", spent
 
 
 def busy_seconds(tab):

@@ -16,8 +16,8 @@ def test_preconditioning_follows_its_controls_and_the_race_finds_a_winner(visit)
     tab.until(lambda: tab.data("race-distance-median")[-1:] == [3000])
     tab.sees("nearest the true posterior")
     assert tab.page.locator(".answers figure").count() == 3  # the marginals of the same problem
+    tab.until(lambda: "budget=3000" in tab.page.url)
     assert "k=10" in tab.page.url
-    assert "budget=3000" in tab.page.url
 
 
 @pytest.mark.thorough

@@ -28,6 +28,11 @@ SCALES_OF_THE_KDE = """() => {
     const [{frame}] = Bokeh.index.query((view) => view.frame && view.model.renderers?.some(isKDE))
     return (frame.x_scale.compute(1) - frame.x_scale.compute(0)) / (frame.y_scale.compute(0) - frame.y_scale.compute(1))
 }"""
+# Of the page, and of a plot's title.
+COLOURS = """[
+    getComputedStyle(document.documentElement).backgroundColor,
+    [...Bokeh.documents[0].all_models].find((model) => model.type === "Title").text_color,
+]"""
 
 
 def steps_shown(tab):
@@ -94,6 +99,12 @@ def test_keys_a_click_pins_a_bad_link_and_a_run_that_the_implicit_switch_settles
     tab.sees("J: “many” is not a number")
     tab.press("Dismiss")
     tab.until(lambda: tab.data("path"))
+    assert tab.page.evaluate(COLOURS) == ["rgb(18, 18, 18)", "#ffffff"]
+    tab.press("Theme")
+    tab.until(lambda: tab.page.evaluate(COLOURS) == ["rgb(255, 255, 255)", "#212121"])
+    for width in (0, 304):
+        tab.press("Sidebar")
+        tab.until(lambda width=width: tab.page.locator("main").bounding_box()["x"] == width)
     for _ in range(3):
         tab.page.keyboard.press("s")
     tab.until(lambda: steps_shown(tab) == 3)

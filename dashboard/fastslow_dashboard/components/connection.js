@@ -116,9 +116,11 @@ export function render({model, el, view}) {
     if (connected) post(view, {key: `return to ${pageOf(location.search)}`})
   })
 
-  const present = () => document.documentElement.classList.toggle("presenting", model.presenting)
-  model.on("presenting", present)
-  present()
+  for (const mode of ["presenting", "dark"]) {
+    const follow = () => document.documentElement.classList.toggle(mode, model[mode])
+    model.on(mode, follow)
+    follow()
+  }
 
   // Updates come through Bokeh and on the line of line.py, and are shown in the order in which they were sent.
   const early = new Map()

@@ -24,6 +24,7 @@ class Connection(Component):
     """
 
     presenting = param.Boolean(False)
+    dark = param.Boolean(False)
     line_offered = param.Boolean(False)
 
     _esm = script(__file__, "connection.js")

@@ -11,6 +11,8 @@ const ICONS = {
   upload: "M7 12h2V6h3L8 1 4 6h3zM2 13h12v2H2z",
   link: "M0 4h7v2H2v4h5v2H0zM16 4H9v2h5v4H9v2h7zM5 7h6v2H5z",
   help: "M8 1a4 4 0 0 0-4 4h2a2 2 0 1 1 3 1.7C7.8 7.4 7 8 7 10.5h2c0-1.3.3-1.6 1.1-2.1A4 4 0 0 0 8 1zM6.8 12.5h2.4V15H6.8z",
+  menu: "M1 3h14v1.7H1zM1 7.2h14v1.7H1zM1 11.4h14v1.7H1z",
+  theme: "M8 1a7 7 0 0 0 0 14A7 7 0 0 0 8 1zM8 2.5a5.5 5.5 0 0 1 0 11z",
   present: "M1 2h14v9H9v2h3v1.5H4V13h3v-2H1zM2.5 3.5v6h11v-6z",
 }
 const SEND_EVERY = 30 // ms, while a slider is dragged

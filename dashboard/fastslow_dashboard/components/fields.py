@@ -71,7 +71,7 @@ class Fold(Row):
 
 @dataclass(eq=False)
 class Action(Field):
-    """A button. `icon` is "play", "pause", "step", "reset", "pin", "stop", "download", "link" or "present"."""
+    """A button. `icon` is one of the ICONS of controls.js."""
 
     action: Callable[[], Any] = lambda: None
     icon: Words = ""

@@ -15,7 +15,7 @@ PLOTS: dict[str, list[str]] = _ENTRIES["plots"]  # each is a title and a text
 _BUTTON = (
     "position:absolute;top:0;right:0;z-index:2;width:24px;height:24px;padding:0;cursor:help;border-radius:50%;"
     "border:3px solid transparent;background:var(--fs-rule) padding-box;"
-    "font:700 12px Roboto,sans-serif;color:var(--panel-on-background-color)"
+    "font:700 12px var(--fs-font);color:var(--panel-on-background-color)"
 )
 
 

@@ -175,10 +175,8 @@ export function render({model, el, view}) {
       size = [width, height]
       lens.style.setProperty("--side", `${side}px`)
       glass.width = glass.height = side * devicePixelRatio
-      if (model.zoomable) {
-        reportView() // a zoom can widen the axis's labels, and must not be taken for a mere change of size
-        post(view, {size})
-      }
+      if (model.zoomable) reportView() // a zoom can widen the axis's labels, and must not be taken for a mere change of size
+      post(view, {size})
     }
     placeAll()
     paintLens()

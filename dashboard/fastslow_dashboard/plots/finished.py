@@ -36,7 +36,8 @@ class FigureCell:
         """With no plot, the place holds only the note."""
         model = self.view.object
         mode = "presenting" in model.tags, "dark" in model.tags
-        suit(model, False, False)
+        if self._shown:  # a blank may leave in the turn in which it came, and the browser never learn of it
+            suit(model, False, False)
         if plot is None:
             self._shown, model = None, _blank(note)
         elif not (self._shown and self._shown.refill(plot)):

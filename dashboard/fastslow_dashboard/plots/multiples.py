@@ -23,8 +23,8 @@ from fastslow_dashboard.plots.style import (
     plain,
     source,
 )
+from fastslow_dashboard.plots.themes import FONT
 
-FONT = "Roboto, system-ui, sans-serif"
 Marginals = tuple[Array, str]  # one row a tile, and the colour of the lines
 
 

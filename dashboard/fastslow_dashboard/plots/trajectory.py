@@ -28,6 +28,8 @@ EDGE = 0.01  # of a view: a smaller change of its shape is not followed
 
 
 class Trajectory:
+    _warped: tuple[Window, Window]  # under a warp: the view of the path, and of its starts and K alone
+
     def __init__(self, title: str = "Path", name: str = "path", equal: bool = False, **options: Any) -> None:
         """With `equal`, the axes have one scale however oblong the window is."""
         wheel = WheelZoomTool(modifiers={"ctrl": True}, zoom_on_axis=False)
@@ -106,10 +108,10 @@ class Trajectory:
         At a `morph` of 1 the picture is in the coordinates in which the backdrop's K is round.
         """
         pair, points = backdrop.pair, path.plane(backdrop.pair)
-        if self._ease(morph if backdrop.K is not None else 0.0) or backdrop is not self._backdrop:
-            self._take(
-                backdrop, np.vstack([points[:1], *(other.plane(pair)[:1] for other, _, _ in overlays)])
-            )
+        eased = self._ease(morph if backdrop.K is not None else 0.0)
+        if eased or backdrop is not self._backdrop or self._outgrown(points):
+            starts = np.vstack([points[:1], *(other.plane(pair)[:1] for other, _, _ in overlays)])
+            self._take(backdrop, starts, points)
         style.label_axes(
             self.plot, *(backdrop.labels(names) if self._warp is None else ("as K sees it", " "))
         )
@@ -177,13 +179,22 @@ class Trajectory:
         self.moving = self._morph != goal
         return self._morph != before
 
-    def _take(self, backdrop: Backdrop, starts: Array) -> None:
+    def _outgrown(self, points: Array) -> bool:
+        """A backdrop's window holds the path, but need not once it is warped."""
+        if self._warp is None:
+            return False
+        window, anchor = self._warped
+        return landscape.follow(window, self._shown(points), anchor) != window
+
+    def _take(self, backdrop: Backdrop, starts: Array, points: Array) -> None:
         self._backdrop, self._warp, window = backdrop, None, backdrop.window
         if self._morph and backdrop.K is not None:
             share = self._morph**2 * (3 - 2 * self._morph)
             centre = backdrop.maps[0] if len(backdrop.maps) else np.mean(window, axis=1)
             self._warp = Warp.toward_round(centre, backdrop.K, share)
-            held = landscape.enclose(self._shown(np.vstack([starts, ellipse(centre, backdrop.K, 4)])))
+            anchor = landscape.enclose(self._shown(np.vstack([starts, ellipse(centre, backdrop.K, 4)])), 0)
+            held = landscape.follow(None, self._shown(points), anchor)
+            self._warped = held, anchor
             window = landscape.enclose((np.array(window) * (1 - share) + np.array(held) * share).T, margin=0)
         self._feed(self._maps, backdrop.maps)
         self._feed(self._ellipse, backdrop.ellipse)

@@ -96,6 +96,7 @@ class Pacer:
         self._beginnings: deque[Callable[[], None]] = deque()
         self._sent = self._seen = self._unnumbered = 0
         self._sent_at = 0.0
+        self._sketched = False
         self._loaded = self._wanted = self._urgent = self._scheduled = self._holding_up = False
         if document is not None:
             _pacers[document] = self
@@ -104,8 +105,7 @@ class Pacer:
 
     @property
     def present(self) -> bool:
-        context = self.document.session_context
-        return bool(self.seated and not self.departed and context and context.session.connection_count)
+        return self.seated and not self.departed and self._connected
 
     @property
     def has_room(self) -> bool:
@@ -169,12 +169,24 @@ class Pacer:
         self.request()
 
     @property
+    def _connected(self) -> bool:
+        context = self.document and self.document.session_context
+        return bool(context and context.session.connection_count)
+
+    @property
+    def _may_sketch(self) -> bool:
+        """Once, for a worker's first answer. What is drawn while the browser reads its scripts comes with the page."""
+        return self._urgent and not (self._loaded or self._sketched or self._connected)
+
+    @property
     def _frame_due(self) -> bool:
         return self._wanted and self.visible and self._sent - self._seen < IN_FLIGHT + self._urgent
 
     def _schedule(self) -> None:
         with self.changed:
-            due = self._beginnings or (self._loaded and (self._errands or self._frame_due))
+            due = (
+                self._beginnings or self._may_sketch or (self._loaded and (self._errands or self._frame_due))
+            )
             if due and self._loop is not None and not (self._scheduled or self.closed):
                 self._scheduled = True
                 # The document's own next-tick callback can be lost if it is added while events are held.
@@ -213,6 +225,9 @@ class Pacer:
                 with _putting_off():
                     self.run_errands()
                     update = self._frame()
+            elif self._may_sketch:
+                self._sketched = True
+                self._draw()
         finally:
             document.unhold()
             if update is not None:  # now that the changes which it follows are known

@@ -19,6 +19,7 @@ from fastslow_dashboard.shell import access
 from fastslow_dashboard.shell.shell import Shell
 from fastslow_dashboard.shell.warming import settle_garbage, warm_up
 from fastslow_dashboard.shell.welcome import COOKIE
+from fastslow_dashboard.shell.window import Plain
 
 FULL = """<div role="alert" style="font: 17px/1.5 sans-serif"><h1>This fastslow server is full</h1>
 <p>It has reached its limit of open pages, which is {}. Reload when someone has left, or share a neighbour's screen.</p>
@@ -57,6 +58,7 @@ def create_app(
         if not (SHARES.classroom or access.admits(document.session_context.request)):
             return pn.pane.HTML(access.REFUSAL, margin=40, max_width=560)
         warm_up()
+        pn.config.design, pn.config.browser_info = Plain, False  # for this session; nothing reads the second
         # Panel sets this when it serves the HTML, but with `--num-procs` the websocket may reach another process,
         # which builds the page afresh and would take its styles from a CDN.
         document.template_variables.setdefault("dist_url", get_dist_path(cdn=False))
@@ -84,11 +86,11 @@ def create_app(
         """A page takes its place only once it has connected, and the last may have gone while it loaded."""
         if visitors() >= SHARES.most_visitors:
             session.close()
-            shell.view.param.update(header=[], sidebar=[], main=[_full()])
+            shell.window.show_only(_full())
         else:
             session.pacer.seated = True
 
     if served:
         session.pacer.soon(seat)
         document.on_session_destroyed(lambda context: session.close())
-    return shell.view
+    return shell.window.view

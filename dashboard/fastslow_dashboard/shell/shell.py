@@ -5,31 +5,18 @@ from functools import partial
 from typing import Any
 
 import panel as pn
-import panel_material_ui as pmui
 import param
 
 from fastslow_dashboard.components import Action, Controls, Setting, Text
-from fastslow_dashboard.components.base import asset
 from fastslow_dashboard.components.glossary import Glossary
-from fastslow_dashboard.components.layout import filling
 from fastslow_dashboard.pages import PAGES, links
 from fastslow_dashboard.pages.lessons.tour import STOPS, Tour
 from fastslow_dashboard.pages.session import Session
 from fastslow_dashboard.pages.views import Switcher, build_page
-from fastslow_dashboard.runtime.pacing import in_turn
 from fastslow_dashboard.shell.exporting import Exporting
 from fastslow_dashboard.shell.welcome import Welcome
+from fastslow_dashboard.shell.window import Window
 
-HEADER = "#14507d"
-THEME = {
-    "light": {"palette": {"primary": {"main": "#1269a8"}}},
-    "dark": {"palette": {"primary": {"main": "#6cb8ee"}}},
-}
-HEADER_STYLE = {
-    "& .header": {"backgroundColor": HEADER, "backgroundImage": "none", "color": "#fff", "boxShadow": "none"},
-    "& .MuiToolbar-root": {"minHeight": "46px"},
-}
-TITLE = '<h1 style="margin:0 14px 0 0;font-size:1.25rem;line-height:36px;color:#fff">fastslow</h1>'
 UNSEEN = '<h2 style="position:absolute;clip-path:inset(50%)">{}</h2>'  # the page's name, for a screen reader
 FEW_PARAMETERS = ("explore", "anatomy", "compare", "tune")  # the pages that cannot draw a field
 NOT_HERE = "A problem with a field, as in {}, is on the Solve page. {} draws only a few parameters."
@@ -40,13 +27,6 @@ UPRIGHT = (
 )
 BELOW = "@media (max-width: 599px) { :host { flex: 0 0 auto !important; width: 100% !important; min-height: 0; } }"
 PAGE_ON_A_PHONE = "@media (max-width: 599px) { :host { flex: 1 1 0 !important; width: auto !important; } }"
-
-
-class QuietPage(pmui.Page):
-    def __setattr__(self, name: str, value: Any) -> None:
-        # Panel's busy flag belongs to the whole process: following it would redraw every visitor's page.
-        if name != "busy":
-            super().__setattr__(name, value)
 
 
 class Shell:
@@ -69,9 +49,12 @@ class Shell:
             Welcome(session, self._choose) if greet else None,
         )
         self._heading = Text(height=0)
-        main = filling(self._heading, *([self.welcome.view] if self.welcome else []), main)
-        main.styles = {"min-height": "0"}
+        reader = links.Reader(query)
+        session.dark = reader.take("theme", _is_dark, False)
         self._header = Controls(
+            Action(
+                "Sidebar", partial(_flip, session, "sidebar_open"), "menu", hint="Show or hide the settings"
+            ),
             Setting(session, "page", kind="tabs"),
             Setting(session, "page", kind="menu"),  # in its place on a narrow screen
             Action("Help", self._help, "help", hint="The tour, the lessons and the glossary"),
@@ -83,34 +66,9 @@ class Shell:
                 "present",
                 hint="Presenter mode (P). Keys: space plays, S steps, R resets, N goes to the next",
             ),
+            Action("Theme", partial(_flip, session, "dark"), "theme", hint="Light or dark"),
             layout="header",
         )
-        reader = links.Reader(query)
-        session.dark = reader.take("theme", _is_dark, False)
-        self.view = QuietPage(
-            meta_title="fastslow",
-            site_url="",
-            header=[Text(TITLE, sizing_mode=None), self._header, self.glossary, connection, connection.inbox],
-            sidebar=[pages.sidebar],
-            main=[main],
-            sidebar_open=session.sidebar_open,
-            meta_viewport="width=device-width, initial-scale=1",
-            sidebar_width=304,
-            sidebar_resizable=False,
-            busy_indicator=None,
-            dark_theme=session.dark,
-            theme_config=THEME,
-            sx=HEADER_STYLE,
-            stylesheets=[asset(__file__, "template.css")],
-            raw_css=[asset(__file__, "shell.css")],
-        )
-        # Not `event.new`: by its turn that may be stale, and two stale values would echo for ever.
-        view = self.view
-        view.param.watch(in_turn(lambda _: setattr(session, "dark", view.dark_theme)), "dark_theme")
-        view.param.watch(
-            in_turn(lambda _: setattr(session, "sidebar_open", view.sidebar_open)), "sidebar_open"
-        )
-        session.param.watch(lambda event: setattr(self.view, event.name, event.new), "sidebar_open")
         session.param.watch(self._present, "presenting")
         session.param.watch(lambda event: session.fit_sidebar(), "staged")
         session.param.watch(self._restyle, ["presenting", "dark"])
@@ -130,6 +88,9 @@ class Shell:
             if stop:
                 self._tour(stop - 1, set_page=not described)
         session.param.watch(lambda event: self.open(event.new), "page")
+        header = self._header, self.glossary, connection, connection.inbox
+        above = [self._heading, *([self.welcome.view] if self.welcome else [])]
+        self.window = Window(session, header, pages.sidebar, [*above, main])
 
     def open(self, key: str, query: Mapping[str, Any] | None = None) -> None:
         self._open(key, None if query is None else links.Reader(query))
@@ -210,6 +171,10 @@ class Shell:
     def _restyle(self, _: Any) -> None:
         self.session.restyle(self.pages.main)
         self.session.request_draw()
+
+
+def _flip(session: Session, name: str) -> None:
+    setattr(session, name, not getattr(session, name))
 
 
 def _is_dark(text: str) -> bool:

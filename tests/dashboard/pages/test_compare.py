@@ -69,6 +69,17 @@ def test_k_morphs_the_valley_into_a_bowl_on_equal_axes():
     assert shapes() == pytest.approx([1, 1], rel=0.01)
 
 
+def test_the_view_as_k_sees_it_holds_a_path_that_overshoots():
+    page, _ = open_page(at=1)
+    view = finish(page)
+    while view.board.moving:
+        turn(page)
+    plot = view.board.paths[1].plot
+    for axis, span in (("x", plot.x_range), ("y", plot.y_range)):
+        shown = plotted(plot, "path-with", axis)
+        assert span.start < shown.min() < shown.max() < span.end
+
+
 def test_the_k_slider_changes_the_condition_number_and_can_make_k_a_loss():
     page, _ = open_page(at=1)
     view = page.current

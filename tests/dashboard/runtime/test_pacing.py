@@ -10,7 +10,9 @@ from fastslow_dashboard.runtime.pacing import Pacer
 
 class FakeDocument:
     def __init__(self):
-        self.session_context = SimpleNamespace(with_locked_document=lambda turn: turn(self))
+        self.session_context = SimpleNamespace(
+            with_locked_document=lambda turn: turn(self), session=SimpleNamespace(connection_count=1)
+        )
         self.add_next_tick_callback = lambda callback: asyncio.ensure_future(callback())
         self.hold = self.unhold = lambda *policy: None
 
@@ -70,6 +72,26 @@ def test_errands_from_any_thread_wait_for_the_page_and_run_in_order_on_the_serve
         assert ran == [(number, threading.get_ident()) for number in range(20)]
 
     served(visit)
+
+
+@pytest.mark.parametrize(("connections", "drawn"), [(0, 1), (1, 0)])
+def test_a_first_answer_is_drawn_into_the_page_only_until_the_browser_has_its_copy(
+    served, connections, drawn
+):
+    async def visit(pacer, frames, load):
+        draws = []
+        pacer._draw = lambda: draws.append(len(frames))
+        pacer.document.session_context.session.connection_count = connections
+        for _ in range(3):
+            pacer.request(urgent=True)
+            await asyncio.sleep(0.01)
+        early = len(draws), len(frames)
+        load()
+        pacer.acknowledge(0, True)
+        await asyncio.sleep(0.02)
+        return early, len(frames)
+
+    assert served(visit) == ((drawn, 0), 1)
 
 
 def test_in_a_crowd_a_frame_waits_for_company_but_an_answer_does_not(served, monkeypatch):

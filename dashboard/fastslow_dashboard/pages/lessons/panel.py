@@ -10,7 +10,7 @@ CSS = asset(__file__, "lessons.css")
 _LOOK = """
 :host { width: calc(28 * var(--fs-size, 13px)) !important; height: 100%; min-height: 0; gap: 8px;
   box-sizing: border-box; padding: 10px 12px;
-  border-left: 1px solid var(--divider-color); background: #1a7fc40d; }
+  border-left: 1px solid var(--fs-rule); background: #1a7fc40d; }
 @media (max-width: 1100px) { :host { width: min(23 * var(--fs-size, 13px), 33vw) !important; } }
 @media (max-width: 599px) {
   :host { width: 100% !important; gap: 5px; padding: 6px 12px; border-left: 0; border-top: 2px solid #1a7fc4;

@@ -11,6 +11,9 @@ from tornado.httpclient import AsyncHTTPClient, HTTPRequest
 from tornado.websocket import websocket_connect
 
 
+DENSITIES = ("posterior", "kde")
+
+
 def on_a_thread(visit):
     """Playwright may have left an event loop running on this one."""
     with ThreadPoolExecutor() as threads:
@@ -41,6 +44,7 @@ class Visitor:
     def __init__(self, server, query="", headers=None):
         self.port, self.query, self.headers = server.port, query, headers or {}
         self.frames = []  # when each one came that moved the run on
+        self.densities = []  # and each that brought a new density
         self.steps = 0
         self.errors = []
         self.socket = self.line = None
@@ -66,7 +70,10 @@ class Visitor:
     async def arrive(self, token=None):
         models = await self.pull(token)
         self.styles = {model["url"] for model in models if "url" in model}
-        self._read("".join(model.get("html", "") for model in models))  # a first answer may come with the page
+        for model in models:  # a first answer may come with the page
+            self._read(str(model.get("html")))
+        self._densities = {model["id"] for model in models if model.get("name") in DENSITIES}
+        self._controls = [model for model in models if "spec" in model]
         line = next(model for model in models if model.get("class_name") in ("Connection", "Pulse"))
         self._line, self._address = line["id"], line["data"].get("attributes", {}).get("address")
         # The first release has none, and takes Panel's messages.
@@ -85,6 +92,11 @@ class Visitor:
             kind, content = message
             if kind == "ERROR":
                 self.errors.append(content.get("text", kind))
+            self._densities.update(
+                model["id"]
+                for model in _objects(content)
+                if model.get("attributes", {}).get("name") in DENSITIES
+            )
             for event in content.get("events", ()):
                 if event["kind"] == "MessageSent" and (update := _update(event["msg_data"])):
                     self._show(update)
@@ -101,12 +113,16 @@ class Visitor:
         elif self._inbox is None:
             self._event("data_event", {"model": {"id": self._line}, "data": _mapping(seen)})
         else:
-            change = {
-                "model": {"id": self._inbox},
-                "attr": "tags",
-                "new": [json.dumps([self._address, seen])],
-            }
-            self._send("PATCH-DOC", {"events": [{"kind": "ModelChanged", **change}]})
+            self._post(self._address, seen)
+
+    def steer(self, name, value):
+        """As a slider of this setting does."""
+        controls = next(model for model in self._controls if f'"{name}"' in json.dumps(model["spec"]))
+        self._post(controls["address"], {"id": name, "value": str(value)})
+
+    def _post(self, address, message):
+        change = {"model": {"id": self._inbox}, "attr": "tags", "new": [json.dumps([address, message])]}
+        self._send("PATCH-DOC", {"events": [{"kind": "ModelChanged", **change}]})
 
     def leave(self):
         self._leaving = True
@@ -117,6 +133,8 @@ class Visitor:
         if update["frame"] is not None:
             self.acknowledge(update["frame"])
         self._read("".join(update["texts"].values()))
+        if not self._densities.isdisjoint(update.get("others", ())):
+            self.densities.append(time.monotonic())
 
     def _read(self, html):
         if (count := re.search(r"<b>([\d,]+)</b><span>steps<", html)) and (

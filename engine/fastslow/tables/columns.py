@@ -19,7 +19,7 @@ class Column:
         self.cells = cells  # dropped once `values` says all that was written
         self.values = np.full(len(cells), np.nan)
         self.head = [written(cell)[:100] for cell in cells[:100]]
-        self.blank = np.array([cell == "" for cell in cells], bool)  # as against marked as missing
+        self.blank = np.array(cells, object) == ""  # as against marked as missing
         self.sample = [cell for cell in cells[:: max(1, len(cells) // 50)] if not is_missing(cell)]
         self.is_text = False
         self.decimal: str | None = None  # None if no number in it depends on the mark
@@ -37,8 +37,11 @@ class Column:
     def labels(self) -> list[str]:
         """Every cell as text, and empty where it is missing."""
         if self.cells:
-            return ["" if is_missing(cell) else written(cell) for cell in self.cells]
-        return ["" if np.isnan(value) else written(value + 0) for value in self.values.tolist()]
+            spelled = {cell: "" if is_missing(cell) else written(cell) for cell in set(self.cells)}
+            return list(map(spelled.__getitem__, self.cells))
+        distinct, places = np.unique(self.values, return_inverse=True)
+        labels = ["" if np.isnan(value) else written(value + 0) for value in distinct.tolist()]
+        return np.array(labels, object)[places].tolist()
 
     def value_of(self, text: str) -> float | None:
         """A date or a time that the user typed, counted as this column counts them."""

@@ -9,7 +9,7 @@ from fastslow.core.wording import quoted
 _ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp932", "gb18030", "cp949"]
 _ENCODINGS += ["big5", "cp1250", "cp1251", "cp1252", "cp1253", "cp1254"]
 # Lines of ASCII and a logger's padding say nothing about the encoding, and would outvote the few letters that do.
-_PLAIN = re.compile(rb"(?m)^[\x01-\x09\x0b-\x7f]*+(?:\n|\Z)|\0(?<=[^\0]{4}\0)\0*|\x1b")
+_PLAIN = re.compile(rb"(?m)^[\x01-\x7f]*(?:\n|\Z)|\0(?<=[^\0]{4}\0)\0*|\x1b")
 
 
 def decode(content: bytes, encoding: str | None) -> tuple[str, str, list[str]]:

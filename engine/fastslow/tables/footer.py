@@ -17,20 +17,20 @@ _DOUBTFUL = re.compile(
     r"sd|std|se|sem|cv|rsd|var|range|count|n|min|max|minimum|maximum|error"
     r"|slope|intercept|r[2²]|r\^2|r.squared"
 )
-_MOST_ROWS = 100
+MOST_ROWS = 100
 
 
 def without_footer(rows: list[Row], shape: Shape, notes: list[str]) -> list[Row]:
     """The rows of data. Any that are in doubt are noted."""
     column = _label_column(rows, shape.numeric)
-    usual = {_word(row.at(column)) for row in rows[: max(1, len(rows) // 3)][:_MOST_ROWS]}
+    usual = {_word(row.at(column)) for row in rows[: max(1, len(rows) // 3)][:MOST_ROWS]}
     numbered = usual == {""}  # so that any word there stands out
 
     def label(row: Row) -> str:
         return "" if (word := _word(row.at(column))) in usual else word
 
     end = len(rows)
-    for index in range(len(rows) - 1, max(len(rows) - _MOST_ROWS, 1) - 1, -1):
+    for index in range(len(rows) - 1, max(len(rows) - MOST_ROWS, 1) - 1, -1):
         word = label(rows[index])
         if _SUMMARY.fullmatch(word) or (numbered and _DOUBTFUL.fullmatch(word)):
             end = index  # and with it any doubtful rows below
@@ -38,7 +38,7 @@ def without_footer(rows: list[Row], shape: Shape, notes: list[str]) -> list[Row]
             end -= end == index + 1
         elif not (_DOUBTFUL.fullmatch(word) or (numbered and word)):
             break
-    near_end = rows[max(end - _MOST_ROWS, 0) : end]
+    near_end = rows[max(end - MOST_ROWS, 0) : end]
     odd = [row for row in near_end if _SUMMARY.fullmatch(label(row)) or (numbered and label(row))]
     if odd:
         words = listed([quoted(str(row.at(column))) for row in odd], 3)

@@ -1,34 +1,128 @@
-"""The rest of a long file, if it is nothing but plain numbers. NumPy reads those twenty times as fast.
+"""The rest of a long file, if its rows all go on as they began. NumPy reads those twenty times as fast.
 
-The top of the file goes through the whole reader, which settles its layout and its decimal mark.
+The top of the file goes through the whole reader, which settles its layout, its decimal mark, and which columns
+hold plain numbers. The cells of the others, such as labels and times, are only split off here.
 """
 
-import io
 import re
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from fastslow.core.arrays import Array
 from fastslow.tables.grid import SEPARATORS
+from fastslow.tables.numerals import plain_numbers
+from fastslow.tables.timestamps import is_value
 
 TOP = 6000  # lines, which is more than the longest preamble
+PIECE = 2**15  # characters: a gap slows only the piece that it is in
+_MAY_BE_COMMENT = re.compile(r"\n\s*(?:#(?![\dN])|[%@`]|//)")
 
 
-def cut(text: str) -> tuple[str, str] | None:
-    """The top and the rest, if the rest is the longer."""
+class Irregular(ValueError):
+    """Something needs a closer look: a word among numbers, a blank line, a comment, or rows that differ."""
+
+
+class Rest(NamedTuple):
+    """Each by the place of its column."""
+
+    values: dict[int, Array]
+    blank: dict[int, Array]
+    cells: dict[int, list[str]]
+    count: int
+
+
+def end_of_top(text: str) -> int | None:
+    """None unless the rest is the longer."""
     top = re.match(rf"(?:[^\n]*+\n){{{TOP}}}", text)
-    return (top[0], text[top.end() :].rstrip("\r\n")) if top and 2 * top.end() < len(text) else None
+    return top.end() if top and 2 * top.end() < len(text) else None
 
 
-def plain_numbers(rest: str, separator: str, mark: str | None) -> Array | None:
-    """Its rows. None if anything in it needs a closer look: a word, a gap, a blank line, or rows that differ."""
-    between = " \t" if separator == "space" else SEPARATORS[separator].replace("\0", "")
-    allowed = f"0123456789eE+- \r\n{mark or ''}{between}"
-    if (mark and mark in between) or not rest.isascii() or rest.encode().translate(None, allowed.encode()):
-        return None
-    try:
-        delimiter = None if separator == "space" else SEPARATORS[separator]
-        rows = np.loadtxt(io.BytesIO(rest.replace(mark or ".", ".").encode()), delimiter=delimiter, ndmin=2)
-    except ValueError:
-        return None
-    return rows if len(rows) == rest.count("\n") + 1 and np.isfinite(rows).all() else None
+@dataclass(frozen=True)
+class Form:
+    """Of the rows."""
+
+    separator: str
+    mark: str | None  # None if there are only whole numbers
+    width: int
+    numeric: list[int]
+    missing: set[str]  # the user's own marks
+
+    def read(self, text: str, start: int) -> Rest:
+        if self.mark == SEPARATORS[self.separator]:
+            raise Irregular
+        pieces = [self._read(piece) for piece in _pieces(text, start)]
+        return Rest(
+            {i: np.concatenate([piece.values[i] for piece in pieces]) for i in self.numeric},
+            {i: np.concatenate([piece.blank[i] for piece in pieces]) for i in self.numeric},
+            {i: [cell for piece in pieces for cell in piece.cells[i]] for i in self._written},
+            sum(piece.count for piece in pieces),
+        )
+
+    @property
+    def _written(self) -> list[int]:
+        return sorted(set(range(self.width)) - set(self.numeric))
+
+    def _read(self, piece: str) -> Rest:
+        count, between = piece.count("\n") + 1, SEPARATORS[self.separator]
+        odd_quotes = '"' in piece and (between == " " or ' "' in piece or piece.count('"') % 2)
+        unseen = not piece.replace("\n", " ").replace("\t", " ").isprintable()
+        if odd_quotes or unseen or not piece.strip() or _MAY_BE_COMMENT.search("\n" + piece):
+            raise Irregular
+        values, blank = self._whole_columns(piece), dict.fromkeys(self.numeric, np.zeros(count, bool))
+        wanted = self._written + [i for i in self.numeric if i not in values]
+        split = self._split(piece, dict.fromkeys(wanted, "O")) if wanted else {}
+        cells = {i: self._tidied(each.tolist()) for i, each in split.items()}
+        for i in set(self.numeric) - set(values):
+            blank[i] = np.array(cells[i], object) == ""
+            found = plain_numbers(cells.pop(i), self.mark or "")
+            if found is None or np.isinf(found).any():
+                raise Irregular
+            values[i] = found
+        for row in np.flatnonzero(np.isnan([np.full(count, np.nan), *values.values()]).all(axis=0)):
+            if not any(is_value(each[row]) for each in cells.values()):
+                raise Irregular
+        return Rest(values, blank, cells, count)
+
+    def _whole_columns(self, piece: str) -> dict[int, Array]:
+        """The numeric columns, if none has a gap."""
+        if self.mark != ".":  # a point is then no part of a number
+            piece = piece.replace(".", "!").replace(self.mark or ".", ".")
+        with suppress(Irregular):
+            values = self._split(piece, dict.fromkeys(self.numeric, "f8"))
+            return {i: each for i, each in values.items() if np.isfinite(each).all()}
+        return {}
+
+    def _split(self, piece: str, kinds: dict[int, str]) -> dict[int, Array]:
+        lines, form = piece.split("\n"), [(str(i), kinds.get(i, "U1")) for i in range(self.width)]
+        delimiter = None if self.separator == "space" else SEPARATORS[self.separator]
+        try:
+            rows = np.loadtxt(lines, form, comments=None, delimiter=delimiter, quotechar='"', ndmin=1)
+        except ValueError:
+            raise Irregular from None
+        if len(rows) != len(lines):
+            raise Irregular
+        return {i: rows[str(i)] for i in kinds}
+
+    def _tidied(self, cells: list[str]) -> list[str]:
+        cells = list(map(str.strip, cells))
+        return ["NA" if cell in self.missing else cell for cell in cells] if self.missing else cells
+
+
+def _pieces(text: str, start: int) -> Iterator[str]:
+    """Whole lines, without the last one's ending."""
+    stop = len(text)
+    while stop > start and text[stop - 1] in "\r\n":
+        stop -= 1
+    if start == stop:
+        raise Irregular
+    while start <= stop:
+        end = text.find("\n", start + PIECE, stop)
+        end = stop if end < 0 else end
+        if end - start > 3 * PIECE:  # a line may be past the limit
+            raise Irregular
+        yield text[start:end].replace("\r\n", "\n").removesuffix("\r")
+        start = end + 1

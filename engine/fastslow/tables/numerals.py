@@ -60,12 +60,19 @@ def is_text(cell: Cell) -> bool:
     return parse(cell, ".") is None and parse(cell, ",") is None
 
 
-def read_cells(cells: Sequence[Cell], decimal: str, to_the_end: bool) -> np.ndarray:
-    """NaN where a cell is missing. Infinite where it is unreadable, and from there on unless `to_the_end`."""
-    with suppress(TypeError, ValueError):  # the usual case, ten times faster
-        text = "\0".join("" if is_missing(cell) else cell for cell in cells)  # type: ignore[misc]
+def plain_numbers(cells: Sequence[Cell], decimal: str) -> np.ndarray | None:
+    """The usual case, ten times faster. None unless each is missing, or has only digits, signs and this mark."""
+    with suppress(TypeError, ValueError):
+        text = "\0".join(["" if str.lower(cell) in _MISSING else cell for cell in cells])  # type: ignore[arg-type,misc]
         if not re.search(rf"[^-+0-9eE\0{decimal}]", text):
             return np.array([cell or "nan" for cell in text.replace(",", ".").split("\0")], float)
+    return None
+
+
+def read_cells(cells: Sequence[Cell], decimal: str, to_the_end: bool) -> np.ndarray:
+    """NaN where a cell is missing. Infinite where it is unreadable, and from there on unless `to_the_end`."""
+    if (plain := plain_numbers(cells, decimal)) is not None:
+        return plain
     values = np.full(len(cells), np.inf)
     for index, cell in enumerate(cells):
         if (value := parse(cell, decimal)) is not None:

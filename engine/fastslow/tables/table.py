@@ -1,7 +1,7 @@
 """Reading a table as people save it, and saying how it was read."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -9,16 +9,17 @@ import numpy as np
 from fastslow.core.arrays import Progress
 from fastslow.core.errors import InputError
 from fastslow.core.wording import Question, counted, listed, on_lines, quoted, silent
-from fastslow.tables import limits, long_tail
+from fastslow.tables import footer, limits, long_tail
 from fastslow.tables.columns import Column
 from fastslow.tables.decimals import read_numbers
 from fastslow.tables.decoding import decode
-from fastslow.tables.delimited import split_text
+from fastslow.tables.delimited import split_line, split_text
 from fastslow.tables.grid import Grid, Row, span, tidy
 from fastslow.tables.header import Header
 from fastslow.tables.layout import find_layout
 from fastslow.tables.numerals import Cell, parse
 from fastslow.tables.options import DECIMAL_MARKS, ReadOptions
+from fastslow.tables.shape import find_shape
 from fastslow.tables.times import read_times
 
 
@@ -116,40 +117,71 @@ def read_table(
     )
 
 
-def _read_grid(grid: Grid, options: ReadOptions, progress: Progress = silent) -> tuple[Header, list[Column]]:
+def _read_grid(grid: Grid, options: ReadOptions, progress: Progress) -> tuple[Header, list[Column]]:
     progress(0.6, "Reading the numbers")
-    header, rows = find_layout(grid, options)
-    lines = np.array([row.line for row in rows])
-    columns = [
-        Column(name, cells, lines) for name, cells in _named_cells(header, rows, options, grid).items()
-    ]
+    header, _, columns = _unread_columns(grid, options)
     _read_values(columns, grid, options)
     return header, columns
 
 
+def _unread_columns(grid: Grid, options: ReadOptions) -> tuple[Header, list[Row], list[Column]]:
+    header, rows = find_layout(grid, options)
+    lines, named = np.array([row.line for row in rows]), _named_cells(header, rows, options, grid)
+    return header, rows, [Column(name, cells, lines) for name, cells in named.items()]
+
+
 def _read_long(text: str, options: ReadOptions) -> tuple[Grid, Header, list[Column]] | None:
     """None unless its top is one plain table that leaves nothing in doubt, and the rest goes on in the same way."""
-    if not (parts := long_tail.cut(text)):
+    if not (start := long_tail.end_of_top(text)):
         return None
-    limits.check_shape(rows=text.count("\n") // 2)
+    limits.check_shape(rows=(count := text.count("\n")) // 2)
     try:
-        grid = split_text(parts[0], options.separator, options.widest)
-        header, columns = _read_grid(grid, options)
+        grid = split_text(text[:start], options.separator, options.widest)
+        header, rows, columns = _unread_columns(grid, options)
+        top = [column.cells for column in columns]
+        _read_values(columns, replace(grid, notes=[]), options)
     except InputError:
         return None
-    marks, lines = {column.decimal for column in columns} - {None}, columns[0].lines
-    doubtful = any(column.obstacle or column.unit or column.notes or column.doubts for column in columns)
-    if doubtful or grid.doubts or grid.block or len(marks) > 1 or lines[-1] != long_tail.TOP:
+    numeric = [i for i, column in enumerate(columns) if _is_plain(column)]
+    marks, separator = {columns[i].decimal for i in numeric} - {None}, grid.separator or "none"
+    has_all = len(columns) == max(len(header.names), *{len(row.cells) for row in rows})
+    if grid.doubts or grid.block or len(marks) > 1 or rows[-1].line != long_tail.TOP or not has_all:
         return None
-    rows = long_tail.plain_numbers(parts[1], grid.separator or "none", next(iter(marks), None))
-    if rows is None or not rows.shape[1] == len(columns) == len(grid.rows[-1].cells):
+    if count * len(columns) > limits.MAX_CELLS:  # the whole reader counts them exactly
         return None
-    lines = np.append(lines, long_tail.TOP + 1 + np.arange(len(rows)))
-    limits.check_shape(rows=len(lines), cells=len(lines) * len(columns))
-    for column, values in zip(columns, rows.T, strict=True):
+    width, missing = max(len(columns), grid.fields(rows[-1])), set((options.missing or "").split())
+    try:
+        rest = long_tail.Form(separator, next(iter(marks), None), width, numeric, missing).read(text, start)
+    except long_tail.Irregular:
+        return None
+    lines = np.append(columns[0].lines, long_tail.TOP + 1 + np.arange(rest.count))
+    limits.check_shape(rows=len(lines))
+    unnamed = [rest.cells.pop(i) for i in range(len(columns), width)]
+    if any(map(any, unnamed)) or _may_have_footer(text, rows, separator):
+        return None
+    for i in numeric:
+        column, values = columns[i], rest.values[i]
         column.values = np.append(column.values, np.where(np.isin(values, _codes(options)), np.nan, values))
-        column.lines, column.blank = lines, np.append(column.blank, np.zeros(len(rows), bool))
-    return grid, header, columns
+        column.lines, column.blank = lines, np.append(column.blank, rest.blank[i])
+    for i, cells in rest.cells.items():
+        columns[i] = Column(columns[i].name, [*top[i], *cells], lines)
+    _read_values(written := [columns[i] for i in rest.cells], grid, options)
+    # A column of numbers would have a say in the others' decimal mark, and a word among times may be a remark.
+    sure = all(each.is_text or np.array_equal(np.isnan(each.values), each.blank) for each in written)
+    sure = sure and all(each.is_text or each.unit or each.blank.all() for each in written)
+    return (grid, header, columns) if sure else None
+
+
+def _is_plain(column: Column) -> bool:
+    return not (column.obstacle or column.unit or column.notes or column.doubts or column.blank.all())
+
+
+def _may_have_footer(text: str, top: list[Row], separator: str) -> bool:
+    """At the end of the file, or where the top was cut off."""
+    last = text[-long_tail.PIECE :].splitlines()[1:][-footer.MOST_ROWS :]
+    rows = top + [Row(0, cells) for line in last if (cells := split_line(line, separator))]
+    shape, notes = find_shape(top, 0, len(top)), list[str]()
+    return not shape or any(footer.without_footer(each, shape, notes) != each or notes for each in (top, rows))
 
 
 def _codes(options: ReadOptions) -> list[float]:
@@ -182,7 +214,7 @@ def _named_cells(header: Header, rows: list[Row], options: ReadOptions, grid: Gr
 
 
 def _read_values(columns: list[Column], grid: Grid, options: ReadOptions) -> None:
-    for column in columns:
+    for column in columns if grid.separator is None else ():
         if rows := [row for row, cell in enumerate(column.cells) if cell != cell]:  # NaN, from a workbook
             advice = "Open the workbook in a spreadsheet, have it recalculated, and save it again."
             said = f"Column {quoted(column.name)} has formulas with no stored value"

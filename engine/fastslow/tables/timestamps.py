@@ -4,12 +4,15 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import cache
+from itertools import count
 
 import numpy as np
 
 from fastslow.tables.numerals import Cell, is_missing, is_number, written
 
 DAY = 86_400  # seconds
+_SECOND = np.timedelta64(1, "s")
+_AT_ONCE = 30_000  # cells
 
 # A group for each month, with how its name begins in English, German, French, Spanish, Italian and Dutch.
 _MONTHS = re.compile(
@@ -88,17 +91,17 @@ def read_clocks(cells: Sequence[Cell], form: str = "") -> np.ndarray:
             time = f"0:{time}" if are_minutes else f"{time}:00"
         return f"{clock['sign']}{days}{time}.{(clock['fraction'] or '0')[:9]}"
 
-    places, distinct = pd.factorize(np.array(cells, object))
+    places, distinct, past = _by_the_hour(cells, form == "h:mm")
     texts = [clock and in_full(clock) for clock in map(as_clock, distinct)]
-    return np.array(pd.to_timedelta(texts, errors="coerce") / pd.Timedelta(seconds=1))[places]
+    return (pd.to_timedelta(texts, errors="coerce").to_numpy()[places] + past) / _SECOND
 
 
 def read_stamps(cells: Sequence[Cell]) -> tuple[dict[str, np.ndarray], np.ndarray]:
     """Seconds since 1970 as written, or NaN, under each order of day, month and year; and those ahead of UTC."""
     import pandas as pd
 
-    dates, times, zones = [], [], []
-    for stamp in (match.groupdict("") if match else defaultdict(str) for match in map(as_stamp, cells)):
+    (rows, hours, past), dates, times, zones = _by_the_hour(cells, True), [], [], []
+    for stamp in (match.groupdict("") if match else defaultdict(str) for match in map(as_stamp, hours)):
         dates.append(stamp["date"] + stamp["year"])
         times.append(stamp["time"] or "0:00")
         zones.append(f"{stamp['hours'].lstrip('+') or 0}:{stamp['minutes'] or '00'}")
@@ -108,7 +111,7 @@ def read_stamps(cells: Sequence[Cell]) -> tuple[dict[str, np.ndarray], np.ndarra
     @cache
     def midnights(form: str) -> np.ndarray:
         days = pd.to_datetime(parts, format=form, errors="coerce").to_numpy("datetime64[s]")
-        seconds = (days - np.datetime64(0, "s")) / np.timedelta64(1, "s")
+        seconds = (days - np.datetime64(0, "s")) / _SECOND
         if form == "%y %m %d":  # as in 24/01/05, but not in 24/1/5
             seconds[np.char.str_len(parts) < 8] = np.nan
         if " " not in form:  # eight digits are a date only from 1800 to 2100
@@ -116,5 +119,52 @@ def read_stamps(cells: Sequence[Cell]) -> tuple[dict[str, np.ndarray], np.ndarra
         return seconds
 
     days = {order: np.fmin.reduce(list(map(midnights, _ANY_ORDER + own))) for order, own in _ORDERS.items()}
-    seconds = read_clocks(times)
-    return {order: each[places] + seconds for order, each in days.items()}, read_clocks(zones)
+    seconds = read_clocks(times)[rows] + past / _SECOND
+    return {order: each[places][rows] + seconds for order, each in days.items()}, read_clocks(zones)[rows]
+
+
+def _by_the_hour(cells: Sequence[Cell], has_minutes: bool) -> tuple[np.ndarray, list[str], np.ndarray]:
+    """A long log has few hours, and each need be read only once.
+
+    For each cell its place among the distinct texts; those, with zeros for the minutes and seconds; and for each
+    cell the time that was so taken off. `has_minutes` says that 12:30 is hours and minutes.
+    """
+    known: dict[str, int] = defaultdict(count().__next__)
+    places, past = np.zeros(len(cells), int), np.zeros(len(cells), "timedelta64[ns]")
+    for first in range(0, len(cells), _AT_ONCE):
+        rows = slice(first, first + _AT_ONCE)
+        texts, past[rows] = _without_minutes(cells[rows], has_minutes)
+        places[rows] = list(map(known.__getitem__, texts))
+    return places, list(known), past
+
+
+def _without_minutes(cells: Sequence[Cell], has_minutes: bool) -> tuple[list[str], np.ndarray]:
+    """The texts, and nanoseconds. Whatever is not plainly :mm, :mm:ss or :mm:ss.fff is left as it is."""
+    texts = list(map(written, cells))
+    joined, nanoseconds = "\0".join(texts), np.zeros(len(texts), np.int64)
+    letters = np.frombuffer(bytearray(f"\0{joined}".encode(errors="replace") + bytes(20)), np.uint8)
+    starts, colons = np.flatnonzero(letters[:-20] == 0), np.flatnonzero(letters == ord(":"))
+    if len(starts) != len(texts):
+        return texts, nanoseconds
+    rows, firsts = np.unique(np.searchsorted(starts, colons) - 1, return_index=True)
+    at = colons[firsts]
+
+    def digit(offset: int) -> np.ndarray:
+        return letters[at + offset] - np.uint8(ord("0"))  # anything else comes to more than 9
+
+    def is_among(offset: int, marks: bytes) -> np.ndarray:
+        return np.isin(letters[at + offset], list(marks))
+
+    seconds = is_among(3, b":") & (digit(4) < 6) & (digit(5) < 10)
+    minutes = (digit(1) < 6) & (digit(2) < 10) & (letters[starts[rows] + 1] != ord("-"))
+    minutes &= seconds | (has_minutes & ~is_among(3, b":.,"))
+    seconds &= minutes
+    fields = [(1, minutes, 600e9), (2, minutes, 60e9), (4, seconds, 10e9), (5, seconds, 1e9)]
+    fraction = seconds & is_among(6, b".,")
+    for place in range(1, 10):
+        if (fraction := fraction & (digit(6 + place) < 10)).any():
+            fields.append((6 + place, fraction, 10 ** (9 - place)))
+    for offset, present, worth in fields:
+        nanoseconds[rows[present]] += digit(offset)[present].astype(np.int64) * int(worth)
+        letters[at[present] + offset] = ord("0")
+    return letters[1:-20].tobytes().decode().split("\0"), nanoseconds

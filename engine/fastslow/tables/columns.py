@@ -6,7 +6,7 @@ import numpy as np
 
 from fastslow.core.errors import InputError
 from fastslow.core.wording import Choice, Question, on_lines, quoted
-from fastslow.tables.numerals import Cell, is_missing, written
+from fastslow.tables.numerals import Cell, as_one_text, is_missing, written
 
 SKIP = Choice("Leave out rows with unreadable cells", True)
 
@@ -16,7 +16,8 @@ class Column:
 
     def __init__(self, name: str, cells: Sequence[Cell], lines: np.ndarray) -> None:
         self.name, self.lines = name, lines
-        self.cells = cells  # dropped once `values` says all that was written
+        self.cells = cells  # until it has been read
+        self._written: str | None = None  # from then on, unless `values` says all that was written
         self.values = np.full(len(cells), np.nan)
         self.head = [written(cell)[:100] for cell in cells[:100]]
         self.blank = np.array(cells, object) == ""  # as against marked as missing
@@ -29,6 +30,11 @@ class Column:
         self.unit = ""  # such as 'days since 2024-01-20'. Only dates and times have one
         self.counter: Callable[[str], float] | None = None  # from a date or a time to that unit
 
+    def close(self, keeps_text: bool) -> None:
+        """Once it has been read. As one text, its cells take a quarter of the memory."""
+        self._written = as_one_text(self.cells) if keeps_text else None
+        self.cells = ()
+
     def numbers(self) -> np.ndarray:
         if self.obstacle:
             raise self.obstacle.with_traceback(None)
@@ -36,9 +42,10 @@ class Column:
 
     def labels(self) -> list[str]:
         """Every cell as text, and empty where it is missing."""
-        if self.cells:
-            spelled = {cell: "" if is_missing(cell) else written(cell) for cell in set(self.cells)}
-            return list(map(spelled.__getitem__, self.cells))
+        if self._written is not None:
+            cells = self._written.split("\0")
+            spelled = {cell: "" if is_missing(cell) else cell for cell in set(cells)}
+            return list(map(spelled.__getitem__, cells))
         distinct, places = np.unique(self.values, return_inverse=True)
         labels = ["" if np.isnan(value) else written(value + 0) for value in distinct.tolist()]
         return np.array(labels, object)[places].tolist()

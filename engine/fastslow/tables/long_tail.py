@@ -72,9 +72,10 @@ class Form:
         unseen = not piece.replace("\n", " ").replace("\t", " ").isprintable()
         if odd_quotes or unseen or not piece.strip() or _MAY_BE_COMMENT.search("\n" + piece):
             raise Irregular
-        values, blank = self._whole_columns(piece), dict.fromkeys(self.numeric, np.zeros(count, bool))
-        wanted = self._written + [i for i in self.numeric if i not in values]
-        split = self._split(piece, dict.fromkeys(wanted, "O")) if wanted else {}
+        split, blank = self._without_gaps(piece), dict.fromkeys(self.numeric, np.zeros(count, bool))
+        values = {i: split.pop(i).copy() for i in self.numeric if i in split}
+        if wanted := set(range(self.width)) - set(values) - set(split):
+            split |= self._split(piece, dict.fromkeys(wanted, "O"))
         cells = {i: self._tidied(each.tolist()) for i, each in split.items()}
         for i in set(self.numeric) - set(values):
             blank[i] = np.array(cells[i], object) == ""
@@ -87,13 +88,16 @@ class Form:
                 raise Irregular
         return Rest(values, blank, cells, count)
 
-    def _whole_columns(self, piece: str) -> dict[int, Array]:
-        """The numeric columns, if none has a gap."""
-        if self.mark != ".":  # a point is then no part of a number
+    def _without_gaps(self, piece: str) -> dict[int, Array]:
+        """The columns that can be read at once."""
+        kinds = dict.fromkeys(self.numeric, "f8")
+        if self.mark == ".":
+            kinds |= dict.fromkeys(self._written, "O")
+        else:  # a point is then no part of a number
             piece = piece.replace(".", "!").replace(self.mark or ".", ".")
         with suppress(Irregular):
-            values = self._split(piece, dict.fromkeys(self.numeric, "f8"))
-            return {i: each for i, each in values.items() if np.isfinite(each).all()}
+            split = self._split(piece, kinds)
+            return {i: each for i, each in split.items() if kinds[i] == "O" or np.isfinite(each).all()}
         return {}
 
     def _split(self, piece: str, kinds: dict[int, str]) -> dict[int, Array]:
@@ -124,5 +128,6 @@ def _pieces(text: str, start: int) -> Iterator[str]:
         end = stop if end < 0 else end
         if end - start > 3 * PIECE:  # a line may be past the limit
             raise Irregular
-        yield text[start:end].replace("\r\n", "\n").removesuffix("\r")
+        piece = text[start:end]
+        yield piece.replace("\r\n", "\n").removesuffix("\r") if "\r" in piece else piece
         start = end + 1

@@ -48,6 +48,14 @@ def written(cell: Cell) -> str:
     return cell if isinstance(cell, str) else f"{cell:.15g}"
 
 
+def as_one_text(cells: Sequence[Cell]) -> str:
+    """As they are written, with NUL between, which the reader lets into no cell."""
+    try:
+        return "\0".join(cells)  # type: ignore[arg-type]
+    except TypeError:
+        return "\0".join(map(written, cells))
+
+
 def is_missing(cell: Cell) -> bool:
     return isinstance(cell, str) and cell.lower() in _MISSING
 

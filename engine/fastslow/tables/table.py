@@ -157,15 +157,17 @@ def _read_long(text: str, options: ReadOptions) -> tuple[Grid, Header, list[Colu
     lines = np.append(columns[0].lines, long_tail.TOP + 1 + np.arange(rest.count))
     limits.check_shape(rows=len(lines))
     unnamed = [rest.cells.pop(i) for i in range(len(columns), width)]
-    if any(map(any, unnamed)) or _may_have_footer(text, rows, separator):
+    if any(map(any, unnamed)) or _may_have_footer(text, start, rows, separator):
         return None
     for i in numeric:
         column, values = columns[i], rest.values[i]
         column.values = np.append(column.values, np.where(np.isin(values, _codes(options)), np.nan, values))
         column.lines, column.blank = lines, np.append(column.blank, rest.blank[i])
-    for i, cells in rest.cells.items():
-        columns[i] = Column(columns[i].name, [*top[i], *cells], lines)
-    _read_values(written := [columns[i] for i in rest.cells], grid, options)
+    written = []
+    for i in list(rest.cells):
+        columns[i] = Column(columns[i].name, [*top[i], *rest.cells.pop(i)], lines)
+        written.append(columns[i])
+    _read_values(written, grid, options)
     # A column of numbers would have a say in the others' decimal mark, and a word among times may be a remark.
     sure = all(each.is_text or np.array_equal(np.isnan(each.values), each.blank) for each in written)
     sure = sure and all(each.is_text or each.unit or each.blank.all() for each in written)
@@ -176,12 +178,17 @@ def _is_plain(column: Column) -> bool:
     return not (column.obstacle or column.unit or column.notes or column.doubts or column.blank.all())
 
 
-def _may_have_footer(text: str, top: list[Row], separator: str) -> bool:
+def _may_have_footer(text: str, end_of_top: int, top: list[Row], separator: str) -> bool:
     """At the end of the file, or where the top was cut off."""
-    last = text[-long_tail.PIECE :].splitlines()[1:][-footer.MOST_ROWS :]
+    start = len(text)
+    for _ in range(2 * footer.MOST_ROWS):
+        start = max(text.rfind("\n", 0, start), 0)
+    last = text[max(start, end_of_top) :].splitlines()
     rows = top + [Row(0, cells) for line in last if (cells := split_line(line, separator))]
     shape, notes = find_shape(top, 0, len(top)), list[str]()
-    return not shape or any(footer.without_footer(each, shape, notes) != each or notes for each in (top, rows))
+    return not shape or any(
+        footer.without_footer(each, shape, notes) != each or notes for each in (top, rows)
+    )
 
 
 def _codes(options: ReadOptions) -> list[float]:
@@ -225,5 +232,5 @@ def _read_values(columns: list[Column], grid: Grid, options: ReadOptions) -> Non
     codes = _codes(options)
     for column in numeric:
         column.values[np.isin(column.values, codes)] = np.nan
-        if not (column.obstacle or (options.skip_unreadable and column.notes)):
-            column.cells = ()
+    for column in columns:
+        column.close(bool(column.unit or column.obstacle or (options.skip_unreadable and column.notes)))

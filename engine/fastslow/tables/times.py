@@ -79,7 +79,11 @@ def _read(column: Column, options: ReadOptions) -> _Scale | None:
 def _read_clocks(column: Column, form: str) -> _Scale:
     if not form and (named := re.search(r"(h(?:ou)?r?:m)|m(?:in)?:s", column.name, re.I)):
         form = "h:mm" if named[1] else "m:ss"
-    if not form and (short := [row for row, cell in enumerate(column.cells) if str(cell).count(':') == 1 and is_short(cell)]):
+    if not form and (
+        short := [
+            row for row, cell in enumerate(column.cells) if str(cell).count(":") == 1 and is_short(cell)
+        ]
+    ):
         choices = [Choice("Hours and minutes", "h:mm"), Choice("Minutes and seconds", "m:ss")]
         column.ask(short[-1], "Is that hours and minutes, or minutes and seconds?", "clock", choices)
     column.values = read_clocks(column.cells, form)
@@ -103,7 +107,10 @@ def _read_dates(column: Column, given: str) -> _Scale | None:
         orders = orders[:1]  # between points, the day comes first if it can
     column.values = readings[orders[0]] - offsets
     known, differing = np.isfinite(column.values), np.ptp([readings[order] for order in orders], axis=0) > 0
-    row, days = int(np.argmax(differing if differing.any() else known)), np.unique(np.floor(column.values[known] / DAY))
+    row, days = (
+        int(np.argmax(differing if differing.any() else known)),
+        np.unique(np.floor(column.values[known] / DAY)),
+    )
     choices = [Choice(f"{_moment(readings[order][row]):%d %B %Y}".lstrip("0"), order) for order in orders]
     is_convincing = orders == ["ymd"] and len(days) >= _CONVINCING_DATES and np.ptp(days) > 31
     if differing.any() or (as_number and not (given or is_named or (is_convincing and share == 1))):
@@ -127,7 +134,11 @@ def _is_time_of_day(column: Column, dates: list[Column], options: ReadOptions) -
     days = dates[0].values[known] if has_dates else np.array([np.nan])
     steps = np.diff(days + seconds)
     # One time on each date may as well be a duration.
-    is_dated = np.all(days % DAY == 0) and len(np.unique(days)) < len(days) and min(-steps.min(), steps.max()) <= HOUR
+    is_dated = (
+        np.all(days % DAY == 0)
+        and len(np.unique(days)) < len(days)
+        and min(-steps.min(), steps.max()) <= HOUR
+    )
     if not is_dated:
         # Across midnight the step is like the others. A stopwatch that was reset jumps by most of a day.
         steps = np.diff(seconds, prepend=seconds[0])

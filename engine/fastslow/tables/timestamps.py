@@ -8,7 +8,7 @@ from itertools import count
 
 import numpy as np
 
-from fastslow.tables.numerals import Cell, is_missing, is_number, written
+from fastslow.tables.numerals import Cell, as_one_text, is_missing, is_number, written
 
 DAY = 86_400  # seconds
 _SECOND = np.timedelta64(1, "s")
@@ -140,20 +140,20 @@ def _by_the_hour(cells: Sequence[Cell], has_minutes: bool) -> tuple[np.ndarray, 
 
 def _without_minutes(cells: Sequence[Cell], has_minutes: bool) -> tuple[list[str], np.ndarray]:
     """The texts, and nanoseconds. Whatever is not plainly :mm, :mm:ss or :mm:ss.fff is left as it is."""
-    texts = list(map(written, cells))
-    joined, nanoseconds = "\0".join(texts), np.zeros(len(texts), np.int64)
+    joined, nanoseconds = as_one_text(cells), np.zeros(len(cells), np.int64)
     letters = np.frombuffer(bytearray(f"\0{joined}".encode(errors="replace") + bytes(20)), np.uint8)
     starts, colons = np.flatnonzero(letters[:-20] == 0), np.flatnonzero(letters == ord(":"))
-    if len(starts) != len(texts):
-        return texts, nanoseconds
-    rows, firsts = np.unique(np.searchsorted(starts, colons) - 1, return_index=True)
-    at = colons[firsts]
+    if len(starts) != len(cells):  # a time that the user typed may hold anything
+        return list(map(written, cells)), nanoseconds
+    rows = np.searchsorted(starts, colons) - 1
+    is_first = np.diff(rows, prepend=-1) > 0
+    rows, at = rows[is_first], colons[is_first]
 
     def digit(offset: int) -> np.ndarray:
         return letters[at + offset] - np.uint8(ord("0"))  # anything else comes to more than 9
 
     def is_among(offset: int, marks: bytes) -> np.ndarray:
-        return np.isin(letters[at + offset], list(marks))
+        return (letters[at + offset] == np.frombuffer(marks, np.uint8)[:, None]).any(axis=0)
 
     seconds = is_among(3, b":") & (digit(4) < 6) & (digit(5) < 10)
     minutes = (digit(1) < 6) & (digit(2) < 10) & (letters[starts[rows] + 1] != ord("-"))

@@ -4,6 +4,7 @@ import inspect
 import keyword
 import math
 import re
+import sys
 import textwrap
 import unicodedata
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -76,10 +77,13 @@ class Solved(NamedTuple):
 
 def python_source(best: Solved, *rivals: Solved, ranking: Sequence[Sequence[str]] = ()) -> str:
     """A file for `fastslow solve` with the same posterior, and the data in it. When run, it solves each formula."""
-    lines, shared = _problem(best.fit, best.start, {})
+    imports: set[str] = set()
+    lines, shared = _problem(best.fit, best.start, {}, imports)
     makers = [f"formula_{rank}" for rank in range(2, len(rivals) + 2)]
     for maker, rival in zip(makers, rivals, strict=True):
-        own = "\n".join([*_problem(rival.fit, rival.start, shared)[0], "return FORMULA, problem, derived"])
+        own = "\n".join(
+            [*_problem(rival.fit, rival.start, shared, imports)[0], "return FORMULA, problem, derived"]
+        )
         lines += ["", "", f"def {maker}():", textwrap.indent(own, "    ", lambda line: line != "\n")]
     lines += ["", "", *(f"# {list(row)!r}" for row in ranking), 'if __name__ == "__main__":']
     solving = [
@@ -92,15 +96,15 @@ def python_source(best: Solved, *rivals: Solved, ranking: Sequence[Sequence[str]
         every = ", ".join(["(FORMULA, problem, derived)", *(f"{maker}()" for maker in makers)])
         loop = (f"    {line}" for line in [*solving, "results[FORMULA] = result"])
         solving = ["results = {}", f"for FORMULA, problem, derived in [{every}]:", *loop]
-    return _with_imports([*lines, *(f"    {line}" for line in solving)])
+    return _with_imports([*lines, *(f"    {line}" for line in solving)], imports)
 
 
 def boxed_source(
     fit: FitProblem, start: Array, box: Array | None, level: float = 1.0, correlation: float | None = None
 ) -> str:
     """Defines `problem` as `boxed.least_squares_problem` makes it."""
-    data, prior = fit.observations, fit.model.prior
-    lines, *_ = _definitions(fit, dict(zip(fit.names, start.tolist(), strict=True)), {})
+    data, prior, imports = fit.observations, fit.model.prior, set[str]()
+    lines, *_ = _definitions(fit, dict(zip(fit.names, start.tolist(), strict=True)), {}, imports)
     own, observed, sd = (
         "model(theta)",
         "observed",
@@ -137,23 +141,27 @@ def boxed_source(
         "",
         f"problem = fs.Problem(forward, np.append({observed}, [0.0] * {count}), {noise}, prior={sides!r}, start=start)",
     ]
-    return _with_imports(lines)
+    return _with_imports(lines, imports)
 
 
-def _with_imports(lines: list[str]) -> str:
-    body = "\n".join([*lines, ""])
-    head = ['"""A problem for fastslow. Solve it with: fastslow solve this_file.py"""', ""]
-    head += ["from collections.abc import Callable", ""] * (": Callable" in body)
-    head += ["import numpy as np", *["from scipy import special"] * ("special." in body)]
-    return "\n".join([*head, "", "import fastslow as fs", "", body])
+def _with_imports(lines: list[str], imports: set[str]) -> str:
+    standard = sorted(each for each in imports if re.split(r"[ .]", each)[1] in sys.stdlib_module_names)
+    groups = [
+        ['"""A problem for fastslow. Solve it with: fastslow solve this_file.py"""'],
+        standard,
+        ["import numpy as np", *sorted(imports - set(standard))],
+        ["import fastslow as fs"],
+        lines,
+    ]
+    return "\n\n".join("\n".join(group) for group in groups if group) + "\n"
 
 
 def _definitions(
-    fit: FitProblem, start: dict[str, float], shared: Mapping[str, str]
+    fit: FitProblem, start: dict[str, float], shared: Mapping[str, str], imports: set[str]
 ) -> tuple[list[str], dict[str, str], dict[str, str], str]:
     """The lines up to the model; the identifiers of the columns and of the parameters; and the line that unpacks.
 
-    `shared` are the columns that the file has already.
+    `shared` are the columns that the file has already. Whatever writes a line adds what that needs to `imports`.
     """
     data, taken = fit.observations, set(_OWN_NAMES) | set(shared.values())
     parameters = _identifiers([*fit.names, *fit.fixed], taken, str)
@@ -164,21 +172,21 @@ def _definitions(
     )
     columns = dict(shared) | fresh
     unpack = f"    {', '.join(parameters[name] for name in fit.names)}{',' * (len(fit.names) == 1)} = theta"
-    lines = [f"FORMULA = {fit.formula.text!r}", "", *_data(fit, columns, fresh)]
+    lines = [f"FORMULA = {fit.formula.text!r}", "", *_data(fit, columns, fresh, imports)]
     lines += [
         f"{parameters[name]} = np.float64({float(value)!r})  # fixed" for name, value in fit.fixed.items()
     ]
-    lines += [f"start = {start!r}", "", "", *_model(fit, columns, parameters, unpack), "", ""]
+    lines += [f"start = {start!r}", "", "", *_model(fit, columns, parameters, unpack, imports), "", ""]
     return lines, columns, parameters, unpack
 
 
 def _problem(
-    fit: FitProblem, start: Mapping[str, float] | None, shared: Mapping[str, str]
+    fit: FitProblem, start: Mapping[str, float] | None, shared: Mapping[str, str], imports: set[str]
 ) -> tuple[list[str], dict[str, str]]:
     """Lines that define FORMULA, `problem` and `derived`; and the identifiers of the columns."""
     data, first = fit.observations, {name: float((start or fit.start)[name]) for name in fit.names}
     signs = _free_signs(fit, first)
-    lines, columns, parameters, unpack = _definitions(fit, first, shared)
+    lines, columns, parameters, unpack = _definitions(fit, first, shared, imports)
     noise = (
         f"noise=fs.noise.{_MODELS[data.noise.kind]}" if data.noise.kind in _MODELS else "noise_sd=noise_sd"
     )
@@ -192,10 +200,10 @@ def _problem(
         lines.append(f"problem = fs.Problem(model, observed, {noise}, prior={sides!r}, start=start)")
     else:
         lines.append(f"problem = fs.Problem(model, observed, {noise}, start=start)")
-    return [*lines, *_derived(fit, parameters)], columns
+    return [*lines, *_derived(fit, parameters, imports)], columns
 
 
-def _data(fit: FitProblem, columns: dict[str, str], wanted: Iterable[str]) -> list[str]:
+def _data(fit: FitProblem, columns: dict[str, str], wanted: Iterable[str], imports: set[str]) -> list[str]:
     data = fit.observations
     about = {
         group_numbers(name): f"Each row's {name!r}, as its place in {labels!r}"
@@ -210,7 +218,7 @@ def _data(fit: FitProblem, columns: dict[str, str], wanted: Iterable[str]) -> li
             *_rows_of(data.columns[name]),
             "])",
         ]
-    lines += ["", f"observed = {fit.formula.left.python(columns, {})}"]
+    lines += ["", f"observed = {fit.formula.left.python(columns, {}, imports)}"]
 
     def deviation(noise: StatedNoise, values: str) -> str:
         return (
@@ -234,8 +242,10 @@ def _data(fit: FitProblem, columns: dict[str, str], wanted: Iterable[str]) -> li
     return lines
 
 
-def _model(fit: FitProblem, columns: dict[str, str], parameters: dict[str, str], unpack: str) -> list[str]:
-    right = fit.expression.python(columns, parameters)
+def _model(
+    fit: FitProblem, columns: dict[str, str], parameters: dict[str, str], unpack: str, imports: set[str]
+) -> list[str]:
+    right = fit.expression.python(columns, parameters, imports)
     if not (fit.formula.predictors or fit.formula.groups):
         right = f"np.full(len(observed), {right})"
     data, helpers = fit.observations, list[Callable[..., np.ndarray]]()
@@ -245,6 +255,7 @@ def _model(fit: FitProblem, columns: dict[str, str], parameters: dict[str, str],
     body = [unpack, f"    return {right}"]
     if data.uncertain:
         helpers += [orthogonal_misfits, distances_by_search]
+        imports.add("from collections.abc import Callable")
         x = columns[data.uncertain.name]
         body[1:] = [
             f"    curve = lambda {x}: {right}",
@@ -256,12 +267,13 @@ def _model(fit: FitProblem, columns: dict[str, str], parameters: dict[str, str],
     return [*(f"{inspect.getsource(each)}\n" for each in helpers), "def model(theta):", *body]
 
 
-def _derived(fit: FitProblem, identifiers: dict[str, str]) -> list[str]:
+def _derived(fit: FitProblem, identifiers: dict[str, str], imports: set[str]) -> list[str]:
     if not fit.quantities:
         return ["derived = {}"]
     values = identifiers | {name: f"theta[{name!r}]" for name in fit.names}
     entries = [
-        f"    {name!r}: lambda **theta: {each.python({}, values)}," for name, each in fit.quantities.items()
+        f"    {name!r}: lambda **theta: {each.python({}, values, imports)},"
+        for name, each in fit.quantities.items()
     ]
     return ["", "derived = {", *entries, "}"]
 

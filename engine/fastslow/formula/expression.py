@@ -14,8 +14,10 @@ class Operation:
     python: str  # with {} for each argument
     arity: int = 1
     precedence: int = 5  # in Python: sums 1, products 2, signs 3, powers 4, and what needs no brackets 5
+    needs: str = ""  # the import that `python` needs beside NumPy
 
 
+_SPECIAL = "from scipy import special"
 OPERATORS = {
     "+": Operation(np.add, "{} + {}", 2, 1),
     "-": Operation(np.subtract, "{} - {}", 2, 1),
@@ -46,10 +48,13 @@ FUNCTIONS = {
         for name in _TRIGONOMETRIC
         for prefix in ("a", "arc")
     },
-    **{name: Operation(getattr(special, name), f"special.{name}({{}})") for name in ("erf", "erfc", "gamma")},
+    **{
+        name: Operation(getattr(special, name), f"special.{name}({{}})", needs=_SPECIAL)
+        for name in ("erf", "erfc", "gamma")
+    },
     "ln": Operation(np.log, "np.log({})"),
-    "lgamma": Operation(special.gammaln, "special.gammaln({})"),
-    "logistic": Operation(special.expit, "special.expit({})"),
+    "lgamma": Operation(special.gammaln, "special.gammaln({})", needs=_SPECIAL),
+    "logistic": Operation(special.expit, "special.expit({})", needs=_SPECIAL),
     "step": Operation(lambda x: np.heaviside(x, 1.0), "np.heaviside({}, 1.0)"),
     "atan2": Operation(np.arctan2, "np.arctan2({}, {})", 2),
     "arctan2": Operation(np.arctan2, "np.arctan2({}, {})", 2),
@@ -160,8 +165,9 @@ class Expression:
                     stack.append(value_of(step, columns, parameters))
         return np.asarray(stack[0], dtype=float)
 
-    def python(self, columns: Mapping[str, str], parameters: Mapping[str, str]) -> str:
-        """The same arithmetic as source code, with the given identifier for each name."""
+    def python(self, columns: Mapping[str, str], parameters: Mapping[str, str], imports: set[str]) -> str:
+        """The same arithmetic as source code, with the given identifier for each name. It adds to `imports` the
+        statements that it needs beside NumPy's."""
         stack: list[tuple[str, int]] = []
         for step in self.steps:
             if step.kind == "number":
@@ -173,6 +179,7 @@ class Expression:
                 stack.append(((columns if step.kind == "column" else parameters)[step.text], 5))
             else:
                 operation = OPERATIONS[step.text]
+                imports.update(filter(None, [operation.needs]))
                 arguments = _bracketed(operation, stack[-operation.arity :])
                 stack[-operation.arity :] = [(operation.python.format(*arguments), operation.precedence)]
         return stack[0][0]

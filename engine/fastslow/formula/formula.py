@@ -113,6 +113,14 @@ def _folded(name: str) -> str:
     return re.sub(r"[\s_]+", "_", "".join(c for c in letters if not unicodedata.combining(c)))
 
 
+def _is_within_a_slip(one: str, other: str) -> bool:
+    """Whether at most two neighbours were swapped, or one letter was dropped, added or changed. Not the first,
+    which makes another word: rate and date."""
+    same = next((i for i, (a, b) in enumerate(zip(one + " ", other + " ", strict=False)) if a != b), len(one))
+    one, other = one[same:], other[same:]
+    return one[1::-1] + one[2:] == other or (same > 0 and (one[1:] in (other, other[1:]) or one == other[1:]))
+
+
 class ColumnNames:
     """The ways to refer to a table's columns: in full, without the unit, or loosely."""
 
@@ -136,6 +144,17 @@ class ColumnNames:
         spellings = {_folded(form): column for column in among for form in (column, short_name(column))}
         near = get_close_matches(_folded(name), spellings, 1, cutoff)
         return spellings[near[0]] if near else None
+
+    def mistyped_as(self, name: str) -> str | None:
+        """A column from which the name differs in case, or by one slip. Short names all resemble each other."""
+        word = _folded(name)
+        for spelling, columns in self._loose.items():
+            is_numbered = word != spelling and word.rstrip("0123456789") == spelling.rstrip(
+                "0123456789"
+            )  # time0
+            if max(len(word), len(spelling)) > 3 and not is_numbered and _is_within_a_slip(word, spelling):
+                return columns[0]
+        return None
 
     def __str__(self) -> str:
         return listed([quoted(column) for column in self.columns], 12)
@@ -267,8 +286,10 @@ class Binder:
         suspects = [step for step in parameters if step.text not in self.declared]
         unused = self.unused()
         for step in suspects:
-            if len(step.text) > 3 and (near := self.names.nearest(step.text, unused, 0.8)):
-                if not has_predictor:
+            # A column that is in use may well have a parameter named after it, so only a slip of the hand counts.
+            near = self.names.nearest(step.text, unused, 0.8) if len(step.text) > 3 else None
+            if near := near or self.names.mistyped_as(step.text):
+                if not has_predictor and near in unused:
                     raise self.mistake(f"There is no column {quoted(step.text)}.", step, near)
                 self.notes.append(
                     f"{step.text} is fitted as a parameter. Did you mean the column {quoted(near)}?"

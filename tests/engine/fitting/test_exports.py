@@ -93,3 +93,18 @@ def test_columns_are_chosen_and_an_id_is_passed_over():
 def test_a_formula_is_never_sent_to_the_emulator():
     (said,) = for_a_fit([Notice("noisy-model", "The model is noisy.", "Emulate it.", scatter=1.0)], 10)
     assert "mulate" not in said and "start" in said
+
+
+@pytest.mark.parametrize(
+    ("formula", "choices", "wanted"),
+    [
+        ("y = a*x", {}, []),
+        ("erf(y) = a*x", {}, ["from scipy import special"]),
+        ("y = a*x", {"derive": "p = logistic(a)"}, ["from scipy import special"]),
+        ("y = a*x", {"noise": 0.1, "x_noise": 0.1}, ["from collections.abc import Callable"]),
+    ],
+)
+def test_a_file_imports_what_its_code_uses_whatever_its_comments_say(formula, choices, wanted):
+    table = read_table("x,y\n1,0.1\n2,0.3\n3,0.4\n4,0.4\n", "nothing special. Yet: Callable")
+    lines = solve_fit(FitProblem(table, formula, **choices), "map").python().splitlines()
+    assert [line for line in lines if line.startswith("from ")] == wanted

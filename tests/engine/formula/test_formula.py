@@ -46,7 +46,7 @@ def test_each_function_is_the_one_that_its_python_names(name):
     right = parse_formula(f"y = {name}({arguments})", ["x", "y"]).right
     x = np.array([-0.3, 0.0, 0.2, 0.9])
     with np.errstate(all="ignore"):
-        expected = eval(right.python({"x": "x"}, {"a": "2"}), {"np": np, "special": special, "x": x})
+        expected = eval(right.python({"x": "x"}, {"a": "2"}, set()), {"np": np, "special": special, "x": x})
     np.testing.assert_array_equal(right.evaluate({"x": x}, {"a": 2.0}), expected)
 
 
@@ -79,6 +79,16 @@ def test_other_names_are_parameters():
 def test_a_parameter_that_looks_like_an_unused_column_is_mentioned():
     formula = parse_formula("y = a*x + b*presure", ["x", "y", "pressure"])
     assert "Did you mean the column 'pressure'?" in formula.notes[0]
+
+
+@pytest.mark.parametrize("name", ["tmie", "itme", "tim", "timme", "tine", "Time"])
+def test_a_slip_in_a_column_that_is_also_spelt_rightly_is_mentioned(name):
+    formula = parse_formula(f"y = a*exp(-k*time) + c*{name}", ["time (s)", "y"])
+    assert formula.notes == (f"{name} is fitted as a parameter. Did you mean the column 'time (s)'?",)
+
+
+def test_parameters_that_are_named_after_a_column_or_rhyme_with_one_are_not_mentioned():
+    assert not parse_formula("y = y0 + X*x + rate*(date - date0) + date_c", ["x", "date", "y"]).notes
 
 
 @pytest.mark.parametrize(
@@ -164,7 +174,7 @@ def test_precedence_is_pythons_in_both_directions(text):
     names = {"a": np.float64(1.3), "x": np.float64(0.7)}
     right = parse_formula(f"y = {text} + 0*a", ["x", "y"]).right
     with np.errstate(all="ignore"):
-        expected, written = eval(text, names), eval(right.python({"x": "x"}, {"a": "a"}), names)
+        expected, written = eval(text, names), eval(right.python({"x": "x"}, {"a": "a"}, set()), names)
     np.testing.assert_allclose([right.evaluate(names, names), written], expected, rtol=1e-12, atol=1e-15)
 
 

@@ -50,6 +50,10 @@ def _numba() -> Any:
     return numba
 
 
+def numba_is_loaded() -> bool:
+    return bool(_numba.cache_info().currsize)
+
+
 @functools.cache
 def _while_waiting() -> "Compiler":
     from fastslow.core.compiler_process import Compiler

@@ -67,7 +67,8 @@ class Block:
     def residuals(self, outputs: Array) -> Array:
         if self.correlated is not None:
             return self.correlated.whiten(outputs)
-        scaled = self.noise.errors(outputs, self.observed) * (1 / self.sd[self.present])
+        scaled = self.noise.errors(outputs, self.observed)
+        scaled *= 1 / self.sd[self.present]
         scaled = self.innovations * scaled if self.innovations else scaled
         return scaled if self.level else self.noise.residuals(scaled)
 

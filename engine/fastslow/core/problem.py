@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from fastslow.core.arrays import Array, finite_array, finite_vector
+from fastslow.core.compiling import numba_is_loaded
 from fastslow.core.data import as_data
 from fastslow.core.errors import InputError
 from fastslow.core.likelihood import half_squares
@@ -43,6 +44,9 @@ class Known:
         None  # (d, K) of the outputs at a point, where the noise is normal
     )
     stepped: tuple[int, ...] = ()  # parameters in which the model is a staircase, with no slope anywhere
+    # Its outputs cost more to hold than to work out again, as a formula's do on a long table. So they are asked
+    # for a point at a time, and not kept.
+    long: bool = False
     symmetric: bool = False  # equally good modes are one answer under other labels, such as two terms swapped
     order: Array | None = None  # of the observations along their axis, if it is not the order given
 
@@ -255,7 +259,9 @@ class Problem:
         outputs = rows[:count, : len(self.data)]
         if self.recipe is None:  # a built-in model has no markers, and a cheap one would feel the look
             outputs[self.markers.among(outputs)] = np.nan
-        if self.scaling is not None:
+        if (
+            self.scaling is not None and numba_is_loaded()
+        ):  # quicker, with the same bits, but not worth an import
             return whiten_rows(inner, count, self.scaling, rows)
         observations, rows = len(self.data), rows[:count]
         if self.scalar:

@@ -61,7 +61,7 @@ class Evaluator:
         ] = []  # the rows of the latest batch at which the model raised, hung or crashed
         self.forecasts: dict[int, dict[str, Array]] = {}  # of those rows of the latest batch that have any
         self.points = np.empty((0, problem.dim))  # of the latest batch, in the user's units
-        self._next_witness = 0
+        self._next_witness: float = 0
         self._told_of_batches = False
 
     def residuals(self, points: Array) -> Array:
@@ -245,7 +245,7 @@ class Evaluator:
             kept = np.unique([0, *sums.argmin(axis=0), *sums.argmax(axis=0)])
             every = [*(outputs[row] for row in rows), *old_outputs]
             model.witness = points[kept], np.array([every[i] for i in kept])
-            self._next_witness = self.calls + self.calls // 8
+            self._next_witness = math.inf if self.problem.known.long else self.calls + self.calls // 8
 
 
 def _checked_timeout(timeout: object) -> float | None:

@@ -18,6 +18,7 @@ from fastslow.fitting.parameters import Parameter
 from fastslow.fitting.relative import lift_off_zero, relative_misfits
 from fastslow.formula.expression import Expression
 from fastslow.formula.slopes import Slopes, with_slopes
+from fastslow.optimise.tall import MANY_ROWS, in_blocks
 
 
 class ParameterPriors(Prior):
@@ -95,8 +96,9 @@ class FitModel:
             noise=self.noise,
         )
         slopes = self.slopes if self.is_least_squares else None
-        stepped = tuple(sorted(map(self.names.index, set(self.names) - self._slopes(start).keys())))
-        problem.known = Known(slopes=slopes, stepped=stepped, symmetric=True, order=self.order)
+        stepped = tuple(sorted(map(self.names.index, set(self.names) - self._slopes(start, slice(1)).keys())))
+        long = len(self.observations) > MANY_ROWS
+        problem.known = Known(slopes=slopes, stepped=stepped, long=long, symmetric=True, order=self.order)
         return problem
 
     def outputs(self, points: Array) -> Array:
@@ -138,34 +140,35 @@ class FitModel:
         columns = self.observations.columns if columns is None else columns
         values = dict(zip(self.parameters, np.asarray(points).T[:, :, None], strict=True))
         rows = np.shape(next(iter(columns.values())))[-1]
-        return np.broadcast_to(self.expression.evaluate(columns, values), (len(points), rows))
+        if rows <= MANY_ROWS:
+            return np.broadcast_to(self.expression.evaluate(columns, values), (len(points), rows))
+        curves = np.empty((len(points), rows))
+        for block in in_blocks(rows):
+            curves[:, block] = self.expression.evaluate(_within(columns, block), values)
+        return curves
 
     def slopes(self, point: Array) -> Array:
         """Of `predict`, (d, n)."""
-        found, rows = self._slopes(point), len(self.observations)
-        return np.nan_to_num(
-            [np.broadcast_to(found.get(name, 0.0), rows) for name in self.names], posinf=0, neginf=0
-        )
+        slopes = np.empty((len(point), len(self.observations)))
+        for block in in_blocks(len(self.observations)):
+            found = self._slopes(point, block)
+            for row, name in zip(slopes, self.names, strict=True):
+                row[block] = found.get(name, 0.0)
+        return slopes if np.isfinite(slopes).all() else np.nan_to_num(slopes, posinf=0, neginf=0)
 
-    def _slopes(self, point: Array) -> Slopes:
+    def _slopes(self, point: Array, rows: slice) -> Slopes:
         values = dict(zip(self.names, point, strict=True))
-        return with_slopes(self.expression, self.observations.columns, values, values)[1]
+        return with_slopes(self.expression, _within(self.observations.columns, rows), values, values)[1]
 
     def misfits(self, points: Array) -> Array:
         with np.errstate(all="ignore"):
             return (self.predict(points) - self.observations.response) / self.observations.sd
 
-    @cached_property
+    @property
     def order(self) -> Array:
-        """Along the predictor, a group at a time. Ties are shuffled, or a table sorted by its response would show
-        a pattern."""
-        data, predictors = self.observations, self.expression.names("column")
-        if (
-            len(predictors) == 1
-            and not self.expression.names("choice")
-            and np.all(np.diff(data.columns[predictors[0]]) > 0)
-        ):
-            return np.arange(len(data))
-        ties = np.random.default_rng(0).random(len(data))
-        along = [ties, *(data.columns[name] for name in predictors)] if predictors else [data.lines]
-        return np.lexsort([*along, *(data.columns[name] for name in self.expression.names("choice"))])
+        """Along the predictor, a group at a time."""
+        return self.observations.order(self.expression.names("column"), self.expression.names("choice"))
+
+
+def _within(columns: Mapping[str, Array], rows: slice) -> dict[str, Array]:
+    return {name: values[..., rows] for name, values in columns.items()}

@@ -1,7 +1,8 @@
 """The rows of a table that a formula can use."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import repeat
 
 import numpy as np
 
@@ -41,6 +42,7 @@ class Observations:
     doubts: tuple[Question, ...] = ()  # about how the columns were read
     sentinels: tuple[Sentinel, ...] = ()  # those that the user chose to fit
     units: dict[str, str] = field(default_factory=dict)  # of dates and times
+    _orders: dict[tuple[str, ...], Array] = field(default_factory=dict, init=False, repr=False)
 
     def __len__(self) -> int:
         return len(self.response)
@@ -50,6 +52,22 @@ class Observations:
         return replace(
             self, columns=columns, response=self.response[rows], sd=self.sd[rows], lines=self.lines[rows]
         )
+
+    def order(self, predictors: Sequence[str], groups: Sequence[str]) -> Array:
+        """The rows by these columns, the last first. Ties are shuffled, or a table sorted by its response would
+        show a pattern."""
+        if (names := (*predictors, *groups)) not in self._orders:
+            keys, order = [self.columns[name] for name in names], np.arange(len(self))
+            if predictors and np.all(np.diff(keys[len(predictors) - 1]) > 0):
+                keys = keys[len(predictors) :]
+            elif predictors:
+                order = np.argsort(np.random.default_rng(0).random(len(self)))
+            for key in keys:
+                # Whole numbers with no ties sort several times as fast as a stable sort goes.
+                ranks = np.unique(key, return_inverse=True)[1][order] * len(self) + np.arange(len(self))
+                order = order[np.sort(ranks) % len(self)]
+            self._orders[names] = order
+        return self._orders[names]
 
     @property
     def records(self) -> Array:
@@ -95,7 +113,9 @@ def select(
     labels = {name: _labels_in_use(name, each[used]) for name, each in cells.items()}
     for name, each in cells.items():
         numbers = {label: number for number, label in enumerate(labels[name])}
-        columns[group_numbers(name)] = np.array([numbers.get(label, -1) for label in each])
+        columns[group_numbers(name)] = np.fromiter(
+            map(numbers.get, each.tolist(), repeat(-1)), int, len(each)
+        )
     response = formula.left.evaluate(columns, {})
     notes = [note for name in names for note in table[name].notes]
     notes += [*about_where, *about_lines, *about_gaps]
@@ -112,7 +132,7 @@ def select(
     )
     doubts = tuple(doubt for name in names for doubt in table[name].doubts)
     units = {name: table[name].unit for name in names if table[name].unit}
-    _check(data := every.subset(used), formula)
+    _check(data := every if used.all() else every.subset(used), formula)
     crosses = every.subset(wanted & complete & struck)
     return replace(data, struck=crosses, doubts=doubts, sentinels=tuple(sentinels), units=units)
 

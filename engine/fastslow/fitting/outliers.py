@@ -11,6 +11,7 @@ from scipy.special import ndtri, stdtrit
 
 from fastslow.core.arrays import Array
 from fastslow.fitting.model import FitModel
+from fastslow.optimise.tall import in_blocks, tall_axes
 
 FALSE_ALARMS = 0.005  # the share of clean tables in which the worst row is named
 LATER = 0.1  # of that, for each row after the first: what is left when the worst are gone is too tidy
@@ -44,6 +45,8 @@ def far_rows(model: FitModel, point: Array) -> dict[int, float]:
             named, rest = len(found), others
         elif len(errors) > UNMASKED:
             break
+    if not named:
+        return {}
     scale = max(float(np.sqrt(np.nanmean(rest**2))), floor)
     return {
         int(data.lines[row]): distance
@@ -56,8 +59,11 @@ def _tangents(model: FitModel, point: Array, errors: Array) -> Array | None:
     """An orthonormal basis of the changes that the parameters can make in the errors."""
     data, fitted = model.observations, model.predict(point[None])[0]
     with np.errstate(all="ignore"):
-        sd = data.noise.sd(fitted, data.columns)
-        slopes = np.nan_to_num(model.slopes(point) / sd)
+        slopes = model.slopes(point)
+        slopes /= data.noise.sd(fitted, data.columns)
+        if np.isfinite(errors).all() and (axes := tall_axes(slopes.T)):
+            return ((axes.right / axes.lengths / axes.values[:, None]) @ slopes).T
+        slopes = np.nan_to_num(slopes)
         slopes /= np.maximum(np.abs(slopes).max(axis=1, keepdims=True), 1e-300)
     lengths = np.linalg.norm(slopes, axis=1)
     if not (np.isfinite(errors).all() and np.isfinite(lengths).all()):
@@ -70,10 +76,11 @@ def _tangents(model: FitModel, point: Array, errors: Array) -> Array | None:
 
 def _refitted(basis: Array, errors: Array, kept: Array) -> tuple[Array, Array]:
     """Every row's error from the fit of those that are kept, and its leverage."""
-    inverse = np.linalg.pinv(basis[kept].T @ basis[kept], rcond=1e-10, hermitian=True)
-    return errors - basis @ (inverse @ (basis[kept].T @ errors[kept])), np.sum(
-        basis @ inverse * basis, axis=1
-    )
+    aside = basis[~kept]
+    inverse = np.linalg.pinv(np.eye(basis.shape[1]) - aside.T @ aside, rcond=1e-10, hermitian=True)
+    parts = (basis[block].T for block in in_blocks(len(basis)))
+    leverage = np.concatenate([np.einsum("dn,dn->n", inverse @ part, part) for part in parts])
+    return errors - basis @ (inverse @ (np.where(kept, errors, 0) @ basis)), leverage
 
 
 def _worst_in_turn(basis: Array, errors: Array, floor: float) -> Iterator[tuple[int, float, int, Array]]:
@@ -98,6 +105,8 @@ def _final_distances(basis: Array, errors: Array, rows: list[int], scale: float)
 
 
 def _scatter_beside(row: int, others: Array, order: Array) -> float:
-    places = np.flatnonzero(np.isfinite(others[order]))
-    nearest = places[np.argsort(np.abs(places - np.flatnonzero(order == row)[0]), kind="stable")[:NEIGHBOURS]]
+    place, reach = int(np.argmax(order == row)), NEIGHBOURS + MOST
+    places = np.arange(max(place - reach, 0), min(place + reach + 1, len(order)))
+    places = places[np.isfinite(others[order[places]])]
+    nearest = places[np.argsort(np.abs(places - place), kind="stable")[:NEIGHBOURS]]
     return float(np.sqrt(np.mean(others[order[nearest]] ** 2)))

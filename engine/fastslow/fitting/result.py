@@ -19,6 +19,7 @@ from fastslow.fitting.curves import Band, Curve, band_about
 from fastslow.fitting.problem import FitProblem
 from fastslow.fitting.script import Solved, boxed_source, python_source
 from fastslow.formula.expression import Expression
+from fastslow.optimise.tall import MANY_ROWS
 from fastslow.results import summary
 from fastslow.results.derived import Derived
 from fastslow.results.report import sample_rows, samples_csv
@@ -26,7 +27,6 @@ from fastslow.results.result import Result
 from fastslow.solving.solve import solve
 
 BUDGET, BUDGET_PER_PARAMETER = 100_000, 10_000
-MANY_ROWS = 20_000
 HEADINGS = summary.HEADINGS | {"map": "best fit", "laplace_sd": "Laplace sd"}
 
 

@@ -12,7 +12,7 @@ from fastslow.core.arrays import Array
 from fastslow.core.likelihood import half_squares
 from fastslow.core.weights import Weights
 from fastslow.optimise.asking import Asking
-from fastslow.optimise.differences import Differences, central, forward, hessian
+from fastslow.optimise.differences import Differences, central, exact, forward, hessian, known_slopes
 from fastslow.optimise.faint import sharpened
 from fastslow.optimise.large_residuals import Bending, stiffened
 from fastslow.optimise.noise import measure_noise
@@ -103,12 +103,12 @@ def differentiate(objective: Objective, state: Descent, far: bool = False) -> As
 
 def _with_exact_slopes(objective: Objective, point: Array, local: Differences) -> Differences:
     """They give the last digits. Where they disagree with the differences there is a kink, which only those see."""
-    if objective.known.slopes is None:
-        return local
-    data, prior = np.hsplit(local.slopes, [objective.observations])
-    exact = objective.known.slopes(point) / objective.likelihood.scale
-    agree = np.linalg.norm(exact - data, axis=1) <= AGREEING * np.linalg.norm(exact, axis=1)
-    return replace(local, slopes=np.hstack([exact, prior])) if agree.all() else local
+    if (slopes := known_slopes(objective, point)) is not None:
+        data = local.slopes[:, : objective.observations]
+        pairs = zip(slopes, data, strict=True)
+        if all(np.linalg.norm(own - other) <= AGREEING * np.linalg.norm(own) for own, other in pairs):
+            data[:] = slopes
+    return local
 
 
 def cutoff(objective: Objective, local: Differences) -> float:
@@ -126,7 +126,10 @@ def iterate(objective: Objective, state: Descent, tolerance: float) -> Asking[De
     hasty = tolerance >= ROUGH or (dim > FEW and state.distance > 10 * ROUGH)
     # A potential's steps follow its curvature, which only central differences see; and a Hessian needs them.
     due = scalar and (dim <= FEWEST or tolerance <= ROUGH or state.iterations % STEPS_KEPT == 0)
-    if hasty and state.iterations and not (due or state.noise or state.restarts):
+    # Differences are still taken where exact slopes have led nowhere, and by `examine` at the end.
+    if objective.known.long and (not state.restarts or state.distance < ROUGH):
+        local = exact(objective, state.point, state.steps)
+    if local is None and hasty and state.iterations and not (due or state.noise or state.restarts):
         local = yield from forward(objective, state.point, state.row, state.steps)
     if local is None:
         local = yield from differentiate(objective, state, far=state.restarts > 0)
@@ -150,7 +153,12 @@ def iterate(objective: Objective, state: Descent, tolerance: float) -> Asking[De
 
     def model_of(free: Array) -> Quadratic:
         if curvature is None:
-            return Quadratic(jacobian * free, residual, sizes, min(cutoff(objective, local), STEP_CUTOFF))
+            return Quadratic(
+                jacobian if free.all() else jacobian * free,
+                residual,
+                sizes,
+                min(cutoff(objective, local), STEP_CUTOFF),
+            )
         return Quadratic.of_potential(
             gradient * free, curvature * np.outer(free, free), sizes, HESSIAN_CUTOFF
         )

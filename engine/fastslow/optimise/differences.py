@@ -46,52 +46,61 @@ def central(
         np.zeros((dim, 2), bool),
         np.ones(dim, bool),
     )
-    pull = objective.pull(row)
-    todo, growing = np.setdiff1d(np.arange(dim), np.array(objective.known.stepped, int)), np.zeros(dim)
-    for attempt in range(rounds if len(todo) else 0):
-        h = (point + found.steps)[todo] - point[todo]
-        below, above = yield from _both_sides(point, row, todo, h)
-        walls = np.isnan(np.stack([below[:, 0], above[:, 0]], axis=1))
-        odd = np.nan_to_num(
-            np.where(walls[:, :1], above, np.where(walls[:, 1:], -below, (above - below) / 2))
-        )
-        even = np.where(walls.any(axis=1)[:, None], 0.0, above + below)
-        rise, bend = (np.linalg.norm(part[:, :observations], axis=1) for part in (odd, even))
-        blind = np.maximum(rise, bend) < 4 * level
-        if objective.scalar:
-            factor, errors = _potential_step(
-                rise, bend, max(1e-6, 1e6 * objective.rounding(row), 100 * noise)
+    pull, term_sizes = objective.pull(row), np.zeros(dim)
+
+    def measure(todo: Array) -> Asking[None]:
+        growing = np.zeros(dim)
+        for attempt in range(rounds if len(todo) else 0):
+            h = (point + found.steps)[todo] - point[todo]
+            below, above = yield from _both_sides(point, row, todo, h)
+            walls = np.isnan(np.stack([below[:, 0], above[:, 0]], axis=1))
+            odd, even = (above - below) / 2, above + below
+            odd[walls[:, 1]], odd[walls[:, 0]] = -below[walls[:, 1]], above[walls[:, 0]]
+            even[walls.any(axis=1)] = 0
+            if not np.isfinite(odd).all():
+                odd = np.nan_to_num(odd)
+            rise, bend = (np.linalg.norm(part[:, :observations], axis=1) for part in (odd, even))
+            blind = np.maximum(rise, bend) < 4 * level
+            if objective.scalar:
+                factor, errors = _potential_step(
+                    rise, bend, max(1e-6, 1e6 * objective.rounding(row), 100 * noise)
+                )
+                errors = np.where(walls.any(axis=1), 0.0, errors)
+            else:
+                # Noise that is only the rounding of large terms which cancel is no reason for a rough slope.
+                term_sizes[todo] = np.where(rise > level, np.abs(point[todo]) * rise / h, 0)
+                terms = float(term_sizes.max() if objective.known.long else term_sizes[todo].max())
+                size = max(objective.output_size(row), terms * (0 < noise < CANCELLING * EPSILON * terms))
+                factor, errors = _residual_step(rise, bend, level, size)
+            factor[blind] = 10 if noise else 100 if attempt < 6 else 1e6  # by then its size is quite unknown
+            # At a wall a long step would hide how near it is.
+            factor = np.where(walls.any(axis=1) & ~blind, np.minimum(factor, 1), factor)
+            factor[walls.all(axis=1) | ~np.isfinite(rise + bend)] = 1e-3
+
+            usable = np.isfinite(rise + bend) & (found.blind[todo] | ~walls.all(axis=1))
+            kept = todo[usable]
+            odd[blind | (rise < level), :observations] = 0
+            odd /= h[:, None]
+            found.slopes[kept] = odd if usable.all() else odd[usable]
+            found.bends[kept] = np.where(bend < 4 * level, 0, even @ pull / h / h)[usable]
+            found.errors[kept], found.walls[kept], found.blind[kept] = (
+                errors[usable],
+                walls[usable],
+                blind[usable],
             )
-            errors = np.where(walls.any(axis=1), 0.0, errors)
-        else:
-            # Noise that is only the rounding of large terms which cancel is no reason for a rough slope.
-            terms = float(np.max(np.abs(point[todo]) * rise / h, initial=0, where=rise > level))
-            size = max(objective.output_size(row), terms * (0 < noise < CANCELLING * EPSILON * terms))
-            factor, errors = _residual_step(rise, bend, level, size)
-        factor[blind] = 10 if noise else 100 if attempt < 6 else 1e6  # by then its size is quite unknown
-        # At a wall a long step would hide how near it is.
-        factor = np.where(walls.any(axis=1) & ~blind, np.minimum(factor, 1), factor)
-        factor[walls.all(axis=1) | ~np.isfinite(rise + bend)] = 1e-3
 
-        usable = np.isfinite(rise + bend) & (found.blind[todo] | ~walls.all(axis=1))
-        kept = todo[usable]
-        odd[blind | (rise < level), :observations] = 0
-        found.slopes[kept] = (odd / h[:, None])[usable]
-        found.bends[kept] = np.where(bend < 4 * level, 0, even @ pull / h / h)[usable]
-        found.errors[kept], found.walls[kept], found.blind[kept] = (
-            errors[usable],
-            walls[usable],
-            blind[usable],
-        )
+            # Once the search has turned back, the right step is bracketed.
+            factor = np.where(growing[todo] * np.log(factor) < 0, np.clip(factor, 1 / 8, 8), factor)
+            growing[todo] = np.log(factor)
+            found.steps[todo] = np.maximum(np.minimum(h * factor, longest[todo]), shortest[todo])
+            far = np.abs(np.log(found.steps[todo] / h)) > np.log(3)
+            todo = todo[far & (blind | ~usable | (errors > 1e-7))]
+            if not len(todo):
+                break
 
-        # Once the search has turned back, the right step is bracketed.
-        factor = np.where(growing[todo] * np.log(factor) < 0, np.clip(factor, 1 / 8, 8), factor)
-        growing[todo] = np.log(factor)
-        found.steps[todo] = np.maximum(np.minimum(h * factor, longest[todo]), shortest[todo])
-        far = np.abs(np.log(found.steps[todo] / h)) > np.log(3)
-        todo = todo[far & (blind | ~usable | (errors > 1e-7))]
-        if not len(todo):
-            break
+    smooth = np.setdiff1d(np.arange(dim), np.array(objective.known.stepped, int))
+    for todo in smooth[:, None] if objective.known.long else [smooth]:
+        yield from measure(todo)
     found.steps[found.blind] = first[found.blind]
     return found
 
@@ -109,6 +118,26 @@ def forward(objective: Objective, point: Array, row: Array, steps: Array) -> Ask
         return None
     walls = np.zeros((dim, 2), bool)
     return Differences(changes / h[:, None], np.zeros(dim), steps, np.full(dim, 1e-7), walls, blind)
+
+
+def exact(objective: Objective, point: Array, steps: Array) -> Differences | None:
+    """No calls, from the slopes that a problem knows. They see no wall and no kink, so they can only lead the way."""
+    slopes = known_slopes(objective, point) if objective.width == objective.observations else None
+    if slopes is None or not slopes.any(axis=1).all():
+        return None
+    dim = len(point)
+    return Differences(
+        slopes, np.zeros(dim), steps, np.zeros(dim), np.zeros((dim, 2), bool), np.zeros(dim, bool)
+    )
+
+
+def known_slopes(objective: Objective, point: Array) -> Array | None:
+    """Of the data's residuals."""
+    if objective.known.slopes is None:
+        return None
+    slopes = objective.known.slopes(point)
+    slopes /= objective.likelihood.scale
+    return slopes
 
 
 def hessian(point: Array, row: Array, local: Differences, pull: Array) -> Asking[Array]:

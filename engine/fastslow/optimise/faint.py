@@ -11,6 +11,7 @@ from fastslow.core.arrays import Array
 from fastslow.optimise.asking import Asking
 from fastslow.optimise.differences import Differences
 from fastslow.optimise.objective import EPSILON
+from fastslow.optimise.tall import tall_axes
 
 MOST_FAINT = 3  # directions: more mean a model with parameters to spare, and each costs calls
 MARGIN = 30  # times the error of the differences, below which a singular value is measured again
@@ -24,6 +25,8 @@ def sharpened(
     point: Array, row: Array, local: Differences, error: float, level: float, longest: Array
 ) -> Asking[Differences]:
     """`error` is the singular value that the differences cannot tell from none, and `level` the noise in a row."""
+    if tall_axes(local.slopes.T):
+        return local
     active = np.flatnonzero((lengths := np.linalg.norm(local.slopes, axis=1)) > 0)
     if not (1 < len(active) <= len(row) and np.isfinite(lengths).all()):
         return local

@@ -95,7 +95,7 @@ def examine(objective: Objective, state: Descent, may_go_on: bool = True) -> Ask
         )
 
     # A parameter with no slope may still be confined, by curvature or by walls. Look further out.
-    level = np.count_nonzero(model.jacobian, axis=0) == 0
+    level = ~model.jacobian.any(axis=0)
     ridges = _ridges(model.unseen, level)
     lone = np.eye(dim)[:, level] * state.sizes[level]
     root = np.hstack([model.root, lone, ridges.T / model.lengths[:, None]])
@@ -164,9 +164,21 @@ def _random_probe(
     """A point below `value`, in any direction. A slanting wall stops every parameter, as a corner does."""
     normals = np.random.default_rng(0).standard_normal((96, len(point))) / len(point) ** 0.5
     points = point + np.repeat([0.5, 0.1, 0.02], 32)[:, None] * normals @ root.T
-    rows = yield points
-    values = objective.potentials(rows)
-    return (points[values.argmin()], rows[values.argmin()]) if values.min() < value else None
+    values, lowest = yield from _values(objective, points)
+    return lowest if values.min() < value else None
+
+
+def _values(objective: Objective, points: Array) -> Asking[tuple[Array, tuple[Array, Array]]]:
+    """Φ_R at each point; and the lowest point, with its row."""
+    values, lowest = np.empty(0), None
+    for batch in points[:, None] if objective.known.long else [points]:
+        rows = yield batch
+        found = objective.potentials(rows)
+        if lowest is None or found.min() < values.min():
+            lowest = batch[found.argmin()], rows[found.argmin()]
+        values = np.append(values, found)
+    assert lowest is not None
+    return values, lowest
 
 
 def _probe(
@@ -182,10 +194,10 @@ def _probe(
         points = point + np.concatenate(
             [reach * moves for reach in ((2, -2) if attempt else (2, -2, 0.2, -0.2))]
         )
-        rows = yield points
-        rises = objective.potentials(rows) - value
+        values, lowest = yield from _values(objective, points)
+        rises = values - value
         if rises.min() < -margin:
-            return widths, trend > 0, (points[rises.argmin()], rows[rises.argmin()])
+            return widths, trend > 0, lowest
         rise = rises.reshape(-1, len(todo))[:2].min(axis=0)
         wanted = np.where(rise < RISE[0], 1, np.where(rise > RISE[1] + margin, -1, 0))
         settled = (wanted == 0) | (wanted == -trend[todo])

@@ -3,6 +3,7 @@
 The idea is that of Moré and Wild, "Estimating Computational Noise" (SIAM J. Scientific Computing, 2011).
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,7 @@ from fastslow.core.arrays import Array
 from fastslow.evaluation import Evaluator
 from fastslow.optimise.asking import Asking, answer
 from fastslow.optimise.objective import Objective
+from fastslow.optimise.tall import in_blocks
 
 # Uneven, so as not to fall in with rounding.
 OFFSETS = np.array([-3.71, -2.83, -1.62, -0.77, 1.13, 2.29, 3.57])
@@ -79,12 +81,16 @@ def _along(objective: Objective, point: Array, row: Array, stride: Array) -> Ask
         side = 1 if np.isnan(rows[offsets < 0, 0]).sum() >= np.isnan(rows[offsets > 0, 0]).sum() else -1
         offsets = np.concatenate([offsets, side * (OFFSETS + 8)])
         rows = np.concatenate([rows, (yield point + np.outer(offsets[len(OFFSETS) :], stride))])
-    offsets, changes = np.append(offsets, 0), (np.vstack([rows, row]) - row)[:, : objective.observations]
-    order = [i for i in np.argsort(offsets) if np.isfinite(changes[i]).all()]
+    offsets, answered = np.append(offsets, 0), np.isfinite(rows[:, : objective.observations]).all(axis=1)
+    order = [i for i in np.argsort(offsets) if i == len(rows) or answered[i]]
     if len(order) < DEGREE + 3:
         return 0.0, 1.0
-    offsets, changes = offsets[order], changes[order]
-    basis = np.linalg.qr(np.vander(offsets, DEGREE + 1))[0]
-    scatter = np.linalg.norm(changes - basis @ (basis.T @ changes)) / np.sqrt(len(order) - DEGREE - 1)
-    moved = (np.diff(changes, axis=0) != 0).mean(axis=0)
+    basis = np.linalg.qr(np.vander(offsets[order], DEGREE + 1))[0]
+    scatters, moves = [], []
+    for part in in_blocks(objective.observations):
+        changes = np.vstack([rows[:, part], row[part]])[order] - row[part]
+        scatters.append(np.linalg.norm(changes - basis @ (basis.T @ changes)))
+        moves.append(np.count_nonzero(changes[1:] != changes[:-1], axis=0))
+    scatter = math.hypot(*scatters) / np.sqrt(len(order) - DEGREE - 1)
+    moved = np.concatenate(moves) / (len(order) - 1)
     return float(np.nan_to_num(scatter, posinf=0)), float(moved[moved > 0].mean()) if moved.any() else 0.0

@@ -6,6 +6,7 @@ import numpy as np
 
 from fastslow.core.arrays import Array
 from fastslow.optimise.damped import damped_step
+from fastslow.optimise.tall import tall_axes
 
 
 class Quadratic:
@@ -13,18 +14,23 @@ class Quadratic:
 
     def __init__(self, jacobian: Array, residual: Array, sizes: Array, cutoff: float) -> None:
         self.jacobian, self.residual, self.sizes = jacobian, residual, sizes
-        lengths = np.linalg.norm(jacobian, axis=0)
-        self.lengths = np.where(lengths > 0, lengths, 1 / sizes)
-        scaled = jacobian / self.lengths
-        missing = max(len(sizes) - len(scaled), 0)
-        left, values, right = _svd(
-            np.vstack([scaled, np.zeros((missing, len(sizes)))]) if missing else scaled
-        )
+        self._axes = tall_axes(jacobian)
+        if self._axes is None:
+            lengths = np.linalg.norm(jacobian, axis=0)
+            self.lengths = np.where(lengths > 0, lengths, 1 / sizes)
+            scaled = jacobian / self.lengths
+            missing = max(len(sizes) - len(scaled), 0)
+            left, values, right = _svd(
+                np.vstack([scaled, np.zeros((missing, len(sizes)))]) if missing else scaled
+            )
+            self._left = left[: len(scaled), values > cutoff]
+        else:
+            self.lengths, values, right = self._axes
         seen = values > cutoff
-        self.left, self.values, self.right = left[: len(scaled), seen], values[seen], right[seen]
+        self.values, self.right = values[seen], right[seen]
         self.unseen = right[~seen]  # rows, in the scaled parameters
-        self.spectrum = values
-        self.distance = float(np.linalg.norm(residual @ self.left))  # to its minimum, in standard deviations
+        self.spectrum, self._own_pull = values, self._pull(residual)
+        self.distance = float(np.linalg.norm(self._own_pull))  # to its minimum, in standard deviations
 
     @classmethod
     def of_potential(cls, gradient: Array, hessian: Array, sizes: Array, cutoff: float) -> "Quadratic":
@@ -58,7 +64,7 @@ class Quadratic:
         if np.linalg.norm(self.step(0, self.residual) / self.sizes) <= radius:
             return 0.0
         left, values, _ = self._in_sizes
-        pull = values * (self.residual @ self.left @ left)
+        pull = values * (self._own_pull @ left)
         high = np.linalg.norm(pull) / radius
         dampings = high * 10 ** np.linspace(0, -60, 601)
         lengths = np.linalg.norm(pull / (values**2 + dampings[:, None]), axis=1)
@@ -66,11 +72,17 @@ class Quadratic:
 
     def step(self, damping: float, residual: Array) -> Array:
         """p that minimises |residual + J p|² + λ |p / sizes|²"""
-        pull = residual @ self.left
+        pull = self._own_pull if residual is self.residual else self._pull(residual)
         if not damping:
             return -(pull / self.values) @ self.right / self.lengths
         left, values, right = self._in_sizes
         return damped_step(values, right, pull @ left, damping) * self.sizes
+
+    def _pull(self, residual: Array) -> Array:
+        """Along the left singular vectors that are seen."""
+        if self._axes is None:
+            return residual @ self._left
+        return self._axes.pull(self.jacobian, residual)[: len(self.values)]
 
     @cached_property
     def _in_sizes(self) -> tuple[Array, Array, Array]:

@@ -238,7 +238,7 @@ class Driver:
                 self._replay.clear()
             pieces.append(self._replay.popleft()[1] if self._replay else self._evaluate(points[done:]))
             done += len(pieces[-1])
-        return np.concatenate(pieces)
+        return pieces[0] if len(pieces) == 1 and self.objective.known.long else np.concatenate(pieces)
 
     def _runs(self, points: Array) -> Runs:
         """For an emulator, whose state holds the points. So those that have returned are the first of them."""
@@ -284,7 +284,8 @@ class Driver:
             else:
                 rows = self.objective.potentials(rows)[:, None]
             rows[self.evaluator.accidents, 0] = np.nan
-        record.answers.append([points, rows])
+        if not (self.objective.known.long and self._answered()):
+            record.answers.append([points, rows])
         self._journal.taken_in()
         return rows
 

@@ -120,3 +120,15 @@ def test_a_potential_alone_is_enough():
     problem = fs.Problem.from_potential(lambda x: np.cosh(x[0] - 2) - 50, start=[0])
     run = fs.Run(problem, fs.Multiscale(sigma=1e-6, dt=0.1, nu=0)).advance(300)
     assert run.position == pytest.approx([2], abs=1e-4)
+
+
+@pytest.mark.parametrize("prior", [None, {"a": stats.norm(1, 0.3), "b": (0, 7)}])
+def test_whitening_has_the_same_bits_with_and_without_its_kernel(prior, monkeypatch):
+    rng, found = np.random.default_rng(0), []
+    problem = fs.Problem(lambda a, b: 0, rng.normal(size=5), rng.uniform(0.1, 3, 5), prior, {"a": 1, "b": 2})
+    inner, rows = rng.normal(size=(9, 2)), rng.normal(size=(9, problem.width))
+    rows[3, 1] = np.inf
+    for loaded in False, True:
+        monkeypatch.setattr("fastslow.core.problem.numba_is_loaded", lambda loaded=loaded: loaded)
+        found.append((problem.whiten(inner, 9, own := rows.copy()), own.tobytes()))
+    assert found[0] == found[1] and found[0][0] == 1

@@ -6,7 +6,7 @@ from curve_families import FAMILIES
 from fastslow.fitting.parameters import Parameter
 from fastslow.fitting.problem import FitProblem
 from fastslow.fitting.result import solve_fit
-from fastslow.fitting.starts.periodogram import best_frequencies
+from fastslow.fitting.starts.periodogram import Periodogram
 from fastslow.tables.spreadsheet import write_csv
 from fastslow.tables.table import read_table
 
@@ -104,4 +104,4 @@ def test_the_periodogram_ranks_frequencies_as_least_squares_does():
         )[1][0]
 
     grid = np.arange(0.1, 60, 0.05)
-    assert best_frequencies(x, y, weights, 1, (0, 60))[0] == pytest.approx(min(grid, key=rss), abs=0.1)
+    assert Periodogram(x, weights, (0, 60)).best(y, 1)[0] == pytest.approx(min(grid, key=rss), abs=0.1)

@@ -1,7 +1,7 @@
 """Values to try for a parameter that does not enter linearly, spread over what the data can resolve."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from fastslow.core.arrays import Array
 from fastslow.fitting.model import FitModel
-from fastslow.fitting.starts.periodogram import best_frequencies, even_spacing
+from fastslow.fitting.starts.periodogram import Periodogram, even_spacing
 from fastslow.fitting.starts.structure import Kind, Role, Structure, family, label
 from fastslow.formula.slopes import with_slopes
 
@@ -28,6 +28,7 @@ class Unknown:
     model: FitModel
     indices: tuple[int, ...]
     roles: Sequence[Role]
+    periodograms: dict[float, Periodogram] = field(default_factory=dict, init=False)  # the latest, by `power`
 
     @property
     def names(self) -> list[str]:
@@ -198,11 +199,12 @@ def _frequencies(
     ends = np.array([0 if low < 0 < high else min(abs(low), abs(high)), max(abs(low), abs(high))]) ** power
     values = 2 * np.pi / np.ptp(x) * _log_uniform(*SLOW, count, rng)
     sd = model.observations.sd[rows]
+    periodogram = unknown.periodograms.get(power)
+    if periodogram is None or not np.array_equal(periodogram.x, x):
+        periodogram = Periodogram(x, (sd.min() / sd) ** 2, (ends.min(), ends.max()))
+        unknown.periodograms[power] = periodogram
     for number, misfit in enumerate(misfits):
-        peaks = best_frequencies(
-            x, np.nan_to_num(misfit[rows]) * sd, (sd.min() / sd) ** 2, PEAKS, (ends.min(), ends.max())
-        )
-        if len(peaks):
+        if len(peaks := periodogram.best(np.nan_to_num(misfit[rows]) * sd, PEAKS)):
             # The square of a sine, or its size, has its peak at twice the frequency.
             drawn = peaks[(len(peaks) * rng.random(count) ** 2).astype(int)] / rng.choice([1, 1, 1, 2], count)
             values = np.where(rng.random(count) < 0.8 / (1 + number), drawn, values)

@@ -1,5 +1,6 @@
 """Starting values for the parameters that were given none. The guess is repeatable."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ from fastslow.fitting.starts.projection import Projection
 from fastslow.fitting.starts.scan import SAME, Scan
 from fastslow.fitting.starts.structure import family
 from fastslow.optimise.damped import Trial
+from fastslow.optimise.tall import clear_axes
 from fastslow.search.modes import NEGLIGIBLE
 
 MOST_STARTS = 6
@@ -62,7 +64,7 @@ def guess_starts(model: FitModel, progress: Progress) -> Guess:
         rivals = [i for i in order[1:] if settled[i] and not given]
         stairs = [free[i] for each in scans[0].unknowns if each.is_stepped for i in each.indices]
         starts = np.vstack(
-            [_rounded(model, points[order[0]], [i for i in free if i not in stairs]), points[order[1:]]]
+            [_rounded(potential, points[order[0]], [i for i in free if i not in stairs]), points[order[1:]]]
         )
         return Guess(starts, points[rivals], notes, any(scan.confirmed for scan in scans))
 
@@ -99,12 +101,16 @@ def _views(model: FitModel) -> list[FitModel]:
 
 def _best_fits(scan: Scan) -> tuple[Array, Array]:
     """Distinct fits to every row, and whether each has come to rest."""
-    projection, conventions = Projection(scan.model, scan.linear), Conventions(scan)
-    count = int(np.clip(MOST_VALUES // len(scan.model.observations), 2, 2 * MOST_STARTS))
-    trial = projection.at(
-        np.array([conventions.wrapped(each) for each in _distinct(scan.run(), count, np.inf).points])
-    )
-    trial = _distinct(trial.ranked(), count, 50 * NEGLIGIBLE if scan.sample is scan.model else np.inf)
+    projection, conventions = Projection(scan.whole, scan.linear), Conventions(scan)
+    count = int(np.clip(MOST_VALUES // len(scan.whole.observations), 2, 2 * MOST_STARTS))
+    points = np.array([conventions.wrapped(each) for each in _distinct(scan.run(), count, np.inf).points])
+    if scan.thinned is not scan.whole and not any(each.is_stepped for each in scan.unknowns):
+        thinned = Projection(scan.thinned, scan.linear)
+        points, is_clear = _contenders(scan, thinned, points)
+        if is_clear:  # the solver takes the last steps
+            return thinned.at(conventions.applied(points[0])[None]).points, np.array([True])
+    trial = projection.at(points)
+    trial = _distinct(trial.ranked(), count, 50 * NEGLIGIBLE if scan.sample is scan.whole else np.inf)
     trial = _distinct(projection.refined(trial, scan.others, STEPS)[0].ranked(), MOST_STARTS, 3 * NEGLIGIBLE)
     if any(
         each.is_stepped for each in scan.unknowns
@@ -112,6 +118,22 @@ def _best_fits(scan: Scan) -> tuple[Array, Array]:
         trial = scan.on_best_stairs(projection, trial.take([0]))
     trial, settled = projection.refined(trial, scan.others, 2)
     return projection.at(np.array([conventions.applied(point) for point in trial.points])).points, settled
+
+
+def _contenders(scan: Scan, thinned: Projection, points: Array) -> tuple[Array, bool]:
+    """Refined on part of a long table, without those that are far behind both there and on the whole of it.
+
+    And whether that leaves one fit, at rest, with every parameter well determined.
+    """
+    trial, settled = thinned.refined(thinned.at(points), scan.others, STEPS)
+    is_settled, trial = settled[trial.scores.argmin()], _distinct(trial.ranked(), len(points), np.inf)
+    points, behind = trial.points, trial.scores > trial.scores[0] + 3 * NEGLIGIBLE
+    if behind.any():
+        squares = np.array([np.sum(scan.whole.misfits(point[None]) ** 2) for point in points])
+        rises = len(scan.whole.observations) / 2 * np.log(squares / squares[0])
+        points = points[~(behind & (rises > 50 * NEGLIGIBLE))]
+    alone = len(points) == 1 and is_settled and np.isfinite(trial.scores[0])
+    return points, bool(alone and clear_axes(scan.thinned.slopes(points[0]).T))
 
 
 def _distinct(ranked: Trial, count: int, within: float) -> Trial:
@@ -133,9 +155,8 @@ def _lifted(model: FitModel, linear: list[int], points: Array) -> Array:
     return points
 
 
-def _rounded(model: FitModel, point: Array, free: list[int]) -> Array:
+def _rounded(potential: Callable[[Array], Array], point: Array, free: list[int]) -> Array:
     """To as few digits as keep the curve where it is."""
-    potential = model.problem(point).potential
     limit = potential(point)[0] + ROUNDING
     for digits in range(2, 15):
         short = point.copy()

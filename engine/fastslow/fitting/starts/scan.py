@@ -11,8 +11,10 @@ from fastslow.fitting.starts.candidates import Unknown, rescaled, scattered, unk
 from fastslow.fitting.starts.projection import EXACT, Projection
 from fastslow.fitting.starts.structure import Kind, Structure, label
 from fastslow.optimise.damped import Trial
+from fastslow.optimise.tall import MANY_ROWS
 
 ROWS, STRIKING_ROWS = 400, 240  # of a long table: any, and those that stand out from their neighbours
+THINNED_ROWS = 10_000  # more of a very long table, on which the sample's fits are refined first
 DRAWS = (250, 900, 1500)  # for a term with one unknown, two, and more
 REFINED, STEPS = 8, 25  # of each scan's best, and the Gauss-Newton steps that they are given
 ALIKE = 0.15  # of what a term explains: two curves that differ by less are in one valley
@@ -27,11 +29,21 @@ class Scan:
     """Every parameter of the model is searched for."""
 
     def __init__(self, model: FitModel, start: Array, progress: Progress) -> None:
-        self.model, self.start, self.progress, self.work = model, start, progress, 0.0
+        self.whole, self.start, self.progress, self.work = model, start, progress, 0.0
         self.rng, structure = np.random.default_rng(0), Structure(model.expression)
         self.linear = [model.names.index(name) for name in model.expression.linear_parameters()]
         self.others = [i for i in range(len(start)) if i not in self.linear]
-        self.unknowns = unknowns_of(model, [model.names[i] for i in self.linear])
+        linear = [model.names[i] for i in self.linear]
+        self.unknowns = unknowns_of(model, linear)
+        self.model = self.thinned = self.sample = model
+        if (count := len(model.observations)) > ROWS + STRIKING_ROWS:
+            self.sample = _with_rows(model, rows := self._rows())
+            if count > MANY_ROWS:
+                more = self.rng.choice(count, THINNED_ROWS, replace=False, shuffle=False)
+                self.thinned = _with_rows(model, np.union1d(rows, more))
+        # A periodogram needs every row, to tell the fastest oscillations; and a jump does, to be placed.
+        if not any(each.role(Kind.FREQUENCY) or each.is_stepped for each in self.unknowns):
+            self.model, self.unknowns = self.thinned, unknowns_of(self.thinned, linear)
         by_name = {unknown.names[0]: unknown for unknown in self.unknowns}
         # For each linear parameter, the unknowns that shape the column which it multiplies.
         self.shapes = {
@@ -42,9 +54,7 @@ class Scan:
             each for each in self.unknowns if not any(each in shape for shape in self.shapes.values())
         )
         self.terms = list(dict.fromkeys(filter(None, [bare, *self.shapes.values()])))
-        self.sample, self.confirmed = model, True  # until a run ends with a best that it found only once
-        if len(model.observations) > ROWS + STRIKING_ROWS:
-            self.sample = replace(model, observations=model.observations.subset(self._rows()))
+        self.confirmed = True  # until a run ends with a best that it found only once
 
     def run(self) -> Trial:
         """Fits to the sample of rows, the best first. It goes on until the best has been found twice."""
@@ -190,17 +200,28 @@ class Scan:
 
     def _rows(self) -> Array:
         """A narrow peak in a long table would slip through a random choice."""
-        from scipy.ndimage import uniform_filter1d
-
-        order, data = self.model.order, self.model.observations
+        order, data = self.whole.order, self.whole.observations
         rows, windows = [self.rng.permutation(order)[:ROWS]], (1, 4, 16, 64)
-        for window in windows if any(each.role(Kind.LOCATION) for each in self.unknowns) else ():
-            near, far = (uniform_filter1d(data.response[order], size) for size in (window, 16 * window))
-            striking = np.argsort(-np.abs(near - far) / data.sd[order])[
-                : window * STRIKING_ROWS // len(windows)
-            ]
-            rows.append(order[striking[::window]])
+        # The ends show where the formula must be defined, as for the root of x − b.
+        rows += [
+            np.array([data.columns[name].argmin(), data.columns[name].argmax()])
+            for name in self.whole.expression.names("column")
+        ]
+        if any(each.role(Kind.LOCATION) for each in self.unknowns):
+            from scipy.ndimage import uniform_filter1d
+
+            response, sd = data.response[order], data.sd[order]
+            for window in windows:
+                near, far = (uniform_filter1d(response, size) for size in (window, 16 * window))
+                plainness = -np.abs(near - far) / sd
+                count = min(window * STRIKING_ROWS // len(windows), len(order))
+                striking = np.argpartition(plainness, count - 1)[:count]
+                rows.append(order[striking[np.argsort(plainness[striking])][::window]])
         return np.unique(np.concatenate(rows))
+
+
+def _with_rows(model: FitModel, rows: Array) -> FitModel:
+    return replace(model, observations=model.observations.subset(rows))
 
 
 def _varied(trial: Trial, count: int) -> Trial:

@@ -8,14 +8,14 @@ import zipfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
-from typing import IO, Any, NamedTuple, TypeAlias, cast
+from typing import IO, Any, TypeAlias, cast
 
 import numpy as np
 from numpy.lib import format as npy
 
 from fastslow.core.arrays import Array
 from fastslow.core.errors import InputError
-from fastslow.storage import differencing
+from fastslow.storage import compressing
 from fastslow.storage.writing import is_taken, writable, writing
 
 File: TypeAlias = str | os.PathLike[str] | IO[bytes]
@@ -24,12 +24,8 @@ FORMAT = "fastslow"
 VERSION = 4
 SIZE_LIMIT = 4 * 2**30
 INLINE = 32  # numbers: a member of its own would cost an array this small far more time and space
+MISSES = "misses"  # the members that are deflated begin so. Plain floats would hardly shrink
 MANIFEST_LIMIT = 64 * 2**20
-
-
-class _Member(NamedTuple):
-    array: Array
-    order: int | None = None  # of the differences as which it is stored
 
 
 def name_of(file: File) -> str:
@@ -50,22 +46,22 @@ def unused(path: str | os.PathLike[str], then: str = ", checkpoint=path)") -> Pa
 
 def write(file: File, content: Mapping[str, Any], overwrite: bool = False) -> None:
     """It replaces an earlier save, but any other file only with `overwrite`."""
-    members: dict[str, _Member] = {}
+    arrays: dict[str, Array] = {}
     compact = content.get("kind") == "solve"  # users read a run's members with NumPy
-    manifest = {"format": FORMAT, "version": VERSION, **_pack(content, members, compact)}
-    members["manifest"] = _Member(np.frombuffer(json.dumps(manifest, allow_nan=False).encode(), np.uint8))
+    manifest = {"format": FORMAT, "version": VERSION, **_pack(content, arrays, compact)}
+    arrays["manifest"] = np.frombuffer(json.dumps(manifest, allow_nan=False).encode(), np.uint8)
     opened: Any = (
         nullcontext(file) if hasattr(file, "write") else writing(cast(Path, file), overwrite or _is_a_save)
     )
     with opened as stream, zipfile.ZipFile(stream, "w") as archive:
-        for name, (array, order) in members.items():
-            if order is None:
+        for name, array in arrays.items():
+            if name.startswith(MISSES):
+                npy.write_array(misses := io.BytesIO(), array)
+                info = zipfile.ZipInfo(f"{name}.npy")
+                archive.writestr(info, misses.getbuffer(), zipfile.ZIP_DEFLATED, compressing.LEVEL)
+            else:
                 with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                     npy.write_array(member, array, allow_pickle=False)
-            else:
-                npy.write_array(planes := io.BytesIO(), differencing.as_bytes(array, order))
-                info = zipfile.ZipInfo(f"{name}.npy")
-                archive.writestr(info, planes.getbuffer(), zipfile.ZIP_DEFLATED, differencing.LEVEL)
 
 
 def read(file: File, limit: int = SIZE_LIMIT) -> dict[str, Any]:
@@ -158,14 +154,17 @@ def _array(archive: zipfile.ZipFile, name: str) -> Array:
     return array if dtype.isnative else array.astype(dtype.newbyteorder("="))
 
 
-def _pack(value: Any, members: dict[str, _Member], compact: bool) -> Any:
+def _pack(value: Any, arrays: dict[str, Array], compact: bool) -> Any:
     if isinstance(value, np.ndarray):
         plain = value.dtype in (float, int) and value.flags.c_contiguous
         if compact and plain and value.ndim and 0 < value.size <= INLINE and np.isfinite(value).all():
             return {"$numbers": value.tolist()}
-        name, order = f"array{len(members)}", differencing.best_order(value) if compact else None
-        members[name] = _Member(value, order)
-        return {"$array": name} | ({} if order is None else {"$differences": order})
+        if compact and (coded := compressing.encoded(value)):
+            arrays[name := f"{MISSES}{len(arrays)}"] = coded.misses
+            return {"$coded": [{"$array": name}, _pack(coded.weights, arrays, False), coded.checksum]}
+        name = f"array{len(arrays)}"
+        arrays[name] = value
+        return {"$array": name}
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, float) and not math.isfinite(value):
@@ -173,11 +172,11 @@ def _pack(value: Any, members: dict[str, _Member], compact: bool) -> Any:
     if value is None or isinstance(value, str | int | float):
         return value
     if isinstance(value, list | tuple):
-        return [_pack(item, members, compact) for item in value]
+        return [_pack(item, arrays, compact) for item in value]
     if isinstance(value, Mapping):
         if all(isinstance(key, str) and not key.startswith("$") for key in value):
-            return {key: _pack(item, members, compact) for key, item in value.items()}
-        return {"$items": _pack(list(value.items()), members, compact)}
+            return {key: _pack(item, arrays, compact) for key, item in value.items()}
+        return {"$items": _pack(list(value.items()), arrays, compact)}
     raise TypeError(f"A {type(value).__name__} cannot be saved: only numbers, text, arrays, lists and dicts.")
 
 
@@ -190,8 +189,9 @@ def _unpack(value: Any, archive: zipfile.ZipFile, used: set[str]) -> Any:
         if value["$array"] in used:  # or a small file could fill any amount of memory
             raise ValueError("it lists an array twice")
         used.add(value["$array"])
-        array = _array(archive, value["$array"])
-        return differencing.from_bytes(array, value["$differences"]) if "$differences" in value else array
+        return _array(archive, value["$array"])
+    if "$coded" in value:
+        return compressing.decode(*_unpack(value["$coded"], archive, used))
     if "$numbers" in value:
         return np.array(value["$numbers"]) + 0  # which only numbers survive
     if "$float" in value:

@@ -4,7 +4,7 @@ import os
 import re
 import shlex
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -169,20 +169,24 @@ def _standing_aside(path: Path) -> Iterator[None]:
 
 
 def is_built_in(name: str) -> bool:
+    return not Path(name).is_file() and name.replace("-", "_") in _built_in_problems()
+
+
+def _built_in_problems() -> Mapping[str, Any]:
+    """They import Numba, for which a problem of the user's own should not wait."""
     from fastslow.problems import EVERY_PROBLEM
 
-    return name.replace("-", "_") in EVERY_PROBLEM and not Path(name).is_file()
+    return EVERY_PROBLEM
 
 
 def find_problem(name: str, assignments: list[str] | None) -> "Problem":
     from fastslow.core.problem_file import load_problem
-    from fastslow.problems import EVERY_PROBLEM
 
     if is_built_in(name):
-        entry = EVERY_PROBLEM[name.replace("-", "_")]
+        entry = _built_in_problems()[name.replace("-", "_")]
         return entry(**read_settings(entry, _pairs(assignments or [], "--set"), "--set {}".format)).problem()
     if not Path(name).expanduser().exists() and not Path(name).suffix:
-        raise InputError(f"{name} is neither a file nor a built-in problem ({', '.join(EVERY_PROBLEM)}).")
+        raise InputError(f"{name} is neither a file nor a built-in problem ({', '.join(_built_in_problems())}).")
     if assignments:
         raise InputError("--set is for built-in problems. Change your own in its file.")
     return load_problem(name)

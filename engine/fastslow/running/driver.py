@@ -4,7 +4,6 @@ import functools
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba.core.types.function_type import CompileResultWAP
 
 from fastslow.core.arrays import Array
 from fastslow.core.compiling import Kernel, bare_loop, each, inlined
@@ -153,6 +152,8 @@ class Driver:
         assert model is not None
         if not (code := model.kernel.compiled(points, 0, model.constants, self.rows)):
             return None
+        from numba.core.types.function_type import CompileResultWAP  # opening a solve need not wait for Numba
+
         fixed = CompileResultWAP(code), self.state, model.constants, problem.scaling
         counts = np.zeros(1, dtype=int)
         like_buffers = points, points, points, points[None], counts, counts

@@ -186,7 +186,9 @@ def find_problem(name: str, assignments: list[str] | None) -> "Problem":
         entry = _built_in_problems()[name.replace("-", "_")]
         return entry(**read_settings(entry, _pairs(assignments or [], "--set"), "--set {}".format)).problem()
     if not Path(name).expanduser().exists() and not Path(name).suffix:
-        raise InputError(f"{name} is neither a file nor a built-in problem ({', '.join(_built_in_problems())}).")
+        raise InputError(
+            f"{name} is neither a file nor a built-in problem ({', '.join(_built_in_problems())})."
+        )
     if assignments:
         raise InputError("--set is for built-in problems. Change your own in its file.")
     return load_problem(name)

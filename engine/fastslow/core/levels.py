@@ -5,6 +5,7 @@ Errors and levels here are in one unit, in which the data are of size 1.
 
 import functools
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -21,6 +22,8 @@ NEGLIGIBLE = 25  # below the peak of the log density
 FINER = 8  # cells for each, when drawing
 LATTICE = 0.02  # the widest step in the logarithm of an error over which the potential is interpolated
 BLOCK = 2_000_000  # numbers held at once
+MANY = 20_000  # errors, from which they are gathered on a lattice rather than each weighed at every level
+FINE = 2**-8  # its step in the logarithm, at which a cubic gives an error's residual² to 1e-10
 
 
 class Level:
@@ -57,6 +60,12 @@ class Level:
     def precisions(self, error: Array) -> Array:
         """Twice the derivative of the potential in each squared error."""
         levels, shares = self._shares(error)
+        if (
+            len(error) > MANY
+        ):  # the level is then so well known that two nodes with its mean and variance will do
+            centre = shares @ np.log(levels)
+            spread = math.sqrt(shares @ (np.log(levels) - centre) ** 2)
+            levels, shares = np.exp([centre - spread, centre + spread]), np.full(2, 0.5)
         return (shares / levels**2) @ self.noise.precisions(error / levels[:, None])
 
     def estimate(self, error: Array, fitted: float) -> tuple[float, float]:
@@ -99,6 +108,7 @@ class Level:
 
     def _posterior(self, errors: Array) -> tuple[Array, Array]:
         """For each row, an even grid that covers the level's posterior, and the log density on it."""
+        count, squares = self._count(errors), self._summing(errors)
         ends = (-SCORES, SCORES) if self.law else (math.log(LEAST), math.log(GREATEST))
         nodes, logs = (
             np.tile(np.linspace(*ends, self.nodes), (len(errors), 1)),
@@ -107,11 +117,7 @@ class Level:
         todo = np.arange(len(errors))
         for zoom in range(ZOOMS):
             levels, log_prior = self._at(nodes[todo])
-            logs[todo] = (
-                log_prior
-                - self._count(errors) * np.log(levels)
-                - self.copies * self._squares(errors[todo], levels) / 2
-            )
+            logs[todo] = log_prior - count * np.log(levels) - self.copies * squares(todo, levels) / 2
             weighty = logs[todo] > logs[todo].max(axis=1, keepdims=True) - NEGLIGIBLE
             first = np.maximum(weighty.argmax(axis=1) - 1, 0)
             last = np.minimum(self.nodes - weighty[:, ::-1].argmax(axis=1), self.nodes - 1)
@@ -121,6 +127,18 @@ class Level:
                 break
             nodes[todo] = np.linspace(nodes[todo, first], nodes[todo, last], self.nodes, axis=1)
         return nodes, logs
+
+    def _summing(self, errors: Array) -> Callable[[Array, Array], Array]:
+        """`_squares`, as a function of which rows and their levels."""
+        if self.noise.gaussian or errors.shape[1] <= MANY or not len(errors):
+            return lambda rows, levels: self._squares(errors[rows], levels)
+        sizes, counts = zip(*map(_gathered, errors), strict=True)
+        return lambda rows, levels: np.array(
+            [
+                self.noise.squares(sizes[i] / own[:, None]) @ counts[i]
+                for i, own in zip(rows, levels, strict=True)
+            ]
+        )
 
     def _squares(self, errors: Array, levels: Array) -> Array:
         """Σ residual², for each row and each of its levels."""
@@ -156,6 +174,20 @@ class ClosedFormLevel(Level):
 
     def _rss(self, errors: Array) -> Array:
         return self.copies * (np.einsum("mk,mk->m", errors, errors) + errors.shape[1] * LEAST**2)
+
+
+def _gathered(error: Array) -> tuple[Array, Array]:
+    """Sizes on a lattice, and how many errors each stands for, with each error shared out by cubic interpolation."""
+    if not np.isfinite(error).all():
+        return np.array([np.abs(error).max()]), np.ones(1)
+    places = np.log(np.maximum(np.abs(error), LEAST**2)) / FINE
+    below = np.floor(places)
+    t, cells = places - below, (below - below.min()).astype(int)
+    n, t1, t2, t3 = (np.bincount(cells, each) for each in (None, t, t * t, t * t * t))
+    parts = [(3 * t2 - 2 * t1 - t3) / 6, n - t2 + (t3 - t1) / 2, t1 + (t2 - t3) / 2, (t3 - t1) / 6]
+    counts = sum(np.pad(part, (i, 3 - i)) for i, part in enumerate(parts))
+    used = np.flatnonzero(counts)
+    return np.exp(FINE * (below.min() - 1 + used)), np.take(counts, used)
 
 
 @functools.cache

@@ -95,9 +95,14 @@ class FitModel:
             names=self.names,
             noise=self.noise,
         )
-        slopes = self.slopes if self.is_least_squares else None
         stepped = tuple(sorted(map(self.names.index, set(self.names) - self._slopes(start, slice(1)).keys())))
         long = len(self.observations) > MANY_ROWS
+        # Under robust noise too a residual is an error in a fixed unit.
+        slopes = (
+            self.slopes
+            if self.is_least_squares or (long and self.observations.noise.kind == "robust")
+            else None
+        )
         problem.known = Known(slopes=slopes, stepped=stepped, long=long, symmetric=True, order=self.order)
         return problem
 

@@ -95,7 +95,7 @@ def examine(objective: Objective, state: Descent, may_go_on: bool = True) -> Ask
         )
 
     # A parameter with no slope may still be confined, by curvature or by walls. Look further out.
-    level = ~model.jacobian.any(axis=0)
+    level = np.asarray(~model.jacobian.any(axis=0))
     ridges = _ridges(model.unseen, level)
     lone = np.eye(dim)[:, level] * state.sizes[level]
     root = np.hstack([model.root, lone, ridges.T / model.lengths[:, None]])

@@ -81,8 +81,11 @@ def _along(objective: Objective, point: Array, row: Array, stride: Array) -> Ask
         side = 1 if np.isnan(rows[offsets < 0, 0]).sum() >= np.isnan(rows[offsets > 0, 0]).sum() else -1
         offsets = np.concatenate([offsets, side * (OFFSETS + 8)])
         rows = np.concatenate([rows, (yield point + np.outer(offsets[len(OFFSETS) :], stride))])
-    offsets, answered = np.append(offsets, 0), np.isfinite(rows[:, : objective.observations]).all(axis=1)
-    order = [i for i in np.argsort(offsets) if i == len(rows) or answered[i]]
+    offsets, answered = (
+        np.append(offsets, 0),
+        np.append(np.isfinite(rows[:, : objective.observations]).all(axis=1), True),
+    )
+    order = [i for i in np.argsort(offsets) if answered[i]]
     if len(order) < DEGREE + 3:
         return 0.0, 1.0
     basis = np.linalg.qr(np.vander(offsets[order], DEGREE + 1))[0]

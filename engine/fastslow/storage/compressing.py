@@ -82,7 +82,7 @@ def decode(misses: Array, weights: Array, checksum: int) -> Array:
 
 def _weights(columns: Array, order: int) -> Array:
     """By least squares, for each but the first few. How these are rounded affects only the size of the file."""
-    triangles = np.linalg.qr(sliding_window_view(columns, order + 1, axis=0), mode="r")
+    triangles = np.asarray(np.linalg.qr(sliding_window_view(columns, order + 1, axis=0), mode="r"))
     with np.errstate(all="ignore"):
         solved = np.linalg.pinv(triangles[:, :order, :order], rcond=1e-16) @ triangles[:, :order, order:]
     return _tamed(solved[..., 0].T)

@@ -1,5 +1,6 @@
 """A column of a table: its values, and what stands in the way of using them."""
 
+import unicodedata
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -43,7 +44,7 @@ class Column:
     def labels(self) -> list[str]:
         """Every cell as text, and empty where it is missing."""
         if self._written is not None:
-            cells = self._written.split("\0")
+            cells = unicodedata.normalize("NFC", self._written).split("\0")  # a Mac may write é as e and ´
             spelled = {cell: "" if is_missing(cell) else cell for cell in set(cells)}
             return list(map(spelled.__getitem__, cells))
         distinct, places = np.unique(self.values, return_inverse=True)

@@ -32,7 +32,7 @@ class Rest(NamedTuple):
     values: dict[int, Array]
     blank: dict[int, Array]
     cells: dict[int, list[str]]
-    count: int
+    rows: int
 
 
 def end_of_top(text: str) -> int | None:
@@ -59,7 +59,7 @@ class Form:
             {i: np.concatenate([piece.values[i] for piece in pieces]) for i in self.numeric},
             {i: np.concatenate([piece.blank[i] for piece in pieces]) for i in self.numeric},
             {i: [cell for piece in pieces for cell in piece.cells[i]] for i in self._written},
-            sum(piece.count for piece in pieces),
+            sum(piece.rows for piece in pieces),
         )
 
     @property

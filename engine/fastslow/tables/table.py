@@ -154,7 +154,7 @@ def _read_long(text: str, options: ReadOptions) -> tuple[Grid, Header, list[Colu
         rest = long_tail.Form(separator, next(iter(marks), None), width, numeric, missing).read(text, start)
     except long_tail.Irregular:
         return None
-    lines = np.append(columns[0].lines, long_tail.TOP + 1 + np.arange(rest.count))
+    lines = np.append(columns[0].lines, long_tail.TOP + 1 + np.arange(rest.rows))
     limits.check_shape(rows=len(lines))
     unnamed = [rest.cells.pop(i) for i in range(len(columns), width)]
     if any(map(any, unnamed)) or _may_have_footer(text, start, rows, separator):

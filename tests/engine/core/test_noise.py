@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 import fastslow as fs
+from fastslow.core import levels
 from fastslow.noise import LogNormal, Normal, Poisson, StudentT
 
 X = np.linspace(1, 3, 9)
@@ -213,3 +214,14 @@ def test_saving_workers_and_another_noise(tmp_path):
     ):
         with pytest.raises(fs.InputError, match=r"different problem: the (noise|prior)"):
             fs.load(tmp_path / "solve.npz", other)
+
+
+@pytest.mark.parametrize("dof", [1, 4])
+def test_many_errors_gathered_on_a_lattice_give_what_each_weighed_alone_does(dof, monkeypatch):
+    errors = 0.01 * np.random.default_rng(0).standard_t(2, (2, levels.MANY + 1))
+    errors[0, :3], errors[1, 5] = [0, 1e-200, 1e4], np.nan
+    level = levels.Level("sd", fs.noise.StudentT(None, dof), 1.0, None)
+    quick = level.potential(errors), level.precisions(errors[0])
+    monkeypatch.setattr(levels, "MANY", np.inf)
+    np.testing.assert_allclose(quick[0], level.potential(errors), rtol=0, atol=1e-6)
+    np.testing.assert_allclose(quick[1], level.precisions(errors[0]), rtol=1e-7)

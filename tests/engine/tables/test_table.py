@@ -299,3 +299,7 @@ def test_rows_are_added_in_the_encoding_of_the_file(encoding):
     assert with_rows(
         text.encode(encoding), {"time": np.array([3.5])}, ReadOptions()
     ) == f"{text}3.5,\n".encode(encoding)
+
+
+def test_a_label_is_the_same_however_its_accents_are_composed():
+    assert read_table("site,y\nVo\u00e9,1\nVoe\u0301,2\nBonn,3\n")["site"].labels() == ["Voé", "Voé", "Bonn"]

@@ -14,7 +14,7 @@ from fastslow.tables.timestamps import is_value
 
 # Not comments: a spreadsheet's #N/A or #DIV/0!, and a sample called #12.
 _COMMENT = re.compile(r"\s*(?:#+(?![#\d]|N/A|NV\b|[A-Z/0]+[!?])|%+|//)")
-_DECORATION = re.compile(r'\s*(?:```.*|&\s*)?|(?=.*(?:---|===))[-=+|: \t]+|(?i:"?sep=."?[,;\s]*)')
+_DECORATION = re.compile(r'\s*(?:```.*|&\s*)?|(?=[-=+|: \t]*(?:---|===))[-=+|: \t]+|(?i:"?sep=."?[,;\s]*)')
 _SPACED_CELL = re.compile(r'"([^"]*)"|([^ \t\u3000]+)')
 _SETTING = re.compile(r"[^\W\d][^,;|\t=:]{0,80}(?:=|: )[^,;|\t]*$")
 _LONGEST_PREAMBLE, _SAMPLE_LINES = 5_000, 150

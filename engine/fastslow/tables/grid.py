@@ -67,7 +67,7 @@ def trimmed(cells: list[Cell]) -> tuple[Cell, ...]:
 
 def visible(text: str) -> str:
     """The text without colour codes, byte-order marks and other characters that print nothing."""
-    return _INVISIBLE.sub("", text)
+    return text if text.replace("\n", "").isprintable() else _INVISIBLE.sub("", text)
 
 
 def tidy(name: Cell) -> str:

@@ -28,12 +28,17 @@ def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
 
 
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_USUAL = {
+    mark: re.compile(rf"-?[0-9]{{1,30}}(?:[{mark}][0-9]{{0,30}})?(?:[eE][-+]?[0-9]{{1,2}})?") for mark in ".,"
+}
 
 
 def parse(cell: Cell, decimal: str) -> float | None:
     """The cell's value, NaN if it is missing, or None if it is not a finite number."""
     if not isinstance(cell, str):
         return cell
+    if _USUAL[decimal].fullmatch(cell):
+        return float(cell.replace(",", "."))
     if is_missing(cell):
         return math.nan
     text = cell.translate(_PLAIN_FORMS).strip()

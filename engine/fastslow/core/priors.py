@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from fastslow.core.arrays import Array, finite_vector
+from fastslow.core.between import Between
 from fastslow.core.covariances import prior_root
 from fastslow.core.errors import InputError
 from fastslow.core.fields import Field, cell_names, check_cells
@@ -143,9 +144,7 @@ def _between(name: str, ends: Any) -> tuple[Any, tuple[float, float]]:
     if len(ends) == 2 and all(end is None or _is_number(end) for end in ends):
         low, high = (-math.inf if ends[0] is None else ends[0]), (math.inf if ends[1] is None else ends[1])
         if math.isfinite(high - low) and low < high:
-            from scipy.stats import uniform
-
-            return uniform(low, high - low), (-math.inf, math.inf)
+            return Between(float(low), float(high - low)), (-math.inf, math.inf)
         if low < high:
             return None, (low, high)
     raise InputError(

@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 import fastslow as fs
+from fastslow.core.between import Between
 from fastslow.core.laws import Law
 from fastslow.core.misreadings import lost_digits
 
@@ -171,3 +172,13 @@ def test_bounds_that_stand_for_none_lose_no_digits(wide):
 def test_a_prior_that_cannot_resolve_the_answer_is_named(law, score, lost):
     prior = fs.Problem(lambda a: a, 1, 1, {"a": law}).prior
     assert (lost_digits(prior, ["a"], np.array([score], float), np.array([0.01])) is not None) == lost
+
+
+@pytest.mark.parametrize(("low", "width"), [(0, 9), (-0.3, 1e-5), (1.7e9, 1 / 3)])
+def test_two_bounds_are_scipys_uniform_law_to_the_bit(low, width):
+    ours, theirs = Between(low, width), stats.uniform(low, width)
+    shares = np.append(np.random.default_rng(0).random(50), [0, 1, 1e-9, np.nan])
+    values = np.append(low + width * shares, [low - width, low + 2 * width, np.inf, -np.inf])
+    for name, given in {"ppf": shares, "isf": shares, "cdf": values, "sf": values, "logpdf": values}.items():
+        np.testing.assert_array_equal(getattr(ours, name)(given), getattr(theirs, name)(given))
+    assert (ours.support(), ours.std()) == (theirs.support(), theirs.std())

@@ -17,6 +17,8 @@ from typing import Any, TypeAlias
 import holoviews as hv
 from bokeh.document import Document
 
+from fastslow.core.importing import collector_paused
+
 Layer: TypeAlias = hv.Element
 Plot: TypeAlias = hv.Overlay
 Figure: TypeAlias = hv.Overlay | hv.Layout
@@ -45,8 +47,10 @@ def on_page() -> bool:
 
 def styled(part: Any, both: dict[str, Any], **each: dict[str, Any]) -> Any:
     """Gives a layer, plot or layout its options: those that the back ends share, and those of `each`."""
+    with collector_paused():
+        for backend in _wanted.get():
+            importlib.import_module(_MODULES[backend])
     for backend in _wanted.get():
-        importlib.import_module(_MODULES[backend])
         with _lock:
             part = part.opts(backend=backend, **both, **each.get(backend, {}))
     return part

@@ -16,6 +16,7 @@ import numpy as np
 from fastslow.core import notices
 from fastslow.core.arrays import Array, Progress, finite_or_none, whole_number
 from fastslow.core.errors import InputError
+from fastslow.core.importing import collector_paused
 from fastslow.core.misreadings import lost_digits, misplaced_outputs
 from fastslow.core.notices import Notice
 from fastslow.core.problem import Problem
@@ -221,7 +222,8 @@ class Result(Estimates):
             raise InputError(
                 'This problem gives only a log density, so it has no data to draw. Plot "pairs".'
             )
-        from fastslow.results import plots  # HoloViews takes two seconds to import
+        with collector_paused():
+            from fastslow.results import plots  # HoloViews takes a second to import
 
         if kind == "field":
             names = (

@@ -10,7 +10,6 @@ from concurrent.futures import ThreadPoolExecutor
 from tornado.httpclient import AsyncHTTPClient, HTTPRequest
 from tornado.websocket import websocket_connect
 
-
 DENSITIES = ("posterior", "kde")
 
 

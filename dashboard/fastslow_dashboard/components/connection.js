@@ -117,9 +117,9 @@ export function render({model, el, view}) {
   })
 
   for (const mode of ["presenting", "dark"]) {
-    const follow = () => document.documentElement.classList.toggle(mode, model[mode])
-    model.on(mode, follow)
-    follow()
+    const mark = () => document.documentElement.classList.toggle(mode, model[mode])
+    model.on(mode, mark)
+    mark()
   }
 
   // Updates come through Bokeh and on the line of line.py, and are shown in the order in which they were sent.

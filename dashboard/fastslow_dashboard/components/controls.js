@@ -192,7 +192,7 @@ const KINDS = {
 }
 
 export function render({model, el, view}) {
-  let updates = []
+  let updates = [], states = {}
   const refresh = () => updates.forEach((update) => update())
 
   function build(item) {
@@ -215,7 +215,7 @@ export function render({model, el, view}) {
     if (hinted) node.append(hint)
     node.append(problem)
     updates.push(() => {
-      const state = model.states[item.id]
+      const state = states[item.id]
       if (!state) return
       node.hidden = state.hidden
       if (hinted) say(hint, item.hint)
@@ -240,7 +240,10 @@ export function render({model, el, view}) {
   }
 
   model.on("spec", rebuild)
-  model.on("states", refresh)
+  follow(model, "shown", (content) => {
+    states = content.states
+    refresh()
+  })
   onWindow(model, "fastslow-glossary", refresh)
   rebuild()
 }

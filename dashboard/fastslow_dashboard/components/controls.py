@@ -18,7 +18,7 @@ class Controls(Component):
     """Follows its settings by itself. Call `refresh` when a label or a flag that is a function may differ."""
 
     spec = param.Dict({})
-    states = param.Dict({})
+    shown = param.String()
 
     _esm = script(__file__, "controls.js")
     _stylesheets = [asset(__file__, "controls.css")]
@@ -38,14 +38,15 @@ class Controls(Component):
             owner.param.unwatch(watcher)
         self._fields, self._errors, self._following = {}, {}, []
         items = [self._register(field) for field in fields]
-        self.param.update(spec={"layout": self._layout, "items": items}, states=self._states())
+        self.spec = {"layout": self._layout, "items": items}
+        self._refresh()
 
     def refresh(self, *_: Any) -> None:
         once_a_turn(self._refresh)  # one drag changes many settings, and each is heard of
 
     def _refresh(self) -> None:
-        if (states := self._states()) != self.states:
-            self.states = states
+        self.states = self._states()
+        self.keep_current("shown", {"states": self.states})
 
     def _register(self, field: Field) -> dict[str, Any]:
         # Named after what it sets, so that a message already on its way finds the same setting or none.

@@ -37,7 +37,8 @@ class Field:
         return {"kind": type(self).__name__.lower(), "hint": self.hint}
 
     def state(self) -> dict[str, Any]:
-        return {"label": _now(self.label), "disabled": _now(self.disabled), "hidden": _now(self.hidden)}
+        disabled, hidden = bool(_now(self.disabled)), bool(_now(self.hidden))
+        return {"label": _now(self.label), "disabled": disabled, "hidden": hidden}
 
     @property
     def usable(self) -> bool:

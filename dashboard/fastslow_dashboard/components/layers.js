@@ -1,5 +1,4 @@
 // Shading under a Bokeh plot; and over it, handles, a lens and the buttons that zoom. Text from the server is set as text.
-const texts = (window.fastslowTexts ??= new Map())
 const OPACITY = 0.5 // of the deepest shade
 const REPORT_EVERY = 60 // ms, while the view moves
 const SETTLE = 400 // ms for which a handle that was let go waits where it is, for the server's answer
@@ -14,7 +13,7 @@ export function render({model, el, view}) {
   const under = make("div", {className: "under", hidden: !contours}, floor), over = make("div", {className: "over", hidden: true}, lens)
   el.append(under, over)
 
-  const handles = new Map(), serials = {}
+  const handles = new Map()
   let size = [0, 0], shading = null, magnifier = null, away = false, reporting = null, painting = null, trailing = null, gone = false
   const span = (range) => range.end - range.start
   const toPixels = (x, y) => [(x - ranges[0].start) / span(ranges[0]) * size[0], (ranges[1].end - y) / span(ranges[1]) * size[1]]
@@ -28,18 +27,6 @@ export function render({model, el, view}) {
       change.connect(listener)
       model.on("remove", () => change.disconnect(listener))
     }
-  }
-
-  function follow(name, take) {
-    function update() {
-      for (const text of [model[name], texts.get(`${model.address}-${name}`)]) {
-        const content = text && JSON.parse(text)
-        if (content && content.serial > (serials[name] ?? 0)) take(content, (serials[name] = content.serial))
-      }
-    }
-    model.on(name, update)
-    onWindow(model, `fastslow-${model.address}-${name}`, update)
-    update()
   }
 
   function takeShading({window, depth, colour}) {
@@ -221,8 +208,8 @@ export function render({model, el, view}) {
     })
   }
 
-  follow("shading", takeShading)
-  follow("marks", takeMarks)
+  follow(model, "shading", takeShading)
+  follow(model, "marks", takeMarks)
   if (model.zoomable) offerZoom()
   listen(plot, ["inner_width", "inner_height", "outer_width", "outer_height"], () => requestAnimationFrame(measure))
   for (const range of ranges) {

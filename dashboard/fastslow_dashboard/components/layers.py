@@ -4,7 +4,6 @@ Bokeh repaints its whole canvas for each frame, draws images in blocks, and has 
 """
 
 import base64
-import json
 import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -14,7 +13,6 @@ import param
 
 from fastslow.core.arrays import Array
 from fastslow_dashboard.components.base import Component, asset, script
-from fastslow_dashboard.runtime.frames import replace_text
 
 
 class Handle(NamedTuple):
@@ -47,7 +45,7 @@ class Layers(Component):
     cloud = param.String(doc="The id of the source that the lens magnifies")
     contours = param.String(doc="The id of a source whose line is drawn on the shading")
     zoomable = param.Boolean(False)
-    shading = param.String(doc="JSON. This and `marks` travel in the frame when there is one")
+    shading = param.String()
     marks = param.String()
 
     _esm = script(__file__, "layers.js")
@@ -59,8 +57,6 @@ class Layers(Component):
         self.on_view: Callable[[list[float] | None], None] = lambda ends: None  # None is back at home
         self.on_size: Callable[[float], None] = lambda aspect: None
         self.stand_in: Callable[[], None] = lambda: None  # makes its plot whole without it, for a file
-        self._sent: dict[str, Any] = {}
-        self._serial = 0
 
     def round(self, pane: Any) -> pn.Column:
         """The plot's pane with these layers, as one part of a layout."""
@@ -70,11 +66,11 @@ class Layers(Component):
     def shade(self, window: Any, depth: Array | None, colour: str) -> None:
         """`depth` is a square of bytes, whose first and last points lie on the window's edges."""
         content = "" if depth is None else base64.b64encode(depth.tobytes()).decode()
-        self._send("shading", {"window": window, "depth": content, "colour": colour})
+        self.keep_current("shading", {"window": window, "depth": content, "colour": colour})
 
     def mark(self, handles: Sequence[Handle], lens: dict[str, Any] | None = None) -> None:
         placed = [handle._asdict() for handle in handles if math.isfinite(handle.x + handle.y)]
-        self._send("marks", {"handles": placed, "lens": lens})
+        self.keep_current("marks", {"handles": placed, "lens": lens})
 
     def receive(self, message: dict[str, Any]) -> None:
         if point := numbers(message.get("at"), 2):
@@ -83,11 +79,3 @@ class Layers(Component):
             self.on_size(size[0] / size[1])
         elif "view" in message:
             self.on_view(numbers(message["view"], 4))
-
-    def _send(self, name: str, content: dict[str, Any]) -> None:
-        """Numbered, since what goes through Bokeh can be overtaken by a frame."""
-        if content != self._sent.get(name):
-            self._sent[name], self._serial = content, self._serial + 1
-            text = json.dumps({"serial": self._serial, **content})
-            if not replace_text(f"{self.address}-{name}", text):
-                setattr(self, name, text)

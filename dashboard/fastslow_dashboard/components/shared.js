@@ -36,6 +36,23 @@ function onWindow(model, name, listener) {
   model.on("remove", () => removeEventListener(name, listener))
 }
 
+// The other end of `Component.keep_current`.
+function follow(model, name, take) {
+  let serial = 0
+  function update() {
+    for (const text of [model[name], window.fastslowTexts?.get(`${model.address}-${name}`)]) {
+      const content = text && JSON.parse(text)
+      if (content && content.serial > serial) {
+        serial = content.serial
+        take(content)
+      }
+    }
+  }
+  model.on(name, update)
+  onWindow(model, `fastslow-${model.address}-${name}`, update)
+  update()
+}
+
 // Lets the mouse, a finger or the arrow keys move `node`. `grip.from()` is where it is, in pixels, and `grip.to(x, y, done)`
 // is told where it has got to. A press that does not move is a `grip.tap(event)`.
 function draggable(node, grip) {

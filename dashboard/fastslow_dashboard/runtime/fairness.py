@@ -16,9 +16,9 @@ IDLE_SECONDS = 2  # after which a visitor no longer counts
 DIVIDE_SECONDS = 0.2  # between divisions of the processor, each of which looks at every visitor
 BURST_SECONDS = 0.25  # of share that a visitor may save up, so that a slider is answered at once
 # A second, over all visitors: what one server thread can send with time to spare. A crowd's frames are cheaper.
-FRAMES_IN_ALL, FRAMES_IN_A_CROWD = 180, 230
-FASTEST, SLOWEST = 30, 2.0  # frames a second for one visitor
-MOST_VISITORS = 100  # who can each have the slowest rate
+FRAMES_IN_ALL, FRAMES_IN_A_CROWD = 180, 450
+FASTEST, FASTEST_IN_A_CROWD, SLOWEST = 30, 10, 2.0  # frames a second for one visitor
+MOST_VISITORS = 100
 
 
 @dataclass
@@ -57,8 +57,10 @@ class Shares:
 
     @property
     def frame_seconds(self) -> float:
-        frames = FRAMES_IN_A_CROWD if self.crowded else FRAMES_IN_ALL
-        return 1 / min(max(frames / max(self.active, 1), SLOWEST), FASTEST)
+        frames, fastest = (
+            (FRAMES_IN_A_CROWD, FASTEST_IN_A_CROWD) if self.crowded else (FRAMES_IN_ALL, FASTEST)
+        )
+        return 1 / min(max(frames / max(self.active, 1), SLOWEST), fastest)
 
     def charge(self, visitor: object, seconds: float, now: float | None = None) -> float:
         """Record work done, and return how long this visitor must now rest."""

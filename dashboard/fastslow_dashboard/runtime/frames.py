@@ -36,6 +36,10 @@ class Update:
     def __exit__(self, *_: object) -> None:
         _open.reset(self._token)
 
+    @property
+    def empty(self) -> bool:
+        return not (self.sources or self.texts or self.values)
+
     def encode(self, **more: Any) -> str:
         """As connection.js reads it."""
         sources, others = {}, {}

@@ -219,18 +219,18 @@ class Pacer:
         pn.state.curdoc = document  # for this task alone
         # Bokeh's hold, since Panel's sends through a queue that can strand its last message.
         document.hold("combine")
-        update = None
+        update, drawn = Update(self.document), False
         try:
             if self._loaded:
-                with _putting_off():
+                with update, _putting_off():
                     self.run_errands()
-                    update = self._frame()
+                    drawn = self._draw_frame(update)
             elif self._may_sketch:
                 self._sketched = True
                 self._draw()
         finally:
             document.unhold()
-            if update is not None:  # now that the changes which it follows are known
+            if drawn or not update.empty:  # now that the changes which it follows are known
                 document.hold("combine")
                 self._send(update)
                 document.unhold()
@@ -251,16 +251,16 @@ class Pacer:
             self._holding_up = True
         return allowed
 
-    def _frame(self) -> Update | None:
+    def _draw_frame(self, update: Update) -> bool:
+        """Whether one was due."""
         with self.changed:
             if self.closed or not self._frame_due:
-                return None
+                return False
             self._wanted = self._urgent = False
-        with Update(self.document) as update:
-            self._draw()
+        self._draw()
         self._unnumbered += 1
         if not SHARES.crowded or self._unnumbered >= NUMBER_EVERY:
             with self.changed:
                 self._sent, self._sent_at, self._unnumbered = self._sent + 1, time.monotonic(), 0
             update.number = self._sent
-        return update
+        return True

@@ -23,6 +23,15 @@ def test_light_users_get_what_they_ask_and_heavy_ones_split_the_rest(monkeypatch
     assert sum(used.values()) < 0.8
 
 
+def test_frames_thin_steadily_as_the_room_fills_and_a_full_one_gets_four_a_second():
+    shares, rates = Shares(), []
+    for visitor in range(shares.most_visitors):
+        shares.charge(visitor, 0.001, now=100)
+        rates.append(1 / shares.frame_seconds)
+    assert rates == sorted(rates, reverse=True)
+    assert rates[0] == pytest.approx(30) and rates[-1] > 4
+
+
 def test_a_lone_visitor_is_capped_only_in_a_classroom():
     alone, classroom = Shares(), Shares()
     classroom.classroom = True

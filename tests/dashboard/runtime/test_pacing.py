@@ -1,10 +1,14 @@
 import asyncio
+import json
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from types import SimpleNamespace
 
 import pytest
 
+from fastslow import Multiscale
+from fastslow_dashboard.components import Controls, Setting
 from fastslow_dashboard.runtime.pacing import Pacer
 
 
@@ -92,6 +96,22 @@ def test_a_first_answer_is_drawn_into_the_page_only_until_the_browser_has_its_co
         return early, len(frames)
 
     assert served(visit) == ((drawn, 0), 1)
+
+
+def test_a_control_answers_on_the_line_without_using_up_a_frame(served):
+    async def visit(pacer, frames, load):
+        method = Multiscale()
+        controls = Controls(Setting(method, "J"))
+        through_bokeh = controls.shown
+        load()  # the tab is out of sight, so no frame is due
+        for J in ("5", "6"):
+            pacer.soon(partial(controls.receive, {"id": "J", "value": J}))
+        await asyncio.sleep(0.02)
+        assert controls.shown == through_bokeh
+        return [(update.number, *map(json.loads, update.texts.values())) for update in frames]
+
+    [(number, content)] = served(visit)
+    assert (number, content["states"]["J"]["value"]) == (None, "6")
 
 
 def test_in_a_crowd_a_frame_waits_for_company_but_an_answer_does_not(served, monkeypatch):

@@ -30,7 +30,7 @@ PAID_GRID = 31
 CHAIN_POINTS = 150  # evenly spaced, of each further chain
 MOST_DRAWN = 300  # particles of a cloud
 DETAIL_FRAMES = 6  # between updates of the densities and the figures, not counting glances
-FULL_FRAMES, FULL_IN_A_CROWD = 2, 8  # the frames between these are glances, which move only the particle
+FULL_FRAMES, FULL_IN_A_CROWD = 2, 6  # the frames between these are glances, which move only the particle
 SLOW_SECONDS = 0.15  # between frames, from which a lone visitor gets no glances
 
 
@@ -93,7 +93,7 @@ class SceneBuilder:
         full = FULL_IN_A_CROWD if crowded else usual if self._made_at - before < SLOW_SECONDS else 1
         if last is not None and steady and orders is self._orders and self._frames % full:
             return dataclasses.replace(last, head=latest(run), cloud=self._cloud(orders))
-        cadence = DETAIL_FRAMES * (full if crowded else min(full, FULL_FRAMES))
+        cadence = DETAIL_FRAMES * min(full, FULL_FRAMES)
         known = self.reference if orders.truth else None
         path = thin_path(run, known, self.main.setup_calls)
         others = tuple(thin_path(chain.run, known, self.main.setup_calls, CHAIN_POINTS) for chain in chains)

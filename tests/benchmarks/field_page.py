@@ -1,8 +1,9 @@
 """The Field page: the time from a new well to the maps and to refined maps, and a classroom's share.
 
-    python tests/benchmarks/field_page.py [engine] [browser] [classroom] [game]
+    python tests/benchmarks/field_page.py [engine] [browser] [classroom] [rush] [game]
 
-With no words it runs the first three. Only `browser` and `classroom` need a quiet machine.
+With no words it runs the first three. Only `browser`, `classroom` and `rush` need a quiet machine.
+In `rush` the whole class drills one well at once.
 """
 
 import asyncio
@@ -90,11 +91,10 @@ class Student(Visitor):
             await asyncio.sleep(0.01)
         return time.monotonic()
 
-    async def play(self, seed):
+    async def play(self, seed, pause, rounds):
         rng, seconds = np.random.default_rng(seed), []
-        await self.shown(0, ["solved"])
-        for count, cell in enumerate(cells(ROUNDS, seed), 1):
-            await asyncio.sleep(rng.uniform(0, PAUSE))
+        for count, cell in enumerate(cells(rounds, seed), 1):
+            await asyncio.sleep(rng.uniform(0, pause))
             began = time.monotonic()
             self.line.write_message(json.dumps([self.maps, {"drill": cell}]))
             ends = [
@@ -104,14 +104,17 @@ class Student(Visitor):
         return seconds
 
 
-def classroom():
+def classroom(pause=PAUSE, rounds=ROUNDS):
     async def lecture(server):
         students, watching = [Student(server, "page=field&wells=none") for _ in range(STUDENTS)], []
         for student in students:
             await student.arrive()
             watching.append(asyncio.create_task(student.watch()))
+        await asyncio.gather(*(student.shown(0, ["solved"]) for student in students))
         began, spent = time.monotonic(), server.processor_seconds
-        played = await asyncio.gather(*(student.play(seed) for seed, student in enumerate(students)))
+        played = await asyncio.gather(
+            *(student.play(seed, pause, rounds) for seed, student in enumerate(students))
+        )
         cores = (server.processor_seconds - spent) / (time.monotonic() - began)
         for student in students:
             student.leave()
@@ -145,5 +148,6 @@ def games():
 
 if __name__ == "__main__":
     parts = {"engine": engine, "browser": browser, "classroom": classroom, "game": games}
+    parts["rush"] = lambda: classroom(pause=0, rounds=1)
     for word in sys.argv[1:] or list(parts)[:3]:
         parts[word]()

@@ -66,8 +66,9 @@ class Connection(Component):
         self._page_changed = False
 
     def _note_change(self, event: Any) -> None:
-        """A frame must not overtake the models that it fills."""
-        self._page_changed |= isinstance(event, ModelChangedEvent) and not isinstance(event.new, str | float)
+        """A frame must not overtake the models that it fills. A change that has a setter came from the browser."""
+        if isinstance(event, ModelChangedEvent) and event.setter is None:
+            self._page_changed |= not isinstance(event.new, str | float)
 
     def lose_line(self) -> None:
         """Nearly always the tab has closed. If not, its next acknowledgement says so."""

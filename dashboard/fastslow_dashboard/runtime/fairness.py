@@ -11,6 +11,8 @@ import time
 from dataclasses import dataclass
 
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+WORKING_CORES = 0.4 * CORES  # the rest are left to the server
+AT_ONCE = max(int(WORKING_CORES), 1)  # jobs, of those that queue
 MEMORY_SECONDS = 1.0  # over which use is averaged
 IDLE_SECONDS = 2  # after which a visitor no longer counts
 DIVIDE_SECONDS = 0.2  # between divisions of the processor, each of which looks at every visitor
@@ -88,8 +90,8 @@ class Shares:
 
 
 def _share(others: list[float]) -> float:
-    """Of the cores that are not left to the server, given the others' use in rising order."""
-    spare, claimants = 0.4 * CORES, len(others) + 1
+    """Of the working cores, given the others' use in rising order."""
+    spare, claimants = WORKING_CORES, len(others) + 1
     for used in others:
         if used < spare / claimants:
             spare, claimants = spare - used, claimants - 1

@@ -2,11 +2,12 @@
 
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from fastslow.core.errors import Cancelled, InputError, ModelError
-from fastslow_dashboard.runtime.fairness import SHARES
+from fastslow_dashboard.runtime.fairness import AT_ONCE, SHARES
 from fastslow_dashboard.runtime.pacing import Pacer, log
 
 REDRAW_SECONDS = 0.2
@@ -16,6 +17,7 @@ LONGEST_CHARGE = (
 POLL_SECONDS = 0.05  # how soon a job that is waiting for its predecessor notices that it was cancelled
 
 Work = Callable[["Job"], Any]
+_queue: list["Job"] = []  # of all visitors, the earliest first
 
 
 def explain(error: Exception) -> str:
@@ -37,13 +39,16 @@ class Job:
         self.paused = paused  # while its page is out of sight
         self.fraction = 0.0
         self.label = "Starting"
+        self.behind = 0  # others, while it is queued
         self.partial: Any = None
         self.result: Any = None
         self.error = ""
         self.stop, self.ended = threading.Event(), threading.Event()
         self.threads = SHARES.threads
         self._pacer = pacer
-        self._drawn_at, self._mark = 0.0, time.monotonic()
+        # On the wall, a wait for the interpreter would count as work, and a crowd would rest for what it never used.
+        self._clock = time.thread_time if self.threads == 1 else time.monotonic
+        self._drawn_at, self._mark = 0.0, self._clock()
 
     @property
     def running(self) -> bool:
@@ -56,8 +61,33 @@ class Job:
         if now - self._drawn_at > max(REDRAW_SECONDS, SHARES.frame_seconds):
             self._drawn_at = now
             pacer.request()
-        self.wait(seconds=SHARES.charge(pacer, min(now - self._mark, LONGEST_CHARGE)))
+        self.wait(seconds=SHARES.charge(pacer, min(max(self._clock() - self._mark, 0), LONGEST_CHARGE)))
         self.wait(lambda: pacer.watched)
+
+    @contextmanager
+    def queued(self) -> Iterator[None]:
+        """For short work that a whole class asks for together: taken in order, it is waited for half as long as
+        when shared. One whose visitor is not looking keeps its place, and lets the others pass."""
+        _queue.append(self)
+        try:
+            while (ahead := self._ahead()) >= AT_ONCE:
+                self._stand_behind(ahead)
+                self.wait(seconds=POLL_SECONDS * ahead)
+            self._stand_behind(0)
+            yield
+        finally:
+            _queue.remove(self)
+
+    def _stand_behind(self, others: int) -> None:
+        if others != self.behind:
+            self.behind = others
+            self._pacer.request()
+
+    def _ahead(self) -> int:
+        queue = list(_queue)
+        return sum(
+            job.running and not job.paused and job._pacer.watched for job in queue[: queue.index(self)]
+        )
 
     def wait(self, until: Callable[[], Any] = lambda: False, seconds: float | None = None) -> None:
         """Until the condition holds or the time is up, and while it is paused. Raises Cancelled when told to stop."""
@@ -66,7 +96,7 @@ class Job:
             with pacer.changed:
                 pacer.changed.wait_for(lambda: self.stop.is_set() or pacer.closed or until(), seconds)
                 pacer.changed.wait_for(lambda: self.stop.is_set() or pacer.closed or not self.paused)
-        self._mark = time.monotonic()
+        self._mark = self._clock()
         if self.stop.is_set() or pacer.closed:
             raise Cancelled
 

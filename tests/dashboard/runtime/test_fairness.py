@@ -14,7 +14,7 @@ def use_over_ten_seconds(shares, appetites):
 
 
 def test_light_users_get_what_they_ask_and_heavy_ones_split_the_rest(monkeypatch):
-    monkeypatch.setattr("fastslow_dashboard.runtime.fairness.CORES", 2)
+    monkeypatch.setattr("fastslow_dashboard.runtime.fairness.WORKING_CORES", 0.8)
     light = dict.fromkeys(range(20), (0.002, 0.2))
     used = use_over_ten_seconds(Shares(), light | {"sweep": (0.05, 0), "darcy": (0.01, 0)})
     assert used[0] == pytest.approx(0.01, rel=0.05)

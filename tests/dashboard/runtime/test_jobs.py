@@ -1,4 +1,5 @@
 import threading
+from functools import partial
 
 import pytest
 
@@ -84,3 +85,29 @@ def test_cancelling_the_search_for_k_allows_no_further_model_call(pacer, source)
     task.start(lambda job: Fits().find(problem, job, source))
     assert begun(pacer, task).ended.wait(60)
     assert (len(calls), task.cancelled) == (3, True)
+
+
+def test_queued_jobs_go_in_order_and_pass_one_that_is_cancelled_or_out_of_sight(monkeypatch):
+    monkeypatch.setattr("fastslow_dashboard.runtime.jobs.AT_ONCE", 1)
+    pacers = [Pacer(None, print, print) for _ in range(4)]
+    tasks, entered, release = [Task(pacer) for pacer in pacers], [], threading.Event()
+
+    def work(number, job):
+        with job.queued():
+            entered.append(number)
+            while number == 0 and not release.wait(0.01):
+                job.progress(0, "")
+
+    for number, task in enumerate(tasks):
+        task.start(partial(work, number))
+        job = begun(pacers[number], task)
+        while not entered or job.behind != number:
+            assert not job.ended.wait(0.01)
+    tasks[1].cancel()
+    assert tasks[1].job.ended.wait(30) and entered == [0]
+    pacers[0].acknowledge(0, visible=False)
+    assert tasks[3].job.ended.wait(30)
+    assert entered == [0, 2, 3] and tasks[0].running
+    release.set()
+    pacers[0].acknowledge(0, visible=True)
+    assert tasks[0].job.ended.wait(30) and not tasks[0].error

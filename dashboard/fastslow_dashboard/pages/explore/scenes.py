@@ -64,9 +64,10 @@ class SceneBuilder:
         self._scene: Scene | None = None
         self._orders: Orders | None = None
         self._estimates = run.estimates
-        self.borrowed = False  # the scene's details are the run before's: the path answers a slider first
-        if before and before._scene and before._likeness == self._likeness:
-            self._view, self._backdrop, self._paid = before._view, before._backdrop, before._paid
+        self.borrowed = False  # the scene's details are the run before's: the path answers a hand first
+        if before and before._scene and before.main.run.problem.names == run.problem.names:
+            if before._likeness == self._likeness:
+                self._view, self._backdrop, self._paid = before._view, before._backdrop, before._paid
             if not before.borrowed and before._scene.details.study is None:
                 self._details, self.borrowed = before._details, True
 

@@ -96,8 +96,11 @@ def verdict(surveyor: Surveyor, truth: Rock | None) -> str:
     found, settled, job = surveyor.finding, surveyor.settled, surveyor.solving.job
     if not (settled and settled.solution):
         if found and found.stage == FIRST:
+            queued = (
+                f": the server has {counted(job.behind, 'other')} to do first" if job and job.behind else ""
+            )
             return progress_bar(
-                f"A first answer, from the {found.answer.runs} runs already made. Not yet checked"
+                f"A first answer, from the {found.answer.runs} runs already made. Not yet checked{queued}"
             )
         said = (
             f"{found.answer.runs} runs have landed" if job and job.partial and found else "Running the model"

@@ -1,6 +1,7 @@
 """The Field page's work: a first answer at once, a solve behind it, and then whatever the view compares it with."""
 
 from collections.abc import Callable, Iterator
+from contextlib import nullcontext
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -123,13 +124,15 @@ class Surveyor:
             job.wait(seconds=PATIENCE)
             if (hasty := self.hasty.job) and hasty.partial is None:  # the two would share the interpreter
                 hasty.ended.wait(PATIENCE)
-        before = answers.before_any_well(survey, job.progress).flux
-        _ = survey.rock.flow  # a new rock takes a moment, which the server's thread must not spend
 
         def landed(answer: Answer) -> None:
             self._publish(job, Finding(survey, LANDING, answer, before))
 
-        solution = answers.solved(survey, job.progress, landed if watched else None)
+        # Without a first answer the visitor has nothing to look at, and is not kept waiting.
+        with nullcontext() if watched or answers.already_solved(survey) else job.queued():
+            before = answers.before_any_well(survey, job.progress).flux
+            _ = survey.rock.flow  # a new rock takes a moment, which the server's thread must not spend
+            solution = answers.solved(survey, job.progress, landed if watched else None)
         self._publish(job, Finding(survey, SOLVED, solution.answer, before, solution))
 
     def _sample(self, found: Finding, job: Job) -> None:

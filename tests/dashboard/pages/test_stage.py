@@ -21,7 +21,7 @@ def drag(page, key, x, y, done=True):
     settle(page, 1)
     page.hand.take(Drag(key, x, y, done))
     finish(page)
-    return settle(page, 1)
+    return settle(page, 2)  # the path answers first, and the details in the next frame
 
 
 def assert_its_link_repeats(page, steps=30):

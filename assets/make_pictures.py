@@ -139,6 +139,9 @@ def explore():
             shots[-1].thumbnail((WIDTH, WIDTH), Image.Resampling.LANCZOS)
 
     tab.until(lambda: tab.data("path"))
+    for state in ("visible", "hidden"):  # the sidebar's controls come when it is first opened
+        tab.press("Sidebar")
+        tab.page.locator('.field[data-id="speed"]').wait_for(state=state)
     tab.press("Play")
     record(26)
     tab.control("speed").evaluate("box => { box.value = 10000; box.onchange() }")  # the sidebar is closed

@@ -82,7 +82,7 @@ def tidy_axes(plot: Any) -> None:
     short = CustomJSTickFormatter(code=_SHORT_VALUES)
     for axis in plot.axis:
         axis.update(major_tick_in=0, major_tick_out=0, minor_tick_out=0, major_label_standoff=4)
-        axis.axis_label_standoff = 2
+        axis.axis_label_standoff = 6
         if not isinstance(axis.ticker, FixedTicker):
             axis.ticker.update(desired_num_ticks=5, num_minor_ticks=0)
         if not isinstance(axis, LogAxis):

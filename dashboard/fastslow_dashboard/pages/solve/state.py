@@ -115,7 +115,7 @@ class SolveState(ProblemState):
             Setting(self, "search"),
             Setting(self, "seed"),
             *kept,
-            Heading("Parameters"),
+            Heading("Parameters", hidden=not (some or self.choice.current.prior.fields)),
             *(Note(f"{name} is {field!r}.") for name, field in self.choice.current.prior.fields.items()),
             *some,
             self.boxes.beliefs(

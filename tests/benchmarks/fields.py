@@ -5,9 +5,10 @@ the logarithm of the deviations' ratio.
 
 aquifers  beside iterative_ensemble_smoother, from the extra `peers`, at whichever of its settings turn out best
 verdict   problems drawn afresh: how often `converged` is wrong, and how often a good answer is denied it
+surveys   the same on aquifers drawn afresh, with and without a coarse model
 coarse    48 fine runs beside a coarse model
 exact     exact samples, as the grid is refined
-worth     the place that `worth` likes best, against the gains that exact samples show
+worth     the place that `worth` likes best, against the gains that Hamiltonian Monte Carlo shows
 scale     its own processor time and memory
 
 Seeds below 100 were used in development.
@@ -28,13 +29,17 @@ from scipy.spatial.distance import cdist
 from threadpoolctl import threadpool_limits
 
 import fastslow as fs
+from fastslow.problems.aquifer import Flow
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
+import aquifer_hmc
+
 from field_problems import DEFEATING, ORDINARY, aquifer_reference, drawn, errors, matern
 
 CASES = ("a0", "a1", "a2", "a3")
 ITERATIONS, RADII = (4, 8), (0.25, 0.4, 0.7, 1.2, np.inf)  # of ES-MDA; its taper is nil at twice the radius
 WRONG, GOOD = (0.35, 0.2), (0.25, 0.12)
+COUNTS = ["converged", "wrong", "good", "denied"]
 
 
 def table(work, *choices):
@@ -100,6 +105,12 @@ def aquifers(seeds):
     print(theirs.groupby(["case", "budget"]).min().round(3).to_string())
 
 
+def verdict_on(result, gaps):
+    wrong, good = np.any(np.greater(gaps, WRONG)), np.all(np.less(gaps, GOOD))
+    said = {"mean": gaps[0], "sd": gaps[1], "claimed": result.errors.mean, "converged": result.converged}
+    return said | {"wrong": result.converged and wrong, "good": good, "denied": good and not result.converged}
+
+
 def judged(family, seed):
     case, rows, result = drawn(family, seed), [], None
     mean, sd, doubt = case.reference(
@@ -113,19 +124,8 @@ def judged(family, seed):
             else fs.solve(case.problem, emulate=True, budget=budget, seed=seed)
         )
         gaps = errors(result.mean[cells], result.sd[cells], mean[cells], sd[cells])
-        wrong, good = np.any(np.greater(gaps, WRONG)), np.all(np.less(gaps, GOOD))
-        row = {
-            "family": family,
-            "seed": seed,
-            "budget": budget,
-            "mean": gaps[0],
-            "sd": gaps[1],
-            "doubt": doubt,
-        }
         rows.append(
-            row
-            | {"claimed": result.errors.mean, "converged": result.converged, "good": good}
-            | {"wrong": result.converged and wrong, "denied": good and not result.converged}
+            {"family": family, "seed": seed, "budget": budget, "doubt": doubt} | verdict_on(result, gaps)
         )
     return rows
 
@@ -135,9 +135,8 @@ def verdict(seeds):
     medians = (
         found[found.budget == 400].groupby("family", sort=False)[["mean", "sd", "claimed", "doubt"]].median()
     )
-    counts = ["converged", "wrong", "good", "denied"]
-    print(medians.join(found.groupby("family")[counts].sum()).round(2).to_string())
-    print(found.groupby("budget")[counts].sum().to_string(), f"\n{len(found)} results; the worst converged:")
+    print(medians.join(found.groupby("family")[COUNTS].sum()).round(2).to_string())
+    print(found.groupby("budget")[COUNTS].sum().to_string(), f"\n{len(found)} results; the worst converged:")
     print(
         found[found.converged].nlargest(3, "mean").round(2), found[found.converged].nlargest(3, "sd").round(2)
     )
@@ -165,20 +164,55 @@ def exact(seeds):
     print(table(sampled, (64, 32, 16), seeds).round(3).to_string())
 
 
-def gained(case, seeds):
-    problem = fs.problems.aquifer(case)
-    true = fs.solve(problem, budget=60_000).worth("flux", at="heads", noise_sd=0.02)
-    for seed in seeds:
-        shares = fs.solve(problem, emulate=True, seed=seed).worth("flux", at="heads", noise_sd=0.02)
-        yield {"case": case, "share of the best gain": true.flat[shares.argmax()] / true.max()}
+def true_gains(heads, flux, noise=0.02):
+    covariances = (flux - flux.mean()) @ (heads - heads.mean(axis=0)) / len(flux)
+    return covariances**2 / (heads.var(axis=0) + noise**2) / flux.var()
 
 
 def gains(case, seeds):
-    return list(gained(case, seeds))
+    problem = fs.problems.aquifer(case)
+    true = true_gains(*aquifer_hmc.draws(problem, 12_000)[1:])
+    shares = [fs.solve(problem, emulate=True, seed=seed).worth("flux", "heads", 0.02) for seed in seeds]
+    shares = [true[each.argmax()] / true.max() for each in shares]
+    return [{"case": case, "share of the best gain": share, "under 0.8": share < 0.8} for share in shares]
 
 
 def worth(seeds):
-    print(table(gains, CASES, [seeds]).groupby("case").agg(["mean", "min"]).round(2).to_string())
+    found = table(gains, CASES, [seeds]).groupby("case")
+    print(found.agg({"share of the best gain": ["mean", "min"], "under 0.8": "sum"}).round(2).to_string())
+
+
+def new_aquifer(seed):
+    rng = np.random.default_rng([seed, 7])
+    field = fs.Field(
+        (32, 32),
+        sd=rng.uniform(0.7, 2.2),
+        length=rng.uniform(0.08, 0.35),
+        smoothness=rng.choice([0.5, 0.5, 1.5]),
+    )
+    model = Flow(field.points[rng.choice(field.size, rng.integers(15, 120), replace=False)])
+    noise, clean = 10 ** rng.uniform(-2.2, -1.4), model(field.draw(1, seed)[0])["wells"]
+    return fs.Problem(model, {"wells": rng.normal(clean, noise)}, noise, {"logk": field})
+
+
+def surveyed(seed):
+    problem = new_aquifer(seed)
+    true = aquifer_hmc.draws(problem, 1600)[0]
+    ways = [(budget, None) for budget in (60, 100, 200, 400)] + [(24, 16), (48, 16), (48, 8)]
+    rows = []
+    for budget, cells in ways:
+        cheap = problem.forward.coarse(cells) if cells else None
+        result = fs.solve(problem, emulate=True, budget=budget, seed=seed, coarse=cheap)
+        gaps = errors(result.mean, result.sd, true.mean(axis=0), true.std(axis=0))
+        rows.append({"seed": seed, "budget": budget, "coarse": cells or 0} | verdict_on(result, gaps))
+    return rows
+
+
+def surveys(seeds):
+    found = table(surveyed, seeds)
+    ways = found.groupby(["coarse", "budget"])
+    print(ways[["mean", "sd", "claimed"]].median().join(ways[COUNTS].sum()).round(2).to_string())
+    print("The worst converged:", found[found.converged].nlargest(5, "mean").round(2).to_string(), sep="\n")
 
 
 def own_work(side, observations):
@@ -210,7 +244,7 @@ def scale(_):
 
 
 if __name__ == "__main__":
-    parts = {each.__name__: each for each in (aquifers, verdict, coarse, exact, worth, scale)}
+    parts = {each.__name__: each for each in (aquifers, verdict, surveys, coarse, exact, worth, scale)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("part", choices=parts)
     parser.add_argument("--seeds", type=int, default=10)

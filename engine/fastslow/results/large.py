@@ -13,7 +13,7 @@ from fastslow.core.problem import Problem
 from fastslow.core.threads import one_blas_thread
 from fastslow.core.wording import counted
 from fastslow.emulation.regression.accuracy import Accuracy, accuracy
-from fastslow.emulation.regression.learning import learn
+from fastslow.emulation.regression.sharpening import concluded
 from fastslow.emulation.target import Target
 from fastslow.results import notes
 from fastslow.results.chain_sizes import FEWEST_STEPS, chain_sizes
@@ -52,7 +52,7 @@ class LargeResult(Result):
         self.names, self._modes, self._conclusion = problem.names + problem.likelihood.levels, [], None
         chains = self._samples = state.saved_samples
         exact = chains is not None and len(chains.draws) >= FEWEST_STEPS
-        learnt = learn(target, emulation.runs, emulation.useful_coarse) if len(emulation.runs) else None
+        learnt = concluded(target, emulation.runs, emulation.useful_coarse)
         found = self._regressed = (
             None if learnt is None else Regressed(target, emulation, learnt, self.seed, settings.ess)
         )

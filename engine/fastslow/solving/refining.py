@@ -7,8 +7,8 @@ import numpy as np
 from fastslow.core.low_rank import LowRank
 from fastslow.emulation.limits import most_regressed
 from fastslow.emulation.regression.accuracy import ALLOWED, accuracy
-from fastslow.emulation.regression.learning import learn
 from fastslow.emulation.regression.mirrors import shows_another_mode
+from fastslow.emulation.regression.sharpening import concluded
 from fastslow.emulation.target import Target
 from fastslow.optimise.asking import Asking
 from fastslow.optimise.objective import Objective
@@ -32,7 +32,7 @@ def begun(target: Target, state: State) -> State:
     """With no outputs to learn from, the chains move about the prior."""
     emulation = state.emulation
     assert emulation is not None
-    learnt = learn(target, emulation.runs, emulation.useful_coarse) if len(emulation.runs) else None
+    learnt = concluded(target, emulation.runs, emulation.useful_coarse)
     trusted = learnt is not None and accuracy(learnt).is_within(ALLOWED) and not shows_another_mode(learnt)
     chains = informed.Chains(LowRank.standard(target.dim) if learnt is None else learnt.gaussian, not trusted)
     emulation = replace(emulation.told(emulation.runs[:0], np.empty(0, int)), coarse_planned=None)

@@ -11,7 +11,6 @@ import numpy as np
 from fastslow.core.arrays import Array
 from fastslow.emulation.regression.features import Features, coloured
 from fastslow.emulation.regression.learning import Learnt
-from fastslow.emulation.regression.quadratic import summed
 from fastslow.emulation.regression.update import Update, updated
 
 DRAWS = 32
@@ -47,15 +46,7 @@ ALLOWED, AMPLE = Accuracy(0.28, 0.13), Accuracy(0.04, 0.025)  # for a verdict, a
 def accuracy(learnt: Learnt) -> Accuracy:
     features, update, model = learnt.features, learnt.update, learnt.residuals
     gauge = Gauge(features, update)
-    halves = [
-        summed(
-            [
-                layer.half(which).fit(features, each[which::2] @ learnt.scaling)
-                for layer, each in zip(learnt.layers, learnt.values, strict=True)
-            ]
-        )
-        for which in (0, 1)
-    ]
+    halves = [learnt.half(0), learnt.half(1)]
     # If doubling the runs leaves a share q of the squared error, what is left is q / (1 − q) times what it removed.
     left = min(np.sum(model.errors**2) / (np.mean([np.sum(half.errors**2) for half in halves]) + 1e-300), 0.5)
     gaps = np.sqrt(np.mean([gauge.gaps(updated(features, half)) ** 2 for half in halves], axis=0))

@@ -29,6 +29,13 @@ class Pairs:
         fine = np.arange(len(self.fine))
         return [np.arange(len(fine) + len(self.alone)), fine] if len(self.partners) else [fine]
 
+    def points(self, runs: Runs, coarse: Runs) -> Array:
+        """A copy of those of the features' rows."""
+        points = np.empty((len(self.fine) + len(self.alone), runs.points.shape[1]))
+        np.take(runs.points, self.fine, axis=0, out=points[: len(self.fine)], mode="clip")
+        points[len(self.fine) :] = coarse.points[self.alone]
+        return points
+
     def split(self, fine: Array, coarse: Array) -> list[Array]:
         """From rows for all the runs of each model, those of each layer."""
         if not len(self.partners):

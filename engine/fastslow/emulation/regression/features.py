@@ -4,6 +4,7 @@ M is the prior covariance of a slope. For a field with root L it mixes LᵀL, un
 white, and (LᵀL)², under which it is as smooth as the field. For a plain parameter it is a number.
 """
 
+import copy
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
@@ -142,6 +143,26 @@ class Features:
             matrix += feature @ vector - along[:, None] - along
         self.rows -= feature
         self.centre = self.centre + step
+
+    def joined(self, slopes: Array, along: Array) -> "Features":
+        """With further rows for these `slopes`, which are in the prior's deviations and are used up.
+
+        `along` is their product with D. Such features cannot move.
+        """
+        for columns, root in self.groups:
+            if root:
+                in_place(root.transposed, slopes[:, columns])
+        other, across = copy.copy(self), self.rows @ slopes.T
+        other.rows, other.gram = np.vstack([self.rows, slopes]), np.hstack([self.gram, along])
+        other.products = np.block([[self.products, across], [across.T, slopes @ slopes.T]])
+        return other
+
+    def of_the_runs(self) -> "Features":
+        """A copy, without any rows that were joined to theirs."""
+        other, count = copy.copy(self), len(self.gram)
+        other.rows, other.gram = self.rows[:count].copy(), self.gram[:, :count].copy()
+        other.products = self.products[:count, :count].copy()
+        return other
 
     def _finish(self, rows: Array) -> None:
         """From rows that have been multiplied by LᵀL, to their product with M."""

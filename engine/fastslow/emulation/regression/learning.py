@@ -1,6 +1,5 @@
 """From a table of runs to a posterior: regress about a centre, update the prior, and move the centre there."""
 
-import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -14,8 +13,8 @@ from fastslow.emulation.limits import most_regressed
 from fastslow.emulation.regression import drifting
 from fastslow.emulation.regression.coarse import Pairs, paired, rough
 from fastslow.emulation.regression.features import Features, Offsets
-from fastslow.emulation.regression.process import nearer, tuned
-from fastslow.emulation.regression.quadratic import Layer, Quadratic, summed
+from fastslow.emulation.regression.process import Settings, nearer, tuned
+from fastslow.emulation.regression.quadratic import Layer, Quadratic, Sharpening, summed
 from fastslow.emulation.regression.trust import Trust, best_runs
 from fastslow.emulation.regression.update import Update, updated
 from fastslow.emulation.target import Target
@@ -25,6 +24,7 @@ FEWEST = 6  # runs that answered, for any posterior at all
 SHRINKING = 0.9  # of the step before, below which a step shows that the centre is settling
 FINELY = 0.03  # of its spread, to which an output with no noise is worth fitting
 MANY = 8  # coarse runs for each fine one
+ROUGH = Settings(noise=0.3)  # two models differ most in what is too fine for the smooth slopes
 MOVES = 6  # of the centre
 SETTLED = 0.3  # a step too short to take, in deviations of the posterior
 
@@ -38,13 +38,19 @@ class Learnt:
     layers: list[Layer]
     values: list[Array]  # of the errors, for each layer
     model: Quadratic
-    weights: Array  # from the one to the other, for each error alone
+    noise: Weights  # from the one to the other
     scaling: Array  # the same as a matrix, which also keeps only as many columns as there are runs
     update: Update
     held_back: Array  # the part of the last step that would have gone too far from the runs
     unsettled: Array  # rows: moves that the mean might still make
     drifts: dict[int, Estimate]  # of the noise, by the number of their block
     hasty: bool = False  # other outputs are fitted with the data's settings
+    sharpening: Sharpening | None = None
+
+    @property
+    def weights(self) -> Array:
+        """For each error alone."""
+        return self.noise.diagonal
 
     @cached_property
     def residuals(self) -> Quadratic:
@@ -81,9 +87,29 @@ class Learnt:
             spreads = some[np.isin(layer.rows[given], near) | (len(layers) > 0)].std(axis=0)
             if np.any(spreads > 0):
                 some = some[:, spreads > 0] / (FINELY * spreads[spreads > 0])
-                layer = Layer.suited(self.features, layer.rows[given], layer.misfits[given], some)
+                layer = Layer.suited(
+                    self.features, layer.rows[given], layer.misfits[given], some, layer.settings
+                )
             layers.append(replace(self.layers[len(layers)], settings=layer.settings))
-        return _fit(self.features, layers, values)
+        model = _fit(self.features, layers, values)
+        return model if self.sharpening is None else model.helped_by(self._local_terms)
+
+    @cached_property
+    def _local_terms(self) -> Quadratic:
+        """What its local slope changes in each output that has one."""
+        assert self.sharpening is not None
+        smooth, outputs = _fit(self.features, self.layers, self.values), self.sharpening.outputs
+        return Quadratic(*((new - old)[..., outputs] for new, old in zip(self.model, smooth, strict=True)))
+
+    def half(self, which: int) -> Quadratic:
+        """The residuals, from every other run."""
+        layers, values = (
+            [layer.half(which) for layer in self.layers],
+            [each[which::2] for each in self.values],
+        )
+        if self.sharpening is None:
+            return _fit(self.features, layers, [each @ self.scaling for each in values])
+        return self.sharpening.half(which).fit(self.features, layers, values).times(self.scaling)
 
     @property
     def least_squares(self) -> float:
@@ -111,24 +137,23 @@ def learn(target: Target, runs: Runs, coarse: Runs | None) -> Learnt | None:
     if len(usable) < FEWEST:
         return None
     pairs = paired(runs, usable, coarse, helpful)
-    points = np.empty((len(pairs.fine) + len(pairs.alone), target.dim))
-    np.take(runs.points, pairs.fine, axis=0, out=points[: len(pairs.fine)], mode="clip")
-    points[len(pairs.fine) :] = coarse.points[pairs.alone]
     misfits = np.linalg.norm(rough(pairs.split(errors, coarse_errors)), axis=1)
-    offsets = Offsets(target.prior, points, best_runs(misfits))
+    offsets = Offsets(target.prior, pairs.points(runs, coarse), best_runs(misfits))
     misfits = misfits / (np.median(misfits) + 1e-300)
 
     fine, values = errors[pairs.fine], pairs.split(errors, coarse_errors)
     weights, (rows, *others) = target.weights(fine[misfits[: len(fine)].argmin()]), pairs.rows
     first = np.array(offsets.first_weights)
-    settings, terms = tuned(offsets.gram, offsets.radii, rows, values[0] * weights, misfits, first)
+    settings, terms = tuned(
+        offsets.gram, offsets.radii, rows, values[0] * weights, misfits, first, Settings()
+    )
     features = Features(offsets, terms)
     layers = [Layer(rows, misfits, settings)]
-    layers += [Layer.suited(features, rows, misfits[rows], values[1] * weights) for rows in others]
+    layers += [Layer.suited(features, rows, misfits[rows], values[1] * weights, ROUGH) for rows in others]
     learnt = _settled(target, features, pairs, layers, values, weights)
     # A coarse model may match at large and yet be too rough for the posterior, which shows once it has had its runs.
     for rows in others if len(pairs.alone) > MANY * len(fine) else ():
-        alone = Layer.suited(features, rows, misfits[rows], fine * weights)
+        alone = Layer.suited(features, rows, misfits[rows], fine * weights, settings)
         errors = alone.fit(features, fine @ learnt.scaling).errors
         if np.sum(errors**2) < np.sum(learnt.residuals.errors**2):
             return learn(target, runs, None)
@@ -138,9 +163,7 @@ def learn(target: Target, runs: Runs, coarse: Runs | None) -> Learnt | None:
 def learn_again(earlier: Learnt, target: Target, runs: Runs) -> Learnt:
     """For other observations of the same runs of one model, under the same prior. It keeps the earlier metric and
     settings, whose choice is most of the work."""
-    (layer,), features = earlier.layers, copy.copy(earlier.features)
-    for name in "rows", "gram", "products":  # which a move of the centre changes in place
-        setattr(features, name, getattr(features, name).copy())
+    (layer,), features = earlier.layers, earlier.features.of_the_runs()
     errors = target.errors(runs.outputs)[earlier.pairs.fine]
     misfits = np.linalg.norm(errors, axis=1)
     layer = replace(layer, misfits=misfits / (np.median(misfits) + 1e-300))
@@ -160,7 +183,7 @@ def _settled(
     share, unfollowed, before, mean = 1.0, 0.0, np.inf, features.centre
     for move in range(MOVES):
         model = _fit(features, layers, values)
-        scaling, update, weights, drifts = _with_noise(target, features, model, weights)
+        scaling, update, weights, drifts = with_noise(target, features, model, weights)
         last, mean, skew = mean, update.mean @ features.rows, update.skew @ features.rows
         held_back = (1 - trust.share_of(features, mean)) * (mean - trust.centre)
         step = mean - held_back - features.centre - unfollowed * skew
@@ -180,7 +203,7 @@ def _settled(
         layers,
         values,
         model,
-        weights.diagonal,
+        weights,
         scaling,
         update,
         held_back,
@@ -189,7 +212,7 @@ def _settled(
     )
 
 
-def _with_noise(
+def with_noise(
     target: Target, features: Features, model: Quadratic, weights: Weights
 ) -> tuple[Array, Update, Weights, dict[int, Estimate]]:
     """Where the noise is estimated or has heavy tails, the weights and the posterior depend on each other."""

@@ -39,7 +39,7 @@ def images(target: Target, learnt: Learnt, runs: Runs) -> Array:
 
 
 def were_tried(learnt: Learnt) -> bool:
-    return len(learnt.features.rows) > TRIED_AT[0] + len(learnt.features.groups)
+    return len(learnt.features.gram) > TRIED_AT[0] + len(learnt.features.groups)
 
 
 def shows_another_mode(learnt: Learnt) -> bool:

@@ -23,7 +23,7 @@ WIDE = 0.8  # of the posterior's spread
 class Settings(NamedTuple):
     curvature: float = 0.02
     bulk: float = 1e-3  # for the curvature of all the rough modes together, which goes with a run's spread
-    noise: float = 1e-5
+    noise: float = 1e-5  # times the square of a run's spread, as from slopes that are too rough to learn
     far: float = 1e-4  # noise, times the sixth power of a run's distance
     wild: float = 1e-5  # and times the fourth of its misfit over the usual one
 
@@ -38,7 +38,7 @@ class Process:
         kernel = gram * (1 + settings.curvature * gram)
         if radii.max() > WIDE:  # or its effect at the whole spread would be a guess
             kernel += settings.bulk * np.outer(1 - radii**2, 1 - radii**2)
-        noise = settings.noise + settings.far * squares**3 + settings.wild * misfits**4
+        noise = settings.noise * radii**2 + settings.far * squares**3 + settings.wild * misfits**4
         noise, failed = noise + 1e-13 * np.diag(kernel), True
         while failed:  # rounding can leave it just short of positive definite
             root, failed = dpotrf(kernel + np.diag(noise), lower=1, overwrite_a=1)
@@ -50,9 +50,10 @@ class Process:
         self.intercept = sums * self.doubt  # each run's share in that value
         self.precision = inverse - np.outer(sums, self.intercept)
 
-    def misses(self, weights: Array) -> Array:
-        """The leave-one-out errors, from the weights on the kernel."""
-        return weights / np.diag(self.precision)[:, None]
+    def misses(self, weights: Array, spent: Array | float = 0.0) -> Array:
+        """The leave-one-out errors, from the weights on the kernel. Other terms may have `spent` some precision."""
+        own = np.diag(self.precision)[:, None]
+        return weights / np.maximum(own - spent, 1e-6 * own)
 
 
 def nearer(squares: Array, radii: Array) -> Array:
@@ -67,8 +68,9 @@ def tuned(
     values: Array,
     misfits: Array,
     terms: Array,
+    start: Settings,
 ) -> tuple[Settings, Array]:
-    """The settings for these rows of the runs, and the weights of the metric's terms, starting from `terms`.
+    """The settings for these rows of the runs, and the weights of the metric's terms, from `start` and `terms`.
 
     `gram` takes such weights and some rows. `values` are in units in which an error of 1 matters.
     """
@@ -83,7 +85,7 @@ def tuned(
         misses = process.misses(process.precision @ values)[near] / radii[rows[near], None]
         return float(np.log(np.mean(misses**2, axis=0) + NEGLIGIBLE**2).mean())
 
-    best = np.array([*Settings(), *terms])
+    best = np.array([*start, *terms])
     least, free = badness(best), range(count + len(terms) * (len(terms) > 1))
     for i in [*free, *range(count)]:
         for factor in STRIDE, 1 / STRIDE:

@@ -52,8 +52,9 @@ class Update:
 
 def updated(features: Features, model: Quadratic, caution: float = 1.0) -> Update:
     """`model` gives residuals in deviations of the noise. Its errors count `caution` times over."""
-    _, sizes, axes = np.linalg.svd(model.errors, full_matrices=False)
-    whiten = np.eye(len(model.intercept)) + axes.T * ((1 + (caution * sizes) ** 2) ** -0.5 - 1) @ axes
+    # A root of (I + EᵀE)⁻¹. LAPACK's singular value decomposition now and then fails on these errors, and QR cannot.
+    stacked = np.vstack([caution * model.errors, np.eye(len(model.intercept))])
+    whiten = np.linalg.inv(np.linalg.qr(stacked, mode="r"))
     slopes = model.linear @ whiten
     squares, turn = np.linalg.eigh(slopes.T @ features.products @ slopes)
     kept = squares > max(FAINT, 1e-14 * squares[-1])

@@ -96,7 +96,7 @@ class Driver:
         self._interrupts, self._watchdog = Interrupts(), Watchdog(STALL_SECONDS / 10)
         self._replay: deque[list[Array]] = deque()
         self._fraction, self._reported = 0.0, 0.0
-        self._silence = 0
+        self._silence, self._began = 0, time.monotonic()
 
     def run(self, step: Step) -> None:
         """To the end or to the budget. However it ends, the record is whole and the checkpoint holds it."""
@@ -152,19 +152,32 @@ class Driver:
     @contextmanager
     def _rescued(self) -> Iterator[None]:
         """Ctrl-C says how to go on, and does not cost long work that has no checkpoint."""
-        began = time.monotonic()
         try:
             yield
         except KeyboardInterrupt as stop:
-            if self.checkpoints.path is None and time.monotonic() - began > WORTH_A_FILE:
-                self.checkpoints.path = Path(tempfile.mkdtemp(prefix="fastslow-")) / "solve.npz"
-                self.checkpoints.save()
             stop.add_note(
-                "The solve so far is this exception's `result`: go on with its resume()."
-                if self.checkpoints.path is None
-                else f"It is saved: go on with fastslow.load({str(self.checkpoints.path)!r}, problem).resume()."
+                self._saved() or "The solve so far is this exception's `result`: go on with its resume()."
             )
             raise
+
+    @contextmanager
+    def concluding(self) -> Iterator[None]:
+        """If the runs come to no result, for lack of memory or by Ctrl-C, long work is saved all the same."""
+        try:
+            yield
+        except (Exception, KeyboardInterrupt) as stop:
+            if self._has_begun() and (note := self._saved()):
+                stop.add_note(note)
+            raise
+
+    def _saved(self) -> str:
+        """Says where, if it is."""
+        if self.checkpoints.path is None and time.monotonic() - self._began > WORTH_A_FILE:
+            self.checkpoints.path = Path(tempfile.mkdtemp(prefix="fastslow-")) / "solve.npz"
+            self.checkpoints.save()
+        if self.checkpoints.path is None:
+            return ""
+        return f"It is saved: go on with fastslow.load({str(self.checkpoints.path)!r}, problem).resume()."
 
     def _take(self, work: Generator[Array, Any, State]) -> None:
         record, emulating = self.record, self.record.state.stage == EMULATING

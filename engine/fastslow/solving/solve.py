@@ -137,9 +137,11 @@ def carry_on(problem: Problem, record: Record, place: Place, progress: Progress 
         try:
             driver.run(step if record.state.emulation is None else partial(_emulate, problem.prior))
         except (Exception, KeyboardInterrupt) as stop:
-            vars(stop)["result"] = result_of(problem, record, carry_on, kept, driver.checkpoints.remarks)
+            with driver.concluding():
+                vars(stop)["result"] = result_of(problem, record, carry_on, kept, driver.checkpoints.remarks)
             raise
-        result = result_of(problem, record, carry_on, kept)
+        with driver.concluding():
+            result = result_of(problem, record, carry_on, kept)
         if place.checkpoint is not None and not driver.checkpoints.remarks and record.state.steps:
             driver.checkpoints.save()  # now with its outcome
     result.warnings += driver.checkpoints.remarks

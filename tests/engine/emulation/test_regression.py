@@ -141,7 +141,7 @@ def test_the_tight_aquifer_comes_from_400_runs():
     result = fs.solve(fs.problems.aquifer("a3"), emulate=True, budget=400)
     field, heads = result.field(), result.forecast("heads")
     mean, sd = errors(field.mean, field.sd, *aquifer_reference("a3"))
-    assert result.converged and mean < 0.2 and sd < 0.06 and 0.5 < result.errors.mean / mean < 2.5
+    assert result.converged and mean < 0.12 and sd < 0.05 and 0.5 < result.errors.mean / mean < 2.5
     assert errors(heads.mean, heads.sd, *aquifer_reference("a3", "head"))[0] < 0.3
 
 

@@ -122,6 +122,21 @@ def test_long_work_is_saved_on_ctrl_c_even_without_a_checkpoint(whole, tmp_path,
     assert_same(stop.value.result.resume(), whole)
 
 
+@pytest.mark.parametrize("trouble", [MemoryError, KeyboardInterrupt])
+def test_long_work_is_saved_if_no_result_can_be_made_of_it(trouble, whole, tmp_path, monkeypatch):
+    def fail(_):
+        raise trouble
+
+    monkeypatch.setattr(driver, "WORTH_A_FILE", 0)
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    with monkeypatch.context() as patched, pytest.raises(trouble) as stop:
+        patched.setattr(type(whole), "_conclude", fail)
+        fs.solve(decay())
+    (file,) = tmp_path.glob("*/solve.npz")
+    assert str(file) in stop.value.__notes__[0]
+    assert_same(fs.load(file, decay()), whole)
+
+
 def test_checkpoints_are_written_on_the_way_and_never_over_another(tmp_path, monkeypatch):
     monkeypatch.setattr(checkpoints, "CHECKPOINT_SECONDS", 0)
     path, seen = tmp_path / "solve.npz", []

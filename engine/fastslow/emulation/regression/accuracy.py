@@ -40,7 +40,7 @@ class Accuracy(NamedTuple):
         return self.mean <= limits.mean and self.sd <= limits.sd
 
 
-ALLOWED, AMPLE = Accuracy(0.28, 0.13), Accuracy(0.04, 0.025)  # for a verdict, and to stop
+ALLOWED, AMPLE = Accuracy(0.25, 0.13), Accuracy(0.04, 0.025)  # for a verdict, and to stop
 
 
 def accuracy(learnt: Learnt) -> Accuracy:

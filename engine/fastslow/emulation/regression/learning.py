@@ -14,7 +14,7 @@ from fastslow.emulation.regression import drifting
 from fastslow.emulation.regression.coarse import Pairs, paired, rough
 from fastslow.emulation.regression.features import Features, Offsets
 from fastslow.emulation.regression.process import Settings, nearer, tuned
-from fastslow.emulation.regression.quadratic import Layer, Quadratic, Sharpening, summed
+from fastslow.emulation.regression.quadratic import Layer, Quadratic, summed
 from fastslow.emulation.regression.trust import Trust, best_runs
 from fastslow.emulation.regression.update import Update, updated
 from fastslow.emulation.target import Target
@@ -45,7 +45,6 @@ class Learnt:
     unsettled: Array  # rows: moves that the mean might still make
     drifts: dict[int, Estimate]  # of the noise, by the number of their block
     hasty: bool = False  # other outputs are fitted with the data's settings
-    sharpening: Sharpening | None = None
 
     @property
     def weights(self) -> Array:
@@ -91,25 +90,14 @@ class Learnt:
                     self.features, layer.rows[given], layer.misfits[given], some, layer.settings
                 )
             layers.append(replace(self.layers[len(layers)], settings=layer.settings))
-        model = _fit(self.features, layers, values)
-        return model if self.sharpening is None else model.helped_by(self._local_terms)
-
-    @cached_property
-    def _local_terms(self) -> Quadratic:
-        """What its local slope changes in each output that has one."""
-        assert self.sharpening is not None
-        smooth, outputs = _fit(self.features, self.layers, self.values), self.sharpening.outputs
-        return Quadratic(*((new - old)[..., outputs] for new, old in zip(self.model, smooth, strict=True)))
+        return _fit(self.features, layers, values, observed=False)
 
     def half(self, which: int) -> Quadratic:
         """The residuals, from every other run."""
-        layers, values = (
-            [layer.half(which) for layer in self.layers],
-            [each[which::2] for each in self.values],
-        )
-        if self.sharpening is None:
-            return _fit(self.features, layers, [each @ self.scaling for each in values])
-        return self.sharpening.half(which).fit(self.features, layers, values).times(self.scaling)
+        layers = [layer.half(which) for layer in self.layers]
+        if any(layer.local for layer in layers):
+            return _fit(self.features, layers, [each[which::2] for each in self.values]).times(self.scaling)
+        return _fit(self.features, layers, [each[which::2] @ self.scaling for each in self.values])
 
     @property
     def least_squares(self) -> float:
@@ -166,7 +154,7 @@ def learn_again(earlier: Learnt, target: Target, runs: Runs) -> Learnt:
     (layer,), features = earlier.layers, earlier.features.of_the_runs()
     errors = target.errors(runs.outputs)[earlier.pairs.fine]
     misfits = np.linalg.norm(errors, axis=1)
-    layer = replace(layer, misfits=misfits / (np.median(misfits) + 1e-300))
+    layer = replace(layer, local=None, misfits=misfits / (np.median(misfits) + 1e-300))
     weights = target.weights(errors[misfits.argmin()])
     return replace(_settled(target, features, earlier.pairs, [layer], [errors], weights), hasty=True)
 
@@ -236,8 +224,8 @@ def _scaling(model: Quadratic, weights: Weights) -> Array:
     return (weights.transposed * np.linalg.qr(spanned.T)[0].T).T
 
 
-def _fit(features: Features, layers: list[Layer], values: list[Array]) -> Quadratic:
-    return summed([layer.fit(features, own) for layer, own in zip(layers, values, strict=True)])
+def _fit(features: Features, layers: list[Layer], values: list[Array], observed: bool = True) -> Quadratic:
+    return summed([layer.fit(features, own, observed) for layer, own in zip(layers, values, strict=True)])
 
 
 def _usable(target: Target, runs: Runs, errors: Array) -> Array:

@@ -4,46 +4,45 @@ So each output may have a patch of each field in which its slope is rough. Nobod
 is put where the evidence is highest, and kept only if that beats what a search of so many places finds by chance.
 """
 
-from collections import defaultdict
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from fastslow.core.arrays import Array
 from fastslow.emulation.regression.patches import Patch, Patches
+from fastslow.emulation.regression.ridge import ridge
 
-STRENGTHS = np.append(0, np.geomspace(0.03, 100, 8))  # of a patch, beside the rest of the regression's errors
 STEPS = 2  # places tried from each start: there, and where the slope turns out to lie
 LEAST_ODDS = 0.1  # so that a coarse model rules no place out
 COLUMNS = 4096  # of the runs that are worked on at a time
 
 
-class Seen(NamedTuple):
-    """One layer's runs, as its Gaussian process sees them."""
+class Seen:
+    """One layer's runs, as its Gaussian process sees them.
 
-    offsets: Array  # from the centre, in the prior's deviations; the layer's runs are the first rows
-    precision: Array
-    weights: Array  # the precision times the values, a column for each output
-    squares: Array  # those times the values again, summed over the runs
+    `offsets` are from the centre, in the prior's deviations, and the layer's runs are the first of them.
+    """
+
+    def __init__(self, offsets: Array, precision: Array, values: Array) -> None:
+        self.offsets, self.precision = offsets[: len(values)], precision
+        self.values = values - values.mean(axis=0)
+        self.weights = precision @ self.values
+        self.squares = np.sum(self.weights * self.values, axis=0)
 
     def regressed(self, output: int, patches: list[Patch]) -> "Regression":
-        """On the patches' parts, with the ridge that the evidence favours."""
-        count = len(self.precision)
-        parts = np.hstack([self.offsets[:count, patch.cells] @ patch.parts for patch in patches])
+        """On the patches' parts."""
+        parts = np.hstack([self.offsets[:, patch.cells] @ patch.parts for patch in patches])
         pulled = self.precision @ parts
-        sizes, axes = np.linalg.eigh(parts.T @ pulled)
-        sizes, along = np.maximum(sizes, 0), self.weights[:, output] @ parts @ axes
-        variances = STRENGTHS[:, None] * count / (sizes.sum() + 1e-300)
-        shrunk = variances / (1 + variances * sizes)
-        left = np.maximum(1 - shrunk @ along**2 / (self.squares[output] + 1e-300), 1e-12)
-        evidence = -(np.log1p(variances * sizes).sum(axis=1) + (count - 1) * np.log(left)) / 2
-        best = shrunk[evidence.argmax()]
-        slopes = axes @ (best * along)
-        return Regression(float(evidence.max()), slopes, parts @ slopes, (pulled @ axes) ** 2 @ best)
+        evidence, slopes, shrinkage, axes = ridge(
+            parts, pulled, self.values[:, [output]], self.squares[output]
+        )
+        spent = np.minimum((pulled @ axes) ** 2 @ shrinkage[:, 0] / np.diag(self.precision), 1 - 1e-6)
+        return Regression(float(evidence[0]), slopes[:, 0], parts @ slopes[:, 0], spent)
 
     def clues(self, columns: slice) -> tuple[Array, Array]:
         """For each output and cell, the squares of the rough part of its slope, and of the t statistic of that."""
-        offsets = self.offsets[: len(self.precision), columns]
+        offsets = self.offsets[:, columns]
         blocks = np.array_split(offsets, 1 + offsets.shape[1] // COLUMNS, axis=1)
         sizes = np.concatenate([np.sum(block * (self.precision @ block), axis=0) for block in blocks])
         slopes = (self.weights.T @ offsets) ** 2
@@ -54,36 +53,37 @@ class Regression(NamedTuple):
     evidence: float  # the logarithm of the Bayes factor
     slopes: Array  # along the parts
     effects: Array  # at each run
-    spent: Array  # of each run's precision, by which its leave-one-out error is larger
+    spent: Array  # the share of each run's precision by which its leave-one-out error is larger
 
 
 class Local(NamedTuple):
-    """`effects` and `spent` have an array for each layer, with a column for each output."""
+    """Of one layer, for each output that has a patch."""
 
-    outputs: Array  # that have a local slope
-    slopes: Array  # a row for each of those, in the prior's deviations
-    effects: list[Array]
-    spent: list[Array]
+    outputs: Array
+    slopes: Array  # rows, in the prior's deviations
+    effects: Array  # columns, as in `Regression`
+    spent: Array
 
 
-def local_slopes(layers: list[Seen], fields: list[Patches]) -> Local:
+def local_slopes(layers: list[Seen], fields: list[Patches]) -> Iterator[Local]:
     """A few fine runs can hardly show where a reading is. The slopes of a coarse model, which comes first, can."""
-    slopes: dict[int, Array] = defaultdict(lambda: np.zeros(layers[0].offsets.shape[1]))
-    effects, spent = ([np.zeros_like(layer.weights) for layer in layers] for _ in range(2))
     odds = [np.ones((layers[0].weights.shape[1], len(field.places))) for field in fields]
-    for layer, own_effects, own_spent in zip(layers, effects, spent, strict=True):
+    for layer in layers:
         chosen = []
         for i, field in enumerate(fields):
             squares, statistics = layer.clues(field.columns)
             chosen.append(_best_patches(layer, field, statistics, odds[i]))
             odds[i] = squares**2 / (np.mean(squares**2, axis=1, keepdims=True) + 1e-300) + LEAST_ODDS
-        for output in sorted(set().union(*chosen)):
+        outputs = np.array(sorted(set().union(*chosen)), int)
+        slopes = np.zeros((len(outputs), layer.offsets.shape[1]))
+        effects, spent = np.zeros((2, len(layer.precision), len(outputs)))
+        for i, output in enumerate(outputs):
             patches = [each[output] for each in chosen if output in each]
-            _, own, own_effects[:, output], own_spent[:, output] = layer.regressed(output, patches)
+            _, own, effects[:, i], spent[:, i] = layer.regressed(output, patches)
             for patch in patches:
                 mine, own = np.split(own, [patch.parts.shape[1]])
-                slopes[output][patch.cells] += patch.parts @ mine
-    return Local(np.array(list(slopes), int), np.array(list(slopes.values())), effects, spent)
+                slopes[i, patch.cells] = patch.parts @ mine
+        yield Local(outputs, slopes, effects, spent)
 
 
 def _best_patches(layer: Seen, field: Patches, statistics: Array, odds: Array) -> dict[int, Patch]:

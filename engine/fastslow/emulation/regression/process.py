@@ -50,10 +50,9 @@ class Process:
         self.intercept = sums * self.doubt  # each run's share in that value
         self.precision = inverse - np.outer(sums, self.intercept)
 
-    def misses(self, weights: Array, spent: Array | float = 0.0) -> Array:
-        """The leave-one-out errors, from the weights on the kernel. Other terms may have `spent` some precision."""
-        own = np.diag(self.precision)[:, None]
-        return weights / np.maximum(own - spent, 1e-6 * own)
+    def misses(self, weights: Array) -> Array:
+        """The leave-one-out errors, from the weights on the kernel."""
+        return weights / np.diag(self.precision)[:, None]
 
 
 def nearer(squares: Array, radii: Array) -> Array:

@@ -8,6 +8,7 @@ import numpy as np
 from fastslow.core.arrays import Array
 from fastslow.emulation.regression.features import Features
 from fastslow.emulation.regression.process import Process, Settings, nearer, tuned
+from fastslow.emulation.regression.ridge import ridge
 
 OUTLYING = (
     2.0  # times the median, beyond which a run's error counts no more: one wild run would undo the data
@@ -28,17 +29,26 @@ class Quadratic(NamedTuple):
     def times(self, matrix: Array) -> "Quadratic":
         return Quadratic(*(part @ matrix for part in self))
 
-    def helped_by(self, terms: "Quadratic") -> "Quadratic":
-        """With a multiple of whichever of the `terms` lowers each output's errors most, if that is more than chance."""
-        sizes = np.linalg.norm(terms.errors, axis=0) + 1e-300
-        units, errors = terms.errors / sizes, np.nan_to_num(self.errors)
-        # A term's errors may lie in few rows, and then a correlation with them is the likelier to be chance.
-        chance = 2 * np.log(1 + len(sizes)) * np.sum(units**4, axis=0) / 3
-        along = units.T @ errors
-        best = np.argmax(along**2 / (chance[:, None] + 1e-300), axis=0)
-        along = along[best, np.arange(len(best))]
-        shares = np.where(along**2 > chance[best] * np.sum(errors**2, axis=0), -along / sizes[best], 0)
-        return Quadratic(*(own + term[..., best] * shares for own, term in zip(self, terms, strict=True)))
+
+class LocalTerms(NamedTuple):
+    """Local slopes, as one layer has them. Each array has a column for each slope, and a row for each run."""
+
+    rows: Array  # of the features, which are those slopes
+    outputs: Array  # to which they belong
+    values: Array  # of those outputs
+    effects: Array  # the part of the values that they explain
+    spent: Array  # the share of each run's precision that they took
+
+    def half(self, which: int) -> "LocalTerms":
+        return LocalTerms(self.rows, self.outputs, *(each[which::2] for each in self[2:]))
+
+    def shares(self, precision: Array, values: Array) -> Array:
+        """How much of each slope there is in other outputs: as much as there is of the output that it belongs to."""
+        own = self.values - self.values.mean(axis=0)
+        pulled, values = precision @ own, np.nan_to_num(values - values.mean(axis=0))
+        sizes = np.sqrt(np.abs(np.sum(own * pulled, axis=0))) + 1e-100
+        squares = np.sum(values * (precision @ values), axis=0)
+        return ridge(own / sizes, pulled / sizes, values, squares).slopes / sizes[:, None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +58,7 @@ class Layer:
     rows: Array  # of the features
     misfits: Array  # of those runs, over the usual one
     settings: Settings
+    local: LocalTerms | None = None
 
     @classmethod
     def suited(
@@ -61,44 +72,42 @@ class Layer:
         return cls(rows, misfits, tuned(gram, features.radii, rows, values, misfits, np.empty(0), start)[0])
 
     def half(self, which: int) -> "Layer":
-        return Layer(self.rows[which::2], self.misfits[which::2], self.settings)
+        local = self.local and self.local.half(which)
+        return Layer(self.rows[which::2], self.misfits[which::2], self.settings, local)
 
     def process(self, features: Features) -> Process:
         gram = features.gram[np.ix_(self.rows, self.rows)]
         return Process(gram, features.radii[self.rows], self.misfits, self.settings)
 
-    def fit(self, features: Features, values: Array, spent: Array | float = 0.0) -> Quadratic:
-        """`values` has a row for each of its runs. Those that are all NaN are filled in from the rest."""
+    def fit(self, features: Features, values: Array, observed: bool = True) -> Quadratic:
+        """`values` has a row for each of its runs. Those that are all NaN are filled in from the rest.
+
+        If they are `observed`, they are the outputs that the local slopes belong to.
+        """
         process, radii = self.process(features), features.radii[self.rows]
         near = nearer(np.diag(features.gram)[self.rows], radii)
         if (lacking := np.isnan(values).all(axis=1)).any():
             values, among = values.copy(), process.precision[lacking]
             values[lacking] = -np.linalg.solve(among[:, lacking], among[:, ~lacking] @ values[~lacking])
         linear = np.zeros((len(features.rows), values.shape[1]))
+        curved, spent = linear.copy(), np.zeros((len(values), 1))
+        if local := self.local:
+            if observed:
+                shares = np.eye(values.shape[1])[local.outputs]
+            else:
+                shares = local.shares(process.precision, values)
+            linear[local.rows], values = shares, values - local.effects @ shares
+            parts = shares**2 * local.effects.var(axis=0)[:, None]
+            spent = local.spent @ parts / (parts.sum(axis=0) + 1e-300)
         linear[self.rows] = weights = process.precision @ values
+        curved[self.rows] = process.curvature * weights
         # Where the centre lies outside the runs, the errors there are greater than at any of them.
         outside = process.doubt * np.median(np.diag(process.precision)[near] * radii[near] ** 2)
-        errors = process.misses(weights, spent)[near] / radii[near, None] * np.sqrt((1 + outside) / len(near))
+        errors = process.misses(weights)[near] / radii[near, None] * np.sqrt((1 + outside) / len(near))
+        errors /= 1 - spent[near]
         sizes = np.sqrt(np.nansum(errors**2, axis=1, keepdims=True))
         errors *= np.minimum(1, OUTLYING * np.median(sizes) / (sizes + 1e-300))
-        return Quadratic(process.intercept @ values, linear, process.curvature * linear, errors)
-
-
-class Sharpening(NamedTuple):
-    """Local slopes, which are the last rows of the features. The rest is as in `Local`."""
-
-    outputs: Array
-    effects: list[Array]
-    spent: list[Array]
-
-    def half(self, which: int) -> "Sharpening":
-        return Sharpening(self.outputs, *([each[which::2] for each in part] for part in self[1:]))
-
-    def fit(self, features: Features, layers: list[Layer], values: list[Array]) -> Quadratic:
-        each = zip(layers, values, self.effects, self.spent, strict=True)
-        model = summed([layer.fit(features, own - effects, spent) for layer, own, effects, spent in each])
-        model.linear[len(features.gram) + np.arange(len(self.outputs)), self.outputs] = 1
-        return model
+        return Quadratic(process.intercept @ values, linear, curved, errors)
 
 
 def summed(parts: list[Quadratic]) -> Quadratic:

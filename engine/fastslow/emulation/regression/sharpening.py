@@ -8,7 +8,7 @@ from fastslow.emulation.regression.features import coloured, standardise
 from fastslow.emulation.regression.learning import Learnt, learn, with_noise
 from fastslow.emulation.regression.local import Seen, local_slopes
 from fastslow.emulation.regression.patches import Patches
-from fastslow.emulation.regression.quadratic import Sharpening
+from fastslow.emulation.regression.quadratic import LocalTerms, summed
 from fastslow.emulation.target import Target
 from fastslow.evaluation.runs import Runs
 
@@ -25,28 +25,37 @@ def concluded(target: Target, runs: Runs, coarse: Runs | None) -> Learnt | None:
     features, offsets = learnt.features, learnt.pairs.points(runs, coarse or runs[:0])
     standardise(prior, offsets)
     offsets -= coloured(features.groups, features.centre[None])
-    layers = []
-    for layer, values in zip(learnt.layers, learnt.values, strict=True):
-        precision = layer.process(features).precision
-        weights = precision @ values
-        layers.append(Seen(offsets, precision, weights, np.sum(weights * values, axis=0)))
+    seen = [
+        Seen(offsets, layer.process(features).precision, values)
+        for layer, values in zip(learnt.layers, learnt.values, strict=True)
+    ]
     fields = [Patches(field, prior.columns[name].start) for name, field in prior.fields.items()]
-    local = local_slopes(layers, fields)
-    if not len(local.outputs):
+    found = list(local_slopes(seen, fields))
+    sharp = np.concatenate([each.outputs for each in found])
+    slopes = np.vstack([each.slopes for each in found])
+    if not len(sharp):
         return learnt
-    along = offsets @ local.slopes.T
-    del offsets, layers
-    features = features.joined(local.slopes, along)
-    sharpening = Sharpening(local.outputs, local.effects, local.spent)
-    model = sharpening.fit(features, learnt.layers, learnt.values)
+    along, layers, first = offsets @ slopes.T, [], len(features.rows)
+    del offsets, seen
+    features = features.joined(slopes, along)
+    for layer, values, (own, _, effects, spent) in zip(learnt.layers, learnt.values, found, strict=True):
+        terms = LocalTerms(np.arange(first, first := first + len(own)), own, values[:, own], effects, spent)
+        layers.append(replace(layer, local=terms if len(own) else None))
+    model = summed([layer.fit(features, values) for layer, values in zip(layers, learnt.values, strict=True)])
     scaling, update, weights, drifts = with_noise(target, features, model, learnt.noise)
+    # Local slopes look surer than they are, since the same runs chose their places. So a part of the move that they
+    # make counts as doubt, the more as they leave more of the errors.
+    new, old = (np.sum(each.errors[:, sharp] ** 2, axis=0) for each in (model, learnt.model))
+    left = np.minimum(new / (old + 1e-300), 1).mean()
+    doubt = left**0.5 * (update.mean @ features.rows - learnt.held_back - learnt.mean)
     return replace(
         learnt,
         features=features,
+        layers=layers,
         model=model,
         noise=weights,
         scaling=scaling,
         update=update,
+        unsettled=np.vstack([learnt.unsettled, doubt]),
         drifts=drifts,
-        sharpening=sharpening,
     )

@@ -2,8 +2,8 @@
 
     python tests/benchmarks/installing.py [wheel] [git]
 
-Each must serve every page to Chromium, and run a solve, an emulated solve and a fit. It needs a package index, and
-uses uv if that is installed.
+Each must serve every page to Chromium, and run a solve, an emulated solve, a field and a fit. It needs a package
+index, and uses uv if that is installed.
 """
 
 import importlib.util
@@ -30,6 +30,10 @@ LINKS = {f"page={name}": "canvas" for name in PAGES.values()} | {
     "page=compare&view=race": "canvas",
     "page=tune&view=convergence": "canvas",
 }
+FIELD = """import fastslow as fs
+result = fs.solve(fs.problems.aquifer(), emulate=True)
+result.report("field.html")
+print(result.converged)"""
 
 
 def run(*command, **options):
@@ -82,6 +86,8 @@ def check_commands(python, folder):
     printed = fastslow("fit", "uptake.csv", "volume = a*(1 - exp(-b*pressure))", "--report", "fit.html")
     assert math.isclose(printed["parameters"]["a"]["mean"], 120, rel_tol=0.05), printed
     print("  fit: converged")
+    assert run(python, "-c", FIELD, cwd=folder).split() == ["True"] and (folder / "field.html").exists()
+    print("  field: converged")
 
 
 def check_pages(python, folder):

@@ -27,6 +27,7 @@ from fastslow.results.record import Record
 from fastslow.results.regressed import CHAINS, Regressed
 from fastslow.results.result import CarryOn, Result
 from fastslow.results.uncertain import Uncertain
+from fastslow.results.worth import shares_removed
 
 MOST_FOR_COV = 2100  # columns
 
@@ -127,6 +128,15 @@ class LargeResult(Result):
             each[cells].reshape(*shape, *each.shape[1:]) for each in (self.mean, self.sd, self.interval)
         )
         return Uncertain(name, mean, sd, ends, self._flat()[:, cells].reshape(-1, *shape))
+
+    def worth(self, of: str, at: str, noise_sd: Any) -> Array:
+        found, names, forecasts = self._regressed, {of, at}, set(self.forecasts)
+        if self._exact or not (
+            found and names & forecasts and names <= {*forecasts, *self.problem.prior.fields}
+        ):
+            return super().worth(of, at, noise_sd)
+        with one_blas_thread():  # a large field has too few draws to show a small share
+            return shares_removed(found.spread(of), found.spread(at), noise_sd)
 
     def derive(self, **functions: Callable[..., Any]) -> Derived:
         if not self.problem.prior.fields:

@@ -8,11 +8,12 @@ from fastslow.core.arrays import Array
 from fastslow.core.errors import InputError
 from fastslow.emulation.regression.coarse import forecasts_of
 from fastslow.emulation.regression.draws import Draws, how_many
-from fastslow.emulation.regression.features import ROWS, coloured
+from fastslow.emulation.regression.features import ROWS, coloured, in_place
 from fastslow.emulation.regression.learning import Learnt
 from fastslow.emulation.stage import Emulation
 from fastslow.emulation.target import Target
 from fastslow.results.gaussian import NORMAL_975
+from fastslow.results.worth import Spread
 
 CHAINS = 8  # the draws are independent, so these are only equal parts of them
 DOUBT = {True: 1e-8, False: 3e-3}  # of a cell's prior variance, by whether the field's root is exact
@@ -94,13 +95,25 @@ class Regressed:
 
     def forecast(self, name: str) -> Array:
         """Draws."""
+        fine, coarse, shape = self._forecasts(name)
+        return self.draws.of(fine, coarse, how_many(fine.shape[1]))[1:].reshape(-1, *shape)
+
+    def spread(self, name: str) -> Spread:
+        """Of a forecast or a field. Two fields' do not give their covariance."""
+        prior = self.target.prior
+        if (field := prior.fields.get(name)) is None:
+            fine, coarse, shape = self._forecasts(name)
+            return Spread.of(self.draws.roots(fine, coarse), shape)
+        roots, sd = self.draws.score_roots()[:, prior.columns[name]], self.marginals[1][prior.columns[name]]
+        in_place(lambda rows: field.root.colour(rows) * field.sd.ravel(), roots)
+        return Spread(roots, sd.reshape(field.shape) ** 2)
+
+    def _forecasts(self, name: str) -> tuple[Array, Array, tuple[int, ...]]:
         runs = self.emulation.runs
         fine, coarse = forecasts_of(name, runs, self.emulation.coarse)
         if np.isnan(fine[self.learnt.pairs.fine]).all(axis=1).mean() > 0.5:
             raise InputError(f"Most of the runs lack the forecast {name!r}. Make more, or use predict.")
-        return self.draws.of(fine, coarse, how_many(fine.shape[1]))[1:].reshape(
-            -1, *runs.forecasts[name].shape[1:]
-        )
+        return fine, coarse, runs.forecasts[name].shape[1:]
 
     def _spreads(self) -> Array:
         """The share of its prior's deviation that each parameter keeps."""

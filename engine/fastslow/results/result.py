@@ -47,8 +47,9 @@ from fastslow.results.record import (
     default_budget,
 )
 from fastslow.results.saving import to_content
-from fastslow.results.uncertain import Uncertain, worth
+from fastslow.results.uncertain import Uncertain
 from fastslow.results.verdict import Verdict
+from fastslow.results.worth import worth
 from fastslow.search.state import Search
 from fastslow.storage.archive import write_archive
 from fastslow.storage.container import File

@@ -1,13 +1,11 @@
-"""A field or a forecast with its uncertainty, and what one more reading would tell of it."""
+"""A field or a forecast with its uncertainty."""
 
-import numbers
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from fastslow.core.arrays import Array, finite_array
-from fastslow.core.errors import InputError
+from fastslow.core.arrays import Array
 from fastslow.results.estimates import TAILS
 
 
@@ -55,24 +53,3 @@ class Uncertain:
             f"{self.name} ({size}): mean from {mean.min():.3g} to {mean.max():.3g}, "
             f"sd from {sd.min():.2g} to {sd.max():.2g}"
         )
-
-
-def worth(wanted: Array, readings: Array, noise_sd: Any) -> Array:
-    """The share of the variance of `wanted` that each reading would remove: cov² / (var + noise²), over the variance.
-
-    Both are draws. Of several values, it is their summed variance.
-    """
-    count, shape = min(len(wanted), len(readings)), readings.shape[1:]
-    noise = finite_array(noise_sd, "noise_sd")
-    if noise.min() < 0 or not (isinstance(noise_sd, numbers.Real) or noise.shape in ((), shape)):
-        raise InputError(f"noise_sd must be a number from zero up, or an array of them with shape {shape}.")
-    f, g = (each[:count].reshape(count, -1) for each in (wanted, readings))
-    f, g = np.nan_to_num(f - f.mean(axis=0)) / count**0.5, (g - g.mean(axis=0)) / count**0.5
-    variances, total = np.einsum("nk,nk->k", g, g), np.sum(f**2)
-    # Of a long one, only the products among its draws matter.
-    roots = f if f.shape[1] <= count else np.asarray(np.linalg.qr(f.T, mode="r")).T
-    squares = np.sum((roots.T @ g) ** 2, axis=0)
-    squares = (squares - total * variances / count) / (1 - 1 / count)  # less what chance alone would show
-    with np.errstate(all="ignore"):
-        shares = np.where(squares > 0, squares / (variances + noise.ravel() ** 2) / total, 0 * variances)
-    return np.minimum(shares, 1).reshape(shape)[()]

@@ -8,6 +8,8 @@ import fastslow as fs
 
 GOOD = {"forward": lambda theta: theta, "data": [1.0, 2.0], "noise_sd": 0.1, "start": [0, 0]}
 
+BINOMIAL = stats.Binomial(n=10, p=0.3) if hasattr(stats, "Binomial") else None
+
 
 @pytest.mark.parametrize(
     ("change", "message"),
@@ -25,7 +27,11 @@ GOOD = {"forward": lambda theta: theta, "data": [1.0, 2.0], "noise_sd": 0.1, "st
         ({"start": [0, np.inf]}, "start must be finite"),
         ({"start": np.eye(2)}, "start must be a flat list"),
         ({"prior": stats.multivariate_normal([0, 0, 0])}, "start has 2 values, but the problem has 3"),
-        ({"prior": {"a": stats.Binomial(n=10, p=0.3), "b": stats.norm()}}, "prior of 'a' is discrete"),
+        pytest.param(
+            {"prior": {"a": BINOMIAL, "b": stats.norm()}},
+            "prior of 'a' is discrete",
+            marks=pytest.mark.skipif(BINOMIAL is None, reason="SciPy 1.15 has no such distribution"),
+        ),
         ({"prior": stats.norm()}, "prior must be None"),
         ({"prior": {"a": stats.poisson(3), "b": stats.norm()}}, "prior of 'a' must be a continuous"),
         ({"prior": {"a": stats.norm(), "b": stats.lognorm(1)}}, "start puts b at 0"),

@@ -11,6 +11,7 @@ from scipy import stats
 
 import fastslow as fs
 from fastslow.problems import groundwater
+from fastslow.results.worth import worth
 from field_problems import Case, aquifer_reference, drawn, errors, matern
 
 FIELD = fs.Field((10, 10), length=0.4, smoothness=1.5)
@@ -57,8 +58,11 @@ def test_forecasts_and_the_worth_of_a_reading_are_the_closed_form():
     assert forecast.sd == pytest.approx(variance**0.5, rel=0.06)
     assert np.corrcoef(forecast.samples, result.field().samples[:, :3, :3].mean(axis=(1, 2)))[0, 1] > 0.97
     shares = (cov @ corner) ** 2 / (np.diag(cov) + 0.05**2) / variance
-    assert result.worth("corner", at="x", noise_sd=0.05).ravel() == pytest.approx(shares, abs=0.06)
-    assert result.worth("corner", at="edge", noise_sd=0.05) == pytest.approx(shares[:10], abs=0.06)
+    assert result.worth("corner", at="x", noise_sd=0.05).ravel() == pytest.approx(shares, abs=0.01)
+    assert result.worth("corner", at="edge", noise_sd=0.05) == pytest.approx(shares[:10], abs=0.01)
+    of_all = np.sum(cov[:10] ** 2, axis=1) / (np.diag(cov)[:10] + 0.05**2) / np.trace(cov)
+    assert result.worth("x", at="edge", noise_sd=0.05) == pytest.approx(of_all, rel=0.03)
+    assert result.worth("x", at="x", noise_sd=0.05)[0] == pytest.approx(of_all, rel=0.25)
     assert result.evaluations == linear().evaluations and result.forecasts == ["corner", "edge"]
 
 
@@ -142,7 +146,11 @@ def test_the_tight_aquifer_comes_from_400_runs():
     field, heads = result.field(), result.forecast("heads")
     mean, sd = errors(field.mean, field.sd, *aquifer_reference("a3"))
     assert result.converged and mean < 0.12 and sd < 0.05 and 0.5 < result.errors.mean / mean < 2.5
-    assert errors(heads.mean, heads.sd, *aquifer_reference("a3", "head"))[0] < 0.3
+    assert errors(heads.mean, heads.sd, *aquifer_reference("a3", "head"))[0] < 0.2
+    for at in heads, field:  # the draws are the independent way to the same covariances
+        drawn = worth(result.forecast("flux").samples, at.samples, 0.02)
+        gaps = result.worth("flux", at.name, 0.02) - drawn
+        assert np.linalg.norm(gaps) < 0.25 * np.linalg.norm(drawn)
 
 
 def test_a_transient_model_with_a_plain_parameter_beside_its_field():

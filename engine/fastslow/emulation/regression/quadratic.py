@@ -42,6 +42,10 @@ class LocalTerms(NamedTuple):
     def half(self, which: int) -> "LocalTerms":
         return LocalTerms(self.rows, self.outputs, *(each[which::2] for each in self[2:]))
 
+    def chosen(self, outputs: int) -> Array:
+        """How much of each slope there is in each of the observed outputs: all or none."""
+        return np.eye(outputs)[self.outputs]
+
     def shares(self, precision: Array, values: Array) -> Array:
         """How much of each slope there is in other outputs: as much as there is of the output that it belongs to."""
         own = self.values - self.values.mean(axis=0)
@@ -92,10 +96,7 @@ class Layer:
         linear = np.zeros((len(features.rows), values.shape[1]))
         curved, spent = linear.copy(), np.zeros((len(values), 1))
         if local := self.local:
-            if observed:
-                shares = np.eye(values.shape[1])[local.outputs]
-            else:
-                shares = local.shares(process.precision, values)
+            shares = local.chosen(values.shape[1]) if observed else local.shares(process.precision, values)
             linear[local.rows], values = shares, values - local.effects @ shares
             parts = shares**2 * local.effects.var(axis=0)[:, None]
             spent = local.spent @ parts / (parts.sum(axis=0) + 1e-300)

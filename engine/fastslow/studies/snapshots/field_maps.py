@@ -9,7 +9,8 @@ from fastslow.core.errors import InputError
 from fastslow.figures.fields import box_of, cells_on
 from fastslow.results.large import LargeResult
 from fastslow.results.result import Result
-from fastslow.results.uncertain import Uncertain, worth
+from fastslow.results.uncertain import Uncertain
+from fastslow.results.worth import worth
 
 DRAWS = 8
 MOST_PIXELS = 160  # along a side

@@ -18,7 +18,8 @@ from fastslow.problems.aquifer import SIDE
 from fastslow.results.gaussian import NORMAL_975
 from fastslow.results.large import LargeResult
 from fastslow.results.regressed import Regressed
-from fastslow.results.uncertain import Uncertain, worth
+from fastslow.results.uncertain import Uncertain
+from fastslow.results.worth import worth
 from fastslow.solving.solve import solve
 from fastslow.studies.survey.kept import Kept
 from fastslow.studies.survey.site import Cell, Rock, Survey, Texture
@@ -193,8 +194,7 @@ def _solution(survey: Survey, result: object) -> Solution:
     field = result.field("logk")
     draws = field.samples[np.linspace(0, len(field.samples) - 1, SHOWN).astype(int)]
     flux = result.forecast("flux")
-    with one_blas_thread():  # `result.worth` would keep the heads' draws, which outweigh all the rest
-        shares = worth(flux.samples, result._forecast_draws("heads"), survey.noise)
+    shares = result.worth("flux", "heads", survey.noise)
     answer = Answer(field.mean, field.sd, draws, flux, result.evaluations, shares)
     found = result._regressed
     experience = Experience(survey.prior, found.emulation.runs, found.learnt) if found else None

@@ -179,3 +179,18 @@ def test_a_slow_model_runs_only_when_asked_and_stops(visit, tmp_path):
         tab.until(lambda: log.read_text() != calls)
         tab.page.close()
         assert falls_quiet()
+
+
+@pytest.mark.thorough
+def test_the_header_and_the_sidebar_cut_nothing_off(visit):
+    tab = visit("at=0&show=path&presenting=1")
+    tab.press("Sidebar")
+    box = tab.page.get_by_role("button", name="Rerun from the seed").bounding_box()
+    assert box["x"] + box["width"] < tab.page.locator("main").bounding_box()["x"]
+    tab.press("Leave")
+    tab.sees("Export")
+    tabs = tab.page.locator("header .tabs")
+    for width in (1121, 931, 820):
+        tab.page.set_viewport_size({"width": width, "height": 768})
+        assert tabs.evaluate("node => node.scrollWidth <= node.clientWidth"), width
+    assert tab.page.locator("header select").is_visible()

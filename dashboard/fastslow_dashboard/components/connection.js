@@ -90,6 +90,8 @@ export function render({model, el, view}) {
       make("div", {}, copy, make("button", {onclick: () => dialog.close()}, "Close")))
     el.append(dialog)
     dialog.showModal()
+    box.setSelectionRange(0, 0) // or it shows only the end of a long text
+    box.scrollTop = 0
   }
 
   function download(filename, content) {

@@ -40,6 +40,8 @@ def test_a_first_answer_agrees_with_weighted_draws_of_the_prior_and_runs_no_mode
     assert first.spread == pytest.approx(np.sqrt(np.mean(sd**2)), rel=0.1)
     assert (first.flux.mean, first.flux.sd) == pytest.approx((mean_flux, sd_flux), abs=0.25 * sd_flux)
     assert np.array_equal(earlier.experience.learnt.features.rows, kept)
+    same_wells = answers.first_answer(SURVEY, earlier.experience)
+    assert same_wells.worth == pytest.approx(earlier.answer.worth, abs=0.12)
 
 
 def test_a_solve_that_is_watched_ends_where_its_python_does():

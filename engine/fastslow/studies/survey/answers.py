@@ -143,7 +143,7 @@ def first_answer(survey: Survey, experience: Experience) -> Answer:
         mean, sd, _ = found.marginals
         draws = problem.prior.to_user(next(found.draws.scores())[:SHOWN])
         flux, heads = found.forecast("flux"), runs.forecasts["heads"].reshape(len(runs), -1)
-        shares = worth(flux, found.draws.of(heads, heads[:0], FIRST_DRAWS), survey.noise)
+        shares = worth(flux, found.draws.of(heads, heads[:0], FIRST_DRAWS)[1:], survey.noise)
     maps = mean.reshape(shape), sd.reshape(shape), draws.reshape(-1, *shape)
     return Answer(*maps, Uncertain.of_draws("flux", flux), len(runs), shares.reshape(shape))
 

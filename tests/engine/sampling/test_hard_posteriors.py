@@ -92,7 +92,8 @@ def test_every_one_of_some_random_hills_is_found(seed):
 
 
 def test_a_hill_is_found_though_every_descent_stalls_on_its_kinks():
-    assert len(fs.solve(hills(1001, stats.laplace).problem, seed=1001, budget=30_000).modes) == 3
+    result = fs.solve(hills(1001, stats.laplace).problem, seed=1001)
+    assert result.converged and len(result.modes) == 3
 
 
 def test_probes_on_known_hills_do_not_crowd_out_those_on_a_new_one():

@@ -243,7 +243,9 @@ class StandardBoard:
         for i, marginal in enumerate(self.plots[area] for area in ("first", "second") if shows(area)):
             distance = posterior.marginal_distances[i] if posterior.marginal_distances else None
             marginal.draw(
-                style.plain(f"Marginal of {names[i]}{_distance(distance)}"),
+                style.plain(
+                    f"Marginal of {names[i]}{_distance(distance) if details.sampling else ': none at ν = 0'}"
+                ),
                 axes(window)[i] if window else None,
                 estimate.marginals[i] if estimate else None,
                 true.marginals[i] if true else None,

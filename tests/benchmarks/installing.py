@@ -82,6 +82,7 @@ def check_commands(python, folder):
         printed = fastslow("solve", "epidemic.py", "--quiet", "--report", "solve.html", *flags)
         assert math.isclose(printed["parameters"]["infection"]["mean"], 0.45, rel_tol=0.1), printed
         assert "data:image/png" in (folder / "solve.html").read_text(encoding="utf-8")
+        (folder / "solve.html").unlink()
         print(f"  solve {' '.join(flags)}: converged in {printed['evaluations']:,} calls")
     printed = fastslow("fit", "uptake.csv", "volume = a*(1 - exp(-b*pressure))", "--report", "fit.html")
     assert math.isclose(printed["parameters"]["a"]["mean"], 120, rel_tol=0.05), printed

@@ -194,7 +194,7 @@ export function render({model, el, view}) {
       button("−", "Zoom out", () => zoom(0.5, middle())),
       button("⌂", "Show the whole path", () => ranges.forEach((range) => range.setv({start: range.reset_start, end: range.reset_end})))))
     // One finger scrolls the page, and two move the plot.
-    if (matchMedia("(pointer: coarse)").matches) plot.toolbar.tools.forEach((tool) => tool.setv({active: false}, {sync: false}))
+    if (matchMedia("(pointer: coarse)").matches) plot.toolbar.setv({active_drag: null, active_scroll: null}, {sync: false})
     let last = null
     function fingers(event) {
       const {left, top} = over.getBoundingClientRect(), [a, b] = event.touches, before = last

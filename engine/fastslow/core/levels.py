@@ -60,9 +60,8 @@ class Level:
     def precisions(self, error: Array) -> Array:
         """Twice the derivative of the potential in each squared error."""
         levels, shares = self._shares(error)
-        if (
-            len(error) > MANY
-        ):  # the level is then so well known that two nodes with its mean and variance will do
+        if len(error) > MANY:
+            # The level is then so well known that two nodes with its mean and variance will do.
             centre = shares @ np.log(levels)
             spread = math.sqrt(shares @ (np.log(levels) - centre) ** 2)
             levels, shares = np.exp([centre - spread, centre + spread]), np.full(2, 0.5)

@@ -259,9 +259,8 @@ class Problem:
         outputs = rows[:count, : len(self.data)]
         if self.recipe is None:  # a built-in model has no markers, and a cheap one would feel the look
             outputs[self.markers.among(outputs)] = np.nan
-        if (
-            self.scaling is not None and numba_is_loaded()
-        ):  # quicker, with the same bits, but not worth an import
+        # The kernel is quicker, and gives the same bits, but is not worth importing Numba for.
+        if self.scaling is not None and numba_is_loaded():
             return whiten_rows(inner, count, self.scaling, rows)
         observations, rows = len(self.data), rows[:count]
         if self.scalar:

@@ -24,9 +24,9 @@ from fastslow_dashboard.pages import PAGES
 
 PACKAGES = ("engine/fastslow", "dashboard/fastslow_dashboard")
 UV = [sys.executable, "-m", "uv"] if importlib.util.find_spec("uv") else None
-# What each link must show, besides its page: drawing, or for the list of lessons its first entry.
+# What each link must show, besides its page: drawing, or for the list of lessons an entry.
 LINKS = {f"page={name}": "canvas" for name in PAGES.values()} | {
-    "page=lessons": "text=What an inverse problem is",
+    "page=lessons": "text=A gradient without derivatives",
     "page=compare&view=race": "canvas",
     "page=tune&view=convergence": "canvas",
 }

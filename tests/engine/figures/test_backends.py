@@ -93,12 +93,15 @@ def test_nothing_global_is_changed_or_kept():
         figures = sum(issubclass(type(each), Figure | Plot) for each in gc.get_objects())
         options = [len(hv.Store.custom_options(backend=name)) for name in ("bokeh", "matplotlib")]
         settings = hv.Store.current_backend, curdoc().theme, dict(plt.rcParams), plt.get_fignums()
-        return figures, options, settings
+        return np.array([figures, *options]), settings
 
     draw()
-    before = held()
+    counts, settings = held()
     draw()
-    assert held() == before
+    later_counts, later_settings = held()
+    assert (
+        all(later_counts <= counts) and later_settings == settings
+    )  # what other tests left may go meanwhile
 
 
 def test_a_notebook_gets_a_picture_with_no_set_up():

@@ -171,7 +171,7 @@ def true_gains(heads, flux, noise=0.02):
 
 def gains(case, seeds):
     problem = fs.problems.aquifer(case)
-    true = true_gains(*aquifer_hmc.draws(problem, 12_000)[1:])
+    true = true_gains(*aquifer_hmc.draws(problem, 16_000)[1:])
     shares = [fs.solve(problem, emulate=True, seed=seed).worth("flux", "heads", 0.02) for seed in seeds]
     shares = [true[each.argmax()] / true.max() for each in shares]
     return [{"case": case, "share of the best gain": share, "under 0.8": share < 0.8} for share in shares]

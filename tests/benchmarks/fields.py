@@ -124,6 +124,8 @@ def judged(family, seed):
             else fs.solve(case.problem, emulate=True, budget=budget, seed=seed)
         )
         gaps = errors(result.mean[cells], result.sd[cells], mean[cells], sd[cells])
+        if case.field and case.plain:  # which would be lost among the cells
+            gaps = max(gaps[0], abs(result.mean[-1] - mean[-1]) / sd[-1]), gaps[1]
         rows.append(
             {"family": family, "seed": seed, "budget": budget, "doubt": doubt} | verdict_on(result, gaps)
         )
@@ -138,7 +140,7 @@ def verdict(seeds):
     print(medians.join(found.groupby("family")[COUNTS].sum()).round(2).to_string())
     print(found.groupby("budget")[COUNTS].sum().to_string(), f"\n{len(found)} results; the worst converged:")
     print(
-        found[found.converged].nlargest(3, "mean").round(2), found[found.converged].nlargest(3, "sd").round(2)
+        *(found[found.converged].nlargest(3, each).round(2).to_string() for each in ("mean", "sd")), sep="\n"
     )
 
 
@@ -234,7 +236,7 @@ def own_work(side, observations):
 
 
 def scale(_):
-    for side, observations in (100, 1000), (316, 1000), (316, 10_000), (1000, 1000):
+    for side, observations in (100, 1000), (316, 80), (316, 1000), (316, 10_000), (1000, 1000):
         with ProcessPoolExecutor(1) as pool:
             print(
                 f"{side**2:,} cells, {observations:,} observations:",

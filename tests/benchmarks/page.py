@@ -100,8 +100,8 @@ def drag(browser, server, name, moves):
     handle, times = tab.page.locator(f'[data-handle="{key}"]'), []
     tab.until(lambda: handle.count() and tab.data(source))
     tab.page.wait_for_timeout(1000)
-    for _ in range(moves):
-        times.append(handle.evaluate(DRAG, [source, "ArrowUp"]))
+    for move in range(moves):  # to and fro, since a setting at its bound would not follow
+        times.append(handle.evaluate(DRAG, [source, "ArrowDown" if move % 2 else "ArrowUp"]))
         tab.page.wait_for_timeout(1000)  # the handle is let go, and that is answered too
     tab.close()
     yield f"{name}: from a drag to the changed plot, ms (goal 100)", statistics.median(times)

@@ -10,6 +10,7 @@ import numpy as np
 
 from fastslow.core.arrays import Array
 from fastslow.emulation.regression.features import Features, coloured
+from fastslow.emulation.regression.gains import missed_gain
 from fastslow.emulation.regression.learning import Learnt
 from fastslow.emulation.regression.update import Update, updated
 
@@ -25,6 +26,7 @@ WEIGHTS = {  # for the error in the mean, and in the deviations
     "warier": (0.3, 0.45),  # and larger
     "unsettled": (1.0, 0.0),  # how far the mean might still move
     "skew": (0.13, 0.05),  # of the mean from the mode, which is only the first term of a series
+    "gain": (1.0, 0.0),  # the skew that may have been missed in a parameter that scales the slopes
     "bend": (0.3, 0.45),  # how far the curvature moves a draw
     "unexplained": (1.1, 0.55),  # the regression's errors, as a share of each output's spread under the prior
 }
@@ -47,20 +49,29 @@ def accuracy(learnt: Learnt) -> Accuracy:
     features, update, model = learnt.features, learnt.update, learnt.residuals
     gauge = Gauge(features, update)
     halves = [learnt.half(0), learnt.half(1)]
-    # If doubling the runs leaves a share q of the squared error, what is left is q / (1 − q) times what it removed.
-    left = min(np.sum(model.errors**2) / (np.mean([np.sum(half.errors**2) for half in halves]) + 1e-300), 0.5)
     gaps = np.sqrt(np.mean([gauge.gaps(updated(features, half)) ** 2 for half in halves], axis=0))
     signs = {
-        "halves": gaps * np.sqrt(left / (1 - left)),
+        "halves": gaps * _yet_to_come(model.errors, [half.errors for half in halves]),
         "bolder": gauge.gaps(updated(features, model, 1 / CAUTION)),
         "warier": gauge.gaps(updated(features, model, CAUTION)),
         "unsettled": gauge.size(learnt.unsettled) * len(learnt.unsettled) ** 0.5,
         "skew": gauge.size(update.skew @ features.rows),
+        "gain": missed_gain(learnt, gauge.sd),
         "bend": gauge.size(gauge.squares @ model.curved @ update.gain @ update.directions.T @ features.rows),
         "unexplained": _unexplained(learnt, np.mean((gauge.squares @ learnt.model.curved) ** 2, axis=0)),
     }
     squares = sum((np.array(WEIGHTS[name]) * sign) ** 2 for name, sign in signs.items())
     return Accuracy(*np.nan_to_num(np.sqrt(squares), nan=np.inf).tolist())
+
+
+def _yet_to_come(errors: Array, halves: list[Array]) -> float:
+    """The change that very many runs would make, over the one that the last doubling made."""
+    now, before = (np.mean([np.sum(each**2, axis=0) for each in some]) for some in ([errors], halves))
+    # If doubling the runs leaves a share q of the squared error, what is left is q / (1 − q) times what it removed.
+    left = min(now / (before + 1e-300), 0.5)
+    # But while the errors swamp the noise, deviations fall with their logarithm, however fast the errors do.
+    logarithms = np.log1p(now) / max(np.log1p(before) - np.log1p(now), np.log1p(now), 1e-300)
+    return float(max(np.sqrt(left / (1 - left)), logarithms))
 
 
 def is_ample(learnt: Learnt) -> bool:

@@ -164,3 +164,7 @@ def test_on_a_phone_the_hill_answers_its_sliders_and_every_choice_is_in_view(vis
     tab.press("Next experiment")
     opening, trail = tab.page.get_by_text("This is the best guess"), tab.page.locator(".trail")
     tab.until(lambda: opening.bounding_box()["y"] > trail.bounding_box()["y"])
+
+
+def test_a_link_opens_a_lesson_at_its_stage(visit):
+    visit("lesson=stability&stage=explain").sees("The run with the longer step blew up.")

@@ -171,7 +171,8 @@ class Pacer:
     @property
     def _connected(self) -> bool:
         context = self.document and self.document.session_context
-        return bool(context and context.session.connection_count)
+        # There is no session until the page is built.
+        return bool(context and context.session and context.session.connection_count)
 
     @property
     def _may_sketch(self) -> bool:

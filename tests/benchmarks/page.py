@@ -100,8 +100,10 @@ def drag(browser, server, name, moves):
     handle, times = tab.page.locator(f'[data-handle="{key}"]'), []
     tab.until(lambda: handle.count() and tab.data(source))
     tab.page.wait_for_timeout(1000)
-    for move in range(moves):  # to and fro, since a setting at its bound would not follow
-        times.append(handle.evaluate(DRAG, [source, "ArrowDown" if move % 2 else "ArrowUp"]))
+    for move in range(moves):  # never back, since a setting that was seen before may be answered sooner
+        # A seeded run can bring θ to the same place again, and the same move would then change nothing.
+        arrow = "ArrowRight" if name == "theta" and move % 2 else "ArrowUp"
+        times.append(handle.evaluate(DRAG, [source, arrow]))
         tab.page.wait_for_timeout(1000)  # the handle is let go, and that is answered too
     tab.close()
     yield f"{name}: from a drag to the changed plot, ms (goal 100)", statistics.median(times)
@@ -147,7 +149,7 @@ def main():
     parts = ["frames", "drags", "sliders", "first"]
     parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
     parser.add_argument("--handles", nargs="+", choices=DRAGS, default=list(DRAGS))
-    parser.add_argument("--moves", type=int, default=9, help="Of each handle")
+    parser.add_argument("--moves", type=int, default=7, help="Of each handle; nine can reach a bound")
     options = parser.parse_args()
     with chromium() as browser, Server() as server:
         for name, value in measure(browser, server, options):

@@ -8,11 +8,8 @@ import numpy as np
 
 from fastslow.core.arrays import Array
 from fastslow.emulation.regression.learning import Learnt
-from fastslow.emulation.regression.process import nearer
 
-USUAL = (
-    0.2  # change in the slopes for one of the prior's deviations, which is feared until the runs can show it
-)
+USUAL = 0.2  # change in the slopes for a deviation of the prior, feared until the runs can show it
 SHOWING = 220  # runs
 SIGNIFICANT = 2.0  # standard errors
 
@@ -21,10 +18,10 @@ def missed_gain(learnt: Learnt, sd: Array) -> float:
     """How far the worst such parameter may be out, in deviations. `sd` are the posterior's, over the prior's."""
     features, update, rows = learnt.features, learnt.update, learnt.layers[0].rows
     alone = [columns[0] for columns, root in features.groups if root is None and len(columns) == 1]
-    if not alone or all(root is None and len(columns) == 1 for columns, root in features.groups):
+    if len(alone) in (0, len(features.groups)):
         return 0.0
     # Each run's error, as a move along the informed directions, is regressed on its offset there times the parameter.
-    near = rows[nearer(np.diag(features.gram)[rows], features.radii[rows])]
+    near = rows[learnt.layers[0].near(features)]
     moves = learnt.residuals.errors[: len(near)] @ update.gain * features.radii[near, None] * len(near) ** 0.5
     scales = np.linalg.norm(moves, axis=0) + 1e-300
     along = features.gram[near] @ update.directions * update.removed / scales

@@ -14,7 +14,7 @@ from fastslow.emulation.regression import drifting
 from fastslow.emulation.regression.coarse import Pairs, paired, rough
 from fastslow.emulation.regression.features import Features, Offsets
 from fastslow.emulation.regression.process import Settings, nearer, tuned
-from fastslow.emulation.regression.quadratic import Layer, Quadratic, summed
+from fastslow.emulation.regression.quadratic import Layer, Quadratic, fitted
 from fastslow.emulation.regression.trust import Trust, best_runs
 from fastslow.emulation.regression.update import Update, updated
 from fastslow.emulation.target import Target
@@ -78,7 +78,7 @@ class Learnt:
         """Of any other outputs, with a row for each run of the two models. They may bend where the data's do not."""
         values, layers = self.pairs.split(fine, coarse), list[Layer]()
         if self.hasty:
-            return _fit(self.features, self.layers, values)
+            return fitted(self.features, self.layers, values)
         near = nearer(np.diag(self.features.gram), self.features.radii)
         for layer, own in zip(self.layers, values, strict=True):
             given = np.isfinite(own).any(axis=1)
@@ -90,14 +90,14 @@ class Learnt:
                     self.features, layer.rows[given], layer.misfits[given], some, layer.settings
                 )
             layers.append(replace(self.layers[len(layers)], settings=layer.settings))
-        return _fit(self.features, layers, values, observed=False)
+        return fitted(self.features, layers, values, observed=False)
 
     def half(self, which: int) -> Quadratic:
         """The residuals, from every other run."""
         layers = [layer.half(which) for layer in self.layers]
-        if any(layer.local for layer in layers):
-            return _fit(self.features, layers, [each[which::2] for each in self.values]).times(self.scaling)
-        return _fit(self.features, layers, [each[which::2] @ self.scaling for each in self.values])
+        if any(layer.local for layer in layers):  # which belong to single outputs, so scaling comes after
+            return fitted(self.features, layers, [each[which::2] for each in self.values]).times(self.scaling)
+        return fitted(self.features, layers, [each[which::2] @ self.scaling for each in self.values])
 
     @property
     def least_squares(self) -> float:
@@ -170,7 +170,7 @@ def _settled(
     trust = Trust.of(features, layers[0].misfits)
     share, unfollowed, before, mean = 1.0, 0.0, np.inf, features.centre
     for move in range(MOVES):
-        model = _fit(features, layers, values)
+        model = fitted(features, layers, values)
         scaling, update, weights, drifts = with_noise(target, features, model, weights)
         last, mean, skew = mean, update.mean @ features.rows, update.skew @ features.rows
         held_back = (1 - trust.share_of(features, mean)) * (mean - trust.centre)
@@ -222,10 +222,6 @@ def _scaling(model: Quadratic, weights: Weights) -> Array:
     if spanned.shape[1] <= len(spanned):
         return np.eye(spanned.shape[1]) * weights
     return (weights.transposed * np.linalg.qr(spanned.T)[0].T).T
-
-
-def _fit(features: Features, layers: list[Layer], values: list[Array], observed: bool = True) -> Quadratic:
-    return summed([layer.fit(features, own, observed) for layer, own in zip(layers, values, strict=True)])
 
 
 def _usable(target: Target, runs: Runs, errors: Array) -> Array:

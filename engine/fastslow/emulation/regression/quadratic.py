@@ -83,13 +83,17 @@ class Layer:
         gram = features.gram[np.ix_(self.rows, self.rows)]
         return Process(gram, features.radii[self.rows], self.misfits, self.settings)
 
+    def near(self, features: Features) -> Array:
+        """Which of its runs give the rows of a fit's errors, in their order."""
+        return nearer(np.diag(features.gram)[self.rows], features.radii[self.rows])
+
     def fit(self, features: Features, values: Array, observed: bool = True) -> Quadratic:
         """`values` has a row for each of its runs. Those that are all NaN are filled in from the rest.
 
         If they are `observed`, they are the outputs that the local slopes belong to.
         """
         process, radii = self.process(features), features.radii[self.rows]
-        near = nearer(np.diag(features.gram)[self.rows], radii)
+        near = self.near(features)
         if (lacking := np.isnan(values).all(axis=1)).any():
             values, among = values.copy(), process.precision[lacking]
             values[lacking] = -np.linalg.solve(among[:, lacking], among[:, ~lacking] @ values[~lacking])
@@ -111,6 +115,8 @@ class Layer:
         return Quadratic(process.intercept @ values, linear, curved, errors)
 
 
-def summed(parts: list[Quadratic]) -> Quadratic:
+def fitted(features: Features, layers: list[Layer], values: list[Array], observed: bool = True) -> Quadratic:
+    """The sum of the layers' fits, each to its own values."""
+    parts = [layer.fit(features, own, observed) for layer, own in zip(layers, values, strict=True)]
     intercepts, linear, curved, errors = zip(*parts, strict=True)
     return Quadratic(np.sum(intercepts, 0), np.sum(linear, 0), np.sum(curved, 0), np.vstack(errors))

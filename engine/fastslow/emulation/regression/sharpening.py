@@ -8,7 +8,7 @@ from fastslow.emulation.regression.features import coloured, standardise
 from fastslow.emulation.regression.learning import Learnt, learn, with_noise
 from fastslow.emulation.regression.local import Seen, local_slopes
 from fastslow.emulation.regression.patches import Patches
-from fastslow.emulation.regression.quadratic import LocalTerms, summed
+from fastslow.emulation.regression.quadratic import LocalTerms, fitted
 from fastslow.emulation.target import Target
 from fastslow.evaluation.runs import Runs
 
@@ -41,7 +41,7 @@ def concluded(target: Target, runs: Runs, coarse: Runs | None) -> Learnt | None:
     for layer, values, (own, _, effects, spent) in zip(learnt.layers, learnt.values, found, strict=True):
         terms = LocalTerms(np.arange(first, first := first + len(own)), own, values[:, own], effects, spent)
         layers.append(replace(layer, local=terms if len(own) else None))
-    model = summed([layer.fit(features, values) for layer, values in zip(layers, learnt.values, strict=True)])
+    model = fitted(features, layers, learnt.values)
     scaling, update, weights, drifts = with_noise(target, features, model, learnt.noise)
     # Local slopes look surer than they are, since the same runs chose their places. So a part of the move that they
     # make counts as doubt, the more as they leave more of the errors.

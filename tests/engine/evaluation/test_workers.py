@@ -203,6 +203,8 @@ def test_a_thread_that_never_returns(monkeypatch, computing):
 @pytest.mark.parametrize("pool", [ThreadPoolExecutor, process_pool])
 def test_a_timeout_on_an_executor_ends_the_program_before_the_next_call(tmp_path, pool):
     def forward(x):
+        if x[0] < 0:
+            return 0
         if x[0]:
             with suppress(psutil.NoSuchProcess):
                 return psutil.Process(int((tmp_path / "pid").read_text())).status() == psutil.STATUS_SLEEPING
@@ -211,6 +213,7 @@ def test_a_timeout_on_an_executor_ends_the_program_before_the_next_call(tmp_path
 
     with pool(1) as executor:
         evaluator = Evaluator(scalar_problem(forward), 1, executor, timeout=1)
+        evaluator.residuals([[-1]])  # until a worker has the model, a later call can overtake an earlier one
         np.testing.assert_array_equal(evaluator.residuals([[0], [1]]).ravel(), [np.nan, 0])
     assert evaluator.failures.counts == {"timed out": 1}
 

@@ -2,6 +2,7 @@
 
 A server does not say when it starts on a call, or how many it runs at once. But it takes them in turn, so a
 call that is waiting can only start when an earlier one ends. Its clock therefore restarts at each such answer.
+Where two answers come together, which call was slow cannot be told, and both are kept.
 """
 
 import threading
@@ -14,6 +15,7 @@ from typing import TypeVar
 T = TypeVar("T")
 
 REORDERING = 1.0  # seconds: calls sent closer together than this may reach the server in either order
+TOGETHER = 0.1  # seconds: answers that come closer together than this may be read in either order
 # A call that timed out still occupies the server, and while several are unanswered the slow one is not known.
 # Those that may only be held up by it wait this many timeouts, after which the server counts as stuck.
 PATIENCE = 10
@@ -39,7 +41,10 @@ class _Call:
     started: float  # at the latest, as far as is known
     overtaken: bool = False  # a later call has been answered, so this one is not waiting
     abandoned: bool = False
-    took: float | None = None
+    answered: float | None = None
+
+    def in_time(self, limit: float) -> bool:
+        return self.answered is not None and self.answered - self.started <= limit
 
 
 class ServerQueue:
@@ -47,6 +52,7 @@ class ServerQueue:
 
     def __init__(self) -> None:
         self._calls: list[_Call] = []
+        self._latest: _Call | None = None  # its answer may have overtaken that of a call it waited behind
         self._changed = threading.Condition()
 
     def ask(self, request: Callable[[], T], timeout: float | None) -> T:
@@ -60,11 +66,11 @@ class ServerQueue:
             self._calls.append(call)
             threading.Thread(target=self._send, args=(call, request, answer), daemon=True).start()
             try:
-                while call.took is None and (left := self._deadline(call, limit) - time.monotonic()) > 0:
+                while call.answered is None and (left := self._deadline(call, limit) - time.monotonic()) > 0:
                     self._changed.wait(min(left, threading.TIMEOUT_MAX))
             finally:
                 call.abandoned = True
-            if call.took is None or call.took > limit:
+            if call.answered is None or not self._changed.wait_for(lambda: call.in_time(limit), TOGETHER):
                 raise NoAnswer(f"The server gave no answer within {timeout:g} s of starting the call.")
         return answer.result()
 
@@ -80,17 +86,14 @@ class ServerQueue:
         except Exception as error:
             answer.set_exception(error)
         with self._changed:
-            now = time.monotonic()
-            call.took = now - call.started
-            for other in self._calls:
+            call.answered = now = time.monotonic()
+            others = [other for other in self._calls if other is not call]
+            for other in filter(None, [*others, self._latest]):
                 if call.sent < other.sent + REORDERING and not other.overtaken:
                     other.started = now
                 else:
                     other.overtaken = True
+            self._latest = call
             # If the server answers past a call that was given up, that one is not holding the queue.
-            self._calls = [
-                other
-                for other in self._calls
-                if other is not call and not (other.abandoned and other.sent < call.sent)
-            ]
+            self._calls = [other for other in others if not (other.abandoned and other.sent < call.sent)]
             self._changed.notify_all()

@@ -159,7 +159,7 @@ def test_nor_where_several_processes_share_the_server():
 
 @pytest.mark.parametrize("workers", [1, 4])
 def test_a_slow_call_times_out_and_those_behind_it_do_not(workers):
-    assert timed_out([0, 1.3, 0.01, 0.01, 0.01], at_once=1, timeout=0.4, workers=workers) == [1]
+    assert timed_out([0.35, 2.5, 0.35, 0.35], at_once=1, timeout=1.2, workers=workers) == [1]
 
 
 def test_a_slow_call_is_not_waited_for_beside_quick_ones():

@@ -118,12 +118,12 @@ class Case:
         return mean, sd, float(np.sqrt(np.mean(sums[0].var(axis=0) / sd**2) / chains))
 
 
-def _field(rng, shape, sd=1.0):
+def random_field(rng, shape, sd=1.0):
     length, smoothness = rng.uniform(0.15, 0.4), rng.choice([0.5, 0.5, 1.0, 1.5, 2.5])
     return fs.Field(shape, sd=sd, length=length, smoothness=smoothness)
 
 
-def _rays(rng, field, count):
+def random_rays(rng, field, count):
     """Rows of weights that average along random lines."""
     angles, through = rng.uniform(0, np.pi, count), rng.uniform(0.15, 0.85, (count, 2))
     gaps = np.einsum("rca,ar->rc", field.points - through[:, None], [np.cos(angles), np.sin(angles)])
@@ -132,26 +132,26 @@ def _rays(rng, field, count):
 
 
 def kriging(rng):
-    field = _field(rng, (24, 24))
+    field = random_field(rng, (24, 24))
     cells = rng.choice(field.size, rng.integers(10, 40), replace=False)
     return Case(lambda x: x[:, cells], field, 10 ** rng.uniform(-1.5, -0.5), rng, kind="linear")
 
 
 def tomography(rng):
-    field = _field(rng, (24, 24))
-    rays = _rays(rng, field, rng.integers(20, 100))
+    field = random_field(rng, (24, 24))
+    rays = random_rays(rng, field, rng.integers(20, 100))
     return Case(lambda x: x @ rays.T, field, 10 ** rng.uniform(-2, -1), rng, kind="linear")
 
 
 def attenuation(rng):
-    field = _field(rng, (10, 10), rng.uniform(0.4, 1))
-    rays = _rays(rng, field, rng.integers(10, 40))
+    field = random_field(rng, (10, 10), rng.uniform(0.4, 1))
+    rays = random_rays(rng, field, rng.integers(10, 40))
     return Case(lambda x: np.exp(-np.exp(x) @ rays.T), field, 10 ** rng.uniform(-2, -1.3), rng)
 
 
 def heat(rng):
     """Transient: a rod of unknown diffusivity, heated at one end to an unknown temperature, and read at six times."""
-    field = _field(rng, (40,), rng.uniform(0.4, 1))
+    field = random_field(rng, (40,), rng.uniform(0.4, 1))
     sensors = rng.choice(32, rng.integers(2, 5), replace=False)
 
     def model(x):
@@ -175,7 +175,7 @@ def heat(rng):
 
 
 def _flow(rng, rock, sd, noise, kind):
-    field, wells = _field(rng, (10, 10), sd), rng.choice(100, rng.integers(8, 25), replace=False)
+    field, wells = random_field(rng, (10, 10), sd), rng.choice(100, rng.integers(8, 25), replace=False)
 
     def model(x):
         return np.array([groundwater.flow(each)[0].ravel()[wells] for each in rock(x).reshape(-1, 10, 10)])
@@ -189,7 +189,7 @@ def wells(rng):
 
 def recharged(rng):
     """More rain and more permeable rock give much the same heads."""
-    field, cells = _field(rng, (10, 10)), rng.choice(100, rng.integers(8, 25), replace=False)
+    field, cells = random_field(rng, (10, 10)), rng.choice(100, rng.integers(8, 25), replace=False)
 
     def model(x):
         runs = (groundwater.flow(row[:100].reshape(10, 10), 4 * np.exp(0.3 * row[100])) for row in x)
@@ -200,8 +200,8 @@ def recharged(rng):
 
 def gained(rng):
     """Tomography through an amplifier of unknown gain."""
-    field = _field(rng, (10, 10))
-    rays = _rays(rng, field, rng.integers(10, 30))
+    field = random_field(rng, (10, 10))
+    rays = random_rays(rng, field, rng.integers(10, 30))
     return Case(
         lambda x: np.exp(0.2 * x[:, 100:]) * (x[:, :100] @ rays.T),
         field,
@@ -226,21 +226,21 @@ def blocks(rng):
 
 
 def threshold(rng):
-    field = _field(rng, (10, 10))
+    field = random_field(rng, (10, 10))
     cells, level = rng.choice(100, rng.integers(5, 25), replace=False), rng.uniform(0, 1)
     return Case(lambda x: 1.0 * (x[:, cells] > level), field, rng.uniform(0.1, 0.3), rng, kind="rough")
 
 
 def squares(rng):
     """The data cannot tell a field from its negative."""
-    field = _field(rng, (10, 10))
-    rays = _rays(rng, field, rng.integers(3, 12))
+    field = random_field(rng, (10, 10))
+    rays = random_rays(rng, field, rng.integers(3, 12))
     return Case(lambda x: (x @ rays.T) ** 2, field, rng.uniform(0.05, 0.2), rng, kind="rough")
 
 
 def peaks(rng):
     """The greatest value in each of a few rows."""
-    field = _field(rng, (10, 10))
+    field = random_field(rng, (10, 10))
     return Case(
         lambda x: x.reshape(-1, 10, 10)[:, ::2].max(axis=2), field, rng.uniform(0.05, 0.2), rng, kind="rough"
     )

@@ -6,6 +6,7 @@ the logarithm of the deviations' ratio.
 aquifers  beside iterative_ensemble_smoother, from the extra `peers`, at whichever of its settings turn out best
 verdict   problems drawn afresh: how often `converged` is wrong, and how often a good answer is denied it
 surveys   the same on aquifers drawn afresh, with and without a coarse model
+gains     the same on fields that are seen through unknown gains
 coarse    48 fine runs beside a coarse model
 exact     exact samples, as the grid is refined
 worth     the place that `worth` likes best, against the gains that Hamiltonian Monte Carlo shows
@@ -35,6 +36,7 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 import aquifer_hmc
 
 from field_problems import DEFEATING, ORDINARY, aquifer_reference, drawn, errors, matern
+from gain_problems import KINDS, amplified
 
 CASES = ("a0", "a1", "a2", "a3")
 ITERATIONS, RADII = (4, 8), (0.25, 0.4, 0.7, 1.2, np.inf)  # of ES-MDA; its taper is nil at twice the radius
@@ -132,10 +134,35 @@ def judged(family, seed):
     return rows
 
 
+def through_gains(kind, seed):
+    case, rows, result = amplified(kind, seed), [], None
+    true = case.reference()
+    for budget in 100, 200, 400:
+        result = (
+            result.resume(budget)
+            if result
+            else fs.solve(case.problem, emulate=True, budget=budget, seed=seed)
+        )
+        rows.append(
+            {"family": kind, "seed": seed, "budget": budget} | verdict_on(result, case.errors(result, *true))
+        )
+    return rows
+
+
 def verdict(seeds):
-    found = table(judged, ORDINARY | DEFEATING, seeds)
+    tally(table(judged, ORDINARY | DEFEATING, seeds))
+
+
+def gains(seeds):
+    tally(table(through_gains, KINDS, seeds))
+
+
+def tally(found):
     medians = (
-        found[found.budget == 400].groupby("family", sort=False)[["mean", "sd", "claimed", "doubt"]].median()
+        found[found.budget == 400]
+        .drop(columns=["seed", "budget", *COUNTS])
+        .groupby("family", sort=False)
+        .median()
     )
     print(medians.join(found.groupby("family")[COUNTS].sum()).round(2).to_string())
     print(found.groupby("budget")[COUNTS].sum().to_string(), f"\n{len(found)} results; the worst converged:")
@@ -171,7 +198,7 @@ def true_gains(heads, flux, noise=0.02):
     return covariances**2 / (heads.var(axis=0) + noise**2) / flux.var()
 
 
-def gains(case, seeds):
+def best_gains(case, seeds):
     problem = fs.problems.aquifer(case)
     true = true_gains(*aquifer_hmc.draws(problem, 16_000)[1:])
     shares = [fs.solve(problem, emulate=True, seed=seed).worth("flux", "heads", 0.02) for seed in seeds]
@@ -180,7 +207,7 @@ def gains(case, seeds):
 
 
 def worth(seeds):
-    found = table(gains, CASES, [seeds]).groupby("case")
+    found = table(best_gains, CASES, [seeds]).groupby("case")
     print(found.agg({"share of the best gain": ["mean", "min"], "under 0.8": "sum"}).round(2).to_string())
 
 
@@ -246,7 +273,7 @@ def scale(_):
 
 
 if __name__ == "__main__":
-    parts = {each.__name__: each for each in (aquifers, verdict, surveys, coarse, exact, worth, scale)}
+    parts = {each.__name__: each for each in (aquifers, verdict, surveys, gains, coarse, exact, worth, scale)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("part", choices=parts)
     parser.add_argument("--seeds", type=int, default=10)

@@ -189,22 +189,6 @@ def test_a_problem_that_defeats_it_is_not_converged(family, code):
     assert not result.converged and result.says(code)
 
 
-@pytest.mark.parametrize(("side", "budget"), [(10, 100), (32, 300)])
-def test_a_gain_that_is_still_far_out_is_not_converged(side, budget):
-    field, rng, logs = fs.Field((side, side)), np.random.default_rng(2), np.linspace(-5, 5, 101)
-    blur = matern(field.points, 0.1, np.inf)[rng.choice(field.size, 25, replace=False)]
-    blur /= blur.sum(axis=1, keepdims=True)
-    data, cov = blur @ field.draw(1, 1).ravel(), blur @ matern(field.points, field.length, 0.5) @ blur.T
-    laws = [stats.multivariate_normal(cov=np.exp(0.4 * log) * cov + 0.05**2 * np.eye(25)) for log in logs]
-    weights = stats.norm.pdf(logs) * [law.pdf(data) for law in laws]
-    mean = np.average(logs, weights=weights)
-    sd = np.average((logs - mean) ** 2, weights=weights) ** 0.5
-    prior = {"x": field, "gain": stats.norm()}
-    problem = fs.Problem(lambda x, gain: np.exp(0.2 * gain) * (blur @ x.ravel()), data, 0.05, prior)
-    result = fs.solve(problem, emulate=True, budget=budget)
-    assert not result.converged and result.errors.mean > abs(result.mean[-1] - mean) / sd / 4
-
-
 def test_a_parameter_whose_sign_the_data_cannot_tell_is_found_out():
     def model(x, gain):
         return np.append(BLUR @ x.ravel(), gain**2)

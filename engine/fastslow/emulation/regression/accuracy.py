@@ -9,24 +9,25 @@ from typing import NamedTuple
 import numpy as np
 
 from fastslow.core.arrays import Array
-from fastslow.emulation.regression.features import Features, coloured
-from fastslow.emulation.regression.gains import missed_gain
+from fastslow.emulation.regression.gauge import Gauge
 from fastslow.emulation.regression.learning import Learnt
-from fastslow.emulation.regression.update import Update, updated
+from fastslow.emulation.regression.update import updated
 
-DRAWS = 32
 ALONE = (
     0.12  # the share of all the outputs for which the worst one counts: it may be all that tells of something
 )
 KNOWN = 0.15  # of a forecast's deviation
 CAUTION = 3.0  # the factor on the regression's errors that is tried, both ways
+USUAL_GAIN = 0.2  # change in the slopes for a deviation of the prior, feared until the runs can show it
+SHOWING = 220  # runs
 WEIGHTS = {  # for the error in the mean, and in the deviations
     "halves": (0.8, 1.0),  # the change from half the runs, as far as it foretells that from very many
     "bolder": (0.8, 0.4),  # the change if the regression's errors were smaller
     "warier": (0.3, 0.45),  # and larger
     "unsettled": (1.0, 0.0),  # how far the mean might still move
     "skew": (0.13, 0.05),  # of the mean from the mode, which is only the first term of a series
-    "gain": (1.0, 0.0),  # the skew that may have been missed in a parameter that scales the slopes
+    "gain": (1.0, 0.0),  # the move that a gain may have been owed, or wrongly given
+    "steep gain": (2.2, 1.3),  # its move times the variance of its logarithm: the next term of that series
     "bend": (0.3, 0.45),  # how far the curvature moves a draw
     "unexplained": (1.1, 0.55),  # the regression's errors, as a share of each output's spread under the prior
 }
@@ -56,12 +57,29 @@ def accuracy(learnt: Learnt) -> Accuracy:
         "warier": gauge.gaps(updated(features, model, CAUTION)),
         "unsettled": gauge.size(learnt.unsettled) * len(learnt.unsettled) ** 0.5,
         "skew": gauge.size(update.skew @ features.rows),
-        "gain": missed_gain(learnt, gauge.sd),
+        "gain": max(learnt.gain_error, _feared_gain(learnt, gauge.sd)),
+        "steep gain": gauge.size(update.lift @ features.rows) * _gain_variance(learnt),
         "bend": gauge.size(gauge.squares @ model.curved @ update.gain @ update.directions.T @ features.rows),
         "unexplained": _unexplained(learnt, np.mean((gauge.squares @ learnt.model.curved) ** 2, axis=0)),
     }
     squares = sum((np.array(WEIGHTS[name]) * sign) ** 2 for name, sign in signs.items())
     return Accuracy(*np.nan_to_num(np.sqrt(squares), nan=np.inf).tolist())
+
+
+def _feared_gain(learnt: Learnt, sd: Array) -> float:
+    """How far anything beside the largest field may be out, in deviations. `sd` are the posterior's."""
+    usual = USUAL_GAIN * max(1 - len(learnt.layers[0].rows) / SHOWING, 0)
+    # It cannot hide among errors smaller than those that it would cause.
+    feared = min(usual, float(np.linalg.norm(learnt.residuals.errors)))
+    others = sorted((sd[group.columns] for group in learnt.features.groups), key=len)[:-1]
+    widest = max((np.sqrt(np.mean(each**2)) for each in others), default=0.0)
+    return float(feared * widest * learnt.update.removed.sum())
+
+
+def _gain_variance(learnt: Learnt) -> float:
+    if (gain := learnt.model.gain) is None:
+        return 0.0
+    return float(learnt.update.spread(learnt.features, gain) @ learnt.features.products @ gain)
 
 
 def _yet_to_come(errors: Array, halves: list[Array]) -> float:
@@ -97,32 +115,3 @@ def _unexplained(learnt: Learnt, bends: Array | float = 0.0) -> float:
     both = errors + bends * weights**2
     worst = np.max(both / (1 + both + signal))
     return float(np.sqrt(max(np.mean(errors / (1 + errors + signal)), ALONE * worst)))
-
-
-class Gauge:
-    """Measures a change in the posterior as a user would: over the cells of a field, and in the worst group."""
-
-    def __init__(self, features: Features, update: Update) -> None:
-        self.features, self.update = features, update
-        self._normals = np.random.default_rng(0).standard_normal((DRAWS, len(features.centre)))
-        self._along = self._normals @ features.rows.T
-        self.sd, along = self._sd(update), self._along - update.narrowing(self._along) @ features.products
-        self.squares = along**2 - update.variances(features)  # times `curved`, what bends each draw's outputs
-
-    def size(self, moves: Array) -> float:
-        """Of a move in the scores, or of several, in deviations."""
-        return self._worst(coloured(self.features.groups, np.atleast_2d(moves)) / self.sd)
-
-    def gaps(self, other: Update) -> Array:
-        """In the mean, and in the logarithm of the deviations."""
-        step = (other.mean - self.update.mean) @ self.features.rows
-        return np.array([self.size(step), self._worst(np.log(self._sd(other) / self.sd))])
-
-    def _sd(self, update: Update) -> Array:
-        draws = coloured(
-            self.features.groups, self._normals - update.narrowing(self._along) @ self.features.rows
-        )
-        return np.sqrt(np.mean(draws**2, axis=0)) + 1e-300
-
-    def _worst(self, values: Array) -> float:
-        return max(float(np.sqrt(np.mean(values[..., group.columns] ** 2))) for group in self.features.groups)

@@ -46,7 +46,7 @@ class Draws:
         of their variance. Unlike draws, these have no sampling error."""
         model, first = self.learnt.fit(fine, coarse), 0
         roots = np.zeros((len(self._root_shares), len(model.intercept)), np.float32)
-        for terms in model[1:]:
+        for terms in model.linear, model.curved, model.errors:
             shares = self._root_shares[:, first : (first := first + len(terms))]
             for start in range(0, terms.shape[1], ENTRIES):
                 roots[:, start : start + ENTRIES] += shares @ terms[:, start : start + ENTRIES]

@@ -126,6 +126,11 @@ class Features:
         self._finish(self.rows)
         self.products = self.rows @ self.rows.T
 
+    @property
+    def alone(self) -> list[int]:
+        """The columns of the few plain parameters beside a field."""
+        return [columns[0] for columns, root in self.groups if root is None and len(columns) == 1]
+
     def metric(self, vector: Array) -> Array:
         """M v"""
         rows = vector[None].copy()

@@ -10,7 +10,7 @@ from fastslow.core.drift import Estimate
 from fastslow.core.low_rank import LowRank
 from fastslow.core.weights import Weights
 from fastslow.emulation.limits import most_regressed
-from fastslow.emulation.regression import drifting
+from fastslow.emulation.regression import drifting, gains
 from fastslow.emulation.regression.coarse import Pairs, paired, rough
 from fastslow.emulation.regression.features import Features, Offsets
 from fastslow.emulation.regression.process import Settings, nearer, tuned
@@ -44,6 +44,7 @@ class Learnt:
     held_back: Array  # the part of the last step that would have gone too far from the runs
     unsettled: Array  # rows: moves that the mean might still make
     drifts: dict[int, Estimate]  # of the noise, by the number of their block
+    gain_error: float = 0.0  # of the mean, in deviations, from a gain that is left out or not well known
     hasty: bool = False  # other outputs are fitted with the data's settings
 
     @property
@@ -78,7 +79,7 @@ class Learnt:
         """Of any other outputs, with a row for each run of the two models. They may bend where the data's do not."""
         values, layers = self.pairs.split(fine, coarse), list[Layer]()
         if self.hasty:
-            return fitted(self.features, self.layers, values)
+            return fitted(self.features, self.layers, values, observed=False)
         near = nearer(np.diag(self.features.gram), self.features.radii)
         for layer, own in zip(self.layers, values, strict=True):
             given = np.isfinite(own).any(axis=1)
@@ -138,7 +139,8 @@ def learn(target: Target, runs: Runs, coarse: Runs | None) -> Learnt | None:
     features = Features(offsets, terms)
     layers = [Layer(rows, misfits, settings)]
     layers += [Layer.suited(features, rows, misfits[rows], values[1] * weights, ROUGH) for rows in others]
-    learnt = _settled(target, features, pairs, layers, values, weights)
+    layers, gain_error = gains.with_any_gain(features, layers, values, weights)
+    learnt = replace(_settled(target, features, pairs, layers, values, weights), gain_error=gain_error)
     # A coarse model may match at large and yet be too rough for the posterior, which shows once it has had its runs.
     for rows in others if len(pairs.alone) > MANY * len(fine) else ():
         alone = Layer.suited(features, rows, misfits[rows], fine * weights, settings)
@@ -154,7 +156,7 @@ def learn_again(earlier: Learnt, target: Target, runs: Runs) -> Learnt:
     (layer,), features = earlier.layers, earlier.features.of_the_runs()
     errors = target.errors(runs.outputs)[earlier.pairs.fine]
     misfits = np.linalg.norm(errors, axis=1)
-    layer = replace(layer, local=None, misfits=misfits / (np.median(misfits) + 1e-300))
+    layer = replace(layer, local=None, gain=None, misfits=misfits / (np.median(misfits) + 1e-300))
     weights = target.weights(errors[misfits.argmin()])
     return replace(_settled(target, features, earlier.pairs, [layer], [errors], weights), hasty=True)
 
@@ -206,7 +208,7 @@ def with_noise(
     """Where the noise is estimated or has heavy tails, the weights and the posterior depend on each other."""
     drifts: dict[int, Estimate] = {}
     for _ in range(20):
-        scaling = _scaling(model, weights)
+        scaling = model.scaling(weights)
         update = updated(features, model.times(scaling))
         error = model.intercept + update.along(features, update.mode) @ model.linear
         if not drifts or len(target.objective.likelihood.blocks) > 1:  # alone, it owes nothing to the weights
@@ -215,13 +217,6 @@ def with_noise(
         if np.abs(np.log(weights.diagonal / old.diagonal)).max() < 0.02:
             break
     return scaling, update, old, drifts
-
-
-def _scaling(model: Quadratic, weights: Weights) -> Array:
-    spanned = np.vstack([model.intercept, model.linear]) * weights
-    if spanned.shape[1] <= len(spanned):
-        return np.eye(spanned.shape[1]) * weights
-    return (weights.transposed * np.linalg.qr(spanned.T)[0].T).T
 
 
 def _usable(target: Target, runs: Runs, errors: Array) -> Array:

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from fastslow.emulation.regression import gains
 from fastslow.emulation.regression.features import coloured, standardise
 from fastslow.emulation.regression.learning import Learnt, learn, with_noise
 from fastslow.emulation.regression.local import Seen, local_slopes
@@ -22,13 +23,26 @@ def concluded(target: Target, runs: Runs, coarse: Runs | None) -> Learnt | None:
     outputs, prior = len(learnt.model.intercept), target.prior
     if not prior.fields or outputs > min(MOST_OUTPUTS, MOST_NUMBERS / target.dim):
         return learnt
+    sharp = _sharpened(target, learnt, runs, coarse)
+    if sharp is learnt or learnt.model.gain is None:
+        return sharp
+    # The errors that local slopes remove were blurring the gain, and the slopes depend on that in turn.
+    gain = gains.estimated(sharp.features, sharp.layers[0], sharp.values[0], sharp.scaling, sharp.update)
+    del sharp
+    return _sharpened(target, learnt, runs, coarse, gain)
+
+
+def _sharpened(
+    target: Target, learnt: Learnt, runs: Runs, coarse: Runs | None, gain: gains.Gain | None = None
+) -> Learnt:
+    prior, smooth = target.prior, gain.given_to(learnt.layers) if gain else learnt.layers
     features, offsets = learnt.features, learnt.pairs.points(runs, coarse or runs[:0])
     standardise(prior, offsets)
     offsets -= coloured(features.groups, features.centre[None])
-    seen = [
-        Seen(offsets, layer.process(features).precision, values)
-        for layer, values in zip(learnt.layers, learnt.values, strict=True)
-    ]
+    seen = []
+    for layer, values in zip(smooth, learnt.values, strict=True):
+        process = layer.process(features)
+        seen.append(Seen(offsets, process.precision, layer.levelled(features, process, values)))
     fields = [Patches(field, prior.columns[name].start) for name, field in prior.fields.items()]
     found = list(local_slopes(seen, fields))
     sharp = np.concatenate([each.outputs for each in found])
@@ -38,7 +52,7 @@ def concluded(target: Target, runs: Runs, coarse: Runs | None) -> Learnt | None:
     along, layers, first = offsets @ slopes.T, [], len(features.rows)
     del offsets, seen
     features = features.joined(slopes, along)
-    for layer, values, (own, _, effects, spent) in zip(learnt.layers, learnt.values, found, strict=True):
+    for layer, values, (own, _, effects, spent) in zip(smooth, learnt.values, found, strict=True):
         terms = LocalTerms(np.arange(first, first := first + len(own)), own, values[:, own], effects, spent)
         layers.append(replace(layer, local=terms if len(own) else None))
     model = fitted(features, layers, learnt.values)

@@ -7,7 +7,7 @@ the posterior, and the gradient of ½ log det(I + JJᵀ), since there is more ro
 Every vector is a sum of the features' rows, so it is all worked out among the runs, whatever the dimension.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,11 +20,12 @@ FAINT = 1e-4  # the squared strength of a direction that the data do not inform 
 
 @dataclass(frozen=True, eq=False)
 class Update:
-    """`mean`, `mode`, `skew` and the columns of `directions` are weights on the features' rows."""
+    """`mean`, `mode`, `skew`, `lift` and the columns of `directions` are weights on the features' rows."""
 
     mean: Array
     mode: Array
-    skew: Array  # the part of the mean that is for room
+    skew: Array  # the part of the mean that is for room, by the curvature of each output
+    lift: Array  # and by the gain that they have in common
     directions: Array
     strengths: Array  # of the data along each: the singular values of J
     gain: Array  # from a change in the residuals to the move along each direction that makes up for it
@@ -41,6 +42,10 @@ class Update:
         """From H z for standard normal z, the weights of what a draw from the posterior lacks of z."""
         return (along @ self.directions * (1 - self.widths)) @ self.directions.T
 
+    def spread(self, features: Features, weights: Array) -> Array:
+        """The posterior covariance times a vector, or times each of some rows. Both are weights on the features."""
+        return weights - (weights @ features.products @ self.directions * self.removed) @ self.directions.T
+
     def variances(self, features: Features) -> Array:
         """Of t = H u, over the posterior."""
         return np.diag(features.products) - (features.products @ self.directions) ** 2 @ self.removed
@@ -55,15 +60,40 @@ def updated(features: Features, model: Quadratic, caution: float = 1.0) -> Updat
     # A root of (I + EᵀE)⁻¹. LAPACK's singular value decomposition now and then fails on these errors, and QR cannot.
     stacked = np.vstack([caution * model.errors, np.eye(len(model.intercept))])
     whiten = np.linalg.inv(np.linalg.qr(stacked, mode="r"))
-    slopes = model.linear @ whiten
+    update = _gauss_newton(features, model, whiten, np.empty((len(model.linear), 0)))
+    if model.gain is None:
+        return update
+    # A gain scales the model's errors with its slopes, so the directions that those hide count too.
+    informed = len(whiten) - np.sum(whiten**2) + np.sum(update.gain**2 * (1 + update.strengths**2))
+    moved = update.spread(features, model.gain)
+    # The gain's own slope is in proportion to the outputs, which change on the way from the centre to the mean.
+    change = update.along(features, update.mean - informed * moved) @ model.linear
+    # And the data hold a gain more tightly than slopes show, so Newton's second-order term is kept along it.
+    residual, along = (
+        model.intercept + update.along(features, update.mode) @ model.linear,
+        moved @ features.products,
+    )
+    stiffness = (
+        2 * along**2 @ model.curved @ whiten @ (residual @ whiten) / ((along @ model.gain) ** 2 + 1e-100)
+    )
+    model = model._replace(linear=model.linear + np.outer(model.gain, change))
+    update = _gauss_newton(features, model, whiten, model.gain[:, None] * max(stiffness, 0) ** 0.5)
+    lift = -informed * update.spread(features, model.gain)
+    return replace(update, mean=update.mean + lift, lift=lift)
+
+
+def _gauss_newton(features: Features, model: Quadratic, whiten: Array, holding: Array) -> Update:
+    """The columns of `holding` are slopes of further residuals, which are nil at the centre."""
+    slopes = np.hstack([model.linear @ whiten, holding])
     squares, turn = np.linalg.eigh(slopes.T @ features.products @ slopes)
     kept = squares > max(FAINT, 1e-14 * squares[-1])
-    strengths, turn = np.sqrt(squares[kept]), whiten @ turn[:, kept]
-    directions, removed = model.linear @ turn / strengths, squares[kept] / (1 + squares[kept])
-    gain, seen = turn * strengths / (1 + strengths**2), features.products @ directions
+    strengths, turn = np.sqrt(squares[kept]), turn[:, kept]
+    directions, removed = slopes @ turn / strengths, squares[kept] / (1 + squares[kept])
+    gain, seen = whiten @ turn[: len(whiten)] * strengths / (1 + strengths**2), features.products @ directions
 
     mode = directions @ (removed * (features.rows @ features.centre @ directions) - model.intercept @ gain)
     bulge = (np.diag(features.products) - seen**2 @ removed) @ model.curved
     room = 2 * np.sum(model.curved @ gain * seen, axis=1)
     skew = directions @ (removed * (room @ seen)) - room
-    return Update(mode - directions @ (bulge @ gain) + skew, mode, skew, directions, strengths, gain)
+    mean = mode - directions @ (bulge @ gain) + skew
+    return Update(mean, mode, skew, np.zeros(len(mean)), directions, strengths, gain)

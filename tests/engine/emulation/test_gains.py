@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.spatial.distance import cdist
 
 import fastslow as fs
 from gain_problems import KINDS, amplified
@@ -53,3 +54,19 @@ def test_forecasts_are_right_whether_or_not_the_gain_scales_them(tmp_path):
     assert np.log(result.forecast("gain").mean) / 0.15 == pytest.approx(mean[-1], abs=0.3 * sd[-1])
     result.save(tmp_path / "solve.npz")
     np.testing.assert_array_equal(fs.load(tmp_path / "solve.npz", problem).mean, result.mean)
+
+
+def test_a_shift_that_only_seems_to_be_known_is_not_converged():
+    """The prior is alike everywhere, so the shift's true deviation is near 1. Slopes alone make it 0.5."""
+    field, rng = fs.Field((24, 24), length=0.3, smoothness=1.5), np.random.default_rng(0)
+    places = rng.uniform(0.25, 0.75, (30, 2))
+
+    def model(x, shift):
+        blur = np.exp(-cdist(places + np.array([0.04 * shift, 0]), field.points, "sqeuclidean") / 0.01)
+        return blur @ x.ravel() / blur.sum(axis=1)
+
+    data = rng.normal(model(field.draw(1, 2)[0], 0), 0.02)
+    result = fs.solve(
+        fs.Problem(model, data, 0.02, {"x": field, "shift": stats.norm()}), emulate=True, budget=250
+    )
+    assert result.sd[-1] > 0.8 or not result.converged

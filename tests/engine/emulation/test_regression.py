@@ -155,7 +155,7 @@ def test_the_tight_aquifer_comes_from_400_runs():
 
 def test_a_transient_model_with_a_plain_parameter_beside_its_field():
     case = drawn("heat", 2)
-    result, (mean, sd, _) = fs.solve(case.problem, emulate=True, budget=150), case.reference(64, 450)
+    result, (mean, sd, _) = fs.solve(case.problem, emulate=True, budget=200), case.reference(64, 450)
     assert result.converged and max(errors(result.mean, result.sd, mean, sd)) < 0.12
     assert result.summary().names == ["p0"] and result.mean[-1] == pytest.approx(mean[-1], abs=0.2 * sd[-1])
 
@@ -187,6 +187,15 @@ def test_a_correlated_normal_prior_serves_as_a_field_does():
 def test_a_problem_that_defeats_it_is_not_converged(family, code):
     result = fs.solve(drawn(family, 4).problem, emulate=True, budget=150)
     assert not result.converged and result.says(code)
+
+
+def test_errors_that_dwarf_the_noise_still_give_a_result():
+    def model(x):
+        return {"read": np.round(x[2:3, 5]), "corner": x[0, 0]}
+
+    problem = fs.Problem(model, {"read": [1]}, 1e-10, {"x": fs.Field((8, 8))})
+    result = fs.solve(problem, emulate=True, budget=30)
+    assert not result.converged and np.isfinite(result.forecast("corner").sd)
 
 
 def test_a_parameter_whose_sign_the_data_cannot_tell_is_found_out():

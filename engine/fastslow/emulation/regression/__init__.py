@@ -3,7 +3,8 @@
 With no adjoint, a Jacobian costs a run for each unknown. But the data inform few directions, and those are smooth.
 
 1. Explorers are drawn from the present posterior, most of them at a third of its spread (`rounds`).
-2. The outputs are regressed on them, under a prior in which slopes are smooth (`features`, `process`).
+2. The outputs are regressed on them, under a prior in which slopes are smooth (`features`, `process`),
+   and a gain that scales them all is looked for (`gains`).
 3. The exact prior is updated by that model, so the posterior is the prior less a low-rank term (`update`).
 4. At the end, each output may also get a rough slope in one patch of a field (`local`, `sharpening`).
 

@@ -1,7 +1,7 @@
 """How far a learnt posterior may be from the true one, judged from the runs alone.
 
 No one sign is enough: two halves of the runs can agree on a wrong answer. So several are added in quadrature, with
-weights that were fitted to the errors on the problems of tests/field_problems.py, seeds 0 to 4.
+weights that were fitted to the errors on the problems of tests/field_problems.py and gain_problems.py, seeds 0 to 7.
 """
 
 from typing import NamedTuple
@@ -27,7 +27,12 @@ WEIGHTS = {  # for the error in the mean, and in the deviations
     "unsettled": (1.0, 0.0),  # how far the mean might still move
     "skew": (0.13, 0.05),  # of the mean from the mode, which is only the first term of a series
     "gain": (1.0, 0.0),  # the move that a gain may have been owed, or wrongly given
+    "uneven gain": (0.8, 0.0),  # the move that it is still owed, where it differs from output to output
     "steep gain": (2.2, 1.3),  # its move times the variance of its logarithm: the next term of that series
+    "stiffness": (
+        0.0,
+        2.5,
+    ),  # how much Newton's term would widen plain parameters; the regression shrinks it
     "bend": (0.3, 0.45),  # how far the curvature moves a draw
     "unexplained": (1.1, 0.55),  # the regression's errors, as a share of each output's spread under the prior
 }
@@ -51,6 +56,7 @@ def accuracy(learnt: Learnt) -> Accuracy:
     gauge = Gauge(features, update)
     halves = [learnt.half(0), learnt.half(1)]
     gaps = np.sqrt(np.mean([gauge.gaps(updated(features, half)) ** 2 for half in halves], axis=0))
+    lift = gauge.size(update.lift @ features.rows)
     signs = {
         "halves": gaps * _yet_to_come(model.errors, [half.errors for half in halves]),
         "bolder": gauge.gaps(updated(features, model, 1 / CAUTION)),
@@ -58,7 +64,9 @@ def accuracy(learnt: Learnt) -> Accuracy:
         "unsettled": gauge.size(learnt.unsettled) * len(learnt.unsettled) ** 0.5,
         "skew": gauge.size(update.skew @ features.rows),
         "gain": max(learnt.gain_error, _feared_gain(learnt, gauge.sd)),
-        "steep gain": gauge.size(update.lift @ features.rows) * _gain_variance(learnt),
+        "uneven gain": lift * abs(learnt.misses().lacking()) if lift else 0.0,
+        "steep gain": lift * _gain_variance(learnt),
+        "stiffness": _stiffness(learnt, gauge.sd),
         "bend": gauge.size(gauge.squares @ model.curved @ update.gain @ update.directions.T @ features.rows),
         "unexplained": _unexplained(learnt, np.mean((gauge.squares @ learnt.model.curved) ** 2, axis=0)),
     }
@@ -74,6 +82,20 @@ def _feared_gain(learnt: Learnt, sd: Array) -> float:
     others = sorted((sd[group.columns] for group in learnt.features.groups), key=len)[:-1]
     widest = max((np.sqrt(np.mean(each**2)) for each in others), default=0.0)
     return float(feared * widest * learnt.update.removed.sum())
+
+
+def _stiffness(learnt: Learnt, sd: Array) -> float:
+    """A field can undo a shift in where it is read, so slopes alone make such a parameter look well known."""
+    features, update = learnt.features, learnt.update
+    changes = [0.0]
+    for columns in (group.columns for group in features.groups if group.root is None):
+        along = features.rows[:, columns].T
+        along = (
+            along - (along @ update.directions * update.removed) @ (features.products @ update.directions).T
+        )
+        widening = np.maximum(-update.stiffness(along), 0) / (2 * sd[columns] ** 2)
+        changes.append(np.sqrt(np.mean(widening**2)))
+    return float(max(changes))
 
 
 def _gain_variance(learnt: Learnt) -> float:

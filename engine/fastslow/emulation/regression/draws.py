@@ -103,8 +103,8 @@ class Draws:
         along = along - bends @ model.curved @ self.learnt.update.gain @ self._seen.T
         # The model's own errors are unknowns too, of which the data have told something.
         misses = misses + along @ model.linear + squares @ model.curved + errors @ model.errors
-        among = np.eye(len(model.errors)) + model.errors @ model.errors.T
-        return np.hstack([along, squares, errors - np.linalg.solve(among, model.errors @ misses.T).T])
+        whiten = model.whitening()
+        return np.hstack([along, squares, errors - misses @ whiten @ (model.errors @ whiten).T])
 
 
 def _root(covariance: Array) -> Array:

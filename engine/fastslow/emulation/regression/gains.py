@@ -14,7 +14,7 @@ from fastslow.core.arrays import Array
 from fastslow.core.weights import Weights
 from fastslow.emulation.regression.features import Features
 from fastslow.emulation.regression.gauge import Gauge
-from fastslow.emulation.regression.quadratic import Layer, fitted
+from fastslow.emulation.regression.quadratic import Layer, Quadratic, fitted
 from fastslow.emulation.regression.ridge import ridge
 from fastslow.emulation.regression.update import Update, updated
 
@@ -48,67 +48,94 @@ def with_any_gain(
     before = updated(features, plain.times(scaling))
     if not len(before.strengths):
         return layers, 0.0
-    gain = estimated(features, layers[0], values[0], scaling, before)
+    gain = Misses(features, layers[0], values[0], scaling, before).gain()
     if not gain.evidence > SHOWN:
         return layers, 0.0
-    model = fitted(features, gained := gain.given_to(layers), values)
-    gauge, informed = Gauge(features, before), before.removed.sum()
-    after = updated(features, model.times(scaling)._replace(gain=None))
-    move = gauge.size(
-        (after.mean - informed * after.spread(features, gain.weights) - before.mean) @ features.rows
-    )
-    doubt = informed * gauge.size(after.spread(features, gain.doubts) @ features.rows)
-    old, new = (
-        np.sum((each.errors @ scaling @ before.gain) ** 2, axis=0) + 1e-300 for each in (plain, model)
-    )
-    fall = np.average(np.log(old / new), weights=before.removed)
 
+    model = fitted(features, gain.given_to(layers), values)
+    after, gauge = updated(features, model.times(scaling)._replace(gain=None)), Gauge(features, before)
+    lift, *doubts = -before.removed.sum() * after.spread(features, np.vstack([gain.weights, gain.doubts]))
+    move = gauge.size((after.mean + lift - before.mean) @ features.rows)
+    doubt = gauge.size(np.array(doubts) @ features.rows)
+    fall = _log_error(plain, scaling, before) - _log_error(model, scaling, before)
     if fall < FALL and move < max(LEAST_MOVE, CLEAR * doubt):
         return layers, max(move - CHANCE * doubt, 0.0)
 
     # The settings had to allow for curvature that is now explained.
-    first = gained[0]
+    first, *others = gain.given_to(layers)
     levelled = first.levelled(features, first.process(features), values[0]) * weights
-    gained[0] = replace(
-        first, settings=Layer.suited(features, first.rows, first.misfits, levelled, first.settings).settings
-    )
+    first = Layer.suited(features, first.rows, first.misfits, levelled, first.settings)
     for _ in range(STEPS):
-        gained = estimated(features, gained[0], values[0], scaling, after).given_to(gained)
-    return gained, doubt
+        gain = Misses(features, replace(first, gain=gain.weights), values[0], scaling, after).gain()
+    return gain.given_to([first, *others]), doubt
 
 
-def estimated(features: Features, layer: Layer, values: Array, scaling: Array, update: Update) -> Gain:
-    """One Gauss-Newton step from the layer's own gain. `scaling` takes `values` to deviations of the noise."""
-    process, informed = layer.process(features), scaling @ update.gain
-    values = layer.levelled(features, process, values)
-    unexplained = (
-        values - layer.local.effects @ layer.local.chosen(values.shape[1]) if layer.local else values
-    )
-    values, unexplained = values @ informed, unexplained @ informed
-    weights = process.precision @ unexplained
-    # Each run's change from the centre, as the other runs foretell it.
-    changes = values - process.misses(weights) - process.intercept @ unexplained
-    shares = update.removed / update.removed.sum() / (np.abs(np.mean(unexplained * weights, axis=0)) + 1e-300)
+def _log_error(model: Quadratic, scaling: Array, update: Update) -> float:
+    squares = np.sum((model.errors @ scaling @ update.gain) ** 2, axis=0)
+    return float(np.average(np.log(squares + 1e-300), weights=update.removed))
 
-    # The score and the information of the logarithm of the gain at each run. The second term is for `changes`,
-    # which hold the errors of the other runs.
-    score, sizes = (changes * weights) @ shares, np.diag(process.precision)
-    information = process.precision * (
-        changes * shares @ changes.T + process.precision / np.outer(sizes, sizes)
-    )
-    logs = np.linalg.solve(information, score) + layer.log_gains(features)
 
-    some = layer.rows[:: 1 + (len(layer.rows) - 1) // MOST_RUNS]
+class Misses:
+    """What a layer leaves unexplained along the informed directions, with the gain that it has.
+
+    `scaling` takes `values` to deviations of the noise.
+    """
+
+    def __init__(
+        self, features: Features, layer: Layer, values: Array, scaling: Array, update: Update
+    ) -> None:
+        process, informed = layer.process(features), scaling @ update.gain
+        values = smooth = layer.levelled(features, process, values)
+        if local := layer.local:
+            smooth = values - local.effects @ local.chosen(values.shape[1])
+        smooth = smooth @ informed
+        self.features, self.layer, self.precision = features, layer, process.precision
+        self.shares, self.weights = update.removed / update.removed.sum(), process.precision @ smooth
+        self.variances = np.abs(np.mean(smooth * self.weights, axis=0)) + 1e-300
+        # Each run's change from the centre, as the other runs foretell it.
+        self.changes = values @ informed - process.misses(self.weights) - process.intercept @ smooth
+
+    def gain(self) -> Gain:
+        """One Gauss-Newton step from the layer's own."""
+        features, precision, heeded = (
+            self.features,
+            self.precision,
+            self.changes * self.shares / self.variances,
+        )
+        # Of the logarithm of the gain at each run. The second term is for the other runs' errors in `changes`.
+        sizes = np.outer(np.diag(precision), np.diag(precision))
+        information = precision * (heeded @ self.changes.T + precision / sizes)
+        information += 1e-9 * np.diag(np.diag(information))  # or two runs at one point make it singular
+        logs = np.linalg.solve(information, np.sum(heeded * self.weights, axis=1)) + self.layer.log_gains(
+            features
+        )
+
+        basis = _principal_axes(features, self.layer.rows)
+        regressors = features.gram[self.layer.rows, : len(basis)] @ basis
+        pulled, squares = information @ regressors, logs @ information @ logs
+        fit = ridge(regressors, pulled, logs[:, None], squares)
+        slopes = fit.slopes[:, 0]
+        spreads = np.sqrt(fit.shrinkage[:, 0] * abs(squares - logs @ pulled @ slopes) / len(logs))
+        doubts = np.random.default_rng(0).standard_normal((DOUBTS, len(slopes))) * spreads @ fit.axes.T
+        return Gain(basis @ slopes, doubts @ basis.T, float(fit.evidence[0]))
+
+    def lacking(self) -> float:
+        """The share of the layer's gain that the directions still lack, on average.
+
+        The regression heeds those that show a gain best, but the room that it makes counts them all alike.
+        """
+        effects = self.layer.log_gains(self.features)[:, None] * self.changes
+        squares = np.sum(effects * (self.precision @ effects), axis=0) + 1e-300
+        return float(np.sum(effects * self.weights, axis=0) / squares @ self.shares)
+
+
+def _principal_axes(features: Features, rows: Array) -> Array:
+    """Columns of weights on the features of the runs. Each sums to nil, so it means the same when the centre moves."""
+    some = rows[:: 1 + (len(rows) - 1) // MOST_RUNS]
     gram = features.gram[np.ix_(some, some)]
-    gram -= gram.mean(axis=0)  # weights that sum to nil give the same g when the centre moves
+    gram -= gram.mean(axis=0)
     variances, axes = np.linalg.eigh(gram - gram.mean(axis=1, keepdims=True))
     kept = np.flatnonzero(variances > 1e-9 * variances[-1])[-MOST_AXES:]
     basis = np.zeros((len(features.gram), len(kept)))
     basis[some] = axes[:, kept] / np.sqrt(variances[kept])
-    regressors, squares = features.gram[layer.rows, : len(basis)] @ basis, logs @ information @ logs
-    pulled = information @ regressors
-    fit = ridge(regressors, pulled, logs[:, None], squares)
-    slopes = fit.slopes[:, 0]
-    spreads = np.sqrt(fit.shrinkage[:, 0] * abs(squares - logs @ pulled @ slopes) / len(logs))
-    doubts = np.random.default_rng(0).standard_normal((DOUBTS, len(kept))) * spreads @ fit.axes.T @ basis.T
-    return Gain(basis @ slopes, doubts, float(fit.evidence[0]))
+    return basis

@@ -93,6 +93,9 @@ class Learnt:
             layers.append(replace(self.layers[len(layers)], settings=layer.settings))
         return fitted(self.features, layers, values, observed=False)
 
+    def misses(self) -> gains.Misses:
+        return gains.Misses(self.features, self.layers[0], self.values[0], self.scaling, self.update)
+
     def half(self, which: int) -> Quadratic:
         """The residuals, from every other run."""
         layers = [layer.half(which) for layer in self.layers]
@@ -103,12 +106,8 @@ class Learnt:
     @property
     def least_squares(self) -> float:
         """Twice Φ_R at the mode, with the regression's errors as part of the noise."""
-        residual, errors = self.error @ self.scaling, self.residuals.errors
-        pull = errors @ residual
-        excused = pull @ np.linalg.solve(np.eye(len(errors)) + errors @ errors.T, pull)
-        return float(
-            residual @ residual - excused + self.update.mode @ self.features.products @ self.update.mode
-        )
+        residual = self.error @ self.scaling @ self.residuals.whitening()
+        return float(residual @ residual + self.update.mode @ self.features.products @ self.update.mode)
 
     @cached_property
     def error(self) -> Array:

@@ -39,6 +39,12 @@ class Quadratic(NamedTuple):
             self.gain,
         )
 
+    def whitening(self, caution: float = 1.0) -> Array:
+        """A root of (I + EᵀE)⁻¹, for residuals in deviations of the noise. Its errors E count `caution` times over."""
+        # That sum can be singular to rounding, and LAPACK's singular value decomposition can fail. QR does neither.
+        stacked = np.vstack([caution * self.errors, np.eye(len(self.intercept))])
+        return np.linalg.inv(np.linalg.qr(stacked, mode="r"))
+
     def scaling(self, weights: Weights) -> Array:
         """The weights as a matrix, which also keeps only as many columns as there are runs."""
         spanned = np.vstack([self.intercept, self.linear]) * weights

@@ -27,7 +27,7 @@ def concluded(target: Target, runs: Runs, coarse: Runs | None) -> Learnt | None:
     if sharp is learnt or learnt.model.gain is None:
         return sharp
     # The errors that local slopes remove were blurring the gain, and the slopes depend on that in turn.
-    gain = gains.estimated(sharp.features, sharp.layers[0], sharp.values[0], sharp.scaling, sharp.update)
+    gain = sharp.misses().gain()
     del sharp
     return _sharpened(target, learnt, runs, coarse, gain)
 

@@ -29,6 +29,8 @@ class Update:
     directions: Array
     strengths: Array  # of the data along each: the singular values of J
     gain: Array  # from a change in the residuals to the move along each direction that makes up for it
+    curving: Array  # the second-order term of the potential, which Gauss-Newton leaves out, is t² @ curving
+    holding: Array  # columns: the part of it that has been put back, as slopes of further residuals
 
     @property
     def removed(self) -> Array:
@@ -46,6 +48,10 @@ class Update:
         """The posterior covariance times a vector, or times each of some rows. Both are weights on the features."""
         return weights - (weights @ features.products @ self.directions * self.removed) @ self.directions.T
 
+    def stiffness(self, along: Array) -> Array:
+        """The potential's second derivative that is left out, along each move. `along` has its t, or theirs as rows."""
+        return 2 * along**2 @ self.curving - np.sum((along @ self.holding) ** 2, axis=-1)
+
     def variances(self, features: Features) -> Array:
         """Of t = H u, over the posterior."""
         return np.diag(features.products) - (features.products @ self.directions) ** 2 @ self.removed
@@ -57,28 +63,21 @@ class Update:
 
 def updated(features: Features, model: Quadratic, caution: float = 1.0) -> Update:
     """`model` gives residuals in deviations of the noise. Its errors count `caution` times over."""
-    # A root of (I + EᵀE)⁻¹. LAPACK's singular value decomposition now and then fails on these errors, and QR cannot.
-    stacked = np.vstack([caution * model.errors, np.eye(len(model.intercept))])
-    whiten = np.linalg.inv(np.linalg.qr(stacked, mode="r"))
+    whiten = model.whitening(caution)
     update = _gauss_newton(features, model, whiten, np.empty((len(model.linear), 0)))
-    if model.gain is None:
+    if (gain := model.gain) is None:
         return update
     # A gain scales the model's errors with its slopes, so the directions that those hide count too.
     informed = len(whiten) - np.sum(whiten**2) + np.sum(update.gain**2 * (1 + update.strengths**2))
-    moved = update.spread(features, model.gain)
+    moved = update.spread(features, gain)
     # The gain's own slope is in proportion to the outputs, which change on the way from the centre to the mean.
     change = update.along(features, update.mean - informed * moved) @ model.linear
     # And the data hold a gain more tightly than slopes show, so Newton's second-order term is kept along it.
-    residual, along = (
-        model.intercept + update.along(features, update.mode) @ model.linear,
-        moved @ features.products,
-    )
-    stiffness = (
-        2 * along**2 @ model.curved @ whiten @ (residual @ whiten) / ((along @ model.gain) ** 2 + 1e-100)
-    )
-    model = model._replace(linear=model.linear + np.outer(model.gain, change))
-    update = _gauss_newton(features, model, whiten, model.gain[:, None] * max(stiffness, 0) ** 0.5)
-    lift = -informed * update.spread(features, model.gain)
+    along = moved @ features.products
+    stiffness = update.stiffness(along) / ((along @ gain) ** 2 + 1e-100)
+    model = model._replace(linear=model.linear + np.outer(gain, change))
+    update = _gauss_newton(features, model, whiten, gain[:, None] * max(stiffness, 0) ** 0.5)
+    lift = -informed * update.spread(features, gain)
     return replace(update, mean=update.mean + lift, lift=lift)
 
 
@@ -96,4 +95,5 @@ def _gauss_newton(features: Features, model: Quadratic, whiten: Array, holding: 
     room = 2 * np.sum(model.curved @ gain * seen, axis=1)
     skew = directions @ (removed * (room @ seen)) - room
     mean = mode - directions @ (bulge @ gain) + skew
-    return Update(mean, mode, skew, np.zeros(len(mean)), directions, strengths, gain)
+    curving = -model.curved @ (gain @ (mode @ seen))  # at the mode, the residuals pull against the prior
+    return Update(mean, mode, skew, np.zeros(len(mean)), directions, strengths, gain, curving, holding)

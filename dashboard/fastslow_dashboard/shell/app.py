@@ -14,7 +14,7 @@ from tornado.websocket import WebSocketClosedError
 from fastslow.core.errors import FastslowWarning, InputError
 from fastslow_dashboard.pages.session import PANEL_COOKIE, Session
 from fastslow_dashboard.runtime.fairness import SHARES
-from fastslow_dashboard.runtime.pacing import visitors
+from fastslow_dashboard.runtime.pacing import log, visitors
 from fastslow_dashboard.shell import access
 from fastslow_dashboard.shell.shell import Shell
 from fastslow_dashboard.shell.warming import settle_garbage, warm_up
@@ -24,6 +24,8 @@ from fastslow_dashboard.shell.window import Plain
 FULL = """<div role="alert" style="font: 17px/1.5 sans-serif"><h1>This fastslow server is full</h1>
 <p>It has reached its limit of open pages, which is {}. Reload when someone has left, or share a neighbour's screen.</p>
 <p>Whoever runs it can raise the limit with <code>--max-visitors</code>, or start a second server.</p></div>"""
+BROKEN = """<div role="alert" style="font: 17px/1.5 sans-serif"><h1>This page could not be opened</h1>
+<p>The reason is in the terminal or notebook that runs fastslow. <a href="?">Try the first page</a>.</p></div>"""
 
 # Pages show these where the visitor can see them.
 warnings.filterwarnings("ignore", category=FastslowWarning)
@@ -43,8 +45,12 @@ logging.getLogger("bokeh.server.views.ws").addFilter(
 )
 
 
+def _notice(html: str) -> Any:
+    return pn.pane.HTML(html, margin=40, max_width=560)
+
+
 def _full() -> Any:
-    return pn.pane.HTML(FULL.format(SHARES.most_visitors), margin=40, max_width=560)
+    return _notice(FULL.format(SHARES.most_visitors))
 
 
 def create_app(
@@ -56,7 +62,7 @@ def create_app(
     served = bool(document and document.session_context and document.session_context.server_context)
     if served:
         if not (SHARES.classroom or access.admits(document.session_context.request)):
-            return pn.pane.HTML(access.REFUSAL, margin=40, max_width=560)
+            return _notice(access.REFUSAL)
         warm_up()
         pn.config.design, pn.config.browser_info = Plain, False  # for this session; nothing reads the second
         # Panel sets this when it serves the HTML, but with `--num-procs` the websocket may reach another process,
@@ -65,6 +71,18 @@ def create_app(
         if visitors() >= SHARES.most_visitors:
             return _full()
     session = Session(document if served else None)
+    try:
+        return _dashboard(session, paths, prepare, document if served else None)
+    except Exception:  # Panel would show the visitor the traceback, with this machine's paths and code
+        log.exception("The page could not be built")
+        session.close()
+        return _notice(BROKEN)
+
+
+def _dashboard(
+    session: Session, paths: Sequence[str | Path], prepare: Callable[[Session], Any], document: Any
+) -> Any:
+    """`document` is None where there is no server."""
     prepare(session)
     for path in map(Path, paths):
         if path.is_dir():
@@ -90,7 +108,7 @@ def create_app(
         else:
             session.pacer.seated = True
 
-    if served:
+    if document is not None:
         session.pacer.soon(seat)
         document.on_session_destroyed(lambda context: session.close())
     return shell.window.view

@@ -46,3 +46,15 @@ def test_another_machine_gets_neither_the_page_nor_a_session(monkeypatch):
     document = SimpleNamespace(session_context=SimpleNamespace(server_context=True, request=request))
     monkeypatch.setattr(app, "pn", SimpleNamespace(state=SimpleNamespace(curdoc=document), pane=pn.pane))
     assert app.create_app(["secret.py"]).object == access.REFUSAL
+
+
+def test_a_page_that_cannot_be_built_tells_the_log_why_and_not_the_visitor(caplog):
+    sessions = []
+
+    def prepare(session):
+        sessions.append(session)
+        raise KeyError("private/marks.csv")
+
+    page = app.create_app(prepare=prepare).object
+    assert "could not be opened" in page and "marks.csv" not in page and "marks.csv" in caplog.text
+    assert sessions[0].pacer.closed

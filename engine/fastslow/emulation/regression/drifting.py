@@ -30,7 +30,7 @@ def estimates(target: Target, features: Features, model: Quadratic, weights: Wei
         own_error, own_slopes = error[columns], slopes[:, columns]
         others, pulled = (np.delete(weights * each, columns, axis=-1) for each in (slopes, error))
         if pulled.size:  # what the other data leave of the prior
-            root = np.linalg.qr(np.vstack([others.T, np.eye(len(others))]), mode="r").T
+            root = np.asarray(np.linalg.qr(np.vstack([others.T, np.eye(len(others))]), mode="r")).T
             own_slopes = np.linalg.solve(root, own_slopes)
             own_error = own_error - np.linalg.solve(root, others @ pulled) @ own_slopes
         own_slopes = np.asarray(np.linalg.qr(own_slopes, mode="r"))

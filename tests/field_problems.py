@@ -198,19 +198,6 @@ def recharged(rng):
     return Case(model, field, 10 ** rng.uniform(-1.8, -1.3), rng, plain=1)
 
 
-def gained(rng):
-    """Tomography through an amplifier of unknown gain."""
-    field = random_field(rng, (10, 10))
-    rays = random_rays(rng, field, rng.integers(10, 30))
-    return Case(
-        lambda x: np.exp(0.2 * x[:, 100:]) * (x[:, :100] @ rays.T),
-        field,
-        10 ** rng.uniform(-1.5, -1),
-        rng,
-        plain=1,
-    )
-
-
 def ten_of_200(rng):
     """Ten directions or ten coordinates matter, each through a bent response."""
     axes = np.linalg.qr(rng.standard_normal((200, 10)))[0] if rng.random() < 0.5 else np.eye(200)[:, ::20]
@@ -247,8 +234,7 @@ def peaks(rng):
 
 
 ORDINARY = {
-    each.__name__: each
-    for each in (kriging, tomography, attenuation, heat, wells, recharged, gained, ten_of_200)
+    each.__name__: each for each in (kriging, tomography, attenuation, heat, wells, recharged, ten_of_200)
 }
 DEFEATING = {each.__name__: each for each in (blocks, threshold, squares, peaks)}
 

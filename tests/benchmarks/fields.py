@@ -41,6 +41,9 @@ from gain_problems import KINDS, amplified
 CASES = ("a0", "a1", "a2", "a3")
 ITERATIONS, RADII = (4, 8), (0.25, 0.4, 0.7, 1.2, np.inf)  # of ES-MDA; its taper is nil at twice the radius
 WRONG, GOOD = (0.35, 0.2), (0.25, 0.12)
+UNMIXED = (
+    0.06  # error of a reference's means, in deviations, from which its chains are too narrow to judge by
+)
 COUNTS = ["converged", "wrong", "good", "denied"]
 
 
@@ -115,9 +118,10 @@ def verdict_on(result, gaps):
 
 def judged(family, seed):
     case, rows, result = drawn(family, seed), [], None
-    mean, sd, doubt = case.reference(
-        *((48, 2000) if family in ("wells", "recharged", "blocks") else (64, 3000))
-    )
+    chains, moves = (48, 2000) if family in ("wells", "recharged", "blocks") else (64, 3000)
+    mean, sd, doubt = case.reference(chains, moves)
+    if family in ORDINARY and doubt > UNMIXED:
+        mean, sd, doubt = case.reference(chains, 6 * moves)
     cells = slice(case.field.size if case.field else None)
     for budget in 100, 200, 400:
         result = (

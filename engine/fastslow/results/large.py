@@ -85,6 +85,8 @@ class LargeResult(Result):
         self._evidence = Evidence(reason="it is not worked out in so many dimensions")
         self.searched = "Of other modes, only mirror images were looked for."
         verdict = LargeVerdict(target, self._record, emulation, found, chains if exact else None, self.errors)
+        if exact and found and not verdict.faults:
+            verdict.about_the_tails(found, self.names, self.sd, self.ess)
         return verdict.faults, verdict.remarks
 
     @cached_property

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fastslow.core.arrays import Array
 from fastslow.core.misreadings import misplaced_outputs
 from fastslow.core.notices import Notice
 from fastslow.emulation.regression import mirrors, walls
@@ -16,6 +17,7 @@ from fastslow.results.runs_verdict import MOST_CUT_OFF, RunsVerdict
 from fastslow.sampling.samples import Samples
 
 FEWEST_EFFECTIVE = 150  # samples: each chain has then forgotten its start about ten times over
+NARROWER, AMPLE_EFFECTIVE = 0.85, 1000  # than the emulator's deviation, which fewer samples cannot overrule
 VAGUE_LEVEL = 0.25  # the error of a noise level's logarithm, from which one value cannot stand for it
 POOR_FIT = 2.0
 UNMOVED = 1e-3  # directions informed
@@ -86,6 +88,13 @@ class LargeVerdict(RunsVerdict):
             self.faults.append(Notice("few-samples", finding, ess=ess))
         if (lost := chains.signs["accidents"]) > MOST_CUT_OFF:
             self.faults.append(self._breakdown(lost))
+
+    def about_the_tails(self, found: Regressed, names: list[str], sd: Array, ess: Array) -> None:
+        """Chains that all keep to the middle agree with each other, so only the emulator can show it."""
+        for i in found.learnt.features.alone:
+            if ess[i] < AMPLE_EFFECTIVE and sd[i] < NARROWER * found.marginals[1][i]:
+                finding = f"The chains may have missed the tails of {names[i]}: they are narrower than the emulator."
+                self.faults.append(Notice("few-samples", finding, "Resume with a larger budget.", ess=ess[i]))
 
     def _about_the_regression(self, found: Regressed, errors: Accuracy) -> None:
         if not errors.is_within(ALLOWED):

@@ -56,17 +56,29 @@ def test_forecasts_are_right_whether_or_not_the_gain_scales_them(tmp_path):
     np.testing.assert_array_equal(fs.load(tmp_path / "solve.npz", problem).mean, result.mean)
 
 
-def test_a_shift_that_only_seems_to_be_known_is_not_converged():
-    """The prior is alike everywhere, so the shift's true deviation is near 1. Slopes alone make it 0.5."""
-    field, rng = fs.Field((24, 24), length=0.3, smoothness=1.5), np.random.default_rng(0)
+def shifted(smoothness, width, rate, noise):
+    """Readings whose places all have one unknown shift. The prior is alike everywhere, so its deviation stays 1."""
+    field, rng = fs.Field((24, 24), length=0.3, smoothness=smoothness), np.random.default_rng(0)
     places = rng.uniform(0.25, 0.75, (30, 2))
 
     def model(x, shift):
-        blur = np.exp(-cdist(places + np.array([0.04 * shift, 0]), field.points, "sqeuclidean") / 0.01)
+        blur = np.exp(-cdist(places + np.array([rate * shift, 0]), field.points, "sqeuclidean") / width)
         return blur @ x.ravel() / blur.sum(axis=1)
 
-    data = rng.normal(model(field.draw(1, 2)[0], 0), 0.02)
-    result = fs.solve(
-        fs.Problem(model, data, 0.02, {"x": field, "shift": stats.norm()}), emulate=True, budget=250
-    )
-    assert result.sd[-1] > 0.8 or not result.converged
+    data = rng.normal(model(field.draw(1, 2)[0], 0), noise)
+    return fs.Problem(model, data, noise, {"x": field, "shift": stats.norm()})
+
+
+@pytest.mark.parametrize(
+    "survey", [(1.5, 0.01, 0.04, 0.02), (0.5, 0.003, 0.025, 0.09)], ids=["smooth", "rough"]
+)
+def test_a_shift_that_only_seems_to_be_known_is_not_converged(survey):
+    """In a smooth field the regression learns the curvature that undoes it. In a rough one, only its errors show it."""
+    result = fs.solve(shifted(*survey), emulate=True, budget=250)
+    assert not result.converged and result.errors.sd > (1 - result.sd[-1]) / 2.5
+
+
+@pytest.mark.thorough
+def test_nor_are_chains_that_all_keep_to_its_middle():
+    result = fs.solve(shifted(1.5, 0.01, 0.008, 0.01), budget=24_000)
+    assert result.sd[-1] < 0.85 and not result.converged and result.says("few-samples")

@@ -33,6 +33,7 @@ WEIGHTS = {  # for the error in the mean, and in the deviations
         0.0,
         2.5,
     ),  # how much Newton's term would widen plain parameters; the regression shrinks it
+    "turning": (0.0, 2.2),  # the same term, where the regression's errors hide it
     "bend": (0.3, 0.45),  # how far the curvature moves a draw
     "unexplained": (1.1, 0.55),  # the regression's errors, as a share of each output's spread under the prior
 }
@@ -67,6 +68,7 @@ def accuracy(learnt: Learnt) -> Accuracy:
         "uneven gain": lift * abs(learnt.misses().lacking()) if lift else 0.0,
         "steep gain": lift * _gain_variance(learnt),
         "stiffness": _stiffness(learnt, gauge.sd),
+        "turning": _turning(learnt, gauge.sd),
         "bend": gauge.size(gauge.squares @ model.curved @ update.gain @ update.directions.T @ features.rows),
         "unexplained": _unexplained(learnt, np.mean((gauge.squares @ learnt.model.curved) ** 2, axis=0)),
     }
@@ -96,6 +98,25 @@ def _stiffness(learnt: Learnt, sd: Array) -> float:
         widening = np.maximum(-update.stiffness(along), 0) / (2 * sd[columns] ** 2)
         changes.append(np.sqrt(np.mean(widening**2)))
     return float(max(changes))
+
+
+def _turning(learnt: Learnt, sd: Array) -> float:
+    """How fast the squared errors grow away from a plain parameter's mean, as it turns the slopes of a field."""
+    features, alone = learnt.features, learnt.features.alone
+    if not alone or not len(learnt.update.strengths):
+        return 0.0
+    misses, later = learnt.misses(), slice(len(learnt.layers[0].rows) // 3, None)
+    rows = learnt.layers[0].rows[later]
+    squares = (np.sum(misses.weights**2, axis=1) / np.diag(misses.precision) ** 2)[later] / features.radii[
+        rows
+    ] ** 2
+    offsets = features.rows[np.ix_(rows, alone)] / (features.metric(np.ones(len(sd))) * sd)[alone]
+    growths = []
+    for own in offsets.T**2:
+        near, _, far = np.array_split(np.argsort(own), [1 + len(own) // 3, 3 * len(own) // 4])
+        rise, run = (np.median(each[far]) - np.median(each[near]) for each in (squares, own))
+        growths.append(rise / (run + 1e-100))
+    return float(max(*growths, 0))
 
 
 def _gain_variance(learnt: Learnt) -> float:

@@ -89,7 +89,7 @@ class LargeVerdict(RunsVerdict):
         if (lost := chains.signs["accidents"]) > MOST_CUT_OFF:
             self.faults.append(self._breakdown(lost))
 
-    def about_the_tails(self, found: Regressed, names: list[str], sd: Array, ess: Array) -> None:
+    def about_the_tails(self, found: Regressed, names: tuple[str, ...], sd: Array, ess: Array) -> None:
         """Chains that all keep to the middle agree with each other, so only the emulator can show it."""
         for i in found.learnt.features.alone:
             if ess[i] < AMPLE_EFFECTIVE and sd[i] < NARROWER * found.marginals[1][i]:

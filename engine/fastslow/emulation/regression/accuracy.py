@@ -110,7 +110,7 @@ def _turning(learnt: Learnt, sd: Array) -> float:
     squares = (np.sum(misses.weights**2, axis=1) / np.diag(misses.precision) ** 2)[later] / features.radii[
         rows
     ] ** 2
-    offsets = features.rows[np.ix_(rows, alone)] / (features.metric(np.ones(len(sd))) * sd)[alone]
+    offsets = features.rows[:, alone][rows] / (features.metric(np.ones(len(sd))) * sd)[alone]
     growths = []
     for own in offsets.T**2:
         near, _, far = np.array_split(np.argsort(own), [1 + len(own) // 3, 3 * len(own) // 4])

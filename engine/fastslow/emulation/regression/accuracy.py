@@ -29,10 +29,7 @@ WEIGHTS = {  # for the error in the mean, and in the deviations
     "gain": (1.0, 0.0),  # the move that a gain may have been owed, or wrongly given
     "uneven gain": (0.8, 0.0),  # the move that it is still owed, where it differs from output to output
     "steep gain": (2.2, 1.3),  # its move times the variance of its logarithm: the next term of that series
-    "stiffness": (
-        0.0,
-        2.5,
-    ),  # how much Newton's term would widen plain parameters; the regression shrinks it
+    "stiffness": (0.0, 2.5),  # how Newton's term, which the regression shrinks, would widen plain parameters
     "turning": (0.0, 2.2),  # the same term, where the regression's errors hide it
     "bend": (0.3, 0.45),  # how far the curvature moves a draw
     "unexplained": (1.1, 0.55),  # the regression's errors, as a share of each output's spread under the prior
@@ -65,7 +62,7 @@ def accuracy(learnt: Learnt) -> Accuracy:
         "unsettled": gauge.size(learnt.unsettled) * len(learnt.unsettled) ** 0.5,
         "skew": gauge.size(update.skew @ features.rows),
         "gain": max(learnt.gain_error, _feared_gain(learnt, gauge.sd)),
-        "uneven gain": lift * abs(learnt.misses().lacking()) if lift else 0.0,
+        "uneven gain": lift * abs(learnt.misses.lacking()) if lift else 0.0,
         "steep gain": lift * _gain_variance(learnt),
         "stiffness": _stiffness(learnt, gauge.sd),
         "turning": _turning(learnt, gauge.sd),
@@ -105,11 +102,9 @@ def _turning(learnt: Learnt, sd: Array) -> float:
     features, alone = learnt.features, learnt.features.alone
     if not alone or not len(learnt.update.strengths):
         return 0.0
-    misses, later = learnt.misses(), slice(len(learnt.layers[0].rows) // 3, None)
+    later = slice(len(learnt.layers[0].rows) // 3, None)
     rows = learnt.layers[0].rows[later]
-    squares = (np.sum(misses.weights**2, axis=1) / np.diag(misses.precision) ** 2)[later] / features.radii[
-        rows
-    ] ** 2
+    squares = np.sum(learnt.misses.left_out[later] ** 2, axis=1) / features.radii[rows] ** 2
     offsets = features.rows[:, alone][rows] / (features.metric(np.ones(len(sd))) * sd)[alone]
     growths = []
     for own in offsets.T**2:

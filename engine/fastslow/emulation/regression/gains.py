@@ -92,8 +92,9 @@ class Misses:
         self.features, self.layer, self.precision = features, layer, process.precision
         self.shares, self.weights = update.removed / update.removed.sum(), process.precision @ smooth
         self.variances = np.abs(np.mean(smooth * self.weights, axis=0)) + 1e-300
+        self.left_out = process.misses(self.weights)  # the leave-one-out errors
         # Each run's change from the centre, as the other runs foretell it.
-        self.changes = values @ informed - process.misses(self.weights) - process.intercept @ smooth
+        self.changes = values @ informed - self.left_out - process.intercept @ smooth
 
     def gain(self) -> Gain:
         """One Gauss-Newton step from the layer's own."""

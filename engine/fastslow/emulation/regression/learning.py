@@ -93,6 +93,7 @@ class Learnt:
             layers.append(replace(self.layers[len(layers)], settings=layer.settings))
         return fitted(self.features, layers, values, observed=False)
 
+    @cached_property
     def misses(self) -> gains.Misses:
         return gains.Misses(self.features, self.layers[0], self.values[0], self.scaling, self.update)
 

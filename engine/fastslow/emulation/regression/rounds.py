@@ -14,9 +14,7 @@ from fastslow.emulation.target import Target
 from fastslow.evaluation.runs import Runs
 
 SPREADS = (0.3, 0.5)  # of explorers: near ones see purer slopes, and later wider ones the curvature
-PLAIN_SPREAD = (
-    1.3  # of the later ones in a parameter beside a field, to show how it changes the field's slopes
-)
+PLAIN_SPREAD = 1.3  # of those wider ones in a parameter beside a field, to show how it changes the slopes
 WIDER_FROM = 72  # runs
 EVERY = 5  # each fifth of the later ones has the posterior's whole spread, to test the model there
 LEAST_ROUND, GROWTH = 16, 0.25  # runs, and their share of those so far
@@ -83,7 +81,7 @@ def _explorers(
     scores *= spreads[:, None]
     if learnt is None:
         return scores + target.scores(target.prior.to_user(target.start[None]))
-    scores[np.ix_(later & (spreads == SPREADS[1]), learnt.features.alone)] *= PLAIN_SPREAD / SPREADS[1]
+    scores[np.ix_(spreads == SPREADS[1], learnt.features.alone)] *= PLAIN_SPREAD / SPREADS[1]
     scores = learnt.offsets(scores)
     scores += learnt.mean
     if coarse is None and (due := mirrors.due(numbers, len(learnt.features.groups))).size:

@@ -4,12 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from fastslow.emulation.regression import gains
 from fastslow.emulation.regression.features import coloured, standardise
 from fastslow.emulation.regression.learning import Learnt, learn, with_noise
 from fastslow.emulation.regression.local import Seen, local_slopes
 from fastslow.emulation.regression.patches import Patches
-from fastslow.emulation.regression.quadratic import LocalTerms, fitted
+from fastslow.emulation.regression.quadratic import Layer, LocalTerms, fitted
 from fastslow.emulation.target import Target
 from fastslow.evaluation.runs import Runs
 
@@ -23,19 +22,20 @@ def concluded(target: Target, runs: Runs, coarse: Runs | None) -> Learnt | None:
     outputs, prior = len(learnt.model.intercept), target.prior
     if not prior.fields or outputs > min(MOST_OUTPUTS, MOST_NUMBERS / target.dim):
         return learnt
-    sharp = _sharpened(target, learnt, runs, coarse)
+    sharp = _sharpened(target, learnt, learnt.layers, runs, coarse)
     if sharp is learnt or learnt.model.gain is None:
         return sharp
     # The errors that local slopes remove were blurring the gain, and the slopes depend on that in turn.
-    gain = sharp.misses().gain()
+    smooth = sharp.misses.gain().given_to(learnt.layers)
     del sharp
-    return _sharpened(target, learnt, runs, coarse, gain)
+    return _sharpened(target, learnt, smooth, runs, coarse)
 
 
 def _sharpened(
-    target: Target, learnt: Learnt, runs: Runs, coarse: Runs | None, gain: gains.Gain | None = None
+    target: Target, learnt: Learnt, smooth: list[Layer], runs: Runs, coarse: Runs | None
 ) -> Learnt:
-    prior, smooth = target.prior, gain.given_to(learnt.layers) if gain else learnt.layers
+    """With local slopes added to the `smooth` layers."""
+    prior = target.prior
     features, offsets = learnt.features, learnt.pairs.points(runs, coarse or runs[:0])
     standardise(prior, offsets)
     offsets -= coloured(features.groups, features.centre[None])
